@@ -1,0 +1,3 @@
+using System.CommandLine;
+
+return new RootCommand("Schrödinger bridges by Monte Carlo.").Parse(args).Invoke();

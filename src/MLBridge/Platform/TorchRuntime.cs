@@ -1,0 +1,110 @@
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics.X86;
+using MLBridge.Platform;
+using Microsoft.Win32.SafeHandles;
+using TorchSharp;
+
+namespace MLBridge;
+
+/// <summary>Loads TorchSharp's native libraries, also on systems where TorchSharp alone cannot.</summary>
+public static partial class TorchRuntime
+{
+    private const string CapabilityVariable = "ATEN_CPU_CAPABILITY";
+    private const string Binding = "libLibTorchSharp.so";
+    private const string Torch = "libtorch.so";
+
+    // Only a marker symbol that nothing calls has this version, and libstdc++ before GCC 13 lacks it.
+    private const string MarkerVersion = "GLIBCXX_3.4.32";
+
+    private static readonly Lazy<nint> Loaded = new(LoadNatives);
+
+    /// <summary>The instruction set of the kernels that libtorch says it chose, or null where it cannot be asked.</summary>
+    internal static unsafe string? Kernels
+    {
+        get
+        {
+            if (Loaded.Value == 0 || !NativeLibrary.TryGetExport(Loaded.Value, "_ZN2at6native18get_cpu_capabilityEv", out nint query))
+            {
+                return null;
+            }
+
+            int level = ((delegate* unmanaged<int>)query)();
+            return level == 0 ? "default" : !X86Base.IsSupported ? "native" : level == 1 ? "avx2" : "avx512";
+        }
+    }
+
+    /// <summary>
+    /// Loads the libraries, once. MLBridge does so by itself; call this first if your program makes tensors or modules
+    /// before it uses MLBridge.
+    /// </summary>
+    public static void Load() => _ = Loaded.Value;
+
+    private static nint LoadNatives()
+    {
+        nint handle = 0;
+        if (OperatingSystem.IsLinux())
+        {
+            // libtorch's AVX-512 sigmoid is 20 times slower than its AVX2 one on AMD processors. It reads the native
+            // environment, which .NET's own setter leaves alone; a value that the user exported is not overwritten.
+            if (Avx512F.IsSupported)
+            {
+                _ = SetEnvironment(CapabilityVariable, "avx2", overwrite: 0);
+            }
+
+            if (Find(Torch) is { } torchPath && Find(Binding) is { } bindingPath)
+            {
+                handle = NativeLibrary.Load(torchPath);
+                if (!NativeLibrary.TryLoad(bindingPath, out _))
+                {
+                    LoadWithoutMarker(bindingPath);
+                }
+            }
+        }
+
+        torch.InitializeDeviceType(DeviceType.CPU);
+        return handle;
+    }
+
+    /// <summary>Loads an edited copy from memory. TorchSharp then finds it by its soname, and no file changes.</summary>
+    private static void LoadWithoutMarker(string path)
+    {
+        byte[] image = File.ReadAllBytes(path);
+        int descriptor = ElfVersions.Weaken(image, MarkerVersion) ? CreateMemoryFile(Binding, flags: 1) : -1;
+        if (descriptor >= 0)
+        {
+            // Left open for good: the loader knows a library by its path, which a reused descriptor would repeat.
+            using var file = new SafeFileHandle(descriptor, ownsHandle: false);
+            RandomAccess.Write(file, image, 0);
+            path = FormattableString.Invariant($"/proc/self/fd/{descriptor}");
+        }
+
+        NativeLibrary.Load(path);
+    }
+
+    private static string? Find(string library) =>
+        Folders().Select(folder => Path.Combine(folder, library)).FirstOrDefault(File.Exists);
+
+    private static IEnumerable<string> Folders()
+    {
+        string search = AppContext.GetData("NATIVE_DLL_SEARCH_DIRECTORIES") as string ?? "";
+        foreach (string folder in search.Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries))
+        {
+            yield return folder;
+        }
+
+        yield return AppContext.BaseDirectory;
+
+        // A notebook runs from the package cache: <cache>/torchsharp/<version>/lib/<framework>/TorchSharp.dll.
+        string platform = "linux-" + RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant();
+        string package = Path.GetFullPath(Path.Combine(typeof(torch).Assembly.Location, "..", "..", ".."));
+        string natives = Path.Combine("runtimes", platform, "native");
+        yield return Path.Combine(package, natives);
+        yield return Path.Combine(package, "..", "..", "libtorch-cpu-" + platform, "2.10.0", natives);
+    }
+
+    [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int SetEnvironment(string name, string value, int overwrite);
+
+    [LibraryImport("libc", EntryPoint = "memfd_create", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int CreateMemoryFile(string name, uint flags);
+}
