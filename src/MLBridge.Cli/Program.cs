@@ -1,3 +1,7 @@
-using System.CommandLine;
+using System.Text;
+using MLBridge.Cli;
+using MLBridge.Platform;
 
-return new RootCommand("Schrödinger bridges by Monte Carlo.").Parse(args).Invoke();
+// Console.Out flushes every write, which would make a long table slow. App.Run flushes this one, and reports a failure.
+var output = new StreamWriter(Console.OpenStandardOutput(), new UTF8Encoding(false), 1 << 16);
+return App.Run(args, new Terminal(output, Console.Error) { IsProcess = true }, Launcher.Detect(Environment.GetEnvironmentVariable));

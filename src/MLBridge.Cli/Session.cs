@@ -1,0 +1,34 @@
+using System.CommandLine;
+using MLBridge.Platform;
+
+namespace MLBridge.Cli;
+
+/// <summary>What a command has to work with: its arguments, its output, and the ranks that share its work.</summary>
+internal sealed class Session(ParseResult parsed, Terminal terminal, LineLogger logger, Mpi? job)
+{
+    public Terminal Terminal => terminal;
+
+    /// <summary>Standard output. On ranks other than 0 it leads nowhere.</summary>
+    public TextWriter Out => terminal.Out;
+
+    public LineLogger Logger => logger;
+
+    public ICollectives Ranks => (ICollectives?)job ?? SingleProcess.Instance;
+
+    /// <summary>Whether this process is the one that writes files.</summary>
+    public bool Writes => Ranks.Rank == 0;
+
+    public T? Get<T>(Option<T> option) => parsed.GetValue(option);
+
+    public string Get(Argument<string> argument) => parsed.GetRequiredValue(argument);
+
+    /// <summary>A config's settings under the command line's: what the user asked for, and so what a run records.</summary>
+    public ComputeOptions Requested(ComputeFlags flags, ComputeOptions? basis = null) => flags.Apply(parsed, basis ?? new ComputeOptions());
+
+    /// <summary>The <see cref="Requested"/> settings with the logger, the ranks, and this rank's share of its machine.</summary>
+    public ComputeOptions Compute(ComputeFlags flags, ComputeOptions? basis = null)
+    {
+        ComputeOptions requested = Requested(flags, basis);
+        return requested with { Logger = logger, Ranks = Ranks, Threads = requested.Threads ?? job?.Threads, DeviceIndex = job?.LocalRank ?? 0 };
+    }
+}
