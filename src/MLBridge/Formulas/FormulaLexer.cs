@@ -55,6 +55,8 @@ internal static partial class FormulaLexer
         _ => letter,
     }));
 
+    public static bool IsName(string text) => NamePattern().Match(text).Groups["name"].Length == text.Length && text != "";
+
     private static (Token Token, int Length) Read(string text, int at)
     {
         int column = at + 1;

@@ -31,7 +31,7 @@ internal sealed record FormulaNames(IReadOnlyDictionary<string, double> Constant
         };
 
     /// <summary>Whether a name belongs to a variable or a function, so that a constant cannot have it.</summary>
-    public static bool IsReserved(string name) => name is "t" or "q" or "p" or "pi" || Component(name) is not null || Functions.ContainsKey(name);
+    public static bool IsReserved(string name) => name is "t" or "q" or "p" or "pi" || Component(name) is > 0 || Functions.ContainsKey(name);
 
     public Expr Find(Token name) => name.Text switch
     {

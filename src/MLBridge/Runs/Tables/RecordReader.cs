@@ -1,0 +1,119 @@
+namespace MLBridge.Runs;
+
+/// <summary>Splits text into records and their cells, without copying it. Blank records are passed over.</summary>
+/// <param name="text">The text, with \n between lines.</param>
+/// <param name="separator">What stands between cells. A space means any run of white space, and \n a single column.</param>
+internal sealed class RecordReader(string text, char separator)
+{
+    private readonly List<Range> cells = [];
+    private int at;
+    private int nextLine = 1;
+
+    /// <summary>The line on which the record starts.</summary>
+    public int Line { get; private set; }
+
+    /// <summary>Whether the record starts with #, % or //. Its cells are those of the rest, where NumPy puts a header.</summary>
+    public bool IsComment { get; private set; }
+
+    /// <summary>The number of cells up to the last that is not empty. It stops counting just past the limit on columns.</summary>
+    public int Count { get; private set; }
+
+    public bool EndsInSeparator => cells.Count > Count;
+
+    /// <summary>A cell without its quotes and outer spaces; empty past the end of the record.</summary>
+    public ReadOnlySpan<char> this[int index] => index < Count ? text.AsSpan(cells[index]).Trim() : [];
+
+    public bool Next()
+    {
+        for (Count = 0; Count == 0 && at < text.Length; at++, nextLine++)
+        {
+            Line = nextLine;
+            cells.Clear();
+            SkipCommentMark();
+            ReadCells();
+        }
+
+        return Count > 0;
+    }
+
+    public string[] Cells() => [.. Enumerable.Range(0, Count).Select(index => this[index].ToString())];
+
+    private void SkipCommentMark()
+    {
+        SkipSpaces();
+        ReadOnlySpan<char> rest = text.AsSpan(at);
+
+        // A spreadsheet's #N/A is a missing value, and a lone # heads a column of row numbers.
+        IsComment = rest is ['#' or '%', ..] or ['/', '/', ..] && !TextLayout.StartsWithSpreadsheetError(rest)
+            && !(rest is ['#', var second, ..] && second == separator && separator is not (' ' or '\n'));
+        at += IsComment ? rest.Length - rest.TrimStart("#%/").Length : 0;
+    }
+
+    private void ReadCells()
+    {
+        while (true)
+        {
+            SkipSpaces();
+            Range cell = ReadQuoted() ?? ReadPlain();
+            if (cells.Count <= InputLimits.TableColumns)
+            {
+                cells.Add(cell);
+                Count = text.AsSpan(cell).IsWhiteSpace() ? Count : cells.Count;
+            }
+
+            if (at >= text.Length || text[at] == '\n')
+            {
+                return;
+            }
+
+            at += separator == ' ' ? 0 : 1;
+        }
+    }
+
+    private Range ReadPlain()
+    {
+        ReadOnlySpan<char> rest = text.AsSpan(at);
+        bool remark = rest is ['#', ..] && separator == ' ' && !TextLayout.StartsWithSpreadsheetError(rest);
+        int length = remark ? rest.IndexOf('\n') : separator == ' ' ? rest.IndexOfAny(" \t\n\u00A0") : rest.IndexOfAny(separator, '\n');
+        int start = at;
+        at += length < 0 ? rest.Length : length;
+        return remark ? at..at : start..at;
+    }
+
+    /// <summary>Reads a cell in quotes. A quote that is not closed at the end of a cell is an ordinary letter.</summary>
+    private Range? ReadQuoted()
+    {
+        if (at >= text.Length || text[at] != '"' || IsComment)
+        {
+            return null;
+        }
+
+        int open = at, close = text.IndexOf('"', at + 1);
+        while (close >= 0 && close + 1 < text.Length && text[close + 1] == '"')
+        {
+            close = text.IndexOf('"', close + 2);
+        }
+
+        if (close >= 0)
+        {
+            at = close + 1;
+            SkipSpaces();
+            if (at >= text.Length || text[at] == '\n' || text[at] == separator || (separator == ' ' && at > close + 1))
+            {
+                nextLine += text.AsSpan(open..close).Count('\n');
+                return (open + 1)..close;
+            }
+        }
+
+        at = open;
+        return null;
+    }
+
+    private void SkipSpaces()
+    {
+        while (at < text.Length && char.IsWhiteSpace(text[at]) && text[at] != '\n' && (separator == ' ' || text[at] != separator))
+        {
+            at++;
+        }
+    }
+}

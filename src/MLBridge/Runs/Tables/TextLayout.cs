@@ -1,0 +1,97 @@
+using System.Text.RegularExpressions;
+
+namespace MLBridge.Runs;
+
+/// <summary>A line above a table's numbers: its header, or a title, units or a comment.</summary>
+internal sealed record Heading(int Line, string[] Cells, bool IsComment);
+
+/// <summary>How a text table is laid out, as judged from its first records.</summary>
+/// <param name="Separator">What stands between cells, as <see cref="RecordReader"/> takes it.</param>
+/// <param name="Width">The usual number of cells in a row.</param>
+/// <param name="FirstLine">The line of the first row of data.</param>
+/// <param name="Headings">What stands above it.</param>
+/// <param name="Fit">How well the separator explains the text: about the number of rows that it turns into numbers.</param>
+internal sealed partial record TextLayout(char Separator, int Width, int FirstLine, Heading[] Headings, double Fit)
+{
+    private const int RowsJudged = 50;
+    private const int RecordsJudged = 2_000;
+    private const int CellsJudged = 200_000;
+
+    /// <summary>The layout that fits best, or null if there are no numbers. In a tie the rarer separator wins.</summary>
+    public static TextLayout? Detect(string text) => "\t;|, \n".Where(separator => separator == '\n' || text.Contains(separator))
+        .Select(separator => Judge(text, separator)).Where(layout => layout is not null).MaxBy(layout => layout!.Fit);
+
+    public static bool StartsWithSpreadsheetError(ReadOnlySpan<char> text) => SpreadsheetError().IsMatch(text[..Math.Min(text.Length, 12)]);
+
+    /// <summary>Reads a cell as a number, which may have a remark after it.</summary>
+    public static NumberForm ParseCell(ReadOnlySpan<char> cell, out double value) =>
+        NumberText.Parse(cell.IndexOf(" #") is > 0 and var remark ? cell[..remark] : cell, out value);
+
+    private static TextLayout? Judge(string text, char separator)
+    {
+        List<Row> rows = FirstRows(text, separator);
+        Row[] numeric = [.. rows.Where(row => row.Numbers > 0)];
+        if (numeric.Length == 0)
+        {
+            return null;
+        }
+
+        // Later rows win a tie, since titles come first.
+        int Usual(Func<Row, int> measure) => numeric.Reverse().CountBy(measure).MaxBy(group => group.Value).Key;
+        int width = Usual(row => row.Text.Cells.Length), numbers = Usual(row => row.Numbers);
+
+        // Data start below the last line of words alone, so that a faulty first row is reported instead of passed over.
+        int firstSound = rows.FindIndex(row => row.Numbers >= numbers && !IsTitle(row, width) && !row.Text.IsComment);
+        firstSound = firstSound < 0 ? rows.IndexOf(numeric[0]) : firstSound;
+        int header = rows.FindLastIndex(firstSound, row => !row.Text.IsComment && (row.IsWords || IsNumberedHeader(row.Text.Cells)));
+        header += header + 1 == firstSound && IsNumberedHeader(rows[firstSound].Text.Cells) ? 1 : 0;
+        int first = rows.FindIndex(header + 1, row => !row.Text.IsComment && !(header < 0 && IsTitle(row, width)));
+        if (first < 0 || (width == 1 && separator != '\n' && !rows.Exists(row => row.Text.Cells.Length > 1 || row.EndsInSeparator)))
+        {
+            return null;
+        }
+
+        double fit = numeric.Where(row => row.Text.Line >= rows[first].Text.Line)
+            .Sum(row => (row.Text.Cells.Length == width ? 1.0 : 0.5) * row.Numbers / row.Text.Cells.Count(cell => cell != ""));
+        bool headed = rows.Take(first).Any(row => row.Text.Cells.Length == width && !row.Text.IsComment);
+        return new TextLayout(separator, width, rows[first].Text.Line, [.. rows.Take(first).Select(row => row.Text)], fit * (headed ? 1.2 : 1));
+    }
+
+    private static List<Row> FirstRows(string text, char separator)
+    {
+        var reader = new RecordReader(text, separator);
+        var rows = new List<Row>();
+        for (int numeric = 0, cellsSeen = 0; numeric < RowsJudged && rows.Count < RecordsJudged && cellsSeen < CellsJudged && reader.Next();)
+        {
+            string[] cells = reader.Cells();
+            int numbers = reader.IsComment ? 0 : cells.Count(cell => ParseCell(cell, out _) != NumberForm.None);
+            bool words = numbers == 0 && !cells.All(cell => cell == "" || Missing().IsMatch(cell) || StartsWithSpreadsheetError(cell) || Mistyped().IsMatch(cell));
+            if (!reader.IsComment || numeric == 0)
+            {
+                rows.Add(new Row(new Heading(reader.Line, cells, reader.IsComment), numbers, words, reader.EndsInSeparator));
+            }
+
+            numeric += numbers > 0 ? 1 : 0;
+            cellsSeen += cells.Length;
+        }
+
+        return rows;
+    }
+
+    private static bool IsTitle(Row row, int width) =>
+        row.Text.Cells.Length != width && row.Text.Cells[0] is [var letter, ..] first && char.IsLetter(letter) && ParseCell(first, out _) == NumberForm.None;
+
+    /// <summary>Whether the cells are the ",0,1,2" that pandas writes for unnamed columns.</summary>
+    private static bool IsNumberedHeader(string[] cells) => cells is ["" or "Unnamed: 0", _, ..] && Table.CountsFromZero(cells[1..]);
+
+    [GeneratedRegex(@"^#(N/A|NV|[A-Z/0]{3,8}[!?])")]
+    private static partial Regex SpreadsheetError();
+
+    [GeneratedRegex(@"^(NA|N/A|null|None|<NA>|\?)$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    private static partial Regex Missing();
+
+    [GeneratedRegex(@"^[-+]?[0-9]*[.,][0-9]\S*$")]
+    private static partial Regex Mistyped();
+
+    private sealed record Row(Heading Text, int Numbers, bool IsWords, bool EndsInSeparator);
+}

@@ -1,0 +1,30 @@
+namespace MLBridge.Runs;
+
+/// <summary>The most that a user's file may ask of the program. docs/files.md states each of these.</summary>
+internal static class InputLimits
+{
+    public const int ConfigBytes = 4_000_000;
+
+    public const int ConfigNesting = 32;
+
+    /// <summary>Keys and values of a config, with each alias counted as the copy that it stands for.</summary>
+    public const int ConfigEntries = 100_000;
+
+    public const int Constants = 2_000;
+
+    public const int TableBytes = 1_000_000_000;
+
+    public const int TableColumns = 20_000;
+
+    public const int TableCells = 250_000_000;
+
+    /// <summary>Refuses work that would take more than half of the memory that the machine, or a cap on the process, allows.</summary>
+    public static void RequireMemory(string path, long bytes)
+    {
+        const long Negligible = 4_000_000;
+        if (bytes > Negligible && GC.GetGCMemoryInfo().TotalAvailableMemoryBytes is var allowed && bytes > allowed / 2)
+        {
+            throw UserText.Error(path, $"reading it takes {bytes / 1_000_000} MB, over half of the {allowed / 1_000_000} MB available. Use fewer rows, or allow more memory.");
+        }
+    }
+}
