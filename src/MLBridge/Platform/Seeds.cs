@@ -1,0 +1,41 @@
+namespace MLBridge.Platform;
+
+/// <summary>
+/// Derives independent seeds from a seed and a label. All randomness is keyed this way, so there is no generator to save,
+/// and no result depends on the order in which work is done.
+/// </summary>
+internal static class Seeds
+{
+    public static ulong Derive(ulong seed, long label) => Mix(Mix(seed) + ((ulong)label * 0x9e3779b97f4a7c15));
+
+    public static ulong Derive(ulong seed, string label) => label.Aggregate(seed, (sum, letter) => Derive(sum, letter));
+
+    /// <summary>A number in (0, 1), uniform over the labels.</summary>
+    public static double Uniform(ulong seed, long label) => ((Derive(seed, label) >> 11) + 0.5) / (1UL << 53);
+
+    /// <summary>A whole number below <paramref name="count"/>, uniform over the labels.</summary>
+    public static int Index(ulong seed, long label, int count) => (int)(((Derive(seed, label) >> 32) * (ulong)count) >> 32);
+
+    /// <summary>The numbers below <paramref name="count"/> in a random order.</summary>
+    public static long[] Permutation(ulong seed, int count)
+    {
+        var order = new long[count];
+        for (int i = 0; i < count; i++)
+        {
+            int other = Index(seed, i, i + 1);
+            order[i] = order[other];
+            order[other] = i;
+        }
+
+        return order;
+    }
+
+    /// <summary>The output function of SplitMix64, a bijection in which every bit affects every other.</summary>
+    private static ulong Mix(ulong x)
+    {
+        x += 0x9e3779b97f4a7c15;
+        x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
+        x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
+        return x ^ (x >> 31);
+    }
+}

@@ -1,0 +1,46 @@
+using System.Runtime.InteropServices;
+using static TorchSharp.torch;
+
+namespace MLBridge.Platform;
+
+/// <summary>Moves numbers between tensors and arrays of doubles.</summary>
+internal static class TensorConversions
+{
+    /// <summary>A float64 tensor on the processor.</summary>
+    public static Tensor ToTensor(this double[] values, params long[] shape) => Copy(values, shape.Length == 0 ? [values.Length] : shape);
+
+    /// <inheritdoc cref="ToTensor(double[], long[])"/>
+    public static Tensor ToTensor(this double[,] rows) => Copy(Flat(rows), [rows.GetLength(0), rows.GetLength(1)]);
+
+    /// <summary>All values, in row-major order.</summary>
+    public static double[] ToDoubles(this Tensor tensor)
+    {
+        using var scope = NewDisposeScope();
+        return tensor.numel() == 0 ? [] : MemoryMarshal.Cast<byte, double>(tensor.detach().cpu().to_type(ScalarType.Float64).contiguous().bytes).ToArray();
+    }
+
+    public static double[,] ToRows(this Tensor matrix)
+    {
+        var rows = new double[matrix.shape[0], matrix.shape[1]];
+        matrix.ToDoubles().CopyTo(Flat(rows));
+        return rows;
+    }
+
+    /// <summary>The one value of a tensor.</summary>
+    public static double ToNumber(this Tensor tensor) => tensor.ToDoubles()[0];
+
+    /// <summary>A view of a matrix's values, in row-major order.</summary>
+    public static Span<double> Flat(this double[,] rows) => rows.Length == 0 ? [] : MemoryMarshal.CreateSpan(ref rows[0, 0], rows.Length);
+
+    private static Tensor Copy(ReadOnlySpan<double> values, long[] shape)
+    {
+        TorchRuntime.Load();
+        Tensor tensor = empty(shape, ScalarType.Float64);
+        if (values.Length > 0)
+        {
+            MemoryMarshal.AsBytes(values).CopyTo(tensor.bytes);
+        }
+
+        return tensor;
+    }
+}
