@@ -33,8 +33,10 @@ internal sealed class Formula
         var formula = new Formula(text, constants);
         Expr unknown = Expr.Input(1);
         var names = new FormulaNames(formula.constants, unknown, unknown, unknown);
-        new FormulaParser(formula.tokens, name => FormulaNames.IsReserved(name.Text) ? unknown : names.Find(name), (_, _, _) => unknown).Parse();
-        return formula;
+        Expr value = new FormulaParser(formula.tokens, name => FormulaNames.IsReserved(name.Text) ? unknown : names.Find(name), (_, _, _) => unknown).Parse();
+        return Graph.Sorted(value).TrueForAll(node => node.Scalar is not { } number || double.IsFinite(number))
+            ? formula
+            : throw new InputException("a constant part of the formula is not finite. Look for a division by 0, an overflow, or a root or logarithm of a negative number.");
     }
 
     /// <summary>The formula's value, one number for each path. A variable that is null may not occur.</summary>

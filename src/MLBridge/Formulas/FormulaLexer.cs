@@ -24,6 +24,7 @@ internal readonly record struct Token(TokenKind Kind, string Text, int Column, d
 /// <summary>Splits a formula into tokens, and brings what is pasted from papers or Python to one spelling.</summary>
 internal static partial class FormulaLexer
 {
+    private const int LongestName = 100;
     private const string Superscripts = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺";
     private const string Fractions = "½⅓¼⅙⅛⅔¾";
 
@@ -48,14 +49,14 @@ internal static partial class FormulaLexer
     }
 
     /// <summary>One spelling for look-alikes, such as the micro sign and mu, or q₁ and q1.</summary>
-    public static string PlainName(string name) => string.Concat(name.Select(letter => letter switch
+    public static string PlainName(string name) => Ascii.IsValid(name) ? name : string.Concat(name.Select(letter => letter switch
     {
         >= '₀' and <= '₉' => (char)('0' + letter - '₀'),
         '\u00b5' => '\u03bc',
         _ => letter,
     }));
 
-    public static bool IsName(string text) => NamePattern().Match(text).Groups["name"].Length == text.Length && text != "";
+    public static bool IsName(string text) => text.Length is > 0 and <= LongestName && NamePattern().Match(text).Groups["name"].Length == text.Length;
 
     private static (Token Token, int Length) Read(string text, int at)
     {
@@ -70,7 +71,8 @@ internal static partial class FormulaLexer
 
         if (NamePattern().Match(text, at) is { Success: true } name)
         {
-            return (new Token(TokenKind.Name, PlainName(name.Groups["name"].Value), column), name.Length);
+            var token = new Token(TokenKind.Name, name.Value.EndsWith(".power", StringComparison.Ordinal) ? "pow" : PlainName(name.Groups["name"].Value), column);
+            return token.Text.Length <= LongestName ? (token, name.Length) : throw token.Error($"this name has more than {LongestName} letters. Shorten it.");
         }
 
         if (SuperscriptPattern().Match(text, at) is { Success: true } raised)
@@ -84,17 +86,18 @@ internal static partial class FormulaLexer
             return (new Token(TokenKind.Number, letter.ToString(), column, char.GetNumericValue(letter)), 1);
         }
 
-        if (text.AsSpan(at).StartsWith("**"))
+        // Python's power, and MATLAB's componentwise operators.
+        if (text.AsSpan(at) is ['*', '*', ..] or ['.', '^' or '*' or '/', ..])
         {
-            return (new Token(TokenKind.Symbol, "^", column), 2);
+            return (new Token(TokenKind.Symbol, letter == '*' ? "^" : text.Substring(at + 1, 1), column), 2);
         }
 
         string symbol = letter switch
         {
-            '−' or '–' or '‐' or '‑' => "-",
+            '−' or '–' or '—' or '‐' or '‑' => "-",
             '·' or '⋅' or '∙' or '×' or '∗' => "*",
             '÷' or '∕' or '⁄' => "/",
-            _ when "+-*/^()[]{},|√".Contains(letter) => letter.ToString(),
+            _ when "+-*/^()[]{},|‖√".Contains(letter) => letter.ToString(),
             _ => throw new Token(TokenKind.Symbol, "", column).Error($"{Describe(text, at)} has no meaning here. Use numbers, names, + - * / ^ and brackets."),
         };
         return (new Token(TokenKind.Symbol, symbol, column), 1);
@@ -106,7 +109,7 @@ internal static partial class FormulaLexer
     [GeneratedRegex(@"\G([0-9]+(_[0-9]+)*(\.([0-9]+(_[0-9]+)*)?)?|\.[0-9]+(_[0-9]+)*)([eE][-+−]?[0-9]+)?")]
     private static partial Regex NumberPattern();
 
-    [GeneratedRegex(@"\G((np|numpy|jnp|math|torch|sp|sympy|Math)\.)?(?<name>[\p{L}_][\p{L}0-9_₀-₉]*)")]
+    [GeneratedRegex(@"\G((np|numpy|jnp|math|torch|sp|sympy|Math)\.(linalg\.)?)?(?<name>π|[\p{L}_-[π]][\p{L}0-9_₀-₉-[π]]*)")]
     private static partial Regex NamePattern();
 
     [GeneratedRegex(@"\G[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,9}")]

@@ -10,11 +10,14 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
 
     private int next;
     private int depth;
-    private bool insideBars;
+    private string? awaited;
 
     private Token Current => tokens[next];
 
-    private bool AtFactor => Current.Kind == TokenKind.Name || Current.Is("(") || Current.Is("√") || (Current.Is("|") && !insideBars);
+    private bool AtFactor => Current.Kind == TokenKind.Name || Current.Is("(") || Current.Is("√") || ((Current.Is("|") || Current.Is("‖")) && Current.Text != awaited);
+
+    private bool AtBrokenExponent => Current.Text is "e" or "E" && tokens[next - 1].Kind == TokenKind.Number
+        && (tokens[next + 1].Kind == TokenKind.End || tokens[next + 1].Is("-") || tokens[next + 1].Is("+"));
 
     public Expr Parse()
     {
@@ -45,7 +48,9 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
             }
             else if (AtFactor)
             {
-                product *= divided ? throw Current.Error("a/b c could mean a/(b c) or (a/b) c. Add brackets, or a '*'.") : Signed();
+                product *= divided ? throw Current.Error("a/b c could mean a/(b c) or (a/b) c. Add brackets, or a '*'.")
+                    : AtBrokenExponent ? throw Current.Error("this looks like a broken exponent. Write 2e-3 without spaces, or 2 * e.")
+                    : Signed();
             }
             else
             {
@@ -61,9 +66,16 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
             throw Current.Error($"the formula is nested more than {DeepestNesting} deep. Write it more flatly.");
         }
 
-        Expr result = Take("-") ? -Signed() : Take("+") ? Signed() : Take("√") ? Expr.Sqrt(Signed()) : Raised();
+        Expr result = Take("-") ? -Signed() : Take("+") ? Signed() : Take("√") ? Root() : Raised();
         depth--;
         return result;
+    }
+
+    private Expr Root()
+    {
+        bool bracketed = Current.Is("(");
+        Expr root = Expr.Sqrt(Signed());
+        return !bracketed && AtFactor ? throw Current.Error("√a b could mean √(a b) or √(a) b. Add brackets.") : root;
     }
 
     private Expr Raised()
@@ -91,6 +103,7 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
         if (token.Kind is not (TokenKind.Number or TokenKind.Name))
         {
             return Take("(") ? Group(")") : Take("[") ? Group("]") : Take("{") ? Group("}") : Take("|") ? Expr.Abs(Group("|"))
+                : Take("‖") ? FormulaNames.Norm(Group("‖"))
                 : throw Unexpected("a number, a name or '('");
         }
 
@@ -109,10 +122,10 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
 
     private Expr Group(string close)
     {
-        bool outer = insideBars;
-        insideBars = close == "|";
+        string? outer = awaited;
+        awaited = close;
         Expr inner = Sum();
-        insideBars = outer;
+        awaited = outer;
         return Take(close) ? inner : throw Unexpected($"'{close}'");
     }
 
@@ -126,5 +139,5 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
     private InputException Unexpected(string wanted) => Current.Error(
         Current.Kind == TokenKind.End ? $"it ends too early. Add {wanted}."
         : Current.Is(",") ? $"found ',' where {wanted} belongs. Write decimals with a point."
-        : $"found '{Current.Text}'. Put {wanted} there.");
+        : $"found '{Current.Text[..Math.Min(Current.Text.Length, 30)]}'. Put {wanted} there.");
 }

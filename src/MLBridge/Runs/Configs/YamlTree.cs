@@ -89,7 +89,7 @@ internal sealed partial class YamlTree
             return shared;
         }
 
-        Count(1, node);
+        Count(1 + (start is Scalar { Value.Length: var letters } ? letters / 100 : 0), node);
         if (depth > InputLimits.ConfigNesting)
         {
             throw node.Error($"the config is nested more than {InputLimits.ConfigNesting} deep. Check its brackets and indentation.");

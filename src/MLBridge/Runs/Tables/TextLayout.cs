@@ -53,7 +53,7 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
 
         double fit = numeric.Where(row => row.Text.Line >= rows[first].Text.Line)
             .Sum(row => (row.Text.Cells.Length == width ? 1.0 : 0.5) * row.Numbers / row.Text.Cells.Count(cell => cell != ""));
-        bool headed = rows.Take(first).Any(row => row.Text.Cells.Length == width && !row.Text.IsComment);
+        bool headed = rows.Take(first).LastOrDefault(row => !row.Text.IsComment)?.Text.Cells.Length == width;
         return new TextLayout(separator, width, rows[first].Text.Line, [.. rows.Take(first).Select(row => row.Text)], fit * (headed ? 1.2 : 1));
     }
 

@@ -7,10 +7,10 @@ internal static class InputLimits
 
     public const int ConfigNesting = 32;
 
-    /// <summary>Keys and values of a config, with each alias counted as the copy that it stands for.</summary>
+    /// <summary>Keys and values of a config, with each alias counted as the copy that it stands for, and long text as one for each 100 letters.</summary>
     public const int ConfigEntries = 100_000;
 
-    public const int Constants = 2_000;
+    public const int Constants = 1_000;
 
     public const int TableBytes = 1_000_000_000;
 

@@ -1,0 +1,13 @@
+namespace MLBridge.Tests;
+
+/// <summary>Finds the project's own files from wherever the tests were built.</summary>
+internal static class Repository
+{
+    public static string Root { get; } = FindRoot(new DirectoryInfo(AppContext.BaseDirectory));
+
+    public static string File(string relative) => Path.Combine(Root, relative);
+
+    private static string FindRoot(DirectoryInfo folder) => folder.EnumerateFiles("MLBridge.sln").Any()
+        ? folder.FullName
+        : FindRoot(folder.Parent ?? throw new InvalidOperationException("The tests must run inside the checkout."));
+}
