@@ -82,6 +82,9 @@ internal sealed partial class Config
     /// <summary>The full path of each end that is known by samples, under <c>initial</c> or <c>final</c>.</summary>
     public IReadOnlyDictionary<string, string> SampleFiles => sampleFiles;
 
+    /// <summary>What the first samples with a header call their columns. Pass it to <see cref="Table.Samples"/> for further points.</summary>
+    public IReadOnlyList<string>? CoordinateNames { get; private set; }
+
     /// <summary>Reads a config and its samples.</summary>
     /// <param name="path">A YAML or JSON file.</param>
     /// <param name="overrides">Assignments such as <c>training.phases.0.iterations=5</c>, applied in order.</param>
@@ -153,8 +156,10 @@ internal sealed partial class Config
         else
         {
             (string file, int? known) = (sampleFiles[name] = FilePath(section, "samples"), dimension);
-            end = At(section, "samples", () => End.Samples(Table.Read(file).Samples(known)));
+            Table table = At(section, "samples", () => Table.Read(file));
+            end = At(section, "samples", () => End.Samples(table.Samples(known, CoordinateNames)));
             int width = end.Points!.GetLength(1);
+            CoordinateNames ??= table.CoordinateNames(width);
             dimension = width <= BridgeProblem.LargestDimension ? width
                 : throw section.Require("samples").Error($"the samples have {width} columns, and the limit is {BridgeProblem.LargestDimension}. Give one sample a row, in fewer dimensions.");
         }

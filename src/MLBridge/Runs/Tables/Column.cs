@@ -12,7 +12,8 @@ internal sealed class Column
     /// <summary>The spellings that occur below the first row, which may be a header of numbers.</summary>
     public NumberForm LaterForms { get; private set; }
 
-    public bool HasText { get; private set; }
+    /// <summary>Whether it holds words, as opposed to numbers that are all mistyped or missing.</summary>
+    public bool IsLabel => Forms == NumberForm.None && Fault?.Text is [var first, ..] && char.IsLetter(first);
 
     /// <summary>The first cell that is not a finite number.</summary>
     public Cell? Fault { get; private set; }
@@ -25,7 +26,6 @@ internal sealed class Column
     {
         Forms |= form;
         LaterForms |= row > 0 ? form : NumberForm.None;
-        HasText |= form == NumberForm.None && !text.IsEmpty;
         if (form == NumberForm.None || !double.IsFinite(value))
         {
             Fault ??= new Cell(row, text.ToString());

@@ -32,8 +32,9 @@ internal sealed partial class Table
 
     /// <summary>Positions, one a row: the columns q or q1 … qd if there are such, else all that hold numbers but for an index.</summary>
     /// <param name="dimension">The number of coordinates, if it is known.</param>
+    /// <param name="order">The <see cref="CoordinateNames"/> of another table. If this one has them all, they are matched by name.</param>
     /// <exception cref="InputException">The number of columns does not fit, or a cell is not a finite number.</exception>
-    public double[,] Samples(int? dimension)
+    public double[,] Samples(int? dimension, IReadOnlyList<string>? order = null)
     {
         string[] named = Headers().Where(heading => !heading.IsComment || heading.Cells.Length == columns.Length)
             .Select(heading => heading.Cells.Select(Plain).Where(name => Coordinate().IsMatch(name)).Distinct().ToArray())
@@ -45,6 +46,11 @@ internal sealed partial class Table
         }
 
         Heading? header = StatedHeader();
+        if (header is not null && order is { Count: > 0 } && order.Count == dimension && !order.Select(Plain).Except(header.Cells.Select(Plain)).Any())
+        {
+            return Select([.. order]);
+        }
+
         int[] chosen = NumericColumns(header, dimension);
         RequireDimension(chosen.Length, dimension);
         if (header is null && dimension is null && Separator == ',' && columns is [{ Forms: NumberForm.Whole }, { Forms: NumberForm.Whole }])
@@ -57,6 +63,13 @@ internal sealed partial class Table
         return numbered && handMade && chosen.Length < 3
             ? throw DoubtfulFirstRow(chosen.Length == 1 ? ["q"] : ["q1", "q2"])
             : Take(chosen, header?.Cells, firstRow: numbered ? 1 : 0);
+    }
+
+    /// <summary>The names of the columns that <see cref="Samples"/> takes by position, if they have distinct ones.</summary>
+    public string[]? CoordinateNames(int dimension)
+    {
+        string[] names = StatedHeader() is { } header && !IsNumbered(header) && !Has("q1") ? [.. NumericColumns(header, dimension).Select(i => header.Cells[i])] : [];
+        return names.DistinctBy(Plain).Count() == dimension ? names : null;
     }
 
     /// <summary>One spelling for a column's name: "Q_1 (nm)", "q1" and "q" are the same.</summary>
@@ -100,7 +113,10 @@ internal sealed partial class Table
     private int[] NumericColumns(Heading? header, int? expected)
     {
         bool IsIndex(int i) => header is not null && IndexName().IsMatch(header.Cells[i]) && (i == 0 || header.Cells[i] != "");
-        int[] numeric = [.. Enumerable.Range(0, columns.Length).Where(i => columns[i].Forms != NumberForm.None && !IsIndex(i))];
+
+        // Unless the number of columns is known, one that is spoilt throughout is kept, and so reported.
+        bool IsSpoilt(int i) => expected is null && !columns[i].IsLabel && (columns[i].Fault?.Text is [_, ..] || header?.Cells[i] is [_, ..]);
+        int[] numeric = [.. Enumerable.Range(0, columns.Length).Where(i => (columns[i].Forms != NumberForm.None || IsSpoilt(i)) && !IsIndex(i))];
         bool surplus = expected is null ? rows >= End.FewestSamples : numeric.Length == expected + 1 && rows > 2;
         return numeric is [0, _, ..] && surplus && Counts(0) ? numeric[1..] : numeric;
     }

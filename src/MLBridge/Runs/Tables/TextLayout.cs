@@ -90,7 +90,7 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     [GeneratedRegex(@"^(NA|N/A|null|None|<NA>|\?)$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex Missing();
 
-    [GeneratedRegex(@"^[-+]?[0-9]*[.,][0-9]\S*$")]
+    [GeneratedRegex(@"^[-+]?[0-9]*[.,][0-9]|^[^\p{L}\d]*\d\P{L}*$")]
     private static partial Regex Mistyped();
 
     private sealed record Row(Heading Text, int Numbers, bool IsWords, bool EndsInSeparator);

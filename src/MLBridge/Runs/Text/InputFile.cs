@@ -1,10 +1,11 @@
 using System.Text;
+using System.Text.RegularExpressions;
 using System.Text.Unicode;
 
 namespace MLBridge.Runs;
 
 /// <summary>The one place where users' files are opened and decoded.</summary>
-internal static class InputFile
+internal static partial class InputFile
 {
     private const int WesternCodePage = 1252;
 
@@ -60,6 +61,7 @@ internal static class InputFile
 
         // Joined files have byte-order marks inside, and DOS programs end a file with Ctrl-Z.
         string text = encoding.GetString(bytes).Replace("\uFEFF", "").TrimEnd('\u001A');
+        text = text.Contains("```", StringComparison.Ordinal) ? MarkdownFence().Replace(text, "") : text;
         return text.Contains('\0')
             ? throw UserText.Error(path, "it holds zero bytes, so it is damaged or is not text. Save it again as plain text.")
             : text.Replace("\r\r\n", "\n").Replace("\r\n", "\n").Replace('\r', '\n');
@@ -84,4 +86,7 @@ internal static class InputFile
         UnauthorizedAccessException => "permission to read it is denied. Change its permissions.",
         _ => $"it cannot be read ({error.Message.TrimEnd('.')}). Check the path and the disk.",
     };
+
+    [GeneratedRegex("^```[a-z]*", RegexOptions.Multiline)]
+    private static partial Regex MarkdownFence();
 }

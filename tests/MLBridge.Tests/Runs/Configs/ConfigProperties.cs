@@ -26,6 +26,16 @@ public class ConfigProperties
         Assert.Equal(horizon, ConfigTests.Parse(ConfigTests.Resolved(ConfigTests.Parse(ConfigTests.Clean, $"horizon={NumberText.Format(horizon)}"))).Horizon));
 
     [Fact]
+    public void TheColumnsOfTwoEndsAreMatchedByName()
+    {
+        using var scratch = new Scratch();
+        string first = scratch.Write("a.csv", "x,y\n" + string.Concat(Enumerable.Repeat("0.5,-2\n", 25)));
+        string second = scratch.Write("b.csv", "Y,weight,X\n" + string.Concat(Enumerable.Repeat("-2,9,0.5\n", 25)));
+        BridgeProblem problem = ConfigTests.Parse(ConfigTests.Clean, $"initial.samples={first}", $"final.samples={second}").Problem;
+        Assert.Equal(problem.Initial.Points, problem.Final.Points);
+    }
+
+    [Fact]
     public void SamplesSetTheDimensionAndTheirPathsSurvive()
     {
         using var scratch = new Scratch();

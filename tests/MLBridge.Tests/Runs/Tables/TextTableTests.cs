@@ -38,6 +38,7 @@ public class TextTableTests
     [InlineData(",t,q\n0,0.1,-1.5\n1,0.25,1250.0\n2,0.0,3e-07\n")]
     [InlineData(",0,1\n0,0.1,-1.5\n1,0.25,1250.0\n2,0.0,3e-07\n")]
     [InlineData("\"t\" \"q\"\n\"1\" 0.1 -1.5\n\"2\" 0.25 1250\n\"3\" 0 3e-07\n")]
+    [InlineData("```csv\nt,q\n0.1,-1.5\n0.25,1250\n0,3e-7\n```\n")]
     [InlineData("t,q\n0.1,-1.5\n\uFEFFt,q\n0.25,1250\n0,3e-7\n")]
     public void EveryUsualFormGivesTheSamePoints(string text) => Assert.Equal(Points, Parse(text).Select("t", "q"));
 
@@ -63,6 +64,7 @@ public class TextTableTests
     [InlineData("t,q,Q\n0.1,2,3\n", "x.csv:1: the column 'q' occurs more than once")]
     [InlineData("t,q\n0.1,abc\n0.2,1\n0.3,1\n", "x.csv:2: column 'q' is 'abc'")]
     [InlineData("0.1,abc\n0.2,1\n0.3,1\n", "x.csv:1: column 2 is 'abc'")]
+    [InlineData("t,q\n(0.1),(2)\n0.2,1\n", "x.csv:2: column 't' is '(0.1)'")]
     [InlineData("t,q\nNA,NA\n0.2,1\n", "x.csv:2: column 't' is 'NA'")]
     [InlineData("t,q\n0.2,1\n#N/A,1\n", "x.csv:3: column 't' is '#N/A'")]
     [InlineData("t,q\n0.2,1\n\n0.3,\n0.4,1\n", "x.csv:4: column 'q' is empty")]
@@ -114,6 +116,8 @@ public class TextTableTests
     [Theory]
     [InlineData("0.5,1,2\n0.7,1,2\n", 2, "it has 3 columns of coordinates, but the dimension is 2. Transpose")]
     [InlineData("q1,q2,q3\n0.5,1,2\n", 2, "it has 3 columns of coordinates")]
+    [InlineData("x,y\n0.5,\n0.7,\n", null, "x.csv:2: column 'y' is empty")]
+    [InlineData("x,y\n0.5,2 nm\n0.7,3 nm\n", null, "x.csv:2: column 'y' is '2 nm'")]
     [InlineData("q1,q3\n0.5,1\n", 2, "there is no column 'q2'")]
     [InlineData("0,5\n1,25\n", null, "single numbers with decimal commas")]
     [InlineData("0\n0.5\n0.75\n", 1, "this row could be data")]
