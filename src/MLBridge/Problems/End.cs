@@ -18,6 +18,9 @@ public sealed class End
     /// <summary>U as a function of the position, both in the user's units; null for an end known by samples.</summary>
     internal Func<Expr, Expr>? Potential { get; }
 
+    /// <summary>The text and the constants of the potential, if it was given as a formula.</summary>
+    internal (string Text, IReadOnlyDictionary<string, double> Constants)? Written { get; private init; }
+
     /// <summary>The samples, one a row; null for a Boltzmann end.</summary>
     internal double[,]? Points { get; }
 
@@ -31,7 +34,7 @@ public sealed class End
     public static End Boltzmann(string potential, IReadOnlyDictionary<string, double>? constants = null)
     {
         Formula formula = Formula.Parse(potential, constants);
-        return new End(q => formula.Build(time: null, q, momentum: null), null);
+        return new End(q => formula.Build(time: null, q, momentum: null), null) { Written = (potential, constants?.ToDictionary() ?? []) };
     }
 
     /// <summary>The density ∝ exp(−βU(q)), for U given as a differentiable TorchSharp function or a module's <c>forward</c>.</summary>
@@ -72,10 +75,10 @@ public sealed class End
 
     /// <summary>
     /// This end as a wish instead of a constraint: training minimises cost + weight × KL(density reached ‖ this end).
-    /// Only the final end can be soft.
+    /// Only the final end of an underdamped problem can be soft: overdamped motion can reach any end.
     /// </summary>
     /// <param name="weight">The weight of the divergence, above 0.</param>
-    public End Soft(double weight) => new(Potential, Points, Guard.Positive(weight, "final.penalty"));
+    public End Soft(double weight) => new(Potential, Points, Guard.Positive(weight, "final.penalty")) { Written = Written };
 
     /// <summary>Checks that the end suits a dimension. The key is <c>initial</c> or <c>final</c>.</summary>
     internal End Checked(int dimension, string key)

@@ -1,0 +1,16 @@
+using MLBridge.Formulas;
+using static TorchSharp.torch;
+
+namespace MLBridge.Models;
+
+/// <summary>A trainable protocol: a TorchSharp module from times [points, 1] and positions to ∇U, all in standard units.</summary>
+internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(name)
+{
+    /// <summary>The time steps that a crowded grid needs to follow this drift's stiffest part.</summary>
+    public virtual int SimulationSteps => 256;
+
+    /// <summary>The same function as a graph on the module's own weights.</summary>
+    public abstract Expr Force(Expr time, Expr position);
+
+    public override Tensor forward(Tensor input1, Tensor input2) => TensorEvaluator.Apply(args => Force(args[0], args[1]), input1, input2);
+}
