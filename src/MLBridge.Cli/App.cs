@@ -11,6 +11,7 @@ internal static class App
     /// <summary>The commands, in the order of the help.</summary>
     public static Verb[] Verbs() =>
     [
+        new InitCommand(),
     ];
 
     public static int Run(string[] args, Terminal terminal, Launcher? launcher = null)
