@@ -93,6 +93,7 @@ public static partial class TorchRuntime
         }
 
         yield return AppContext.BaseDirectory;
+        yield return Path.GetDirectoryName(typeof(torch).Assembly.Location) ?? "";
 
         // A notebook runs from the package cache: <cache>/torchsharp/<version>/lib/<framework>/TorchSharp.dll.
         string platform = "linux-" + RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant();
