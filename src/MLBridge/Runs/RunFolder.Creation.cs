@@ -1,0 +1,117 @@
+namespace MLBridge.Runs;
+
+/// <summary>Makes a run, whole or not at all, and takes it back if its input turns out to be bad.</summary>
+internal sealed partial class RunFolder
+{
+    /// <summary>The outermost folder that was made for this run; null if the user had made the run's own.</summary>
+    private string? made;
+
+    /// <summary>The first of <c>name</c>, <c>name-2</c>, … that is not taken.</summary>
+    public static string FreePath(string name) =>
+        Enumerable.Range(1, int.MaxValue).Select(number => number == 1 ? name : $"{name}-{number}").First(path => !System.IO.Path.Exists(path));
+
+    /// <summary>Makes a run in a folder that is empty or does not exist yet, and claims it.</summary>
+    /// <param name="path">The folder.</param>
+    /// <param name="yaml">The config, which names its samples by <see cref="SampleCopies.Names"/>.</param>
+    /// <param name="problem">The problem, whose samples are copied.</param>
+    /// <param name="sources">The files that the samples came from, if any.</param>
+    public static RunFolder Create(string path, string yaml, BridgeProblem problem, IEnumerable<string> sources)
+    {
+        var run = new RunFolder(path);
+        void Fill(RunFolder folder)
+        {
+            // The config comes last, since it is what makes a folder a run.
+            SampleCopies.Write(folder.Path, problem, sources);
+            folder.WriteConfig(yaml);
+            run.ConfigText = folder.ConfigText;
+        }
+
+        try
+        {
+            run.RequireVacant();
+            if (Directory.Exists(path))
+            {
+                // It may be a mount point or have chosen permissions, so it is filled, not replaced.
+                run.Lock();
+                run.RequireVacant();
+                Fill(run);
+            }
+            else
+            {
+                run.Appear(Fill);
+                run.Lock();
+            }
+
+            return run;
+        }
+        catch
+        {
+            run.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>Removes a run that was just made and has learnt nothing, with the folders that were made to hold it.</summary>
+    public void Discard()
+    {
+        File.Delete(ConfigPath);
+        SampleCopies.Delete(Path);
+        Dispose();
+        File.Delete(Inside(LockName));
+        RemoveMadeFolders();
+    }
+
+    private void RequireVacant()
+    {
+        if (IsRun(Path))
+        {
+            throw UserText.Error(Path, "there is a run here already, and it is never overwritten. Go on with 'resume', or choose another folder.");
+        }
+
+        if (File.Exists(Path) || (Directory.Exists(Path) && Directory.EnumerateFileSystemEntries(Path).Any(entry => System.IO.Path.GetFileName(entry) != LockName)))
+        {
+            throw UserText.Error(Path, "it exists and is not an empty folder. Choose another folder for the run.");
+        }
+    }
+
+    /// <summary>Fills a hidden folder and renames it, so that a run exists only once it can be resumed.</summary>
+    private void Appear(Action<RunFolder> fill)
+    {
+        var target = new DirectoryInfo(System.IO.Path.TrimEndingDirectorySeparator(System.IO.Path.GetFullPath(Path)));
+        for (DirectoryInfo? folder = target; folder is { Exists: false }; folder = folder.Parent)
+        {
+            made = folder.FullName;
+        }
+
+        string draft = System.IO.Path.Join(target.Parent?.FullName, $".{System.IO.Path.GetRandomFileName()}{DurableFile.Unfinished}");
+        try
+        {
+            Directory.CreateDirectory(draft);
+            fill(new RunFolder(draft));
+            Directory.Move(draft, target.FullName);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            if (Directory.Exists(draft))
+            {
+                Directory.Delete(draft, recursive: true);
+            }
+
+            // Another process may have been quicker.
+            RequireVacant();
+            RemoveMadeFolders();
+            throw new IOException($"cannot make the run {Path}: {DurableFile.Cause(error.InnerException as IOException ?? error)}. Choose another folder.", error);
+        }
+    }
+
+    private void RemoveMadeFolders()
+    {
+        for (var folder = new DirectoryInfo(Path); made is not null && folder?.FullName.StartsWith(made, StringComparison.Ordinal) == true; folder = folder.Parent)
+        {
+            if (folder.Exists && !folder.EnumerateFileSystemInfos().Any())
+            {
+                folder.Delete();
+            }
+        }
+    }
+}
