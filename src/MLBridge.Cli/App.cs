@@ -16,7 +16,7 @@ internal static class App
 
     public static int Run(string[] args, Terminal terminal, Launcher? launcher = null)
     {
-        bool leads = launcher is null or { Rank: 0 };
+        bool leads = launcher is null or { Rank: 0 }, traces = Environment.GetEnvironmentVariable(Failure.TraceVariable) is "1";
         terminal = leads ? terminal : terminal with { Out = TextWriter.Null };
 
         // Every rank would give the same notes and warnings.
@@ -46,7 +46,7 @@ internal static class App
         catch (Exception error)
         {
             failure = Failure.Of(error);
-            if (Environment.GetEnvironmentVariable(Failure.TraceVariable) is "1")
+            if (traces)
             {
                 terminal.Error.WriteLine(error);
             }
@@ -55,6 +55,11 @@ internal static class App
         void Report() => logger.Log(failure!.Level, "{Message}", job is { Rank: > 0 } ? $"rank {job.Rank}: {failure.Message}" : failure.Message);
         if (job is not null)
         {
+            if (traces)
+            {
+                logger.LogInformation("mpi: {Calls} calls, {Bytes} bytes, {Seconds:F3} s", job.Traffic.Calls, job.Traffic.Bytes, job.Traffic.Seconds);
+            }
+
             return job.Finish(failure?.ExitCode ?? 0, Report);
         }
 

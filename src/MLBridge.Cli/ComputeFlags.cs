@@ -12,9 +12,9 @@ internal sealed class ComputeFlags
     private readonly Option<Precision?> precision = Flags.Create<Precision?>("--precision", null, "The floating-point format of paths and weights.");
     private readonly Option<BackendKind?> backend = Flags.Create<BackendKind?>("--backend", null, "What walks the paths: SIMD kernels or tensor operations.");
 
-    public ComputeFlags(Command command, bool withSeed)
+    public ComputeFlags(Command command, bool withSeed, bool withArithmetic)
     {
-        foreach (Option option in new Option[] { seed, threads, device, precision, backend }.Skip(withSeed ? 0 : 1))
+        foreach (Option option in new Option[] { seed, threads, device, precision, backend }[(withSeed ? 0 : 1)..^(withArithmetic ? 0 : 2)])
         {
             command.Add(option);
         }

@@ -1,6 +1,6 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using System.Globalization;
+using MLBridge.Runs;
 
 namespace MLBridge.Cli;
 
@@ -27,7 +27,7 @@ internal static class Flags
     private static object? Parse(ArgumentResult result, string flag, Type type)
     {
         string text = result.Tokens[^1].Value;
-        bool isNumber = double.TryParse(text.Replace("_", ""), NumberStyles.Float, CultureInfo.InvariantCulture, out double number) && double.IsFinite(number);
+        bool isNumber = NumberText.Parse(text, out double number) is not (NumberForm.None or NumberForm.DoubtfulComma) && double.IsFinite(number);
         bool IsWhole(double most) => isNumber && double.IsInteger(number) && Math.Abs(number) <= most;
         (object? value, string expected) = type switch
         {

@@ -1,4 +1,3 @@
-using System.Globalization;
 using Microsoft.Extensions.Logging;
 
 namespace MLBridge.Cli;
@@ -10,12 +9,6 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
 
     /// <summary>Takes the lines instead of standard error while a progress bar owns the screen.</summary>
     public Action<string>? Redirect { get; set; }
-
-    /// <summary>Messages quote users' files, whose control characters must not break the line or command the terminal.</summary>
-    public static string Printable(string text) => string.Concat(text.Select(letter =>
-        letter is '\n' or '\r' or '\t' ? " "
-        : char.IsControl(letter) || char.GetUnicodeCategory(letter) is UnicodeCategory.Format or UnicodeCategory.LineSeparator ? $"\\u{(int)letter:x4}"
-        : letter.ToString()));
 
     public ILogger CreateLogger(string categoryName) => this;
 
@@ -31,7 +24,7 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
             string prefix = logLevel >= LogLevel.Error ? "error: " : logLevel == LogLevel.Warning ? "warning: " : "";
             lock (gate)
             {
-                (Redirect ?? error.WriteLine)(prefix + Printable(formatter(state, exception)));
+                (Redirect ?? error.WriteLine)(prefix + Runs.UserText.Printable(formatter(state, exception)));
             }
         }
     }

@@ -48,5 +48,5 @@ internal abstract class Verb(string name, string description, string example) : 
         AddOption<string?>("--out", "FILE", "Write the table to a .csv or .npy file instead of standard output.");
 
     /// <summary>Adds the options that <see cref="Session.Compute"/> reads.</summary>
-    protected ComputeFlags AddCompute(bool seed = true) => new(this, seed);
+    protected ComputeFlags AddCompute(bool seed = true, bool arithmetic = true) => new(this, seed, arithmetic);
 }

@@ -1,3 +1,4 @@
+using Microsoft.Extensions.Logging;
 using ScottPlot;
 using SkiaSharp;
 
@@ -17,14 +18,19 @@ internal sealed record Figure(int Columns, params IReadOnlyList<Panel> Panels)
     /// <summary>The size of one panel in pixels.</summary>
     public (int Width, int Height) PanelSize { get; init; } = (480, 360);
 
-    /// <summary>Whether the system has a font. Without one, pictures are drawn with no text.</summary>
-    public static bool HasFont => SKFontManager.Default.FontFamilyCount > 0 && SKTypeface.Default.GlyphCount > 0;
-
     public int Width => Math.Min(Columns, Panels.Count) * PanelSize.Width;
 
     public int Height => (Panels.Count + Columns - 1) / Columns * PanelSize.Height;
 
-    public void Save(string path) => File.WriteAllBytes(path, ToPng());
+    public static void WarnWithoutFont(ILogger logger)
+    {
+        if (SKTypeface.Default.GlyphCount == 0)
+        {
+            logger.LogWarning("this system has no fonts, so the plots have no text. Install one, such as the package fonts-dejavu-core.");
+        }
+    }
+
+    public void Save(string path) => Runs.OutputFile.Write(path, stream => stream.Write(ToPng()));
 
     public byte[] ToPng()
     {

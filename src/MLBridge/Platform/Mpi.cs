@@ -46,6 +46,9 @@ internal sealed unsafe class Mpi : ICollectives
     /// <summary>The cores that this rank may use, divided among the ranks that may use the same ones.</summary>
     public int Threads { get; }
 
+    /// <summary>The collectives so far, the bytes of their buffers, and the time spent in them, waiting included.</summary>
+    public (long Calls, long Bytes, double Seconds) Traffic { get; private set; }
+
     /// <summary>Joins the launcher's job.</summary>
     /// <exception cref="IOException">There is no library that can talk to the launcher.</exception>
     public static Mpi Join(Launcher launcher)
@@ -83,7 +86,9 @@ internal sealed unsafe class Mpi : ICollectives
         fixed (byte* data = buffer)
         fixed (int* counts = lengths, offsets = starts)
         {
+            long began = Stopwatch.GetTimestamp();
             Check(allGather(library.InPlace, 0, library.Byte, data, counts, offsets, library.Byte, library.World));
+            Count(buffer.Length, began);
         }
     }
 
@@ -144,7 +149,9 @@ internal sealed unsafe class Mpi : ICollectives
         {
             fixed (T* data = values)
             {
+                long began = Stopwatch.GetTimestamp();
                 Check(allReduce(library.InPlace, data, values.Length, type, library.Sum, library.World));
+                Count((long)values.Length * sizeof(T), began);
             }
         }
     }
@@ -165,6 +172,9 @@ internal sealed unsafe class Mpi : ICollectives
 
         return done != 0;
     }
+
+    private void Count(long bytes, long began) =>
+        Traffic = (Traffic.Calls + 1, Traffic.Bytes + bytes, Traffic.Seconds + Stopwatch.GetElapsedTime(began).TotalSeconds);
 
     private void Leave() => Check(((delegate* unmanaged<int>)library["MPI_Finalize"])());
 }

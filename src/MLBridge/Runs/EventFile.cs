@@ -120,7 +120,7 @@ internal sealed class EventFile : IDisposable
         Span<byte> record = new byte[length + 16];
         BinaryPrimitives.WriteInt64LittleEndian(record, length);
         BinaryPrimitives.WriteUInt32LittleEndian(record[8..], Checksum(record[..8]));
-        entry.WriteTo(record.Slice(12, length));
+        entry.ToByteArray().CopyTo(record[12..]);
         BinaryPrimitives.WriteUInt32LittleEndian(record[^4..], Checksum(record.Slice(12, length)));
         lock (gate)
         {

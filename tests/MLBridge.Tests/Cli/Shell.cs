@@ -43,6 +43,12 @@ internal static class Shell
     public static Process Start(params object[] words) => Process.Start(
         new ProcessStartInfo(Text(words[0]), words.Skip(1).Select(Text)) { RedirectStandardOutput = true, RedirectStandardError = true })!;
 
+    public static void Signal(int processId, string name)
+    {
+        using Process shell = Start("sh", "-c", $"kill -{name} {Text(processId)}");
+        shell.Finish().Succeeded();
+    }
+
     /// <summary>Waits for a process. One that hangs is killed, and fails the test.</summary>
     public static Outcome Finish(this Process process)
     {

@@ -17,7 +17,8 @@ public class CheckpointTests
     private static readonly byte[] Intact = Example(7).Encode();
 
     [Fact]
-    public void StatesSurviveTheRoundTrip() => Gen.Dictionary(Gen.String[Gen.Char['a', 'я'], 0, 6], Arrays)[0, 5].Sample(
+    public void StatesSurviveTheRoundTrip() => Gen.Dictionary(Gen.String[Gen.Char['a', 'я'], 0, 6], Arrays)[0, 5].ForAll(
+        100,
         arrays =>
         {
             arrays["iteration"] = StateArray.Of(3);
@@ -31,8 +32,7 @@ public class CheckpointTests
                 Assert.Equal(array.IsSingle, read.State[name].IsSingle);
                 Assert.Equal(array.Values.Select(BitConverter.DoubleToInt64Bits), read.State[name].Values.Select(BitConverter.DoubleToInt64Bits));
             }
-        },
-        seed: "0N0XIzNsQ0O2", iter: 100, threads: 1);
+        });
 
     [Fact]
     public void EveryTruncationAndEveryChangedByteIsNoticed()

@@ -4,9 +4,9 @@ namespace MLBridge.Tests.Runs;
 
 public sealed class EventFileTests : IDisposable
 {
-    private readonly string folder = Directory.CreateTempSubdirectory("mlbridge-").FullName;
+    private readonly Scratch scratch = new();
 
-    public void Dispose() => Directory.Delete(folder, recursive: true);
+    public void Dispose() => scratch.Dispose();
 
     [Fact]
     public void TheReadersChecksumHasTheStandardCheckValue() => Assert.Equal(0xE3069283, EventReader.Crc32C("123456789"u8.ToArray()));
@@ -14,14 +14,14 @@ public sealed class EventFileTests : IDisposable
     [Fact]
     public void EveryKindOfSummaryIsReadableWhileTheFileIsOpen()
     {
-        using var events = new EventFile(folder, 0);
+        using var events = new EventFile(scratch.Folder, 0);
         events.Text(0, "config", "a: q*q*q\r\n```\n<script>\r# b\n");
         events.Scalars(3, ("cost", 1.5), ("absent", double.NaN));
         events.Histogram(3, "weights", [-1, 0.25, 0.25, 2, double.PositiveInfinity]);
         events.Histogram(3, "constant", [4, 4]);
         events.Image(4, "drift", [1, 2, 3], 20, 10);
 
-        var shown = EventReader.Read(folder);
+        var shown = EventReader.Read(scratch.Folder);
         Assert.Equal([(0, "config"), (3, "cost"), (3, "weights"), (3, "constant"), (4, "drift")], shown.Select(entry => ((int)entry.Step, entry.Tag)));
         (Wire text, Wire histogram, Wire image) = (shown[0].Value, shown[2].Value[5], shown[4].Value[4]);
         Assert.Equal(("text", 7), (text[9][1].Text(1), text[8].Integer(1)));
@@ -39,14 +39,14 @@ public sealed class EventFileTests : IDisposable
     {
         foreach ((int first, int last) in new[] { (0, 9), (5, 7), (5, 12), (13, 14) })
         {
-            using var events = new EventFile(folder, first);
+            using var events = new EventFile(scratch.Folder, first);
             for (int step = first; step <= last; step++)
             {
                 events.Scalars(step, ("last", last));
             }
         }
 
-        var shown = EventReader.Read(folder);
+        var shown = EventReader.Read(scratch.Folder);
         Assert.Equal(Enumerable.Range(0, 15), shown.Select(entry => (int)entry.Step));
         Assert.Equal([9, 12, 14], shown.Select(entry => entry.Value.Float(2)).Distinct());
     }

@@ -1,0 +1,96 @@
+using Microsoft.Extensions.Logging;
+using MLBridge.Evaluation;
+using MLBridge.Training;
+
+namespace MLBridge.Runs;
+
+/// <summary>Draws pictures of a bridge.</summary>
+internal delegate IEnumerable<(string Tag, byte[] Png, int Width, int Height)> Painter(Portrait portrait);
+
+/// <summary>What a run shows in TensorBoard. Training is worth more than its curves, so a failure here only warns.</summary>
+internal sealed class Dashboard : IDisposable
+{
+    /// <summary>The paths behind a picture.</summary>
+    public const int Paths = 4096;
+
+    private const int MostHistograms = 24;
+
+    private readonly Painter painter;
+    private readonly ILogger logger;
+    private EventFile? events;
+    private Task drawing = Task.CompletedTask;
+    private int failures;
+
+    /// <param name="folder">The run.</param>
+    /// <param name="iteration">The iterations done. Whatever an earlier process logged after them is dropped.</param>
+    /// <param name="painter">Draws the pictures.</param>
+    /// <param name="logger">Told of a failure.</param>
+    public Dashboard(RunFolder folder, int iteration, Painter painter, ILogger logger)
+    {
+        (this.painter, this.logger) = (painter, logger);
+        Attempt(() =>
+        {
+            events = new EventFile(folder.EventsPath, iteration == 0 ? 0 : iteration + 1);
+            if (iteration == 0)
+            {
+                events.Text(0, "config", folder.ConfigText);
+            }
+        });
+    }
+
+    public void Log(TrainingProgress progress) => Attempt(() => events?.Scalars(
+        progress.Iteration,
+        ("bridge/cost", progress.Cost),
+        ("bridge/terminal_error", progress.TerminalError),
+        ("bridge/effective_share", progress.EffectiveShare),
+        ("loss/drift", progress.DriftLoss),
+        ("loss/guide", progress.GuideLoss),
+        ("loss/multiplier", progress.MultiplierLoss),
+        ("schedule/learning_rate", progress.LearningRate),
+        ("schedule/phase", progress.Phase),
+        ("schedule/steps", progress.Steps)));
+
+    /// <summary>Histograms of the weights.</summary>
+    public void Log(TrainingState state) => Attempt(() =>
+    {
+        foreach ((string name, StateArray array) in state.Arrays.Where(entry => entry.Key.EndsWith("weight", StringComparison.Ordinal)).Take(MostHistograms))
+        {
+            events?.Histogram(state.Iteration, "weights/" + name, array.Values);
+        }
+    });
+
+    /// <summary>Returns at once; the pictures are drawn on another thread.</summary>
+    public void Draw(int iteration, Portrait portrait) => drawing = drawing.ContinueWith(
+        _ => Attempt(() =>
+        {
+            events?.Histogram(iteration, "paths/final_position", portrait.States[^1].Column(0));
+            foreach ((string tag, byte[] png, int width, int height) in painter(portrait))
+            {
+                events?.Image(iteration, tag, png, width, height);
+            }
+        }),
+        CancellationToken.None,
+        TaskContinuationOptions.LongRunning,
+        TaskScheduler.Default);
+
+    public void Dispose()
+    {
+        drawing.Wait();
+        events?.Dispose();
+    }
+
+    private void Attempt(Action write)
+    {
+        try
+        {
+            write();
+        }
+        catch (Exception error)
+        {
+            if (Interlocked.Increment(ref failures) == 1)
+            {
+                logger.LogWarning("TensorBoard will miss some events: {Cause}. Training goes on.", DurableFile.Cause(error.GetBaseException()));
+            }
+        }
+    }
+}
