@@ -16,7 +16,15 @@ internal sealed record Clock(Expr Time, Expr Remaining, Expr Phase)
         return new Clock(root * root, rest * rest, phase);
     }
 
+    /// <summary>The same moment, for a walk from the other end.</summary>
+    public Clock Reversed() => new(Remaining, Time, -Phase);
+
+    /// <summary>The time until a later moment, from whichever end is nearer.</summary>
+    public Expr Until(Clock later) => Expr.Max(Expr.Select(Expr.Less(Phase, 0), later.Time - Time, Remaining - later.Remaining), 0);
+
+    /// <summary>The moment at which each step of a crowded grid begins, or with a shift of 1 ends.</summary>
+    public static Clock OfSteps(int steps, int shift = 0) => AtPhase(Expr.PerStep(Enumerable.Range(shift, steps).Select(n => (2.0 * n / steps) - 1)));
+
     /// <summary>The times of a crowded grid, from 0 to 1.</summary>
-    public static double[] Grid(int steps) =>
-        [0, .. AtPhase(Expr.PerStep(Enumerable.Range(1, steps).Select(n => (2.0 * n / steps) - 1))).Time.Numbers!.Values[..^1], 1];
+    public static double[] Grid(int steps) => [.. OfSteps(steps).Time.Numbers!.Values, 1];
 }

@@ -1,0 +1,137 @@
+using Microsoft.Extensions.Logging;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Training;
+using static TorchSharp.torch;
+
+namespace MLBridge;
+
+/// <summary>A trained Schrödinger bridge. Everything that goes in and comes out is in the user's units.</summary>
+public sealed partial class Bridge : IDisposable
+{
+    private readonly Lazy<Walker> force;
+
+    internal Bridge(Trainer trainer)
+    {
+        Trainer = trainer;
+        force = new(() => trainer.Backend.Compile(args => trainer.Drift.Force(args[0], args[1]), 1, Problem.Dimension));
+    }
+
+    /// <summary>The problem that it solves.</summary>
+    public BridgeProblem Problem => Trainer.Problem;
+
+    /// <summary>Whether training ended with its own measure of the terminal error within the tolerance.</summary>
+    public bool Converged => Trainer.Converged;
+
+    /// <summary>How training stood after each iteration.</summary>
+    public IReadOnlyList<TrainingProgress> History => Trainer.History;
+
+    internal Trainer Trainer { get; }
+
+    /// <summary>Trains a bridge. The same arguments give the same weights.</summary>
+    /// <param name="problem">What to solve.</param>
+    /// <param name="options">How to train. The defaults need no tuning.</param>
+    /// <param name="compute">The seed, the device, the threads and the logger.</param>
+    /// <param name="progress">Told of each iteration.</param>
+    /// <param name="cancellationToken">Stops training between two iterations.</param>
+    /// <exception cref="InputException">An option is out of range, or an end cannot be normalised.</exception>
+    /// <exception cref="DivergenceException">Training broke down.</exception>
+    public static Bridge Train(
+        BridgeProblem problem, TrainingOptions? options = null, ComputeOptions? compute = null,
+        IProgress<TrainingProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(problem);
+        var trainer = new Trainer(problem, options ?? new TrainingOptions(), compute ?? new ComputeOptions());
+        while (!trainer.Finished)
+        {
+            cancellationToken.ThrowIfCancellationRequested();
+            TrainingProgress done = trainer.Iterate();
+            progress?.Report(done);
+        }
+
+        if (!trainer.Converged)
+        {
+            trainer.Backend.Options.Logger.LogWarning(
+                "Training ended with a terminal error ({Name}) of {Error:G3}, above the tolerance of {Tolerance:G3}.",
+                trainer.ErrorName, trainer.History[^1].TerminalError, trainer.Tolerance);
+        }
+
+        return new Bridge(trainer);
+    }
+
+    /// <summary>∇U of the trained protocol at one time and position. The force is its negative.</summary>
+    /// <exception cref="InputException">The time is outside the horizon, or the position has another dimension.</exception>
+    public double[] Gradient(double time, double[] at)
+    {
+        ArgumentNullException.ThrowIfNull(at);
+        var row = new double[1, at.Length];
+        at.CopyTo(row.Flat());
+        return Gradient([time], row).Flat().ToArray();
+    }
+
+    /// <summary>∇U for each time and the row of positions that goes with it.</summary>
+    /// <exception cref="InputException">A time is outside the horizon, or the positions have another shape.</exception>
+    public double[,] Gradient(double[] times, double[,] positions)
+    {
+        ArgumentNullException.ThrowIfNull(times);
+        using var scope = NewDisposeScope();
+        Tensor standard = Standard(positions, Problem.Dimension);
+        Guard.Require(times.Length == standard.shape[0], times.Length, "number of times", "one time for each position");
+        return (force.Value.Map(Array.ConvertAll(times, StandardTime).ToTensor(times.Length, 1), standard).to(float64) * Trainer.Units.Force).ToRows();
+    }
+
+    /// <summary>The states of new paths from the initial end, one a row: the position, then the momentum if there is one.</summary>
+    /// <param name="count">The number of paths.</param>
+    /// <param name="time">When to look; by default, at the horizon.</param>
+    /// <param name="seed">Keys the starts and the noise.</param>
+    public double[,] Sample(int count, double? time = null, int seed = 0) => Trajectories(count, [time ?? Problem.Horizon], seed)[0];
+
+    /// <summary>The states of paths that start from given rows at time 0.</summary>
+    /// <param name="starts">Positions, which get Maxwellian momenta if there is inertia, or whole states.</param>
+    /// <param name="time">When to look; by default, at the horizon.</param>
+    /// <param name="seed">Keys the noise.</param>
+    public double[,] Move(double[,] starts, double? time = null, int seed = 0) => Trajectories(starts, [time ?? Problem.Horizon], seed)[0];
+
+    /// <summary>Follows new paths from the initial end, and gives their states at each of some rising times.</summary>
+    public double[][,] Trajectories(int count, double[] times, int seed)
+    {
+        using var scope = NewDisposeScope();
+        Guard.Between(count, 1, int.MaxValue / 16 / Trainer.Units.StateWidth, "count");
+        return Follow(Trainer.Initial.Draw(count, Seeds.Derive((ulong)seed, "starts")), times, seed);
+    }
+
+    /// <summary>Follows paths that start from given rows at time 0, and gives their states at each of some rising times.</summary>
+    public double[][,] Trajectories(double[,] starts, double[] times, int seed)
+    {
+        using var scope = NewDisposeScope();
+        return Follow(Standard(starts, Problem.Dimension, Trainer.Units.StateWidth), times, seed);
+    }
+
+    /// <summary>Frees the optimizers' state.</summary>
+    public void Dispose() => Trainer.Dispose();
+
+    /// <summary>A time as a share of the horizon. One that was printed with six digits may pass the horizon by its rounding.</summary>
+    internal double StandardTime(double time) => Math.Min(1, Guard.Require(
+        time >= 0 && time <= Problem.Horizon * (1 + 1e-5), time, "time", FormattableString.Invariant($"a time from 0 to the horizon, {Problem.Horizon}")) / Problem.Horizon);
+
+    private double[][,] Follow(Tensor starts, double[] times, int seed)
+    {
+        ArgumentNullException.ThrowIfNull(times);
+        double[] shares = Array.ConvertAll(times, StandardTime);
+        Guard.Require(shares.Length > 0 && shares.SequenceEqual(shares.Order()), "empty or not rising", "times", "rising times");
+        Tensor states = Trainer.Simulation().Follow(starts, shares, Seeds.Derive((ulong)seed, "noise"));
+        return [.. Enumerable.Range(0, times.Length).Select(i => Trainer.Units.ToUser(states[i].ToRows()))];
+    }
+
+    private Tensor Standard(double[,] rows, params int[] widths)
+    {
+        ArgumentNullException.ThrowIfNull(rows);
+        Guard.Require(widths.Contains(rows.GetLength(1)), rows.GetLength(1), "number of columns", string.Join(" or ", widths.Distinct()));
+        foreach (double value in rows.Flat())
+        {
+            Guard.Require(double.IsFinite(value), value, "position", "finite numbers");
+        }
+
+        return Trainer.Units.ToStandard(rows).ToTensor();
+    }
+}

@@ -1,0 +1,10 @@
+namespace MLBridge;
+
+/// <summary>Training has broken down: its paths or its weights are no longer finite.</summary>
+public sealed class DivergenceException : Exception
+{
+    internal DivergenceException(int iteration)
+        : base($"training diverged in iteration {iteration}. Lower the learning rate or the multiplier step, or take more steps.")
+    {
+    }
+}

@@ -1,0 +1,50 @@
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Training;
+
+/// <summary>The terminal error where no density can be had: how far two sets of samples differ along single directions.</summary>
+internal static class SampleDistance
+{
+    public const string Name = "KS";
+
+    /// <summary>
+    /// The largest Kolmogorov–Smirnov distance along the axes and some fixed oblique directions, less what sampling alone
+    /// stays below 19 times in 20; 0 if nothing is left. An axis along which the wanted samples do not vary is left out.
+    /// </summary>
+    public static double Between(Tensor reached, Tensor wanted)
+    {
+        using var scope = NewDisposeScope();
+        using var generator = new Generator(0);
+        long d = wanted.shape[1], n = reached.shape[0], m = wanted.shape[0];
+        Tensor directions = cat([eye(d, Math.Min(d, 128), float64), randn([d, d == 1 ? 0 : 16], float64, generator: generator)], 1);
+        double[][] Project(Tensor rows) => [.. rows.to(float64, CPU).matmul(directions).t().ToDoubles().Chunk((int)rows.shape[0])];
+        double largest = Project(reached).Zip(Project(wanted)).Max(pair => Largest(pair.First, pair.Second));
+        double noise = Math.Sqrt(Math.Log(2 * directions.shape[1] / 0.05) / 2 * ((1.0 / n) + (1.0 / m)));
+        return Math.Max(0, largest - noise);
+    }
+
+    private static double Largest(double[] reached, double[] wanted)
+    {
+        Array.Sort(reached);
+        Array.Sort(wanted);
+        if (!double.IsFinite(reached[0] + reached[^1]))
+        {
+            return double.PositiveInfinity;
+        }
+
+        double largest = 0;
+        for (int i = 0, j = 0; j < wanted.Length && wanted[0] < wanted[^1]; j++)
+        {
+            while (i < reached.Length && reached[i] <= wanted[j])
+            {
+                i++;
+            }
+
+            double share = (double)i / reached.Length;
+            largest = Math.Max(largest, Math.Max(share - ((double)j / wanted.Length), ((j + 1.0) / wanted.Length) - share));
+        }
+
+        return largest;
+    }
+}
