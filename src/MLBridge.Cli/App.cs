@@ -12,6 +12,11 @@ internal static class App
     public static Verb[] Verbs() =>
     [
         new InitCommand(),
+        new TrainCommand(),
+        new ResumeCommand(),
+        new EvaluateCommand(),
+        new PredictCommand(),
+        new SampleCommand(),
     ];
 
     public static int Run(string[] args, Terminal terminal, Launcher? launcher = null)

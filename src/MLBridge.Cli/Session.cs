@@ -31,4 +31,11 @@ internal sealed class Session(ParseResult parsed, Terminal terminal, LineLogger 
         ComputeOptions requested = Requested(flags, basis);
         return requested with { Logger = logger, Ranks = Ranks, Threads = requested.Threads ?? job?.Threads, DeviceIndex = job?.LocalRank ?? 0 };
     }
+
+    /// <summary>Opens a run. The bridge keeps the run's seed; the command line's is in <see cref="Requested"/>.</summary>
+    /// <param name="run">The folder.</param>
+    /// <param name="flags">The command's compute options.</param>
+    /// <param name="alone">Whether this process uses it without the other ranks.</param>
+    public Bridge Open(string run, ComputeFlags flags, bool alone = false) =>
+        Bridge.Open(run, basis => Compute(flags, basis) with { Ranks = alone ? SingleProcess.Instance : Ranks }, logger);
 }

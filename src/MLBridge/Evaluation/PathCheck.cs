@@ -1,5 +1,6 @@
 using MathNet.Numerics.Distributions;
 using MLBridge.Platform;
+using MLBridge.Training;
 using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
@@ -39,7 +40,7 @@ internal sealed class PathCheck
         Paths = count;
 
         // One path from each held-out row, since more would not be independent.
-        arrivals = subject.Initial.HeldOut is { } unseen ? rollout.Run(unseen, Seeds.Derive(seed, "held out")) : arrivals;
+        arrivals = subject.Initial.HeldOut() is { } unseen ? rollout.Run(unseen, Seeds.Derive(seed, "held out")) : arrivals;
         Tensor reached = arrivals.States, wanted = Wanted(subject, final, count, seed);
         if (!double.IsFinite(reached.sum().ToNumber() + Cost.Value))
         {
@@ -59,6 +60,8 @@ internal sealed class PathCheck
 
         (double energy, double noise) = EnergyDistance.Between(reached.narrow(1, 0, dimension), wanted.narrow(1, 0, dimension), Seeds.Derive(seed, "shuffles"));
         var discriminant = Discriminant.Between(reached, wanted);
+        Gap = SampleDistance.Between(reached.narrow(0, 0, Math.Min(reached.shape[0], wanted.shape[0] * 8)), wanted);
+        Measures.Add(new Measure("terminal_ks", "terminal KS, beyond noise", Gap.Value));
         Measures.Add(new Measure("least_l1", "terminal L1, from below", discriminant.Distance.Value) { Error = discriminant.Distance.Error });
         Measures.Add(new Measure("terminal_divergence", "terminal divergence (KL)", discriminant.Divergence.Value) { Error = discriminant.Divergence.Error });
         Measures.Add(new Measure("energy_distance", "energy distance", subject.Units.Length * energy) { Noise = subject.Units.Length * noise });
@@ -74,6 +77,9 @@ internal sealed class PathCheck
     /// <summary>The L1 distance from the final end is at least this, but for three standard errors; null if it need not be small.</summary>
     public double? LeastMiss { get; }
 
+    /// <summary>The Kolmogorov–Smirnov distance that sampling cannot explain; null if there are too few rows.</summary>
+    public double? Gap { get; }
+
     /// <summary>Whole states from the final end, in standard units.</summary>
     private static Tensor Wanted(Subject subject, EndProfile? final, int count, ulong seed)
     {
@@ -85,7 +91,7 @@ internal sealed class PathCheck
 
         Tensor positions = final is not null
             ? Table(count, 1, "wanted", share => (final.Quantile(share) - subject.Units.Centre[0]) / subject.Units.Length)
-            : (subject.Final.HeldOut ?? subject.Final.Draw(Math.Min(count, MostFinalDraws), Seeds.Derive(seed, "wanted"))).to(ScalarType.Float64, CPU);
+            : (subject.Final.HeldOut() ?? subject.Final.Draw(Math.Min(count, MostFinalDraws), Seeds.Derive(seed, "wanted"))).to(ScalarType.Float64, CPU);
         return subject.Problem.Dynamics is Underdamped
             ? cat([positions, Table(positions.shape[0], positions.shape[1], "momenta", share => Normal.InvCDF(0, 1, share))], 1)
             : positions;

@@ -19,7 +19,7 @@ internal sealed class Report
         Claim = claim;
         BridgeProblem problem = subject.Problem;
         (EndProfile? initial, Final) = (Profile(subject, problem.Initial, subject.Initial), Profile(subject, problem.Final, subject.Final));
-        double? leastMiss;
+        double? leastMiss, gap = null;
         if (problem.Dynamics is Overdamped && initial is not null && Final is not null)
         {
             Grid = new GridCheck(subject, initial, Final, claim.Tolerance);
@@ -31,7 +31,7 @@ internal sealed class Report
         {
             var check = new PathCheck(subject, Final, paths, Seeds.Derive(seed, "report"));
             measures.AddRange(check.Measures);
-            (leastMiss, Paths) = (check.LeastMiss, check.Paths);
+            (leastMiss, gap, Paths) = (check.LeastMiss, check.Gap, check.Paths);
             if (problem.Dynamics is Underdamped inertial && initial is { IsGaussian: true } && Final is { IsGaussian: true } && problem.Final.Penalty is null)
             {
                 CompareWithGaussian(subject, inertial, initial, Final, check.Cost.Value);
@@ -43,7 +43,7 @@ internal sealed class Report
         measures.RemoveAll(measure => double.IsNaN(measure.Value) && measure.Key is not ("cost" or "terminal_l1"));
 
         // Written so that a figure that is not a number contradicts too.
-        bool contradicted = leastMiss is { } miss && !(miss <= claim.LargestL1);
+        bool contradicted = leastMiss is { } miss && (!(miss <= claim.LargestL1) || gap > claim.Tolerance);
         Converged = claim.Finished && claim.Converged && !contradicted;
         Note(!claim.Finished, "Training has not finished. Go on with 'resume'.");
         Note(claim.Finished && !claim.Converged, "Training ended short of its tolerance. Give it more with 'resume --iterations N'.");

@@ -50,12 +50,12 @@ internal sealed class Dashboard : IDisposable
         ("schedule/phase", progress.Phase),
         ("schedule/steps", progress.Steps)));
 
-    /// <summary>Histograms of the weights.</summary>
-    public void Log(TrainingState state) => Attempt(() =>
+    /// <summary>Histograms of the named weights.</summary>
+    public void Log(TrainingState state, IEnumerable<string> weights) => Attempt(() =>
     {
-        foreach ((string name, StateArray array) in state.Arrays.Where(entry => entry.Key.EndsWith("weight", StringComparison.Ordinal)).Take(MostHistograms))
+        foreach (string name in weights.Where(name => state[name].Values.Length > 1).Take(MostHistograms))
         {
-            events?.Histogram(state.Iteration, "weights/" + name, array.Values);
+            events?.Histogram(state.Iteration, "weights/" + name, state[name].Values);
         }
     });
 

@@ -14,14 +14,14 @@ internal sealed partial class RunFolder
     /// <param name="path">The folder.</param>
     /// <param name="yaml">The config, which names its samples by <see cref="SampleCopies.Names"/>.</param>
     /// <param name="problem">The problem, whose samples are copied.</param>
-    /// <param name="sources">The files that the samples came from, if any.</param>
-    public static RunFolder Create(string path, string yaml, BridgeProblem problem, IEnumerable<string> sources)
+    /// <param name="source">The config that the problem came from, if any.</param>
+    public static RunFolder Create(string path, string yaml, BridgeProblem problem, Config? source = null)
     {
         var run = new RunFolder(path);
         void Fill(RunFolder folder)
         {
             // The config comes last, since it is what makes a folder a run.
-            SampleCopies.Write(folder.Path, problem, sources);
+            SampleCopies.Write(folder.Path, problem, source);
             folder.WriteConfig(yaml);
             run.ConfigText = folder.ConfigText;
         }

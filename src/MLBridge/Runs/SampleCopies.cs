@@ -10,13 +10,13 @@ namespace MLBridge.Runs;
 /// </summary>
 internal static class SampleCopies
 {
-    private const string ListName = "samples.sha256";
+    private const string ListName = "samples.sha256", ColumnsName = "columns.txt";
     private const int HashLength = 2 * SHA256.HashSizeInBytes;
 
     /// <summary>The file that holds each end's samples, if it has any.</summary>
     public static IReadOnlyDictionary<string, string> Names { get; } = new Dictionary<string, string> { ["initial"] = "initial.npy", ["final"] = "final.npy" };
 
-    public static void Write(string run, BridgeProblem problem, IEnumerable<string> sources)
+    public static void Write(string run, BridgeProblem problem, Config? config)
     {
         var list = new StringBuilder();
         foreach ((string name, End end) in new[] { (Names["initial"], problem.Initial), (Names["final"], problem.Final) })
@@ -30,7 +30,7 @@ internal static class SampleCopies
             }
         }
 
-        foreach (string source in sources.Distinct().Where(source => CanBeReadAgain(source) && !source.Contains('\n')))
+        foreach (string source in (config?.SampleFiles.Values ?? []).Distinct().Where(source => CanBeReadAgain(source) && !source.Contains('\n')))
         {
             list.Append(Hash(source)).Append("  ").Append(source).Append('\n');
         }
@@ -39,7 +39,15 @@ internal static class SampleCopies
         {
             DurableFile.Write(Path.Join(run, ListName), Encoding.UTF8.GetBytes(list.ToString()));
         }
+
+        if (config?.CoordinateNames is { Count: > 0 } names)
+        {
+            DurableFile.Write(Path.Join(run, ColumnsName), Encoding.UTF8.GetBytes(string.Join('\n', names) + "\n"));
+        }
     }
+
+    /// <summary>What the original files called the coordinates, which the copies cannot hold; null if they had no names.</summary>
+    public static string[]? CoordinateNames(string run) => Path.Join(run, ColumnsName) is var path && File.Exists(path) ? Lines(path) : null;
 
     /// <summary>Refuses a changed copy. Given a logger, also warns of an original that has changed since it was copied.</summary>
     public static void Verify(string run, Config config, ILogger? logger)
@@ -49,8 +57,7 @@ internal static class SampleCopies
             return;
         }
 
-        string listPath = Path.Join(run, ListName);
-        (string Hash, string File)[] listed = [.. InputFile.Decode(InputFile.Read(listPath, InputLimits.ConfigBytes), listPath).Split('\n')
+        (string Hash, string File)[] listed = [.. Lines(Path.Join(run, ListName))
             .Where(line => line.Length > HashLength + 2).Select(line => (line[..HashLength], line[(HashLength + 2)..]))];
         foreach ((string end, string copy) in config.SampleFiles)
         {
@@ -71,11 +78,13 @@ internal static class SampleCopies
 
     public static void Delete(string run)
     {
-        foreach (string name in Names.Values.Append(ListName))
+        foreach (string name in Names.Values.Append(ListName).Append(ColumnsName))
         {
             File.Delete(Path.Join(run, name));
         }
     }
+
+    private static string[] Lines(string path) => InputFile.Decode(InputFile.Read(path, InputLimits.ConfigBytes), path).TrimEnd('\n').Split('\n');
 
     /// <summary>Pipes and devices report no length, and would block or never end.</summary>
     private static bool CanBeReadAgain(string path) =>

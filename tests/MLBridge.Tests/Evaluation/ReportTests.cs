@@ -21,7 +21,7 @@ public class ReportTests
     private const double FinalVariance = Variance + (2 * Mobility * Horizon / Beta), Push = -Shift / (Mobility * Horizon);
     private const double Cost = Beta * Mobility / 4 * Push * Push * Horizon;
 
-    private static readonly Claim Success = new(Finished: true, Converged: true, Tolerance: 0.003, LargestL1: 0.003, "L1", []);
+    private static readonly Claim Success = new(Finished: true, Converged: true, Tolerance: 0.003, "L1", []);
 
     [Theory]
     [InlineData(1.0)]
@@ -130,7 +130,7 @@ public class ReportTests
         End Boltzmann(double mean, double variance) =>
             End.Boltzmann("sum((q - m)^2) * k", new Dictionary<string, double> { ["m"] = mean * length, ["k"] = 1 / (2 * Beta * variance * length * length) });
         EndView View(double mean, double variance) => new(
-            (count, seed) => Normal.Samples(new Random((int)(seed >> 34)), (mean - 0.9) / 1.3, Math.Sqrt(variance) / 1.3).Take(count * dimension).ToArray().ToTensor(count, dimension), null);
+            (count, seed) => Normal.Samples(new Random((int)(seed >> 34)), (mean - 0.9) / 1.3, Math.Sqrt(variance) / 1.3).Take(count * dimension).ToArray().ToTensor(count, dimension), () => null);
         return new Subject(
             new BridgeProblem(dynamics, Horizon, Boltzmann(Start, Variance), Boltzmann(final.Mean, final.Variance), dimension),
             units,

@@ -133,7 +133,7 @@ public sealed class RunFolderTests : IDisposable
     private RunFolder Create(params int[] iterations)
     {
         const string Yaml = Tiny.Overdamped + Tiny.Wells;
-        RunFolder run = RunFolder.Create(Run, Yaml, Config.Parse(Yaml, "tiny.yaml", []).Problem, []);
+        RunFolder run = RunFolder.Create(Run, Yaml, Config.Parse(Yaml, "tiny.yaml", []).Problem);
         Array.ForEach(iterations, iteration => run.Save(CheckpointTests.Example(iteration).State));
         return run;
     }

@@ -1,0 +1,77 @@
+using System.CommandLine;
+using System.Diagnostics;
+using Microsoft.Extensions.Logging;
+using MLBridge.Cli.Plots;
+using MLBridge.Evaluation;
+using MLBridge.Runs;
+using MLBridge.Training;
+
+namespace MLBridge.Cli;
+
+/// <summary>What <c>train</c> and <c>resume</c> do once they have a run.</summary>
+internal abstract class TrainingVerb : Verb
+{
+    private readonly Option<bool> evaluate;
+
+    protected TrainingVerb(string name, string description, string example)
+        : base(name, description, example)
+    {
+        evaluate = AddOption<bool>("--evaluate", null, "Afterwards, write the report and its plots, as 'evaluate' does.");
+    }
+
+    public override bool IsSpread => true;
+
+    protected void Train(Session session, ComputeFlags compute, Func<Opening> open, int? moreIterations = null)
+    {
+        string? path = TrainToEnd(session, compute, open, moreIterations);
+        if (path is not null && session.Writes && session.Get(evaluate))
+        {
+            EvaluateCommand.Evaluate(session, path, compute, paths: null, json: false);
+        }
+    }
+
+    private static IEnumerable<(string, byte[], int, int)> Paint(Portrait portrait) =>
+        new[] { (Tag: "pictures/density", Figure: PortraitFigures.Density(portrait)), (Tag: "pictures/drift", Figure: PortraitFigures.Drift(portrait)) }
+            .Select(picture => (picture.Tag, picture.Figure.ToPng(), picture.Figure.Width, picture.Figure.Height));
+
+    private static string? TrainToEnd(Session session, ComputeFlags compute, Func<Opening> open, int? moreIterations)
+    {
+        var clock = Stopwatch.StartNew();
+        using var interruption = new Interruption(session.Terminal);
+        using TrainingRun? run = TrainingRun.Begin(session.Ranks, open, basis => session.Compute(compute, basis));
+        if (run is null)
+        {
+            return null;
+        }
+
+        Trainer trainer = run.Trainer;
+        if (moreIterations is { } more)
+        {
+            trainer.Extend(trainer.Finished ? more : throw UserText.Error(run.Path, "this run has not finished yet. Resume it without --iterations first."));
+        }
+
+        if (trainer.Finished)
+        {
+            session.Logger.LogInformation("{Run} has finished already. Give it more with --iterations N.", run.Path);
+            return run.Path;
+        }
+
+        string ranks = session.Ranks.Size > 1 ? $", on each of {session.Ranks.Size} ranks" : "";
+        session.Logger.LogInformation("training {Run} with {Backend}{Ranks}", run.Path, trainer.Backend.Description, ranks);
+        new ProgressView(session, trainer.ErrorName).Show(report => run.Train(report, Paint, interruption.Token));
+
+        TrainingProgress last = trainer.History[^1];
+        session.Logger.Log(
+            trainer.Converged ? LogLevel.Information : LogLevel.Warning,
+            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: cost {Cost:G4}, {Name} {Error:G3} (tolerance {Tolerance:G3}). {Advice}",
+            trainer.Converged ? "converged" : "not converged",
+            last.Iteration,
+            clock.Elapsed.TotalSeconds,
+            last.Cost,
+            trainer.ErrorName,
+            last.TerminalError,
+            trainer.Tolerance,
+            trainer.Converged ? $"Saved in {run.Path}" : $"To go on: mlbridge resume {run.Path} --iterations N");
+        return run.Path;
+    }
+}
