@@ -28,15 +28,15 @@ internal sealed class Column
         LaterForms |= row > 0 ? form : NumberForm.None;
         if (form == NumberForm.None || !double.IsFinite(value))
         {
-            Fault ??= new Cell(row, text.ToString());
+            Fault ??= new Cell(row, RecordReader.Copy(text));
         }
         else if (form == NumberForm.DoubtfulPoint)
         {
-            DoubtfulPoint ??= new Cell(row, text.ToString());
+            DoubtfulPoint ??= new Cell(row, RecordReader.Copy(text));
         }
         else if (form == NumberForm.DoubtfulComma)
         {
-            DoubtfulComma ??= new Cell(row, text.ToString());
+            DoubtfulComma ??= new Cell(row, RecordReader.Copy(text));
         }
     }
 }

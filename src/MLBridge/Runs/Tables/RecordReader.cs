@@ -5,6 +5,8 @@ namespace MLBridge.Runs;
 /// <param name="separator">What stands between cells. A space means any run of white space, and \n a single column.</param>
 internal sealed class RecordReader(string text, char separator)
 {
+    private const int LongestCopy = 500;
+
     private readonly List<Range> cells = [];
     private int at;
     private int nextLine = 1;
@@ -36,7 +38,10 @@ internal sealed class RecordReader(string text, char separator)
         return Count > 0;
     }
 
-    public string[] Cells() => [.. Enumerable.Range(0, Count).Select(index => this[index].ToString())];
+    /// <summary>Enough of a cell to tell a name or a number by. With the wrong separator, a cell can be the whole file.</summary>
+    public static string Copy(ReadOnlySpan<char> cell) => cell[..Math.Min(cell.Length, LongestCopy)].ToString();
+
+    public string[] Cells() => [.. Enumerable.Range(0, Count).Select(index => Copy(this[index]))];
 
     private void SkipCommentMark()
     {

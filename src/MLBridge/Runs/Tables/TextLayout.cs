@@ -71,8 +71,14 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
                 rows.Add(new Row(new Heading(reader.Line, cells, reader.IsComment), numbers, words, reader.EndsInSeparator));
             }
 
+            // Of a long block of comments, only the end can be a header.
+            if (reader.IsComment && rows.Count > RowsJudged && rows[0].Text.IsComment)
+            {
+                rows.RemoveAt(0);
+            }
+
             numeric += numbers > 0 ? 1 : 0;
-            cellsSeen += cells.Length;
+            cellsSeen += reader.IsComment ? 0 : cells.Length;
         }
 
         return rows;

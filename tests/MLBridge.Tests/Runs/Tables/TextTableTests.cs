@@ -42,6 +42,10 @@ public class TextTableTests
     [InlineData("t,q\n0.1,-1.5\n\uFEFFt,q\n0.25,1250\n0,3e-7\n")]
     public void EveryUsualFormGivesTheSamePoints(string text) => Assert.Equal(Points, Parse(text).Select("t", "q"));
 
+    [Fact]
+    public void AHeaderIsFoundAtTheEndOfALongComment() => Assert.Equal(
+        Points, Parse(string.Concat(Enumerable.Repeat("# a setting\n", 5000)) + "# q t\n-1.5 0.1\n1250 0.25\n3e-7 0\n").Select("t", "q"));
+
     [Theory]
     [InlineData("utf-8", true)]
     [InlineData("utf-16", true)]
