@@ -17,6 +17,7 @@ internal static class App
         new EvaluateCommand(),
         new PredictCommand(),
         new SampleCommand(),
+        new ExportCommand(),
     ];
 
     public static int Run(string[] args, Terminal terminal, Launcher? launcher = null)

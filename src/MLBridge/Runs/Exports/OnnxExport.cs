@@ -83,7 +83,8 @@ internal sealed class OnnxExport
         Op.Silu => Node("Mul", [x[0], Node("Sigmoid", x)]),
         Op.Less => Cast(Node("Less", x), DataType.Float),
         Op.Select => Node("Where", [Cast(x[0], DataType.Bool), x[1], x[2]]),
-        Op.Call => throw new InputException("this drift calls a tensor function or module of yours, which ONNX cannot hold. Export safetensors or a table instead."),
+        Op.Call => throw new InputException(
+            "ONNX cannot hold this drift: it calls a tensor function of yours, or a potential whose terms cancel in float32. Write the potential as a formula about its centre, or export a table."),
         _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No ONNX operator."),
     };
 
