@@ -33,11 +33,7 @@ internal sealed class OverdampedStepper(Units units) : IStepper
     }
 }
 
-/// <summary>
-/// A splitting: half a step of flight, friction and noise, solved exactly; a kick; and the other half. It takes one force
-/// a step and has weak order 2. The kick is corrected so that it is exact for a constant force, which keeps the scheme
-/// accurate when the step is longer than the damping time, where it becomes a first-order scheme for the overdamped limit.
-/// </summary>
+/// <summary>Steps by <see cref="Splitting"/>. Having no memory of the last force, it takes two a step.</summary>
 internal sealed class UnderdampedStepper(Units units) : IStepper
 {
     public Expr Thermal(PathProgram program, Expr position) => Expr.Join(position, program.Noise(position.Width));
@@ -45,33 +41,8 @@ internal sealed class UnderdampedStepper(Units units) : IStepper
     public Stride Step(PathProgram program, ForceField force, Expr time, Expr span, Expr state)
     {
         int d = units.Dimension;
-        (Expr q, Expr p) = Coast(program, span / 2, state.Slice(0, d), state.Slice(d, d));
-        Expr f = force(time + (span / 2), q);
-        (q, p) = Coast(program, span / 2, q, p);
-        Expr damping = units.Friction * span, impulse = units.Speed * span;
-        return new Stride(
-            Expr.Join(q - (impulse * impulse * Phi(2, damping) * f), p - (impulse * Phi(1, damping) * f)),
-            units.CostRate * span * f.SquaredNorm());
-    }
-
-    /// <summary>φ₁(x) = (1 − e⁻ˣ)/x and φₖ(x) = (1/(k − 1)! − φₖ₋₁)/x, by their series where those would cancel.</summary>
-    public static Expr Phi(int order, Expr x)
-    {
-        static double Reciprocal(int n) => 1 / MathNet.Numerics.SpecialFunctions.Factorial(n);
-        Expr direct = Enumerable.Range(0, order).Aggregate(Expr.Exp(-x), (lower, k) => (Reciprocal(k) - lower) / x);
-        Expr series = Enumerable.Range(0, 12).Reverse().Aggregate((Expr)0, (sum, k) => Reciprocal(k + order) - (x * sum));
-        return Expr.Select(Expr.Less(x, 0.5), series, direct);
-    }
-
-    /// <summary>The exact Gaussian transition of the free motion.</summary>
-    private (Expr Position, Expr Momentum) Coast(PathProgram program, Expr span, Expr q, Expr p)
-    {
-        Expr x = units.Friction * span, flight = units.Speed * span;
-        Expr momentumSpread = Expr.Sqrt(2 * Phi(1, 2 * x)), shared = Phi(1, x) * Phi(1, x) / momentumSpread;
-        Expr own = Expr.Sqrt(Expr.Max((8 * Phi(3, 2 * x)) - (4 * Phi(3, x)) - (shared * shared), 0));
-        Expr first = program.Noise(q.Width), second = program.Noise(q.Width), root = Expr.Sqrt(x);
-        return (
-            q + (flight * Phi(1, x) * p) + (flight * root * shared * first) + (flight * root * own * second),
-            (Expr.Exp(-x) * p) + (root * momentumSpread * first));
+        Expr before = force(time, state.Slice(0, d));
+        (Node next, _) = new Splitting(units, span).Advance(new Node(state.Slice(0, d), state.Slice(d, d), before), at => force(time + span, at), program.Noise(2 * d));
+        return new Stride(Expr.Join(next.Position, next.Momentum), units.CostRate / 2 * span * (before.SquaredNorm() + next.Force.SquaredNorm()));
     }
 }

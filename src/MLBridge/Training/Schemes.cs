@@ -3,6 +3,7 @@ using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Training.Overdamping;
+using MLBridge.Training.Underdamping;
 
 namespace MLBridge.Training;
 
@@ -26,6 +27,12 @@ internal static class Schemes
             problem, options, backend, units,
             new Boundary(backend, units, problem.Initial, initial, Saved("initial")),
             new Boundary(backend, units, problem.Final, final, Saved("final")));
+
+        if (problem.Dynamics is Underdamped)
+        {
+            setting = setting with { Options = UnderdampedDefaults.Fill(setting) };
+            return (setting, new UnderdampedScheme(setting));
+        }
 
         setting = setting with { Options = OverdampedDefaults.Fill(setting) };
         return (setting, setting.Final.Energy is null ? new MatchingScheme(setting) : new MultiplierScheme(setting));
