@@ -12,6 +12,7 @@ internal sealed class Axis(string label, bool logarithmic = false)
 {
     private double low = double.PositiveInfinity;
     private double high = double.NegativeInfinity;
+    private double? sharedSize;
 
     /// <summary>The values shown; by default, all.</summary>
     public (double Low, double High)? Limits { get; set; }
@@ -22,12 +23,18 @@ internal sealed class Axis(string label, bool logarithmic = false)
 
     private (double Low, double High) Extent => Limits ?? (low <= high ? (low, high) : (1, 1));
 
-    private int Exponent
+    private string Quantity => label;
+
+    private double Largest => Math.Max(Math.Abs(Extent.Low), Math.Abs(Extent.High));
+
+    private int Exponent => IsLogarithmic || (sharedSize ?? Largest) is 0 or (>= 0.01 and < 1e5) ? 0 : 3 * (int)Math.Floor(Math.Log10(sharedSize ?? Largest) / 3);
+
+    /// <summary>Gives axes that show one quantity at similar sizes the same power, so that panels can be compared.</summary>
+    public static void Match(IReadOnlyList<Axis> axes)
     {
-        get
+        foreach (Axis axis in axes)
         {
-            double largest = Math.Max(Math.Abs(Extent.Low), Math.Abs(Extent.High));
-            return IsLogarithmic || largest is 0 or (>= 0.01 and < 1e5) ? 0 : 3 * (int)Math.Floor(Math.Log10(largest) / 3);
+            axis.sharedSize = axes.Where(other => other.Quantity == axis.Quantity && other.Largest <= 30 * axis.Largest).Max(other => other.Largest);
         }
     }
 
@@ -62,7 +69,7 @@ internal sealed class Axis(string label, bool logarithmic = false)
         axis.MinorTickStyle.Length = 0;
         axis.TickGenerator = IsLogarithmic && axis.Max - axis.Min > 0.8
             ? Decades(axis.Min, axis.Max)
-            : new NumericAutomatic { LabelFormatter = place => IsLogarithmic ? Text(Math.Pow(10, place), "G3") : Text(Math.Round(place, 10), "G10"), MinimumTickSpacing = 45 };
+            : new NumericAutomatic { LabelFormatter = place => IsLogarithmic ? Text(Math.Pow(10, place), "G3") : Text(Math.Round(place, 10), "G10"), MinimumTickSpacing = axis is IXAxis ? 45 : 28 };
     }
 
     private static NumericManual Decades(double from, double to)

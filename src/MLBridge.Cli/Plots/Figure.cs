@@ -9,6 +9,8 @@ namespace MLBridge.Cli.Plots;
 /// <param name="Panels">The panels, row by row.</param>
 internal sealed record Figure(int Columns, params IReadOnlyList<Panel> Panels)
 {
+    private const int Margin = 6;
+
     // ScottPlot shares fonts and paints between plots.
     private static readonly Lock Gate = new();
 
@@ -37,14 +39,15 @@ internal sealed record Figure(int Columns, params IReadOnlyList<Panel> Panels)
         lock (Gate)
         {
             Fonts.Default = Faces.FirstOrDefault(SKFontManager.Default.FontFamilies.Contains) ?? Fonts.Default;
+            Axis.Match([.. Panels.SelectMany(panel => new[] { panel.X, panel.Y })]);
             using SKSurface surface = SKSurface.Create(new SKImageInfo(Width, Height));
             surface.Canvas.Clear(SKColors.White);
             for (int i = 0; i < Panels.Count; i++)
             {
                 using Plot plot = Panels[i].ToPlot();
-                using SKSurface cell = SKSurface.Create(new SKImageInfo(PanelSize.Width, PanelSize.Height));
+                using SKSurface cell = SKSurface.Create(new SKImageInfo(PanelSize.Width - (2 * Margin), PanelSize.Height - Margin));
                 plot.Render(cell);
-                surface.Canvas.DrawSurface(cell, i % Columns * PanelSize.Width, i / Columns * PanelSize.Height);
+                surface.Canvas.DrawSurface(cell, (i % Columns * PanelSize.Width) + Margin, i / Columns * PanelSize.Height);
             }
 
             using SKPixmap pixels = surface.PeekPixels();

@@ -88,6 +88,9 @@ internal sealed class Panel
             map.Smooth = true;
             ScottPlot.Panels.ColorBar bar = plot.Add.ColorBar(map);
             (bar.Label, bar.LabelStyle.Bold, bar.LabelStyle.FontSize, bar.Width) = (colours.Label, false, 15, 14);
+
+            // Turned like the left axis's label, since ∇ the other way up reads as Δ.
+            (bar.LabelStyle.Rotation, bar.LabelStyle.OffsetX) = (-90, -18);
             bar.Axis.MinorTickStyle.Length = 0;
             plot.HideGrid();
         });
@@ -108,19 +111,23 @@ internal sealed class Panel
         plot.Legend.ShadowColor = Colors.Transparent;
         plot.Legend.OutlineColor = Color.FromHex("#CCCCCC");
         plot.Legend.BackgroundColor = Colors.White.WithAlpha(0.85);
-        plot.Legend.Alignment = EmptiestCorner(plot);
+        plot.Legend.Alignment = EmptiestPlace(plot);
         return plot;
     }
 
     private static Color Colour(int index) => Color.FromHex(Palette[index % Palette.Length]);
 
-    private static Alignment EmptiestCorner(Plot plot)
+    private static Alignment EmptiestPlace(Plot plot)
     {
         AxisLimits box = plot.Axes.GetLimits();
         (double X, double Y)[] drawn = [.. plot.GetPlottables<Scatter>().SelectMany(series => series.Data.GetScatterPoints())
             .Select(point => ((point.X - box.Left) / box.HorizontalSpan, (point.Y - box.Bottom) / box.VerticalSpan))];
-        (Alignment Corner, int X, int Y)[] corners = [(Alignment.UpperRight, 1, 1), (Alignment.UpperLeft, 0, 1), (Alignment.LowerRight, 1, 0), (Alignment.LowerLeft, 0, 0)];
-        return corners.MinBy(corner => drawn.Count(point => Math.Abs(point.X - corner.X) < 0.42 && Math.Abs(point.Y - corner.Y) < 0.27)).Corner;
+        (Alignment Place, double X, double Y)[] places =
+        [
+            (Alignment.UpperRight, 0.8, 0.87), (Alignment.UpperLeft, 0.2, 0.87), (Alignment.LowerRight, 0.8, 0.13), (Alignment.LowerLeft, 0.2, 0.13),
+            (Alignment.UpperCenter, 0.5, 0.87), (Alignment.LowerCenter, 0.5, 0.13), (Alignment.MiddleRight, 0.8, 0.5),
+        ];
+        return places.MinBy(place => drawn.Count(point => Math.Abs(point.X - place.X) < 0.21 && Math.Abs(point.Y - place.Y) < 0.17)).Place;
     }
 
     private Panel Layer(double[] x, double[] y, Action<Plot, double[], double[]> draw)

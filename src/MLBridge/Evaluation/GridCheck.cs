@@ -13,12 +13,11 @@ internal sealed class GridCheck
     public GridCheck(Subject subject, EndProfile initial, EndProfile final, double tolerance)
     {
         (Overdamped dynamics, double horizon) = ((Overdamped)subject.Problem.Dynamics, subject.Problem.Horizon);
-        double? penalty = subject.Problem.Final.Penalty;
 
-        // Between its ends a bridge bulges by up to half the spread of free diffusion, and with a soft end by all of it.
-        double spread = Math.Sqrt(2 * dynamics.Mobility * horizon / dynamics.Beta), margin = (penalty is null ? 2.5 : 5) * spread;
+        // Between its ends a bridge bulges by up to half the spread of free diffusion; this is five times that.
+        double margin = 2.5 * Math.Sqrt(2 * dynamics.Mobility * horizon / dynamics.Beta);
         double low = Math.Min(initial.Grid.Low, final.Grid.Low), high = Math.Max(initial.Grid.High, final.Grid.High);
-        var exact = new GridBridge(dynamics, horizon, initial.LogDensity, final.LogDensity, low - (penalty is null ? 0 : margin), high + (penalty is null ? 0 : margin), penalty);
+        var exact = new GridBridge(dynamics, horizon, initial.LogDensity, final.LogDensity, low, high);
         Exact = exact.Converged && exact.Resolved ? exact : null;
 
         FokkerPlanck Solve(int cells) =>
@@ -35,20 +34,12 @@ internal sealed class GridCheck
         Flow = fine;
         var miss = new Measure("terminal_l1", "terminal error (L1)", fine.FinalDistance(final.LogDensity)) { Error = 0, StepBias = change };
         Measures = [new Measure("cost", "cost", fine.Cost) { Error = 0, StepBias = Math.Abs(coarse.Cost - fine.Cost) }, miss];
-        LeastMiss = penalty is null ? miss.Value - change : null;
-        if (Exact is null)
+        LeastMiss = miss.Value - change;
+        if (Exact is not null)
         {
-            return;
+            var places = new UniformGrid(low - (margin / 2), high + (margin / 2), exact.Grid.Count / 2);
+            Measures.AddRange(Deviations.FromExact(subject, fine.Cost, exact.Cost, places, exact.Density, exact.PotentialGradient));
         }
-
-        if (penalty is not null)
-        {
-            double distance = fine.FinalDistance(positions => Array.ConvertAll(positions, q => exact.LogDensity(horizon, q)));
-            Measures.Add(new Measure("exact_l1", "L1 from the exact soft end", distance) { StepBias = change });
-            LeastMiss = distance - change;
-        }
-
-        Measures.AddRange(Deviations.FromExact(subject, fine.Cost, exact.Cost, new UniformGrid(exact.Grid.Low, exact.Grid.High, exact.Grid.Count / 2), exact.Density, exact.PotentialGradient));
     }
 
     /// <summary>The density under the trained force.</summary>
@@ -59,6 +50,6 @@ internal sealed class GridCheck
 
     public List<Measure> Measures { get; }
 
-    /// <summary>The L1 distance from the density aimed at is at least this; null if that density is unknown.</summary>
-    public double? LeastMiss { get; }
+    /// <summary>The L1 distance from the final end is at least this.</summary>
+    public double LeastMiss { get; }
 }

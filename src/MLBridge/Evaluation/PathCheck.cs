@@ -27,8 +27,7 @@ internal sealed class PathCheck
     {
         using var scope = NewDisposeScope();
         int steps = Math.Max(FewestSteps, subject.Steps), dimension = subject.Units.Dimension;
-        bool inertial = subject.Problem.Dynamics is Underdamped;
-        int count = paths ?? (1000 * (int)Math.Clamp(Work / 1000 / (steps * (inertial ? 3.0 : 6.0) * subject.Weights), 10, Math.Max(10, 1000 / dimension)));
+        int count = paths ?? (subject.PathsFor(Work, 6 * steps, 10_000, dimension == 1 ? 500_000 : 50_000) / 1000 * 1000);
         var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
         Arrivals arrivals = rollout.Run(subject.Initial.Draw(count, Seeds.Derive(seed, "starts")), Seeds.Derive(seed, "paths"));
         Cost = new Measure("cost", "cost", arrivals.Costs.mean().ToNumber())
@@ -48,9 +47,12 @@ internal sealed class PathCheck
             return;
         }
 
+        double least = 0;
         if (dimension == 1)
         {
-            Measures.Add(OnCells(subject, final, arrivals, wanted));
+            Measure miss = OnCells(subject, final, arrivals, wanted);
+            Measures.Add(miss);
+            least = miss.Value - miss.Noise!.Value - (3 * miss.Error!.Value);
         }
 
         if (Math.Min(reached.shape[0], wanted.shape[0]) < FewestRows)
@@ -63,9 +65,10 @@ internal sealed class PathCheck
         Gap = SampleDistance.Between(reached.narrow(0, 0, Math.Min(reached.shape[0], wanted.shape[0] * 8)), wanted);
         Measures.Add(new Measure("terminal_ks", "terminal KS, beyond noise", Gap.Value));
         Measures.Add(new Measure("least_l1", "terminal L1, from below", discriminant.Distance.Value) { Error = discriminant.Distance.Error });
-        Measures.Add(new Measure("terminal_divergence", "terminal divergence (KL)", discriminant.Divergence.Value) { Error = discriminant.Divergence.Error });
+        Measures.Add(new Measure("terminal_divergence", "terminal KL, from below", discriminant.Divergence.Value) { Error = discriminant.Divergence.Error });
         Measures.Add(new Measure("energy_distance", "energy distance", subject.Units.Length * energy) { Noise = subject.Units.Length * noise });
-        LeastMiss = subject.Problem.Final.Penalty is null ? discriminant.Distance.Value - (3 * discriminant.Distance.Error) : null;
+        Measures.AddRange(PathWeights.Of(subject, Math.Clamp(count / 8, 100, 8000), Seeds.Derive(seed, "weights")));
+        LeastMiss = subject.Problem.Final.Penalty is null ? Math.Max(least, discriminant.Distance.Value - (3 * discriminant.Distance.Error)) : null;
     }
 
     public int Paths { get; }

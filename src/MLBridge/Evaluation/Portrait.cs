@@ -10,14 +10,15 @@ internal sealed class Portrait
     private const int Bins = 96, MostNumbers = 8_000_000;
 
     /// <param name="subject">The bridge.</param>
-    /// <param name="paths">How many paths to walk, if memory allows.</param>
-    public Portrait(Subject subject, int paths)
+    /// <param name="work">The multiplications by weights to spend on paths.</param>
+    /// <param name="mostPaths">The paths to walk if they cost little.</param>
+    public Portrait(Subject subject, double work, int mostPaths)
     {
         using var scope = NewDisposeScope();
         ulong seed = subject.Backend.Seed("portrait");
         Dimension = subject.Units.Dimension;
         Times = new UniformGrid(0, subject.Problem.Horizon, Dimension == 1 ? 31 : 7).Positions();
-        paths = Math.Min(paths, MostNumbers / (Times.Length * subject.Units.StateWidth));
+        int paths = subject.PathsFor(work, 2 * subject.Steps, 256, Math.Min(mostPaths, MostNumbers / (Times.Length * subject.Units.StateWidth)));
         States = subject.Snapshots(Times, paths, seed);
         Wanted = subject.Units.ToUser((subject.Final.HeldOut() ?? subject.Final.Draw(paths, seed)).ToRows());
         Axis = Histogram.Bins(States.Append(Wanted).SelectMany(rows => rows.Column(0).Take(2000)), Bins);

@@ -39,7 +39,11 @@ internal sealed class Report
         }
 
         measures.Add(new Measure("training_error", $"training's own {claim.ErrorName}", claim.Last?.TerminalError ?? double.NaN));
-        measures.Add(new Measure("effective_share", "share of effective paths", claim.Last?.EffectiveShare ?? double.NaN));
+        if (!measures.Exists(measure => measure.Key == "effective_share"))
+        {
+            measures.Add(new Measure("effective_share", "effective paths in training", claim.Last?.EffectiveShare ?? double.NaN));
+        }
+
         measures.RemoveAll(measure => double.IsNaN(measure.Value) && measure.Key is not ("cost" or "terminal_l1"));
 
         // Written so that a figure that is not a number contradicts too.

@@ -32,16 +32,12 @@ internal sealed class Rollout
         Stride second = stepper.Step(program, force, time + (span / 2), span / 2, first.State);
         (fine.Next, fineCost.Next) = (second.State, fineCost.Value + first.Cost + second.Cost);
 
-        // A stepper draws one group of noises for each stretch of time, so a long stretch takes the sum of two short ones.
-        // Any other pairing would be as correct, but noisier.
+        // Each noise of the long step is the scaled sum of its two counterparts in the short ones.
         var scratch = new PathProgram(steps);
         Stride whole = stepper.Step(scratch, force, time, span, coarse.Value);
-        int group = units.Dynamics.Order;
-        Dictionary<Expr, Expr> shared = scratch.Draws.Index().ToDictionary(draw => draw.Item.Node, draw =>
-        {
-            int index = earlier + draw.Index + (draw.Index / group * group);
-            return Math.Sqrt(0.5) * (program.Draws[index].Node + program.Draws[index + group].Node);
-        });
+        Dictionary<Expr, Expr> shared = scratch.Draws.Index().ToDictionary(
+            draw => draw.Item.Node,
+            draw => Math.Sqrt(0.5) * (program.Draws[earlier + draw.Index].Node + program.Draws[earlier + scratch.Draws.Count + draw.Index].Node));
         Expr[] coupled = Graph.Rewrite([whole.State, whole.Cost], (node, args) => shared.GetValueOrDefault(node) ?? node.With(args));
         (coarse.Next, coarseCost.Next) = (coupled[0], coarseCost.Value + coupled[1]);
 

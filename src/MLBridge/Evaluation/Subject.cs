@@ -1,3 +1,5 @@
+using MLBridge.Formulas;
+using MLBridge.Models;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
@@ -10,7 +12,14 @@ namespace MLBridge.Evaluation;
 /// <summary>An end as evaluation sees it, in standard units.</summary>
 /// <param name="Draw">Gives a number of positions, for a seed.</param>
 /// <param name="HeldOut">Gives the samples that training did not learn from; null for a potential.</param>
-internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<Tensor?> HeldOut);
+internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<Tensor?> HeldOut)
+{
+    /// <summary>Minus the logarithm of the normalised density; null for samples.</summary>
+    public Func<Expr, Expr>? Energy { get; init; }
+
+    /// <summary>The standard error of the constant in <see cref="Energy"/>.</summary>
+    public double EnergyError { get; init; }
+}
 
 /// <summary>A force to be judged, with the problem that it is meant to solve.</summary>
 /// <param name="Problem">The problem.</param>
@@ -24,16 +33,25 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<Tensor?> Held
 internal sealed record Subject(
     BridgeProblem Problem, Units Units, Backend Backend, ForceField Force, EndView Initial, EndView Final, int Steps, long Weights)
 {
+    /// <summary>The velocity of the reversed process on its own clock, if one was learnt.</summary>
+    public Func<Clock, Expr, Expr>? Guide { get; init; }
+
     private Walker Field => field ??= Backend.Compile(args => Force(args[0], args[1]), 1, Units.Dimension);
 
     /// <summary>The trainer's drift as it now is.</summary>
     public static Subject Of(Trainer trainer)
     {
-        static EndView View(Boundary end) => new((count, seed) => end.Draw(count, seed), () => end.HeldOut);
+        static EndView View(Boundary end) => new((count, seed) => end.Draw(count, seed), () => end.HeldOut) { Energy = end.Energy, EnergyError = end.Summary.LogNormaliserError };
         int steps = Math.Max(trainer.Drift.SimulationSteps / 2, trainer.History is [.., var last] ? last.Steps : 0);
         long weights = trainer.Drift.parameters().Sum(parameter => parameter.numel());
-        return new Subject(trainer.Problem, trainer.Units, trainer.Backend, trainer.Drift.Force, View(trainer.Initial), View(trainer.Final), steps, weights);
+        return new Subject(trainer.Problem, trainer.Units, trainer.Backend, trainer.Drift.Force, View(trainer.Initial), View(trainer.Final), steps, weights)
+        {
+            Guide = trainer.Scheme.Guide is { } guide ? guide.Velocity : null,
+        };
     }
+
+    /// <summary>How many paths a number of multiplications by weights pays for, within limits. It does not depend on the clock, so reports repeat.</summary>
+    public int PathsFor(double work, double forcesPerPath, int fewest, int most) => (int)Math.Clamp(work / (forcesPerPath * Weights), fewest, Math.Max(fewest, most));
 
     /// <summary>∇U as [time, position], in one dimension and the user's units.</summary>
     public double[,] GradientOnGrid(double[] times, double[] positions) => GradientOnGrid(times, positions, Array.ConvertAll(times, _ => new double[1]));

@@ -10,9 +10,6 @@ internal delegate IEnumerable<(string Tag, byte[] Png, int Width, int Height)> P
 /// <summary>What a run shows in TensorBoard. Training is worth more than its curves, so a failure here only warns.</summary>
 internal sealed class Dashboard : IDisposable
 {
-    /// <summary>The paths behind a picture.</summary>
-    public const int Paths = 4096;
-
     private const int MostHistograms = 24;
 
     private readonly Painter painter;

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Text;
+using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Training;
 
@@ -185,7 +186,7 @@ internal sealed class TrainingRun : IDisposable
     private void Draw(Dashboard? dashboard)
     {
         // Every rank walks its share of the paths.
-        var portrait = new Evaluation.Portrait(Evaluation.Subject.Of(Trainer), Dashboard.Paths);
+        var portrait = new Portrait(Subject.Of(Trainer), work: 4e9, mostPaths: 4096);
         dashboard?.Draw(Iteration, portrait);
     }
 

@@ -3,6 +3,7 @@ using MathNet.Numerics.Distributions;
 using MLBridge.Cli.Plots;
 using MLBridge.Evaluation;
 using MLBridge.Formulas;
+using MLBridge.Models;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
@@ -76,6 +77,29 @@ public class ReportTests
     }
 
     [Fact]
+    public void PathWeightsBoundTheDivergenceTightlyUnderAnExactGuide()
+    {
+        const int Dimension = 3;
+        const double Strength = 1.3;
+        Subject subject = Shifted(Dimension, Strength);
+        (double centre, double length) = (subject.Units.Centre[0], subject.Units.Length);
+
+        // The reversed velocity is −b + σ²∇log p, for the Gaussian that the force really moves.
+        Expr Guide(Clock reversed, Expr z)
+        {
+            Expr mean = Start + (Strength * Shift * reversed.Remaining), spread = Variance + ((FinalVariance - Variance) * reversed.Remaining);
+            return ((-Strength * Shift) - ((FinalVariance - Variance) * (centre + (length * z) - mean) / spread)) / length;
+        }
+
+        Measure[] found = PathWeights.Of(subject with { Guide = Guide }, 4000, 7);
+        double exact = Dimension * Math.Pow((Strength - 1) * Shift, 2) / (2 * FinalVariance);
+        Assert.Equal(exact, found[0].Value, 4 * found[0].Error!.Value);
+
+        // Log-normal weights of variance 2 KL leave the share exp(−2 KL). Its standard error here is about 0.015.
+        Assert.Equal(Math.Exp(-2 * exact), found[1].Value, 0.06);
+    }
+
+    [Fact]
     public void AThermalStateWithInertiaMissesByNoMoreThanNoise()
     {
         const double Mass = 1.4, Tau = 0.5, Stiffness = 1 / (Beta * Variance);
@@ -108,6 +132,22 @@ public class ReportTests
     }
 
     [Fact]
+    public void TheClassifierInventsNoMissAndItsErrorsAreTrue()
+    {
+        const int Trials = 120;
+        using var scope = NewDisposeScope();
+        var random = new Random(5);
+        Tensor Rows(int count) => Normal.Samples(random, 0.4, 1.7).Take(3 * count).Select(Math.Exp).ToArray().ToTensor(count, 3);
+        Discriminant[] found = [.. Enumerable.Range(0, Trials).Select(_ => Discriminant.Between(Rows(900), Rows(300)))];
+
+        foreach (double[] scores in new[] { found.Select(one => one.Divergence), found.Select(one => one.Distance) }.Select(all => all.Select(one => one.Value / one.Error).ToArray()))
+        {
+            Assert.Equal(0, scores.Average(), 4 / Math.Sqrt(Trials));
+            Assert.Equal(1, Math.Sqrt(scores.Average(score => score * score)), 4 / Math.Sqrt(2 * Trials));
+        }
+    }
+
+    [Fact]
     public void EnergyDistanceAgreesWithItsDefinition()
     {
         using var scope = NewDisposeScope();
@@ -130,7 +170,10 @@ public class ReportTests
         End Boltzmann(double mean, double variance) =>
             End.Boltzmann("sum((q - m)^2) * k", new Dictionary<string, double> { ["m"] = mean * length, ["k"] = 1 / (2 * Beta * variance * length * length) });
         EndView View(double mean, double variance) => new(
-            (count, seed) => Normal.Samples(new Random((int)(seed >> 34)), (mean - 0.9) / 1.3, Math.Sqrt(variance) / 1.3).Take(count * dimension).ToArray().ToTensor(count, dimension), () => null);
+            (count, seed) => Normal.Samples(new Random((int)(seed >> 34)), (mean - 0.9) / 1.3, Math.Sqrt(variance) / 1.3).Take(count * dimension).ToArray().ToTensor(count, dimension), () => null)
+        {
+            Energy = z => ((0.9 - mean + (1.3 * z)).SquaredNorm() / (2 * variance)) + (dimension / 2.0 * Math.Log(2 * Math.PI * variance / (1.3 * 1.3))),
+        };
         return new Subject(
             new BridgeProblem(dynamics, Horizon, Boltzmann(Start, Variance), Boltzmann(final.Mean, final.Variance), dimension),
             units,
