@@ -10,6 +10,7 @@ internal sealed class ProgressView(Session session, string errorName)
 {
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private TrainingProgress? last;
+    private (double At, int Iteration) phaseBegan;
     private double lastAt, printedAt, secondsPerIteration;
 
     /// <summary>Runs training, which reports each iteration to the action that it is given.</summary>
@@ -58,9 +59,17 @@ internal sealed class ProgressView(Session session, string errorName)
 
     private string Describe(TrainingProgress progress)
     {
-        // Phases differ in pace, so recent iterations count most. The first one also pays for compilation.
-        double now = clock.Elapsed.TotalSeconds, took = now - lastAt;
-        secondsPerIteration = last is null ? 0 : secondsPerIteration == 0 ? took : (0.85 * secondsPerIteration) + (0.15 * took);
+        // Phases differ in pace, and the first iteration of each also pays for compilation.
+        double now = clock.Elapsed.TotalSeconds;
+        if (progress.Phase != last?.Phase)
+        {
+            phaseBegan = (now, progress.Iteration);
+        }
+        else
+        {
+            secondsPerIteration = (now - phaseBegan.At) / (progress.Iteration - phaseBegan.Iteration);
+        }
+
         (last, lastAt) = (progress, now);
         var left = TimeSpan.FromSeconds(Math.Ceiling(secondsPerIteration * (progress.PlannedIterations - progress.Iteration)));
         string time = secondsPerIteration == 0 ? "" : string.Create(CultureInfo.InvariantCulture, $"  {(int)left.TotalMinutes}:{left.Seconds:00} left");

@@ -49,7 +49,7 @@ internal sealed class EvaluateCommand : Verb
         catch (Exception error) when (output is null && error is IOException or InputException)
         {
             // Someone else's run can be evaluated, though not written to.
-            session.Logger.LogWarning("the plots were not saved: {Cause} Name a folder with --out.", error.Message);
+            session.Logger.LogWarning("the plots were not saved in {Folder}: {Cause}. Name another folder with --out.", folder, DurableFile.Cause(error.InnerException ?? error));
         }
     }
 

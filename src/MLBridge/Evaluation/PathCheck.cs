@@ -41,6 +41,7 @@ internal sealed class PathCheck
         // One path from each held-out row, since more would not be independent.
         arrivals = subject.Initial.HeldOut() is { } unseen ? rollout.Run(unseen, Seeds.Derive(seed, "held out")) : arrivals;
         Tensor reached = arrivals.States, wanted = Wanted(subject, final, count, seed);
+        HeldOutRows = new[] { subject.Initial, subject.Final }.Min(end => end.HeldOut()?.shape[0]);
         if (!double.IsFinite(reached.sum().ToNumber() + Cost.Value))
         {
             LeastMiss = double.PositiveInfinity;
@@ -72,6 +73,9 @@ internal sealed class PathCheck
     }
 
     public int Paths { get; }
+
+    /// <summary>The fewest rows that stand for an end; null between potentials.</summary>
+    public long? HeldOutRows { get; }
 
     public Measure Cost { get; }
 

@@ -7,6 +7,9 @@ namespace MLBridge.Evaluation;
 /// <summary>How good a trained bridge is, by methods that training had no part in. docs/evaluation.md defines the figures.</summary>
 internal sealed class Report
 {
+    /// <summary>With fewer held-out samples than this, a tenth of the mass could be misplaced unseen.</summary>
+    private const int FewRows = 400;
+
     private readonly List<Measure> measures = [];
     private readonly List<string> notes = [];
 
@@ -32,6 +35,7 @@ internal sealed class Report
             var check = new PathCheck(subject, Final, paths, Seeds.Derive(seed, "report"));
             measures.AddRange(check.Measures);
             (leastMiss, gap, Paths) = (check.LeastMiss, check.Gap, check.Paths);
+            Note(check.HeldOutRows < FewRows, $"Only {check.HeldOutRows} samples were held out, so only a large miss of the final end could be seen.");
             if (problem.Dynamics is Underdamped inertial && initial is { IsGaussian: true } && Final is { IsGaussian: true } && problem.Final.Penalty is null)
             {
                 CompareWithGaussian(subject, inertial, initial, Final, check.Cost.Value);
