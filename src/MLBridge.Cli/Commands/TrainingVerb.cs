@@ -2,7 +2,6 @@ using System.CommandLine;
 using System.Diagnostics;
 using Microsoft.Extensions.Logging;
 using MLBridge.Cli.Plots;
-using MLBridge.Evaluation;
 using MLBridge.Runs;
 using MLBridge.Training;
 
@@ -30,10 +29,6 @@ internal abstract class TrainingVerb : Verb
         }
     }
 
-    private static IEnumerable<(string, byte[], int, int)> Paint(Portrait portrait) =>
-        new[] { (Tag: "pictures/density", Figure: PortraitFigures.Density(portrait)), (Tag: "pictures/drift", Figure: PortraitFigures.Drift(portrait)) }
-            .Select(picture => (picture.Tag, picture.Figure.ToPng(), picture.Figure.Width, picture.Figure.Height));
-
     private static string? TrainToEnd(Session session, ComputeFlags compute, Func<Opening> open, int? moreIterations)
     {
         var clock = Stopwatch.StartNew();
@@ -58,7 +53,7 @@ internal abstract class TrainingVerb : Verb
 
         string ranks = session.Ranks.Size > 1 ? $", on each of {session.Ranks.Size} ranks" : "";
         session.Logger.LogInformation("training {Run} with {Backend}{Ranks}", run.Path, trainer.Backend.Description, ranks);
-        new ProgressView(session, trainer.ErrorName).Show(report => run.Train(report, Paint, interruption.Token));
+        new ProgressView(session, trainer.ErrorName).Show(report => run.Train(report, Sketch.All, interruption.Token));
 
         TrainingProgress last = trainer.History[^1];
         session.Logger.Log(

@@ -32,6 +32,13 @@ internal sealed record Figure(int Columns, params IReadOnlyList<Panel> Panels)
         }
     }
 
+    public static byte[] Encode(SKSurface surface)
+    {
+        using SKPixmap pixels = surface.PeekPixels();
+        using SKData png = pixels.Encode(new SKPngEncoderOptions(SKPngEncoderFilterFlags.Up, 3)) ?? throw new IOException("a picture could not be encoded.");
+        return png.ToArray();
+    }
+
     public void Save(string path) => Runs.OutputFile.Write(path, stream => stream.Write(ToPng()));
 
     public byte[] ToPng()
@@ -50,9 +57,7 @@ internal sealed record Figure(int Columns, params IReadOnlyList<Panel> Panels)
                 surface.Canvas.DrawSurface(cell, (i % Columns * PanelSize.Width) + Margin, i / Columns * PanelSize.Height);
             }
 
-            using SKPixmap pixels = surface.PeekPixels();
-            using SKData png = pixels.Encode(new SKPngEncoderOptions(SKPngEncoderFilterFlags.Up, 3)) ?? throw new IOException("a picture could not be encoded.");
-            return png.ToArray();
+            return Encode(surface);
         }
     }
 }

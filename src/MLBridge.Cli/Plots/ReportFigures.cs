@@ -18,7 +18,7 @@ internal static class ReportFigures
         }
         else
         {
-            var portrait = new Portrait(subject, work: 5e10, Math.Min(ReportPaths, report.Paths!.Value));
+            var portrait = new Portrait(subject, work: 5e10, Math.Min(ReportPaths, report.Paths!.Value), moments: subject.Problem.Dimension == 1 ? 31 : 13);
             yield return ("drift", portrait.Dimension == 1 ? PortraitFigures.Protocol(portrait, report.Gaussian) : PortraitFigures.Drift(portrait));
             if (portrait.Dimension == 1)
             {

@@ -5,7 +5,16 @@ namespace MLBridge.Evaluation;
 /// <summary>Densities of samples, for plots, and distances between them on cells of equal mass.</summary>
 internal static class Histogram
 {
-    public static double[] Column(this double[,] rows, int column) => [.. Enumerable.Range(0, rows.GetLength(0)).Select(row => rows[row, column])];
+    public static double[] Column(this double[,] rows, int column)
+    {
+        double[] values = new double[rows.GetLength(0)];
+        for (int row = 0; row < values.Length; row++)
+        {
+            values[row] = rows[row, column];
+        }
+
+        return values;
+    }
 
     /// <summary>The centres of bins that cover all but the farthest of some values, with a margin.</summary>
     public static UniformGrid Bins(IEnumerable<double> values, int count)

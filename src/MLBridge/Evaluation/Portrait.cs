@@ -7,17 +7,18 @@ namespace MLBridge.Evaluation;
 /// <summary>The numbers behind the pictures of a bridge, in the user's units. It holds no tensors, so any thread can draw it.</summary>
 internal sealed class Portrait
 {
-    private const int Bins = 96, MostNumbers = 8_000_000;
+    private const int Bins = 72, MostNumbers = 8_000_000;
 
     /// <param name="subject">The bridge.</param>
     /// <param name="work">The multiplications by weights to spend on paths.</param>
     /// <param name="mostPaths">The paths to walk if they cost little.</param>
-    public Portrait(Subject subject, double work, int mostPaths)
+    /// <param name="moments">The number of times to look.</param>
+    public Portrait(Subject subject, double work, int mostPaths, int moments)
     {
         using var scope = NewDisposeScope();
         ulong seed = subject.Backend.Seed("portrait");
         Dimension = subject.Units.Dimension;
-        Times = new UniformGrid(0, subject.Problem.Horizon, Dimension == 1 ? 31 : 7).Positions();
+        Times = new UniformGrid(0, subject.Problem.Horizon, moments).Positions();
         int paths = subject.PathsFor(work, 2 * subject.Steps, 256, Math.Min(mostPaths, MostNumbers / (Times.Length * subject.Units.StateWidth)));
         States = subject.Snapshots(Times, paths, seed);
         Wanted = subject.Units.ToUser((subject.Final.HeldOut() ?? subject.Final.Draw(paths, seed)).ToRows());

@@ -19,6 +19,9 @@ internal sealed class RunFailedException(string message, Exception cause) : Exce
 /// <summary>A trainer tied to its folder. All ranks hold the same state, and rank 0 alone writes.</summary>
 internal sealed class TrainingRun : IDisposable
 {
+    /// <summary>The least time between pictures. A short training has just one, at its end.</summary>
+    private const double PictureSeconds = 5;
+
     private readonly RunFolder? folder;
     private readonly ComputeOptions compute;
     private readonly Stopwatch clock = Stopwatch.StartNew();
@@ -117,7 +120,7 @@ internal sealed class TrainingRun : IDisposable
     public void Train(Action<TrainingProgress> report, Painter draw, CancellationToken stop)
     {
         using Dashboard? dashboard = folder is null ? null : new Dashboard(folder, Iteration, draw, compute.Logger);
-        double drawAt = 0;
+        double drawAt = clock.Elapsed.TotalSeconds + PictureSeconds;
         Save(dashboard);
         while (true)
         {
@@ -139,7 +142,7 @@ internal sealed class TrainingRun : IDisposable
             {
                 double before = clock.Elapsed.TotalSeconds;
                 Draw(dashboard);
-                drawAt = before + Math.Max(Math.Max(5, before / 4), 30 * (clock.Elapsed.TotalSeconds - before));
+                drawAt = before + Math.Max(Math.Max(PictureSeconds, before / 4), 30 * (clock.Elapsed.TotalSeconds - before));
             }
 
             TrainingProgress progress = Iterate();
@@ -186,7 +189,7 @@ internal sealed class TrainingRun : IDisposable
     private void Draw(Dashboard? dashboard)
     {
         // Every rank walks its share of the paths.
-        var portrait = new Portrait(Subject.Of(Trainer), work: 4e9, mostPaths: 4096);
+        var portrait = new Portrait(Subject.Of(Trainer), work: 2e9, mostPaths: 4096, moments: 13);
         dashboard?.Draw(Iteration, portrait);
     }
 
