@@ -18,6 +18,8 @@ internal static class App
         new PredictCommand(),
         new SampleCommand(),
         new ExportCommand(),
+        new DensityCommand(),
+        new ValueCommand(),
     ];
 
     public static int Run(string[] args, Terminal terminal, Launcher? launcher = null)

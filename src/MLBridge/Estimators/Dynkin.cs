@@ -39,11 +39,11 @@ internal sealed record Dynkin(Units Units, ForceField Force, Objective Objective
 
     public Expr[] Step(Expr[] state, Tick tick) => Advance(state, tick).Next;
 
-    /// <summary>A step, with what it used: the force as a function of a watched position, and the rate of cost.</summary>
+    /// <summary>A step, with what it used: a watched position, and the force and the rate of cost as functions of it.</summary>
     public (Expr[] Next, Expr Position, Expr Force, Expr Rate) Advance(Expr[] state, Tick tick)
     {
         Expr position = state[0].Watch(), force = Force(tick.Start, position).Spread(NoiseWidth);
-        Expr rate = Objective.Running(tick.Start, Expr.Join(state[..Parts]), force);
+        Expr rate = Objective.Running(tick.Start, Expr.Join([position, .. state[1..Parts]]), force);
         return ([.. Move(state, force, tick), state[Parts] + (tick.Span * rate)], position, force, rate);
     }
 

@@ -1,5 +1,6 @@
 using MLBridge.Formulas;
 using MLBridge.Paths;
+using MLBridge.Problems;
 
 namespace MLBridge.Estimators;
 
@@ -31,8 +32,22 @@ internal sealed record WeightedPath(Expr State, Expr LogWeight);
 /// p_t(x) = E[P_i(q₀) e^w]. For the chain of true steps this has no bias, whatever the proposal. With the free proposal
 /// and Euler steps, w falls each step by h‖b‖²/(2σ²) + √h ε·b/σ. The cost is one proposal and one true step each step.
 /// </summary>
-internal static class OverdampedGirsanov
+/// <remarks>As a chain, it walks back from a point with Euler steps of a force, in standard units, and its bias is O(h).</remarks>
+/// <param name="units">σ² and the dimension.</param>
+/// <param name="force">F, for which b = −σ²F/2.</param>
+/// <param name="logInitial">log P_i, as a function of the position.</param>
+/// <param name="time">The time at which the density is wanted.</param>
+/// <param name="start">The point at which it is wanted.</param>
+/// <param name="steering">The proposal's velocity; null for the free proposal.</param>
+internal sealed class OverdampedGirsanov(Units units, ForceField force, Func<Expr, Expr> logInitial, Expr time, Expr start, Steering? steering = null) : IChain
 {
+    public int NoiseWidth => units.Dimension;
+
+    public bool Backward => true;
+
+    /// <summary>q, each component's share of w, and the force at q if the steering may want it.</summary>
+    public Expr[] Initial => [start, Expr.Filled(NoiseWidth, 0), .. steering is null ? [] : new[] { force(time, start).Spread(NoiseWidth) }];
+
     /// <param name="program">Gets the states of the walk.</param>
     /// <param name="variance">σ².</param>
     /// <param name="start">The point of interest.</param>
@@ -42,16 +57,29 @@ internal static class OverdampedGirsanov
     public static WeightedPath Walk(PathProgram program, double variance, Expr start, Expr span, Func<Expr, GaussianStep> proposal, Func<Expr, GaussianStep> truth)
     {
         PathState position = program.State(start), weight = program.State(0);
-        Expr noise = program.Noise(start.Width);
-        GaussianStep taken = proposal(position.Value);
-        Expr kick = Expr.Sqrt(taken.Stretch) * noise;
-        position.Next = position.Value + (span * taken.Velocity) + (Expr.Sqrt(variance * span) * kick);
-
-        // The true step needs the noise −(kick + shift). Written as a difference, the weight loses nothing to rounding.
-        GaussianStep back = truth(position.Next);
-        Expr shift = Expr.Sqrt(span / variance) * (taken.Velocity + back.Velocity), ratio = taken.Stretch / back.Stretch;
-        Expr gain = (((1 - ratio) * noise * noise) + Expr.Log(ratio)) / 2 + (shift * ((-0.5 * shift) - kick) / back.Stretch);
+        (position.Next, Expr gain) = Step(variance, position.Value, span, program.Noise(start.Width), proposal(position.Value), truth);
         weight.Next = weight.Value + gain.Spread(start.Width).Sum();
         return new WeightedPath(position.Value, weight.Value);
+    }
+
+    public Expr[] Step(Expr[] state, Tick tick)
+    {
+        Expr velocity = steering?.Invoke(tick.Start + tick.Span, state[0], state[2]) ?? 0, reached = 0;
+        (Expr position, Expr gain) = Step(units.Variance, state[0], tick.Span, tick.Noise, GaussianStep.Euler(velocity), earlier =>
+            GaussianStep.Euler(-units.Variance / 2 * (reached = force(tick.Start, earlier).Spread(NoiseWidth))));
+        return [position, state[1] + gain, .. steering is null ? [] : new[] { reached }];
+    }
+
+    public Payoff Finish(Expr[] state, Tick end) => new(logInitial(state[0]) + state[1].Sum());
+
+    /// <summary>Where a step leads, and what each component adds to w.</summary>
+    private static (Expr Position, Expr Gain) Step(double variance, Expr position, Expr span, Expr noise, GaussianStep taken, Func<Expr, GaussianStep> truth)
+    {
+        Expr kick = Expr.Sqrt(taken.Stretch) * noise, next = position + (span * taken.Velocity) + (Expr.Sqrt(variance * span) * kick);
+
+        // The true step needs the noise −(kick + shift). Written as a difference, the weight loses nothing to rounding.
+        GaussianStep back = truth(next);
+        Expr shift = Expr.Sqrt(span / variance) * (taken.Velocity + back.Velocity), ratio = taken.Stretch / back.Stretch;
+        return (next, ((((1 - ratio) * noise * noise) + Expr.Log(ratio)) / 2) + (shift * ((-0.5 * shift) - kick) / back.Stretch));
     }
 }

@@ -1,0 +1,144 @@
+using Microsoft.Extensions.Logging;
+using MLBridge.Estimators;
+using MLBridge.Formulas;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Problems;
+using MLBridge.Sampling;
+using static TorchSharp.torch;
+
+namespace MLBridge;
+
+/// <summary>
+/// A system under a given protocol, whose density and value function can be estimated at any point, with no grid.
+/// A state is the position, followed by the momentum if the dynamics are underdamped.
+/// </summary>
+public sealed class DrivenSystem
+{
+    private readonly Dynamics dynamics;
+    private readonly double horizon;
+    private readonly Protocol protocol;
+    private readonly int dimension;
+    private DensityEstimation? densities;
+
+    /// <summary>Sets up a system.</summary>
+    /// <param name="dynamics">How it moves.</param>
+    /// <param name="horizon">The time at which the protocol ends.</param>
+    /// <param name="protocol">What drives it.</param>
+    /// <param name="dimension">The number of position coordinates.</param>
+    /// <exception cref="InputException">A value is out of range, or the protocol does not fit the dimension or the horizon.</exception>
+    public DrivenSystem(Dynamics dynamics, double horizon, Protocol protocol, int dimension = 1)
+    {
+        ArgumentNullException.ThrowIfNull(dynamics);
+        ArgumentNullException.ThrowIfNull(protocol);
+        (this.dynamics, this.horizon, this.protocol) = (dynamics, Guard.Positive(horizon, "horizon"), protocol);
+        this.dimension = Guard.Between(dimension, 1, BridgeProblem.LargestDimension, "dimension");
+        if (protocol.Tabulated is (double from, double to) && (dimension > 1 || from > 1e-6 * horizon || to < (1 - 1e-6) * horizon))
+        {
+            throw new InputException(
+                dimension > 1 ? "a table gives a protocol in one dimension only. Give a formula instead."
+                : FormattableString.Invariant($"the protocol's table runs from t = {from} to {to}. Extend it to cover 0 to {horizon}, or change the horizon."),
+                "protocol.table");
+        }
+
+        protocol.PotentialGradient(Expr.Input(1), Expr.Input(dimension));
+    }
+
+    /// <summary>The distribution at time 0. Densities need it, and it must have a potential.</summary>
+    public End? Initial { get; init; }
+
+    /// <summary>The cost of the final state, as a formula in q, p and t. By default there is none.</summary>
+    public string? TerminalCost { get; init; }
+
+    /// <summary>The cost per unit of time, as a formula in q, p and t. By default, that whose total is the divergence from the free diffusion.</summary>
+    public string? RunningCost { get; init; }
+
+    /// <summary>Values of the other names in the two costs.</summary>
+    public IReadOnlyDictionary<string, double>? Constants { get; init; }
+
+    /// <summary>The seed, the threads and the device, and the logger that receives warnings.</summary>
+    public ComputeOptions Compute { get; init; } = new();
+
+    private Backend Backend => field ??= new Backend(Compute);
+
+    /// <summary>The density at one time and state, by Girsanov's formula.</summary>
+    /// <exception cref="InputException">The point or an option is out of range, or the initial end has no density.</exception>
+    public Estimate Density(double time, double[] at, EstimatorOptions? options = null) => Densities([time], Queries.Single(at), options)[0];
+
+    /// <summary>The density at many points: a time and a row of <paramref name="states"/> each. Their errors of sampling are independent.</summary>
+    /// <inheritdoc cref="Density" path="/exception"/>
+    public IReadOnlyList<Estimate> Densities(double[] times, double[,] states, EstimatorOptions? options = null)
+    {
+        Queries.Check(times, states, horizon, dimension * dynamics.Order);
+        if (densities is null)
+        {
+            End end = Initial?.Checked(dimension, "initial") ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
+            (Units units, Boundary initial) = Boundary.Alone(Backend, dynamics, horizon, end, dimension, "initial");
+            densities = new DensityEstimation(Backend, units, Force(units), initial);
+        }
+
+        return densities.At(times, states, options);
+    }
+
+    /// <summary>The expected cost from one time and state on, by Dynkin's formula, and its gradient.</summary>
+    /// <exception cref="InputException">The point or an option is out of range, a cost does not parse, or the paths do not stay finite.</exception>
+    public ValueEstimate Value(double time, double[] at, EstimatorOptions? options = null) => Values([time], Queries.Single(at), options)[0];
+
+    /// <summary>The value and its gradient at many points: a time and a row of <paramref name="states"/> each.</summary>
+    /// <inheritdoc cref="Value" path="/exception"/>
+    public IReadOnlyList<ValueEstimate> Values(double[] times, double[,] states, EstimatorOptions? options = null)
+    {
+        Queries.Check(times, states, horizon, dimension * dynamics.Order);
+        if (times.Length == 0)
+        {
+            return [];
+        }
+
+        if (Graph.Sorted(protocol.PotentialGradient(Expr.Input(1), Expr.Input(dimension))).Exists(node => node.Op == Op.Less))
+        {
+            Compute.Logger.LogWarning("the protocol has abs, min or max in it. If that makes its force jump with q, the gradients miss the jump: smooth it, as in sqrt(q^2 + 0.01).");
+        }
+
+        Backend backend = Backend;
+
+        // No end sets the units here. They are centred among the points, with the distance that the noise covers.
+        var units = new Units(dynamics, horizon, [.. Enumerable.Range(0, dimension).Select(i => times.Select((_, row) => states[row, i]).Order().ElementAt(times.Length / 2))], 1);
+        units = units with { Length = dynamics is Overdamped ? Math.Sqrt(units.Variance) : units.Speed / Math.Sqrt(1 + (units.Friction / 2)) };
+        Func<Expr, Expr, Expr> terminal = Cost(units, TerminalCost ?? "0", 1), running = Cost(units, RunningCost ?? "0", horizon);
+
+        // Costs in the user's units may lie outside the range of float32, or far from 0.
+        double[][] near = Queries.Exactly(state => Expr.Join(terminal(1, state), running(0.5, state)), Neighbours(units.StateWidth));
+        double offset = double.IsFinite(near[0][0]) ? near[0][0] : 0;
+        double size = near.SelectMany(costs => new[] { costs[0] - offset, costs[1] }).Where(double.IsFinite).Select(Math.Abs).Append(RunningCost is null ? 1 : 0).Max();
+        double scale = size > 0 ? size : 1;
+        Func<Expr, Expr, Expr> last = Safe((_, state) => (terminal(1, state) - offset) / scale, units.StateWidth), rate = Safe((time, state) => running(time, state) / scale, units.StateWidth);
+        var objective = new Objective(state => last(1, state), (time, state, force) => RunningCost is null ? units.CostRate / scale * force.SquaredNorm() : rate(time, state));
+        return new ValueEstimation(backend, units, Force(units), objective, scale, offset).At(times, states, options);
+    }
+
+    /// <summary>The origin, and points around it at distances of order 1.</summary>
+    private static double[][] Neighbours(int width) =>
+        [new double[width], .. Enumerable.Range(0, 32).Select(row => Enumerable.Range(0, width).Select(i => (2 * Seeds.Uniform((ulong)row, i)) - 1).ToArray())];
+
+    /// <summary>A function of a standard time and state, in a form that float32 can evaluate, or else in float64.</summary>
+    private static Func<Expr, Expr, Expr> Safe(Func<Expr, Expr, Expr> function, int width)
+    {
+        using var scope = NewDisposeScope();
+        double[][] points = Neighbours(width);
+        bool inDouble = SafeEnergy.NeedsDouble(state => function(0.4, state), points.SelectMany(point => point).ToArray().ToTensor(points.Length, width));
+        Expr Whole(Expr[] args) => function(args[0], args[1]);
+        Func<Expr[], Expr> safe = inDouble ? Conditioning.InDouble(Whole, 1, width) : Conditioning.Fold(Whole, 1, width);
+        return (time, state) => safe([time, state]);
+    }
+
+    private ForceField Force(Units units) =>
+        new(Safe((time, position) => protocol.PotentialGradient(horizon * time, units.UserPosition(position)) / units.Force, dimension));
+
+    /// <summary>A cost in the user's units times a factor, as a function of a standard time and state.</summary>
+    private Func<Expr, Expr, Expr> Cost(Units units, string text, double factor)
+    {
+        Formula formula = Formula.Parse(text, Constants);
+        return (time, state) => factor * formula.Build(
+            horizon * time, units.UserPosition(state.Slice(0, dimension)), dynamics is Underdamped ? units.Momentum * state.Slice(dimension, dimension) : null);
+    }
+}

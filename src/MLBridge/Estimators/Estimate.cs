@@ -1,0 +1,52 @@
+using System.Globalization;
+
+namespace MLBridge;
+
+/// <summary>A Monte Carlo estimate of one number.</summary>
+public sealed record Estimate
+{
+    internal Estimate(double value, double standardError, double effectivePaths, bool isReliable)
+    {
+        (Value, StandardError, EffectivePaths, IsReliable) = (value, standardError, effectivePaths, isReliable);
+        (LogValue, RelativeError) = (Math.Log(Math.Abs(value)), standardError == 0 ? 0 : standardError / Math.Abs(value));
+    }
+
+    /// <summary>The estimate.</summary>
+    public double Value { get; }
+
+    /// <summary>
+    /// One standard error. It covers the sampling noise, rounding, a density's normalising constant, and whatever bias of
+    /// the time step could be told from the noise.
+    /// </summary>
+    public double StandardError { get; }
+
+    /// <summary>log |<see cref="Value"/>|. For a density it is finite even where the value underflows to 0.</summary>
+    public double LogValue { get; private init; }
+
+    /// <summary>The standard error as a share of the value, which is also the standard error of <see cref="LogValue"/>.</summary>
+    public double RelativeError { get; private init; }
+
+    /// <summary>(Σw)²/Σw² over the paths' weights w: as many equal paths would do as well. With no weights, all paths.</summary>
+    public double EffectivePaths { get; }
+
+    /// <summary>False if too few paths carry the weight, or the time step is too long, for the error bar to be trusted.</summary>
+    public bool IsReliable { get; }
+
+    /// <summary>The value and its standard error.</summary>
+    public override string ToString() => string.Create(CultureInfo.InvariantCulture, $"{Value:G6} ± {StandardError:G2}{(IsReliable ? "" : " (unreliable)")}");
+
+    internal static Estimate FromLogarithm(double log, double error, double effectivePaths, bool isReliable) =>
+        new(Math.Exp(log), Math.Exp(log) * error, effectivePaths, isReliable) { LogValue = log, RelativeError = error };
+}
+
+/// <summary>The value function and its gradient at one point.</summary>
+public sealed class ValueEstimate
+{
+    internal ValueEstimate(Estimate value, Estimate[] gradient) => (Value, Gradient) = (value, gradient);
+
+    /// <summary>The expected cost from the point on.</summary>
+    public Estimate Value { get; }
+
+    /// <summary>Its derivative by each component of the state: the position's, then the momentum's if there is one.</summary>
+    public IReadOnlyList<Estimate> Gradient { get; }
+}

@@ -1,0 +1,174 @@
+using MLBridge.Formulas;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Problems;
+using MLBridge.Sampling;
+using static TorchSharp.torch;
+
+namespace MLBridge.Estimators;
+
+/// <summary>
+/// Steerings for Girsanov paths under any protocol. The ideal one is v(∇log p − e/2), where v is the variance rate of the
+/// noisy coordinate and e is the score of equilibrium along it: −F for a position, −p for a momentum. A cloud of particles
+/// is run forward once, and its score is fitted at a number of times, between which the fits are interpolated.
+/// A poor guide costs variance, and never adds bias.
+/// </summary>
+internal sealed class Guides
+{
+    private const int Bumps = 11, LargestDimension = 128, MostSubsteps = 256;
+
+    private readonly Units units;
+    private readonly Func<Expr, Expr> energy;
+    private readonly double[] times;
+    private readonly Knot[] knots;
+    private readonly int d;
+    private readonly bool inertial;
+
+    public Guides(Backend backend, Units units, ForceField force, Boundary initial)
+    {
+        (this.units, energy, d, inertial) = (units, initial.Energy!, units.Dimension, units.Dynamics is Underdamped);
+        times = TimeGrid.Crowded(0, 1, d <= 8 ? 96 : 48).Times;
+        knots = new Knot[times.Length];
+
+        using var scope = NewDisposeScope();
+        ulong seed = backend.Seed("guides");
+        int particles = 2 * d * (d > LargestDimension ? 1 : Math.Clamp(512 * units.StateWidth, 8192, 32768) / (2 * d));
+        Tensor axes = backend.Place(eye(d).repeat(particles / d, 1));
+        Walker probe = backend.Compile(args => Probe(force, args[0], args[1], args[2]), units.StateWidth, d, 1 + FrameWidth);
+        Dictionary<int, Walker> movers = [];
+
+        var start = new PathProgram();
+        start.Output(IStepper.For(units).Thermal(start, start.Input(d)));
+        Tensor cloud = backend.Compile(start).Run([initial.Draw(particles, seed)], seed)[0];
+        for (int k = 0; k < times.Length; k++)
+        {
+            using var inner = NewDisposeScope();
+            double[] frame = Frame(cloud);
+            Tensor Shared(params double[] values) => values.ToTensor(1, values.Length).expand(particles, -1);
+            knots[k] = Fit(frame, probe.Map(cloud, axes, Shared([times[k], .. frame])).cpu().to(float64).nan_to_num(0, 0, 0));
+            if (k + 1 < times.Length)
+            {
+                double span = times[k + 1] - times[k];
+                Tensor moved, finite;
+                int substeps = (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Clamp(6 * knots[k].Rate * span, 1, MostSubsteps));
+                do
+                {
+                    Walker mover = movers.GetValueOrDefault(substeps) ?? (movers[substeps] = backend.Compile(Mover(force, substeps)));
+                    moved = mover.Run([cloud, Shared(times[k], span / substeps)], Seeds.Derive(seed, k))[0];
+                    finite = moved.abs().lt(1e12).all(1, keepdim: true);
+                }
+                while (!finite.all().item<bool>() && (substeps *= 4) <= MostSubsteps);
+                cloud.copy_(where(finite, moved, cloud));
+            }
+        }
+    }
+
+    /// <summary>
+    /// The full fit, which is best in the bulk; a linear velocity, which is exact for linear forces and pulls paths back
+    /// from anywhere; and the velocity of equilibrium, which suits slow protocols and far tails.
+    /// </summary>
+    public Steering[] All => d > LargestDimension ? [Relaxing] : [Fitted, Linear, Relaxing];
+
+    private double VarianceRate => inertial ? 2 * units.Friction : units.Variance;
+
+    private int FrameWidth => 2 * (units.StateWidth + d);
+
+    private int LinearCount => d > LargestDimension ? 0 : units.StateWidth;
+
+    private int ForceCount => d <= 32 ? 2 * d : 0;
+
+    private int BumpCount => d <= 3 ? Bumps * units.StateWidth : 0;
+
+    /// <summary>A number of steps up to a time with which even the coarsest of the coupled chains should be stable.</summary>
+    public int StableSteps(double time)
+    {
+        double rate = Math.Max(knots.Take(1 + times.Count(knot => knot < time)).Max(knot => knot.Rate), inertial ? units.Friction : 0);
+        return (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Clamp(8 * rate * time, 2 * MonteCarlo.FewestSteps, MonteCarlo.MostSteps / 4));
+    }
+
+    private Expr Equilibrium(Expr state, Expr force) => -(inertial ? state.Slice(d, d) : force);
+
+    private Expr Relaxing(Expr time, Expr state, Expr force) => VarianceRate / 2 * Equilibrium(state, force);
+
+    private Expr Fitted(Expr time, Expr state, Expr force) => Relaxing(time, state, force) + Series(time, state, force, knot => knot.Full);
+
+    private Expr Linear(Expr time, Expr state, Expr force) => Series(time, state, force, knot => knot.Linear);
+
+    /// <summary>v times a fit, at times that all paths share.</summary>
+    private Expr Series(Expr time, Expr state, Expr force, Func<Knot, double[]> fit)
+    {
+        (int Knot, double Share)[] places = Array.ConvertAll(time.Numbers!.Values, t =>
+        {
+            int found = Array.BinarySearch(times, t), k = Math.Clamp(found < 0 ? ~found : found, 1, times.Length - 1) - 1;
+            return (k, (t - times[k]) / (times[k + 1] - times[k]));
+        });
+        Expr Between(Func<Knot, double[]> table, int start, int width, double factor) => Expr.Constant(Numbers.Tabulate(places.Length, width, (step, i) =>
+            factor * double.Lerp(table(knots[places[step].Knot])[start + i], table(knots[places[step].Knot + 1])[start + i], places[step].Share)));
+
+        return Features(state, force, Between(knot => knot.Frame, 0, FrameWidth, 1)).Take((fit(knots[0]).Length / d) - 1).Index().Aggregate(
+            Between(fit, 0, d, VarianceRate), (sum, feature) => sum + (Between(fit, (feature.Index + 1) * d, d, VarianceRate) * feature.Item));
+    }
+
+    /// <summary>The cloud's mean and standard deviation in state space, then the least position and the range of positions.</summary>
+    private double[] Frame(Tensor cloud)
+    {
+        Tensor columns = cloud.t().to(float64).contiguous(), low = columns.narrow(0, 0, d).amin([1]);
+        return cat([columns.mean([1]), columns.std(1) + 1e-9, low, columns.narrow(0, 0, d).amax([1]) - low + 1e-9]).ToDoubles();
+    }
+
+    /// <summary>
+    /// The standardised state; the force and the initial end's force, which hold the exact score early and late; and in
+    /// few dimensions, smooth bumps across the cloud, which tell wells apart and vanish outside it.
+    /// </summary>
+    private IEnumerable<Expr> Features(Expr state, Expr force, Expr frame)
+    {
+        int width = units.StateWidth;
+        Expr standard = (state - frame.Slice(0, width)) / frame.Slice(width, width), position = state.Slice(0, d);
+        Expr across = (position - frame.Slice(2 * width, d)) * ((Bumps - 1) / 2.0 / frame.Slice((2 * width) + d, d));
+        Expr forces = Expr.Join(force, Expr.FiniteOr(Calculus.Gradient(energy, position), 0));
+        Expr Feature(int k)
+        {
+            Expr gap = across[k / Bumps % d] - (k % Bumps / 2.0), cap = Expr.Max(1 - (gap * gap), 0);
+            return cap * cap * (k < Bumps * d ? 1 : standard[k / Bumps]);
+        }
+
+        return [
+            .. Enumerable.Range(0, LinearCount).Select(i => standard[i]),
+            .. Enumerable.Range(0, ForceCount).Select(i => forces[i]),
+            .. Enumerable.Range(0, BumpCount).Select(Feature),
+        ];
+    }
+
+    /// <summary>For one particle: ‖∇F‖² along an axis, e, the features, and their derivatives along the noisy coordinate's axis.</summary>
+    private Expr Probe(ForceField force, Expr state, Expr axis, Expr shared)
+    {
+        Expr x = state.Watch(), f = force(shared[0], x.Slice(0, d)).Spread(d), still = Expr.Filled(d, 0);
+        Expr[] features = [.. Features(x, f, shared.Slice(1, FrameWidth))];
+        Expr known = Expr.Join(Calculus.Push(f, x, inertial ? Expr.Join(axis, still) : axis).SquaredNorm(), Equilibrium(x, f));
+        return features.Length == 0 ? known : Expr.Join(known, Expr.Join(features), Calculus.Push(Expr.Join(features), x, inertial ? Expr.Join(still, axis) : axis));
+    }
+
+    private Knot Fit(double[] frame, Tensor probed)
+    {
+        double curvature = Math.Sqrt(probed.select(1, 0).mean().ToNumber()), rate = inertial ? units.Speed * Math.Sqrt(curvature) : units.Variance / 2 * curvature;
+        int all = LinearCount + ForceCount + BumpCount;
+        double[] Solve(double share, params (int Count, double, double)[] blocks) => blocks.Sum(block => block.Count) is > 0 and var count
+            ? ScoreFit.Coefficients(probed.narrow(1, 1 + d, count), probed.narrow(1, 1 + d + all, count), share * probed.narrow(1, 1, d), blocks)
+            : [];
+        return new Knot(frame, Solve(1, (LinearCount, 0, 1e-9), (ForceCount, 1e-3, 1e-9), (BumpCount, 0, 1e-3)), Solve(0.5, (LinearCount, 0, 1e-9)), rate);
+    }
+
+    /// <summary>Moves particles on from a time, given with the length of a step.</summary>
+    private PathProgram Mover(ForceField force, int steps)
+    {
+        var program = new PathProgram(steps);
+        PathState state = program.State(program.Input(units.StateWidth));
+        Expr clock = program.Input(2), time = clock[0] + (Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n)) * clock[1]);
+        state.Next = IStepper.For(units).Step(program, force, time, clock[1], state.Value).State;
+        program.Output(state.Value);
+        return program;
+    }
+
+    /// <summary>What was found at one time. The rate is that at which the force bends paths.</summary>
+    private sealed record Knot(double[] Frame, double[] Full, double[] Linear, double Rate);
+}
