@@ -36,7 +36,8 @@ internal sealed record Reading(double Value, double Noise, double Bias, double B
         double Largest(int level) => Enumerable.Range(0, tally.Values).Max(value => Math.Abs(Mean(value, level)) + Deviation(value, level));
 
         // A chain whose step is too long to be stable differs from the others by orders of magnitude.
-        double[] floors = [.. Enumerable.Range(0, levels).Select(level => 1e-4 * Math.Min(Largest(0), Largest(level)))];
+        double largest = Largest(0);
+        double[] floors = [.. Enumerable.Range(0, levels).Select(level => 1e-4 * Math.Min(largest, Largest(level)))];
         bool Agrees(int value, int level)
         {
             double calm = Math.Min(Deviation(value, 0), Deviation(value, level)) + floors[level], small = Math.Min(Math.Abs(Mean(value, 0)), Math.Abs(Mean(value, level)));
@@ -44,8 +45,7 @@ internal sealed record Reading(double Value, double Noise, double Bias, double B
         }
 
         return [.. Enumerable.Range(0, tally.Values).Select(value => Combine(
-            [.. Enumerable.Range(0, levels).Select(level => Mean(value, level))], mix => Noise(value, mix), level => Agrees(value, level),
-            Math.Abs(Mean(value, 0)) + Deviation(value, 0)))];
+            [.. Enumerable.Range(0, levels).Select(level => Mean(value, level))], mix => Noise(value, mix), level => Agrees(value, level), largest))];
     }
 
     /// <summary>The standard error with the bias that stands out from its own noise, and with a relative error of rounding.</summary>
