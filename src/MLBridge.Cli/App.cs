@@ -20,6 +20,8 @@ internal static class App
         new ExportCommand(),
         new DensityCommand(),
         new ValueCommand(),
+        new ReferenceCommand(),
+        new FiguresCommand(),
     ];
 
     public static int Run(string[] args, Terminal terminal, Launcher? launcher = null)

@@ -5,7 +5,6 @@ using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Sampling;
-using static TorchSharp.torch;
 
 namespace MLBridge;
 
@@ -33,15 +32,7 @@ public sealed class DrivenSystem
         ArgumentNullException.ThrowIfNull(protocol);
         (this.dynamics, this.horizon, this.protocol) = (dynamics, Guard.Positive(horizon, "horizon"), protocol);
         this.dimension = Guard.Between(dimension, 1, BridgeProblem.LargestDimension, "dimension");
-        if (protocol.Tabulated is (double from, double to) && (dimension > 1 || from > 1e-6 * horizon || to < (1 - 1e-6) * horizon))
-        {
-            throw new InputException(
-                dimension > 1 ? "a table gives a protocol in one dimension only. Give a formula instead."
-                : FormattableString.Invariant($"the protocol's table runs from t = {from} to {to}. Extend it to cover 0 to {horizon}, or change the horizon."),
-                "protocol.table");
-        }
-
-        protocol.PotentialGradient(Expr.Input(1), Expr.Input(dimension));
+        protocol.Check(dimension, horizon);
     }
 
     /// <summary>The distribution at time 0. Densities need it, and it must have a potential.</summary>
@@ -74,7 +65,7 @@ public sealed class DrivenSystem
         {
             End end = Initial?.Checked(dimension, "initial") ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
             (Units units, Boundary initial) = Boundary.Alone(Backend, dynamics, horizon, end, dimension, "initial");
-            densities = new DensityEstimation(Backend, units, Force(units), initial);
+            densities = new DensityEstimation(Backend, units, protocol.Force(units), initial);
         }
 
         return densities.At(times, states, options);
@@ -94,7 +85,7 @@ public sealed class DrivenSystem
             return [];
         }
 
-        if (Graph.Sorted(protocol.PotentialGradient(Expr.Input(1), Expr.Input(dimension))).Exists(node => node.Op == Op.Less))
+        if (protocol.HasKinks(dimension))
         {
             Compute.Logger.LogWarning("the protocol has abs, min or max in it. If that makes its force jump with q, the gradients miss the jump: smooth it, as in sqrt(q^2 + 0.01).");
         }
@@ -107,32 +98,15 @@ public sealed class DrivenSystem
         Func<Expr, Expr, Expr> terminal = Cost(units, TerminalCost ?? "0", 1), running = Cost(units, RunningCost ?? "0", horizon);
 
         // Costs in the user's units may lie outside the range of float32, or far from 0.
-        double[][] near = Queries.Exactly(state => Expr.Join(terminal(1, state), running(0.5, state)), Neighbours(units.StateWidth));
+        double[][] near = Queries.Exactly(state => Expr.Join(terminal(1, state), running(0.5, state)), SafeFunction.Neighbours(units.StateWidth));
         double offset = double.IsFinite(near[0][0]) ? near[0][0] : 0;
         double size = near.SelectMany(costs => new[] { costs[0] - offset, costs[1] }).Where(double.IsFinite).Select(Math.Abs).Append(RunningCost is null ? 1 : 0).Max();
         double scale = size > 0 ? size : 1;
-        Func<Expr, Expr, Expr> last = Safe((_, state) => (terminal(1, state) - offset) / scale, units.StateWidth), rate = Safe((time, state) => running(time, state) / scale, units.StateWidth);
+        Func<Expr, Expr, Expr> last = SafeFunction.Of((_, state) => (terminal(1, state) - offset) / scale, units.StateWidth);
+        Func<Expr, Expr, Expr> rate = SafeFunction.Of((time, state) => running(time, state) / scale, units.StateWidth);
         var objective = new Objective(state => last(1, state), (time, state, force) => RunningCost is null ? units.CostRate / scale * force.SquaredNorm() : rate(time, state));
-        return new ValueEstimation(backend, units, Force(units), objective, scale, offset).At(times, states, options);
+        return new ValueEstimation(backend, units, protocol.Force(units), objective, scale, offset).At(times, states, options);
     }
-
-    /// <summary>The origin, and points around it at distances of order 1.</summary>
-    private static double[][] Neighbours(int width) =>
-        [new double[width], .. Enumerable.Range(0, 32).Select(row => Enumerable.Range(0, width).Select(i => (2 * Seeds.Uniform((ulong)row, i)) - 1).ToArray())];
-
-    /// <summary>A function of a standard time and state, in a form that float32 can evaluate, or else in float64.</summary>
-    private static Func<Expr, Expr, Expr> Safe(Func<Expr, Expr, Expr> function, int width)
-    {
-        using var scope = NewDisposeScope();
-        double[][] points = Neighbours(width);
-        bool inDouble = SafeEnergy.NeedsDouble(state => function(0.4, state), points.SelectMany(point => point).ToArray().ToTensor(points.Length, width));
-        Expr Whole(Expr[] args) => function(args[0], args[1]);
-        Func<Expr[], Expr> safe = inDouble ? Conditioning.InDouble(Whole, 1, width) : Conditioning.Fold(Whole, 1, width);
-        return (time, state) => safe([time, state]);
-    }
-
-    private ForceField Force(Units units) =>
-        new(Safe((time, position) => protocol.PotentialGradient(horizon * time, units.UserPosition(position)) / units.Force, dimension));
 
     /// <summary>A cost in the user's units times a factor, as a function of a standard time and state.</summary>
     private Func<Expr, Expr, Expr> Cost(Units units, string text, double factor)

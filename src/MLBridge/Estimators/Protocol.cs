@@ -1,20 +1,21 @@
 using MLBridge.Estimators;
 using MLBridge.Formulas;
+using MLBridge.Paths;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using static TorchSharp.torch;
 
 namespace MLBridge;
 
-/// <summary>A potential U(t, q) that drives a system, in the user's units. A trained protocol is a <c>Bridge</c>.</summary>
+/// <summary>A potential U(t, q) that drives a system, in the user's units. A trained protocol is a <see cref="Bridge"/>.</summary>
 public sealed class Protocol
 {
-    private Protocol(Func<Expr, Expr, Expr> gradient) => PotentialGradient = gradient;
+    private readonly Func<Expr, Expr, Expr>? gradient;
+    private readonly (double[] Times, double[] Positions, double[,] Values) table;
 
-    /// <summary>∇U as a function of the time and the position.</summary>
-    internal Func<Expr, Expr, Expr> PotentialGradient { get; }
+    private Protocol(Func<Expr, Expr, Expr> gradient) => this.gradient = gradient;
 
-    /// <summary>The times that a table covers; null for a protocol that holds at all times and in any dimension.</summary>
-    internal (double From, double To)? Tabulated { get; private init; }
+    private Protocol(double[] times, double[] positions, double[,] values) => table = (times, positions, values);
 
     /// <summary>U as a formula, such as <c>q^4 / 4 - t * q^2</c>.</summary>
     /// <param name="potential">A formula in t and q, or in q's components q1, q2, ….</param>
@@ -59,32 +60,36 @@ public sealed class Protocol
             throw new InputException("the protocol's table is not a grid. Give rising times, two or more rising positions, and a finite value for each pair.", "protocol.table");
         }
 
-        TorchRuntime.Load();
-        using var scope = NewDisposeScope();
-        Tensor[] table = [.. new[] { times.ToTensor(), positions.ToTensor(), gradient.ToTensor().flatten() }.Select(part => part.DetachFromDisposeScope())];
-        return new Protocol((time, position) => Expr.Call(args => Interpolate(Array.ConvertAll(table, part => part.to(args[0].device)), args[0], args[1]), 1, time, position))
-        {
-            Tabulated = times.Length == 1 ? (double.NegativeInfinity, double.PositiveInfinity) : (times[0], times[^1]),
-        };
+        Guard.Require(gradient.Length <= BilinearTable.MostValues, gradient.Length, "protocol.table", $"a table of at most {BilinearTable.MostValues} values");
+        return new Protocol([.. times], [.. positions], (double[,])gradient.Clone());
     }
 
-    private static Tensor Interpolate(Tensor[] table, Tensor time, Tensor position)
+    /// <exception cref="InputException">The protocol does not fit the dimension or cover the horizon.</exception>
+    internal void Check(int dimension, double horizon)
     {
-        static (Tensor Cell, Tensor Share) Locate(Tensor nodes, Tensor x)
+        if (gradient is not null)
         {
-            Tensor cell = (searchsorted(nodes, x.detach().contiguous(), right: true) - 1).clamp(0, nodes.shape[0] - 2), left = nodes.take(cell);
-            return (cell, (x - left) / (nodes.take(cell + 1) - left));
+            gradient(Expr.Input(1), Expr.Input(dimension));
         }
-
-        (Tensor column, Tensor across) = Locate(table[1], position);
-        Tensor Row(Tensor start) => table[2].take(start).lerp(table[2].take(start + 1), across);
-        if (table[0].shape[0] == 1)
+        else if (dimension > 1)
         {
-            return Row(column);
+            throw new InputException("a table gives a protocol in one dimension only. Give a formula instead.", "protocol.table");
         }
-
-        (Tensor row, Tensor later) = Locate(table[0], time);
-        Tensor corner = (row * table[1].shape[0]) + column;
-        return Row(corner).lerp(Row(corner + table[1].shape[0]), later);
+        else if (table.Times is [var from, .., var to] && (from > 1e-5 * horizon || to < (1 - 1e-5) * horizon))
+        {
+            throw new InputException(
+                FormattableString.Invariant($"the protocol's table runs from t = {from} to {to}. Extend it to cover 0 to {horizon}, or change the horizon."), "protocol.table");
+        }
     }
+
+    /// <summary>Whether the formula has abs, min or max in it, so that its force may jump.</summary>
+    internal bool HasKinks(int dimension) => gradient is not null && Graph.Sorted(gradient(Expr.Input(1), Expr.Input(dimension))).Exists(node => node.Op == Op.Less);
+
+    /// <summary>∇U in standard units.</summary>
+    internal ForceField Force(Units units) => gradient is not null
+        ? new ForceField(SafeFunction.Of((time, position) => gradient(units.Horizon * time, units.UserPosition(position)) / units.Force, units.Dimension))
+        : new BilinearTable(
+            table.Times.Length == 1 ? [0, 1] : Array.ConvertAll(table.Times, time => time / units.Horizon),
+            Array.ConvertAll(table.Positions, position => (position - units.Centre[0]) / units.Length),
+            (n, i) => table.Values[n % table.Times.Length, i] / units.Force).At;
 }

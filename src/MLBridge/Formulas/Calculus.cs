@@ -82,6 +82,7 @@ internal static class Calculus
     private static Expr Tangent(Expr node, Expr?[] tangents) => node.Op switch
     {
         Op.Sum or Op.Slice or Op.Join or Op.LinearTransposed => node.With([.. node.Args.Select((arg, i) => tangents[i] ?? Filled(arg.Width, 0))]),
+        Op.Lookup => 0,
         Op.Linear => tangents[0]!.Through(((Layer)node.Data!).Unbiased),
         _ => tangents
             .Select((tangent, i) => tangent is null ? 0 : node.Op == Op.Call ? Autograd.Push(node, i, tangent) : Chain(node, i, tangent))
@@ -94,6 +95,7 @@ internal static class Calculus
         Op.Join => adjoint.Slice(node.Args.Take(index).Sum(arg => arg.Width), node.Args[index].Width),
         Op.Linear => adjoint.BackThrough((Layer)node.Data!),
         Op.LinearTransposed => adjoint.Through((Layer)node.Data!),
+        Op.Lookup => 0,
         Op.Call => Autograd.Pull(node, index, adjoint),
         _ when node.Args[index].Width == 1 => Chain(node, index, adjoint).Spread(node.Width).Sum(),
         _ => Chain(node, index, adjoint).Spread(node.Width),

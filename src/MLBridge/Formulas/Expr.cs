@@ -20,7 +20,7 @@ internal sealed partial class Expr
 
     public Expr[] Args { get; }
 
-    /// <summary>A constant's <see cref="Numbers"/>, a slice's start, a <see cref="Layer"/>, or a call's function.</summary>
+    /// <summary>A constant's <see cref="Numbers"/>, a slice's start, a <see cref="Layer"/>, a <see cref="StepTable"/>, or a call's function.</summary>
     public object? Data { get; }
 
     public bool IsComponentwise => Op >= Op.Identity;
@@ -114,6 +114,7 @@ internal sealed partial class Expr
         Op.Sum => args[0].Sum(),
         Op.Slice => args[0].Slice((int)Data!, Width),
         Op.Join => Join(args),
+        Op.Lookup => args[0].LookUp((StepTable)Data!),
         Op.Linear or Op.LinearTransposed or Op.Call => new Expr(Op, Width, args, Data),
         _ => Componentwise(Op, args),
     };

@@ -13,6 +13,7 @@ internal enum Op
     Linear,
     LinearTransposed,
     Call,
+    Lookup,
 
     // From here on, each component depends only on the same component of the arguments.
     Identity,

@@ -78,6 +78,7 @@ internal sealed class TensorEvaluator
         Op.Linear => nn.functional.linear(x[0], Here(((Layer)node.Data!).Weight), ((Layer)node.Data!).Bias is { } bias ? Here(bias) : null),
         Op.LinearTransposed => x[0].matmul(Here(((Layer)node.Data!).Weight)),
         Op.Call => Here(((Func<Tensor[], Tensor>)node.Data!)(Array.ConvertAll(x, part => part.expand(paths, -1)))).reshape(paths, node.Width),
+        Op.Lookup => ((StepTable)node.Data!).Read(x[0]),
         Op.Identity => x[0].expand(-1, node.Width),
         Op.Add => x[0] + x[1],
         Op.Subtract => x[0] - x[1],

@@ -11,7 +11,7 @@ public class ConvergenceTests
     [InlineData(nameof(Trap), "density", true)]
     [InlineData(nameof(Trap), "value", false)]
     [InlineData(nameof(Trap), "gradient", false)]
-    [InlineData(nameof(Trap), "pathwise", true)]
+    [InlineData(nameof(Turning), "pathwise", true)]
     [InlineData(nameof(Inertial), "density", false)]
     [InlineData(nameof(Inertial), "density", true)]
     [InlineData(nameof(Inertial), "gradient", false)]
@@ -21,7 +21,10 @@ public class ConvergenceTests
         double[] steps = [8, 16, 32];
         double[] misses = Array.ConvertAll(steps, count => Math.Abs(Miss(
             Named(name), quantity, new EstimatorOptions { Paths = quantity == "pathwise" ? 100 : 600_000, Step = 0.8 / count, Extrapolate = extrapolate }).Miss));
-        Assert.Equal(extrapolate ? -2 : -1, Fit.Line([.. steps.Select(count => Math.Log(count))], [.. misses.Select(miss => Math.Log(miss))]).B, 0.35);
+        double order = -Fit.Line([.. steps.Select(count => Math.Log(count))], [.. misses.Select(miss => Math.Log(miss))]).B;
+
+        // The next order still adds to the bias of the longest steps.
+        Assert.InRange(order, extrapolate ? 1.7 : 0.8, extrapolate ? 2.7 : 1.35);
     }
 
     [Fact]
@@ -54,7 +57,7 @@ public class ConvergenceTests
     [Fact]
     public void TheBiasOfALongStepIsInTheErrorBar()
     {
-        (double miss, double error) = Miss(Trap, "pathwise", new EstimatorOptions { Paths = 100, Step = 0.05 });
+        (double miss, double error) = Miss(Turning, "pathwise", new EstimatorOptions { Paths = 100, Step = 0.05 });
         Assert.InRange(Math.Abs(miss) / error, 0.5, 2);
         Assert.False(Trap.System.Value(0, [0.4], new EstimatorOptions { Step = 0.5 }).Value.IsReliable);
     }

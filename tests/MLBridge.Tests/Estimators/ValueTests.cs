@@ -139,6 +139,20 @@ public class ValueTests
         Assert.All(found.SelectMany(pair => pair.Zip(found[0])), pair => Assert.Equal(pair.Second, pair.First, 1e-9));
     }
 
+    [Theory]
+    [InlineData(BackendKind.Simd)]
+    [InlineData(BackendKind.Tensor)]
+    public void AnUnevenTableFollowsItsNonlinearForce(BackendKind backend)
+    {
+        const double Offset = 3000;
+        double[] positions = [.. Enumerable.Range(-300, 601).Select(i => Offset + Math.Sinh(i / 150.0))];
+        Estimate Slope(Protocol protocol) => new DrivenSystem(new Overdamped(2.5, 0.7), 0.9, protocol) { TerminalCost = "q", Compute = new ComputeOptions { Backend = backend } }
+            .Value(0.1, [Offset + 0.4], new EstimatorOptions { Paths = 1000, Step = 0.05 }).Gradient[0];
+        Estimate exact = Slope(Protocol.FromFormula("(q - 3000)^2 - cos(2 * (q - 3000))"));
+        double[,] table = References.FokkerPlanckTests.Batched((_, q) => (2 * (q - Offset)) + (2 * Math.Sin(2 * (q - Offset))))([0], positions);
+        Assert.Equal(exact.Value, Slope(Protocol.FromTable([0], positions, table)).Value, exact.StandardError / 10);
+    }
+
     [Fact]
     public void AStiffStartGetsEnoughStepsOrAClearRefusal()
     {

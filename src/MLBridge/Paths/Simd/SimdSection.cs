@@ -131,6 +131,7 @@ internal sealed unsafe class SimdSection<T>
             Op.Sum => [Total(source, target, node.Args[0].Width, lanes)],
             Op.Join => [.. node.Args.Select(part => Move(places[part], (target += part.Width * lanes) - (part.Width * lanes), part.Width * lanes))],
             Op.Linear or Op.LinearTransposed => [Multiply(node, source, target)],
+            Op.Lookup => [memory => ((StepTable)node.Data!).Read(memory + source, memory + target, lanes)],
             _ => [Fuse(stage, results)],
         };
     }
