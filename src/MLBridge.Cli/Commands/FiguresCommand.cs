@@ -60,5 +60,11 @@ internal sealed class FiguresCommand : Verb
         session.Logger.LogInformation("the pictures and tables are in {Folder}", folder);
     }
 
-    private static TrainingOptions PublishedTraining() => Config.Parse(InitCommand.Text("paper-as-published"), "paper-as-published.yaml", []).Training;
+    /// <summary>The paper's network and schedule, from the example config that the program carries.</summary>
+    private static TrainingOptions PublishedTraining()
+    {
+        const string Name = "configs/paper-as-published.yaml";
+        using var reader = new StreamReader(typeof(FiguresCommand).Assembly.GetManifestResourceStream(Name) ?? throw new FileNotFoundException($"this build lacks {Name}."));
+        return Config.Parse(reader.ReadToEnd(), Name, []).Training;
+    }
 }

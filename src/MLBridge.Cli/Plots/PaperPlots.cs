@@ -18,7 +18,8 @@ internal static class PaperPlots
     })])
     { PanelSize = (620, 400) };
 
-    public static Figure Density(PaperFigure data) => new(3, [.. data.Times.Select(time => Compared(data, time, "density", "girsanov", "Girsanov"))]);
+    public static Figure Density(PaperFigure data) => new(3, [.. data.Times.Select(time => Compared(data, time, "density", "girsanov", "free paths")
+        .Line(data["q", time], data["steered", time], Label(data, time, "steered paths"), colour: 2, width: 1.5f))]);
 
     public static Figure ValueGradient(PaperFigure data) => new(3, [.. data.Times.Select(time => Compared(data, time, "∇V", "bel", "BEL"))]);
 
@@ -33,7 +34,7 @@ internal static class PaperPlots
             .Line(nodes, [.. pick(data[axis + "_marginal", time])], Label(data, time, "Girsanov"), dashed: true);
         return new[]
         {
-            At(time, "p").Map(q, p, CreateMatrix.DenseOfRowArrays(data["girsanov", time].Chunk(p.Length)).ToArray(), "density"),
+            new Panel(string.Create(CultureInfo.InvariantCulture, $"joint density, t = {time}"), "q", "p").Map(q, p, CreateMatrix.DenseOfRowArrays(data["girsanov", time].Chunk(p.Length)).ToArray(), ""),
             Marginal("q", q, column => column.Chunk(p.Length).Select(row => row[0])),
             Marginal("p", p, column => column.Take(p.Length)),
         };

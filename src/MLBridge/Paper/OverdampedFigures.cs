@@ -21,19 +21,24 @@ internal sealed class OverdampedFigures(bool quick, ComputeOptions compute)
     /// <summary>The exact force, at every time that a path passes.</summary>
     private Protocol ExactProtocol => field ??= Tabulate(Settings.Spaced(0, Horizon, 1 + TimeGrid.StepsOf(Horizon, Step)));
 
-    /// <summary>Figure 2: the density under the exact protocol, by Girsanov's formula.</summary>
+    /// <summary>Figure 2: the density under the exact protocol, by Girsanov's formula over free paths and over steered ones.</summary>
     public PaperFigure Density()
     {
-        var figure = new PaperFigure("t", "q", "girsanov", "girsanov_error", "reference");
+        var figure = new PaperFigure("t", "q", "girsanov", "girsanov_error", "steered", "steered_error", "reference");
         var system = new DrivenSystem(Dynamics, Horizon, ExactProtocol) { Initial = End.Boltzmann(Settings.OneWell), Compute = compute };
         double[,] states = Settings.States(positions);
         foreach (double time in Settings.Panels(Horizon))
         {
-            IReadOnlyList<Estimate> found = system.Densities(Settings.Always(time, states), states, options);
-            figure.Add(time, positions, found.Select(density => density.Value), found.Select(density => density.StandardError), positions.Select(q => Exact.Density(time, q)));
+            IEnumerable<double>[] Columns(Proposal proposal)
+            {
+                IReadOnlyList<Estimate> found = system.Densities(Settings.Always(time, states), states, options with { Proposal = proposal });
+                return [found.Select(density => density.Value), found.Select(density => density.StandardError)];
+            }
+
+            figure.Add(time, positions, [.. Columns(Proposal.Free), .. Columns(Proposal.Steered), positions.Select(q => Exact.Density(time, q))]);
         }
 
-        figure.Measures.Add(("largest_l1", figure.Times.Max(time => figure.Distance("girsanov", "reference", time))));
+        figure.Measures.AddRange([("free_final_l1", figure.Distance("girsanov", "reference", Horizon)), ("steered_final_l1", figure.Distance("steered", "reference", Horizon))]);
         return figure;
     }
 

@@ -20,7 +20,7 @@ internal static class UnderdampedFigures
         var figure = new PaperFigure("t", "q", "p", "girsanov", "girsanov_error", "q_marginal", "q_forward", "p_marginal", "p_forward");
         var problem = new BridgeProblem(new Underdamped(25, 1, 1), 5, End.Boltzmann(Settings.OneWell), End.Boltzmann(Settings.TwoWells));
         using Bridge bridge = Bridge.Train(problem, quick ? new TrainingOptions { Refinements = 0 } : null, compute);
-        UniformGrid q = new(-1.8, 2.2, quick ? 35 : 51), p = new(-1.6, 1.2, quick ? 21 : 51);
+        UniformGrid q = new(-1.8, 2.2, quick ? 35 : 51), p = new(-1.3, 0.9, quick ? 21 : 51);
         double[,] states = Settings.States(q.Positions(), p.Positions());
         double[] times = Settings.Panels(problem.Horizon);
         double[][,] forward = bridge.Trajectories(quick ? 50_000 : 400_000, times, compute.Seed);

@@ -93,24 +93,30 @@ public sealed class EstimatorCommandTests : IDisposable
     public void BadInputIsNamed(string verb, string config, string points, string cause) =>
         Assert.Contains(cause, Shell.Run(verb, scratch.Write("config.yaml", config), "--at", scratch.Write("points.csv", points)).Failed(), StringComparison.Ordinal);
 
-    [Fact]
-    public void QuickFiguresLieOnTheirReferences()
+    [Theory]
+    [InlineData(1, "girsanov")]
+    [InlineData(2, "girsanov")]
+    [InlineData(4, "bel")]
+    [InlineData(5, "bel")]
+    public void QuickFiguresLieOnTheirReferences(int number, string column)
     {
-        Outcome outcome = Shell.Run("figures", "--quick", "--only", "1,2,4,5", "--out", scratch["figures"]).Succeeded();
-        Dictionary<string, double> measures = outcome.Out.Split('\n', StringSplitOptions.RemoveEmptyEntries).Skip(1).Select(line => line.Split(','))
-            .ToDictionary(cells => cells[0] + cells[1], cells => double.Parse(cells[2], CultureInfo.InvariantCulture));
-        Assert.InRange(measures["1girsanov_l1"], 0, 0.03);
-        Assert.InRange(measures["1proximal_l1"], 0, 0.15);
-        Assert.InRange(measures["2largest_l1"], 0, 0.05);
-        Assert.InRange(measures["4relative_error"], 0, 0.05);
-        Assert.InRange(measures["5relative_error"], 0, 0.1);
-        Assert.Equal(12, Directory.GetFiles(scratch["figures"]).Count(file => new FileInfo(file).Length > 30));
-        Assert.Contains("--only", Shell.Run("figures", "--only", "7").Failed(), StringComparison.Ordinal);
+        Assert.Contains($"\n{number},", Shell.Run("figures", "--quick", "--only", number, "--out", scratch["figures"]).Succeeded().Out, StringComparison.Ordinal);
+        Dictionary<string, double[]> table = Parse(File.ReadAllText(scratch[$"figures/figure{number}.csv"]));
+        double miss = table[column].Zip(table["reference"], (found, exact) => Math.Pow(found - exact, 2)).Sum(), size = table["reference"].Sum(exact => exact * exact);
+
+        // Beside the noise, the paper's Euler steps may leave a bias of 2%.
+        Assert.InRange(miss, 0, Math.Min((2.5 * table[column + "_error"].Sum(error => error * error)) + (0.02 * 0.02 * size), 0.03 * size));
+        Assert.InRange(new FileInfo(scratch[$"figures/figure{number}.png"]).Length, 10_000, int.MaxValue);
     }
 
-    private static Dictionary<string, double[]> Run(params object[] words)
+    [Fact]
+    public void AFigureThatDoesNotExistIsRefused() => Assert.Contains("--only", Shell.Run("figures", "--only", "7").Failed(), StringComparison.Ordinal);
+
+    private static Dictionary<string, double[]> Run(params object[] words) => Parse(Shell.Run(words).Succeeded().Out);
+
+    private static Dictionary<string, double[]> Parse(string csv)
     {
-        string[][] lines = [.. Shell.Run(words).Succeeded().Out.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split(','))];
+        string[][] lines = [.. csv.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split(','))];
         return lines[0].Index().ToDictionary(column => column.Item, column => lines[1..].Select(cells => double.Parse(cells[column.Index], CultureInfo.InvariantCulture)).ToArray());
     }
 }

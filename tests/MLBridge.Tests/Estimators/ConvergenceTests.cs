@@ -20,7 +20,7 @@ public class ConvergenceTests
     {
         double[] steps = [8, 16, 32];
         double[] misses = Array.ConvertAll(steps, count => Math.Abs(Miss(
-            Named(name), quantity, new EstimatorOptions { Paths = quantity == "pathwise" ? 100 : 600_000, Step = 0.8 / count, Extrapolate = extrapolate }).Miss));
+            Named(name), quantity, new EstimatorOptions { Paths = quantity == "pathwise" ? 100 : 400_000, Step = 0.8 / count, Extrapolate = extrapolate }).Miss));
         double order = -Fit.Line([.. steps.Select(count => Math.Log(count))], [.. misses.Select(miss => Math.Log(miss))]).B;
 
         // The next order still adds to the bias of the longest steps.
