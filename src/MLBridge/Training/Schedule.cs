@@ -1,6 +1,6 @@
 namespace MLBridge.Training;
 
-/// <summary>A phase with its level of refinement. Each level has 1.5 times the steps, and twice the paths and the batch.</summary>
+/// <summary>A phase with its level of refinement. Each level doubles the work: 3/2 of the steps, 4/3 of the paths, twice the batch.</summary>
 internal sealed record Stage(Phase Phase, int Level)
 {
     /// <summary>The learning rate over the first one, at a number of iterations into the phase.</summary>

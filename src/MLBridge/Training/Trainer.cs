@@ -83,7 +83,7 @@ internal sealed class Trainer : IDisposable
         Phase phase = stage.Phase;
         var plan = new IterationPlan(
             Seeds.Derive(Backend.Seed("iteration"), iteration), (int)(Resolved.Steps!.Value * Math.Pow(1.5, stage.Level)),
-            Resolved.Paths!.Value << stage.Level, Resolved.Batch!.Value << stage.Level,
+            (int)(Resolved.Paths!.Value * Math.Pow(4.0 / 3, stage.Level)), Resolved.Batch!.Value << stage.Level,
             phase.MultiplierStep * Math.Max(0.1, stage.Cooling(done)), stage.Cooling(done), IsLast: iteration + 1 == schedule.Iterations);
 
         Preparation prepared = Scheme.Prepare(plan);

@@ -7,7 +7,7 @@ namespace MLBridge;
 /// <summary>How the gradient of the value function, which the drift is fitted to, is estimated.</summary>
 public enum GradientEstimator
 {
-    /// <summary>The most accurate one for the dynamics: controlled if overdamped, pathwise if underdamped.</summary>
+    /// <summary>The most accurate one for the problem.</summary>
     Auto,
 
     /// <summary>The Bismut–Elworthy–Li formula, as in the paper.</summary>
@@ -18,6 +18,9 @@ public enum GradientEstimator
 
     /// <summary>Pathwise, with a control variate that removes the variance at the optimum. Overdamped only.</summary>
     Controlled,
+
+    /// <summary>Paths weighed by Girsanov's formula, with no time-step bias. Overdamped, in few dimensions.</summary>
+    Weighted,
 }
 
 /// <summary>How the final density, which moves the multiplier, is estimated.</summary>

@@ -18,7 +18,8 @@ internal sealed class CorrectorStep : IMultiplierStep
     private readonly PolynomialMultiplier? polynomial;
     private readonly nn.Module module;
     private readonly Func<Expr, Expr> multiplier;
-    private readonly Lazy<Walker> targets;
+    private readonly IValueTargets targets;
+    private readonly Lazy<Walker> slopeTargets;
 
     public CorrectorStep(Direction forward, Direction backward)
     {
@@ -27,7 +28,8 @@ internal sealed class CorrectorStep : IMultiplierStep
         MultiplierOptions options = setting.Options.Multiplier;
         int d = forward.Dimension;
         Learners = [backward.Matching("guide")];
-        targets = new(() => forward.Backend.Compile(args => Target(args[0], args[1], args[2]), d, d, 1));
+        targets = forward.Targets(setting.Options.Gradient, Apply);
+        slopeTargets = new(() => forward.Backend.Compile(args => Target(args[0], args[1], args[2]), d, d, 1));
         if (options.Kind == MultiplierKind.Polynomial)
         {
             polynomial = new PolynomialMultiplier(forward, options.Plain);
@@ -53,12 +55,13 @@ internal sealed class CorrectorStep : IMultiplierStep
     {
     }
 
-    public Preparation Prepare(IterationPlan plan, Func<Tensor, (Rollout Paths, Lesson Lesson)> walk)
+    public Preparation Prepare(IterationPlan plan, Learner drift)
     {
-        Tensor starts = forward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "starts"));
-        (Rollout paths, Lesson drift) = walk(starts);
-        Tensor slopes = targets.Value.Map(starts, paths.Ends, full([plan.Paths, 1], plan.MultiplierStep));
-        Lesson[] lessons = [drift, new Lesson(Learners[0], [paths.Ends, starts], 0.1), .. Learners.Skip(1).Select(learner => new Lesson(learner, [paths.Ends, slopes], 0.2))];
+        Tensor starts = forward.From.Draw(plan.Paths / targets.PathsAStart, Seeds.Derive(plan.Seed, "starts"));
+        Rollout paths = targets.Walk(starts, plan.Steps, Seeds.Derive(plan.Seed, "paths"));
+        starts = starts.repeat_interleave(targets.PathsAStart, 0);
+        Tensor slopes = slopeTargets.Value.Map(starts, paths.Ends, full([starts.shape[0], 1], plan.MultiplierStep));
+        Lesson[] lessons = [new Lesson(drift, paths.Tables), new Lesson(Learners[0], [paths.Ends, starts], 0.1), .. Learners.Skip(1).Select(learner => new Lesson(learner, [paths.Ends, slopes], 0.2))];
         return new Preparation(lessons, paths.Costs.mean().ToNumber(), MultiplierLoss: polynomial?.FitGradient(paths.Ends, slopes) ?? double.NaN);
     }
 

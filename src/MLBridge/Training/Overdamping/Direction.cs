@@ -56,6 +56,16 @@ internal sealed class Direction
             new Direction(setting, "guide", setting.Final, setting.Initial, behind, ahead, null));
     }
 
+    /// <summary>The optimal velocity at the end, −σ²∇λ.</summary>
+    public Expr LastVelocity(Func<Expr, Expr> multiplier, Expr position) => -Variance * Expr.FiniteOr(Calculus.Gradient(multiplier, position), 0);
+
+    public IValueTargets Targets(GradientEstimator kind, Func<Expr, Expr> multiplier) => kind switch
+    {
+        GradientEstimator.Weighted => new WeightedTargets(this, multiplier),
+        GradientEstimator.Bel => new BelTargets(this, multiplier),
+        _ => new PathwiseTargets(this, multiplier, controlled: kind == GradientEstimator.Controlled),
+    };
+
     /// <summary>Fits the velocity to tables of phases, positions and targets.</summary>
     public Learner Regression() => new(Name, Backend, Field, program =>
     {

@@ -13,7 +13,7 @@ internal sealed class GirsanovStep : IMultiplierStep
 {
     // Points are drawn from a power of an end's density, so that its tails are fitted too.
     private const double Tempering = 0.25;
-    private const double Stiffness = 1e-10;
+    private const double Stiffness = 1e-11;
 
     private readonly Direction forward;
     private readonly Direction backward;
@@ -21,7 +21,8 @@ internal sealed class GirsanovStep : IMultiplierStep
     private readonly PolynomialMultiplier initial;
     private readonly GirsanovAverage ahead;
     private readonly GirsanovAverage behind;
-    private readonly ValueTargets guideTargets;
+    private readonly IValueTargets driftTargets;
+    private readonly IValueTargets guideTargets;
     private readonly Learner guide;
     private readonly bool implied;
 
@@ -36,7 +37,8 @@ internal sealed class GirsanovStep : IMultiplierStep
         behind = implied
             ? new GirsanovAverage(backward, null, initial.Apply)
             : new GirsanovAverage(backward, forward.Field, forward.From.Energy!, steered: options.Density == DensityEstimator.Girsanov);
-        guideTargets = new ValueTargets(backward, initial.Apply, GradientEstimator.Controlled);
+        guideTargets = backward.Targets(implied ? GradientEstimator.Weighted : GradientEstimator.Controlled, initial.Apply);
+        driftTargets = forward.Targets(options.Gradient, final.Apply);
         guide = backward.Regression();
     }
 
@@ -68,19 +70,23 @@ internal sealed class GirsanovStep : IMultiplierStep
         }
     }
 
-    public Preparation Prepare(IterationPlan plan, Func<Tensor, (Rollout Paths, Lesson Lesson)> walk)
+    public Preparation Prepare(IterationPlan plan, Learner drift)
     {
         Move(initial, backward, ahead, plan, 1, isDensity: false);
         (double share, double miss) = Move(final, forward, behind, plan, plan.MultiplierStep, isDensity: !implied);
 
-        // A quarter of the paths start further out. That changes where the velocity is fitted, and not what to.
-        int typical = plan.Paths * 3 / 4;
-        Tensor Starts(Direction direction) => cat([
-            direction.From.Draw(typical, Seeds.Derive(plan.Seed, direction.Name)),
-            direction.From.Draw(plan.Paths - typical, Seeds.Derive(plan.Seed, direction.Name + " tails"), Tempering)]);
-        (Rollout paths, Lesson drift) = walk(Starts(forward));
-        Rollout reverse = guideTargets.Walk(Starts(backward), plan.Steps, Seeds.Derive(plan.Seed, "guide paths"));
-        return new Preparation([drift, new Lesson(guide, reverse.Tables, 0.3)], paths.Costs.narrow(0, 0, typical).mean().ToNumber(), share, miss);
+        (Tensor[] tables, double cost) = Walk(forward, driftTargets, plan);
+        return new Preparation([new Lesson(drift, tables), new Lesson(guide, Walk(backward, guideTargets, plan with { Paths = plan.Paths / 2 }).Tables, 0.3)], cost, share, miss);
+    }
+
+    /// <summary>A quarter of the paths start further out. That changes where the velocity is fitted, and not what to.</summary>
+    private static (Tensor[] Tables, double Cost) Walk(Direction direction, IValueTargets targets, IterationPlan plan)
+    {
+        ulong seed = Seeds.Derive(plan.Seed, direction.Name + " paths");
+        int outer = plan.Paths / targets.PathsAStart / 4;
+        Tensor starts = cat([direction.From.Draw(3 * outer, Seeds.Derive(seed, "typical")), direction.From.Draw(outer, Seeds.Derive(seed, "outer"), 0.25)]);
+        Rollout paths = targets.Walk(starts, plan.Steps, seed);
+        return (paths.Tables, paths.Costs.narrow(0, 0, 3 * outer * targets.PathsAStart).mean().ToNumber());
     }
 
     private static Tensor Masses(Tensor energies, double power = 1) => ((Tempering - power) * energies.nan_to_num(500, 500)).clamp_min(-500).softmax(0);
@@ -89,10 +95,10 @@ internal sealed class GirsanovStep : IMultiplierStep
     private static (double Share, double Miss) Move(PolynomialMultiplier multiplier, Direction direction, GirsanovAverage average, IterationPlan plan, double step, bool isDensity)
     {
         ulong seed = Seeds.Derive(plan.Seed, direction.Name + " multiplier");
-        int count = Math.Max(96, 4 * multiplier.Polynomial.Degrees.Count());
+        int count = Math.Max(96, 3 * multiplier.Polynomial.Degrees.Count());
         Tensor points = direction.To.Draw(count, seed, Tempering);
         (Tensor remainder, Tensor energy, Tensor terms) = multiplier.At(points);
-        (Tensor log, Tensor share) = average.At(points, Math.Max(2, plan.Paths / 128) * (isDensity ? 16 : 4), isDensity ? plan.Steps : Math.Max(2, plan.Steps / 2), seed);
+        (Tensor log, Tensor share) = average.At(points, Math.Max(1, plan.Paths / 256) * (isDensity ? 24 : 4), isDensity ? plan.Steps : Math.Max(2, plan.Steps / 2), seed);
 
         // A constant added to λ changes nothing, and the clip keeps a poor estimate from throwing the polynomial.
         Tensor ratio = (isDensity ? log + energy : log - remainder).nan_to_num(0), masses = Masses(energy);

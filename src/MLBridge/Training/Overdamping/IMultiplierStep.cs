@@ -16,5 +16,5 @@ internal interface IMultiplierStep
     void Start(ulong seed);
 
     /// <summary>Moves the multiplier, or says what it should fit, and walks the drift's paths.</summary>
-    Preparation Prepare(IterationPlan plan, Func<Tensor, (Rollout Paths, Lesson Lesson)> walk);
+    Preparation Prepare(IterationPlan plan, Learner drift);
 }

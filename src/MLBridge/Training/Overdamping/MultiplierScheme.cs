@@ -13,7 +13,6 @@ internal sealed class MultiplierScheme : IScheme
 
     private readonly Direction forward;
     private readonly IMultiplierStep step;
-    private readonly ValueTargets targets;
     private readonly Learner drift;
     private readonly Recent<Simulation> simulations;
     private readonly GirsanovAverage? reached;
@@ -24,7 +23,6 @@ internal sealed class MultiplierScheme : IScheme
         (forward, Direction backward) = Direction.Both(setting);
         Guide = backward.Field;
         step = setting.Options.Density == DensityEstimator.Forward ? new CorrectorStep(forward, backward) : new GirsanovStep(forward, backward);
-        targets = new ValueTargets(forward, step.Apply, setting.Options.Gradient);
         drift = forward.Regression();
         simulations = forward.Simulations();
         reached = forward.Dimension == 1 && forward.From.Energy is { } initial ? new GirsanovAverage(backward, forward.Field, initial) : null;
@@ -49,11 +47,7 @@ internal sealed class MultiplierScheme : IScheme
 
     public void Start(ulong seed) => step.Start(seed);
 
-    public Preparation Prepare(IterationPlan plan) => step.Prepare(plan, starts =>
-    {
-        Rollout paths = targets.Walk(starts, plan.Steps, Seeds.Derive(plan.Seed, "paths"));
-        return (paths, new Lesson(drift, paths.Tables));
-    });
+    public Preparation Prepare(IterationPlan plan) => step.Prepare(plan, drift);
 
     public double Measure(IterationPlan plan)
     {

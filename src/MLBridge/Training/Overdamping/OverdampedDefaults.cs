@@ -16,7 +16,7 @@ internal static class OverdampedDefaults
         MultiplierKind kind = given.Multiplier.Kind != MultiplierKind.Auto ? given.Multiplier.Kind
             : given.Multiplier.Module is null && (d <= 2 || weighs || given.Multiplier.Degree is not null) ? MultiplierKind.Polynomial : MultiplierKind.Neural;
         bool polynomial = kind == MultiplierKind.Polynomial;
-        int degree = given.Multiplier.Degree ?? (!energies ? 6 : d == 1 ? 20 : d == 2 ? 10 : d == 3 ? 6 : d <= 6 ? 4 : 2);
+        int degree = given.Multiplier.Degree ?? (!energies ? 6 : d == 1 ? 32 : d == 2 ? 10 : d == 3 ? 6 : d <= 6 ? 4 : 2);
 
         Refuse(setting.Problem.Final.Penalty is not null, "final.penalty", "only underdamped problems take a soft end, as overdamped motion can reach any end. Remove the penalty.");
         Refuse(weighs && !(energies && polynomial), "training.density", "Girsanov densities need two Boltzmann ends and a polynomial multiplier. Choose the density auto.");
@@ -25,16 +25,20 @@ internal static class OverdampedDefaults
         Refuse(!matching && polynomial && Polynomial.TermCount(d, degree) > MostTerms, "training.multiplier", $"this polynomial would have more than {MostTerms} terms. Lower the degree, or choose the kind neural.");
 
         int width = matching ? Math.Clamp(RoundUp(4 * d), 64, 256) : d == 1 ? 32 : Math.Clamp(RoundUp(2 * d), 64, 256);
+        DensityEstimator density = given.Density != DensityEstimator.Auto ? given.Density : energies && polynomial ? DensityEstimator.Implied : DensityEstimator.Forward;
+
+        // A well relaxes in the time 1/(σ² stiffness), which the steps that crowd at the ends must resolve.
+        double stiffness = new[] { setting.Initial, setting.Final }.Max(end => end.Energy is null ? 0 : end.Summary.Stiffness.Max());
         bool fine = energies && d == 1;
         return given with
         {
             Tolerance = given.Tolerance ?? (fine ? 0.002 : 0.005),
             Refinements = given.Refinements ?? (given.Phases is not null ? 0 : fine ? 3 : d <= 4 ? 2 : 1),
-            Steps = given.Steps ?? 32,
+            Steps = given.Steps ?? (int)Math.Clamp(5 * Math.Sqrt(setting.Units.Variance * stiffness), 32, 256),
             Paths = given.Paths ?? (fine ? 1024 : 4096),
             Batch = given.Batch ?? (fine ? 256 : 512),
-            Gradient = matching || given.Gradient != GradientEstimator.Auto ? given.Gradient : GradientEstimator.Controlled,
-            Density = given.Density != DensityEstimator.Auto ? given.Density : energies && polynomial ? DensityEstimator.Implied : DensityEstimator.Forward,
+            Gradient = matching || given.Gradient != GradientEstimator.Auto ? given.Gradient : density == DensityEstimator.Implied ? GradientEstimator.Weighted : GradientEstimator.Controlled,
+            Density = density,
             Network = given.Network with { Hidden = given.Network.Hidden ?? [width, width] },
             Multiplier = matching ? given.Multiplier : given.Multiplier with { Kind = kind, Degree = polynomial ? degree : given.Multiplier.Degree },
             Phases = given.Phases ??

@@ -20,7 +20,7 @@ internal sealed class PolynomialMultiplier
     {
         (this.direction, this.plain) = (direction, plain);
         int d = direction.Dimension;
-        Polynomial = new Polynomial(direction.To.Summary.Low, direction.To.Summary.High, direction.Setting.Options.Multiplier.Degree!.Value, direction.Setting.Like);
+        Polynomial = new Polynomial(direction.To.Summary.Low, direction.To.Summary.High, direction.Setting.Options.Multiplier.Degree!.Value, !plain, direction.Setting.Like);
         terms = new(() => direction.Backend.Compile(at => Expr.Join(Remainder(at[0]), direction.To.Energy!(at[0]), Polynomial.Basis(at[0])), d));
         slopes = new(() => direction.Backend.Compile(
             at => Expr.Join(Enumerable.Range(0, d).Select(axis => Calculus.Push(Expr.Join(Remainder(at[0]), Polynomial.Basis(at[0])), at[0], Expr.Axis(d, axis)))), d));
