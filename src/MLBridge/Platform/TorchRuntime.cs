@@ -23,13 +23,13 @@ public static partial class TorchRuntime
     {
         get
         {
-            if (Loaded.Value == 0 || !NativeLibrary.TryGetExport(Loaded.Value, "_ZN2at6native18get_cpu_capabilityEv", out nint query))
+            if (Loaded.Value == 0 || !NativeLibrary.TryGetExport(Loaded.Value, "_ZN2at18get_cpu_capabilityB5cxx11Ev", out nint query))
             {
                 return null;
             }
 
-            int level = ((delegate* unmanaged<int>)query)();
-            return level == 0 ? "default" : !X86Base.IsSupported ? "native" : level == 1 ? "avx2" : "avx512";
+            ShortString name = ((delegate* unmanaged<ShortString>)query)();
+            return name.Length < 16 ? new string(name.Text, 0, (int)name.Length).ToLowerInvariant() : null;
         }
     }
 
@@ -108,4 +108,13 @@ public static partial class TorchRuntime
 
     [LibraryImport("libc", EntryPoint = "memfd_create", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int CreateMemoryFile(string name, uint flags);
+
+    /// <summary>libstdc++'s std::string, which holds up to 15 characters within itself.</summary>
+    [StructLayout(LayoutKind.Sequential)]
+    private unsafe struct ShortString
+    {
+        public nint Start;
+        public nint Length;
+        public fixed sbyte Text[16];
+    }
 }

@@ -10,6 +10,7 @@ namespace MLBridge.Training.Overdamping;
 /// Iterative Markovian fitting, for a final end of samples, which gives no density for a multiplier to divide by. Each
 /// direction walks from true samples of its start, and the other fits Brownian bridges back along those pairs. So each
 /// network always aims at true samples, and errors in the ends do not add up. The Schrödinger bridge is the fixed point.
+/// With little noise that alone mends the ends very slowly, so the walks' ends are first nudged onto the true samples.
 /// </summary>
 internal sealed class MatchingScheme : IScheme
 {
@@ -56,26 +57,21 @@ internal sealed class MatchingScheme : IScheme
 
     public Preparation Prepare(IterationPlan plan)
     {
-        (Tensor Starts, Tensor Ends, Tensor Costs) Walk(int side, Tensor starts)
-        {
-            (Tensor ends, Tensor costs) = Simulator(side, plan).Run(starts, Seeds.Derive(plan.Seed, side + starts.shape[0]));
-            return (starts, ends, costs);
-        }
-
-        var ahead = Walk(0, directions[0].From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "initial")));
-        var behind = Walk(1, directions[1].From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "final")));
-        var unseen = Walk(1, directions[1].From.Unseen(plan.Paths / 2, 0));
-        (double Mean, double Error) Gain(Tensor starts, Tensor ends)
-        {
-            Tensor each = gains.Value.Run([starts, ends], Seeds.Derive(plan.Seed, "gain"), 16)[0].view(-1, 16).mean([1]);
-            return (each.mean().ToNumber(), each.std().ToNumber() / Math.Sqrt(each.shape[0]));
-        }
+        // The held-out samples walk along, to be judged by, but are not fitted.
+        Tensor held = directions[1].From.Unseen(plan.Paths / 4, 0);
+        int count = plan.Paths + (int)held.shape[0];
+        Tensor[] starts = [directions[0].From.Draw(count, Seeds.Derive(plan.Seed, "initial")), cat([directions[1].From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "final")), held])];
+        Tensor[] wanted = [directions[1].From.Draw(count, Seeds.Derive(plan.Seed, "wanted")), starts[0]], ends = [empty_like(starts[0]), empty_like(starts[0])];
+        (Tensor States, Tensor Costs)[] walks = [.. starts.Select((rows, side) => Simulator(side, plan).Run(rows, Seeds.Derive(plan.Seed, side)))];
+        directions[0].Backend.InParallel(2, side => ends[side].copy_(SlicedTransport.Move(walks[side].States, wanted[side], Seeds.Derive(plan.Seed, ~side))));
 
         // Gains over the Gaussian bridge on the same pairs, as the losses themselves are mostly the bridges' own noise.
-        var (own, held) = (Gain(behind.Ends, behind.Starts), Gain(unseen.Ends, unseen.Starts));
-        Numbers[0] = own.Mean - held.Mean > (0.5 * own.Mean) + held.Error && own.Mean > 0 ? Numbers[0] + 1 : 0;
+        Tensor each = gains.Value.Run([ends[1], starts[1]], Seeds.Derive(plan.Seed, "gain"), 4)[0].view(-1, 4).mean([1]), unseen = each.narrow(0, plan.Paths, held.shape[0]);
+        double own = each.narrow(0, 0, plan.Paths).mean().ToNumber(), error = unseen.std().ToNumber() / Math.Sqrt(held.shape[0]);
+        Numbers[0] = own > 0 && own - unseen.mean().ToNumber() > (0.25 * own) + error ? Numbers[0] + 1 : 0;
         return new Preparation(
-            [new Lesson(Learners[0], [behind.Ends, behind.Starts]), new Lesson(Learners[1], [ahead.Ends, ahead.Starts])], ahead.Costs.mean().ToNumber())
+            [new Lesson(Learners[0], [ends[1].narrow(0, 0, plan.Paths), starts[1].narrow(0, 0, plan.Paths)]), new Lesson(Learners[1], [ends[0], starts[0]])],
+            walks[0].Costs.mean().ToNumber())
         {
             IsMemorising = Numbers[0] >= 3,
         };

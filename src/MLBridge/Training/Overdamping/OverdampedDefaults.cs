@@ -24,17 +24,21 @@ internal static class OverdampedDefaults
         Refuse(polynomial && given.Multiplier.Module is not null, "training.multiplier.kind", "the multiplier cannot be both a polynomial and your module. Choose the kind auto.");
         Refuse(!matching && polynomial && Polynomial.TermCount(d, degree) > MostTerms, "training.multiplier", $"this polynomial would have more than {MostTerms} terms. Lower the degree, or choose the kind neural.");
 
-        int width = matching ? Math.Clamp(RoundUp(4 * d), 64, 256) : d == 1 ? 32 : Math.Clamp(RoundUp(2 * d), 64, 256);
+        int width = d == 1 && !matching ? 32 : Math.Clamp(RoundUp(2 * d), 64, 256);
         DensityEstimator density = given.Density != DensityEstimator.Auto ? given.Density : energies && polynomial ? DensityEstimator.Implied : DensityEstimator.Forward;
 
         // A well relaxes in the time 1/(σ² stiffness), which the steps that crowd at the ends must resolve.
         double stiffness = new[] { setting.Initial, setting.Final }.Max(end => end.Energy is null ? 0 : end.Summary.Stiffness.Max());
         bool fine = energies && d == 1;
+
+        // Each round of matching hands the networks' errors on to the next. In many dimensions they add up to a curl, which only costs.
+        int iterations = !matching || d <= 4 ? 40 : d <= 16 ? 20 : 10;
+        double rate = d <= 2 ? 5e-3 : matching ? 4e-3 : Math.Min(3e-3, 0.012 / Math.Sqrt(d));
         return given with
         {
             Tolerance = given.Tolerance ?? (fine ? 0.002 : 0.005),
             Refinements = given.Refinements ?? (given.Phases is not null ? 0 : fine ? 3 : d <= 4 ? 2 : 1),
-            Steps = given.Steps ?? (int)Math.Clamp(5 * Math.Sqrt(setting.Units.Variance * stiffness), 32, 256),
+            Steps = given.Steps ?? (int)Math.Clamp(5 * Math.Sqrt(setting.Units.Variance * stiffness), matching || d > 4 ? 16 : 32, 256),
             Paths = given.Paths ?? (fine ? 1024 : 4096),
             Batch = given.Batch ?? (fine ? 256 : 512),
             Gradient = matching || given.Gradient != GradientEstimator.Auto ? given.Gradient : density == DensityEstimator.Implied ? GradientEstimator.Weighted : GradientEstimator.Controlled,
@@ -44,7 +48,7 @@ internal static class OverdampedDefaults
             Phases = given.Phases ??
             [
                 new Phase { Optimizer = OptimizerKind.Sgd, LearningRate = 0.02, Iterations = 2, Updates = 50 },
-                new Phase { Optimizer = OptimizerKind.Adam, LearningRate = d == 1 ? 5e-3 : 2e-3, Decay = 0.002, MultiplierStep = 1, Iterations = d == 1 ? 40 : 60, Updates = 200 },
+                new Phase { Optimizer = OptimizerKind.Adam, LearningRate = rate, Decay = 0.002, MultiplierStep = 1, Iterations = iterations, Updates = 200 },
             ],
         };
     }
