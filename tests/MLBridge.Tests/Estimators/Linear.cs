@@ -1,6 +1,5 @@
 using MathNet.Numerics.LinearAlgebra;
 using MathNet.Numerics.OdeSolvers;
-using Microsoft.Extensions.Logging;
 
 namespace MLBridge.Tests.Estimators;
 
@@ -91,15 +90,4 @@ internal sealed record Linear(DrivenSystem System, Dynamics Dynamics, double Hor
     private Matrix<double> Noise() => CreateMatrix.DenseOfDiagonalArray<double>(Dynamics is Underdamped inertial
         ? [0, 2 * inertial.Mass / (inertial.Beta * inertial.Tau), 0]
         : [.. Mean.Select(_ => 2 * ((Overdamped)Dynamics).Mobility / Dynamics.Beta), 0]);
-}
-
-/// <summary>Keeps the messages that it is given.</summary>
-internal sealed class Warnings : List<string>, ILogger
-{
-    public IDisposable? BeginScope<TState>(TState state)
-        where TState : notnull => null;
-
-    public bool IsEnabled(LogLevel logLevel) => true;
-
-    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter) => Add(formatter(state, exception));
 }
