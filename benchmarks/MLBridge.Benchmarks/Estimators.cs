@@ -1,0 +1,47 @@
+using BenchmarkDotNet.Attributes;
+
+namespace MLBridge.Benchmarks;
+
+/// <summary>The estimators as a user calls them, on the paper's Figure 1: a Gaussian that relaxes under ∇U = 2q³.</summary>
+public class Estimators
+{
+    private const double Horizon = 0.75;
+
+    [Params(1, 2)]
+    public int Threads { get; set; }
+
+    /// <summary>1,000 free paths of 750 steps from each of 10,000 points: 7.5 billion steps.</summary>
+    [Benchmark]
+    public object DensityBySimd() => Density(BackendKind.Simd, 10_000);
+
+    /// <summary>A tenth of the points, which is long enough to give the rate.</summary>
+    [Benchmark]
+    public object DensityByTensors() => Density(BackendKind.Tensor, 1_000);
+
+    /// <summary>The value and its Bismut–Elworthy–Li gradient, with every default.</summary>
+    [Benchmark]
+    public object ValueBySimd() => System(BackendKind.Simd).Values(new double[100], Points(100, 2), new EstimatorOptions { Step = 1e-3 });
+
+    private static double[,] Points(int count, double reach)
+    {
+        var points = new double[count, 1];
+        for (int i = 0; i < count; i++)
+        {
+            points[i, 0] = reach * ((2.0 * i / (count - 1)) - 1);
+        }
+
+        return points;
+    }
+
+    private IReadOnlyList<Estimate> Density(BackendKind backend, int points) => System(backend).Densities(
+        [.. Enumerable.Repeat(Horizon, points)],
+        Points(points, 6),
+        new EstimatorOptions { Paths = 1000, Step = 1e-3, Extrapolate = false, ReduceVariance = false, Proposal = Proposal.Free });
+
+    private DrivenSystem System(BackendKind backend) => new(new Overdamped(beta: 1, mobility: 1), Horizon, Protocol.FromFormula("q^4 / 2"))
+    {
+        Initial = End.Boltzmann("q^2 / 2"),
+        TerminalCost = "q^2",
+        Compute = new ComputeOptions { Backend = backend, Threads = Threads },
+    };
+}
