@@ -58,7 +58,8 @@ internal sealed class StepTable(double[] nodes, double[] rows)
     {
         Tensor[] table = tensors.GetOrAdd((x.device.ToString(), x.dtype), _ =>
             [.. new[] { nodes.ToTensor(), rows.ToTensor(nodes.Length - 1, Width) }.Select(part => part.to(x.dtype, x.device).DetachFromDisposeScope())]);
-        return table[1].index_select(0, (searchsorted(table[0], x.detach().flatten().contiguous(), right: true) - 1).clamp(0, nodes.Length - 2));
+        using TorchSharp.Scalar first = 0, one = 1, last = nodes.Length - 2;
+        return table[1].index_select(0, searchsorted(table[0], x.detach().flatten().contiguous(), right: true).sub(one).clamp(first, last));
     }
 
     private int Search(double x) => Math.Clamp(Array.BinarySearch(nodes, x) is var found && found < 0 ? ~found - 1 : found, 0, nodes.Length - 2);

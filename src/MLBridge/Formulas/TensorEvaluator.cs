@@ -80,7 +80,7 @@ internal sealed class TensorEvaluator
         Op.Call => Here(((Func<Tensor[], Tensor>)node.Data!)(Array.ConvertAll(x, part => part.expand(paths, -1)))).reshape(paths, node.Width),
         Op.Lookup => ((StepTable)node.Data!).Read(x[0]),
         Op.Identity => x[0].expand(-1, node.Width),
-        Op.Add => x[0] + x[1],
+        Op.Add => x[0].Plus(x[1]),
         Op.Subtract => x[0] - x[1],
         Op.Multiply => x[0] * x[1],
         Op.Divide => x[0] / x[1],

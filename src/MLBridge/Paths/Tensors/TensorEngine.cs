@@ -30,9 +30,10 @@ internal sealed class TensorEngine(Backend backend) : IEngine
         public Tensor Next(Draw draw)
         {
             long[] shape = [antithetic ? (paths + 1) / 2 : paths, draw.Node.Width];
+            using TorchSharp.Scalar least = 1e-12;
             Tensor values = draw.Normal
                 ? randn(shape, backend.Type, backend.Device, generator: generator)
-                : rand(shape, backend.Type, backend.Device, generator: generator).clamp_min(1e-12);
+                : rand(shape, backend.Type, backend.Device, generator: generator).clamp_min(least);
             return antithetic ? stack([values, draw.Normal ? -values : values], 1).flatten(0, 1).narrow(0, 0, paths) : values;
         }
 

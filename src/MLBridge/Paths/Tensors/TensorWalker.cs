@@ -24,7 +24,8 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
         using IDisposable plain = no_grad();
         int paths = to - from;
         using ITensorNoise noise = engine.Noise(walk.Seed, walk.FirstPath + from, paths, Program.Antithetic);
-        Tensor rows = arange(from, to, ScalarType.Int64, engine.Backend.Device).div(walk.Repeats, RoundingMode.floor);
+        using TorchSharp.Scalar first = from, last = to, one = 1, repeats = walk.Repeats;
+        Tensor rows = arange(first, last, one, ScalarType.Int64, engine.Backend.Device).div(repeats, RoundingMode.floor);
         Tensor Part(Port port, Tensor whole) => whole.narrow(port.PerStep ? 1 : 0, from, paths);
 
         var arguments = Program.Arguments.Zip(walk.Arguments).ToLookup(pair => pair.First.PerStep);

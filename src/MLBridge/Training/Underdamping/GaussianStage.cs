@@ -134,7 +134,7 @@ internal sealed class GaussianStage
         Tensor moments = sweeps.Mean(bundle, count, 2 * nodes * count, trail =>
         {
             Tensor along = trail.Positions.to(float64, CPU).matmul(directions);
-            return stack([along.sum(dim: 1), along.square().sum(dim: 1)]);
+            return stack([along.sum(dim: 1), (along * along).sum(dim: 1)]);
         }).view(2, nodes, count);
         Tensor Fit(Tensor values) => linalg.solve(basis.t().matmul(basis) + (1e-10 * eye(basis.shape[1], dtype: float64)), basis.t().matmul(values));
         Tensor frame = Fit(cat([moments[0], (moments[1] - moments[0].square()).clamp_min(1e-20).log() / 2], 1));

@@ -110,10 +110,10 @@ internal sealed class Sweeps
 
     /// <summary>Takes off the mean of the other antithetic pairs, which is a baseline that adds no bias.</summary>
     private static Tensor Centred(Tensor values, int paths) =>
-        (values - values.mean([paths], keepdim: true)) * (values.shape[paths] / Math.Max(1.0, values.shape[paths] - 2));
+        (values - values.mean([paths], keepdim: true)).Times(values.shape[paths] / Math.Max(1.0, values.shape[paths] - 2));
 
     private static Tensor Back(Lazy<Walker> walker, Trail trail) =>
-        walker.Value.RunAlone([trail.Ends, trail.Positions, Centred(trail.Multipliers + trail.Costs - trail.Paid, 1) * trail.Pushes], 0)[0];
+        walker.Value.RunAlone([trail.Ends, trail.Positions, Centred(trail.Multipliers.Plus(trail.Costs) - trail.Paid, 1) * trail.Pushes], 0)[0];
 
     private Walker Forward(bool taped, bool full)
     {
@@ -157,7 +157,6 @@ internal sealed class Sweeps
         Expr[] directions = [.. drift.Shape.Directions.Select(Expr.Vector).Select(v => v / Expr.Sqrt(v.SquaredNorm()))];
         Expr[] pulls = [.. directions.Select(v => springs * D / directions.Length * Expr.Max(-Combine(rows, v).Dot(v), 0))];
         return (rows, [.. Enumerable.Range(0, D).Select(axis => directions.Zip(pulls, (v, pull) => v[axis] * v * pull).Aggregate((a, b) => a + b))]);
-
     }
 
     private static Expr Combine(Expr[] rows, Expr vector) => rows.Select((row, i) => row * vector[i]).Aggregate((a, b) => a + b);

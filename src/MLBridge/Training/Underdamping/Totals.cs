@@ -23,7 +23,7 @@ internal static class Totals
             for (int first = slot * piece; first < rows; first += slots * piece)
             {
                 using var scope = NewDisposeScope();
-                totals[slot].add_(sum(first, Math.Min(piece, rows - first)).flatten().cpu());
+                totals[slot].Accumulate(sum(first, Math.Min(piece, rows - first)).flatten().cpu());
             }
         });
         backend.Ranks.Sum(System.Runtime.InteropServices.MemoryMarshal.Cast<byte, double>(totals.bytes));
