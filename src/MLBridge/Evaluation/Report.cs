@@ -58,6 +58,8 @@ internal sealed class Report
         Note(claim.Converged && contradicted, "Training took itself for converged, but the independent terminal error is above its tolerance. Give it more with 'resume --iterations N'.");
         Note(problem.Final.Penalty is not null, "The final end is soft: the bridge is meant to miss it somewhat, and the cost does not include the penalty.");
         Note(problem.Dynamics is Underdamped, "With inertia, a small miss of the final end can save much cost. Quote the two together.");
+        Note(problem.Dynamics is Underdamped && problem.Final.Penalty is null && claim.Finished && !claim.Converged,
+            "The final end may be out of reach in this time. If more training does not help, allow a longer horizon or set 'final.penalty'.");
     }
 
     public Claim Claim { get; }

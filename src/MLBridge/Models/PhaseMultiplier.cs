@@ -4,13 +4,13 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Models;
 
-/// <summary>Splines along a direction of position, with their peaks from <paramref name="Low"/> to <paramref name="High"/>.</summary>
-internal sealed record Ridge(double[] Direction, double Low, double High, int Count);
+/// <summary>Splines along a direction of position, with their peaks from <paramref name="Low"/> to <paramref name="High"/>, and the degree in p that goes with them.</summary>
+internal sealed record Ridge(double[] Direction, double Low, double High, int Count, int Degree);
 
 /// <summary>
 /// An underdamped multiplier λ(q, p) = Σ λⱼψⱼ. The first features are the Hermite polynomials of degree 1 and 2 in x = (z, p),
 /// where z is the position whitened by the final end. The others are splines along some directions of position, times
-/// 1, each component of p, and the second Hermite polynomial of p along that direction.
+/// 1, each component of p, and the higher Hermite polynomials of p along that direction.
 /// </summary>
 internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>
 {
@@ -36,8 +36,9 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>
         OfPositionAlone =
         [
             .. Enumerable.Range(0, 2 * d).Select(i => i < d), .. Pairs.Select(pair => pair.First < d), .. energy is null ? [] : new[] { true },
-            .. ridges.SelectMany(ridge => Enumerable.Range(0, ridge.Count * (d + 2)).Select(i => i < ridge.Count)),
+            .. ridges.SelectMany(ridge => Enumerable.Range(0, ridge.Count * (d + ridge.Degree)).Select(i => i < ridge.Count)),
         ];
+        Quartics = ridges is [{ Degree: 4 } only] ? only.Count : 0;
         layer = new Layer(zeros([1, Count], like.dtype, like.device).DetachFromDisposeScope());
         register_buffer("coefficients", layer.Weight);
     }
@@ -53,6 +54,9 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>
     /// <summary>The number of polynomial features.</summary>
     public int Quadratics => (2 * mean.Length) + Pairs.Length;
 
+    /// <summary>The number of features of degree 4 in p, which come last. Only one dimension has any.</summary>
+    public int Quartics { get; }
+
     /// <summary>The λⱼ, in float64 and on the processor.</summary>
     public Tensor Coefficients
     {
@@ -67,13 +71,13 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>
         int d = mean.Length;
         Expr q = state.Slice(0, d), p = state.Slice(d, d), centred = q - Expr.Vector(mean);
         Expr x = Expr.Join([.. whitening.Select(row => centred.Dot(Expr.Vector(row))), p]);
-        List<Expr> features = [x, .. Pairs.Select(pair => pair.First == pair.Second ? Hermite(x[pair.First]) : x[pair.First] * x[pair.Second])];
+        List<Expr> features = [x, .. Pairs.Select(pair => pair.First == pair.Second ? Hermite(2, x[pair.First]) : x[pair.First] * x[pair.Second])];
         features.AddRange(energy is null ? [] : [energy(q)]);
         foreach (Ridge ridge in ridges)
         {
             Expr direction = Expr.Vector(ridge.Direction), bumps = Splines.Between(q.Dot(direction), ridge.Low, ridge.High, ridge.Count);
             Expr along = p.Dot(direction / Expr.Sqrt(direction.SquaredNorm()));
-            features.AddRange([bumps, .. Enumerable.Range(0, d).Select(i => bumps * p[i]), bumps * Hermite(along)]);
+            features.AddRange([bumps, .. Enumerable.Range(0, d).Select(i => bumps * p[i]), .. Enumerable.Range(2, ridge.Degree - 1).Select(degree => bumps * Hermite(degree, along))]);
         }
 
         return Expr.Join(features);
@@ -81,5 +85,7 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>
 
     public override Tensor forward(Tensor input) => TensorEvaluator.Apply(args => Apply(args[0]), input);
 
-    private static Expr Hermite(Expr x) => ((x * x) - 1) / Math.Sqrt(2);
+    /// <summary>Normalised to variance 1.</summary>
+    private static Expr Hermite(int degree, Expr x) =>
+        degree == 0 ? 1 : degree == 1 ? x : ((x * Hermite(degree - 1, x)) - (Math.Sqrt(degree - 1) * Hermite(degree - 2, x))) / Math.Sqrt(degree);
 }

@@ -1,4 +1,5 @@
 using MLBridge.Formulas;
+using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Models;
@@ -28,6 +29,7 @@ internal sealed class RidgeDrift : Drift
 
     private readonly Layer weights;
     private readonly Layer frame;
+    private bool folds;
 
     /// <param name="shape">Its size.</param>
     /// <param name="like">Any tensor in the wanted precision and on the wanted device.</param>
@@ -64,7 +66,7 @@ internal sealed class RidgeDrift : Drift
 
     public override Expr Force(Expr time, Expr position)
     {
-        Expr coefficients = Splines.OfTime(time, Shape.TimeSplines).Through(weights), y = Standardised(time, position), force = Correction(time, position);
+        Expr coefficients = Curves(time, weights), y = Standardised(time, position), force = Correction(time, position);
         for (int r = 0; r < y.Width; r++)
         {
             int first = r * Shape.Profile;
@@ -73,6 +75,15 @@ internal sealed class RidgeDrift : Drift
         }
 
         return force;
+    }
+
+    /// <summary>A copy that shares the network. Its graphs are faster, as they hold whatever depends on time alone as constants.</summary>
+    public RidgeDrift Snapshot()
+    {
+        var copy = new RidgeDrift(Shape, Weights, Network) { folds = true };
+        copy.Weights.copy_(Weights);
+        copy.Frame.copy_(Frame);
+        return copy;
     }
 
     /// <summary>The network's part of the force.</summary>
@@ -97,8 +108,20 @@ internal sealed class RidgeDrift : Drift
     /// <summary>m and σ along each direction.</summary>
     public (Expr Mean, Expr Spread) Bulk(Expr time)
     {
-        Expr both = Splines.OfTime(time, Shape.TimeSplines).Through(frame);
+        Expr both = Curves(time, frame);
         return (both.Slice(0, both.Width / 2), Expr.Exp(both.Slice(both.Width / 2, both.Width / 2)));
+    }
+
+    private Expr Curves(Expr time, Layer coefficients)
+    {
+        Expr splines = Splines.OfTime(time, Shape.TimeSplines);
+        if (!folds || splines.Numbers is not { } known)
+        {
+            return splines.Through(coefficients);
+        }
+
+        using var scope = NewDisposeScope();
+        return Expr.Constant(new Numbers(known.Values.ToTensor(known.Steps, known.Width).matmul(coefficients.Weight.to(float64, CPU).t()).ToDoubles(), coefficients.Outputs));
     }
 
     private Expr Bumps(Expr y) => Splines.Between(y, -Reach, Reach, Shape.Bumps);

@@ -10,7 +10,7 @@ internal static class CellDistance
 
     private const int Columns = 16, Rows = 6;
 
-    /// <summary>The distance, with what sampling alone would give taken off in quadrature.</summary>
+    /// <summary>The distance, with what sampling alone would give taken off in quadrature; but never less than this many paths can resolve.</summary>
     /// <param name="reached">Independent states.</param>
     /// <param name="wanted">Stratified positions of the final end.</param>
     public static double Between(Tensor reached, Tensor wanted)
@@ -27,6 +27,9 @@ internal static class CellDistance
         }
 
         double paths = states.Length / 2, distance = counts.Sum(count => Math.Abs((count / paths) - (1.0 / counts.Length)));
-        return Math.Sqrt(Math.Max(0, (distance * distance) - (2 / Math.PI * (counts.Length - 1) / paths)));
+
+        // The mean and the standard deviation of the distance under a perfect bridge.
+        double noise = Math.Sqrt(2 / Math.PI * (counts.Length - 1) / paths), scatter = Math.Sqrt((1 - (2 / Math.PI)) / paths);
+        return Math.Sqrt(Math.Max(2 * noise * scatter, (distance * distance) - (noise * noise)));
     }
 }

@@ -63,11 +63,12 @@ internal sealed class FinalCondition
     /// <summary>The standard deviation of λ over the final end, nearly.</summary>
     public double Strength() => multiplier.Coefficients.matmul(root).norm().ToNumber();
 
-    /// <summary>The condition λ = ρC⁻¹c.</summary>
-    public Condition Hard(Tensor miss, double weight)
+    /// <summary>The condition λ = ρC⁻¹c. The quartic features are dear to meet and seldom matter, so only a refinement holds them.</summary>
+    public Condition Hard(Tensor miss, double weight, bool refined)
     {
         Tensor give = ones(multiplier.Count, float64) / weight;
         give.narrow(0, 0, multiplier.Quadratics).div_(4);
+        give.narrow(0, multiplier.Count - multiplier.Quartics, multiplier.Quartics).mul_(refined ? 1 : 1e4);
         Tensor slack = (root * give).matmul(root.t()) + doubt, residual = miss - slack.matmul(multiplier.Coefficients);
         return new Condition(residual, slack, Norm(residual));
     }

@@ -66,11 +66,12 @@ internal static class UnderdampedDefaults
     {
         EndSummary summary = setting.Final.Summary;
         int d = setting.Units.Dimension, count = Math.Max(2, setting.Options.Multiplier.Degree ?? (int)Math.Clamp(9 + Detail(setting.Final), 10, d == 1 ? 24 : d == 2 ? 12 : 10));
+        int degree = d > 1 ? 2 : setting.Problem.Final.Penalty is null ? 4 : 3;
         return [.. shape.Directions.Take(shape.Bumps == 0 ? 0 : d <= 3 ? shape.Directions.Length : d).Select(direction =>
         {
             (double mean, double spread) = final.Along(direction);
             double Corner(Func<double, double, double> pick) => direction.Select((v, i) => pick(v * summary.Low[i], v * summary.High[i])).Sum();
-            return new Ridge(direction, Math.Max(mean - (2.8 * spread), Corner(Math.Min)), Math.Min(mean + (2.8 * spread), Corner(Math.Max)), count);
+            return new Ridge(direction, Math.Max(mean - (2.8 * spread), Corner(Math.Min)), Math.Min(mean + (2.8 * spread), Corner(Math.Max)), count, degree);
         })];
     }
 

@@ -21,9 +21,7 @@ internal sealed class UnderdampedScheme : IScheme
     private readonly GaussianEnd initial, final;
     private readonly RidgeDrift drift;
     private readonly PhaseMultiplier multiplier;
-    private readonly Recent<Sweeps> sweeps;
     private readonly Recent<PaperEstimators> paper;
-    private readonly Recent<Simulation> simulations;
     private readonly Lazy<Tensor> starts;
     private readonly Lazy<FinalCondition> condition;
     private readonly NetworkLesson? lesson;
@@ -45,9 +43,7 @@ internal sealed class UnderdampedScheme : IScheme
         Func<Expr, Expr>? energy = Penalty is null || final.IsExact ? null : q => Expr.FiniteOr(setting.Final.Energy!(q), 0);
         multiplier = new PhaseMultiplier(final.Mean, final.Covariance, UnderdampedDefaults.Ridges(setting, shape, final), energy, setting.Like);
         lesson = drift.Network is null ? null : new NetworkLesson(setting.Backend, drift);
-        sweeps = new(steps => new Sweeps(setting.Backend, setting.Units, drift, multiplier, steps));
         paper = new(steps => new PaperEstimators(setting, drift, multiplier, steps));
-        simulations = new(steps => new Simulation(setting.Backend, setting.Units, drift.Force, steps));
         starts = new(() => setting.Initial.Draw(PoolSize, setting.Backend.Seed("starts")).DetachFromDisposeScope());
         condition = new(() => new FinalCondition(setting, multiplier, Thermal(setting.Final.Draw(PoolSize, setting.Backend.Seed("ends")), setting.Backend.Seed("momenta")).DetachFromDisposeScope()));
 
@@ -110,7 +106,7 @@ internal sealed class UnderdampedScheme : IScheme
             return new Preparation([], exact, MultiplierLoss: imbalance);
         }
 
-        Sweeps sweep = sweeps[plan.Steps];
+        var sweep = new Sweeps(setting.Backend, setting.Units, drift.Snapshot(), multiplier, plan.Steps);
         ulong Seed(string purpose) => Seeds.Derive(plan.Seed, purpose);
         Bundle Paths(int count, string purpose) => sweep.From(Starts(Math.Max(32, count / 2), Seed(purpose)), Seed(purpose));
 
@@ -124,19 +120,20 @@ internal sealed class UnderdampedScheme : IScheme
             return new Preparation([], double.NaN);
         }
 
+        // ρ stays below the size at which the drift would chase the noise of the miss, and falls back if λ outgrows the cost.
         double strength = condition.Value.Strength();
         weight = Math.Min(2e4 * plan.Paths / 16384, weight * (strength < 30 * (1 + cost) ? 1.25 : 0.8));
-        Condition asked = Penalty is { } penalty ? condition.Value.Soft(miss, penalty, reached, Seed("tilt")) : condition.Value.Hard(miss, weight);
+        Condition asked = Penalty is { } penalty ? condition.Value.Soft(miss, penalty, reached, Seed("tilt")) : condition.Value.Hard(miss, weight, refined: plan.Paths > setting.Options.Paths);
         imbalance = asked.Size;
 
         Tensor gradient = setting.Options.Gradient == GradientEstimator.Bel
             ? paper[plan.Steps].Gradient(sweep, Paths(plan.Paths / 32, "gradient"), Seed("bel"))
             : sweep.Gradient(Paths(plan.Paths, "gradient"));
-        var newton = new NewtonStep(sweep, drift.Shape, setting.Units.CostRate, Paths((int)(plan.Paths / 4), "jacobian"));
+        var newton = new NewtonStep(sweep, drift.Shape, setting.Units.CostRate, Paths(plan.Paths / 4, "jacobian"));
         Lesson[] lessons = lesson is null ? [] : [lesson.Prepare(sweep, Paths(plan.Paths / 8, "network"), newton, plan.MultiplierStep * plan.Cooling)];
         if (plan.MultiplierStep > 0)
         {
-            (Tensor weights, Tensor lambda) = newton.Take(gradient, asked, plan.MultiplierStep * Math.Pow(Math.Min(1, 10 * plan.Cooling), 0.5), 0.2 + (0.02 * cost));
+            (Tensor weights, Tensor lambda) = newton.Take(gradient, asked, plan.MultiplierStep * Math.Sqrt(Math.Min(1, 10 * plan.Cooling)), 0.2 + (0.02 * cost));
             double gain = Math.Max(plan.Cooling, 0.3);
             drift.Weights.add_(setting.Backend.Place(gain * weights.t()));
             multiplier.Coefficients += gain * lambda;
@@ -155,7 +152,7 @@ internal sealed class UnderdampedScheme : IScheme
 
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         int count = Math.Min(plan.Paths * (plan.IsLast ? 32 : 2), HasCells ? 1 << 20 : 1 << 17);
-        Tensor reached = simulations[plan.Steps * 3 / 2].Run(Starts(count, seed), seed).States;
+        Tensor reached = new Simulation(setting.Backend, setting.Units, drift.Snapshot().Force, plan.Steps * 3 / 2).Run(Starts(count, seed), seed).States;
         return HasCells
             ? CellDistance.Between(reached, condition.Value.States.select(1, 0))
             : SampleDistance.Between(reached, Thermal(setting.Final.Unseen(count, seed), seed));
