@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.References;
@@ -27,21 +26,22 @@ internal static class RelaxationFigure
             Threads = compute.Threads ?? Environment.ProcessorCount,
         };
 
-        // Each method's clock shows what it took to get from time 0 to the latest panel.
-        Stopwatch girsanov = new(), proximal = new();
+        // What each method took to get from time 0 to the latest panel, in processor time, which other programs disturb little.
+        static double Clock() => Environment.CpuUsage.TotalTime.TotalSeconds;
+        double girsanov = 0, proximal = 0;
         int done = 0;
         foreach (double time in (double[])[0, 0.05, 0.25, Horizon])
         {
-            girsanov.Restart();
+            double began = Clock();
             IReadOnlyList<Estimate> found = system.Densities(Settings.Always(time, states), states, Settings.Plain(1000, Step));
-            girsanov.Stop();
-            proximal.Start();
+            girsanov = Clock() - began;
+            began = Clock();
             for (; done < Math.Round(time / Step); done++)
             {
                 recursion.Advance(Step);
             }
 
-            proximal.Stop();
+            proximal += Clock() - began;
             double[] values = [.. found.Select(estimate => estimate.Value)];
             figure.Add(
                 time, positions, values, found.Select(estimate => estimate.StandardError), Smoothed(values, count / 200),
@@ -54,9 +54,9 @@ internal static class RelaxationFigure
             ("girsanov_smoothed_l1", figure.Distance("girsanov_smoothed", "reference", Horizon)),
             ("proximal_l1", figure.Distance("proximal", "reference", Horizon)),
             ("girsanov_path_steps", 1000.0 * count * done),
-            ("girsanov_seconds", girsanov.Elapsed.TotalSeconds),
-            ("proximal_seconds", proximal.Elapsed.TotalSeconds),
-            ("proximal_over_girsanov", proximal.Elapsed / girsanov.Elapsed),
+            ("girsanov_cpu_seconds", girsanov),
+            ("proximal_cpu_seconds", proximal),
+            ("proximal_over_girsanov", proximal / girsanov),
         ]);
         return figure;
     }

@@ -14,6 +14,8 @@ public sealed class EstimatorCommandTests : IDisposable
 
         """;
 
+    private const string Expansion = "dynamics: {kind: underdamped, beta: 2, mass: 1.5, tau: 0.6}\nhorizon: 2\ninitial: {potential: (q - 0.2)^2 / 2}\nfinal: {potential: (q - 0.8)^2 / 3.2}\n";
+
     private const string Formula = "protocol: {potential: (1 + 2 * t) * q^2 / 2 - sin(2 * t) * q}\n";
 
     private readonly Scratch scratch = new();
@@ -70,6 +72,20 @@ public sealed class EstimatorCommandTests : IDisposable
     }
 
     [Fact]
+    public void ATrainedRunWithInertiaHasTheExactDensityAndValueGradient()
+    {
+        string config = scratch.Write("problem.yaml", Expansion), points = scratch.Write("points.csv", "t,q,p\n0.5,0.9,0.6\n0.5,-0.2,-0.4\n");
+        string run = Tiny.Train(scratch, config);
+        Dictionary<string, double[]> exact = Run("reference", config, "--at", points), density = Run("density", run, "--at", points, "--paths", 1000, "--step", 0.02);
+        Dictionary<string, double[]> value = Run("value", run, "--at", points, "--step", 0.05);
+        for (int row = 0; row < 2; row++)
+        {
+            Assert.Equal(1, density["density"][row] / exact["density"][row], 0.02);
+            Assert.All(["grad_q", "grad_p"], name => Assert.Equal(exact[name][row], value[name][row], 0.02 + (4 * value[name + "_error"][row])));
+        }
+    }
+
+    [Fact]
     public void GaussianEndsHaveAReferenceInManyDimensionsAndWithInertia()
     {
         double Cost(string yaml) => JsonDocument.Parse(Shell.Run("reference", scratch.Write("problem.yaml", yaml), "--json").Succeeded().Out).RootElement.GetProperty("cost").GetDouble();
@@ -77,7 +93,7 @@ public sealed class EstimatorCommandTests : IDisposable
         // The second problem is two copies of the first, turned by 45°.
         double one = Cost(Tiny.Overdamped + "initial: {potential: q^2}\nfinal: {potential: 2 * (q - 0.5)^2}\n");
         Assert.Equal(2 * one, Cost(Tiny.Overdamped + "dimension: 2\ninitial: {potential: sum(q^2)}\nfinal: {potential: (q1 + q2 - sqrt(0.5))^2 + (q1 - q2 - sqrt(0.5))^2}\n"), 1e-7);
-        Assert.Equal(0.617, Cost("dynamics: {kind: underdamped, beta: 2, mass: 1.5, tau: 0.6}\nhorizon: 2\ninitial: {potential: (q - 0.2)^2 / 2}\nfinal: {potential: (q - 0.8)^2 / 3.2}\n"), 1e-3);
+        Assert.Equal(0.617, Cost(Expansion), 1e-3);
     }
 
     [Theory]
@@ -107,6 +123,17 @@ public sealed class EstimatorCommandTests : IDisposable
         // Beside the noise, the paper's Euler steps may leave a bias of 2%.
         Assert.InRange(miss, 0, Math.Min((2.5 * table[column + "_error"].Sum(error => error * error)) + (0.02 * 0.02 * size), 0.03 * size));
         Assert.InRange(new FileInfo(scratch[$"figures/figure{number}.png"]).Length, 10_000, int.MaxValue);
+    }
+
+    /// <summary>The limits are twice what the quick mode's few paths leave.</summary>
+    [Theory]
+    [InlineData(3, 0.08)]
+    [InlineData(6, 0.025)]
+    public void QuickFiguresOfTrainedProtocolsAgreeWithTheirReferences(int number, double limit)
+    {
+        string[] measures = Shell.Run("figures", "--quick", "--only", number, "--out", scratch["figures"]).Succeeded().Out.Split('\n', StringSplitOptions.RemoveEmptyEntries)[1..];
+        Assert.Equal(2, measures.Length);
+        Assert.All(measures, line => Assert.InRange(double.Parse(line.Split(',')[2], CultureInfo.InvariantCulture), 1e-4, limit));
     }
 
     [Fact]
