@@ -51,7 +51,7 @@ internal sealed class MonteCarlo(Backend backend, EstimatorOptions options, doub
     }
 
     /// <summary>A run with few paths, to prepare the real one by.</summary>
-    public Tally[] Trial(Func<Expr, IChain> chain, double[][] points, int steps, int levels) => Run(chain, points, steps, levels, TrialPaths);
+    public Tally[] Trial(Func<Expr, IChain> chain, double[][] points, int steps, int levels) => Run(chain, points, steps, levels, Math.Clamp(options.Paths, TrialPaths / 4, TrialPaths));
 
     /// <param name="chain">The chain from a point.</param>
     /// <param name="points">The points.</param>
