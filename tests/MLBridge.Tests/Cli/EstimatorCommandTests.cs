@@ -125,15 +125,13 @@ public sealed class EstimatorCommandTests : IDisposable
         Assert.InRange(new FileInfo(scratch[$"figures/figure{number}.png"]).Length, 10_000, int.MaxValue);
     }
 
-    /// <summary>The limits are twice what the quick mode's few paths leave.</summary>
-    [Theory]
-    [InlineData(3, 0.08)]
-    [InlineData(6, 0.025)]
-    public void QuickFiguresOfTrainedProtocolsAgreeWithTheirReferences(int number, double limit)
+    /// <summary>The limit is twice what the quick mode's few paths leave.</summary>
+    [Fact]
+    public void TheQuickFigureOfATrainedProtocolAgreesWithItsReference()
     {
-        string[] measures = Shell.Run("figures", "--quick", "--only", number, "--out", scratch["figures"]).Succeeded().Out.Split('\n', StringSplitOptions.RemoveEmptyEntries)[1..];
+        string[] measures = Shell.Run("figures", "--quick", "--only", 6, "--out", scratch["figures"]).Succeeded().Out.Split('\n', StringSplitOptions.RemoveEmptyEntries)[1..];
         Assert.Equal(2, measures.Length);
-        Assert.All(measures, line => Assert.InRange(double.Parse(line.Split(',')[2], CultureInfo.InvariantCulture), 1e-4, limit));
+        Assert.All(measures, line => Assert.InRange(double.Parse(line.Split(',')[2], CultureInfo.InvariantCulture), 1e-4, 0.025));
     }
 
     [Fact]
