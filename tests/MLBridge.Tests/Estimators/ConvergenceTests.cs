@@ -19,9 +19,12 @@ public class ConvergenceTests
     public void BiasFallsAtFirstOrderOrExtrapolatedAtSecond(string name, string quantity, bool extrapolate)
     {
         double[] steps = [8, 16, 32];
-        double[] misses = Array.ConvertAll(steps, count => Math.Abs(Miss(
-            Named(name), quantity, new EstimatorOptions { Paths = quantity == "pathwise" ? 100 : 400_000, Step = 0.8 / count, Extrapolate = extrapolate }).Miss));
-        double order = -Fit.Line([.. steps.Select(count => Math.Log(count))], [.. misses.Select(miss => Math.Log(miss))]).B;
+        var options = new EstimatorOptions { Paths = quantity switch { "pathwise" => 100, "density" => 400_000, _ => 4_000_000 }, Extrapolate = extrapolate };
+        (double Miss, double Error)[] found = Array.ConvertAll(steps, count => Miss(Named(name), quantity, options with { Step = 0.8 / count }));
+        double order = -Fit.Line([.. steps.Select(count => Math.Log(count))], [.. found.Select(one => Math.Log(Math.Abs(one.Miss)))]).B;
+
+        // Without extrapolation the error is noise alone, and an order means something only if the bias stands well above it.
+        Assert.True(extrapolate || Math.Abs(found[^1].Miss) > 8 * found[^1].Error, string.Join(", ", found));
 
         // The next order still adds to the bias of the longest steps.
         Assert.InRange(order, extrapolate ? 1.7 : 0.8, extrapolate ? 2.7 : 1.35);
@@ -121,7 +124,8 @@ public class ConvergenceTests
     /// <summary>An estimate less the truth, over a span of 0.8.</summary>
     private static (double Miss, double Error) Miss(Linear linear, string quantity, EstimatorOptions options)
     {
-        double[] at = At(linear);
+        // The gradient's bias happens to vanish near the usual point.
+        double[] at = [.. At(linear).Select(x => quantity == "gradient" ? x - 2.4 : x)];
         double time = linear.Horizon - 0.8;
         (Estimate found, double exact) = quantity switch
         {
