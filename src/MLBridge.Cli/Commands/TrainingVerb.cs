@@ -58,7 +58,7 @@ internal abstract class TrainingVerb : Verb
         TrainingProgress last = trainer.History[^1];
         session.Logger.Log(
             trainer.Converged ? LogLevel.Information : LogLevel.Warning,
-            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: cost {Cost:G4}, {Name} {Error:G3} (tolerance {Tolerance:G3}). {Advice}",
+            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: cost about {Cost:G3}, {Name} {Error:G3} (tolerance {Tolerance:G3}). {Advice}",
             trainer.Converged ? "converged" : "not converged",
             last.Iteration,
             clock.Elapsed.TotalSeconds,

@@ -31,6 +31,9 @@ internal static class OverdampedDefaults
         double stiffness = new[] { setting.Initial, setting.Final }.Max(end => end.Energy is null ? 0 : end.Summary.Stiffness.Max());
         bool fine = energies && d == 1;
 
+        // Samples do not tell their stiffness, and in few dimensions a network resolves fine detail in them.
+        int fewestSteps = (d <= 4 ? 32 : 16) * (matching && d <= 16 ? 2 : 1);
+
         // Each round of matching hands the networks' errors on to the next. In many dimensions they add up to a curl, which only costs.
         int iterations = !matching || d <= 4 ? 40 : d <= 16 ? 20 : 10;
         double rate = d <= 2 ? 5e-3 : matching ? 4e-3 : Math.Min(3e-3, 0.012 / Math.Sqrt(d));
@@ -38,7 +41,7 @@ internal static class OverdampedDefaults
         {
             Tolerance = given.Tolerance ?? (fine ? 0.002 : 0.005),
             Refinements = given.Refinements ?? (given.Phases is not null ? 0 : fine ? 3 : d <= 4 ? 2 : 1),
-            Steps = given.Steps ?? (int)Math.Clamp(5 * Math.Sqrt(setting.Units.Variance * stiffness), matching || d > 4 ? 16 : 32, 256),
+            Steps = given.Steps ?? (int)Math.Clamp(5 * Math.Sqrt(setting.Units.Variance * stiffness), fewestSteps, 256),
             Paths = given.Paths ?? (fine ? 1024 : 4096),
             Batch = given.Batch ?? (fine ? 256 : 512),
             Gradient = matching || given.Gradient != GradientEstimator.Auto ? given.Gradient : density == DensityEstimator.Implied ? GradientEstimator.Weighted : GradientEstimator.Controlled,
