@@ -6,12 +6,16 @@ namespace MLBridge.Models;
 /// <summary>
 /// The velocity from one end to the other: that of the Gaussian bridge, plus a network's correction. Where the ends are
 /// known by their energies, the network also passes their forces through gates, so that it need not learn their shapes.
+/// In several dimensions it also gates the steps of a descent on the final energy, which lead to the well that a path is nearest.
 /// All that it sees is bounded, so far from the bulk the velocity is linear and no path can run away in finite time.
 /// </summary>
 internal sealed class BridgeNetwork : VelocityField
 {
     private const double WidestScore = 12;
     private const double StrongestPull = 20;
+
+    /// <summary>A step of the descent, as a share of Newton's in a well of typical stiffness. Longer ones overshoot on steep walls.</summary>
+    private const double DescentShare = 0.4;
 
     private readonly Perceptron network;
     private readonly EndShape from;
@@ -34,7 +38,9 @@ internal sealed class BridgeNetwork : VelocityField
     /// <summary>In one dimension the hidden units can learn what the other gates would pass.</summary>
     private bool IsWide => to.Dimension > 1;
 
-    private int Gates => (to.Energy is null ? 0 : 1) + (IsWide ? 1 : 0) + (IsWide && from.Energy is not null ? 1 : 0);
+    private int Gates => (to.Energy is null ? 0 : 1) + (IsWide ? 1 : 0) + (IsWide && from.Energy is not null ? 1 : 0) + Descents;
+
+    private int Descents => IsWide && to.Energy is not null ? 6 : 0;
 
     public override Expr Scale(Clock clock)
     {
@@ -61,8 +67,21 @@ internal sealed class BridgeNetwork : VelocityField
             correction += Pull(from, behind, clock.Reversed(), position) is { } origin ? output[gate++] * origin : 0;
         }
 
-        Expr passed = pull is null ? 0 : (output[gate] + meanSharpness) * (sharpness * pull * Expr.Vector(to.Stiffness.Select(stiffness => -Variance * Math.Sqrt(stiffness))));
-        return ahead.Velocity(clock, position) + (scale * correction) + passed;
+        Expr stiffness = Expr.Vector(to.Stiffness), passed = pull is null ? 0 : (output[gate++] + meanSharpness) * pull * Expr.Sqrt(stiffness);
+        passed = Descent(ahead.Destination(clock, position)).Aggregate(passed, (sum, step) => sum + (output[gate++] * stiffness * step));
+        return ahead.Velocity(clock, position) + (scale * correction) - (Variance * sharpness * passed);
+    }
+
+    /// <summary>The steps of gradient descent on the final energy, each at most the end's width along an axis.</summary>
+    private IEnumerable<Expr> Descent(Expr point)
+    {
+        Expr widths = Expr.Vector(to.Mean.Select((_, i) => Math.Sqrt(to.Covariance[i, i]))), rates = DescentShare / (widths * Expr.Vector(to.Stiffness));
+        for (int k = 0; k < Descents; k++)
+        {
+            Expr step = widths * Bounded(Expr.FiniteOr(Expr.Clamp(rates * Calculus.Gradient(to.Energy!, point), -1e6, 1e6), 0), 1);
+            point -= step;
+            yield return step;
+        }
     }
 
     private static Expr Bounded(Expr x, double bound) => x / Expr.Sqrt(1 + (x * x / (bound * bound)));
