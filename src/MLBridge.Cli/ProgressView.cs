@@ -40,14 +40,21 @@ internal sealed class ProgressView(Session session, string errorName)
         session.Logger.Redirect = line => console.Write(new Text(line + "\n"));
         try
         {
-            console.Progress().AutoClear(true).Columns(new ProgressBarColumn { Width = 16 }, new TaskDescriptionColumn()).Start(context =>
+            // Refreshed by hand, since a thread that allocates beside training would meet the race that SharedArithmetic describes.
+            console.Progress().AutoRefresh(false).AutoClear(true).Columns(new ProgressBarColumn { Width = 16 }, new TaskDescriptionColumn()).Start(context =>
             {
                 ProgressTask bar = context.AddTask("starting");
+                context.Refresh();
                 train(progress =>
                 {
                     // The plan can grow, and a bar that was once full would stay finished.
                     (bar.MaxValue, bar.Value) = (progress.PlannedIterations + 0.01, progress.Iteration);
                     bar.Description = Markup.Escape(Describe(progress));
+                    if (lastAt - printedAt > 0.1)
+                    {
+                        printedAt = lastAt;
+                        context.Refresh();
+                    }
                 });
             });
         }

@@ -15,8 +15,7 @@ internal sealed class Dashboard : IDisposable
     private readonly Painter painter;
     private readonly ILogger logger;
     private EventFile? events;
-    private Task drawing = Task.CompletedTask;
-    private int failures;
+    private bool warned;
 
     /// <param name="folder">The run.</param>
     /// <param name="iteration">The iterations done. Whatever an earlier process logged after them is dropped.</param>
@@ -56,25 +55,17 @@ internal sealed class Dashboard : IDisposable
         }
     });
 
-    /// <summary>Returns at once; the pictures are drawn on another thread.</summary>
-    public void Draw(int iteration, Portrait portrait) => drawing = drawing.ContinueWith(
-        _ => Attempt(() =>
-        {
-            events?.Histogram(iteration, "paths/final_position", portrait.States[^1].Column(0));
-            foreach ((string tag, byte[] png, int width, int height) in painter(portrait))
-            {
-                events?.Image(iteration, tag, png, width, height);
-            }
-        }),
-        CancellationToken.None,
-        TaskContinuationOptions.LongRunning,
-        TaskScheduler.Default);
-
-    public void Dispose()
+    /// <summary>Draws on the calling thread. Another one, beside training, would meet the race that <see cref="Platform.SharedArithmetic"/> describes.</summary>
+    public void Draw(int iteration, Portrait portrait) => Attempt(() =>
     {
-        drawing.Wait();
-        events?.Dispose();
-    }
+        events?.Histogram(iteration, "paths/final_position", portrait.States[^1].Column(0));
+        foreach ((string tag, byte[] png, int width, int height) in painter(portrait))
+        {
+            events?.Image(iteration, tag, png, width, height);
+        }
+    });
+
+    public void Dispose() => events?.Dispose();
 
     private void Attempt(Action write)
     {
@@ -84,8 +75,9 @@ internal sealed class Dashboard : IDisposable
         }
         catch (Exception error)
         {
-            if (Interlocked.Increment(ref failures) == 1)
+            if (!warned)
             {
+                warned = true;
                 logger.LogWarning("TensorBoard will miss some events: {Cause}. Training goes on.", DurableFile.Cause(error.GetBaseException()));
             }
         }

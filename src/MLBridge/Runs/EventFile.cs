@@ -8,14 +8,13 @@ namespace MLBridge.Runs;
 
 /// <summary>
 /// One file of TensorBoard events. Each record goes to the system in a single write, so TensorBoard can follow a run
-/// live, and a kill loses nothing that was logged before it. Several threads may write.
+/// live, and a kill loses nothing that was logged before it.
 /// </summary>
 internal sealed class EventFile : IDisposable
 {
     private const string Prefix = "events.out.tfevents.";
     private const int Buckets = 30;
 
-    private readonly Lock gate = new();
     private readonly FileStream stream;
 
     /// <param name="folder">Where the run's event files are.</param>
@@ -122,9 +121,6 @@ internal sealed class EventFile : IDisposable
         BinaryPrimitives.WriteUInt32LittleEndian(record[8..], Checksum(record[..8]));
         entry.ToByteArray().CopyTo(record[12..]);
         BinaryPrimitives.WriteUInt32LittleEndian(record[^4..], Checksum(record.Slice(12, length)));
-        lock (gate)
-        {
-            stream.Write(record);
-        }
+        stream.Write(record);
     }
 }

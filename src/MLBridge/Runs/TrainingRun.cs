@@ -114,7 +114,7 @@ internal sealed class TrainingRun : IDisposable
 
     /// <summary>Trains to the end. The clock decides when to save and draw, and never what is learnt.</summary>
     /// <param name="report">Told of each iteration, on rank 0.</param>
-    /// <param name="draw">Makes TensorBoard's pictures, on another thread.</param>
+    /// <param name="draw">Makes TensorBoard's pictures.</param>
     /// <param name="stop">Asks to save and stop, from any rank.</param>
     /// <exception cref="OperationCanceledException">It was stopped, and has saved.</exception>
     public void Train(Action<TrainingProgress> report, Painter draw, CancellationToken stop)

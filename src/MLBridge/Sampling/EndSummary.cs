@@ -22,7 +22,7 @@ internal sealed record EndSummary(
     {
         using var scope = NewDisposeScope();
         Tensor centred = rows - rows.mean([0]);
-        return (centred.t().matmul(centred) / rows.shape[0]).MoveToOuterDisposeScope();
+        return centred.t().matmul(centred).Times(1.0 / rows.shape[0]).MoveToOuterDisposeScope();
     }
 
     public static EndSummary Unpack(double[] values, int dimension)

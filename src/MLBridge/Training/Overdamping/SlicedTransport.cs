@@ -1,3 +1,4 @@
+using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Training.Overdamping;
@@ -21,15 +22,15 @@ internal static class SlicedTransport
         Tensor moved = axes.matmul(rows.t()), target = axes.matmul(wanted.t());
         static Tensor Gaps(Tensor from, Tensor to) => empty_like(from).scatter_(1, from.argsort(1), to.sort(1).Values) - from;
 
-        moved.add_(Gaps(moved, target));
+        moved.Accumulate(Gaps(moved, target));
         foreach (long size in Subspaces.Where(_ => d > 1).Select(size => Math.Min(size, d)))
         {
             using var inner = NewDisposeScope();
             Tensor turn = linalg.qr(randn([size, size], generator: generator)).Q.to(rows.dtype, rows.device), leading = moved.narrow(0, 0, size);
-            leading.add_(turn.t().matmul(Gaps(turn.matmul(leading), turn.matmul(target.narrow(0, 0, size)))));
+            leading.Accumulate(turn.t().matmul(Gaps(turn.matmul(leading), turn.matmul(target.narrow(0, 0, size)))));
         }
 
-        moved.add_(Gaps(moved, target));
+        moved.Accumulate(Gaps(moved, target));
         return moved.t().matmul(axes).MoveToOuterDisposeScope();
     }
 }
