@@ -9,7 +9,7 @@ internal sealed record Node(Expr Position, Expr Momentum, Expr Force);
 /// <summary>
 /// One underdamped step of length h, in standard units: kick, coast, kick. The coast is the exact Gaussian transition of
 /// flight, friction and noise, and the kicks are the exact response to a force that changes linearly over the step. The
-/// weak order is 2 for any γh: without friction this is velocity Verlet, and with much it is Heun's method at μ = τ/m.
+/// weak order is 2, and γh may be large: without friction this is velocity Verlet, and with much it is Heun's method at μ = τ/m.
 /// A step of length 0 only works out the force.
 /// </summary>
 internal sealed class Splitting

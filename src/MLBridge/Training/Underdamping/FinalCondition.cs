@@ -63,6 +63,12 @@ internal sealed class FinalCondition
     /// <summary>The standard deviation of λ over the final end, nearly.</summary>
     public double Strength() => multiplier.Coefficients.matmul(root).norm().ToNumber();
 
+    /// <summary>
+    /// The squared norm of the part of the miss that is not noise. λ remembers earlier misses, whose noise is independent
+    /// of this one's and so drops out of their product.
+    /// </summary>
+    public double LastingSquare(Tensor miss, double weight) => multiplier.Coefficients.dot(miss - doubt.matmul(multiplier.Coefficients)).ToNumber() / weight;
+
     /// <summary>The condition λ = ρC⁻¹c. The quartic features are dear to meet and seldom matter, so only a refinement holds them.</summary>
     public Condition Hard(Tensor miss, double weight, bool refined)
     {

@@ -10,7 +10,7 @@ namespace MLBridge.Training.Underdamping;
 /// <summary>
 /// Trains an underdamped bridge. The force sees only the position, so some features of the final density answer to it very
 /// weakly, and first-order steps on the multiplier stall. Each iteration takes a <see cref="NewtonStep"/> instead, while
-/// the weight ρ of the miss rises. The warm start is the <see cref="GaussianStage"/>, which is all that Gaussian ends need.
+/// the weight ρ of the miss adapts. The warm start is the <see cref="GaussianStage"/>, which is all that Gaussian ends need.
 /// </summary>
 [System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "The weights outlive training, and are finalised with the bridge.")]
 internal sealed class UnderdampedScheme : IScheme
@@ -120,9 +120,7 @@ internal sealed class UnderdampedScheme : IScheme
             return new Preparation([], double.NaN);
         }
 
-        // ρ stays below the size at which the drift would chase the noise of the miss, and falls back if λ outgrows the cost.
-        double strength = condition.Value.Strength();
-        weight = Math.Min(2e4 * plan.Paths / 16384, weight * (strength < 30 * (1 + cost) ? 1.25 : 0.8));
+        Reweigh(miss, cost, plan.Paths);
         Condition asked = Penalty is { } penalty ? condition.Value.Soft(miss, penalty, reached, Seed("tilt")) : condition.Value.Hard(miss, weight, refined: plan.Paths > setting.Options.Paths);
         imbalance = asked.Size;
 
@@ -156,6 +154,16 @@ internal sealed class UnderdampedScheme : IScheme
         return HasCells
             ? CellDistance.Between(reached, condition.Value.States.select(1, 0))
             : SampleDistance.Between(reached, Thermal(setting.Final.Unseen(count, seed), seed));
+    }
+
+    /// <summary>
+    /// ρ turns the noise of the miss into noise of λ, and that crumples the force. So it rises only while the miss that
+    /// lasts is above a fraction of that noise, and while λ has not outgrown the cost, as it does for an end out of reach.
+    /// </summary>
+    private void Reweigh(Tensor miss, double cost, int paths)
+    {
+        bool rises = condition.Value.LastingSquare(miss, weight) > 0.6 / paths && condition.Value.Strength() < 30 * (1 + cost);
+        weight = Math.Clamp(weight * (rises ? 1.25 : 0.8), FirstWeight, 1.25 * paths);
     }
 
     private Tensor Thermal(Tensor positions, ulong seed) => cat([positions, setting.Backend.Place(Totals.Normals(seed, positions.shape))], 1);
