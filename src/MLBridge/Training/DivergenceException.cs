@@ -1,6 +1,6 @@
 namespace MLBridge;
 
-/// <summary>Training has broken down: its paths or its weights are no longer finite.</summary>
+/// <summary>Training has broken down: its paths or its weights have run away.</summary>
 public sealed class DivergenceException : Exception
 {
     internal DivergenceException(int iteration)

@@ -14,6 +14,9 @@ namespace MLBridge.Training;
 /// </summary>
 internal sealed class Trainer : IDisposable
 {
+    /// <summary>Clipped gradients and bounded inputs can keep a ruined run finite. No sound cost or loss comes near this.</summary>
+    private const double Runaway = 1e12;
+
     private readonly Setting setting;
     private readonly Schedule schedule;
     private readonly List<TrainingProgress> history = [];
@@ -96,7 +99,7 @@ internal sealed class Trainer : IDisposable
         }
 
         double error = plan.IsLast || iteration % Scheme.MeasureEvery == 0 ? Scheme.Measure(plan) : history[^1].TerminalError;
-        if (!double.IsFinite(prepared.Cost + error + losses.Values.Sum()) || Weights.Any(entry => !entry.Value.isfinite().all().item<bool>()))
+        if (!(prepared.Cost + error + losses.Values.Sum() < Runaway) || Weights.Any(entry => !entry.Value.isfinite().all().item<bool>()))
         {
             throw new DivergenceException(iteration + 1);
         }
