@@ -1,5 +1,8 @@
 using System.Runtime.CompilerServices;
 
+// Tests side by side would meet the race in TorchSharp that SharedArithmetic describes.
+[assembly: CollectionBehavior(DisableTestParallelization = true)]
+
 namespace MLBridge.Tests;
 
 internal static class Natives

@@ -28,14 +28,16 @@ public sealed class KillTests : IDisposable
                 {
                     Interlocked.Increment(ref kills);
                 }
-
-                Assert.DoesNotContain("damaged", Shell.Run(Words(config, run)).Succeeded().Error);
-                Assert.Equal(expected, Tiny.LastCheckpoint(run));
-                Assert.Equal(Enumerable.Range(1, Iterations + 2), Tiny.Curve(run));
             }
         }
 
         await Task.WhenAll(Enumerable.Range(1, 2).Select(seed => Task.Factory.StartNew(() => Torment(seed), TaskCreationOptions.LongRunning)));
+        foreach (string run in Enumerable.Range(1, runs).Select(number => scratch[$"run{number}"]))
+        {
+            Assert.DoesNotContain("damaged", Shell.Run(Words(config, run)).Succeeded().Error);
+            Assert.Equal(expected, Tiny.LastCheckpoint(run));
+            Assert.Equal(Enumerable.Range(1, Iterations + 2), Tiny.Curve(run));
+        }
     }
 
     [LinuxFact]

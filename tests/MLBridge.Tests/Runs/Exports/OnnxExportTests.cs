@@ -36,7 +36,9 @@ public class OnnxExportTests
         }
 
         HashSet<Op> used = [.. Graph.Sorted(Force(Input(1), Input(2))).Select(node => node.Op)];
-        Assert.Equal([Op.Call], Enum.GetValues<Op>().Except(used));
+
+        // Only protocols that are given as tables look values up, and those are never exported.
+        Assert.Equal([Op.Call, Op.Lookup], Enum.GetValues<Op>().Except(used));
 
         double[,] standard = { { -1.3, 0.4 }, { 0.2, -2 }, { 0.9, 1.7 } };
         double[] times = [0, 0.35, 1];
