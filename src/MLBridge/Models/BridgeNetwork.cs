@@ -95,7 +95,19 @@ internal sealed class BridgeNetwork : VelocityField
         }
 
         Expr destination = frame.Destination(clock, position);
-        Expr pull = (Calculus.Gradient(end.Energy, destination) - frame.EndSlope(destination)) / Expr.Vector(end.Stiffness.Select(Math.Sqrt));
+        Expr slope = end.Dimension == 1 ? Chord(end, destination, frame.Variance * clock.Remaining) : Calculus.Gradient(end.Energy, destination);
+        Expr pull = (slope - frame.EndSlope(destination)) / Expr.Vector(end.Stiffness.Select(Math.Sqrt));
         return Expr.FiniteOr(Expr.Clamp(pull, -StrongestPull, StrongestPull), 0);
+    }
+
+    /// <summary>
+    /// The slope of an energy, averaged over a window with the variance that the noise still to come has within a well.
+    /// A kink in the energy then reaches the velocity only at the horizon, as it does in the exact bridge.
+    /// </summary>
+    private static Expr Chord(EndShape end, Expr point, Expr noise)
+    {
+        double stiffness = end.Stiffness[0];
+        Expr reach = Expr.Sqrt((3 * noise / (1 + (noise * stiffness))) + (1e-4 / stiffness));
+        return (end.FiniteEnergy(point + reach) - end.FiniteEnergy(point - reach)) / (2 * reach);
     }
 }

@@ -10,4 +10,11 @@ namespace MLBridge.Models;
 internal sealed record EndShape(double[] Mean, double[,] Covariance, double[] Stiffness, Func<Expr, Expr>? Energy)
 {
     public int Dimension => Mean.Length;
+
+    /// <summary>E; or where the end has no mass, as beyond a logarithm's domain, a high parabola that leads back to it.</summary>
+    public Expr FiniteEnergy(Expr position)
+    {
+        Expr offset = position - Expr.Vector(Mean);
+        return Expr.FiniteOr(Energy!(position), 20 + offset.Dot(Expr.Vector(Stiffness) * offset));
+    }
 }

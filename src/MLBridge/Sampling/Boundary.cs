@@ -89,6 +89,9 @@ internal sealed class Boundary
         return Standard(sampler.Value.Draw(count, seed, power)).MoveToOuterDisposeScope();
     }
 
+    /// <summary>The rows, with each coordinate that lies beyond the bulk moved to its edge.</summary>
+    public Tensor WithinBulk(Tensor rows) => rows.clamp(backend.Place(Summary.Low.ToTensor()), backend.Place(Summary.High.ToTensor()));
+
     /// <summary>The held-out samples, or fresh draws from a Boltzmann end: rows to judge a trained drift by.</summary>
     public Tensor Unseen(int most, ulong seed) => HeldOut is { } held ? held.narrow(0, 0, Math.Min(most, held.shape[0])) : Draw(most, seed);
 

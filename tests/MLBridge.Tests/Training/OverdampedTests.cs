@@ -1,5 +1,7 @@
+using System.Text.Json;
 using MLBridge.Platform;
 using MLBridge.References;
+using MLBridge.Tests.Cli;
 using TorchSharp;
 using static TorchSharp.torch;
 
@@ -38,6 +40,18 @@ public sealed class OverdampedTests
             0.02);
     }
 
+    [Theory]
+    [InlineData("1.5 * sqrt(0.5 + (q - 0.8)^2)", 0.01)]
+    [InlineData("2.2 * abs(q - 0.4)", 0.01)]
+    [InlineData("1.6 * q - 2.5 * log(q)", 0.05)]
+    public void SlowTailsKinksAndHalfLinesAreReached(string final, double largestL1)
+    {
+        using var scratch = new Scratch();
+        string config = scratch.Write("ends.yaml", $"{Tiny.Overdamped}initial:\n  potential: {Wells.Final}\nfinal:\n  potential: {final}\ntraining: {{refinements: 0}}\n");
+        using JsonDocument report = JsonDocument.Parse(Shell.Run("evaluate", Tiny.Train(scratch, config), "--json").Succeeded().Out);
+        Assert.InRange(report.RootElement.GetProperty("terminal_l1").GetDouble(), 0, largestL1);
+    }
+
     /// <summary>With no warm start and a plain network, nothing but the estimators knows where to go.</summary>
     [Theory]
     [InlineData(GradientEstimator.Bel, DensityEstimator.Implied)]
@@ -45,8 +59,9 @@ public sealed class OverdampedTests
     [InlineData(GradientEstimator.Controlled, DensityEstimator.Forward)]
     public void EveryEstimatorFindsTheBridgeFromNothing(GradientEstimator gradient, DensityEstimator density)
     {
-        using Bridge bridge = Bridge.Train(Wells.Problem(), Wells.Brief(30, 100, step: 0.4) with
+        using Bridge bridge = Bridge.Train(Wells.Problem(), Wells.Brief(30, 300, step: 0.4) with
         {
+            Paths = 2048,
             Gradient = gradient,
             Density = density,
             WarmStart = false,

@@ -40,6 +40,25 @@ public sealed class TrainerTests
     }
 
     [Fact]
+    public void AMultiplierThatHasStrayedIsStartedAgain()
+    {
+        var log = new Warnings();
+        var trainer = new Trainer(Wells.Problem(), Wells.Brief(12), new ComputeOptions { Logger = log });
+        using var bridge = new Bridge(trainer);
+        while (!trainer.Finished)
+        {
+            if (trainer.Iterate().Iteration == 6)
+            {
+                Assert.Empty(log);
+                trainer.Weights.Single(weight => weight.Name == "multiplier.coefficients").Value.fill_(3);
+            }
+        }
+
+        Assert.Contains("new warm start", Assert.Single(log), StringComparison.Ordinal);
+        Assert.InRange(Wells.DriftError(bridge.Gradient), 0, 0.03);
+    }
+
+    [Fact]
     public void WhatCannotBeTrainedIsRefusedByName()
     {
         var samples = new BridgeProblem(Wells.Dynamics, Wells.Horizon, End.Boltzmann(Wells.Initial), End.Samples(Wells.Draw(0, 50, 1, 1)));

@@ -1,5 +1,6 @@
 using MLBridge.Formulas;
 using MLBridge.Platform;
+using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Training.Overdamping;
@@ -79,12 +80,13 @@ internal sealed class GirsanovStep : IMultiplierStep
         return new Preparation([new Lesson(drift, tables), new Lesson(guide, Walk(backward, guideTargets, plan with { Paths = plan.Paths / 2 }).Tables, 0.3)], cost, share, miss);
     }
 
-    /// <summary>A quarter of the paths start further out. That changes where the velocity is fitted, and not what to.</summary>
+    /// <summary>A quarter of the paths start further out, up to the edge of the bulk. That changes where the velocity is fitted, and not what to.</summary>
     private static (Tensor[] Tables, double Cost) Walk(Direction direction, IValueTargets targets, IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, direction.Name + " paths");
         int outer = plan.Paths / targets.PathsAStart / 4;
-        Tensor starts = cat([direction.From.Draw(3 * outer, Seeds.Derive(seed, "typical")), direction.From.Draw(outer, Seeds.Derive(seed, "outer"), 0.25)]);
+        Boundary from = direction.From;
+        Tensor starts = cat([from.Draw(3 * outer, Seeds.Derive(seed, "typical")), from.WithinBulk(from.Draw(outer, Seeds.Derive(seed, "outer"), Tempering))]);
         Rollout paths = targets.Walk(starts, plan.Steps, seed);
         return (paths.Tables, paths.Costs.narrow(0, 0, 3 * outer * targets.PathsAStart).mean().ToNumber());
     }

@@ -1,3 +1,4 @@
+using Microsoft.Extensions.Logging;
 using MLBridge.Formulas;
 using MLBridge.Models;
 using MLBridge.Paths;
@@ -17,6 +18,7 @@ internal sealed class MultiplierScheme : IScheme
     private readonly Recent<Simulation> simulations;
     private readonly GirsanovAverage? reached;
     private readonly Lazy<Walker> energy;
+    private readonly (Tensor Weights, Tensor First)[] untrained;
 
     public MultiplierScheme(Setting setting)
     {
@@ -27,6 +29,7 @@ internal sealed class MultiplierScheme : IScheme
         simulations = forward.Simulations();
         reached = forward.Dimension == 1 && forward.From.Energy is { } initial ? new GirsanovAverage(backward, forward.Field, initial) : null;
         energy = new(() => forward.Backend.Compile(at => forward.To.Energy!(at[0]), 1));
+        untrained = [.. Modules.Values.Where(_ => CanRestart).SelectMany(module => module.state_dict().Values).Select(weights => (weights, weights.detach().clone()))];
     }
 
     public Drift Drift => forward.Field;
@@ -43,11 +46,31 @@ internal sealed class MultiplierScheme : IScheme
 
     public IReadOnlyList<Learner> Learners => [drift, .. step.Learners];
 
-    public double[] Numbers { get; set; } = [];
+    /// <summary>The least loss of the multiplier since the warm start.</summary>
+    public double[] Numbers { get; set; } = [double.MaxValue];
+
+    private bool CanRestart => forward.Setting.Options is { Density: DensityEstimator.Implied, WarmStart: true };
 
     public void Start(ulong seed) => step.Start(seed);
 
-    public Preparation Prepare(IterationPlan plan) => step.Prepare(plan, drift);
+    /// <summary>
+    /// With heavy tails, the multipliers and the networks that steer their estimates can lead each other astray for good.
+    /// A loss that is large, and far above what it has been, shows that. The warm start is then the quickest way back.
+    /// </summary>
+    public Preparation Prepare(IterationPlan plan)
+    {
+        Preparation prepared = step.Prepare(plan, drift);
+        if (CanRestart && prepared.MultiplierLoss > 0.01 && prepared.MultiplierLoss / 100 > Numbers[0])
+        {
+            forward.Backend.Options.Logger.LogInformation("The multiplier has strayed, so training goes on from a new warm start.");
+            Array.ForEach(untrained, pair => pair.Weights.copy_(pair.First));
+            step.Start(Seeds.Derive(plan.Seed, "restart"));
+            (prepared, Numbers[0]) = (step.Prepare(plan, drift), double.MaxValue);
+        }
+
+        Numbers[0] = prepared.MultiplierLoss < Numbers[0] ? prepared.MultiplierLoss : Numbers[0];
+        return prepared;
+    }
 
     public double Measure(IterationPlan plan)
     {

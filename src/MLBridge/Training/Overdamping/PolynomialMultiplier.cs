@@ -28,7 +28,7 @@ internal sealed class PolynomialMultiplier
 
     public Polynomial Polynomial { get; }
 
-    public Expr Apply(Expr position) => Polynomial.Apply(position) + (plain ? 0 : direction.To.Energy!(position) + direction.Behind.StartPotential(position));
+    public Expr Apply(Expr position) => Polynomial.Apply(position) + (plain ? 0 : direction.To.Shape.FiniteEnergy(position) + direction.Behind.StartPotential(position) + Wall(position));
 
     /// <summary>r, E and each term of the polynomial at some points, in float64.</summary>
     public (Tensor Remainder, Tensor Energy, Tensor Terms) At(Tensor points)
@@ -52,6 +52,17 @@ internal sealed class PolynomialMultiplier
         Tensor penalty = tensor(Polynomial.Degrees.Select(degree => (stiffness * Math.Pow(degree, 4)) + 1e-12).ToArray(), device: terms.device);
         Tensor change = linalg.solve(weighed.matmul(terms) + diag(penalty), weighed.matmul(values) - (penalty * Polynomial.Coefficients[0]));
         Polynomial.Coefficients.add_((step * change).to(Polynomial.Coefficients.dtype));
+    }
+
+    /// <summary>
+    /// Far beyond the bulk the polynomial is a guess. Against an energy that grows slowly, a guess that is too low makes a false
+    /// well, which draws paths and then deepens. The wall rises faster than any true r can fall, and cuts off next to no mass.
+    /// </summary>
+    private Expr Wall(Expr position)
+    {
+        Expr low = Expr.Vector(direction.To.Summary.Low), high = Expr.Vector(direction.To.Summary.High), width = high - low;
+        Expr beyond = Expr.Max(Expr.Max(low - position, position - high) - (width / 4), 0);
+        return (((0.5 / direction.Variance) + (100 / (width * width))) * beyond * beyond).Sum();
     }
 
     private Expr Remainder(Expr position) => Polynomial.Apply(position) + (plain ? -direction.To.Energy!(position) : direction.Behind.StartPotential(position));
