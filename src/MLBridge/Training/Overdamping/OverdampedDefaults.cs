@@ -16,7 +16,7 @@ internal static class OverdampedDefaults
         MultiplierKind kind = given.Multiplier.Kind != MultiplierKind.Auto ? given.Multiplier.Kind
             : given.Multiplier.Module is null && (d <= 2 || weighs || given.Multiplier.Degree is not null) ? MultiplierKind.Polynomial : MultiplierKind.Neural;
         bool polynomial = kind == MultiplierKind.Polynomial;
-        int degree = given.Multiplier.Degree ?? (!energies ? 6 : d == 1 ? 32 : d == 2 ? 10 : d == 3 ? 6 : d <= 6 ? 4 : 2);
+        int degree = given.Multiplier.Degree ?? (!energies ? 6 : d == 1 ? FinestDegree(setting.Units.Variance) : d == 2 ? 10 : d == 3 ? 6 : d <= 6 ? 4 : 2);
 
         Refuse(setting.Problem.Final.Penalty is not null, "final.penalty", "only underdamped problems take a soft end, as overdamped motion can reach any end. Remove the penalty.");
         Refuse(weighs && !(energies && polynomial), "training.density", "Girsanov densities need two Boltzmann ends and a polynomial multiplier. Choose the density auto.");
@@ -34,8 +34,9 @@ internal static class OverdampedDefaults
         // Samples do not tell their stiffness, and in few dimensions a network resolves fine detail in them.
         int fewestSteps = (d <= 4 ? 32 : 16) * (matching && d <= 16 ? 2 : 1);
 
-        // Each round of matching hands the networks' errors on to the next. In many dimensions they add up to a curl, which only costs.
-        int iterations = !matching || d <= 4 ? 40 : d <= 16 ? 20 : 10;
+        // Matching gains from more rounds only as far as the samples can tell the networks more.
+        int rows = new[] { setting.Problem.Initial, setting.Problem.Final }.Min(end => end.Points?.GetLength(0) ?? int.MaxValue);
+        int iterations = matching ? Math.Clamp(rows / (20 * d), d <= 4 ? 40 : d <= 16 ? 20 : 10, 80) : 40;
         double rate = d <= 2 ? 5e-3 : matching ? 4e-3 : Math.Min(3e-3, 0.012 / Math.Sqrt(d));
         return given with
         {
@@ -55,6 +56,9 @@ internal static class OverdampedDefaults
             ],
         };
     }
+
+    /// <summary>The remainder is smooth on the scale of the noise, so less noise leaves it finer detail.</summary>
+    private static int FinestDegree(double variance) => (int)Math.Clamp(8 / variance, 32, 64);
 
     private static int RoundUp(int width) => (width + 31) / 32 * 32;
 
