@@ -15,5 +15,18 @@ internal sealed class Scratch : IDisposable
         return this[name];
     }
 
+    /// <summary>Copies a folder of the project to the same relative path here, and gives the copy's path.</summary>
+    public string Copy(string relative)
+    {
+        foreach (string file in Directory.EnumerateFiles(Repository.File(relative), "*", SearchOption.AllDirectories))
+        {
+            string copy = this[Path.GetRelativePath(Repository.Root, file)];
+            Directory.CreateDirectory(Path.GetDirectoryName(copy)!);
+            File.Copy(file, copy);
+        }
+
+        return this[relative];
+    }
+
     public void Dispose() => Directory.Delete(Folder, recursive: true);
 }
