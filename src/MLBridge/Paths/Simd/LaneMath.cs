@@ -28,12 +28,12 @@ internal static class LaneMath<T>
     public static T Sigmoid(T x)
     {
         // Adding 1.5·2²³ rounds to an integer in the low bits, and the further 127 is the exponent's bias.
-        T magic = T.Of(12582912 + 127);
-        T power = T.ClampQuickly(x * T.Of(-1.44269504f), T.Of(-60), T.Of(60)), whole = power + magic, f = power - (whole - magic);
-        T sum = T.MultiplyAdd(f, T.Of(0.00132647239f), T.Of(0.00967151287f));
-        sum = T.MultiplyAdd(f, T.MultiplyAdd(f, sum, T.Of(0.0555073375f)), T.Of(0.240222421f));
-        sum = T.MultiplyAdd(f, T.MultiplyAdd(f, sum, T.Of(0.693146978f)), T.Of(1));
-        return T.Of(1) / T.MultiplyAdd(sum, whole << 23, T.Of(1));
+        T magic = T.Of(12582912 + 127), slope = T.Of(-1.44269504f), held = T.ClampQuickly(x, T.Of(-41.5f), T.Of(41.5f));
+        T whole = T.MultiplyAdd(held, slope, magic), f = T.MultiplyAdd(held, slope, magic - whole);
+
+        // 2ᶠ is (even + f)/(even − f), a quotient that shares the sigmoid's own division.
+        T even = T.MultiplyAdd(f * f, T.Of(0.11523893f), T.Of(2.8854078f)), below = even - f;
+        return below / T.MultiplyAdd(even + f, whole << 23, below);
     }
 
     /// <summary>tanh, to 1e-6 relative. Near 0, where 2σ(2x) − 1 would cancel, it takes the Taylor series.</summary>
