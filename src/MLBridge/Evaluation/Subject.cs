@@ -19,6 +19,9 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<Tensor?> Held
 
     /// <summary>The standard error of the constant in <see cref="Energy"/>.</summary>
     public double EnergyError { get; init; }
+
+    /// <summary>Gives <see cref="Boundary.Telling"/>.</summary>
+    public Func<Tensor?> Telling { get; init; } = () => null;
 }
 
 /// <summary>A force to be judged, with the problem that it is meant to solve.</summary>
@@ -41,7 +44,13 @@ internal sealed record Subject(
     /// <summary>The trainer's drift as it now is.</summary>
     public static Subject Of(Trainer trainer)
     {
-        static EndView View(Boundary end) => new((count, seed) => end.Draw(count, seed), () => end.HeldOut) { Energy = end.Energy, EnergyError = end.Summary.LogNormaliserError };
+        static EndView View(Boundary end) => new((count, seed) => end.Draw(count, seed), () => end.HeldOut)
+        {
+            Energy = end.Energy,
+            EnergyError = end.Summary.LogNormaliserError,
+            Telling = () => end.Telling,
+        };
+
         int steps = Math.Max(trainer.Drift.SimulationSteps / 2, trainer.History is [.., var last] ? last.Steps : 0);
         long weights = trainer.Drift.parameters().Sum(parameter => parameter.numel());
         return new Subject(trainer.Problem, trainer.Units, trainer.Backend, trainer.Drift.Force, View(trainer.Initial), View(trainer.Final), steps, weights)

@@ -46,6 +46,12 @@ internal sealed class Boundary
     /// <summary>The number of samples that training learns from; null for a Boltzmann end.</summary>
     public int? SampleCount => Energy is null ? (int)sampler.Value.Population.shape[0] : null;
 
+    /// <summary>
+    /// The directions, as columns, along which a miss of the samples would show most; null for a Boltzmann end. They come
+    /// from the training rows, so that they do not pick out the noise of the held-out ones.
+    /// </summary>
+    public Tensor? Telling => Energy is null ? field ??= ProjectionPursuit.Directions(sampler.Value.Population).DetachFromDisposeScope() : null;
+
     /// <summary>Chooses how to sample an end. The key is <c>initial</c> or <c>final</c>.</summary>
     public static Lazy<IEndSampler> Sampler(Backend backend, Dynamics dynamics, End end, int dimension, string key, double holdout = 0) => new(() =>
     {

@@ -9,15 +9,21 @@ internal static class SampleDistance
     public const string Name = "KS";
 
     /// <summary>
-    /// The largest Kolmogorov–Smirnov distance along the axes and some fixed oblique directions, less what sampling alone
-    /// stays below 19 times in 20; 0 if nothing is left. An axis along which the wanted samples do not vary is left out.
+    /// The largest Kolmogorov–Smirnov distance along the axes, some fixed oblique directions and the given columns of
+    /// directions in position, less what sampling alone stays below 19 times in 20; 0 if nothing is left. An axis along which
+    /// the wanted samples do not vary is left out.
     /// </summary>
-    public static double Between(Tensor reached, Tensor wanted)
+    public static double Between(Tensor reached, Tensor wanted, Tensor? telling = null)
     {
         using var scope = NewDisposeScope();
         using var generator = new Generator(0);
         long d = wanted.shape[1], n = reached.shape[0], m = wanted.shape[0];
         Tensor directions = cat([eye(d, Math.Min(d, 128), float64), randn([d, d == 1 ? 0 : 16], float64, generator: generator)], 1);
+        if (telling is not null)
+        {
+            directions = cat([directions, cat([telling, zeros(d - telling.shape[0], telling.shape[1], float64)])], 1);
+        }
+
         double[][] Project(Tensor rows) => [.. rows.to(float64, CPU).matmul(directions).t().ToDoubles().Chunk((int)rows.shape[0])];
         double largest = Project(reached).Zip(Project(wanted)).Max(pair => Largest(pair.First, pair.Second));
         double noise = Math.Sqrt(Math.Log(2 * directions.shape[1] / 0.05) / 2 * ((1.0 / n) + (1.0 / m)));

@@ -70,6 +70,27 @@ public sealed class ManyDimensionsTests
         Assert.Equal(varied.Column(0).StandardDeviation(), reached.Column(0).StandardDeviation(), 0.1);
     }
 
+    /// <summary>Two clumps lie along a direction that is far from every axis, and the covariance does not show it.</summary>
+    [Fact]
+    public void AMissThatNoAxisShowsIsNotCalledConverged()
+    {
+        const int D = 24, Rows = 10_000;
+        var normal = new MathNet.Numerics.Distributions.Normal(0, 0.7, new Random(3));
+        Matrix<double> initial = Matrices.Random(Rows, D, normal), final = Matrices.Random(Rows, D, normal);
+        final.SetColumn(0, final.Column(0).MapIndexed((row, value) => (row % 2 == 0 ? 0.66 : -0.66) + (value / 3)));
+        final *= Matrices.Random(D, D, normal).QR().Q;
+
+        var problem = new BridgeProblem(Wells.Dynamics, Wells.Horizon, End.Samples(initial.ToArray()), End.Samples(final.ToArray()), D);
+        using Bridge gaussian = Bridge.Train(problem, Wells.Brief(1, 1) with { Paths = 256 });
+        Assert.False(gaussian.Converged);
+        Assert.InRange(gaussian.History[^1].TerminalError, 0.03, 0.15);
+
+        // The directions themselves invent no miss.
+        problem = new BridgeProblem(Wells.Dynamics, Wells.Horizon, End.Samples(initial.ToArray()), End.Samples(Matrices.Random(Rows, D, normal).ToArray()), D);
+        using Bridge enough = Bridge.Train(problem, Wells.Brief(1, 1) with { Paths = 256 });
+        Assert.True(enough.Converged);
+    }
+
     [Fact]
     public void TrainingStopsBeforeItLearnsFewSamplesByHeart()
     {

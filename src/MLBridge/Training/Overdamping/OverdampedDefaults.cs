@@ -37,6 +37,9 @@ internal static class OverdampedDefaults
         // Matching gains from more rounds only as far as the samples can tell the networks more.
         int rows = new[] { setting.Problem.Initial, setting.Problem.Final }.Min(end => end.Points?.GetLength(0) ?? int.MaxValue);
         int iterations = matching ? Math.Clamp(rows / (20 * d), d <= 4 ? 40 : d <= 16 ? 20 : 10, 80) : 40;
+
+        // In many dimensions two layers memorise samples before they find the shape in them. One wide layer finds it, given enough.
+        int[] hidden = matching && d > 16 && rows >= 300 * d ? [Math.Min(RoundUp(16 * d), 512)] : [width, width];
         double rate = d <= 2 ? 5e-3 : matching ? 4e-3 : Math.Min(3e-3, 0.012 / Math.Sqrt(d));
         return given with
         {
@@ -47,7 +50,7 @@ internal static class OverdampedDefaults
             Batch = given.Batch ?? (fine ? 256 : 512),
             Gradient = matching || given.Gradient != GradientEstimator.Auto ? given.Gradient : density == DensityEstimator.Implied ? GradientEstimator.Weighted : GradientEstimator.Controlled,
             Density = density,
-            Network = given.Network with { Hidden = given.Network.Hidden ?? [width, width] },
+            Network = given.Network with { Hidden = given.Network.Hidden ?? hidden },
             Multiplier = matching ? given.Multiplier : given.Multiplier with { Kind = kind, Degree = polynomial ? degree : given.Multiplier.Degree },
             Phases = given.Phases ??
             [
