@@ -6,6 +6,7 @@ using MLBridge.Paths.Simd;
 namespace MLBridge.Benchmarks;
 
 /// <summary>The limit of one core: 10¹¹ floating-point operations, as fused multiply-adds on registers alone.</summary>
+[IterationCount(15)]
 public class Peak
 {
     private const double Operations = 1e11;
