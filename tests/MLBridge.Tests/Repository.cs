@@ -5,6 +5,9 @@ internal static class Repository
 {
     public static string Root { get; } = FindRoot(new DirectoryInfo(AppContext.BaseDirectory));
 
+    /// <summary>The README and the pages of the manual.</summary>
+    public static string[] Pages => [File("README.md"), .. Directory.GetFiles(File("docs"), "*.md")];
+
     public static string File(string relative) => Path.Combine(Root, relative);
 
     private static string FindRoot(DirectoryInfo folder) => folder.EnumerateFiles("MLBridge.sln").Any()
