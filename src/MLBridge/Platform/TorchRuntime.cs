@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics.X86;
-using MLBridge.Platform;
 using Microsoft.Win32.SafeHandles;
+using MLBridge.Platform;
 using TorchSharp;
 
 namespace MLBridge;
