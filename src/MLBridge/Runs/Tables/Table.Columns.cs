@@ -51,7 +51,7 @@ internal sealed partial class Table
             return Select([.. order]);
         }
 
-        int[] chosen = NumericColumns(header, dimension);
+        int[] chosen = CoordinateColumns(header, dimension);
         RequireDimension(chosen.Length, dimension);
         if (header is null && dimension is null && Separator == ',' && columns is [{ Forms: NumberForm.Whole }, { Forms: NumberForm.Whole }])
         {
@@ -65,10 +65,10 @@ internal sealed partial class Table
             : Take(chosen, header?.Cells, firstRow: numbered ? 1 : 0);
     }
 
-    /// <summary>The names of the columns that <see cref="Samples"/> takes by position, if they have distinct ones.</summary>
+    /// <summary>The names of the columns that <see cref="Samples"/> takes when none is called q, if they have distinct ones.</summary>
     public string[]? CoordinateNames(int dimension)
     {
-        string[] names = StatedHeader() is { } header && !IsNumbered(header) && !Has("q1") ? [.. NumericColumns(header, dimension).Select(i => header.Cells[i])] : [];
+        string[] names = StatedHeader() is { } header && !IsNumbered(header) && !Has("q1") ? [.. CoordinateColumns(header, dimension).Select(i => header.Cells[i])] : [];
         return names.DistinctBy(Plain).Count() == dimension ? names : null;
     }
 
@@ -121,6 +121,15 @@ internal sealed partial class Table
         return numeric is [0, _, ..] && surplus && Counts(0) ? numeric[1..] : numeric;
     }
 
+    /// <summary>The numeric columns from left to right, unless their names give an order: x, y, z, or one word with numbers.</summary>
+    private int[] CoordinateColumns(Heading? header, int? expected)
+    {
+        int[] numeric = NumericColumns(header, expected);
+        Match[] names = header is null ? [] : [.. numeric.Select(i => Ordinal().Match(Plain(header.Cells[i])))];
+        bool ordered = names.Length > 0 && names.All(name => name.Success && name.Groups["word"].Value == names[0].Groups["word"].Value);
+        return ordered ? [.. numeric.Zip(names, (i, name) => (i, name.Value)).OrderBy(column => column.Value.Length).ThenBy(column => column.Value, StringComparer.Ordinal).Select(column => column.i)] : numeric;
+    }
+
     /// <summary>Whether a column of text holds 0, 1, 2, … or 1, 2, 3, ….</summary>
     private bool Counts(int column) =>
         columns[column].Forms == NumberForm.Whole && At(0, column) is 0 or 1 && Enumerable.Range(0, rows).All(row => At(row, column) == At(0, column) + row);
@@ -147,6 +156,9 @@ internal sealed partial class Table
 
     [GeneratedRegex("^q[0-9]{1,5}$")]
     private static partial Regex Coordinate();
+
+    [GeneratedRegex(@"^([xyz]|(?<word>\p{L}+)[0-9]{1,5})$")]
+    private static partial Regex Ordinal();
 
     [GeneratedRegex("^(|#|index|id|Unnamed: [0-9]+)$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex IndexName();

@@ -118,6 +118,14 @@ public class TextTableTests
     public void ASingleColumnKeepsEveryRow(string text) => Assert.Equal(new double[,] { { 0 }, { 1 }, { 2.5 } }, Parse(text).Samples(1));
 
     [Theory]
+    [InlineData("z,X,y (m)", 1.5, 2.5, 0.5)]
+    [InlineData("PC1,PC10,PC2", 0.5, 2.5, 1.5)]
+    [InlineData("z,height,y", 0.5, 1.5, 2.5)]
+    [InlineData("x2,y1,x1", 0.5, 1.5, 2.5)]
+    public void SamplesFollowTheOrderOfTheirNamesIfTheyHaveOne(string header, double first, double second, double third) =>
+        Assert.Equal(new double[,] { { first, second, third } }, Parse(header + "\n0.5,1.5,2.5\n").Samples(3));
+
+    [Theory]
     [InlineData("0.5,1,2\n0.7,1,2\n", 2, "it has 3 columns of coordinates, but the dimension is 2. Transpose")]
     [InlineData("q1,q2,q3\n0.5,1,2\n", 2, "it has 3 columns of coordinates")]
     [InlineData("x,y\n0.5,\n0.7,\n", null, "x.csv:2: column 'y' is empty")]
