@@ -63,7 +63,7 @@ internal sealed class PathCheck
 
         (double energy, double noise) = EnergyDistance.Between(reached.narrow(1, 0, dimension), wanted.narrow(1, 0, dimension), Seeds.Derive(seed, "shuffles"));
         var discriminant = Discriminant.Between(reached, wanted);
-        Gap = SampleDistance.Between(reached.narrow(0, 0, Math.Min(reached.shape[0], wanted.shape[0] * 8)), wanted, subject.Final.Telling());
+        Gap = SampleDistance.Between(subject.Backend, reached.narrow(0, 0, Math.Min(reached.shape[0], wanted.shape[0] * 8)), wanted, subject.Final.Telling());
         Measures.Add(new Measure("terminal_ks", "terminal KS, beyond noise", Gap.Value));
         Measures.Add(new Measure("least_l1", "terminal L1, from below", discriminant.Distance.Value) { Error = discriminant.Distance.Error });
         Measures.Add(new Measure("terminal_divergence", "terminal KL, from below", discriminant.Divergence.Value) { Error = discriminant.Divergence.Error });

@@ -1,3 +1,4 @@
+using MLBridge.Paths;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 
@@ -13,7 +14,7 @@ internal static class SampleDistance
     /// directions in position, less what sampling alone stays below 19 times in 20; 0 if nothing is left. An axis along which
     /// the wanted samples do not vary is left out.
     /// </summary>
-    public static double Between(Tensor reached, Tensor wanted, Tensor? telling = null)
+    public static double Between(Backend backend, Tensor reached, Tensor wanted, Tensor? telling = null)
     {
         using var scope = NewDisposeScope();
         using var generator = new Generator(0);
@@ -24,16 +25,18 @@ internal static class SampleDistance
             directions = cat([directions, cat([telling, zeros(d - telling.shape[0], telling.shape[1], float64)])], 1);
         }
 
-        double[][] Project(Tensor rows) => [.. rows.to(float64, CPU).matmul(directions).t().ToDoubles().Chunk((int)rows.shape[0])];
-        double largest = Project(reached).Zip(Project(wanted)).Max(pair => Largest(pair.First, pair.Second));
+        double[] Project(Tensor rows) => rows.to(float64, CPU).matmul(directions).t().ToDoubles();
+        double[] ours = Project(reached), theirs = Project(wanted), gaps = new double[directions.shape[1]];
+        backend.Share(gaps.Length, k => gaps[k] = Largest(ours.AsSpan(k * (int)n, (int)n), theirs.AsSpan(k * (int)m, (int)m)));
+        backend.Ranks.Sum(gaps);
         double noise = Math.Sqrt(Math.Log(2 * directions.shape[1] / 0.05) / 2 * ((1.0 / n) + (1.0 / m)));
-        return Math.Max(0, largest - noise);
+        return Math.Max(0, gaps.Max() - noise);
     }
 
-    private static double Largest(double[] reached, double[] wanted)
+    private static double Largest(Span<double> reached, Span<double> wanted)
     {
-        Array.Sort(reached);
-        Array.Sort(wanted);
+        reached.Sort();
+        wanted.Sort();
         if (!double.IsFinite(reached[0] + reached[^1]))
         {
             return double.PositiveInfinity;

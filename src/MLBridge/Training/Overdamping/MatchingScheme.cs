@@ -81,7 +81,7 @@ internal sealed class MatchingScheme : IScheme
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         Tensor starts = directions[0].From.Unseen(1 << 14, seed);
-        return SampleDistance.Between(Simulator(0, plan).Run(starts, seed).States, directions[0].To.Unseen(1 << 14, seed), directions[0].To.Telling);
+        return SampleDistance.Between(directions[0].Backend, Simulator(0, plan).Run(starts, seed).States, directions[0].To.Unseen(1 << 14, seed), directions[0].To.Telling);
     }
 
     private Simulation Simulator(int side, IterationPlan plan) => simulations[side][plan.Steps * Math.Max(1, directions[side].Field.SimulationSteps / 128)];

@@ -79,7 +79,7 @@ internal sealed class MultiplierScheme : IScheme
         {
             int count = plan.IsLast ? 1 << 16 : 1 << 13;
             Tensor ends = simulations[Math.Max(plan.Steps, Drift.SimulationSteps / 2)].Run(forward.From.Unseen(count, seed), seed).States;
-            return SampleDistance.Between(ends, forward.To.Draw(count, Seeds.Derive(seed, "wanted")));
+            return SampleDistance.Between(forward.Backend, ends, forward.To.Draw(count, Seeds.Derive(seed, "wanted")));
         }
 
         // ∫|p − P_f|, by importance sampling from √P_f, plus the mass of p that those points miss. Noise can only add to it.

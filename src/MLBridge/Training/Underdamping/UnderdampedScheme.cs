@@ -153,7 +153,7 @@ internal sealed class UnderdampedScheme : IScheme
         Tensor reached = new Simulation(setting.Backend, setting.Units, drift.Snapshot().Force, plan.Steps * 3 / 2).Run(Starts(count, seed), seed).States;
         return HasCells
             ? CellDistance.Between(reached, condition.Value.States.select(1, 0))
-            : SampleDistance.Between(reached, Thermal(setting.Final.Unseen(count, seed), seed), setting.Final.Telling);
+            : SampleDistance.Between(setting.Backend, reached, Thermal(setting.Final.Unseen(count, seed), seed), setting.Final.Telling);
     }
 
     /// <summary>
