@@ -125,9 +125,15 @@ internal sealed partial class Table
     private int[] CoordinateColumns(Heading? header, int? expected)
     {
         int[] numeric = NumericColumns(header, expected);
-        Match[] names = header is null ? [] : [.. numeric.Select(i => Ordinal().Match(Plain(header.Cells[i])))];
-        bool ordered = names.Length > 0 && names.All(name => name.Success && name.Groups["word"].Value == names[0].Groups["word"].Value);
-        return ordered ? [.. numeric.Zip(names, (i, name) => (i, name.Value)).OrderBy(column => column.Value.Length).ThenBy(column => column.Value, StringComparer.Ordinal).Select(column => column.i)] : numeric;
+        if (header is null)
+        {
+            return numeric;
+        }
+
+        string[] names = Array.ConvertAll(header.Cells, Plain);
+        Match[] matches = Array.ConvertAll(numeric, i => Ordinal().Match(names[i]));
+        bool ordered = matches.All(match => match.Success && match.Groups["word"].Value == matches[0].Groups["word"].Value);
+        return ordered ? [.. numeric.OrderBy(i => names[i].Length).ThenBy(i => names[i], StringComparer.Ordinal)] : numeric;
     }
 
     /// <summary>Whether a column of text holds 0, 1, 2, … or 1, 2, 3, ….</summary>
