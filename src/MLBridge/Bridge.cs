@@ -20,8 +20,11 @@ public sealed partial class Bridge : IDisposable
     /// <summary>The problem that it solves.</summary>
     public BridgeProblem Problem => Trainer.Problem;
 
-    /// <summary>Whether training ended with its own measure of the terminal error within the tolerance.</summary>
-    public bool Converged => Trainer.Converged;
+    /// <summary>The verdict on whether it meets its final end, with the grounds and any advice.</summary>
+    public Assessment Assessment => Trainer.Assess();
+
+    /// <summary>Whether the verdict is <see cref="Verdict.Converged"/>.</summary>
+    public bool Converged => Assessment.Verdict == Verdict.Converged;
 
     /// <summary>How training stood after each iteration.</summary>
     public IReadOnlyList<TrainingProgress> History => Trainer.History;
@@ -49,11 +52,16 @@ public sealed partial class Bridge : IDisposable
             progress?.Report(done);
         }
 
-        if (!trainer.Converged)
+        Assessment assessment = trainer.Assess();
+        ILogger logger = trainer.Backend.Options.Logger;
+        string advice = string.Join(" ", assessment.Advice);
+        if (assessment.Verdict != Verdict.Converged)
         {
-            trainer.Backend.Options.Logger.LogWarning(
-                "Training ended with a terminal error ({Name}) of {Error:G3}, above the tolerance of {Tolerance:G3}.",
-                trainer.ErrorName, trainer.History[^1].TerminalError, trainer.Tolerance);
+            logger.LogWarning("Training ended {Verdict}. {Reason} {Advice}", assessment.Verdict.Words(), assessment.Reason, advice);
+        }
+        else if (advice.Length > 0)
+        {
+            logger.LogWarning("{Advice}", advice);
         }
 
         return new Bridge(trainer);

@@ -30,7 +30,8 @@ internal sealed class EvaluateCommand : Verb
     {
         using Bridge bridge = session.Open(run, compute, alone: true);
         var subject = Subject.Of(bridge.Trainer);
-        var report = new Report(subject, Claim.Of(bridge.Trainer), paths, (ulong)session.Requested(compute).Seed);
+        ulong seed = (ulong)session.Requested(compute).Seed;
+        var report = new Report(subject, bridge.Trainer.Record, bridge.Assessment, paths, seed);
         session.Out.Write(json ? ReportText.Json(report) : ReportText.Plain(report));
         session.Out.Flush();
 

@@ -53,20 +53,28 @@ internal abstract class TrainingVerb : Verb
 
         string ranks = session.Ranks.Size > 1 ? $", on each of {session.Ranks.Size} ranks" : "";
         session.Logger.LogInformation("training {Run} with {Backend}{Ranks}", run.Path, trainer.Backend.Description, ranks);
-        new ProgressView(session, trainer.ErrorName).Show(report => run.Train(report, Sketch.All, interruption.Token));
+        new ProgressView(session, trainer.Scheme.TerminalMeasure.Name()).Show(report => run.Train(report, Sketch.All, interruption.Token));
 
-        TrainingProgress last = trainer.History[^1];
-        session.Logger.Log(
-            trainer.Converged ? LogLevel.Information : LogLevel.Warning,
-            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: cost about {Cost:G3}, {Name} {Error:G3} (tolerance {Tolerance:G3}). {Advice}",
-            trainer.Converged ? "converged" : "not converged",
-            last.Iteration,
-            clock.Elapsed.TotalSeconds,
-            last.Cost,
-            trainer.ErrorName,
-            last.TerminalError,
-            trainer.Tolerance,
-            trainer.Converged ? $"Saved in {run.Path}" : $"To go on: mlbridge resume {run.Path} --iterations N");
+        Announce(session.Logger, trainer, run.Path, clock.Elapsed);
         return run.Path;
+    }
+
+    private static void Announce(ILogger logger, Trainer trainer, string path, TimeSpan elapsed)
+    {
+        TrainingProgress last = trainer.History[^1];
+        Assessment assessment = trainer.Assess();
+        logger.Log(
+            assessment.Verdict == Verdict.Converged ? LogLevel.Information : LogLevel.Warning,
+            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: cost about {Cost:G3}. {Reason} Saved in {Run}",
+            assessment.Verdict.Words(),
+            last.Iteration,
+            elapsed.TotalSeconds,
+            last.Cost,
+            assessment.Reason,
+            path);
+        foreach (string advice in assessment.Advice)
+        {
+            logger.LogWarning("{Advice}", advice);
+        }
     }
 }

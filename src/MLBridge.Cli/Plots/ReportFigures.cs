@@ -1,5 +1,6 @@
 using MLBridge.Evaluation;
 using MLBridge.References;
+using MLBridge.Training;
 
 namespace MLBridge.Cli.Plots;
 
@@ -11,10 +12,10 @@ internal static class ReportFigures
     /// <summary>Each figure, with the name of its file.</summary>
     public static IEnumerable<(string Name, Figure Figure)> All(Subject subject, Report report)
     {
-        if (report.Grid is { } grid)
+        if (report.Carried is { } carried)
         {
-            yield return ("drift", Drift(subject, grid, report.Final!));
-            yield return ("density", Density(grid));
+            yield return ("drift", Drift(subject, carried, report.Exact));
+            yield return ("density", Density(carried, report.Exact));
         }
         else
         {
@@ -32,7 +33,7 @@ internal static class ReportFigures
 
             if (subject.Problem.Dynamics is Underdamped inertial)
             {
-                yield return ("joint", PortraitFigures.Joint(portrait, inertial, report.Final));
+                yield return ("joint", PortraitFigures.Joint(portrait, inertial, subject.FinalProfile));
             }
         }
 
@@ -40,12 +41,12 @@ internal static class ReportFigures
     }
 
     /// <summary>The paper's Figure 6: the final density beside the one wanted, and ∇U at six times beside the exact one.</summary>
-    public static Figure Drift(Subject subject, GridCheck check, EndProfile final)
+    public static Figure Drift(Subject subject, CarriedDensity flow, ExactOnLine? exact)
     {
-        FokkerPlanck flow = check.Flow;
+        EndProfile final = subject.FinalProfile!;
         double horizon = subject.Problem.Horizon;
         double[] ends = Bulk(flow, [horizon], final.Quantile(1e-4), final.Quantile(1 - 1e-4));
-        double[] wanted = final.Density(ends), reached = flow.DensityAt(horizon, ends);
+        double[] wanted = final.Density(ends), reached = flow.At(horizon, ends);
         List<Panel> panels =
         [
             new Panel("final density", "q", "density").Reference(ends, wanted, "wanted").Line(ends, reached, "reached"),
@@ -55,7 +56,7 @@ internal static class ReportFigures
         {
             double[] q = Bulk(flow, [time]);
             var panel = new Panel(PortraitFigures.Moment(time), "q", "∇U");
-            if (check.Exact is { } exact)
+            if (exact is not null)
             {
                 panel.Reference(q, Array.ConvertAll(q, at => exact.PotentialGradient(time, at)), time == 0 ? "exact" : null);
             }
@@ -66,20 +67,19 @@ internal static class ReportFigures
         return new Figure(4, panels) { PanelSize = (400, 320) };
     }
 
-    private static Figure Density(GridCheck check)
+    private static Figure Density(CarriedDensity flow, ExactOnLine? exact)
     {
-        FokkerPlanck flow = check.Flow;
-        double[] times = new UniformGrid(0, flow.Times[^1], 121).Positions(), q = Bulk(flow, times);
+        double[] times = new UniformGrid(0, flow.Frame.Horizon, 121).Positions(), q = Bulk(flow, times);
         double[,] map = new double[times.Length, q.Length];
-        var moments = new Panel(check.Exact is null ? "at five times" : "at five times; dots are exact", "q", "density");
+        var moments = new Panel(exact is null ? "at five times" : "at five times; dots are exact", "q", "density");
         foreach ((int n, double time) in times.Index())
         {
-            double[] density = flow.DensityAt(time, q), dots = [.. q.Where((_, i) => i % 8 == 0)];
+            double[] density = flow.At(time, q), dots = [.. q.Where((_, i) => i % 8 == 0)];
             Buffer.BlockCopy(density, 0, map, n * q.Length * sizeof(double), q.Length * sizeof(double));
             if (n % 30 == 0)
             {
                 moments.Line(q, density, PortraitFigures.Moment(time), n / 30);
-                if (check.Exact is { } exact)
+                if (exact is not null)
                 {
                     moments.Points(dots, Array.ConvertAll(dots, at => exact.Density(time, at)), colour: n / 30);
                 }
@@ -91,7 +91,7 @@ internal static class ReportFigures
 
     private static Figure Training(Report report)
     {
-        IReadOnlyList<TrainingProgress> history = report.Claim.History;
+        IReadOnlyList<TrainingProgress> history = report.Training.History;
         double[] Of(Func<TrainingProgress, double> figure) => [.. history.Select(figure)];
         double[] x = Of(progress => progress.Iteration), span = x is [] ? [] : [x[0], x[^1]];
         Panel Curve(string title, bool log) => new(title, "iteration", "", logY: log);
@@ -108,7 +108,7 @@ internal static class ReportFigures
             3,
             [
                 cost.Line(x, Of(progress => progress.Cost)),
-                Curve(report.Claim.ErrorName, log: true).Reference(span, [report.Claim.Tolerance, report.Claim.Tolerance], "tolerance").Line(x, Of(progress => progress.TerminalError)),
+                Curve(report.Training.Measure.Name(), log: true).Reference(span, [report.Training.Tolerance, report.Training.Tolerance], "tolerance").Line(x, Of(progress => progress.TerminalError)),
                 losses,
                 Curve("learning rate", log: true).Line(x, Of(progress => progress.LearningRate)),
                 Curve("phase", log: false).Line(x, Of(progress => progress.Phase)),
@@ -118,13 +118,11 @@ internal static class ReportFigures
     }
 
     /// <summary>Equally spaced positions over where the density is worth drawing at some times, and over any others given.</summary>
-    private static double[] Bulk(FokkerPlanck flow, double[] times, params double[] others)
+    private static double[] Bulk(CarriedDensity flow, double[] times, params double[] others)
     {
-        double[] edges = [.. others, .. times.Select(time => flow.DensityAt(time)).SelectMany(density =>
-        {
-            double least = 1e-3 * density.Max();
-            return new[] { flow.Grid[Array.FindIndex(density, value => value >= least)], flow.Grid[Array.FindLastIndex(density, value => value >= least)] };
-        })];
+        const double VisibleShare = 1e-3;
+        IEnumerable<(double Low, double High)> bulks = times.Select(time => flow.Bulk(time, VisibleShare));
+        double[] edges = [.. others, .. bulks.SelectMany(bulk => new[] { bulk.Low, bulk.High })];
         return new UniformGrid(edges.Min(), edges.Max(), Points).Positions();
     }
 }

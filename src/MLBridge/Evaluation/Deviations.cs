@@ -1,44 +1,50 @@
-using MLBridge.References;
-
 namespace MLBridge.Evaluation;
 
 /// <summary>How far a trained bridge in one dimension is from the exact one.</summary>
 internal static class Deviations
 {
+    /// <summary>The force is compared in the middles of this many equal stretches of time.</summary>
     private const int Moments = 20;
 
     /// <summary>Below this the exact bridge is free diffusion, and there is nothing to be relative to.</summary>
     private const double LeastCost = 1e-8;
 
-    /// <summary>The exact cost, the cost's relative excess, and the relative root-mean-square error of ∇U under the exact density.</summary>
-    public static Measure[] FromExact(
-        Subject subject, double cost, double exactCost, UniformGrid grid, Func<double, double, double> density, Func<double, double, double> gradient)
+    /// <summary>Where a cell holds less, the exact force is that of the grid's truncated ends.</summary>
+    private const double LeastMass = 1e-12;
+
+    /// <summary>The exact cost, the cost's relative excess, and the relative RMS error of ∇U under the exact density.</summary>
+    public static Measure[] FromExact(Subject subject, double cost, ExactOnLine exact)
     {
-        var exact = new Measure("exact_cost", "exact cost", exactCost);
-        if (exactCost < LeastCost)
+        var exactCost = new Measure("exact_cost", "exact cost", exact.Cost);
+        if (exact.Cost < LeastCost)
         {
-            return [exact];
+            return [exactCost];
         }
 
-        double[] times = [.. Enumerable.Range(0, Moments).Select(n => (n + 0.5) / Moments * subject.Problem.Horizon)], positions = grid.Positions();
-        double[,] found = subject.GradientOnGrid(times, positions);
-        double miss = 0, size = 0;
+        double[] times = [.. Enumerable.Range(0, Moments).Select(n => (n + 0.5) / Moments * subject.Problem.Horizon)];
+        double[] places = exact.Places.Positions();
+        double[,] found = subject.GradientOnGrid(times, places, exact.Velocity);
+        double miss = 0;
+        double size = 0;
         foreach ((int n, double time) in times.Index())
         {
-            foreach ((int i, double position) in positions.Index())
+            foreach ((int i, double place) in places.Index())
             {
-                if (density(time, position) is var weight && weight * grid.Spacing > 1e-12)
+                double position = place + (exact.Velocity * time);
+                double mass = exact.Density(time, position) * exact.Places.Spacing;
+                if (mass > LeastMass)
                 {
-                    double wanted = gradient(time, position);
-                    (miss, size) = (miss + (weight * Math.Pow(found[n, i] - wanted, 2)), size + (weight * wanted * wanted));
+                    double wanted = exact.PotentialGradient(time, position);
+                    miss += mass * Math.Pow(found[n, i] - wanted, 2);
+                    size += mass * wanted * wanted;
                 }
             }
         }
 
         return
         [
-            exact,
-            new Measure("cost_deviation", "cost / exact cost − 1", (cost / exactCost) - 1),
+            exactCost,
+            new Measure("cost_deviation", "cost / exact cost − 1", (cost / exact.Cost) - 1),
             new Measure("drift_deviation", "drift error (relative RMS)", Math.Sqrt(miss / size)),
         ];
     }

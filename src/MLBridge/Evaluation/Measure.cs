@@ -1,13 +1,16 @@
 namespace MLBridge.Evaluation;
 
 /// <summary>One figure of a report, with whatever is known of its uncertainty.</summary>
-/// <param name="Key">Its name in JSON. The uncertainties add <c>_error</c>, <c>_step_bias</c> and <c>_noise</c> to it.</param>
+/// <param name="Key">Its name in JSON. The uncertainties add endings such as <c>_error</c> to it.</param>
 /// <param name="Label">Its name for a reader.</param>
 /// <param name="Value">The figure.</param>
 internal sealed record Measure(string Key, string Label, double Value)
 {
     /// <summary>One standard error of sampling.</summary>
     public double? Error { get; init; }
+
+    /// <summary>The part of <see cref="Error"/> that comes from having few samples of the ends.</summary>
+    public double? DataError { get; init; }
 
     /// <summary>How much the figure changes when the steps are twice as long. With steps of second order, that is three times its bias.</summary>
     public double? StepBias { get; init; }

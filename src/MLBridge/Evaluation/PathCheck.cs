@@ -1,126 +1,186 @@
 using MathNet.Numerics.Distributions;
+using MLBridge.Estimators;
 using MLBridge.Platform;
-using MLBridge.Training;
+using static System.FormattableString;
 using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
 
 /// <summary>
-/// Judges any bridge by fresh paths with finer steps than training used. Where an end is known by samples, the rows that
-/// training never saw stand for it.
+/// The figures of any bridge, from fresh paths with finer steps than training used. Where an end is known by samples,
+/// the rows that training never saw stand for it.
 /// </summary>
 internal sealed class PathCheck
 {
-    private const int FewestSteps = 96, FewestRows = 4;
+    /// <summary>The long steps of a rollout. With these, a smooth force has a bias below the usual standard error.</summary>
+    private const int FewestSteps = 96;
 
-    /// <summary>Above one dimension, draws from a potential come from a pool of particles, and more would not be independent.</summary>
+    /// <summary>The classifier needs two rows to fit and two to score.</summary>
+    private const int FewestRows = 4;
+
+    /// <summary>Above one dimension, draws from a potential come from a pool of particles. More would not be independent.</summary>
     private const int MostFinalDraws = 16_000;
 
     /// <summary>Multiplications by weights that the default number of paths may take: a few seconds on one core.</summary>
     private const double Work = 3e11;
 
+    /// <summary>A long step takes two forces, and its two halves take four.</summary>
+    private const int ForcesPerStep = 6;
+
+    private readonly Subject subject;
+    private readonly ulong seed;
+
     /// <param name="subject">The bridge.</param>
-    /// <param name="final">The final end, if it is a potential in one dimension.</param>
     /// <param name="paths">By default, as many as <see cref="Work"/> allows.</param>
     /// <param name="seed">Keys all draws.</param>
-    public PathCheck(Subject subject, EndProfile? final, int? paths, ulong seed)
+    /// <exception cref="InputException">Paths run away, so that there are no figures to give.</exception>
+    public PathCheck(Subject subject, int? paths, ulong seed)
     {
         using var scope = NewDisposeScope();
-        int steps = Math.Max(FewestSteps, subject.Steps), dimension = subject.Units.Dimension;
-        int count = paths ?? (subject.PathsFor(Work, 6 * steps, 10_000, dimension == 1 ? 500_000 : 50_000) / 1000 * 1000);
+        this.subject = subject;
+        this.seed = seed;
+        int steps = Math.Max(FewestSteps, subject.Steps);
+        bool isLine = subject.Units.Dimension == 1;
+        Paths = paths
+            ?? (subject.PathsFor(Work, ForcesPerStep * steps, 10_000, isLine ? 500_000 : 50_000) / 1000 * 1000);
+
         var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
-        Arrivals arrivals = rollout.Run(subject.Initial.Draw(count, Seeds.Derive(seed, "starts")), Seeds.Derive(seed, "paths"));
-        Cost = new Measure("cost", "cost", arrivals.Costs.mean().ToNumber())
-        {
-            Error = arrivals.Costs.std().ToNumber() / Math.Sqrt(count),
-            StepBias = Math.Abs((arrivals.Costs - arrivals.CoarseCosts).mean().ToNumber()),
-        };
-        Measures = [Cost];
-        Paths = count;
+        Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
+        Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
+        Measures = [Cost(arrivals)];
 
         // One path from each held-out row, since more would not be independent.
-        arrivals = subject.Initial.HeldOut() is { } unseen ? rollout.Run(unseen, Seeds.Derive(seed, "held out")) : arrivals;
-        Tensor reached = arrivals.States, wanted = Wanted(subject, final, count, seed);
-        HeldOutRows = new[] { subject.Initial, subject.Final }.Min(end => end.HeldOut()?.shape[0]);
-        if (!double.IsFinite(reached.sum().ToNumber() + Cost.Value))
+        if (subject.Initial.Samples() is { HeldOut: var unseen })
         {
-            LeastMiss = double.PositiveInfinity;
-            return;
+            arrivals = Finite(unseen, rollout.Run(unseen, Seed("held out")));
         }
 
-        double least = 0;
-        if (dimension == 1)
+        Tensor wanted = subject.WithThermalMomenta(WantedPositions(), Seed("momenta"));
+        if (isLine)
         {
-            Measure miss = OnCells(subject, final, arrivals, wanted);
-            Measures.Add(miss);
-            least = miss.Value - miss.Noise!.Value - (3 * miss.Error!.Value);
+            Measures.Add(OnCells(arrivals, wanted));
         }
 
-        if (Math.Min(reached.shape[0], wanted.shape[0]) < FewestRows)
+        if (Math.Min(arrivals.States.shape[0], wanted.shape[0]) >= FewestRows)
         {
-            return;
+            Measures.AddRange(Distances(arrivals.States, wanted));
+            Measures.AddRange(PathWeights.Of(subject, Math.Clamp(Paths / 8, 100, 8000), Seed("weights")));
         }
-
-        (double energy, double noise) = EnergyDistance.Between(reached.narrow(1, 0, dimension), wanted.narrow(1, 0, dimension), Seeds.Derive(seed, "shuffles"));
-        var discriminant = Discriminant.Between(reached, wanted);
-        Gap = SampleDistance.Between(subject.Backend, reached.narrow(0, 0, Math.Min(reached.shape[0], wanted.shape[0] * 8)), wanted, subject.Final.Telling());
-        Measures.Add(new Measure("terminal_ks", "terminal KS, beyond noise", Gap.Value));
-        Measures.Add(new Measure("least_l1", "terminal L1, from below", discriminant.Distance.Value) { Error = discriminant.Distance.Error });
-        Measures.Add(new Measure("terminal_divergence", "terminal KL, from below", discriminant.Divergence.Value) { Error = discriminant.Divergence.Error });
-        Measures.Add(new Measure("energy_distance", "energy distance", subject.Units.Length * energy) { Noise = subject.Units.Length * noise });
-        Measures.AddRange(PathWeights.Of(subject, Math.Clamp(count / 8, 100, 8000), Seeds.Derive(seed, "weights")));
-        LeastMiss = subject.Problem.Final.Penalty is null ? Math.Max(least, discriminant.Distance.Value - (3 * discriminant.Distance.Error)) : null;
     }
 
     public int Paths { get; }
 
-    /// <summary>The fewest rows that stand for an end; null between potentials.</summary>
-    public long? HeldOutRows { get; }
-
-    public Measure Cost { get; }
-
     public List<Measure> Measures { get; }
 
-    /// <summary>The L1 distance from the final end is at least this, but for three standard errors; null if it need not be small.</summary>
-    public double? LeastMiss { get; }
+    /// <summary>The factor by which correlated rows widen the noise of a comparison with the held-out ones.</summary>
+    private double Widening =>
+        Math.Sqrt(new[] { subject.Initial, subject.Final }.Max(end => end.Samples()?.Order.CorrelationTime ?? 1));
 
-    /// <summary>The Kolmogorov–Smirnov distance that sampling cannot explain; null if there are too few rows.</summary>
-    public double? Gap { get; }
+    private static double[] Edges(int cells, Func<double, double> quantile) =>
+        [.. Enumerable.Range(1, cells - 1).Select(i => quantile((double)i / cells))];
 
-    /// <summary>Whole states from the final end, in standard units.</summary>
-    private static Tensor Wanted(Subject subject, EndProfile? final, int count, ulong seed)
+    private ulong Seed(string purpose) => Seeds.Derive(seed, purpose);
+
+    private Arrivals Finite(Tensor starts, Arrivals arrivals)
     {
-        Tensor Table(long rows, long columns, string purpose, Func<double, double> quantile)
+        double[] sums = (arrivals.States.sum(dim: 1) + arrivals.Costs).ToDoubles();
+        int lost = Array.FindIndex(sums, sum => !double.IsFinite(sum));
+        if (lost < 0)
         {
-            ulong stream = Seeds.Derive(seed, purpose);
-            return Enumerable.Range(0, (int)(rows * columns)).Select(i => quantile(Seeds.Uniform(stream, i))).ToArray().ToTensor(rows, columns);
+            return arrivals;
         }
 
-        Tensor positions = final is not null
-            ? Table(count, 1, "wanted", share => (final.Quantile(share) - subject.Units.Centre[0]) / subject.Units.Length)
-            : (subject.Final.HeldOut() ?? subject.Final.Draw(Math.Min(count, MostFinalDraws), Seeds.Derive(seed, "wanted"))).to(ScalarType.Float64, CPU);
-        return subject.Problem.Dynamics is Underdamped
-            ? cat([positions, Table(positions.shape[0], positions.shape[1], "momenta", share => Normal.InvCDF(0, 1, share))], 1)
-            : positions;
+        double[,] start = subject.Units.ToUser(starts.narrow(0, lost, 1).ToRows());
+        string place = string.Join(", ", start.Cast<double>().Take(3).Select(value => Invariant($"{value:G4}")));
+        throw new InputException(
+            $"the path from q = ({place}{(start.Length > 3 ? ", …" : "")}) runs away to infinity under the trained force, "
+                + "so the run has no cost. Train it again with a lower learning rate or more steps."
+        );
     }
 
-    /// <summary>The L1 distance on cells that have equal mass under the final end: in (q, p) jointly, if there is a momentum.</summary>
-    private static Measure OnCells(Subject subject, EndProfile? final, Arrivals arrivals, Tensor wanted)
+    private Measure Cost(Arrivals arrivals)
     {
-        static double[] Edges(int cells, Func<double, double> quantile) => [.. Enumerable.Range(1, cells - 1).Select(i => quantile((double)i / cells))];
+        double ofPaths = arrivals.Costs.std().ToNumber() / Math.Sqrt(Paths);
+        double? ofData = DataError.OfCost(subject, Seed("data"));
+        return new Measure("cost", "cost", arrivals.Costs.mean().ToNumber())
+        {
+            Error = double.Hypot(ofPaths, ofData ?? 0),
+            DataError = ofData,
+            StepBias = Math.Abs((arrivals.Costs - arrivals.CoarseCosts).mean().ToNumber()),
+        };
+    }
+
+    private double StandardQuantile(EndProfile final, double share) =>
+        (final.Quantile(share) - subject.Units.Centre[0]) / subject.Units.Length;
+
+    private Tensor WantedPositions()
+    {
+        if (subject.FinalProfile is not { } final)
+        {
+            return subject.Final.Samples()?.HeldOut
+                ?? subject.Final.Draw(Math.Min(Paths, MostFinalDraws), Seed("wanted"));
+        }
+
+        ulong stream = Seed("wanted");
+        double[] draws = [.. Enumerable.Range(0, Paths).Select(i => StandardQuantile(final, Seeds.Uniform(stream, i)))];
+        return draws.ToTensor(Paths, 1);
+    }
+
+    private Measure[] Distances(Tensor reached, Tensor wanted)
+    {
+        Tensor Positions(Tensor states) => states.narrow(1, 0, subject.Units.Dimension);
+        (double energy, double noise) = EnergyDistance.Between(Positions(reached), Positions(wanted), Seed("shuffles"));
+        var classifier = Discriminant.Between(reached, wanted);
+        double widening = Widening;
+        double length = subject.Units.Length;
+
+        // Beyond eight times the wanted rows, more paths would only take longer to sort.
+        Tensor some = reached.narrow(0, 0, Math.Min(reached.shape[0], 8 * wanted.shape[0]));
+        double gap = KolmogorovSmirnov.BeyondNoise(subject.Backend, some, wanted, subject.Final.Telling(), widening);
+        return
+        [
+            new Measure("terminal_ks", "terminal KS, beyond noise", gap),
+            new Measure("least_l1", "terminal L1, from below", classifier.Distance.Value)
+            {
+                Error = widening * classifier.Distance.Error,
+            },
+            new Measure("terminal_divergence", "terminal KL, from below", classifier.Divergence.Value)
+            {
+                Error = widening * classifier.Divergence.Error,
+            },
+            new Measure("energy_distance", "energy distance", length * energy)
+            {
+                Noise = widening * widening * length * noise,
+            },
+        ];
+    }
+
+    /// <summary>The L1 distance on cells that have equal mass under the final end: in (q, p) jointly, with inertia.</summary>
+    private Measure OnCells(Arrivals arrivals, Tensor wanted)
+    {
+        EndProfile? final = subject.FinalProfile;
         bool inertial = subject.Problem.Dynamics is Underdamped;
         double inverseCount = (1.0 / arrivals.States.shape[0]) + (final is null ? 1.0 / wanted.shape[0] : 0);
-        int cells = (int)Math.Clamp(Math.Pow(inverseCount, inertial ? -0.25 : -1.0 / 3), 2, inertial ? 12 : 48);
-        double[] sorted = final is null ? [.. wanted.select(1, 0).ToDoubles().Order()] : [];
-        double[] along = Edges(cells, share => final is null ? sorted[(int)(share * sorted.Length)] : (final.Quantile(share) - subject.Units.Centre[0]) / subject.Units.Length);
-        double[][] edges = inertial ? [along, Edges(Math.Max(2, cells / 2), share => Normal.InvCDF(0, 1, share))] : [along];
+        inverseCount *= Widening * Widening;
 
-        double[] fine = Histogram.Shares(arrivals.States.ToRows(), edges), coarse = Histogram.Shares(arrivals.CoarseStates.ToRows(), edges);
-        double[] aim = final is null ? Histogram.Shares(wanted.ToRows(), edges) : Array.ConvertAll(fine, _ => 1.0 / fine.Length);
-        return new Measure("terminal_l1", inertial ? "terminal error (joint L1)" : "terminal error (L1)", Histogram.Distance(fine, aim))
+        // A histogram in k dimensions balances bias and noise with n^(1/(k + 2)) cells along each.
+        int cells = (int)Math.Clamp(Math.Pow(inverseCount, inertial ? -1.0 / 4 : -1.0 / 3), 2, inertial ? 12 : 48);
+        double[] sorted = final is null ? [.. wanted.select(1, 0).ToDoubles().Order()] : [];
+        double Quantile(double share) =>
+            final is null ? sorted[(int)(share * sorted.Length)] : StandardQuantile(final, share);
+        double[] momentumEdges = Edges(Math.Max(2, cells / 2), share => Normal.InvCDF(0, 1, share));
+        double[][] edges = inertial ? [Edges(cells, Quantile), momentumEdges] : [Edges(cells, Quantile)];
+
+        double[] fine = Histogram.Shares(arrivals.States.ToRows(), edges);
+        double[] coarse = Histogram.Shares(arrivals.CoarseStates.ToRows(), edges);
+        double[] aim = final is null
+            ? Histogram.Shares(wanted.ToRows(), edges)
+            : Array.ConvertAll(fine, _ => 1.0 / fine.Length);
+        double distance = Histogram.Distance(fine, aim);
+        return new Measure("terminal_l1", inertial ? "terminal error (joint L1)" : "terminal error (L1)", distance)
         {
             Error = Math.Sqrt(inverseCount),
-            StepBias = Math.Abs(Histogram.Distance(coarse, aim) - Histogram.Distance(fine, aim)),
+            StepBias = Math.Abs(Histogram.Distance(coarse, aim) - distance),
             Noise = Histogram.Noise(aim, inverseCount),
         };
     }

@@ -21,7 +21,7 @@ internal sealed class Portrait
         Times = new UniformGrid(0, subject.Problem.Horizon, moments).Positions();
         int paths = subject.PathsFor(work, 2 * subject.Steps, 256, Math.Min(mostPaths, MostNumbers / (Times.Length * subject.Units.StateWidth)));
         States = subject.Snapshots(Times, paths, seed);
-        Wanted = subject.Units.ToUser((subject.Final.HeldOut() ?? subject.Final.Draw(paths, seed)).ToRows());
+        Wanted = subject.Units.ToUser((subject.Final.Samples()?.HeldOut ?? subject.Final.Draw(paths, seed)).ToRows());
         Axis = Histogram.Bins(States.Append(Wanted).SelectMany(rows => rows.Column(0).Take(2000)), Bins);
         Densities = Array.ConvertAll(States, rows => Histogram.Density(rows.Column(0), Axis));
 

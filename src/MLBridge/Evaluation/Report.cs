@@ -1,110 +1,153 @@
+using MathNet.Numerics.Distributions;
 using MLBridge.Platform;
 using MLBridge.References;
-using static TorchSharp.torch;
+using MLBridge.Training;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>How good a trained bridge is, by methods that training had no part in. docs/evaluation.md defines the figures.</summary>
+/// <summary>
+/// How good a trained bridge is, by methods that training had no part in. docs/evaluation.md defines the figures.
+/// </summary>
 internal sealed class Report
 {
-    /// <summary>With fewer held-out samples than this, a tenth of the mass could be misplaced unseen.</summary>
-    private const int FewRows = 400;
-
     private readonly List<Measure> measures = [];
     private readonly List<string> notes = [];
 
     /// <param name="subject">The bridge.</param>
-    /// <param name="claim">What training says of itself.</param>
+    /// <param name="training">How it was trained.</param>
+    /// <param name="assessment">The verdict on it.</param>
     /// <param name="paths">The number of paths, where paths are walked; by default, a few seconds' worth.</param>
     /// <param name="seed">Keys the paths.</param>
-    public Report(Subject subject, Claim claim, int? paths, ulong seed)
+    public Report(Subject subject, TrainingRecord training, Assessment assessment, int? paths, ulong seed)
     {
-        Claim = claim;
-        BridgeProblem problem = subject.Problem;
-        (EndProfile? initial, Final) = (Profile(subject, problem.Initial, subject.Initial), Profile(subject, problem.Final, subject.Final));
-        double? leastMiss, gap = null;
-        if (problem.Dynamics is Overdamped && initial is not null && Final is not null)
+        Training = training;
+        Assessment = assessment;
+        notes.Add(assessment.Reason);
+        notes.AddRange(assessment.Advice);
+
+        bool suitsGrid = subject is { Problem.Dynamics: Overdamped, InitialProfile: not null, FinalProfile: not null };
+        Carried = suitsGrid ? CarriedDensity.Solve(subject, training.Tolerance) : null;
+        if (Carried is not null)
         {
-            Grid = new GridCheck(subject, initial, Final, claim.Tolerance);
-            measures.AddRange(Grid.Measures);
-            leastMiss = Grid.LeastMiss;
-            Note(Grid.Exact is null, "The exact solver could not resolve this problem, so there is no comparison with it.");
+            measures.Add(new Measure("cost", "cost", Carried.Cost) { Error = 0, StepBias = Carried.CostChange });
+            measures.Add(
+                new Measure("terminal_l1", "terminal error (L1)", Carried.Miss)
+                {
+                    Error = 0,
+                    StepBias = Carried.MissChange,
+                }
+            );
         }
         else
         {
-            var check = new PathCheck(subject, Final, paths, Seeds.Derive(seed, "report"));
+            var check = new PathCheck(subject, paths, Seeds.Derive(seed, "report"));
             measures.AddRange(check.Measures);
-            (leastMiss, gap, Paths) = (check.LeastMiss, check.Gap, check.Paths);
-            Note(check.HeldOutRows < FewRows, $"Only {check.HeldOutRows} samples were held out, so only a large miss of the final end could be seen.");
-            if (problem.Dynamics is Underdamped inertial && initial is { IsGaussian: true } && Final is { IsGaussian: true } && problem.Final.Penalty is null)
-            {
-                CompareWithGaussian(subject, inertial, initial, Final, check.Cost.Value);
-            }
+            Paths = check.Paths;
+            Note(suitsGrid, "No grid could resolve the density under this force, so the figures come from paths.");
         }
 
-        measures.Add(new Measure("training_error", $"training's own {claim.ErrorName}", claim.Last?.TerminalError ?? double.NaN));
-        if (!measures.Exists(measure => measure.Key == "effective_share"))
+        Exact = suitsGrid ? SolveOnGrid(subject) : SolveGaussian(subject);
+        if (Exact is not null)
         {
-            measures.Add(new Measure("effective_share", "effective paths in training", claim.Last?.EffectiveShare ?? double.NaN));
+            measures.AddRange(Deviations.FromExact(subject, this["cost"].Value, Exact));
         }
 
-        measures.RemoveAll(measure => double.IsNaN(measure.Value) && measure.Key is not ("cost" or "terminal_l1"));
-
-        // Written so that a figure that is not a number contradicts too.
-        bool contradicted = leastMiss is { } miss && (!(miss <= claim.LargestL1) || gap > claim.Tolerance);
-        Converged = claim.Finished && claim.Converged && !contradicted;
-        Note(!claim.Finished, "Training has not finished. Go on with 'resume'.");
-        Note(claim.Finished && !claim.Converged, "Training ended short of its tolerance. Give it more with 'resume --iterations N'.");
-        Note(claim.Converged && contradicted, "Training took itself for converged, but the independent terminal error is above its tolerance. Give it more with 'resume --iterations N'.");
-        Note(problem.Final.Penalty is not null, "The final end is soft: the bridge is meant to miss it somewhat, and the cost does not include the penalty.");
-        Note(problem.Dynamics is Underdamped, "With inertia, a small miss of the final end can save much cost. Quote the two together.");
-        Note(problem.Dynamics is Underdamped && problem.Final.Penalty is null && claim.Finished && !claim.Converged,
-            "The final end may be out of reach in this time. If more training does not help, allow a longer horizon or set 'final.penalty'.");
+        AddTrainingFigures();
+        BridgeProblem problem = subject.Problem;
+        Note(
+            problem.Final.Penalty is not null,
+            "The final end is soft: the bridge is meant to miss it somewhat, and the cost does not include the penalty."
+        );
+        Note(
+            problem.Dynamics is Underdamped,
+            "With inertia, a small miss of the final end can save much cost. Quote the two together."
+        );
     }
 
-    public Claim Claim { get; }
+    public TrainingRecord Training { get; }
 
-    /// <summary>Whether training met its tolerance, and no figure here shows otherwise.</summary>
-    public bool Converged { get; }
+    public Assessment Assessment { get; }
 
     public IReadOnlyList<Measure> Measures => measures;
 
+    /// <summary>The reason for the verdict, the advice, and then what concerns the figures.</summary>
     public IReadOnlyList<string> Notes => notes;
 
     /// <summary>The number of paths behind the figures; null if they come from a grid.</summary>
     public int? Paths { get; }
 
-    /// <summary>The final end, if it is a potential in one dimension.</summary>
-    public EndProfile? Final { get; }
+    /// <summary>The density under the trained force, if the figures come from a grid.</summary>
+    public CarriedDensity? Carried { get; }
 
-    public GridCheck? Grid { get; }
+    /// <summary>The exact bridge, where a solver has one.</summary>
+    public ExactOnLine? Exact { get; }
 
-    /// <summary>The exact solution, for Gaussian ends with inertia.</summary>
+    /// <summary>The exact solution in full, for Gaussian ends with inertia.</summary>
     public UnderdampedGaussianBridge? Gaussian { get; private set; }
 
     public Measure this[string key] => measures.Single(measure => measure.Key == key);
 
-    private static EndProfile? Profile(Subject subject, End end, EndView view)
+    private ExactOnLine? SolveOnGrid(Subject subject)
     {
-        using var scope = NewDisposeScope();
-        return subject.Units.Dimension == 1 && end.Potential is not null
-            ? new EndProfile(end, subject.Problem.Dynamics.Beta, subject.Units.ToUser(view.Draw(1024, 0).ToRows()).Column(0))
-            : null;
+        ExactOnLine? exact = MovingFrame
+            .For(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)[0]
+            .SolveExactly();
+        Note(exact is null, "The exact solver could not resolve this problem, so there is no comparison with it.");
+        return exact;
     }
 
-    private void CompareWithGaussian(Subject subject, Underdamped dynamics, EndProfile initial, EndProfile final, double cost)
+    private ExactOnLine? SolveGaussian(Subject subject)
     {
-        var exact = new UnderdampedGaussianBridge(dynamics, subject.Problem.Horizon, (initial.Mean, initial.Variance), (final.Mean, final.Variance));
-        Note(!exact.Converged, "The exact solver found no force that reaches this final end in the time given.");
-        if (exact.Converged)
+        if (
+            subject.Problem is not { Dynamics: Underdamped dynamics, Final.Penalty: null }
+            || subject is not { InitialProfile: { IsGaussian: true } initial, FinalProfile: { IsGaussian: true } final }
+        )
         {
-            Gaussian = exact;
-            GaussianPhase[] course = Array.ConvertAll(new UniformGrid(0, subject.Problem.Horizon, 21).Positions(), exact.At);
-            var grid = new UniformGrid(
-                course.Min(phase => phase.Mean.Q - (6 * Math.Sqrt(phase.Covariance.QQ))), course.Max(phase => phase.Mean.Q + (6 * Math.Sqrt(phase.Covariance.QQ))), 1001);
-            double Density(double time, double q) => MathNet.Numerics.Distributions.Normal.PDF(exact.At(time).Mean.Q, Math.Sqrt(exact.At(time).Covariance.QQ), q);
-            measures.AddRange(Deviations.FromExact(subject, cost, exact.Cost, grid, Density, (time, q) => exact.At(time).PotentialGradient(q)));
+            return null;
         }
+
+        double horizon = subject.Problem.Horizon;
+        var exact = new UnderdampedGaussianBridge(
+            dynamics,
+            horizon,
+            (initial.Mean, initial.Variance),
+            (final.Mean, final.Variance)
+        );
+        if (!exact.Converged)
+        {
+            notes.Add("The exact solver found no force that reaches this final end in the time given.");
+            return null;
+        }
+
+        // Six standard deviations hold all but 2e-9 of the mass.
+        const double Reach = 6;
+        Gaussian = exact;
+        Normal Position(double time) => new(exact.At(time).Mean.Q, Math.Sqrt(exact.At(time).Covariance.QQ));
+        Normal[] course = Array.ConvertAll(new UniformGrid(0, horizon, 21).Positions(), Position);
+        double low = course.Min(normal => normal.Mean - (Reach * normal.StdDev));
+        double high = course.Max(normal => normal.Mean + (Reach * normal.StdDev));
+        return new ExactOnLine(
+            exact.Cost,
+            (time, q) => Position(time).Density(q),
+            (time, q) => exact.At(time).PotentialGradient(q),
+            new UniformGrid(low, high, 1001)
+        );
+    }
+
+    private void AddTrainingFigures()
+    {
+        TrainingProgress? last = Training.Last;
+        string label = $"training's own {Training.Measure.Name()}";
+        measures.Add(new Measure("training_error", label, last?.TerminalError ?? double.NaN));
+        if (!measures.Exists(measure => measure.Key == "effective_share"))
+        {
+            measures.Add(
+                new Measure("effective_share", "effective paths in training", last?.EffectiveShare ?? double.NaN)
+            );
+        }
+
+        // A figure that does not apply is left out.
+        measures.RemoveAll(measure => double.IsNaN(measure.Value));
     }
 
     private void Note(bool applies, string note)

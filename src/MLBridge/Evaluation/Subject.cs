@@ -1,3 +1,4 @@
+using MathNet.Numerics.Distributions;
 using MLBridge.Formulas;
 using MLBridge.Models;
 using MLBridge.Paths;
@@ -11,8 +12,8 @@ namespace MLBridge.Evaluation;
 
 /// <summary>An end as evaluation sees it, in standard units.</summary>
 /// <param name="Draw">Gives a number of positions, for a seed.</param>
-/// <param name="HeldOut">Gives the samples that training did not learn from; null for a potential.</param>
-internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<Tensor?> HeldOut)
+/// <param name="Samples">Gives its rows; null for a potential.</param>
+internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<EndSamples?> Samples)
 {
     /// <summary>Minus the logarithm of the normalised density; null for samples.</summary>
     public Func<Expr, Expr>? Energy { get; init; }
@@ -22,6 +23,14 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<Tensor?> Held
 
     /// <summary>Gives <see cref="Boundary.Telling"/>.</summary>
     public Func<Tensor?> Telling { get; init; } = () => null;
+
+    public static EndView Of(Boundary end) =>
+        new((count, seed) => end.Draw(count, seed), () => end.Samples)
+        {
+            Energy = end.Energy,
+            EnergyError = end.Summary.LogNormaliserError,
+            Telling = () => end.Telling,
+        };
 }
 
 /// <summary>A force to be judged, with the problem that it is meant to solve.</summary>
@@ -31,57 +40,128 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<Tensor?> Held
 /// <param name="Force">∇U.</param>
 /// <param name="Initial">The initial end.</param>
 /// <param name="Final">The final end.</param>
-/// <param name="Steps">Time steps that are enough to follow it, and no fewer than it was trained with.</param>
+/// <param name="Steps">Time steps that are enough to follow it, and more than it was trained with.</param>
 /// <param name="Weights">The size of the network, as a measure of what one force costs.</param>
 internal sealed record Subject(
-    BridgeProblem Problem, Units Units, Backend Backend, ForceField Force, EndView Initial, EndView Final, int Steps, long Weights)
+    BridgeProblem Problem,
+    Units Units,
+    Backend Backend,
+    ForceField Force,
+    EndView Initial,
+    EndView Final,
+    int Steps,
+    long Weights
+)
 {
+    /// <summary>Draws from which the search for an end's interval starts.</summary>
+    private const int ProfileDraws = 1024;
+
     /// <summary>The velocity of the reversed process on its own clock, if one was learnt.</summary>
     public Func<Clock, Expr, Expr>? Guide { get; init; }
+
+    /// <summary>λ as a function of the final state, if one was learnt.</summary>
+    public Func<Expr, Expr>? Multiplier { get; init; }
+
+    /// <summary>The initial end, if it is a potential in one dimension.</summary>
+    public EndProfile? InitialProfile => field ??= Profile(Problem.Initial, Initial);
+
+    /// <summary>The final end, if it is a potential in one dimension.</summary>
+    public EndProfile? FinalProfile => field ??= Profile(Problem.Final, Final);
 
     private Walker Field => field ??= Backend.Compile(args => Force(args[0], args[1]), 1, Units.Dimension);
 
     /// <summary>The trainer's drift as it now is.</summary>
-    public static Subject Of(Trainer trainer)
-    {
-        static EndView View(Boundary end) => new((count, seed) => end.Draw(count, seed), () => end.HeldOut)
-        {
-            Energy = end.Energy,
-            EnergyError = end.Summary.LogNormaliserError,
-            Telling = () => end.Telling,
-        };
+    public static Subject Of(Trainer trainer) => Of(trainer, trainer.History is [.., var last] ? last.Steps : 0);
 
-        int steps = Math.Max(trainer.Drift.SimulationSteps / 2, trainer.History is [.., var last] ? last.Steps : 0);
-        long weights = trainer.Drift.parameters().Sum(parameter => parameter.numel());
-        return new Subject(trainer.Problem, trainer.Units, trainer.Backend, trainer.Drift.Force, View(trainer.Initial), View(trainer.Final), steps, weights)
+    /// <summary>The trainer's drift, which was last trained with a given number of steps.</summary>
+    public static Subject Of(Trainer trainer, int trainedSteps)
+    {
+        Drift drift = trainer.Drift;
+        int steps = Math.Max(drift.SimulationSteps / 2, trainedSteps * 3 / 2);
+        long weights = drift.parameters().Sum(parameter => parameter.numel());
+        var initial = EndView.Of(trainer.Initial);
+        var final = EndView.Of(trainer.Final);
+        return new Subject(
+            trainer.Problem,
+            trainer.Units,
+            trainer.Backend,
+            drift.PresentForce(),
+            initial,
+            final,
+            steps,
+            weights
+        )
         {
             Guide = trainer.Scheme.Guide is { } guide ? guide.Velocity : null,
+            Multiplier = trainer.Scheme.Multiplier,
         };
     }
 
-    /// <summary>How many paths a number of multiplications by weights pays for, within limits. It does not depend on the clock, so reports repeat.</summary>
-    public int PathsFor(double work, double forcesPerPath, int fewest, int most) => (int)Math.Clamp(work / (forcesPerPath * Weights), fewest, Math.Max(fewest, most));
+    /// <summary>How many paths some multiplications by weights pay for. No clock takes part, so reports repeat.</summary>
+    public int PathsFor(double work, double forcesPerPath, int fewest, int most) =>
+        (int)Math.Clamp(work / (forcesPerPath * Weights), fewest, Math.Max(fewest, most));
 
-    /// <summary>∇U as [time, position], in one dimension and the user's units.</summary>
-    public double[,] GradientOnGrid(double[] times, double[] positions) => GradientOnGrid(times, positions, Array.ConvertAll(times, _ => new double[1]));
+    /// <summary>Whole states at some positions, in float64 on the processor.</summary>
+    public Tensor WithThermalMomenta(Tensor positions, ulong seed)
+    {
+        positions = positions.to(float64, CPU);
+        if (Units.StateWidth == Units.Dimension)
+        {
+            return positions;
+        }
+
+        IEnumerable<double> shares = Enumerable.Range(0, (int)positions.numel()).Select(i => Seeds.Uniform(seed, i));
+        double[] momenta = [.. shares.Select(share => Normal.InvCDF(0, 1, share))];
+        return cat([positions, momenta.ToTensor(positions.shape)], 1);
+    }
+
+    /// <summary>∇U as [time, position], in one dimension and the user's units, on positions that move from time 0 on.</summary>
+    public double[,] GradientOnGrid(double[] times, double[] positions, double velocity = 0)
+    {
+        using var scope = NewDisposeScope();
+        Tensor points = positions.ToTensor(1, positions.Length, 1) + (velocity * times.ToTensor(times.Length, 1, 1));
+        return FirstComponent(times, points);
+    }
 
     /// <summary>The first component of ∇U along the first axis, which at each time passes through a given point.</summary>
     public double[,] GradientOnGrid(double[] times, double[] positions, double[][] through)
     {
         using var scope = NewDisposeScope();
-        Tensor points = through.SelectMany(point => point).ToArray().ToTensor(times.Length, 1, Units.Dimension).repeat(1, positions.Length, 1);
+        double[] flat = [.. through.SelectMany(point => point)];
+        Tensor points = flat.ToTensor(times.Length, 1, Units.Dimension).repeat(1, positions.Length, 1);
         points.select(2, 0).copy_(positions.ToTensor().expand(times.Length, positions.Length));
-        Tensor when = (times.ToTensor(times.Length, 1) / Problem.Horizon).repeat(1, positions.Length).reshape(-1, 1);
-        Tensor gradient = Field.Map(when, ((points - Units.Centre.ToTensor()) / Units.Length).reshape(-1, Units.Dimension));
-        return (gradient.select(1, 0).to(ScalarType.Float64).reshape(times.Length, positions.Length) * Units.Force).ToRows();
+        return FirstComponent(times, points);
     }
 
     /// <summary>The states of fresh paths at some rising times, in the user's units.</summary>
     public double[][,] Snapshots(double[] times, int paths, ulong seed)
     {
         using var scope = NewDisposeScope();
-        Tensor states = new Simulation(Backend, Units, Force, Steps)
-            .Follow(Initial.Draw(paths, seed), Array.ConvertAll(times, time => Math.Min(1, time / Problem.Horizon)), Seeds.Derive(seed, "noise"));
+        double[] shares = Array.ConvertAll(times, time => Math.Min(1, time / Problem.Horizon));
+        var simulation = new Simulation(Backend, Units, Force, Steps);
+        Tensor states = simulation.Follow(Initial.Draw(paths, seed), shares, Seeds.Derive(seed, "noise"));
         return [.. times.Select((_, n) => Units.ToUser(states[n].ToRows()))];
+    }
+
+    /// <summary>The first component of ∇U at points [time, place, dimension], in the user's units.</summary>
+    private double[,] FirstComponent(double[] times, Tensor points)
+    {
+        long places = points.shape[1];
+        Tensor when = (times.ToTensor(times.Length, 1) / Problem.Horizon).repeat(1, places).reshape(-1, 1);
+        Tensor where = ((points - Units.Centre.ToTensor()) / Units.Length).reshape(-1, Units.Dimension);
+        Tensor gradient = Field.Map(when, where).select(1, 0).to(float64);
+        return (gradient.reshape(times.Length, places) * Units.Force).ToRows();
+    }
+
+    private EndProfile? Profile(End end, EndView view)
+    {
+        if (Units.Dimension > 1 || end.Potential is null)
+        {
+            return null;
+        }
+
+        using var scope = NewDisposeScope();
+        double[] draws = Units.ToUser(view.Draw(ProfileDraws, 0).ToRows()).Column(0);
+        return new EndProfile(end, Problem.Dynamics.Beta, draws);
     }
 }

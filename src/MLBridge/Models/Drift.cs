@@ -1,4 +1,5 @@
 using MLBridge.Formulas;
+using MLBridge.Paths;
 using static TorchSharp.torch;
 
 namespace MLBridge.Models;
@@ -11,6 +12,9 @@ internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(n
 
     /// <summary>The same function as a graph on the module's own weights.</summary>
     public abstract Expr Force(Expr time, Expr position);
+
+    /// <summary>The force as the weights now stand, in the form that is quickest to compute.</summary>
+    public virtual ForceField PresentForce() => Force;
 
     public override Tensor forward(Tensor input1, Tensor input2) => TensorEvaluator.Apply(args => Force(args[0], args[1]), input1, input2);
 }

@@ -86,6 +86,8 @@ internal sealed class RidgeDrift : Drift
         return copy;
     }
 
+    public override Paths.ForceField PresentForce() => Snapshot().Force;
+
     /// <summary>The network's part of the force.</summary>
     public Expr Correction(Expr time, Expr position) => Network switch
     {

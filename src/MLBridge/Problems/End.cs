@@ -80,6 +80,8 @@ public sealed class End
     /// <param name="weight">The weight of the divergence, above 0.</param>
     public End Soft(double weight) => new(Potential, Points, Guard.Positive(weight, "final.penalty")) { Written = Written };
 
+    internal string DescribeRow(int index) => Points is null ? "" : $"row {index + 1}";
+
     /// <summary>Checks that the end suits a dimension. The key is <c>initial</c> or <c>final</c>.</summary>
     internal End Checked(int dimension, string key)
     {

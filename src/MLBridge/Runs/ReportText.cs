@@ -27,17 +27,21 @@ internal static class ReportText
             }
 
             json.WriteStartObject();
-            json.WriteBoolean("converged", report.Converged);
+            json.WriteBoolean("converged", report.Assessment.Verdict == Verdict.Converged);
+            json.WriteString("verdict", report.Assessment.Verdict.Key());
+            json.WriteString("verdict_measure", report.Assessment.Measure);
+            Number("smallest_visible_miss", report.Assessment.SmallestVisibleMiss);
             foreach (Measure measure in report.Measures)
             {
                 Number(measure.Key, measure.Value);
                 Number(measure.Key + "_error", measure.Error);
+                Number(measure.Key + "_data_error", measure.DataError);
                 Number(measure.Key + "_step_bias", measure.StepBias);
                 Number(measure.Key + "_noise", measure.Noise);
             }
 
-            Number("tolerance", report.Claim.Tolerance);
-            Number("iterations", report.Claim.Last?.Iteration ?? 0);
+            Number("tolerance", report.Training.Tolerance);
+            Number("iterations", report.Training.Last?.Iteration ?? 0);
             Number("paths", report.Paths);
             json.WriteStartArray("notes");
             foreach (string note in report.Notes)
@@ -54,9 +58,16 @@ internal static class ReportText
 
     public static string Plain(Report report)
     {
+        int iterations = report.Training.Last?.Iteration ?? 0;
+        string answer = report.Assessment.Verdict switch
+        {
+            Verdict.Converged => "yes",
+            Verdict.NotConverged => "no",
+            _ => "undecided",
+        };
         (string Label, string Value)[] rows =
         [
-            ("converged", Invariant($"{(report.Converged ? "yes" : "no")} (tolerance {report.Claim.Tolerance:G3}, {report.Claim.Last?.Iteration ?? 0} iterations)")),
+            ("converged", Invariant($"{answer} (tolerance {report.Training.Tolerance:G3}, {iterations} iterations)")),
             .. report.Measures.Select(measure => (measure.Label, Describe(measure))),
             ("method", report.Paths is { } paths ? Invariant($"{paths:N0} fresh paths; ± is one standard error") : "the Fokker–Planck equation on a grid, with no sampling"),
         ];
@@ -66,6 +77,7 @@ internal static class ReportText
 
     private static string Describe(Measure measure) => measure.Value.ToString(measure.Key is "cost" or "exact_cost" ? "G6" : "G3", CultureInfo.InvariantCulture)
         + (measure.Error > 0 ? Invariant($" ± {measure.Error:G2}") : "")
+        + (measure.DataError is { } ofData ? Invariant($"  ({ofData:G2} of that from the samples)") : "")
         + (measure.StepBias is { } bias ? Invariant($"  (step bias < {bias:G2})") : "")
         + (measure.Noise is { } noise ? Invariant($"  (sampling alone gives {noise:G2})") : "");
 

@@ -41,7 +41,18 @@ internal sealed class Boundary
     public EndShape Shape => new(Mean, Covariance, Summary.Stiffness, Energy);
 
     /// <summary>The samples that training never sees; null for a Boltzmann end.</summary>
-    public Tensor? HeldOut => Energy is null ? Standard(((DataSampler)sampler.Value).HeldOut) : null;
+    public Tensor? HeldOut => Data is { } data ? Standard(data.HeldOut) : null;
+
+    /// <summary>All rows, as evaluation needs them; null for a Boltzmann end.</summary>
+    public EndSamples? Samples => Data is { } data
+        ? new EndSamples(InStandardUnits(data.Population), InStandardUnits(data.HeldOut), data.Order)
+        : null;
+
+    /// <summary>The rows that count as one independent row; 1 for a Boltzmann end.</summary>
+    public double CorrelationTime => Data?.Order.CorrelationTime ?? 1;
+
+    /// <summary>The length of the runs of rows that are held out; 1 for a Boltzmann end.</summary>
+    public int HoldoutBlock => Data?.BlockLength ?? 1;
 
     /// <summary>The number of samples that training learns from; null for a Boltzmann end.</summary>
     public int? SampleCount => Energy is null ? (int)sampler.Value.Population.shape[0] : null;
@@ -52,12 +63,14 @@ internal sealed class Boundary
     /// </summary>
     public Tensor? Telling => Energy is null ? field ??= ProjectionPursuit.Directions(sampler.Value.Population).DetachFromDisposeScope() : null;
 
+    private DataSampler? Data => Energy is null ? (DataSampler)sampler.Value : null;
+
     /// <summary>Chooses how to sample an end. The key is <c>initial</c> or <c>final</c>.</summary>
-    public static Lazy<IEndSampler> Sampler(Backend backend, Dynamics dynamics, End end, int dimension, string key, double holdout = 0) => new(() =>
+    public static Lazy<IEndSampler> Sampler(Backend backend, Dynamics dynamics, End end, int dimension, string key, Holdout? holdout = null) => new(() =>
     {
         if (end.Potential is not { } potential)
         {
-            return new DataSampler(end.Points!, holdout, backend.Seed(key));
+            return new DataSampler(end.Points!, holdout ?? new Holdout(0), backend.Seed(key));
         }
 
         Expr Energy(Expr position) => dynamics.Beta * potential(position);
@@ -101,7 +114,9 @@ internal sealed class Boundary
     /// <summary>The held-out samples, or fresh draws from a Boltzmann end: rows to judge a trained drift by.</summary>
     public Tensor Unseen(int most, ulong seed) => HeldOut is { } held ? held.narrow(0, 0, Math.Min(most, held.shape[0])) : Draw(most, seed);
 
-    private Tensor Standard(Tensor rows) => backend.Place((rows - units.Centre.ToTensor()) / units.Length);
+    private Tensor InStandardUnits(Tensor rows) => (rows - units.Centre.ToTensor()) / units.Length;
+
+    private Tensor Standard(Tensor rows) => backend.Place(InStandardUnits(rows));
 
     private EndSummary Summarise(Func<double, Func<Expr, Expr>?> normalised)
     {

@@ -21,7 +21,7 @@ internal sealed record Setting(BridgeProblem Problem, TrainingOptions Options, B
 /// <param name="Batch">The rows of one update.</param>
 /// <param name="MultiplierStep">γ₁.</param>
 /// <param name="Cooling">The learning rate over the phase's first one: 1 at first, and the phase's decay at its end.</param>
-/// <param name="IsLast">Whether the schedule ends here, so that this iteration's measure decides on convergence.</param>
+/// <param name="IsLast">Whether the schedule ends here, so that this iteration's measure must be precise.</param>
 internal sealed record IterationPlan(ulong Seed, int Steps, int Paths, int Batch, double MultiplierStep, double Cooling, bool IsLast);
 
 /// <summary>Tables for a learner to fit, with the share of the phase's updates that it gets.</summary>
@@ -48,8 +48,8 @@ internal interface IScheme
     /// <summary>λ as a function of the final state, up to a constant. Null where the scheme has none.</summary>
     Func<Expr, Expr>? Multiplier { get; }
 
-    /// <summary>What <see cref="Measure"/> gives, in a word or two.</summary>
-    string ErrorName { get; }
+    /// <summary>What <see cref="Measure"/> gives.</summary>
+    TerminalMeasure TerminalMeasure { get; }
 
     /// <summary>The iterations from one measure to the next.</summary>
     int MeasureEvery { get; }

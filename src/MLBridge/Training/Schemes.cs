@@ -17,7 +17,12 @@ internal static class Schemes
     public static (Setting Setting, IScheme Scheme) Build(BridgeProblem problem, TrainingOptions options, Backend backend, TrainingState? state)
     {
         OptionRanges.Check(options, "training");
-        Lazy<IEndSampler> Sampler(End end, string key) => Boundary.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, options.Holdout);
+        Lazy<IEndSampler> Sampler(End end, string key)
+        {
+            var holdout = new Holdout(options.Holdout, state is null ? null : SavedBlock(state, key));
+            return Boundary.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, holdout);
+        }
+
         Lazy<IEndSampler> initial = Sampler(problem.Initial, "initial"), final = Sampler(problem.Final, "final");
         Units units = state is null
             ? Boundary.UnitsOf(problem.Dynamics, problem.Horizon, initial.Value, final.Value)
@@ -44,5 +49,11 @@ internal static class Schemes
         ["units"] = StateArray.Of([setting.Units.Length, .. setting.Units.Centre]),
         ["initial"] = StateArray.Of(setting.Initial.Summary.Pack()),
         ["final"] = StateArray.Of(setting.Final.Summary.Pack()),
+        ["initial.holdout_block"] = StateArray.Of(setting.Initial.HoldoutBlock),
+        ["final.holdout_block"] = StateArray.Of(setting.Final.HoldoutBlock),
     };
+
+    /// <summary>A state that names no block is one of release 0.1, which held out single rows.</summary>
+    private static int SavedBlock(TrainingState state, string key) =>
+        state.Arrays.TryGetValue(key + ".holdout_block", out StateArray? block) ? (int)block.Values[0] : 1;
 }

@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Logging;
+using MLBridge.Evaluation;
 using MLBridge.Models;
 using MLBridge.Paths;
 using MLBridge.Platform;
@@ -17,11 +18,16 @@ internal sealed class Trainer : IDisposable
     /// <summary>Clipped gradients and bounded inputs can keep a ruined run finite. No sound cost or loss comes near this.</summary>
     private const double Runaway = 1e12;
 
+    /// <summary>A shorter round of training says too little of what a longer one would gain.</summary>
+    private const int ShortestRound = 10;
+
     private readonly Setting setting;
     private readonly Schedule schedule;
     private readonly List<TrainingProgress> history = [];
     private readonly IDisposable[] owned;
     private bool stoppedEarly;
+    private Evidence? evidence;
+    private (int Iteration, bool Finished, Assessment Value)? assessed;
 
     public Trainer(BridgeProblem problem, TrainingOptions options, ComputeOptions compute, TrainingState? state = null)
     {
@@ -56,13 +62,11 @@ internal sealed class Trainer : IDisposable
 
     public IReadOnlyList<TrainingProgress> History => history;
 
-    public string ErrorName => Scheme.ErrorName;
-
     public double Tolerance => Resolved.Tolerance!.Value;
 
     public bool Finished => history.Count == schedule.Iterations;
 
-    public bool Converged => Finished && history[^1].TerminalError <= Tolerance;
+    public TrainingRecord Record => new(Scheme.TerminalMeasure, Tolerance, history, Finished, stoppedEarly);
 
     /// <summary>The tensors of all modules, by their names in a checkpoint.</summary>
     public IEnumerable<(string Name, Tensor Value)> Weights =>
@@ -98,13 +102,20 @@ internal sealed class Trainer : IDisposable
             losses[learner.Name] = learner.Fit(tables, plan.Batch, phase.Optimizer, rates, Seeds.Derive(plan.Seed, learner.Name));
         }
 
-        double error = plan.IsLast || iteration % Scheme.MeasureEvery == 0 ? Scheme.Measure(plan) : history[^1].TerminalError;
-        if (!(prepared.Cost + error + losses.Values.Sum() < Runaway) || Weights.Any(entry => !entry.Value.isfinite().all().item<bool>()))
+        if (!(prepared.Cost + losses.Values.Sum() < Runaway) || Weights.Any(entry => !entry.Value.isfinite().all().item<bool>()))
         {
             throw new DivergenceException(iteration + 1);
         }
 
-        Replan(iteration, prepared.IsMemorising, plan.IsLast, error);
+        double error = plan.IsLast ? Conclude(iteration + 1, plan, prepared.Cost)
+            : iteration % Scheme.MeasureEvery == 0 ? Scheme.Measure(plan)
+            : history[^1].TerminalError;
+        if (!(error < Runaway))
+        {
+            throw new DivergenceException(iteration + 1);
+        }
+
+        Replan(iteration, prepared.IsMemorising, fallsShort: plan.IsLast && (error > Tolerance || !evidence!.IsClear));
         history.Add(new TrainingProgress
         {
             Iteration = iteration + 1,
@@ -121,6 +132,19 @@ internal sealed class Trainer : IDisposable
             MultiplierLoss = losses.GetValueOrDefault("multiplier", prepared.MultiplierLoss),
         });
         return history[^1];
+    }
+
+    /// <summary>The verdict on the drift as it now is.</summary>
+    public Assessment Assess()
+    {
+        if (assessed is not { } known || (known.Iteration, known.Finished) != (history.Count, Finished))
+        {
+            using var scope = NewDisposeScope();
+            known = (history.Count, Finished, Judge.Assess(Subject.Of(this), Record, PresentEvidence));
+            assessed = known;
+        }
+
+        return known.Value;
     }
 
     /// <summary>Adds iterations after those that are planned.</summary>
@@ -144,12 +168,46 @@ internal sealed class Trainer : IDisposable
             arrays["optimizer." + learner.Name] = StateArray.Of(learner.Moments);
         }
 
+        evidence?.Pack(arrays);
         return new TrainingState(arrays);
     }
 
     public void Dispose() => Array.ForEach(owned, item => item.Dispose());
 
-    private void Replan(int iteration, bool memorising, bool last, double error)
+    /// <summary>A run of release 0.1 has kept no evidence, so it is examined when it is first asked for a verdict.</summary>
+    private Evidence PresentEvidence()
+    {
+        TrainingProgress last = history[^1];
+        if (evidence?.Iteration != last.Iteration)
+        {
+            evidence = Examine(last.Iteration, last.Steps, last.TerminalError, last.Cost);
+        }
+
+        return evidence;
+    }
+
+    private Evidence Examine(int iteration, int steps, double ownError, double cost)
+    {
+        var examiner = new Examiner(Subject.Of(this, steps), Tolerance, Seeds.Derive(Backend.Seed("verdict"), iteration));
+        bool hasEarlier = evidence is not null && iteration - evidence.Iteration >= ShortestRound;
+        return examiner.Examine(Scheme.TerminalMeasure, ownError, cost) with
+        {
+            Iteration = iteration,
+            EarlierSeverity = hasEarlier ? evidence!.Worst.Severity : 0,
+        };
+    }
+
+    /// <summary>Gathers the evidence at the end of a schedule, and gives the terminal error.</summary>
+    private double Conclude(int iteration, IterationPlan plan, double cost)
+    {
+        // The other measures are distances between samples, which the examination takes more precisely.
+        bool hasOwn = Scheme.TerminalMeasure is TerminalMeasure.DensityL1 or TerminalMeasure.Imbalance;
+        double own = hasOwn ? Scheme.Measure(plan) : double.NaN;
+        evidence = Examine(iteration, plan.Steps, own, cost);
+        return hasOwn ? own : evidence.TerminalError;
+    }
+
+    private void Replan(int iteration, bool memorising, bool fallsShort)
     {
         if (memorising && !stoppedEarly)
         {
@@ -161,7 +219,7 @@ internal sealed class Trainer : IDisposable
             }
         }
 
-        if (last && !stoppedEarly && error > Tolerance && schedule.Last.Level < Resolved.Refinements)
+        if (fallsShort && !stoppedEarly && schedule.Last.Level < Resolved.Refinements)
         {
             schedule.Refine();
         }
@@ -173,6 +231,7 @@ internal sealed class Trainer : IDisposable
         using IDisposable plain = no_grad();
         history.AddRange(ProgressTable.Unpack(state["history"]));
         stoppedEarly = state["stopped_early"].Values[0] != 0;
+        evidence = Evidence.Unpack(state);
         Scheme.Numbers = [.. state["scheme"].Values];
         foreach ((string name, Tensor value) in Weights)
         {

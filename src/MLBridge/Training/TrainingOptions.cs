@@ -45,7 +45,7 @@ public enum DensityEstimator
 /// <summary>How a bridge is trained. The <c>training</c> section of a config. What is null follows from the problem.</summary>
 public sealed record TrainingOptions
 {
-    /// <summary>Training has converged when its measure of the terminal error is at most this.</summary>
+    /// <summary>The largest terminal error, beyond its noise, with which a bridge counts as converged.</summary>
     [Description("Training has converged when its measure of the terminal error is at most this.")]
     [Range(1e-6, 2)]
     public double? Tolerance { get; init; }

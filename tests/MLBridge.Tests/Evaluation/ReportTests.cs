@@ -6,32 +6,23 @@ using MLBridge.Formulas;
 using MLBridge.Models;
 using MLBridge.Paths;
 using MLBridge.Platform;
-using MLBridge.Problems;
 using MLBridge.Runs;
+using static MLBridge.Tests.Evaluation.KnownBridges;
 using static TorchSharp.torch;
 
 namespace MLBridge.Tests.Evaluation;
 
-/// <summary>
-/// Reports on forces whose effect is known in closed form. A constant force carries a Gaussian of variance v to one of
-/// variance v + 2μT/β, and is then the exact bridge. A harmonic trap keeps its own Maxwell–Boltzmann state.
-/// </summary>
+/// <summary>Reports on forces whose effect is known in closed form.</summary>
 public class ReportTests
 {
-    private const double Beta = 1.7, Mobility = 0.6, Horizon = 0.8, Start = 0.3, Shift = 1.1, Variance = 0.45;
-    private const double FinalVariance = Variance + (2 * Mobility * Horizon / Beta), Push = -Shift / (Mobility * Horizon);
-    private const double Cost = Beta * Mobility / 4 * Push * Push * Horizon;
-
-    private static readonly Claim Success = new(Finished: true, Converged: true, Tolerance: 0.003, "L1", []);
-
     [Theory]
     [InlineData(1.0)]
     [InlineData(1e-9)]
     public void TheExactBridgeScoresZeroInAnyUnits(double length)
     {
-        var report = new Report(Shifted(1, strength: 1, length), Success, null, 0);
+        var report = ReportOn(Shifted(1, strength: 1, length));
 
-        Assert.True(report.Converged);
+        Assert.Equal(Verdict.Converged, report.Assessment.Verdict);
         Assert.InRange(report["terminal_l1"].Value, 0, report["terminal_l1"].StepBias!.Value);
         Assert.InRange(report["terminal_l1"].StepBias!.Value, 0, 1e-4);
         Assert.Equal(Cost, report["cost"].Value, 1e-5);
@@ -40,23 +31,47 @@ public class ReportTests
     }
 
     [Fact]
-    public void AWrongDriftIsMeasuredAndOverrulesTraining()
+    public void AWrongDriftIsMeasuredAndRefused()
     {
-        var report = new Report(Shifted(1, strength: 1.02), Success, null, 0);
+        var report = ReportOn(Shifted(1, strength: 1.02));
         JsonElement json = JsonDocument.Parse(ReportText.Json(report)).RootElement;
 
         Assert.False(json.GetProperty("converged").GetBoolean());
         Assert.Equal(MissedL1(0.02, 1), json.GetProperty("terminal_l1").GetDouble(), 1e-4);
         Assert.Equal(0.02, json.GetProperty("drift_deviation").GetDouble(), 1e-4);
         Assert.Equal((1.02 * 1.02) - 1, json.GetProperty("cost_deviation").GetDouble(), 1e-4);
-        Assert.Contains("above its tolerance", ReportText.Plain(report));
+        Assert.Contains("above the tolerance", ReportText.Plain(report));
+    }
+
+    [Theory]
+    [InlineData(1.0)]
+    [InlineData(1.0004)]
+    public void EndsThatLieFarApartAreResolvedInAMovingFrame(double strength)
+    {
+        const double Distance = 420;
+        const double Pull = -Distance / (Mobility * Horizon);
+        var dynamics = new Overdamped(InverseTemperature, Mobility);
+        Report report = ReportOn(
+            Gaussian(dynamics, 1, 1, (Start + Distance, FinalVariance), q => (strength * Pull) + (0 * q))
+        );
+
+        double exactCost = InverseTemperature * Mobility / 4 * Pull * Pull * Horizon;
+        double miss = (4 * Normal.CDF(0, 1, (strength - 1) * Distance / Math.Sqrt(FinalVariance) / 2)) - 2;
+        Assert.Equal(miss, report["terminal_l1"].Value, 3e-4);
+        Assert.Equal(1, report["exact_cost"].Value / exactCost, 1e-6);
+        Assert.Equal(strength * strength, report["cost"].Value / exactCost, 1e-6);
+        Assert.Equal(strength == 1, report.Assessment.Verdict == Verdict.Converged);
     }
 
     [Fact]
-    public void ARunThatIsUnfinishedOrShortOfItsToleranceHasNotConverged()
+    public void MassThatLeavesTheGridIsFollowedByPaths()
     {
-        Assert.False(new Report(Shifted(3, 1), Success with { Finished = false }, 500, 0).Converged);
-        Assert.False(new Report(Shifted(3, 1), Success with { Converged = false }, 500, 0).Converged);
+        const double Strength = 30;
+        Report report = ReportOn(Shifted(1, Strength), paths: 2000);
+
+        Assert.Equal(2000, report.Paths);
+        Assert.Equal(Strength * Strength, report["cost"].Value / Cost, 0.01);
+        Assert.Equal(Verdict.NotConverged, report.Assessment.Verdict);
     }
 
     [Theory]
@@ -65,15 +80,23 @@ public class ReportTests
     public void PathsFindTheCostAndTheDivergenceInSeveralDimensions(double strength)
     {
         const int Dimension = 5;
-        var report = new Report(Shifted(Dimension, strength), Success, 10_000, 1);
-        (Measure divergence, Measure distance, Measure energy) = (report["terminal_divergence"], report["least_l1"], report["energy_distance"]);
+        var report = ReportOn(Shifted(Dimension, strength), 10_000, 1);
+        (Measure divergence, Measure distance, Measure energy) = (
+            report["terminal_divergence"],
+            report["least_l1"],
+            report["energy_distance"]
+        );
         double exact = Dimension * Math.Pow((strength - 1) * Shift, 2) / (2 * FinalVariance);
 
         Assert.Equal(Dimension * Cost * strength * strength, report["cost"].Value, 1e-3);
         Assert.Equal(exact, divergence.Value, 4 * divergence.Error!.Value);
-        Assert.InRange(distance.Value, (0.5 * MissedL1(strength - 1, Dimension)) - (4 * distance.Error!.Value), MissedL1(strength - 1, Dimension) + (4 * distance.Error!.Value));
+        Assert.InRange(
+            distance.Value,
+            (0.5 * MissedL1(strength - 1, Dimension)) - (4 * distance.Error!.Value),
+            MissedL1(strength - 1, Dimension) + (4 * distance.Error!.Value)
+        );
         Assert.Equal(strength == 1, Math.Abs(energy.Value) < 4 * energy.Noise);
-        Assert.Equal(strength == 1, report.Converged);
+        Assert.Equal(strength == 1, report.Assessment.Verdict == Verdict.Converged);
     }
 
     [Fact]
@@ -87,8 +110,10 @@ public class ReportTests
         // The reversed velocity is −b + σ²∇log p, for the Gaussian that the force really moves.
         Expr Guide(Clock reversed, Expr z)
         {
-            Expr mean = Start + (Strength * Shift * reversed.Remaining), spread = Variance + ((FinalVariance - Variance) * reversed.Remaining);
-            return ((-Strength * Shift) - ((FinalVariance - Variance) * (centre + (length * z) - mean) / spread)) / length;
+            Expr mean = Start + (Strength * Shift * reversed.Remaining),
+                spread = Variance + ((FinalVariance - Variance) * reversed.Remaining);
+            return ((-Strength * Shift) - ((FinalVariance - Variance) * (centre + (length * z) - mean) / spread))
+                / length;
         }
 
         Measure[] found = PathWeights.Of(subject with { Guide = Guide }, 4000, 7);
@@ -102,16 +127,27 @@ public class ReportTests
     [Fact]
     public void AThermalStateWithInertiaMissesByNoMoreThanNoise()
     {
-        const double Mass = 1.4, Tau = 0.5, Stiffness = 1 / (Beta * Variance);
-        Subject subject = Gaussian(new Underdamped(Beta, Mass, Tau), 1, 1, (Start, Variance), q => Stiffness * (q - Start));
-        var report = new Report(subject, Success, 40_000, 2);
+        const double Mass = 1.4,
+            Tau = 0.5,
+            Stiffness = 1 / (InverseTemperature * Variance);
+        Subject subject = Gaussian(new Underdamped(InverseTemperature, Mass, Tau), 1, 1, (Start, Variance), q =>
+            Stiffness * (q - Start)
+        );
+        var report = ReportOn(subject, 40_000, 2);
         (Measure cost, Measure miss) = (report["cost"], report["terminal_l1"]);
 
-        Assert.Equal(Beta * Tau / (4 * Mass) * Stiffness * Stiffness * Variance * Horizon, cost.Value, 4 * cost.Error!.Value);
+        Assert.Equal(
+            InverseTemperature * Tau / (4 * Mass) * Stiffness * Stiffness * Variance * Horizon,
+            cost.Value,
+            4 * cost.Error!.Value
+        );
         Assert.Equal(miss.Noise!.Value, miss.Value, 4 * miss.Error!.Value);
         Assert.InRange(report["exact_cost"].Value, 0, cost.Value);
-        Assert.True(report.Converged);
-        Assert.Equal(["drift", "density", "joint", "training"], ReportFigures.All(subject, report).Select(figure => figure.Name));
+        Assert.Equal(Verdict.Converged, report.Assessment.Verdict);
+        Assert.Equal(
+            ["drift", "density", "joint", "training"],
+            ReportFigures.All(subject, report).Select(figure => figure.Name)
+        );
     }
 
     [Fact]
@@ -119,16 +155,33 @@ public class ReportTests
     {
         const double Stiffness = 9;
         using var scope = NewDisposeScope();
-        Subject subject = Gaussian(new Overdamped(Beta, Mobility), 1, 1, (Start, Variance), q => Stiffness * (q - Start));
-        Arrivals arrivals = new Rollout(subject.Backend, subject.Units, subject.Force, 12).Run(subject.Initial.Draw(100_000, 3), 4);
+        Subject subject = Gaussian(new Overdamped(InverseTemperature, Mobility), 1, 1, (Start, Variance), q =>
+            Stiffness * (q - Start)
+        );
+        Arrivals arrivals = new Rollout(subject.Backend, subject.Units, subject.Force, 12).Run(
+            subject.Initial.Draw(100_000, 3),
+            4
+        );
 
         // The variance relaxes to 1/(βk) at the rate 2μk.
-        double rest = 1 / (Beta * Stiffness), rate = 2 * Mobility * Stiffness;
-        double exact = Beta * Mobility / 4 * Stiffness * Stiffness * ((rest * Horizon) + ((Variance - rest) * (1 - Math.Exp(-rate * Horizon)) / rate));
-        double error = arrivals.Costs.std().ToNumber() / Math.Sqrt(100_000), change = (arrivals.CoarseCosts - arrivals.Costs).mean().ToNumber();
+        double rest = 1 / (InverseTemperature * Stiffness),
+            rate = 2 * Mobility * Stiffness;
+        double exact =
+            InverseTemperature
+            * Mobility
+            / 4
+            * Stiffness
+            * Stiffness
+            * ((rest * Horizon) + ((Variance - rest) * (1 - Math.Exp(-rate * Horizon)) / rate));
+        double error = arrivals.Costs.std().ToNumber() / Math.Sqrt(100_000),
+            change = (arrivals.CoarseCosts - arrivals.Costs).mean().ToNumber();
         Assert.InRange(Math.Abs(arrivals.Costs.mean().ToNumber() - exact), 0, Math.Abs(change) + (4 * error));
         Assert.InRange(Math.Abs(change), 8 * error, exact / 3);
-        Assert.InRange((arrivals.CoarseCosts - arrivals.Costs).std().ToNumber(), 0, 0.3 * arrivals.Costs.std().ToNumber());
+        Assert.InRange(
+            (arrivals.CoarseCosts - arrivals.Costs).std().ToNumber(),
+            0,
+            0.3 * arrivals.Costs.std().ToNumber()
+        );
     }
 
     [Fact]
@@ -137,10 +190,15 @@ public class ReportTests
         const int Trials = 120;
         using var scope = NewDisposeScope();
         var random = new Random(5);
-        Tensor Rows(int count) => Normal.Samples(random, 0.4, 1.7).Take(3 * count).Select(Math.Exp).ToArray().ToTensor(count, 3);
+        Tensor Rows(int count) =>
+            Normal.Samples(random, 0.4, 1.7).Take(3 * count).Select(Math.Exp).ToArray().ToTensor(count, 3);
         Discriminant[] found = [.. Enumerable.Range(0, Trials).Select(_ => Discriminant.Between(Rows(900), Rows(300)))];
 
-        foreach (double[] scores in new[] { found.Select(one => one.Divergence), found.Select(one => one.Distance) }.Select(all => all.Select(one => one.Value / one.Error).ToArray()))
+        foreach (
+            double[] scores in new[] { found.Select(one => one.Divergence), found.Select(one => one.Distance) }.Select(
+                all => all.Select(one => one.Value / one.Error).ToArray()
+            )
+        )
         {
             Assert.Equal(0, scores.Average(), 4 / Math.Sqrt(Trials));
             Assert.Equal(1, Math.Sqrt(scores.Average(score => score * score)), 4 / Math.Sqrt(2 * Trials));
@@ -151,37 +209,14 @@ public class ReportTests
     public void EnergyDistanceAgreesWithItsDefinition()
     {
         using var scope = NewDisposeScope();
-        double[] x = [.. Normal.Samples(new Random(1), 0, 1).Take(400)], y = [.. Normal.Samples(new Random(2), 0.4, 2).Take(250)];
+        double[] x = [.. Normal.Samples(new Random(1), 0, 1).Take(400)],
+            y = [.. Normal.Samples(new Random(2), 0.4, 2).Take(250)];
         static double Total(double[] a, double[] b) => a.Sum(first => b.Sum(second => Math.Abs(first - second)));
 
         double expected = (2 * Total(x, y) / (400 * 250)) - (Total(x, x) / (400 * 399)) - (Total(y, y) / (250 * 249));
         Assert.Equal(expected, EnergyDistance.Between(x.ToTensor(400, 1), y.ToTensor(250, 1), 0).Value, 1e-7);
     }
 
-    private static double MissedL1(double excess, int dimension) => (4 * Normal.CDF(0, 1, excess * Shift * Math.Sqrt(dimension / FinalVariance) / 2)) - 2;
-
-    private static Subject Shifted(int dimension, double strength, double length = 1) => Gaussian(
-        new Overdamped(Beta, Mobility * length * length), dimension, length, (Start + Shift, FinalVariance), q => (strength * Push / length) + (0 * q));
-
-    /// <summary>A problem between Gaussians whose means and variances are in units of <paramref name="length"/>, under a force in the user's units.</summary>
-    private static Subject Gaussian(Dynamics dynamics, int dimension, double length, (double Mean, double Variance) final, Func<Expr, Expr> force)
-    {
-        var units = new Units(dynamics, Horizon, [.. Enumerable.Repeat(0.9 * length, dimension)], 1.3 * length);
-        End Boltzmann(double mean, double variance) =>
-            End.Boltzmann("sum((q - m)^2) * k", new Dictionary<string, double> { ["m"] = mean * length, ["k"] = 1 / (2 * Beta * variance * length * length) });
-        EndView View(double mean, double variance) => new(
-            (count, seed) => Normal.Samples(new Random((int)(seed >> 34)), (mean - 0.9) / 1.3, Math.Sqrt(variance) / 1.3).Take(count * dimension).ToArray().ToTensor(count, dimension), () => null)
-        {
-            Energy = z => ((0.9 - mean + (1.3 * z)).SquaredNorm() / (2 * variance)) + (dimension / 2.0 * Math.Log(2 * Math.PI * variance / (1.3 * 1.3))),
-        };
-        return new Subject(
-            new BridgeProblem(dynamics, Horizon, Boltzmann(Start, Variance), Boltzmann(final.Mean, final.Variance), dimension),
-            units,
-            new Backend(new ComputeOptions { Threads = 1 }),
-            (_, q) => (force(units.UserPosition(q)) / units.Force).Spread(dimension),
-            View(Start, Variance),
-            View(final.Mean, final.Variance),
-            Steps: 8,
-            Weights: 1);
-    }
+    private static double MissedL1(double excess, int dimension) =>
+        (4 * Normal.CDF(0, 1, excess * Shift * Math.Sqrt(dimension / FinalVariance) / 2)) - 2;
 }

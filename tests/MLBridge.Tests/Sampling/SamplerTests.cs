@@ -68,7 +68,7 @@ public sealed class SamplerTests
     public void HeldOutRowsAreNeverDrawn()
     {
         using var scope = NewDisposeScope();
-        var sampler = new DataSampler(arange(200, float64).view(-1, 1).ToRows(), holdout: 0.15, seed: 3);
+        var sampler = new DataSampler(arange(200, float64).view(-1, 1).ToRows(), new Holdout(0.15), seed: 3);
         double[] drawn = [.. sampler.Draw(1000, 4, 1).ToDoubles().Distinct()], held = sampler.HeldOut.ToDoubles();
         Assert.Equal((170, 30, 200), (drawn.Length, held.Length, drawn.Union(held).Count()));
     }

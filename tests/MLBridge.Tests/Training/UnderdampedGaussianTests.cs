@@ -79,6 +79,7 @@ public sealed class UnderdampedGaussianTests
         Assert.InRange(bridge.History[^1].TerminalError, 0.2, 1);
         Assert.InRange(bridge.History[^1].Cost, 1, 1e4);
         Assert.Contains("above the tolerance", Assert.Single(log), StringComparison.Ordinal);
+        Assert.Contains("cannot be reached", Assert.Single(bridge.Assessment.Advice), StringComparison.Ordinal);
     }
 
     [Fact]

@@ -62,7 +62,8 @@ internal sealed class Exporter(Trainer trainer, Func<double[], double[,], double
         ["centre"] = $"[{string.Join(", ", Units.Centre.Select(NumberText.Format))}]",
         ["length"] = NumberText.Format(Units.Length),
         ["force"] = NumberText.Format(Units.Force),
-        ["converged"] = trainer.Converged ? "true" : "false",
+        ["converged"] = trainer.Assess().Verdict == Verdict.Converged ? "true" : "false",
+        ["verdict"] = trainer.Assess().Verdict.Key(),
     };
 
     /// <summary>

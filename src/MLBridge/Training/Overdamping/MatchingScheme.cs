@@ -1,3 +1,4 @@
+using MLBridge.Estimators;
 using MLBridge.Formulas;
 using MLBridge.Models;
 using MLBridge.Paths;
@@ -39,7 +40,7 @@ internal sealed class MatchingScheme : IScheme
 
     public Func<Expr, Expr>? Multiplier => null;
 
-    public string ErrorName => SampleDistance.Name;
+    public TerminalMeasure TerminalMeasure => TerminalMeasure.KolmogorovSmirnov;
 
     public int MeasureEvery => 5;
 
@@ -67,7 +68,8 @@ internal sealed class MatchingScheme : IScheme
 
         // Gains over the Gaussian bridge on the same pairs, as the losses themselves are mostly the bridges' own noise.
         Tensor each = gains.Value.Run([ends[1], starts[1]], Seeds.Derive(plan.Seed, "gain"), 4)[0].view(-1, 4).mean([1]), unseen = each.narrow(0, plan.Paths, held.shape[0]);
-        double own = each.narrow(0, 0, plan.Paths).mean().ToNumber(), error = unseen.std().ToNumber() / Math.Sqrt(held.shape[0]);
+        double own = each.narrow(0, 0, plan.Paths).mean().ToNumber();
+        double error = unseen.std().ToNumber() / Math.Sqrt(held.shape[0] / directions[1].From.CorrelationTime);
         Numbers[0] = own > 0 && own - unseen.mean().ToNumber() > (0.25 * own) + error ? Numbers[0] + 1 : 0;
         return new Preparation(
             [new Lesson(Learners[0], [ends[1].narrow(0, 0, plan.Paths), starts[1].narrow(0, 0, plan.Paths)]), new Lesson(Learners[1], [ends[0], starts[0]])],
@@ -81,7 +83,9 @@ internal sealed class MatchingScheme : IScheme
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         Tensor starts = directions[0].From.Unseen(1 << 14, seed);
-        return SampleDistance.Between(directions[0].Backend, Simulator(0, plan).Run(starts, seed).States, directions[0].To.Unseen(1 << 14, seed), directions[0].To.Telling);
+        Tensor reached = Simulator(0, plan).Run(starts, seed).States;
+        Tensor wanted = directions[0].To.Unseen(1 << 14, seed);
+        return KolmogorovSmirnov.BeyondNoise(directions[0].Backend, reached, wanted, directions[0].To.Telling);
     }
 
     private Simulation Simulator(int side, IterationPlan plan) => simulations[side][plan.Steps * Math.Max(1, directions[side].Field.SimulationSteps / 128)];

@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Logging;
+using MLBridge.Estimators;
 using MLBridge.Formulas;
 using MLBridge.Models;
 using MLBridge.Paths;
@@ -38,7 +39,8 @@ internal sealed class MultiplierScheme : IScheme
 
     public Func<Expr, Expr> Multiplier => step.Apply;
 
-    public string ErrorName => reached is null ? SampleDistance.Name : "L1";
+    public TerminalMeasure TerminalMeasure =>
+        reached is null ? TerminalMeasure.KolmogorovSmirnov : TerminalMeasure.DensityL1;
 
     public int MeasureEvery => reached is null ? 10 : 5;
 
@@ -77,9 +79,10 @@ internal sealed class MultiplierScheme : IScheme
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         if (reached is null)
         {
-            int count = plan.IsLast ? 1 << 16 : 1 << 13;
+            const int count = 1 << 13;
             Tensor ends = simulations[Math.Max(plan.Steps, Drift.SimulationSteps / 2)].Run(forward.From.Unseen(count, seed), seed).States;
-            return SampleDistance.Between(forward.Backend, ends, forward.To.Draw(count, Seeds.Derive(seed, "wanted")));
+            Tensor wanted = forward.To.Draw(count, Seeds.Derive(seed, "wanted"));
+            return KolmogorovSmirnov.BeyondNoise(forward.Backend, ends, wanted, further: null);
         }
 
         // ∫|p − P_f|, by importance sampling from √P_f, plus the mass of p that those points miss. Noise can only add to it.

@@ -1,3 +1,4 @@
+using MLBridge.Estimators;
 using MLBridge.Formulas;
 using MLBridge.Models;
 using MLBridge.Paths;
@@ -58,7 +59,10 @@ internal sealed class UnderdampedScheme : IScheme
 
     public Func<Expr, Expr>? Multiplier => multiplier.Apply;
 
-    public string ErrorName => Penalty is not null ? "imbalance" : HasCells ? CellDistance.Name : SampleDistance.Name;
+    public TerminalMeasure TerminalMeasure =>
+        Penalty is not null ? TerminalMeasure.Imbalance
+        : HasCells ? TerminalMeasure.CellL1
+        : TerminalMeasure.KolmogorovSmirnov;
 
     public int MeasureEvery => deterministic ? 1 : 5;
 
@@ -149,11 +153,11 @@ internal sealed class UnderdampedScheme : IScheme
         }
 
         ulong seed = Seeds.Derive(plan.Seed, "measure");
-        int count = Math.Min(plan.Paths * (plan.IsLast ? 32 : 2), HasCells ? 1 << 20 : 1 << 17);
+        int count = Math.Min(2 * plan.Paths, HasCells ? 1 << 20 : 1 << 17);
         Tensor reached = new Simulation(setting.Backend, setting.Units, drift.Snapshot().Force, plan.Steps * 3 / 2).Run(Starts(count, seed), seed).States;
         return HasCells
-            ? CellDistance.Between(reached, condition.Value.States.select(1, 0))
-            : SampleDistance.Between(setting.Backend, reached, Thermal(setting.Final.Unseen(count, seed), seed), setting.Final.Telling);
+            ? CellDistance.Between(reached, condition.Value.States.select(1, 0)).Resolved
+            : KolmogorovSmirnov.BeyondNoise(setting.Backend, reached, Thermal(setting.Final.Unseen(count, seed), seed), setting.Final.Telling);
     }
 
     /// <summary>

@@ -1,0 +1,124 @@
+using MLBridge.Platform;
+using MLBridge.References;
+
+namespace MLBridge.Evaluation;
+
+/// <summary>
+/// The density under a trained force, for an overdamped bridge between two potentials in one dimension. The
+/// Fokker–Planck equation carries it on ever finer grids, with no sampling.
+/// </summary>
+internal sealed class CarriedDensity
+{
+    private const int FirstCells = 400;
+
+    /// <summary>The finest grid takes ten million forces, which is about a second.</summary>
+    private const int MostCells = 6400;
+
+    /// <summary>With this many cells for each time step, the two errors are of like size on smooth problems.</summary>
+    private const int CellsPerStep = 4;
+
+    /// <summary>Grids are refined until the L1 distance and the relative cost are good to their fourth decimal.</summary>
+    private const double SettledMiss = 1e-4;
+    private const double SettledCost = 2e-4;
+
+    /// <summary>A figure counts once the last doubling changed it by less than this share.</summary>
+    private const double TrustedShare = 0.05;
+
+    /// <summary>The most mass that may ever lie in the outermost hundredth of the grid, whose walls reflect.</summary>
+    private const double MassAtWalls = 1e-5;
+
+    private readonly FokkerPlanck flow;
+
+    private CarriedDensity(MovingFrame frame, FokkerPlanck coarse, FokkerPlanck fine)
+    {
+        Frame = frame;
+        flow = fine;
+        Miss = fine.FinalDistance(frame.LogFinal);
+        double[] before = coarse.Densities[^1];
+        MissChange =
+            coarse.Grid.Spacing * before.Select((density, i) => Math.Abs(density - fine.Densities[^1][2 * i])).Sum();
+        Cost = CostOf(fine);
+        CostChange = Math.Abs(CostOf(coarse) - Cost);
+    }
+
+    public MovingFrame Frame { get; }
+
+    /// <summary>The L1 distance from the final end.</summary>
+    public double Miss { get; }
+
+    /// <summary>The L1 distance between the final densities on the last two grids.</summary>
+    public double MissChange { get; }
+
+    public double Cost { get; }
+
+    public double CostChange { get; }
+
+    /// <summary>Null if no grid can resolve the density well enough to hold it against the tolerance.</summary>
+    public static CarriedDensity? Solve(Subject subject, double tolerance) =>
+        MovingFrame
+            .For(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)
+            .Select(frame => Refine(subject, frame, tolerance))
+            .FirstOrDefault(carried => carried.IsTrusted(tolerance));
+
+    /// <summary>The density at a time and at some positions; 0 beyond the grid.</summary>
+    public double[] At(double time, double[] positions) =>
+        flow.DensityAt(time, Array.ConvertAll(positions, position => position - (Frame.Velocity * time)));
+
+    /// <summary>The first and the last position at which the density has a given share of its peak.</summary>
+    public (double Low, double High) Bulk(double time, double share)
+    {
+        double[] density = flow.DensityAt(time);
+        double least = share * density.Max();
+        double low = flow.Grid[Array.FindIndex(density, value => value >= least)];
+        double high = flow.Grid[Array.FindLastIndex(density, value => value >= least)];
+        return (low + (Frame.Velocity * time), high + (Frame.Velocity * time));
+    }
+
+    private static CarriedDensity Refine(Subject subject, MovingFrame frame, double tolerance)
+    {
+        double[,] Gradient(double[] times, double[] positions)
+        {
+            double[,] gradient = subject.GradientOnGrid(times, positions, frame.Velocity);
+            foreach (ref double value in gradient.Flat())
+            {
+                value += frame.Drag;
+            }
+
+            return gradient;
+        }
+
+        FokkerPlanck Carry(int cells)
+        {
+            var grid = new UniformGrid(frame.Low - frame.Margin, frame.High + frame.Margin, cells + 1);
+            return new(frame.Dynamics, frame.Horizon, frame.Initial.LogDensity, Gradient, grid, cells / CellsPerStep);
+        }
+
+        FokkerPlanck coarse = Carry(FirstCells);
+        for (int cells = 2 * FirstCells; ; cells *= 2)
+        {
+            var carried = new CarriedDensity(frame, coarse, Carry(cells));
+            bool missSettled = carried.MissChange <= Math.Min(SettledMiss, TrustedShare * tolerance);
+            if (cells >= MostCells || (missSettled && carried.CostChange <= SettledCost * carried.Cost))
+            {
+                return carried;
+            }
+
+            coarse = carried.flow;
+        }
+    }
+
+    private double CostOf(FokkerPlanck solved)
+    {
+        double mean = solved.Grid.Spacing * solved.Densities[^1].Select((density, i) => density * solved.Grid[i]).Sum();
+        return Frame.CostAtRest(solved.Cost, mean);
+    }
+
+    private bool IsTrusted(double tolerance)
+    {
+        int edge = flow.Grid.Count / 100;
+        double atWalls =
+            flow.Grid.Spacing * flow.Densities.Max(density => density[..edge].Sum() + density[^edge..].Sum());
+        bool missResolved = MissChange <= Math.Max(tolerance / 2, TrustedShare * Miss);
+        return missResolved && CostChange <= TrustedShare * Cost && atWalls <= MassAtWalls;
+    }
+}

@@ -1,0 +1,100 @@
+using MathNet.Numerics.Statistics;
+using MLBridge.Formulas;
+using MLBridge.Models;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Sampling;
+using static TorchSharp.torch;
+
+namespace MLBridge.Evaluation;
+
+/// <summary>
+/// How much the cost would scatter over other samples of the same ends. By duality the least cost is E[V₀] − E[V_T]
+/// for the value V, and to first order V stays as it is when the ends change. So n independent rows add Var(V)/n.
+/// The upward bias of a fit to few rows is of second order, and is not included.
+/// </summary>
+internal static class DataError
+{
+    /// <summary>These many paths give the error to a few percent of itself.</summary>
+    private const int Paths = 4096;
+
+    /// <summary>Points of the midpoint rule along a line from the mean start. The force at time 0 is smooth.</summary>
+    private const int LinePoints = 16;
+
+    /// <summary>One standard error; null if both ends are potentials.</summary>
+    public static double? OfCost(Subject subject, ulong seed)
+    {
+        using var scope = NewDisposeScope();
+        EndSamples? initial = subject.Initial.Samples();
+        EndSamples? final = subject.Final.Samples();
+        if (initial is null && final is null)
+        {
+            return null;
+        }
+
+        Tensor starts = subject.Initial.Draw(Paths, Seeds.Derive(seed, "starts"));
+        ValueVariances variances = subject is { Problem.Dynamics: Underdamped, Multiplier: { } multiplier }
+            ? ByMultiplier(subject, multiplier, starts, seed)
+            : ByGirsanov(subject, starts, seed);
+        static double Part(double variance, EndSamples? rows) =>
+            rows is null ? 0 : Math.Max(0, variance) * rows.Order.CorrelationTime / rows.Fitted.shape[0];
+        return Math.Sqrt(Part(variances.Initial, initial) + Part(variances.Final, final));
+    }
+
+    /// <summary>
+    /// Without inertia ∇V is half the force, which gives V₀ along a line. By Itô's formula V then falls along a path by
+    /// the path's log likelihood against free diffusion, which gives V_T with no need of a force between clusters.
+    /// </summary>
+    private static ValueVariances ByGirsanov(Subject subject, Tensor starts, ulong seed)
+    {
+        int dimension = subject.Units.Dimension;
+        var line = new PathProgram(LinePoints);
+        Expr centre = Expr.Vector(starts.mean([0]).ToDoubles());
+        Expr offset = line.Fixed(line.Input(dimension) - centre);
+        Expr along = Expr.PerStep(Enumerable.Range(0, LinePoints).Select(point => (point + 0.5) / LinePoints));
+        PathState value = line.State(0);
+        value.Next = value.Value + (subject.Force(0, centre + (along * offset)).Dot(offset) / (2 * LinePoints));
+        line.Output(value.Value);
+
+        int steps = 4 * subject.Steps;
+        var walk = new PathProgram(steps);
+        Clock clock = Clock.OfSteps(steps);
+        Expr spread = Expr.Sqrt(subject.Units.Variance * clock.Until(Clock.OfSteps(steps, 1)));
+        PathState position = walk.State(walk.Input(dimension));
+        PathState logLikelihood = walk.State(0);
+        Expr noise = walk.Noise(dimension);
+        Expr push = -spread / 2 * subject.Force(clock.Time, position.Value);
+        position.Next = position.Value + (spread * (push + noise));
+        logLikelihood.Next = logLikelihood.Value + push.Dot(noise + (push / 2));
+        walk.Output(logLikelihood.Value);
+
+        Tensor atStart = subject.Backend.Compile(line).Map(starts);
+        Tensor atEnd = atStart - subject.Backend.Compile(walk).Run([starts], Seeds.Derive(seed, "paths"))[0];
+        return new ValueVariances(atStart.ToDoubles().Variance(), atEnd.ToDoubles().Variance());
+    }
+
+    /// <summary>
+    /// With inertia V_T is the multiplier, and V₀ is the mean of it and the cost. The samples fix only the position, and
+    /// two draws of all else at one position have the variance of that mean as their covariance.
+    /// </summary>
+    private static ValueVariances ByMultiplier(Subject subject, Func<Expr, Expr> multiplier, Tensor starts, ulong seed)
+    {
+        Walker lambda = subject.Backend.Compile(args => multiplier(args[0]), subject.Units.StateWidth);
+        var simulation = new Simulation(subject.Backend, subject.Units, subject.Force, subject.Steps);
+        double[] Payoffs(string purpose)
+        {
+            (Tensor states, Tensor costs) = simulation.Run(starts, Seeds.Derive(seed, purpose));
+            return (costs + lambda.Map(states)).ToDoubles();
+        }
+
+        Tensor ends = subject.Final.Draw(Paths, Seeds.Derive(seed, "ends"));
+        double[] Multipliers(string purpose) =>
+            lambda.Map(subject.WithThermalMomenta(ends, Seeds.Derive(seed, purpose))).ToDoubles();
+        return new ValueVariances(
+            Payoffs("first paths").Covariance(Payoffs("second paths")),
+            Multipliers("first momenta").Covariance(Multipliers("second momenta"))
+        );
+    }
+
+    private sealed record ValueVariances(double Initial, double Final);
+}

@@ -1,0 +1,104 @@
+using MLBridge.Estimators;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Training;
+using static TorchSharp.torch;
+
+namespace MLBridge.Evaluation;
+
+/// <summary>Gathers the evidence for a verdict, with the checks that suit the problem. It changes no state.</summary>
+internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
+{
+    /// <summary>Paths times tolerance², for which the least visible distance over cells is 0.4 tolerances.</summary>
+    private const double CellPathsPerTolerance = 50;
+    private const int MostCellPaths = 1 << 20;
+
+    /// <summary>Paths times tolerance², for which the noise of the Kolmogorov–Smirnov distance is 2 tolerances.</summary>
+    private const double SamplePathsPerTolerance = 1.6;
+    private const int MostSamplePaths = 1 << 17;
+
+    /// <summary>With these, the paths add little to the noise of a few hundred rows.</summary>
+    private const int FewestPaths = 4096;
+
+    /// <summary>A first look takes this part of the paths, and is the only one if it sees twice what it could excuse.</summary>
+    private const int FirstLookDivisor = 16;
+
+    /// <summary>Stratified draws that place the edges of the cells, to 1 part in 4,000 of a cell's mass.</summary>
+    private const int EdgeDraws = 1 << 16;
+
+    /// <param name="measure">What the tolerance means.</param>
+    /// <param name="ownError">Training's own last measure, which counts only where no independent one can be had.</param>
+    /// <param name="cost">Training's last estimate of the cost.</param>
+    public Evidence Examine(TerminalMeasure measure, double ownError, double cost)
+    {
+        using var scope = NewDisposeScope();
+        using IDisposable plain = no_grad();
+        var own = new Finding(Check.Training, ownError, tolerance, Noise: 0, WidestNoise: 0);
+        Finding[] findings = measure switch
+        {
+            TerminalMeasure.Imbalance => [own],
+            TerminalMeasure.DensityL1 => OnGrid() is { } finding ? [finding] : [own, .. BySamples()],
+            TerminalMeasure.CellL1 => InTwoLooks(PathsFor(CellPathsPerTolerance, MostCellPaths), OnCells),
+            _ => BySamples(),
+        };
+        var evidence = new Evidence(findings);
+        return evidence.IsClear ? evidence : evidence with { Strain = MultiplierSpread() / (1 + cost) };
+    }
+
+    private static Finding[] InTwoLooks(int paths, Func<int, Finding[]> look)
+    {
+        if (paths / FirstLookDivisor >= FewestPaths / 2)
+        {
+            Finding[] first = look(paths / FirstLookDivisor);
+            if (!(first[0].Seen <= 2 * first[0].SmallestVisibleMiss))
+            {
+                return first;
+            }
+        }
+
+        return look(paths);
+    }
+
+    private int PathsFor(double perTolerance, int most) =>
+        (int)Math.Clamp(perTolerance / (tolerance * tolerance), FewestPaths, most);
+
+    private Finding? OnGrid() =>
+        CarriedDensity.Solve(subject, tolerance) is { } carried
+            ? new Finding(Check.Grid, carried.Miss, tolerance, carried.MissChange, carried.MissChange)
+            : null;
+
+    private Finding[] OnCells(int paths)
+    {
+        using var scope = NewDisposeScope();
+        Tensor starts = subject.Initial.Draw(paths, Seeds.Derive(seed, "starts"));
+        var simulation = new Simulation(subject.Backend, subject.Units, subject.Force, subject.Steps);
+        Tensor reached = simulation.Run(starts, Seeds.Derive(seed, "paths")).States;
+        var distance = CellDistance.Between(reached, subject.Final.Draw(EdgeDraws, Seeds.Derive(seed, "edges")));
+        double seen = double.IsFinite(reached.sum().ToNumber()) ? distance.Resolved : double.PositiveInfinity;
+        return [new Finding(Check.Cells, seen, tolerance, Noise: 0, WidestNoise: 2 * distance.Error)];
+    }
+
+    private Finding[] BySamples()
+    {
+        int paths = PathsFor(SamplePathsPerTolerance, MostSamplePaths);
+        var checks = new SampleChecks(subject, tolerance, seed);
+
+        // Beyond twice the final rows, more paths would lower the noise by less than a fifth.
+        return subject.Final.Samples() is { } rows
+            ? checks.Run(Math.Clamp(2 * rows.Count, FewestPaths, paths))
+            : InTwoLooks(paths, checks.Run);
+    }
+
+    private double MultiplierSpread()
+    {
+        if (subject is not { Problem.Dynamics: Underdamped, Multiplier: { } multiplier })
+        {
+            return 0;
+        }
+
+        Tensor positions = subject.Final.Draw(FewestPaths, Seeds.Derive(seed, "strain"));
+        Tensor states = subject.WithThermalMomenta(positions, Seeds.Derive(seed, "momenta"));
+        Walker values = subject.Backend.Compile(args => multiplier(args[0]), subject.Units.StateWidth);
+        return values.Map(states).std().ToNumber();
+    }
+}

@@ -1,0 +1,60 @@
+namespace MLBridge.Evaluation;
+
+/// <summary>A way to look for a miss of the final end. Checkpoints keep the numbers, so new ones go last.</summary>
+internal enum Check
+{
+    /// <summary>The L1 distance of the density that the Fokker–Planck equation carries to the horizon.</summary>
+    Grid,
+
+    /// <summary>Training's own last measure, where no other can be had.</summary>
+    Training,
+
+    /// <summary>The L1 distance over cells of position and momentum.</summary>
+    Cells,
+
+    /// <summary>The Kolmogorov–Smirnov distance from all rows, along the standard projections.</summary>
+    AllRows,
+
+    /// <summary>The same, for paths from the held-out rows and against the held-out rows.</summary>
+    HeldOutRows,
+
+    /// <summary>The same, along the directions in which the final rows are least Gaussian.</summary>
+    NonGaussianDirections,
+
+    /// <summary>The difference between the shares of paths and of rows in an interval of some projection.</summary>
+    Interval,
+
+    /// <summary>The excess share of paths that end far from every row.</summary>
+    EmptySpace,
+
+    /// <summary>The L1 distance that a classifier can prove.</summary>
+    Classifier,
+}
+
+/// <summary>What one check saw.</summary>
+/// <param name="Check">The check.</param>
+/// <param name="Seen">The miss, noise included; infinite if paths ran away.</param>
+/// <param name="Allowed">The tolerance, in this check's measure.</param>
+/// <param name="Noise">What a good fit may show beyond the tolerance.</param>
+/// <param name="WidestNoise">What chance could explain at most, counting correlated rows and few starts.</param>
+/// <param name="Column">The component of the state where it was seen, from 0; null if along no single one.</param>
+internal sealed record Finding(
+    Check Check,
+    double Seen,
+    double Allowed,
+    double Noise,
+    double WidestNoise,
+    int? Column = null
+)
+{
+    /// <summary>Whether it shows no miss.</summary>
+    public bool IsClear => Seen <= Allowed + Noise;
+
+    /// <summary>Whether it proves a miss. A finding that is neither clear nor failed leaves the matter open.</summary>
+    public bool HasFailed => !(Seen <= SmallestVisibleMiss);
+
+    public double SmallestVisibleMiss => Allowed + WidestNoise;
+
+    /// <summary>The miss in units of what is clear, by which findings of different checks compare.</summary>
+    public double Severity => Seen / (Allowed + Noise);
+}

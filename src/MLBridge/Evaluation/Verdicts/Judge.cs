@@ -1,0 +1,102 @@
+using MLBridge.Training;
+using static System.FormattableString;
+
+namespace MLBridge.Evaluation;
+
+/// <summary>The one place where a verdict is decided. docs/evaluation.md states its rules.</summary>
+internal static class Judge
+{
+    /// <summary>Where sampling could hide more of the mass than this, the absence of a miss says little.</summary>
+    public const double LargestHiddenShare = 0.15;
+
+    /// <param name="subject">The bridge.</param>
+    /// <param name="training">How it was trained.</param>
+    /// <param name="examine">Gives the evidence. It is not called while training is unfinished.</param>
+    public static Assessment Assess(Subject subject, TrainingRecord training, Func<Evidence> examine)
+    {
+        string measure = training.Measure.Name();
+        if (!training.Finished)
+        {
+            return new Assessment(
+                Verdict.NotConverged,
+                measure,
+                null,
+                "Training has not finished.",
+                ["Go on with 'resume'."]
+            );
+        }
+
+        Evidence evidence = examine();
+        Verdict verdict = Decide(evidence);
+        string reason = Reason(subject, evidence, verdict, measure);
+        IReadOnlyList<string> advice = new Adviser(subject, training, evidence).On(verdict);
+        return new Assessment(verdict, measure, evidence.Main.SmallestVisibleMiss, reason, advice);
+    }
+
+    /// <summary>Whether the main check is too noisy to vouch for the tolerance.</summary>
+    public static bool IsBlind(Evidence evidence)
+    {
+        Finding main = evidence.Main;
+        return main.WidestNoise > (main.Check == Check.AllRows ? LargestHiddenShare : main.Allowed);
+    }
+
+    private static Verdict Decide(Evidence evidence)
+    {
+        if (evidence.Findings.Any(finding => finding.HasFailed))
+        {
+            return Verdict.NotConverged;
+        }
+
+        return evidence.IsClear && !IsBlind(evidence) ? Verdict.Converged : Verdict.Undecided;
+    }
+
+    private static string Reason(Subject subject, Evidence evidence, Verdict verdict, string measure)
+    {
+        double visible = evidence.Main.SmallestVisibleMiss;
+        if (evidence.IsClear)
+        {
+            return verdict == Verdict.Converged
+                ? Invariant($"No miss was found, and one above {visible:G2} ({measure}) would have been.")
+                : Invariant(
+                    $"No miss was found, but one as large as {visible:G2} ({measure}) could have passed unseen."
+                );
+        }
+
+        Finding worst = evidence.Main.HasFailed ? evidence.Main : evidence.Worst;
+        if (!double.IsFinite(worst.Seen))
+        {
+            return "Some paths run away to infinity under the trained force.";
+        }
+
+        string seen = Invariant($"{Describe(worst.Check, measure)}{Place(subject, worst)} is {worst.Seen:G3}");
+        string limit = Invariant($"above the tolerance of {worst.Allowed:G3}");
+        string noise = worst.Noise > 0 ? Invariant($" plus a noise level of {worst.Noise:G2}") : "";
+        string excuse = worst.HasFailed
+            ? ""
+            : Invariant($", but chance could give up to {worst.SmallestVisibleMiss:G3}");
+        return $"{seen}, {limit}{noise}{excuse}.";
+    }
+
+    private static string Describe(Check check, string measure) =>
+        check switch
+        {
+            Check.AllRows => "The KS distance from the final end",
+            Check.HeldOutRows => "The KS distance on the held-out rows",
+            Check.NonGaussianDirections => "The KS distance along a direction in which the final end is not Gaussian",
+            Check.Interval => "The share of the mass that is misplaced in one interval",
+            Check.EmptySpace => "The share of the paths that end where the final end has no rows",
+            Check.Classifier => "The L1 distance from the final end that a classifier proves",
+            _ => $"The terminal error ({measure})",
+        };
+
+    private static string Place(Subject subject, Finding finding)
+    {
+        if (finding.Column is not { } column || subject.Units.StateWidth == 1)
+        {
+            return "";
+        }
+
+        int dimension = subject.Units.Dimension;
+        return column < dimension ? $" along q{column + 1}" : $" along p{column - dimension + 1}";
+    }
+}

@@ -1,0 +1,205 @@
+using MLBridge.Estimators;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Sampling;
+using static TorchSharp.torch;
+
+namespace MLBridge.Evaluation;
+
+/// <summary>
+/// Compares the ends of fresh paths with the rows of the final end, or with draws from it. All rows show whether
+/// training has fitted the end; the held-out ones show whether it has only learnt it by heart.
+/// </summary>
+internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed)
+{
+    /// <summary>The chance of a false alarm from each check beside the main one. There are five, so it must be small.</summary>
+    private const double SideRisk = 0.001;
+
+    /// <summary>An interval has two ends, at each of which the tolerance applies.</summary>
+    private const double IntervalTolerances = 2;
+
+    /// <summary>Paths that blur an edge of the rows a little count as in empty space, though few have far to go.</summary>
+    private const double EmptySpaceTolerances = 10;
+
+    /// <summary>An L1 distance adds up the misses of all directions, of which the tolerance bounds only the largest.</summary>
+    private const double ClassifierTolerances = 20;
+
+    /// <summary>The standard errors that a normal figure passes with about the chance <see cref="SideRisk"/>.</summary>
+    private const double SideErrors = 3;
+
+    /// <summary>As many held-out starts as the main check has paths at least. More would cost more than they tell.</summary>
+    private const int MostHeldOut = 1 << 14;
+
+    private readonly EndSamples? initialRows = subject.Initial.Samples();
+    private readonly EndSamples? finalRows = subject.Final.Samples();
+
+    // Samples do not tell their stiffness, so they get all the steps that 'sample' takes.
+    private readonly Simulation simulation = new(
+        subject.Backend,
+        subject.Units,
+        subject.Force,
+        subject is { Final.Energy: null, Problem.Dynamics: Overdamped } ? 2 * subject.Steps : subject.Steps
+    );
+
+    /// <summary>The findings, the main one first.</summary>
+    public Finding[] Run(int paths)
+    {
+        using var scope = NewDisposeScope();
+        Tensor starts = initialRows?.Any(paths, Seed("starts")) ?? subject.Initial.Draw(paths, Seed("starts"));
+        Tensor ends = simulation.Run(starts, Seed("paths")).States;
+        if (!double.IsFinite(ends.sum().ToNumber()))
+        {
+            return [new Finding(Check.AllRows, double.PositiveInfinity, tolerance, Noise: 0, WidestNoise: 0)];
+        }
+
+        Tensor positions = finalRows?.Any(Math.Min(finalRows.Count, paths), Seed("wanted"))
+            ?? subject.Final.Draw(paths, Seed("wanted"));
+        Tensor goals = subject.WithThermalMomenta(positions, Seed("momenta"));
+        var scales = new ColumnScales(goals);
+        Tensor reached = scales.Apply(ends, Seed("reached cells"));
+        Tensor wanted = scales.Apply(goals, Seed("wanted cells"));
+
+        var counts = new Counts(paths, wanted.shape[0], IndependentRows(starts, ends, wanted.shape[0]));
+        Projection[] projections = Projections.Standard(subject.Backend, reached, wanted);
+        Finding?[] findings =
+        [
+            Largest(Check.AllRows, projections, counts, KolmogorovSmirnov.UsualRisk),
+            OnHeldOutRows(scales, reached, wanted),
+            AlongNonGaussianDirections(reached, wanted, counts),
+            InIntervals(projections, counts),
+            InEmptySpace(reached, wanted),
+            ByClassifier(reached, wanted, counts),
+        ];
+        return [.. findings.OfType<Finding>()];
+    }
+
+    private static Finding ByShares(Check check, Shares shares, double allowed, Counts counts, double level)
+    {
+        double noise = shares.Noise(counts.Paths, counts.IndependentRows, level);
+        return new Finding(check, shares.Difference, allowed, noise, noise);
+    }
+
+    private ulong Seed(string purpose) => Seeds.Derive(seed, purpose);
+
+    /// <summary>
+    /// The independent rows that limit what can be seen: those of the final end, or those of the initial end as far as
+    /// a path's end remembers its start.
+    /// </summary>
+    private double IndependentRows(Tensor starts, Tensor ends, long wantedRows)
+    {
+        double final = Math.Min(wantedRows, finalRows?.IndependentCount ?? wantedRows);
+        if (initialRows is null)
+        {
+            return final;
+        }
+
+        static Tensor Centred(Tensor rows) => rows.to(float64, CPU) - rows.to(float64, CPU).mean([0]);
+        Tensor from = Centred(starts);
+        Tensor to = Centred(ends.narrow(1, 0, subject.Units.Dimension));
+        Tensor squaredCorrelations =
+            (from * to).sum(dim: 0).square() / (from.square().sum(dim: 0) * to.square().sum(dim: 0));
+        double memory = squaredCorrelations.nan_to_num(0, 0, 0).max().ToNumber();
+        return Math.Min(final, initialRows.IndependentCount / memory);
+    }
+
+    private Finding Largest(Check check, Projection[] projections, Counts counts, double risk)
+    {
+        double[] distances = Array.ConvertAll(projections, KolmogorovSmirnov.Distance);
+        double noise = KolmogorovSmirnov.Noise(distances.Length, (1 / counts.Paths) + (1 / counts.Rows), risk);
+        double widest = KolmogorovSmirnov.Noise(
+            distances.Length,
+            (1 / counts.Paths) + (1 / counts.IndependentRows),
+            risk
+        );
+
+        // An oblique direction inherits the miss of an axis, which is the better thing to name.
+        int axes = check == Check.NonGaussianDirections ? 0 : subject.Units.StateWidth;
+        int? column = Enumerable.Range(0, axes).Select(axis => (int?)axis).MaxBy(axis => distances[axis!.Value]);
+        bool showsMiss = column is { } axis && distances[axis] > tolerance + noise;
+        return new Finding(check, distances.Max(), tolerance, noise, widest, showsMiss ? column : null);
+    }
+
+    /// <summary>One path from each held-out start, since more would not be independent.</summary>
+    private Finding? OnHeldOutRows(ColumnScales scales, Tensor reached, Tensor wanted)
+    {
+        if (initialRows is null && finalRows is null)
+        {
+            return null;
+        }
+
+        static Tensor Some(EndSamples rows) => rows.HeldOut.narrow(0, 0, Math.Min(rows.HeldOut.shape[0], MostHeldOut));
+        if (initialRows is not null)
+        {
+            reached = scales.Apply(simulation.Run(Some(initialRows), Seed("held-out paths")).States, Seed("reached"));
+        }
+
+        if (finalRows is not null)
+        {
+            wanted = scales.Apply(
+                subject.WithThermalMomenta(Some(finalRows), Seed("held-out momenta")),
+                Seed("wanted")
+            );
+        }
+
+        static double Independent(Tensor rows, EndSamples? end) => rows.shape[0] / (end?.Order.CorrelationTime ?? 1);
+        double rows = Independent(wanted, finalRows);
+        var counts = new Counts(Independent(reached, initialRows), rows, rows);
+        return Largest(Check.HeldOutRows, Projections.Standard(subject.Backend, reached, wanted), counts, SideRisk);
+    }
+
+    /// <summary>One half of the rows finds the directions and the other is compared, so they pick out no noise.</summary>
+    private Finding? AlongNonGaussianDirections(Tensor reached, Tensor wanted, Counts counts)
+    {
+        long half = wanted.shape[0] / 2;
+        Tensor Positions(Tensor states) => states.narrow(1, 0, subject.Units.Dimension);
+        Tensor directions = ProjectionPursuit.Directions(Positions(wanted).narrow(0, 0, half));
+        if (directions.shape[1] == 0)
+        {
+            return null;
+        }
+
+        Tensor others = Positions(wanted).narrow(0, half, half);
+        Projection[] projections = Projections.Along(subject.Backend, Positions(reached), others, directions);
+        var halved = new Counts(counts.Paths, half, Math.Min(half, counts.IndependentRows));
+        return Largest(Check.NonGaussianDirections, projections, halved, SideRisk);
+    }
+
+    private Finding InIntervals(Projection[] projections, Counts counts)
+    {
+        double allowed = IntervalTolerances * tolerance;
+        double Surprise(Shares shares) => shares.Forgiving(allowed).Surprise(counts.Paths, counts.IndependentRows);
+        Shares[] candidates = Array.ConvertAll(projections, projection => IntervalScan.Of(projection).MaxBy(Surprise));
+        (int index, Shares worst) = candidates.Index().MaxBy(candidate => Surprise(candidate.Item));
+
+        // The intervals overlap so much that chance passes this bound far less often than the risk says.
+        double level = Math.Log(2.0 * projections.Length * IntervalScan.Intervals / KolmogorovSmirnov.UsualRisk);
+        Finding finding = ByShares(Check.Interval, worst, allowed, counts, level);
+        return finding with { Column = index < subject.Units.StateWidth ? index : null };
+    }
+
+    /// <summary>On a line the intervals see the same. Correlated rows have nearer neighbours than their density says.</summary>
+    private Finding? InEmptySpace(Tensor reached, Tensor wanted)
+    {
+        if (subject.Units.Dimension == 1 || finalRows is not { Order.CorrelationTime: 1 })
+        {
+            return null;
+        }
+
+        Tensor Positions(Tensor states) => states.narrow(1, 0, subject.Units.Dimension).contiguous();
+        (Shares shares, int paths, int rows) = EmptySpace.Between(Positions(reached), Positions(wanted));
+        Shares excess = shares with { Reached = Math.Max(shares.Reached, shares.Wanted) };
+        var counts = new Counts(paths, rows, rows);
+        return ByShares(Check.EmptySpace, excess, EmptySpaceTolerances * tolerance, counts, -Math.Log(SideRisk));
+    }
+
+    private Finding ByClassifier(Tensor reached, Tensor wanted, Counts counts)
+    {
+        // The inverse hyperbolic sine keeps a far row from setting the scale of the classifier's features.
+        (double distance, double error) = Discriminant.Between(reached.asinh(), wanted.asinh()).Distance;
+        double noise = SideErrors * error * Math.Sqrt(counts.Rows / counts.IndependentRows);
+        return new Finding(Check.Classifier, distance, ClassifierTolerances * tolerance, noise, noise);
+    }
+
+    /// <summary>The sizes of the two samples, and the number of independent rows that the second is worth.</summary>
+    private sealed record Counts(double Paths, double Rows, double IndependentRows);
+}
