@@ -1,14 +1,19 @@
+using System.Diagnostics;
 using Microsoft.Extensions.Logging;
 
 namespace MLBridge.Cli;
 
-/// <summary>Writes each message as one plain line, at once. The console provider would add a thread and start-up time.</summary>
+/// <summary>Writes each message as one plain line, at once. The console provider would slow the start.</summary>
 internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProvider, ILogger
 {
     private readonly Lock gate = new();
+    private long lastSpoke = Stopwatch.GetTimestamp();
 
     /// <summary>Takes the lines instead of standard error while a progress bar owns the screen.</summary>
     public Action<string>? Redirect { get; set; }
+
+    /// <summary>The time since the user last saw anything new.</summary>
+    public TimeSpan Silence => Stopwatch.GetElapsedTime(lastSpoke);
 
     public ILogger CreateLogger(string categoryName) => this;
 
@@ -17,19 +22,57 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
 
     public bool IsEnabled(LogLevel logLevel) => logLevel >= least && logLevel != LogLevel.None;
 
-    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
+    public void Log<TState>(
+        LogLevel logLevel,
+        EventId eventId,
+        TState state,
+        Exception? exception,
+        Func<TState, Exception?, string> formatter
+    )
     {
-        if (IsEnabled(logLevel))
+        if (!IsEnabled(logLevel))
         {
-            string prefix = logLevel >= LogLevel.Error ? "error: " : logLevel == LogLevel.Warning ? "warning: " : "";
-            lock (gate)
+            return;
+        }
+
+        string prefix = logLevel switch
+        {
+            >= LogLevel.Error => "error: ",
+            LogLevel.Warning => "warning: ",
+            _ => "",
+        };
+        string line = prefix + Runs.UserText.Printable(formatter(state, exception));
+        Show(() => (Redirect ?? error.WriteLine)(line));
+    }
+
+    /// <summary>Writes to the screen, in turn with the <see cref="Heartbeat"/>.</summary>
+    public void Show(Action write)
+    {
+        lock (gate)
+        {
+            write();
+            lastSpoke = Stopwatch.GetTimestamp();
+        }
+    }
+
+    /// <summary>Writes a line without allocating. Under a progress bar, each takes the place of the last.</summary>
+    public void Pulse(ReadOnlySpan<char> line)
+    {
+        lock (gate)
+        {
+            lastSpoke = Stopwatch.GetTimestamp();
+            try
             {
-                (Redirect ?? error.WriteLine)(prefix + Runs.UserText.Printable(formatter(state, exception)));
+                error.Write(Redirect is null ? "" : "\r\e[K");
+                error.Write(line);
+                error.Write(Redirect is null ? Environment.NewLine : "\r");
+            }
+            catch (IOException)
+            {
+                // Work goes on though no one can watch it.
             }
         }
     }
 
-    public void Dispose()
-    {
-    }
+    public void Dispose() { }
 }

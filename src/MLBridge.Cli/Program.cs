@@ -1,4 +1,3 @@
-using System.Text;
 using MLBridge.Cli;
 using MLBridge.Platform;
 
@@ -8,6 +7,12 @@ if (Console.IsErrorRedirected)
     Environment.SetEnvironmentVariable("TERM", "dumb");
 }
 
+using var console = new Utf8Console();
+
+// It is never disposed: a signal may come at any moment until the process is gone.
+var signals = new SignalWatch(Console.Error);
+
 // Console.Out flushes every write, which would make a long table slow. App.Run flushes this one, and reports a failure.
-var output = new StreamWriter(Console.OpenStandardOutput(), new UTF8Encoding(false), 1 << 16);
-return App.Run(args, new Terminal(output, Console.Error) { IsProcess = true }, Launcher.Detect(Environment.GetEnvironmentVariable));
+var output = new StreamWriter(Console.OpenStandardOutput(), Utf8Console.Encoding, 1 << 16);
+var terminal = new Terminal(output, Console.Error) { Signals = signals, Stop = signals.Token };
+return App.Run(args, terminal, new Launcher.Surroundings(Environment.GetEnvironmentVariable));

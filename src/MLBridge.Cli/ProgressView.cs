@@ -40,7 +40,7 @@ internal sealed class ProgressView(Session session, string errorName)
         session.Logger.Redirect = line => console.Write(new Text(line + "\n"));
         try
         {
-            // Refreshed by hand, since a thread that allocates beside training would meet the race that SharedArithmetic describes.
+            // Refreshed by hand: a thread that allocates would meet the race that SharedArithmetic describes.
             console.Progress().AutoRefresh(false).AutoClear(true).Columns(new ProgressBarColumn { Width = 16 }, new TaskDescriptionColumn()).Start(context =>
             {
                 ProgressTask bar = context.AddTask("starting");
@@ -53,7 +53,12 @@ internal sealed class ProgressView(Session session, string errorName)
                     if (lastAt - printedAt > 0.1)
                     {
                         printedAt = lastAt;
-                        context.Refresh();
+                        session.Logger.Show(() =>
+                        {
+                            // The heartbeat may have written on the line below the bar.
+                            session.Terminal.Error.Write("\r\e[K");
+                            context.Refresh();
+                        });
                     }
                 });
             });

@@ -1,16 +1,22 @@
 namespace MLBridge.Cli;
 
-/// <summary>Where the program's output goes. Tests give their own, and so run commands without a process.</summary>
+/// <summary>Where the program's output goes. Tests give their own, and so need no process.</summary>
 /// <param name="Out">Results: tables and reports.</param>
 /// <param name="Error">Logs, progress and errors.</param>
 internal sealed record Terminal(TextWriter Out, TextWriter Error)
 {
-    /// <summary>Whether these are the process's own streams, so that its signals are ours to handle.</summary>
-    public bool IsProcess { get; init; }
+    /// <summary>Whether standard error is a screen that can redraw a line.</summary>
+    public static bool HasScreen => !Console.IsErrorRedirected && Environment.GetEnvironmentVariable("TERM") != "dumb";
+
+    /// <summary>The process's signals, if these are its own streams.</summary>
+    public SignalWatch? Signals { get; init; }
+
+    /// <summary>Whether these are the process's own streams.</summary>
+    public bool IsProcess => Signals is not null;
 
     /// <summary>Stops training as Ctrl-C does.</summary>
     public CancellationToken Stop { get; init; }
 
     /// <summary>Whether a person is watching a screen that can redraw a line.</summary>
-    public bool IsInteractive => IsProcess && !Console.IsErrorRedirected && Environment.GetEnvironmentVariable("TERM") != "dumb";
+    public bool IsInteractive => IsProcess && HasScreen;
 }

@@ -1,5 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
+using MLBridge.Platform;
 using MLBridge.Runs;
 using MLBridge.Training;
 
@@ -60,6 +61,12 @@ public sealed partial class Bridge
 
         // The seed decides which samples were held out.
         ComputeOptions compute = configure(config.Compute with { Device = ComputeDevice.Cpu, Threads = null }) with { Seed = config.Compute.Seed };
+        if (compute.Ranks.Size > 1)
+        {
+            // If the run is still training, the ranks may have found different checkpoints.
+            state = Checkpoint.Decode(compute.Ranks.Broadcast(new Checkpoint("", state).Encode())).State;
+        }
+
         (BridgeProblem problem, TrainingOptions training) = complete?.Invoke(config) ?? ProblemText.Whole(config, folder.ConfigText);
         Trainer trainer = TrainingRun.Restore(run, problem, training, compute, state);
         if (!trainer.Finished)

@@ -33,7 +33,7 @@ public sealed partial class Bridge : IDisposable
     /// <param name="options">How to train. The defaults need no tuning.</param>
     /// <param name="compute">The seed, the device, the threads and the logger.</param>
     /// <param name="progress">Told of each iteration.</param>
-    /// <param name="cancellationToken">Stops training between two iterations.</param>
+    /// <param name="cancellationToken">Stops the set-up or the training.</param>
     /// <exception cref="InputException">An option is out of range, or an end cannot be normalised.</exception>
     /// <exception cref="DivergenceException">Training broke down.</exception>
     public static Bridge Train(
@@ -41,7 +41,8 @@ public sealed partial class Bridge : IDisposable
         IProgress<TrainingProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(problem);
-        var trainer = new Trainer(problem, options ?? new TrainingOptions(), compute ?? new ComputeOptions());
+        using var cancellation = new Cancellation(cancellationToken);
+        Trainer trainer = Runs.MemoryBudget.StartTrainer(problem, options ?? new(), compute ?? new(), saves: false);
         while (!trainer.Finished)
         {
             cancellationToken.ThrowIfCancellationRequested();

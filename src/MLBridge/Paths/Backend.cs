@@ -90,6 +90,7 @@ internal sealed class Backend
         {
             for (int i = 0; i < count; i++)
             {
+                Cancellation.Check();
                 piece(i);
             }
 
@@ -104,6 +105,7 @@ internal sealed class Backend
             {
                 for (int i; (i = Interlocked.Increment(ref taken)) < count;)
                 {
+                    Cancellation.Check();
                     piece(i);
                 }
             });

@@ -33,6 +33,7 @@ internal abstract class Descent : IDisposable
         double sum = 0;
         for (int i = 0; i < rates.Count; i++)
         {
+            Cancellation.Check();
             sum += apply(new Update(size, rows, optimizer, rates[i], Seeds.Derive(seed, i)));
         }
 

@@ -1,3 +1,4 @@
+using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Paths;
@@ -36,6 +37,7 @@ internal abstract class Walker(Backend backend, PathProgram program)
         {
             for (int i = 0; i < pieces; i++)
             {
+                Cancellation.Check();
                 piece(i);
             }
         });
@@ -55,6 +57,13 @@ internal abstract class Walker(Backend backend, PathProgram program)
         if (arguments.Length != ports.Length || arguments.Where((tensor, i) => !tensor.shape.AsSpan().SequenceEqual(Shape(ports[i], paths / repeats))).Any())
         {
             throw new ArgumentException("The shapes do not match the program's inputs and tapes.", nameof(arguments));
+        }
+
+        if (backend.Options.Device == ComputeDevice.Cpu)
+        {
+            double Numbers(Port port) => (port.PerStep ? Program.Steps : 1.0) * paths * port.Node.Width;
+            double held = arguments.Sum(argument => argument.numel()) + Program.Results.Sum(Numbers);
+            MachineMemory.Require(held * (backend.Type == ScalarType.Float64 ? sizeof(double) : sizeof(float)));
         }
 
         Tensor[] results = [.. Program.Results.Select(port => empty(Shape(port, paths), backend.Type, backend.Device))];

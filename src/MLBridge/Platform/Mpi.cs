@@ -53,13 +53,18 @@ internal sealed unsafe class Mpi : ICollectives
     /// <exception cref="IOException">There is no library that can talk to the launcher.</exception>
     public static Mpi Join(Launcher launcher)
     {
-        string remedy = $"Load the MPI that the launcher belongs to, or set {Launcher.LibraryVariable} to its library's path.";
-        var job = new Mpi(MpiLibrary.Load(launcher.Libraries) ?? throw new IOException(
-            $"a launcher started {launcher.Size} processes, but no MPI library could be loaded (tried {string.Join(", ", launcher.Libraries)}). {remedy}"));
-        if (job.Size != launcher.Size)
+        const string Remedy =
+            $"Load the MPI that the launcher belongs to, or set {Launcher.LibraryVariable} to its library's path. "
+            + $"If the processes are separate jobs, set {Launcher.SwitchVariable}=0.";
+        string started = $"a launcher started {(launcher.SizeIsLowerBound ? "at least " : "")}{launcher.Size} processes";
+        string tried = string.Join(", ", launcher.Libraries);
+        MpiLibrary library = MpiLibrary.Load(launcher.Libraries)
+            ?? throw new IOException($"{started}, but no MPI library could be loaded (tried {tried}). {Remedy}");
+        var job = new Mpi(library);
+        if (launcher.SizeIsLowerBound ? job.Size < launcher.Size : job.Size != launcher.Size)
         {
             job.Leave();
-            throw new IOException($"a launcher started {launcher.Size} processes, but {job.library.Name} sees {job.Size}. {remedy}");
+            throw new IOException($"{started}, but {library.Name} sees {job.Size}. {Remedy}");
         }
 
         return job;

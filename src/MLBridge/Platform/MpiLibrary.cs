@@ -10,10 +10,9 @@ internal sealed class MpiLibrary
 {
     private readonly nint library;
 
-    private MpiLibrary(nint library, string name)
+    private MpiLibrary(nint library, string name, bool open)
     {
         (this.library, Name) = (library, name);
-        bool open = NativeLibrary.TryGetExport(library, "ompi_mpi_comm_world", out _);
         nint Handle(string export, int constant) => open ? this[export] : constant;
         World = Handle("ompi_mpi_comm_world", 0x44000000);
         Byte = Handle("ompi_mpi_byte", 0x4c00010d);
@@ -40,17 +39,45 @@ internal sealed class MpiLibrary
     /// <summary>The address of a function.</summary>
     public nint this[string export] => NativeLibrary.GetExport(library, export);
 
-    /// <summary>The first of the libraries that loads and is an MPI 3, or null.</summary>
+    /// <summary>The first of the libraries that loads, is an MPI 3 and has a known interface; null if none loads.</summary>
+    /// <exception cref="IOException">Those that load have other interfaces, with which a call would crash.</exception>
     public static MpiLibrary? Load(IEnumerable<string> names)
     {
+        string? unknown = null;
         foreach (string name in names)
         {
-            if (NativeLibrary.TryLoad(name, out nint library) && NativeLibrary.TryGetExport(library, "MPI_Iallreduce", out _))
+            if (!NativeLibrary.TryLoad(name, out nint library) || !Exports(library, "MPI_Iallreduce"))
             {
-                return new MpiLibrary(library, name);
+                continue;
             }
+
+            // Each family's mpi.h refers to its symbol, so every library with that interface must export it.
+            bool open = Exports(library, "ompi_mpi_comm_world");
+            if ((open || Exports(library, "MPIR_Dup_fn")) && !HasStandardAbi(library))
+            {
+                return new MpiLibrary(library, name, open);
+            }
+
+            unknown ??= name;
         }
 
-        return null;
+        return unknown is null
+            ? null
+            : throw new IOException(
+                $"{unknown} has a binary interface (ABI) that MLBridge does not know. Set {Launcher.LibraryVariable} "
+                    + "to Open MPI's libmpi.so.40, or to libmpi.so.12 of MPICH or a relative."
+            );
+    }
+
+    private static bool Exports(nint library, string symbol) => NativeLibrary.TryGetExport(library, symbol, out _);
+
+    /// <summary>MPI 5 adds a third interface. Libraries that keep their own give its version as −1.</summary>
+    private static unsafe bool HasStandardAbi(nint library)
+    {
+        int major = -1;
+        int minor = -1;
+        return NativeLibrary.TryGetExport(library, "MPI_Abi_get_version", out nint query)
+            && ((delegate* unmanaged<int*, int*, int>)query)(&major, &minor) == 0
+            && major > 0;
     }
 }

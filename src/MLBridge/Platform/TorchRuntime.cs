@@ -16,7 +16,7 @@ public static partial class TorchRuntime
     // Only a marker symbol that nothing calls has this version, and libstdc++ before GCC 13 lacks it.
     private const string MarkerVersion = "GLIBCXX_3.4.32";
 
-    private static readonly Lazy<nint> Loaded = new(LoadNatives);
+    private static readonly Lazy<nint> Loaded = new(LoadOrExplain);
 
     /// <summary>The instruction set of the kernels that libtorch says it chose, or null where it cannot be asked.</summary>
     internal static unsafe string? Kernels
@@ -37,7 +37,21 @@ public static partial class TorchRuntime
     /// Loads the libraries, once. MLBridge does so by itself; call this first if your program makes tensors or modules
     /// before it uses MLBridge.
     /// </summary>
+    /// <exception cref="DllNotFoundException">They cannot be loaded.</exception>
     public static void Load() => _ = Loaded.Value;
+
+    private static nint LoadOrExplain()
+    {
+        try
+        {
+            return LoadNatives();
+        }
+        catch (Exception error)
+        {
+            // TorchSharp reports this by many types, some of which elsewhere mean bad data.
+            throw new LibraryLoadException("libtorch", error);
+        }
+    }
 
     private static nint LoadNatives()
     {

@@ -39,7 +39,8 @@ public sealed class End
 
     /// <summary>The density ∝ exp(−βU(q)), for U given as a differentiable TorchSharp function or a module's <c>forward</c>.</summary>
     /// <param name="potential">
-    /// Takes float64 positions of shape [points, dimension], and gives one energy for each point.
+    /// Takes float64 positions of shape [points, dimension], and gives one energy for each point. They may be on the
+    /// processor even if another device is chosen, so move any tensors of your own to their device.
     /// </param>
     public static End Boltzmann(Func<Tensor, Tensor> potential)
     {

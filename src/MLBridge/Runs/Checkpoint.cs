@@ -16,7 +16,7 @@ internal sealed record Checkpoint(string Config, TrainingState State)
 {
     public const int Format = 1;
 
-    /// <summary>Far above the largest networks that a config can ask for.</summary>
+    /// <summary>Networks that would need more are refused before they are trained.</summary>
     public const int MostBytes = 1 << 30;
 
     private const int HeaderBytes = 12, MostAxes = 8;

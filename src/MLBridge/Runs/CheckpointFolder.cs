@@ -8,28 +8,58 @@ internal sealed class CheckpointFolder(string path)
 {
     public const int Kept = 3;
 
-    private const string Extension = ".ckpt";
+    public const string Extension = ".ckpt";
 
     public string PathOf(int iteration) => Path.Combine(path, iteration.ToString("D8", CultureInfo.InvariantCulture) + Extension);
 
+    /// <summary>The number in a checkpoint's name, or −1 if it has none.</summary>
+    public static long Iteration(string file)
+    {
+        string name = Path.GetFileNameWithoutExtension(file);
+        return long.TryParse(name, NumberStyles.None, CultureInfo.InvariantCulture, out long iteration) ? iteration : -1;
+    }
+
     /// <summary>The files, the latest first.</summary>
-    public string[] List() => !Directory.Exists(path) ? [] :
-        [.. Directory.EnumerateFiles(path, "*" + Extension).Where(file => Iteration(file) >= 0).OrderByDescending(Iteration)];
+    public string[] List()
+    {
+        string[] files = Directory.Exists(path) ? Directory.GetFiles(path, "*" + Extension) : [];
+        return [.. files.Where(file => Iteration(file) >= 0).OrderByDescending(Iteration)];
+    }
 
     /// <summary>Older checkpoints go only once the new one is safely on the disk.</summary>
     public void Save(Checkpoint checkpoint)
     {
-        Directory.CreateDirectory(path);
-        DurableFile.Write(PathOf(checkpoint.State.Iteration), checkpoint.Encode());
-        foreach (string old in List().Skip(Kept).Concat(Directory.GetFiles(path, "*" + Extension + DurableFile.Unfinished)))
+        // Making a missing parent would start a second run under the old name of a renamed one.
+        if (!Directory.Exists(path) && Directory.Exists(Path.GetDirectoryName(path)))
         {
-            File.Delete(old);
+            Directory.CreateDirectory(path);
+        }
+
+        string file = PathOf(checkpoint.State.Iteration);
+        byte[] bytes = checkpoint.Encode();
+        if (bytes.Length > Checkpoint.MostBytes)
+        {
+            throw new IOException($"cannot write {file}: above 1 GiB, it could not be read. Use smaller networks.");
+        }
+
+        DurableFile.Write(file, bytes);
+        string[] unfinished = Directory.GetFiles(path, "*" + Extension + DurableFile.Unfinished);
+        foreach (string old in List().Skip(Kept).Concat(unfinished))
+        {
+            try
+            {
+                File.Delete(old);
+            }
+            catch (Exception error) when (OperatingSystem.IsWindows() && error is IOException)
+            {
+                // A reader holds it, and the next save tries again.
+            }
         }
     }
 
-    /// <summary>The latest checkpoint that is intact, with a warning for each that is not; null if there are no files.</summary>
+    /// <summary>The latest intact checkpoint, with a warning for each damaged one; null if there are none.</summary>
     /// <param name="logger">Receives the warnings.</param>
-    /// <param name="setAside">Whether to rename damaged files, which a writer must, or they would count among those kept.</param>
+    /// <param name="setAside">Whether to rename damaged files. A writer must, or they count as kept.</param>
     public Checkpoint? Latest(ILogger logger, bool setAside = false)
     {
         var damaged = new List<(string File, string Fault)>();
@@ -43,7 +73,7 @@ internal sealed class CheckpointFolder(string path)
                     logger.LogWarning("{File} is damaged: {Fault}. Using the last good checkpoint, of iteration {Iteration}.", bad, fault, checkpoint.State.Iteration);
                     if (setAside)
                     {
-                        File.Move(bad, bad + ".damaged", overwrite: true);
+                        Platform.FileMoves.Replace(bad, bad + ".damaged");
                     }
                 }
 
@@ -65,12 +95,9 @@ internal sealed class CheckpointFolder(string path)
         }
 
         return damaged is [var (newest, cause), ..]
-            ? throw new InputException($"{newest} is damaged: {cause}, and no earlier checkpoint is intact. Restore one from a backup, or delete {path} and resume to train from the start.")
+            ? throw new InputException($"{newest} is damaged: {cause}, and no earlier checkpoint is intact. " + $"Restore one from a backup, or delete {path} and resume to train from the start.")
             : null;
     }
-
-    private static long Iteration(string file) =>
-        long.TryParse(Path.GetFileNameWithoutExtension(file), NumberStyles.None, CultureInfo.InvariantCulture, out long iteration) ? iteration : -1;
 
     private static Checkpoint Read(string file)
     {

@@ -1,3 +1,5 @@
+using MLBridge.Platform;
+
 namespace MLBridge.Runs;
 
 /// <summary>Replaces a file of a run so that a kill or a power cut leaves either the old contents or the new.</summary>
@@ -8,24 +10,21 @@ internal static class DurableFile
 
     public static void Write(string path, ReadOnlySpan<byte> contents)
     {
-        string draft = path + Unfinished;
+        string partial = path + Unfinished;
         try
         {
-            using (var stream = new FileStream(draft, FileMode.Create, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0))
+            using var draft = new Draft(() => File.WriteAllBytes(partial, []), () => Draft.Remove(partial));
+            const FileShare Shared = FileShare.ReadWrite | FileShare.Delete;
+            using (var stream = new FileStream(partial, FileMode.Open, FileAccess.Write, Shared, bufferSize: 0))
             {
                 stream.Write(contents);
                 stream.Flush(flushToDisk: true);
             }
 
-            File.Move(draft, path, overwrite: true);
+            draft.Finish(() => FileMoves.Replace(partial, path));
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentOutOfRangeException)
         {
-            if (File.Exists(draft))
-            {
-                File.Delete(draft);
-            }
-
             throw new IOException($"cannot write {path}: {Cause(error)}.", error);
         }
     }

@@ -12,7 +12,7 @@ namespace MLBridge.Runs;
 /// </summary>
 internal sealed class EventFile : IDisposable
 {
-    private const string Prefix = "events.out.tfevents.";
+    public const string Prefix = "events.out.tfevents.";
     private const int Buckets = 30;
 
     private readonly FileStream stream;

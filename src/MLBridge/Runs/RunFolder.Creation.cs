@@ -1,8 +1,13 @@
+using MLBridge.Platform;
+
 namespace MLBridge.Runs;
 
 /// <summary>Makes a run, whole or not at all, and takes it back if its input turns out to be bad.</summary>
 internal sealed partial class RunFolder
 {
+    /// <summary>Marks a user's own folder while it is filled, so that what a kill leaves there is known as ours.</summary>
+    private const string FillingMark = ConfigName + DurableFile.Unfinished;
+
     /// <summary>The outermost folder that was made for this run; null if the user had made the run's own.</summary>
     private string? made;
 
@@ -28,13 +33,16 @@ internal sealed partial class RunFolder
 
         try
         {
+            Draft.Sweep(run.Parent);
             run.RequireVacant();
             if (Directory.Exists(path))
             {
                 // It may be a mount point or have chosen permissions, so it is filled, not replaced.
                 run.Lock();
                 run.RequireVacant();
+                using var draft = new Draft(run.BeginFilling, run.UndoFilling);
                 Fill(run);
+                draft.Finish();
             }
             else
             {
@@ -54,21 +62,52 @@ internal sealed partial class RunFolder
     /// <summary>Removes a run that was just made and has learnt nothing, with the folders that were made to hold it.</summary>
     public void Discard()
     {
+        UndoFilling();
+        RemoveMadeFolders();
+    }
+
+    /// <summary>Writing the config renames the mark, so the folder is at all times either marked or a run.</summary>
+    private void BeginFilling()
+    {
+        RemoveContents();
+        File.WriteAllBytes(Inside(FillingMark), []);
+    }
+
+    private void UndoFilling()
+    {
+        string lockPath = Inside(LockName);
+        RemoveContents();
+        Dispose();
+        File.Delete(lockPath);
+    }
+
+    private void RemoveContents()
+    {
         File.Delete(ConfigPath);
         SampleCopies.Delete(Path);
-        Dispose();
-        File.Delete(Inside(LockName));
-        RemoveMadeFolders();
+        Array.ForEach(Directory.GetFiles(Path, "*" + DurableFile.Unfinished), File.Delete);
+    }
+
+    private bool HoldsOtherFiles()
+    {
+        bool wasBeingFilled = File.Exists(Inside(FillingMark));
+        bool IsLeftOver(string name) =>
+            IsReserved(name) || SampleCopies.Names.Values.Contains(name);
+
+        return new DirectoryInfo(Path)
+            .EnumerateFileSystemInfos()
+            .Where(entry => entry.Name != LockName)
+            .Any(entry => !wasBeingFilled || !IsLeftOver(entry.Name.Replace(DurableFile.Unfinished, "")));
     }
 
     private void RequireVacant()
     {
         if (IsRun(Path))
         {
-            throw UserText.Error(Path, "there is a run here already, and it is never overwritten. Go on with 'resume', or choose another folder.");
+            throw UserText.Error(Path, "there is a run here already, and it is never overwritten. " + "Go on with 'resume', or choose another folder.");
         }
 
-        if (File.Exists(Path) || (Directory.Exists(Path) && Directory.EnumerateFileSystemEntries(Path).Any(entry => System.IO.Path.GetFileName(entry) != LockName)))
+        if (File.Exists(Path) || (Directory.Exists(Path) && HoldsOtherFiles()))
         {
             throw UserText.Error(Path, "it exists and is not an empty folder. Choose another folder for the run.");
         }
@@ -83,24 +122,20 @@ internal sealed partial class RunFolder
             made = folder.FullName;
         }
 
-        string draft = System.IO.Path.Join(target.Parent?.FullName, $".{System.IO.Path.GetRandomFileName()}{DurableFile.Unfinished}");
+        string hidden = Draft.HiddenPath(Parent);
         try
         {
-            Directory.CreateDirectory(draft);
-            fill(new RunFolder(draft));
-            Directory.Move(draft, target.FullName);
+            using var draft = new Draft(() => Directory.CreateDirectory(hidden), () => Draft.Remove(hidden));
+            fill(new RunFolder(hidden));
+            draft.Finish(() => FileMoves.MoveFolder(hidden, target.FullName));
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
-            if (Directory.Exists(draft))
-            {
-                Directory.Delete(draft, recursive: true);
-            }
-
             // Another process may have been quicker.
             RequireVacant();
             RemoveMadeFolders();
-            throw new IOException($"cannot make the run {Path}: {DurableFile.Cause(error.InnerException as IOException ?? error)}. Choose another folder.", error);
+            string cause = DurableFile.Cause(error.InnerException as IOException ?? error);
+            throw new IOException($"cannot make the run {Path}: {cause}. Choose another folder.", error);
         }
     }
 

@@ -1,5 +1,6 @@
 using System.Text;
 using Microsoft.Extensions.Logging;
+using MLBridge.Platform;
 using MLBridge.Training;
 
 namespace MLBridge.Runs;
@@ -13,23 +14,23 @@ internal sealed partial class RunFolder : IDisposable
     public const string ConfigName = "config.yaml";
 
     private const string LockName = ".lock";
+    private const string CheckpointsName = "checkpoints";
+    private const string EventsName = "tensorboard";
 
+    private readonly string givenPath;
     private FileStream? claim;
+    private FolderAnchor? anchor;
 
-    private RunFolder(string path)
-    {
-        Path = path;
-        Checkpoints = new CheckpointFolder(Inside("checkpoints"));
-    }
+    private RunFolder(string path) => givenPath = path;
 
-    /// <summary>The folder, as the user named it.</summary>
-    public string Path { get; }
+    /// <summary>The folder, as the user named it. If a claimed run has been renamed since, its present path.</summary>
+    public string Path => anchor?.Locate() ?? givenPath;
 
-    public CheckpointFolder Checkpoints { get; }
+    public CheckpointFolder Checkpoints => new(Inside(CheckpointsName));
 
     public string ConfigPath => Inside(ConfigName);
 
-    public string EventsPath => Inside("tensorboard");
+    public string EventsPath => Inside(EventsName);
 
     public string ReportPath => Inside("report");
 
@@ -39,21 +40,32 @@ internal sealed partial class RunFolder : IDisposable
     public static bool IsRun(string path) => File.Exists(System.IO.Path.Join(path, ConfigName));
 
     /// <summary>Opens a run to read it.</summary>
-    public static RunFolder Open(string path) => IsRun(path) ? new RunFolder(path) : throw UserText.Error(
-        path,
-        File.Exists(path) ? "it is a file. Give the folder that 'train' made."
-        : Directory.Exists(path) ? $"it is not a run, since it has no {ConfigName}. Give the folder that 'train' made."
-        : "there is no such run. Check the path.");
+    public static RunFolder Open(string path)
+    {
+        if (IsRun(path))
+        {
+            return new RunFolder(path);
+        }
+
+        if (!System.IO.Path.Exists(path))
+        {
+            throw UserText.Error(path, "there is no such run. Check the path.");
+        }
+
+        string fault = File.Exists(path) ? "it is a file" : $"it is not a run, since it has no {ConfigName}";
+        throw UserText.Error(path, $"{fault}. Give the folder that 'train' made.");
+    }
 
     /// <summary>Opens a run as its only writer.</summary>
     public static RunFolder Claim(string path)
     {
         RunFolder run = Open(path);
         run.Lock();
+        Draft.Sweep(run.Parent);
         return run;
     }
 
-    /// <summary>Reads the config and the last good checkpoint, if any, and checks that they and the samples belong together.</summary>
+    /// <summary>Reads the config and any last good checkpoint, and checks that they and the samples agree.</summary>
     public (Config Config, TrainingState? State) Load(ILogger logger)
     {
         // In this order, because a run that is just starting settles its config before its first checkpoint.
@@ -61,7 +73,7 @@ internal sealed partial class RunFolder : IDisposable
         ConfigText = InputFile.Decode(InputFile.Read(ConfigPath, InputLimits.ConfigBytes), ConfigPath);
         if (checkpoint is not null)
         {
-            RequireUnchanged(checkpoint.Config);
+            ConfigValues.RequireUnchanged(checkpoint.Config, ConfigText, ConfigPath);
         }
 
         Config config = Config.Parse(ConfigText, ConfigPath, []);
@@ -72,39 +84,65 @@ internal sealed partial class RunFolder : IDisposable
     /// <summary>Replaces the config, which is safe only before the first checkpoint.</summary>
     public void WriteConfig(string yaml)
     {
-        ConfigText = "# The settings of this run, written by MLBridge. To try others, train a copy of this file.\n" + yaml;
-        DurableFile.Write(ConfigPath, Encoding.UTF8.GetBytes(ConfigText));
+        const string Heading =
+            "# The settings of this run, written by MLBridge. To try others, train a copy of this file.";
+        ConfigText = $"{Heading}\n{yaml}";
+        WhereverItIs(() => DurableFile.Write(ConfigPath, Encoding.UTF8.GetBytes(ConfigText)));
     }
 
-    public void Save(TrainingState state) => Checkpoints.Save(new Checkpoint(ConfigText, state));
+    public void Save(TrainingState state) => WhereverItIs(() => Checkpoints.Save(new Checkpoint(ConfigText, state)));
 
-    public void Dispose() => claim?.Dispose();
-
-    /// <summary>The lines that mean something, with their numbers.</summary>
-    private static (int Number, string Text)[] Statements(string config) =>
-        [.. config.Split('\n').Select((line, i) => (Number: i + 1, Text: line.TrimEnd())).Where(line => line.Text.TrimStart() is not ("" or ['#', ..]))];
-
-    private string Inside(string name) => System.IO.Path.Join(Path, name);
-
-    private void RequireUnchanged(string trained)
+    public void Dispose()
     {
-        (int Number, string Text)[] now = Statements(ConfigText), then = Statements(trained);
-        int same = now.Zip(then).TakeWhile(pair => pair.First.Text == pair.Second.Text).Count();
-        if (same < Math.Max(now.Length, then.Length))
+        claim?.Dispose();
+        anchor?.Dispose();
+        anchor = null;
+    }
+
+    private string Parent => System.IO.Path.GetFullPath(System.IO.Path.Join(Path, ".."));
+
+    /// <exception cref="RunFailedException">The run is gone. Whatever now has its name is not this process's.</exception>
+    private string Inside(string name)
+    {
+        string? present = anchor is null ? givenPath : anchor.Locate();
+        return present is not null
+            ? System.IO.Path.Join(present, name)
+            : throw new RunFailedException(
+                $"{givenPath} was deleted, or moved where it cannot be followed, so training has stopped. "
+                    + "If it was moved, resume it at its new place."
+            );
+    }
+
+    /// <summary>Writes again if the run is renamed in the middle of a write.</summary>
+    private void WhereverItIs(Action write)
+    {
+        while (true)
         {
-            string remedy = same < then.Length ? $"Put back '{then[same].Text.Trim()}'" : "Remove this line";
-            throw UserText.Error(
-                same < now.Length ? $"{ConfigPath}:{now[same].Number}" : ConfigPath,
-                $"the config has changed since the run was trained. {remedy}, or train the changed config as a new run.");
+            string before = ConfigPath;
+            try
+            {
+                write();
+                return;
+            }
+            catch (IOException)
+            {
+                if (ConfigPath == before)
+                {
+                    throw;
+                }
+            }
         }
     }
 
     private void Lock()
     {
-        const int WouldBlockOnLinux = 11, WouldBlockOnMac = 35, SharingViolation = unchecked((int)0x80070020);
+        const int WouldBlockOnLinux = 11;
+        const int WouldBlockOnMac = 35;
+        const int SharingViolation = unchecked((int)0x80070020);
         try
         {
             claim = new FileStream(Inside(LockName), FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
+            anchor = new FolderAnchor(givenPath, LockName);
         }
         catch (IOException error) when (error.HResult is WouldBlockOnLinux or WouldBlockOnMac or SharingViolation)
         {

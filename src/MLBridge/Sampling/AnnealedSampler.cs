@@ -46,6 +46,7 @@ internal sealed class AnnealedSampler : IEndSampler
         for (int stage = 0; coldness < 1; stage++)
         {
             using var inner = NewDisposeScope();
+            using var status = WorkStatus.During($"sampling the {key} end: cooled to {coldness:G2} of its beta");
             Tensor gaps = excess.Map(current).to(float64, CPU).view(Islands, -1);
             double rise = stage < MostStages ? LargestRise(gaps, 1 - coldness) : throw Landscape.NotNormalisable(key, "its samples keep spreading");
             coldness = rise == 1 - coldness ? 1 : coldness + rise;

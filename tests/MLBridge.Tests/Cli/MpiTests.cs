@@ -83,6 +83,37 @@ public sealed class MpiTests : IDisposable
     }
 
     [MpiFact]
+    public void DifferentJobsAreRefusedUnlessMpiIsSwitchedOff()
+    {
+        string config = Tiny.Config(scratch);
+        Outcome Sweep(string switchValue)
+        {
+            string script = $"rank=${{OMPI_COMM_WORLD_RANK:-$PMI_RANK}}; export MLBRIDGE_MPI={switchValue}; "
+                + $"exec \"$@\" --seed $rank --out '{scratch["run"]}'$rank";
+            using Process job = Start(["-n", 2, "sh", "-c", script, "sh", .. Shell.Program, "train", config]);
+            return job.Finish();
+        }
+
+        Assert.Contains("the ranks were given different jobs", Sweep("").Failed());
+        Assert.Empty(Directory.GetDirectories(scratch.Folder));
+
+        Sweep("0").Succeeded();
+        Assert.Equal(Tiny.LastCheckpoint(Tiny.Train(scratch, config)), Tiny.LastCheckpoint(scratch["run0"]));
+        Assert.Contains("seed: 1", File.ReadAllText(scratch["run1/config.yaml"]));
+    }
+
+    [MpiFact]
+    public void HydrasPortIsRecognised()
+    {
+        // Only MPICH's launcher has this option; under another, the test takes the ordinary way.
+        string[] port = MpiFactAttribute.Launcher!.Contains("mpich", StringComparison.Ordinal) ? ["-pmi-port"] : [];
+        using Process job = Start(
+            [.. port, "-n", 2, .. Shell.Program, "train", Tiny.Config(scratch), "--out", scratch["run"]]);
+
+        Assert.Contains("on each of 2 ranks", job.Finish().Succeeded().Error);
+    }
+
+    [MpiFact]
     public void AFailureOfOneRankAloneEndsTheJobWithItsMessage()
     {
         object[] words = [.. Shell.Program, "train", Tiny.Config(scratch), "--out", scratch["run"]];

@@ -126,8 +126,68 @@ public sealed class RunFolderTests : IDisposable
         File.WriteAllText(path, ("# mine\n\n" + text).ReplaceLineEndings("\r\n"));
         Assert.Equal(1, Load());
 
+        File.WriteAllText(path, text.Replace("horizon: 0.4", "horizon:   0.4  # seconds", StringComparison.Ordinal));
+        Assert.Equal(1, Load());
+
+        File.WriteAllText(path, text + "dimension: 1 # as before\n");
+        Assert.Contains("config.yaml:6: the config has changed", Assert.Throws<InputException>(() => Load()).Message);
+
         File.WriteAllText(path, text.Replace("horizon: 0.4", "horizon: 0.5", StringComparison.Ordinal));
         Assert.Contains("config.yaml:3: the config has changed since the run was trained. Put back 'horizon: 0.4'", Assert.Throws<InputException>(() => Load()).Message);
+    }
+
+    [LinuxFact]
+    public void ARenamedRunIsFollowedAndItsOldNameLeftAlone()
+    {
+        using RunFolder run = Create(1);
+        Directory.Move(scratch["runs"], scratch["kept"]);
+        run.Save(CheckpointTests.Example(2).State);
+        Assert.False(Path.Exists(scratch["runs"]));
+
+        using RunFolder successor = Create(7);
+        run.Save(CheckpointTests.Example(3).State);
+        Assert.Equal(scratch["kept/a"], run.Path);
+        Assert.Equal(3, Tiny.Checkpoints(run.Path).Length);
+        Assert.Single(Tiny.Checkpoints(Run));
+    }
+
+    [LinuxFact]
+    public void ADeletedRunIsNotMadeAgain()
+    {
+        using RunFolder run = Create(1);
+        Directory.Delete(Run, recursive: true);
+
+        var error = Assert.Throws<RunFailedException>(() => run.Save(CheckpointTests.Example(2).State));
+        Assert.Contains("was deleted", error.Message);
+        Assert.False(Path.Exists(Run));
+    }
+
+    [Fact]
+    public void TheNextRunRemovesTheDraftsOfDeadProcessesOnly()
+    {
+        string living = MLBridge.Platform.Draft.HiddenPath(scratch["runs"]);
+        string dead = living.Replace($"-{Environment.ProcessId}-", "-999999999-", StringComparison.Ordinal);
+        string users = scratch["runs/.notes.partial"];
+        foreach (string folder in new[] { living, dead, users })
+        {
+            scratch.Write(Path.Join(folder, "initial.npy"), "numbers");
+        }
+
+        Directory.SetLastWriteTimeUtc(users, DateTime.UtcNow.AddDays(-9));
+        Create().Dispose();
+
+        Assert.Equal((true, false, true), (Path.Exists(living), Path.Exists(dead), Path.Exists(users)));
+    }
+
+    [Fact]
+    public void AFolderThatAKillLeftHalfFilledIsUsedAgainButAUsersSamplesAreNot()
+    {
+        scratch.Write("runs/a/initial.npy", "numbers");
+        Assert.Contains("not an empty folder", Assert.Throws<InputException>(() => Create()).Message);
+
+        scratch.Write("runs/a/config.yaml" + DurableFile.Unfinished, "");
+        Create().Dispose();
+        Assert.Equal([".lock", "config.yaml"], Directory.GetFiles(Run).Select(Path.GetFileName).Order(StringComparer.Ordinal));
     }
 
     private RunFolder Create(params int[] iterations)

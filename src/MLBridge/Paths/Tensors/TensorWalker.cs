@@ -1,5 +1,6 @@
 using System.Numerics;
 using MLBridge.Formulas;
+using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Paths.Tensors;
@@ -39,6 +40,7 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
         PathState[] moving = Program.Moving;
         for (int done = 0; done < Program.Steps; done++)
         {
+            Cancellation.Check();
             using var inner = NewDisposeScope();
             int number = Program.Reversed ? Program.Steps - 1 - done : done;
             foreach ((Port port, Tensor tape) in arguments[true])

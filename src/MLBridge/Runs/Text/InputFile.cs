@@ -12,6 +12,7 @@ internal static partial class InputFile
     /// <summary>Reads a file or a pipe to its end.</summary>
     public static ArraySegment<byte> Read(string path, int mostBytes)
     {
+        ProtectedFiles.NoteInput(path);
         try
         {
             // Spreadsheets keep an open file locked against readers that do not share it.

@@ -1,0 +1,121 @@
+using System.Runtime.InteropServices;
+using MLBridge.Platform;
+
+namespace MLBridge.Cli;
+
+/// <summary>
+/// Ends the process soon after Ctrl-C, a scheduler's SIGTERM or the closing of a Windows console, whatever its other
+/// threads are doing, and leaves no unfinished file. Training first gets a moment to end its iteration and save.
+/// </summary>
+internal sealed class SignalWatch : IDisposable
+{
+    /// <summary>One press can arrive twice, from the terminal and from a wrapper such as 'dotnet run'.</summary>
+    private const int EchoMilliseconds = 500;
+
+    private const int TerminatedExitCode = 128 + 15;
+
+    /// <summary>The program ends within 5 s, which is also all that Windows allows. The rest is for tidying up.</summary>
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(3);
+
+    /// <summary>Other ranks outwait rank 0, so that it alone speaks if it has been signalled too.</summary>
+    private static readonly TimeSpan FollowersDelay = TimeSpan.FromSeconds(0.5);
+
+    /// <summary>How long a stalled disk or a full pipe may hold up the end.</summary>
+    private static readonly TimeSpan TidyingLimit = TimeSpan.FromSeconds(1);
+
+    private readonly CancellationTokenSource stop = new();
+    private readonly PosixSignalRegistration[] registrations;
+    private readonly TextWriter error;
+    private long firstAt;
+    private int isEnding;
+
+    public SignalWatch(TextWriter error)
+    {
+        this.error = error;
+
+        // .NET gives the closing of a Windows console as SIGHUP.
+        PosixSignal[] signals = OperatingSystem.IsWindows()
+            ? [PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP]
+            : [PosixSignal.SIGINT, PosixSignal.SIGTERM];
+        registrations = Array.ConvertAll(signals, signal => PosixSignalRegistration.Create(signal, Handle));
+    }
+
+    public CancellationToken Token => stop.Token;
+
+    /// <summary>Whether the command watches the token, and will save and stop when it can.</summary>
+    public bool Saves { get; set; }
+
+    /// <summary>Whether this process is alone or rank 0.</summary>
+    public bool Leads { get; set; } = true;
+
+    public void Dispose()
+    {
+        Array.ForEach(registrations, registration => registration.Dispose());
+        stop.Dispose();
+    }
+
+    private static void Later(TimeSpan delay, Action action) =>
+        new Thread(() =>
+        {
+            Thread.Sleep(delay);
+            action();
+        })
+        {
+            IsBackground = true,
+        }.Start();
+
+    private void Handle(PosixSignalContext context)
+    {
+        long now = Environment.TickCount64;
+        long first = Interlocked.CompareExchange(ref firstAt, now, 0);
+        bool isCtrlC = context.Signal == PosixSignal.SIGINT;
+        bool insists = isCtrlC && first != 0 && now - first >= EchoMilliseconds;
+        if (insists || (first == 0 && !Saves))
+        {
+            // The signal then takes its course, by which a shell knows to leave its loop too.
+            Tidy(isCtrlC ? Failure.Interrupted : TerminatedExitCode);
+            return;
+        }
+
+        context.Cancel = true;
+        if (first != 0)
+        {
+            return;
+        }
+
+        stop.Cancel();
+        Later(Leads ? Grace : Grace + FollowersDelay, () =>
+        {
+            Tidy(Failure.Interrupted);
+            Posix.ExitAtOnce(Failure.Interrupted);
+        });
+        if (OperatingSystem.IsWindows() && !isCtrlC)
+        {
+            // Windows ends the process as soon as this handler returns.
+            Thread.Sleep(Timeout.Infinite);
+        }
+    }
+
+    /// <summary>Takes back unfinished files and says what is kept. The process ends shortly even if this hangs.</summary>
+    private void Tidy(int exitCode)
+    {
+        if (Interlocked.Exchange(ref isEnding, 1) != 0)
+        {
+            return;
+        }
+
+        Later(TidyingLimit, () => Posix.ExitAtOnce(exitCode));
+        Draft.AbandonAll();
+        try
+        {
+            const string ClearLineAndShowCursor = "\r\e[K\e[?25h";
+            string stage = WorkStatus.Stage is { } doing ? $" while {doing}" : "";
+            string message = Runs.UserText.Printable($"stopped{stage}. {WorkStatus.WhatIsKept?.Invoke()}".TrimEnd());
+            error.WriteLine($"{(Terminal.HasScreen ? ClearLineAndShowCursor : "")}warning: {message}");
+        }
+        catch (Exception failure) when (failure is IOException or UnauthorizedAccessException or InputException)
+        {
+            // The terminal or the run is gone, and the process must end all the same.
+        }
+    }
+}
