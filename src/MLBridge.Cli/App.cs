@@ -9,7 +9,9 @@ namespace MLBridge.Cli;
 /// <summary>The program: runs the command, and turns whatever goes wrong into one line and an exit code.</summary>
 internal static class App
 {
-    /// <summary>How long other ranks leave to rank 0 for reporting a failure, when there is no MPI to agree by.</summary>
+    /// <summary>
+    /// How long other ranks leave to rank 0 for reporting a failure, when there is no MPI to agree by.
+    /// </summary>
     private static readonly TimeSpan LeadersHeadStart = TimeSpan.FromSeconds(5);
 
     /// <summary>The commands, in the order of the help.</summary>
@@ -87,7 +89,7 @@ internal static class App
             else if (launcher is { Rank: 1 })
             {
                 anyRank.LogWarning(
-                    "rank 0 alone runs '{Command}', and the others do nothing. If each has its own job, set {Switch}=0.",
+                    "rank 0 alone runs '{Command}', and the others idle. If each has its own job, set {Switch}=0.",
                     verb.Name,
                     Launcher.SwitchVariable
                 );

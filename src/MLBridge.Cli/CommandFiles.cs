@@ -4,7 +4,9 @@ using MLBridge.Runs;
 
 namespace MLBridge.Cli;
 
-/// <summary>What a command line reads and writes, found from its words alone, and so in the same way for every command.</summary>
+/// <summary>
+/// What a command line reads and writes, found from its words alone, and so in the same way for every command.
+/// </summary>
 internal static class CommandFiles
 {
     public const string OutputFlag = "--out";

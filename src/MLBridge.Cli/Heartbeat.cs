@@ -18,7 +18,9 @@ internal sealed class Heartbeat : IDisposable
 
     private static readonly TimeSpan Period = TimeSpan.FromSeconds(0.5);
 
-    /// <summary>A process that computes less than this in a period is waiting, perhaps for a pager or a keyboard.</summary>
+    /// <summary>
+    /// A process that computes less than this in a period is waiting, perhaps for a pager or a keyboard.
+    /// </summary>
     private static readonly TimeSpan LeastWork = TimeSpan.FromMilliseconds(20);
 
     private readonly LineLogger logger;

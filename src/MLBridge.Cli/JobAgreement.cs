@@ -6,7 +6,9 @@ using MLBridge.Platform;
 
 namespace MLBridge.Cli;
 
-/// <summary>Makes sure that all ranks were asked for the same work. Sums over different jobs would look right.</summary>
+/// <summary>
+/// Makes sure that all ranks were asked for the same work. Sums over different jobs would look right.
+/// </summary>
 internal static class JobAgreement
 {
     private const char Separator = '\0';

@@ -14,7 +14,9 @@ internal sealed class SignalWatch : IDisposable
 
     private const int TerminatedExitCode = 128 + 15;
 
-    /// <summary>The program ends within 5 s, which is also all that Windows allows. The rest is for tidying up.</summary>
+    /// <summary>
+    /// The program ends within 5 s, which is also all that Windows allows. The rest is for tidying up.
+    /// </summary>
     private static readonly TimeSpan Grace = TimeSpan.FromSeconds(3);
 
     /// <summary>Other ranks outwait rank 0, so that it alone speaks if it has been signalled too.</summary>
@@ -96,7 +98,9 @@ internal sealed class SignalWatch : IDisposable
         }
     }
 
-    /// <summary>Takes back unfinished files and says what is kept. The process ends shortly even if this hangs.</summary>
+    /// <summary>
+    /// Takes back unfinished files and says what is kept. The process ends shortly even if this hangs.
+    /// </summary>
     private void Tidy(int exitCode)
     {
         if (Interlocked.Exchange(ref isEnding, 1) != 0)

@@ -63,7 +63,9 @@ internal sealed partial class Draft : IDisposable
         }
     }
 
-    /// <summary>Takes back all drafts of a process that is about to end. Any thread that goes on to write waits for ever.</summary>
+    /// <summary>
+    /// Takes back all drafts of a process that is about to end. Any thread that goes on to write waits for ever.
+    /// </summary>
     public static void AbandonAll()
     {
         Gate.Enter();

@@ -1,6 +1,8 @@
 namespace MLBridge.Platform;
 
-/// <summary>Renames that outlast a reader. On Windows, an open file blocks them, and virus scanners open every new one.</summary>
+/// <summary>
+/// Renames that outlast a reader. On Windows, an open file blocks them, and virus scanners open every new one.
+/// </summary>
 internal static class FileMoves
 {
     /// <summary>The pauses double from 10 ms, and so add up to about 2.5 s.</summary>

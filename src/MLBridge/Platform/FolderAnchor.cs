@@ -21,7 +21,9 @@ internal sealed class FolderAnchor : IDisposable
         handle = Directory.Exists("/proc/self/fd") ? Posix.OpenFolder(Path.GetFullPath(path)) : null;
     }
 
-    /// <summary>The folder's present path, which is the given one while that holds; null if it cannot be found.</summary>
+    /// <summary>
+    /// The folder's present path, which is the given one while that holds; null if it cannot be found.
+    /// </summary>
     public string? Locate()
     {
         if (handle is null || handle.IsClosed)

@@ -10,7 +10,9 @@ internal sealed record Launcher(int Rank, int Size, IReadOnlyList<string> Librar
 {
     public const string LibraryVariable = "MLBRIDGE_MPI_LIBRARY";
 
-    /// <summary>0 makes every process a job of its own. 1 trusts the launcher's variables without looking further.</summary>
+    /// <summary>
+    /// 0 makes every process a job of its own. 1 trusts the launcher's variables without looking further.
+    /// </summary>
     public const string SwitchVariable = "MLBRIDGE_MPI";
 
     private static readonly string[] OpenMpi = ["libmpi.so.40", "libmpi.40.dylib"];
@@ -74,7 +76,9 @@ internal sealed record Launcher(int Rank, int Size, IReadOnlyList<string> Librar
         return isCutOff && around.Switch != true ? null : around.Read("PMI_RANK", "PMI_SIZE", [.. Mpich, .. OpenMpi]);
     }
 
-    /// <summary>SLURM_NTASKS is of no use: a batch script has it even when it starts one process without srun.</summary>
+    /// <summary>
+    /// SLURM_NTASKS is of no use: a batch script has it even when it starts one process without srun.
+    /// </summary>
     private static Launcher? Slurm(Surroundings around)
     {
         Launcher? step = around.Read("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", [.. OpenMpi, .. Mpich]);
@@ -101,7 +105,9 @@ internal sealed record Launcher(int Rank, int Size, IReadOnlyList<string> Librar
     private static bool HasProcessManager(Surroundings around) =>
         around.Has("PMIX_RANK") || around.Has("PMI_RANK") || around.Has("PMI_PORT");
 
-    /// <summary>A job that is submitted from within a step inherits that step's variables, which name it as job.step.</summary>
+    /// <summary>
+    /// A job that is submitted from within a step inherits that step's variables, which name it as job.step.
+    /// </summary>
     private static bool IsOfThisStep(Surroundings around, string variable, string prefix)
     {
         string name = around.Variable(variable) ?? "";

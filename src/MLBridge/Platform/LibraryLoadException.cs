@@ -22,7 +22,8 @@ internal sealed class LibraryLoadException(string library, Exception cause)
     {
         // The loader's own reason stands on the lines after .NET's general advice.
         string[] lines = cause.GetBaseException().Message.Split('\n', StringSplitOptions.TrimEntries);
-        string reason = lines.Skip(1).FirstOrDefault(line => line.Length > 0) ?? lines[0];
+        bool isLoaders = cause.GetBaseException() is DllNotFoundException;
+        string reason = lines.Skip(isLoaders ? 1 : 0).FirstOrDefault(line => line.Length > 0) ?? lines[0];
         string remedy = OperatingSystem.IsMacOS()
             ? "Run 'brew install libomp', or install MLBridge again."
             : "Install MLBridge again, and check that any limit on memory leaves room to load it.";

@@ -56,7 +56,8 @@ internal sealed unsafe class Mpi : ICollectives
         const string Remedy =
             $"Load the MPI that the launcher belongs to, or set {Launcher.LibraryVariable} to its library's path. "
             + $"If the processes are separate jobs, set {Launcher.SwitchVariable}=0.";
-        string started = $"a launcher started {(launcher.SizeIsLowerBound ? "at least " : "")}{launcher.Size} processes";
+        string atLeast = launcher.SizeIsLowerBound ? "at least " : "";
+        string started = $"a launcher started {atLeast}{launcher.Size} processes";
         string tried = string.Join(", ", launcher.Libraries);
         MpiLibrary library = MpiLibrary.Load(launcher.Libraries)
             ?? throw new IOException($"{started}, but no MPI library could be loaded (tried {tried}). {Remedy}");

@@ -39,7 +39,9 @@ internal sealed class MpiLibrary
     /// <summary>The address of a function.</summary>
     public nint this[string export] => NativeLibrary.GetExport(library, export);
 
-    /// <summary>The first of the libraries that loads, is an MPI 3 and has a known interface; null if none loads.</summary>
+    /// <summary>
+    /// The first of the libraries that loads, is an MPI 3 and has a known interface; null if none loads.
+    /// </summary>
     /// <exception cref="IOException">Those that load have other interfaces, with which a call would crash.</exception>
     public static MpiLibrary? Load(IEnumerable<string> names)
     {

@@ -6,7 +6,9 @@ namespace MLBridge.Platform;
 /// <summary>The few calls of the C library that .NET does not offer.</summary>
 internal static partial class Posix
 {
-    /// <summary>What Linux knows of the file that a path leads to; null if there is none, and on other systems.</summary>
+    /// <summary>
+    /// What Linux knows of the file that a path leads to; null if there is none, and on other systems.
+    /// </summary>
     public static FileStatus? Status(string path)
     {
         const int WorkingFolder = -100;
@@ -42,7 +44,9 @@ internal static partial class Posix
         }
     }
 
-    /// <summary>Whether the parent process handed this descriptor down. .NET marks all of its own close-on-exec.</summary>
+    /// <summary>
+    /// Whether the parent process handed this descriptor down. .NET marks all of its own close-on-exec.
+    /// </summary>
     public static bool IsInherited(int descriptor)
     {
         const int GetFlags = 1;

@@ -1,6 +1,8 @@
 namespace MLBridge.Platform;
 
-/// <summary>What the process is doing, for the threads that report progress and answer signals while it is busy.</summary>
+/// <summary>
+/// What the process is doing, for the threads that report progress and answer signals while it is busy.
+/// </summary>
 internal static class WorkStatus
 {
     /// <summary>Words that follow "still", such as "setting up"; null if "working" is all there is to say.</summary>

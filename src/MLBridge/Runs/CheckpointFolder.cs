@@ -10,13 +10,16 @@ internal sealed class CheckpointFolder(string path)
 
     public const string Extension = ".ckpt";
 
-    public string PathOf(int iteration) => Path.Combine(path, iteration.ToString("D8", CultureInfo.InvariantCulture) + Extension);
+    public string PathOf(int iteration) =>
+        Path.Combine(path, iteration.ToString("D8", CultureInfo.InvariantCulture) + Extension);
 
     /// <summary>The number in a checkpoint's name, or −1 if it has none.</summary>
     public static long Iteration(string file)
     {
         string name = Path.GetFileNameWithoutExtension(file);
-        return long.TryParse(name, NumberStyles.None, CultureInfo.InvariantCulture, out long iteration) ? iteration : -1;
+        return long.TryParse(name, NumberStyles.None, CultureInfo.InvariantCulture, out long iteration)
+            ? iteration
+            : -1;
     }
 
     /// <summary>The files, the latest first.</summary>
@@ -70,7 +73,12 @@ internal sealed class CheckpointFolder(string path)
                 Checkpoint checkpoint = Read(file);
                 foreach ((string bad, string fault) in damaged)
                 {
-                    logger.LogWarning("{File} is damaged: {Fault}. Using the last good checkpoint, of iteration {Iteration}.", bad, fault, checkpoint.State.Iteration);
+                    logger.LogWarning(
+                        "{File} is damaged: {Fault}. Using the last good checkpoint, of iteration {Iteration}.",
+                        bad,
+                        fault,
+                        checkpoint.State.Iteration
+                    );
                     if (setAside)
                     {
                         Platform.FileMoves.Replace(bad, bad + ".damaged");
@@ -95,14 +103,20 @@ internal sealed class CheckpointFolder(string path)
         }
 
         return damaged is [var (newest, cause), ..]
-            ? throw new InputException($"{newest} is damaged: {cause}, and no earlier checkpoint is intact. " + $"Restore one from a backup, or delete {path} and resume to train from the start.")
+            ? throw new InputException(
+                $"{newest} is damaged: {cause}, and no earlier checkpoint is intact. "
+                    + $"Restore one from a backup, or delete {path} and resume to train from the start."
+            )
             : null;
     }
 
     private static Checkpoint Read(string file)
     {
         using var stream = new FileStream(file, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
-        byte[] bytes = stream.CanSeek && stream.Length <= Checkpoint.MostBytes ? new byte[stream.Length] : throw new InvalidDataException("it is larger than 1 GiB");
+        byte[] bytes =
+            stream.CanSeek && stream.Length <= Checkpoint.MostBytes
+                ? new byte[stream.Length]
+                : throw new InvalidDataException("it is larger than 1 GiB");
         stream.ReadExactly(bytes);
         return Checkpoint.Decode(bytes);
     }

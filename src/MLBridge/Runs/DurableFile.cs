@@ -23,19 +23,21 @@ internal static class DurableFile
 
             draft.Finish(() => FileMoves.Replace(partial, path));
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentOutOfRangeException)
+        catch (Exception error)
+            when (error is IOException or UnauthorizedAccessException or ArgumentOutOfRangeException)
         {
             throw new IOException($"cannot write {path}: {Cause(error)}.", error);
         }
     }
 
     /// <summary>The system's own words for a failure, without the path that .NET adds to them.</summary>
-    public static string Cause(Exception error) => error switch
-    {
-        UnauthorizedAccessException => "permission denied",
+    public static string Cause(Exception error) =>
+        error switch
+        {
+            UnauthorizedAccessException => "permission denied",
 
-        // This is how .NET reports a file that passes the limit of the process or the file system.
-        ArgumentOutOfRangeException => "the file is too large",
-        _ => error.Message.Split(" : '")[0].TrimEnd('.'),
-    };
+            // This is how .NET reports a file that passes the limit of the process or the file system.
+            ArgumentOutOfRangeException => "the file is too large",
+            _ => error.Message.Split(" : '")[0].TrimEnd('.'),
+        };
 }

@@ -38,9 +38,16 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
 
     private IReadOnlyList<int> Hidden => options.Network.Module is null ? options.Network.Hidden ?? [] : [];
 
-    /// <summary>Makes a trainer, with a check before the ends are sampled and one once the defaults are known.</summary>
+    /// <summary>
+    /// Makes a trainer, with a check before the ends are sampled and one once the defaults are known.
+    /// </summary>
     /// <exception cref="InputException">The settings cannot fit.</exception>
-    public static Trainer StartTrainer(BridgeProblem problem, TrainingOptions options, ComputeOptions compute, bool saves)
+    public static Trainer StartTrainer(
+        BridgeProblem problem,
+        TrainingOptions options,
+        ComputeOptions compute,
+        bool saves
+    )
     {
         new MemoryBudget(problem, options, compute, saves).Require();
         var trainer = new Trainer(problem, options, compute);
@@ -50,7 +57,7 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
         return trainer;
     }
 
-    /// <exception cref="InputException">The settings cannot fit. Its key is the setting that takes the most.</exception>
+    /// <exception cref="InputException">The settings cannot fit. Its key is the one that takes most.</exception>
     public void Require()
     {
         OptionRanges.Check(options, "training");
@@ -142,7 +149,9 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
         return NumberBytes * (recorded + (paths * RowsPerPath * problem.Dimension));
     }
 
-    /// <summary>Autograd keeps each layer's values before and after its activation. The SIMD kernels keep none.</summary>
+    /// <summary>
+    /// Autograd keeps each layer's values before and after its activation. The SIMD kernels keep none.
+    /// </summary>
     private double BatchBytes()
     {
         bool usesAutograd = compute.Backend == BackendKind.Tensor || compute.Precision == Precision.Float64;

@@ -19,7 +19,9 @@ internal sealed class ProtectedFiles : IDisposable
         Current.Value = this;
     }
 
-    /// <summary>Adds an input that the command line did not show, such as the samples of a config that is piped in.</summary>
+    /// <summary>
+    /// Adds an input that the command line did not show, such as the samples of a config that is piped in.
+    /// </summary>
     public static void NoteInput(string path) => Current.Value?.inputs.Enqueue(path);
 
     /// <exception cref="InputException">Writing to the path would replace a protected file.</exception>
@@ -38,7 +40,10 @@ internal sealed class ProtectedFiles : IDisposable
         if (isRegular && Current.Value?.inputs.FirstOrDefault(input => FileIdentity.AreSame(input, path)) is { } same)
         {
             string alias = Path.GetFullPath(same) == full ? "" : $" ({same})";
-            throw UserText.Error(path, $"it is an input of this command{alias}, so it is not replaced. Choose another name.");
+            throw UserText.Error(
+                path,
+                $"it is an input of this command{alias}, so it is not replaced. Choose another name."
+            );
         }
     }
 

@@ -5,7 +5,9 @@ namespace MLBridge.Runs;
 /// <summary>Makes a run, whole or not at all, and takes it back if its input turns out to be bad.</summary>
 internal sealed partial class RunFolder
 {
-    /// <summary>Marks a user's own folder while it is filled, so that what a kill leaves there is known as ours.</summary>
+    /// <summary>
+    /// Marks a user's own folder while it is filled, so that what a kill leaves there is known as ours.
+    /// </summary>
     private const string FillingMark = ConfigName + DurableFile.Unfinished;
 
     /// <summary>The outermost folder that was made for this run; null if the user had made the run's own.</summary>
@@ -13,7 +15,10 @@ internal sealed partial class RunFolder
 
     /// <summary>The first of <c>name</c>, <c>name-2</c>, … that is not taken.</summary>
     public static string FreePath(string name) =>
-        Enumerable.Range(1, int.MaxValue).Select(number => number == 1 ? name : $"{name}-{number}").First(path => !System.IO.Path.Exists(path));
+        Enumerable
+            .Range(1, int.MaxValue)
+            .Select(number => number == 1 ? name : $"{name}-{number}")
+            .First(path => !System.IO.Path.Exists(path));
 
     /// <summary>Makes a run in a folder that is empty or does not exist yet, and claims it.</summary>
     /// <param name="path">The folder.</param>
@@ -91,8 +96,7 @@ internal sealed partial class RunFolder
     private bool HoldsOtherFiles()
     {
         bool wasBeingFilled = File.Exists(Inside(FillingMark));
-        bool IsLeftOver(string name) =>
-            IsReserved(name) || SampleCopies.Names.Values.Contains(name);
+        bool IsLeftOver(string name) => IsReserved(name) || SampleCopies.Names.Values.Contains(name);
 
         return new DirectoryInfo(Path)
             .EnumerateFileSystemInfos()
@@ -104,7 +108,11 @@ internal sealed partial class RunFolder
     {
         if (IsRun(Path))
         {
-            throw UserText.Error(Path, "there is a run here already, and it is never overwritten. " + "Go on with 'resume', or choose another folder.");
+            throw UserText.Error(
+                Path,
+                "there is a run here already, and it is never overwritten. "
+                    + "Go on with 'resume', or choose another folder."
+            );
         }
 
         if (File.Exists(Path) || (Directory.Exists(Path) && HoldsOtherFiles()))
@@ -141,7 +149,11 @@ internal sealed partial class RunFolder
 
     private void RemoveMadeFolders()
     {
-        for (var folder = new DirectoryInfo(Path); made is not null && folder?.FullName.StartsWith(made, StringComparison.Ordinal) == true; folder = folder.Parent)
+        for (
+            var folder = new DirectoryInfo(Path);
+            made is not null && folder?.FullName.StartsWith(made, StringComparison.Ordinal) == true;
+            folder = folder.Parent
+        )
         {
             if (folder.Exists && !folder.EnumerateFileSystemInfos().Any())
             {

@@ -7,7 +7,9 @@ internal sealed partial class RunFolder
 {
     private const string SampleListName = "samples.sha256";
 
-    /// <summary>Commands read these whenever they are there, so making one can spoil a run as replacing one can.</summary>
+    /// <summary>
+    /// Commands read these whenever they are there, so making one can spoil a run as replacing one can.
+    /// </summary>
     private static readonly string[] ReservedNames = [ConfigName, LockName, SampleListName, "columns.txt"];
 
     /// <summary>The run that needs the file at a full path, or null.</summary>
@@ -22,7 +24,8 @@ internal sealed partial class RunFolder
 
         const StringComparison AnyCase = StringComparison.OrdinalIgnoreCase;
         string? within = GetFileName(folder);
-        bool isCheckpoint = CheckpointsName.Equals(within, AnyCase) && name.EndsWith(CheckpointFolder.Extension, AnyCase);
+        bool isCheckpoint =
+            CheckpointsName.Equals(within, AnyCase) && name.EndsWith(CheckpointFolder.Extension, AnyCase);
         bool holdsEvents = EventsName.Equals(within, AnyCase) && name.StartsWith(EventFile.Prefix, AnyCase);
         string? above = GetDirectoryName(folder);
         return (isCheckpoint || holdsEvents) && WasMadeAsRun(above) ? above : null;

@@ -101,7 +101,7 @@ internal sealed partial class RunFolder : IDisposable
 
     private string Parent => System.IO.Path.GetFullPath(System.IO.Path.Join(Path, ".."));
 
-    /// <exception cref="RunFailedException">The run is gone. Whatever now has its name is not this process's.</exception>
+    /// <exception cref="RunFailedException">The run is gone. Whatever has its name is not this process's.</exception>
     private string Inside(string name)
     {
         string? present = anchor is null ? givenPath : anchor.Locate();
@@ -150,7 +150,10 @@ internal sealed partial class RunFolder : IDisposable
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
-            throw new IOException($"cannot write to {Path}: {DurableFile.Cause(error)}. Make it writable, or copy the run elsewhere.", error);
+            throw new IOException(
+                $"cannot write to {Path}: {DurableFile.Cause(error)}. Make it writable, or copy the run elsewhere.",
+                error
+            );
         }
     }
 }

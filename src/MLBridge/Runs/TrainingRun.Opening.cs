@@ -19,7 +19,11 @@ internal sealed partial class TrainingRun
     /// <param name="ranks">The processes of the job.</param>
     /// <param name="open">Called on rank 0 alone.</param>
     /// <param name="configure">Turns the run's compute options into this process's.</param>
-    public static TrainingRun? Begin(ICollectives ranks, Func<Opening> open, Func<ComputeOptions, ComputeOptions> configure)
+    public static TrainingRun? Begin(
+        ICollectives ranks,
+        Func<Opening> open,
+        Func<ComputeOptions, ComputeOptions> configure
+    )
     {
         if (ranks.Rank > 0)
         {
@@ -34,7 +38,9 @@ internal sealed partial class TrainingRun
         }
         finally
         {
-            ranks.Broadcast(opening is null ? [] : Encoding.UTF8.GetBytes(System.IO.Path.GetFullPath(opening.Folder.Path)));
+            ranks.Broadcast(
+                opening is null ? [] : Encoding.UTF8.GetBytes(System.IO.Path.GetFullPath(opening.Folder.Path))
+            );
         }
 
         (RunFolder folder, Config config, TrainingState? state, bool isNew) = opening;
@@ -50,7 +56,12 @@ internal sealed partial class TrainingRun
             if (state is null)
             {
                 // With every default spelt out, a later release's defaults cannot change this run.
-                ComputeOptions recorded = isNew ? run.compute with { Threads = config.Compute.Threads } : config.Compute;
+                ComputeOptions recorded = isNew
+                    ? run.compute with
+                    {
+                        Threads = config.Compute.Threads,
+                    }
+                    : config.Compute;
                 folder.WriteConfig(config.ToYaml(run.Trainer.Resolved, recorded, SampleCopies.Names));
             }
 
@@ -74,7 +85,13 @@ internal sealed partial class TrainingRun
     }
 
     /// <summary>A trainer in a saved state. A checksum shows that a file is whole, not that it makes sense.</summary>
-    public static Trainer Restore(string run, BridgeProblem problem, TrainingOptions training, ComputeOptions compute, TrainingState state)
+    public static Trainer Restore(
+        string run,
+        BridgeProblem problem,
+        TrainingOptions training,
+        ComputeOptions compute,
+        TrainingState state
+    )
     {
         // Whatever goes wrong in loading libtorch and finding the device is no fault of the checkpoint's.
         _ = new Paths.Backend(compute);
@@ -92,12 +109,18 @@ internal sealed partial class TrainingRun
                 run,
                 $"its checkpoint of iteration {state.Iteration} does not fit its config ({cause}). "
                     + "To use the one before, move that checkpoint out of the run.",
-                error);
+                error
+            );
         }
     }
 
     private static bool CanComeFromState(Exception error) =>
-        error is IndexOutOfRangeException or ArgumentException or ArithmeticException or InvalidOperationException or ExternalException
+        error
+            is IndexOutOfRangeException
+                or ArgumentException
+                or ArithmeticException
+                or InvalidOperationException
+                or ExternalException
         && !LibraryLoadException.IsBehind(error)
         && !MachineMemory.RanOut(error);
 
@@ -111,6 +134,12 @@ internal sealed partial class TrainingRun
         string text = Encoding.UTF8.GetString(ranks.Broadcast([]));
         byte[] checkpoint = ranks.Broadcast([]);
         Config config = Config.Parse(text, System.IO.Path.Join(path, RunFolder.ConfigName), []);
-        return new TrainingRun(null, path, config, checkpoint is [] ? null : Checkpoint.Decode(checkpoint).State, configure(config.Compute));
+        return new TrainingRun(
+            null,
+            path,
+            config,
+            checkpoint is [] ? null : Checkpoint.Decode(checkpoint).State,
+            configure(config.Compute)
+        );
     }
 }

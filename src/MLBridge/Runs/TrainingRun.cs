@@ -14,7 +14,9 @@ internal sealed partial class TrainingRun : IDisposable
     /// <summary>The least time between pictures. A short training has just one, at its end.</summary>
     private const double PictureSeconds = 5;
 
-    /// <summary>An iteration this long may be cut short by a signal, so the one before it is saved if that is cheap.</summary>
+    /// <summary>
+    /// An iteration this long may be cut short by a signal, so the one before it is saved if that is cheap.
+    /// </summary>
     private const double SlowIterationSeconds = 1;
 
     /// <summary>Saving takes 2% of the time at most.</summary>
@@ -78,7 +80,9 @@ internal sealed partial class TrainingRun : IDisposable
             if (stops)
             {
                 Save(dashboard);
-                throw new OperationCanceledException($"stopped and saved after iteration {Iteration}. Go on with: mlbridge resume {Path}");
+                throw new OperationCanceledException(
+                    $"stopped and saved after iteration {Iteration}. Go on with: mlbridge resume {Path}"
+                );
             }
 
             if (draws)
@@ -145,7 +149,10 @@ internal sealed partial class TrainingRun : IDisposable
         }
 
         Draw(dashboard);
-        double pause = Math.Max(ShareOfTimeTrained * before, TrainingPerDrawing * (clock.Elapsed.TotalSeconds - before));
+        double pause = Math.Max(
+            ShareOfTimeTrained * before,
+            TrainingPerDrawing * (clock.Elapsed.TotalSeconds - before)
+        );
         return before + Math.Max(PictureSeconds, pause);
     }
 
@@ -157,7 +164,10 @@ internal sealed partial class TrainingRun : IDisposable
         }
         catch (DivergenceException error) when (folder is not null)
         {
-            throw new RunFailedException($"{error.Message} {Path} keeps its last good checkpoint, of iteration {saved}.", error);
+            throw new RunFailedException(
+                $"{error.Message} {Path} keeps its last good checkpoint, of iteration {saved}.",
+                error
+            );
         }
     }
 
@@ -188,7 +198,10 @@ internal sealed partial class TrainingRun : IDisposable
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
             string kept = saved < 0 ? "" : $" The checkpoint of iteration {saved} is intact.";
-            throw new IOException($"{error.Message.TrimEnd('.')}.{kept} Make room or allow writing, then: mlbridge resume {Path}", error);
+            throw new IOException(
+                $"{error.Message.TrimEnd('.')}.{kept} Make room or allow writing, then: mlbridge resume {Path}",
+                error
+            );
         }
 
         double now = clock.Elapsed.TotalSeconds;

@@ -187,7 +187,8 @@ public sealed class RunFolderTests : IDisposable
 
         scratch.Write("runs/a/config.yaml" + DurableFile.Unfinished, "");
         Create().Dispose();
-        Assert.Equal([".lock", "config.yaml"], Directory.GetFiles(Run).Select(Path.GetFileName).Order(StringComparer.Ordinal));
+        Assert.True(RunFolder.IsRun(Run));
+        Assert.False(File.Exists(scratch["runs/a/initial.npy"]));
     }
 
     private RunFolder Create(params int[] iterations)

@@ -29,7 +29,9 @@ internal static class OutputFile
         else if (FileIdentity.HoldsData(target))
         {
             // A rename would replace even a file that its owner has made read-only.
-            Permitted(path, () => File.OpenHandle(target, FileMode.Open, FileAccess.Write, FileShare.ReadWrite).Dispose());
+            Permitted(path, () =>
+                File.OpenHandle(target, FileMode.Open, FileAccess.Write, FileShare.ReadWrite).Dispose()
+            );
         }
     }
 
@@ -75,7 +77,9 @@ internal static class OutputFile
         _ = stream.CanWrite ? stream.SafeFileHandle : null;
     }
 
-    /// <summary>Devices and pipes must not be replaced, and whoever made an empty file may be holding it open.</summary>
+    /// <summary>
+    /// Devices and pipes must not be replaced, and whoever made an empty file may be holding it open.
+    /// </summary>
     private static void Fill(string target, Action<Stream> write)
     {
         void Empty()

@@ -16,6 +16,7 @@ internal static class Totals
     public static Tensor Total(this Backend backend, int rows, int piece, long length, Func<int, int, Tensor> sum)
     {
         int pieces = (rows + piece - 1) / piece, slots = (int)Math.Min(pieces, Math.Clamp((1 << 22) / length, 2, 64));
+        MachineMemory.Require(sizeof(double) * (slots + 1.0) * length);
         Tensor totals = zeros([slots, length], float64);
         backend.Share(slots, slot =>
         {
