@@ -2,10 +2,12 @@
 // Off Linux, name your platform's libtorch instead: libtorch-cpu-win-x64 or libtorch-cpu-osx-arm64.
 #r "nuget: libtorch-cpu-linux-x64, 2.10.0"
 #r "nuget: TorchSharp, 0.107.0"
+#r "nuget: ExcelDataReader, 3.6.0"
 #r "nuget: MathNet.Numerics, 5.0.0"
 #r "nuget: Microsoft.Extensions.Logging.Abstractions, 10.0.12"
 #r "nuget: OnnxSharp, 0.3.2"
 #r "nuget: Sep, 0.18.0"
+#r "nuget: System.IO.Hashing, 10.0.12"
 #r "nuget: YamlDotNet, 18.1.0"
 #r "nuget: ScottPlot, 5.1.59"
 #r "../src/MLBridge/bin/Release/net10.0/MLBridge.dll"

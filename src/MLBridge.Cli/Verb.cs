@@ -45,7 +45,7 @@ internal abstract class Verb(string name, string description, string example) : 
     }
 
     protected Option<string?> AddTableOutput() =>
-        AddOption<string?>("--out", "FILE", "Write the table to a .csv or .npy file instead of standard output.");
+        AddOption<string?>("--out", "FILE", "Write the table to a .csv, .csv.gz, .npy, .npz or .xlsx file.");
 
     /// <summary>Adds the options that <see cref="Session.Compute"/> reads.</summary>
     protected ComputeFlags AddCompute(bool seed = true, bool arithmetic = true) => new(this, seed, arithmetic);

@@ -45,6 +45,7 @@ internal abstract class EstimatorVerb<T> : Verb
         }
 
         Config config = Config.Load(path, []);
+        config.LogSamples(session.Logger);
         try
         {
             Answer(session, config.Dynamics, config.Dimension, config.Horizon, Of(config, session.Compute(compute, config.Compute)), options);

@@ -27,6 +27,7 @@ internal sealed class ReferenceCommand : Verb
     {
         Config config = Config.Load(session.Get(path), []);
         BridgeProblem problem = config.Problem;
+        config.LogSamples(session.Logger);
         PointTable? points = session.Get(at) is { } file ? PointTable.Read(file, problem.Dynamics, problem.Dimension, problem.Horizon) : null;
         ExactSolution exact;
         try

@@ -47,7 +47,7 @@ internal sealed class SampleCommand : Verb
         double until = session.Get(time) ?? bridge.Problem.Horizon;
         bridge.StandardTime(until);
         double[] times = session.Get(frames) is { } asked ? [.. new UniformGrid(0, until, Guard.Between(asked, 2, 100_000, frames.Name)).Positions()[..^1], until] : [until];
-        double[,]? starts = session.Get(from) is { } file ? ReadStarts(file, bridge, columns, session.Get(run)) : null;
+        double[,]? starts = session.Get(from) is { } file ? ReadStarts(session, file, bridge, columns) : null;
         int paths = starts?.GetLength(0) ?? Guard.Between(session.Get(count) ?? DefaultCount, 1, int.MaxValue, count.Name), seed = session.Requested(compute).Seed;
 
         double numbers = (double)paths * times.Length * (columns.Length + (times.Length > 1 ? 2 : 0));
@@ -61,13 +61,28 @@ internal sealed class SampleCommand : Verb
     }
 
     /// <summary>Positions, or with inertia whole states if the table has momenta.</summary>
-    private static double[,] ReadStarts(string file, Bridge bridge, string[] columns, string run)
+    private double[,] ReadStarts(Session session, string file, Bridge bridge, string[] columns)
     {
         Table table = Table.Read(file);
         int dimension = bridge.Problem.Dimension;
-        return columns.Length > dimension && (table.Has(columns[dimension]) || table.IsUnnamed(columns.Length))
-            ? table.Select(columns)
-            : table.Samples(dimension, SampleCopies.CoordinateNames(run));
+        if (columns.Length > dimension && (table.Has(columns[dimension]) || table.IsUnnamed(columns.Length)))
+        {
+            return table.Select(columns);
+        }
+
+        SampleSelection starts = SampleSelection.Of(table, new TableChoice(), dimension);
+        if (SampleCopies.CoordinateNames(session.Get(run)) is { } names && names.Length == dimension)
+        {
+            starts = ColumnMatching.FollowRun(starts, names);
+        }
+
+        double[,] points = starts.Points(dimension);
+        foreach (TableNote note in starts.Notes(from.Name))
+        {
+            note.Log(session.Logger);
+        }
+
+        return points;
     }
 
     private static double[,] ByPath(double[] times, double[][,] states)

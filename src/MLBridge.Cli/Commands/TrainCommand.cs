@@ -28,6 +28,7 @@ internal sealed class TrainCommand : TrainingVerb
     {
         Config loaded = Config.Load(session.Get(config), session.Get(settings) ?? []);
         BridgeProblem problem = loaded.Problem;
+        loaded.LogSamples(session.Logger);
         string yaml = loaded.ToYaml(loaded.Training, session.Requested(compute, loaded.Compute) with { Threads = loaded.Compute.Threads }, SampleCopies.Names);
         RunFolder Create(string path) => RunFolder.Create(path, yaml, problem, loaded);
         return new Opening(session.Get(output) is { } chosen ? Create(chosen) : CreateBeside(loaded.Path, Create), loaded, null, IsNew: true);

@@ -24,6 +24,12 @@ public sealed class End
     /// <summary>The samples, one a row; null for a Boltzmann end.</summary>
     internal double[,]? Points { get; }
 
+    /// <summary>Where the samples stand in the user's file; null if they came from code.</summary>
+    internal SampleOrigin? Origin { get; private init; }
+
+    /// <summary>What the user's file calls each coordinate; null if it has no names.</summary>
+    internal IReadOnlyList<string>? ColumnNames => Origin?.Columns;
+
     /// <summary>The weight of the divergence from this end in the objective; null if the end must be met.</summary>
     internal double? Penalty { get; }
 
@@ -78,7 +84,15 @@ public sealed class End
     /// Only the final end of an underdamped problem can be soft: overdamped motion can reach any end.
     /// </summary>
     /// <param name="weight">The weight of the divergence, above 0.</param>
-    public End Soft(double weight) => new(Potential, Points, Guard.Positive(weight, "final.penalty")) { Written = Written };
+    public End Soft(double weight) =>
+        new(Potential, Points, Guard.Positive(weight, "final.penalty")) { Written = Written, Origin = Origin };
+
+    /// <summary>These samples, with a record of where they were read.</summary>
+    internal End From(SampleOrigin origin) => new(Potential, Points, Penalty) { Origin = origin };
+
+    /// <summary>A sample, by its index from 0, as the user would find it: "row 17 of cells.csv".</summary>
+    internal string DescribeRow(int index) =>
+        Origin is null ? $"row {index + 1}" : $"row {Origin.Rows[index]} of {Origin.File}";
 
     /// <summary>Checks that the end suits a dimension. The key is <c>initial</c> or <c>final</c>.</summary>
     internal End Checked(int dimension, string key)

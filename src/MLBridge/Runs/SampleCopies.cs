@@ -27,6 +27,10 @@ internal static class SampleCopies
                 Npy.Write(bytes, points);
                 DurableFile.Write(Path.Join(run, name), bytes.ToArray());
                 list.Append(Hash(Path.Join(run, name))).Append("  ").Append(name).Append('\n');
+                if (end.Origin is { } origin)
+                {
+                    OriginFile.Write(Path.Join(run, name), origin);
+                }
             }
         }
 
@@ -78,7 +82,7 @@ internal static class SampleCopies
 
     public static void Delete(string run)
     {
-        foreach (string name in Names.Values.Append(ListName).Append(ColumnsName))
+        foreach (string name in Names.Values.Concat(Names.Values.Select(OriginFile.Beside)).Append(ListName).Append(ColumnsName))
         {
             File.Delete(Path.Join(run, name));
         }

@@ -10,13 +10,17 @@ internal sealed partial class Config
     /// <summary>The config with every number worked out, as YAML that loads back to identical values.</summary>
     /// <param name="training">The training options to write in place of the config's own.</param>
     /// <param name="compute">The compute options, likewise.</param>
-    /// <param name="sampleFiles">The path to write for each end's samples. An end left out keeps its full path.</param>
+    /// <param name="sampleFiles">
+    /// The path of a copy of each end's samples, which holds just the chosen rows and columns. An end left out keeps its
+    /// full path and its choice.
+    /// </param>
     public string ToYaml(TrainingOptions training, ComputeOptions compute, IReadOnlyDictionary<string, string> sampleFiles)
     {
         (string, object?)[]? EndEntries(string name, End? end) => end is null ? null :
         [
             ("potential", potentials.GetValueOrDefault(name)),
             ("samples", end.Points is null ? null : sampleFiles.GetValueOrDefault(name) ?? SampleFiles[name]),
+            .. end.Points is null || sampleFiles.ContainsKey(name) ? [] : ChoiceEntries(name),
             ("penalty", end.Penalty),
         ];
 
@@ -39,12 +43,19 @@ internal sealed partial class Config
         ]).Select(line => line + "\n"));
     }
 
+    private (string, object?)[] ChoiceEntries(string end) =>
+    [
+        ("columns", choices[end].Columns),
+        ("where", choices[end].Where.Select(condition => (condition.Column, (object?)condition.Values)).ToArray()),
+        (SampleFiles[end].EndsWith(".npz", StringComparison.OrdinalIgnoreCase) ? "array" : "sheet", choices[end].Part),
+    ];
+
     private static IEnumerable<string> Lines((string Key, object? Value)[] entries) => entries.SelectMany(entry => entry.Value switch
     {
         null => [],
         string or ValueType => [$"{Scalar(entry.Key)}: {Scalar(entry.Value)}"],
         (string, object?)[] section => Nested(entry.Key, Lines(section)),
-        IEnumerable list when list.Cast<object>().All(item => item is ValueType) => [$"{entry.Key}: [{string.Join(", ", list.Cast<object>().Select(Scalar))}]"],
+        IEnumerable list when list.Cast<object>().All(item => item is ValueType or string) => [$"{entry.Key}: [{string.Join(", ", list.Cast<object>().Select(Scalar))}]"],
         IEnumerable list => Nested(entry.Key, list.Cast<object>().SelectMany(item => Lines(Settings(item)).Select((line, i) => (i == 0 ? "- " : "  ") + line))),
         _ => Nested(entry.Key, Lines(Settings(entry.Value))),
     });

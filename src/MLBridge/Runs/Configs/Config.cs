@@ -24,8 +24,8 @@ internal sealed partial class Config
         Compute = values.Options<ComputeOptions>(top["compute"], "compute");
 
         int? dimension = top["dimension"] is { } given ? Guard.Between(values.Whole(given, "dimension"), 1, BridgeProblem.LargestDimension, "dimension") : null;
-        initial = ReadEnd(top, "initial", ConfigKeys.Initial, ref dimension);
-        final = ReadEnd(top, "final", ConfigKeys.Final, ref dimension);
+        Dictionary<string, End> ends = ReadEnds(top, ref dimension);
+        (initial, final) = (ends.GetValueOrDefault("initial"), ends.GetValueOrDefault("final"));
         Dimension = dimension ?? 1;
         initial?.Checked(Dimension, "initial");
         final?.Checked(Dimension, "final");
@@ -82,9 +82,6 @@ internal sealed partial class Config
     /// <summary>The full path of each end that is known by samples, under <c>initial</c> or <c>final</c>.</summary>
     public IReadOnlyDictionary<string, string> SampleFiles => sampleFiles;
 
-    /// <summary>What the first samples with a header call their columns. Pass it to <see cref="Table.Samples"/> for further points.</summary>
-    public IReadOnlyList<string>? CoordinateNames { get; private set; }
-
     /// <summary>Reads a config and its samples.</summary>
     /// <param name="path">A YAML or JSON file.</param>
     /// <param name="overrides">Assignments such as <c>training.phases.0.iterations=5</c>, applied in order.</param>
@@ -137,34 +134,6 @@ internal sealed partial class Config
         }
 
         return kind == "overdamped" ? new Overdamped(Number("beta"), Number("mobility")) : new Underdamped(Number("beta"), Number("mass"), Number("tau"));
-    }
-
-    private End? ReadEnd(Section top, string name, string[] keys, ref int? dimension)
-    {
-        if (top[name] is not { } node)
-        {
-            return null;
-        }
-
-        var section = new Section(node, name, keys);
-        End end;
-        if (section.Either("potential", "samples") == "potential")
-        {
-            string formula = potentials[name] = ValueReader.Text(section.Require("potential"), section.FullKey("potential"));
-            end = At(section, "potential", () => End.Boltzmann(formula, Constants));
-        }
-        else
-        {
-            (string file, int? known) = (sampleFiles[name] = FilePath(section, "samples"), dimension);
-            Table table = At(section, "samples", () => Table.Read(file));
-            end = At(section, "samples", () => End.Samples(table.Samples(known, CoordinateNames)));
-            int width = end.Points!.GetLength(1);
-            CoordinateNames ??= table.CoordinateNames(width);
-            dimension = width <= BridgeProblem.LargestDimension ? width
-                : throw section.Require("samples").Error($"the samples have {width} columns, and the limit is {BridgeProblem.LargestDimension}. Give one sample a row, in fewer dimensions.");
-        }
-
-        return section["penalty"] is { } penalty ? end.Soft(values.Number(penalty, "final.penalty")) : end;
     }
 
     private string? ReadFormula(Section section, string key, bool momentum)

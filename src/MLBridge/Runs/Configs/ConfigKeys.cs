@@ -11,7 +11,10 @@ internal static class ConfigKeys
 
     public static readonly string[] Dynamics = ["kind", "beta", "mobility", "mass", "tau"];
 
-    public static readonly string[] Initial = ["potential", "samples"];
+    /// <summary>The keys that choose from a table.</summary>
+    public static readonly string[] Choice = ["columns", "where", "sheet", "array"];
+
+    public static readonly string[] Initial = ["potential", "samples", .. Choice];
 
     public static readonly string[] Final = [.. Initial, "penalty"];
 

@@ -27,7 +27,11 @@ internal static class ConfigSchema
         ["initial"] = "The distribution at time 0.",
         ["final"] = "The distribution wanted at the horizon.",
         ["potential"] = "The energy U, as a formula in q; for a protocol, in t and q.",
-        ["samples"] = "A .csv or .npy file with one position a row, relative to the config.",
+        ["samples"] = "A table with one position a row, relative to the config: text, .npy, .npz, .xlsx or .gz.",
+        ["columns"] = "The columns that are coordinates, in order: names, numbers from 1, or ranges such as PC1..PC30.",
+        ["where"] = "Takes the rows that have this value, or one of these values, in each column named.",
+        ["sheet"] = "The sheet to read, if the workbook has several.",
+        ["array"] = "The array to read, if the .npz file has several.",
         ["penalty"] = "Makes the end soft: the weight of the divergence from it, beside the cost.",
         ["constants"] = "Names for formulas and numbers to use. Each may use those above it.",
         ["protocol"] = "A given potential, for the density and value commands.",
@@ -56,7 +60,14 @@ internal static class ConfigSchema
         "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
         "kind" => new JsonObject { ["enum"] = Words("overdamped", "underdamped") },
         "dimension" => Setting(typeof(int), new RangeAttribute(1, BridgeProblem.LargestDimension), null),
-        "samples" or "table" => Setting(typeof(string), null, null),
+        "columns" => OneOrMore("string", "integer"),
+        "where" => new JsonObject
+        {
+            ["type"] = "object",
+            ["additionalProperties"] = OneOrMore("string", "number", "boolean"),
+        },
+        "sheet" => new JsonObject { ["type"] = Words("string", "number") },
+        "samples" or "table" or "array" => Setting(typeof(string), null, null),
         "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double), null, null),
         "constants" => new JsonObject { ["type"] = "object", ["additionalProperties"] = Setting(typeof(double), null, null) },
         "training" => Setting(typeof(TrainingOptions), null, null),
@@ -115,6 +126,13 @@ internal static class ConfigSchema
         section["oneOf"] = new JsonArray([.. choices.Select(keys => new JsonObject { ["required"] = Words(keys) })]);
         return section;
     }
+
+    private static JsonObject OneOrMore(params string[] types) => new()
+    {
+        ["type"] = Words([.. types, "array"]),
+        ["minItems"] = 1,
+        ["items"] = new JsonObject { ["type"] = Words(types) },
+    };
 
     private static JsonArray Words(params string[] words) => [.. words.Select(word => JsonValue.Create(word))];
 }

@@ -53,6 +53,11 @@ internal static class Overrides
             entries.RemoveAll(entry => ConfigNode.Plain(entry.Key) is var other && other != plain && Alternatives.Contains(other));
         }
 
+        if (!exactKeys && !value.IsEmpty && plain == "POTENTIAL")
+        {
+            entries.RemoveAll(entry => ConfigKeys.Choice.Any(key => ConfigNode.Plain(key) == ConfigNode.Plain(entry.Key)));
+        }
+
         int at = entries.FindIndex(entry => exactKeys ? entry.Key == step : ConfigNode.Plain(entry.Key) == plain);
         if (at < 0 && exactKeys)
         {

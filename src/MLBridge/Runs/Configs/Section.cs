@@ -31,6 +31,9 @@ internal sealed class Section
         }
     }
 
+    /// <summary>Its full key.</summary>
+    public string Name => name;
+
     private string Title => name == "" ? "the config" : $"'{name}'";
 
     public ConfigNode? this[string key] => values.GetValueOrDefault(key) is { IsEmpty: false } value ? value : null;

@@ -35,7 +35,7 @@ internal sealed class Exporter(Trainer trainer, Func<double[], double[,], double
     {
         ".ONNX" => ExportFormat.Onnx,
         ".SAFETENSORS" => ExportFormat.Safetensors,
-        ".CSV" or ".NPY" => ExportFormat.Csv,
+        ".CSV" or ".NPY" or ".NPZ" or ".XLSX" or ".GZ" => ExportFormat.Csv,
         _ => null,
     };
 
@@ -79,6 +79,11 @@ internal sealed class Exporter(Trainer trainer, Func<double[], double[,], double
         double[,] extremes = Units.ToUser(stack([states.amin([0, 1]), states.amax([0, 1])]).ToRows());
         return [.. Enumerable.Range(0, Units.Dimension).Select(axis =>
         {
+            if ((Low is null || High is null) && !double.IsFinite(extremes[1, axis] - extremes[0, axis]))
+            {
+                throw new InputException("the paths do not stay finite, so they give no range. Give --low and --high.");
+            }
+
             double span = extremes[1, axis] - extremes[0, axis], round = Math.Pow(10, Math.Floor(Math.Log10(span / 4)));
             double low = Low ?? Math.Floor((extremes[0, axis] - (Margin * span)) / round) * round;
             double high = High ?? Math.Ceiling((extremes[1, axis] + (Margin * span)) / round) * round;

@@ -115,7 +115,9 @@ internal sealed class OnnxExport
 
     private string Constant(TensorProto tensor)
     {
+        string name = $"constant_{graph.Initializer.Count + 1}";
+        ExportGuard.RequireNumbers(name, [.. tensor.DoubleData, .. tensor.FloatData], tensor.Dims[^1]);
         graph.Initializer.Add(tensor);
-        return tensor.Name = $"constant_{graph.Initializer.Count}";
+        return tensor.Name = name;
     }
 }

@@ -1,5 +1,6 @@
 using System.Text;
 using System.Text.Json.Nodes;
+using MLBridge.Platform;
 using TorchSharp;
 using static TorchSharp.torch;
 
@@ -19,6 +20,11 @@ internal static class SafetensorsExport
         // Wider types come first, so that every tensor is aligned.
         foreach ((string name, Tensor tensor) in tensors.OrderByDescending(entry => entry.Value.ElementSize).ThenBy(entry => entry.Key, StringComparer.Ordinal))
         {
+            if (tensor.is_floating_point() && tensor.numel() > 0)
+            {
+                ExportGuard.RequireNumbers(name, tensor.ToDoubles(), tensor.shape.LastOrDefault(1));
+            }
+
             long start = data.Length;
             data.Write(tensor.numel() == 0 ? [] : tensor.detach().cpu().contiguous().bytes);
             header[name] = new JsonObject

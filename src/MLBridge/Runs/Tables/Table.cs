@@ -2,9 +2,9 @@ using System.Globalization;
 
 namespace MLBridge.Runs;
 
-/// <summary>A table of numbers from a user's text or .npy file. Points, protocols and samples are all read through it.</summary>
+/// <summary>The cells of a user's table, whatever its format. Points, protocols and samples are all read through it.</summary>
 /// <param name="path">The file, as messages name it.</param>
-/// <param name="values">The cells, row after row.</param>
+/// <param name="values">The cells, row after row, with NaN for what is not a number.</param>
 /// <param name="rows">The number of rows.</param>
 /// <param name="columns">What each column's cells looked like.</param>
 internal sealed partial class Table(string path, double[] values, int rows, Column[] columns)
@@ -13,70 +13,161 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
 
     public int Rows => rows;
 
-    /// <summary>The line of each row, in a text file.</summary>
+    public int Width => columns.Length;
+
+    public IReadOnlyList<Column> Columns => columns;
+
+    /// <summary>The line of each row in a text file, or its row in a sheet.</summary>
     public int[]? Lines { private get; init; }
 
-    public Heading[] Headings { private get; init; } = [];
+    /// <summary>The lines above the data, as they were written.</summary>
+    public Heading[] RawHeadings { get; init; } = [];
 
-    public char Separator { private get; init; }
+    /// <summary>The lines above the data, nearest first, fitted to the columns where they can be.</summary>
+    public Heading[] Headings => field ??= [.. RawHeadings.Reverse().Select(line => Header.Fit(line, this))];
 
-    /// <summary>Reads a file, whose kind is told by its content.</summary>
+    public Header? Header => field ??= Header.Choose(this);
+
+    public char Separator { get; init; }
+
+    /// <summary>Gives the cells of a column as they were written, if the format has text.</summary>
+    public Func<int, IEnumerable<string>>? TextSource { private get; init; }
+
+    /// <summary>What the reader has to say of lines that it took or passed over.</summary>
+    public IReadOnlyList<TableNote> Notes { get; init; } = [];
+
+    /// <summary>Reads a file, whose format is told by its content.</summary>
+    /// <param name="path">The file.</param>
+    /// <param name="part">The sheet of a workbook or the array of an archive, if it has several.</param>
     /// <exception cref="InputException">It is missing, too large, or holds no table.</exception>
-    public static Table Read(string path) => Parse(InputFile.Read(path, InputLimits.TableBytes), path);
+    public static Table Read(string path, string? part = null) => Parse(InputFile.Read(path, InputLimits.TableBytes), path, part);
 
-    public static Table Parse(ReadOnlySpan<byte> bytes, string path) =>
-        bytes.StartsWith(Npy.Magic) ? Npy.Parse(bytes, path) : TextTable.Parse(InputFile.Decode(bytes, path), path);
+    /// <summary>Reads bytes as if they were the file at a path.</summary>
+    public static Table Parse(ArraySegment<byte> bytes, string path, string? part = null)
+    {
+        if (bytes.AsSpan().StartsWith(Gzip.Magic))
+        {
+            bytes = Gzip.Unpack(bytes, path, InputLimits.TableBytes);
+        }
 
-    public static double[] Allocate(string path, long rows, long width)
+        if (bytes.AsSpan().StartsWith(Archive.Magic))
+        {
+            using var archive = new Archive(bytes, path, InputLimits.TableBytes);
+            return Workbook.IsIn(archive) ? Workbook.Parse(archive, part) : Npz.Parse(archive, part);
+        }
+
+        if (part is not null)
+        {
+            throw UserText.Error(path, "it holds one table, and no sheets or named arrays. Remove 'sheet' or 'array'.");
+        }
+
+        return bytes.AsSpan().StartsWith(Npy.Magic) ? Npy.Parse(bytes, path) : TextTable.Parse(InputFile.Decode(bytes, path), path);
+    }
+
+    public static void RequireSize(string path, long rows, long width)
     {
         if (width > InputLimits.TableColumns || rows * width > InputLimits.TableCells)
         {
-            throw UserText.Error(path, $"it has more than {InputLimits.TableColumns} columns or {InputLimits.TableCells} cells. Give one point a row, and fewer of them.");
+            throw UserText.Error(
+                path,
+                $"it has more than {InputLimits.TableColumns} columns or {InputLimits.TableCells} cells. "
+                    + "Give one point a row, and fewer of them.");
         }
+    }
+
+    public static double[] Allocate(string path, long rows, long width)
+    {
+        RequireSize(path, rows, width);
 
         // The chosen columns are copied once more.
         InputLimits.RequireMemory(path, 2 * sizeof(double) * rows * width);
         return new double[rows * width];
     }
 
-    public static bool CountsFromZero(string[] cells) => cells.Index().All(cell => cell.Item == cell.Index.ToString(CultureInfo.InvariantCulture));
-
     /// <summary>Where a row stands, counted from 0, to begin a message with: <c>points.csv:12</c>.</summary>
     public string Place(int row) => Lines is null ? $"{path}: row {row + 1}" : $"{path}:{Lines[row]}";
 
-    private double At(int row, int column) => values[(row * columns.Length) + column];
+    /// <summary>The number by which an editor or a spreadsheet shows a row. An array's rows count from 1.</summary>
+    public int RowNumber(int row) => Lines?[row] ?? row + 1;
 
-    /// <summary>Copies columns out, once they are known to hold finite numbers that have one reading.</summary>
-    private double[,] Take(int[] chosen, string[]? names, int firstRow = 0)
+    public double At(int row, int column) => values[(row * Width) + column];
+
+    public IEnumerable<double> Numbers(int column) => Enumerable.Range(0, rows).Select(row => At(row, column));
+
+    public IEnumerable<string> Texts(int column) => TextSource?.Invoke(column) ?? Numbers(column).Select(NumberText.Format);
+
+    /// <summary>Whether a column of a text table holds 0, 1, 2, … or 1, 2, 3, ….</summary>
+    public bool CountsRows(int column) =>
+        columns[column].IsWhole && At(0, column) is 0 or 1 && Numbers(column).Index().All(cell => cell.Item == At(0, column) + cell.Index);
+
+    public bool HoldsDistinctIntegers(int column)
     {
-        string Name(int column) => names?.ElementAtOrDefault(column) is { Length: > 0 } name ? UserText.Quote(name) : $"{column + 1}";
-        if (chosen.Where(i => columns[i].Fault is not null).OrderBy(i => columns[i].Fault!.Row).ToArray() is [var faulty, ..])
+        var seen = new HashSet<double>();
+        return columns[column].IsWhole && Numbers(column).All(value => value >= 0 && seen.Add(value));
+    }
+
+    /// <summary>Whether the first row is 0,1,2 above decimals, which is how pandas heads unnamed columns.</summary>
+    public bool FirstRowMayBeNumbering()
+    {
+        // Data hardly ever begin with a longer run of 0, 1, 2, …, even if they are counts.
+        const int LongestChanceRun = 3;
+        bool counts = columns.Index().All(column => At(0, column.Index) == column.Index && column.Item.Forms.HasFlag(NumberForm.Whole));
+        int decimalColumns = columns.Count(column => !column.LaterForms.HasFlag(NumberForm.Whole));
+        bool standsOut = Width > LongestChanceRun || decimalColumns == Width || (decimalColumns > 0 && rows > End.FewestSamples);
+        return rows > 1 && counts && standsOut;
+    }
+
+    public InputException DoubtfulFirstRow(string[] names) =>
+        UserText.Error(
+            Place(0),
+            "this row could be data, or the column numbers that pandas writes. "
+                + $"Start the file with the header {NameText.List(names)}.");
+
+    /// <summary>Copies cells out, which must be finite numbers that have one reading.</summary>
+    /// <param name="chosen">The columns.</param>
+    /// <param name="names">The names of all columns, for messages.</param>
+    /// <param name="chosenRows">The rows, or null for all.</param>
+    /// <param name="remedy">What to do about a cell that is not a number.</param>
+    public double[,] Take(int[] chosen, string[]? names, int[]? chosenRows = null, string remedy = "Give a finite number, or remove the row.")
+    {
+        var taken = new double[chosenRows?.Length ?? rows, chosen.Length];
+        for (int i = 0; i < taken.GetLength(0); i++)
         {
-            Cell cell = columns[faulty].Fault!;
-            throw UserText.Error(Place(cell.Row), $"column {Name(faulty)} is {(cell.Text == "" ? "empty" : UserText.Quote(cell.Text))}. Give a finite number, or remove the row.");
+            int row = chosenRows?[i] ?? i;
+            for (int j = 0; j < chosen.Length; j++)
+            {
+                taken[i, j] = At(row, chosen[j]);
+                if (!double.IsFinite(taken[i, j]))
+                {
+                    string text = Texts(chosen[j]).ElementAt(row);
+                    string shown = text == "" ? "empty" : UserText.Quote(text);
+                    throw UserText.Error(Place(row), $"column {Title(names, chosen[j])} is {shown}. {remedy}");
+                }
+            }
         }
 
+        RequireOneReading(chosen, names);
+        return taken;
+    }
+
+    private static string Title(string[]? names, int column) =>
+        names?.ElementAtOrDefault(column) is { Length: > 0 } name ? UserText.Quote(name) : (column + 1).ToString(CultureInfo.InvariantCulture);
+
+    private void RequireOneReading(int[] chosen, string[]? names)
+    {
         NumberForm forms = chosen.Aggregate(NumberForm.None, (all, i) => all | columns[i].Forms);
         bool decimalCommas = !forms.HasFlag(NumberForm.Point) && (forms.HasFlag(NumberForm.Comma) || Separator == ';');
+        bool anyCommas = (forms & (NumberForm.Comma | NumberForm.DoubtfulComma)) != NumberForm.None;
         foreach (int i in chosen)
         {
-            Cell? doubtful = (decimalCommas ? null : columns[i].DoubtfulComma)
-                ?? (decimalCommas && (forms & (NumberForm.Comma | NumberForm.DoubtfulComma)) != 0 ? columns[i].DoubtfulPoint : null);
+            Cell? doubtful = decimalCommas ? (anyCommas ? columns[i].DoubtfulPoint : null) : columns[i].DoubtfulComma;
             if (doubtful is not null)
             {
-                throw UserText.Error(Place(doubtful.Row), $"{UserText.Quote(doubtful.Text)} in column {Name(i)} could have a decimal mark or a thousands separator. Write numbers with a decimal point and no grouping.");
+                throw UserText.Error(
+                    Place(doubtful.Row),
+                    $"{UserText.Quote(doubtful.Text)} in column {Title(names, i)} could have a decimal mark or a "
+                        + "thousands separator. Write numbers with a decimal point and no grouping.");
             }
         }
-
-        var taken = new double[rows - firstRow, chosen.Length];
-        for (int row = firstRow; row < rows; row++)
-        {
-            for (int i = 0; i < chosen.Length; i++)
-            {
-                taken[row - firstRow, i] = At(row, chosen[i]);
-            }
-        }
-
-        return taken;
     }
 }

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.IO.Compression;
 using System.Text;
 
 namespace MLBridge.Runs;
@@ -6,22 +7,77 @@ namespace MLBridge.Runs;
 /// <summary>Writes tables of numbers, with the digits that read back exactly.</summary>
 internal static class TableWriter
 {
-    /// <summary>Writes a 2-d .npy if the path ends so, else CSV. With no path, the CSV goes to standard output.</summary>
+    /// <summary>How many of a row's first cells a message shows, which say what point the row belongs to.</summary>
+    private const int CellsShown = 4;
+
+    /// <summary>Extensions that promise a format which is not written here.</summary>
+    private static readonly string[] OtherFormats =
+        ".XLS .XLSM .ODS .ZIP .BZ2 .XZ .ZST .H5 .HDF5 .H5AD .MAT .PARQUET .FEATHER .PKL .PT .RDS".Split(' ');
+
+    /// <summary>
+    /// Writes .npy, .npz or .xlsx if the path ends so, and else CSV; packed, if .gz follows. With no path, the CSV goes
+    /// to standard output.
+    /// </summary>
+    /// <exception cref="InputException">A value is NaN, or the extension is another format's. Nothing is written.</exception>
     public static void Write(string? path, TextWriter stdout, string[] columns, double[,] rows)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(columns.Length, rows.GetLength(1));
+        RequireNumbers(columns, rows);
         if (path is null or "-")
         {
             WriteCsv(stdout, columns, rows);
+            return;
         }
-        else if (path.EndsWith(".npy", StringComparison.OrdinalIgnoreCase))
+
+        bool packed = path.EndsWith(".gz", StringComparison.OrdinalIgnoreCase);
+        string extension = Path.GetExtension(packed ? Path.GetFileNameWithoutExtension(path) : path).ToUpperInvariant();
+        if (OtherFormats.Contains(extension))
         {
-            OutputFile.Write(path, stream => Npy.Write(stream, rows));
+            throw UserText.Error(path, "tables are not written in this format. End the name in .csv, .csv.gz, .npy, .npz or .xlsx.");
         }
-        else
+
+        if (extension == ".XLSX")
         {
-            OutputFile.Write(path, stream => WriteCsv(new StreamWriter(stream), columns, rows));
+            WorkbookWriter.RequireFits(path, rows);
         }
+
+        Action<Stream> write = extension switch
+        {
+            ".NPY" => stream => Npy.Write(stream, rows),
+            ".NPZ" => stream => Npz.Write(stream, rows),
+            ".XLSX" => stream => WorkbookWriter.Write(stream, columns, rows),
+            _ => stream => WriteCsv(new StreamWriter(stream), columns, rows),
+        };
+        OutputFile.Write(path, packed ? stream => Pack(stream, write) : write);
+    }
+
+    private static void Pack(Stream stream, Action<Stream> write)
+    {
+        using var packer = new BufferedStream(new GZipStream(stream, CompressionLevel.Optimal, leaveOpen: true));
+        write(packer);
+    }
+
+    private static void RequireNumbers(string[] columns, double[,] rows)
+    {
+        for (int row = 0; row < rows.GetLength(0); row++)
+        {
+            for (int column = 0; column < columns.Length; column++)
+            {
+                if (double.IsNaN(rows[row, column]))
+                {
+                    throw NotANumber(columns, rows, row, column);
+                }
+            }
+        }
+    }
+
+    private static InputException NotANumber(string[] columns, double[,] rows, int row, int column)
+    {
+        string[] before = [.. columns.Take(Math.Min(column, CellsShown)).Select((name, i) => $"{name} = {NumberText.Format(rows[row, i])}")];
+        string place = before.Length == 0 ? "" : $" ({UserText.Printable(string.Join(", ", before))})";
+        return new InputException(
+            $"the result in row {row + 1}{place}, column {UserText.Quote(columns[column])}, is not a number, so nothing "
+                + "was written. Check that the potentials are defined there, and that the point is not far beyond the ends.");
     }
 
     private static void WriteCsv(TextWriter writer, string[] columns, double[,] rows)

@@ -8,6 +8,7 @@ namespace MLBridge.Runs;
 internal static partial class InputFile
 {
     private const int WesternCodePage = 1252;
+    private const int TarMarkAt = 257;
 
     /// <summary>Reads a file or a pipe to its end.</summary>
     public static ArraySegment<byte> Read(string path, int mostBytes)
@@ -69,11 +70,19 @@ internal static partial class InputFile
 
     private static string? OtherFormat(ReadOnlySpan<byte> bytes) => bytes switch
     {
-        [(byte)'P', (byte)'K', 3, 4, ..] => "a zip archive, such as .xlsx, .npz or .pt. Save the table as .csv, or with numpy.save as .npy.",
-        [0xD0, 0xCF, 0x11, 0xE0, ..] => "an Excel or Word document. Save it as .csv or plain text.",
+        [(byte)'P', (byte)'K', 3, 4, ..] => "a zip archive, such as .xlsx or .docx. Save it as plain text.",
+        [0xD0, 0xCF, 0x11, 0xE0, ..] => "an old or locked Office document. Save it as .xlsx or plain text.",
         [0x1F, 0x8B, ..] => "compressed with gzip. Unpack it first.",
         [0x80, >= 2 and <= 5, ..] => "a Python pickle, which could run code when read. Save the numbers with numpy.save.",
         [0x89, (byte)'H', (byte)'D', (byte)'F', ..] => "an HDF5 file. Save the table as .csv or .npy.",
+        [0xFD, (byte)'7', (byte)'z', ..] or [0x28, 0xB5, 0x2F, 0xFD, ..] => "compressed with xz or zstd. Unpack it first.",
+        [(byte)'B', (byte)'Z', (byte)'h', _, (byte)'1', (byte)'A', ..] => "compressed with bzip2. Unpack it first.",
+        _ when bytes.Length > TarMarkAt && bytes[TarMarkAt..].StartsWith("ustar"u8) && bytes.Contains((byte)0) =>
+            "a tar archive. Unpack it first.",
+        _ when bytes.StartsWith("MATLAB "u8) && bytes.Contains((byte)0) => "a MAT-file. Save the table with writematrix.",
+        _ when bytes.StartsWith("X\n\0\0"u8) || bytes.StartsWith("RDX3\n"u8) => "R data. Save the table with write.csv.",
+        _ when bytes.StartsWith("PAR1"u8) && bytes.EndsWith("PAR1"u8) => "a Parquet file. Save the table as .csv.",
+        _ when bytes.StartsWith("%%MatrixMarket"u8) => "a Matrix Market file. Save a dense table, one point a row.",
         _ when bytes.StartsWith(@"{\rtf"u8) => "rich text. Save it as plain text.",
         _ when bytes.StartsWith("version https://git-lfs"u8) => "a Git LFS pointer, not the data. Run 'git lfs pull'.",
         _ => null,

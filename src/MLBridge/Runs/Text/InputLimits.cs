@@ -18,6 +18,18 @@ internal static class InputLimits
 
     public const int TableCells = 250_000_000;
 
+    /// <summary>Holds a packed file to the limit on a plain one.</summary>
+    public static void RequireUnpackedSize(string path, long bytes, int mostBytes)
+    {
+        if (bytes > mostBytes)
+        {
+            throw UserText.Error(
+                path,
+                $"unpacked, it is larger than the limit of {mostBytes / 1_000_000} MB. "
+                    + "Check that it is the right file, or shorten it.");
+        }
+    }
+
     /// <summary>Refuses work that would take more than half of the memory that the machine, or a cap on the process, allows.</summary>
     public static void RequireMemory(string path, long bytes)
     {

@@ -40,8 +40,8 @@ internal static partial class Npy
                 item.Reverse();
             }
 
-            double value = values[i] = decode(item);
-            columns[column].Note(row, double.IsFinite(value) ? "" : NumberText.Format(value), NumberForm.Unmarked, value);
+            values[i] = decode(item);
+            columns[column].Note(row, "", NumberForm.Unmarked);
         }
 
         return new Table(path, values, (int)rows, columns);

@@ -3,7 +3,8 @@ namespace MLBridge.Runs;
 /// <summary>Splits text into records and their cells, without copying it. Blank records are passed over.</summary>
 /// <param name="text">The text, with \n between lines.</param>
 /// <param name="separator">What stands between cells. A space means any run of white space, and \n a single column.</param>
-internal sealed class RecordReader(string text, char separator)
+/// <param name="labels">Says which lines that start with a comment mark are rows; none are if it is null.</param>
+internal sealed class RecordReader(string text, char separator, MarkedLabels? labels = null)
 {
     private const int LongestCopy = 500;
 
@@ -20,6 +21,9 @@ internal sealed class RecordReader(string text, char separator)
     /// <summary>The number of cells up to the last that is not empty. It stops counting just past the limit on columns.</summary>
     public int Count { get; private set; }
 
+    /// <summary>Whether the record is a row whose label starts with a comment mark.</summary>
+    public bool HasMarkedLabel { get; private set; }
+
     public bool EndsInSeparator => cells.Count > Count;
 
     /// <summary>A cell without its quotes and outer spaces; empty past the end of the record.</summary>
@@ -30,9 +34,15 @@ internal sealed class RecordReader(string text, char separator)
         for (Count = 0; Count == 0 && at < text.Length; at++, nextLine++)
         {
             Line = nextLine;
-            cells.Clear();
-            SkipCommentMark();
-            ReadCells();
+            SkipSpaces();
+            bool marked = AtCommentMark();
+            HasMarkedLabel = marked && TryReadLabelledRow();
+            if (!HasMarkedLabel)
+            {
+                IsComment = marked;
+                at += marked ? text.Length - at - text.AsSpan(at).TrimStart("#%/").Length : 0;
+                ReadCells();
+            }
         }
 
         return Count > 0;
@@ -43,19 +53,38 @@ internal sealed class RecordReader(string text, char separator)
 
     public string[] Cells() => [.. Enumerable.Range(0, Count).Select(index => Copy(this[index]))];
 
-    private void SkipCommentMark()
+    private bool AtCommentMark()
     {
-        SkipSpaces();
         ReadOnlySpan<char> rest = text.AsSpan(at);
 
         // A spreadsheet's #N/A is a missing value, and a lone # heads a column of row numbers.
-        IsComment = rest is ['#' or '%', ..] or ['/', '/', ..] && !TextLayout.StartsWithSpreadsheetError(rest)
+        return rest is ['#' or '%', ..] or ['/', '/', ..] && !TextLayout.StartsWithSpreadsheetError(rest)
             && !(rest is ['#', var second, ..] && second == separator && separator is not (' ' or '\n'));
-        at += IsComment ? rest.Length - rest.TrimStart("#%/").Length : 0;
+    }
+
+    private bool TryReadLabelledRow()
+    {
+        if (labels is null)
+        {
+            return false;
+        }
+
+        int start = at;
+        IsComment = false;
+        ReadCells();
+        if (labels.IsRow(Cells(), cells.Count))
+        {
+            return true;
+        }
+
+        (at, nextLine) = (start, Line);
+        return false;
     }
 
     private void ReadCells()
     {
+        cells.Clear();
+        Count = 0;
         while (true)
         {
             SkipSpaces();
@@ -78,7 +107,8 @@ internal sealed class RecordReader(string text, char separator)
     private Range ReadPlain()
     {
         ReadOnlySpan<char> rest = text.AsSpan(at);
-        bool remark = rest is ['#', ..] && separator == ' ' && !TextLayout.StartsWithSpreadsheetError(rest);
+        bool mayBeRemark = separator == ' ' && (IsComment || cells.Count > 0);
+        bool remark = mayBeRemark && rest is ['#', ..] && !TextLayout.StartsWithSpreadsheetError(rest);
         int length = remark ? rest.IndexOf('\n') : separator == ' ' ? rest.IndexOfAny(" \t\n\u00A0") : rest.IndexOfAny(separator, '\n');
         int start = at;
         at += length < 0 ? rest.Length : length;

@@ -1,0 +1,112 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+
+namespace MLBridge.Runs;
+
+/// <summary>A line above a table's numbers: its header, or a title, units or a comment.</summary>
+internal sealed record Heading(int Line, string[] Cells, bool IsComment);
+
+/// <summary>The line that names a table's columns.</summary>
+/// <param name="Names">One for each column; "" where a column has none.</param>
+/// <param name="Units">Likewise, from brackets in the names or from a line of units.</param>
+/// <param name="IsComment">Whether it is a comment, as numpy.savetxt writes a header.</param>
+/// <param name="MayBeProse">Whether it could as well be a remark that has one word for each column by chance.</param>
+internal sealed partial record Header(string[] Names, string[] Units, bool IsComment, bool MayBeProse)
+{
+    /// <summary>Whether the names are the 0, 1, 2, … that pandas gives to unnamed columns, after any index.</summary>
+    public bool IsNumbered => CountsFrom(0, Names) || (Names.Length > 1 && CountsFrom(0, Names[1..]));
+
+    public static bool CountsFrom(int first, IEnumerable<string> cells) =>
+        cells.Index().All(cell => cell.Item == (first + cell.Index).ToString(CultureInfo.InvariantCulture));
+
+    /// <summary>The line that most likely holds the names, if any has a cell for each column.</summary>
+    public static Header? Choose(Table table)
+    {
+        Heading[] fitting = [.. table.Headings.Where(line => line.Cells.Length == table.Width)];
+        Heading[] candidates = [.. fitting.Where(line => !(line.IsComment && HasNumbers(line)))];
+        bool CanName(Heading above, Heading line) => line.IsComment || !above.IsComment || !IsProse(above, table.Separator);
+        bool IsUnitLine(Heading line) => LooksLikeUnits(line) && candidates.Any(above => above.Line < line.Line && CanName(above, line));
+
+        // The order is stable, so a tie goes to the line nearest to the data.
+        Heading? chosen = candidates
+            .OrderBy(IsUnitLine)
+            .ThenBy(line => line.IsComment)
+            .ThenBy(line => HasNumbers(line) && line != candidates[0])
+            .ThenBy(HasRepeats)
+            .ThenByDescending(HasUsualNames)
+            .FirstOrDefault();
+        if (chosen is null)
+        {
+            return null;
+        }
+
+        Heading? unitLine = candidates.FirstOrDefault(line => line.Line > chosen.Line && LooksLikeUnits(line));
+        string[] units = [.. chosen.Cells.Select((name, i) => unitLine?.Cells[i].Trim('(', ')', '[', ']') ?? NameText.Unit(name))];
+        return new Header(chosen.Cells, units, chosen.IsComment, chosen.IsComment && IsProse(chosen, table.Separator));
+    }
+
+    /// <summary>A line with one cell for each column, if the way it was written explains the difference.</summary>
+    public static Heading Fit(Heading line, Table table)
+    {
+        string[] cells = Array.ConvertAll(line.Cells, NameText.Unwrapped);
+        if (table.Separator == ' ' && cells.Length > table.Width)
+        {
+            cells = Words(cells);
+        }
+
+        if (cells.Length == table.Width - 1 && HasRowNames(table, line.IsComment))
+        {
+            return line with { Cells = ["", .. cells] };
+        }
+
+        // numpy.savetxt writes its header as given, whatever separates the numbers.
+        if (cells.Length != table.Width && table.Width > 1 && Words(cells) is var words && words.Length == table.Width)
+        {
+            return line with { Cells = words, IsComment = true };
+        }
+
+        // A line of units or names may leave its last cells blank.
+        bool endsBlank = cells.Length < table.Width && !line.IsComment && table.Separator != ' ' && LooksLikeUnits(line)
+            && table.RawHeadings.Any(above => above.Line < line.Line && above.Cells.Length == table.Width);
+        return line with { Cells = endsBlank ? [.. cells, .. Enumerable.Repeat("", table.Width - cells.Length)] : cells };
+    }
+
+    /// <summary>R and printed data frames put no name above their row names, which are text or distinct integers.</summary>
+    private static bool HasRowNames(Table table, bool belowComment) =>
+        belowComment
+            ? table.CountsRows(0)
+            : table.Columns[0].Content == ColumnContent.Text || table.HoldsDistinctIntegers(0);
+
+    /// <summary>The words of a line, each with its unit in brackets, and without an opening such as "columns:".</summary>
+    private static string[] Words(string[] cells) =>
+        [.. Word().Matches(Opening().Replace(string.Join(' ', cells), "")).Select(word => word.Value)];
+
+    private static bool IsProse(Heading line, char separator) =>
+        !HasUsualNames(line) && (separator is ' ' or '\n' || line.Cells.Any(IsPhrase));
+
+    private static bool HasNumbers(Heading line) => line.Cells.Any(cell => NumberText.Parse(cell, out _) != NumberForm.None);
+
+    private static bool HasRepeats(Heading line) => line.Cells.Where(cell => cell != "").CountBy(cell => cell).Any(name => name.Value > 1);
+
+    private static bool HasUsualNames(Heading line) => line.Cells.Any(cell => !IsPhrase(cell) && NameText.Series(cell) is not null);
+
+    private static bool IsPhrase(string cell) => cell.Contains(' ') && NameText.Unit(cell) == "";
+
+    public static bool LooksLikeUnits(Heading line) =>
+        2 * line.Cells.Count(UnitSymbol().IsMatch) >= line.Cells.Count(cell => cell != "");
+
+    [GeneratedRegex(@"[^\s,;|]+(\s[(\[][^()\[\]]*[)\]])?")]
+    private static partial Regex Word();
+
+    [GeneratedRegex(@"^\p{L}+\s?:\s")]
+    private static partial Regex Opening();
+
+    [GeneratedRegex(
+        """
+        ^([(\[].*[)\]] | [-–%°Å] | °[CF] | a\.?u\.? | px | (?i:pixels?|microns?|deg(rees?)?|sec|min|units?) | h
+        | [fpnuµμmckMG]?(m|s|g|l|L|M|N|V|A|K|J|W|Hz|Pa|eV|rad|mol)(\^?-?[23²³])?([/·*]\S+)? | 1/\S+)$
+        """,
+        RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture
+    )]
+    private static partial Regex UnitSymbol();
+}

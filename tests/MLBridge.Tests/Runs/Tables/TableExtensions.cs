@@ -1,0 +1,10 @@
+using MLBridge.Runs;
+
+namespace MLBridge.Tests.Runs.Tables;
+
+internal static class TableExtensions
+{
+    /// <summary>The samples of a table on its own, with no rows or columns chosen.</summary>
+    public static double[,] Samples(this Table table, int? dimension) =>
+        SampleSelection.Of(table, new TableChoice(), dimension).Points(dimension);
+}
