@@ -20,7 +20,8 @@ internal static class ChoiceReader
     }
 
     /// <summary>A list, which may be written without brackets: <c>x, y</c>.</summary>
-    private static string[] Columns(ConfigNode node, string key) => node.Text?.Split(',', StringSplitOptions.TrimEntries) ?? Texts(node, key, "[x, y]");
+    private static string[] Columns(ConfigNode node, string key) =>
+        node.Text?.Split(',', StringSplitOptions.TrimEntries) ?? Texts(node, key, "[x, y]");
 
     private static List<RowCondition> Conditions(ConfigNode node, string key)
     {
@@ -31,14 +32,22 @@ internal static class ChoiceReader
 
         var conditions = new List<RowCondition>();
         var seen = new HashSet<string>();
-        foreach ((string column, ConfigNode value) in node.Entries.Where(entry => entry.Value is not { IsEmpty: true, IsOverride: true }))
+        foreach (
+            (string column, ConfigNode value) in node.Entries.Where(entry =>
+                entry.Value is not { IsEmpty: true, IsOverride: true }
+            )
+        )
         {
             if (!seen.Add(column))
             {
-                throw value.Error($"'{key}' has {UserText.Quote(column)} twice. To take several values, list them, as in [2, 3].");
+                throw value.Error(
+                    $"'{key}' has {UserText.Quote(column)} twice. To take several values, list them, as in [2, 3]."
+                );
             }
 
-            string[] accepted = value.Text is { } text ? [text] : Texts(value, $"{key}.{NameText.List([column])}", "2, or [2, 3]");
+            string[] accepted = value.Text is { } text
+                ? [text]
+                : Texts(value, $"{key}.{NameText.List([column])}", "2, or [2, 3]");
             conditions.Add(new RowCondition(column, accepted));
         }
 

@@ -29,11 +29,16 @@ internal sealed partial class Config
             }
         }
 
-        Dictionary<string, End> ends = ReadSamples(sections.FindAll(section => section.Either("potential", "samples") == "samples"), ref dimension);
+        Dictionary<string, End> ends = ReadSamples(
+            sections.FindAll(section => section.Either("potential", "samples") == "samples"),
+            ref dimension
+        );
         foreach (Section section in sections)
         {
             End end = ends.GetValueOrDefault(section.Name) ?? ReadBoltzmann(section);
-            ends[section.Name] = section["penalty"] is { } penalty ? end.Soft(values.Number(penalty, "final.penalty")) : end;
+            ends[section.Name] = section["penalty"] is { } penalty
+                ? end.Soft(values.Number(penalty, "final.penalty"))
+                : end;
         }
 
         return ends;
@@ -43,10 +48,17 @@ internal sealed partial class Config
     {
         if (ConfigKeys.Choice.FirstOrDefault(key => section[key] is not null) is { } stray)
         {
-            throw section.Require(stray).Error($"'{section.FullKey(stray)}' chooses from a table of samples, but this end is a potential. Remove it.");
+            throw section
+                .Require(stray)
+                .Error(
+                    $"'{section.FullKey(stray)}' chooses from a table of samples, but this end is a potential. Remove it."
+                );
         }
 
-        string formula = potentials[section.Name] = ValueReader.Text(section.Require("potential"), section.FullKey("potential"));
+        string formula = potentials[section.Name] = ValueReader.Text(
+            section.Require("potential"),
+            section.FullKey("potential")
+        );
         return At(section, "potential", () => End.Boltzmann(formula, Constants));
     }
 
@@ -69,7 +81,9 @@ internal sealed partial class Config
         }
 
         sampleNotes.AddRange(SampleWarnings.Of(selections));
-        CoordinateNames = selections.Select(selection => selection.CoordinateNames).FirstOrDefault(names => names?.All(NameText.IsPosition) == false);
+        CoordinateNames = selections
+            .Select(selection => selection.CoordinateNames)
+            .FirstOrDefault(names => names?.All(NameText.IsPosition) == false);
         return ends;
     }
 
@@ -101,14 +115,16 @@ internal sealed partial class Config
         {
             throw new InputException(
                 $"the samples have {selection.Columns.Length} columns, and the limit is {BridgeProblem.LargestDimension}. "
-                    + "Give one sample a row, and choose fewer with 'columns'.");
+                    + "Give one sample a row, and choose fewer with 'columns'."
+            );
         }
 
         if (selection.Choice.Where.Count > 0 && selection.Rows.Length < End.FewestSamples)
         {
             throw new InputException(
                 $"{selection.Rows.Length} of the {selection.Table.Rows} rows meet 'where', and an end needs at least "
-                    + $"{End.FewestSamples}. Choose more.");
+                    + $"{End.FewestSamples}. Choose more."
+            );
         }
 
         End end = End.Samples(selection.Points(dimension));

@@ -99,9 +99,10 @@ internal sealed partial class Column
     // A number with something attached: 0.5nm, $1.50, (0.1), tensor(0.5), 2 nm, 5%, 0.5±0.1, 0.5+0.1j, [0.5 1.5].
     [GeneratedRegex(
         """
-        ^([\w.]+\()?[^\p{L}\d\#]{0,3}
-        (\d*[.,]\d+([eE][-+]?\d+)?(\D{0,12}|\s*[-+±,\s][-+/\s]*\d+[.,]\d.*)|\d+(\s\p{L}{1,3}|\s?[%°€]))$
-        """,
+            ^([\w.]+\()?[^\p{L}\d\#]{0,3}
+            ((\d*|\d{1,3}([,.'\s]\d{3})+)[.,]\d+([eE][-+]?\d+)?(\D{0,12}|\s*[-+±,\s][-+/\s]*\d+[.,]\d.*)
+            |\d+(\s\p{L}{1,3}|\s?[%°€]|[nuµμmc]m|px))$
+            """,
         RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture
     )]
     private static partial Regex Quantity();

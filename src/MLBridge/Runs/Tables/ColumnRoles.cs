@@ -31,7 +31,12 @@ internal static partial class ColumnRoles
     /// <param name="expected">The number of coordinates, if known. No guess then leaves fewer.</param>
     public static ColumnRole[] Decide(Table table, string[]? names, IReadOnlyCollection<int> reserved, int? expected)
     {
-        ColumnRole[] roles = [.. Enumerable.Range(0, table.Width).Select(i => reserved.Contains(i) ? ColumnRole.Reserved : EvidentRole(table, names, i, expected))];
+        ColumnRole[] roles =
+        [
+            .. Enumerable
+                .Range(0, table.Width)
+                .Select(i => reserved.Contains(i) ? ColumnRole.Reserved : EvidentRole(table, names, i, expected)),
+        ];
         if (table.Rows < (expected is null ? End.FewestSamples : ShortestPattern))
         {
             return roles;
@@ -58,12 +63,14 @@ internal static partial class ColumnRoles
         return roles;
     }
 
-    public static int[] Coordinates(ColumnRole[] roles) => [.. Enumerable.Range(0, roles.Length).Where(i => roles[i] == ColumnRole.Coordinate)];
+    public static int[] Coordinates(ColumnRole[] roles) =>
+        [.. Enumerable.Range(0, roles.Length).Where(i => roles[i] == ColumnRole.Coordinate)];
 
     public static bool IsTimeName(string name) => TimeName().IsMatch(NameText.Plain(name));
 
     /// <summary>Whether each value is above the one before.</summary>
-    public static bool Rises(IEnumerable<double> values) => values.Zip(values.Skip(1)).All(pair => pair.First < pair.Second);
+    public static bool Rises(IEnumerable<double> values) =>
+        values.Zip(values.Skip(1)).All(pair => pair.First < pair.Second);
 
     private static ColumnRole EvidentRole(Table table, string[]? names, int column, int? expected)
     {
@@ -72,7 +79,8 @@ internal static partial class ColumnRoles
         return table.Columns[column].Content switch
         {
             ColumnContent.Text => ColumnRole.Text,
-            ColumnContent.Empty when expected is not null || string.IsNullOrEmpty(name) || !NeedsValues(name) => ColumnRole.Empty,
+            ColumnContent.Empty when expected is not null || string.IsNullOrEmpty(name) || !NeedsValues(name) =>
+                ColumnRole.Empty,
             _ when name is not null && IndexName().IsMatch(name) => ColumnRole.Index,
             _ when unnamedAtLeft && (column == 0 || table.Columns[column].IsWhole) => ColumnRole.Index,
             _ => ColumnRole.Coordinate,
@@ -84,16 +92,27 @@ internal static partial class ColumnRoles
 
     /// <summary>R's read.csv calls unnamed columns X, X.1, …. Beside a Y, an X is a coordinate.</summary>
     private static bool HoldsRowNamesFromR(Table table, string[]? names, int column) =>
-        names is not null && NameFromR().IsMatch(names[column]) && !names.Contains("Y")
-        && (names.Contains("x") ? table.HoldsDistinctIntegers(column) : table.Columns[column].IsWhole && Rises(table.Numbers(column)));
+        names is not null
+        && NameFromR().IsMatch(names[column])
+        && !names.Contains("Y")
+        && (
+            names.Contains("x")
+                ? table.HoldsDistinctIntegers(column)
+                : table.Columns[column].IsWhole && Rises(table.Numbers(column))
+        );
 
     // Besides the plain words, these are what pandas and readr call an index that was saved and read again.
-    [GeneratedRegex(@"^(#|index|id|Unnamed: [0-9]+(\.[0-9]+)*|level_[0-9]|\.\.\.[0-9]+|row[._ ]?names?)$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        @"^(#|index|id|Unnamed: [0-9]+(\.[0-9]+)*|level_[0-9]|\.\.\.[0-9]+|row[._ ]?names?)$",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
+    )]
     private static partial Regex IndexName();
 
     [GeneratedRegex(@"^X(\.[0-9]+)?$")]
     private static partial Regex NameFromR();
 
-    [GeneratedRegex(@"^((t|time|zeit|temps|tiempo|elapsed(time)?)(/?[mnuμ]?s|sec|min)?|timestamp|frame|(time)?step|date)$")]
+    [GeneratedRegex(
+        @"^((t|time|zeit|temps|tiempo|elapsed(time)?)(/?[mnuμ]?s|sec|min)?|timestamp|frame|(time)?step|date)$"
+    )]
     private static partial Regex TimeName();
 }

@@ -24,8 +24,10 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
     {
         Heading[] fitting = [.. table.Headings.Where(line => line.Cells.Length == table.Width)];
         Heading[] candidates = [.. fitting.Where(line => !(line.IsComment && HasNumbers(line)))];
-        bool CanName(Heading above, Heading line) => line.IsComment || !above.IsComment || !IsProse(above, table.Separator);
-        bool IsUnitLine(Heading line) => LooksLikeUnits(line) && candidates.Any(above => above.Line < line.Line && CanName(above, line));
+        bool CanName(Heading above, Heading line) =>
+            line.IsComment || !above.IsComment || !IsProse(above, table.Separator);
+        bool IsUnitLine(Heading line) =>
+            LooksLikeUnits(line) && candidates.Any(above => above.Line < line.Line && CanName(above, line));
 
         // The order is stable, so a tie goes to the line nearest to the data.
         Heading? chosen = candidates
@@ -41,7 +43,10 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
         }
 
         Heading? unitLine = candidates.FirstOrDefault(line => line.Line > chosen.Line && LooksLikeUnits(line));
-        string[] units = [.. chosen.Cells.Select((name, i) => unitLine?.Cells[i].Trim('(', ')', '[', ']') ?? NameText.Unit(name))];
+        string[] units =
+        [
+            .. chosen.Cells.Select((name, i) => unitLine?.Cells[i].Trim('(', ')', '[', ']') ?? NameText.Unit(name)),
+        ];
         return new Header(chosen.Cells, units, chosen.IsComment, chosen.IsComment && IsProse(chosen, table.Separator));
     }
 
@@ -54,7 +59,8 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
             cells = Words(cells);
         }
 
-        if (cells.Length == table.Width - 1 && HasRowNames(table, line.IsComment))
+        bool isTitle = cells is [var only] && IsPhrase(only);
+        if (cells.Length == table.Width - 1 && !isTitle && HasRowNames(table, line.IsComment))
         {
             return line with { Cells = ["", .. cells] };
         }
@@ -65,10 +71,25 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
             return line with { Cells = words, IsComment = true };
         }
 
-        // A line of units or names may leave its last cells blank.
-        bool endsBlank = cells.Length < table.Width && !line.IsComment && table.Separator != ' ' && LooksLikeUnits(line)
-            && table.RawHeadings.Any(above => above.Line < line.Line && above.Cells.Length == table.Width);
-        return line with { Cells = endsBlank ? [.. cells, .. Enumerable.Repeat("", table.Width - cells.Length)] : cells };
+        if (cells.Length < table.Width && !line.IsComment && !isTitle && EndsBlank(line, table))
+        {
+            cells = [.. cells, .. Enumerable.Repeat("", table.Width - cells.Length)];
+        }
+
+        return line with
+        {
+            Cells = cells,
+        };
+    }
+
+    /// <summary>Whether a short line holds names that leave out some last columns of notes, or units below names.</summary>
+    private static bool EndsBlank(Heading line, Table table)
+    {
+        bool namesAllNumbers = table
+            .Columns.Skip(line.Cells.Length)
+            .All(column => column.Content != ColumnContent.Numbers);
+        bool belowNames = table.RawHeadings.Any(above => above.Line < line.Line && above.Cells.Length == table.Width);
+        return belowNames ? table.Separator != ' ' && LooksLikeUnits(line) : namesAllNumbers && HasUsualNames(line);
     }
 
     /// <summary>R and printed data frames put no name above their row names, which are text or distinct integers.</summary>
@@ -84,11 +105,14 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
     private static bool IsProse(Heading line, char separator) =>
         !HasUsualNames(line) && (separator is ' ' or '\n' || line.Cells.Any(IsPhrase));
 
-    private static bool HasNumbers(Heading line) => line.Cells.Any(cell => NumberText.Parse(cell, out _) != NumberForm.None);
+    private static bool HasNumbers(Heading line) =>
+        line.Cells.Any(cell => NumberText.Parse(cell, out _) != NumberForm.None);
 
-    private static bool HasRepeats(Heading line) => line.Cells.Where(cell => cell != "").CountBy(cell => cell).Any(name => name.Value > 1);
+    private static bool HasRepeats(Heading line) =>
+        line.Cells.Where(cell => cell != "").CountBy(cell => cell).Any(name => name.Value > 1);
 
-    private static bool HasUsualNames(Heading line) => line.Cells.Any(cell => !IsPhrase(cell) && NameText.Series(cell) is not null);
+    private static bool HasUsualNames(Heading line) =>
+        line.Cells.Any(cell => !IsPhrase(cell) && NameText.Series(cell) is not null);
 
     private static bool IsPhrase(string cell) => cell.Contains(' ') && NameText.Unit(cell) == "";
 
@@ -98,14 +122,15 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
     [GeneratedRegex(@"[^\s,;|]+(\s[(\[][^()\[\]]*[)\]])?")]
     private static partial Regex Word();
 
-    [GeneratedRegex(@"^\p{L}+\s?:\s")]
+    // Besides a word and a colon, these are what PLUMED and LAMMPS put before the names.
+    [GeneratedRegex(@"^(!\s?FIELDS|ITEM: ATOMS|\p{L}+\s?:)\s")]
     private static partial Regex Opening();
 
     [GeneratedRegex(
         """
-        ^([(\[].*[)\]] | [-–%°Å] | °[CF] | a\.?u\.? | px | (?i:pixels?|microns?|deg(rees?)?|sec|min|units?) | h
-        | [fpnuµμmckMG]?(m|s|g|l|L|M|N|V|A|K|J|W|Hz|Pa|eV|rad|mol)(\^?-?[23²³])?([/·*]\S+)? | 1/\S+)$
-        """,
+            ^([(\[].*[)\]] | [-–%°Å] | °[CF] | a\.?u\.? | px | (?i:pixels?|microns?|deg(rees?)?|sec|min|units?) | h
+            | [fpnuµμmckMG]?(m|s|g|l|L|M|N|V|A|K|J|W|Hz|Pa|eV|rad|mol)(\^?-?[23²³])?([/·*]\S+)? | 1/\S+)$
+            """,
         RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture
     )]
     private static partial Regex UnitSymbol();

@@ -40,7 +40,10 @@ internal static partial class NameText
     public static string List(IEnumerable<string> names, string separator = ",")
     {
         string[] shown = [.. names.Select(name => UserText.Quote(name)[1..^1])];
-        return string.Join(separator, shown.Length > LongestList ? [.. shown[..(LongestList - 2)], "…", shown[^1]] : shown);
+        return string.Join(
+            separator,
+            shown.Length > LongestList ? [.. shown[..(LongestList - 2)], "…", shown[^1]] : shown
+        );
     }
 
     [GeneratedRegex(@"(?<=\w\s?)[(\[](?<unit>([^()\[\]0-9]|1/)[^()\[\]]{0,20})[)\]]$")]

@@ -7,7 +7,8 @@ internal sealed partial class Table
     private Header? StatedHeader => Header is { IsComment: false } ? Header : null;
 
     /// <summary>Whether the header has a column of this name.</summary>
-    public bool Has(string column) => Headings.Any(line => line.Cells.Select(NameText.Plain).Contains(NameText.Plain(column)));
+    public bool Has(string column) =>
+        Headings.Any(line => line.Cells.Select(NameText.Plain).Contains(NameText.Plain(column)));
 
     /// <summary>Whether the table has this many columns and no names for them, as a .npy file has none.</summary>
     public bool IsUnnamed(int width) => Width == width && StatedHeader is null;
@@ -18,7 +19,9 @@ internal sealed partial class Table
     {
         if (LineThatNames(names) is { } line)
         {
-            ILookup<string, int> places = line.Cells.Index().ToLookup(cell => NameText.Plain(cell.Item), cell => cell.Index);
+            ILookup<string, int> places = line
+                .Cells.Index()
+                .ToLookup(cell => NameText.Plain(cell.Item), cell => cell.Index);
             return Take([.. names.Select(name => Find(line, places, name, names))], line.Cells);
         }
 
@@ -28,7 +31,8 @@ internal sealed partial class Table
             throw UserText.Error(
                 path,
                 $"it has {chosen.Length} columns and no header, but {names.Length} are needed. "
-                    + $"Give the columns {NameText.List(names)}.");
+                    + $"Give the columns {NameText.List(names)}."
+            );
         }
 
         return StatedHeader is null && FirstRowMayBeNumbering() ? throw DoubtfulFirstRow(names) : Take(chosen, null);
@@ -43,7 +47,10 @@ internal sealed partial class Table
         // A remark may mention one of the names.
         int FewestFound(Heading line) => line.IsComment && line.Cells.Length != Width ? 2 : 1;
         Heading? best = Headings.Where(line => Found(line) >= FewestFound(line)).MaxBy(Found);
-        return best ?? (StatedHeader is { IsNumbered: false } header ? Headings.First(line => line.Cells == header.Names) : null);
+        return best
+            ?? (
+                StatedHeader is { IsNumbered: false } header ? Headings.First(line => line.Cells == header.Names) : null
+            );
     }
 
     private int Find(Heading header, ILookup<string, int> places, string name, string[] names)
@@ -55,7 +62,8 @@ internal sealed partial class Table
             throw UserText.Error(
                 place,
                 $"there is no column '{name}' among {NameText.List(header.Cells)}. "
-                    + $"Name the columns {NameText.List(names)}.");
+                    + $"Name the columns {NameText.List(names)}."
+            );
         }
 
         if (header.Cells.Length != Width)
@@ -63,7 +71,9 @@ internal sealed partial class Table
             throw MisfitHeader(header);
         }
 
-        return found is [var only] ? only : throw UserText.Error(place, $"the column '{name}' occurs more than once. Keep one.");
+        return found is [var only]
+            ? only
+            : throw UserText.Error(place, $"the column '{name}' occurs more than once. Keep one.");
     }
 
     /// <summary>The error for a line of names that has more or fewer cells than the rows.</summary>
@@ -71,5 +81,6 @@ internal sealed partial class Table
         UserText.Error(
             $"{path}:{header.Line}",
             $"the header has {header.Cells.Length} names, but the rows have {Width} values. "
-                + "Name every column, and keep the separator out of names and numbers.");
+                + "Name every column, and keep the separator out of names and numbers."
+        );
 }

@@ -9,6 +9,15 @@ namespace MLBridge.Runs;
 /// <param name="columns">What each column's cells looked like.</param>
 internal sealed partial class Table(string path, double[] values, int rows, Column[] columns)
 {
+    private readonly RowNumbering?[] numberings = new RowNumbering?[columns.Length];
+
+    private enum RowNumbering
+    {
+        None,
+        Distinct,
+        Consecutive,
+    }
+
     public string Path => path;
 
     public int Rows => rows;
@@ -40,7 +49,8 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
     /// <param name="path">The file.</param>
     /// <param name="part">The sheet of a workbook or the array of an archive, if it has several.</param>
     /// <exception cref="InputException">It is missing, too large, or holds no table.</exception>
-    public static Table Read(string path, string? part = null) => Parse(InputFile.Read(path, InputLimits.TableBytes), path, part);
+    public static Table Read(string path, string? part = null) =>
+        Parse(InputFile.Read(path, InputLimits.TableBytes), path, part);
 
     /// <summary>Reads bytes as if they were the file at a path.</summary>
     public static Table Parse(ArraySegment<byte> bytes, string path, string? part = null)
@@ -61,7 +71,9 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
             throw UserText.Error(path, "it holds one table, and no sheets or named arrays. Remove 'sheet' or 'array'.");
         }
 
-        return bytes.AsSpan().StartsWith(Npy.Magic) ? Npy.Parse(bytes, path) : TextTable.Parse(InputFile.Decode(bytes, path), path);
+        return bytes.AsSpan().StartsWith(Npy.Magic)
+            ? Npy.Parse(bytes, path)
+            : TextTable.Parse(InputFile.Decode(bytes, path), path);
     }
 
     public static void RequireSize(string path, long rows, long width)
@@ -71,7 +83,8 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
             throw UserText.Error(
                 path,
                 $"it has more than {InputLimits.TableColumns} columns or {InputLimits.TableCells} cells. "
-                    + "Give one point a row, and fewer of them.");
+                    + "Give one point a row, and fewer of them."
+            );
         }
     }
 
@@ -94,26 +107,25 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
 
     public IEnumerable<double> Numbers(int column) => Enumerable.Range(0, rows).Select(row => At(row, column));
 
-    public IEnumerable<string> Texts(int column) => TextSource?.Invoke(column) ?? Numbers(column).Select(NumberText.Format);
+    public IEnumerable<string> Texts(int column) =>
+        TextSource?.Invoke(column) ?? Numbers(column).Select(NumberText.Format);
 
     /// <summary>Whether a column of a text table holds 0, 1, 2, … or 1, 2, 3, ….</summary>
-    public bool CountsRows(int column) =>
-        columns[column].IsWhole && At(0, column) is 0 or 1 && Numbers(column).Index().All(cell => cell.Item == At(0, column) + cell.Index);
+    public bool CountsRows(int column) => Numbering(column) == RowNumbering.Consecutive;
 
-    public bool HoldsDistinctIntegers(int column)
-    {
-        var seen = new HashSet<double>();
-        return columns[column].IsWhole && Numbers(column).All(value => value >= 0 && seen.Add(value));
-    }
+    public bool HoldsDistinctIntegers(int column) => Numbering(column) != RowNumbering.None;
 
     /// <summary>Whether the first row is 0,1,2 above decimals, which is how pandas heads unnamed columns.</summary>
     public bool FirstRowMayBeNumbering()
     {
         // Data hardly ever begin with a longer run of 0, 1, 2, …, even if they are counts.
         const int LongestChanceRun = 3;
-        bool counts = columns.Index().All(column => At(0, column.Index) == column.Index && column.Item.Forms.HasFlag(NumberForm.Whole));
+        bool counts = columns
+            .Index()
+            .All(column => At(0, column.Index) == column.Index && column.Item.Forms.HasFlag(NumberForm.Whole));
         int decimalColumns = columns.Count(column => !column.LaterForms.HasFlag(NumberForm.Whole));
-        bool standsOut = Width > LongestChanceRun || decimalColumns == Width || (decimalColumns > 0 && rows > End.FewestSamples);
+        bool standsOut =
+            Width > LongestChanceRun || decimalColumns == Width || (decimalColumns > 0 && rows > End.FewestSamples);
         return rows > 1 && counts && standsOut;
     }
 
@@ -121,14 +133,20 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
         UserText.Error(
             Place(0),
             "this row could be data, or the column numbers that pandas writes. "
-                + $"Start the file with the header {NameText.List(names)}.");
+                + $"Start the file with the header {NameText.List(names)}."
+        );
 
     /// <summary>Copies cells out, which must be finite numbers that have one reading.</summary>
     /// <param name="chosen">The columns.</param>
     /// <param name="names">The names of all columns, for messages.</param>
     /// <param name="chosenRows">The rows, or null for all.</param>
     /// <param name="remedy">What to do about a cell that is not a number.</param>
-    public double[,] Take(int[] chosen, string[]? names, int[]? chosenRows = null, string remedy = "Give a finite number, or remove the row.")
+    public double[,] Take(
+        int[] chosen,
+        string[]? names,
+        int[]? chosenRows = null,
+        string remedy = "Give a finite number, or remove the row."
+    )
     {
         var taken = new double[chosenRows?.Length ?? rows, chosen.Length];
         for (int i = 0; i < taken.GetLength(0); i++)
@@ -151,7 +169,28 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
     }
 
     private static string Title(string[]? names, int column) =>
-        names?.ElementAtOrDefault(column) is { Length: > 0 } name ? UserText.Quote(name) : (column + 1).ToString(CultureInfo.InvariantCulture);
+        names?.ElementAtOrDefault(column) is { Length: > 0 } name
+            ? UserText.Quote(name)
+            : (column + 1).ToString(CultureInfo.InvariantCulture);
+
+    private RowNumbering Numbering(int column) => numberings[column] ??= FindNumbering(column);
+
+    private RowNumbering FindNumbering(int column)
+    {
+        if (!columns[column].IsWhole)
+        {
+            return RowNumbering.None;
+        }
+
+        double first = At(0, column);
+        if (first is 0 or 1 && Numbers(column).Index().All(cell => cell.Item == first + cell.Index))
+        {
+            return RowNumbering.Consecutive;
+        }
+
+        var seen = new HashSet<double>();
+        return Numbers(column).All(value => value >= 0 && seen.Add(value)) ? RowNumbering.Distinct : RowNumbering.None;
+    }
 
     private void RequireOneReading(int[] chosen, string[]? names)
     {
@@ -166,7 +205,8 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
                 throw UserText.Error(
                     Place(doubtful.Row),
                     $"{UserText.Quote(doubtful.Text)} in column {Title(names, i)} could have a decimal mark or a "
-                        + "thousands separator. Write numbers with a decimal point and no grouping.");
+                        + "thousands separator. Write numbers with a decimal point and no grouping."
+                );
             }
         }
     }

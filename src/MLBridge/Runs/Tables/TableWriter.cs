@@ -33,7 +33,10 @@ internal static class TableWriter
         string extension = Path.GetExtension(packed ? Path.GetFileNameWithoutExtension(path) : path).ToUpperInvariant();
         if (OtherFormats.Contains(extension))
         {
-            throw UserText.Error(path, "tables are not written in this format. End the name in .csv, .csv.gz, .npy, .npz or .xlsx.");
+            throw UserText.Error(
+                path,
+                "tables are not written in this format. End the name in .csv, .csv.gz, .npy, .npz or .xlsx."
+            );
         }
 
         if (extension == ".XLSX")
@@ -73,11 +76,17 @@ internal static class TableWriter
 
     private static InputException NotANumber(string[] columns, double[,] rows, int row, int column)
     {
-        string[] before = [.. columns.Take(Math.Min(column, CellsShown)).Select((name, i) => $"{name} = {NumberText.Format(rows[row, i])}")];
+        string[] before =
+        [
+            .. columns
+                .Take(Math.Min(column, CellsShown))
+                .Select((name, i) => $"{name} = {NumberText.Format(rows[row, i])}"),
+        ];
         string place = before.Length == 0 ? "" : $" ({UserText.Printable(string.Join(", ", before))})";
         return new InputException(
             $"the result in row {row + 1}{place}, column {UserText.Quote(columns[column])}, is not a number, so nothing "
-                + "was written. Check that the potentials are defined there, and that the point is not far beyond the ends.");
+                + "was written. Check that the potentials are defined there, and that the point is not far beyond the ends."
+        );
     }
 
     private static void WriteCsv(TextWriter writer, string[] columns, double[,] rows)
@@ -88,7 +97,8 @@ internal static class TableWriter
         int written = 0;
         foreach (double value in rows)
         {
-            text.Append(CultureInfo.InvariantCulture, $"{value:R}").Append(++written % columns.Length == 0 ? '\n' : ',');
+            text.Append(CultureInfo.InvariantCulture, $"{value:R}")
+                .Append(++written % columns.Length == 0 ? '\n' : ',');
             if (text.Length > Piece)
             {
                 writer.Write(text);

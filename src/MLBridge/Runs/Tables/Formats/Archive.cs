@@ -28,9 +28,14 @@ internal sealed class Archive : IDisposable
                 throw new InvalidDataException("A checksum differs.");
             }
         }
-        catch (Exception error) when (error is InvalidDataException or IOException or NotSupportedException or ArgumentException)
+        catch (Exception error)
+            when (error is InvalidDataException or IOException or NotSupportedException or ArgumentException)
         {
-            throw UserText.Error(path, "it is a zip archive that is damaged, cut short or locked by a password. Save it again.", error);
+            throw UserText.Error(
+                path,
+                "it is a zip archive that is damaged, cut short or locked by a password. Save it again.",
+                error
+            );
         }
     }
 

@@ -32,7 +32,9 @@ internal static class Gzip
             var bytes = new byte[Measure(marked, path, mostBytes)];
             using GZipStream stream = Open(marked);
             stream.ReadExactly(bytes);
-            return bytes.AsSpan().EndsWith(EndMark) ? new ArraySegment<byte>(bytes, 0, bytes.Length - EndMark.Length) : throw Damaged(path, null);
+            return bytes.AsSpan().EndsWith(EndMark)
+                ? new ArraySegment<byte>(bytes, 0, bytes.Length - EndMark.Length)
+                : throw Damaged(path, null);
         }
         catch (InvalidDataException error)
         {

@@ -32,7 +32,8 @@ internal sealed record MarkedLabels(int Width, string? PlainStem)
 
     private static bool IsNumber(string cell) => TextLayout.ParseCell(cell, out _) != NumberForm.None;
 
-    private static int UsualWidth(Heading[] rows) => rows.Reverse().CountBy(row => row.Cells.Length).MaxBy(group => group.Value).Key;
+    private static int UsualWidth(Heading[] rows) =>
+        rows.Reverse().CountBy(row => row.Cells.Length).MaxBy(group => group.Value).Key;
 
     private static string Stem(string label) => string.Concat(label.Where(letter => !char.IsAsciiDigit(letter)));
 }

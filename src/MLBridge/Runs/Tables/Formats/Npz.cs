@@ -12,10 +12,16 @@ internal static class Npz
     public static Table Parse(Archive archive, string? wanted)
     {
         string path = archive.Path;
-        ZipArchiveEntry[] arrays = [.. archive.Entries.Where(entry => entry.FullName.EndsWith(Extension, StringComparison.Ordinal))];
+        ZipArchiveEntry[] arrays =
+        [
+            .. archive.Entries.Where(entry => entry.FullName.EndsWith(Extension, StringComparison.Ordinal)),
+        ];
         if (arrays.Length == 0)
         {
-            throw UserText.Error(path, "it is a zip archive, but neither .xlsx nor .npz. Unpack it, or save the table as .csv or .npy.");
+            throw UserText.Error(
+                path,
+                "it is a zip archive, but neither .xlsx nor .npz. Unpack it, or save the table as .csv or .npy."
+            );
         }
 
         string[] names = Array.ConvertAll(arrays, entry => entry.FullName[..^Extension.Length]);
@@ -29,14 +35,18 @@ internal static class Npz
             int chosen = wanted is null ? 0 : Array.IndexOf(names, wanted);
             return chosen >= 0
                 ? Npy.Parse(Archive.Unpack(arrays[chosen]), path)
-                : throw UserText.Error(path, $"it has no array {UserText.Quote(wanted)}. Give one of {NameText.List(names, ", ")}.");
+                : throw UserText.Error(
+                    path,
+                    $"it has no array {UserText.Quote(wanted)}. Give one of {NameText.List(names, ", ")}."
+                );
         }
 
         return AsColumns(arrays, names, path)
             ?? throw UserText.Error(
                 path,
                 $"it holds the arrays {NameText.List(names, ", ")}. Name one with 'array' in the config, "
-                    + "or save it alone.");
+                    + "or save it alone."
+            );
     }
 
     /// <summary>Writes one 2-d array, under the name that numpy.savez would give it.</summary>

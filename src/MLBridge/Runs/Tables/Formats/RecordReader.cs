@@ -58,7 +58,8 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
         ReadOnlySpan<char> rest = text.AsSpan(at);
 
         // A spreadsheet's #N/A is a missing value, and a lone # heads a column of row numbers.
-        return rest is ['#' or '%', ..] or ['/', '/', ..] && !TextLayout.StartsWithSpreadsheetError(rest)
+        return rest is ['#' or '%', ..] or ['/', '/', ..]
+            && !TextLayout.StartsWithSpreadsheetError(rest)
             && !(rest is ['#', var second, ..] && second == separator && separator is not (' ' or '\n'));
     }
 
@@ -109,7 +110,10 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
         ReadOnlySpan<char> rest = text.AsSpan(at);
         bool mayBeRemark = separator == ' ' && (IsComment || cells.Count > 0);
         bool remark = mayBeRemark && rest is ['#', ..] && !TextLayout.StartsWithSpreadsheetError(rest);
-        int length = remark ? rest.IndexOf('\n') : separator == ' ' ? rest.IndexOfAny(" \t\n\u00A0") : rest.IndexOfAny(separator, '\n');
+        int length =
+            remark ? rest.IndexOf('\n')
+            : separator == ' ' ? rest.IndexOfAny(" \t\n\u00A0")
+            : rest.IndexOfAny(separator, '\n');
         int start = at;
         at += length < 0 ? rest.Length : length;
         return remark ? at..at : start..at;
@@ -123,7 +127,8 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
             return null;
         }
 
-        int open = at, close = text.IndexOf('"', at + 1);
+        int open = at,
+            close = text.IndexOf('"', at + 1);
         while (close >= 0 && close + 1 < text.Length && text[close + 1] == '"')
         {
             close = text.IndexOf('"', close + 2);
@@ -146,7 +151,12 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
 
     private void SkipSpaces()
     {
-        while (at < text.Length && char.IsWhiteSpace(text[at]) && text[at] != '\n' && (separator == ' ' || text[at] != separator))
+        while (
+            at < text.Length
+            && char.IsWhiteSpace(text[at])
+            && text[at] != '\n'
+            && (separator == ' ' || text[at] != separator)
+        )
         {
             at++;
         }

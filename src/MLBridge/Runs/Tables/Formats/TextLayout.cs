@@ -24,10 +24,15 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     public MarkedLabels? Labels { get; init; }
 
     /// <summary>The layout that fits best, or null if there are no numbers. In a tie the rarer separator wins.</summary>
-    public static TextLayout? Detect(string text, string separators) => separators.Where(separator => separator == '\n' || text.Contains(separator))
-        .Select(separator => Judge(text, separator)).Where(layout => layout is not null).MaxBy(layout => layout!.Fit);
+    public static TextLayout? Detect(string text, string separators) =>
+        separators
+            .Where(separator => separator == '\n' || text.Contains(separator))
+            .Select(separator => Judge(text, separator))
+            .Where(layout => layout is not null)
+            .MaxBy(layout => layout!.Fit);
 
-    public static bool StartsWithSpreadsheetError(ReadOnlySpan<char> text) => SpreadsheetError().IsMatch(text[..Math.Min(text.Length, 12)]);
+    public static bool StartsWithSpreadsheetError(ReadOnlySpan<char> text) =>
+        SpreadsheetError().IsMatch(text[..Math.Min(text.Length, 12)]);
 
     /// <summary>Reads a cell as a number, which may have a remark after it.</summary>
     public static NumberForm ParseCell(ReadOnlySpan<char> cell, out double value) =>
@@ -50,39 +55,65 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
 
         // Later rows win a tie, since titles come first.
         int Usual(Func<Row, int> measure) => numeric.Reverse().CountBy(measure).MaxBy(group => group.Value).Key;
-        int width = Usual(row => row.Text.Cells.Length), numbers = Usual(row => row.Numbers);
+        int width = Usual(row => row.Text.Cells.Length),
+            numbers = Usual(row => row.Numbers);
 
         // Data start below the last line of words alone, so that a faulty first row is reported instead of passed over.
         int firstSound = rows.FindIndex(row => row.Numbers >= numbers && !IsTitle(row, width) && !row.Text.IsComment);
         firstSound = firstSound < 0 ? rows.IndexOf(numeric[0]) : firstSound;
-        int header = rows.FindLastIndex(firstSound, row => !row.Text.IsComment && (row.IsWords || IsNumberedHeader(row.Text.Cells)));
+        int header = rows.FindLastIndex(firstSound, row =>
+            !row.Text.IsComment && (row.IsWords || IsNumberedHeader(row.Text.Cells))
+        );
         header += header + 1 == firstSound && IsNumberedHeader(rows[firstSound].Text.Cells) ? 1 : 0;
         int next = rows.FindIndex(header + 1, row => !row.Text.IsComment && !IsTitle(row, width));
         header = next >= 0 && NumbersSomeColumns(rows[next], rows[(next + 1)..]) ? next : header;
         int first = rows.FindIndex(header + 1, row => !row.Text.IsComment && !(header < 0 && IsTitle(row, width)));
-        if (first < 0 || (width == 1 && separator != '\n' && !rows.Exists(row => row.Text.Cells.Length > 1 || row.EndsInSeparator)))
+        if (
+            first < 0
+            || (
+                width == 1 && separator != '\n' && !rows.Exists(row => row.Text.Cells.Length > 1 || row.EndsInSeparator)
+            )
+        )
         {
             return null;
         }
 
-        double fit = numeric.Where(row => row.Text.Line >= rows[first].Text.Line)
-            .Sum(row => (row.Text.Cells.Length == width ? 1.0 : 0.5) * row.Numbers / row.Text.Cells.Count(cell => cell != ""));
+        double fit = numeric
+            .Where(row => row.Text.Line >= rows[first].Text.Line)
+            .Sum(row =>
+                (row.Text.Cells.Length == width ? 1.0 : 0.5) * row.Numbers / row.Text.Cells.Count(cell => cell != "")
+            );
         bool headed = rows.Take(first).LastOrDefault(row => !row.Text.IsComment)?.Text.Cells.Length == width;
-        return new TextLayout(separator, width, rows[first].Text.Line, [.. rows.Take(first).Select(row => row.Text)], fit * (headed ? HeaderBonus : 1)) { Labels = labels };
+        return new TextLayout(
+            separator,
+            width,
+            rows[first].Text.Line,
+            [.. rows.Take(first).Select(row => row.Text)],
+            fit * (headed ? HeaderBonus : 1)
+        )
+        {
+            Labels = labels,
+        };
     }
 
     private static List<Row> FirstRows(string text, char separator, MarkedLabels? labels)
     {
         var reader = new RecordReader(text, separator, labels);
         var rows = new List<Row>();
-        for (int numeric = 0, cellsSeen = 0; numeric < RowsJudged && rows.Count < RecordsJudged && cellsSeen < CellsJudged && reader.Next();)
+        for (
+            int numeric = 0, cellsSeen = 0;
+            numeric < RowsJudged && rows.Count < RecordsJudged && cellsSeen < CellsJudged && reader.Next();
+
+        )
         {
             string[] cells = reader.Cells();
             int numbers = reader.IsComment ? 0 : cells.Count(cell => ParseCell(cell, out _) != NumberForm.None);
             bool words = numbers == 0 && AreWords(cells);
             if (!reader.IsComment || numeric == 0)
             {
-                rows.Add(new Row(new Heading(reader.Line, cells, reader.IsComment), numbers, words, reader.EndsInSeparator));
+                rows.Add(
+                    new Row(new Heading(reader.Line, cells, reader.IsComment), numbers, words, reader.EndsInSeparator)
+                );
             }
 
             // Of a long block of comments, only the end can be a header.
@@ -109,18 +140,26 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     private static bool NumbersSomeColumns(Row row, List<Row> below)
     {
         string[] cells = row.Text.Cells;
-        int[] numbered = [.. Enumerable.Range(0, cells.Length).Where(i => ParseCell(cells[i], out _) != NumberForm.None)];
+        int[] numbered =
+        [
+            .. Enumerable.Range(0, cells.Length).Where(i => ParseCell(cells[i], out _) != NumberForm.None),
+        ];
         string[] numbers = Array.ConvertAll(numbered, i => cells[i]);
         bool counts = numbers.Length > 1 && (Header.CountsFrom(0, numbers) || Header.CountsFrom(1, numbers));
-        bool HasDecimals(Row later) => numbered.Any(i => ParseCell(later.Text.Cells.ElementAtOrDefault(i), out _) != NumberForm.Whole);
+        bool HasDecimals(Row later) =>
+            numbered.Any(i => ParseCell(later.Text.Cells.ElementAtOrDefault(i), out _) != NumberForm.Whole);
         return counts && numbers.Length < cells.Length && below.Count >= End.FewestSamples && below.All(HasDecimals);
     }
 
     private static bool IsTitle(Row row, int width) =>
-        row.Text.Cells.Length != width && row.Text.Cells[0] is [var letter, ..] first && char.IsLetter(letter) && ParseCell(first, out _) == NumberForm.None;
+        row.Text.Cells.Length != width
+        && row.Text.Cells[0] is [var letter, ..] first
+        && char.IsLetter(letter)
+        && ParseCell(first, out _) == NumberForm.None;
 
     /// <summary>Whether the cells are the ",0,1,2" that pandas writes for unnamed columns.</summary>
-    private static bool IsNumberedHeader(string[] cells) => cells is ["" or "Unnamed: 0", _, ..] && Header.CountsFrom(0, cells[1..]);
+    private static bool IsNumberedHeader(string[] cells) =>
+        cells is ["" or "Unnamed: 0", _, ..] && Header.CountsFrom(0, cells[1..]);
 
     [GeneratedRegex(@"^#(N/A|NV|[A-Z/0]{3,8}[!?])")]
     private static partial Regex SpreadsheetError();

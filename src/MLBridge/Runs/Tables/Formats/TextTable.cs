@@ -8,6 +8,9 @@ internal sealed partial class TextTable
     /// <summary>More lines than this, below the data, are not a summary of it.</summary>
     private const int LongestSummary = 8;
 
+    /// <summary>The most lines of names and units that are looked for again further down.</summary>
+    private const int LongestHeader = 8;
+
     private readonly string text;
     private readonly string path;
     private readonly TextLayout layout;
@@ -18,10 +21,13 @@ internal sealed partial class TextTable
     private TextTable(string text, string path, TextLayout layout)
     {
         (this.text, this.path, this.layout) = (text, path, layout);
-        stated = Array.FindAll(layout.Headings, heading => !heading.IsComment);
+        stated = [.. layout.Headings.Where(heading => !heading.IsComment).TakeLast(LongestHeader)];
 
         // Rows may leave out their last cells, but not where spaces separate them: there any might be the missing one.
-        Heading? names = stated is [.., var above, var last] && Header.LooksLikeUnits(last) && above.Cells.Length > last.Cells.Length ? above : stated.LastOrDefault();
+        Heading? names =
+            stated is [.., var above, var last] && Header.LooksLikeUnits(last) && above.Cells.Length > last.Cells.Length
+                ? above
+                : stated.LastOrDefault();
         width = layout.Separator is ' ' or '\n' ? layout.Width : Math.Max(layout.Width, names?.Cells.Length ?? 0);
         summaryLine = FindSummary();
     }
@@ -31,12 +37,12 @@ internal sealed partial class TextTable
     /// <param name="separators">Those to consider.</param>
     public static Table Parse(string text, string path, string separators = TextLayout.AllSeparators)
     {
-        TextLayout layout =
-            TextLayout.Detect(text, separators)
+        TextLayout layout = TextLayout.Detect(text, separators)
             ?? throw UserText.Error(
                 path,
                 "it has no rows of numbers. "
-                    + "Give one row a line, with commas, semicolons, tabs or spaces between the numbers.");
+                    + "Give one row a line, with commas, semicolons, tabs or spaces between the numbers."
+            );
         return new TextTable(text, path, layout).Read();
     }
 
@@ -56,7 +62,8 @@ internal sealed partial class TextTable
             {
                 throw UserText.Error(
                     $"{path}:{record.Line}",
-                    $"this row has {record.Count} values, but the others have {width}. Give every row the same columns.");
+                    $"this row has {record.Count} values, but the others have {width}. Give every row the same columns."
+                );
             }
 
             for (int i = 0; i < width; i++)
@@ -81,7 +88,7 @@ internal sealed partial class TextTable
             RawHeadings = layout.Headings,
             Separator = layout.Separator,
             TextSource = column => Rows(null).Select(record => RecordReader.Copy(record[column]).Replace("\"\"", "\"")),
-            Notes = [.. Notes(commentedOut, marked, rows)],
+            Notes = [.. Notes(commentedOut, marked, new ArraySegment<int>(lines, 0, rows))],
         };
     }
 
@@ -94,7 +101,7 @@ internal sealed partial class TextTable
         {
             if (reader.IsComment)
             {
-                if (reader.Count == width && reader.Cells().Count(cell => TextLayout.ParseCell(cell, out _) != NumberForm.None) > width / 2)
+                if (LooksLikeARow(reader))
                 {
                     commentedOut?.Add(reader.Line);
                 }
@@ -106,26 +113,49 @@ internal sealed partial class TextTable
         }
     }
 
-    private IEnumerable<TableNote> Notes(List<int> commentedOut, List<int> marked, int rows)
+    private bool LooksLikeARow(RecordReader comment) =>
+        comment.Count == width
+        && comment.Cells().Count(cell => TextLayout.ParseCell(cell, out _) != NumberForm.None) > width / 2;
+
+    private IEnumerable<TableNote> Notes(List<int> commentedOut, List<int> marked, ArraySegment<int> lines)
     {
         string file = Path.GetFileName(path);
         if (commentedOut.Count > 0)
         {
             yield return TableNote.Warning(
                 $"{file}: {commentedOut.Count} rows are left out as comments, the first on line {commentedOut[0]}. "
-                    + "If the mark is part of a label, put the label in quotes.");
+                    + "If the mark is part of a label, put the label in quotes."
+            );
         }
 
-        if (marked.Count > 0 && marked.Count < rows)
+        if (marked.Count > 0 && marked.Count < lines.Count)
         {
             yield return TableNote.Warning(
                 $"{file}: {marked.Count} rows are taken although their labels start with a comment mark, the first on "
-                    + $"line {marked[0]}. To leave one out, put a space after the mark.");
+                    + $"line {marked[0]}. To leave one out, put a space after the mark."
+            );
+        }
+
+        // In a single column, a missing value leaves nothing to tell its row from an empty line.
+        int Step(int row) => lines[row] - lines[row - 1];
+        IEnumerable<int> laterRows = Enumerable.Range(0, lines.Count).Skip(1);
+        if (
+            width == 1
+            && laterRows.Any(row => Step(row) == 1)
+            && laterRows.FirstOrDefault(row => Step(row) > 1) is > 0 and var gap
+        )
+        {
+            yield return TableNote.Warning(
+                $"{file}: {lines[^1] - lines[0] + 1 - lines.Count} lines among the rows hold no value and are left out, "
+                    + $"the first being line {lines[gap - 1] + 1}."
+            );
         }
 
         if (summaryLine < int.MaxValue)
         {
-            yield return TableNote.Warning($"{file}: the lines from {summaryLine} on are left out, as a summary of the rows above.");
+            yield return TableNote.Warning(
+                $"{file}: the lines from {summaryLine} on are left out, as a summary of the rows above."
+            );
         }
     }
 
@@ -181,6 +211,7 @@ internal sealed partial class TextTable
 
     [GeneratedRegex(
         @"^((grand )?total|sum(me)?|mean|average|avg|mittelwert|moyenne|median|sd|std|st\.? ?dev|sem|min|max):?$",
-        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
+    )]
     private static partial Regex Statistic();
 }

@@ -15,7 +15,8 @@ internal static class Workbook
     /// <summary>Text is held twice while it is built, at two bytes a letter.</summary>
     private const int BytesPerLetter = 4;
 
-    public static bool IsIn(Archive archive) => archive.Entries.Any(entry => entry.FullName.StartsWith("xl/", StringComparison.OrdinalIgnoreCase));
+    public static bool IsIn(Archive archive) =>
+        archive.Entries.Any(entry => entry.FullName.StartsWith("xl/", StringComparison.OrdinalIgnoreCase));
 
     /// <param name="archive">The file.</param>
     /// <param name="wanted">The name of the sheet, which is needed if several hold numbers.</param>
@@ -37,12 +38,19 @@ internal static class Workbook
         return tables switch
         {
             [var only] => TextTable.Parse(only.Text, path, Separators),
-            [] when wanted is not null => throw UserText.Error(path, $"it has no sheet {UserText.Quote(wanted)}. Give one of {NameText.List(names, ", ")}."),
-            [] => throw UserText.Error(path, "no sheet has rows of numbers. Give one point a row, and one number a cell."),
+            [] when wanted is not null => throw UserText.Error(
+                path,
+                $"it has no sheet {UserText.Quote(wanted)}. Give one of {NameText.List(names, ", ")}."
+            ),
+            [] => throw UserText.Error(
+                path,
+                "no sheet has rows of numbers. Give one point a row, and one number a cell."
+            ),
             _ => throw UserText.Error(
                 path,
                 $"the sheets {NameText.List(tables.Select(table => table.Name), ", ")} all hold numbers. "
-                    + "Name one with 'sheet' in the config, or save it alone."),
+                    + "Name one with 'sheet' in the config, or save it alone."
+            ),
         };
     }
 
@@ -51,11 +59,15 @@ internal static class Workbook
     {
         // The library asks for a Windows code page as it starts, whatever the format.
         Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
-        using IExcelDataReader reader = Guarded(archive, () => ExcelReaderFactory.CreateOpenXmlReader(archive.OpenPacked()));
+        using IExcelDataReader reader = Guarded(archive, () =>
+            ExcelReaderFactory.CreateOpenXmlReader(archive.OpenPacked())
+        );
         for (bool more = reader.ResultsCount > 0; more; more = Guarded(archive, reader.NextResult))
         {
             string name = reader.Name ?? "";
-            bool read = wanted is null ? reader.VisibleState is null or "visible" : name.Trim().Equals(wanted, StringComparison.OrdinalIgnoreCase);
+            bool read = wanted is null
+                ? reader.VisibleState is null or "visible"
+                : name.Trim().Equals(wanted, StringComparison.OrdinalIgnoreCase);
             yield return (name, read ? Guarded(archive, () => AsText(reader, archive.Path)) : null);
         }
     }
@@ -69,7 +81,11 @@ internal static class Workbook
         }
         catch (Exception error) when (error is not (InputException or OutOfMemoryException))
         {
-            throw UserText.Error(archive.Path, "it is a workbook that cannot be read. Save it again as .xlsx or .csv.", error);
+            throw UserText.Error(
+                archive.Path,
+                "it is a workbook that cannot be read. Save it again as .xlsx or .csv.",
+                error
+            );
         }
     }
 
@@ -77,7 +93,8 @@ internal static class Workbook
     {
         Table.RequireSize(path, reader.RowCount, Math.Max(reader.FieldCount, 1));
         var text = new StringBuilder();
-        int filled = 0, checkedLength = 0;
+        int filled = 0,
+            checkedLength = 0;
         while (reader.Read())
         {
             for (int column = 0; column < reader.FieldCount; column++)
@@ -101,14 +118,18 @@ internal static class Workbook
         return text.ToString(0, filled);
     }
 
-    private static string CellText(IExcelDataReader reader, int column) => reader.GetValue(column) switch
-    {
-        null => "",
-        double number => NumberText.Format(number),
-        DateTime date => date.ToString(date.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "s", CultureInfo.InvariantCulture),
-        string words => Quoted(NameText.Unwrapped(RecordReader.Copy(words))),
-        var other => Convert.ToString(other, CultureInfo.InvariantCulture) ?? "",
-    };
+    private static string CellText(IExcelDataReader reader, int column) =>
+        reader.GetValue(column) switch
+        {
+            null => "",
+            double number => NumberText.Format(number),
+            DateTime date => date.ToString(
+                date.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "s",
+                CultureInfo.InvariantCulture
+            ),
+            string words => Quoted(NameText.Unwrapped(RecordReader.Copy(words))),
+            var other => Convert.ToString(other, CultureInfo.InvariantCulture) ?? "",
+        };
 
     private static string Quoted(string words) => words.StartsWith('"') ? $"\"{words.Replace("\"", "\"\"")}\"" : words;
 }

@@ -7,7 +7,8 @@ namespace MLBridge.Runs;
 internal static class WorkbookWriter
 {
     /// <summary>The size of a sheet in Excel.</summary>
-    private const int MostRows = 1_048_576, MostColumns = 16_384;
+    private const int MostRows = 1_048_576,
+        MostColumns = 16_384;
 
     private const string Schemas = "http://schemas.openxmlformats.org";
     private const string Relations = Schemas + "/officeDocument/2006/relationships";
@@ -18,7 +19,10 @@ internal static class WorkbookWriter
     {
         if (rows.GetLength(0) >= MostRows || rows.GetLength(1) > MostColumns)
         {
-            throw UserText.Error(path, $"a sheet holds at most {MostRows} rows and {MostColumns} columns. Write .csv or .npy instead.");
+            throw UserText.Error(
+                path,
+                $"a sheet holds at most {MostRows} rows and {MostColumns} columns. Write .csv or .npy instead."
+            );
         }
     }
 
@@ -40,7 +44,8 @@ internal static class WorkbookWriter
             <Override PartName="/xl/worksheets/sheet1.xml"
               ContentType="{MediaType}officedocument.spreadsheetml.worksheet+xml"/>
             </Types>
-            """);
+            """
+        );
         Add("_rels/.rels", Relation("officeDocument", "xl/workbook.xml"));
         Add("xl/_rels/workbook.xml.rels", Relation("worksheet", "worksheets/sheet1.xml"));
         Add(
@@ -49,9 +54,12 @@ internal static class WorkbookWriter
             <workbook xmlns="{Spreadsheet}" xmlns:r="{Relations}">
             <sheets><sheet name="Sheet1" sheetId="1" r:id="rId1"/></sheets>
             </workbook>
-            """);
+            """
+        );
 
-        using var sheet = new StreamWriter(zip.CreateEntry("xl/worksheets/sheet1.xml", CompressionLevel.Fastest).Open());
+        using var sheet = new StreamWriter(
+            zip.CreateEntry("xl/worksheets/sheet1.xml", CompressionLevel.Fastest).Open()
+        );
         WriteSheet(sheet, columns, rows);
     }
 
@@ -73,12 +81,13 @@ internal static class WorkbookWriter
         sheet.Write("</row></sheetData></worksheet>");
     }
 
-    private static string TextCell(string text) => $"""<c t="inlineStr"><is><t>{SecurityElement.Escape(UserText.Printable(text))}</t></is></c>""";
+    private static string TextCell(string text) =>
+        $"""<c t="inlineStr"><is><t>{SecurityElement.Escape(UserText.Printable(text))}</t></is></c>""";
 
     private static string Relation(string type, string target) =>
         $"""
-        <Relationships xmlns="{Schemas}/package/2006/relationships">
-        <Relationship Id="rId1" Type="{Relations}/{type}" Target="{target}"/>
-        </Relationships>
-        """;
+            <Relationships xmlns="{Schemas}/package/2006/relationships">
+            <Relationship Id="rId1" Type="{Relations}/{type}" Target="{target}"/>
+            </Relationships>
+            """;
 }

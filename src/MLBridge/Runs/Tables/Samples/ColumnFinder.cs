@@ -17,10 +17,14 @@ internal sealed class ColumnFinder
         (this.table, this.names) = (table, names);
 
         // Some instruments name each column in several lines, and any of them will do.
-        IEnumerable<string[]> lines = table.Headings.Where(line => !line.IsComment && line.Cells.Length == table.Width).Select(line => line.Cells);
+        IEnumerable<string[]> lines = table
+            .Headings.Where(line => !line.IsComment && line.Cells.Length == table.Width)
+            .Select(line => line.Cells);
         (int Index, string Item)[] own = [.. (names ?? []).Index().Where(cell => cell.Item != "")];
         HashSet<string> known = [.. own.Select(cell => NameText.Plain(cell.Item))];
-        var others = lines.SelectMany(line => line.Index()).Where(cell => cell.Item != "" && !known.Contains(NameText.Plain(cell.Item)));
+        var others = lines
+            .SelectMany(line => line.Index())
+            .Where(cell => cell.Item != "" && !known.Contains(NameText.Plain(cell.Item)));
         exact = own.Concat(others).Distinct().ToLookup(cell => cell.Item, cell => cell.Index);
         alike = own.ToLookup(cell => NameText.Plain(cell.Item), cell => cell.Index);
     }
@@ -42,7 +46,8 @@ internal sealed class ColumnFinder
             throw UserText.Error(
                 table.Path,
                 $"the column {UserText.Quote(wanted)} occurs more than once, as numbers {numbers}. "
-                    + "Give its number, or rename it.");
+                    + "Give its number, or rename it."
+            );
         }
 
         if (found is [var only])
@@ -52,7 +57,12 @@ internal sealed class ColumnFinder
 
         // Where the names are numbers themselves, a number that is none of them is a slip.
         bool byNumber = names is null || !exact.Contains("1");
-        if (byNumber && int.TryParse(wanted, NumberStyles.None, CultureInfo.InvariantCulture, out int number) && number >= 1 && number <= table.Width)
+        if (
+            byNumber
+            && int.TryParse(wanted, NumberStyles.None, CultureInfo.InvariantCulture, out int number)
+            && number >= 1
+            && number <= table.Width
+        )
         {
             return number - 1;
         }
@@ -84,7 +94,10 @@ internal sealed class ColumnFinder
 
     private IEnumerable<int> Expand(string entry)
     {
-        if (Named(entry).Length > 0 || entry.Split(RangeMark, StringSplitOptions.TrimEntries) is not [[_, ..] from, [_, ..] to])
+        if (
+            Named(entry).Length > 0
+            || entry.Split(RangeMark, StringSplitOptions.TrimEntries) is not [[_, ..] from, [_, ..] to]
+        )
         {
             return [One(entry)];
         }
@@ -92,6 +105,9 @@ internal sealed class ColumnFinder
         (int first, int last) = (One(from), One(to));
         return first <= last
             ? Enumerable.Range(first, last - first + 1)
-            : throw UserText.Error(table.Path, $"the range {UserText.Quote(entry)} runs from right to left. Swap its ends.");
+            : throw UserText.Error(
+                table.Path,
+                $"the range {UserText.Quote(entry)} runs from right to left. Swap its ends."
+            );
     }
 }

@@ -7,7 +7,10 @@ internal static class ColumnMatching
 
     /// <summary>The table that the others follow: the first whose columns are listed, or else the first with names.</summary>
     public static SampleSelection? Leader(IEnumerable<SampleSelection> selections) =>
-        selections.Where(selection => selection.CoordinateNames is not null).OrderBy(selection => selection.Basis != ColumnBasis.Listed).FirstOrDefault();
+        selections
+            .Where(selection => selection.CoordinateNames is not null)
+            .OrderBy(selection => selection.Basis != ColumnBasis.Listed)
+            .FirstOrDefault();
 
     /// <summary>One end's selection, made to agree with another's.</summary>
     /// <exception cref="InputException">Their names agree only in part.</exception>
@@ -23,7 +26,10 @@ internal static class ColumnMatching
         if (selection.Basis == ColumnBasis.Listed)
         {
             return Misplaced(selection.CoordinateNames ?? [], wanted) is { } name
-                ? Warn(selection, $"'columns' lists {UserText.Quote(name)} in another place at each end. Check the order.")
+                ? Warn(
+                    selection,
+                    $"'columns' lists {UserText.Quote(name)} in another place at each end. Check the order."
+                )
                 : selection;
         }
 
@@ -40,7 +46,9 @@ internal static class ColumnMatching
     public static SampleSelection FollowRun(SampleSelection selection, string[] names)
     {
         const string Advice = "Name the columns as in training, or q1, q2, ….";
-        return selection.Basis == ColumnBasis.CalledQ ? selection : Match(selection, new Target("the run", names, Advice) { IsListed = true });
+        return selection.Basis == ColumnBasis.CalledQ
+            ? selection
+            : Match(selection, new Target("the run", names, Advice) { IsListed = true });
     }
 
     private static SampleSelection Match(SampleSelection selection, Target target)
@@ -64,7 +72,8 @@ internal static class ColumnMatching
             return selection;
         }
 
-        string both = $"{selection.FileName} has the columns {NameText.List(own)}, and {target.Source} has {NameText.List(target.Names)}";
+        string both =
+            $"{selection.FileName} has the columns {NameText.List(own)}, and {target.Source} has {NameText.List(target.Names)}";
         bool mayBeProse = target.MayBeProse || selection.Table.Header is { MayBeProse: true };
         bool someAgree = found.Any(places => places.Length > 0);
         if (someAgree && (!mayBeProse || Misplaced(own, target.Names) is not null))
@@ -80,21 +89,34 @@ internal static class ColumnMatching
 
     private static SampleSelection ByName(SampleSelection selection, int[] columns, Target target)
     {
-        SampleSelection matched = selection with { Columns = columns, Basis = target.IsListed ? ColumnBasis.Listed : selection.Basis };
+        SampleSelection matched = selection with
+        {
+            Columns = columns,
+            Basis = target.IsListed ? ColumnBasis.Listed : selection.Basis,
+        };
         string[] extra = [.. selection.Columns.Except(columns).Select(selection.Title)];
         return extra.Length == 0 || target.IsListed
             ? matched
-            : Warn(matched, $"{NameText.List(extra)} of {selection.FileName} is left out, since {target.Source} lacks it. {target.Advice}");
+            : Warn(
+                matched,
+                $"{NameText.List(extra)} of {selection.FileName} is left out, since {target.Source} lacks it. {target.Advice}"
+            );
     }
 
     /// <summary>A name that both lists have, but in different places.</summary>
     private static string? Misplaced(string[] names, string[] others)
     {
         ILookup<string, int> places = others.Index().ToLookup(name => NameText.Plain(name.Item), name => name.Index);
-        return names.Where((name, i) => places.Contains(NameText.Plain(name)) && !places[NameText.Plain(name)].Contains(i)).FirstOrDefault();
+        return names
+            .Where((name, i) => places.Contains(NameText.Plain(name)) && !places[NameText.Plain(name)].Contains(i))
+            .FirstOrDefault();
     }
 
-    private static SampleSelection Warn(SampleSelection selection, string text) => selection with { MatchNotes = [TableNote.Warning(text)] };
+    private static SampleSelection Warn(SampleSelection selection, string text) =>
+        selection with
+        {
+            MatchNotes = [TableNote.Warning(text)],
+        };
 
     /// <summary>The names to agree with, where they come from, and what to do if they cannot be found.</summary>
     private sealed record Target(string Source, string[] Names, string Advice)

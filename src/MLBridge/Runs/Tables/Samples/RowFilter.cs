@@ -8,16 +8,18 @@ internal static class RowFilter
     public static int[] Apply(Table table, int[] rows, int column, RowCondition condition)
     {
         var kept = new bool[table.Rows];
-        foreach (string value in condition.Values)
+        Func<string, IEnumerable<int>> rowsWith = Search(table, column);
+        foreach (string value in condition.Values.Distinct())
         {
-            int[] matches = Matches(table, column, value);
+            int[] matches = [.. rowsWith(value)];
             if (matches.Length == 0)
             {
                 string present = NameText.List(table.Texts(column).Distinct(), ", ");
                 throw UserText.Error(
                     table.Path,
                     $"no row has {UserText.Quote(value)} in the column {UserText.Quote(condition.Column)}, which holds "
-                        + $"{present}. Give one of these in 'where'.");
+                        + $"{present}. Give one of these in 'where'."
+                );
             }
 
             Array.ForEach(matches, row => kept[row] = true);
@@ -26,20 +28,29 @@ internal static class RowFilter
         return Array.FindAll(rows, row => kept[row]);
     }
 
-    private static int[] Matches(Table table, int column, string value)
+    /// <summary>Gives the rows that hold a value. The column is read once, however many values are asked for.</summary>
+    private static Func<string, IEnumerable<int>> Search(Table table, int column)
     {
-        if (table.Columns[column].Content == ColumnContent.Numbers && NumberText.Parse(value, out double number) != NumberForm.None)
+        var numbers = new Lazy<ILookup<double, int>>(() => RowsByValue(table.Numbers(column), null));
+        var texts = new Lazy<ILookup<string, int>>(() => RowsByValue(table.Texts(column), StringComparer.Ordinal));
+        var anyCase = new Lazy<ILookup<string, int>>(() =>
+            RowsByValue(table.Texts(column), StringComparer.OrdinalIgnoreCase)
+        );
+        bool numeric = table.Columns[column].Content == ColumnContent.Numbers;
+        return value =>
         {
-            // An array of float32 holds 0.1 only as the nearest number of its kind.
-            double rounded = double.IsInteger(number) ? number : (float)number;
-            int[] equal = RowsWhere(table.Numbers(column), cell => cell == number);
-            return equal.Length > 0 ? equal : RowsWhere(table.Numbers(column), cell => cell == rounded);
-        }
+            if (numeric && NumberText.Parse(value, out double number) != NumberForm.None && double.IsFinite(number))
+            {
+                // An array of float32 holds 0.1 only as the nearest number of its kind.
+                bool exact = numbers.Value.Contains(number) || double.IsInteger(number);
+                return numbers.Value[exact ? number : (double)(float)number];
+            }
 
-        // R writes TRUE, pandas True and YAML true.
-        int[] same = RowsWhere(table.Texts(column), cell => cell == value);
-        return same.Length > 0 ? same : RowsWhere(table.Texts(column), cell => cell.Equals(value, StringComparison.OrdinalIgnoreCase));
+            // R writes TRUE, pandas True and YAML true.
+            return texts.Value.Contains(value) ? texts.Value[value] : anyCase.Value[value];
+        };
     }
 
-    private static int[] RowsWhere<T>(IEnumerable<T> cells, Func<T, bool> meets) => [.. cells.Index().Where(cell => meets(cell.Item)).Select(cell => cell.Index)];
+    private static ILookup<T, int> RowsByValue<T>(IEnumerable<T> cells, IEqualityComparer<T>? comparer) =>
+        cells.Index().ToLookup(cell => cell.Item, cell => cell.Index, comparer);
 }

@@ -85,18 +85,21 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
         const string ColumnAdvice = "name those to use q1, q2, …, or list them in the config's 'columns'";
         if (Columns.Length == 0 || Columns.Length != (dimension ?? Columns.Length))
         {
-            string advice = Table.Rows == dimension ? "Transpose it, so that each sample is a row"
+            string advice =
+                Table.Rows == dimension ? "Transpose it, so that each sample is a row"
                 : Basis == ColumnBasis.Listed ? "List one in 'columns' for each coordinate"
                 : $"Give one column for each coordinate, {ColumnAdvice}";
             string found = CoordinateNames is [_, ..] names ? $" They are {NameText.List(names)}." : "";
             throw UserText.Error(
                 Table.Path,
-                $"it has {Columns.Length} columns of coordinates, but the dimension is {dimension ?? 1}. {advice}.{found}");
+                $"it has {Columns.Length} columns of coordinates, but the dimension is {dimension ?? 1}. {advice}.{found}"
+            );
         }
 
-        string remedy = Basis == ColumnBasis.Guessed && Table.Width > 1
-            ? $"Give a finite number, or remove the row. If the column is no coordinate, {ColumnAdvice}."
-            : "Give a finite number, or remove the row.";
+        string remedy =
+            Basis == ColumnBasis.Guessed && Table.Width > 1
+                ? $"Give a finite number, or remove the row. If the column is no coordinate, {ColumnAdvice}."
+                : "Give a finite number, or remove the row.";
         return Table.Take(Columns, Names, Rows, remedy);
     }
 
@@ -109,13 +112,18 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
     /// <param name="use">What the samples are for, such as "initial".</param>
     public IEnumerable<TableNote> Notes(string use)
     {
-        string rows = Choice.Where.Count == 0
-            ? $"{Rows.Length} rows"
-            : $"{Rows.Length} of {Table.Rows} rows, where {string.Join(" and ", Choice.Where)},";
+        string rows =
+            Choice.Where.Count == 0
+                ? $"{Rows.Length} rows"
+                : $"{Rows.Length} of {Table.Rows} rows, where {string.Join(" and ", Choice.Where)},";
         string text = $"{use}: {FileName} gives {rows} in the columns {NameText.List(Columns.Select(Title), ", ")}.";
         string[] leftOut =
         [
-            .. Enumerable.Range(0, Table.Width).Except(Columns).GroupBy(Reason).Select(group => $"{NameText.List(group.Select(Title), ", ")} ({group.Key})"),
+            .. Enumerable
+                .Range(0, Table.Width)
+                .Except(Columns)
+                .GroupBy(Reason)
+                .Select(group => $"{NameText.List(group.Select(Title), ", ")} ({group.Key})"),
         ];
         if (leftOut.Length > 0)
         {
@@ -124,7 +132,8 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
 
         if (Rows is [var first, .., var last] && Table.RowNumber(first) > 1)
         {
-            text += $" The first is row {Table.RowNumber(first)} of the file, and the last is row {Table.RowNumber(last)}.";
+            text +=
+                $" The first is row {Table.RowNumber(first)} of the file, and the last is row {Table.RowNumber(last)}.";
         }
 
         return [new TableNote(LogLevel.Information, text), .. Table.Notes, .. MatchNotes];
@@ -141,7 +150,8 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
 
         // A short or sorted list was made by hand, and may well start at 0 or at 0,1.
         IEnumerable<double> first = table.Numbers(0);
-        bool handMade = table.Rows <= End.FewestSamples || first.Zip(first.Skip(1)).All(pair => pair.First <= pair.Second);
+        bool handMade =
+            table.Rows <= End.FewestSamples || first.Zip(first.Skip(1)).All(pair => pair.First <= pair.Second);
         if (handMade && table.Width <= 2)
         {
             throw table.DoubtfulFirstRow(ColumnNames.Vector("q", table.Width));
@@ -153,16 +163,21 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
     /// <summary>The columns q1 … qd, or q0 … as Python counts; none if no column is called so.</summary>
     private static int[] PositionColumns(Table table, string[]? names)
     {
-        ILookup<string, int> places = (names ?? []).Index().Where(cell => NameText.IsPosition(cell.Item)).ToLookup(cell => NameText.Plain(cell.Item), cell => cell.Index);
-        int Find(string name) => places[name].ToArray() switch
-        {
-            [var only] => only,
-            [] => throw UserText.Error(
-                table.Path,
-                $"there is no column '{name}' among {NameText.List(names!)}. Number the columns q1, q2, … without gaps, "
-                    + "or list those to use in the config's 'columns'."),
-            _ => throw UserText.Error(table.Path, $"the column '{name}' occurs more than once. Keep one."),
-        };
+        ILookup<string, int> places = (names ?? [])
+            .Index()
+            .Where(cell => NameText.IsPosition(cell.Item))
+            .ToLookup(cell => NameText.Plain(cell.Item), cell => cell.Index);
+        int Find(string name) =>
+            places[name].ToArray() switch
+            {
+                [var only] => only,
+                [] => throw UserText.Error(
+                    table.Path,
+                    $"there is no column '{name}' among {NameText.List(names!)}. Number the columns q1, q2, … without gaps, "
+                        + "or list those to use in the config's 'columns'."
+                ),
+                _ => throw UserText.Error(table.Path, $"the column '{name}' occurs more than once. Keep one."),
+            };
         return [.. Enumerable.Range(places.Contains("q0") ? 0 : 1, places.Count).Select(number => Find($"q{number}"))];
     }
 
@@ -174,7 +189,9 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
             return;
         }
 
-        if (table.Headings.FirstOrDefault(line => !line.IsComment) is { } line && line.Cells.Count(cell => NameText.Series(cell) is not null) > line.Cells.Length / 2 && line.Cells.Length > 1)
+        Heading? line = table.Headings.FirstOrDefault(heading => !heading.IsComment);
+        int usualNames = line?.Cells.Count(cell => NameText.Series(cell) is not null) ?? 0;
+        if (line is not null && usualNames > 1 && 2 * usualNames > line.Cells.Length)
         {
             throw table.MisfitHeader(line);
         }
@@ -184,7 +201,8 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
             throw UserText.Error(
                 table.Place(0),
                 "the rows could be pairs of whole numbers, or single numbers with decimal commas. "
-                    + "Add the header q1,q2 or q.");
+                    + "Add the header q1,q2 or q."
+            );
         }
     }
 
@@ -199,16 +217,19 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
         // Names that repeat, as x, y, x, y do for two particles, give no order.
         string[] plain = Array.ConvertAll(names, NameText.Plain);
         bool distinct = columns.DistinctBy(i => plain[i]).Count() == columns.Length;
-        return distinct ? [.. columns.OrderBy(i => plain[i].Length).ThenBy(i => plain[i], StringComparer.Ordinal)] : columns;
+        return distinct
+            ? [.. columns.OrderBy(i => plain[i].Length).ThenBy(i => plain[i], StringComparer.Ordinal)]
+            : columns;
     }
 
-    private string Reason(int column) => Roles[column] switch
-    {
-        ColumnRole.Text => "text",
-        ColumnRole.Empty => "empty",
-        ColumnRole.Index => "an index",
-        ColumnRole.Time => "the time",
-        ColumnRole.Reserved => "used by 'where'",
-        _ => "not asked for",
-    };
+    private string Reason(int column) =>
+        Roles[column] switch
+        {
+            ColumnRole.Text => "text",
+            ColumnRole.Empty => "empty",
+            ColumnRole.Index => "an index",
+            ColumnRole.Time => "the time",
+            ColumnRole.Reserved => "used by 'where'",
+            _ => "not asked for",
+        };
 }

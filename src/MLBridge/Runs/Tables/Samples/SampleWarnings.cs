@@ -22,7 +22,9 @@ internal static partial class SampleWarnings
         if (end.Basis == ColumnBasis.Guessed && end.Columns.Length > 1)
         {
             bool hasDecimals = end.Columns.Any(column => !Values(end, column).All(double.IsInteger));
-            foreach (IGrouping<string?, int> group in end.Columns.GroupBy(column => Suspicion(end, column, hasDecimals)))
+            foreach (
+                IGrouping<string?, int> group in end.Columns.GroupBy(column => Suspicion(end, column, hasDecimals))
+            )
             {
                 if (group.Key is not null)
                 {
@@ -32,13 +34,28 @@ internal static partial class SampleWarnings
             }
         }
 
-        if (end.Names is null && end.Table.Headings.FirstOrDefault(line => !line.IsComment) is { Cells.Length: > 1 } line)
+        int[] empty =
+        [
+            .. Enumerable
+                .Range(0, end.Table.Width)
+                .Where(i => end.Roles[i] == ColumnRole.Empty && end.Names?[i] is [_, ..]),
+        ];
+        if (end.Basis == ColumnBasis.Guessed && empty.Length > 0)
+        {
+            yield return $"{end.FileName}: the column {NameText.List(empty.Select(end.Title), ", ")} has no values, and is left out.";
+        }
+
+        if (
+            end.Names is null
+            && end.Table.Headings.FirstOrDefault(line => !line.IsComment) is { Cells.Length: > 1 } line
+        )
         {
             yield return $"{end.FileName}: line {line.Line} is not taken as the header, since it has {line.Cells.Length} cells "
                 + $"and the rows have {end.Table.Width}. The columns go by position.";
         }
 
-        bool OnlyFirstIsWhole(Column column) => column.Forms.HasFlag(NumberForm.Whole) && !column.LaterForms.HasFlag(NumberForm.Whole);
+        bool OnlyFirstIsWhole(Column column) =>
+            column.Forms.HasFlag(NumberForm.Whole) && !column.LaterForms.HasFlag(NumberForm.Whole);
         if (end.Names is null && end.Columns.All(column => OnlyFirstIsWhole(end.Table.Columns[column])))
         {
             yield return $"{end.FileName}: the first row is taken as a sample, but it alone holds whole numbers. "
@@ -59,14 +76,21 @@ internal static partial class SampleWarnings
                 + $"as a label or a time would be. {Advice}";
         }
 
-        string[] Units(int i) => [.. ends.Select(end => Unit(end, end.Columns[i])).Where(unit => unit != "").Distinct()];
+        string[] Units(int i) =>
+            [.. ends.Select(end => Unit(end, end.Columns[i])).Where(unit => unit != "").Distinct()];
         if (Array.FindAll(coordinates, i => Units(i).Length > 1) is [var example, ..] differing)
         {
             yield return $"the column {Titles(differing)} has different units at the ends, "
                 + $"{NameText.List(Units(example), " and ")}. Units are not converted: give both ends in one.";
         }
 
-        if (ends.All(end => end.Table == first.Table && end.Rows.SequenceEqual(first.Rows) && end.Columns.SequenceEqual(first.Columns)))
+        if (
+            ends.All(end =>
+                end.Table == first.Table
+                && end.Rows.SequenceEqual(first.Rows)
+                && end.Columns.SequenceEqual(first.Columns)
+            )
+        )
         {
             yield return $"both ends are the same rows and columns of {first.FileName}. "
                 + "If they should differ, choose each with 'where' or 'columns'.";
@@ -104,22 +128,31 @@ internal static partial class SampleWarnings
             return null;
         }
 
-        return distinct == end.Rows.Length ? "an id" : distinct <= MostClusters ? "a cluster number" : null;
+        return distinct == end.Rows.Length ? "an id"
+            : distinct <= MostClusters ? "a cluster number"
+            : null;
     }
 
     private static bool StepsEvenly(IEnumerable<double> values)
     {
         double step = values.ElementAtOrDefault(1) - values.FirstOrDefault();
-        return step > 0 && values.Zip(values.Skip(1)).All(pair => Math.Abs(pair.Second - pair.First - step) <= StepTolerance * step);
+        return step > 0
+            && values
+                .Zip(values.Skip(1))
+                .All(pair => Math.Abs(pair.Second - pair.First - step) <= StepTolerance * step);
     }
 
     private static bool IsConstant(IEnumerable<double> values) => !values.Distinct().Skip(1).Any();
 
-    private static IEnumerable<double> Values(SampleSelection end, int column) => end.Rows.Select(row => end.Table.At(row, column));
+    private static IEnumerable<double> Values(SampleSelection end, int column) =>
+        end.Rows.Select(row => end.Table.At(row, column));
 
     /// <summary>A column's unit, with one spelling of micro.</summary>
-    private static string Unit(SampleSelection end, int column) => (end.Table.Header?.Units[column] ?? "").Replace('µ', 'u').Replace('μ', 'u');
+    private static string Unit(SampleSelection end, int column) =>
+        (end.Table.Header?.Units[column] ?? "").Replace('µ', 'u').Replace('μ', 'u');
 
-    [GeneratedRegex(@"(?i:(^|[\W_])(id|idx|no|nr)\.?$|cluster|leiden|louvain|label|batch|barcode|track|particle|^(day|class|group|type)$)|[a-z]I[Dd]$")]
+    [GeneratedRegex(
+        @"(?i:(^|[\W_])(id|idx|no|nr)\.?$|cluster|leiden|louvain|label|batch|barcode|track|particle|^(day|class|group|type)$)|[a-z]I[Dd]$"
+    )]
     private static partial Regex LabelName();
 }

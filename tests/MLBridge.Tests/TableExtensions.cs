@@ -1,6 +1,6 @@
 using MLBridge.Runs;
 
-namespace MLBridge.Tests.Runs.Tables;
+namespace MLBridge.Tests;
 
 internal static class TableExtensions
 {
