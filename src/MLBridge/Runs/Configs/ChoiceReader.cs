@@ -1,6 +1,8 @@
 namespace MLBridge.Runs;
 
-/// <summary>Reads the <see cref="ConfigKeys.Choice"/> keys, for any section that takes rows and columns from a table.</summary>
+/// <summary>
+/// Reads the <see cref="ConfigKeys.Choice"/> keys, for any section that takes rows and columns from a table.
+/// </summary>
 internal static class ChoiceReader
 {
     public static TableChoice Read(Section section)

@@ -11,13 +11,17 @@ internal sealed partial class Config
     /// <summary>Each is null if the config leaves it out.</summary>
     public (End? Initial, End? Final) Ends => (initial, final);
 
-    /// <summary>What the sample files call the coordinates, unless it is q1, q2, …. Further points are matched by it.</summary>
+    /// <summary>
+    /// What the sample files call the coordinates, unless it is q1, q2, …. Further points are matched by it.
+    /// </summary>
     public IReadOnlyList<string>? CoordinateNames { get; private set; }
 
     /// <summary>Tells which rows and columns of the sample files were taken, and warns of doubtful ones.</summary>
     public void LogSamples(ILogger logger) => sampleNotes.Distinct().ToList().ForEach(note => note.Log(logger));
 
-    /// <summary>Reads the ends that are given, by their keys. Their samples settle the dimension if it is open.</summary>
+    /// <summary>
+    /// Reads the ends that are given, by their keys. Their samples settle the dimension if it is open.
+    /// </summary>
     private Dictionary<string, End> ReadEnds(Section top, ref int? dimension)
     {
         var sections = new List<Section>();
@@ -51,7 +55,8 @@ internal sealed partial class Config
             throw section
                 .Require(stray)
                 .Error(
-                    $"'{section.FullKey(stray)}' chooses from a table of samples, but this end is a potential. Remove it."
+                    $"'{section.FullKey(stray)}' chooses from a table of samples, "
+                        + "but this end is a potential. Remove it."
                 );
         }
 
@@ -114,7 +119,8 @@ internal sealed partial class Config
         if (selection.Columns.Length > BridgeProblem.LargestDimension)
         {
             throw new InputException(
-                $"the samples have {selection.Columns.Length} columns, and the limit is {BridgeProblem.LargestDimension}. "
+                $"the samples have {selection.Columns.Length} columns, "
+                    + $"and the limit is {BridgeProblem.LargestDimension}. "
                     + "Give one sample a row, and choose fewer with 'columns'."
             );
         }

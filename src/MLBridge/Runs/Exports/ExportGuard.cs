@@ -13,7 +13,8 @@ internal static class ExportGuard
         if (index >= 0)
         {
             throw new InputException(
-                $"row {(index / width) + 1}, column {(index % width) + 1} of the tensor {UserText.Quote(name)} is not a "
+                $"row {(index / width) + 1}, column {(index % width) + 1} of the tensor "
+                    + $"{UserText.Quote(name)} is not a "
                     + "number, so nothing was written. Check the potentials, and train a new run."
             );
         }

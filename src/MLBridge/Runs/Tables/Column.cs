@@ -14,7 +14,9 @@ internal enum ColumnContent
     /// <summary>Names, dates, barcodes and the like.</summary>
     Text,
 
-    /// <summary>Measurements, though some or all may be spoilt. That is an error only in the rows that are used.</summary>
+    /// <summary>
+    /// Measurements, though some or all may be spoilt. That is an error only in the rows that are used.
+    /// </summary>
     Numbers,
 }
 
@@ -38,7 +40,9 @@ internal sealed partial class Column
 
     public Cell? DoubtfulComma { get; private set; }
 
-    /// <summary>Among labels, a few may spell whole numbers by chance (7, 12e4). A decimal marks a measurement.</summary>
+    /// <summary>
+    /// Among labels, a few may spell whole numbers by chance (7, 12e4). A decimal marks a measurement.
+    /// </summary>
     public ColumnContent Content
     {
         get

@@ -87,7 +87,9 @@ internal static partial class ColumnRoles
         };
     }
 
-    /// <summary>A column of notes may be empty. One called y or PC2 is kept, so that its lack of values is reported.</summary>
+    /// <summary>
+    /// A column of notes may be empty. One called y or PC2 is kept, so that its lack of values is reported.
+    /// </summary>
     private static bool NeedsValues(string name) => NameText.Series(name) is not null || NameText.Unit(name) != "";
 
     /// <summary>R's read.csv calls unnamed columns X, X.1, …. Beside a Y, an X is a coordinate.</summary>

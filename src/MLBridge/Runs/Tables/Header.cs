@@ -82,7 +82,9 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
         };
     }
 
-    /// <summary>Whether a short line holds names that leave out some last columns of notes, or units below names.</summary>
+    /// <summary>
+    /// Whether a short line holds names that leave out some last columns of notes, or units below names.
+    /// </summary>
     private static bool EndsBlank(Heading line, Table table)
     {
         bool namesAllNumbers = table
@@ -92,13 +94,17 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
         return belowNames ? table.Separator != ' ' && LooksLikeUnits(line) : namesAllNumbers && HasUsualNames(line);
     }
 
-    /// <summary>R and printed data frames put no name above their row names, which are text or distinct integers.</summary>
+    /// <summary>
+    /// R and printed data frames put no name above their row names, which are text or distinct integers.
+    /// </summary>
     private static bool HasRowNames(Table table, bool belowComment) =>
         belowComment
             ? table.CountsRows(0)
             : table.Columns[0].Content == ColumnContent.Text || table.HoldsDistinctIntegers(0);
 
-    /// <summary>The words of a line, each with its unit in brackets, and without an opening such as "columns:".</summary>
+    /// <summary>
+    /// The words of a line, each with its unit in brackets, and without an opening such as "columns:".
+    /// </summary>
     private static string[] Words(string[] cells) =>
         [.. Word().Matches(Opening().Replace(string.Join(' ', cells), "")).Select(word => word.Value)];
 

@@ -33,7 +33,9 @@ internal static partial class NameText
     /// <summary>Whether a name is q, or q with a number.</summary>
     public static bool IsPosition(string name) => Position().IsMatch(Plain(name));
 
-    /// <summary>The series that a name belongs to: "" for x, y and z, "pc" for PC1, and null if there is none.</summary>
+    /// <summary>
+    /// The series that a name belongs to: "" for x, y and z, "pc" for PC1, and null if there is none.
+    /// </summary>
     public static string? Series(string name) =>
         Ordinal().Match(Plain(name)) is { Success: true } match ? match.Groups["word"].Value : null;
 

@@ -13,8 +13,12 @@ internal sealed partial class Table
     /// <summary>Whether the table has this many columns and no names for them, as a .npy file has none.</summary>
     public bool IsUnnamed(int width) => Width == width && StatedHeader is null;
 
-    /// <summary>Columns by name, in any case and order. Without a header they go by position, if their number fits.</summary>
-    /// <exception cref="InputException">A column is missing or repeated, or a cell of one is not a finite number.</exception>
+    /// <summary>
+    /// Columns by name, in any case and order. Without a header they go by position, if their number fits.
+    /// </summary>
+    /// <exception cref="InputException">
+    /// A column is missing or repeated, or a cell of one is not a finite number.
+    /// </exception>
     public double[,] Select(params string[] names)
     {
         if (LineThatNames(names) is { } line)

@@ -2,7 +2,9 @@ using System.Globalization;
 
 namespace MLBridge.Runs;
 
-/// <summary>The cells of a user's table, whatever its format. Points, protocols and samples are all read through it.</summary>
+/// <summary>
+/// The cells of a user's table, whatever its format. Points, protocols and samples are all read through it.
+/// </summary>
 /// <param name="path">The file, as messages name it.</param>
 /// <param name="values">The cells, row after row, with NaN for what is not a number.</param>
 /// <param name="rows">The number of rows.</param>

@@ -18,7 +18,9 @@ internal static class TableWriter
     /// Writes .npy, .npz or .xlsx if the path ends so, and else CSV; packed, if .gz follows. With no path, the CSV goes
     /// to standard output.
     /// </summary>
-    /// <exception cref="InputException">A value is NaN, or the extension is another format's. Nothing is written.</exception>
+    /// <exception cref="InputException">
+    /// A value is NaN, or the extension is another format's. Nothing is written.
+    /// </exception>
     public static void Write(string? path, TextWriter stdout, string[] columns, double[,] rows)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(columns.Length, rows.GetLength(1));
@@ -84,8 +86,10 @@ internal static class TableWriter
         ];
         string place = before.Length == 0 ? "" : $" ({UserText.Printable(string.Join(", ", before))})";
         return new InputException(
-            $"the result in row {row + 1}{place}, column {UserText.Quote(columns[column])}, is not a number, so nothing "
-                + "was written. Check that the potentials are defined there, and that the point is not far beyond the ends."
+            $"the result in row {row + 1}{place}, column {UserText.Quote(columns[column])}, "
+                + "is not a number, so nothing "
+                + "was written. Check that the potentials are defined there, "
+                + "and that the point is not far beyond the ends."
         );
     }
 

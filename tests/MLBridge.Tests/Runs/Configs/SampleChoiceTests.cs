@@ -97,6 +97,7 @@ public sealed class SampleChoiceTests : IDisposable
     [Theory]
     [InlineData("angle,len\n{1},{0}", "", "The names agree only in part. Give each end 'columns'")]
     [InlineData("# angle len\n{1} {0}", "", "The names agree only in part")]
+    [InlineData("length,angle\n{2},{1}", "where: {length: 1}", "The names agree only in part")]
     [InlineData(Cells, "where: {day: 5}", "no row has '5' in the column 'day', which holds 0.0, 1.0, 2.0")]
     [InlineData(Cells, "where: {day: 1, type: T2}, columns: [x, y]", "0 of the 75 rows meet 'where'")]
     [InlineData(Cells, "where: {day: }", "'final.where.day' takes one or more plain values")]

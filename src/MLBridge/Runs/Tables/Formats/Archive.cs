@@ -3,7 +3,9 @@ using System.IO.Hashing;
 
 namespace MLBridge.Runs;
 
-/// <summary>A zip archive, as .npz and .xlsx files are, whose files are within the limit and match their checksums.</summary>
+/// <summary>
+/// A zip archive, as .npz and .xlsx files are, whose files are within the limit and match their checksums.
+/// </summary>
 internal sealed class Archive : IDisposable
 {
     private readonly ArraySegment<byte> bytes;

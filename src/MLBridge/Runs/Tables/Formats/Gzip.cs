@@ -10,8 +10,8 @@ internal static class Gzip
     public static ReadOnlySpan<byte> Magic => [0x1F, 0x8B];
 
     /// <summary>
-    /// GZipStream takes a file that was cut short for a whole one. So a last member with this content is appended, which
-    /// comes out only if all before it were complete.
+    /// GZipStream takes a file that was cut short for a whole one. So a last member with this content is appended,
+    /// which comes out only if all before it were complete.
     /// </summary>
     private static ReadOnlySpan<byte> EndMark => "\0the end of the packed data\0"u8;
 

@@ -5,7 +5,9 @@ namespace MLBridge.Runs;
 /// <param name="PlainStem">A label that has no mark, less its digits; null if all have one.</param>
 internal sealed record MarkedLabels(int Width, string? PlainStem)
 {
-    /// <summary>The rule for a table that starts with these records, or null if its first column holds no labels.</summary>
+    /// <summary>
+    /// The rule for a table that starts with these records, or null if its first column holds no labels.
+    /// </summary>
     public static MarkedLabels? Find(IReadOnlyList<Heading> records)
     {
         Heading[] rows = [.. records.Where(record => record.Cells.Skip(1).Any(IsNumber))];
@@ -22,7 +24,9 @@ internal sealed record MarkedLabels(int Width, string? PlainStem)
         return 2 * labels.Length > firstCells.Length ? new MarkedLabels(width, Stem(labels[^1])) : null;
     }
 
-    /// <summary>Whether a record that starts with a mark is a row. Among b1 and b2, #b3 has been commented out.</summary>
+    /// <summary>
+    /// Whether a record that starts with a mark is a row. Among b1 and b2, #b3 has been commented out.
+    /// </summary>
     public bool IsRow(string[] cells, int cellsWithBlanks)
     {
         string label = cells[0].TrimStart('#', '%', '/');

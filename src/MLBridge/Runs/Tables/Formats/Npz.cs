@@ -2,13 +2,17 @@ using System.IO.Compression;
 
 namespace MLBridge.Runs;
 
-/// <summary>NumPy's .npz format: a zip archive of .npy files. Vectors of one length are columns under their names.</summary>
+/// <summary>
+/// NumPy's .npz format: a zip archive of .npy files. Vectors of one length are columns under their names.
+/// </summary>
 internal static class Npz
 {
     private const string Extension = ".npy";
 
     /// <param name="archive">The file.</param>
-    /// <param name="wanted">The name of the array to read, which is needed if there are several that are not columns.</param>
+    /// <param name="wanted">
+    /// The name of the array to read, which is needed if there are several that are not columns.
+    /// </param>
     public static Table Parse(Archive archive, string? wanted)
     {
         string path = archive.Path;

@@ -2,7 +2,9 @@ namespace MLBridge.Runs;
 
 /// <summary>Splits text into records and their cells, without copying it. Blank records are passed over.</summary>
 /// <param name="text">The text, with \n between lines.</param>
-/// <param name="separator">What stands between cells. A space means any run of white space, and \n a single column.</param>
+/// <param name="separator">
+/// What stands between cells. A space means any run of white space, and \n a single column.
+/// </param>
 /// <param name="labels">Says which lines that start with a comment mark are rows; none are if it is null.</param>
 internal sealed class RecordReader(string text, char separator, MarkedLabels? labels = null)
 {
@@ -15,10 +17,14 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
     /// <summary>The line on which the record starts.</summary>
     public int Line { get; private set; }
 
-    /// <summary>Whether the record starts with #, % or //. Its cells are those of the rest, where NumPy puts a header.</summary>
+    /// <summary>
+    /// Whether the record starts with #, % or //. Its cells are those of the rest, where NumPy puts a header.
+    /// </summary>
     public bool IsComment { get; private set; }
 
-    /// <summary>The number of cells up to the last that is not empty. It stops counting just past the limit on columns.</summary>
+    /// <summary>
+    /// The number of cells up to the last that is not empty. It stops counting just past the limit on columns.
+    /// </summary>
     public int Count { get; private set; }
 
     /// <summary>Whether the record is a row whose label starts with a comment mark.</summary>
@@ -48,7 +54,9 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
         return Count > 0;
     }
 
-    /// <summary>Enough of a cell to tell a name or a number by. With the wrong separator, a cell can be the whole file.</summary>
+    /// <summary>
+    /// Enough of a cell to tell a name or a number by. With the wrong separator, a cell can be the whole file.
+    /// </summary>
     public static string Copy(ReadOnlySpan<char> cell) => cell[..Math.Min(cell.Length, LongestCopy)].ToString();
 
     public string[] Cells() => [.. Enumerable.Range(0, Count).Select(index => Copy(this[index]))];
@@ -119,7 +127,9 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
         return remark ? at..at : start..at;
     }
 
-    /// <summary>Reads a cell in quotes. A quote that is not closed at the end of a cell is an ordinary letter.</summary>
+    /// <summary>
+    /// Reads a cell in quotes. A quote that is not closed at the end of a cell is an ordinary letter.
+    /// </summary>
     private Range? ReadQuoted()
     {
         if (at >= text.Length || text[at] != '"' || IsComment)

@@ -7,7 +7,9 @@ namespace MLBridge.Runs;
 /// <param name="Width">The usual number of cells in a row.</param>
 /// <param name="FirstLine">The line of the first row of data.</param>
 /// <param name="Headings">What stands above it.</param>
-/// <param name="Fit">How well the separator explains the text: about the number of rows that it turns into numbers.</param>
+/// <param name="Fit">
+/// How well the separator explains the text: about the number of rows that it turns into numbers.
+/// </param>
 internal sealed partial record TextLayout(char Separator, int Width, int FirstLine, Heading[] Headings, double Fit)
 {
     /// <summary>From the rarest to the most common.</summary>
@@ -17,13 +19,17 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     private const int RecordsJudged = 2_000;
     private const int CellsJudged = 200_000;
 
-    /// <summary>Enough for a header of the right width to decide between two separators that both give numbers.</summary>
+    /// <summary>
+    /// Enough for a header of the right width to decide between two separators that both give numbers.
+    /// </summary>
     private const double HeaderBonus = 1.2;
 
     /// <summary>The rule for labels that start with a comment mark, if the first column holds labels.</summary>
     public MarkedLabels? Labels { get; init; }
 
-    /// <summary>The layout that fits best, or null if there are no numbers. In a tie the rarer separator wins.</summary>
+    /// <summary>
+    /// The layout that fits best, or null if there are no numbers. In a tie the rarer separator wins.
+    /// </summary>
     public static TextLayout? Detect(string text, string separators) =>
         separators
             .Where(separator => separator == '\n' || text.Contains(separator))
@@ -129,14 +135,18 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
         return rows;
     }
 
-    /// <summary>Whether cells without a number are a heading, as opposed to a row of missing or mistyped values.</summary>
+    /// <summary>
+    /// Whether cells without a number are a heading, as opposed to a row of missing or mistyped values.
+    /// </summary>
     private static bool AreWords(string[] cells)
     {
         int missing = cells.Count(cell => cell != "" && Column.IsMissing(cell));
         return 2 * missing <= cells.Length && !cells.All(cell => Column.IsMissing(cell) || Mistyped().IsMatch(cell));
     }
 
-    /// <summary>Whether a row is a header such as "cell,0,1" or "1,2,type", above many rows that have decimals there.</summary>
+    /// <summary>
+    /// Whether a row is a header such as "cell,0,1" or "1,2,type", above many rows that have decimals there.
+    /// </summary>
     private static bool NumbersSomeColumns(Row row, List<Row> below)
     {
         string[] cells = row.Text.Cells;

@@ -2,7 +2,9 @@ using System.Text.RegularExpressions;
 
 namespace MLBridge.Runs;
 
-/// <summary>Reads the cells of a text table. The text is kept, and read again where a cell's spelling matters.</summary>
+/// <summary>
+/// Reads the cells of a text table. The text is kept, and read again where a cell's spelling matters.
+/// </summary>
 internal sealed partial class TextTable
 {
     /// <summary>More lines than this, below the data, are not a summary of it.</summary>
@@ -146,7 +148,8 @@ internal sealed partial class TextTable
         )
         {
             yield return TableNote.Warning(
-                $"{file}: {lines[^1] - lines[0] + 1 - lines.Count} lines among the rows hold no value and are left out, "
+                $"{file}: {lines[^1] - lines[0] + 1 - lines.Count} lines among the rows hold no value "
+                    + "and are left out, "
                     + $"the first being line {lines[gap - 1] + 1}."
             );
         }
@@ -175,7 +178,9 @@ internal sealed partial class TextTable
         return false;
     }
 
-    /// <summary>The first of some last lines that are labelled Total, Mean, SD and so on; past the end if there are none.</summary>
+    /// <summary>
+    /// The first of some last lines that are labelled Total, Mean, SD and so on; past the end if there are none.
+    /// </summary>
     private int FindSummary()
     {
         ReadOnlySpan<char> above = text.AsSpan().TrimEnd();

@@ -2,7 +2,9 @@ using System.Globalization;
 
 namespace MLBridge.Runs;
 
-/// <summary>Finds the columns that a user names. An exact name comes first, then a like one, then a number from 1.</summary>
+/// <summary>
+/// Finds the columns that a user names. An exact name comes first, then a like one, then a number from 1.
+/// </summary>
 internal sealed class ColumnFinder
 {
     private const string RangeMark = "..";
@@ -73,7 +75,9 @@ internal sealed class ColumnFinder
         throw UserText.Error(table.Path, $"there is no column {UserText.Quote(wanted)}{advice}");
     }
 
-    /// <summary>The columns of a list, in its order. <c>a..b</c> stands for a, b and those between them in the file.</summary>
+    /// <summary>
+    /// The columns of a list, in its order. <c>a..b</c> stands for a, b and those between them in the file.
+    /// </summary>
     public int[] All(IEnumerable<string> wanted)
     {
         var found = new List<int>();

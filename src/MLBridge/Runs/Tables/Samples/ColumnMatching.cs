@@ -5,7 +5,9 @@ internal static class ColumnMatching
 {
     private const string ListAdvice = "Give each end 'columns', with its coordinates in the same order.";
 
-    /// <summary>The table that the others follow: the first whose columns are listed, or else the first with names.</summary>
+    /// <summary>
+    /// The table that the others follow: the first whose columns are listed, or else the first with names.
+    /// </summary>
     public static SampleSelection? Leader(IEnumerable<SampleSelection> selections) =>
         selections
             .Where(selection => selection.CoordinateNames is not null)
@@ -60,7 +62,8 @@ internal static class ColumnMatching
         }
 
         var finder = new ColumnFinder(selection.Table, selection.Names);
-        int[][] found = Array.ConvertAll(target.Names, finder.Named);
+        bool IsFree(int column) => target.IsListed || selection.Roles[column] != ColumnRole.Reserved;
+        int[][] found = Array.ConvertAll(target.Names, name => Array.FindAll(finder.Named(name), IsFree));
         int[] columns = [.. found.Where(places => places.Length == 1).Select(places => places[0]).Distinct()];
         if (columns.Length == target.Names.Length)
         {
@@ -73,7 +76,8 @@ internal static class ColumnMatching
         }
 
         string both =
-            $"{selection.FileName} has the columns {NameText.List(own)}, and {target.Source} has {NameText.List(target.Names)}";
+            $"{selection.FileName} has the columns {NameText.List(own)}, "
+            + $"and {target.Source} has {NameText.List(target.Names)}";
         bool mayBeProse = target.MayBeProse || selection.Table.Header is { MayBeProse: true };
         bool someAgree = found.Any(places => places.Length > 0);
         if (someAgree && (!mayBeProse || Misplaced(own, target.Names) is not null))
@@ -99,7 +103,8 @@ internal static class ColumnMatching
             ? matched
             : Warn(
                 matched,
-                $"{NameText.List(extra)} of {selection.FileName} is left out, since {target.Source} lacks it. {target.Advice}"
+                $"{NameText.List(extra)} of {selection.FileName} is left out, "
+                    + $"since {target.Source} lacks it. {target.Advice}"
             );
     }
 

@@ -1,6 +1,8 @@
 namespace MLBridge.Runs;
 
-/// <summary>Applies <c>where</c>. Numbers are compared by value, so that 2 finds 2.0, and text by its spelling.</summary>
+/// <summary>
+/// Applies <c>where</c>. Numbers are compared by value, so that 2 finds 2.0, and text by its spelling.
+/// </summary>
 internal static class RowFilter
 {
     /// <summary>Those of some rows that meet a condition on a column.</summary>

@@ -79,7 +79,9 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
     }
 
     /// <summary>The samples, one a row.</summary>
-    /// <exception cref="InputException">The number of columns does not fit, or a cell is not a finite number.</exception>
+    /// <exception cref="InputException">
+    /// The number of columns does not fit, or a cell is not a finite number.
+    /// </exception>
     public double[,] Points(int? dimension)
     {
         const string ColumnAdvice = "name those to use q1, q2, …, or list them in the config's 'columns'";
@@ -92,7 +94,8 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
             string found = CoordinateNames is [_, ..] names ? $" They are {NameText.List(names)}." : "";
             throw UserText.Error(
                 Table.Path,
-                $"it has {Columns.Length} columns of coordinates, but the dimension is {dimension ?? 1}. {advice}.{found}"
+                $"it has {Columns.Length} columns of coordinates, "
+                    + $"but the dimension is {dimension ?? 1}. {advice}.{found}"
             );
         }
 
@@ -173,7 +176,8 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
                 [var only] => only,
                 [] => throw UserText.Error(
                     table.Path,
-                    $"there is no column '{name}' among {NameText.List(names!)}. Number the columns q1, q2, … without gaps, "
+                    $"there is no column '{name}' among {NameText.List(names!)}. Number the columns q1, "
+                        + "q2, … without gaps, "
                         + "or list those to use in the config's 'columns'."
                 ),
                 _ => throw UserText.Error(table.Path, $"the column '{name}' occurs more than once. Keep one."),

@@ -29,7 +29,8 @@ internal static partial class SampleWarnings
                 if (group.Key is not null)
                 {
                     string titles = NameText.List(group.Select(end.Title), ", ");
-                    yield return $"{end.FileName}: the column {titles} is taken as a coordinate, but looks like {group.Key}. {Advice}";
+                    yield return $"{end.FileName}: the column {titles} is taken as a coordinate, "
+                        + $"but looks like {group.Key}. {Advice}";
                 }
             }
         }
@@ -42,7 +43,8 @@ internal static partial class SampleWarnings
         ];
         if (end.Basis == ColumnBasis.Guessed && empty.Length > 0)
         {
-            yield return $"{end.FileName}: the column {NameText.List(empty.Select(end.Title), ", ")} has no values, and is left out.";
+            yield return $"{end.FileName}: the column {NameText.List(empty.Select(end.Title), ", ")} "
+                + "has no values, and is left out.";
         }
 
         if (
@@ -50,7 +52,8 @@ internal static partial class SampleWarnings
             && end.Table.Headings.FirstOrDefault(line => !line.IsComment) is { Cells.Length: > 1 } line
         )
         {
-            yield return $"{end.FileName}: line {line.Line} is not taken as the header, since it has {line.Cells.Length} cells "
+            yield return $"{end.FileName}: line {line.Line} is not taken as the header, "
+                + $"since it has {line.Cells.Length} cells "
                 + $"and the rows have {end.Table.Width}. The columns go by position.";
         }
 
@@ -152,7 +155,8 @@ internal static partial class SampleWarnings
         (end.Table.Header?.Units[column] ?? "").Replace('µ', 'u').Replace('μ', 'u');
 
     [GeneratedRegex(
-        @"(?i:(^|[\W_])(id|idx|no|nr)\.?$|cluster|leiden|louvain|label|batch|barcode|track|particle|^(day|class|group|type)$)|[a-z]I[Dd]$"
+        @"(?i:(^|[\W_])(id|idx|no|nr)\.?$|^(day|class|group|type)$)|[a-z]I[Dd]$"
+            + "|(?i:cluster|leiden|louvain|label|batch|barcode|track|particle)"
     )]
     private static partial Regex LabelName();
 }
