@@ -82,7 +82,8 @@ internal static class SampleCopies
 
     public static void Delete(string run)
     {
-        foreach (string name in Names.Values.Concat(Names.Values.Select(OriginFile.Beside)).Append(ListName).Append(ColumnsName))
+        string[] names = [.. Names.Values, .. Names.Values.Select(OriginFile.Beside), ListName, ColumnsName];
+        foreach (string name in names)
         {
             File.Delete(Path.Join(run, name));
         }

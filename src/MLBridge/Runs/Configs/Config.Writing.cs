@@ -11,8 +11,8 @@ internal sealed partial class Config
     /// <param name="training">The training options to write in place of the config's own.</param>
     /// <param name="compute">The compute options, likewise.</param>
     /// <param name="sampleFiles">
-    /// The path of a copy of each end's samples, which holds just the chosen rows and columns. An end left out keeps its
-    /// full path and its choice.
+    /// The path of a copy of each end's samples, which holds just the chosen rows and columns. An end left out keeps
+    /// its full path and its choice.
     /// </param>
     public string ToYaml(TrainingOptions training, ComputeOptions compute, IReadOnlyDictionary<string, string> sampleFiles)
     {
@@ -55,7 +55,8 @@ internal sealed partial class Config
         null => [],
         string or ValueType => [$"{Scalar(entry.Key)}: {Scalar(entry.Value)}"],
         (string, object?)[] section => Nested(entry.Key, Lines(section)),
-        IEnumerable list when list.Cast<object>().All(item => item is ValueType or string) => [$"{entry.Key}: [{string.Join(", ", list.Cast<object>().Select(Scalar))}]"],
+        IEnumerable list when list.Cast<object>().All(item => item is ValueType or string) =>
+            [$"{entry.Key}: [{string.Join(", ", list.Cast<object>().Select(Scalar))}]"],
         IEnumerable list => Nested(entry.Key, list.Cast<object>().SelectMany(item => Lines(Settings(item)).Select((line, i) => (i == 0 ? "- " : "  ") + line))),
         _ => Nested(entry.Key, Lines(Settings(entry.Value))),
     });

@@ -55,7 +55,8 @@ internal static class Overrides
 
         if (!exactKeys && !value.IsEmpty && plain == "POTENTIAL")
         {
-            entries.RemoveAll(entry => ConfigKeys.Choice.Any(key => ConfigNode.Plain(key) == ConfigNode.Plain(entry.Key)));
+            string[] choiceKeys = Array.ConvertAll(ConfigKeys.Choice, ConfigNode.Plain);
+            entries.RemoveAll(entry => choiceKeys.Contains(ConfigNode.Plain(entry.Key)));
         }
 
         int at = entries.FindIndex(entry => exactKeys ? entry.Key == step : ConfigNode.Plain(entry.Key) == plain);

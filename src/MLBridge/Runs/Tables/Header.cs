@@ -117,13 +117,20 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
     private static bool HasRepeats(Heading line) =>
         line.Cells.Where(cell => cell != "").CountBy(cell => cell).Any(name => name.Value > 1);
 
+    /// <summary>Whether it has names such as x and y, or PC1 and PC2. One could be chance, as in "Well,A1".</summary>
     private static bool HasUsualNames(Heading line) =>
-        line.Cells.Any(cell => !IsPhrase(cell) && NameText.Series(cell) is not null);
+        line.Cells.Count(cell => !IsPhrase(cell) && NameText.Series(cell) is not null)
+        >= Math.Min(2, line.Cells.Length);
 
     private static bool IsPhrase(string cell) => cell.Contains(' ') && NameText.Unit(cell) == "";
 
-    public static bool LooksLikeUnits(Heading line) =>
-        2 * line.Cells.Count(UnitSymbol().IsMatch) >= line.Cells.Count(cell => cell != "");
+    /// <summary>Whether most cells are units. Half will do unless they are single letters, as in "A,B".</summary>
+    public static bool LooksLikeUnits(Heading line)
+    {
+        string[] units = Array.FindAll(line.Cells, UnitSymbol().IsMatch);
+        int others = line.Cells.Count(cell => cell != "") - units.Length;
+        return units.Length > others || (units.Length == others && units.Any(unit => unit.Length > 1));
+    }
 
     [GeneratedRegex(@"[^\s,;|]+(\s[(\[][^()\[\]]*[)\]])?")]
     private static partial Regex Word();

@@ -75,12 +75,15 @@ internal static partial class InputFile
         [0x1F, 0x8B, ..] => "compressed with gzip. Unpack it first.",
         [0x80, >= 2 and <= 5, ..] => "a Python pickle, which could run code when read. Save the numbers with numpy.save.",
         [0x89, (byte)'H', (byte)'D', (byte)'F', ..] => "an HDF5 file. Save the table as .csv or .npy.",
-        [0xFD, (byte)'7', (byte)'z', ..] or [0x28, 0xB5, 0x2F, 0xFD, ..] => "compressed with xz or zstd. Unpack it first.",
+        [0xFD, (byte)'7', (byte)'z', ..] or [0x28, 0xB5, 0x2F, 0xFD, ..] =>
+            "compressed with xz or zstd. Unpack it first.",
         [(byte)'B', (byte)'Z', (byte)'h', _, (byte)'1', (byte)'A', ..] => "compressed with bzip2. Unpack it first.",
         _ when bytes.Length > TarMarkAt && bytes[TarMarkAt..].StartsWith("ustar"u8) && bytes.Contains((byte)0) =>
             "a tar archive. Unpack it first.",
-        _ when bytes.StartsWith("MATLAB "u8) && bytes.Contains((byte)0) => "a MAT-file. Save the table with writematrix.",
-        _ when bytes.StartsWith("X\n\0\0"u8) || bytes.StartsWith("RDX3\n"u8) => "R data. Save the table with write.csv.",
+        _ when bytes.StartsWith("MATLAB "u8) && bytes.Contains((byte)0) =>
+            "a MAT-file. Save the table with writematrix.",
+        _ when bytes.StartsWith("X\n\0\0"u8) || bytes.StartsWith("RDX3\n"u8) =>
+            "R data. Save the table with write.csv.",
         _ when bytes.StartsWith("PAR1"u8) && bytes.EndsWith("PAR1"u8) => "a Parquet file. Save the table as .csv.",
         _ when bytes.StartsWith("%%MatrixMarket"u8) => "a Matrix Market file. Save a dense table, one point a row.",
         _ when bytes.StartsWith(@"{\rtf"u8) => "rich text. Save it as plain text.",

@@ -72,6 +72,7 @@ public sealed class SampleChoiceTests : IDisposable
 
     [Theory]
     [InlineData("len,angle\n{0},{1}", "", "Angle,len\n{1},{0}", "", null)]
+    [InlineData("Well,A1\nA,B\n{0},{1}", "", "Well,A1\nB,A\n{1},{0}", "", null)]
     [InlineData("# len angle\n{0} {1}", "", "# angle len\n{1} {0}", "", null)]
     [InlineData("a,b,c\n{1},{2},{0}", "", "c,a,d\n{0},{1},{3}", "columns: [c, a]", null)]
     [InlineData("len,angle\n{0},{1}", "columns: [len, angle]", "angle,l\n{1},{0}", "columns: [l, angle]", null)]
