@@ -53,6 +53,12 @@ internal static class Overrides
             entries.RemoveAll(entry => ConfigNode.Plain(entry.Key) is var other && other != plain && Alternatives.Contains(other));
         }
 
+        if (!exactKeys && !value.IsEmpty && plain == "POTENTIAL")
+        {
+            string[] choiceKeys = Array.ConvertAll(ConfigKeys.Choice, ConfigNode.Plain);
+            entries.RemoveAll(entry => choiceKeys.Contains(ConfigNode.Plain(entry.Key)));
+        }
+
         int at = entries.FindIndex(entry => exactKeys ? entry.Key == step : ConfigNode.Plain(entry.Key) == plain);
         if (at < 0 && exactKeys)
         {
