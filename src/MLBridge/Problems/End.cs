@@ -95,8 +95,6 @@ public sealed class End
     internal string DescribeRow(int index) =>
         Origin is null ? $"row {index + 1}" : $"row {Origin.Rows[index]} of {Origin.File}";
 
-    internal string DescribeRow(int index) => Points is null ? "" : $"row {index + 1}";
-
     /// <summary>Checks that the end suits a dimension. The key is <c>initial</c> or <c>final</c>.</summary>
     internal End Checked(int dimension, string key)
     {

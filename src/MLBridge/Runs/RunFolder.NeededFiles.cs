@@ -10,7 +10,14 @@ internal sealed partial class RunFolder
     /// <summary>
     /// Commands read these whenever they are there, so making one can spoil a run as replacing one can.
     /// </summary>
-    private static readonly string[] ReservedNames = [ConfigName, LockName, SampleListName, "columns.txt"];
+    private static readonly string[] ReservedNames =
+    [
+        ConfigName,
+        LockName,
+        SampleListName,
+        "columns.txt",
+        .. SampleCopies.Names.Values.Select(OriginFile.Beside),
+    ];
 
     /// <summary>The run that needs the file at a full path, or null.</summary>
     public static string? Needing(string file)
