@@ -7,8 +7,10 @@ namespace MLBridge;
 /// <summary>Estimates under the trained protocol. A state is the position, followed by the momentum if there is one.</summary>
 public sealed partial class Bridge
 {
+    private Drive Drive => new(Trainer.Drift.Force) { Timing = TimeDependence.Unknown };
+
     private DensityEstimation DensityEstimation => field ??= new DensityEstimation(
-        Trainer.Backend, Trainer.Units, Trainer.Drift.Force, Trainer.Initial,
+        Trainer.Backend, Trainer.Units, Drive, Trainer.Initial,
         Trainer.Scheme.Guide is { } guide ? (time, position, _) => guide.Velocity(Clock.AtTime(time).Reversed(), position) : null);
 
     /// <summary>The density that the trained protocol gives at one time and state, by Girsanov's formula.</summary>
@@ -32,6 +34,21 @@ public sealed partial class Bridge
     {
         Func<Expr, Expr> multiplier = Trainer.Scheme.Multiplier ?? throw new InputException(
             "this bridge was trained without a multiplier, as its final end is known only by samples, so it has no value function. Ask for ∇U instead.");
-        return new ValueEstimation(Trainer.Backend, Trainer.Units, Trainer.Drift.Force, Objective.Divergence(Trainer.Units, multiplier)).At(times, states, options);
+        return new ValueEstimation(Trainer.Backend, Trainer.Units, Drive, Objective.Divergence(Trainer.Units, multiplier)).At(times, states, options);
+    }
+
+    /// <summary>The given ∇U, unless it is not finite at some point.</summary>
+    private static double[,] Finite(double[] times, double[,] positions, double[,] gradients)
+    {
+        for (int row = 0; row < times.Length; row++)
+        {
+            if (!Array.TrueForAll(Queries.Row(gradients, row), double.IsFinite))
+            {
+                string place = Place.Describe(times[row], Queries.Row(positions, row), positions.GetLength(1));
+                throw new InputException($"∇U is not finite at point {row + 1} ({place}). Give a point nearer to where the bridge's paths go.");
+            }
+        }
+
+        return gradients;
     }
 }

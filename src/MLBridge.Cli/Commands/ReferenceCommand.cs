@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
 using Microsoft.Extensions.Logging;
+using MLBridge.Estimators;
 using MLBridge.Evaluation;
 using MLBridge.Paper;
 using MLBridge.Runs;
@@ -38,6 +39,11 @@ internal sealed class ReferenceCommand : Verb
             throw error.Key is null ? UserText.Error(config.Path, error.Message, error) : config.Locate(error);
         }
 
+        if (!double.IsFinite(exact.Cost))
+        {
+            throw UserText.Error(config.Path, "its exact cost is not a finite number. Check the units of its constants.");
+        }
+
         if (session.Get(json))
         {
             session.Out.WriteLine(new JsonObject { ["cost"] = exact.Cost, ["method"] = exact.Method }.ToJsonString());
@@ -52,7 +58,18 @@ internal sealed class ReferenceCommand : Verb
         points ??= Grid(exact, problem.Horizon, ["t", .. state]);
         points.Write(
             session, session.Get(output), ["density", .. ColumnNames.Vector("grad_u", problem.Dimension), .. state.Select(name => "grad_" + name)],
-            points.Times.Select((time, row) => exact.At(Math.Clamp(time, 0, problem.Horizon), [.. state.Select((_, i) => points.States[row, i])])));
+            points.Times.Select((time, row) => Solution(exact, problem, row, time, Queries.Row(points.States, row))));
+    }
+
+    /// <exception cref="InputException">The solution is not finite at the point.</exception>
+    private static double[] Solution(ExactSolution exact, BridgeProblem problem, int row, double time, double[] state)
+    {
+        double[] cells = exact.At(Math.Clamp(time, 0, problem.Horizon), state);
+        return Array.TrueForAll(cells, double.IsFinite)
+            ? cells
+            : throw new InputException(
+                $"the exact solution is not finite at point {row + 1} ({Place.Describe(time, state, problem.Dimension)}). "
+                    + "Give a point where both ends' potentials are defined and of moderate size.");
     }
 
     /// <summary>A grid over the bulk of the density; above one dimension, the origin alone.</summary>

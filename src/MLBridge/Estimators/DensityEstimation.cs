@@ -11,9 +11,15 @@ internal sealed class DensityEstimation
     /// <summary>A trial's mean exceeds the true one by a factor of e^this with a chance below e^−this, by Markov's inequality.</summary>
     private const double Contradiction = 7;
 
+    /// <summary>A trial whose mean lies this many standard errors below another's has missed a part of the weight.</summary>
+    private const double Shortfall = 3;
+
     private readonly Backend backend;
     private readonly Units units;
-    private readonly ForceField force;
+    private readonly Drive drive;
+    private readonly Boundary initial;
+    private readonly DomainCheck domain;
+    private readonly TimeProfile profile;
     private readonly Func<Expr, Expr> energy;
     private readonly (double Log, double Error) mass;
     private readonly Lazy<Guides> guides;
@@ -21,59 +27,104 @@ internal sealed class DensityEstimation
 
     /// <param name="backend">What walks the paths.</param>
     /// <param name="units">The standard units of the other arguments.</param>
-    /// <param name="force">The protocol.</param>
+    /// <param name="drive">The protocol.</param>
     /// <param name="initial">The end at time 0.</param>
     /// <param name="learnt">A steering to try beside those that are fitted here.</param>
-    public DensityEstimation(Backend backend, Units units, ForceField force, Boundary initial, Steering? learnt = null)
+    public DensityEstimation(Backend backend, Units units, Drive drive, Boundary initial, Steering? learnt = null)
     {
-        (this.backend, this.units, this.force, this.learnt) = (backend, units, force, learnt);
+        (this.backend, this.units, this.drive, this.initial, this.learnt) = (backend, units, drive, initial, learnt);
         energy = initial.Energy ?? throw new InputException(
             "the initial end is known only by samples, and a density estimate needs its density. Give it a potential, or draw samples instead.", "initial.samples");
         mass = Normaliser.Of(backend, initial);
-        guides = new Lazy<Guides>(() => new Guides(backend, units, force, initial));
+        domain = new DomainCheck(backend, units, drive);
+        double[][] probes = [.. SafeFunction.Neighbours(units.Dimension).Take(TimeProfile.Probes)];
+        profile = TimeProfile.Of(backend, drive.Timing, (time, position) => [drive.Force(time, position)], probes);
+        guides = new Lazy<Guides>(() => new Guides(backend, units, drive.Force, initial, profile));
     }
 
     public Estimate[] At(double[] times, double[,] states, EstimatorOptions? options)
     {
         options = EstimatorOptions.Checked(options);
-        Estimate[] estimates = Queries.ByTime(backend, units, times, states, options, backward: true, (time, points, runner) =>
+        Queries.Check(times, states, units.Horizon, units.StateWidth);
+        LookAhead(Math.Min(1, times.DefaultIfEmpty().Max() / units.Horizon));
+        Estimate[] estimates = Queries.ByTime(backend, units, times, states, options, backward: true, profile, domain, (time, points, runner) =>
             time == 0 ? Initially(points, options.Paths)
             : options.Proposal == Proposal.Free ? Solve(runner, time, null, points, 2 * MonteCarlo.FewestSteps)
             : Steered(runner, time, points));
-        MonteCarlo.Warn(backend.Options.Logger, estimates, $"Use {(options.Proposal == Proposal.Free ? "the steered proposal, " : "")}more paths or a shorter step.");
+        int lost = Array.FindIndex(estimates, found => double.IsNaN(found.LogValue + found.RelativeError + found.StandardError));
+        if (lost >= 0)
+        {
+            string place = domain.Describe(times[lost] / units.Horizon, Queries.Row(units.ToStandard(states), lost));
+            throw new InputException($"the density is not a number at point {lost + 1} ({place}). Give a point nearer to the system.");
+        }
+
+        Doubts.Warn(backend.Options.Logger, estimates, $"Use {(options.Proposal == Proposal.Free ? "the steered proposal, " : "")}more paths or a shorter step.");
         return estimates;
+    }
+
+    /// <summary>Backward paths need not go everywhere that the system does, so a few forward ones check the protocol's domain.</summary>
+    private void LookAhead(double until)
+    {
+        if (drive.MayBeUndefined && until > 0)
+        {
+            using var scope = TorchSharp.torch.NewDisposeScope();
+            ulong seed = backend.Seed("domain");
+            domain.LookAhead(Guides.Starts(backend, units, initial, DomainCheck.ScoutPaths, seed), new TimeCells(profile, 1, 0, until), seed + 1);
+        }
     }
 
     private Expr LogInitial(Expr position) => -mass.Log - energy(position);
 
     private Func<Expr, IChain> Chain(double time, Steering? steering) => point => units.Dynamics is Overdamped
-        ? new OverdampedGirsanov(units, force, LogInitial, time, point, steering)
-        : new UnderdampedGirsanov(units, force, LogInitial, time, point, steering);
+        ? new OverdampedGirsanov(units, drive.Force, LogInitial, time, point, steering)
+        : new UnderdampedGirsanov(units, drive.Force, LogInitial, time, point, steering);
 
     private Estimate[] Initially(double[][] points, long paths)
     {
         int d = units.Dimension;
         Expr LogDensity(Expr state) => LogInitial(state.Slice(0, d)) + (state.Width > d ? UnderdampedGirsanov.LogMaxwell(state.Slice(d, d)) : 0);
         return Array.ConvertAll(
-            Queries.Exactly(LogDensity, points), log => Estimate.FromLogarithm(log[0] > float.MinValue ? log[0] - units.LogVolume : float.MinValue, mass.Error, paths, true));
+            Queries.Exactly(LogDensity, points), log => Estimate.FromLogarithm(log[0] > float.MinValue ? log[0] - units.LogVolume : float.MinValue, mass.Error, paths, Doubt.None));
     }
 
     /// <summary>Tries every guide with a few paths, and gives each point the one that suits it best.</summary>
     private Estimate[] Steered(MonteCarlo runner, double time, double[][] points)
     {
         Steering?[] candidates = [.. learnt is null ? [] : new[] { learnt }, .. guides.Value.All, null];
-        int steps = guides.Value.StableSteps(time);
+        int steps = guides.Value.StableSteps(time, runner.Cells);
         Tally[][] trials = Array.ConvertAll(candidates, steering => runner.Trial(Chain(time, steering), points, Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps), 1));
         Estimate[] estimates = MonteCarlo.ByGroup<int, double[], Estimate>(
-            [.. points.Select((_, i) => Enumerable.Range(0, candidates.Length).MaxBy(candidate => trials[candidate][i].Merit))],
+            [.. points.Select((_, i) => Best(Array.ConvertAll(trials, trial => trial[i])))],
             points,
             (best, some) => Solve(runner, time, candidates[best], some, steps));
 
         // Paths that all miss where the weight is can agree with each other. Another guide that finds far more gives that away.
         return [.. estimates.Select((found, i) =>
             trials.Max(trial => Reading.OfWeight(trial[i]).Value) - units.LogVolume > found.LogValue + Contradiction + (0.05 * Math.Abs(found.LogValue + units.LogVolume))
-                ? Estimate.FromLogarithm(found.LogValue, found.RelativeError, found.EffectivePaths, false)
+                && found.IsReliable
+                ? found with { Doubt = Doubt.MissedWeight }
                 : found)];
+    }
+
+    /// <summary>The trial of highest merit among those that find as much weight as any. All estimate the same mean.</summary>
+    private static int Best(Tally[] trials)
+    {
+        Reading[] logs = Array.ConvertAll(trials, Reading.OfWeight);
+        bool FallsShort(int trial) => Array.Exists(logs, other =>
+        {
+            double ratio = Math.Exp(logs[trial].Value - other.Value);
+            return 1 - ratio > Shortfall * double.Hypot(other.Noise, ratio * logs[trial].Noise);
+        });
+        return Enumerable.Range(0, trials.Length).Where(trial => !FallsShort(trial)).MaxBy(trial => trials[trial].Merit);
+    }
+
+    /// <summary>Weights of which one makes most of the variance have a tail that is not yet sampled, and it only adds.</summary>
+    private static Doubt DoubtAbout(Average average, Reading log)
+    {
+        SampleRange weights = SampleRange.Of(average.Tally, 0);
+        bool hasHeavyTail = weights.Reach > weights.Mean && weights.TopShare > RareEvents.DominantShare;
+        Doubt doubt = average.DoubtAbout(log);
+        return doubt == Doubt.None && hasHeavyTail ? Doubt.MissedWeight : doubt;
     }
 
     private Estimate[] Solve(MonteCarlo runner, double time, Steering? steering, double[][] points, int least) =>
@@ -82,6 +133,6 @@ internal sealed class DensityEstimation
             Reading log = Reading.OfWeight(average.Tally);
             return Estimate.FromLogarithm(
                 log.Value - units.LogVolume, double.Hypot(log.Error(average.Rounding), mass.Error),
-                average.Tally.EffectivePaths, average.IsWellSampled && average.Checked && log.Settled);
+                average.Tally.EffectivePaths, DoubtAbout(average, log));
         });
 }

@@ -54,7 +54,7 @@ public sealed class Diffusion
         ArgumentNullException.ThrowIfNull(terminalCost);
         Expr Terminal(Expr x) => TensorFunction.Call("terminal cost", args => terminalCost(args[0]), 1, x);
         Expr Running(Expr t, Expr x) => runningCost is null ? 0 : TensorFunction.Call("running cost", args => runningCost(args[0], args[1]), 1, t, x);
-        Estimate[] found = Solve(time, at, options, x =>
+        Estimate[] found = Solve(time, at, options, Running, x =>
         {
             double[] costs = Queries.Exactly(start => Expr.FiniteOr(Expr.Join(Terminal(start), Running(time, start)), 0), [at])[0];
             return new GeneralBel(equation, Terminal, Running, time, x, options?.ReduceVariance == false ? Baselines.None : new Baselines(costs[0], costs[1]));
@@ -72,23 +72,32 @@ public sealed class Diffusion
     {
         ArgumentNullException.ThrowIfNull(from);
         Queries.Check([horizon], Queries.Single(to), horizon, from.Length);
-        return Solve(time, from, options, x => new Bismut(equation, horizon, x, Expr.Vector(to)));
+        return Solve(time, from, options, running: null, x => new Bismut(equation, horizon, x, Expr.Vector(to)));
     }
 
-    private Estimate[] Solve(double time, double[] at, EstimatorOptions? options, Func<Expr, IChain> chain)
+    /// <summary>Averages a chain of costs with the given running cost, or if that is null, a chain of weighted paths.</summary>
+    private Estimate[] Solve(double time, double[] at, EstimatorOptions? options, Func<Expr, Expr, Expr>? running, Func<Expr, IChain> chain)
     {
         Queries.Check([time], Queries.Single(at), horizon, Math.Max(1, at.Length));
         Guard.Require(time < horizon, time, "time", "a time before the horizon");
         var backend = new Backend(Compute with { Precision = Precision.Float64 });
         options = EstimatorOptions.Checked(options);
-        Average average = new MonteCarlo(backend, options, horizon, time, horizon, options.SeedFor(Compute, "diffusion")).Solve(chain, [at], [MonteCarlo.FewestSteps])[0];
-        Estimate[] found = Array.ConvertAll(Reading.OfValues(average.Tally), reading => average.ToEstimate(reading));
+        Expr[] Watched(Expr t, Expr x) => [equation.Drift(t, x), equation.Kick(t, x, Expr.Filled(x.Width, 1)), running?.Invoke(t, x) ?? 0];
+        var opaque = new TimeDependence([], [], IsOpaque: true);
+        TimeProfile profile = TimeProfile.Of(backend, opaque, (share, x) => Watched(horizon * share, x), [at]);
+        var runner = new MonteCarlo(backend, options, horizon, time, horizon, options.SeedFor(Compute, "diffusion"), profile);
+        int[] least = [MonteCarlo.FewestSteps];
+        Average average = (running is null ? runner.Solve(chain, [at], least) : runner.SolveCosts(chain, [at], least))[0];
+        Estimate[] found = [.. Reading.OfValues(average.Tally).Select((reading, value) => average.ToEstimate(value, reading))];
         if (!Array.TrueForAll(found, part => double.IsFinite(part.Value + part.StandardError)))
         {
-            throw new InputException("the paths reach values that are not finite. Give a shorter step, or check that the volatility is invertible wherever they go.");
+            string place = FormattableString.Invariant($"t = {time}, x = ({string.Join(", ", at.Select(x => FormattableString.Invariant($"{x}")))})");
+            throw new InputException(
+                $"the paths from {place} reach values that are not finite. Give a shorter step, or check that the functions "
+                    + "are defined and the volatility is invertible wherever they go.");
         }
 
-        MonteCarlo.Warn(Compute.Logger, [found.MinBy(part => part.IsReliable)!], "Use more paths or a shorter step.");
+        Doubts.Warn(Compute.Logger, [found.MinBy(part => part.IsReliable)!], "Use more paths or a shorter step.");
         return found;
     }
 }

@@ -53,7 +53,7 @@ public sealed class DrivenSystem
     private Backend Backend => field ??= new Backend(Compute);
 
     /// <summary>The density at one time and state, by Girsanov's formula.</summary>
-    /// <exception cref="InputException">The point or an option is out of range, or the initial end has no density.</exception>
+    /// <exception cref="InputException">The point or an option is out of range, the initial end has no density, or the protocol is undefined where paths go.</exception>
     public Estimate Density(double time, double[] at, EstimatorOptions? options = null) => Densities([time], Queries.Single(at), options)[0];
 
     /// <summary>The density at many points: a time and a row of <paramref name="states"/> each. Their errors of sampling are independent.</summary>
@@ -65,7 +65,7 @@ public sealed class DrivenSystem
         {
             End end = Initial?.Checked(dimension, "initial") ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
             (Units units, Boundary initial) = Boundary.Alone(Backend, dynamics, horizon, end, dimension, "initial");
-            densities = new DensityEstimation(Backend, units, protocol.Force(units), initial);
+            densities = new DensityEstimation(Backend, units, protocol.Drive(units), initial);
         }
 
         return densities.At(times, states, options);
@@ -105,7 +105,11 @@ public sealed class DrivenSystem
         Func<Expr, Expr, Expr> last = SafeFunction.Of((_, state) => (terminal(1, state) - offset) / scale, units.StateWidth);
         Func<Expr, Expr, Expr> rate = SafeFunction.Of((time, state) => running(time, state) / scale, units.StateWidth);
         var objective = new Objective(state => last(1, state), (time, state, force) => RunningCost is null ? units.CostRate / scale * force.SquaredNorm() : rate(time, state));
-        return new ValueEstimation(backend, units, protocol.Force(units), objective, scale, offset).At(times, states, options);
+        var estimation = new ValueEstimation(backend, units, protocol.Drive(units), objective, scale, offset)
+        {
+            CostTiming = TimeDependence.OfFormula(running, units.StateWidth),
+        };
+        return estimation.At(times, states, options);
     }
 
     /// <summary>A cost in the user's units times a factor, as a function of a standard time and state.</summary>

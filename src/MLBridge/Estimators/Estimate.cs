@@ -1,13 +1,14 @@
 using System.Globalization;
+using MLBridge.Estimators;
 
 namespace MLBridge;
 
 /// <summary>A Monte Carlo estimate of one number.</summary>
 public sealed record Estimate
 {
-    internal Estimate(double value, double standardError, double effectivePaths, bool isReliable)
+    internal Estimate(double value, double standardError, double effectivePaths, Doubt doubt)
     {
-        (Value, StandardError, EffectivePaths, IsReliable) = (value, standardError, effectivePaths, isReliable);
+        (Value, StandardError, EffectivePaths, Doubt) = (value, standardError, effectivePaths, doubt);
         (LogValue, RelativeError) = (Math.Log(Math.Abs(value)), standardError == 0 ? 0 : standardError / Math.Abs(value));
     }
 
@@ -29,14 +30,19 @@ public sealed record Estimate
     /// <summary>(Σw)²/Σw² over the paths' weights w: as many equal paths would do as well. With no weights, all paths.</summary>
     public double EffectivePaths { get; }
 
-    /// <summary>False if too few paths carry the weight, or the time step is too long, for the error bar to be trusted.</summary>
-    public bool IsReliable { get; }
+    /// <summary>
+    /// False if the error bar cannot be trusted: too few paths carry the weight, the time step is too long, or the result
+    /// rests on events that are too rare for the paths. The logger is told which.
+    /// </summary>
+    public bool IsReliable => Doubt == Doubt.None;
+
+    internal Doubt Doubt { get; init; }
 
     /// <summary>The value and its standard error.</summary>
     public override string ToString() => string.Create(CultureInfo.InvariantCulture, $"{Value:G6} ± {StandardError:G2}{(IsReliable ? "" : " (unreliable)")}");
 
-    internal static Estimate FromLogarithm(double log, double error, double effectivePaths, bool isReliable) =>
-        new(Math.Exp(log), Math.Exp(log) * error, effectivePaths, isReliable) { LogValue = log, RelativeError = error };
+    internal static Estimate FromLogarithm(double log, double error, double effectivePaths, Doubt doubt) =>
+        new(Math.Exp(log), Math.Exp(log) * error, effectivePaths, doubt) { LogValue = log, RelativeError = error };
 }
 
 /// <summary>The value function and its gradient at one point.</summary>

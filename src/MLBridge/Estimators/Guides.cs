@@ -24,10 +24,10 @@ internal sealed class Guides
     private readonly int d;
     private readonly bool inertial;
 
-    public Guides(Backend backend, Units units, ForceField force, Boundary initial)
+    public Guides(Backend backend, Units units, ForceField force, Boundary initial, TimeProfile profile)
     {
         (this.units, energy, d, inertial) = (units, initial.Energy!, units.Dimension, units.Dynamics is Underdamped);
-        times = TimeGrid.Crowded(0, 1, d <= 8 ? 96 : 48).Times;
+        times = KnotTimes(d <= 8 ? 96 : 48, new TimeCells(profile, 1, 0, 1));
         knots = new Knot[times.Length];
 
         using var scope = NewDisposeScope();
@@ -37,9 +37,7 @@ internal sealed class Guides
         Walker probe = backend.Compile(args => Probe(force, args[0], args[1], args[2]), units.StateWidth, d, 1 + FrameWidth);
         Dictionary<int, Walker> movers = [];
 
-        var start = new PathProgram();
-        start.Output(IStepper.For(units).Thermal(start, start.Input(d)));
-        Tensor cloud = backend.Compile(start).Run([initial.Draw(particles, seed)], seed)[0];
+        Tensor cloud = Starts(backend, units, initial, particles, seed);
         for (int k = 0; k < times.Length; k++)
         {
             using var inner = NewDisposeScope();
@@ -65,9 +63,10 @@ internal sealed class Guides
 
     /// <summary>
     /// The full fit, which is best in the bulk; a linear velocity, which is exact for linear forces and pulls paths back
-    /// from anywhere; and the velocity of equilibrium, which suits slow protocols and far tails.
+    /// from anywhere; the velocity of equilibrium, which suits slow protocols; and the fit within the cloud with
+    /// equilibrium beyond it, which brings paths in from a far tail and then finds every well that they may have come from.
     /// </summary>
-    public Steering[] All => d > LargestDimension ? [Relaxing] : [Fitted, Linear, Relaxing];
+    public Steering[] All => d > LargestDimension ? [Relaxing] : [Fitted, Linear, Relaxing, Confined];
 
     private double VarianceRate => inertial ? 2 * units.Friction : units.Variance;
 
@@ -80,10 +79,29 @@ internal sealed class Guides
     private int BumpCount => d <= 3 ? Bumps * units.StateWidth : 0;
 
     /// <summary>A number of steps up to a time with which even the coarsest of the coupled chains should be stable.</summary>
-    public int StableSteps(double time)
+    public int StableSteps(double time, TimeCells cells)
     {
-        double rate = Math.Max(knots.Take(1 + times.Count(knot => knot < time)).Max(knot => knot.Rate), inertial ? units.Friction : 0);
-        return (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Clamp(8 * rate * time, 2 * MonteCarlo.FewestSteps, MonteCarlo.MostSteps / 4));
+        double bending = Enumerable.Range(0, 1 + times.Count(knot => knot < time)).Max(k => knots[k].Rate * cells.EffectiveSpan(times[k]));
+        double relaxations = Math.Max(bending, inertial ? units.Friction * time : 0);
+        return (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Clamp(8 * relaxations, 2 * MonteCarlo.FewestSteps, MonteCarlo.MostSteps / 4));
+    }
+
+    /// <summary>Whole states drawn from the initial end.</summary>
+    public static Tensor Starts(Backend backend, Units units, Boundary initial, int count, ulong seed)
+    {
+        var start = new PathProgram();
+        start.Output(IStepper.For(units).Thermal(start, start.Input(units.Dimension)));
+        return backend.Compile(start).Run([initial.Draw(count, seed)], seed)[0];
+    }
+
+    /// <summary>A crowded grid, with the edges and middles of the protocol's cells, so that the cloud meets every pulse.</summary>
+    private static double[] KnotTimes(int steps, TimeCells cells)
+    {
+        const int MostAddedKnots = 256;
+        double[] edges = [.. cells.Edges];
+        double[] added = edges.Length == 2 ? [] : [.. edges.Concat(edges.Zip(edges.Skip(1), (start, end) => (start + end) / 2)).Order()];
+        IEnumerable<double> thinned = added.Chunk(1 + (added.Length / MostAddedKnots)).Select(near => near[0]);
+        return [.. TimeGrid.Crowded(0, 1, steps).Times.Concat(thinned).Distinct().Order()];
     }
 
     private Expr Equilibrium(Expr state, Expr force) => -(inertial ? state.Slice(d, d) : force);
@@ -94,8 +112,20 @@ internal sealed class Guides
 
     private Expr Linear(Expr time, Expr state, Expr force) => Series(time, state, force, knot => knot.Linear);
 
+    private Expr Confined(Expr time, Expr state, Expr force) =>
+        Relaxing(time, state, force) + Series(time, state, force, knot => knot.Full, confined: true);
+
+    /// <summary>1 within the cloud's range of positions, fading to 0 within a tenth of that range outside it.</summary>
+    private Expr Inside(Expr state, Expr frame)
+    {
+        const double Fringe = 0.1;
+        Expr across = (state.Slice(0, d) - frame.Slice(2 * units.StateWidth, d)) / frame.Slice((2 * units.StateWidth) + d, d);
+        Expr outside = Expr.Max(Expr.Abs(across - 0.5) - 0.5, 0) / Fringe;
+        return Expr.Max(1 - outside.SquaredNorm(), 0);
+    }
+
     /// <summary>v times a fit, at times that all paths share.</summary>
-    private Expr Series(Expr time, Expr state, Expr force, Func<Knot, double[]> fit)
+    private Expr Series(Expr time, Expr state, Expr force, Func<Knot, double[]> fit, bool confined = false)
     {
         (int Knot, double Share)[] places = Array.ConvertAll(time.Numbers!.Values, t =>
         {
@@ -105,8 +135,10 @@ internal sealed class Guides
         Expr Between(Func<Knot, double[]> table, int start, int width, double factor) => Expr.Constant(Numbers.Tabulate(places.Length, width, (step, i) =>
             factor * double.Lerp(table(knots[places[step].Knot])[start + i], table(knots[places[step].Knot + 1])[start + i], places[step].Share)));
 
-        return Features(state, force, Between(knot => knot.Frame, 0, FrameWidth, 1)).Take((fit(knots[0]).Length / d) - 1).Index().Aggregate(
+        Expr frame = Between(knot => knot.Frame, 0, FrameWidth, 1);
+        Expr series = Features(state, force, frame).Take((fit(knots[0]).Length / d) - 1).Index().Aggregate(
             Between(fit, 0, d, VarianceRate), (sum, feature) => sum + (Between(fit, (feature.Index + 1) * d, d, VarianceRate) * feature.Item));
+        return confined ? Inside(state, frame) * series : series;
     }
 
     /// <summary>The cloud's mean and standard deviation in state space, then the least position and the range of positions.</summary>

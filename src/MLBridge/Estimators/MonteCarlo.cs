@@ -1,4 +1,3 @@
-using Microsoft.Extensions.Logging;
 using MLBridge.Formulas;
 using MLBridge.Paths;
 using MLBridge.Platform;
@@ -8,14 +7,28 @@ namespace MLBridge.Estimators;
 /// <summary>What the paths from one point gave.</summary>
 /// <param name="Tally">Their sums.</param>
 /// <param name="Rounding">The relative error that rounding leaves after their steps.</param>
-/// <param name="Checked">False if there were too few steps to measure a bias that may well be there.</param>
-internal sealed record Average(Tally Tally, double Rounding, bool Checked)
+/// <param name="StepDoubt">What is known to be wrong with the steps, whatever the paths gave.</param>
+internal sealed record Average(Tally Tally, double Rounding, Doubt StepDoubt)
 {
+    /// <summary>What scouts found, if the paths have no weights.</summary>
+    public RareEvents? Rare { get; init; }
+
     /// <summary>Whether enough paths carry the weight for their spread to be known.</summary>
     public bool IsWellSampled => Tally.EffectivePaths >= Math.Max(30, Math.Sqrt(Tally.Paths));
 
-    public Estimate ToEstimate(Reading reading, double scale = 1, double offset = 0) =>
-        new(offset + (scale * reading.Value), scale * reading.Error(Rounding), Tally.EffectivePaths, IsWellSampled && Checked && reading.Settled);
+    public Doubt DoubtAbout(Reading reading) =>
+        StepDoubt != Doubt.None ? StepDoubt
+        : IsWellSampled && reading.Settled ? Doubt.None
+        : Doubt.PathsOrStep;
+
+    /// <summary>The estimate of one of the values, times a scale and plus an offset.</summary>
+    public Estimate ToEstimate(int value, Reading reading, double scale = 1, double offset = 0)
+    {
+        double? allowance = Rare?.Allowance(value);
+        double error = double.Hypot(reading.Error(Rounding), allowance ?? 0);
+        Doubt doubt = allowance is not null && StepDoubt == Doubt.None ? Doubt.RareEvent : DoubtAbout(reading);
+        return new Estimate(offset + (scale * reading.Value), scale * error, Tally.EffectivePaths, doubt);
+    }
 }
 
 /// <summary>Runs chains over one span of time as the user's options say, and chooses their steps if those do not.</summary>
@@ -25,11 +38,20 @@ internal sealed record Average(Tally Tally, double Rounding, bool Checked)
 /// <param name="from">The earliest time of the paths.</param>
 /// <param name="to">Their latest.</param>
 /// <param name="seed">Keys their noise.</param>
-internal sealed class MonteCarlo(Backend backend, EstimatorOptions options, double horizon, double from, double to, ulong seed)
+/// <param name="profile">The protocol's course over the horizon.</param>
+/// <param name="domain">Explains paths that give NaN.</param>
+internal sealed class MonteCarlo(
+    Backend backend, EstimatorOptions options, double horizon, double from, double to, ulong seed, TimeProfile profile, DomainCheck? domain = null)
 {
     public const int FewestSteps = 16, MostSteps = 16_384;
 
     private const int TrialPaths = 256;
+
+    /// <summary>With this many steps, a trial's NaN is more likely the protocol's than the steps', and is looked into at once.</summary>
+    private const int TrustedSteps = 1024;
+
+    /// <summary>Retracing a point costs as much as its estimate, and a few points are enough to find a fault.</summary>
+    private const int MostRetraced = 4;
 
     private static readonly int[] Multiples = [2, 3, 4, 6, 8];
 
@@ -39,16 +61,8 @@ internal sealed class MonteCarlo(Backend backend, EstimatorOptions options, doub
     /// <summary>The number of steps, unless it is to be chosen. Two are the fewest that every estimator can work with.</summary>
     public int? FixedSteps { get; } = (options.Step ?? (options.Extrapolate ? null : horizon / 1000)) is { } step ? Math.Max(2, TimeGrid.StepsOf(to - from, step)) : null;
 
-    /// <summary>Logs one warning for all estimates whose error bars cannot be trusted. Points are numbered from 1.</summary>
-    public static void Warn(ILogger logger, IReadOnlyList<Estimate> estimates, string remedy)
-    {
-        int[] doubtful = [.. Enumerable.Range(0, estimates.Count).Where(i => !estimates[i].IsReliable)];
-        if (doubtful.Length > 0)
-        {
-            logger.LogWarning("{Message}", FormattableString.Invariant(
-                $"the error bar cannot be trusted at {doubtful.Length} of {estimates.Count} points, first at point {doubtful[0] + 1} ({estimates[doubtful[0]].EffectivePaths:F0} effective paths): too few paths carry the weight, or the step is too long. {remedy}"));
-        }
-    }
+    /// <summary>The span, cut where the protocol changes.</summary>
+    public TimeCells Cells => field ??= new TimeCells(profile, horizon, from, to);
 
     /// <summary>A run with few paths, to prepare the real one by.</summary>
     public Tally[] Trial(Func<Expr, IChain> chain, double[][] points, int steps, int levels) => Run(chain, points, steps, levels, Math.Clamp(options.Paths, TrialPaths / 4, TrialPaths));
@@ -56,14 +70,13 @@ internal sealed class MonteCarlo(Backend backend, EstimatorOptions options, doub
     /// <param name="chain">The chain from a point.</param>
     /// <param name="points">The points.</param>
     /// <param name="least">For each, a number of steps with which the chain is likely to be stable.</param>
-    public Average[] Solve(Func<Expr, IChain> chain, double[][] points, int[] least)
-    {
-        int[] steps = FixedSteps is { } given ? Array.ConvertAll(points, _ => given) : ChooseSteps(chain, points, least);
-        double epsilon = backend.Options.Precision == Precision.Float32 ? 6e-8 : 1e-16;
-        bool Checked(int count) => !options.Extrapolate || Grid(count).Levels == 3 || to - from < horizon / 50;
-        return ByGroup(steps, points, (count, some) => Array.ConvertAll(
-            Run(chain, some, count, options.Extrapolate ? 3 : 1, options.Paths), tally => new Average(tally, epsilon * Math.Sqrt(count), Checked(count))));
-    }
+    /// <exception cref="InputException">The protocol or a cost is undefined where paths go.</exception>
+    public Average[] Solve(Func<Expr, IChain> chain, double[][] points, int[] least) =>
+        ByGroup(Steps(chain, points, least), points, (steps, some) => Finish(chain, some, steps));
+
+    /// <summary>Like <see cref="Solve"/>, for a cost and its derivatives along paths with no weights. It looks for rare events too.</summary>
+    public Average[] SolveCosts(Func<Expr, IChain> chain, double[][] points, int[] least) =>
+        ByGroup(Steps(chain, points, least), points, (steps, some) => Scout(chain, some, steps, Finish(chain, some, steps)));
 
     /// <summary>Works on all items that have the same key at once, and gives the results in the items' order.</summary>
     public static TResult[] ByGroup<TKey, TItem, TResult>(TKey[] keys, TItem[] items, Func<TKey, TItem[], TResult[]> work)
@@ -78,6 +91,51 @@ internal sealed class MonteCarlo(Backend backend, EstimatorOptions options, doub
         }
 
         return results;
+    }
+
+    private int[] Steps(Func<Expr, IChain> chain, double[][] points, int[] least) =>
+        FixedSteps is { } given ? Array.ConvertAll(points, _ => given) : ChooseSteps(chain, points, least);
+
+    /// <summary>The run with all paths.</summary>
+    private Average[] Finish(Func<Expr, IChain> chain, double[][] points, int steps)
+    {
+        PathRun run = Plan(points, steps, options.Extrapolate ? 3 : 1, options.Paths);
+        double rounding = (backend.Options.Precision == Precision.Float32 ? 6e-8 : 1e-16) * Math.Sqrt(run.Grid.Steps);
+        Doubt doubt = DoubtAbout(run.Grid);
+        return Array.ConvertAll(Walk(chain, run, retrace: true), tally => new Average(tally, rounding, doubt));
+    }
+
+    private Doubt DoubtAbout(TimeGrid grid)
+    {
+        // Plain steps stay equal, so they can pass over a whole cell.
+        bool skipsCells = !options.Extrapolate && 2 * Cells.ShortestCell < (to - from) / grid.Steps;
+        if (skipsCells || !Cells.IsComplete)
+        {
+            return Doubt.FastProtocol;
+        }
+
+        bool biasIsUnmeasured = options.Extrapolate && grid.Levels < 3 && to - from >= horizon / 50;
+        return biasIsUnmeasured ? Doubt.PathsOrStep : Doubt.None;
+    }
+
+    /// <summary>Sends a few paths with stronger noise from each point, to see what the true ones may have missed.</summary>
+    private Average[] Scout(Func<Expr, IChain> chain, double[][] points, int steps, Average[] found)
+    {
+        RareEvents[] rare = Array.ConvertAll(found, average => new RareEvents(average.Tally));
+        long paths = Math.Clamp(options.Paths / 8, TrialPaths / 4, 2 * TrialPaths);
+        int[] open = [.. Enumerable.Range(0, points.Length)];
+        foreach (double heat in RareEvents.Heats.TakeWhile(_ => open.Length > 0))
+        {
+            PathRun run = Plan(Array.ConvertAll(open, i => points[i]), steps, 1, paths);
+            foreach ((int i, Tally scouts) in open.Zip(Walk(start => RareEvents.Heated(chain(start), heat), run, retrace: false)))
+            {
+                rare[i].Add(scouts);
+            }
+
+            open = Array.FindAll(open, i => rare[i].NeedsHotterScouts);
+        }
+
+        return [.. found.Select((average, i) => average with { Rare = rare[i] })];
     }
 
     /// <summary>By how much the steps must grow in number to bring the bias to a quarter of the standard error that all paths will have.</summary>
@@ -100,12 +158,35 @@ internal sealed class MonteCarlo(Backend backend, EstimatorOptions options, doub
             count > 0 ? Array.ConvertAll(those, _ => count) : ChooseSteps(chain, those, Array.ConvertAll(those, _ => 4 * steps), round + 1));
     });
 
-    private TimeGrid Grid(int steps) => FixedSteps is null ? TimeGrid.Crowded(from, to, steps) : TimeGrid.Even(from, to, steps);
+    private TimeGrid Grid(int steps) =>
+        FixedSteps is null ? Cells.Crowded(steps)
+        : options.Extrapolate ? Cells.Even(steps)
+        : TimeGrid.Even(from, to, steps);
 
     /// <summary>Each run has noise of its own, so that what a trial chose cannot bias a result.</summary>
-    private Tally[] Run(Func<Expr, IChain> chain, double[][] points, int steps, int levels, long paths)
+    private PathRun Plan(double[][] points, int steps, int levels, long paths)
     {
         TimeGrid grid = Grid(steps);
-        return averages.Run(chain, grid, Math.Min(levels, grid.Levels), points, paths, Seeds.Derive(seed, runs++));
+        long wholePairs = options.ReduceVariance ? paths + (paths % 2) : paths;
+        return new PathRun(grid, Math.Min(levels, grid.Levels), options.ReduceVariance, points, wholePairs, Seeds.Derive(seed, runs++));
+    }
+
+    /// <summary>A trial. A backward one may be badly steered, so that where it goes says nothing of the protocol.</summary>
+    private Tally[] Run(Func<Expr, IChain> chain, double[][] points, int steps, int levels, long paths)
+    {
+        bool retrace = steps >= TrustedSteps && !chain(Expr.Input(points[0].Length)).Backward;
+        return Walk(chain, Plan(points, steps, levels, paths), retrace);
+    }
+
+    private Tally[] Walk(Func<Expr, IChain> chain, PathRun run, bool retrace)
+    {
+        Tally[] tallies = averages.Run(chain, run.Grid, run.Levels, run.Points, run.Paths, run.Seed);
+        IEnumerable<int> lossy = Enumerable.Range(0, tallies.Length).Where(point => retrace && tallies[point].Lost > 0);
+        foreach (int point in lossy.OrderByDescending(point => tallies[point].Lost).Take(MostRetraced))
+        {
+            domain?.Retrace(chain, run, point);
+        }
+
+        return tallies;
     }
 }

@@ -5,6 +5,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Estimators;
 
+/// <summary>What fixes the paths of a run. Path i from point k has the noise stream k · Paths + i of the seed.</summary>
+internal sealed record PathRun(TimeGrid Grid, int Levels, bool Antithetic, double[][] Points, long Paths, ulong Seed);
+
 /// <summary>
 /// Averages a chain over the paths from each of many points. The work is cut into pieces that depend on the job alone,
 /// and their tallies are added in a fixed order, so results are the same on any number of threads and ranks. Memory is

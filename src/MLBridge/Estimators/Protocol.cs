@@ -11,9 +11,10 @@ namespace MLBridge;
 public sealed class Protocol
 {
     private readonly Func<Expr, Expr, Expr>? gradient;
+    private readonly Formula? formula;
     private readonly (double[] Times, double[] Positions, double[,] Values) table;
 
-    private Protocol(Func<Expr, Expr, Expr> gradient) => this.gradient = gradient;
+    private Protocol(Func<Expr, Expr, Expr> gradient, Formula? formula = null) => (this.gradient, this.formula) = (gradient, formula);
 
     private Protocol(double[] times, double[] positions, double[,] values) => table = (times, positions, values);
 
@@ -24,7 +25,7 @@ public sealed class Protocol
     public static Protocol FromFormula(string potential, IReadOnlyDictionary<string, double>? constants = null)
     {
         Formula formula = Formula.Parse(potential, constants);
-        return new Protocol((time, position) => Calculus.Gradient(q => formula.Build(time, q, momentum: null), position));
+        return new Protocol((time, position) => Calculus.Gradient(q => formula.Build(time, q, momentum: null), position), formula);
     }
 
     /// <summary>U as a TorchSharp function or a module's <c>forward</c>, which must be twice differentiable.</summary>
@@ -84,6 +85,27 @@ public sealed class Protocol
 
     /// <summary>Whether the formula has abs, min or max in it, so that its force may jump.</summary>
     internal bool HasKinks(int dimension) => gradient is not null && Graph.Sorted(gradient(Expr.Input(1), Expr.Input(dimension))).Exists(node => node.Op == Op.Less);
+
+    /// <summary>The force in standard units, with what its form tells of where it changes and where it is defined.</summary>
+    internal Drive Drive(Units units)
+    {
+        if (gradient is null)
+        {
+            double[] shares = Array.ConvertAll(table.Times, time => time / units.Horizon);
+            return new Drive(Force(units)) { Timing = shares.Length == 1 ? null : TimeDependence.OfTable(shares, table.Values) };
+        }
+
+        Expr Potential(Expr[] args) => units.Dynamics.Beta * formula!.Build(units.Horizon * args[0], units.UserPosition(args[1]), null);
+        Expr[] inputs = [Expr.Input(1), Expr.Input(units.Dimension)];
+        Op[] operations = formula is null ? [Op.Call] : [.. Graph.Sorted(Graph.Optimised([Potential(inputs)])).Select(node => node.Op)];
+        Func<Expr[], Expr>? logarithmic = operations.Contains(Op.Log) ? Conditioning.Fold(Potential, 1, units.Dimension) : null;
+        return new Drive(Force(units))
+        {
+            Timing = TimeDependence.OfFormula((time, position) => gradient(units.Horizon * time, units.UserPosition(position)), units.Dimension),
+            MayBeUndefined = Array.Exists(operations, op => op is Op.Call or Op.Log or Op.Sqrt or Op.Divide),
+            LogarithmicPotential = logarithmic is null ? null : (time, position) => logarithmic([time, position]),
+        };
+    }
 
     /// <summary>∇U in standard units.</summary>
     internal ForceField Force(Units units) => gradient is not null

@@ -47,17 +47,24 @@ internal static class Queries
     /// 0 to that time if they go <paramref name="backward"/>, else from it to the horizon.
     /// </summary>
     public static T[] ByTime<T>(
-        Backend backend, Units units, double[] times, double[,] states, EstimatorOptions options, bool backward, Func<double, double[][], MonteCarlo, T[]> work)
+        Backend backend, Units units, double[] times, double[,] states, EstimatorOptions options, bool backward,
+        TimeProfile profile, DomainCheck domain, Func<double, double[][], MonteCarlo, T[]> work)
     {
         Check(times, states, units.Horizon, units.StateWidth);
         double[,] standard = units.ToStandard(states);
         options = options with { Step = options.Step / units.Horizon };
         ulong seed = options.SeedFor(backend.Options, backward ? "density" : "value");
+        MonteCarlo Runner(double time)
+        {
+            (double from, double to) = backward ? (0, time) : (time, 1.0);
+            ulong key = Seeds.Derive(seed, BitConverter.DoubleToInt64Bits(time));
+            return new MonteCarlo(backend, options, 1, from, to, key, profile, domain);
+        }
+
         return MonteCarlo.ByGroup<double, double[], T>(
             Array.ConvertAll(times, time => Math.Clamp(time / units.Horizon, 0, 1)),
             [.. times.Select((_, row) => Row(standard, row))],
-            (time, points) => work(
-                time, points, new MonteCarlo(backend, options, 1, backward ? 0 : time, backward ? time : 1, Seeds.Derive(seed, BitConverter.DoubleToInt64Bits(time)))));
+            (time, points) => work(time, points, Runner(time)));
     }
 
     /// <summary>A function of each point, in double precision and with no paths.</summary>
@@ -69,5 +76,5 @@ internal static class Queries
         return [.. points.Select((_, row) => Row(rows, row))];
     }
 
-    private static double[] Row(double[,] rows, int row) => rows.Flat().Slice(row * rows.GetLength(1), rows.GetLength(1)).ToArray();
+    public static double[] Row(double[,] rows, int row) => rows.Flat().Slice(row * rows.GetLength(1), rows.GetLength(1)).ToArray();
 }

@@ -49,7 +49,7 @@ internal sealed class OverdampedFigures(bool quick, ComputeOptions compute)
         Units units = Settings.Unscaled(Dynamics, Horizon);
         double[] last = Array.ConvertAll(nodes, q => Exact.Value(Horizon, q));
         var multiplier = new BilinearTable([0, 1], nodes, (_, i) => last[i]);
-        var estimation = new ValueEstimation(new Backend(compute), units, ExactProtocol.Force(units), Objective.Divergence(units, q => multiplier.At(1, q)));
+        var estimation = new ValueEstimation(new Backend(compute), units, new Drive(ExactProtocol.Force(units)), Objective.Divergence(units, q => multiplier.At(1, q)));
         double[,] states = Settings.States(positions);
         foreach (double time in Settings.Panels(Horizon))
         {

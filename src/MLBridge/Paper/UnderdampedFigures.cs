@@ -54,7 +54,7 @@ internal static class UnderdampedFigures
         Units units = Settings.Unscaled(dynamics, 1);
         (double qq, double qp, double pp) = exact.At(1).ValueCurvature;
         var estimation = new ValueEstimation(
-            new Backend(compute), units, (time, position) => Expr.PerStep(time.Numbers!.Values.Select(t => exact.At(t).Stiffness)) * position,
+            new Backend(compute), units, new Drive((time, position) => Expr.PerStep(time.Numbers!.Values.Select(t => exact.At(t).Stiffness)) * position),
             Objective.Divergence(units, x => (qq / 2 * x[0] * x[0]) + (qp * x[0] * x[1]) + (pp / 2 * x[1] * x[1])));
 
         double[] positions = Settings.Spaced(-5, 5, 25), momenta = Settings.Spaced(-5, 5, 20), maxwell = Array.ConvertAll(momenta, p => Normal.PDF(0, 1, p));
