@@ -47,10 +47,11 @@ internal sealed class DensityEstimation
         options = EstimatorOptions.Checked(options);
         Queries.Check(times, states, units.Horizon, units.StateWidth);
         LookAhead(Math.Min(1, times.DefaultIfEmpty().Max() / units.Horizon));
+        var onGrid = new Lazy<Score?>(() => GridScore(units.ToStandard(states)));
         Estimate[] estimates = Queries.ByTime(backend, units, times, states, options, backward: true, profile, domain, (time, points, runner) =>
             time == 0 ? Initially(points, options.Paths)
-            : options.Proposal == Proposal.Free ? Solve(runner, time, null, points, 2 * MonteCarlo.FewestSteps)
-            : Steered(runner, time, points));
+            : options.Proposal == Proposal.Free ? Solve(runner, Chain(time, null), points, 2 * MonteCarlo.FewestSteps)
+            : Steered(runner, time, points, onGrid.Value));
         int lost = Array.FindIndex(estimates, found => double.IsNaN(found.LogValue + found.RelativeError + found.StandardError));
         if (lost >= 0)
         {
@@ -79,6 +80,23 @@ internal sealed class DensityEstimation
         ? new OverdampedGirsanov(units, drive.Force, LogInitial, time, point, steering)
         : new UnderdampedGirsanov(units, drive.Force, LogInitial, time, point, steering);
 
+    /// <summary>A chain for each way to steer paths back from a time, and one of free paths.</summary>
+    private IEnumerable<Func<Expr, IChain>> Candidates(double time, TimeCells cells, Score? onGrid)
+    {
+        Steering? fromGrid = onGrid is null ? null : (at, position, force) => units.Variance * (onGrid(at, position) + (0.5 * force));
+        foreach (Steering steering in new[] { learnt, fromGrid }.OfType<Steering>().Concat(guides.Value.All))
+        {
+            yield return Chain(time, steering);
+        }
+
+        foreach (Score score in new[] { onGrid, guides.Value.GaussianScore }.OfType<Score>().Where(_ => cells.IsCut))
+        {
+            yield return point => new OverdampedGirsanov(units, drive.Force, LogInitial, time, point) { Score = score };
+        }
+
+        yield return Chain(time, null);
+    }
+
     private Estimate[] Initially(double[][] points, long paths)
     {
         int d = units.Dimension;
@@ -87,16 +105,21 @@ internal sealed class DensityEstimation
             Queries.Exactly(LogDensity, points), log => Estimate.FromLogarithm(log[0] > float.MinValue ? log[0] - units.LogVolume : float.MinValue, mass.Error, paths, Doubt.None));
     }
 
+    /// <summary>The score from a grid that holds the points, if the state is a single number.</summary>
+    private Score? GridScore(double[,] points) => units.StateWidth == 1
+        ? GridGuide.Of(backend, units, drive.Force, energy, guides.Value.Times, guides.Value.Walls(points.Cast<double>()))
+        : null;
+
     /// <summary>Tries every guide with a few paths, and gives each point the one that suits it best.</summary>
-    private Estimate[] Steered(MonteCarlo runner, double time, double[][] points)
+    private Estimate[] Steered(MonteCarlo runner, double time, double[][] points, Score? onGrid)
     {
-        Steering?[] candidates = [.. learnt is null ? [] : new[] { learnt }, .. guides.Value.All, null];
+        Func<Expr, IChain>[] candidates = [.. Candidates(time, runner.Cells, onGrid)];
         int steps = guides.Value.StableSteps(time, runner.Cells);
-        Tally[][] trials = Array.ConvertAll(candidates, steering => runner.Trial(Chain(time, steering), points, Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps), 1));
+        Tally[][] trials = Array.ConvertAll(candidates, chain => runner.Trial(chain, points, Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps), 1));
         Estimate[] estimates = MonteCarlo.ByGroup<int, double[], Estimate>(
             [.. points.Select((_, i) => Best(Array.ConvertAll(trials, trial => trial[i])))],
             points,
-            (best, some) => Solve(runner, time, candidates[best], some, steps));
+            (best, some) => Solve(runner, candidates[best], some, steps));
 
         // Paths that all miss where the weight is can agree with each other. Another guide that finds far more gives that away.
         return [.. estimates.Select((found, i) =>
@@ -127,8 +150,8 @@ internal sealed class DensityEstimation
         return doubt == Doubt.None && hasHeavyTail ? Doubt.MissedWeight : doubt;
     }
 
-    private Estimate[] Solve(MonteCarlo runner, double time, Steering? steering, double[][] points, int least) =>
-        Array.ConvertAll(runner.Solve(Chain(time, steering), points, Array.ConvertAll(points, _ => least)), average =>
+    private Estimate[] Solve(MonteCarlo runner, Func<Expr, IChain> chain, double[][] points, int least) =>
+        Array.ConvertAll(runner.Solve(chain, points, Array.ConvertAll(points, _ => least)), average =>
         {
             Reading log = Reading.OfWeight(average.Tally);
             return Estimate.FromLogarithm(

@@ -22,12 +22,14 @@ internal sealed class Guides
     private readonly double[] times;
     private readonly Knot[] knots;
     private readonly int d;
-    private readonly bool inertial;
+    private readonly bool inertial, fitsScore;
 
     public Guides(Backend backend, Units units, ForceField force, Boundary initial, TimeProfile profile)
     {
         (this.units, energy, d, inertial) = (units, initial.Energy!, units.Dimension, units.Dynamics is Underdamped);
-        times = KnotTimes(d <= 8 ? 96 : 48, new TimeCells(profile, 1, 0, 1));
+        var cells = new TimeCells(profile, 1, 0, 1);
+        fitsScore = cells.IsCut && !inertial && d <= LargestDimension;
+        times = KnotTimes(d <= 8 ? 96 : 48, cells);
         knots = new Knot[times.Length];
 
         using var scope = NewDisposeScope();
@@ -63,10 +65,16 @@ internal sealed class Guides
 
     /// <summary>
     /// The full fit, which is best in the bulk; a linear velocity, which is exact for linear forces and pulls paths back
-    /// from anywhere; the velocity of equilibrium, which suits slow protocols; and the fit within the cloud with
-    /// equilibrium beyond it, which brings paths in from a far tail and then finds every well that they may have come from.
+    /// from anywhere; the velocity of equilibrium, which suits slow protocols; the fit within the cloud with equilibrium
+    /// beyond it, which brings paths in from a far tail; and one that also takes them over barriers on the way.
     /// </summary>
-    public Steering[] All => d > LargestDimension ? [Relaxing] : [Fitted, Linear, Relaxing, Confined];
+    public Steering[] All => d > LargestDimension ? [Relaxing] : [Fitted, Linear, Relaxing, Confined, Climbing];
+
+    /// <summary>The score of the Gaussian with the cloud's moments, for overdamped protocols that change abruptly.</summary>
+    public Score? GaussianScore => !fitsScore ? null : (time, state) => Series(time, state, Expr.Filled(d, 0), knot => knot.Score) / VarianceRate;
+
+    /// <summary>The times of the fits, which follow the protocol.</summary>
+    public double[] Times => times;
 
     private double VarianceRate => inertial ? 2 * units.Friction : units.Variance;
 
@@ -86,6 +94,21 @@ internal sealed class Guides
         return (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Clamp(8 * relaxations, 2 * MonteCarlo.FewestSteps, MonteCarlo.MostSteps / 4));
     }
 
+    /// <summary>
+    /// Walls for a <see cref="GridGuide"/> around the cloud and some positions on a line. A position very far from the
+    /// cloud is left out, as it would spoil the grid for the others.
+    /// </summary>
+    public (double Low, double High) Walls(IEnumerable<double> positions)
+    {
+        const double FarthestReach = 4, Margin = 0.25;
+        double low = knots.Min(knot => knot.Frame[2 * units.StateWidth]);
+        double high = knots.Max(knot => knot.Frame[2 * units.StateWidth] + knot.Frame[(2 * units.StateWidth) + d]);
+        double reach = FarthestReach * (high - low);
+        double[] held = [low, high, .. positions.Where(position => position > low - reach && position < high + reach)];
+        double margin = Margin * (held.Max() - held.Min());
+        return (held.Min() - margin, held.Max() + margin);
+    }
+
     /// <summary>Whole states drawn from the initial end.</summary>
     public static Tensor Starts(Backend backend, Units units, Boundary initial, int count, ulong seed)
     {
@@ -99,7 +122,7 @@ internal sealed class Guides
     {
         const int MostAddedKnots = 256;
         double[] edges = [.. cells.Edges];
-        double[] added = edges.Length == 2 ? [] : [.. edges.Concat(edges.Zip(edges.Skip(1), (start, end) => (start + end) / 2)).Order()];
+        double[] added = !cells.IsCut ? [] : [.. edges.Concat(edges.Zip(edges.Skip(1), (start, end) => (start + end) / 2)).Order()];
         IEnumerable<double> thinned = added.Chunk(1 + (added.Length / MostAddedKnots)).Select(near => near[0]);
         return [.. TimeGrid.Crowded(0, 1, steps).Times.Concat(thinned).Distinct().Order()];
     }
@@ -113,7 +136,22 @@ internal sealed class Guides
     private Expr Linear(Expr time, Expr state, Expr force) => Series(time, state, force, knot => knot.Linear);
 
     private Expr Confined(Expr time, Expr state, Expr force) =>
-        Relaxing(time, state, force) + Series(time, state, force, knot => knot.Full, confined: true);
+        Relaxing(time, state, force) + (Inside(state, FrameAt(time)) * Series(time, state, force, knot => knot.Full));
+
+    /// <summary>
+    /// Where the way back to the bulk of the cloud leads uphill, the system came by sliding down with no help from the
+    /// noise. There the velocity of equilibrium is reversed along that way. This finds the weight that has crossed a
+    /// barrier into a well which the cloud has left empty.
+    /// </summary>
+    private Expr Climbing(Expr time, Expr state, Expr force)
+    {
+        const double BulkDeviations = 2;
+        Expr frame = FrameAt(time), relaxing = Relaxing(time, state, force);
+        Expr home = frame.Slice(0, d) - state.Slice(0, d);
+        Expr outside = Expr.Less(BulkDeviations * BulkDeviations * frame.Slice(units.StateWidth, d).SquaredNorm(), home.SquaredNorm());
+        Expr reversed = relaxing - (2 * relaxing.Dot(home) / home.SquaredNorm() * home);
+        return Expr.Select(outside * Expr.Less(0, force.Dot(home)), reversed, relaxing);
+    }
 
     /// <summary>1 within the cloud's range of positions, fading to 0 within a tenth of that range outside it.</summary>
     private Expr Inside(Expr state, Expr frame)
@@ -125,20 +163,32 @@ internal sealed class Guides
     }
 
     /// <summary>v times a fit, at times that all paths share.</summary>
-    private Expr Series(Expr time, Expr state, Expr force, Func<Knot, double[]> fit, bool confined = false)
+    private Expr Series(Expr time, Expr state, Expr force, Func<Knot, double[]> fit)
     {
-        (int Knot, double Share)[] places = Array.ConvertAll(time.Numbers!.Values, t =>
-        {
-            int found = Array.BinarySearch(times, t), k = Math.Clamp(found < 0 ? ~found : found, 1, times.Length - 1) - 1;
-            return (k, (t - times[k]) / (times[k + 1] - times[k]));
-        });
-        Expr Between(Func<Knot, double[]> table, int start, int width, double factor) => Expr.Constant(Numbers.Tabulate(places.Length, width, (step, i) =>
-            factor * double.Lerp(table(knots[places[step].Knot])[start + i], table(knots[places[step].Knot + 1])[start + i], places[step].Share)));
+        Expr Coefficient(int number) => Interpolate(time, fit, number * d, d) * VarianceRate;
+        IEnumerable<Expr> features = Features(state, force, FrameAt(time)).Take((fit(knots[0]).Length / d) - 1);
+        return features.Index().Aggregate(Coefficient(0), (sum, feature) => sum + (Coefficient(feature.Index + 1) * feature.Item));
+    }
 
-        Expr frame = Between(knot => knot.Frame, 0, FrameWidth, 1);
-        Expr series = Features(state, force, frame).Take((fit(knots[0]).Length / d) - 1).Index().Aggregate(
-            Between(fit, 0, d, VarianceRate), (sum, feature) => sum + (Between(fit, (feature.Index + 1) * d, d, VarianceRate) * feature.Item));
-        return confined ? Inside(state, frame) * series : series;
+    private Expr FrameAt(Expr time) => Interpolate(time, knot => knot.Frame, 0, FrameWidth);
+
+    /// <summary>Some entries of the knots' tables, at times that all paths share.</summary>
+    private Expr Interpolate(Expr time, Func<Knot, double[]> table, int start, int width)
+    {
+        double[] at = time.Numbers!.Values;
+        var values = new double[at.Length * width];
+        for (int step = 0; step < at.Length; step++)
+        {
+            int found = Array.BinarySearch(times, at[step]);
+            int next = Math.Clamp(found < 0 ? ~found : found, 1, times.Length - 1);
+            double share = (at[step] - times[next - 1]) / (times[next] - times[next - 1]);
+            for (int i = 0; i < width; i++)
+            {
+                values[(step * width) + i] = double.Lerp(table(knots[next - 1])[start + i], table(knots[next])[start + i], share);
+            }
+        }
+
+        return Expr.Constant(new Numbers(values, width));
     }
 
     /// <summary>The cloud's mean and standard deviation in state space, then the least position and the range of positions.</summary>
@@ -187,7 +237,8 @@ internal sealed class Guides
         double[] Solve(double share, params (int Count, double, double)[] blocks) => blocks.Sum(block => block.Count) is > 0 and var count
             ? ScoreFit.Coefficients(probed.narrow(1, 1 + d, count), probed.narrow(1, 1 + d + all, count), share * probed.narrow(1, 1, d), blocks)
             : [];
-        return new Knot(frame, Solve(1, (LinearCount, 0, 1e-9), (ForceCount, 1e-3, 1e-9), (BumpCount, 0, 1e-3)), Solve(0.5, (LinearCount, 0, 1e-9)), rate);
+        (int, double, double) linear = (LinearCount, 0, 1e-9);
+        return new Knot(frame, Solve(1, linear, (ForceCount, 1e-3, 1e-9), (BumpCount, 0, 1e-3)), Solve(0.5, linear), fitsScore ? Solve(0, linear) : [], rate);
     }
 
     /// <summary>Moves particles on from a time, given with the length of a step.</summary>
@@ -202,5 +253,5 @@ internal sealed class Guides
     }
 
     /// <summary>What was found at one time. The rate is that at which the force bends paths.</summary>
-    private sealed record Knot(double[] Frame, double[] Full, double[] Linear, double Rate);
+    private sealed record Knot(double[] Frame, double[] Full, double[] Linear, double[] Score, double Rate);
 }

@@ -17,6 +17,9 @@ internal sealed record Tick(Expr Start, Expr Span, Expr Elapsed, Expr Previous, 
 /// </summary>
 internal delegate Expr Steering(Expr time, Expr state, Expr force);
 
+/// <summary>An estimate of ∇log p at a time and a position. Unlike a <see cref="Steering"/>, it stays bounded in a pulse.</summary>
+internal delegate Expr Score(Expr time, Expr position);
+
 /// <summary>What one path contributes: an estimator wants the mean of the weights, or the weighted mean of the values.</summary>
 internal sealed record Payoff(Expr LogWeight, Expr? Values = null);
 

@@ -41,6 +41,15 @@ internal sealed record WeightedPath(Expr State, Expr LogWeight);
 /// <param name="steering">The proposal's velocity; null for the free proposal.</param>
 internal sealed class OverdampedGirsanov(Units units, ForceField force, Func<Expr, Expr> logInitial, Expr time, Expr start, Steering? steering = null) : IChain
 {
+    /// <summary>Each round shrinks the miss of an undone drift by the factor hσ²∇F/2, which is small for stable steps.</summary>
+    private const int UndoingRounds = 3;
+
+    /// <summary>
+    /// Takes the place of the steering, for protocols with pulses. A pulse moves paths far more than the noise does, so
+    /// each step undoes the true step's own drift, found by iteration, and adds σ² times this score.
+    /// </summary>
+    public Score? Score { get; init; }
+
     public int NoiseWidth => units.Dimension;
 
     public bool Backward => true;
@@ -64,13 +73,26 @@ internal sealed class OverdampedGirsanov(Units units, ForceField force, Func<Exp
 
     public Expr[] Step(Expr[] state, Tick tick)
     {
-        Expr velocity = steering?.Invoke(tick.Start + tick.Span, state[0], state[2]) ?? 0, reached = 0;
+        Expr velocity = Score is null ? steering?.Invoke(tick.Start + tick.Span, state[0], state[2]) ?? 0 : Undoing(Score, state[0], tick);
+        Expr reached = 0;
         (Expr position, Expr gain) = Step(units.Variance, state[0], tick.Span, tick.Noise, GaussianStep.Euler(velocity), earlier =>
             GaussianStep.Euler(-units.Variance / 2 * (reached = force(tick.Start, earlier).Spread(NoiseWidth))));
         return [position, state[1] + gain, .. steering is null ? [] : new[] { reached }];
     }
 
     public Payoff Finish(Expr[] state, Tick end) => new(logInitial(state[0]) + state[1].Sum());
+
+    private Expr Undoing(Score score, Expr position, Tick tick)
+    {
+        Expr pull = units.Variance * score(tick.Start + tick.Span, position);
+        Expr velocity = pull;
+        for (int round = 0; round < UndoingRounds; round++)
+        {
+            velocity = pull + (units.Variance / 2 * force(tick.Start, position + (tick.Span * velocity)));
+        }
+
+        return velocity;
+    }
 
     /// <summary>Where a step leads, and what each component adds to w.</summary>
     private static (Expr Position, Expr Gain) Step(double variance, Expr position, Expr span, Expr noise, GaussianStep taken, Func<Expr, GaussianStep> truth)

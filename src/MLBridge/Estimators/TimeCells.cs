@@ -35,7 +35,7 @@ internal sealed class TimeCells
         var open = new Queue<(double Low, double High)>(
             Enumerable.Range(0, BaseCells).Select(n => ((double)n / BaseCells, (n + 1.0) / BaseCells)));
         List<double> cuts = [.. open.Select(cell => cell.Low), 1];
-        while (cuts.Count <= MostCells && open.TryDequeue(out (double Low, double High) cell))
+        while (profile.IsComplete && cuts.Count <= MostCells && open.TryDequeue(out (double Low, double High) cell))
         {
             if (SharpestBend(profile, horizon, cell.Low, cell.High) is { } cut)
             {
@@ -60,6 +60,9 @@ internal sealed class TimeCells
     /// <summary>The protocol's shortest time scale. Infinite if it is smooth throughout the span.</summary>
     public double ShortestCell { get; } = double.PositiveInfinity;
 
+    /// <summary>Whether the protocol changes abruptly anywhere in the span.</summary>
+    public bool IsCut => Count > 1;
+
     /// <summary>The times at which cells meet, with both ends of the span.</summary>
     public IEnumerable<double> Edges => edges.Select(TimeAt);
 
@@ -68,7 +71,7 @@ internal sealed class TimeCells
     /// <summary>A crowded grid of the given number of steps, with as many again in any four cells that were cut.</summary>
     public TimeGrid Crowded(int steps)
     {
-        if (Count == 1)
+        if (!IsCut)
         {
             return TimeGrid.Crowded(from, to, steps);
         }
