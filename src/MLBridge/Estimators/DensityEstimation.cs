@@ -8,12 +8,6 @@ namespace MLBridge.Estimators;
 /// <summary>Estimates densities by Girsanov's formula, from the user's units to the user's units.</summary>
 internal sealed class DensityEstimation
 {
-    /// <summary>A trial's mean exceeds the true one by a factor of e^this with a chance below e^−this, by Markov's inequality.</summary>
-    private const double Contradiction = 7;
-
-    /// <summary>A trial whose mean lies this many standard errors below another's has missed a part of the weight.</summary>
-    private const double Shortfall = 3;
-
     private readonly Backend backend;
     private readonly Units units;
     private readonly Drive drive;
@@ -33,8 +27,11 @@ internal sealed class DensityEstimation
     public DensityEstimation(Backend backend, Units units, Drive drive, Boundary initial, Steering? learnt = null)
     {
         (this.backend, this.units, this.drive, this.initial, this.learnt) = (backend, units, drive, initial, learnt);
-        energy = initial.Energy ?? throw new InputException(
-            "the initial end is known only by samples, and a density estimate needs its density. Give it a potential, or draw samples instead.", "initial.samples");
+        energy = initial.Energy
+            ?? throw new InputException(
+                "the initial end is known only by samples, and a density estimate needs its density. Give it a potential, or draw samples instead.",
+                "initial.samples"
+            );
         mass = Normaliser.Of(backend, initial);
         domain = new DomainCheck(backend, units, drive);
         double[][] probes = [.. SafeFunction.Neighbours(units.Dimension).Take(TimeProfile.Probes)];
@@ -48,18 +45,37 @@ internal sealed class DensityEstimation
         Queries.Check(times, states, units.Horizon, units.StateWidth);
         LookAhead(Math.Min(1, times.DefaultIfEmpty().Max() / units.Horizon));
         var onGrid = new Lazy<Score?>(() => GridScore(units.ToStandard(states)));
-        Estimate[] estimates = Queries.ByTime(backend, units, times, states, options, backward: true, profile, domain, (time, points, runner) =>
-            time == 0 ? Initially(points, options.Paths)
-            : options.Proposal == Proposal.Free ? Solve(runner, Chain(time, null), points, 2 * MonteCarlo.FewestSteps)
-            : Steered(runner, time, points, onGrid.Value));
-        int lost = Array.FindIndex(estimates, found => double.IsNaN(found.LogValue + found.RelativeError + found.StandardError));
+        Estimate[] estimates = Queries.ByTime(
+            backend,
+            units,
+            times,
+            states,
+            options,
+            backward: true,
+            profile,
+            domain,
+            (time, points, runner) =>
+                time == 0 ? Initially(points, options.Paths)
+                : options.Proposal == Proposal.Free
+                    ? Solve(runner, Chain(time, null), points, 2 * MonteCarlo.FewestSteps)
+                : Steered(runner, time, points, onGrid.Value)
+        );
+        int lost = Array.FindIndex(estimates, found =>
+            double.IsNaN(found.LogValue + found.RelativeError + found.StandardError)
+        );
         if (lost >= 0)
         {
             string place = domain.Describe(times[lost] / units.Horizon, Queries.Row(units.ToStandard(states), lost));
-            throw new InputException($"the density is not a number at point {lost + 1} ({place}). Give a point nearer to the system.");
+            throw new InputException(
+                $"the density is not a number at point {lost + 1} ({place}). Give a point nearer to the system."
+            );
         }
 
-        Doubts.Warn(backend.Options.Logger, estimates, $"Use {(options.Proposal == Proposal.Free ? "the steered proposal, " : "")}more paths or a shorter step.");
+        Doubts.Warn(
+            backend.Options.Logger,
+            estimates,
+            $"Use {(options.Proposal == Proposal.Free ? "the steered proposal, " : "")}more paths or a shorter step."
+        );
         return estimates;
     }
 
@@ -70,20 +86,28 @@ internal sealed class DensityEstimation
         {
             using var scope = TorchSharp.torch.NewDisposeScope();
             ulong seed = backend.Seed("domain");
-            domain.LookAhead(Guides.Starts(backend, units, initial, DomainCheck.ScoutPaths, seed), new TimeCells(profile, 1, 0, until), seed + 1);
+            domain.LookAhead(
+                Guides.Starts(backend, units, initial, DomainCheck.ScoutPaths, seed),
+                new TimeCells(profile, 1, 0, until),
+                seed + 1
+            );
         }
     }
 
     private Expr LogInitial(Expr position) => -mass.Log - energy(position);
 
-    private Func<Expr, IChain> Chain(double time, Steering? steering) => point => units.Dynamics is Overdamped
-        ? new OverdampedGirsanov(units, drive.Force, LogInitial, time, point, steering)
-        : new UnderdampedGirsanov(units, drive.Force, LogInitial, time, point, steering);
+    private Func<Expr, IChain> Chain(double time, Steering? steering) =>
+        point =>
+            units.Dynamics is Overdamped
+                ? new OverdampedGirsanov(units, drive.Force, LogInitial, time, point, steering)
+                : new UnderdampedGirsanov(units, drive.Force, LogInitial, time, point, steering);
 
     /// <summary>A chain for each way to steer paths back from a time, and one of free paths.</summary>
     private IEnumerable<Func<Expr, IChain>> Candidates(double time, TimeCells cells, Score? onGrid)
     {
-        Steering? fromGrid = onGrid is null ? null : (at, position, force) => units.Variance * (onGrid(at, position) + (0.5 * force));
+        Steering? fromGrid = onGrid is null
+            ? null
+            : (at, position, force) => units.Variance * (onGrid(at, position) + (0.5 * force));
         foreach (Steering steering in new[] { learnt, fromGrid }.OfType<Steering>().Concat(guides.Value.All))
         {
             yield return Chain(time, steering);
@@ -100,45 +124,54 @@ internal sealed class DensityEstimation
     private Estimate[] Initially(double[][] points, long paths)
     {
         int d = units.Dimension;
-        Expr LogDensity(Expr state) => LogInitial(state.Slice(0, d)) + (state.Width > d ? UnderdampedGirsanov.LogMaxwell(state.Slice(d, d)) : 0);
-        return Array.ConvertAll(
-            Queries.Exactly(LogDensity, points), log => Estimate.FromLogarithm(log[0] > float.MinValue ? log[0] - units.LogVolume : float.MinValue, mass.Error, paths, Doubt.None));
+        Expr LogDensity(Expr state) =>
+            LogInitial(state.Slice(0, d)) + (state.Width > d ? UnderdampedGirsanov.LogMaxwell(state.Slice(d, d)) : 0);
+        return Array.ConvertAll(Queries.Exactly(LogDensity, points), log =>
+            Estimate.FromLogarithm(
+                log[0] > float.MinValue ? log[0] - units.LogVolume : float.MinValue,
+                mass.Error,
+                paths,
+                Doubt.None
+            )
+        );
     }
 
     /// <summary>The score from a grid that holds the points, if the state is a single number.</summary>
-    private Score? GridScore(double[,] points) => units.StateWidth == 1
-        ? GridGuide.Of(backend, units, drive.Force, energy, guides.Value.Times, guides.Value.Walls(points.Cast<double>()))
-        : null;
+    private Score? GridScore(double[,] points) =>
+        units.StateWidth == 1
+            ? GridGuide.Of(
+                backend,
+                units,
+                drive.Force,
+                energy,
+                guides.Value.Times,
+                guides.Value.Walls(points.Cast<double>())
+            )
+            : null;
 
     /// <summary>Tries every guide with a few paths, and gives each point the one that suits it best.</summary>
     private Estimate[] Steered(MonteCarlo runner, double time, double[][] points, Score? onGrid)
     {
         Func<Expr, IChain>[] candidates = [.. Candidates(time, runner.Cells, onGrid)];
         int steps = guides.Value.StableSteps(time, runner.Cells);
-        Tally[][] trials = Array.ConvertAll(candidates, chain => runner.Trial(chain, points, Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps), 1));
-        Estimate[] estimates = MonteCarlo.ByGroup<int, double[], Estimate>(
-            [.. points.Select((_, i) => Best(Array.ConvertAll(trials, trial => trial[i])))],
+        var trials = new GuideTrials(
+            runner,
+            candidates,
             points,
-            (best, some) => Solve(runner, candidates[best], some, steps));
-
-        // Paths that all miss where the weight is can agree with each other. Another guide that finds far more gives that away.
-        return [.. estimates.Select((found, i) =>
-            trials.Max(trial => Reading.OfWeight(trial[i]).Value) - units.LogVolume > found.LogValue + Contradiction + (0.05 * Math.Abs(found.LogValue + units.LogVolume))
-                && found.IsReliable
-                ? found with { Doubt = Doubt.MissedWeight }
-                : found)];
-    }
-
-    /// <summary>The trial of highest merit among those that find as much weight as any. All estimate the same mean.</summary>
-    private static int Best(Tally[] trials)
-    {
-        Reading[] logs = Array.ConvertAll(trials, Reading.OfWeight);
-        bool FallsShort(int trial) => Array.Exists(logs, other =>
-        {
-            double ratio = Math.Exp(logs[trial].Value - other.Value);
-            return 1 - ratio > Shortfall * double.Hypot(other.Noise, ratio * logs[trial].Noise);
-        });
-        return Enumerable.Range(0, trials.Length).Where(trial => !FallsShort(trial)).MaxBy(trial => trials[trial].Merit);
+            Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps)
+        );
+        int[] chosen = [.. Enumerable.Range(0, points.Length).Select(trials.Best)];
+        Estimate[] estimates = MonteCarlo.ByGroup(chosen, points, (best, some) =>
+            Solve(runner, candidates[best], some, steps)
+        );
+        bool MissesWeight(Estimate found, int point) =>
+            found.IsReliable && trials.Contradict(point, found.LogValue + units.LogVolume);
+        return
+        [
+            .. estimates.Select(
+                (found, point) => MissesWeight(found, point) ? found with { Doubt = Doubt.MissedWeight } : found
+            ),
+        ];
     }
 
     /// <summary>Weights of which one makes most of the variance have a tail that is not yet sampled, and it only adds.</summary>
@@ -155,7 +188,10 @@ internal sealed class DensityEstimation
         {
             Reading log = Reading.OfWeight(average.Tally);
             return Estimate.FromLogarithm(
-                log.Value - units.LogVolume, double.Hypot(log.Error(average.Rounding), mass.Error),
-                average.Tally.EffectivePaths, DoubtAbout(average, log));
+                log.Value - units.LogVolume,
+                double.Hypot(log.Error(average.Rounding), mass.Error),
+                average.Tally.EffectivePaths,
+                DoubtAbout(average, log)
+            );
         });
 }

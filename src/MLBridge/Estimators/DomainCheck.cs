@@ -17,7 +17,8 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
     public const int ScoutPaths = 1024;
 
     /// <summary>Long steps can throw a path where no true one goes, so what they find is confirmed with short ones.</summary>
-    private const int ScoutSteps = 256, ConfirmingSteps = 8192;
+    private const int ScoutSteps = 256,
+        ConfirmingSteps = 8192;
 
     /// <summary>Steps carry a few paths across the wall of a logarithm that true paths never cross; not this share of them.</summary>
     private const double StrayShare = 0.02;
@@ -38,7 +39,14 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
         int repeats = Math.Max(1, ScoutPaths / (int)starts.shape[0]);
         InputException? Find(Part part, double allowedShare, int steps)
         {
-            Walker walker = Compile(start => new Dynkin(units, drive.Force, free, start), [part], cells.Crowded(steps), 1, false, units.StateWidth);
+            Walker walker = Compile(
+                start => new Dynkin(units, drive.Force, free, start),
+                [part],
+                cells.Crowded(steps),
+                1,
+                false,
+                units.StateWidth
+            );
             using var scope = NewDisposeScope();
             Exit[] exits = Exits(walker.Run([starts], seed, repeats)[0], [part]);
             return exits.Length > allowedShare * starts.shape[0] * repeats ? Explain(exits) : null;
@@ -46,7 +54,10 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
 
         void Require(Part part, double allowedShare)
         {
-            if (Find(part, allowedShare, ScoutSteps) is not null && Find(part, allowedShare, ConfirmingSteps) is { } error)
+            if (
+                Find(part, allowedShare, ScoutSteps) is not null
+                && Find(part, allowedShare, ConfirmingSteps) is { } error
+            )
             {
                 throw error;
             }
@@ -71,7 +82,9 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
         {
             using var batch = NewDisposeScope();
             int count = (int)Math.Min(BatchSize, run.Paths - done);
-            Tensor finest = walker.Run([start.ToTensor(1, start.Length)], run.Seed, count, (point * run.Paths) + done)[0];
+            Tensor finest = walker.Run([start.ToTensor(1, start.Length)], run.Seed, count, (point * run.Paths) + done)[
+                0
+            ];
             if (Explain(Exits(finest, parts)) is { } error)
             {
                 throw error;
@@ -91,24 +104,36 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
     {
         if (objective is not null)
         {
-            Expr Rate(Expr time, Expr state) => objective.Running(time, state, drive.Force(time, Position(state)).Spread(units.Dimension));
+            Expr Rate(Expr time, Expr state) =>
+                objective.Running(time, state, drive.Force(time, Position(state)).Spread(units.Dimension));
             yield return new Part("running cost", "running_cost", Rate);
-            yield return new Part("terminal cost", "terminal_cost", (_, state) => objective.Terminal(state), AtEnd: true);
+            yield return new Part(
+                "terminal cost",
+                "terminal_cost",
+                (_, state) => objective.Terminal(state),
+                AtEnd: true
+            );
         }
     }
 
-    private Walker Compile(Func<Expr, IChain> chain, Part[] parts, TimeGrid grid, int levels, bool antithetic, int width) =>
-        backend.Compile(grid.Program(start => new Witness(chain(start), parts, units), width, levels, antithetic));
+    private Walker Compile(
+        Func<Expr, IChain> chain,
+        Part[] parts,
+        TimeGrid grid,
+        int levels,
+        bool antithetic,
+        int width
+    ) => backend.Compile(grid.Program(start => new Witness(chain(start), parts, units), width, levels, antithetic));
 
     /// <summary>Reads a <see cref="Witness"/>'s rows: the log weight, the number of the part, the time and the state.</summary>
     private static Exit[] Exits(Tensor rows, Part[] parts) =>
-    [
-        .. rows.ToDoubles()
-            .Chunk((int)rows.shape[1])
-            .Where(row => row[1] > 0)
-            .Select(row => new Exit(parts[(int)row[1] - 1], row[2], row[3..]))
-            .Where(exit => exit.State.Max(Math.Abs) < Runaway),
-    ];
+        [
+            .. rows.ToDoubles()
+                .Chunk((int)rows.shape[1])
+                .Where(row => row[1] > 0)
+                .Select(row => new Exit(parts[(int)row[1] - 1], row[2], row[3..]))
+                .Where(exit => exit.State.Max(Math.Abs) < Runaway),
+        ];
 
     /// <summary>The error for the earliest exit that unstable steps do not explain, judged in double precision.</summary>
     private InputException? Explain(Exit[] exits)
@@ -123,14 +148,16 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
                 return new InputException(
                     $"the {part.Name} is undefined at {place}, where paths go. Define it there: look for a root, a power or a "
                         + "logarithm of a negative number, or a division by 0.",
-                    part.Key);
+                    part.Key
+                );
             }
 
             if (size < Runaway)
             {
                 return new InputException(
                     $"a part of the {part.Name} overflows at {place}, where paths go. Rewrite it, or use the precision float64.",
-                    part.Key);
+                    part.Key
+                );
             }
         }
 

@@ -29,7 +29,9 @@ internal static class Doubts
     /// <param name="remedy">What to do about too few paths or too long a step.</param>
     public static void Warn(ILogger logger, IReadOnlyList<Estimate> estimates, string remedy)
     {
-        foreach (var alike in estimates.Index().Where(entry => !entry.Item.IsReliable).GroupBy(entry => entry.Item.Doubt))
+        foreach (
+            var alike in estimates.Index().Where(entry => !entry.Item.IsReliable).GroupBy(entry => entry.Item.Doubt)
+        )
         {
             (int first, Estimate estimate) = alike.First();
             string cause = alike.Key switch
@@ -37,13 +39,16 @@ internal static class Doubts
                 Doubt.RareEvent =>
                     ": the result rests on events that few paths or none have met. The error given is a rough bound on what they "
                         + "add. Use more paths.",
-                Doubt.MissedWeight => ": the paths miss a part of the weight, so the density may be larger. Use more paths.",
+                Doubt.MissedWeight =>
+                    ": the paths miss a part of the weight, so the density may be larger. Use more paths.",
                 Doubt.FastProtocol =>
                     ": the protocol changes faster than the steps follow. Smooth it, or leave the steps to be chosen and extrapolated.",
                 _ => FormattableString.Invariant(
-                    $" ({estimate.EffectivePaths:F0} effective paths): too few paths carry the weight, or the step is too long. {remedy}"),
+                    $" ({estimate.EffectivePaths:F0} effective paths): too few paths carry the weight, or the step is too long. {remedy}"
+                ),
             };
-            string message = $"the error bar cannot be trusted at {alike.Count()} of {estimates.Count} points, first at point {first + 1}{cause}";
+            string message =
+                $"the error bar cannot be trusted at {alike.Count()} of {estimates.Count} points, first at point {first + 1}{cause}";
             logger.LogWarning("{Message}", message);
         }
     }

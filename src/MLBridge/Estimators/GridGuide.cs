@@ -28,16 +28,29 @@ internal static class GridGuide
     /// <param name="energy">The initial end's energy.</param>
     /// <param name="knots">Rising times from 0 to 1 that follow the protocol.</param>
     /// <param name="walls">The ends of the grid.</param>
-    public static Score Of(Backend backend, Units units, ForceField force, Func<Expr, Expr> energy, double[] knots, (double Low, double High) walls)
+    public static Score Of(
+        Backend backend,
+        Units units,
+        ForceField force,
+        Func<Expr, Expr> energy,
+        double[] knots,
+        (double Low, double High) walls
+    )
     {
         double spacing = (walls.High - walls.Low) / (Nodes - 1);
         double[] faces = [.. Enumerable.Range(0, Nodes - 1).Select(i => walls.Low + ((i + 0.5) * spacing))];
-        IEnumerable<double> Between(double start, double end) => Enumerable.Range(0, Substeps).Select(n => double.Lerp(start, end, (double)n / Substeps));
+        IEnumerable<double> Between(double start, double end) =>
+            Enumerable.Range(0, Substeps).Select(n => double.Lerp(start, end, (double)n / Substeps));
         double[] times = [.. knots.Zip(knots.Skip(1), Between).SelectMany(some => some).Append(1).Distinct()];
         double[][] forces = Forces(backend, force, times, faces);
 
-        double[][] energies = Queries.Exactly(energy, [.. Enumerable.Range(0, Nodes).Select(i => new[] { walls.Low + (i * spacing) })]);
-        double[] density = Array.ConvertAll(energies, value => double.IsFinite(value[0]) ? Math.Max(Floor, Math.Exp(-value[0])) : Floor);
+        double[][] energies = Queries.Exactly(
+            energy,
+            [.. Enumerable.Range(0, Nodes).Select(i => new[] { walls.Low + (i * spacing) })]
+        );
+        double[] density = Array.ConvertAll(energies, value =>
+            double.IsFinite(value[0]) ? Math.Max(Floor, Math.Exp(-value[0])) : Floor
+        );
 
         var scores = new double[times.Length][];
         for (int n = 0; n < times.Length; n++)
@@ -69,7 +82,9 @@ internal static class GridGuide
     }
 
     /// <summary>One implicit Euler step, in place, by the Thomas algorithm. The spread is σ²h/2.</summary>
-    [System.Runtime.CompilerServices.MethodImpl(System.Runtime.CompilerServices.MethodImplOptions.AggressiveOptimization)]
+    [System.Runtime.CompilerServices.MethodImpl(
+        System.Runtime.CompilerServices.MethodImplOptions.AggressiveOptimization
+    )]
     private static void Step(double[] density, double[] forces, double spacing, double spread)
     {
         static double Bernoulli(double rise) => Math.Abs(rise) < 1e-6 ? 1 : rise / (Math.Exp(rise) - 1);

@@ -41,9 +41,18 @@ internal sealed record Average(Tally Tally, double Rounding, Doubt StepDoubt)
 /// <param name="profile">The protocol's course over the horizon.</param>
 /// <param name="domain">Explains paths that give NaN.</param>
 internal sealed class MonteCarlo(
-    Backend backend, EstimatorOptions options, double horizon, double from, double to, ulong seed, TimeProfile profile, DomainCheck? domain = null)
+    Backend backend,
+    EstimatorOptions options,
+    double horizon,
+    double from,
+    double to,
+    ulong seed,
+    TimeProfile profile,
+    DomainCheck? domain = null
+)
 {
-    public const int FewestSteps = 16, MostSteps = 16_384;
+    public const int FewestSteps = 16,
+        MostSteps = 16_384;
 
     private const int TrialPaths = 256;
 
@@ -59,13 +68,21 @@ internal sealed class MonteCarlo(
     private int runs;
 
     /// <summary>The number of steps, unless it is to be chosen. Two are the fewest that every estimator can work with.</summary>
-    public int? FixedSteps { get; } = (options.Step ?? (options.Extrapolate ? null : horizon / 1000)) is { } step ? Math.Max(2, TimeGrid.StepsOf(to - from, step)) : null;
+    public int? FixedSteps { get; } =
+        (options.Step ?? (options.Extrapolate ? null : horizon / 1000)) is { } step
+            ? Math.Max(2, TimeGrid.StepsOf(to - from, step))
+            : null;
 
     /// <summary>The span, cut where the protocol changes.</summary>
     public TimeCells Cells => field ??= new TimeCells(profile, horizon, from, to);
 
     /// <summary>A run with few paths, to prepare the real one by.</summary>
-    public Tally[] Trial(Func<Expr, IChain> chain, double[][] points, int steps, int levels) => Run(chain, points, steps, levels, Math.Clamp(options.Paths, TrialPaths / 4, TrialPaths));
+    public Tally[] Trial(Func<Expr, IChain> chain, double[][] points, int steps, int levels) =>
+        Run(chain, points, steps, levels, Math.Clamp(options.Paths, TrialPaths / 4, TrialPaths));
+
+    /// <summary>A trial of one level with up to eight times the paths, to settle what the first left open.</summary>
+    public Tally[] LongTrial(Func<Expr, IChain> chain, double[][] points, int steps) =>
+        Run(chain, points, steps, 1, Math.Clamp(options.Paths / 2, TrialPaths, 8 * TrialPaths));
 
     /// <param name="chain">The chain from a point.</param>
     /// <param name="points">The points.</param>
@@ -76,10 +93,16 @@ internal sealed class MonteCarlo(
 
     /// <summary>Like <see cref="Solve"/>, for a cost and its derivatives along paths with no weights. It looks for rare events too.</summary>
     public Average[] SolveCosts(Func<Expr, IChain> chain, double[][] points, int[] least) =>
-        ByGroup(Steps(chain, points, least), points, (steps, some) => Scout(chain, some, steps, Finish(chain, some, steps)));
+        ByGroup(Steps(chain, points, least), points, (steps, some) =>
+            Scout(chain, some, steps, Finish(chain, some, steps))
+        );
 
     /// <summary>Works on all items that have the same key at once, and gives the results in the items' order.</summary>
-    public static TResult[] ByGroup<TKey, TItem, TResult>(TKey[] keys, TItem[] items, Func<TKey, TItem[], TResult[]> work)
+    public static TResult[] ByGroup<TKey, TItem, TResult>(
+        TKey[] keys,
+        TItem[] items,
+        Func<TKey, TItem[], TResult[]> work
+    )
     {
         var results = new TResult[items.Length];
         foreach (IGrouping<TKey, int> group in Enumerable.Range(0, items.Length).GroupBy(i => keys[i]))
@@ -127,7 +150,11 @@ internal sealed class MonteCarlo(
         foreach (double heat in RareEvents.Heats.TakeWhile(_ => open.Length > 0))
         {
             PathRun run = Plan(Array.ConvertAll(open, i => points[i]), steps, 1, paths);
-            foreach ((int i, Tally scouts) in open.Zip(Walk(start => RareEvents.Heated(chain(start), heat), run, retrace: false)))
+            foreach (
+                (int i, Tally scouts) in open.Zip(
+                    Walk(start => RareEvents.Heated(chain(start), heat), run, retrace: false)
+                )
+            )
             {
                 rare[i].Add(scouts);
             }
@@ -141,22 +168,46 @@ internal sealed class MonteCarlo(
     /// <summary>By how much the steps must grow in number to bring the bias to a quarter of the standard error that all paths will have.</summary>
     private double Refinement(Tally tally)
     {
-        double Factor(Reading reading) => !reading.Settled ? double.PositiveInfinity : Math.Sqrt(
-            (Math.Abs(reading.Bias) + reading.BiasNoise) / ((reading.Noise * Math.Sqrt(tally.Paths / options.Paths) / 4) + (5e-6 * reading.Size) + double.Epsilon));
+        double Factor(Reading reading) =>
+            !reading.Settled
+                ? double.PositiveInfinity
+                : Math.Sqrt(
+                    (Math.Abs(reading.Bias) + reading.BiasNoise)
+                        / (
+                            (reading.Noise * Math.Sqrt(tally.Paths / options.Paths) / 4)
+                            + (5e-6 * reading.Size)
+                            + double.Epsilon
+                        )
+                );
 
         // Where a few paths carry all the weight, their noise hides any bias and more steps are of little help.
-        return tally.EffectivePaths < 10 ? 4 : (tally.Values == 0 ? [Reading.OfWeight(tally)] : Reading.OfValues(tally)).Max(Factor);
+        return tally.EffectivePaths < 10
+            ? 4
+            : (tally.Values == 0 ? [Reading.OfWeight(tally)] : Reading.OfValues(tally)).Max(Factor);
     }
 
-    private int[] ChooseSteps(Func<Expr, IChain> chain, double[][] points, int[] least, int round = 0) => ByGroup(least, points, (steps, some) =>
-    {
-        double[] factors = Array.ConvertAll(Run(chain, some, steps, 3, Math.Max(TrialPaths, options.Paths / 4)), Refinement);
+    private int[] ChooseSteps(Func<Expr, IChain> chain, double[][] points, int[] least, int round = 0) =>
+        ByGroup(least, points, (steps, some) =>
+        {
+            double[] factors = Array.ConvertAll(
+                Run(chain, some, steps, 3, Math.Max(TrialPaths, options.Paths / 4)),
+                Refinement
+            );
 
-        // Few different counts, so that many points share a program. A long leap is checked by another trial on the way.
-        int Count(double factor) => Math.Min(MostSteps, steps * Multiples.FirstOrDefault(choice => choice >= factor, 8));
-        return ByGroup(Array.ConvertAll(factors, factor => factor <= 8 || round == 3 || 8 * steps >= MostSteps ? Count(factor) : 0), some, (count, those) =>
-            count > 0 ? Array.ConvertAll(those, _ => count) : ChooseSteps(chain, those, Array.ConvertAll(those, _ => 4 * steps), round + 1));
-    });
+            // Few different counts, so that many points share a program. A long leap is checked by another trial on the way.
+            int Count(double factor) =>
+                Math.Min(MostSteps, steps * Multiples.FirstOrDefault(choice => choice >= factor, 8));
+            return ByGroup(
+                Array.ConvertAll(factors, factor =>
+                    factor <= 8 || round == 3 || 8 * steps >= MostSteps ? Count(factor) : 0
+                ),
+                some,
+                (count, those) =>
+                    count > 0
+                        ? Array.ConvertAll(those, _ => count)
+                        : ChooseSteps(chain, those, Array.ConvertAll(those, _ => 4 * steps), round + 1)
+            );
+        });
 
     private TimeGrid Grid(int steps) =>
         FixedSteps is null ? Cells.Crowded(steps)
@@ -168,7 +219,14 @@ internal sealed class MonteCarlo(
     {
         TimeGrid grid = Grid(steps);
         long wholePairs = options.ReduceVariance ? paths + (paths % 2) : paths;
-        return new PathRun(grid, Math.Min(levels, grid.Levels), options.ReduceVariance, points, wholePairs, Seeds.Derive(seed, runs++));
+        return new PathRun(
+            grid,
+            Math.Min(levels, grid.Levels),
+            options.ReduceVariance,
+            points,
+            wholePairs,
+            Seeds.Derive(seed, runs++)
+        );
     }
 
     /// <summary>A trial. A backward one may be badly steered, so that where it goes says nothing of the protocol.</summary>

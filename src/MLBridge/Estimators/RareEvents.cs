@@ -51,14 +51,19 @@ internal sealed class RareEvents(Tally tally)
     private const double UnseenEvents = 1.5;
 
     private readonly Reading cost = Reading.OfValues(tally)[0];
-    private readonly SampleRange[] ranges = [.. Enumerable.Range(0, tally.Values).Select(value => SampleRange.Of(tally, value))];
+    private readonly SampleRange[] ranges =
+    [
+        .. Enumerable.Range(0, tally.Values).Select(value => SampleRange.Of(tally, value)),
+    ];
     private readonly double[] scouted = new double[tally.Values];
 
     /// <summary>Whether stronger noise should be tried, because neither the paths nor the scouts have seen the cost vary.</summary>
     public bool NeedsHotterScouts => !Matters(ranges[0].Reach) && !HasUnseenCost;
 
     private bool HasUnseenCost =>
-        Matters(scouted[0]) && scouted[0] > OrdinaryScoutReach * ranges[0].Deviation && scouted[0] / tally.Samples > cost.Noise;
+        Matters(scouted[0])
+        && scouted[0] > OrdinaryScoutReach * ranges[0].Deviation
+        && scouted[0] / tally.Samples > cost.Noise;
 
     /// <summary>The same chain with its noise multiplied.</summary>
     public static IChain Heated(IChain chain, double heat) => new HeatedChain(chain, heat);
@@ -76,12 +81,16 @@ internal sealed class RareEvents(Tally tally)
     public double? Allowance(int value)
     {
         double fewEvents = Math.Clamp(OrdinarySquaredReach / tally.Samples, FewEventsShare, DominantShare);
-        bool isRare = HasUnseenCost || RestsOnFew(0, fewEvents) || (value > 0 && (RestsOnFew(value, DominantShare) || HasUnseenSlope));
+        bool isRare =
+            HasUnseenCost
+            || RestsOnFew(0, fewEvents)
+            || (value > 0 && (RestsOnFew(value, DominantShare) || HasUnseenSlope));
         return isRare ? UnseenEvents * Math.Max(ranges[value].Reach, scouted[value]) / tally.Samples : null;
     }
 
     /// <summary>Whether the cost varies though no path has a derivative, as when it jumps and paths are differentiated.</summary>
-    private bool HasUnseenSlope => Matters(ranges[0].Reach) && ranges.Skip(1).All(range => range is { Mean: 0, Reach: 0 });
+    private bool HasUnseenSlope =>
+        Matters(ranges[0].Reach) && ranges.Skip(1).All(range => range is { Mean: 0, Reach: 0 });
 
     private bool Matters(double distance) => distance / tally.Samples > Rounding * cost.Size;
 

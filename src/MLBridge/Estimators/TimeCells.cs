@@ -21,7 +21,8 @@ internal sealed class TimeCells
     /// <summary>The largest ratio of neighbouring cells. The noise of underdamped gradients grows with it.</summary>
     private const double Grading = 8;
 
-    private readonly double from, to;
+    private readonly double from,
+        to;
     private readonly List<double> edges = [0, 1];
 
     /// <summary>Cuts a span where a profile bends, by the Douglas–Peucker rule, which puts edges on kinks.</summary>
@@ -33,7 +34,8 @@ internal sealed class TimeCells
     {
         (this.from, this.to) = (from, to);
         var open = new Queue<(double Low, double High)>(
-            Enumerable.Range(0, BaseCells).Select(n => ((double)n / BaseCells, (n + 1.0) / BaseCells)));
+            Enumerable.Range(0, BaseCells).Select(n => ((double)n / BaseCells, (n + 1.0) / BaseCells))
+        );
         List<double> cuts = [.. open.Select(cell => cell.Low), 1];
         while (profile.IsComplete && cuts.Count <= MostCells && open.TryDequeue(out (double Low, double High) cell))
         {
@@ -93,7 +95,8 @@ internal sealed class TimeCells
 
         // Two coarse steps in a cell keep the bias of a pulse near a thousandth of its effect.
         int least = Count <= MostCells / 2 ? 2 : 1;
-        IEnumerable<double> Nodes(double start, double end) => Divide(start, end, Math.Max(least, (int)Math.Ceiling((end - start) / coarse)));
+        IEnumerable<double> Nodes(double start, double end) =>
+            Divide(start, end, Math.Max(least, (int)Math.Ceiling((end - start) / coarse)));
         return new TimeGrid([.. Edges.Zip(Edges.Skip(1), Nodes).SelectMany(nodes => nodes), to]);
     }
 
@@ -106,7 +109,9 @@ internal sealed class TimeCells
     }
 
     private static IEnumerable<double> Divide(double low, double high, int coarseSteps) =>
-        Enumerable.Range(0, Stride * coarseSteps).Select(n => double.Lerp(low, high, (double)n / (Stride * coarseSteps)));
+        Enumerable
+            .Range(0, Stride * coarseSteps)
+            .Select(n => double.Lerp(low, high, (double)n / (Stride * coarseSteps)));
 
     /// <summary>Cuts any cell that is much longer than the one before it, and then likewise from the other end.</summary>
     private static List<double> Graded(List<double> cuts, int most)
@@ -145,27 +150,41 @@ internal sealed class TimeCells
         }
     }
 
-    private double TimeAt(double phase) => phase >= 1 ? to : from + ((to - from) * Math.Pow(Math.Sin(Math.PI * phase / 2), 2));
+    private double TimeAt(double phase) =>
+        phase >= 1 ? to : from + ((to - from) * Math.Pow(Math.Sin(Math.PI * phase / 2), 2));
 
-    private double PhaseAt(double time) => 2 / Math.PI * Math.Asin(Math.Sqrt(Math.Clamp((time - from) / (to - from), 0, 1)));
+    private double PhaseAt(double time) =>
+        2 / Math.PI * Math.Asin(Math.Sqrt(Math.Clamp((time - from) / (to - from), 0, 1)));
 
     /// <summary>The phase at which to cut a cell, or null if its nodes tell all that happens in it.</summary>
     private double? SharpestBend(TimeProfile profile, double horizon, double low, double high)
     {
         const double NarrowestCell = 1e-11;
-        double start = TimeAt(low) / horizon, end = TimeAt(high) / horizon;
-        double[][] nodes = [.. Enumerable.Range(0, Stride + 1).Select(n => profile.At(TimeAt(double.Lerp(low, high, (double)n / Stride)) / horizon))];
+        double start = TimeAt(low) / horizon,
+            end = TimeAt(high) / horizon;
+        double[][] nodes =
+        [
+            .. Enumerable
+                .Range(0, Stride + 1)
+                .Select(n => profile.At(TimeAt(double.Lerp(low, high, (double)n / Stride)) / horizon)),
+        ];
         Bend[] bends = Array.ConvertAll(nodes[0], _ => new Bend());
         Span<double> weights = stackalloc double[Stride + 1];
-        for (int row = Math.Max(1, profile.FirstAfter(start)); row < profile.Times.Length - 1 && profile.Times[row] < end; row++)
+        for (
+            int row = Math.Max(1, profile.FirstAfter(start));
+            row < profile.Times.Length - 1 && profile.Times[row] < end;
+            row++
+        )
         {
-            double phase = PhaseAt(profile.Times[row] * horizon), share = (phase - low) / (high - low);
+            double phase = PhaseAt(profile.Times[row] * horizon),
+                share = (phase - low) / (high - low);
             double width = (Math.Min(end, profile.Times[row + 1]) - Math.Max(start, profile.Times[row - 1])) / 2;
             bool canCut = Math.Min(phase - low, high - phase) > NarrowestCell;
             Lagrange(share, weights);
             for (int signal = 0; signal < bends.Length; signal++)
             {
-                double value = profile.Rows[row][signal], polynomial = 0;
+                double value = profile.Rows[row][signal],
+                    polynomial = 0;
                 for (int node = 0; node <= Stride; node++)
                 {
                     polynomial += weights[node] * nodes[node][signal];
@@ -182,7 +201,8 @@ internal sealed class TimeCells
     /// <summary>The areas between one signal and its interpolations over a cell, and where it is farthest from the line.</summary>
     private sealed class Bend
     {
-        private double offLine, farthest;
+        private double offLine,
+            farthest;
 
         public double OffPolynomial { get; private set; }
 

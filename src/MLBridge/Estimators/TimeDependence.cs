@@ -18,10 +18,12 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
     private const int SearchIntervals = 2048;
 
     /// <summary>Each zoom narrows a bracket eightfold. Eight of them leave less than 1e-10 of the horizon.</summary>
-    private const int Zooms = 8, ZoomIntervals = 16;
+    private const int Zooms = 8,
+        ZoomIntervals = 16;
 
     /// <summary>Bounds on the work for a very long or fast formula. The force at the probes shows what they leave out.</summary>
-    private const int MostLandmarks = 2048, MostCoefficients = 32;
+    private const int MostLandmarks = 2048,
+        MostCoefficients = 32;
 
     /// <summary>Distances from a landmark at which to sample: from 1e-9 of the horizon up to the spacing of the search.</summary>
     private static readonly double[] Ladder = [.. Enumerable.Range(0, 11).Select(rung => 1e-9 * Math.Pow(4, rung))];
@@ -59,7 +61,10 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
         Func<double[], double[]> Evaluator(Expr part) => times => Evaluate(part, time, times);
 
         Expr[] coefficients = [.. placed.SelectMany(node => node.Args).Append(root).Where(OfTimeAlone).Distinct()];
-        IEnumerable<Expr> switches = nodes.Where(OfTimeAlone).SelectMany(Switches).Where(part => part.Op != Op.Constant);
+        IEnumerable<Expr> switches = nodes
+            .Where(OfTimeAlone)
+            .SelectMany(Switches)
+            .Where(part => part.Op != Op.Constant);
         double[] landmarks =
         [
             .. switches
@@ -71,7 +76,11 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
             0,
             1,
         ];
-        return new TimeDependence(landmarks, [.. coefficients.Take(MostCoefficients).Select(Evaluator)], IsOpaque: false);
+        return new TimeDependence(
+            landmarks,
+            [.. coefficients.Take(MostCoefficients).Select(Evaluator)],
+            IsOpaque: false
+        );
     }
 
     /// <summary>Reads a table [time, position]. Its coefficient mixes all positions, so a change at any one shows.</summary>
@@ -79,8 +88,14 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
     {
         double[] shares = [.. Enumerable.Range(0, values.GetLength(1)).Select(i => 0.5 + Seeds.Uniform(0, i))];
         double Change(int row) => shares.Select((share, i) => share * (values[row, i] - values[0, i])).Sum();
-        LinearSpline line = LinearSpline.InterpolateSorted(times, [.. Enumerable.Range(0, times.Length).Select(Change)]);
-        return new TimeDependence([], [at => Array.ConvertAll(at, line.Interpolate)], IsOpaque: false) { Knots = times };
+        LinearSpline line = LinearSpline.InterpolateSorted(
+            times,
+            [.. Enumerable.Range(0, times.Length).Select(Change)]
+        );
+        return new TimeDependence([], [at => Array.ConvertAll(at, line.Interpolate)], IsOpaque: false)
+        {
+            Knots = times,
+        };
     }
 
     /// <summary>The clues of two functions together.</summary>
@@ -94,7 +109,8 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
         return new TimeDependence(
             [.. first.Landmarks, .. second.Landmarks],
             [.. first.Coefficients, .. second.Coefficients],
-            first.IsOpaque || second.IsOpaque)
+            first.IsOpaque || second.IsOpaque
+        )
         {
             Knots = [.. first.Knots, .. second.Knots],
         };
@@ -115,18 +131,21 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
     }
 
     /// <summary>The quantities at whose zeros or extremes an operation can change abruptly.</summary>
-    private static Expr[] Switches(Expr node) => node.Op switch
-    {
-        Op.Min or Op.Max or Op.Less => [node.Args[0] - node.Args[1]],
-        Op.Divide => [node.Args[1]],
-        Op.Exp or Op.Log or Op.Sqrt or Op.Tanh or Op.Abs or Op.Sigmoid => [node.Args[0]],
-        _ => [],
-    };
+    private static Expr[] Switches(Expr node) =>
+        node.Op switch
+        {
+            Op.Min or Op.Max or Op.Less => [node.Args[0] - node.Args[1]],
+            Op.Divide => [node.Args[1]],
+            Op.Exp or Op.Log or Op.Sqrt or Op.Tanh or Op.Abs or Op.Sigmoid => [node.Args[0]],
+            _ => [],
+        };
 
     /// <summary>Evaluates a function of time alone by folding its constants, which is done in double precision.</summary>
     private static double[] Evaluate(Expr part, Expr time, double[] times)
     {
-        Expr folded = Graph.Rewrite([part.Sum()], (node, args) => node == time ? Expr.PerStep(times) : node.With(args))[0];
+        Expr folded = Graph.Rewrite([part.Sum()], (node, args) => node == time ? Expr.PerStep(times) : node.With(args))[
+            0
+        ];
         return [.. times.Select((_, step) => folded.Numbers![step, 0])];
     }
 
@@ -140,7 +159,9 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
         {
             bool IsMinimum(int n) => sign * sizes[n] < sign * sizes[n - 1] && sign * sizes[n] <= sign * sizes[n + 1];
             double[] centres = [.. Enumerable.Range(1, times.Length - 2).Where(IsMinimum).Select(n => times[n])];
-            return centres.Length == 0 ? [] : Zoom(at => Array.ConvertAll(function(at), value => sign * Math.Abs(value)), centres);
+            return centres.Length == 0
+                ? []
+                : Zoom(at => Array.ConvertAll(function(at), value => sign * Math.Abs(value)), centres);
         }
 
         return Minima(1).Concat(Minima(-1));
@@ -155,7 +176,10 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
             double spacing = 2 * reach / ZoomIntervals;
             double[] offsets = [.. Enumerable.Range(-ZoomIntervals / 2, ZoomIntervals + 1).Select(n => n * spacing)];
             double[] times = [.. centres.SelectMany(centre => offsets.Select(offset => centre + offset))];
-            centres = [.. times.Zip(function(times)).Chunk(offsets.Length).Select(near => near.MinBy(at => at.Second).First)];
+            centres =
+            [
+                .. times.Zip(function(times)).Chunk(offsets.Length).Select(near => near.MinBy(at => at.Second).First),
+            ];
             reach = spacing;
         }
 

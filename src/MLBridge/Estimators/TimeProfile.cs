@@ -22,7 +22,8 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
     public const int Probes = 6;
 
     /// <summary>Equal intervals to start from, each of which is halved at least once.</summary>
-    private const int Intervals = 1024, OpaqueIntervals = 16_384;
+    private const int Intervals = 1024,
+        OpaqueIntervals = 16_384;
 
     /// <summary>The table is this many times as accurate as the steps that are chosen from it need to be.</summary>
     private const double Margin = 16;
@@ -33,14 +34,27 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
     private const int BatchSize = 1 << 15;
 
     /// <summary>The profile of a protocol that does not change.</summary>
-    public static TimeProfile Steady { get; } = new([0, 1], [[], []], IsComplete: true);
+    public static TimeProfile Steady { get; } =
+        new(
+            [0, 1],
+            [
+                [],
+                [],
+            ],
+            IsComplete: true
+        );
 
     /// <summary>Samples a protocol, more densely wherever it bends.</summary>
     /// <param name="backend">Gives the device.</param>
     /// <param name="timing">Where to look. If null, the profile is <see cref="Steady"/>.</param>
     /// <param name="watched">Vectors such as the force, of the time and the state.</param>
     /// <param name="probes">The states at which to watch them.</param>
-    public static TimeProfile Of(Backend backend, TimeDependence? timing, Func<Expr, Expr, Expr[]> watched, double[][] probes)
+    public static TimeProfile Of(
+        Backend backend,
+        TimeDependence? timing,
+        Func<Expr, Expr, Expr[]> watched,
+        double[][] probes
+    )
     {
         if (timing is null)
         {
@@ -59,11 +73,22 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
 
         // The times are jittered, so that no periodic protocol can look constant at all of them.
         int intervals = timing.IsOpaque ? OpaqueIntervals : Intervals;
-        IEnumerable<double> even = Enumerable.Range(0, intervals).Select(n => (n + 0.25 + (Seeds.Uniform(0, n) / 2)) / intervals);
-        double[] times = [.. even.Concat(timing.SampleTimes).Where(time => time is > 0 and < 1).Append(0).Append(1).Distinct().Order()];
+        IEnumerable<double> even = Enumerable
+            .Range(0, intervals)
+            .Select(n => (n + 0.25 + (Seeds.Uniform(0, n) / 2)) / intervals);
+        double[] times =
+        [
+            .. even.Concat(timing.SampleTimes)
+                .Where(time => time is > 0 and < 1)
+                .Append(0)
+                .Append(1)
+                .Distinct()
+                .Order(),
+        ];
         double[][] rows = Sample(times);
         double[] scales = Scales(times, rows, kinds, probes.Length);
-        double[][] Scaled(double[][] raw) => Array.ConvertAll(raw, row => row.Zip(scales, (value, scale) => value / scale).ToArray());
+        double[][] Scaled(double[][] raw) =>
+            Array.ConvertAll(raw, row => row.Zip(scales, (value, scale) => value / scale).ToArray());
         return Refine([.. times.Zip(Scaled(rows), (time, row) => new Row(time, row))], at => Scaled(Sample(at)));
     }
 
@@ -83,15 +108,29 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
     }
 
     /// <summary>For each time, a fixed mixture of each watched vector's components at each probe.</summary>
-    private static double[][] Probe(Backend backend, Func<Expr, Expr, Expr[]> watched, double[][] probes, double[] times)
+    private static double[][] Probe(
+        Backend backend,
+        Func<Expr, Expr, Expr[]> watched,
+        double[][] probes,
+        double[] times
+    )
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        static Expr Mix(Expr vector) => vector.Dot(Expr.Vector(Enumerable.Range(0, vector.Width).Select(i => 0.5 + Seeds.Uniform(0, i))));
+        static Expr Mix(Expr vector) =>
+            vector.Dot(Expr.Vector(Enumerable.Range(0, vector.Width).Select(i => 0.5 + Seeds.Uniform(0, i))));
         Tensor clock = times.ToTensor(times.Length, 1).expand(-1, probes.Length).reshape(-1, 1);
-        Tensor states = probes.SelectMany(probe => probe).ToArray().ToTensor(probes.Length, probes[0].Length).repeat(times.Length, 1);
+        Tensor states = probes
+            .SelectMany(probe => probe)
+            .ToArray()
+            .ToTensor(probes.Length, probes[0].Length)
+            .repeat(times.Length, 1);
         double[] values = TensorEvaluator
-            .Apply(args => Expr.Join(watched(args[0], args[1]).Select(Mix)), clock.to(backend.Device), states.to(backend.Device))
+            .Apply(
+                args => Expr.Join(watched(args[0], args[1]).Select(Mix)),
+                clock.to(backend.Device),
+                states.to(backend.Device)
+            )
             .ToDoubles();
         return [.. values.Chunk(values.Length / times.Length)];
     }
@@ -102,12 +141,26 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
     /// </summary>
     private static double[] Scales(double[] times, double[][] rows, int kinds, int probes)
     {
-        double Integral(int signal) => Enumerable.Range(0, times.Length)
-            .Where(n => double.IsFinite(rows[n][signal]))
-            .Sum(n => Math.Abs(rows[n][signal]) * (times[Math.Min(n + 1, times.Length - 1)] - times[Math.Max(n - 1, 0)]) / 2);
+        double Integral(int signal) =>
+            Enumerable
+                .Range(0, times.Length)
+                .Where(n => double.IsFinite(rows[n][signal]))
+                .Sum(n =>
+                    Math.Abs(rows[n][signal])
+                    * (times[Math.Min(n + 1, times.Length - 1)] - times[Math.Max(n - 1, 0)])
+                    / 2
+                );
         double[] integrals = [.. Enumerable.Range(0, rows[0].Length).Select(Integral)];
-        double Median(int kind) => Enumerable.Range(0, probes).Select(probe => integrals[(probe * kinds) + kind]).Order().ElementAt(probes / 2);
-        return [.. integrals.Select((own, signal) => signal < kinds * probes ? Math.Max(own, Median(signal % kinds)) : own)];
+        double Median(int kind) =>
+            Enumerable
+                .Range(0, probes)
+                .Select(probe => integrals[(probe * kinds) + kind])
+                .Order()
+                .ElementAt(probes / 2);
+        return
+        [
+            .. integrals.Select((own, signal) => signal < kinds * probes ? Math.Max(own, Median(signal % kinds)) : own),
+        ];
     }
 
     /// <summary>Halves every interval whose middle is off the line between its ends, until none is.</summary>
@@ -115,7 +168,10 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
     {
         const double ShortestInterval = 1e-10;
         int most = (2 * rows.Count) + MostAddedRows;
-        List<(Row Left, Row Right)> open = [.. rows.Zip(rows.Skip(1)).Where(pair => pair.Second.Time - pair.First.Time > ShortestInterval)];
+        List<(Row Left, Row Right)> open =
+        [
+            .. rows.Zip(rows.Skip(1)).Where(pair => pair.Second.Time - pair.First.Time > ShortestInterval),
+        ];
         while (open.Count > 0 && rows.Count + open.Count <= most)
         {
             double[] middles = [.. open.Select(interval => (interval.Left.Time + interval.Right.Time) / 2)];
@@ -125,7 +181,8 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
                 var middle = new Row(time, signals);
                 rows.Add(middle);
                 double width = right.Time - left.Time;
-                bool IsOff(int i) => Math.Abs(signals[i] - ((left.Signals[i] + right.Signals[i]) / 2)) * width > NegligibleArea / Margin;
+                bool IsOff(int i) =>
+                    Math.Abs(signals[i] - ((left.Signals[i] + right.Signals[i]) / 2)) * width > NegligibleArea / Margin;
                 if (width > 2 * ShortestInterval && Enumerable.Range(0, signals.Length).Any(IsOff))
                 {
                     bent.AddRange((left, middle), (middle, right));
@@ -136,7 +193,11 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
         }
 
         rows.Sort((first, second) => first.Time.CompareTo(second.Time));
-        return new TimeProfile([.. rows.Select(row => row.Time)], [.. rows.Select(row => row.Signals)], open.Count == 0);
+        return new TimeProfile(
+            [.. rows.Select(row => row.Time)],
+            [.. rows.Select(row => row.Signals)],
+            open.Count == 0
+        );
     }
 
     /// <summary>A signal is NaN where a probe lies outside the protocol's domain, and throughout if it is always 0.</summary>

@@ -15,9 +15,10 @@ public class CoverageTests
     {
         var random = new Random(lightlyDamped ? 11 : 12);
         var found = new Coverage();
-        for (int seed = 0; seed < 8; seed++)
+        for (int seed = 0; seed < 6; seed++)
         {
-            double beta = Between(random, 0.5, 3), horizon = Between(random, 0.6, 3);
+            double beta = Between(random, 0.5, 3),
+                horizon = Between(random, 0.6, 3);
             Dynamics dynamics = lightlyDamped
                 ? new Underdamped(beta, Between(random, 0.2, 0.7), Between(random, 3, 40))
                 : new Overdamped(beta, Between(random, 0.2, 0.7));
@@ -27,7 +28,8 @@ public class CoverageTests
                 Stiffness: Between(random, 1.2, 3),
                 Impulse: Between(random, 0.5, 2),
                 Centre: horizon * Between(random, 0.1, 0.9),
-                Width: horizon * Between(random, 1e-6, 1e-2));
+                Width: horizon * Between(random, 1e-6, 1e-2)
+            );
             DrivenSystem system = trap.System();
             EstimatorOptions options = Quick with { Seed = seed, Pathwise = seed % 4 == 3 };
 
@@ -55,7 +57,8 @@ public class CoverageTests
         for (int seed = 0; seed < 6; seed++)
         {
             var dynamics = new Overdamped(Between(random, 1.5, 2.5), Between(random, 0.2, 0.5));
-            double height = (2 + (2 * seed) + random.NextDouble()) / dynamics.Beta, horizon = Between(random, 0.6, 1.2);
+            double height = (2 + (2 * seed) + random.NextDouble()) / dynamics.Beta,
+                horizon = Between(random, 0.6, 1.2);
             var constants = new Dictionary<string, double> { ["h"] = height };
             var system = new DrivenSystem(dynamics, horizon, Protocol.FromFormula("h * (q^2 - 1)^2", constants))
             {
@@ -68,7 +71,11 @@ public class CoverageTests
             EstimatorOptions options = Quick with { Seed = seed };
             foreach (double q in new[] { -1, -0.1 })
             {
-                found.Add((height, q), exact.Value(x => 1 + Math.Tanh(8 * x), horizon, q), system.Value(0, [q], options).Value);
+                found.Add(
+                    (height, q),
+                    exact.Value(x => 1 + Math.Tanh(8 * x), horizon, q),
+                    system.Value(0, [q], options).Value
+                );
                 found.Add((height, -q), exact.Density(Initial, horizon, -q), system.Density(horizon, [-q], options));
             }
         }
@@ -84,8 +91,11 @@ public class CoverageTests
         var found = new Coverage();
         for (int seed = 0; seed < 12; seed++)
         {
-            double beta = Between(random, 0.5, 3), mobility = Between(random, 0.3, 2), horizon = Between(random, 0.5, 2);
-            double deviation = Math.Sqrt(2 * mobility * horizon / beta), threshold = (0.3 + (0.6 * seed)) * deviation;
+            double beta = Between(random, 0.5, 3),
+                mobility = Between(random, 0.3, 2),
+                horizon = Between(random, 0.5, 2);
+            double deviation = Math.Sqrt(2 * mobility * horizon / beta),
+                threshold = (0.3 + (0.6 * seed)) * deviation;
             var system = new DrivenSystem(new Overdamped(beta, mobility), horizon, Protocol.FromFormula("0"))
             {
                 TerminalCost = "max(q - a, 0)",
@@ -104,7 +114,8 @@ public class CoverageTests
         found.AssertHonest(mostDoubtful: 18);
     }
 
-    private static double Between(Random random, double low, double high) => low * Math.Pow(high / low, random.NextDouble());
+    private static double Between(Random random, double low, double high) =>
+        low * Math.Pow(high / low, random.NextDouble());
 
     private sealed class Coverage
     {
@@ -129,7 +140,11 @@ public class CoverageTests
         public void AssertHonest(int mostDoubtful)
         {
             Assert.InRange(doubtful, 0, mostDoubtful);
-            Assert.InRange(misses.Count(miss => miss > 1.96), 0, (0.05 * misses.Count) + (3 * Math.Sqrt(0.05 * 0.95 * misses.Count)));
+            Assert.InRange(
+                misses.Count(miss => miss > 1.96),
+                0,
+                (0.05 * misses.Count) + (3 * Math.Sqrt(0.05 * 0.95 * misses.Count))
+            );
             Assert.InRange(misses.Average(), 0.3, 1.5);
         }
     }

@@ -110,6 +110,25 @@ public class DensityTests
         }
     }
 
+    /// <summary>Paths that slide back into the nearest well have even weights, though nearly all the mass crossed the barrier.</summary>
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    public void ATailBeyondAnEmptyWellHoldsWhatCrossedTheBarrier(int dimension)
+    {
+        var dynamics = new Overdamped(2.5, 0.2);
+        string aside = dimension == 1 ? "" : " + q2^2";
+        var system = new DrivenSystem(dynamics, 0.9, Protocol.FromFormula("3 * (q1^2 - 1)^2" + aside), dimension)
+        {
+            Initial = End.Boltzmann("3 * (q1^2 - 1)^2 + 3 * q1" + aside),
+        };
+        double exact = new DoubleWell(dynamics, 3).Density(q => Math.Exp(-7.5 * (Math.Pow((q * q) - 1, 2) + q)), 0.9, 1.4)
+            * (dimension == 1 ? 1 : Normal.PDF(0, Math.Sqrt(0.2), 0));
+        Estimate found = system.Density(0.9, [1.4, .. new double[dimension - 1]], new EstimatorOptions { Paths = 2000 });
+        Assert.True(found.IsReliable || dimension > 1);
+        Assert.True(Math.Abs(found.Value - exact) < (found.IsReliable ? 4 * found.StandardError : 0.9 * exact), $"{found} for {exact}");
+    }
+
     [Fact]
     public void TheErrorOfTheNormalisingConstantIsInTheErrorBar()
     {

@@ -16,9 +16,17 @@ internal sealed class DoubleWell
     {
         rootWeights = Tabulate(q => Math.Exp(-dynamics.Beta * height * Math.Pow((q * q) - 1, 2) / 2));
         double hops = dynamics.Mobility / (dynamics.Beta * Spacing * Spacing);
-        double Leaving(int from) => new[] { from - 1, from + 1 }.Where(to => to is >= 0 and < Nodes).Sum(to => rootWeights[to] / rootWeights[from]);
+        double Leaving(int from) =>
+            new[] { from - 1, from + 1 }
+                .Where(to => to is >= 0 and < Nodes)
+                .Sum(to => rootWeights[to] / rootWeights[from]);
         modes = CreateMatrix
-            .Dense(Nodes, Nodes, (i, j) => hops * (i == j ? -Leaving(i) : Math.Abs(i - j) == 1 ? 1 : 0))
+            .Dense(Nodes, Nodes, (i, j) => hops
+                * (
+                    i == j ? -Leaving(i)
+                    : Math.Abs(i - j) == 1 ? 1
+                    : 0
+                ))
             .Evd(Symmetricity.Symmetric);
     }
 
@@ -30,14 +38,19 @@ internal sealed class DoubleWell
     public double Density(Func<double, double> initial, double span, double at)
     {
         Vector<double> start = Tabulate(initial);
-        return Evolve(start.PointwiseDivide(rootWeights), span)[Node(at)] * rootWeights[Node(at)] / (start.Sum() * Spacing);
+        return Evolve(start.PointwiseDivide(rootWeights), span)[Node(at)]
+            * rootWeights[Node(at)]
+            / (start.Sum() * Spacing);
     }
 
     private static int Node(double position) => (Nodes / 2) + (int)Math.Round(position / Spacing);
 
-    private static Vector<double> Tabulate(Func<double, double> function) => CreateVector.Dense(Nodes, i => function((i - (Nodes / 2)) * Spacing));
+    private static Vector<double> Tabulate(Func<double, double> function) =>
+        CreateVector.Dense(Nodes, i => function((i - (Nodes / 2)) * Spacing));
 
     private Vector<double> Evolve(Vector<double> vector, double span) =>
         modes.EigenVectors
-        * modes.EigenVectors.TransposeThisAndMultiply(vector).PointwiseMultiply(modes.EigenValues.Map(rate => Math.Exp(rate.Real * span)));
+        * modes
+            .EigenVectors.TransposeThisAndMultiply(vector)
+            .PointwiseMultiply(modes.EigenValues.Map(rate => Math.Exp(rate.Real * span)));
 }

@@ -7,7 +7,14 @@ namespace MLBridge.Tests.Estimators;
 /// A harmonic trap in equilibrium that gets a Gaussian pulse of force, well inside the horizon. The state stays Gaussian
 /// with its thermal variances, and its mean is the response function smoothed by the pulse.
 /// </summary>
-internal sealed record KickedTrap(Dynamics Dynamics, double Horizon, double Stiffness, double Impulse, double Centre, double Width)
+internal sealed record KickedTrap(
+    Dynamics Dynamics,
+    double Horizon,
+    double Stiffness,
+    double Impulse,
+    double Centre,
+    double Width
+)
 {
     public double[] Deviations =>
         Dynamics is Underdamped inertial
@@ -17,12 +24,21 @@ internal sealed record KickedTrap(Dynamics Dynamics, double Horizon, double Stif
     /// <summary>The mean state at the horizon.</summary>
     public double[] Mean => [.. Response(Horizon - Centre, Width).Select(part => Impulse * part)];
 
-    public Protocol Formula => Protocol.FromFormula("k * q^2 / 2 - q * J * exp(-((t - c) / w)^2) / (w * sqrt(pi))", Constants);
+    public Protocol Formula =>
+        Protocol.FromFormula("k * q^2 / 2 - q * J * exp(-((t - c) / w)^2) / (w * sqrt(pi))", Constants);
 
-    private Dictionary<string, double> Constants => new() { ["k"] = Stiffness, ["J"] = Impulse, ["c"] = Centre, ["w"] = Width };
+    private Dictionary<string, double> Constants =>
+        new()
+        {
+            ["k"] = Stiffness,
+            ["J"] = Impulse,
+            ["c"] = Centre,
+            ["w"] = Width,
+        };
 
     public double Gradient(double time, double position) =>
-        (Stiffness * position) - (Impulse * Math.Exp(-Math.Pow((time - Centre) / Width, 2)) / (Width * Math.Sqrt(Math.PI)));
+        (Stiffness * position)
+        - (Impulse * Math.Exp(-Math.Pow((time - Centre) / Width, 2)) / (Width * Math.Sqrt(Math.PI)));
 
     /// <summary>The system whose value is its mean final position.</summary>
     public DrivenSystem System(Protocol? protocol = null) =>
