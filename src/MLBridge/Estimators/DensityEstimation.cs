@@ -102,13 +102,13 @@ internal sealed class DensityEstimation
                 ? new OverdampedGirsanov(units, drive.Force, LogInitial, time, point, steering)
                 : new UnderdampedGirsanov(units, drive.Force, LogInitial, time, point, steering);
 
-    /// <summary>A chain for each way to steer paths back from a time, and one of free paths.</summary>
+    /// <summary>A chain for each fitted way to steer paths back from a time, and one of free paths.</summary>
     private IEnumerable<Func<Expr, IChain>> Candidates(double time, TimeCells cells, Score? onGrid)
     {
         Steering? fromGrid = onGrid is null
             ? null
             : (at, position, force) => units.Variance * (onGrid(at, position) + (0.5 * force));
-        foreach (Steering steering in new[] { learnt, fromGrid }.OfType<Steering>().Concat(guides.Value.All))
+        foreach (Steering steering in new[] { learnt, fromGrid }.OfType<Steering>().Concat(guides.Value.Fits))
         {
             yield return Chain(time, steering);
         }
@@ -152,7 +152,14 @@ internal sealed class DensityEstimation
     /// <summary>Tries every guide with a few paths, and gives each point the one that suits it best.</summary>
     private Estimate[] Steered(MonteCarlo runner, double time, double[][] points, Score? onGrid)
     {
-        Func<Expr, IChain>[] candidates = [.. Candidates(time, runner.Cells, onGrid)];
+        const int Relaxing = 0,
+            Climbing = 1;
+        Func<Expr, IChain>[] candidates =
+        [
+            Chain(time, guides.Value.Relaxing),
+            Chain(time, guides.Value.Climbing),
+            .. Candidates(time, runner.Cells, onGrid),
+        ];
         int steps = guides.Value.StableSteps(time, runner.Cells);
         var trials = new GuideTrials(
             runner,
@@ -164,8 +171,11 @@ internal sealed class DensityEstimation
         Estimate[] estimates = MonteCarlo.ByGroup(chosen, points, (best, some) =>
             Solve(runner, candidates[best], some, steps)
         );
+
+        // Paths that climb a barrier at once leave out what crossed it earlier, however even their weights are.
+        bool CrossedLately(int point) => chosen[point] == Climbing && trials.FindsMore(point, Climbing, Relaxing);
         bool MissesWeight(Estimate found, int point) =>
-            found.IsReliable && trials.Contradict(point, found.LogValue + units.LogVolume);
+            found.IsReliable && (CrossedLately(point) || trials.Contradict(point, found.LogValue + units.LogVolume));
         return
         [
             .. estimates.Select(

@@ -23,6 +23,9 @@ internal sealed class GuideTrials
     /// <summary>Standard errors taken off a merit, so that one lucky path cannot win a trial.</summary>
     private const double Caution = 2;
 
+    /// <summary>A mean that is this many times another's is a sign of missed weight, even if few paths make it.</summary>
+    private const double LargeRatio = 2;
+
     /// <summary>The tallies as [chain][point].</summary>
     private readonly Tally[][] tallies;
 
@@ -54,9 +57,24 @@ internal sealed class GuideTrials
             .MaxBy(chain => tallies[chain][point].Merit - (Caution * logs[chain].Noise));
     }
 
-    /// <summary>Whether some trial found far more weight at a point than a result with this logarithm.</summary>
-    public bool Contradict(int point, double log) =>
-        Logs(point).Max(trial => trial.Value) > log + Contradiction + (StepBias * Math.Abs(log));
+    /// <summary>Whether some trial found far more weight at a point than the best chain, whose result is given.</summary>
+    public bool Contradict(int point, double log)
+    {
+        Reading[] logs = Logs(point);
+        Reading best = logs[Best(point)];
+        double most = logs.Max(trial => trial.Value);
+        return most > log + Contradiction + (StepBias * Math.Abs(log))
+            || Array.Exists(logs, trial => Dwarfs(trial, best));
+    }
+
+    /// <summary>Whether one chain found clearly more weight at a point than another.</summary>
+    public bool FindsMore(int point, int chain, int other)
+    {
+        Reading[] logs = Logs(point);
+        return Leads(logs[chain], logs[other], Shortfall) || Dwarfs(logs[chain], logs[other]);
+    }
+
+    private static bool Dwarfs(Reading first, Reading second) => first.Value > second.Value + Math.Log(LargeRatio);
 
     /// <summary>Whether one mean exceeds another by some standard errors, and by some share of itself.</summary>
     private static bool Leads(Reading first, Reading second, double errors, double share = 0)
@@ -74,7 +92,9 @@ internal sealed class GuideTrials
         int best = Best(point);
         int[] rivals =
         [
-            .. Enumerable.Range(0, logs.Length).Where(chain => Leads(logs[chain], logs[best], 1, NotableLead)),
+            .. Enumerable
+                .Range(0, logs.Length)
+                .Where(chain => Leads(logs[chain], logs[best], 1, NotableLead) || Dwarfs(logs[chain], logs[best])),
         ];
         return rivals.Length == 0 ? [] : [best, .. rivals];
     }
