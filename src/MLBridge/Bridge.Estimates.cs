@@ -4,37 +4,64 @@ using MLBridge.Models;
 
 namespace MLBridge;
 
-/// <summary>Estimates under the trained protocol. A state is the position, followed by the momentum if there is one.</summary>
+/// <summary>
+/// Estimates under the trained protocol. A state is the position, followed by the momentum if there is one.
+/// </summary>
 public sealed partial class Bridge
 {
     private Drive Drive => new(Trainer.Drift.Force) { Timing = TimeDependence.Unknown };
 
-    private DensityEstimation DensityEstimation => field ??= new DensityEstimation(
-        Trainer.Backend, Trainer.Units, Drive, Trainer.Initial,
-        Trainer.Scheme.Guide is { } guide ? (time, position, _) => guide.Velocity(Clock.AtTime(time).Reversed(), position) : null);
+    private DensityEstimation DensityEstimation =>
+        field ??= new DensityEstimation(
+            Trainer.Backend,
+            Trainer.Units,
+            Drive,
+            Trainer.Initial,
+            Trainer.Scheme.Guide is { } guide
+                ? (time, position, _) => guide.Velocity(Clock.AtTime(time).Reversed(), position)
+                : null
+        );
 
     /// <summary>The density that the trained protocol gives at one time and state, by Girsanov's formula.</summary>
-    /// <exception cref="InputException">The point or an option is out of range, or the initial end is known only by samples.</exception>
-    public Estimate Density(double time, double[] at, EstimatorOptions? options = null) => Densities([time], Queries.Single(at), options)[0];
+    /// <exception cref="InputException">
+    /// The point or an option is out of range, or the initial end is known only by samples.
+    /// </exception>
+    public Estimate Density(double time, double[] at, EstimatorOptions? options = null) =>
+        Densities([time], Queries.Single(at), options)[0];
 
     /// <summary>The density at many points: a time and a row of <paramref name="states"/> each.</summary>
     /// <inheritdoc cref="Density" path="/exception"/>
-    public IReadOnlyList<Estimate> Densities(double[] times, double[,] states, EstimatorOptions? options = null) => DensityEstimation.At(times, states, options);
+    public IReadOnlyList<Estimate> Densities(double[] times, double[,] states, EstimatorOptions? options = null) =>
+        DensityEstimation.At(times, states, options);
 
     /// <summary>
-    /// The value function at one time and state, and its gradient: the cost still to be paid, plus the mean of the trained
-    /// multiplier at the horizon. The multiplier's constant is arbitrary, so only differences of values mean something.
+    /// The value function at one time and state, and its gradient: the cost still to be paid, plus the mean of the
+    /// trained multiplier at the horizon. The multiplier's constant is arbitrary, so only differences of values mean
+    /// something.
     /// </summary>
-    /// <exception cref="InputException">The point or an option is out of range, or training kept no multiplier.</exception>
-    public ValueEstimate Value(double time, double[] at, EstimatorOptions? options = null) => Values([time], Queries.Single(at), options)[0];
+    /// <exception cref="InputException">
+    /// The point or an option is out of range, or training kept no multiplier.
+    /// </exception>
+    public ValueEstimate Value(double time, double[] at, EstimatorOptions? options = null) =>
+        Values([time], Queries.Single(at), options)[0];
 
-    /// <summary>The value and its gradient at many points: a time and a row of <paramref name="states"/> each.</summary>
+    /// <summary>
+    /// The value and its gradient at many points: a time and a row of <paramref name="states"/> each.
+    /// </summary>
     /// <inheritdoc cref="Value" path="/exception"/>
     public IReadOnlyList<ValueEstimate> Values(double[] times, double[,] states, EstimatorOptions? options = null)
     {
-        Func<Expr, Expr> multiplier = Trainer.Scheme.Multiplier ?? throw new InputException(
-            "this bridge was trained without a multiplier, as its final end is known only by samples, so it has no value function. Ask for ∇U instead.");
-        return new ValueEstimation(Trainer.Backend, Trainer.Units, Drive, Objective.Divergence(Trainer.Units, multiplier)).At(times, states, options);
+        Func<Expr, Expr> multiplier = Trainer.Scheme.Multiplier
+            ?? throw new InputException(
+                "this bridge was trained without a multiplier, as its final end is known only by samples, so "
+                    + "it has no value function. Ask for ∇U instead."
+            );
+        return new ValueEstimation(
+            Trainer.Backend,
+            Trainer.Units,
+            Drive,
+            Objective.Divergence(Trainer.Units, multiplier)
+        ).At(times, states, options);
     }
 
     /// <summary>The given ∇U, unless it is not finite at some point.</summary>
@@ -45,7 +72,10 @@ public sealed partial class Bridge
             if (!Array.TrueForAll(Queries.Row(gradients, row), double.IsFinite))
             {
                 string place = Place.Describe(times[row], Queries.Row(positions, row), positions.GetLength(1));
-                throw new InputException($"∇U is not finite at point {row + 1} ({place}). Give a point nearer to where the bridge's paths go.");
+                throw new InputException(
+                    $"∇U is not finite at point {row + 1} ({place}). Give a point nearer to where the "
+                        + "bridge's paths go."
+                );
             }
         }
 

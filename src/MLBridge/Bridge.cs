@@ -77,7 +77,8 @@ public sealed partial class Bridge : IDisposable
         using var scope = NewDisposeScope();
         Tensor standard = Standard(positions, Problem.Dimension);
         Guard.Require(times.Length == standard.shape[0], times.Length, "number of times", "one time for each position");
-        return Finite(times, positions, (force.Value.Map(Array.ConvertAll(times, StandardTime).ToTensor(times.Length, 1), standard).to(float64) * Trainer.Units.Force).ToRows());
+        Tensor gradients = force.Value.Map(Array.ConvertAll(times, StandardTime).ToTensor(times.Length, 1), standard);
+        return Finite(times, positions, (gradients.to(float64) * Trainer.Units.Force).ToRows());
     }
 
     /// <summary>The states of new paths from the initial end, one a row: the position, then the momentum if there is one.</summary>

@@ -41,7 +41,7 @@ internal sealed class ReferenceCommand : Verb
 
         if (!double.IsFinite(exact.Cost))
         {
-            throw UserText.Error(config.Path, "its exact cost is not a finite number. Check the units of its constants.");
+            throw UserText.Error(config.Path, "its exact cost is not finite. Check the units of its constants.");
         }
 
         if (session.Get(json))
@@ -68,7 +68,7 @@ internal sealed class ReferenceCommand : Verb
         return Array.TrueForAll(cells, double.IsFinite)
             ? cells
             : throw new InputException(
-                $"the exact solution is not finite at point {row + 1} ({Place.Describe(time, state, problem.Dimension)}). "
+                $"the solution is not finite at point {row + 1} ({Place.Describe(time, state, problem.Dimension)}). "
                     + "Give a point where both ends' potentials are defined and of moderate size.");
     }
 

@@ -29,7 +29,8 @@ internal sealed class DensityEstimation
         (this.backend, this.units, this.drive, this.initial, this.learnt) = (backend, units, drive, initial, learnt);
         energy = initial.Energy
             ?? throw new InputException(
-                "the initial end is known only by samples, and a density estimate needs its density. Give it a potential, or draw samples instead.",
+                "the initial end is known only by samples, and a density estimate needs its density. Give it "
+                    + "a potential, or draw samples instead.",
                 "initial.samples"
             );
         mass = Normaliser.Of(backend, initial);
@@ -79,7 +80,9 @@ internal sealed class DensityEstimation
         return estimates;
     }
 
-    /// <summary>Backward paths need not go everywhere that the system does, so a few forward ones check the protocol's domain.</summary>
+    /// <summary>
+    /// Backward paths need not go everywhere that the system does, so a few forward ones check the protocol's domain.
+    /// </summary>
     private void LookAhead(double until)
     {
         if (drive.MayBeUndefined && until > 0)
@@ -184,7 +187,9 @@ internal sealed class DensityEstimation
         ];
     }
 
-    /// <summary>Weights of which one makes most of the variance have a tail that is not yet sampled, and it only adds.</summary>
+    /// <summary>
+    /// Weights of which one makes most of the variance have a tail that is not yet sampled, and it only adds.
+    /// </summary>
     private static Doubt DoubtAbout(Average average, Reading log)
     {
         SampleRange weights = SampleRange.Of(average.Tally, 0);

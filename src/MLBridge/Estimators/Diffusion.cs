@@ -17,47 +17,94 @@ public sealed class Diffusion
 
     /// <summary>States an equation.</summary>
     /// <param name="drift">Gives b as [points, dimension].</param>
-    /// <param name="volatility">Gives A as [points, dimension, dimension], or its diagonal as [points, dimension].</param>
+    /// <param name="volatility">
+    /// Gives A as [points, dimension, dimension], or its diagonal as [points, dimension].
+    /// </param>
     /// <param name="horizon">The time at which paths end.</param>
     public Diffusion(Func<Tensor, Tensor, Tensor> drift, Func<Tensor, Tensor, Tensor> volatility, double horizon)
     {
         ArgumentNullException.ThrowIfNull(drift);
         ArgumentNullException.ThrowIfNull(volatility);
         this.horizon = Guard.Positive(horizon, "horizon");
-        Expr Using(int width, Func<Tensor, Tensor, Tensor> diagonal, Func<Tensor, Tensor, Tensor> full, Expr time, Expr state, Expr vector) => Expr.Call(
-            args => volatility(args[0], args[1]).to_type(float64) switch
-            {
-                var a when a.numel() == args[1].numel() => diagonal(a.reshape(args[1].shape), args[2]),
-                var a when a.shape.AsSpan().SequenceEqual([.. args[1].shape, state.Width]) => full(a, args[2].unsqueeze(2)).reshape(-1, width),
-                var a => throw new InputException($"the volatility has the shape [{string.Join(", ", a.shape)}]. Return [points, dimension, dimension], or the diagonal as [points, dimension]."),
-            },
-            width, time, state, vector);
+        Expr Using(
+            int width,
+            Func<Tensor, Tensor, Tensor> diagonal,
+            Func<Tensor, Tensor, Tensor> full,
+            Expr time,
+            Expr state,
+            Expr vector
+        ) =>
+            Expr.Call(
+                args =>
+                    volatility(args[0], args[1]).to_type(float64) switch
+                    {
+                        var a when a.numel() == args[1].numel() => diagonal(a.reshape(args[1].shape), args[2]),
+                        var a when a.shape.AsSpan().SequenceEqual([.. args[1].shape, state.Width]) => full(
+                                a,
+                                args[2].unsqueeze(2)
+                            )
+                            .reshape(-1, width),
+                        var a => throw new InputException(
+                            $"the volatility has the shape [{string.Join(", ", a.shape)}]. Return [points, dimension, dimension], or the diagonal as [points, dimension]."
+                        ),
+                    },
+                width,
+                time,
+                state,
+                vector
+            );
         equation = new Coefficients(
             (time, x) => TensorFunction.Call("drift", args => drift(args[0], args[1]), x.Width, time, x),
             (time, x) => Using(1, (a, _) => a.abs().log().sum(dim: 1), (a, _) => linalg.slogdet(a).Item2, time, x, x),
             (time, x, v) => Using(x.Width, (a, w) => a * w, (a, w) => (a * w.transpose(1, 2)).sum(dim: 2), time, x, v),
-            (time, x, v) => Using(x.Width, (a, w) => w / a, (a, w) => linalg.solve_ex(a, w).Item1, time, x, v));
+            (time, x, v) => Using(x.Width, (a, w) => w / a, (a, w) => linalg.solve_ex(a, w).Item1, time, x, v)
+        );
     }
 
-    /// <summary>The seed, the threads and the device, and the logger that receives warnings. The precision is always float64.</summary>
+    /// <summary>
+    /// The seed, the threads and the device, and the logger that receives warnings. The precision is always float64.
+    /// </summary>
     public ComputeOptions Compute { get; init; } = new();
 
-    /// <summary>V = E[λ(x_T) + ∫c ds] from one time and state on, and its gradient by the Bismut–Elworthy–Li formula.</summary>
+    /// <summary>
+    /// V = E[λ(x_T) + ∫c ds] from one time and state on, and its gradient by the Bismut–Elworthy–Li formula.
+    /// </summary>
     /// <param name="time">A time before the horizon.</param>
     /// <param name="at">The state then.</param>
     /// <param name="terminalCost">λ of the states, one number for each. It may jump.</param>
     /// <param name="runningCost">c of the times and states, one number for each; by default 0.</param>
     /// <param name="options">The paths and the step.</param>
-    /// <exception cref="InputException">An argument is out of range, a function gives the wrong shape, or the paths do not stay finite.</exception>
-    public ValueEstimate Value(double time, double[] at, Func<Tensor, Tensor> terminalCost, Func<Tensor, Tensor, Tensor>? runningCost = null, EstimatorOptions? options = null)
+    /// <exception cref="InputException">
+    /// An argument is out of range, a function gives the wrong shape, or the paths do not stay finite.
+    /// </exception>
+    public ValueEstimate Value(
+        double time,
+        double[] at,
+        Func<Tensor, Tensor> terminalCost,
+        Func<Tensor, Tensor, Tensor>? runningCost = null,
+        EstimatorOptions? options = null
+    )
     {
         ArgumentNullException.ThrowIfNull(terminalCost);
         Expr Terminal(Expr x) => TensorFunction.Call("terminal cost", args => terminalCost(args[0]), 1, x);
-        Expr Running(Expr t, Expr x) => runningCost is null ? 0 : TensorFunction.Call("running cost", args => runningCost(args[0], args[1]), 1, t, x);
+        Expr Running(Expr t, Expr x) =>
+            runningCost is null
+                ? 0
+                : TensorFunction.Call("running cost", args => runningCost(args[0], args[1]), 1, t, x);
         Estimate[] found = Solve(time, at, options, Running, x =>
         {
-            double[] costs = Queries.Exactly(start => Expr.FiniteOr(Expr.Join(Terminal(start), Running(time, start)), 0), [at])[0];
-            return new GeneralBel(equation, Terminal, Running, time, x, options?.ReduceVariance == false ? Baselines.None : new Baselines(costs[0], costs[1]));
+            double[] costs = Queries.Exactly(
+                start => Expr.FiniteOr(Expr.Join(Terminal(start), Running(time, start)), 0),
+                [at]
+            )[0];
+            return new GeneralBel(
+                equation,
+                Terminal,
+                Running,
+                time,
+                x,
+                options?.ReduceVariance == false ? Baselines.None : new Baselines(costs[0], costs[1])
+            );
         });
         return new ValueEstimate(found[0], found[1..]);
     }
@@ -68,33 +115,64 @@ public sealed class Diffusion
     /// <param name="to">The state at the horizon.</param>
     /// <param name="options">The paths and the step.</param>
     /// <inheritdoc cref="Value" path="/exception"/>
-    public IReadOnlyList<Estimate> TransitionGradient(double time, double[] from, double[] to, EstimatorOptions? options = null)
+    public IReadOnlyList<Estimate> TransitionGradient(
+        double time,
+        double[] from,
+        double[] to,
+        EstimatorOptions? options = null
+    )
     {
         ArgumentNullException.ThrowIfNull(from);
         Queries.Check([horizon], Queries.Single(to), horizon, from.Length);
         return Solve(time, from, options, running: null, x => new Bismut(equation, horizon, x, Expr.Vector(to)));
     }
 
-    /// <summary>Averages a chain of costs with the given running cost, or if that is null, a chain of weighted paths.</summary>
-    private Estimate[] Solve(double time, double[] at, EstimatorOptions? options, Func<Expr, Expr, Expr>? running, Func<Expr, IChain> chain)
+    /// <summary>
+    /// Averages a chain of costs with the given running cost, or if that is null, a chain of weighted paths.
+    /// </summary>
+    private Estimate[] Solve(
+        double time,
+        double[] at,
+        EstimatorOptions? options,
+        Func<Expr, Expr, Expr>? running,
+        Func<Expr, IChain> chain
+    )
     {
         Queries.Check([time], Queries.Single(at), horizon, Math.Max(1, at.Length));
         Guard.Require(time < horizon, time, "time", "a time before the horizon");
         var backend = new Backend(Compute with { Precision = Precision.Float64 });
         options = EstimatorOptions.Checked(options);
-        Expr[] Watched(Expr t, Expr x) => [equation.Drift(t, x), equation.Kick(t, x, Expr.Filled(x.Width, 1)), running?.Invoke(t, x) ?? 0];
+        Expr[] Watched(Expr t, Expr x) =>
+            [equation.Drift(t, x), equation.Kick(t, x, Expr.Filled(x.Width, 1)), running?.Invoke(t, x) ?? 0];
         var opaque = new TimeDependence([], [], IsOpaque: true);
         TimeProfile profile = TimeProfile.Of(backend, opaque, (share, x) => Watched(horizon * share, x), [at]);
-        var runner = new MonteCarlo(backend, options, horizon, time, horizon, options.SeedFor(Compute, "diffusion"), profile);
+        var runner = new MonteCarlo(
+            backend,
+            options,
+            horizon,
+            time,
+            horizon,
+            options.SeedFor(Compute, "diffusion"),
+            profile
+        );
         int[] least = [MonteCarlo.FewestSteps];
-        Average average = (running is null ? runner.Solve(chain, [at], least) : runner.SolveCosts(chain, [at], least))[0];
-        Estimate[] found = [.. Reading.OfValues(average.Tally).Select((reading, value) => average.ToEstimate(value, reading))];
+        Average average = (running is null ? runner.Solve(chain, [at], least) : runner.SolveCosts(chain, [at], least))[
+            0
+        ];
+        Estimate[] found =
+        [
+            .. Reading.OfValues(average.Tally).Select((reading, value) => average.ToEstimate(value, reading)),
+        ];
         if (!Array.TrueForAll(found, part => double.IsFinite(part.Value + part.StandardError)))
         {
-            string place = FormattableString.Invariant($"t = {time}, x = ({string.Join(", ", at.Select(x => FormattableString.Invariant($"{x}")))})");
+            string place = FormattableString.Invariant(
+                $"t = {time}, x = ({string.Join(", ", at.Select(x => FormattableString.Invariant($"{x}")))})"
+            );
             throw new InputException(
-                $"the paths from {place} reach values that are not finite. Give a shorter step, or check that the functions "
-                    + "are defined and the volatility is invertible wherever they go.");
+                $"the paths from {place} reach values that are not finite. Give a shorter step, or check that "
+                    + "the functions "
+                    + "are defined and the volatility is invertible wherever they go."
+            );
         }
 
         Doubts.Warn(Compute.Logger, [found.MinBy(part => part.IsReliable)!], "Use more paths or a shorter step.");

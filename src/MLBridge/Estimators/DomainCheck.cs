@@ -6,7 +6,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Estimators;
 
-/// <summary>Finds the time and the state at which paths leave the domain of a protocol or a cost, and refuses to go on.</summary>
+/// <summary>
+/// Finds the time and the state at which paths leave the domain of a protocol or a cost, and refuses to go on.
+/// </summary>
 /// <param name="backend">What walks the paths.</param>
 /// <param name="units">The standard units of the other arguments.</param>
 /// <param name="drive">The protocol.</param>
@@ -16,22 +18,32 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
     /// <summary>The number of paths that look ahead.</summary>
     public const int ScoutPaths = 1024;
 
-    /// <summary>Long steps can throw a path where no true one goes, so what they find is confirmed with short ones.</summary>
+    /// <summary>
+    /// Long steps can throw a path where no true one goes, so what they find is confirmed with short ones.
+    /// </summary>
     private const int ScoutSteps = 256,
         ConfirmingSteps = 8192;
 
-    /// <summary>Steps carry a few paths across the wall of a logarithm that true paths never cross; not this share of them.</summary>
+    /// <summary>
+    /// Steps carry a few paths across the wall of a logarithm that true paths never cross; not this share of them.
+    /// </summary>
     private const double StrayShare = 0.02;
 
-    /// <summary>A state or a force beyond this size, in standard units, comes from unstable steps and not from the protocol.</summary>
+    /// <summary>
+    /// A state or a force beyond this size, in standard units, comes from unstable steps and not from the protocol.
+    /// </summary>
     private const double Runaway = 1e6;
 
-    /// <summary>Within this distance, in standard units, an infinite value is a pole and not the overflow of a steep wall.</summary>
+    /// <summary>
+    /// Within this distance, in standard units, an infinite value is a pole and not the overflow of a steep wall.
+    /// </summary>
     private const double Nearby = 10;
 
     private const int BatchSize = 8192;
 
-    /// <summary>Walks a few paths forward from some states, to see whether the protocol is defined where they go.</summary>
+    /// <summary>
+    /// Walks a few paths forward from some states, to see whether the protocol is defined where they go.
+    /// </summary>
     /// <exception cref="InputException">It is not.</exception>
     public void LookAhead(Tensor starts, TimeCells cells, ulong seed)
     {
@@ -70,7 +82,9 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
         }
     }
 
-    /// <summary>Walks the paths from one point of a run again, after some of them gave NaN, to find the cause.</summary>
+    /// <summary>
+    /// Walks the paths from one point of a run again, after some of them gave NaN, to find the cause.
+    /// </summary>
     /// <exception cref="InputException">The protocol or a cost is undefined where they went.</exception>
     public void Retrace(Func<Expr, IChain> chain, PathRun run, int point)
     {
@@ -125,7 +139,9 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
         int width
     ) => backend.Compile(grid.Program(start => new Witness(chain(start), parts, units), width, levels, antithetic));
 
-    /// <summary>Reads a <see cref="Witness"/>'s rows: the log weight, the number of the part, the time and the state.</summary>
+    /// <summary>
+    /// Reads a <see cref="Witness"/>'s rows: the log weight, the number of the part, the time and the state.
+    /// </summary>
     private static Exit[] Exits(Tensor rows, Part[] parts) =>
         [
             .. rows.ToDoubles()
@@ -135,7 +151,9 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
                 .Where(exit => exit.State.Max(Math.Abs) < Runaway),
         ];
 
-    /// <summary>The error for the earliest exit that unstable steps do not explain, judged in double precision.</summary>
+    /// <summary>
+    /// The error for the earliest exit that unstable steps do not explain, judged in double precision.
+    /// </summary>
     private InputException? Explain(Exit[] exits)
     {
         const int MostJudged = 16;
@@ -146,7 +164,8 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
             if (double.IsNaN(size) || (double.IsInfinity(size) && state.Max(Math.Abs) < Nearby))
             {
                 return new InputException(
-                    $"the {part.Name} is undefined at {place}, where paths go. Define it there: look for a root, a power or a "
+                    $"the {part.Name} is undefined at {place}, where paths go. Define it there: look for a "
+                        + "root, a power or a "
                         + "logarithm of a negative number, or a division by 0.",
                     part.Key
                 );
@@ -155,7 +174,8 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
             if (size < Runaway)
             {
                 return new InputException(
-                    $"a part of the {part.Name} overflows at {place}, where paths go. Rewrite it, or use the precision float64.",
+                    $"a part of the {part.Name} overflows at {place}, where paths go. Rewrite it, or use the "
+                        + "precision float64.",
                     part.Key
                 );
             }
@@ -170,8 +190,8 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Obj
     private sealed record Exit(Part Part, double Time, double[] State);
 
     /// <summary>
-    /// Follows a chain whose carried values begin with the state. It carries one more: the number of the first part that
-    /// was not finite at a finite state, or 0, with that time and state.
+    /// Follows a chain whose carried values begin with the state. It carries one more: the number of the first part
+    /// that was not finite at a finite state, or 0, with that time and state.
     /// </summary>
     private sealed class Witness(IChain chain, Part[] parts, Units units) : IChain
     {

@@ -36,16 +36,16 @@ internal static class Doubts
             (int first, Estimate estimate) = alike.First();
             string cause = alike.Key switch
             {
-                Doubt.RareEvent =>
-                    ": the result rests on events that few paths or none have met. The error given is a rough bound on what they "
-                        + "add. Use more paths.",
+                Doubt.RareEvent => ": the result rests on events that few paths or none have met. The error given is a "
+                    + "rough bound on what they "
+                    + "add. Use more paths.",
                 Doubt.MissedWeight =>
                     ": the paths miss a part of the weight, so the density may be larger. Use more paths.",
                 Doubt.FastProtocol =>
-                    ": the protocol changes faster than the steps follow. Smooth it, or leave the steps to be chosen and extrapolated.",
-                _ => FormattableString.Invariant(
-                    $" ({estimate.EffectivePaths:F0} effective paths): too few paths carry the weight, or the step is too long. {remedy}"
-                ),
+                    ": the protocol changes faster than the steps follow. Smooth it, or leave the steps to "
+                        + "be chosen and extrapolated.",
+                _ => FormattableString.Invariant($" ({estimate.EffectivePaths:F0} effective paths)")
+                    + $": too few paths carry the weight, or the step is too long. {remedy}",
             };
             string message =
                 $"the error bar cannot be trusted at {alike.Count()} of {estimates.Count} points, first at point {first + 1}{cause}";

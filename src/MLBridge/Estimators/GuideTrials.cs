@@ -8,22 +8,30 @@ namespace MLBridge.Estimators;
 /// </summary>
 internal sealed class GuideTrials
 {
-    /// <summary>A trial's mean exceeds the true one by a factor of e^this with a chance below e^−this, by Markov's inequality.</summary>
+    /// <summary>
+    /// A trial's mean exceeds the true one by a factor of e^this with a chance below e^−this, by Markov's inequality.
+    /// </summary>
     private const double Contradiction = 7;
 
     /// <summary>The long steps of a trial may bias the logarithm of its mean by this share.</summary>
     private const double StepBias = 0.05;
 
-    /// <summary>A trial whose mean lies this many standard errors below another's has missed a part of the weight.</summary>
+    /// <summary>
+    /// A trial whose mean lies this many standard errors below another's has missed a part of the weight.
+    /// </summary>
     private const double Shortfall = 3;
 
-    /// <summary>A rival that leads by this share of the weight, and by one standard error, earns a longer trial.</summary>
+    /// <summary>
+    /// A rival that leads by this share of the weight, and by one standard error, earns a longer trial.
+    /// </summary>
     private const double NotableLead = 0.02;
 
     /// <summary>Standard errors taken off a merit, so that one lucky path cannot win a trial.</summary>
     private const double Caution = 2;
 
-    /// <summary>A mean that is this many times another's is a sign of missed weight, even if few paths make it.</summary>
+    /// <summary>
+    /// A mean that is this many times another's is a sign of missed weight, even if few paths make it.
+    /// </summary>
     private const double LargeRatio = 2;
 
     /// <summary>The tallies as [chain][point].</summary>
@@ -57,7 +65,9 @@ internal sealed class GuideTrials
             .MaxBy(chain => tallies[chain][point].Merit - (Caution * logs[chain].Noise));
     }
 
-    /// <summary>Whether some trial found far more weight at a point than the best chain, whose result is given.</summary>
+    /// <summary>
+    /// Whether some trial found far more weight at a point than the best chain, whose result is given.
+    /// </summary>
     public bool Contradict(int point, double log)
     {
         Reading[] logs = Logs(point);
@@ -85,7 +95,9 @@ internal sealed class GuideTrials
 
     private Reading[] Logs(int point) => Array.ConvertAll(tallies, trial => Reading.OfWeight(trial[point]));
 
-    /// <summary>The best chain at a point with the rivals that may have found more weight; nothing if it has none.</summary>
+    /// <summary>
+    /// The best chain at a point with the rivals that may have found more weight; nothing if it has none.
+    /// </summary>
     private int[] Contenders(int point)
     {
         Reading[] logs = Logs(point);

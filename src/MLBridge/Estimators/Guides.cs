@@ -8,10 +8,10 @@ using static TorchSharp.torch;
 namespace MLBridge.Estimators;
 
 /// <summary>
-/// Steerings for Girsanov paths under any protocol. The ideal one is v(∇log p − e/2), where v is the variance rate of the
-/// noisy coordinate and e is the score of equilibrium along it: −F for a position, −p for a momentum. A cloud of particles
-/// is run forward once, and its score is fitted at a number of times, between which the fits are interpolated.
-/// A poor guide costs variance, and never adds bias.
+/// Steerings for Girsanov paths under any protocol. The ideal one is v(∇log p − e/2), where v is the variance rate of
+/// the noisy coordinate and e is the score of equilibrium along it: −F for a position, −p for a momentum. A cloud of
+/// particles is run forward once, and its score is fitted at a number of times, between which the fits are
+/// interpolated. A poor guide costs variance, and never adds bias.
 /// </summary>
 internal sealed class Guides
 {
@@ -79,13 +79,15 @@ internal sealed class Guides
     }
 
     /// <summary>
-    /// The full fit, which is best in the bulk; a linear velocity, which is exact for linear forces and pulls paths back
-    /// from anywhere; and the fit within the cloud with <see cref="Relaxing"/>
+    /// The full fit, which is best in the bulk; a linear velocity, which is exact for linear forces and pulls paths
+    /// back from anywhere; and the fit within the cloud with <see cref="Relaxing"/>
     /// beyond it, which brings paths in from a far tail.
     /// </summary>
     public Steering[] Fits => d > LargestDimension ? [] : [Fitted, Linear, Confined];
 
-    /// <summary>The score of the Gaussian with the cloud's moments, for overdamped protocols that change abruptly.</summary>
+    /// <summary>
+    /// The score of the Gaussian with the cloud's moments, for overdamped protocols that change abruptly.
+    /// </summary>
     public Score? GaussianScore =>
         !fitsScore ? null : (time, state) => Series(time, state, Expr.Filled(d, 0), knot => knot.Score) / VarianceRate;
 
@@ -102,7 +104,9 @@ internal sealed class Guides
 
     private int BumpCount => d <= 3 ? Bumps * units.StateWidth : 0;
 
-    /// <summary>A number of steps up to a time with which even the coarsest of the coupled chains should be stable.</summary>
+    /// <summary>
+    /// A number of steps up to a time with which even the coarsest of the coupled chains should be stable.
+    /// </summary>
     public int StableSteps(double time, TimeCells cells)
     {
         double bending = Enumerable
@@ -139,7 +143,9 @@ internal sealed class Guides
         return backend.Compile(start).Run([initial.Draw(count, seed)], seed)[0];
     }
 
-    /// <summary>A crowded grid, with the edges and middles of the protocol's cells, so that the cloud meets every pulse.</summary>
+    /// <summary>
+    /// A crowded grid, with the edges and middles of the protocol's cells, so that the cloud meets every pulse.
+    /// </summary>
     private static double[] KnotTimes(int steps, TimeCells cells)
     {
         const int MostAddedKnots = 256;
@@ -153,7 +159,9 @@ internal sealed class Guides
 
     private Expr Equilibrium(Expr state, Expr force) => -(inertial ? state.Slice(d, d) : force);
 
-    /// <summary>The velocity of equilibrium, which suits slow protocols. Its paths slide into the nearest well.</summary>
+    /// <summary>
+    /// The velocity of equilibrium, which suits slow protocols. Its paths slide into the nearest well.
+    /// </summary>
     public Expr Relaxing(Expr time, Expr state, Expr force) => VarianceRate / 2 * Equilibrium(state, force);
 
     private Expr Fitted(Expr time, Expr state, Expr force) =>
@@ -228,7 +236,9 @@ internal sealed class Guides
         return Expr.Constant(new Numbers(values, width));
     }
 
-    /// <summary>The cloud's mean and standard deviation in state space, then the least position and the range of positions.</summary>
+    /// <summary>
+    /// The cloud's mean and standard deviation in state space, then the least position and the range of positions.
+    /// </summary>
     private double[] Frame(Tensor cloud)
     {
         Tensor columns = cloud.t().to(float64).contiguous(),
@@ -263,7 +273,9 @@ internal sealed class Guides
         ];
     }
 
-    /// <summary>For one particle: ‖∇F‖² along an axis, e, the features, and their derivatives along the noisy coordinate's axis.</summary>
+    /// <summary>
+    /// For one particle: ‖∇F‖² along an axis, e, the features, and their derivatives along the noisy coordinate's axis.
+    /// </summary>
     private Expr Probe(ForceField force, Expr state, Expr axis, Expr shared)
     {
         Expr x = state.Watch(),

@@ -17,10 +17,14 @@ internal sealed record Tick(Expr Start, Expr Span, Expr Elapsed, Expr Previous, 
 /// </summary>
 internal delegate Expr Steering(Expr time, Expr state, Expr force);
 
-/// <summary>An estimate of ∇log p at a time and a position. Unlike a <see cref="Steering"/>, it stays bounded in a pulse.</summary>
+/// <summary>
+/// An estimate of ∇log p at a time and a position. Unlike a <see cref="Steering"/>, it stays bounded in a pulse.
+/// </summary>
 internal delegate Expr Score(Expr time, Expr position);
 
-/// <summary>What one path contributes: an estimator wants the mean of the weights, or the weighted mean of the values.</summary>
+/// <summary>
+/// What one path contributes: an estimator wants the mean of the weights, or the weighted mean of the values.
+/// </summary>
 internal sealed record Payoff(Expr LogWeight, Expr? Values = null);
 
 /// <summary>
@@ -31,7 +35,9 @@ internal interface IChain
 {
     int NoiseWidth { get; }
 
-    /// <summary>Whether it walks from the latest time to the earliest. Its program must be <see cref="PathProgram.Reversed"/>.</summary>
+    /// <summary>
+    /// Whether it walks from the latest time to the earliest. Its program must be <see cref="PathProgram.Reversed"/>.
+    /// </summary>
     bool Backward { get; }
 
     /// <summary>The values that it carries from step to step, at the start of the walk.</summary>
@@ -47,15 +53,26 @@ internal interface IChain
 /// <summary>Adds chains to programs.</summary>
 internal static class Chains
 {
-    /// <summary>Walks a chain in the program's number of equal steps. The earliest and latest time may differ from path to path.</summary>
+    /// <summary>
+    /// Walks a chain in the program's number of equal steps. The earliest and latest time may differ from path to path.
+    /// </summary>
     public static Payoff Walk(this PathProgram program, IChain chain, Expr from, Expr to)
     {
-        Expr span = program.Fixed((to - from) / program.Steps), number = Expr.PerStep(Enumerable.Range(0, program.Steps).Select(n => (double)n));
-        var tick = new Tick(from + (number * span), span, number * span, Expr.Min(number, 1) * span, program.Noise(chain.NoiseWidth));
+        Expr span = program.Fixed((to - from) / program.Steps),
+            number = Expr.PerStep(Enumerable.Range(0, program.Steps).Select(n => (double)n));
+        var tick = new Tick(
+            from + (number * span),
+            span,
+            number * span,
+            Expr.Min(number, 1) * span,
+            program.Noise(chain.NoiseWidth)
+        );
         return program.Walk(chain, [tick], new Tick(to, 0, to - from, span, 0));
     }
 
-    /// <summary>Walks a chain through the given ticks, which are in the order of time, in each step of the program.</summary>
+    /// <summary>
+    /// Walks a chain through the given ticks, which are in the order of time, in each step of the program.
+    /// </summary>
     public static Payoff Walk(this PathProgram program, IChain chain, Tick[] ticks, Tick end)
     {
         if (program.Reversed != chain.Backward)
@@ -65,7 +82,11 @@ internal static class Chains
 
         PathState[] states = Array.ConvertAll(chain.Initial, program.State);
         Expr[] values = Array.ConvertAll(states, state => state.Value);
-        foreach ((PathState state, Expr next) in states.Zip((chain.Backward ? ticks.AsEnumerable().Reverse() : ticks).Aggregate(values, chain.Step)))
+        foreach (
+            (PathState state, Expr next) in states.Zip(
+                (chain.Backward ? ticks.AsEnumerable().Reverse() : ticks).Aggregate(values, chain.Step)
+            )
+        )
         {
             state.Next = next == state.Value ? null : next;
         }

@@ -31,9 +31,13 @@ internal sealed record Average(Tally Tally, double Rounding, Doubt StepDoubt)
     }
 }
 
-/// <summary>Runs chains over one span of time as the user's options say, and chooses their steps if those do not.</summary>
+/// <summary>
+/// Runs chains over one span of time as the user's options say, and chooses their steps if those do not.
+/// </summary>
 /// <param name="backend">What walks the paths.</param>
-/// <param name="options">The user's options, with the step in the unit of <paramref name="from"/> and <paramref name="to"/>.</param>
+/// <param name="options">
+/// The user's options, with the step in the unit of <paramref name="from"/> and <paramref name="to"/>.
+/// </param>
 /// <param name="horizon">The problem's horizon, in the same unit.</param>
 /// <param name="from">The earliest time of the paths.</param>
 /// <param name="to">Their latest.</param>
@@ -56,7 +60,9 @@ internal sealed class MonteCarlo(
 
     private const int TrialPaths = 256;
 
-    /// <summary>With this many steps, a trial's NaN is more likely the protocol's than the steps', and is looked into at once.</summary>
+    /// <summary>
+    /// With this many steps, a trial's NaN is more likely the protocol's than the steps', and is looked into at once.
+    /// </summary>
     private const int TrustedSteps = 1024;
 
     /// <summary>Retracing a point costs as much as its estimate, and a few points are enough to find a fault.</summary>
@@ -67,7 +73,9 @@ internal sealed class MonteCarlo(
     private readonly PathAverages averages = new(backend, options.ReduceVariance);
     private int runs;
 
-    /// <summary>The number of steps, unless it is to be chosen. Two are the fewest that every estimator can work with.</summary>
+    /// <summary>
+    /// The number of steps, unless it is to be chosen. Two are the fewest that every estimator can work with.
+    /// </summary>
     public int? FixedSteps { get; } =
         (options.Step ?? (options.Extrapolate ? null : horizon / 1000)) is { } step
             ? Math.Max(2, TimeGrid.StepsOf(to - from, step))
@@ -91,7 +99,10 @@ internal sealed class MonteCarlo(
     public Average[] Solve(Func<Expr, IChain> chain, double[][] points, int[] least) =>
         ByGroup(Steps(chain, points, least), points, (steps, some) => Finish(chain, some, steps));
 
-    /// <summary>Like <see cref="Solve"/>, for a cost and its derivatives along paths with no weights. It looks for rare events too.</summary>
+    /// <summary>
+    /// Like <see cref="Solve"/>, for a cost and its derivatives along paths with no weights. It looks for rare events
+    /// too.
+    /// </summary>
     public Average[] SolveCosts(Func<Expr, IChain> chain, double[][] points, int[] least) =>
         ByGroup(Steps(chain, points, least), points, (steps, some) =>
             Scout(chain, some, steps, Finish(chain, some, steps))
@@ -141,7 +152,9 @@ internal sealed class MonteCarlo(
         return biasIsUnmeasured ? Doubt.PathsOrStep : Doubt.None;
     }
 
-    /// <summary>Sends a few paths with stronger noise from each point, to see what the true ones may have missed.</summary>
+    /// <summary>
+    /// Sends a few paths with stronger noise from each point, to see what the true ones may have missed.
+    /// </summary>
     private Average[] Scout(Func<Expr, IChain> chain, double[][] points, int steps, Average[] found)
     {
         RareEvents[] rare = Array.ConvertAll(found, average => new RareEvents(average.Tally));
@@ -165,7 +178,10 @@ internal sealed class MonteCarlo(
         return [.. found.Select((average, i) => average with { Rare = rare[i] })];
     }
 
-    /// <summary>By how much the steps must grow in number to bring the bias to a quarter of the standard error that all paths will have.</summary>
+    /// <summary>
+    /// By how much the steps must grow in number to bring the bias to a quarter of the standard error that all paths
+    /// will have.
+    /// </summary>
     private double Refinement(Tally tally)
     {
         double Factor(Reading reading) =>
@@ -194,7 +210,8 @@ internal sealed class MonteCarlo(
                 Refinement
             );
 
-            // Few different counts, so that many points share a program. A long leap is checked by another trial on the way.
+            // Few different counts, so that many points share a program. A long leap is checked by another trial on the
+            // way.
             int Count(double factor) =>
                 Math.Min(MostSteps, steps * Multiples.FirstOrDefault(choice => choice >= factor, 8));
             return ByGroup(
@@ -229,7 +246,9 @@ internal sealed class MonteCarlo(
         );
     }
 
-    /// <summary>A trial. A backward one may be badly steered, so that where it goes says nothing of the protocol.</summary>
+    /// <summary>
+    /// A trial. A backward one may be badly steered, so that where it goes says nothing of the protocol.
+    /// </summary>
     private Tally[] Run(Func<Expr, IChain> chain, double[][] points, int steps, int levels, long paths)
     {
         bool retrace = steps >= TrustedSteps && !chain(Expr.Input(points[0].Length)).Backward;

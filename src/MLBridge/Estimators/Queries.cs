@@ -12,7 +12,9 @@ internal static class Queries
     /// <summary>Whether a time lies in [0, horizon], but for rounding to six digits.</summary>
     public static bool IsWithin(double time, double horizon) => time >= -1e-9 * horizon && time <= (1 + 1e-5) * horizon;
 
-    /// <exception cref="InputException">The shapes do not fit, a time is out of range, or a number is not finite.</exception>
+    /// <exception cref="InputException">
+    /// The shapes do not fit, a time is out of range, or a number is not finite.
+    /// </exception>
     public static void Check(double[] times, double[,] states, double horizon, int width)
     {
         ArgumentNullException.ThrowIfNull(times);
@@ -20,15 +22,20 @@ internal static class Queries
         if (states.GetLength(0) != times.Length || states.GetLength(1) != width)
         {
             throw new InputException(
-                $"there are {times.Length} times, and {states.GetLength(0)} states of {states.GetLength(1)} numbers. Give a state of {width} for each time: the position, then any momentum.");
+                $"there are {times.Length} times, and {states.GetLength(0)} states of {states.GetLength(1)} "
+                    + $"numbers. Give a state of {width} for each time: the position, then any momentum."
+            );
         }
 
         for (int row = 0; row < times.Length; row++)
         {
             if (!IsWithin(times[row], horizon) || !Array.TrueForAll(Row(states, row), double.IsFinite))
             {
-                throw new InputException(FormattableString.Invariant(
-                    $"point {row + 1} has the time {times[row]} or a coordinate that is out of range. Give finite coordinates, and a time from 0 to {horizon}."));
+                throw new InputException(
+                    FormattableString.Invariant(
+                        $"point {row + 1} has the time {times[row]} or a coordinate that is out of range. Give finite coordinates, and a time from 0 to {horizon}."
+                    )
+                );
             }
         }
     }
@@ -43,12 +50,20 @@ internal static class Queries
     }
 
     /// <summary>
-    /// Hands the points of each time to <paramref name="work"/>, in standard units, with a runner for the paths from time
-    /// 0 to that time if they go <paramref name="backward"/>, else from it to the horizon.
+    /// Hands the points of each time to <paramref name="work"/>, in standard units, with a runner for the paths from
+    /// time 0 to that time if they go <paramref name="backward"/>, else from it to the horizon.
     /// </summary>
     public static T[] ByTime<T>(
-        Backend backend, Units units, double[] times, double[,] states, EstimatorOptions options, bool backward,
-        TimeProfile profile, DomainCheck domain, Func<double, double[][], MonteCarlo, T[]> work)
+        Backend backend,
+        Units units,
+        double[] times,
+        double[,] states,
+        EstimatorOptions options,
+        bool backward,
+        TimeProfile profile,
+        DomainCheck domain,
+        Func<double, double[][], MonteCarlo, T[]> work
+    )
     {
         Check(times, states, units.Horizon, units.StateWidth);
         double[,] standard = units.ToStandard(states);
@@ -64,7 +79,8 @@ internal static class Queries
         return MonteCarlo.ByGroup<double, double[], T>(
             Array.ConvertAll(times, time => Math.Clamp(time / units.Horizon, 0, 1)),
             [.. times.Select((_, row) => Row(standard, row))],
-            (time, points) => work(time, points, Runner(time)));
+            (time, points) => work(time, points, Runner(time))
+        );
     }
 
     /// <summary>A function of each point, in double precision and with no paths.</summary>
@@ -72,9 +88,15 @@ internal static class Queries
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        double[,] rows = TensorEvaluator.Apply(args => function(args[0]), points.SelectMany(point => point).ToArray().ToTensor(points.Length, points[0].Length)).ToRows();
+        double[,] rows = TensorEvaluator
+            .Apply(
+                args => function(args[0]),
+                points.SelectMany(point => point).ToArray().ToTensor(points.Length, points[0].Length)
+            )
+            .ToRows();
         return [.. points.Select((_, row) => Row(rows, row))];
     }
 
-    public static double[] Row(double[,] rows, int row) => rows.Flat().Slice(row * rows.GetLength(1), rows.GetLength(1)).ToArray();
+    public static double[] Row(double[,] rows, int row) =>
+        rows.Flat().Slice(row * rows.GetLength(1), rows.GetLength(1)).ToArray();
 }

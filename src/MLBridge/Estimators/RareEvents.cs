@@ -2,14 +2,18 @@ using MLBridge.Formulas;
 
 namespace MLBridge.Estimators;
 
-/// <summary>The range of the samples of one value on the finest level, or of the weights if there are no values.</summary>
+/// <summary>
+/// The range of the samples of one value on the finest level, or of the weights if there are no values.
+/// </summary>
 /// <param name="Mean">Their mean.</param>
 /// <param name="Deviation">Their standard deviation.</param>
 /// <param name="Reach">The distance from the mean to the farthest of them.</param>
 /// <param name="Count">Their number.</param>
 internal sealed record SampleRange(double Mean, double Deviation, double Reach, double Count)
 {
-    /// <summary>The share of the variance that the farthest sample makes: about 1/k if k rare events make all of it.</summary>
+    /// <summary>
+    /// The share of the variance that the farthest sample makes: about 1/k if k rare events make all of it.
+    /// </summary>
     public double TopShare => Reach * Reach / (Count * Deviation * Deviation);
 
     public static SampleRange Of(Tally tally, int value)
@@ -26,10 +30,14 @@ internal sealed record SampleRange(double Mean, double Deviation, double Reach, 
 /// that n samples all missed has a chance below 3/n, with 95% confidence. What it would cost is taken from scouts:
 /// paths with stronger noise, which cross barriers and reach tails.
 /// </summary>
-/// <param name="tally">The sums over the true paths. Its first value is the cost, and the others are its derivatives.</param>
+/// <param name="tally">
+/// The sums over the true paths. Its first value is the cost, and the others are its derivatives.
+/// </param>
 internal sealed class RareEvents(Tally tally)
 {
-    /// <summary>Factors on the scouts' noise. The later ones are only for a cost that is the same on all true paths.</summary>
+    /// <summary>
+    /// Factors on the scouts' noise. The later ones are only for a cost that is the same on all true paths.
+    /// </summary>
     public static readonly double[] Heats = [2, 4, 16, 64];
 
     /// <summary>If one sample makes half of a variance, the variance is unknown.</summary>
@@ -38,10 +46,14 @@ internal sealed class RareEvents(Tally tally)
     /// <summary>A cost's spread must come from at least ten events for its error to be close to normal.</summary>
     private const double FewEventsShare = 0.1;
 
-    /// <summary>Smooth costs such as q⁴ reach about this many squared deviations, so small runs are allowed a larger share.</summary>
+    /// <summary>
+    /// Smooth costs such as q⁴ reach about this many squared deviations, so small runs are allowed a larger share.
+    /// </summary>
     private const double OrdinarySquaredReach = 200;
 
-    /// <summary>Under twice the noise, a cost such as q⁴ stays within this many of its true standard deviations.</summary>
+    /// <summary>
+    /// Under twice the noise, a cost such as q⁴ stays within this many of its true standard deviations.
+    /// </summary>
     private const double OrdinaryScoutReach = 200;
 
     /// <summary>A sample that moves the mean by less than this share of the costs' size is lost in rounding.</summary>
@@ -57,7 +69,9 @@ internal sealed class RareEvents(Tally tally)
     ];
     private readonly double[] scouted = new double[tally.Values];
 
-    /// <summary>Whether stronger noise should be tried, because neither the paths nor the scouts have seen the cost vary.</summary>
+    /// <summary>
+    /// Whether stronger noise should be tried, because neither the paths nor the scouts have seen the cost vary.
+    /// </summary>
     public bool NeedsHotterScouts => !Matters(ranges[0].Reach) && !HasUnseenCost;
 
     private bool HasUnseenCost =>
@@ -77,7 +91,9 @@ internal sealed class RareEvents(Tally tally)
         }
     }
 
-    /// <summary>What to add to a value's standard error for events that are too rare, or null if it rests on none.</summary>
+    /// <summary>
+    /// What to add to a value's standard error for events that are too rare, or null if it rests on none.
+    /// </summary>
     public double? Allowance(int value)
     {
         double fewEvents = Math.Clamp(OrdinarySquaredReach / tally.Samples, FewEventsShare, DominantShare);
@@ -88,7 +104,9 @@ internal sealed class RareEvents(Tally tally)
         return isRare ? UnseenEvents * Math.Max(ranges[value].Reach, scouted[value]) / tally.Samples : null;
     }
 
-    /// <summary>Whether the cost varies though no path has a derivative, as when it jumps and paths are differentiated.</summary>
+    /// <summary>
+    /// Whether the cost varies though no path has a derivative, as when it jumps and paths are differentiated.
+    /// </summary>
     private bool HasUnseenSlope =>
         Matters(ranges[0].Reach) && ranges.Skip(1).All(range => range is { Mean: 0, Reach: 0 });
 

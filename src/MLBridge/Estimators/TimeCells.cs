@@ -15,7 +15,9 @@ internal sealed class TimeCells
 
     private const int MostCells = MonteCarlo.MostSteps / Stride;
 
-    /// <summary>A cell is smooth if a polynomial through its five nodes misses less than this share of what a line does.</summary>
+    /// <summary>
+    /// A cell is smooth if a polynomial through its five nodes misses less than this share of what a line does.
+    /// </summary>
     private const double SmoothShare = 0.03;
 
     /// <summary>The largest ratio of neighbouring cells. The noise of underdamped gradients grows with it.</summary>
@@ -70,7 +72,9 @@ internal sealed class TimeCells
 
     private int Count => edges.Count - 1;
 
-    /// <summary>A crowded grid of the given number of steps, with as many again in any four cells that were cut.</summary>
+    /// <summary>
+    /// A crowded grid of the given number of steps, with as many again in any four cells that were cut.
+    /// </summary>
     public TimeGrid Crowded(int steps)
     {
         if (!IsCut)
@@ -84,7 +88,9 @@ internal sealed class TimeCells
         return new TimeGrid([.. edges.Zip(edges.Skip(1), Nodes).SelectMany(nodes => nodes), to]);
     }
 
-    /// <summary>The given number of equal steps if they follow the protocol; else no longer ones, and shorter where it changes.</summary>
+    /// <summary>
+    /// The given number of equal steps if they follow the protocol; else no longer ones, and shorter where it changes.
+    /// </summary>
     public TimeGrid Even(int steps)
     {
         double coarse = Stride * (to - from) / steps;
@@ -113,7 +119,9 @@ internal sealed class TimeCells
             .Range(0, Stride * coarseSteps)
             .Select(n => double.Lerp(low, high, (double)n / (Stride * coarseSteps)));
 
-    /// <summary>Cuts any cell that is much longer than the one before it, and then likewise from the other end.</summary>
+    /// <summary>
+    /// Cuts any cell that is much longer than the one before it, and then likewise from the other end.
+    /// </summary>
     private static List<double> Graded(List<double> cuts, int most)
     {
         static List<double> Sweep(List<double> given)
@@ -137,7 +145,9 @@ internal sealed class TimeCells
         return result.Count <= 2 * most ? result : cuts;
     }
 
-    /// <summary>The weights of the Lagrange polynomial through a cell's nodes, at a share of the way across it.</summary>
+    /// <summary>
+    /// The weights of the Lagrange polynomial through a cell's nodes, at a share of the way across it.
+    /// </summary>
     private static void Lagrange(double share, Span<double> weights)
     {
         for (int node = 0; node <= Stride; node++)
@@ -198,7 +208,9 @@ internal sealed class TimeCells
         return bends.Where(bend => bend.IsSharp).MaxBy(bend => bend.OffPolynomial)?.Phase;
     }
 
-    /// <summary>The areas between one signal and its interpolations over a cell, and where it is farthest from the line.</summary>
+    /// <summary>
+    /// The areas between one signal and its interpolations over a cell, and where it is farthest from the line.
+    /// </summary>
     private sealed class Bend
     {
         private double offLine,

@@ -11,7 +11,9 @@ namespace MLBridge.Estimators;
 /// </summary>
 /// <param name="Landmarks">Times to look at closely, because a pulse or a jump may lie there.</param>
 /// <param name="Coefficients">Functions of time alone that the force is made of. Each maps times to values.</param>
-/// <param name="IsOpaque">Whether a user's function hides its form, so that only dense sampling can find a pulse.</param>
+/// <param name="IsOpaque">
+/// Whether a user's function hides its form, so that only dense sampling can find a pulse.
+/// </param>
 internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[]>[] Coefficients, bool IsOpaque)
 {
     /// <summary>The parts of a formula are searched for zeros and extremes on this many equal intervals.</summary>
@@ -21,11 +23,15 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
     private const int Zooms = 8,
         ZoomIntervals = 16;
 
-    /// <summary>Bounds on the work for a very long or fast formula. The force at the probes shows what they leave out.</summary>
+    /// <summary>
+    /// Bounds on the work for a very long or fast formula. The force at the probes shows what they leave out.
+    /// </summary>
     private const int MostLandmarks = 2048,
         MostCoefficients = 32;
 
-    /// <summary>Distances from a landmark at which to sample: from 1e-9 of the horizon up to the spacing of the search.</summary>
+    /// <summary>
+    /// Distances from a landmark at which to sample: from 1e-9 of the horizon up to the spacing of the search.
+    /// </summary>
     private static readonly double[] Ladder = [.. Enumerable.Range(0, 11).Select(rung => 1e-9 * Math.Pow(4, rung))];
 
     /// <summary>For a function that gives no clues and is smooth by construction, as a network is.</summary>
@@ -34,11 +40,15 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
     /// <summary>Times to sample exactly: the rows of a table.</summary>
     public double[] Knots { get; init; } = [];
 
-    /// <summary>All times at which the clues ask for a sample. A landmark is left out, as x/|x| is undefined there.</summary>
+    /// <summary>
+    /// All times at which the clues ask for a sample. A landmark is left out, as x/|x| is undefined there.
+    /// </summary>
     public IEnumerable<double> SampleTimes =>
         Landmarks.SelectMany(mark => Ladder.SelectMany(gap => new[] { mark - gap, mark + gap })).Concat(Knots);
 
-    /// <summary>Reads a function of the time and of a vector of the given width. Null if time does not occur in it.</summary>
+    /// <summary>
+    /// Reads a function of the time and of a vector of the given width. Null if time does not occur in it.
+    /// </summary>
     public static TimeDependence? OfFormula(Func<Expr, Expr, Expr> function, int width)
     {
         Expr time = Expr.Input(1);
@@ -83,7 +93,9 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
         );
     }
 
-    /// <summary>Reads a table [time, position]. Its coefficient mixes all positions, so a change at any one shows.</summary>
+    /// <summary>
+    /// Reads a table [time, position]. Its coefficient mixes all positions, so a change at any one shows.
+    /// </summary>
     public static TimeDependence OfTable(double[] times, double[,] values)
     {
         double[] shares = [.. Enumerable.Range(0, values.GetLength(1)).Select(i => 0.5 + Seeds.Uniform(0, i))];
@@ -140,7 +152,9 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
             _ => [],
         };
 
-    /// <summary>Evaluates a function of time alone by folding its constants, which is done in double precision.</summary>
+    /// <summary>
+    /// Evaluates a function of time alone by folding its constants, which is done in double precision.
+    /// </summary>
     private static double[] Evaluate(Expr part, Expr time, double[] times)
     {
         Expr folded = Graph.Rewrite([part.Sum()], (node, args) => node == time ? Expr.PerStep(times) : node.With(args))[

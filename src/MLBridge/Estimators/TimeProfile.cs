@@ -15,7 +15,9 @@ namespace MLBridge.Estimators;
 /// <param name="IsComplete">False if the protocol changes more often than the table could follow.</param>
 internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsComplete)
 {
-    /// <summary>A change that is a smaller share of a signal's integral than this is not worth a step of its own.</summary>
+    /// <summary>
+    /// A change that is a smaller share of a signal's integral than this is not worth a step of its own.
+    /// </summary>
     public const double NegligibleArea = 1e-5;
 
     /// <summary>The states at which a protocol is watched.</summary>
@@ -200,6 +202,8 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
         );
     }
 
-    /// <summary>A signal is NaN where a probe lies outside the protocol's domain, and throughout if it is always 0.</summary>
+    /// <summary>
+    /// A signal is NaN where a probe lies outside the protocol's domain, and throughout if it is always 0.
+    /// </summary>
     private sealed record Row(double Time, double[] Signals);
 }

@@ -61,7 +61,8 @@ internal sealed class ValueEstimation(
         {
             string place = domain.Describe(times[lost] / units.Horizon, Queries.Row(standard, lost));
             throw new InputException(
-                $"the value or its gradient is not finite at point {lost + 1} ({place}). Give a shorter step, or check that the "
+                $"the value or its gradient is not finite at point {lost + 1} ({place}). Give a shorter step, "
+                    + "or check that the "
                     + "protocol and the costs have finite values and slopes there and wherever the paths go."
             );
         }
@@ -94,7 +95,9 @@ internal sealed class ValueEstimation(
         return TimeProfile.Of(backend, TimeDependence.Both(drive.Timing, CostTiming), Watched, probes);
     }
 
-    /// <summary>The user's unit of the value, for component −1, or of its derivative by a component of the state.</summary>
+    /// <summary>
+    /// The user's unit of the value, for component −1, or of its derivative by a component of the state.
+    /// </summary>
     private double Unit(int component) => component < 0 ? scale : scale / units.Scale(component);
 
     private Estimate[][] Finally(double[][] points, long paths) =>
@@ -178,7 +181,9 @@ internal sealed class ValueEstimation(
         return rows;
     }
 
-    /// <summary>Finds, for each point, steps with which its paths are stable, and their mean costs to serve as baselines.</summary>
+    /// <summary>
+    /// Finds, for each point, steps with which its paths are stable, and their mean costs to serve as baselines.
+    /// </summary>
     private (int Steps, double Terminal, double Running)[] Explore(MonteCarlo runner, double[][] points, int steps)
     {
         Reading[][] costs = Array.ConvertAll(

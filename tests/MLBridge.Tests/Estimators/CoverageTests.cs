@@ -3,7 +3,9 @@ using MathNet.Numerics.Distributions;
 
 namespace MLBridge.Tests.Estimators;
 
-/// <summary>Error bars over generated protocols. No estimate may be far off unless it says so, and few may say so.</summary>
+/// <summary>
+/// Error bars over generated protocols. No estimate may be far off unless it says so, and few may say so.
+/// </summary>
 public class CoverageTests
 {
     private static readonly EstimatorOptions Quick = new() { Paths = 2000 };
@@ -136,7 +138,9 @@ public class CoverageTests
             }
         }
 
-        /// <summary>One 95% interval in twenty misses. The count may exceed that by three of its standard deviations.</summary>
+        /// <summary>
+        /// One 95% interval in twenty misses. The count may exceed that by three of its standard deviations.
+        /// </summary>
         public void AssertHonest(int mostDoubtful)
         {
             Assert.InRange(doubtful, 0, mostDoubtful);

@@ -3,7 +3,9 @@ using MathNet.Numerics.LinearAlgebra.Factorization;
 
 namespace MLBridge.Tests.Estimators;
 
-/// <summary>Overdamped motion in U = h(q² − 1)², solved by the eigenvectors of a chain of hops between grid nodes.</summary>
+/// <summary>
+/// Overdamped motion in U = h(q² − 1)², solved by the eigenvectors of a chain of hops between grid nodes.
+/// </summary>
 internal sealed class DoubleWell
 {
     private const int Nodes = 241;

@@ -4,8 +4,8 @@ using MathNet.Numerics.LinearAlgebra;
 namespace MLBridge.Tests.Estimators;
 
 /// <summary>
-/// A harmonic trap in equilibrium that gets a Gaussian pulse of force, well inside the horizon. The state stays Gaussian
-/// with its thermal variances, and its mean is the response function smoothed by the pulse.
+/// A harmonic trap in equilibrium that gets a Gaussian pulse of force, well inside the horizon. The state stays
+/// Gaussian with its thermal variances, and its mean is the response function smoothed by the pulse.
 /// </summary>
 internal sealed record KickedTrap(
     Dynamics Dynamics,
@@ -65,7 +65,9 @@ internal sealed record KickedTrap(
     public double LogDensity(double[] state) =>
         state.Select((x, i) => MathNet.Numerics.Distributions.Normal.PDFLn(Mean[i], Deviations[i], x)).Sum();
 
-    /// <summary>The state at a time after a pulse of unit impulse. Inertia must be enough for the trap to ring.</summary>
+    /// <summary>
+    /// The state at a time after a pulse of unit impulse. Inertia must be enough for the trap to ring.
+    /// </summary>
     private double[] Response(double delay, double width)
     {
         Complex Mode(Complex rate) => Complex.Exp((rate * delay) + (rate * rate * width * width / 4));
