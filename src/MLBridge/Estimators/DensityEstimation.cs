@@ -111,7 +111,7 @@ internal sealed class DensityEstimation
         Steering? fromGrid = onGrid is null
             ? null
             : (at, position, force) => units.Variance * (onGrid(at, position) + (0.5 * force));
-        foreach (Steering steering in new[] { learnt, fromGrid }.OfType<Steering>().Concat(guides.Value.Fits))
+        foreach (Steering steering in new[] { fromGrid, learnt }.OfType<Steering>().Concat(guides.Value.Fits))
         {
             yield return Chain(time, steering);
         }
@@ -164,11 +164,16 @@ internal sealed class DensityEstimation
             .. Candidates(time, runner.Cells, onGrid),
         ];
         int steps = guides.Value.StableSteps(time, runner.Cells);
+
+        // The grid's guide, which comes third, doubles the cost of a step. So in the bulk a fitted one is preferred, but
+        // never one of the first two, which may miss a route.
+        int reserves = onGrid is null ? 0 : 3;
         var trials = new GuideTrials(
             runner,
             candidates,
             points,
-            Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps)
+            Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps),
+            reserves
         );
         int[] chosen = [.. Enumerable.Range(0, points.Length).Select(trials.Best)];
         Estimate[] estimates = MonteCarlo.ByGroup(chosen, points, (best, some) =>

@@ -34,11 +34,22 @@ internal sealed class GuideTrials
     /// </summary>
     private const double LargeRatio = 2;
 
+    /// <summary>A reserve must win by this much merit, which is about a fifth of the effective paths.</summary>
+    private const double Handicap = 0.05;
+
+    private readonly int reserves;
+
     /// <summary>The tallies as [chain][point].</summary>
     private readonly Tally[][] tallies;
 
-    public GuideTrials(MonteCarlo runner, Func<Expr, IChain>[] chains, double[][] points, int steps)
+    /// <param name="runner">Walks the paths.</param>
+    /// <param name="chains">The chains to try.</param>
+    /// <param name="points">The points to try them at.</param>
+    /// <param name="steps">Their number of steps.</param>
+    /// <param name="reserves">How many of the first chains are to be taken only where they are clearly better.</param>
+    public GuideTrials(MonteCarlo runner, Func<Expr, IChain>[] chains, double[][] points, int steps, int reserves)
     {
+        this.reserves = reserves;
         tallies = Array.ConvertAll(chains, chain => runner.Trial(chain, points, steps, 1));
         int[][] contenders = [.. Enumerable.Range(0, points.Length).Select(Contenders)];
         for (int chain = 0; chain < chains.Length; chain++)
@@ -62,7 +73,9 @@ internal sealed class GuideTrials
         return Enumerable
             .Range(0, logs.Length)
             .Where(chain => !Array.Exists(logs, other => Leads(other, logs[chain], Shortfall)))
-            .MaxBy(chain => tallies[chain][point].Merit - (Caution * logs[chain].Noise));
+            .MaxBy(chain =>
+                tallies[chain][point].Merit - (Caution * logs[chain].Noise) - (chain < reserves ? Handicap : 0)
+            );
     }
 
     /// <summary>
