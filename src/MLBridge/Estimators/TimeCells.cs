@@ -20,6 +20,11 @@ internal sealed class TimeCells
     /// </summary>
     private const double SmoothShare = 0.03;
 
+    /// <summary>Near an inflection a line misses little too, so a miss below this area may be a larger share.</summary>
+    private const double SmallArea = 1e-3;
+
+    private const double SmallAreaShare = 0.15;
+
     /// <summary>The largest ratio of neighbouring cells. The noise of underdamped gradients grows with it.</summary>
     private const double Grading = 8;
 
@@ -220,7 +225,9 @@ internal sealed class TimeCells
 
         public double? Phase { get; private set; }
 
-        public bool IsSharp => OffPolynomial > Math.Max(TimeProfile.NegligibleArea, SmoothShare * offLine);
+        public bool IsSharp => OffPolynomial > Math.Max(TimeProfile.NegligibleArea, AllowedShare * offLine);
+
+        private double AllowedShare => OffPolynomial < SmallArea ? SmallAreaShare : SmoothShare;
 
         public void Add(double fromLine, double fromPolynomial, double width, double? phase)
         {
