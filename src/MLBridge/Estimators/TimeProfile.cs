@@ -18,7 +18,7 @@ internal sealed record TimeProfile(double[] Times, double[][] Rows, bool IsCompl
     /// <summary>
     /// A change that is a smaller share of a signal's integral than this is not worth a step of its own.
     /// </summary>
-    public const double NegligibleArea = 1e-5;
+    public const double NegligibleArea = 1e-6;
 
     /// <summary>The states at which a protocol is watched.</summary>
     public const int Probes = 6;
