@@ -8,12 +8,12 @@ namespace MLBridge.Estimators;
 /// <summary>Estimates densities by Girsanov's formula, from the user's units to the user's units.</summary>
 internal sealed class DensityEstimation
 {
-    /// <summary>A trial's mean exceeds the true one by a factor of e^this with a chance below e^−this, by Markov's inequality.</summary>
-    private const double Contradiction = 7;
-
     private readonly Backend backend;
     private readonly Units units;
-    private readonly ForceField force;
+    private readonly Drive drive;
+    private readonly Boundary initial;
+    private readonly DomainCheck domain;
+    private readonly TimeProfile profile;
     private readonly Func<Expr, Expr> energy;
     private readonly (double Log, double Error) mass;
     private readonly Lazy<Guides> guides;
@@ -21,67 +21,197 @@ internal sealed class DensityEstimation
 
     /// <param name="backend">What walks the paths.</param>
     /// <param name="units">The standard units of the other arguments.</param>
-    /// <param name="force">The protocol.</param>
+    /// <param name="drive">The protocol.</param>
     /// <param name="initial">The end at time 0.</param>
     /// <param name="learnt">A steering to try beside those that are fitted here.</param>
-    public DensityEstimation(Backend backend, Units units, ForceField force, Boundary initial, Steering? learnt = null)
+    public DensityEstimation(Backend backend, Units units, Drive drive, Boundary initial, Steering? learnt = null)
     {
-        (this.backend, this.units, this.force, this.learnt) = (backend, units, force, learnt);
-        energy = initial.Energy ?? throw new InputException(
-            "the initial end is known only by samples, and a density estimate needs its density. Give it a potential, or draw samples instead.", "initial.samples");
+        (this.backend, this.units, this.drive, this.initial, this.learnt) = (backend, units, drive, initial, learnt);
+        energy = initial.Energy
+            ?? throw new InputException(
+                "the initial end is known only by samples, and a density estimate needs its density. Give it "
+                    + "a potential, or draw samples instead.",
+                "initial.samples"
+            );
         mass = Normaliser.Of(backend, initial);
-        guides = new Lazy<Guides>(() => new Guides(backend, units, force, initial));
+        domain = new DomainCheck(backend, units, drive);
+        double[][] probes = [.. SafeFunction.Neighbours(units.Dimension).Take(TimeProfile.Probes)];
+        profile = TimeProfile.Of(backend, drive.Timing, (time, position) => [drive.Force(time, position)], probes);
+        guides = new Lazy<Guides>(() => new Guides(backend, units, drive.Force, initial, profile));
     }
 
     public Estimate[] At(double[] times, double[,] states, EstimatorOptions? options)
     {
         options = EstimatorOptions.Checked(options);
-        Estimate[] estimates = Queries.ByTime(backend, units, times, states, options, backward: true, (time, points, runner) =>
-            time == 0 ? Initially(points, options.Paths)
-            : options.Proposal == Proposal.Free ? Solve(runner, time, null, points, 2 * MonteCarlo.FewestSteps)
-            : Steered(runner, time, points));
-        MonteCarlo.Warn(backend.Options.Logger, estimates, $"Use {(options.Proposal == Proposal.Free ? "the steered proposal, " : "")}more paths or a shorter step.");
+        Queries.Check(times, states, units.Horizon, units.StateWidth);
+        LookAhead(Math.Min(1, times.DefaultIfEmpty().Max() / units.Horizon));
+        var onGrid = new Lazy<Score?>(() => GridScore(units.ToStandard(states)));
+        Estimate[] estimates = Queries.ByTime(
+            backend,
+            units,
+            times,
+            states,
+            options,
+            backward: true,
+            profile,
+            domain,
+            (time, points, runner) =>
+                time == 0 ? Initially(points, options.Paths)
+                : options.Proposal == Proposal.Free
+                    ? Solve(runner, Chain(time, null), points, 2 * MonteCarlo.FewestSteps)
+                : Steered(runner, time, points, onGrid.Value)
+        );
+        int lost = Array.FindIndex(estimates, found =>
+            double.IsNaN(found.LogValue + found.RelativeError + found.StandardError)
+        );
+        if (lost >= 0)
+        {
+            string place = domain.Describe(times[lost] / units.Horizon, Queries.Row(units.ToStandard(states), lost));
+            throw new InputException(
+                $"the density is not a number at point {lost + 1} ({place}). Give a point nearer to the system."
+            );
+        }
+
+        Doubts.Warn(
+            backend.Options.Logger,
+            estimates,
+            $"Use {(options.Proposal == Proposal.Free ? "the steered proposal, " : "")}more paths or a shorter step."
+        );
         return estimates;
+    }
+
+    /// <summary>
+    /// Backward paths need not go everywhere that the system does, so a few forward ones check the protocol's domain.
+    /// </summary>
+    private void LookAhead(double until)
+    {
+        if (drive.MayBeUndefined && until > 0)
+        {
+            using var scope = TorchSharp.torch.NewDisposeScope();
+            ulong seed = backend.Seed("domain");
+            domain.LookAhead(
+                Guides.Starts(backend, units, initial, DomainCheck.ScoutPaths, seed),
+                new TimeCells(profile, 1, 0, until),
+                seed + 1
+            );
+        }
     }
 
     private Expr LogInitial(Expr position) => -mass.Log - energy(position);
 
-    private Func<Expr, IChain> Chain(double time, Steering? steering) => point => units.Dynamics is Overdamped
-        ? new OverdampedGirsanov(units, force, LogInitial, time, point, steering)
-        : new UnderdampedGirsanov(units, force, LogInitial, time, point, steering);
+    private Func<Expr, IChain> Chain(double time, Steering? steering) =>
+        point =>
+            units.Dynamics is Overdamped
+                ? new OverdampedGirsanov(units, drive.Force, LogInitial, time, point, steering)
+                : new UnderdampedGirsanov(units, drive.Force, LogInitial, time, point, steering);
+
+    /// <summary>A chain for each fitted way to steer paths back from a time, and one of free paths.</summary>
+    private IEnumerable<Func<Expr, IChain>> Candidates(double time, TimeCells cells, Score? onGrid)
+    {
+        Steering? fromGrid = onGrid is null
+            ? null
+            : (at, position, force) => units.Variance * (onGrid(at, position) + (0.5 * force));
+        foreach (Steering steering in new[] { fromGrid, learnt }.OfType<Steering>().Concat(guides.Value.Fits))
+        {
+            yield return Chain(time, steering);
+        }
+
+        foreach (Score score in new[] { onGrid, guides.Value.GaussianScore }.OfType<Score>().Where(_ => cells.IsCut))
+        {
+            yield return point => new OverdampedGirsanov(units, drive.Force, LogInitial, time, point) { Score = score };
+        }
+
+        yield return Chain(time, null);
+    }
 
     private Estimate[] Initially(double[][] points, long paths)
     {
         int d = units.Dimension;
-        Expr LogDensity(Expr state) => LogInitial(state.Slice(0, d)) + (state.Width > d ? UnderdampedGirsanov.LogMaxwell(state.Slice(d, d)) : 0);
-        return Array.ConvertAll(
-            Queries.Exactly(LogDensity, points), log => Estimate.FromLogarithm(log[0] > float.MinValue ? log[0] - units.LogVolume : float.MinValue, mass.Error, paths, true));
+        Expr LogDensity(Expr state) =>
+            LogInitial(state.Slice(0, d)) + (state.Width > d ? UnderdampedGirsanov.LogMaxwell(state.Slice(d, d)) : 0);
+        return Array.ConvertAll(Queries.Exactly(LogDensity, points), log =>
+            Estimate.FromLogarithm(
+                log[0] > float.MinValue ? log[0] - units.LogVolume : float.MinValue,
+                mass.Error,
+                paths,
+                Doubt.None
+            )
+        );
     }
+
+    /// <summary>The score from a grid that holds the points, if the state is a single number.</summary>
+    private Score? GridScore(double[,] points) =>
+        units.StateWidth == 1
+            ? GridGuide.Of(
+                backend,
+                units,
+                drive.Force,
+                energy,
+                guides.Value.Times,
+                guides.Value.Walls(points.Cast<double>())
+            )
+            : null;
 
     /// <summary>Tries every guide with a few paths, and gives each point the one that suits it best.</summary>
-    private Estimate[] Steered(MonteCarlo runner, double time, double[][] points)
+    private Estimate[] Steered(MonteCarlo runner, double time, double[][] points, Score? onGrid)
     {
-        Steering?[] candidates = [.. learnt is null ? [] : new[] { learnt }, .. guides.Value.All, null];
-        int steps = guides.Value.StableSteps(time);
-        Tally[][] trials = Array.ConvertAll(candidates, steering => runner.Trial(Chain(time, steering), points, Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps), 1));
-        Estimate[] estimates = MonteCarlo.ByGroup<int, double[], Estimate>(
-            [.. points.Select((_, i) => Enumerable.Range(0, candidates.Length).MaxBy(candidate => trials[candidate][i].Merit))],
-            points,
-            (best, some) => Solve(runner, time, candidates[best], some, steps));
+        const int Relaxing = 0,
+            Climbing = 1;
+        Func<Expr, IChain>[] candidates =
+        [
+            Chain(time, guides.Value.Relaxing),
+            Chain(time, guides.Value.Climbing),
+            .. Candidates(time, runner.Cells, onGrid),
+        ];
+        int steps = guides.Value.StableSteps(time, runner.Cells);
 
-        // Paths that all miss where the weight is can agree with each other. Another guide that finds far more gives that away.
-        return [.. estimates.Select((found, i) =>
-            trials.Max(trial => Reading.OfWeight(trial[i]).Value) - units.LogVolume > found.LogValue + Contradiction + (0.05 * Math.Abs(found.LogValue + units.LogVolume))
-                ? Estimate.FromLogarithm(found.LogValue, found.RelativeError, found.EffectivePaths, false)
-                : found)];
+        // The grid's guide, which comes third, doubles the cost of a step. So in the bulk a fitted one is preferred, but
+        // never one of the first two, which may miss a route.
+        int reserves = onGrid is null ? 0 : 3;
+        var trials = new GuideTrials(
+            runner,
+            candidates,
+            points,
+            Math.Min(runner.FixedSteps ?? int.MaxValue, 2 * steps),
+            reserves
+        );
+        int[] chosen = [.. Enumerable.Range(0, points.Length).Select(trials.Best)];
+        Estimate[] estimates = MonteCarlo.ByGroup(chosen, points, (best, some) =>
+            Solve(runner, candidates[best], some, steps)
+        );
+
+        // Paths that climb a barrier at once leave out what crossed it earlier, however even their weights are.
+        bool CrossedLately(int point) => chosen[point] == Climbing && trials.FindsMore(point, Climbing, Relaxing);
+        bool MissesWeight(Estimate found, int point) =>
+            found.IsReliable && (CrossedLately(point) || trials.Contradict(point, found.LogValue + units.LogVolume));
+        return
+        [
+            .. estimates.Select(
+                (found, point) => MissesWeight(found, point) ? found with { Doubt = Doubt.MissedWeight } : found
+            ),
+        ];
     }
 
-    private Estimate[] Solve(MonteCarlo runner, double time, Steering? steering, double[][] points, int least) =>
-        Array.ConvertAll(runner.Solve(Chain(time, steering), points, Array.ConvertAll(points, _ => least)), average =>
+    /// <summary>
+    /// Weights of which one makes most of the variance have a tail that is not yet sampled, and it only adds.
+    /// </summary>
+    private static Doubt DoubtAbout(Average average, Reading log)
+    {
+        SampleRange weights = SampleRange.Of(average.Tally, 0);
+        bool hasHeavyTail = weights.Reach > weights.Mean && weights.TopShare > RareEvents.DominantShare;
+        Doubt doubt = average.DoubtAbout(log);
+        return doubt == Doubt.None && hasHeavyTail ? Doubt.MissedWeight : doubt;
+    }
+
+    private Estimate[] Solve(MonteCarlo runner, Func<Expr, IChain> chain, double[][] points, int least) =>
+        Array.ConvertAll(runner.Solve(chain, points, Array.ConvertAll(points, _ => least)), average =>
         {
             Reading log = Reading.OfWeight(average.Tally);
             return Estimate.FromLogarithm(
-                log.Value - units.LogVolume, double.Hypot(log.Error(average.Rounding), mass.Error),
-                average.Tally.EffectivePaths, average.IsWellSampled && average.Checked && log.Settled);
+                log.Value - units.LogVolume,
+                double.Hypot(log.Error(average.Rounding), mass.Error),
+                average.Tally.EffectivePaths,
+                DoubtAbout(average, log)
+            );
         });
 }
