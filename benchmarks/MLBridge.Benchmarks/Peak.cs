@@ -1,7 +1,7 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 using BenchmarkDotNet.Attributes;
-using MLBridge.Paths.Simd;
+using MLBridge.Compute.Simd;
 
 namespace MLBridge.Benchmarks;
 

@@ -1,7 +1,6 @@
 using BenchmarkDotNet.Attributes;
-using MLBridge.Formulas;
-using MLBridge.Models;
-using MLBridge.Paths;
+using MLBridge.Compute;
+using MLBridge.Controls;
 using static TorchSharp.torch;
 
 namespace MLBridge.Benchmarks;

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
 using MLBridge.Runs;
+using MLBridge.Tables;
 
 namespace MLBridge.Cli;
 

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using MLBridge.Estimators;
 using MLBridge.Platform;
 
 namespace MLBridge.Cli;

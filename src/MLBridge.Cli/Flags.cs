@@ -1,6 +1,6 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using MLBridge.Runs;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Microsoft.Extensions.Logging;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -41,7 +42,7 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
             LogLevel.Warning => "warning: ",
             _ => "",
         };
-        string line = prefix + Runs.UserText.Printable(formatter(state, exception));
+        string line = prefix + UserText.Printable(formatter(state, exception));
         Show(() => (Redirect ?? error.WriteLine)(line));
     }
 

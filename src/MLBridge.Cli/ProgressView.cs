@@ -37,7 +37,7 @@ internal sealed class ProgressView(Session session, string errorName)
     private void ShowBar(Action<Action<TrainingProgress>> train)
     {
         IAnsiConsole console = AnsiConsole.Create(new AnsiConsoleSettings { Out = new AnsiConsoleOutput(session.Terminal.Error), Interactive = InteractionSupport.Yes });
-        session.Logger.Redirect = line => console.Write(new Text(line + "\n"));
+        session.Logger.Redirect = line => console.Write(new Spectre.Console.Text(line + "\n"));
         try
         {
             // Refreshed by hand: a thread that allocates would meet the race that SharedArithmetic describes.

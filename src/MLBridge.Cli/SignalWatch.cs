@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using MLBridge.Platform;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -114,7 +115,7 @@ internal sealed class SignalWatch : IDisposable
         {
             const string ClearLineAndShowCursor = "\r\e[K\e[?25h";
             string stage = WorkStatus.Stage is { } doing ? $" while {doing}" : "";
-            string message = Runs.UserText.Printable($"stopped{stage}. {WorkStatus.WhatIsKept?.Invoke()}".TrimEnd());
+            string message = UserText.Printable($"stopped{stage}. {WorkStatus.WhatIsKept?.Invoke()}".TrimEnd());
             error.WriteLine($"{(Terminal.HasScreen ? ClearLineAndShowCursor : "")}warning: {message}");
         }
         catch (Exception failure) when (failure is IOException or UnauthorizedAccessException or InputException)

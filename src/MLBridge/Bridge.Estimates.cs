@@ -1,6 +1,7 @@
+using MLBridge.Controls;
 using MLBridge.Estimators;
-using MLBridge.Formulas;
-using MLBridge.Models;
+using MLBridge.Paths;
+using MLBridge.Solutions;
 
 namespace MLBridge;
 
@@ -9,15 +10,15 @@ namespace MLBridge;
 /// </summary>
 public sealed partial class Bridge
 {
-    private Drive Drive => new(Trainer.Drift.Force) { Timing = TimeDependence.Unknown };
+    private Drive Drive => new(Solution.Drift.Force) { Timing = TimeDependence.Unknown };
 
     private DensityEstimation DensityEstimation =>
         field ??= new DensityEstimation(
-            Trainer.Backend,
-            Trainer.Units,
+            Solution.Backend,
+            Solution.Units,
             Drive,
-            Trainer.Initial,
-            Trainer.Scheme.Guide is { } guide
+            Solution.Initial,
+            Solution.Guide is { } guide
                 ? (time, position, _) => guide.Velocity(Clock.AtTime(time).Reversed(), position)
                 : null
         );
@@ -51,16 +52,16 @@ public sealed partial class Bridge
     /// <inheritdoc cref="Value" path="/exception"/>
     public IReadOnlyList<ValueEstimate> Values(double[] times, double[,] states, EstimatorOptions? options = null)
     {
-        Func<Expr, Expr> multiplier = Trainer.Scheme.Multiplier
+        IMultiplier multiplier = Solution.Multiplier
             ?? throw new InputException(
                 "this bridge was trained without a multiplier, as its final end is known only by samples, so "
                     + "it has no value function. Ask for ∇U instead."
             );
         return new ValueEstimation(
-            Trainer.Backend,
-            Trainer.Units,
+            Solution.Backend,
+            Solution.Units,
             Drive,
-            Objective.Divergence(Trainer.Units, multiplier)
+            Objective.Divergence(Solution.Units, multiplier.Apply)
         ).At(times, states, options);
     }
 

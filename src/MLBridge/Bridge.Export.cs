@@ -1,4 +1,5 @@
-using MLBridge.Runs;
+using MLBridge.Exports;
+using MLBridge.Text;
 
 namespace MLBridge;
 
@@ -13,6 +14,6 @@ public sealed partial class Bridge
     public void Export(string path)
     {
         ArgumentNullException.ThrowIfNull(path);
-        new Exporter(Trainer, Gradient).Write(Exporter.FormatOf(path) ?? throw UserText.Error(path, "the extension names no format. Use .onnx, .safetensors, .csv or .npy."), path, TextWriter.Null);
+        new Exporter(Result, Gradient).Write(Exporter.FormatOf(path) ?? throw UserText.Error(path, "the extension names no format. Use .onnx, .safetensors, .csv or .npy."), path, TextWriter.Null);
     }
 }

@@ -1,8 +1,11 @@
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
+using MLBridge.Configs;
+using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Runs;
-using MLBridge.Training;
+using MLBridge.Solutions;
+using MLBridge.Text;
 
 namespace MLBridge;
 
@@ -40,9 +43,9 @@ public sealed partial class Bridge
     public void Save(string run)
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(run);
-        string yaml = ProblemText.ToYaml(Problem, Trainer.Resolved, Trainer.Backend.Options with { Threads = null });
+        string yaml = ProblemText.ToYaml(Problem, Result.Options, Solution.Backend.Options with { Threads = null });
         using RunFolder folder = RunFolder.Create(run, yaml, Problem);
-        folder.Save(Trainer.Capture());
+        folder.Save(Result.State);
     }
 
     /// <param name="run">The folder.</param>
@@ -53,7 +56,7 @@ public sealed partial class Bridge
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(run);
         RunFolder folder = RunFolder.Open(run);
-        (Config config, TrainingState? state) = folder.Load(logger);
+        (Config config, SavedState? state) = folder.Load(logger);
         if (state is null)
         {
             throw UserText.Error(run, "it has no checkpoint yet. Wait for training, or go on with 'resume'.");
@@ -68,12 +71,12 @@ public sealed partial class Bridge
         }
 
         (BridgeProblem problem, TrainingOptions training) = complete?.Invoke(config) ?? ProblemText.Whole(config, folder.ConfigText);
-        Trainer trainer = TrainingRun.Restore(run, problem, training, compute, state);
-        if (!trainer.Finished)
+        TrainingResult result = TrainingRun.Restore(run, problem, training, compute, state, (backend, present) => TrainingResult.Restore(problem, training, backend, present));
+        if (!result.Record.Finished)
         {
             logger.LogWarning("{Run} has not finished training. This is its state after iteration {Iteration}.", run, state.Iteration);
         }
 
-        return new Bridge(trainer);
+        return new Bridge(result);
     }
 }

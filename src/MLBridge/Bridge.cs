@@ -1,7 +1,10 @@
 using Microsoft.Extensions.Logging;
-using MLBridge.Paths;
+using MLBridge.Compute;
+using MLBridge.Evaluation;
 using MLBridge.Platform;
-using MLBridge.Training;
+using MLBridge.Runs;
+using MLBridge.Solutions;
+using MLBridge.Solvers;
 using static TorchSharp.torch;
 
 namespace MLBridge;
@@ -11,25 +14,27 @@ public sealed partial class Bridge : IDisposable
 {
     private readonly Lazy<Walker> force;
 
-    internal Bridge(Trainer trainer)
+    internal Bridge(TrainingResult result)
     {
-        Trainer = trainer;
-        force = new(() => trainer.Backend.Compile(args => trainer.Drift.Force(args[0], args[1]), 1, Problem.Dimension));
+        Result = result;
+        force = new(() => Solution.Backend.Compile(args => Solution.Drift.Force(args[0], args[1]), 1, Problem.Dimension));
     }
 
     /// <summary>The problem that it solves.</summary>
-    public BridgeProblem Problem => Trainer.Problem;
+    public BridgeProblem Problem => Solution.Problem;
 
     /// <summary>The verdict on whether it meets its final end, with the grounds and any advice.</summary>
-    public Assessment Assessment => Trainer.Assess();
+    public Assessment Assessment => Result.Assessment;
 
     /// <summary>Whether the verdict is <see cref="Verdict.Converged"/>.</summary>
     public bool Converged => Assessment.Verdict == Verdict.Converged;
 
     /// <summary>How training stood after each iteration.</summary>
-    public IReadOnlyList<TrainingProgress> History => Trainer.History;
+    public IReadOnlyList<TrainingProgress> History => Result.Record.History;
 
-    internal Trainer Trainer { get; }
+    internal TrainingResult Result { get; }
+
+    internal Solution Solution => Result.Solution;
 
     /// <summary>Trains a bridge. The same arguments give the same weights.</summary>
     /// <param name="problem">What to solve.</param>
@@ -45,7 +50,7 @@ public sealed partial class Bridge : IDisposable
     {
         ArgumentNullException.ThrowIfNull(problem);
         using var cancellation = new Cancellation(cancellationToken);
-        Trainer trainer = Runs.MemoryBudget.StartTrainer(problem, options ?? new(), compute ?? new(), saves: false);
+        using Trainer trainer = MemoryBudget.StartTrainer(problem, options ?? new(), compute ?? new(), saves: false);
         while (!trainer.Finished)
         {
             cancellationToken.ThrowIfCancellationRequested();
@@ -53,8 +58,9 @@ public sealed partial class Bridge : IDisposable
             progress?.Report(done);
         }
 
-        Assessment assessment = trainer.Assess();
-        ILogger logger = trainer.Backend.Options.Logger;
+        var bridge = new Bridge(TrainingResult.Of(trainer));
+        Assessment assessment = bridge.Assessment;
+        ILogger logger = bridge.Solution.Backend.Options.Logger;
         string advice = string.Join(" ", assessment.Advice);
         if (assessment.Verdict != Verdict.Converged)
         {
@@ -65,7 +71,7 @@ public sealed partial class Bridge : IDisposable
             logger.LogWarning("{Advice}", advice);
         }
 
-        return new Bridge(trainer);
+        return bridge;
     }
 
     /// <summary>∇U of the trained protocol at one time and position. The force is its negative.</summary>
@@ -87,7 +93,7 @@ public sealed partial class Bridge : IDisposable
         Tensor standard = Standard(positions, Problem.Dimension);
         Guard.Require(times.Length == standard.shape[0], times.Length, "number of times", "one time for each position");
         Tensor gradients = force.Value.Map(Array.ConvertAll(times, StandardTime).ToTensor(times.Length, 1), standard);
-        return Finite(times, positions, (gradients.to(float64) * Trainer.Units.Force).ToRows());
+        return Finite(times, positions, (gradients.to(float64) * Solution.Units.Force).ToRows());
     }
 
     /// <summary>The states of new paths from the initial end, one a row: the position, then the momentum if there is one.</summary>
@@ -106,19 +112,19 @@ public sealed partial class Bridge : IDisposable
     public double[][,] Trajectories(int count, double[] times, int seed)
     {
         using var scope = NewDisposeScope();
-        Guard.Between(count, 1, int.MaxValue / 16 / Trainer.Units.StateWidth, "count");
-        return Follow(Trainer.Initial.Draw(count, Seeds.Derive((ulong)seed, "starts")), times, seed);
+        Guard.Between(count, 1, int.MaxValue / 16 / Solution.Units.StateWidth, "count");
+        return Follow(Solution.Initial.Draw(count, Seeds.Derive((ulong)seed, "starts")), times, seed);
     }
 
     /// <summary>Follows paths that start from given rows at time 0, and gives their states at each of some rising times.</summary>
     public double[][,] Trajectories(double[,] starts, double[] times, int seed)
     {
         using var scope = NewDisposeScope();
-        return Follow(Standard(starts, Problem.Dimension, Trainer.Units.StateWidth), times, seed);
+        return Follow(Standard(starts, Problem.Dimension, Solution.Units.StateWidth), times, seed);
     }
 
-    /// <summary>Frees the optimizers' state.</summary>
-    public void Dispose() => Trainer.Dispose();
+    /// <summary>Does nothing: a trained bridge holds only its weights, which are freed with it.</summary>
+    public void Dispose() { }
 
     /// <summary>A time as a share of the horizon. One that was printed with six digits may pass the horizon by its rounding.</summary>
     internal double StandardTime(double time) => Math.Min(1, Guard.Require(
@@ -129,8 +135,8 @@ public sealed partial class Bridge : IDisposable
         ArgumentNullException.ThrowIfNull(times);
         double[] shares = Array.ConvertAll(times, StandardTime);
         Guard.Require(shares.Length > 0 && shares.SequenceEqual(shares.Order()), "empty or not rising", "times", "rising times");
-        Tensor states = Trainer.Simulation().Follow(starts, shares, Seeds.Derive((ulong)seed, "noise"));
-        return [.. Enumerable.Range(0, times.Length).Select(i => Trainer.Units.ToUser(states[i].ToRows()))];
+        Tensor states = Solution.Simulation().Follow(starts, shares, Seeds.Derive((ulong)seed, "noise"));
+        return [.. Enumerable.Range(0, times.Length).Select(i => Solution.Units.ToUser(states[i].ToRows()))];
     }
 
     private Tensor Standard(double[,] rows, params int[] widths)
@@ -142,6 +148,6 @@ public sealed partial class Bridge : IDisposable
             Guard.Require(double.IsFinite(value), value, "position", "finite numbers");
         }
 
-        return Trainer.Units.ToStandard(rows).ToTensor();
+        return Solution.Units.ToStandard(rows).ToTensor();
     }
 }

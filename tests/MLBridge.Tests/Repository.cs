@@ -1,3 +1,5 @@
+using MLBridge.Platform;
+
 namespace MLBridge.Tests;
 
 /// <summary>Finds the project's own files from wherever the tests were built.</summary>

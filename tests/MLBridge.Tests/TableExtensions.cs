@@ -1,4 +1,4 @@
-using MLBridge.Runs;
+using MLBridge.Tables;
 
 namespace MLBridge.Tests;
 

@@ -1,5 +1,5 @@
 using System.CommandLine;
-using MLBridge.Runs;
+using MLBridge.Configs;
 
 namespace MLBridge.Cli;
 

@@ -1,6 +1,6 @@
 using System.CommandLine;
+using MLBridge.Configs;
 using MLBridge.Platform;
-using MLBridge.Runs;
 
 namespace MLBridge.Cli;
 

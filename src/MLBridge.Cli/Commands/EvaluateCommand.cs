@@ -5,6 +5,7 @@ using MLBridge.Cli.Plots;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Runs;
+using MLBridge.Tables;
 
 namespace MLBridge.Cli;
 
@@ -29,9 +30,9 @@ internal sealed class EvaluateCommand : Verb
     public static void Evaluate(Session session, string run, ComputeFlags compute, int? paths, bool json, string? output = null)
     {
         using Bridge bridge = session.Open(run, compute, alone: true);
-        var subject = Subject.Of(bridge.Trainer);
+        Subject subject = bridge.Result.Subject;
         ulong seed = (ulong)session.Requested(compute).Seed;
-        var report = new Report(subject, bridge.Trainer.Record, bridge.Assessment, paths, seed);
+        var report = new Report(subject, bridge.Result.Record, bridge.Assessment, paths, seed);
         session.Out.Write(json ? ReportText.Json(report) : ReportText.Plain(report));
         session.Out.Flush();
 

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Microsoft.Extensions.Logging;
-using MLBridge.Runs;
+using MLBridge.Exports;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -45,7 +46,7 @@ internal sealed class ExportCommand : Verb
 
         using Bridge bridge = session.Open(session.Get(run), compute);
         path ??= chosen == ExportFormat.Csv ? null : Path.Join(session.Get(run), $"protocol.{chosen.ToString().ToLowerInvariant()}");
-        var exporter = new Exporter(bridge.Trainer, bridge.Gradient) { Times = session.Get(times), Points = session.Get(points), Low = session.Get(low), High = session.Get(high) };
+        var exporter = new Exporter(bridge.Result, bridge.Gradient) { Times = session.Get(times), Points = session.Get(points), Low = session.Get(low), High = session.Get(high) };
         exporter.Write(chosen, path, session.Out);
         if (path is not null)
         {

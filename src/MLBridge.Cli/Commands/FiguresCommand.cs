@@ -4,8 +4,10 @@ using MathNet.Numerics.LinearAlgebra;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using MLBridge.Cli.Plots;
+using MLBridge.Configs;
 using MLBridge.Paper;
-using MLBridge.Runs;
+using MLBridge.Tables;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 

@@ -2,8 +2,10 @@ using System.CommandLine;
 using System.Reflection;
 using System.Text;
 using Microsoft.Extensions.Logging;
+using MLBridge.Configs;
 using MLBridge.Platform;
-using MLBridge.Runs;
+using MLBridge.Tables;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 

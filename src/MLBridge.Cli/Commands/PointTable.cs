@@ -1,5 +1,6 @@
 using MLBridge.Estimators;
-using MLBridge.Runs;
+using MLBridge.Tables;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 

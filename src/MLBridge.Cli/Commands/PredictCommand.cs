@@ -1,6 +1,7 @@
 using System.CommandLine;
 using MLBridge.Evaluation;
-using MLBridge.Runs;
+using MLBridge.Tables;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 

@@ -1,10 +1,12 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
 using Microsoft.Extensions.Logging;
+using MLBridge.Configs;
 using MLBridge.Estimators;
 using MLBridge.Evaluation;
 using MLBridge.Paper;
-using MLBridge.Runs;
+using MLBridge.Tables;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 

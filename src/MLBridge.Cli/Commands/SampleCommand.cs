@@ -2,6 +2,8 @@ using System.CommandLine;
 using MLBridge.Platform;
 using MLBridge.References;
 using MLBridge.Runs;
+using MLBridge.Tables;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 

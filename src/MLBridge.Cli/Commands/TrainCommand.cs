@@ -1,4 +1,5 @@
 using System.CommandLine;
+using MLBridge.Configs;
 using MLBridge.Runs;
 
 namespace MLBridge.Cli;

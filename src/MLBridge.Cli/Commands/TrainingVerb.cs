@@ -2,8 +2,11 @@ using System.CommandLine;
 using System.Diagnostics;
 using Microsoft.Extensions.Logging;
 using MLBridge.Cli.Plots;
+using MLBridge.Estimators;
+using MLBridge.Evaluation;
 using MLBridge.Runs;
-using MLBridge.Training;
+using MLBridge.Solvers;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -52,8 +55,8 @@ internal abstract class TrainingVerb : Verb
         }
 
         string ranks = session.Ranks.Size > 1 ? $", on each of {session.Ranks.Size} ranks" : "";
-        session.Logger.LogInformation("training {Run} with {Backend}{Ranks}", run.Path, trainer.Backend.Description, ranks);
-        new ProgressView(session, trainer.Scheme.TerminalMeasure.Name()).Show(report => run.Train(report, Sketch.All, interruption.Token));
+        session.Logger.LogInformation("training {Run} with {Backend}{Ranks}", run.Path, trainer.Solution.Backend.Description, ranks);
+        new ProgressView(session, trainer.Manifest.Measure.Name()).Show(report => run.Train(report, Sketch.All, interruption.Token));
 
         Announce(session.Logger, trainer, run.Path, clock.Elapsed);
         return run.Path;
@@ -62,7 +65,7 @@ internal abstract class TrainingVerb : Verb
     private static void Announce(ILogger logger, Trainer trainer, string path, TimeSpan elapsed)
     {
         TrainingProgress last = trainer.History[^1];
-        Assessment assessment = trainer.Assess();
+        Assessment assessment = TrainingResult.Of(trainer).Assessment;
         logger.Log(
             assessment.Verdict == Verdict.Converged ? LogLevel.Information : LogLevel.Warning,
             "{Verdict} after {Iterations} iterations and {Seconds:F1} s: cost about {Cost:G3}. {Reason} Saved in {Run}",

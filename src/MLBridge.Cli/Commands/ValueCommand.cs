@@ -1,5 +1,6 @@
 using System.CommandLine;
-using MLBridge.Runs;
+using MLBridge.Configs;
+using MLBridge.Text;
 
 namespace MLBridge.Cli;
 

@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Logging;
+using MLBridge.Tables;
 using ScottPlot;
 using SkiaSharp;
 
@@ -39,7 +40,7 @@ internal sealed record Figure(int Columns, params IReadOnlyList<Panel> Panels)
         return png.ToArray();
     }
 
-    public void Save(string path) => Runs.OutputFile.Write(path, stream => stream.Write(ToPng()));
+    public void Save(string path) => OutputFile.Write(path, stream => stream.Write(ToPng()));
 
     public byte[] ToPng()
     {

@@ -1,3 +1,4 @@
+using MLBridge.Estimators;
 using ScottPlot;
 using ScottPlot.Plottables;
 

@@ -1,4 +1,5 @@
 using System.Globalization;
+using MLBridge.Estimators;
 using MLBridge.Evaluation;
 using MLBridge.References;
 

@@ -1,6 +1,7 @@
+using MLBridge.Estimators;
 using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.References;
-using MLBridge.Training;
 
 namespace MLBridge.Cli.Plots;
 

@@ -1,4 +1,5 @@
 using System.Globalization;
+using MLBridge.Controls;
 using MLBridge.Evaluation;
 using SkiaSharp;
 

@@ -1,6 +1,5 @@
+using MLBridge.Compute;
 using MLBridge.Estimators;
-using MLBridge.Formulas;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 

@@ -1,5 +1,4 @@
-using MLBridge.Formulas;
-using MLBridge.Paths;
+using MLBridge.Compute;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using static TorchSharp.torch;

@@ -1,7 +1,6 @@
 using Microsoft.Extensions.Logging;
+using MLBridge.Compute;
 using MLBridge.Estimators;
-using MLBridge.Formulas;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Sampling;

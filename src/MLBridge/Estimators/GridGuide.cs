@@ -1,4 +1,4 @@
-using MLBridge.Formulas;
+using MLBridge.Compute;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;

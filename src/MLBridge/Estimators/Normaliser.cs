@@ -1,6 +1,5 @@
 using MathNet.Numerics.LinearAlgebra;
-using MLBridge.Formulas;
-using MLBridge.Paths;
+using MLBridge.Compute;
 using MLBridge.Sampling;
 
 namespace MLBridge.Estimators;

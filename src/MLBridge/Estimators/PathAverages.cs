@@ -1,5 +1,4 @@
-using MLBridge.Formulas;
-using MLBridge.Paths;
+using MLBridge.Compute;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 

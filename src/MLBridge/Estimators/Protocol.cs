@@ -1,5 +1,5 @@
+using MLBridge.Compute;
 using MLBridge.Estimators;
-using MLBridge.Formulas;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;

@@ -1,4 +1,4 @@
-using MLBridge.Formulas;
+using MLBridge.Compute;
 using MLBridge.Platform;
 using MLBridge.Sampling;
 using static TorchSharp.torch;

@@ -1,4 +1,4 @@
-using MLBridge.Formulas;
+using MLBridge.Compute;
 using static TorchSharp.torch;
 
 namespace MLBridge.Estimators;

@@ -1,5 +1,5 @@
 using MathNet.Numerics.Interpolation;
-using MLBridge.Formulas;
+using MLBridge.Compute;
 using MLBridge.Platform;
 
 namespace MLBridge.Estimators;

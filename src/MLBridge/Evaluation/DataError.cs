@@ -1,6 +1,5 @@
 using MathNet.Numerics.Statistics;
-using MLBridge.Formulas;
-using MLBridge.Models;
+using MLBridge.Compute;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Sampling;

@@ -1,7 +1,6 @@
 using MathNet.Numerics.LinearAlgebra;
+using MLBridge.Compute;
 using MLBridge.Estimators;
-using MLBridge.Formulas;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.References;
 using MLBridge.Sampling;

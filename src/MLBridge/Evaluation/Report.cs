@@ -1,7 +1,8 @@
 using MathNet.Numerics.Distributions;
+using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.References;
-using MLBridge.Training;
+using MLBridge.Solvers;
 
 namespace MLBridge.Evaluation;
 

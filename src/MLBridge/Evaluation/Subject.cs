@@ -1,11 +1,11 @@
 using MathNet.Numerics.Distributions;
-using MLBridge.Formulas;
-using MLBridge.Models;
+using MLBridge.Compute;
+using MLBridge.Controls;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Sampling;
-using MLBridge.Training;
+using MLBridge.Solutions;
 using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
@@ -70,30 +70,18 @@ internal sealed record Subject(
 
     private Walker Field => field ??= Backend.Compile(args => Force(args[0], args[1]), 1, Units.Dimension);
 
-    /// <summary>The trainer's drift as it now is.</summary>
-    public static Subject Of(Trainer trainer) => Of(trainer, trainer.History is [.., var last] ? last.Steps : 0);
-
-    /// <summary>The trainer's drift, which was last trained with a given number of steps.</summary>
-    public static Subject Of(Trainer trainer, int trainedSteps)
+    /// <summary>A solution as it now is, which was last trained with a given number of steps.</summary>
+    public static Subject Of(Solution solution, int trainedSteps)
     {
-        Drift drift = trainer.Drift;
+        Drift drift = solution.Drift;
         int steps = Math.Max(drift.SimulationSteps / 2, trainedSteps * 3 / 2);
         long weights = drift.parameters().Sum(parameter => parameter.numel());
-        var initial = EndView.Of(trainer.Initial);
-        var final = EndView.Of(trainer.Final);
-        return new Subject(
-            trainer.Problem,
-            trainer.Units,
-            trainer.Backend,
-            drift.PresentForce(),
-            initial,
-            final,
-            steps,
-            weights
-        )
+        var initial = EndView.Of(solution.Initial);
+        var final = EndView.Of(solution.Final);
+        return new Subject(solution.Problem, solution.Units, solution.Backend, drift.PresentForce(), initial, final, steps, weights)
         {
-            Guide = trainer.Scheme.Guide is { } guide ? guide.Velocity : null,
-            Multiplier = trainer.Scheme.Multiplier,
+            Guide = solution.Guide is { } guide ? guide.Velocity : null,
+            Multiplier = solution.Multiplier is { } multiplier ? multiplier.Apply : null,
         };
     }
 

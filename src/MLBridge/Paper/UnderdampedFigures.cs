@@ -1,8 +1,7 @@
 using MathNet.Numerics.Distributions;
+using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Evaluation;
-using MLBridge.Formulas;
-using MLBridge.Paths;
 using MLBridge.Problems;
 using MLBridge.References;
 

@@ -1,5 +1,6 @@
-using MLBridge.Formulas;
+using MLBridge.Compute;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using static TorchSharp.torch;
 
 namespace MLBridge;

@@ -1,4 +1,4 @@
-using MLBridge.Formulas;
+using MLBridge.Compute;
 
 namespace MLBridge.Problems;
 

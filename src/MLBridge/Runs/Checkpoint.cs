@@ -1,7 +1,7 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
 using System.Text;
-using MLBridge.Training;
+using MLBridge.Solutions;
 
 namespace MLBridge.Runs;
 
@@ -12,9 +12,9 @@ namespace MLBridge.Runs;
 /// </summary>
 /// <param name="Config">The text of the config that the state belongs to.</param>
 /// <param name="State">What training has learnt.</param>
-internal sealed record Checkpoint(string Config, TrainingState State)
+internal sealed record Checkpoint(string Config, SavedState State)
 {
-    public const int Format = 1;
+    public const int Format = 2;
 
     /// <summary>Networks that would need more are refused before they are trained.</summary>
     public const int MostBytes = 1 << 30;
@@ -39,9 +39,10 @@ internal sealed record Checkpoint(string Config, TrainingState State)
             throw new NotSupportedException($"it has checkpoint format {format}, which is newer than format {Format} of this MLBridge");
         }
 
-        Require(format == Format, "it has no format version");
+        Require(format >= 1, "it has no format version");
         using var reader = new BinaryReader(new MemoryStream(bytes, HeaderBytes, end - HeaderBytes));
         string config = ReadText(reader);
+        Manifest? manifest = format == 1 ? null : Manifest.Parse(ReadText(reader));
         var arrays = new Dictionary<string, StateArray>();
         for (int left = ReadCount(reader, 1); left > 0; left--)
         {
@@ -52,7 +53,7 @@ internal sealed record Checkpoint(string Config, TrainingState State)
         Require(
             arrays.GetValueOrDefault("iteration")?.Values is [>= 0 and <= int.MaxValue and var iteration, ..] && double.IsInteger(iteration),
             "it does not say its iteration");
-        return new Checkpoint(config, new TrainingState(arrays));
+        return new Checkpoint(config, new SavedState(manifest, arrays));
     }
 
     public byte[] Encode()
@@ -60,8 +61,15 @@ internal sealed record Checkpoint(string Config, TrainingState State)
         using var stream = new MemoryStream();
         using var writer = new BinaryWriter(stream);
         writer.Write(Mark);
-        writer.Write(Format);
+
+        // A state of format 1 keeps that format while it is passed between ranks, each of which upgrades it.
+        writer.Write(State.Manifest is null ? 1 : Format);
         WriteText(writer, Config);
+        if (State.Manifest is { } manifest)
+        {
+            WriteText(writer, manifest.ToJson());
+        }
+
         writer.Write(State.Arrays.Count);
 
         // In the order of the names, so that equal states give equal files.

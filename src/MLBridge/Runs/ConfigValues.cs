@@ -1,3 +1,6 @@
+using MLBridge.Configs;
+using MLBridge.Text;
+
 namespace MLBridge.Runs;
 
 /// <summary>A value in a config, under its whole key, such as <c>training.phases.0.decay</c>.</summary>

@@ -1,6 +1,6 @@
 using Microsoft.Extensions.Logging;
 using MLBridge.Evaluation;
-using MLBridge.Training;
+using MLBridge.Solutions;
 
 namespace MLBridge.Runs;
 
@@ -47,7 +47,7 @@ internal sealed class Dashboard : IDisposable
         ("schedule/steps", progress.Steps)));
 
     /// <summary>Histograms of the named weights.</summary>
-    public void Log(TrainingState state, IEnumerable<string> weights) => Attempt(() =>
+    public void Log(SavedState state, IEnumerable<string> weights) => Attempt(() =>
     {
         foreach (string name in weights.Where(name => state[name].Values.Length > 1).Take(MostHistograms))
         {

@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
+using MLBridge.Evaluation;
 using MLBridge.Platform;
-using MLBridge.Training;
+using MLBridge.Solvers;
 
 namespace MLBridge.Runs;
 
@@ -50,7 +51,7 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
     )
     {
         new MemoryBudget(problem, options, compute, saves).Require();
-        var trainer = new Trainer(problem, options, compute);
+        var trainer = new Trainer(problem, options, compute, Referee.For);
         var resolved = new MemoryBudget(problem, trainer.Resolved, compute, saves);
         resolved.Require();
         resolved.WarnOfRefinements();

@@ -1,4 +1,5 @@
 using MLBridge.Platform;
+using MLBridge.Text;
 
 namespace MLBridge.Runs;
 

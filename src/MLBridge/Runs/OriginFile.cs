@@ -1,4 +1,6 @@
 using System.Text.Json;
+using MLBridge.Tables;
+using MLBridge.Text;
 
 namespace MLBridge.Runs;
 

@@ -1,5 +1,7 @@
 using System.Text.Json.Nodes;
+using MLBridge.Configs;
 using MLBridge.Platform;
+using MLBridge.Text;
 
 namespace MLBridge.Runs;
 

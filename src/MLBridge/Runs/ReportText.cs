@@ -40,6 +40,8 @@ internal static class ReportText
                 Number(measure.Key + "_noise", measure.Noise);
             }
 
+            json.WriteString("solver", report.Training.Solver);
+            Number("retreats", report.Training.Retreats);
             Number("tolerance", report.Training.Tolerance);
             Number("iterations", report.Training.Last?.Iteration ?? 0);
             Number("paths", report.Paths);

@@ -1,4 +1,6 @@
+using MLBridge.Configs;
 using MLBridge.Platform;
+using MLBridge.Text;
 
 namespace MLBridge.Runs;
 

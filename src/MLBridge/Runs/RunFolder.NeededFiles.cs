@@ -1,3 +1,4 @@
+using MLBridge.Platform;
 using static System.IO.Path;
 
 namespace MLBridge.Runs;

@@ -1,7 +1,9 @@
 using System.Text;
 using Microsoft.Extensions.Logging;
+using MLBridge.Configs;
 using MLBridge.Platform;
-using MLBridge.Training;
+using MLBridge.Solutions;
+using MLBridge.Text;
 
 namespace MLBridge.Runs;
 
@@ -66,7 +68,7 @@ internal sealed partial class RunFolder : IDisposable
     }
 
     /// <summary>Reads the config and any last good checkpoint, and checks that they and the samples agree.</summary>
-    public (Config Config, TrainingState? State) Load(ILogger logger)
+    public (Config Config, SavedState? State) Load(ILogger logger)
     {
         // In this order, because a run that is just starting settles its config before its first checkpoint.
         Checkpoint? checkpoint = Checkpoints.Latest(logger, setAside: claim is not null);
@@ -90,7 +92,7 @@ internal sealed partial class RunFolder : IDisposable
         WhereverItIs(() => DurableFile.Write(ConfigPath, Encoding.UTF8.GetBytes(ConfigText)));
     }
 
-    public void Save(TrainingState state) => WhereverItIs(() => Checkpoints.Save(new Checkpoint(ConfigText, state)));
+    public void Save(SavedState state) => WhereverItIs(() => Checkpoints.Save(new Checkpoint(ConfigText, state)));
 
     public void Dispose()
     {

@@ -1,6 +1,9 @@
 using System.Security.Cryptography;
 using System.Text;
 using Microsoft.Extensions.Logging;
+using MLBridge.Configs;
+using MLBridge.Tables;
+using MLBridge.Text;
 
 namespace MLBridge.Runs;
 

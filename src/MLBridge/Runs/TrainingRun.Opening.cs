@@ -1,7 +1,10 @@
 using System.Runtime.InteropServices;
 using System.Text;
+using MLBridge.Compute;
+using MLBridge.Configs;
 using MLBridge.Platform;
-using MLBridge.Training;
+using MLBridge.Solutions;
+using MLBridge.Text;
 
 namespace MLBridge.Runs;
 
@@ -10,7 +13,7 @@ namespace MLBridge.Runs;
 /// <param name="Config">The config to train, and to point errors at.</param>
 /// <param name="State">The last good checkpoint's state, if there is one.</param>
 /// <param name="IsNew">Whether the folder was just made, and so is to go if the input is bad.</param>
-internal sealed record Opening(RunFolder Folder, Config Config, TrainingState? State, bool IsNew);
+internal sealed record Opening(RunFolder Folder, Config Config, SavedState? State, bool IsNew);
 
 /// <summary>Starts or restores the trainer of a run, on every rank.</summary>
 internal sealed partial class TrainingRun
@@ -43,7 +46,7 @@ internal sealed partial class TrainingRun
             );
         }
 
-        (RunFolder folder, Config config, TrainingState? state, bool isNew) = opening;
+        (RunFolder folder, Config config, SavedState? state, bool isNew) = opening;
         try
         {
             if (ranks.Size > 1)
@@ -84,23 +87,27 @@ internal sealed partial class TrainingRun
         }
     }
 
-    /// <summary>A trainer in a saved state. A checksum shows that a file is whole, not that it makes sense.</summary>
-    public static Trainer Restore(
+    /// <summary>Makes something of a saved state. A checksum shows that a file is whole, not that it makes sense.</summary>
+    /// <param name="run">The run's path, for an error.</param>
+    /// <param name="problem">Its problem.</param>
+    /// <param name="training">Its options.</param>
+    /// <param name="compute">Where to compute.</param>
+    /// <param name="state">A state of any format.</param>
+    /// <param name="restore">Is given the back end and the state in the present format.</param>
+    public static T Restore<T>(
         string run,
         BridgeProblem problem,
         TrainingOptions training,
         ComputeOptions compute,
-        TrainingState state
+        SavedState state,
+        Func<Backend, SavedState, T> restore
     )
     {
         // Whatever goes wrong in loading libtorch and finding the device is no fault of the checkpoint's.
-        _ = new Paths.Backend(compute);
+        var backend = new Backend(compute);
         try
         {
-            var trainer = new Trainer(problem, training, compute, state);
-            return trainer.History.Count == state.Iteration
-                ? trainer
-                : throw new InvalidOperationException("its history has another length");
+            return restore(backend, Format1.Upgrade(state, problem, training, backend));
         }
         catch (Exception error) when (CanComeFromState(error))
         {

@@ -1,7 +1,9 @@
 using System.Diagnostics;
+using MLBridge.Configs;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
-using MLBridge.Training;
+using MLBridge.Solutions;
+using MLBridge.Solvers;
 
 namespace MLBridge.Runs;
 
@@ -30,7 +32,7 @@ internal sealed partial class TrainingRun : IDisposable
     private double savingSeconds;
     private int saved;
 
-    private TrainingRun(RunFolder? folder, string path, Config config, TrainingState? state, ComputeOptions compute)
+    private TrainingRun(RunFolder? folder, string path, Config config, SavedState? state, ComputeOptions compute)
     {
         this.folder = folder;
         this.compute = compute;
@@ -46,7 +48,7 @@ internal sealed partial class TrainingRun : IDisposable
         }
 
         new MemoryBudget(problem, training, compute, saves: true).Require();
-        Trainer = Restore(path, problem, training, compute, state);
+        Trainer = Restore(path, problem, training, compute, state, (_, present) => new Trainer(problem, training, compute, Referee.For, present));
     }
 
     /// <summary>Where the run is now.</summary>
@@ -176,7 +178,7 @@ internal sealed partial class TrainingRun : IDisposable
         WorkStatus.Stage = "drawing TensorBoard's pictures";
 
         // Every rank walks its share of the paths.
-        var portrait = new Portrait(Subject.Of(Trainer), work: 2e9, mostPaths: 4096, moments: 13);
+        var portrait = new Portrait(Subject.Of(Trainer.Solution, Trainer.History is [.., var last] ? last.Steps : 0), work: 2e9, mostPaths: 4096, moments: 13);
         dashboard?.Draw(Iteration, portrait);
         WorkStatus.Stage = "training";
     }
@@ -190,7 +192,7 @@ internal sealed partial class TrainingRun : IDisposable
         }
 
         double before = clock.Elapsed.TotalSeconds;
-        TrainingState state = Trainer.Capture();
+        SavedState state = Trainer.Capture();
         try
         {
             folder.Save(state);
@@ -208,6 +210,6 @@ internal sealed partial class TrainingRun : IDisposable
         saved = state.Iteration;
         savingSeconds = now - before;
         saveAt = now + Math.Clamp(Math.Max(now / 10, TrainingPerSaving * savingSeconds), 0.25, 60);
-        dashboard?.Log(state, Trainer.Weights.Select(weight => weight.Name));
+        dashboard?.Log(state, Trainer.Solution.Weights.Select(weight => weight.Name));
     }
 }

@@ -1,6 +1,5 @@
 using Microsoft.Extensions.Logging;
-using MLBridge.Formulas;
-using MLBridge.Paths;
+using MLBridge.Compute;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 

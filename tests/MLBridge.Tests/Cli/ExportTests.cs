@@ -1,7 +1,7 @@
 using System.Text.Json.Nodes;
 using MLBridge.Platform;
-using MLBridge.Runs;
-using MLBridge.Tests.Runs.Exports;
+using MLBridge.Tables;
+using MLBridge.Tests.Exports;
 
 namespace MLBridge.Tests.Cli;
 

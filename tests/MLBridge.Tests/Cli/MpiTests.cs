@@ -1,5 +1,7 @@
 using System.Diagnostics;
 using System.Globalization;
+using MLBridge.Controls;
+using MLBridge.Platform;
 using MLBridge.Runs;
 
 namespace MLBridge.Tests.Cli;

@@ -1,6 +1,6 @@
 using System.Diagnostics;
 using System.Runtime.Versioning;
-using MLBridge.Runs;
+using MLBridge.Tables;
 
 namespace MLBridge.Tests.Cli;
 

@@ -1,5 +1,5 @@
 using System.Globalization;
-using MLBridge.Runs;
+using MLBridge.Tables;
 using TorchSharp;
 
 namespace MLBridge.Tests.Cli;

@@ -1,5 +1,7 @@
 using System.Text.Json;
+using MLBridge.Configs;
 using MLBridge.Runs;
+using MLBridge.Tables;
 using MLBridge.Tests.Runs;
 using SkiaSharp;
 
@@ -160,7 +162,7 @@ public sealed class TrainingCommandTests : IDisposable
         {
             var arrays = intact.State.Arrays.ToDictionary();
             arrays[name] = i % 2 == 0 ? new([0], []) : new([3], [-1, 1e300, double.NaN]);
-            File.WriteAllBytes(Tiny.Checkpoints(run)[0], (intact with { State = new(arrays) }).Encode());
+            File.WriteAllBytes(Tiny.Checkpoints(run)[0], (intact with { State = intact.State with { Arrays = arrays } }).Encode());
 
             Outcome outcome = Shell.Run("sample", run, "--count", 2);
             Assert.True(outcome.ExitCode is 0 or 2, $"{name}: {outcome.Error}");

@@ -1,6 +1,6 @@
 using System.Text;
 using System.Text.Json;
-using MLBridge.Tests.Training;
+using MLBridge.Tests.Solvers;
 
 namespace MLBridge.Tests.Cli;
 

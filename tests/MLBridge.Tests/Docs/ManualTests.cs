@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using MLBridge.Platform;
 using MLBridge.Tests.Cli;
 
 namespace MLBridge.Tests.Docs;

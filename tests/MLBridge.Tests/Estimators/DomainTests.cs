@@ -68,7 +68,7 @@ public partial class DomainTests
         );
         using Bridge bridge = Bridge.Train(
             problem,
-            Training.Wells.Brief(1, 1) with
+            Solvers.Wells.Brief(1, 1) with
             {
                 Steps = 8,
                 Paths = 256,

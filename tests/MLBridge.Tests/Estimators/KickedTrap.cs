@@ -1,5 +1,7 @@
 using System.Numerics;
 using MathNet.Numerics.LinearAlgebra;
+using MLBridge.Evaluation;
+using MLBridge.Problems;
 
 namespace MLBridge.Tests.Estimators;
 

@@ -1,11 +1,12 @@
 using MathNet.Numerics.Distributions;
+using MLBridge.Compute;
+using MLBridge.Estimators;
 using MLBridge.Evaluation;
-using MLBridge.Formulas;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Sampling;
-using MLBridge.Training;
+using MLBridge.Solvers;
 
 namespace MLBridge.Tests.Evaluation;
 

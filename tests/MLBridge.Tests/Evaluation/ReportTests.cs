@@ -1,9 +1,8 @@
 using System.Text.Json;
 using MathNet.Numerics.Distributions;
 using MLBridge.Cli.Plots;
+using MLBridge.Compute;
 using MLBridge.Evaluation;
-using MLBridge.Formulas;
-using MLBridge.Models;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Runs;

@@ -1,3 +1,4 @@
+using MLBridge.Compute;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
@@ -18,7 +19,7 @@ public sealed class StepperTests
         {
             var program = new PathProgram(steps) { Antithetic = true };
             PathState position = program.State(0.8);
-            var time = MLBridge.Formulas.Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n / steps));
+            var time = MLBridge.Compute.Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n / steps));
             position.Next = IStepper.For(units).Step(program, (t, q) => (1.5 + (2 * t)) * q, time, 1.0 / steps, position.Value).State;
             program.Output(position.Value);
             return backend.Compile(program).Run([], 1, 2)[0].mean().ToNumber() - (0.8 * Math.Exp(-units.Variance / 2 * 2.5));

@@ -26,7 +26,7 @@ public sealed class TorchRuntimeTests
     [Fact]
     public void CudaIsUsedOrClearlyRefused()
     {
-        static MLBridge.Paths.Backend Open() => new(new ComputeOptions { Device = ComputeDevice.Cuda });
+        static MLBridge.Compute.Backend Open() => new(new ComputeOptions { Device = ComputeDevice.Cuda });
         if (cuda.is_available())
         {
             Assert.Equal(TorchSharp.DeviceType.CUDA, Open().Place(ones(1)).device_type);

@@ -1,8 +1,10 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
 using CsCheck;
+using MLBridge.Controls;
+using MLBridge.Estimators;
 using MLBridge.Runs;
-using MLBridge.Training;
+using MLBridge.Solutions;
 
 namespace MLBridge.Tests.Runs;
 
@@ -14,6 +16,8 @@ public class CheckpointTests
         from values in Gen.OneOf(Gen.Double, Gen.Double.Special).Array[(int)shape.Aggregate(1L, (a, b) => a * b)]
         select new StateArray(shape, single ? Array.ConvertAll(values, value => (double)(float)value) : values, single);
 
+    private static readonly Manifest ExampleManifest = new("newton", TerminalMeasure.CellL1, new Design(new RidgeShape([[0.1, 1 / 3.0]], 7, 3, 128) { Hidden = [5] }));
+
     private static readonly byte[] Intact = Example(7).Encode();
 
     [Fact]
@@ -22,9 +26,10 @@ public class CheckpointTests
         arrays =>
         {
             arrays["iteration"] = StateArray.Of(3);
-            Checkpoint read = Checkpoint.Decode(new Checkpoint("β: 2\n", new TrainingState(arrays)).Encode());
+            Checkpoint read = Checkpoint.Decode(new Checkpoint("β: 2\n", new SavedState(ExampleManifest, arrays)).Encode());
 
             Assert.Equal("β: 2\n", read.Config);
+            Assert.Equivalent(ExampleManifest.Design.Drift, read.State.Manifest!.Design.Drift, strict: true);
             Assert.Equal(arrays.Count, read.State.Arrays.Count);
             foreach ((string name, StateArray array) in arrays)
             {
@@ -68,7 +73,7 @@ public class CheckpointTests
         Assert.True(refused > 100);
     }
 
-    internal static Checkpoint Example(int iteration) => new("horizon: 0.3\n", new TrainingState(new Dictionary<string, StateArray>
+    internal static Checkpoint Example(int iteration) => new("horizon: 0.3\n", new SavedState(ExampleManifest, new Dictionary<string, StateArray>
     {
         ["iteration"] = StateArray.Of(iteration),
         ["weights"] = new([2, 3], [0.5, -1, 2, 0.25, 8, iteration], IsSingle: true),

@@ -1,6 +1,7 @@
 using System.Buffers.Binary;
 using Microsoft.Extensions.Logging;
 using MLBridge.Cli;
+using MLBridge.Configs;
 using MLBridge.Runs;
 using MLBridge.Tests.Cli;
 

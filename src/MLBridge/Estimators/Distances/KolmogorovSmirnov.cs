@@ -1,4 +1,4 @@
-using MLBridge.Paths;
+using MLBridge.Compute;
 using static TorchSharp.torch;
 
 namespace MLBridge.Estimators;

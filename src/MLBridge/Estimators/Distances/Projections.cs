@@ -1,4 +1,4 @@
-using MLBridge.Paths;
+using MLBridge.Compute;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 

@@ -1,5 +1,6 @@
 using MLBridge.Platform;
 using MLBridge.Sampling;
+using MLBridge.Solvers;
 using static System.FormattableString;
 using static TorchSharp.torch;
 

@@ -1,4 +1,4 @@
-using MLBridge.Training;
+using MLBridge.Solutions;
 
 namespace MLBridge.Evaluation;
 
@@ -35,8 +35,8 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
             .Where(finding => finding.Allowed == Main.Allowed)
             .Max(finding => Math.Max(0, finding.Seen - finding.Noise));
 
-    /// <summary>Null for a state that has none: one in its first round, or one of release 0.1.</summary>
-    public static Evidence? Unpack(TrainingState state)
+    /// <summary>Null for a state that has none: one in its first round, or one of format 1.</summary>
+    public static Evidence? Unpack(SavedState state)
     {
         if (!state.Arrays.TryGetValue(FindingsKey, out StateArray? findings))
         {

@@ -1,7 +1,7 @@
+using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
-using MLBridge.Training;
 using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;

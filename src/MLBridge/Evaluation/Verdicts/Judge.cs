@@ -1,4 +1,6 @@
-using MLBridge.Training;
+using MLBridge.Estimators;
+using MLBridge.Platform;
+using MLBridge.Solvers;
 using static System.FormattableString;
 
 namespace MLBridge.Evaluation;

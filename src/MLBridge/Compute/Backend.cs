@@ -1,0 +1,123 @@
+using System.Runtime.ExceptionServices;
+using MLBridge.Compute.Simd;
+using MLBridge.Compute.Tensors;
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Compute;
+
+/// <summary>Where and how path work runs: the device and precision, the engine, the threads and the ranks.</summary>
+internal sealed class Backend
+{
+    private readonly IEngine tensors;
+    private readonly IEngine? simd;
+
+    public Backend(ComputeOptions options)
+    {
+        OptionRanges.Check(options, "compute");
+        TorchRuntime.Load();
+        Options = options;
+        Threads = options.Threads ?? Environment.ProcessorCount;
+        Type = options.Precision == Precision.Float64 ? ScalarType.Float64 : ScalarType.Float32;
+        Device = options.Device == ComputeDevice.Cpu ? CPU
+            : cuda.is_available() ? new Device(TorchSharp.DeviceType.CUDA, options.DeviceIndex % cuda.device_count())
+            : throw new InputException(
+                "CUDA is not available: it needs an NVIDIA GPU and a build made with -p:TorchBackend=cuda. Use that build, or the device cpu.", "compute.device");
+
+        // The threads share out whole pieces of work. Were libtorch to split operations too, sums would depend on their number.
+        set_num_threads(1);
+        bool applies = options.Device == ComputeDevice.Cpu && options.Precision == Precision.Float32;
+        if (options.Backend == BackendKind.Simd && !applies)
+        {
+            throw new InputException("the simd back end runs only on the cpu and in float32. Choose the back end auto or tensor.", "compute.backend");
+        }
+
+        tensors = new TensorEngine(this);
+        simd = applies && options.Backend != BackendKind.Tensor ? SimdEngine.Widest(this) : null;
+    }
+
+    public ComputeOptions Options { get; }
+
+    public Device Device { get; }
+
+    public ScalarType Type { get; }
+
+    public int Threads { get; }
+
+    public ICollectives Ranks => Options.Ranks;
+
+    /// <summary>What runs the programs, for a log.</summary>
+    public string Description => (simd?.ToString() ?? $"tensors ({(Options.Device == ComputeDevice.Cpu ? TorchRuntime.Kernels ?? "cpu" : "cuda")})")
+        + $", {OptionRanges.Key(Options.Precision.ToString())}, {Threads} thread{(Threads == 1 ? "" : "s")}";
+
+    /// <summary>A seed for one purpose, derived from the user's.</summary>
+    public ulong Seed(string purpose) => Seeds.Derive((ulong)Options.Seed, purpose);
+
+    /// <summary>The tensor in this back end's precision and on its device.</summary>
+    public Tensor Place(Tensor tensor) => tensor.to(Type, Device).contiguous();
+
+    public Walker Compile(PathProgram program) => EngineFor(program).Compile(program);
+
+    /// <summary>Compiles a function of rows with the given widths.</summary>
+    public Walker Compile(Func<Expr[], Expr> function, params int[] widths)
+    {
+        var program = new PathProgram();
+        program.Output(function(Array.ConvertAll(widths, program.Input)));
+        return Compile(program);
+    }
+
+    /// <inheritdoc cref="IEngine.Descend"/>
+    public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) => EngineFor(loss).Descend(loss, parameters);
+
+    /// <summary>
+    /// Does this rank's share of the pieces 0 … count − 1, on all its threads. A piece should use
+    /// <see cref="Walker.RunAlone"/> and write to a slot of its own; <see cref="ICollectives.Sum(Span{double})"/> then completes the slots.
+    /// </summary>
+    public void Share(int count, Action<int> piece)
+    {
+        (int from, int to) = PartOf(count, Ranks.Rank);
+        InParallel(to - from, i => piece(from + i));
+    }
+
+    /// <summary>The pieces that a rank takes.</summary>
+    public (int From, int To) PartOf(int count, int rank) => ((int)((long)count * rank / Ranks.Size), (int)((long)count * (rank + 1) / Ranks.Size));
+
+    /// <summary>Does all pieces on this rank's threads.</summary>
+    public void InParallel(int count, Action<int> piece)
+    {
+        if (Threads == 1 || count <= 1 || Options.Device != ComputeDevice.Cpu)
+        {
+            for (int i = 0; i < count; i++)
+            {
+                Cancellation.Check();
+                piece(i);
+            }
+
+            return;
+        }
+
+        try
+        {
+            // One piece at a time, so that a thread that is held up delays the others by one piece at most.
+            int taken = -1;
+            Parallel.For(0, Math.Min(Threads, count), _ =>
+            {
+                for (int i; (i = Interlocked.Increment(ref taken)) < count;)
+                {
+                    Cancellation.Check();
+                    piece(i);
+                }
+            });
+        }
+        catch (AggregateException errors)
+        {
+            ExceptionDispatchInfo.Throw(errors.InnerExceptions[0]);
+        }
+    }
+
+    private IEngine EngineFor(PathProgram program) =>
+        simd is null ? tensors
+        : !program.HasCalls ? simd
+        : Options.Backend == BackendKind.Auto ? tensors
+        : throw new InputException("the simd back end cannot run tensor functions, or formulas that need float64. Choose the back end auto.", "compute.backend");
+}

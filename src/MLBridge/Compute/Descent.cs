@@ -1,0 +1,55 @@
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Compute;
+
+/// <summary>
+/// Stochastic gradient descent on the mean of a loss over random rows of tables. The gradient's norm is clipped to 1, and
+/// an update whose gradient is not finite is skipped. The weights do not depend on the number of threads.
+/// </summary>
+internal abstract class Descent : IDisposable
+{
+    /// <summary>Batches are rounded up to a multiple of this.</summary>
+    public const int BatchUnit = 64;
+
+    protected const double FirstDecay = 0.9;
+    protected const double SecondDecay = 0.99;
+    protected const double Epsilon = 1e-8;
+
+    /// <summary>Adam's state: the number of its steps, then all first moments, then all second moments.</summary>
+    public abstract double[] Moments { get; set; }
+
+    /// <summary>Makes one update for each learning rate, and returns the mean of their losses.</summary>
+    /// <param name="tables">A tensor [rows, width] for each input of the loss.</param>
+    /// <param name="batch">The rows of one update.</param>
+    /// <param name="optimizer">How the gradient changes the weights.</param>
+    /// <param name="rates">The learning rates.</param>
+    /// <param name="seed">Keys the choice of rows, and the loss's noise.</param>
+    public double Run(Tensor[] tables, int batch, OptimizerKind optimizer, IReadOnlyList<double> rates, ulong seed)
+    {
+        using var scope = NewDisposeScope();
+        Func<Update, double> apply = Prepare(tables);
+        int size = (batch + BatchUnit - 1) / BatchUnit * BatchUnit, rows = (int)tables[0].shape[0];
+        double sum = 0;
+        for (int i = 0; i < rates.Count; i++)
+        {
+            Cancellation.Check();
+            sum += apply(new Update(size, rows, optimizer, rates[i], Seeds.Derive(seed, i)));
+        }
+
+        return sum / rates.Count;
+    }
+
+    public virtual void Dispose()
+    {
+    }
+
+    /// <summary>Returns the function that makes one update and gives its loss.</summary>
+    protected abstract Func<Update, double> Prepare(Tensor[] tables);
+
+    protected sealed record Update(int Batch, int Rows, OptimizerKind Optimizer, double Rate, ulong Seed)
+    {
+        /// <summary>The row of the tables that stands at a place in the batch. The labels are negative, as the noise has the others.</summary>
+        public int Row(int place) => Seeds.Index(Seed, ~place, Rows);
+    }
+}

@@ -1,0 +1,99 @@
+namespace MLBridge.Compute;
+
+/// <summary>The componentwise operations, and the simplifications that keep derivatives short.</summary>
+internal sealed partial class Expr
+{
+    public static Expr operator +(Expr a, Expr b) => Componentwise(Op.Add, a, b);
+
+    public static Expr operator -(Expr a, Expr b) => Componentwise(Op.Subtract, a, b);
+
+    public static Expr operator *(Expr a, Expr b) => Componentwise(Op.Multiply, a, b);
+
+    public static Expr operator /(Expr a, Expr b) => Componentwise(Op.Divide, a, b);
+
+    public static Expr operator -(Expr a) => Componentwise(Op.Negate, a);
+
+    public static Expr Exp(Expr a) => Componentwise(Op.Exp, a);
+
+    public static Expr Log(Expr a) => Componentwise(Op.Log, a);
+
+    public static Expr Sqrt(Expr a) => Componentwise(Op.Sqrt, a);
+
+    public static Expr Sin(Expr a) => Componentwise(Op.Sin, a);
+
+    public static Expr Cos(Expr a) => Componentwise(Op.Cos, a);
+
+    public static Expr Tanh(Expr a) => Componentwise(Op.Tanh, a);
+
+    public static Expr Abs(Expr a) => Componentwise(Op.Abs, a);
+
+    public static Expr Sigmoid(Expr a) => Componentwise(Op.Sigmoid, a);
+
+    public static Expr Silu(Expr a) => Componentwise(Op.Silu, a);
+
+    public static Expr Min(Expr a, Expr b) => Componentwise(Op.Min, a, b);
+
+    public static Expr Max(Expr a, Expr b) => Componentwise(Op.Max, a, b);
+
+    public static Expr Clamp(Expr a, Expr least, Expr most) => Min(Max(a, least), most);
+
+    /// <summary>1 where a &lt; b, and 0 elsewhere, NaN included.</summary>
+    public static Expr Less(Expr a, Expr b) => Componentwise(Op.Less, a, b);
+
+    /// <summary>The first value where the condition is not 0, else the second. A NaN in the other one does no harm.</summary>
+    public static Expr Select(Expr condition, Expr then, Expr otherwise) => Componentwise(Op.Select, condition, then, otherwise);
+
+    /// <summary>The value where it is finite, else the fallback.</summary>
+    public static Expr FiniteOr(Expr a, Expr fallback) => Select(Less(Abs(a), double.PositiveInfinity), a, fallback);
+
+    public static Expr Power(Expr a, Expr exponent) =>
+        exponent.Scalar is not null || (a.Op == Op.Constant && exponent.Op == Op.Constant) ? Componentwise(Op.Power, a, exponent) : Exp(exponent * Log(a));
+
+    public Expr Dot(Expr other) => (this * other).Sum();
+
+    public Expr SquaredNorm() => Dot(this);
+
+    private static Expr Componentwise(Op op, params Expr[] args)
+    {
+        int width = 1;
+        bool constant = true;
+        foreach (Expr arg in args)
+        {
+            constant &= arg.Op == Op.Constant;
+            width = arg.Width == 1 || arg.Width == width ? width
+                : width == 1 ? arg.Width
+                : throw new ArgumentException($"Vectors of {width} and {arg.Width} components do not combine.", nameof(args));
+        }
+
+        if (constant)
+        {
+            Numbers a = args[0].Numbers!, b = args[Math.Min(1, args.Length - 1)].Numbers!, c = args[^1].Numbers!;
+            return Fold(args, width, (step, i) => Compute.Numbers.Apply(op, a[step, i], b[step, i], c[step, i]));
+        }
+
+        return Simplified(op, args)?.Spread(width) ?? new Expr(op, width, args);
+    }
+
+    private static Expr? Simplified(Op op, Expr[] args)
+    {
+        Expr a = args[0], b = args[^1];
+        return op switch
+        {
+            Op.Add when a.Scalar == 0 => b,
+            Op.Add or Op.Subtract when b.Scalar == 0 => a,
+            Op.Subtract when a.Scalar == 0 => -b,
+            Op.Multiply when b.Op == Op.Constant => b * a,
+            Op.Multiply when a.Scalar == 0 => a,
+            Op.Multiply when a.Scalar == 1 => b,
+            Op.Multiply when a.Op == Op.Constant && b is { Op: Op.Multiply, Args: [{ Op: Op.Constant } factor, var rest] } => a * factor * rest,
+            Op.Divide when b.Op == Op.Constant => 1 / b * a,
+            Op.Divide when a.Scalar == 0 => a,
+            Op.Negate when a.Op == Op.Negate => a.Args[0],
+            Op.Negate when a is { Op: Op.Multiply, Args: [{ Op: Op.Constant } factor, var rest] } => -factor * rest,
+            Op.Power when b.Scalar == 0 => 1,
+            Op.Power when b.Scalar == 1 => a,
+            Op.Select when a.Scalar is { } condition => condition != 0 ? args[1] : b,
+            _ => null,
+        };
+    }
+}

@@ -1,0 +1,12 @@
+using static TorchSharp.torch;
+
+namespace MLBridge.Compute;
+
+/// <summary>A way to run path programs: compiled SIMD kernels, or tensor operations.</summary>
+internal interface IEngine
+{
+    Walker Compile(PathProgram program);
+
+    /// <summary>Prepares to minimise the mean of a program's one output, which has no steps, over the given parameters.</summary>
+    Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters);
+}

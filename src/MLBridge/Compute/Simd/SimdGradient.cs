@@ -1,0 +1,128 @@
+using System.Runtime.CompilerServices;
+using static TorchSharp.torch;
+
+namespace MLBridge.Compute.Simd;
+
+/// <summary>
+/// Backpropagation for one block of rows. The adjoints are part of the compiled graph; what is left is, for each use of a
+/// layer, the outer product of its output's adjoint with its input.
+/// </summary>
+internal sealed unsafe class SimdGradient<T>
+    where T : struct, ILanes<T>
+{
+    private const int Lanes = Descent.BatchUnit;
+
+    private readonly BlockLayout layout = new(Lanes);
+    private readonly SimdSection<T> section;
+    private readonly Outer[] products;
+    private readonly int[] inputPlaces;
+    private readonly int[] inputWidths;
+    private readonly int noisePlace;
+    private readonly int flipPlace;
+    private readonly bool noisy;
+
+    public SimdGradient(PathProgram program, IReadOnlyList<Tensor> parameters)
+    {
+        var slots = new Dictionary<Tensor, Slot>(ReferenceEqualityComparer.Instance);
+        foreach (Tensor parameter in parameters)
+        {
+            int columns = (int)parameter.shape[^1];
+            var slot = new Slot(Size, (int)parameter.numel() / columns, columns, (columns + 15) / 16 * 16);
+            slots[parameter] = slot;
+            Size += slot.Rows * slot.Stride;
+        }
+
+        Slots = [.. parameters.Select(parameter => slots[parameter])];
+        bool IsTrained(Expr node) => node.Data is Layer layer && slots.ContainsKey(layer.Weight);
+        Expr loss = Graph.Optimised(program.OutputRoots)[0];
+        Dictionary<Expr, Expr> adjoints = Calculus.Adjoints(loss, 1, IsTrained);
+        Expr[] uses = [.. Graph.Sorted(loss).Where(IsTrained)];
+        section = new SimdSection<T>(layout, program, [
+            loss, .. uses.SelectMany(use => use.Op == Op.Linear ? [adjoints[use], use.Args[0]] : new[] { use.Args[0], adjoints[use] }),
+        ]);
+        products = [.. uses.Select(use => (Layer)use.Data!).Select((layer, i) =>
+            new Outer(section.Results[(2 * i) + 1], section.Results[(2 * i) + 2], slots[layer.Weight], layer.Bias is null ? null : slots[layer.Bias]))];
+        inputPlaces = [.. program.Arguments.Select(port => layout.Fix(port.Node))];
+        inputWidths = [.. program.Arguments.Select(port => port.Node.Width)];
+        noisePlace = layout.Reserve(NoiseStreams<T>.Rows * Lanes);
+        flipPlace = layout.Reserve(Lanes * products.Max(product => product.Weight.Stride));
+        noisy = program.Draws.Count > 0;
+    }
+
+    /// <summary>Where each parameter's gradient lies in the sums.</summary>
+    public Slot[] Slots { get; }
+
+    /// <summary>The floats that the gradients take. The loss follows them.</summary>
+    public int Size { get; }
+
+    /// <summary>Adds the gradients and the losses of the blocks from one place in a batch up to another.</summary>
+    public void Add(nint[] tables, Func<int, int> rowAt, ulong seed, int from, int to, nint sums) => layout.Use(memory =>
+    {
+        var noise = new NoiseStreams<T>((float*)memory + noisePlace, Lanes, antithetic: false);
+        for (int first = from; first < to; first += Lanes)
+        {
+            if (noisy)
+            {
+                noise.Start(seed, first);
+            }
+
+            AddBlock((float*)memory, noise, tables, rowAt, first, (float*)sums);
+        }
+    });
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static float Total(float* row)
+    {
+        T sum = default;
+        for (int lane = 0; lane < Lanes; lane += T.Count)
+        {
+            sum += T.Load(row + lane);
+        }
+
+        return T.Total(sum);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void AddBlock(float* memory, NoiseStreams<T> noise, nint[] tables, Func<int, int> rowAt, int first, float* sums)
+    {
+        int* rows = stackalloc int[Lanes];
+        for (int lane = 0; lane < Lanes; lane++)
+        {
+            rows[lane] = rowAt(first + lane);
+        }
+
+        for (int i = 0; i < tables.Length; i++)
+        {
+            Transposition.Load((float*)tables[i], rows, inputWidths[i], memory + inputPlaces[i], Lanes);
+        }
+
+        section.Run(memory, noise);
+        sums[Size] += Total(memory + section.Results[0]);
+        foreach ((int left, int right, Slot weight, Slot? bias) in products)
+        {
+            // The padding of the flipped rows is stale, and so is that of the sums. Nothing reads it.
+            Transposition.Flip(memory + right, Lanes, weight.Columns, memory + flipPlace, weight.Stride);
+            MatrixKernel<T>.Multiply(new MatrixProduct
+            {
+                A = memory + left,
+                B = memory + flipPlace,
+                C = sums + weight.Offset,
+                RowStride = Lanes,
+                InnerStride = 1,
+                Rows = weight.Rows,
+                Inner = Lanes,
+                Columns = weight.Stride,
+                Accumulate = true,
+            });
+            for (int row = 0; bias is not null && row < weight.Rows; row++)
+            {
+                sums[bias.Offset + row] += Total(memory + left + (row * Lanes));
+            }
+        }
+    }
+
+    /// <summary>A matrix whose rows are padded to whole registers.</summary>
+    public sealed record Slot(int Offset, int Rows, int Columns, int Stride);
+
+    private sealed record Outer(int Left, int Right, Slot Weight, Slot? Bias);
+}

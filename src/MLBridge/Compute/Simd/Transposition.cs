@@ -1,0 +1,54 @@
+using System.Runtime.CompilerServices;
+
+namespace MLBridge.Compute.Simd;
+
+/// <summary>Moves values between tables, which have a row for each path, and blocks, which have a row for each component.</summary>
+internal static unsafe class Transposition
+{
+    /// <summary>Fills each lane from its row of the table.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Load(float* table, int* rows, nint width, float* block, nint lanes)
+    {
+        for (float* column = table; column < table + width; column++, block += lanes)
+        {
+            for (nint lane = 0; lane < lanes; lane += 2)
+            {
+                block[lane] = column[rows[lane] * width];
+                block[lane + 1] = column[rows[lane + 1] * width];
+            }
+        }
+    }
+
+    /// <summary>Writes each lane to its row of the table, unless the row's number is negative.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Store(float* block, nint lanes, float* table, int* rows, nint width)
+    {
+        for (float* column = table; column < table + width; column++, block += lanes)
+        {
+            for (nint lane = 0; lane < lanes; lane++)
+            {
+                if (rows[lane] >= 0)
+                {
+                    column[rows[lane] * width] = block[lane];
+                }
+            }
+        }
+    }
+
+    /// <summary>Writes all lanes, in order, to a table whose rows are <paramref name="stride"/> apart.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Flip(float* block, nint lanes, nint width, float* table, nint stride)
+    {
+        for (float* column = table; column < table + width; column++, block += lanes)
+        {
+            float* target = column;
+            for (float* source = block; source < block + lanes; source += 4, target += 4 * stride)
+            {
+                target[0] = source[0];
+                target[stride] = source[1];
+                target[2 * stride] = source[2];
+                target[3 * stride] = source[3];
+            }
+        }
+    }
+}

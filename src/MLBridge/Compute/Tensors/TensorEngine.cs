@@ -1,0 +1,27 @@
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Compute.Tensors;
+
+/// <summary>The noise of a range of paths.</summary>
+internal interface ITensorNoise : IDisposable
+{
+    /// <summary>The next numbers of each path's stream, as a tensor [paths, width].</summary>
+    Tensor Next(Draw draw);
+}
+
+/// <summary>Runs programs as batched TorchSharp operations: on any device, in any precision, and with users' own functions.</summary>
+internal sealed class TensorEngine(Backend backend) : IEngine
+{
+    public Backend Backend { get; } = backend;
+
+    /// <summary>Makes the noise from a seed, the first path, the number of paths, and whether they are antithetic.</summary>
+    public Func<ulong, long, int, bool, ITensorNoise> Noise { get; init; } =
+        (seed, firstPath, paths, antithetic) =>
+            new HostNoise(backend.Type, backend.Device, Seeds.Derive(seed, firstPath), paths, antithetic);
+
+    public Walker Compile(PathProgram program) => new TensorWalker(this, program);
+
+    public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) =>
+        new TensorDescent(this, loss, parameters);
+}

@@ -1,0 +1,169 @@
+using MLBridge.Compute;
+using MLBridge.Platform;
+using MLBridge.Problems;
+using MLBridge.Text;
+
+namespace MLBridge.Configs;
+
+/// <summary>A config file, read and checked: a problem or a protocol, and how to work on it. docs/config.md lists its keys.</summary>
+internal sealed partial class Config
+{
+    private readonly ConfigNode root;
+    private readonly ValueReader values;
+    private readonly Dictionary<string, string> potentials = [];
+    private readonly Dictionary<string, string> sampleFiles = [];
+    private readonly End? initial;
+    private readonly End? final;
+
+    private Config(ConfigNode root, string path)
+    {
+        (this.root, Path) = (root, path);
+        var top = new Section(root with { Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray() }, "", ConfigKeys.Top);
+        values = new ValueReader(top["constants"]);
+        Dynamics = ReadDynamics(new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics));
+        Horizon = Guard.Positive(values.Number(top.Require("horizon"), "horizon"), "horizon");
+        Training = values.Options<TrainingOptions>(top["training"], "training");
+        Compute = values.Options<ComputeOptions>(top["compute"], "compute");
+
+        int? dimension = top["dimension"] is { } given ? Guard.Between(values.Whole(given, "dimension"), 1, BridgeProblem.LargestDimension, "dimension") : null;
+        Dictionary<string, End> ends = ReadEnds(top, ref dimension);
+        (initial, final) = (ends.GetValueOrDefault("initial"), ends.GetValueOrDefault("final"));
+        Dimension = dimension ?? 1;
+        initial?.Checked(Dimension, "initial");
+        final?.Checked(Dimension, "final");
+
+        if (top["protocol"] is { } node)
+        {
+            var protocol = new Section(node, "protocol", ConfigKeys.Protocol);
+            ProtocolTablePath = protocol.Either("potential", "table") == "table" ? FilePath(protocol, "table") : null;
+            ProtocolFormula = ReadFormula(protocol, "potential", momentum: false);
+        }
+
+        TerminalCost = ReadFormula(top, "terminal_cost", momentum: Dynamics is Underdamped);
+        RunningCost = ReadFormula(top, "running_cost", momentum: Dynamics is Underdamped);
+    }
+
+    /// <summary>The file, as the user named it.</summary>
+    public string Path { get; }
+
+    public Dynamics Dynamics { get; }
+
+    public double Horizon { get; }
+
+    /// <summary>As given, or else the width of the samples, or else 1.</summary>
+    public int Dimension { get; }
+
+    public bool HasInitial => initial is not null;
+
+    public bool HasFinal => final is not null;
+
+    /// <exception cref="InputException">The config has no initial end.</exception>
+    public End Initial => initial ?? throw MissingEnd("initial");
+
+    /// <exception cref="InputException">The config lacks an end.</exception>
+    public BridgeProblem Problem => field ??= new BridgeProblem(Dynamics, Horizon, Initial, final ?? throw MissingEnd("final"), Dimension);
+
+    public TrainingOptions Training { get; }
+
+    public ComputeOptions Compute { get; }
+
+    public IReadOnlyDictionary<string, double> Constants => values.Constants;
+
+    /// <summary>The potential of <c>protocol</c>, a formula in t and q.</summary>
+    public string? ProtocolFormula { get; }
+
+    /// <summary>The full path of the table of <c>protocol</c>, which has not been opened yet.</summary>
+    public string? ProtocolTablePath { get; }
+
+    /// <summary>A formula in t, q and, if underdamped, p.</summary>
+    public string? TerminalCost { get; }
+
+    /// <inheritdoc cref="TerminalCost"/>
+    public string? RunningCost { get; }
+
+    /// <summary>The full path of each end that is known by samples, under <c>initial</c> or <c>final</c>.</summary>
+    public IReadOnlyDictionary<string, string> SampleFiles => sampleFiles;
+
+    /// <summary>Reads a config and its samples.</summary>
+    /// <param name="path">A YAML or JSON file.</param>
+    /// <param name="overrides">Assignments such as <c>training.phases.0.iterations=5</c>, applied in order.</param>
+    /// <exception cref="InputException">Anything is amiss. The message starts with the file and line.</exception>
+    public static Config Load(string path, IReadOnlyList<string> overrides) =>
+        Parse(InputFile.Decode(InputFile.Read(path, InputLimits.ConfigBytes), path), path, overrides);
+
+    /// <summary>Reads text as if it were the file at a path.</summary>
+    public static Config Parse(string text, string path, IReadOnlyList<string> overrides)
+    {
+        ConfigNode root = overrides.Aggregate(YamlTree.Parse(text, path), Overrides.Apply);
+        try
+        {
+            return new Config(root, path);
+        }
+        catch (InputException error) when (error.Key is not null)
+        {
+            throw Locate(root, error);
+        }
+    }
+
+    /// <summary>Puts the file and line of its key before an error. One that has no key, or was located before, stays as it is.</summary>
+    public InputException Locate(InputException error) => Locate(root, error);
+
+    private static InputException Locate(ConfigNode root, InputException error) =>
+        error.Key is null ? error : UserText.Error(root.PlaceOf(error.Key.Split('.')), error.Message, error);
+
+    /// <summary>Runs a step whose errors do not know the key that they belong to.</summary>
+    private static T At<T>(Section section, string key, Func<T> step)
+    {
+        try
+        {
+            return step();
+        }
+        catch (InputException error)
+        {
+            throw section.Require(key).Error($"{section.FullKey(key)}: {error.Message}", error);
+        }
+    }
+
+    private InputException MissingEnd(string name) => root.Error($"the config has no '{name}' end. Add one, with 'potential' or 'samples'.");
+
+    private Dynamics ReadDynamics(Section section)
+    {
+        double Number(string key) => values.Number(section.Require(key), section.FullKey(key));
+        string kind = ValueReader.Choice(section.Require("kind"), "dynamics.kind", ["overdamped", "underdamped"]);
+        if ((kind == "overdamped" ? section["mass"] ?? section["tau"] : section["mobility"]) is { } stray)
+        {
+            throw stray.Error($"overdamped dynamics take 'mobility', and underdamped ones 'mass' and 'tau'. Remove this key, or change 'kind' from {kind}.");
+        }
+
+        return kind == "overdamped" ? new Overdamped(Number("beta"), Number("mobility")) : new Underdamped(Number("beta"), Number("mass"), Number("tau"));
+    }
+
+    private string? ReadFormula(Section section, string key, bool momentum)
+    {
+        if (section[key] is not { } node)
+        {
+            return null;
+        }
+
+        string text = ValueReader.Text(node, section.FullKey(key));
+        At(section, key, () => Formula.Parse(text, Constants).Build(Expr.Input(1), Expr.Input(Dimension), momentum ? Expr.Input(Dimension) : null));
+        return text;
+    }
+
+    private string FilePath(Section section, string key)
+    {
+        ConfigNode node = section.Require(key);
+        string name = ValueReader.Text(node, section.FullKey(key));
+        if (name.Any(char.IsControl))
+        {
+            throw node.Error($"the path {UserText.Quote(name)} holds a control character. Write it with / instead of \\, or without double quotes.");
+        }
+
+        string folder = node.IsOverride ? Environment.CurrentDirectory : System.IO.Path.GetDirectoryName(System.IO.Path.GetFullPath(Path))!;
+        string Resolve(string relative) => System.IO.Path.GetFullPath(
+            relative is ['~', '/' or '\\', .. var rest] ? System.IO.Path.Join(Environment.GetFolderPath(Environment.SpecialFolder.UserProfile), rest) : relative, folder);
+
+        // A config written on Windows has backslashes.
+        return File.Exists(Resolve(name)) ? Resolve(name) : Resolve(name.Replace('\\', '/'));
+    }
+}

@@ -1,0 +1,43 @@
+using System.Reflection;
+using MLBridge.Platform;
+
+namespace MLBridge.Configs;
+
+/// <summary>The keys that state a problem. Those of <c>training</c> and <c>compute</c> come from their options records.</summary>
+internal static class ConfigKeys
+{
+    public static readonly string[] Top =
+        ["dynamics", "dimension", "horizon", "initial", "final", "constants", "protocol", "terminal_cost", "running_cost", "training", "compute"];
+
+    public static readonly string[] Dynamics = ["kind", "beta", "mobility", "mass", "tau"];
+
+    /// <summary>The keys that choose from a table.</summary>
+    public static readonly string[] Choice = ["columns", "where", "sheet", "array"];
+
+    public static readonly string[] Initial = ["potential", "samples", .. Choice];
+
+    public static readonly string[] Final = [.. Initial, "penalty"];
+
+    public static readonly string[] Protocol = ["potential", "table"];
+
+    /// <summary>Every key in full, such as <c>training.phases.decay</c>.</summary>
+    public static IEnumerable<string> All() =>
+    [
+        .. Top,
+        .. Dynamics.Select(key => $"dynamics.{key}"),
+        .. Initial.Select(key => $"initial.{key}"),
+        .. Final.Select(key => $"final.{key}"),
+        .. Protocol.Select(key => $"protocol.{key}"),
+        .. Of(typeof(TrainingOptions), "training"),
+        .. Of(typeof(ComputeOptions), "compute"),
+    ];
+
+    /// <summary>The type of a list setting's entries, or null if it is no list.</summary>
+    public static Type? ItemType(Type type) => type.IsGenericType && type.GetGenericTypeDefinition() == typeof(IReadOnlyList<>) ? type.GenericTypeArguments[0] : null;
+
+    private static IEnumerable<string> Of(Type type, string section) => OptionRanges.Settings(type).SelectMany((PropertyInfo property) =>
+    {
+        string key = $"{section}.{OptionRanges.Key(property.Name)}";
+        return Of(ItemType(property.PropertyType) ?? property.PropertyType, key).Prepend(key);
+    });
+}

@@ -1,0 +1,138 @@
+using System.ComponentModel;
+using System.ComponentModel.DataAnnotations;
+using System.Globalization;
+using System.Reflection;
+using System.Text.Encodings.Web;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using MLBridge.Platform;
+
+namespace MLBridge.Configs;
+
+/// <summary>The JSON Schema of a config, for editors. It knows each key in its plain spelling only.</summary>
+internal static class ConfigSchema
+{
+    public const string FileName = "mlbridge.schema.json";
+
+    private static readonly Dictionary<string, string> Meanings = new()
+    {
+        ["dynamics"] = "How the system moves.",
+        ["kind"] = "Overdamped dynamics take a mobility; underdamped ones take a mass and tau.",
+        ["beta"] = "The inverse temperature 1/kT.",
+        ["mobility"] = "Velocity per unit of force.",
+        ["mass"] = "The mass.",
+        ["tau"] = "The time in which friction damps the momentum.",
+        ["dimension"] = "The number of position coordinates. By default the width of the samples, or 1.",
+        ["horizon"] = "The time allowed.",
+        ["initial"] = "The distribution at time 0.",
+        ["final"] = "The distribution wanted at the horizon.",
+        ["potential"] = "The energy U, as a formula in q; for a protocol, in t and q.",
+        ["samples"] = "A table with one position a row, relative to the config: text, .npy, .npz, .xlsx or .gz.",
+        ["columns"] = "The columns that are coordinates, in order: names, numbers from 1, or ranges such as PC1..PC30.",
+        ["where"] = "Takes the rows that have this value, or one of these values, in each column named.",
+        ["sheet"] = "The sheet to read, if the workbook has several.",
+        ["array"] = "The array to read, if the .npz file has several.",
+        ["penalty"] = "Makes the end soft: the weight of the divergence from it, beside the cost.",
+        ["constants"] = "Names for formulas and numbers to use. Each may use those above it.",
+        ["protocol"] = "A given potential, for the density and value commands.",
+        ["table"] = "A file with the columns t, q and grad_u, relative to the config.",
+        ["terminal_cost"] = "The cost of the final state, as a formula in q and p.",
+        ["running_cost"] = "The cost per unit of time, as a formula in t, q and p. By default the Kullback–Leibler one.",
+        ["training"] = "How the bridge is trained.",
+        ["compute"] = "How calculations are carried out.",
+    };
+
+    public static string Text()
+    {
+        JsonObject schema = Keys(ConfigKeys.Top);
+        schema["properties"]!["$schema"] = new JsonObject { ["type"] = "string" };
+        schema["required"] = Words("dynamics", "horizon");
+        schema.Insert(0, "$schema", "http://json-schema.org/draft-07/schema#");
+        schema.Insert(1, "title", "MLBridge config");
+        return schema.ToJsonString(new JsonSerializerOptions { WriteIndented = true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }) + "\n";
+    }
+
+    private static JsonObject Keys(string[] keys) => Section(keys.Select(key => (key, Meanings[key], key switch
+    {
+        "dynamics" => OneOf(Keys(ConfigKeys.Dynamics), ["kind", "beta", "mobility"], ["kind", "beta", "mass", "tau"]),
+        "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
+        "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
+        "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
+        "kind" => new JsonObject { ["enum"] = Words("overdamped", "underdamped") },
+        "dimension" => Setting(typeof(int), new RangeAttribute(1, BridgeProblem.LargestDimension), null),
+        "columns" => OneOrMore("string", "integer"),
+        "where" => new JsonObject
+        {
+            ["type"] = "object",
+            ["additionalProperties"] = OneOrMore("string", "number", "boolean"),
+        },
+        "sheet" => new JsonObject { ["type"] = Words("string", "number") },
+        "samples" or "table" or "array" => Setting(typeof(string), null, null),
+        "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double), null, null),
+        "constants" => new JsonObject { ["type"] = "object", ["additionalProperties"] = Setting(typeof(double), null, null) },
+        "training" => Setting(typeof(TrainingOptions), null, null),
+        "compute" => Setting(typeof(ComputeOptions), null, null),
+        _ => new JsonObject { ["type"] = Words("number", "string"), ["exclusiveMinimum"] = 0 },
+    })));
+
+    private static JsonObject Setting(Type type, RangeAttribute? range, object? standard)
+    {
+        type = Nullable.GetUnderlyingType(type) ?? type;
+        if (ConfigKeys.ItemType(type) is { } item)
+        {
+            return new JsonObject { ["type"] = "array", ["minItems"] = 1, ["items"] = Setting(item, range, null) };
+        }
+
+        if (!type.IsValueType && type != typeof(string))
+        {
+            object defaults = Activator.CreateInstance(type, nonPublic: true)!;
+            return Section(OptionRanges.Settings(type).Select(property => (
+                OptionRanges.Key(property.Name),
+                property.GetCustomAttribute<DescriptionAttribute>()!.Description,
+                Setting(property.PropertyType, property.GetCustomAttribute<RangeAttribute>(), property.GetValue(defaults)))));
+        }
+
+        // A number may be a formula of constants, and so a string.
+        JsonObject schema = type.IsEnum ? new() { ["enum"] = Words([.. Enum.GetNames(type).Select(OptionRanges.Key)]) }
+            : new() { ["type"] = type == typeof(bool) ? "boolean" : type == typeof(string) ? "string" : Words(type == typeof(int) ? "integer" : "number", "string") };
+        if (range is not null)
+        {
+            schema["minimum"] = Convert.ToDouble(range.Minimum, CultureInfo.InvariantCulture);
+            schema["maximum"] = Convert.ToDouble(range.Maximum, CultureInfo.InvariantCulture);
+        }
+
+        if (standard is not null)
+        {
+            schema["default"] = standard is Enum choice ? OptionRanges.Key(choice.ToString()) : JsonSerializer.SerializeToNode(standard);
+        }
+
+        return schema;
+    }
+
+    private static JsonObject Section(IEnumerable<(string Key, string Meaning, JsonObject Schema)> keys)
+    {
+        var properties = new JsonObject();
+        foreach ((string key, string meaning, JsonObject schema) in keys)
+        {
+            schema.Insert(0, "description", meaning);
+            properties[key] = schema;
+        }
+
+        return new JsonObject { ["type"] = "object", ["additionalProperties"] = false, ["properties"] = properties };
+    }
+
+    private static JsonObject OneOf(JsonObject section, params string[][] choices)
+    {
+        section["oneOf"] = new JsonArray([.. choices.Select(keys => new JsonObject { ["required"] = Words(keys) })]);
+        return section;
+    }
+
+    private static JsonObject OneOrMore(params string[] types) => new()
+    {
+        ["type"] = Words([.. types, "array"]),
+        ["minItems"] = 1,
+        ["items"] = new JsonObject { ["type"] = Words(types) },
+    };
+
+    private static JsonArray Words(params string[] words) => [.. words.Select(word => JsonValue.Create(word))];
+}

@@ -1,0 +1,38 @@
+using System.Text.Json.Serialization;
+using MLBridge.Compute;
+using static TorchSharp.torch;
+
+namespace MLBridge.Controls;
+
+/// <summary>
+/// All that fixes a control apart from its weights. A checkpoint stores it, so no default has a say in how a trained
+/// control is rebuilt. A kind's name and the meaning of its fields must never change.
+/// </summary>
+[JsonPolymorphic(TypeDiscriminatorPropertyName = "kind")]
+[JsonDerivedType(typeof(BridgeNetworkShape), "bridge_network")]
+[JsonDerivedType(typeof(PlainNetworkShape), "plain_network")]
+[JsonDerivedType(typeof(UserNetworkShape), "user_network")]
+[JsonDerivedType(typeof(RidgeShape), "ridge_splines")]
+[JsonDerivedType(typeof(PolynomialMultiplierShape), "polynomial_multiplier")]
+[JsonDerivedType(typeof(NeuralMultiplierShape), "neural_multiplier")]
+[JsonDerivedType(typeof(UserMultiplierShape), "user_multiplier")]
+[JsonDerivedType(typeof(PhaseMultiplierShape), "phase_multiplier")]
+internal abstract record ControlShape
+{
+    /// <summary>The control with its first weights.</summary>
+    public abstract IControl Build(ControlContext context);
+}
+
+/// <summary>A function with weights to be trained.</summary>
+internal interface IControl
+{
+    /// <summary>Holds the weights, under the names that they have in a checkpoint.</summary>
+    nn.Module Module { get; }
+}
+
+/// <summary>A Lagrange multiplier: the terminal cost under which the best drift meets an end.</summary>
+internal interface IMultiplier : IControl
+{
+    /// <summary>λ at a final state, up to a constant.</summary>
+    Expr Apply(Expr state);
+}

@@ -1,0 +1,23 @@
+using MLBridge.Compute;
+using MLBridge.Paths;
+using static TorchSharp.torch;
+
+namespace MLBridge.Controls;
+
+/// <summary>A trainable protocol: a TorchSharp module from times [points, 1] and positions to ∇U, in standard units.</summary>
+internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(name), IControl
+{
+    /// <summary>The time steps that a crowded grid needs to follow this drift's stiffest part.</summary>
+    public abstract int SimulationSteps { get; }
+
+    nn.Module IControl.Module => this;
+
+    /// <summary>The same function as a graph on the module's own weights.</summary>
+    public abstract Expr Force(Expr time, Expr position);
+
+    /// <summary>The force as the weights now stand, in the form that is quickest to compute.</summary>
+    public virtual ForceField PresentForce() => Force;
+
+    public override Tensor forward(Tensor input1, Tensor input2) =>
+        TensorEvaluator.Apply(args => Force(args[0], args[1]), input1, input2);
+}

@@ -1,0 +1,59 @@
+using MLBridge.Estimators;
+using MLBridge.Platform;
+using MLBridge.Solutions;
+using MLBridge.Solvers;
+
+namespace MLBridge.Evaluation;
+
+/// <summary>Holds the evidence on one solution: it examines it for the trainer, and gives the verdict to everyone else.</summary>
+internal sealed class Referee : IExaminer
+{
+    /// <summary>A shorter round of training says too little of what a longer one would gain.</summary>
+    private const int ShortestRound = 10;
+
+    private readonly Solution solution;
+    private readonly TerminalMeasure measure;
+    private readonly double tolerance;
+    private Evidence? evidence;
+
+    private Referee(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state)
+    {
+        this.solution = solution;
+        this.measure = measure;
+        this.tolerance = tolerance;
+        evidence = state is null ? null : Evidence.Unpack(state);
+    }
+
+    /// <inheritdoc cref="ExaminerFactory"/>
+    public static Referee For(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state) =>
+        new(solution, measure, tolerance, state);
+
+    public Examination Examine(TrainingProgress last)
+    {
+        Evidence found = Gather(last);
+        return new Examination(found.TerminalError, found.IsClear);
+    }
+
+    public void Save(Dictionary<string, StateArray> arrays) => evidence?.Pack(arrays);
+
+    /// <summary>The verdict. A run of format 1 has kept no evidence, so it is examined now.</summary>
+    public Assessment Assess(TrainingRecord training)
+    {
+        using var scope = TorchSharp.torch.NewDisposeScope();
+        Evidence Present() => evidence?.Iteration == training.Last!.Iteration ? evidence : Gather(training.Last);
+        return Judge.Assess(Subject.Of(solution, training.Last?.Steps ?? 0), training, Present);
+    }
+
+    private Evidence Gather(TrainingProgress last)
+    {
+        ulong seed = Seeds.Derive(solution.Backend.Seed("verdict"), last.Iteration);
+        var examiner = new Examiner(Subject.Of(solution, last.Steps), tolerance, seed);
+        bool hasEarlierRound = evidence is not null && last.Iteration - evidence.Iteration >= ShortestRound;
+        evidence = examiner.Examine(measure, last.TerminalError, last.Cost) with
+        {
+            Iteration = last.Iteration,
+            EarlierSeverity = hasEarlierRound ? evidence!.Worst.Severity : 0,
+        };
+        return evidence;
+    }
+}

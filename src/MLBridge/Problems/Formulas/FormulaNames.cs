@@ -1,0 +1,75 @@
+using System.Globalization;
+using MLBridge.Compute;
+using MLBridge.Platform;
+using static MLBridge.Compute.Expr;
+
+namespace MLBridge.Problems;
+
+/// <summary>What the names in a formula stand for. A variable that is null may not be used.</summary>
+internal sealed record FormulaNames(IReadOnlyDictionary<string, double> Constants, Expr? Time, Expr Position, Expr? Momentum)
+{
+    public static readonly IReadOnlyDictionary<string, (int Arity, Func<Expr[], Expr> Apply)> Functions =
+        new Dictionary<string, (int, Func<Expr[], Expr>)>(StringComparer.OrdinalIgnoreCase)
+        {
+            ["exp"] = (1, x => Exp(x[0])),
+            ["log"] = (1, x => Log(x[0])),
+            ["ln"] = (1, x => Log(x[0])),
+            ["log10"] = (1, x => Log(x[0]) / Math.Log(10)),
+            ["sqrt"] = (1, x => Sqrt(x[0])),
+            ["sin"] = (1, x => Sin(x[0])),
+            ["cos"] = (1, x => Cos(x[0])),
+            ["tan"] = (1, x => Sin(x[0]) / Cos(x[0])),
+            ["sinh"] = (1, x => (Exp(x[0]) - Exp(-x[0])) / 2),
+            ["cosh"] = (1, x => (Exp(x[0]) + Exp(-x[0])) / 2),
+            ["tanh"] = (1, x => Tanh(x[0])),
+            ["abs"] = (1, x => Abs(x[0])),
+            ["sum"] = (1, x => x[0].Sum()),
+            ["norm"] = (1, x => Norm(x[0])),
+            ["square"] = (1, x => x[0] * x[0]),
+            ["dot"] = (2, x => x[0].Dot(x[1])),
+            ["pow"] = (2, x => Power(x[0], x[1])),
+            ["min"] = (2, x => Min(x[0], x[1])),
+            ["max"] = (2, x => Max(x[0], x[1])),
+            ["minimum"] = (2, x => Min(x[0], x[1])),
+            ["maximum"] = (2, x => Max(x[0], x[1])),
+        };
+
+    /// <summary>Whether a name belongs to a variable or a function, so that a constant cannot have it.</summary>
+    public static bool IsReserved(string name) => name is "t" or "q" or "p" or "pi" or "π" || Component(name) is > 0 || Functions.ContainsKey(name);
+
+    public Expr Find(Token name) => name.Text switch
+    {
+        _ when Constants.TryGetValue(name.Text, out double value) => value,
+        "pi" or "Pi" or "PI" or "π" => Math.PI,
+        "e" => Math.E,
+        "t" => Time ?? throw name.Error("this formula cannot depend on the time t. Remove it."),
+        "q" => Position,
+        "p" => Momentum ?? throw name.Error("this formula cannot depend on the momentum p. Write it in q."),
+        _ when Component(name.Text) is { } number => Pick(Find(name with { Text = name.Text[..1] }), number - 1, name),
+        _ => throw name.Error($"unknown name '{name.Text}'. {Advice(name.Text)}"),
+    };
+
+    public static Expr Pick(Expr vector, double index, Token at) => double.IsInteger(index) && index >= 0 && index < vector.Width
+        ? vector[(int)index]
+        : throw at.Error($"there is no such component in dimension {vector.Width}. Use q1 to q{vector.Width}, or change 'dimension'.");
+
+    /// <summary>The Euclidean norm. Its gradient at the origin is 0 instead of NaN, so that ‖q‖² is smooth there.</summary>
+    public static Expr Norm(Expr vector)
+    {
+        Expr square = vector.SquaredNorm(), away = Less(0, square);
+        return vector.Width == 1 ? Abs(vector) : Select(away, Sqrt(Select(away, square, 1)), square);
+    }
+
+    private string Advice(string name)
+    {
+        string[] values = ["q", "t", "pi", .. Constants.Keys];
+        bool IsValue(string part) => values.Contains(part) || Component(part) is > 0;
+        int cut = Enumerable.Range(1, name.Length - 1).FirstOrDefault(at => IsValue(name[..at]) && IsValue(name[at..]));
+        return cut > 0 ? $"For a product, write {name[..cut]} * {name[cut..]}."
+            : name is "x" or "y" or "z" ? "The position is called q, and its components q1, q2, …."
+            : $"{Spelling.Advice(name, [.. values, .. Functions.Keys])} Other names go under 'constants'.";
+    }
+
+    private static int? Component(string name) =>
+        name is ['q' or 'p', _, ..] && int.TryParse(name.AsSpan(name[1] == '_' ? 2 : 1), NumberStyles.None, CultureInfo.InvariantCulture, out int number) ? number : null;
+}

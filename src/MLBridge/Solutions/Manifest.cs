@@ -1,0 +1,50 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+using MLBridge.Controls;
+using MLBridge.Estimators;
+
+namespace MLBridge.Solutions;
+
+/// <summary>The shapes of a solution's controls.</summary>
+/// <param name="Drift">The protocol.</param>
+/// <param name="Multiplier">λ at the final end, where there is one.</param>
+/// <param name="Guide">The velocity of the reversed process, where one is learnt.</param>
+/// <param name="GuideMultiplier">The reversed process's multiplier, at the initial end.</param>
+internal sealed record Design(
+    ControlShape Drift,
+    ControlShape? Multiplier = null,
+    ControlShape? Guide = null,
+    ControlShape? GuideMultiplier = null
+);
+
+/// <summary>What a checkpoint says of itself beside its arrays.</summary>
+/// <param name="Solver">The solver that trains the run, as a config names it.</param>
+/// <param name="Measure">What the run's tolerance and terminal errors mean.</param>
+/// <param name="Design">The shapes of its controls.</param>
+internal sealed record Manifest(string Solver, TerminalMeasure Measure, Design Design)
+{
+    private static readonly JsonSerializerOptions Format = new()
+    {
+        PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower,
+        DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull,
+        IgnoreReadOnlyProperties = true,
+        RespectNullableAnnotations = true,
+        RespectRequiredConstructorParameters = true,
+        Converters = { new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower, allowIntegerValues: false) },
+    };
+
+    /// <exception cref="InvalidDataException">The text is no manifest.</exception>
+    public static Manifest Parse(string json)
+    {
+        try
+        {
+            return JsonSerializer.Deserialize<Manifest>(json, Format) ?? throw new JsonException();
+        }
+        catch (Exception error) when (error is JsonException or NotSupportedException)
+        {
+            throw new InvalidDataException("it does not say the shapes of its controls", error);
+        }
+    }
+
+    public string ToJson() => JsonSerializer.Serialize(this, Format);
+}

@@ -1,0 +1,61 @@
+using MLBridge.Compute;
+using MLBridge.Problems;
+using MLBridge.Sampling;
+
+namespace MLBridge.Solutions;
+
+/// <summary>A problem made ready for paths: its standard units, its two ends in them, and where to compute.</summary>
+internal sealed record StandardProblem(BridgeProblem Problem, Backend Backend, Units Units, Boundary Initial, Boundary Final)
+{
+    private const string UnitsKey = "units";
+    private const string InitialKey = "initial";
+    private const string FinalKey = "final";
+    private const string BlockEnding = ".holdout_block";
+
+    /// <summary>Samples both ends to find the units.</summary>
+    /// <param name="problem">The problem.</param>
+    /// <param name="backend">Where to compute.</param>
+    /// <param name="holdout">The share of an end's samples that is kept out of training.</param>
+    public static StandardProblem Explore(BridgeProblem problem, Backend backend, double holdout)
+    {
+        Lazy<IEndSampler> Sampler(End end, string key) =>
+            Boundary.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, new Holdout(holdout));
+
+        Lazy<IEndSampler> initial = Sampler(problem.Initial, InitialKey);
+        Lazy<IEndSampler> final = Sampler(problem.Final, FinalKey);
+        Units units = Boundary.UnitsOf(problem.Dynamics, problem.Horizon, initial.Value, final.Value);
+        return new StandardProblem(
+            problem,
+            backend,
+            units,
+            new Boundary(backend, units, problem.Initial, initial),
+            new Boundary(backend, units, problem.Final, final)
+        );
+    }
+
+    /// <summary>Takes what an earlier exploration found. An end is not sampled until something is drawn from it.</summary>
+    public static StandardProblem Restore(BridgeProblem problem, Backend backend, double holdout, SavedState state)
+    {
+        double[] saved = state[UnitsKey].Values;
+        var units = new Units(problem.Dynamics, problem.Horizon, Centre: saved[1..], Length: saved[0]);
+        Boundary Restored(End end, string key)
+        {
+            var split = new Holdout(holdout, (int)state[key + BlockEnding].Values[0]);
+            Lazy<IEndSampler> sampler = Boundary.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, split);
+            return new Boundary(backend, units, end, sampler, EndSummary.Unpack(state[key].Values, units.Dimension));
+        }
+
+        return new StandardProblem(problem, backend, units, Restored(problem.Initial, InitialKey), Restored(problem.Final, FinalKey));
+    }
+
+    /// <summary>Adds what <see cref="Restore"/> reads.</summary>
+    public void Save(Dictionary<string, StateArray> arrays)
+    {
+        arrays[UnitsKey] = StateArray.Of([Units.Length, .. Units.Centre]);
+        foreach ((string key, Boundary end) in new[] { (InitialKey, Initial), (FinalKey, Final) })
+        {
+            arrays[key] = StateArray.Of(end.Summary.Pack());
+            arrays[key + BlockEnding] = StateArray.Of(end.HoldoutBlock);
+        }
+    }
+}

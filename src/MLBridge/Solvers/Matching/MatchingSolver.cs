@@ -1,0 +1,127 @@
+using MLBridge.Compute;
+using MLBridge.Estimators;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Solutions;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>
+/// Iterative Markovian fitting, for a final end of samples, which gives no density for a multiplier to divide by. Each
+/// direction walks from true samples of its start, and the other fits Brownian bridges back along those pairs. So each
+/// network always aims at true samples, and errors in the ends do not add up. The Schrödinger bridge is the fixed point.
+/// With little noise that alone mends the ends very slowly, so the walks' ends are first nudged onto the true samples.
+/// The networks are built as the Gaussian bridge, which is the warm start.
+/// </summary>
+internal sealed class MatchingSolver : ISolver
+{
+    /// <summary>One path in this many starts from a held-out row, to be judged by and not fitted.</summary>
+    private const int PathsPerHeldOutPath = 4;
+
+    /// <summary>Brownian bridges for each pair, in antithetic twos, over which its gain is averaged.</summary>
+    private const int BridgesPerPair = 4;
+
+    /// <summary>The networks memorise if the held-out rows gain this share less, so many iterations in a row.</summary>
+    private const double MemorisingShare = 0.25;
+    private const int MemorisingIterations = 3;
+
+    /// <summary>The measure on the way takes at most these rows, whose noise is three default tolerances.</summary>
+    private const int MeasureRows = 1 << 14;
+
+    /// <summary>A drift that needs several times these steps to be followed gets as many times the planned ones.</summary>
+    private const int SmoothSimulationSteps = 128;
+
+    private readonly Direction forward;
+    private readonly Direction backward;
+    private readonly Recent<Simulation> forwardSimulations;
+    private readonly Recent<Simulation> backwardSimulations;
+    private readonly Learner drift;
+    private readonly Learner guide;
+    private readonly Lazy<Walker> gains;
+
+    /// <summary>For how many iterations in a row the drift has done clearly better on its own rows than on the others.</summary>
+    private int suspectIterations;
+
+    public MatchingSolver(Setting setting, Solution solution)
+    {
+        (forward, backward) = Direction.Both(setting, solution);
+        forwardSimulations = forward.Simulations();
+        backwardSimulations = backward.Simulations();
+        drift = forward.Matching();
+        guide = backward.Matching();
+        gains = new(CompileGains);
+    }
+
+    public int MeasureEvery => 5;
+
+    public IReadOnlyList<Learner> Learners => [drift, guide];
+
+    public double[] Numbers
+    {
+        get => [suspectIterations];
+        set => suspectIterations = (int)value[0];
+    }
+
+    public IterationResult Iterate(IterationPlan plan)
+    {
+        Tensor heldOut = backward.From.Unseen(plan.Paths / PathsPerHeldOutPath, 0);
+        int count = plan.Paths + (int)heldOut.shape[0];
+        Tensor initialRows = forward.From.Draw(count, Seeds.Derive(plan.Seed, "initial"));
+        Tensor finalRows = cat([backward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "final")), heldOut]);
+        Tensor wantedEnds = backward.From.Draw(count, Seeds.Derive(plan.Seed, "wanted"));
+
+        (Tensor ends, Tensor costs) = forwardSimulations[Steps(forward, plan)].Run(initialRows, Seeds.Derive(plan.Seed, 0));
+        (Tensor origins, _) = backwardSimulations[Steps(backward, plan)].Run(finalRows, Seeds.Derive(plan.Seed, 1));
+        (Tensor Reached, Tensor Wanted)[] clouds = [(ends, wantedEnds), (origins, initialRows)];
+        forward.Backend.InParallel(
+            clouds.Length,
+            side =>
+            {
+                using var scope = NewDisposeScope();
+                (Tensor reached, Tensor wanted) = clouds[side];
+                reached.copy_(SlicedTransport.Move(reached, wanted, Seeds.Derive(plan.Seed, ~side)));
+            }
+        );
+
+        suspectIterations = FavoursFittedRows(origins, finalRows, plan) ? suspectIterations + 1 : 0;
+        var driftTask = new FitTask(drift, [origins.narrow(0, 0, plan.Paths), finalRows.narrow(0, 0, plan.Paths)]);
+        var guideTask = new FitTask(guide, [ends, initialRows]);
+        return new IterationResult([driftTask, guideTask], costs.mean().ToNumber())
+        {
+            IsMemorising = suspectIterations >= MemorisingIterations,
+        };
+    }
+
+    public double Measure(IterationPlan plan)
+    {
+        ulong seed = Seeds.Derive(plan.Seed, "measure");
+        Tensor starts = forward.From.Unseen(MeasureRows, seed);
+        Tensor reached = forwardSimulations[Steps(forward, plan)].Run(starts, seed).States;
+        Tensor wanted = forward.To.Unseen(MeasureRows, seed);
+        return KolmogorovSmirnov.BeyondNoise(forward.Backend, reached, wanted, forward.To.Telling);
+    }
+
+    private static int Steps(Direction direction, IterationPlan plan) =>
+        plan.Steps * Math.Max(1, direction.Field.SimulationSteps / SmoothSimulationSteps);
+
+    /// <summary>What the drift gains over the Gaussian bridge on a pair. The losses themselves are mostly noise.</summary>
+    private Walker CompileGains()
+    {
+        var program = new PathProgram { Antithetic = true };
+        Expr losses = forward.MatchingLoss(program, forward.Ahead.Velocity, forward.Field.Velocity);
+        program.Output(losses[0] - losses[1]);
+        return forward.Backend.Compile(program);
+    }
+
+    /// <summary>The pairs of the fitted rows come first, and those of the held-out ones after them.</summary>
+    private bool FavoursFittedRows(Tensor origins, Tensor finalRows, IterationPlan plan)
+    {
+        Tensor samples = gains.Value.Run([origins, finalRows], Seeds.Derive(plan.Seed, "gain"), BridgesPerPair)[0];
+        Tensor byPair = samples.view(-1, BridgesPerPair).mean([1]);
+        Tensor heldOut = byPair.narrow(0, plan.Paths, byPair.shape[0] - plan.Paths);
+        double fittedGain = byPair.narrow(0, 0, plan.Paths).mean().ToNumber();
+        double error = heldOut.std().ToNumber() / Math.Sqrt(heldOut.shape[0] / forward.To.CorrelationTime);
+        return fittedGain > 0 && fittedGain - heldOut.mean().ToNumber() > (MemorisingShare * fittedGain) + error;
+    }
+}

@@ -1,0 +1,126 @@
+using MLBridge.Estimators;
+using MLBridge.Platform;
+using MLBridge.Sampling;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>
+/// The paper's step λ += γ₁ log(p_T/P_f), for a polynomial multiplier between two Boltzmann ends. By default p_T is the
+/// density that λ implies, φ̂ e^(−λ), from two Girsanov averages against the free diffusion: log φ = log E[e^(−λ)]
+/// forward, then log φ̂ = log E[P_i/φ] backward. These have no time-step bias and do not lag behind the networks, which
+/// only steer.
+/// </summary>
+internal sealed class GirsanovStep : IMultiplierStep
+{
+    /// <summary>The penalty on curvature: just enough to keep a polynomial of degree 64 calm between its points.</summary>
+    public const double Stiffness = 1e-11;
+
+    /// <summary>A multiplier is fitted at this many points for each term, and at least at enough to cover a line.</summary>
+    private const int PointsPerTerm = 3;
+    private const int FewestPoints = 96;
+
+    /// <summary>The paths from each point for every 256 of an iteration. The network's density is the noisier average.</summary>
+    private const int PathsPerShare = 256;
+    private const int ImpliedPaths = 4;
+    private const int NetworkDensityPaths = 24;
+
+    /// <summary>Log ratios are cut off here, so that one poor estimate cannot throw the polynomial.</summary>
+    private const double LargestLogRatio = 2;
+
+    /// <summary>Keeps the weights' sum positive when no path counts.</summary>
+    private const double LeastWeight = 1e-30;
+
+    /// <summary>The guide only steers, so it gets half the paths and this share of the updates.</summary>
+    private const double GuideShare = 0.3;
+
+    /// <summary>One start in this many lies further out. That changes where the velocity is fitted, and not what to.</summary>
+    private const int StartsPerOuterStart = 4;
+
+    private readonly PolynomialFit final;
+    private readonly PolynomialFit initial;
+    private readonly GirsanovAverage ahead;
+    private readonly GirsanovAverage behind;
+    private readonly IValueTargets driftTargets;
+    private readonly IValueTargets guideTargets;
+    private readonly Learner guide;
+    private readonly bool isImplied;
+
+    /// <param name="final">The multiplier at the final end, with the forward direction.</param>
+    /// <param name="initial">The multiplier at the initial end, with the backward direction.</param>
+    public GirsanovStep(PolynomialFit final, PolynomialFit initial)
+    {
+        this.final = final;
+        this.initial = initial;
+        Direction forward = final.Direction;
+        Direction backward = initial.Direction;
+        TrainingOptions options = forward.Setting.Options;
+        isImplied = options.Density == DensityEstimator.Implied;
+        ahead = new GirsanovAverage(forward, null, final.Multiplier.Apply);
+        behind = isImplied
+            ? new GirsanovAverage(backward, null, initial.Multiplier.Apply)
+            : new GirsanovAverage(backward, forward.Field, forward.From.Energy!, steered: options.Density == DensityEstimator.Girsanov);
+        guideTargets = backward.Targets(isImplied ? GradientEstimator.Weighted : GradientEstimator.Controlled);
+        driftTargets = forward.Targets(options.Gradient);
+        guide = backward.Regression();
+    }
+
+    public IReadOnlyList<Learner> Learners => [guide];
+
+    public IterationResult Iterate(IterationPlan plan, Learner drift)
+    {
+        Move(initial, ahead, plan, step: 1, givesDensity: false);
+        (double effectiveShare, double miss) = Move(final, behind, plan, plan.MultiplierStep, givesDensity: !isImplied);
+
+        (Tensor[] driftTables, double cost) = Walk(final.Direction, driftTargets, plan);
+        (Tensor[] guideTables, _) = Walk(initial.Direction, guideTargets, plan with { Paths = plan.Paths / 2 });
+        FitTask[] fits = [new FitTask(drift, driftTables), new FitTask(guide, guideTables, GuideShare)];
+        return new IterationResult(fits, cost, effectiveShare, miss);
+    }
+
+    /// <summary>Targets along paths from typical and outer starts, and the cost from the typical ones.</summary>
+    private static (Tensor[] Tables, double Cost) Walk(Direction direction, IValueTargets targets, IterationPlan plan)
+    {
+        ulong seed = Seeds.Derive(plan.Seed, direction.Name + " paths");
+        int outerCount = plan.Paths / targets.PathsAStart / StartsPerOuterStart;
+        int typicalCount = (StartsPerOuterStart - 1) * outerCount;
+        Boundary from = direction.From;
+        Tensor typical = from.Draw(typicalCount, Seeds.Derive(seed, "typical"));
+        Tensor outer = from.WithinBulk(from.Draw(outerCount, Seeds.Derive(seed, "outer"), TemperedDraws.Power));
+        TargetPaths paths = targets.Walk(cat([typical, outer]), plan.Steps, seed);
+        return (paths.Tables, paths.Costs.narrow(0, 0, typicalCount * targets.PathsAStart).mean().ToNumber());
+    }
+
+    /// <summary>Moves a multiplier by the log ratio at points of its end, and gives that ratio's variance.</summary>
+    /// <param name="fit">The multiplier.</param>
+    /// <param name="average">Gives the logarithm of the density there, or else of what the remainder should be.</param>
+    /// <param name="plan">The iteration.</param>
+    /// <param name="step">The share of the ratio that is added.</param>
+    /// <param name="givesDensity">Which of the two the average gives. Only the density has a bias from its steps.</param>
+    private static (double EffectiveShare, double Miss) Move(
+        PolynomialFit fit,
+        GirsanovAverage average,
+        IterationPlan plan,
+        double step,
+        bool givesDensity
+    )
+    {
+        ulong seed = Seeds.Derive(plan.Seed, fit.Direction.Name + " multiplier");
+        int count = Math.Max(FewestPoints, PointsPerTerm * fit.TermCount);
+        Tensor points = fit.Direction.To.Draw(count, seed, TemperedDraws.Power);
+        PolynomialValues values = fit.At(points);
+        int paths = Math.Max(1, plan.Paths / PathsPerShare) * (givesDensity ? NetworkDensityPaths : ImpliedPaths);
+        int steps = givesDensity ? plan.Steps : Math.Max(2, plan.Steps / 2);
+        (Tensor logs, Tensor effectiveShares) = average.At(points, paths, steps, seed);
+
+        // A constant added to λ changes nothing, so the ratios are cut off about their median.
+        Tensor ratios = (givesDensity ? logs + values.Energy : logs - values.Remainder).nan_to_num(0);
+        ratios = (ratios - ratios.median()).clamp(-LargestLogRatio, LargestLogRatio);
+        Tensor weights = (TemperedDraws.Masses(values.Energy, TemperedDraws.FitPower) * effectiveShares) + LeastWeight;
+        fit.Add(values.Terms, ratios, weights, step, Stiffness);
+
+        Tensor masses = TemperedDraws.Masses(values.Energy);
+        Tensor deviations = ratios - (masses * ratios).sum();
+        return ((masses * effectiveShares).sum().ToNumber(), (masses * deviations.square()).sum().ToNumber());
+    }
+}

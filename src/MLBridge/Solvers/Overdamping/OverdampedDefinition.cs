@@ -1,0 +1,121 @@
+using MLBridge.Controls;
+using MLBridge.Sampling;
+
+namespace MLBridge.Solvers;
+
+/// <summary>The rules that size the networks, the steps and the schedule of any overdamped solver.</summary>
+internal abstract class OverdampedDefinition : SolverDefinition
+{
+    /// <summary>The default tolerance on a distance between samples, which is half the noise of 65,000 of them.</summary>
+    protected const double SampleTolerance = 0.005;
+
+    /// <summary>Enough paths and rows in a batch for the targets' noise to average out within 40 iterations.</summary>
+    protected const int UsualPaths = 4096;
+    protected const int UsualBatch = 512;
+
+    /// <summary>The fewest time steps of a path, with which the bias of a smooth bridge is below the tolerance.</summary>
+    protected const int FewestSteps = 16;
+
+    /// <summary>The <see cref="Fineness"/> of a few dimensions.</summary>
+    private const int HighestFineness = 4;
+
+    /// <summary>Layers are whole multiples of this wide, which fills the kernels' registers.</summary>
+    private const int WidthUnit = 32;
+
+    /// <summary>The last of n crowded steps lasts about 2/n², so this many per √rate put 12 in a relaxation time.</summary>
+    private const double StepsPerRootRate = 5;
+    private const int MostSteps = 256;
+
+    /// <summary>Steps of descent that bring a point from a barrier to the bottom of its well.</summary>
+    private const int DescentSteps = 6;
+
+    /// <summary>
+    /// How much fine shape there is to be learnt, from 4 in a few dimensions down to 1 above 16. Points lie √d apart in
+    /// standard units, so in many dimensions a network sees only a smooth shape, which needs fewer steps and rounds.
+    /// </summary>
+    protected static int Fineness(int dimension)
+    {
+        double detail = Math.Clamp(2 * HighestFineness / Math.Sqrt(dimension), 1, HighestFineness);
+        return 1 << (int)Math.Log2(detail);
+    }
+
+    /// <summary>Two layers of twice the dimension, from 64 to 256 wide.</summary>
+    protected static int[] UsualHidden(int dimension)
+    {
+        int width = Math.Clamp(RoundUp(2 * dimension), 2 * WidthUnit, 8 * WidthUnit);
+        return [width, width];
+    }
+
+    protected static int RoundUp(int width) => (width + WidthUnit - 1) / WidthUnit * WidthUnit;
+
+    /// <summary>A well relaxes in the time 1/(σ² stiffness), which the steps that crowd at the ends must resolve.</summary>
+    protected static int Steps(Setting setting, int fewest)
+    {
+        Boundary[] ends = [setting.Initial, setting.Final];
+        double stiffness = ends.Max(end => end.Energy is null ? 0 : end.Summary.Stiffness.Max());
+        return (int)Math.Clamp(StepsPerRootRate * Math.Sqrt(setting.Units.Variance * stiffness), fewest, MostSteps);
+    }
+
+    /// <summary>Refinements pay where there is fine shape to find. A schedule of the user's own gets none.</summary>
+    protected static int Refinements(Setting setting) =>
+        setting.Options.Phases is not null ? 0 : Math.Max(1, Fineness(setting.Units.Dimension) / 2);
+
+    /// <summary>A short opening of SGD, which cannot throw a warm start far; then Adam, cooled until its noise is gone.</summary>
+    protected static Phase[] SgdThenAdam(double learningRate, int iterations) =>
+        [
+            new Phase { Optimizer = OptimizerKind.Sgd, LearningRate = 0.02, Iterations = 2, Updates = 50 },
+            new Phase
+            {
+                Optimizer = OptimizerKind.Adam,
+                LearningRate = learningRate,
+                Decay = 0.002,
+                MultiplierStep = 1,
+                Iterations = iterations,
+                Updates = 200,
+            },
+        ];
+
+    protected static void RefuseSoftEnd(BridgeProblem problem) =>
+        Refuse(
+            problem.Final.Penalty is not null,
+            "final.penalty",
+            "only underdamped problems take a soft end, as overdamped motion can reach any end. Remove the penalty."
+        );
+
+    protected static void RefuseGirsanovDensity(TrainingOptions options) =>
+        Refuse(
+            options.Density is not (DensityEstimator.Auto or DensityEstimator.Forward),
+            "training.density",
+            "Girsanov densities need two Boltzmann ends and a polynomial multiplier. Choose the density auto."
+        );
+
+    protected static ControlShape DriftShape(Setting setting)
+    {
+        NetworkOptions network = setting.Options.Network;
+        if (network.Module is not null)
+        {
+            return new UserNetworkShape();
+        }
+
+        return network.Plain ? new PlainNetworkShape([.. network.Hidden!]) : NetworkToward(setting.Final, network.Hidden!);
+    }
+
+    /// <summary>A plain drift may be as small as the paper's, which would make a poor guide.</summary>
+    protected static ControlShape GuideShape(Setting setting)
+    {
+        NetworkOptions network = setting.Options.Network;
+        return NetworkToward(setting.Initial, network.Plain ? [WidthUnit, WidthUnit] : network.Hidden!);
+    }
+
+    /// <summary>On a line the hidden units can learn what the further gates would pass.</summary>
+    private static BridgeNetworkShape NetworkToward(Boundary end, IReadOnlyList<int> hidden)
+    {
+        int dimension = end.Mean.Length;
+        bool isWide = dimension > 1;
+        int descents = isWide && end.Energy is not null ? DescentSteps : 0;
+
+        // Samples for use take twice the steps of the finest training, and never fewer than four times the fewest.
+        int steps = 2 * FewestSteps * Math.Max(2, Fineness(dimension));
+        return new BridgeNetworkShape([.. hidden], isWide, descents, steps);
+    }
+}

@@ -1,0 +1,25 @@
+namespace MLBridge.Solvers;
+
+/// <summary>The solvers that there are.</summary>
+internal static class SolverCatalogue
+{
+    /// <summary>In the order in which <see cref="SolverKind.Auto"/> tries them.</summary>
+    public static IReadOnlyList<SolverDefinition> All { get; } =
+    [new MultiplierDefinition(), new MatchingDefinition(), new NewtonDefinition()];
+
+    /// <exception cref="InputException">The solver that the options name does not take the problem.</exception>
+    public static SolverDefinition Choose(BridgeProblem problem, TrainingOptions options)
+    {
+        SolverDefinition automatic = All.First(solver => solver.Takes(problem) && solver.Suits(options));
+        SolverDefinition chosen = All.FirstOrDefault(solver => solver.Kind == options.Solver) ?? automatic;
+        return chosen.Takes(problem)
+            ? chosen
+            : throw new InputException(
+                $"the solver {chosen.Name} takes {chosen.Scope}. Choose {automatic.Name} or auto for this problem.",
+                "training.solver"
+            );
+    }
+
+    /// <summary>The solver that a checkpoint names.</summary>
+    public static SolverDefinition Named(string name) => All.Single(solver => solver.Name == name);
+}

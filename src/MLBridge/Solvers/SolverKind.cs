@@ -1,0 +1,17 @@
+namespace MLBridge;
+
+/// <summary>The method that trains a bridge.</summary>
+public enum SolverKind
+{
+    /// <summary>The first of the others that takes the problem and suits the options.</summary>
+    Auto,
+
+    /// <summary>Steps on a multiplier, with a drift fitted to the value gradient. Overdamped, to a potential.</summary>
+    Multiplier,
+
+    /// <summary>Iterative Markovian fitting. Overdamped, to samples.</summary>
+    Matching,
+
+    /// <summary>Newton steps on splines and a multiplier together. Underdamped.</summary>
+    Newton,
+}

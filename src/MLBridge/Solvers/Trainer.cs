@@ -1,0 +1,302 @@
+using Microsoft.Extensions.Logging;
+using MLBridge.Compute;
+using MLBridge.Estimators;
+using MLBridge.Platform;
+using MLBridge.Solutions;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>
+/// The phased loop around any solver. It knows no files, consoles or clocks: its owner calls <see cref="Iterate"/>
+/// until it has <see cref="Finished"/>, and may <see cref="Capture"/> it between any two calls.
+/// </summary>
+internal sealed class Trainer : IDisposable
+{
+    /// <summary>Clipped gradients can keep a ruined run finite. No sound cost or loss comes near this.</summary>
+    private const double Runaway = 1e12;
+
+    /// <summary>The multiplier's step falls with the learning rate, but keeps this share so that it still averages.</summary>
+    private const double LeastMultiplierShare = 0.1;
+
+    private const string NumbersKey = "scheme";
+    private const string OptimizerPrefix = "optimizer.";
+
+    private readonly ISolver solver;
+    private readonly IExaminer examiner;
+    private readonly Course course;
+    private readonly Recovery recovery;
+
+    /// <param name="problem">What to solve.</param>
+    /// <param name="options">How.</param>
+    /// <param name="compute">Where.</param>
+    /// <param name="makeExaminer">Makes what checks the solution at the end of each round.</param>
+    /// <param name="state">A state with a manifest to go on from; null for a new run.</param>
+    public Trainer(
+        BridgeProblem problem,
+        TrainingOptions options,
+        ComputeOptions compute,
+        ExaminerFactory makeExaminer,
+        SavedState? state = null
+    )
+    {
+        OptionRanges.Check(options, "training");
+        SolverDefinition definition = state is null
+            ? SolverCatalogue.Choose(problem, options)
+            : SolverCatalogue.Named(state.Manifest!.Solver);
+        var backend = new Backend(compute);
+
+        using var scope = NewDisposeScope();
+        StandardProblem standard = state is null
+            ? StandardProblem.Explore(problem, backend, options.Holdout)
+            : StandardProblem.Restore(problem, backend, options.Holdout, state);
+        Resolved = definition.FillDefaults(new Setting(standard, options)) with { Solver = definition.Kind };
+        var setting = new Setting(standard, Resolved);
+        Manifest = state?.Manifest ?? new Manifest(definition.Name, definition.Measure(problem), definition.Design(setting));
+        Solution = new Solution(standard, Manifest.Design, options.Modules);
+        solver = definition.Create(setting, Solution);
+        examiner = makeExaminer(Solution, Manifest.Measure, Tolerance, state);
+        recovery = new Recovery(Solution, solver);
+        scope.Detach(scope.DisposablesView.ToArray());
+
+        RequireOptimizers();
+        if (state is null)
+        {
+            course = new Course(new Schedule(Resolved.Phases!.Select(phase => new Stage(phase, Level: 0))));
+            Initialise();
+        }
+        else
+        {
+            course = Course.Restore(state);
+            Restore(state);
+        }
+    }
+
+    public Solution Solution { get; }
+
+    public Manifest Manifest { get; }
+
+    /// <summary>The options, with the solver and every default filled in.</summary>
+    public TrainingOptions Resolved { get; }
+
+    public IReadOnlyList<TrainingProgress> History => course.History;
+
+    public bool Finished => course.Finished;
+
+    private double Tolerance => Resolved.Tolerance!.Value;
+
+    private Backend Backend => Solution.Backend;
+
+    /// <exception cref="DivergenceException">The run cannot go on. Its last captured state is still good.</exception>
+    public TrainingProgress Iterate()
+    {
+        using var scope = NewDisposeScope();
+        using IDisposable plain = no_grad();
+        if (History.Count == 0 && Resolved.WarmStart)
+        {
+            solver.WarmStart(Backend.Seed("start"));
+        }
+
+        recovery.EnsureStart();
+        while (!TryIterate())
+        {
+            if (!recovery.TryRetreat())
+            {
+                throw new DivergenceException(History.Count + 1, Recovery.MostRetreats);
+            }
+
+            Backend.Options.Logger.LogWarning(
+                "Training diverged in iteration {Iteration}. It goes back to its last good state with smaller steps ({Retreat} of {Most}).",
+                History.Count + 1,
+                recovery.Retreats,
+                Recovery.MostRetreats
+            );
+        }
+
+        if (Finished)
+        {
+            recovery.Forget();
+        }
+
+        return History[^1];
+    }
+
+    /// <summary>Adds iterations after those that are planned.</summary>
+    public void Extend(int iterations) => course.Schedule.Extend(Guard.Between(iterations, 1, 10_000_000, "iterations"));
+
+    public SavedState Capture()
+    {
+        Dictionary<string, StateArray> arrays = Solution.CopyWeights();
+        Solution.Standard.Save(arrays);
+        course.Save(arrays);
+        recovery.Save(arrays);
+        examiner.Save(arrays);
+        arrays[NumbersKey] = StateArray.Of([.. solver.Numbers]);
+        foreach (Learner learner in solver.Learners)
+        {
+            arrays[OptimizerPrefix + learner.Name] = StateArray.Of(learner.Moments);
+        }
+
+        return new SavedState(Manifest, arrays);
+    }
+
+    public void Dispose()
+    {
+        foreach (Learner learner in solver.Learners)
+        {
+            learner.Dispose();
+        }
+    }
+
+    private void RequireOptimizers()
+    {
+        if (solver.Learners.Count > 0 && Resolved.Phases!.Any(phase => phase.Optimizer == OptimizerKind.Newton))
+        {
+            throw new InputException("a network cannot be trained by Newton steps. Choose the optimizer sgd or adam.", "training.phases");
+        }
+    }
+
+    private void Initialise()
+    {
+        using var scope = NewDisposeScope();
+        using IDisposable plain = no_grad();
+        solver.Initialise();
+    }
+
+    private void Restore(SavedState state)
+    {
+        Solution.SetWeights(name => state[name]);
+        recovery.Restore(state);
+        solver.Numbers = [.. state[NumbersKey].Values];
+        foreach (Learner learner in solver.Learners)
+        {
+            learner.Moments = state[OptimizerPrefix + learner.Name].Values;
+        }
+    }
+
+    /// <summary>Does one iteration and adds it to the history; or gives false, with the weights ruined.</summary>
+    private bool TryIterate()
+    {
+        using var scope = NewDisposeScope();
+        SchedulePlace place = course.Schedule.At(History.Count);
+        IterationPlan plan = Plan(place);
+        IterationResult result = solver.Iterate(plan);
+        Dictionary<string, double> losses = Fit(result.Fits, place, plan);
+        bool isFinite = Solution.Weights.All(weight => weight.Value.isfinite().all().item<bool>());
+        if (!isFinite || !(result.Cost + losses.Values.Sum() < Runaway))
+        {
+            return false;
+        }
+
+        TrainingProgress progress = Describe(place, plan, result, losses);
+        bool isMeasured = plan.IsLast || History.Count % solver.MeasureEvery == 0;
+        Examination found =
+            plan.IsLast ? Conclude(plan, progress)
+            : isMeasured ? new Examination(solver.Measure(plan), IsClear: true)
+            : new Examination(History[^1].TerminalError, IsClear: true);
+        if (!(found.TerminalError < Runaway))
+        {
+            return false;
+        }
+
+        if (isMeasured)
+        {
+            recovery.Observe(found.TerminalError);
+        }
+
+        Replan(result.IsMemorising, fallsShort: !found.IsClear);
+        course.Add(progress with { TerminalError = found.TerminalError, PlannedIterations = course.Schedule.Iterations });
+        return true;
+    }
+
+    private IterationPlan Plan(SchedulePlace place)
+    {
+        (Stage stage, _, int done) = place;
+        ulong seed = Seeds.Derive(Backend.Seed("iteration"), History.Count);
+
+        // Paths that are too stiff for their time steps diverge too, so each retreat refines those as a level does.
+        return new IterationPlan(
+            recovery.Retreats == 0 ? seed : Seeds.Derive(seed, $"retreat {recovery.Retreats}"),
+            Steps: (int)(Resolved.Steps!.Value * Math.Pow(Stage.StepGrowth, stage.Level + recovery.Retreats)),
+            Paths: (int)(Resolved.Paths!.Value * Math.Pow(Stage.PathGrowth, stage.Level)),
+            Batch: Resolved.Batch!.Value << stage.Level,
+            MultiplierStep: recovery.StepFactor * stage.Phase.MultiplierStep * Math.Max(LeastMultiplierShare, stage.Cooling(done)),
+            Cooling: stage.Cooling(done),
+            IsLast: History.Count + 1 == course.Schedule.Iterations
+        );
+    }
+
+    /// <summary>The learning rate at some part of the way through an iteration.</summary>
+    private double LearningRate(SchedulePlace place, double part) =>
+        recovery.StepFactor * place.Stage.Phase.LearningRate * place.Stage.Cooling(place.Done + part);
+
+    /// <summary>Makes the phase's updates, and gives the mean loss of each learner.</summary>
+    private Dictionary<string, double> Fit(IReadOnlyList<FitTask> fits, SchedulePlace place, IterationPlan plan)
+    {
+        Phase phase = place.Stage.Phase;
+        var losses = new Dictionary<string, double>();
+        foreach ((Learner learner, Tensor[] tables, double share) in fits.Where(_ => phase.Updates > 0))
+        {
+            int updates = (int)Math.Ceiling(share * phase.Updates);
+            double[] rates = [.. Enumerable.Range(1, updates).Select(update => LearningRate(place, (double)update / updates))];
+            ulong seed = Seeds.Derive(plan.Seed, learner.Name);
+            losses[learner.Name] = learner.Fit(tables, plan.Batch, phase.Optimizer, rates, seed);
+        }
+
+        return losses;
+    }
+
+    /// <summary>A solver without learners takes Newton steps of its own, whatever optimizer a phase names.</summary>
+    private TrainingProgress Describe(SchedulePlace place, IterationPlan plan, IterationResult result, Dictionary<string, double> losses)
+    {
+        bool usesOptimizer = solver.Learners.Count > 0;
+        return new TrainingProgress
+        {
+            Iteration = History.Count + 1,
+            Phase = place.Number + 1,
+            Optimizer = usesOptimizer ? place.Stage.Phase.Optimizer : OptimizerKind.Newton,
+            LearningRate = usesOptimizer ? LearningRate(place, 1) : double.NaN,
+            Steps = plan.Steps,
+            Cost = result.Cost,
+            EffectiveShare = result.EffectiveShare,
+            DriftLoss = losses.GetValueOrDefault("drift", double.NaN),
+            GuideLoss = losses.GetValueOrDefault("guide", double.NaN),
+            MultiplierLoss = losses.GetValueOrDefault("multiplier", result.MultiplierLoss),
+        };
+    }
+
+    private Examination Conclude(IterationPlan plan, TrainingProgress progress)
+    {
+        // The other measures are distances between samples, which the examiner takes more precisely.
+        if (Manifest.Measure is not (TerminalMeasure.DensityL1 or TerminalMeasure.Imbalance))
+        {
+            return examiner.Examine(progress with { TerminalError = double.NaN });
+        }
+
+        double own = solver.Measure(plan);
+        Examination found = examiner.Examine(progress with { TerminalError = own });
+        return new Examination(own, found.IsClear && own <= Tolerance);
+    }
+
+    private void Replan(bool isMemorising, bool fallsShort)
+    {
+        Schedule schedule = course.Schedule;
+        if (isMemorising && !course.StoppedEarly)
+        {
+            course.StoppedEarly = true;
+            if (schedule.Iterations - History.Count > Schedule.LongestCoolDown)
+            {
+                schedule.CoolDownAfter(History.Count);
+                Backend.Options.Logger.LogInformation(
+                    "The networks have begun to memorise the samples, so training ends after {Iterations} iterations.",
+                    schedule.Iterations
+                );
+            }
+        }
+
+        if (fallsShort && !course.StoppedEarly && schedule.Last.Level < Resolved.Refinements)
+        {
+            schedule.Refine();
+        }
+    }
+}

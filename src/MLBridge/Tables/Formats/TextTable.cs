@@ -1,0 +1,224 @@
+using System.Text.RegularExpressions;
+using MLBridge.Platform;
+using MLBridge.Text;
+
+namespace MLBridge.Tables;
+
+/// <summary>
+/// Reads the cells of a text table. The text is kept, and read again where a cell's spelling matters.
+/// </summary>
+internal sealed partial class TextTable
+{
+    /// <summary>More lines than this, below the data, are not a summary of it.</summary>
+    private const int LongestSummary = 8;
+
+    /// <summary>The most lines of names and units that are looked for again further down.</summary>
+    private const int LongestHeader = 8;
+
+    private readonly string text;
+    private readonly string path;
+    private readonly TextLayout layout;
+    private readonly Heading[] stated;
+    private readonly int width;
+    private readonly int summaryLine;
+
+    private TextTable(string text, string path, TextLayout layout)
+    {
+        (this.text, this.path, this.layout) = (text, path, layout);
+        stated = [.. layout.Headings.Where(heading => !heading.IsComment).TakeLast(LongestHeader)];
+
+        // Rows may leave out their last cells, but not where spaces separate them: there any might be the missing one.
+        Heading? names =
+            stated is [.., var above, var last] && Header.LooksLikeUnits(last) && above.Cells.Length > last.Cells.Length
+                ? above
+                : stated.LastOrDefault();
+        width = layout.Separator is ' ' or '\n' ? layout.Width : Math.Max(layout.Width, names?.Cells.Length ?? 0);
+        summaryLine = FindSummary();
+    }
+
+    /// <param name="text">The text, with \n between lines.</param>
+    /// <param name="path">The file, as messages name it.</param>
+    /// <param name="separators">Those to consider.</param>
+    public static Table Parse(string text, string path, string separators = TextLayout.AllSeparators)
+    {
+        TextLayout layout = TextLayout.Detect(text, separators)
+            ?? throw UserText.Error(
+                path,
+                "it has no rows of numbers. "
+                    + "Give one row a line, with commas, semicolons, tabs or spaces between the numbers."
+            );
+        return new TextTable(text, path, layout).Read();
+    }
+
+    private Table Read()
+    {
+        int mostRows = text.AsSpan().Count('\n') + 2 - layout.FirstLine;
+        double[] values = Table.Allocate(path, mostRows, width);
+        int[] lines = new int[mostRows];
+        Column[] columns = [.. Enumerable.Range(0, width).Select(_ => new Column())];
+        var commentedOut = new List<int>();
+        var marked = new List<int>();
+
+        int rows = 0;
+        foreach (RecordReader record in Rows(commentedOut))
+        {
+            if (record.Count > width || (record.Count < width && layout.Separator == ' '))
+            {
+                throw UserText.Error(
+                    $"{path}:{record.Line}",
+                    $"this row has {record.Count} values, but the others have {width}. Give every row the same columns."
+                );
+            }
+
+            for (int i = 0; i < width; i++)
+            {
+                ReadOnlySpan<char> cell = record[i];
+                NumberForm form = TextLayout.ParseCell(cell, out double value);
+                columns[i].Note(rows, cell, form);
+                values[(rows * width) + i] = form == NumberForm.None ? double.NaN : value;
+            }
+
+            if (record.HasMarkedLabel)
+            {
+                marked.Add(record.Line);
+            }
+
+            lines[rows++] = record.Line;
+        }
+
+        return new Table(path, values, rows, columns)
+        {
+            Lines = lines,
+            RawHeadings = layout.Headings,
+            Separator = layout.Separator,
+            TextSource = column => Rows(null).Select(record => RecordReader.Copy(record[column]).Replace("\"\"", "\"")),
+            Notes = [.. Notes(commentedOut, marked, new ArraySegment<int>(lines, 0, rows))],
+        };
+    }
+
+    /// <summary>The one reader, at each row of data in turn.</summary>
+    /// <param name="commentedOut">Collects the lines of comments that look like rows.</param>
+    private IEnumerable<RecordReader> Rows(List<int>? commentedOut)
+    {
+        var reader = new RecordReader(text, layout.Separator, layout.Labels);
+        while (reader.Next() && reader.Line < summaryLine)
+        {
+            if (reader.IsComment)
+            {
+                if (LooksLikeARow(reader))
+                {
+                    commentedOut?.Add(reader.Line);
+                }
+            }
+            else if (reader.Line >= layout.FirstLine && !RepeatsAHeading(reader))
+            {
+                yield return reader;
+            }
+        }
+    }
+
+    private bool LooksLikeARow(RecordReader comment) =>
+        comment.Count == width
+        && comment.Cells().Count(cell => TextLayout.ParseCell(cell, out _) != NumberForm.None) > width / 2;
+
+    private IEnumerable<TableNote> Notes(List<int> commentedOut, List<int> marked, ArraySegment<int> lines)
+    {
+        string file = Path.GetFileName(path);
+        if (commentedOut.Count > 0)
+        {
+            yield return TableNote.Warning(
+                $"{file}: {commentedOut.Count} rows are left out as comments, the first on line {commentedOut[0]}. "
+                    + "If the mark is part of a label, put the label in quotes."
+            );
+        }
+
+        if (marked.Count > 0 && marked.Count < lines.Count)
+        {
+            yield return TableNote.Warning(
+                $"{file}: {marked.Count} rows are taken although their labels start with a comment mark, the first on "
+                    + $"line {marked[0]}. To leave one out, put a space after the mark."
+            );
+        }
+
+        // In a single column, a missing value leaves nothing to tell its row from an empty line.
+        int Step(int row) => lines[row] - lines[row - 1];
+        IEnumerable<int> laterRows = Enumerable.Range(0, lines.Count).Skip(1);
+        if (
+            width == 1
+            && laterRows.Any(row => Step(row) == 1)
+            && laterRows.FirstOrDefault(row => Step(row) > 1) is > 0 and var gap
+        )
+        {
+            yield return TableNote.Warning(
+                $"{file}: {lines[^1] - lines[0] + 1 - lines.Count} lines among the rows hold no value "
+                    + "and are left out, "
+                    + $"the first being line {lines[gap - 1] + 1}."
+            );
+        }
+
+        if (summaryLine < int.MaxValue)
+        {
+            yield return TableNote.Warning(
+                $"{file}: the lines from {summaryLine} on are left out, as a summary of the rows above."
+            );
+        }
+    }
+
+    /// <summary>Whether a record is the header or its units again, as in files joined end to end.</summary>
+    private bool RepeatsAHeading(RecordReader record)
+    {
+        foreach (Heading heading in stated)
+        {
+            string[] cells = heading.Cells;
+            bool endsAlike = record.Count == cells.Length && record[record.Count - 1].SequenceEqual(cells[^1]);
+            if (endsAlike && record.Cells().AsSpan().SequenceEqual(cells))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    /// <summary>
+    /// The first of some last lines that are labelled Total, Mean, SD and so on; past the end if there are none.
+    /// </summary>
+    private int FindSummary()
+    {
+        ReadOnlySpan<char> above = text.AsSpan().TrimEnd();
+        var statistics = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
+        int start = -1;
+        for (int line = 0; line < LongestSummary && above.LastIndexOf('\n') is >= 0 and var end; line++)
+        {
+            var reader = new RecordReader(above[(end + 1)..].ToString(), layout.Separator);
+            if (reader.Next() && !reader.IsComment)
+            {
+                string label = reader.Cells().FirstOrDefault(cell => cell.Any(char.IsLetter)) ?? "";
+                if (!Statistic().IsMatch(label))
+                {
+                    break;
+                }
+
+                // A label that repeats belongs to the data.
+                if (!statistics.Add(label))
+                {
+                    return int.MaxValue;
+                }
+
+                start = end + 1;
+            }
+
+            above = above[..end];
+        }
+
+        int first = start < 0 ? 0 : text.AsSpan(0, start).Count('\n') + 1;
+        bool occursAbove = start >= 0 && statistics.All(label => text.AsSpan(0, start).Count(label) > 1);
+        return first > layout.FirstLine && !occursAbove ? first : int.MaxValue;
+    }
+
+    [GeneratedRegex(
+        @"^((grand )?total|sum(me)?|mean|average|avg|mittelwert|moyenne|median|sd|std|st\.? ?dev|sem|min|max):?$",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
+    )]
+    private static partial Regex Statistic();
+}

@@ -1,0 +1,164 @@
+using System.Text.RegularExpressions;
+using MLBridge.Platform;
+using MLBridge.Text;
+
+namespace MLBridge.Tables;
+
+/// <summary>Doubts about columns that were taken as coordinates. None changes what is read.</summary>
+internal static partial class SampleWarnings
+{
+    private const string Advice = "List the true coordinates in 'columns'.";
+
+    /// <summary>Clusterings seldom have more groups than this.</summary>
+    private const int MostClusters = 50;
+
+    /// <summary>Times that were rounded when written still step evenly to within this share of a step.</summary>
+    private const double StepTolerance = 0.1;
+
+    /// <param name="ends">Selections whose columns have been matched.</param>
+    public static IEnumerable<TableNote> Of(IReadOnlyList<SampleSelection> ends) =>
+        ends.SelectMany(OfOneEnd).Concat(ends.Count > 1 ? BetweenEnds(ends) : []).Distinct().Select(TableNote.Warning);
+
+    private static IEnumerable<string> OfOneEnd(SampleSelection end)
+    {
+        if (end.Basis == ColumnBasis.Guessed && end.Columns.Length > 1)
+        {
+            bool hasDecimals = end.Columns.Any(column => !Values(end, column).All(double.IsInteger));
+            foreach (
+                IGrouping<string?, int> group in end.Columns.GroupBy(column => Suspicion(end, column, hasDecimals))
+            )
+            {
+                if (group.Key is not null)
+                {
+                    string titles = NameText.List(group.Select(end.Title), ", ");
+                    yield return $"{end.FileName}: the column {titles} is taken as a coordinate, "
+                        + $"but looks like {group.Key}. {Advice}";
+                }
+            }
+        }
+
+        int[] empty =
+        [
+            .. Enumerable
+                .Range(0, end.Table.Width)
+                .Where(i => end.Roles[i] == ColumnRole.Empty && end.Names?[i] is [_, ..]),
+        ];
+        if (end.Basis == ColumnBasis.Guessed && empty.Length > 0)
+        {
+            yield return $"{end.FileName}: the column {NameText.List(empty.Select(end.Title), ", ")} "
+                + "has no values, and is left out.";
+        }
+
+        if (
+            end.Names is null
+            && end.Table.Headings.FirstOrDefault(line => !line.IsComment) is { Cells.Length: > 1 } line
+        )
+        {
+            yield return $"{end.FileName}: line {line.Line} is not taken as the header, "
+                + $"since it has {line.Cells.Length} cells "
+                + $"and the rows have {end.Table.Width}. The columns go by position.";
+        }
+
+        bool OnlyFirstIsWhole(Column column) =>
+            column.Forms.HasFlag(NumberForm.Whole) && !column.LaterForms.HasFlag(NumberForm.Whole);
+        if (end.Names is null && end.Columns.All(column => OnlyFirstIsWhole(end.Table.Columns[column])))
+        {
+            yield return $"{end.FileName}: the first row is taken as a sample, but it alone holds whole numbers. "
+                + "If it is a header, give the columns names with letters.";
+        }
+    }
+
+    private static IEnumerable<string> BetweenEnds(IReadOnlyList<SampleSelection> ends)
+    {
+        SampleSelection first = ends[0];
+        int[] coordinates = [.. Enumerable.Range(0, first.Columns.Length)];
+        string Titles(IEnumerable<int> some) => NameText.List(some.Select(i => first.Title(first.Columns[i])), ", ");
+
+        int[] constant = Array.FindAll(coordinates, i => ends.All(end => IsConstant(Values(end, end.Columns[i]))));
+        if (constant.Length > 0)
+        {
+            yield return $"the column {Titles(constant)} is taken as a coordinate, but is constant within each end, "
+                + $"as a label or a time would be. {Advice}";
+        }
+
+        string[] Units(int i) =>
+            [.. ends.Select(end => Unit(end, end.Columns[i])).Where(unit => unit != "").Distinct()];
+        if (Array.FindAll(coordinates, i => Units(i).Length > 1) is [var example, ..] differing)
+        {
+            yield return $"the column {Titles(differing)} has different units at the ends, "
+                + $"{NameText.List(Units(example), " and ")}. Units are not converted: give both ends in one.";
+        }
+
+        if (
+            ends.All(end =>
+                end.Table == first.Table
+                && end.Rows.SequenceEqual(first.Rows)
+                && end.Columns.SequenceEqual(first.Columns)
+            )
+        )
+        {
+            yield return $"both ends are the same rows and columns of {first.FileName}. "
+                + "If they should differ, choose each with 'where' or 'columns'.";
+        }
+    }
+
+    /// <summary>What a column looks like, if not a coordinate. Whole numbers stand out only beside decimals.</summary>
+    private static string? Suspicion(SampleSelection end, int column, bool besideDecimals)
+    {
+        string name = end.Names?[column] ?? "";
+        IEnumerable<double> values = Values(end, column);
+        if (ColumnRoles.IsTimeName(name) && name != "T")
+        {
+            return "a time";
+        }
+
+        if (StepsEvenly(values))
+        {
+            return "a time or a row number";
+        }
+
+        if (!values.All(double.IsInteger))
+        {
+            return null;
+        }
+
+        int distinct = values.Distinct().Count();
+        if (LabelName().IsMatch(name))
+        {
+            return "an id or a cluster number";
+        }
+
+        if (!besideDecimals || distinct == 1)
+        {
+            return null;
+        }
+
+        return distinct == end.Rows.Length ? "an id"
+            : distinct <= MostClusters ? "a cluster number"
+            : null;
+    }
+
+    private static bool StepsEvenly(IEnumerable<double> values)
+    {
+        double step = values.ElementAtOrDefault(1) - values.FirstOrDefault();
+        return step > 0
+            && values
+                .Zip(values.Skip(1))
+                .All(pair => Math.Abs(pair.Second - pair.First - step) <= StepTolerance * step);
+    }
+
+    private static bool IsConstant(IEnumerable<double> values) => !values.Distinct().Skip(1).Any();
+
+    private static IEnumerable<double> Values(SampleSelection end, int column) =>
+        end.Rows.Select(row => end.Table.At(row, column));
+
+    /// <summary>A column's unit, with one spelling of micro.</summary>
+    private static string Unit(SampleSelection end, int column) =>
+        (end.Table.Header?.Units[column] ?? "").Replace('µ', 'u').Replace('μ', 'u');
+
+    [GeneratedRegex(
+        @"(?i:(^|[\W_])(id|idx|no|nr)\.?$|^(day|class|group|type)$)|[a-z]I[Dd]$"
+            + "|(?i:cluster|leiden|louvain|label|batch|barcode|track|particle)"
+    )]
+    private static partial Regex LabelName();
+}
