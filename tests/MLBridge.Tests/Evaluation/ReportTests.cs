@@ -4,7 +4,6 @@ using MLBridge.Cli.Plots;
 using MLBridge.Evaluation;
 using MLBridge.Formulas;
 using MLBridge.Models;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Runs;
 using static MLBridge.Tests.Evaluation.KnownBridges;
