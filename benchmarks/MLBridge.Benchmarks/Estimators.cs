@@ -20,7 +20,8 @@ public class Estimators
 
     /// <summary>The value and its Bismut–Elworthy–Li gradient, with every default.</summary>
     [Benchmark]
-    public object ValueBySimd() => System(BackendKind.Simd).Values(new double[100], Points(100, 2), new EstimatorOptions { Step = 1e-3 });
+    public object ValueBySimd() =>
+        System(BackendKind.Simd).Values(new double[100], Points(100, 2), new EstimatorOptions { Step = 1e-3 });
 
     private static double[,] Points(int count, double reach)
     {
@@ -33,15 +34,26 @@ public class Estimators
         return points;
     }
 
-    private IReadOnlyList<Estimate> Density(BackendKind backend, int points) => System(backend).Densities(
-        [.. Enumerable.Repeat(Horizon, points)],
-        Points(points, 6),
-        new EstimatorOptions { Paths = 1000, Step = 1e-3, Extrapolate = false, ReduceVariance = false, Proposal = Proposal.Free });
+    private IReadOnlyList<Estimate> Density(BackendKind backend, int points) =>
+        System(backend)
+            .Densities(
+                [.. Enumerable.Repeat(Horizon, points)],
+                Points(points, 6),
+                new EstimatorOptions
+                {
+                    Paths = 1000,
+                    Step = 1e-3,
+                    Extrapolate = false,
+                    ReduceVariance = false,
+                    Proposal = Proposal.Free,
+                }
+            );
 
-    private DrivenSystem System(BackendKind backend) => new(new Overdamped(beta: 1, mobility: 1), Horizon, Protocol.FromFormula("q^4 / 2"))
-    {
-        Initial = End.Boltzmann("q^2 / 2"),
-        TerminalCost = "q^2",
-        Compute = new ComputeOptions { Backend = backend, Threads = Threads },
-    };
+    private DrivenSystem System(BackendKind backend) =>
+        new(new Overdamped(beta: 1, mobility: 1), Horizon, Protocol.FromFormula("q^4 / 2"))
+        {
+            Initial = End.Boltzmann("q^2 / 2"),
+            TerminalCost = "q^2",
+            Compute = new ComputeOptions { Backend = backend, Threads = Threads },
+        };
 }

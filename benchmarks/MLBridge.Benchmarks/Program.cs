@@ -6,6 +6,11 @@ using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 
 // Each case lasts from a fraction of a second to half a minute, so a few runs in this process say all there is to say.
-Job job = Job.Default.WithStrategy(RunStrategy.Monitoring).WithWarmupCount(1).WithIterationCount(3)
+Job job = Job
+    .Default.WithStrategy(RunStrategy.Monitoring)
+    .WithWarmupCount(1)
+    .WithIterationCount(3)
     .WithToolchain(new InProcessEmitToolchain(TimeSpan.FromHours(1), logOutput: true));
-BenchmarkSwitcher.FromAssembly(typeof(Program).Assembly).Run(args, DefaultConfig.Instance.AddJob(job).AddExporter(JsonExporter.Brief));
+BenchmarkSwitcher
+    .FromAssembly(typeof(Program).Assembly)
+    .Run(args, DefaultConfig.Instance.AddJob(job).AddExporter(JsonExporter.Brief));

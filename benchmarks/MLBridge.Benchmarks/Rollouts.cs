@@ -9,7 +9,8 @@ namespace MLBridge.Benchmarks;
 [IterationCount(15)]
 public class Rollouts
 {
-    private const int Paths = 1 << 17, Steps = 128;
+    private const int Paths = 1 << 17,
+        Steps = 128;
 
     private Walker? walker;
 
@@ -23,8 +24,12 @@ public class Rollouts
         var network = new Perceptron([3, 32, 32, 1], empty(0), seed: 1, silent: false);
         var program = new PathProgram(Steps);
         PathState position = program.State(program.Noise(1));
-        Expr time = Expr.PerStep(Enumerable.Range(0, Steps).Select(n => (double)n / Steps)), q = position.Value;
-        position.Next = q + (network.Apply(Expr.Join(time, q, q * ((q * q) - 1))) / Steps) + (Math.Sqrt(0.4 / Steps) * program.Noise(1));
+        Expr time = Expr.PerStep(Enumerable.Range(0, Steps).Select(n => (double)n / Steps)),
+            q = position.Value;
+        position.Next =
+            q
+            + (network.Apply(Expr.Join(time, q, q * ((q * q) - 1))) / Steps)
+            + (Math.Sqrt(0.4 / Steps) * program.Noise(1));
         program.Output(q);
         walker = backend.Compile(program);
     }

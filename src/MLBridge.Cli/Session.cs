@@ -23,13 +23,20 @@ internal sealed class Session(ParseResult parsed, Terminal terminal, LineLogger 
     public string Get(Argument<string> argument) => parsed.GetRequiredValue(argument);
 
     /// <summary>A config's settings under the command line's: what the user asked for, and so what a run records.</summary>
-    public ComputeOptions Requested(ComputeFlags flags, ComputeOptions? basis = null) => flags.Apply(parsed, basis ?? new ComputeOptions());
+    public ComputeOptions Requested(ComputeFlags flags, ComputeOptions? basis = null) =>
+        flags.Apply(parsed, basis ?? new ComputeOptions());
 
     /// <summary>The <see cref="Requested"/> settings with the logger, the ranks, and this rank's share of its machine.</summary>
     public ComputeOptions Compute(ComputeFlags flags, ComputeOptions? basis = null)
     {
         ComputeOptions requested = Requested(flags, basis);
-        return requested with { Logger = logger, Ranks = Ranks, Threads = requested.Threads ?? job?.Threads, DeviceIndex = job?.LocalRank ?? 0 };
+        return requested with
+        {
+            Logger = logger,
+            Ranks = Ranks,
+            Threads = requested.Threads ?? job?.Threads,
+            DeviceIndex = job?.LocalRank ?? 0,
+        };
     }
 
     /// <summary>Opens a run. The bridge keeps the run's seed; the command line's is in <see cref="Requested"/>.</summary>
@@ -37,5 +44,9 @@ internal sealed class Session(ParseResult parsed, Terminal terminal, LineLogger 
     /// <param name="flags">The command's compute options.</param>
     /// <param name="alone">Whether this process uses it without the other ranks.</param>
     public Bridge Open(string run, ComputeFlags flags, bool alone = false) =>
-        Bridge.Open(run, basis => Compute(flags, basis) with { Ranks = alone ? SingleProcess.Instance : Ranks }, logger);
+        Bridge.Open(
+            run,
+            basis => Compute(flags, basis) with { Ranks = alone ? SingleProcess.Instance : Ranks },
+            logger
+        );
 }

@@ -14,6 +14,11 @@ public sealed partial class Bridge
     public void Export(string path)
     {
         ArgumentNullException.ThrowIfNull(path);
-        new Exporter(Result, Gradient).Write(Exporter.FormatOf(path) ?? throw UserText.Error(path, "the extension names no format. Use .onnx, .safetensors, .csv or .npy."), path, TextWriter.Null);
+        new Exporter(Result, Gradient).Write(
+            Exporter.FormatOf(path)
+                ?? throw UserText.Error(path, "the extension names no format. Use .onnx, .safetensors, .csv or .npy."),
+            path,
+            TextWriter.Null
+        );
     }
 }

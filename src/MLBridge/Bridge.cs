@@ -17,7 +17,9 @@ public sealed partial class Bridge : IDisposable
     internal Bridge(TrainingResult result)
     {
         Result = result;
-        force = new(() => Solution.Backend.Compile(args => Solution.Drift.Force(args[0], args[1]), 1, Problem.Dimension));
+        force = new(() =>
+            Solution.Backend.Compile(args => Solution.Drift.Force(args[0], args[1]), 1, Problem.Dimension)
+        );
     }
 
     /// <summary>The problem that it solves.</summary>
@@ -45,8 +47,12 @@ public sealed partial class Bridge : IDisposable
     /// <exception cref="InputException">An option is out of range, or an end cannot be normalised.</exception>
     /// <exception cref="DivergenceException">Training broke down.</exception>
     public static Bridge Train(
-        BridgeProblem problem, TrainingOptions? options = null, ComputeOptions? compute = null,
-        IProgress<TrainingProgress>? progress = null, CancellationToken cancellationToken = default)
+        BridgeProblem problem,
+        TrainingOptions? options = null,
+        ComputeOptions? compute = null,
+        IProgress<TrainingProgress>? progress = null,
+        CancellationToken cancellationToken = default
+    )
     {
         ArgumentNullException.ThrowIfNull(problem);
         using var cancellation = new Cancellation(cancellationToken);
@@ -64,7 +70,12 @@ public sealed partial class Bridge : IDisposable
         string advice = string.Join(" ", assessment.Advice);
         if (assessment.Verdict != Verdict.Converged)
         {
-            logger.LogWarning("Training ended {Verdict}. {Reason} {Advice}", assessment.Verdict.Words(), assessment.Reason, advice);
+            logger.LogWarning(
+                "Training ended {Verdict}. {Reason} {Advice}",
+                assessment.Verdict.Words(),
+                assessment.Reason,
+                advice
+            );
         }
         else if (advice.Length > 0)
         {
@@ -100,13 +111,15 @@ public sealed partial class Bridge : IDisposable
     /// <param name="count">The number of paths.</param>
     /// <param name="time">When to look; by default, at the horizon.</param>
     /// <param name="seed">Keys the starts and the noise.</param>
-    public double[,] Sample(int count, double? time = null, int seed = 0) => Trajectories(count, [time ?? Problem.Horizon], seed)[0];
+    public double[,] Sample(int count, double? time = null, int seed = 0) =>
+        Trajectories(count, [time ?? Problem.Horizon], seed)[0];
 
     /// <summary>The states of paths that start from given rows at time 0.</summary>
     /// <param name="starts">Positions, which get Maxwellian momenta if there is inertia, or whole states.</param>
     /// <param name="time">When to look; by default, at the horizon.</param>
     /// <param name="seed">Keys the noise.</param>
-    public double[,] Move(double[,] starts, double? time = null, int seed = 0) => Trajectories(starts, [time ?? Problem.Horizon], seed)[0];
+    public double[,] Move(double[,] starts, double? time = null, int seed = 0) =>
+        Trajectories(starts, [time ?? Problem.Horizon], seed)[0];
 
     /// <summary>Follows new paths from the initial end, and gives their states at each of some rising times.</summary>
     public double[][,] Trajectories(int count, double[] times, int seed)
@@ -127,14 +140,27 @@ public sealed partial class Bridge : IDisposable
     public void Dispose() { }
 
     /// <summary>A time as a share of the horizon. One that was printed with six digits may pass the horizon by its rounding.</summary>
-    internal double StandardTime(double time) => Math.Min(1, Guard.Require(
-        time >= 0 && time <= Problem.Horizon * (1 + 1e-5), time, "time", FormattableString.Invariant($"a time from 0 to the horizon, {Problem.Horizon}")) / Problem.Horizon);
+    internal double StandardTime(double time) =>
+        Math.Min(
+            1,
+            Guard.Require(
+                time >= 0 && time <= Problem.Horizon * (1 + 1e-5),
+                time,
+                "time",
+                FormattableString.Invariant($"a time from 0 to the horizon, {Problem.Horizon}")
+            ) / Problem.Horizon
+        );
 
     private double[][,] Follow(Tensor starts, double[] times, int seed)
     {
         ArgumentNullException.ThrowIfNull(times);
         double[] shares = Array.ConvertAll(times, StandardTime);
-        Guard.Require(shares.Length > 0 && shares.SequenceEqual(shares.Order()), "empty or not rising", "times", "rising times");
+        Guard.Require(
+            shares.Length > 0 && shares.SequenceEqual(shares.Order()),
+            "empty or not rising",
+            "times",
+            "rising times"
+        );
         Tensor states = Solution.Simulation().Follow(starts, shares, Seeds.Derive((ulong)seed, "noise"));
         return [.. Enumerable.Range(0, times.Length).Select(i => Solution.Units.ToUser(states[i].ToRows()))];
     }
@@ -142,7 +168,12 @@ public sealed partial class Bridge : IDisposable
     private Tensor Standard(double[,] rows, params int[] widths)
     {
         ArgumentNullException.ThrowIfNull(rows);
-        Guard.Require(widths.Contains(rows.GetLength(1)), rows.GetLength(1), "number of columns", string.Join(" or ", widths.Distinct()));
+        Guard.Require(
+            widths.Contains(rows.GetLength(1)),
+            rows.GetLength(1),
+            "number of columns",
+            string.Join(" or ", widths.Distinct())
+        );
         foreach (double value in rows.Flat())
         {
             Guard.Require(double.IsFinite(value), value, "position", "finite numbers");

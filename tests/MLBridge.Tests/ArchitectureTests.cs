@@ -37,7 +37,10 @@ public sealed partial class ArchitectureTests
     {
         string manual = File.ReadAllText(Repository.File("docs/architecture.md"));
         List<string> folders = [.. FolderRow().Matches(manual).Select(row => row.Groups[1].Value)];
-        string[] present = [.. Directory.GetDirectories(Library).Select(path => Path.GetFileName(path)).Except(["bin", "obj"])];
+        string[] present =
+        [
+            .. Directory.GetDirectories(Library).Select(path => Path.GetFileName(path)).Except(["bin", "obj"]),
+        ];
         Assert.Equal(present.Order(), folders.Order());
 
         IEnumerable<(int Layer, string File)> files = folders
@@ -68,6 +71,9 @@ public sealed partial class ArchitectureTests
     [GeneratedRegex("^namespace (.+);", RegexOptions.Multiline)]
     private static partial Regex NamespaceLine();
 
-    [GeneratedRegex(@"^(?:public|internal) (?:[a-z]+ )*(?:class|struct|record|interface|enum|delegate \S+) (\w+)", RegexOptions.Multiline)]
+    [GeneratedRegex(
+        @"^(?:public|internal) (?:[a-z]+ )*(?:class|struct|record|interface|enum|delegate \S+) (\w+)",
+        RegexOptions.Multiline
+    )]
     private static partial Regex TypeLine();
 }

@@ -12,7 +12,8 @@ internal static class Repository
 
     public static string File(string relative) => Path.Combine(Root, relative);
 
-    private static string FindRoot(DirectoryInfo folder) => folder.EnumerateFiles("MLBridge.sln").Any()
-        ? folder.FullName
-        : FindRoot(folder.Parent ?? throw new InvalidOperationException("The tests must run inside the checkout."));
+    private static string FindRoot(DirectoryInfo folder) =>
+        folder.EnumerateFiles("MLBridge.sln").Any()
+            ? folder.FullName
+            : FindRoot(folder.Parent ?? throw new InvalidOperationException("The tests must run inside the checkout."));
 }

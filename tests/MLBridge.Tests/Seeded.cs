@@ -27,8 +27,13 @@ internal static class Seeded
 
     /// <summary>The original after a few edits, each of which overwrites, inserts, deletes or cuts it short.</summary>
     public static Gen<T[]> Mutations<T>(T[] original, Gen<T[]> pieces) =>
-        Gen.Select(Gen.Int[0, original.Length], Gen.OneOf(0, 0, 0, 1, 1, 1, 2, 8, 20, original.Length), pieces).Array[1, 4]
-            .Select(edits => edits.Aggregate(original, (items, edit) => [.. items.Take(edit.Item1), .. edit.Item3, .. items.Skip(edit.Item1 + edit.Item2)]));
+        Gen.Select(Gen.Int[0, original.Length], Gen.OneOf(0, 0, 0, 1, 1, 1, 2, 8, 20, original.Length), pieces)
+            .Array[1, 4]
+            .Select(edits =>
+                edits.Aggregate(original, (items, edit) =>
+                    [.. items.Take(edit.Item1), .. edit.Item3, .. items.Skip(edit.Item1 + edit.Item2)]
+                )
+            );
 
     /// <summary>Reading either succeeds, or is refused in one printable line.</summary>
     public static void ReadsOrRefuses(Action read)

@@ -20,10 +20,27 @@ internal abstract class EstimatorVerb<T> : Verb
         : base(name, description, example)
     {
         source = AddArgument("SOURCE", "The folder that 'train' made, or a config with a 'protocol'.");
-        at = AddOption<string>("--at", "POINTS", "A table with the columns t and q, and p if underdamped; above one dimension, q1, q2, ….", required: true);
-        paths = AddOption<long?>("--paths", "N", $"The paths from each point. Default: {new EstimatorOptions().Paths}.");
-        step = AddOption<double?>("--step", "H", "The longest time step. Default: one whose bias is small against the error bar.");
-        euler = AddOption<bool>("--euler", null, "Take the paper's plain Euler steps, without cancelling or measuring their bias.");
+        at = AddOption<string>(
+            "--at",
+            "POINTS",
+            "A table with the columns t and q, and p if underdamped; above one dimension, q1, q2, ….",
+            required: true
+        );
+        paths = AddOption<long?>(
+            "--paths",
+            "N",
+            $"The paths from each point. Default: {new EstimatorOptions().Paths}."
+        );
+        step = AddOption<double?>(
+            "--step",
+            "H",
+            "The longest time step. Default: one whose bias is small against the error bar."
+        );
+        euler = AddOption<bool>(
+            "--euler",
+            null,
+            "Take the paper's plain Euler steps, without cancelling or measuring their bias."
+        );
         output = AddTableOutput();
         compute = AddCompute();
     }
@@ -35,12 +52,32 @@ internal abstract class EstimatorVerb<T> : Verb
     public override void Run(Session session)
     {
         string path = session.Get(source);
-        var options = new EstimatorOptions { Extrapolate = !session.Get(euler), Step = session.Get(step) is { } length ? Guard.Positive(length, step.Name) : null };
-        options = Configure(session, options with { Paths = Guard.Between(session.Get(paths) ?? options.Paths, 4, EstimatorOptions.MostPaths, paths.Name) });
+        var options = new EstimatorOptions
+        {
+            Extrapolate = !session.Get(euler),
+            Step = session.Get(step) is { } length ? Guard.Positive(length, step.Name) : null,
+        };
+        options = Configure(
+            session,
+            options with
+            {
+                Paths = Guard.Between(session.Get(paths) ?? options.Paths, 4, EstimatorOptions.MostPaths, paths.Name),
+            }
+        );
         if (Directory.Exists(path))
         {
             using Bridge bridge = session.Open(path, compute);
-            Answer(session, bridge.Problem.Dynamics, bridge.Problem.Dimension, bridge.Problem.Horizon, Of(bridge), options with { Seed = session.Requested(compute).Seed });
+            Answer(
+                session,
+                bridge.Problem.Dynamics,
+                bridge.Problem.Dimension,
+                bridge.Problem.Horizon,
+                Of(bridge),
+                options with
+                {
+                    Seed = session.Requested(compute).Seed,
+                }
+            );
             return;
         }
 
@@ -48,7 +85,14 @@ internal abstract class EstimatorVerb<T> : Verb
         config.LogSamples(session.Logger);
         try
         {
-            Answer(session, config.Dynamics, config.Dimension, config.Horizon, Of(config, session.Compute(compute, config.Compute)), options);
+            Answer(
+                session,
+                config.Dynamics,
+                config.Dimension,
+                config.Horizon,
+                Of(config, session.Compute(compute, config.Compute)),
+                options
+            );
         }
         catch (InputException error)
         {
@@ -68,9 +112,21 @@ internal abstract class EstimatorVerb<T> : Verb
 
     protected abstract double[] Cells(T estimate);
 
-    private void Answer(Session session, Dynamics dynamics, int dimension, double horizon, Estimator estimator, EstimatorOptions options)
+    private void Answer(
+        Session session,
+        Dynamics dynamics,
+        int dimension,
+        double horizon,
+        Estimator estimator,
+        EstimatorOptions options
+    )
     {
         var points = PointTable.Read(session.Get(at)!, dynamics, dimension, horizon);
-        points.Write(session, session.Get(output), Names(points.Columns[1..]), estimator(points.Times, points.States, options).Select(Cells));
+        points.Write(
+            session,
+            session.Get(output),
+            Names(points.Columns[1..]),
+            estimator(points.Times, points.States, options).Select(Cells)
+        );
     }
 }

@@ -12,12 +12,17 @@ internal sealed record PointTable(string[] Columns, double[] Times, double[,] St
     {
         Table table = Table.Read(path);
         string[] columns = ["t", .. ColumnNames.State(dynamics, dimension)];
-        double[,] rows = table.Select(columns), states = new double[table.Rows, columns.Length - 1];
+        double[,] rows = table.Select(columns),
+            states = new double[table.Rows, columns.Length - 1];
         var times = new double[table.Rows];
         for (int row = 0; row < table.Rows; row++)
         {
-            times[row] = Queries.IsWithin(rows[row, 0], horizon) ? rows[row, 0]
-                : throw UserText.Error(table.Place(row), FormattableString.Invariant($"t is {rows[row, 0]}. Give a time from 0 to the horizon, {horizon}."));
+            times[row] = Queries.IsWithin(rows[row, 0], horizon)
+                ? rows[row, 0]
+                : throw UserText.Error(
+                    table.Place(row),
+                    FormattableString.Invariant($"t is {rows[row, 0]}. Give a time from 0 to the horizon, {horizon}.")
+                );
             Array.Copy(rows, (row * columns.Length) + 1, states, row * (columns.Length - 1), columns.Length - 1);
         }
 
@@ -30,7 +35,12 @@ internal sealed record PointTable(string[] Columns, double[] Times, double[,] St
         var rows = new double[Times.Length, Columns.Length + names.Length];
         foreach ((int row, double[] result) in results.Index())
         {
-            foreach ((int column, double value) in Columns.Select((_, i) => i == 0 ? Times[row] : States[row, i - 1]).Concat(result).Index())
+            foreach (
+                (int column, double value) in Columns
+                    .Select((_, i) => i == 0 ? Times[row] : States[row, i - 1])
+                    .Concat(result)
+                    .Index()
+            )
             {
                 rows[row, column] = value;
             }

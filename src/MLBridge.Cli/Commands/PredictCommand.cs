@@ -13,7 +13,11 @@ internal sealed class PredictCommand : Verb
     private readonly ComputeFlags compute;
 
     public PredictCommand()
-        : base("predict", "Give the trained ∇U, which is minus the force, at a table of times and positions.", "predict checkpoints/example --at points.csv")
+        : base(
+            "predict",
+            "Give the trained ∇U, which is minus the force, at a table of times and positions.",
+            "predict checkpoints/example --at points.csv"
+        )
     {
         run = AddArgument("RUN", "The folder that 'train' made.");
         at = AddOption<string>("--at", "POINTS", "A table with the columns t and q, or t, q1, q2, ….", required: true);
@@ -41,11 +45,17 @@ internal sealed class PredictCommand : Verb
             }
         }
 
-        double[,] positions = new double[times.Length, dimension], rows = new double[times.Length, given.Length + dimension];
+        double[,] positions = new double[times.Length, dimension],
+            rows = new double[times.Length, given.Length + dimension];
         Rows.Copy(points, 1, positions, 0, dimension);
         Rows.Copy(points, 0, rows, 0, given.Length);
         Rows.Copy(bridge.Gradient(times, positions), 0, rows, given.Length, dimension);
-        TableWriter.Write(session.Get(output), session.Out, [.. given, .. ColumnNames.Vector("grad_u", dimension)], rows);
+        TableWriter.Write(
+            session.Get(output),
+            session.Out,
+            [.. given, .. ColumnNames.Vector("grad_u", dimension)],
+            rows
+        );
     }
 }
 

@@ -18,11 +18,23 @@ internal sealed class ReferenceCommand : Verb
     private readonly Option<string?> output;
 
     public ReferenceCommand()
-        : base("reference", "Solve a problem exactly, where that can be done: its cost, density and force.", "reference configs/paper.yaml --json\nreference configs/paper.yaml --out exact.csv")
+        : base(
+            "reference",
+            "Solve a problem exactly, where that can be done: its cost, density and force.",
+            "reference configs/paper.yaml --json\nreference configs/paper.yaml --out exact.csv"
+        )
     {
         path = AddArgument("CONFIG", "A problem that is overdamped in one dimension, or has Gaussian ends.");
-        at = AddOption<string?>("--at", "POINTS", "A table with the columns t and q, and p if underdamped. Default, in one dimension: a grid.");
-        json = AddOption<bool>("--json", null, "Print the cost and the method as JSON. A table then goes only to --out.");
+        at = AddOption<string?>(
+            "--at",
+            "POINTS",
+            "A table with the columns t and q, and p if underdamped. Default, in one dimension: a grid."
+        );
+        json = AddOption<bool>(
+            "--json",
+            null,
+            "Print the cost and the method as JSON. A table then goes only to --out."
+        );
         output = AddTableOutput();
     }
 
@@ -31,7 +43,9 @@ internal sealed class ReferenceCommand : Verb
         Config config = Config.Load(session.Get(path), []);
         BridgeProblem problem = config.Problem;
         config.LogSamples(session.Logger);
-        PointTable? points = session.Get(at) is { } file ? PointTable.Read(file, problem.Dynamics, problem.Dimension, problem.Horizon) : null;
+        PointTable? points = session.Get(at) is { } file
+            ? PointTable.Read(file, problem.Dynamics, problem.Dimension, problem.Horizon)
+            : null;
         ExactSolution exact;
         try
         {
@@ -56,12 +70,18 @@ internal sealed class ReferenceCommand : Verb
             }
         }
 
-        session.Logger.LogInformation("{Message}", FormattableString.Invariant($"the exact cost is {exact.Cost:G7} ({exact.Method})"));
+        session.Logger.LogInformation(
+            "{Message}",
+            FormattableString.Invariant($"the exact cost is {exact.Cost:G7} ({exact.Method})")
+        );
         string[] state = ColumnNames.State(problem.Dynamics, problem.Dimension);
         points ??= Grid(exact, problem.Horizon, ["t", .. state]);
         points.Write(
-            session, session.Get(output), ["density", .. ColumnNames.Vector("grad_u", problem.Dimension), .. state.Select(name => "grad_" + name)],
-            points.Times.Select((time, row) => Solution(exact, problem, row, time, Queries.Row(points.States, row))));
+            session,
+            session.Get(output),
+            ["density", .. ColumnNames.Vector("grad_u", problem.Dimension), .. state.Select(name => "grad_" + name)],
+            points.Times.Select((time, row) => Solution(exact, problem, row, time, Queries.Row(points.States, row)))
+        );
     }
 
     /// <exception cref="InputException">The solution is not finite at the point.</exception>
@@ -72,17 +92,26 @@ internal sealed class ReferenceCommand : Verb
             ? cells
             : throw new InputException(
                 $"the solution is not finite at point {row + 1} ({Place.Describe(time, state, problem.Dimension)}). "
-                    + "Give a point where both ends' potentials are defined and of moderate size.");
+                    + "Give a point where both ends' potentials are defined and of moderate size."
+            );
     }
 
     /// <summary>A grid over the bulk of the density; above one dimension, the origin alone.</summary>
     private static PointTable Grid(ExactSolution exact, double horizon, string[] columns)
     {
-        double[][] axes = Array.ConvertAll(exact.Bulk ?? [], range => Settings.Spaced(range.Low, range.High, exact.Bulk!.Length == 1 ? 201 : 41));
-        double[,] layer = axes.Length == 0 ? new double[1, columns.Length - 1] : Settings.States(axes[0], axes.ElementAtOrDefault(1));
+        double[][] axes = Array.ConvertAll(exact.Bulk ?? [], range =>
+            Settings.Spaced(range.Low, range.High, exact.Bulk!.Length == 1 ? 201 : 41)
+        );
+        double[,] layer =
+            axes.Length == 0 ? new double[1, columns.Length - 1] : Settings.States(axes[0], axes.ElementAtOrDefault(1));
         double[] times = Settings.Spaced(0, horizon, axes.Length == 1 ? 41 : 11);
-        double[,] states = MathNet.Numerics.LinearAlgebra.CreateMatrix.Dense(
-            times.Length * layer.GetLength(0), layer.GetLength(1), (row, i) => layer[row % layer.GetLength(0), i]).ToArray();
+        double[,] states = MathNet
+            .Numerics.LinearAlgebra.CreateMatrix.Dense(
+                times.Length * layer.GetLength(0),
+                layer.GetLength(1),
+                (row, i) => layer[row % layer.GetLength(0), i]
+            )
+            .ToArray();
         return new PointTable(columns, [.. times.SelectMany(time => Settings.Always(time, layer))], states);
     }
 }

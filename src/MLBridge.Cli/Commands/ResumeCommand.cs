@@ -15,7 +15,8 @@ internal sealed class ResumeCommand : TrainingVerb
         : base(
             "resume",
             "Go on with a run from its last good checkpoint, or give a finished one more iterations.",
-            "resume checkpoints/paper\nresume checkpoints/paper --iterations 40 --evaluate")
+            "resume checkpoints/paper\nresume checkpoints/paper --iterations 40 --evaluate"
+        )
     {
         run = AddArgument("RUN", "The folder that 'train' made.");
         iterations = AddOption<int?>("--iterations", "N", "Add this many iterations to a finished run.");
@@ -34,7 +35,12 @@ internal sealed class ResumeCommand : TrainingVerb
         try
         {
             var (config, state) = folder.Load(session.Logger);
-            session.Logger.LogInformation("resuming from {Place}", state is null ? "the start, as there is no checkpoint yet" : $"the checkpoint of iteration {state.Iteration}");
+            session.Logger.LogInformation(
+                "resuming from {Place}",
+                state is null
+                    ? "the start, as there is no checkpoint yet"
+                    : $"the checkpoint of iteration {state.Iteration}"
+            );
             return new Opening(folder, config, state, IsNew: false);
         }
         catch

@@ -26,13 +26,22 @@ internal sealed class SampleCommand : Verb
         : base(
             "sample",
             "Simulate paths under the trained force, and give their states at one time or their whole trajectories.",
-            "sample checkpoints/example --count 10000 --out final.npy\nsample checkpoints/example --from points.csv --time 0.1\nsample checkpoints/example --count 20 --frames 101")
+            "sample checkpoints/example --count 10000 --out final.npy\nsample checkpoints/example --from points.csv --time 0.1\nsample checkpoints/example --count 20 --frames 101"
+        )
     {
         run = AddArgument("RUN", "The folder that 'train' made.");
         time = AddOption<double?>("--time", "T", "When to look. Default: the horizon.");
-        count = AddOption<int?>("--count", "N", $"The number of paths, drawn from the initial end. Default: {DefaultCount}.");
+        count = AddOption<int?>(
+            "--count",
+            "N",
+            $"The number of paths, drawn from the initial end. Default: {DefaultCount}."
+        );
         from = AddOption<string?>("--from", "FILE", "Start one path, at time 0, from each row of this table instead.");
-        frames = AddOption<int?>("--frames", "N", "Give whole trajectories: each path at N equally spaced times from 0 to T, with the columns path and t.");
+        frames = AddOption<int?>(
+            "--frames",
+            "N",
+            "Give whole trajectories: each path at N equally spaced times from 0 to T, with the columns path and t."
+        );
         output = AddTableOutput();
         compute = AddCompute();
     }
@@ -48,18 +57,36 @@ internal sealed class SampleCommand : Verb
         string[] columns = ColumnNames.State(bridge.Problem.Dynamics, bridge.Problem.Dimension);
         double until = session.Get(time) ?? bridge.Problem.Horizon;
         bridge.StandardTime(until);
-        double[] times = session.Get(frames) is { } asked ? [.. new UniformGrid(0, until, Guard.Between(asked, 2, 100_000, frames.Name)).Positions()[..^1], until] : [until];
+        double[] times = session.Get(frames) is { } asked
+            ? [.. new UniformGrid(0, until, Guard.Between(asked, 2, 100_000, frames.Name)).Positions()[..^1], until]
+            : [until];
         double[,]? starts = session.Get(from) is { } file ? ReadStarts(session, file, bridge, columns) : null;
-        int paths = starts?.GetLength(0) ?? Guard.Between(session.Get(count) ?? DefaultCount, 1, int.MaxValue, count.Name), seed = session.Requested(compute).Seed;
+        int paths =
+                starts?.GetLength(0) ?? Guard.Between(session.Get(count) ?? DefaultCount, 1, int.MaxValue, count.Name),
+            seed = session.Requested(compute).Seed;
 
         double numbers = (double)paths * times.Length * (columns.Length + (times.Length > 1 ? 2 : 0));
-        if (numbers > InputLimits.TableCells || numbers * BytesPerNumber > GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)
+        if (
+            numbers > InputLimits.TableCells
+            || numbers * BytesPerNumber > GC.GetGCMemoryInfo().TotalAvailableMemoryBytes
+        )
         {
-            throw new InputException(FormattableString.Invariant($"a table of {numbers:G3} numbers is too large to hold. Ask for fewer paths or frames, in several calls with different seeds."));
+            throw new InputException(
+                FormattableString.Invariant(
+                    $"a table of {numbers:G3} numbers is too large to hold. Ask for fewer paths or frames, in several calls with different seeds."
+                )
+            );
         }
 
-        double[][,] states = starts is null ? bridge.Trajectories(paths, times, seed) : bridge.Trajectories(starts, times, seed);
-        TableWriter.Write(session.Get(output), session.Out, times.Length == 1 ? columns : ["path", "t", .. columns], times.Length == 1 ? states[0] : ByPath(times, states));
+        double[][,] states = starts is null
+            ? bridge.Trajectories(paths, times, seed)
+            : bridge.Trajectories(starts, times, seed);
+        TableWriter.Write(
+            session.Get(output),
+            session.Out,
+            times.Length == 1 ? columns : ["path", "t", .. columns],
+            times.Length == 1 ? states[0] : ByPath(times, states)
+        );
     }
 
     /// <summary>Positions, or with inertia whole states if the table has momenta.</summary>

@@ -18,7 +18,11 @@ internal abstract class TrainingVerb : Verb
     protected TrainingVerb(string name, string description, string example)
         : base(name, description, example)
     {
-        evaluate = AddOption<bool>("--evaluate", null, "Afterwards, write the report and its plots, as 'evaluate' does.");
+        evaluate = AddOption<bool>(
+            "--evaluate",
+            null,
+            "Afterwards, write the report and its plots, as 'evaluate' does."
+        );
     }
 
     public override bool IsSpread => true;
@@ -45,7 +49,14 @@ internal abstract class TrainingVerb : Verb
         Trainer trainer = run.Trainer;
         if (moreIterations is { } more)
         {
-            trainer.Extend(trainer.Finished ? more : throw UserText.Error(run.Path, "this run has not finished yet. Resume it without --iterations first."));
+            trainer.Extend(
+                trainer.Finished
+                    ? more
+                    : throw UserText.Error(
+                        run.Path,
+                        "this run has not finished yet. Resume it without --iterations first."
+                    )
+            );
         }
 
         if (trainer.Finished)
@@ -55,8 +66,15 @@ internal abstract class TrainingVerb : Verb
         }
 
         string ranks = session.Ranks.Size > 1 ? $", on each of {session.Ranks.Size} ranks" : "";
-        session.Logger.LogInformation("training {Run} with {Backend}{Ranks}", run.Path, trainer.Solution.Backend.Description, ranks);
-        new ProgressView(session, trainer.Manifest.Measure.Name()).Show(report => run.Train(report, Sketch.All, interruption.Token));
+        session.Logger.LogInformation(
+            "training {Run} with {Backend}{Ranks}",
+            run.Path,
+            trainer.Solution.Backend.Description,
+            ranks
+        );
+        new ProgressView(session, trainer.Manifest.Measure.Name()).Show(report =>
+            run.Train(report, Sketch.All, interruption.Token)
+        );
 
         Announce(session.Logger, trainer, run.Path, clock.Elapsed);
         return run.Path;
@@ -74,7 +92,8 @@ internal abstract class TrainingVerb : Verb
             elapsed.TotalSeconds,
             last.Cost,
             assessment.Reason,
-            path);
+            path
+        );
         foreach (string advice in assessment.Advice)
         {
             logger.LogWarning("{Advice}", advice);

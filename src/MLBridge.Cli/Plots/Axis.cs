@@ -19,7 +19,8 @@ internal sealed class Axis(string label, bool logarithmic = false)
 
     public bool IsLogarithmic { get; set; } = logarithmic;
 
-    public string Label => Exponent == 0 ? label : string.Create(CultureInfo.InvariantCulture, $"{label} (×1e{Exponent})").TrimStart();
+    public string Label =>
+        Exponent == 0 ? label : string.Create(CultureInfo.InvariantCulture, $"{label} (×1e{Exponent})").TrimStart();
 
     private (double Low, double High) Extent => Limits ?? (low <= high ? (low, high) : (1, 1));
 
@@ -27,14 +28,18 @@ internal sealed class Axis(string label, bool logarithmic = false)
 
     private double Largest => Math.Max(Math.Abs(Extent.Low), Math.Abs(Extent.High));
 
-    private int Exponent => IsLogarithmic || (sharedSize ?? Largest) is 0 or (>= 0.01 and < 1e5) ? 0 : 3 * (int)Math.Floor(Math.Log10(sharedSize ?? Largest) / 3);
+    private int Exponent =>
+        IsLogarithmic || (sharedSize ?? Largest) is 0 or (>= 0.01 and < 1e5)
+            ? 0
+            : 3 * (int)Math.Floor(Math.Log10(sharedSize ?? Largest) / 3);
 
     /// <summary>Gives axes that show one quantity at similar sizes the same power, so that panels can be compared.</summary>
     public static void Match(IReadOnlyList<Axis> axes)
     {
         foreach (Axis axis in axes)
         {
-            axis.sharedSize = axes.Where(other => other.Quantity == axis.Quantity && other.Largest <= 30 * axis.Largest).Max(other => other.Largest);
+            axis.sharedSize = axes.Where(other => other.Quantity == axis.Quantity && other.Largest <= 30 * axis.Largest)
+                .Max(other => other.Largest);
         }
     }
 
@@ -49,13 +54,18 @@ internal sealed class Axis(string label, bool logarithmic = false)
     }
 
     /// <summary>Where a value is drawn.</summary>
-    public double Place(double value) => IsLogarithmic ? Math.Log10(Math.Max(value, double.Epsilon)) : value / Math.Pow(10, Exponent);
+    public double Place(double value) =>
+        IsLogarithmic ? Math.Log10(Math.Max(value, double.Epsilon)) : value / Math.Pow(10, Exponent);
 
     /// <summary>The range that is drawn, with a margin as a share of it unless limits were set.</summary>
     public (double Low, double High) Span(double margin)
     {
-        double from = Place(Extent.Low), to = Place(Extent.High);
-        double pad = to - from <= 1e-9 * Math.Abs(to) ? Math.Max(0.1 * Math.Abs(to), 0.1) : Limits is null ? margin * (to - from) : 0;
+        double from = Place(Extent.Low),
+            to = Place(Extent.High);
+        double pad =
+            to - from <= 1e-9 * Math.Abs(to) ? Math.Max(0.1 * Math.Abs(to), 0.1)
+            : Limits is null ? margin * (to - from)
+            : 0;
         return (from - pad, to + pad);
     }
 
@@ -67,9 +77,15 @@ internal sealed class Axis(string label, bool logarithmic = false)
         axis.Label.FontSize = 15;
         axis.TickLabelStyle.FontSize = 13;
         axis.MinorTickStyle.Length = 0;
-        axis.TickGenerator = IsLogarithmic && axis.Max - axis.Min > 0.8
-            ? Decades(axis.Min, axis.Max)
-            : new NumericAutomatic { LabelFormatter = place => IsLogarithmic ? Text(Math.Pow(10, place), "G3") : Text(Math.Round(place, 10), "G10"), MinimumTickSpacing = axis is IXAxis ? 45 : 28 };
+        axis.TickGenerator =
+            IsLogarithmic && axis.Max - axis.Min > 0.8
+                ? Decades(axis.Min, axis.Max)
+                : new NumericAutomatic
+                {
+                    LabelFormatter = place =>
+                        IsLogarithmic ? Text(Math.Pow(10, place), "G3") : Text(Math.Round(place, 10), "G10"),
+                    MinimumTickSpacing = axis is IXAxis ? 45 : 28,
+                };
     }
 
     private static NumericManual Decades(double from, double to)
@@ -80,7 +96,10 @@ internal sealed class Axis(string label, bool logarithmic = false)
         {
             foreach (int digit in to - from < 2.5 ? [1, 2, 5] : new[] { 1 })
             {
-                ticks.AddMajor(power + Math.Log10(digit), power is >= -3 and <= 4 ? Text(digit * Math.Pow(10, power), "G6") : $"{digit}e{Text(power, "F0")}");
+                ticks.AddMajor(
+                    power + Math.Log10(digit),
+                    power is >= -3 and <= 4 ? Text(digit * Math.Pow(10, power), "G6") : $"{digit}e{Text(power, "F0")}"
+                );
             }
         }
 
@@ -88,5 +107,6 @@ internal sealed class Axis(string label, bool logarithmic = false)
     }
 
     // Adding zero turns −0 into 0.
-    private static string Text(double value, string format) => (value + 0.0).ToString(format, CultureInfo.InvariantCulture);
+    private static string Text(double value, string format) =>
+        (value + 0.0).ToString(format, CultureInfo.InvariantCulture);
 }

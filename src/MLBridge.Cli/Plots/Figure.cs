@@ -29,14 +29,17 @@ internal sealed record Figure(int Columns, params IReadOnlyList<Panel> Panels)
     {
         if (SKTypeface.Default.GlyphCount == 0)
         {
-            logger.LogWarning("this system has no fonts, so the plots have no text. Install one, such as the package fonts-dejavu-core.");
+            logger.LogWarning(
+                "this system has no fonts, so the plots have no text. Install one, such as the package fonts-dejavu-core."
+            );
         }
     }
 
     public static byte[] Encode(SKSurface surface)
     {
         using SKPixmap pixels = surface.PeekPixels();
-        using SKData png = pixels.Encode(new SKPngEncoderOptions(SKPngEncoderFilterFlags.Up, 3)) ?? throw new IOException("a picture could not be encoded.");
+        using SKData png = pixels.Encode(new SKPngEncoderOptions(SKPngEncoderFilterFlags.Up, 3))
+            ?? throw new IOException("a picture could not be encoded.");
         return png.ToArray();
     }
 
@@ -53,9 +56,15 @@ internal sealed record Figure(int Columns, params IReadOnlyList<Panel> Panels)
             for (int i = 0; i < Panels.Count; i++)
             {
                 using Plot plot = Panels[i].ToPlot();
-                using SKSurface cell = SKSurface.Create(new SKImageInfo(PanelSize.Width - (2 * Margin), PanelSize.Height - Margin));
+                using SKSurface cell = SKSurface.Create(
+                    new SKImageInfo(PanelSize.Width - (2 * Margin), PanelSize.Height - Margin)
+                );
                 plot.Render(cell);
-                surface.Canvas.DrawSurface(cell, (i % Columns * PanelSize.Width) + Margin, i / Columns * PanelSize.Height);
+                surface.Canvas.DrawSurface(
+                    cell,
+                    (i % Columns * PanelSize.Width) + Margin,
+                    i / Columns * PanelSize.Height
+                );
             }
 
             return Encode(surface);

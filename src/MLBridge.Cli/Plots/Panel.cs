@@ -8,7 +8,16 @@ namespace MLBridge.Cli.Plots;
 internal sealed class Panel
 {
     // Okabe and Ito's colours, which readers with colour blindness can tell apart.
-    private static readonly string[] Palette = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#666666"];
+    private static readonly string[] Palette =
+    [
+        "#0072B2",
+        "#E69F00",
+        "#009E73",
+        "#CC79A7",
+        "#D55E00",
+        "#56B4E9",
+        "#666666",
+    ];
 
     private readonly string title;
     private readonly List<Action<Plot>> layers = [];
@@ -24,24 +33,50 @@ internal sealed class Panel
     public Axis Y { get; }
 
     /// <summary>A curve. By convention colour 0 is our result and colour 1 what it is compared with.</summary>
-    public Panel Line(double[] x, double[] y, string? label = null, int colour = 0, bool dashed = false, float width = 2) => Layer(x, y, (plot, xs, ys) =>
-    {
-        Scatter line = plot.Add.ScatterLine(xs, ys, Colour(colour));
-        (line.LegendText, line.LineWidth, line.LinePattern) = (label ?? "", width, dashed ? LinePattern.DenselyDashed : LinePattern.Solid);
-    });
+    public Panel Line(
+        double[] x,
+        double[] y,
+        string? label = null,
+        int colour = 0,
+        bool dashed = false,
+        float width = 2
+    ) => Layer(x, y, (plot, xs, ys) =>
+        {
+            Scatter line = plot.Add.ScatterLine(xs, ys, Colour(colour));
+            (line.LegendText, line.LineWidth, line.LinePattern) = (
+                label ?? "",
+                width,
+                dashed ? LinePattern.DenselyDashed : LinePattern.Solid
+            );
+        });
 
     /// <summary>What a result is compared with: a broad line that stays visible under it. Add it first.</summary>
     public Panel Reference(double[] x, double[] y, string? label = null) => Line(x, y, label, colour: 1, width: 5);
 
-    public Panel Points(double[] x, double[] y, string? label = null, int colour = 0, float size = 5, double opacity = 1) => Layer(x, y, (plot, xs, ys) =>
-    {
-        Scatter points = plot.Add.ScatterPoints(xs, ys, Colour(colour).WithAlpha(opacity));
-        points.MarkerSize = size;
-        if (label is not null)
+    public Panel Points(
+        double[] x,
+        double[] y,
+        string? label = null,
+        int colour = 0,
+        float size = 5,
+        double opacity = 1
+    ) => Layer(x, y, (plot, xs, ys) =>
         {
-            plot.Legend.ManualItems.Add(new LegendItem { LabelText = label, MarkerShape = MarkerShape.FilledCircle, MarkerSize = 7, MarkerFillColor = Colour(colour) });
-        }
-    });
+            Scatter points = plot.Add.ScatterPoints(xs, ys, Colour(colour).WithAlpha(opacity));
+            points.MarkerSize = size;
+            if (label is not null)
+            {
+                plot.Legend.ManualItems.Add(
+                    new LegendItem
+                    {
+                        LabelText = label,
+                        MarkerShape = MarkerShape.FilledCircle,
+                        MarkerSize = 7,
+                        MarkerFillColor = Colour(colour),
+                    }
+                );
+            }
+        });
 
     /// <summary>The shaded range y ± halfWidth.</summary>
     public Panel Band(double[] x, double[] y, double[] halfWidth, int colour = 0)
@@ -77,13 +112,21 @@ internal sealed class Panel
             {
                 for (int j = 0; j < y.Length; j++)
                 {
-                    rows[y.Length - 1 - j, i] = double.IsFinite(values[i, j]) ? colours.Place(values[i, j]) : double.NaN;
+                    rows[y.Length - 1 - j, i] = double.IsFinite(values[i, j])
+                        ? colours.Place(values[i, j])
+                        : double.NaN;
                 }
             }
 
             Heatmap map = plot.Add.Heatmap(rows);
-            double dx = X.Place(x[1] - x[0]) / 2, dy = Y.Place(y[1] - y[0]) / 2;
-            map.Rectangle = new CoordinateRect(X.Place(x[0]) - dx, X.Place(x[^1]) + dx, Y.Place(y[0]) - dy, Y.Place(y[^1]) + dy);
+            double dx = X.Place(x[1] - x[0]) / 2,
+                dy = Y.Place(y[1] - y[0]) / 2;
+            map.Rectangle = new CoordinateRect(
+                X.Place(x[0]) - dx,
+                X.Place(x[^1]) + dx,
+                Y.Place(y[0]) - dy,
+                Y.Place(y[^1]) + dy
+            );
             map.Colormap = signed ? new ScottPlot.Colormaps.Balance() : new ScottPlot.Colormaps.Viridis();
             map.ManualRange = new ScottPlot.Range(colours.Span(0).Low, colours.Span(0).High);
             map.Smooth = true;
@@ -121,14 +164,29 @@ internal sealed class Panel
     private static Alignment EmptiestPlace(Plot plot)
     {
         AxisLimits box = plot.Axes.GetLimits();
-        (double X, double Y)[] drawn = [.. plot.GetPlottables<Scatter>().SelectMany(series => series.Data.GetScatterPoints())
-            .Select(point => ((point.X - box.Left) / box.HorizontalSpan, (point.Y - box.Bottom) / box.VerticalSpan))];
+        (double X, double Y)[] drawn =
+        [
+            .. plot.GetPlottables<Scatter>()
+                .SelectMany(series => series.Data.GetScatterPoints())
+                .Select(point =>
+                    ((point.X - box.Left) / box.HorizontalSpan, (point.Y - box.Bottom) / box.VerticalSpan)
+                ),
+        ];
         (Alignment Place, double X, double Y)[] places =
         [
-            (Alignment.UpperRight, 0.8, 0.87), (Alignment.UpperLeft, 0.2, 0.87), (Alignment.LowerRight, 0.8, 0.13), (Alignment.LowerLeft, 0.2, 0.13),
-            (Alignment.UpperCenter, 0.5, 0.87), (Alignment.LowerCenter, 0.5, 0.13), (Alignment.MiddleRight, 0.8, 0.5),
+            (Alignment.UpperRight, 0.8, 0.87),
+            (Alignment.UpperLeft, 0.2, 0.87),
+            (Alignment.LowerRight, 0.8, 0.13),
+            (Alignment.LowerLeft, 0.2, 0.13),
+            (Alignment.UpperCenter, 0.5, 0.87),
+            (Alignment.LowerCenter, 0.5, 0.13),
+            (Alignment.MiddleRight, 0.8, 0.5),
         ];
-        return places.MinBy(place => drawn.Count(point => Math.Abs(point.X - place.X) < 0.21 && Math.Abs(point.Y - place.Y) < 0.17)).Place;
+        return places
+            .MinBy(place =>
+                drawn.Count(point => Math.Abs(point.X - place.X) < 0.21 && Math.Abs(point.Y - place.Y) < 0.17)
+            )
+            .Place;
     }
 
     private Panel Layer(double[] x, double[] y, Action<Plot, double[], double[]> draw)

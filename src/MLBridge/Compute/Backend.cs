@@ -19,17 +19,23 @@ internal sealed class Backend
         Options = options;
         Threads = options.Threads ?? Environment.ProcessorCount;
         Type = options.Precision == Precision.Float64 ? ScalarType.Float64 : ScalarType.Float32;
-        Device = options.Device == ComputeDevice.Cpu ? CPU
+        Device =
+            options.Device == ComputeDevice.Cpu ? CPU
             : cuda.is_available() ? new Device(TorchSharp.DeviceType.CUDA, options.DeviceIndex % cuda.device_count())
             : throw new InputException(
-                "CUDA is not available: it needs an NVIDIA GPU and a build made with -p:TorchBackend=cuda. Use that build, or the device cpu.", "compute.device");
+                "CUDA is not available: it needs an NVIDIA GPU and a build made with -p:TorchBackend=cuda. Use that build, or the device cpu.",
+                "compute.device"
+            );
 
         // The threads share out whole pieces of work. Were libtorch to split operations too, sums would depend on their number.
         set_num_threads(1);
         bool applies = options.Device == ComputeDevice.Cpu && options.Precision == Precision.Float32;
         if (options.Backend == BackendKind.Simd && !applies)
         {
-            throw new InputException("the simd back end runs only on the cpu and in float32. Choose the back end auto or tensor.", "compute.backend");
+            throw new InputException(
+                "the simd back end runs only on the cpu and in float32. Choose the back end auto or tensor.",
+                "compute.backend"
+            );
         }
 
         tensors = new TensorEngine(this);
@@ -47,8 +53,11 @@ internal sealed class Backend
     public ICollectives Ranks => Options.Ranks;
 
     /// <summary>What runs the programs, for a log.</summary>
-    public string Description => (simd?.ToString() ?? $"tensors ({(Options.Device == ComputeDevice.Cpu ? TorchRuntime.Kernels ?? "cpu" : "cuda")})")
-        + $", {OptionRanges.Key(Options.Precision.ToString())}, {Threads} thread{(Threads == 1 ? "" : "s")}";
+    public string Description =>
+        (
+            simd?.ToString()
+            ?? $"tensors ({(Options.Device == ComputeDevice.Cpu ? TorchRuntime.Kernels ?? "cpu" : "cuda")})"
+        ) + $", {OptionRanges.Key(Options.Precision.ToString())}, {Threads} thread{(Threads == 1 ? "" : "s")}";
 
     /// <summary>A seed for one purpose, derived from the user's.</summary>
     public ulong Seed(string purpose) => Seeds.Derive((ulong)Options.Seed, purpose);
@@ -67,7 +76,8 @@ internal sealed class Backend
     }
 
     /// <inheritdoc cref="IEngine.Descend"/>
-    public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) => EngineFor(loss).Descend(loss, parameters);
+    public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) =>
+        EngineFor(loss).Descend(loss, parameters);
 
     /// <summary>
     /// Does this rank's share of the pieces 0 … count − 1, on all its threads. A piece should use
@@ -80,7 +90,8 @@ internal sealed class Backend
     }
 
     /// <summary>The pieces that a rank takes.</summary>
-    public (int From, int To) PartOf(int count, int rank) => ((int)((long)count * rank / Ranks.Size), (int)((long)count * (rank + 1) / Ranks.Size));
+    public (int From, int To) PartOf(int count, int rank) =>
+        ((int)((long)count * rank / Ranks.Size), (int)((long)count * (rank + 1) / Ranks.Size));
 
     /// <summary>Does all pieces on this rank's threads.</summary>
     public void InParallel(int count, Action<int> piece)
@@ -102,7 +113,7 @@ internal sealed class Backend
             int taken = -1;
             Parallel.For(0, Math.Min(Threads, count), _ =>
             {
-                for (int i; (i = Interlocked.Increment(ref taken)) < count;)
+                for (int i; (i = Interlocked.Increment(ref taken)) < count; )
                 {
                     Cancellation.Check();
                     piece(i);
@@ -119,5 +130,8 @@ internal sealed class Backend
         simd is null ? tensors
         : !program.HasCalls ? simd
         : Options.Backend == BackendKind.Auto ? tensors
-        : throw new InputException("the simd back end cannot run tensor functions, or formulas that need float64. Choose the back end auto.", "compute.backend");
+        : throw new InputException(
+            "the simd back end cannot run tensor functions, or formulas that need float64. Choose the back end auto.",
+            "compute.backend"
+        );
 }

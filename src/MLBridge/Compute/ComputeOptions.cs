@@ -17,7 +17,11 @@ public enum ComputeDevice
 }
 
 /// <summary>The floating-point format of paths and weights.</summary>
-[System.Diagnostics.CodeAnalysis.SuppressMessage("Naming", "CA1720", Justification = "These are the names that NumPy and PyTorch users know.")]
+[System.Diagnostics.CodeAnalysis.SuppressMessage(
+    "Naming",
+    "CA1720",
+    Justification = "These are the names that NumPy and PyTorch users know."
+)]
 public enum Precision
 {
     /// <summary>Single precision, which is enough because all work is done in standardised units.</summary>

@@ -29,7 +29,8 @@ internal abstract class Descent : IDisposable
     {
         using var scope = NewDisposeScope();
         Func<Update, double> apply = Prepare(tables);
-        int size = (batch + BatchUnit - 1) / BatchUnit * BatchUnit, rows = (int)tables[0].shape[0];
+        int size = (batch + BatchUnit - 1) / BatchUnit * BatchUnit,
+            rows = (int)tables[0].shape[0];
         double sum = 0;
         for (int i = 0; i < rates.Count; i++)
         {
@@ -40,9 +41,7 @@ internal abstract class Descent : IDisposable
         return sum / rates.Count;
     }
 
-    public virtual void Dispose()
-    {
-    }
+    public virtual void Dispose() { }
 
     /// <summary>Returns the function that makes one update and gives its loss.</summary>
     protected abstract Func<Update, double> Prepare(Tensor[] tables);

@@ -36,12 +36,19 @@ internal sealed class PathProgram(int steps = 0)
     public PathState[] Moving => [.. states.Where(state => state.Next is not null)];
 
     /// <summary>What each step computes: the moving states' next values, then the records.</summary>
-    public Expr[] StepRoots => [.. Moving.Select(state => state.Next!.Spread(state.Value.Width)), .. results.Where(port => port.PerStep).Select(port => port.Node)];
+    public Expr[] StepRoots =>
+        [
+            .. Moving.Select(state => state.Next!.Spread(state.Value.Width)),
+            .. results.Where(port => port.PerStep).Select(port => port.Node),
+        ];
 
     public Expr[] OutputRoots => [.. results.Where(port => !port.PerStep).Select(port => port.Node)];
 
     /// <summary>Whether a tensor function of the user's occurs.</summary>
-    public bool HasCalls => Graph.Sorted([.. states.Select(state => state.Initial), .. StepRoots, .. OutputRoots]).Exists(node => node.Op == Op.Call);
+    public bool HasCalls =>
+        Graph
+            .Sorted([.. states.Select(state => state.Initial), .. StepRoots, .. OutputRoots])
+            .Exists(node => node.Op == Op.Call);
 
     /// <summary>A value for each path, passed as a tensor [rows, width].</summary>
     public Expr Input(int width) => Add(arguments, new Port(Expr.Input(width), PerStep: false)).Node;
@@ -56,8 +63,15 @@ internal sealed class PathProgram(int steps = 0)
     public Expr Uniform(int width) => Add(draws, new Draw(Expr.Input(width), Normal: false)).Node;
 
     /// <summary>A value carried from step to step. Its start may use inputs, noise, and the starts of earlier states.</summary>
-    public PathState State(Expr initial) => Add(states, new PathState(
-        Graph.Rewrite([initial], (node, args) => states.Find(state => state.Value == node)?.Initial ?? node.With(args))[0]));
+    public PathState State(Expr initial) =>
+        Add(
+            states,
+            new PathState(
+                Graph.Rewrite([initial], (node, args) =>
+                    states.Find(state => state.Value == node)?.Initial ?? node.With(args)
+                )[0]
+            )
+        );
 
     /// <summary>A value worked out once for each path, at its start.</summary>
     public Expr Fixed(Expr value) => value.Op == Op.Constant ? value : State(value).Value;

@@ -48,13 +48,31 @@ internal abstract class Walker(Backend backend, PathProgram program)
     /// <summary>Returns the action that walks the paths from one number up to another, and fills in their results.</summary>
     protected abstract Action<int, int> Prepare(Walk walk);
 
-    private Tensor[] Run(Tensor[] arguments, ulong seed, int repeats, long firstPath, Action<Walk, int, Action<int>> schedule)
+    private Tensor[] Run(
+        Tensor[] arguments,
+        ulong seed,
+        int repeats,
+        long firstPath,
+        Action<Walk, int, Action<int>> schedule
+    )
     {
         using var scope = NewDisposeScope();
         Port[] ports = [.. Program.Arguments];
-        int paths = checked((int)(ports.Length == 0 ? repeats : ports[0].PerStep ? arguments[0].shape[1] : arguments[0].shape[0] * repeats));
-        long[] Shape(Port port, int rows) => port.PerStep ? [Program.Steps, paths, port.Node.Width] : [rows, port.Node.Width];
-        if (arguments.Length != ports.Length || arguments.Where((tensor, i) => !tensor.shape.AsSpan().SequenceEqual(Shape(ports[i], paths / repeats))).Any())
+        int paths = checked(
+            (int)(
+                ports.Length == 0 ? repeats
+                : ports[0].PerStep ? arguments[0].shape[1]
+                : arguments[0].shape[0] * repeats
+            )
+        );
+        long[] Shape(Port port, int rows) =>
+            port.PerStep ? [Program.Steps, paths, port.Node.Width] : [rows, port.Node.Width];
+        if (
+            arguments.Length != ports.Length
+            || arguments
+                .Where((tensor, i) => !tensor.shape.AsSpan().SequenceEqual(Shape(ports[i], paths / repeats)))
+                .Any()
+        )
         {
             throw new ArgumentException("The shapes do not match the program's inputs and tapes.", nameof(arguments));
         }
@@ -87,10 +105,15 @@ internal abstract class Walker(Backend backend, PathProgram program)
 
     private void Gather(Tensor result, int paths, int pieces)
     {
-        int row = (int)(result.shape[^1] * result.ElementSize), size = PieceSize(paths);
-        int[] lengths = [.. Enumerable.Range(0, backend.Ranks.Size)
-            .Select(rank => backend.PartOf(pieces, rank))
-            .Select(part => row * (Math.Min(paths, part.To * size) - Math.Min(paths, part.From * size)))];
+        int row = (int)(result.shape[^1] * result.ElementSize),
+            size = PieceSize(paths);
+        int[] lengths =
+        [
+            .. Enumerable
+                .Range(0, backend.Ranks.Size)
+                .Select(rank => backend.PartOf(pieces, rank))
+                .Select(part => row * (Math.Min(paths, part.To * size) - Math.Min(paths, part.From * size))),
+        ];
         Tensor host = result.cpu();
         for (int start = 0; start < host.numel() * host.ElementSize; start += row * paths)
         {

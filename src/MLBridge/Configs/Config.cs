@@ -18,14 +18,23 @@ internal sealed partial class Config
     private Config(ConfigNode root, string path)
     {
         (this.root, Path) = (root, path);
-        var top = new Section(root with { Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray() }, "", ConfigKeys.Top);
+        var top = new Section(
+            root with
+            {
+                Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray(),
+            },
+            "",
+            ConfigKeys.Top
+        );
         values = new ValueReader(top["constants"]);
         Dynamics = ReadDynamics(new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics));
         Horizon = Guard.Positive(values.Number(top.Require("horizon"), "horizon"), "horizon");
         Training = values.Options<TrainingOptions>(top["training"], "training");
         Compute = values.Options<ComputeOptions>(top["compute"], "compute");
 
-        int? dimension = top["dimension"] is { } given ? Guard.Between(values.Whole(given, "dimension"), 1, BridgeProblem.LargestDimension, "dimension") : null;
+        int? dimension = top["dimension"] is { } given
+            ? Guard.Between(values.Whole(given, "dimension"), 1, BridgeProblem.LargestDimension, "dimension")
+            : null;
         Dictionary<string, End> ends = ReadEnds(top, ref dimension);
         (initial, final) = (ends.GetValueOrDefault("initial"), ends.GetValueOrDefault("final"));
         Dimension = dimension ?? 1;
@@ -61,7 +70,8 @@ internal sealed partial class Config
     public End Initial => initial ?? throw MissingEnd("initial");
 
     /// <exception cref="InputException">The config lacks an end.</exception>
-    public BridgeProblem Problem => field ??= new BridgeProblem(Dynamics, Horizon, Initial, final ?? throw MissingEnd("final"), Dimension);
+    public BridgeProblem Problem =>
+        field ??= new BridgeProblem(Dynamics, Horizon, Initial, final ?? throw MissingEnd("final"), Dimension);
 
     public TrainingOptions Training { get; }
 
@@ -124,7 +134,8 @@ internal sealed partial class Config
         }
     }
 
-    private InputException MissingEnd(string name) => root.Error($"the config has no '{name}' end. Add one, with 'potential' or 'samples'.");
+    private InputException MissingEnd(string name) =>
+        root.Error($"the config has no '{name}' end. Add one, with 'potential' or 'samples'.");
 
     private Dynamics ReadDynamics(Section section)
     {
@@ -132,10 +143,14 @@ internal sealed partial class Config
         string kind = ValueReader.Choice(section.Require("kind"), "dynamics.kind", ["overdamped", "underdamped"]);
         if ((kind == "overdamped" ? section["mass"] ?? section["tau"] : section["mobility"]) is { } stray)
         {
-            throw stray.Error($"overdamped dynamics take 'mobility', and underdamped ones 'mass' and 'tau'. Remove this key, or change 'kind' from {kind}.");
+            throw stray.Error(
+                $"overdamped dynamics take 'mobility', and underdamped ones 'mass' and 'tau'. Remove this key, or change 'kind' from {kind}."
+            );
         }
 
-        return kind == "overdamped" ? new Overdamped(Number("beta"), Number("mobility")) : new Underdamped(Number("beta"), Number("mass"), Number("tau"));
+        return kind == "overdamped"
+            ? new Overdamped(Number("beta"), Number("mobility"))
+            : new Underdamped(Number("beta"), Number("mass"), Number("tau"));
     }
 
     private string? ReadFormula(Section section, string key, bool momentum)
@@ -146,7 +161,11 @@ internal sealed partial class Config
         }
 
         string text = ValueReader.Text(node, section.FullKey(key));
-        At(section, key, () => Formula.Parse(text, Constants).Build(Expr.Input(1), Expr.Input(Dimension), momentum ? Expr.Input(Dimension) : null));
+        At(section, key, () =>
+            Formula
+                .Parse(text, Constants)
+                .Build(Expr.Input(1), Expr.Input(Dimension), momentum ? Expr.Input(Dimension) : null)
+        );
         return text;
     }
 
@@ -156,12 +175,21 @@ internal sealed partial class Config
         string name = ValueReader.Text(node, section.FullKey(key));
         if (name.Any(char.IsControl))
         {
-            throw node.Error($"the path {UserText.Quote(name)} holds a control character. Write it with / instead of \\, or without double quotes.");
+            throw node.Error(
+                $"the path {UserText.Quote(name)} holds a control character. Write it with / instead of \\, or without double quotes."
+            );
         }
 
-        string folder = node.IsOverride ? Environment.CurrentDirectory : System.IO.Path.GetDirectoryName(System.IO.Path.GetFullPath(Path))!;
-        string Resolve(string relative) => System.IO.Path.GetFullPath(
-            relative is ['~', '/' or '\\', .. var rest] ? System.IO.Path.Join(Environment.GetFolderPath(Environment.SpecialFolder.UserProfile), rest) : relative, folder);
+        string folder = node.IsOverride
+            ? Environment.CurrentDirectory
+            : System.IO.Path.GetDirectoryName(System.IO.Path.GetFullPath(Path))!;
+        string Resolve(string relative) =>
+            System.IO.Path.GetFullPath(
+                relative is ['~', '/' or '\\', .. var rest]
+                    ? System.IO.Path.Join(Environment.GetFolderPath(Environment.SpecialFolder.UserProfile), rest)
+                    : relative,
+                folder
+            );
 
         // A config written on Windows has backslashes.
         return File.Exists(Resolve(name)) ? Resolve(name) : Resolve(name.Replace('\\', '/'));

@@ -7,7 +7,19 @@ namespace MLBridge.Configs;
 internal static class ConfigKeys
 {
     public static readonly string[] Top =
-        ["dynamics", "dimension", "horizon", "initial", "final", "constants", "protocol", "terminal_cost", "running_cost", "training", "compute"];
+    [
+        "dynamics",
+        "dimension",
+        "horizon",
+        "initial",
+        "final",
+        "constants",
+        "protocol",
+        "terminal_cost",
+        "running_cost",
+        "training",
+        "compute",
+    ];
 
     public static readonly string[] Dynamics = ["kind", "beta", "mobility", "mass", "tau"];
 
@@ -22,22 +34,30 @@ internal static class ConfigKeys
 
     /// <summary>Every key in full, such as <c>training.phases.decay</c>.</summary>
     public static IEnumerable<string> All() =>
-    [
-        .. Top,
-        .. Dynamics.Select(key => $"dynamics.{key}"),
-        .. Initial.Select(key => $"initial.{key}"),
-        .. Final.Select(key => $"final.{key}"),
-        .. Protocol.Select(key => $"protocol.{key}"),
-        .. Of(typeof(TrainingOptions), "training"),
-        .. Of(typeof(ComputeOptions), "compute"),
-    ];
+        [
+            .. Top,
+            .. Dynamics.Select(key => $"dynamics.{key}"),
+            .. Initial.Select(key => $"initial.{key}"),
+            .. Final.Select(key => $"final.{key}"),
+            .. Protocol.Select(key => $"protocol.{key}"),
+            .. Of(typeof(TrainingOptions), "training"),
+            .. Of(typeof(ComputeOptions), "compute"),
+        ];
 
     /// <summary>The type of a list setting's entries, or null if it is no list.</summary>
-    public static Type? ItemType(Type type) => type.IsGenericType && type.GetGenericTypeDefinition() == typeof(IReadOnlyList<>) ? type.GenericTypeArguments[0] : null;
+    public static Type? ItemType(Type type) =>
+        type.IsGenericType && type.GetGenericTypeDefinition() == typeof(IReadOnlyList<>)
+            ? type.GenericTypeArguments[0]
+            : null;
 
-    private static IEnumerable<string> Of(Type type, string section) => OptionRanges.Settings(type).SelectMany((PropertyInfo property) =>
-    {
-        string key = $"{section}.{OptionRanges.Key(property.Name)}";
-        return Of(ItemType(property.PropertyType) ?? property.PropertyType, key).Prepend(key);
-    });
+    private static IEnumerable<string> Of(Type type, string section) =>
+        OptionRanges
+            .Settings(type)
+            .SelectMany(
+                (PropertyInfo property) =>
+                {
+                    string key = $"{section}.{OptionRanges.Key(property.Name)}";
+                    return Of(ItemType(property.PropertyType) ?? property.PropertyType, key).Prepend(key);
+                }
+            );
 }

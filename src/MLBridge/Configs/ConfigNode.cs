@@ -19,7 +19,8 @@ internal sealed record ConfigNode(string Place)
     public bool IsEmpty => Text is null && Items is null && Entries is null;
 
     /// <summary>The spelling by which keys and choices are compared: learning_rate, learning-rate and LearningRate are one.</summary>
-    public static string Plain(string key) => string.Concat(key.Where(letter => letter is not ('_' or '-') && !char.IsWhiteSpace(letter))).ToUpperInvariant();
+    public static string Plain(string key) =>
+        string.Concat(key.Where(letter => letter is not ('_' or '-') && !char.IsWhiteSpace(letter))).ToUpperInvariant();
 
     /// <summary>The place of a key such as <c>training.phases.0.decay</c>, or of as much of it as is there.</summary>
     public string PlaceOf(ReadOnlySpan<string> path)
@@ -29,8 +30,14 @@ internal sealed record ConfigNode(string Place)
             return Place;
         }
 
-        ConfigNode? child = Items is not null && int.TryParse(step, out int index) ? Items.ElementAtOrDefault(index)
-            : Entries?.Where(entry => Plain(entry.Key) == Plain(step)).OrderBy(entry => entry.Key != step).FirstOrDefault().Value;
+        ConfigNode? child =
+            Items is not null && int.TryParse(step, out int index)
+                ? Items.ElementAtOrDefault(index)
+                : Entries
+                    ?.Where(entry => Plain(entry.Key) == Plain(step))
+                    .OrderBy(entry => entry.Key != step)
+                    .FirstOrDefault()
+                    .Value;
         return child?.PlaceOf(rest) ?? Place;
     }
 

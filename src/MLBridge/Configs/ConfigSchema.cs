@@ -37,7 +37,8 @@ internal static class ConfigSchema
         ["protocol"] = "A given potential, for the density and value commands.",
         ["table"] = "A file with the columns t, q and grad_u, relative to the config.",
         ["terminal_cost"] = "The cost of the final state, as a formula in q and p.",
-        ["running_cost"] = "The cost per unit of time, as a formula in t, q and p. By default the Kullback–Leibler one.",
+        ["running_cost"] =
+            "The cost per unit of time, as a formula in t, q and p. By default the Kullback–Leibler one.",
         ["training"] = "How the bridge is trained.",
         ["compute"] = "How calculations are carried out.",
     };
@@ -49,52 +50,103 @@ internal static class ConfigSchema
         schema["required"] = Words("dynamics", "horizon");
         schema.Insert(0, "$schema", "http://json-schema.org/draft-07/schema#");
         schema.Insert(1, "title", "MLBridge config");
-        return schema.ToJsonString(new JsonSerializerOptions { WriteIndented = true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }) + "\n";
+        return schema.ToJsonString(
+                new JsonSerializerOptions
+                {
+                    WriteIndented = true,
+                    NewLine = "\n",
+                    Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+                }
+            ) + "\n";
     }
 
-    private static JsonObject Keys(string[] keys) => Section(keys.Select(key => (key, Meanings[key], key switch
-    {
-        "dynamics" => OneOf(Keys(ConfigKeys.Dynamics), ["kind", "beta", "mobility"], ["kind", "beta", "mass", "tau"]),
-        "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
-        "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
-        "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
-        "kind" => new JsonObject { ["enum"] = Words("overdamped", "underdamped") },
-        "dimension" => Setting(typeof(int), new RangeAttribute(1, BridgeProblem.LargestDimension), null),
-        "columns" => OneOrMore("string", "integer"),
-        "where" => new JsonObject
-        {
-            ["type"] = "object",
-            ["additionalProperties"] = OneOrMore("string", "number", "boolean"),
-        },
-        "sheet" => new JsonObject { ["type"] = Words("string", "number") },
-        "samples" or "table" or "array" => Setting(typeof(string), null, null),
-        "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double), null, null),
-        "constants" => new JsonObject { ["type"] = "object", ["additionalProperties"] = Setting(typeof(double), null, null) },
-        "training" => Setting(typeof(TrainingOptions), null, null),
-        "compute" => Setting(typeof(ComputeOptions), null, null),
-        _ => new JsonObject { ["type"] = Words("number", "string"), ["exclusiveMinimum"] = 0 },
-    })));
+    private static JsonObject Keys(string[] keys) =>
+        Section(
+            keys.Select(key =>
+                (
+                    key,
+                    Meanings[key],
+                    key switch
+                    {
+                        "dynamics" => OneOf(
+                            Keys(ConfigKeys.Dynamics),
+                            ["kind", "beta", "mobility"],
+                            ["kind", "beta", "mass", "tau"]
+                        ),
+                        "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
+                        "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
+                        "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
+                        "kind" => new JsonObject { ["enum"] = Words("overdamped", "underdamped") },
+                        "dimension" => Setting(
+                            typeof(int),
+                            new RangeAttribute(1, BridgeProblem.LargestDimension),
+                            null
+                        ),
+                        "columns" => OneOrMore("string", "integer"),
+                        "where" => new JsonObject
+                        {
+                            ["type"] = "object",
+                            ["additionalProperties"] = OneOrMore("string", "number", "boolean"),
+                        },
+                        "sheet" => new JsonObject { ["type"] = Words("string", "number") },
+                        "samples" or "table" or "array" => Setting(typeof(string), null, null),
+                        "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double), null, null),
+                        "constants" => new JsonObject
+                        {
+                            ["type"] = "object",
+                            ["additionalProperties"] = Setting(typeof(double), null, null),
+                        },
+                        "training" => Setting(typeof(TrainingOptions), null, null),
+                        "compute" => Setting(typeof(ComputeOptions), null, null),
+                        _ => new JsonObject { ["type"] = Words("number", "string"), ["exclusiveMinimum"] = 0 },
+                    }
+                )
+            )
+        );
 
     private static JsonObject Setting(Type type, RangeAttribute? range, object? standard)
     {
         type = Nullable.GetUnderlyingType(type) ?? type;
         if (ConfigKeys.ItemType(type) is { } item)
         {
-            return new JsonObject { ["type"] = "array", ["minItems"] = 1, ["items"] = Setting(item, range, null) };
+            return new JsonObject
+            {
+                ["type"] = "array",
+                ["minItems"] = 1,
+                ["items"] = Setting(item, range, null),
+            };
         }
 
         if (!type.IsValueType && type != typeof(string))
         {
             object defaults = Activator.CreateInstance(type, nonPublic: true)!;
-            return Section(OptionRanges.Settings(type).Select(property => (
-                OptionRanges.Key(property.Name),
-                property.GetCustomAttribute<DescriptionAttribute>()!.Description,
-                Setting(property.PropertyType, property.GetCustomAttribute<RangeAttribute>(), property.GetValue(defaults)))));
+            return Section(
+                OptionRanges
+                    .Settings(type)
+                    .Select(property =>
+                        (
+                            OptionRanges.Key(property.Name),
+                            property.GetCustomAttribute<DescriptionAttribute>()!.Description,
+                            Setting(
+                                property.PropertyType,
+                                property.GetCustomAttribute<RangeAttribute>(),
+                                property.GetValue(defaults)
+                            )
+                        )
+                    )
+            );
         }
 
         // A number may be a formula of constants, and so a string.
-        JsonObject schema = type.IsEnum ? new() { ["enum"] = Words([.. Enum.GetNames(type).Select(OptionRanges.Key)]) }
-            : new() { ["type"] = type == typeof(bool) ? "boolean" : type == typeof(string) ? "string" : Words(type == typeof(int) ? "integer" : "number", "string") };
+        JsonObject schema = type.IsEnum
+            ? new() { ["enum"] = Words([.. Enum.GetNames(type).Select(OptionRanges.Key)]) }
+            : new()
+            {
+                ["type"] =
+                    type == typeof(bool) ? "boolean"
+                    : type == typeof(string) ? "string"
+                    : Words(type == typeof(int) ? "integer" : "number", "string"),
+            };
         if (range is not null)
         {
             schema["minimum"] = Convert.ToDouble(range.Minimum, CultureInfo.InvariantCulture);
@@ -103,7 +155,9 @@ internal static class ConfigSchema
 
         if (standard is not null)
         {
-            schema["default"] = standard is Enum choice ? OptionRanges.Key(choice.ToString()) : JsonSerializer.SerializeToNode(standard);
+            schema["default"] = standard is Enum choice
+                ? OptionRanges.Key(choice.ToString())
+                : JsonSerializer.SerializeToNode(standard);
         }
 
         return schema;
@@ -118,7 +172,12 @@ internal static class ConfigSchema
             properties[key] = schema;
         }
 
-        return new JsonObject { ["type"] = "object", ["additionalProperties"] = false, ["properties"] = properties };
+        return new JsonObject
+        {
+            ["type"] = "object",
+            ["additionalProperties"] = false,
+            ["properties"] = properties,
+        };
     }
 
     private static JsonObject OneOf(JsonObject section, params string[][] choices)
@@ -127,12 +186,13 @@ internal static class ConfigSchema
         return section;
     }
 
-    private static JsonObject OneOrMore(params string[] types) => new()
-    {
-        ["type"] = Words([.. types, "array"]),
-        ["minItems"] = 1,
-        ["items"] = new JsonObject { ["type"] = Words(types) },
-    };
+    private static JsonObject OneOrMore(params string[] types) =>
+        new()
+        {
+            ["type"] = Words([.. types, "array"]),
+            ["minItems"] = 1,
+            ["items"] = new JsonObject { ["type"] = Words(types) },
+        };
 
     private static JsonArray Words(params string[] words) => [.. words.Select(word => JsonValue.Create(word))];
 }

@@ -34,24 +34,44 @@ internal static class Overrides
         }
 
         var absent = new ConfigNode(value.Place) { IsOverride = true };
-        if (node.Entries is null && node.Text is null && int.TryParse(step, NumberStyles.None, CultureInfo.InvariantCulture, out int index))
+        if (
+            node.Entries is null
+            && node.Text is null
+            && int.TryParse(step, NumberStyles.None, CultureInfo.InvariantCulture, out int index)
+        )
         {
             IReadOnlyList<ConfigNode> items = node.Items ?? [];
             return index <= items.Count
-                ? node with { Items = [.. items.Take(index), Set(items.ElementAtOrDefault(index) ?? absent, rest, value, exactKeys), .. items.Skip(index + 1)] }
-                : throw value.Error($"the config lists {items.Count} entries there, counted from 0. Use an index up to {items.Count}, which adds one.");
+                ? node with
+                {
+                    Items =
+                    [
+                        .. items.Take(index),
+                        Set(items.ElementAtOrDefault(index) ?? absent, rest, value, exactKeys),
+                        .. items.Skip(index + 1),
+                    ],
+                }
+                : throw value.Error(
+                    $"the config lists {items.Count} entries there, counted from 0. Use an index up to {items.Count}, which adds one."
+                );
         }
 
         if (node.Entries is null && !node.IsEmpty)
         {
-            throw value.Error(node.Items is null ? $"{UserText.Quote(step)} follows a key that holds one value. Remove it." : $"{UserText.Quote(step)} follows a list. Put an index, from 0, before it.");
+            throw value.Error(
+                node.Items is null
+                    ? $"{UserText.Quote(step)} follows a key that holds one value. Remove it."
+                    : $"{UserText.Quote(step)} follows a list. Put an index, from 0, before it."
+            );
         }
 
         string plain = ConfigNode.Plain(step);
         List<(string Key, ConfigNode Value)> entries = [.. node.Entries ?? []];
         if (!exactKeys && !value.IsEmpty && Alternatives.Contains(plain))
         {
-            entries.RemoveAll(entry => ConfigNode.Plain(entry.Key) is var other && other != plain && Alternatives.Contains(other));
+            entries.RemoveAll(entry =>
+                ConfigNode.Plain(entry.Key) is var other && other != plain && Alternatives.Contains(other)
+            );
         }
 
         if (!exactKeys && !value.IsEmpty && plain == "POTENTIAL")
@@ -64,10 +84,16 @@ internal static class Overrides
         if (at < 0 && exactKeys)
         {
             // A new constant could be used by no formula of the file, so it is most likely a slip.
-            throw value.Error($"the config has no constant {UserText.Quote(step)}. {(entries.Count > 0 ? Platform.Spelling.Advice(step, entries.Select(entry => entry.Key)) : "Add it under 'constants'.")}");
+            throw value.Error(
+                $"the config has no constant {UserText.Quote(step)}. {(entries.Count > 0 ? Platform.Spelling.Advice(step, entries.Select(entry => entry.Key)) : "Add it under 'constants'.")}"
+            );
         }
 
         ConfigNode changed = Set(at < 0 ? absent : entries[at].Value, rest, value, exactKeys: plain == "CONSTANTS");
-        return node with { Entries = at < 0 ? [.. entries, (step, changed)] : [.. entries[..at], (step, changed), .. entries[(at + 1)..]] };
+        return node with
+        {
+            Entries =
+                at < 0 ? [.. entries, (step, changed)] : [.. entries[..at], (step, changed), .. entries[(at + 1)..]],
+        };
     }
 }

@@ -10,17 +10,21 @@ internal static class ProtocolSource
     public static Protocol Read(Config config) =>
         config.ProtocolFormula is { } formula ? Protocol.FromFormula(formula, config.Constants)
         : config.ProtocolTablePath is { } path ? FromTable(Table.Read(path))
-        : throw UserText.Error(config.Path, "it has no 'protocol'. Add one with a 'potential' or a 'table', or train the config and name its run.");
+        : throw UserText.Error(
+            config.Path,
+            "it has no 'protocol'. Add one with a 'potential' or a 'table', or train the config and name its run."
+        );
 
     /// <summary>The config's system. Its initial end is left out where nothing needs it.</summary>
-    public static DrivenSystem System(Config config, ComputeOptions compute, bool withInitial) => new(config.Dynamics, config.Horizon, Read(config), config.Dimension)
-    {
-        Initial = withInitial ? config.Initial : null,
-        TerminalCost = config.TerminalCost,
-        RunningCost = config.RunningCost,
-        Constants = config.Constants,
-        Compute = compute,
-    };
+    public static DrivenSystem System(Config config, ComputeOptions compute, bool withInitial) =>
+        new(config.Dynamics, config.Horizon, Read(config), config.Dimension)
+        {
+            Initial = withInitial ? config.Initial : null,
+            TerminalCost = config.TerminalCost,
+            RunningCost = config.RunningCost,
+            Constants = config.Constants,
+            Compute = compute,
+        };
 
     /// <summary>Rows t, q, grad_u in any order, one for each pair of a time and a position.</summary>
     private static Protocol FromTable(Table table)
@@ -31,12 +35,16 @@ internal static class ProtocolSource
         }
 
         double[,] rows = table.Select("t", "q", "grad_u");
-        double[] Axis(int column) => [.. Enumerable.Range(0, table.Rows).Select(row => rows[row, column] + 0.0).Distinct().Order()];
-        double[] times = Axis(0), positions = Axis(1);
+        double[] Axis(int column) =>
+            [.. Enumerable.Range(0, table.Rows).Select(row => rows[row, column] + 0.0).Distinct().Order()];
+        double[] times = Axis(0),
+            positions = Axis(1);
         if (positions.Length < 2 || (long)times.Length * positions.Length > table.Rows)
         {
             throw UserText.Error(
-                table.Path, $"its {table.Rows} rows do not fill a grid of {times.Length} times and {positions.Length} positions. Give the same two or more positions at every time.");
+                table.Path,
+                $"its {table.Rows} rows do not fill a grid of {times.Length} times and {positions.Length} positions. Give the same two or more positions at every time."
+            );
         }
 
         var gradient = new double?[times.Length, positions.Length];
@@ -44,7 +52,8 @@ internal static class ProtocolSource
         for (int row = 0; row < table.Rows; row++)
         {
             (int n, int i) = (Array.BinarySearch(times, rows[row, 0]), Array.BinarySearch(positions, rows[row, 1]));
-            gradient[n, i] = filled[n, i] = gradient[n, i] is null ? rows[row, 2]
+            gradient[n, i] = filled[n, i] = gradient[n, i] is null
+                ? rows[row, 2]
                 : throw UserText.Error(table.Place(row), "an earlier row has the same t and q. Keep one of them.");
         }
 

@@ -18,7 +18,9 @@ internal sealed class Section
         (this.node, this.name) = (node, name);
         if (node.Entries is null && !node.IsEmpty)
         {
-            throw node.Error($"{Title} must be a section of keys, such as '{known.First()}: …'. Put each on its own {(name == "" ? "" : "indented ")}line, with a space after the colon.");
+            throw node.Error(
+                $"{Title} must be a section of keys, such as '{known.First()}: …'. Put each on its own {(name == "" ? "" : "indented ")}line, with a space after the colon."
+            );
         }
 
         foreach ((string spelt, ConfigNode value) in node.Entries ?? [])
@@ -41,23 +43,31 @@ internal sealed class Section
 
     public string FullKey(string key) => name == "" ? key : $"{name}.{key}";
 
-    public ConfigNode Require(string key) => this[key] ?? throw (values.GetValueOrDefault(key) ?? node).Error($"{Title} has no value for '{key}'. Add one.");
+    public ConfigNode Require(string key) =>
+        this[key] ?? throw (values.GetValueOrDefault(key) ?? node).Error($"{Title} has no value for '{key}'. Add one.");
 
     /// <summary>The one of two keys that is given.</summary>
-    public string Either(string first, string second) => (this[first], this[second]) switch
-    {
-        (null, null) => throw node.Error($"{Title} is empty. Give '{first}' or '{second}'."),
-        (not null, { } extra) => throw extra.Error($"{Title} has both '{first}' and '{second}'. Keep one."),
-        (null, _) => second,
-        _ => first,
-    };
+    public string Either(string first, string second) =>
+        (this[first], this[second]) switch
+        {
+            (null, null) => throw node.Error($"{Title} is empty. Give '{first}' or '{second}'."),
+            (not null, { } extra) => throw extra.Error($"{Title} has both '{first}' and '{second}'. Keep one."),
+            (null, _) => second,
+            _ => first,
+        };
 
     private static string Advice(string spelt, IReadOnlyCollection<string> known)
     {
         string advice = Spelling.Advice(spelt, known);
-        string[] homes = [.. ConfigKeys.All().Where(key => ConfigNode.Plain(key[(key.LastIndexOf('.') + 1)..]) == ConfigNode.Plain(spelt))];
+        string[] homes =
+        [
+            .. ConfigKeys
+                .All()
+                .Where(key => ConfigNode.Plain(key[(key.LastIndexOf('.') + 1)..]) == ConfigNode.Plain(spelt)),
+        ];
         return homes.Length == 0 ? advice
-            : homes[0].Contains('.') ? $"It belongs at {string.Join(" or ", homes.Select(home => $"'{home}'"))}. Move it there, or mend the indentation."
+            : homes[0].Contains('.')
+                ? $"It belongs at {string.Join(" or ", homes.Select(home => $"'{home}'"))}. Move it there, or mend the indentation."
             : "It belongs at the top level. Remove its indentation.";
     }
 }

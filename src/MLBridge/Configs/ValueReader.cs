@@ -16,7 +16,9 @@ internal sealed class ValueReader
     {
         if (section is { Entries: null or { Count: > InputLimits.Constants } })
         {
-            throw section.Error($"'constants' must be a section of at most {InputLimits.Constants} names. Write each as 'name: value' on its own indented line.");
+            throw section.Error(
+                $"'constants' must be a section of at most {InputLimits.Constants} names. Write each as 'name: value' on its own indented line."
+            );
         }
 
         foreach ((string spelt, ConfigNode node) in section?.Entries ?? [])
@@ -24,7 +26,9 @@ internal sealed class ValueReader
             string name = FormulaLexer.PlainName(spelt);
             if (!FormulaLexer.IsName(name) || FormulaNames.IsReserved(name))
             {
-                throw node.Error($"{UserText.Quote(spelt)} cannot name a constant. Use letters, digits and _, and not the name of a variable or function.");
+                throw node.Error(
+                    $"{UserText.Quote(spelt)} cannot name a constant. Use letters, digits and _, and not the name of a variable or function."
+                );
             }
 
             if (!constants.TryAdd(name, Number(node, $"constants.{spelt}")))
@@ -36,8 +40,13 @@ internal sealed class ValueReader
 
     public IReadOnlyDictionary<string, double> Constants => constants;
 
-    public static string Text(ConfigNode node, string key) => node.Text
-        ?? throw node.Error(node.IsEmpty ? $"'{key}' has no value. Add one." : $"'{key}' takes one value, not a list or section. If it is a formula, put it in quotes.");
+    public static string Text(ConfigNode node, string key) =>
+        node.Text
+        ?? throw node.Error(
+            node.IsEmpty
+                ? $"'{key}' has no value. Add one."
+                : $"'{key}' takes one value, not a list or section. If it is a formula, put it in quotes."
+        );
 
     public static string Choice(ConfigNode node, string key, IReadOnlyCollection<string> choices)
     {
@@ -53,28 +62,43 @@ internal sealed class ValueReader
         NumberForm form = NumberText.Parse(text, out double value);
         if (form == NumberForm.DoubtfulComma)
         {
-            throw node.Error($"'{key}' is {UserText.Quote(text)}, where the comma could mark decimals or thousands. Write a decimal point, or no comma.");
+            throw node.Error(
+                $"'{key}' is {UserText.Quote(text)}, where the comma could mark decimals or thousands. Write a decimal point, or no comma."
+            );
         }
 
         try
         {
-            value = form != NumberForm.None ? value : Formula.Parse(text, constants).Build(null, Expr.Input(1), null).Scalar ?? double.NaN;
+            value =
+                form != NumberForm.None
+                    ? value
+                    : Formula.Parse(text, constants).Build(null, Expr.Input(1), null).Scalar ?? double.NaN;
         }
         catch (InputException error)
         {
-            throw node.Error($"'{key}' is {UserText.Quote(text)}, which is neither a number nor a formula of constants: {error.Message}", error);
+            throw node.Error(
+                $"'{key}' is {UserText.Quote(text)}, which is neither a number nor a formula of constants: {error.Message}",
+                error
+            );
         }
 
-        return double.IsFinite(value) ? value : throw node.Error($"'{key}' is {UserText.Quote(text)}. Give a finite number, or a formula of constants that has one as its value.");
+        return double.IsFinite(value)
+            ? value
+            : throw node.Error(
+                $"'{key}' is {UserText.Quote(text)}. Give a finite number, or a formula of constants that has one as its value."
+            );
     }
 
     public int Whole(ConfigNode node, string key)
     {
         // 0.07 / 0.01 is 7, though not in binary.
-        double value = Number(node, key), whole = Math.Round(value);
+        double value = Number(node, key),
+            whole = Math.Round(value);
         if (NumberText.Parse(node.Text, out _) == NumberForm.DoubtfulPoint)
         {
-            throw node.Error($"'{key}' is {UserText.Quote(node.Text)}, where the point could mark decimals or thousands. Write a whole number without it.");
+            throw node.Error(
+                $"'{key}' is {UserText.Quote(node.Text)}, where the point could mark decimals or thousands. Write a whole number without it."
+            );
         }
 
         return Math.Abs(value - whole) <= 1e-14 * Math.Abs(whole) && Math.Abs(whole) <= int.MaxValue
@@ -91,45 +115,66 @@ internal sealed class ValueReader
         return options;
     }
 
-    private static bool Flag(ConfigNode node, string key) => ConfigNode.Plain(Text(node, key)) switch
-    {
-        "TRUE" or "YES" or "ON" or "Y" or "1" => true,
-        "FALSE" or "NO" or "OFF" or "N" or "0" => false,
-        _ => throw node.Error($"'{key}' is {UserText.Quote(node.Text)}. Give true or false."),
-    };
+    private static bool Flag(ConfigNode node, string key) =>
+        ConfigNode.Plain(Text(node, key)) switch
+        {
+            "TRUE" or "YES" or "ON" or "Y" or "1" => true,
+            "FALSE" or "NO" or "OFF" or "N" or "0" => false,
+            _ => throw node.Error($"'{key}' is {UserText.Quote(node.Text)}. Give true or false."),
+        };
 
     private object Record(Type type, ConfigNode node, string key)
     {
-        Dictionary<string, PropertyInfo> settings = OptionRanges.Settings(type).ToDictionary(property => OptionRanges.Key(property.Name));
+        Dictionary<string, PropertyInfo> settings = OptionRanges
+            .Settings(type)
+            .ToDictionary(property => OptionRanges.Key(property.Name));
         var section = new Section(node, key, settings.Keys);
         object record = Activator.CreateInstance(type, nonPublic: true)!;
         foreach ((string name, PropertyInfo property) in settings)
         {
-            if (section[name] is { } given && !(property.GetValue(record) is null && "auto".Equals(given.Text, StringComparison.OrdinalIgnoreCase)))
+            if (
+                section[name] is { } given
+                && !(property.GetValue(record) is null && "auto".Equals(given.Text, StringComparison.OrdinalIgnoreCase))
+            )
             {
-                property.SetValue(record, Value(Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType, given, section.FullKey(name)));
+                property.SetValue(
+                    record,
+                    Value(
+                        Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType,
+                        given,
+                        section.FullKey(name)
+                    )
+                );
             }
         }
 
         return record;
     }
 
-    private object Value(Type type, ConfigNode node, string key) => type switch
-    {
-        _ when type == typeof(double) => Number(node, key),
-        _ when type == typeof(int) => Whole(node, key),
-        _ when type == typeof(bool) => Flag(node, key),
-        _ when type == typeof(string) => Text(node, key),
-        { IsEnum: true } => Enum.Parse(type, ConfigNode.Plain(Choice(node, key, [.. Enum.GetNames(type).Select(OptionRanges.Key)])), ignoreCase: true),
-        _ when ConfigKeys.ItemType(type) is { } item => List(item, node, key),
-        _ => Record(type, node, key),
-    };
+    private object Value(Type type, ConfigNode node, string key) =>
+        type switch
+        {
+            _ when type == typeof(double) => Number(node, key),
+            _ when type == typeof(int) => Whole(node, key),
+            _ when type == typeof(bool) => Flag(node, key),
+            _ when type == typeof(string) => Text(node, key),
+            { IsEnum: true } => Enum.Parse(
+                type,
+                ConfigNode.Plain(Choice(node, key, [.. Enum.GetNames(type).Select(OptionRanges.Key)])),
+                ignoreCase: true
+            ),
+            _ when ConfigKeys.ItemType(type) is { } item => List(item, node, key),
+            _ => Record(type, node, key),
+        };
 
     /// <summary>A list, which may be written without brackets: <c>32, 32</c>, or a single entry.</summary>
     private Array List(Type itemType, ConfigNode node, string key)
     {
         IReadOnlyList<ConfigNode> items = node.Items
-            ?? node.Text?.Split(',', InputLimits.ConfigEntries, StringSplitOptions.TrimEntries).Select(part => node with { Text = part }).ToArray() ?? [node];
+            ?? node.Text?.Split(',', InputLimits.ConfigEntries, StringSplitOptions.TrimEntries)
+                .Select(part => node with { Text = part })
+                .ToArray()
+            ?? [node];
         var list = Array.CreateInstance(itemType, items.Count);
         for (int i = 0; i < items.Count; i++)
         {

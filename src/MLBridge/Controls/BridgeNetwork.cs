@@ -80,7 +80,8 @@ internal sealed class BridgeNetwork : VelocityField
     /// <summary>The mean of the two velocities at play: across the ends' width, and against the noise at the end.</summary>
     public override Expr Scale(Clock clock)
     {
-        static double MeanVariance(EndShape end) => Enumerable.Range(0, end.Dimension).Average(i => end.Covariance[i, i]);
+        static double MeanVariance(EndShape end) =>
+            Enumerable.Range(0, end.Dimension).Average(i => end.Covariance[i, i]);
         double width = Math.Sqrt((MeanVariance(from) + MeanVariance(to)) / 2);
         Expr blurredWidth = Expr.Sqrt(MeanVariance(to) + (Variance * (clock.Remaining + LeastVariance)));
         return 0.5 * (width + (Variance / blurredWidth));

@@ -27,16 +27,29 @@ internal sealed class GaussianFrame
         (start, end) = (Expr.Vector(from.Mean), Expr.Vector(to.Mean));
 
         // Samples may have no spread in some direction, which only an infinite drift could reach.
-        Tensor Floored(EndShape shape) => Spectral(shape.Covariance.ToTensor(), values => values.clamp_min(shape.Energy is null ? 1e-4 * Math.Min(variance, 1) : 1e-14));
-        Tensor first = Floored(from), last = Floored(to), root = Spectral(last, values => values.sqrt());
-        Tensor inner = Spectral(root.matmul(first).matmul(root), values => 2 / (variance + ((variance * variance) + (4 * values.clamp_min(0))).sqrt()));
+        Tensor Floored(EndShape shape) =>
+            Spectral(shape.Covariance.ToTensor(), values =>
+                values.clamp_min(shape.Energy is null ? 1e-4 * Math.Min(variance, 1) : 1e-14)
+            );
+        Tensor first = Floored(from),
+            last = Floored(to),
+            root = Spectral(last, values => values.sqrt());
+        Tensor inner = Spectral(root.matmul(first).matmul(root), values =>
+            2 / (variance + ((variance * variance) + (4 * values.clamp_min(0))).sqrt())
+        );
         Tensor map = root.matmul(inner).matmul(root);
         (Tensor values, Tensor vectors) = linalg.eigh(map);
-        Layer Keep(Tensor matrix) => new(matrix.to(like.dtype, like.device).contiguous().clone().DetachFromDisposeScope());
+        Layer Keep(Tensor matrix) =>
+            new(matrix.to(like.dtype, like.device).contiguous().clone().DetachFromDisposeScope());
         (axes, precision) = (Keep(vectors), Keep(linalg.inv(last)));
         gains = Expr.Vector(values.ToDoubles());
         SmallestGain = values.min().ToNumber();
-        variances = [.. new[] { first, (2 * first.matmul(map)) + variance, last }.Select(matrix => Expr.Vector(matrix.diagonal().ToDoubles()))];
+        variances =
+        [
+            .. new[] { first, (2 * first.matmul(map)) + variance, last }.Select(matrix =>
+                Expr.Vector(matrix.diagonal().ToDoubles())
+            ),
+        ];
     }
 
     /// <summary>σ².</summary>
@@ -46,8 +59,12 @@ internal sealed class GaussianFrame
     public double SmallestGain { get; }
 
     /// <summary>The position's distance from the mean, in standard deviations along each axis.</summary>
-    public Expr Score(Clock clock, Expr position) => Offset(clock, position) / Expr.Sqrt(
-        (clock.Remaining * clock.Remaining * variances[0]) + (clock.Time * ((clock.Remaining * variances[1]) + (clock.Time * variances[2]))));
+    public Expr Score(Clock clock, Expr position) =>
+        Offset(clock, position)
+        / Expr.Sqrt(
+            (clock.Remaining * clock.Remaining * variances[0])
+                + (clock.Time * ((clock.Remaining * variances[1]) + (clock.Time * variances[2])))
+        );
 
     public Expr Velocity(Clock clock, Expr position) =>
         end - start + Scaled(Offset(clock, position), (gains - 1) / ((clock.Time * gains) + clock.Remaining));
@@ -62,10 +79,12 @@ internal sealed class GaussianFrame
     public Expr EndEnergy(Expr position) => (position - end).Dot(EndSlope(position)) / 2;
 
     /// <summary>The gradient of <see cref="EndEnergy"/>.</summary>
-    public Expr EndSlope(Expr position) => position.Width == 1 ? (position - end) / variances[2] : (position - end).Through(precision);
+    public Expr EndSlope(Expr position) =>
+        position.Width == 1 ? (position - end) / variances[2] : (position - end).Through(precision);
 
     /// <summary>log φ at time 0, up to a constant: the quadratic whose gradient is the velocity over σ².</summary>
-    public Expr StartPotential(Expr position) => (position - start).Dot(Velocity(Clock.AtTime(0), position) + (end - start)) / (2 * Variance);
+    public Expr StartPotential(Expr position) =>
+        (position - start).Dot(Velocity(Clock.AtTime(0), position) + (end - start)) / (2 * Variance);
 
     private static Tensor Spectral(Tensor symmetric, Func<Tensor, Tensor> function)
     {
@@ -75,5 +94,6 @@ internal sealed class GaussianFrame
 
     private Expr Offset(Clock clock, Expr position) => position - start - (clock.Time * (end - start));
 
-    private Expr Scaled(Expr vector, Expr factors) => vector.Width == 1 ? factors * vector : (factors * vector.BackThrough(axes)).Through(axes);
+    private Expr Scaled(Expr vector, Expr factors) =>
+        vector.Width == 1 ? factors * vector : (factors * vector.BackThrough(axes)).Through(axes);
 }

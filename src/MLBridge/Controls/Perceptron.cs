@@ -20,7 +20,9 @@ internal sealed class Perceptron : nn.Module<Tensor, Tensor>
         using var generator = new Generator(seed);
         Parameter Register(string name, double spread, params long[] shape)
         {
-            Parameter parameter = nn.Parameter((spread * randn(shape, float64, generator: generator)).to(like.dtype, like.device));
+            Parameter parameter = nn.Parameter(
+                (spread * randn(shape, float64, generator: generator)).to(like.dtype, like.device)
+            );
             register_parameter(name, parameter);
             parameter.DetachFromDisposeScope();
             return parameter;
@@ -30,14 +32,21 @@ internal sealed class Perceptron : nn.Module<Tensor, Tensor>
         {
             // A correcting network has few inputs, so its first layer needs steeper and more varied units than Glorot's.
             bool last = i + 2 == widths.Count;
-            double spread = !silent ? Math.Sqrt(2.0 / (widths[i] + widths[i + 1])) : last ? 0 : Math.Sqrt(2.0 / widths[i]);
-            layers.Add(new Layer(
-                Register($"weight{i}", spread, widths[i + 1], widths[i]),
-                Register($"bias{i}", silent && i == 0 && !last ? 1 : 0, widths[i + 1])));
+            double spread =
+                !silent ? Math.Sqrt(2.0 / (widths[i] + widths[i + 1]))
+                : last ? 0
+                : Math.Sqrt(2.0 / widths[i]);
+            layers.Add(
+                new Layer(
+                    Register($"weight{i}", spread, widths[i + 1], widths[i]),
+                    Register($"bias{i}", silent && i == 0 && !last ? 1 : 0, widths[i + 1])
+                )
+            );
         }
     }
 
-    public Expr Apply(Expr input) => layers.Skip(1).Aggregate(input.Through(layers[0]), (hidden, layer) => Expr.Silu(hidden).Through(layer));
+    public Expr Apply(Expr input) =>
+        layers.Skip(1).Aggregate(input.Through(layers[0]), (hidden, layer) => Expr.Silu(hidden).Through(layer));
 
     public override Tensor forward(Tensor input) => TensorEvaluator.Apply(args => Apply(args[0]), input);
 }

@@ -12,7 +12,8 @@ internal sealed record Ridge(double[] Direction, double Low, double High, int Co
 /// <param name="Covariance">The rows of its covariance.</param>
 /// <param name="Ridges">The splines; none for a quadratic.</param>
 /// <param name="HasEnergy">Whether the final end's energy is a further feature.</param>
-internal sealed record PhaseMultiplierShape(double[] Mean, double[][] Covariance, Ridge[] Ridges, bool HasEnergy) : ControlShape
+internal sealed record PhaseMultiplierShape(double[] Mean, double[][] Covariance, Ridge[] Ridges, bool HasEnergy)
+    : ControlShape
 {
     public override IControl Build(ControlContext context)
     {
@@ -50,8 +51,12 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
         Pairs = [.. Enumerable.Range(0, 2 * d).SelectMany(i => Enumerable.Range(0, i + 1).Select(j => (i, j)))];
         OfPositionAlone =
         [
-            .. Enumerable.Range(0, 2 * d).Select(i => i < d), .. Pairs.Select(pair => pair.First < d), .. energy is null ? [] : new[] { true },
-            .. ridges.SelectMany(ridge => Enumerable.Range(0, ridge.Count * (d + ridge.Degree)).Select(i => i < ridge.Count)),
+            .. Enumerable.Range(0, 2 * d).Select(i => i < d),
+            .. Pairs.Select(pair => pair.First < d),
+            .. energy is null ? [] : new[] { true },
+            .. ridges.SelectMany(ridge =>
+                Enumerable.Range(0, ridge.Count * (d + ridge.Degree)).Select(i => i < ridge.Count)
+            ),
         ];
         Quartics = ridges is [{ Degree: 4 } only] ? only.Count : 0;
         layer = new Layer(zeros([1, Count], like.dtype, like.device).DetachFromDisposeScope());
@@ -86,15 +91,28 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
     public Expr Features(Expr state)
     {
         int d = mean.Length;
-        Expr q = state.Slice(0, d), p = state.Slice(d, d), centred = q - Expr.Vector(mean);
+        Expr q = state.Slice(0, d),
+            p = state.Slice(d, d),
+            centred = q - Expr.Vector(mean);
         Expr x = Expr.Join([.. whitening.Select(row => centred.Dot(Expr.Vector(row))), p]);
-        List<Expr> features = [x, .. Pairs.Select(pair => pair.First == pair.Second ? Hermite(2, x[pair.First]) : x[pair.First] * x[pair.Second])];
+        List<Expr> features =
+        [
+            x,
+            .. Pairs.Select(pair =>
+                pair.First == pair.Second ? Hermite(2, x[pair.First]) : x[pair.First] * x[pair.Second]
+            ),
+        ];
         features.AddRange(energy is null ? [] : [energy(q)]);
         foreach (Ridge ridge in ridges)
         {
-            Expr direction = Expr.Vector(ridge.Direction), bumps = Splines.Between(q.Dot(direction), ridge.Low, ridge.High, ridge.Count);
+            Expr direction = Expr.Vector(ridge.Direction),
+                bumps = Splines.Between(q.Dot(direction), ridge.Low, ridge.High, ridge.Count);
             Expr along = p.Dot(direction / Expr.Sqrt(direction.SquaredNorm()));
-            features.AddRange([bumps, .. Enumerable.Range(0, d).Select(i => bumps * p[i]), .. Enumerable.Range(2, ridge.Degree - 1).Select(degree => bumps * Hermite(degree, along))]);
+            features.AddRange([
+                bumps,
+                .. Enumerable.Range(0, d).Select(i => bumps * p[i]),
+                .. Enumerable.Range(2, ridge.Degree - 1).Select(degree => bumps * Hermite(degree, along)),
+            ]);
         }
 
         return Expr.Join(features);
@@ -104,5 +122,7 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
 
     /// <summary>Normalised to variance 1.</summary>
     private static Expr Hermite(int degree, Expr x) =>
-        degree == 0 ? 1 : degree == 1 ? x : ((x * Hermite(degree - 1, x)) - (Math.Sqrt(degree - 1) * Hermite(degree - 2, x))) / Math.Sqrt(degree);
+        degree == 0 ? 1
+        : degree == 1 ? x
+        : ((x * Hermite(degree - 1, x)) - (Math.Sqrt(degree - 1) * Hermite(degree - 2, x))) / Math.Sqrt(degree);
 }

@@ -22,10 +22,18 @@ internal sealed class Polynomial : nn.Module<Tensor, Tensor>
         this.bounded = bounded;
         centre = (Expr.Vector(high) + Expr.Vector(low)) / 2;
         halfWidth = (Expr.Vector(high) - Expr.Vector(low)) / 2;
-        IEnumerable<int[]> terms = [[]];
+        IEnumerable<int[]> terms =
+        [
+            [],
+        ];
         for (int axis = 0; axis < low.Length; axis++)
         {
-            terms = [.. terms.SelectMany(term => Enumerable.Range(0, degree + 1 - term.Sum()).Select(power => (int[])[.. term, power]))];
+            terms =
+            [
+                .. terms.SelectMany(term =>
+                    Enumerable.Range(0, degree + 1 - term.Sum()).Select(power => (int[])[.. term, power])
+                ),
+            ];
         }
 
         powers = [.. terms];
@@ -38,28 +46,34 @@ internal sealed class Polynomial : nn.Module<Tensor, Tensor>
     public Tensor Coefficients { get; }
 
     /// <summary>The degree of each term.</summary>
-    public IEnumerable<int> Degrees => powers.Select(term => term.Sum()).Concat(Enumerable.Repeat(2, bounded ? 3 * powers[0].Length : 0));
+    public IEnumerable<int> Degrees =>
+        powers.Select(term => term.Sum()).Concat(Enumerable.Repeat(2, bounded ? 3 * powers[0].Length : 0));
 
-    public static double TermCount(int dimension, int degree) => MathNet.Numerics.SpecialFunctions.Binomial(dimension + degree, degree);
+    public static double TermCount(int dimension, int degree) =>
+        MathNet.Numerics.SpecialFunctions.Binomial(dimension + degree, degree);
 
     public Expr Apply(Expr position) => Basis(position).Through(layer);
 
     /// <summary>The value of each term.</summary>
     public Expr Basis(Expr position)
     {
-        Expr z = (position - centre) / halfWidth, root = Expr.Sqrt(0.5 + (z * z));
+        Expr z = (position - centre) / halfWidth,
+            root = Expr.Sqrt(0.5 + (z * z));
         Expr inner = bounded ? z / root : Expr.Clamp(z, -1, 1);
         List<Expr> chebyshev = [Expr.Filled(z.Width, 1), inner];
-        for (int degree = powers.Max(term => term.Max()); chebyshev.Count <= degree;)
+        for (int degree = powers.Max(term => term.Max()); chebyshev.Count <= degree; )
         {
             chebyshev.Add((2 * inner * chebyshev[^1]) - chebyshev[^2]);
         }
 
         // At an edge of the box, the outward slope of T_k is k² T_k.
         Expr beyond = bounded ? Expr.Filled(z.Width, 0) : (z - inner) * inner;
-        Expr terms = Expr.Join(powers.Select(term =>
-            term.Select((power, axis) => chebyshev[power][axis]).Aggregate((a, b) => a * b)
-            * term.Select((power, axis) => power * power * beyond[axis]).Aggregate((Expr)1, (a, b) => a + b)));
+        Expr terms = Expr.Join(
+            powers.Select(term =>
+                term.Select((power, axis) => chebyshev[power][axis]).Aggregate((a, b) => a * b)
+                * term.Select((power, axis) => power * power * beyond[axis]).Aggregate((Expr)1, (a, b) => a + b)
+            )
+        );
         return bounded ? Expr.Join(terms, z, root, z * z) : terms;
     }
 

@@ -25,7 +25,8 @@ internal sealed class PolynomialMultiplier(PolynomialMultiplierShape shape, Cont
     /// <summary>With much noise, the wall still rises by this many kT over the box's width.</summary>
     private const double WallHeight = 100;
 
-    public Polynomial Polynomial { get; } = new(shape.Low, shape.High, shape.Degree, bounded: !shape.IsPlain, context.Like);
+    public Polynomial Polynomial { get; } =
+        new(shape.Low, shape.High, shape.Degree, bounded: !shape.IsPlain, context.Like);
 
     public nn.Module Module => Polynomial;
 
@@ -36,12 +37,14 @@ internal sealed class PolynomialMultiplier(PolynomialMultiplierShape shape, Cont
             return Polynomial.Apply(state);
         }
 
-        return Polynomial.Apply(state) + (context.To.FiniteEnergy(state) + context.Behind.StartPotential(state) + Wall(state));
+        return Polynomial.Apply(state)
+            + (context.To.FiniteEnergy(state) + context.Behind.StartPotential(state) + Wall(state));
     }
 
     /// <summary>r = λ − E, without the wall.</summary>
     public Expr Remainder(Expr position) =>
-        Polynomial.Apply(position) + (shape.IsPlain ? -context.To.Energy!(position) : context.Behind.StartPotential(position));
+        Polynomial.Apply(position)
+        + (shape.IsPlain ? -context.To.Energy!(position) : context.Behind.StartPotential(position));
 
     /// <summary>
     /// Far beyond the bulk the polynomial is a guess. Against an energy that grows slowly, a guess that is too low makes

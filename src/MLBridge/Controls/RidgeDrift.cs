@@ -31,7 +31,11 @@ internal sealed record RidgeShape(double[][] Directions, int TimeSplines, int Bu
         }
 
         int[] widths = [1 + Directions.Length, .. Hidden, context.Units.Dimension];
-        return new RidgeDrift(this, context.Like, Hidden is [] ? null : new Perceptron(widths, context.Like, context.Seed));
+        return new RidgeDrift(
+            this,
+            context.Like,
+            Hidden is [] ? null : new Perceptron(widths, context.Like, context.Seed)
+        );
     }
 }
 
@@ -84,12 +88,15 @@ internal sealed class RidgeDrift : Drift
 
     public override Expr Force(Expr time, Expr position)
     {
-        Expr coefficients = Curves(time, weights), y = Standardised(time, position), force = Correction(time, position);
+        Expr coefficients = Curves(time, weights),
+            y = Standardised(time, position),
+            force = Correction(time, position);
         for (int r = 0; r < y.Width; r++)
         {
             int first = r * Shape.Profile;
             Expr bumps = Shape.Bumps == 0 ? 0 : coefficients.Slice(first + 2, Shape.Bumps).Dot(Bumps(y[r]));
-            force += Expr.Vector(Shape.Directions[r]) * (coefficients[first] + (coefficients[first + 1] * y[r]) + bumps);
+            force +=
+                Expr.Vector(Shape.Directions[r]) * (coefficients[first] + (coefficients[first + 1] * y[r]) + bumps);
         }
 
         return force;
@@ -107,22 +114,34 @@ internal sealed class RidgeDrift : Drift
     public override ForceField PresentForce() => Snapshot().Force;
 
     /// <summary>The network's part of the force.</summary>
-    public Expr Correction(Expr time, Expr position) => Network switch
-    {
-        Perceptron own => own.Apply(Expr.Join(2 * Clock.AtTime(time).Phase, 4 * Expr.Tanh(Standardised(time, position) / 4))),
-        nn.Module<Tensor, Tensor, Tensor> users => Expr.Call(args => users.call(args[0], args[1]).reshape(args[1].shape), position.Width, time, position),
-        _ => Expr.Filled(position.Width, 0),
-    };
+    public Expr Correction(Expr time, Expr position) =>
+        Network switch
+        {
+            Perceptron own => own.Apply(
+                Expr.Join(2 * Clock.AtTime(time).Phase, 4 * Expr.Tanh(Standardised(time, position) / 4))
+            ),
+            nn.Module<Tensor, Tensor, Tensor> users => Expr.Call(
+                args => users.call(args[0], args[1]).reshape(args[1].shape),
+                position.Width,
+                time,
+                position
+            ),
+            _ => Expr.Filled(position.Width, 0),
+        };
 
     /// <summary>The scalar product of a vector with each feature, which is the force's derivative by that feature's coefficient.</summary>
     public Expr Project(Expr time, Expr position, Expr vector)
     {
         Expr y = Standardised(time, position);
-        return Expr.Join(Shape.Directions.SelectMany((direction, r) =>
-        {
-            Expr along = vector.Dot(Expr.Vector(direction));
-            return (Expr[])[along, along * y[r], .. Shape.Bumps == 0 ? [] : new[] { along * Bumps(y[r]) }];
-        }));
+        return Expr.Join(
+            Shape.Directions.SelectMany(
+                (direction, r) =>
+                {
+                    Expr along = vector.Dot(Expr.Vector(direction));
+                    return (Expr[])[along, along * y[r], .. Shape.Bumps == 0 ? [] : new[] { along * Bumps(y[r]) }];
+                }
+            )
+        );
     }
 
     /// <summary>m and σ along each direction.</summary>
@@ -141,7 +160,15 @@ internal sealed class RidgeDrift : Drift
         }
 
         using var scope = NewDisposeScope();
-        return Expr.Constant(new Numbers(known.Values.ToTensor(known.Steps, known.Width).matmul(coefficients.Weight.to(float64, CPU).t()).ToDoubles(), coefficients.Outputs));
+        return Expr.Constant(
+            new Numbers(
+                known
+                    .Values.ToTensor(known.Steps, known.Width)
+                    .matmul(coefficients.Weight.to(float64, CPU).t())
+                    .ToDoubles(),
+                coefficients.Outputs
+            )
+        );
     }
 
     private Expr Bumps(Expr y) => Splines.Between(y, -Reach, Reach, Shape.Bumps);

@@ -23,12 +23,21 @@ internal sealed class Bismut(Coefficients equation, double horizon, Expr start, 
 
     public Expr[] Step(Expr[] state, Tick tick)
     {
-        Expr x = state[1], remaining = horizon - tick.Start, last = Expr.Less(remaining, 1.000001 * tick.Span);
+        Expr x = state[1],
+            remaining = horizon - tick.Start,
+            last = Expr.Less(remaining, 1.000001 * tick.Span);
         Expr shrink = Expr.Select(last, 0, 1 - (tick.Span / remaining));
 
         // The noise with which the true equation takes the bridge's step.
-        Expr noise = (Expr.Sqrt(shrink) * tick.Noise) + (Expr.Sqrt(tick.Span) * equation.Undo(tick.Start, x, ((target - x) / remaining) - equation.Drift(tick.Start, x)));
-        Expr volume = (NoiseWidth / 2.0 * Expr.Log(Expr.Select(last, 1 / (2 * Math.PI * tick.Span), shrink))) - (last * equation.LogVolume(tick.Start, x));
+        Expr noise =
+            (Expr.Sqrt(shrink) * tick.Noise)
+            + (
+                Expr.Sqrt(tick.Span)
+                * equation.Undo(tick.Start, x, ((target - x) / remaining) - equation.Drift(tick.Start, x))
+            );
+        Expr volume =
+            (NoiseWidth / 2.0 * Expr.Log(Expr.Select(last, 1 / (2 * Math.PI * tick.Span), shrink)))
+            - (last * equation.LogVolume(tick.Start, x));
         Expr gain = volume + (0.5 * (((1 - last) * tick.Noise.SquaredNorm()) - noise.SquaredNorm()));
         return [state[0] + gain, .. GeneralBel.StepFlow(equation, state[1..], tick with { Noise = noise })];
     }

@@ -53,7 +53,8 @@ public sealed class DrivenSystem
 
     /// <summary>The density at one time and state, by Girsanov's formula.</summary>
     /// <exception cref="InputException">The point or an option is out of range, the initial end has no density, or the protocol is undefined where paths go.</exception>
-    public Estimate Density(double time, double[] at, EstimatorOptions? options = null) => Densities([time], Queries.Single(at), options)[0];
+    public Estimate Density(double time, double[] at, EstimatorOptions? options = null) =>
+        Densities([time], Queries.Single(at), options)[0];
 
     /// <summary>The density at many points: a time and a row of <paramref name="states"/> each. Their errors of sampling are independent.</summary>
     /// <inheritdoc cref="Density" path="/exception"/>
@@ -62,7 +63,8 @@ public sealed class DrivenSystem
         Queries.Check(times, states, horizon, dimension * dynamics.Order);
         if (densities is null)
         {
-            End end = Initial?.Checked(dimension, "initial") ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
+            End end = Initial?.Checked(dimension, "initial")
+                ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
             (Units units, Boundary initial) = Boundary.Alone(Backend, dynamics, horizon, end, dimension, "initial");
             densities = new DensityEstimation(Backend, units, protocol.Drive(units), initial);
         }
@@ -72,7 +74,8 @@ public sealed class DrivenSystem
 
     /// <summary>The expected cost from one time and state on, by Dynkin's formula, and its gradient.</summary>
     /// <exception cref="InputException">The point or an option is out of range, a cost does not parse, or the paths do not stay finite.</exception>
-    public ValueEstimate Value(double time, double[] at, EstimatorOptions? options = null) => Values([time], Queries.Single(at), options)[0];
+    public ValueEstimate Value(double time, double[] at, EstimatorOptions? options = null) =>
+        Values([time], Queries.Single(at), options)[0];
 
     /// <summary>The value and its gradient at many points: a time and a row of <paramref name="states"/> each.</summary>
     /// <inheritdoc cref="Value" path="/exception"/>
@@ -86,24 +89,54 @@ public sealed class DrivenSystem
 
         if (protocol.HasKinks(dimension))
         {
-            Compute.Logger.LogWarning("the protocol has abs, min or max in it. If that makes its force jump with q, the gradients miss the jump: smooth it, as in sqrt(q^2 + 0.01).");
+            Compute.Logger.LogWarning(
+                "the protocol has abs, min or max in it. If that makes its force jump with q, the gradients miss the jump: smooth it, as in sqrt(q^2 + 0.01)."
+            );
         }
 
         Backend backend = Backend;
 
         // No end sets the units here. They are centred among the points, with the distance that the noise covers.
-        var units = new Units(dynamics, horizon, [.. Enumerable.Range(0, dimension).Select(i => times.Select((_, row) => states[row, i]).Order().ElementAt(times.Length / 2))], 1);
-        units = units with { Length = dynamics is Overdamped ? Math.Sqrt(units.Variance) : units.Speed / Math.Sqrt(1 + (units.Friction / 2)) };
-        Func<Expr, Expr, Expr> terminal = Cost(units, TerminalCost ?? "0", 1), running = Cost(units, RunningCost ?? "0", horizon);
+        var units = new Units(
+            dynamics,
+            horizon,
+            [
+                .. Enumerable
+                    .Range(0, dimension)
+                    .Select(i => times.Select((_, row) => states[row, i]).Order().ElementAt(times.Length / 2)),
+            ],
+            1
+        );
+        units = units with
+        {
+            Length =
+                dynamics is Overdamped ? Math.Sqrt(units.Variance) : units.Speed / Math.Sqrt(1 + (units.Friction / 2)),
+        };
+        Func<Expr, Expr, Expr> terminal = Cost(units, TerminalCost ?? "0", 1),
+            running = Cost(units, RunningCost ?? "0", horizon);
 
         // Costs in the user's units may lie outside the range of float32, or far from 0.
-        double[][] near = Queries.Exactly(state => Expr.Join(terminal(1, state), running(0.5, state)), SafeFunction.Neighbours(units.StateWidth));
+        double[][] near = Queries.Exactly(
+            state => Expr.Join(terminal(1, state), running(0.5, state)),
+            SafeFunction.Neighbours(units.StateWidth)
+        );
         double offset = double.IsFinite(near[0][0]) ? near[0][0] : 0;
-        double size = near.SelectMany(costs => new[] { costs[0] - offset, costs[1] }).Where(double.IsFinite).Select(Math.Abs).Append(RunningCost is null ? 1 : 0).Max();
+        double size = near.SelectMany(costs => new[] { costs[0] - offset, costs[1] })
+            .Where(double.IsFinite)
+            .Select(Math.Abs)
+            .Append(RunningCost is null ? 1 : 0)
+            .Max();
         double scale = size > 0 ? size : 1;
-        Func<Expr, Expr, Expr> last = SafeFunction.Of((_, state) => (terminal(1, state) - offset) / scale, units.StateWidth);
+        Func<Expr, Expr, Expr> last = SafeFunction.Of(
+            (_, state) => (terminal(1, state) - offset) / scale,
+            units.StateWidth
+        );
         Func<Expr, Expr, Expr> rate = SafeFunction.Of((time, state) => running(time, state) / scale, units.StateWidth);
-        var objective = new Objective(state => last(1, state), (time, state, force) => RunningCost is null ? units.CostRate / scale * force.SquaredNorm() : rate(time, state));
+        var objective = new Objective(
+            state => last(1, state),
+            (time, state, force) =>
+                RunningCost is null ? units.CostRate / scale * force.SquaredNorm() : rate(time, state)
+        );
         var estimation = new ValueEstimation(backend, units, protocol.Drive(units), objective, scale, offset)
         {
             CostTiming = TimeDependence.OfFormula(running, units.StateWidth),
@@ -115,7 +148,12 @@ public sealed class DrivenSystem
     private Func<Expr, Expr, Expr> Cost(Units units, string text, double factor)
     {
         Formula formula = Formula.Parse(text, Constants);
-        return (time, state) => factor * formula.Build(
-            horizon * time, units.UserPosition(state.Slice(0, dimension)), dynamics is Underdamped ? units.Momentum * state.Slice(dimension, dimension) : null);
+        return (time, state) =>
+            factor
+            * formula.Build(
+                horizon * time,
+                units.UserPosition(state.Slice(0, dimension)),
+                dynamics is Underdamped ? units.Momentum * state.Slice(dimension, dimension) : null
+            );
     }
 }

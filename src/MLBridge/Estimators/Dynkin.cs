@@ -11,7 +11,8 @@ internal delegate Expr RunningCost(Expr time, Expr state, Expr force);
 internal sealed record Objective(Func<Expr, Expr> Terminal, RunningCost Running)
 {
     /// <summary>With the running cost whose total is the divergence from the free diffusion.</summary>
-    public static Objective Divergence(Units units, Func<Expr, Expr> terminal) => new(terminal, (_, _, force) => units.CostRate * force.SquaredNorm());
+    public static Objective Divergence(Units units, Func<Expr, Expr> terminal) =>
+        new(terminal, (_, _, force) => units.CostRate * force.SquaredNorm());
 }
 
 /// <summary>
@@ -35,14 +36,16 @@ internal sealed record Dynkin(Units Units, ForceField Force, Objective Objective
     /// <summary>How many of the carried values make up a state.</summary>
     public int Parts => Units.Dynamics.Order;
 
-    public Expr[] Split(Expr state) => [.. Enumerable.Range(0, Parts).Select(part => state.Slice(part * NoiseWidth, NoiseWidth))];
+    public Expr[] Split(Expr state) =>
+        [.. Enumerable.Range(0, Parts).Select(part => state.Slice(part * NoiseWidth, NoiseWidth))];
 
     public Expr[] Step(Expr[] state, Tick tick) => Advance(state, tick).Next;
 
     /// <summary>A step, with what it used: a watched position, and the force and the rate of cost as functions of it.</summary>
     public (Expr[] Next, Expr Position, Expr Force, Expr Rate) Advance(Expr[] state, Tick tick)
     {
-        Expr position = state[0].Watch(), force = Force(tick.Start, position).Spread(NoiseWidth);
+        Expr position = state[0].Watch(),
+            force = Force(tick.Start, position).Spread(NoiseWidth);
         Expr rate = Objective.Running(tick.Start, Expr.Join([position, .. state[1..Parts]]), force);
         return ([.. Move(state, force, tick), state[Parts] + (tick.Span * rate)], position, force, rate);
     }
@@ -52,10 +55,16 @@ internal sealed record Dynkin(Units Units, ForceField Force, Objective Objective
     {
         if (Parts == 1)
         {
-            return [state[0] + (-Units.Variance / 2 * tick.Span * force) + (Expr.Sqrt(Units.Variance * tick.Span) * tick.Noise)];
+            return
+            [
+                state[0]
+                    + (-Units.Variance / 2 * tick.Span * force)
+                    + (Expr.Sqrt(Units.Variance * tick.Span) * tick.Noise),
+            ];
         }
 
-        Expr damping = Units.Friction * tick.Span, flight = Units.Speed * tick.Span;
+        Expr damping = Units.Friction * tick.Span,
+            flight = Units.Speed * tick.Span;
         Expr momentum = state[1] + (-damping * state[1]) + (-flight * force) + (Expr.Sqrt(2 * damping) * tick.Noise);
         return [state[0] + (flight * momentum), momentum];
     }
@@ -63,10 +72,12 @@ internal sealed record Dynkin(Units Units, ForceField Force, Objective Objective
     public Expr Terminal(Expr[] state) => Objective.Terminal(Expr.Join(state[..Parts]));
 
     /// <summary>c at the start, which a caller with nothing better can take as its baseline.</summary>
-    public Expr StartingRate(Expr time) => Objective.Running(time, Start, Force(time, Start.Slice(0, NoiseWidth)).Spread(NoiseWidth));
+    public Expr StartingRate(Expr time) =>
+        Objective.Running(time, Start, Force(time, Start.Slice(0, NoiseWidth)).Spread(NoiseWidth));
 
     /// <summary>∇c at the start. It stands in for the first steps' terms, which have met too little noise to carry a weight.</summary>
-    public Expr StartingSlope(Expr time) => Calculus.Gradient(state => (this with { Start = state }).StartingRate(time), Start);
+    public Expr StartingSlope(Expr time) =>
+        Calculus.Gradient(state => (this with { Start = state }).StartingRate(time), Start);
 
     public Payoff Finish(Expr[] state, Tick end) => new(0, Expr.Join(Terminal(state), state[Parts]));
 }

@@ -47,7 +47,8 @@ public sealed record EstimatorOptions
     /// <summary>Keys the paths; by default, the seed of the compute options.</summary>
     public int? Seed { get; init; }
 
-    internal ulong SeedFor(ComputeOptions compute, string purpose) => Seeds.Derive((ulong)(Seed ?? compute.Seed), purpose);
+    internal ulong SeedFor(ComputeOptions compute, string purpose) =>
+        Seeds.Derive((ulong)(Seed ?? compute.Seed), purpose);
 
     internal static EstimatorOptions Checked(EstimatorOptions? options)
     {

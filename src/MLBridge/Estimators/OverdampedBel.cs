@@ -30,14 +30,33 @@ internal sealed class OverdampedBel(Dynkin paths, Baselines baselines, Expr[] di
     /// <param name="span">The length of each step.</param>
     /// <param name="velocity">b at a point, at the time when the step begins.</param>
     /// <param name="terminalCost">λ.</param>
-    public static ValueSample Walk(PathProgram program, double variance, Expr start, Expr span, Func<Expr, Expr> velocity, Func<Expr, Expr> terminalCost)
+    public static ValueSample Walk(
+        PathProgram program,
+        double variance,
+        Expr start,
+        Expr span,
+        Func<Expr, Expr> velocity,
+        Func<Expr, Expr> terminalCost
+    )
     {
         int width = start.Width;
-        PathState position = program.State(start), elapsed = program.State(0), paid = program.State(0), baseline = program.State(0);
-        PathState[] sums = Array.ConvertAll(StartSums([.. Enumerable.Range(0, width).Select(axis => Expr.Axis(width, axis))]), program.State);
+        PathState position = program.State(start),
+            elapsed = program.State(0),
+            paid = program.State(0),
+            baseline = program.State(0);
+        PathState[] sums = Array.ConvertAll(
+            StartSums([.. Enumerable.Range(0, width).Select(axis => Expr.Axis(width, axis))]),
+            program.State
+        );
         Expr[] values = Array.ConvertAll(sums, sum => sum.Value);
-        Expr noise = program.Noise(width), b = velocity(position.Value), cost = b.SquaredNorm() / (2 * variance);
-        foreach ((PathState sum, Expr next) in sums.Zip(StepSums(values, variance, span, elapsed.Value, noise, position.Value, b, cost - baseline.Value)))
+        Expr noise = program.Noise(width),
+            b = velocity(position.Value),
+            cost = b.SquaredNorm() / (2 * variance);
+        foreach (
+            (PathState sum, Expr next) in sums.Zip(
+                StepSums(values, variance, span, elapsed.Value, noise, position.Value, b, cost - baseline.Value)
+            )
+        )
         {
             sum.Next = next;
         }
@@ -48,14 +67,30 @@ internal sealed class OverdampedBel(Dynkin paths, Baselines baselines, Expr[] di
         elapsed.Next = elapsed.Value + span;
 
         Expr last = terminalCost(position.Value);
-        return new ValueSample(paid.Value + last, Gradient(values, elapsed.Value, last - Expr.FiniteOr(terminalCost(start), 0)));
+        return new ValueSample(
+            paid.Value + last,
+            Gradient(values, elapsed.Value, last - Expr.FiniteOr(terminalCost(start), 0))
+        );
     }
 
     public Expr[] Step(Expr[] state, Tick tick)
     {
         (Expr[] next, Expr position, Expr force, Expr rate) = paths.Advance(state, tick);
         double variance = paths.Units.Variance;
-        return [.. next, .. StepSums(state[2..], variance, tick.Span, tick.Elapsed, tick.Noise, position, -variance / 2 * force, rate - baselines.Rate)];
+        return
+        [
+            .. next,
+            .. StepSums(
+                state[2..],
+                variance,
+                tick.Span,
+                tick.Elapsed,
+                tick.Noise,
+                position,
+                -variance / 2 * force,
+                rate - baselines.Rate
+            ),
+        ];
     }
 
     public Payoff Finish(Expr[] state, Tick end)
@@ -65,10 +100,20 @@ internal sealed class OverdampedBel(Dynkin paths, Baselines baselines, Expr[] di
     }
 
     /// <summary>(s − t)W_s and ∫c W ds, each with a component for each direction v, and then each Jv.</summary>
-    private static Expr[] StartSums(Expr[] directions) => [Expr.Filled(directions.Length, 0), Expr.Filled(directions.Length, 0), .. directions];
+    private static Expr[] StartSums(Expr[] directions) =>
+        [Expr.Filled(directions.Length, 0), Expr.Filled(directions.Length, 0), .. directions];
 
     /// <summary>The velocity and the cost, less its baseline, are graphs of the position.</summary>
-    private static Expr[] StepSums(Expr[] sums, double variance, Expr span, Expr elapsed, Expr noise, Expr position, Expr velocity, Expr cost)
+    private static Expr[] StepSums(
+        Expr[] sums,
+        double variance,
+        Expr span,
+        Expr elapsed,
+        Expr noise,
+        Expr position,
+        Expr velocity,
+        Expr cost
+    )
     {
         Expr[] columns = [.. sums[2..].Select(column => column + (span * Calculus.Push(velocity, position, column)))];
 
@@ -82,5 +127,6 @@ internal sealed class OverdampedBel(Dynkin paths, Baselines baselines, Expr[] di
         ];
     }
 
-    private static Expr Gradient(Expr[] sums, Expr elapsed, Expr terminalCost) => sums[1] + (terminalCost * (sums[0] / elapsed));
+    private static Expr Gradient(Expr[] sums, Expr elapsed, Expr terminalCost) =>
+        sums[1] + (terminalCost * (sums[0] / elapsed));
 }

@@ -20,14 +20,23 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
     {
         PathProgram program = grid.Program(chain, points[0].Length, levels, antithetic);
         Walker walker = backend.Compile(program);
-        int values = program.Results[0].Node.Width - 1, size = Tally.Size(levels, values), group = antithetic ? 2 : 1;
+        int values = program.Results[0].Node.Width - 1,
+            size = Tally.Size(levels, values),
+            group = antithetic ? 2 : 1;
         paths += paths % group;
 
         // A piece is some paths from one point, or all paths from several.
-        int pieceSize = PieceSize(program, paths * points.Length), repeats = (int)Math.Min(paths, pieceSize), rows = Math.Clamp(pieceSize / repeats, 1, 1 + (4096 / size));
-        long parts = (paths + repeats - 1) / repeats, pieces = parts * ((points.Length + rows - 1) / rows);
+        int pieceSize = PieceSize(program, paths * points.Length),
+            repeats = (int)Math.Min(paths, pieceSize),
+            rows = Math.Clamp(pieceSize / repeats, 1, 1 + (4096 / size));
+        long parts = (paths + repeats - 1) / repeats,
+            pieces = parts * ((points.Length + rows - 1) / rows);
         (int Point, int Rows, long Done) Locate(long piece) =>
-            ((int)(piece / parts) * rows, Math.Min(rows, points.Length - ((int)(piece / parts) * rows)), piece % parts * repeats);
+            (
+                (int)(piece / parts) * rows,
+                Math.Min(rows, points.Length - ((int)(piece / parts) * rows)),
+                piece % parts * repeats
+            );
 
         Tally[] totals = Array.ConvertAll(points, _ => new Tally(levels, values, new double[size]));
         var slots = new double[Math.Min(pieces, PiecesInRound) * rows * size];
@@ -41,8 +50,16 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
                 using var scope = NewDisposeScope();
                 (int point, int taken, long done) = Locate(first + piece);
                 int each = (int)Math.Min(repeats, paths - done);
-                Tensor inputs = points.Skip(point).Take(taken).SelectMany(row => row).ToArray().ToTensor(taken, points[0].Length);
-                double[][] outputs = Array.ConvertAll(walker.RunAlone([inputs], seed, each, (point * paths) + done), output => output.ToDoubles());
+                Tensor inputs = points
+                    .Skip(point)
+                    .Take(taken)
+                    .SelectMany(row => row)
+                    .ToArray()
+                    .ToTensor(taken, points[0].Length);
+                double[][] outputs = Array.ConvertAll(
+                    walker.RunAlone([inputs], seed, each, (point * paths) + done),
+                    output => output.ToDoubles()
+                );
                 for (int row = 0; row < taken; row++)
                 {
                     Slot(piece, row).Fill(outputs, row * each, each, group);
@@ -66,8 +83,12 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
     private int PieceSize(PathProgram program, long work)
     {
         ComputeOptions options = backend.Options;
-        bool tensors = options.Backend == BackendKind.Tensor || options.Precision == Precision.Float64 || program.HasCalls;
-        (int least, int most) = options.Device == ComputeDevice.Cuda ? (1 << 20, 1 << 20) : tensors ? (8192, 32768) : (256, 2048);
+        bool tensors =
+            options.Backend == BackendKind.Tensor || options.Precision == Precision.Float64 || program.HasCalls;
+        (int least, int most) =
+            options.Device == ComputeDevice.Cuda ? (1 << 20, 1 << 20)
+            : tensors ? (8192, 32768)
+            : (256, 2048);
         return (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Clamp(work / 128, least, most));
     }
 }

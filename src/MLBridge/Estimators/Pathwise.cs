@@ -17,17 +17,25 @@ internal sealed class Pathwise(Dynkin paths, Expr[] directions) : IChain
     public bool Backward => false;
 
     /// <summary>What the paths carry, then its derivative along each direction.</summary>
-    public Expr[] Initial => [.. paths.Initial, .. directions.SelectMany(direction => paths.Split(direction).Append(0))];
+    public Expr[] Initial =>
+        [.. paths.Initial, .. directions.SelectMany(direction => paths.Split(direction).Append(0))];
 
     public Expr[] Step(Expr[] state, Tick tick) => WithDerivatives(state, carried => paths.Step(carried, tick));
 
-    public Payoff Finish(Expr[] state, Tick end) => new(0, Expr.Join(WithDerivatives(state, carried => [paths.Terminal(carried) + carried[^1]])));
+    public Payoff Finish(Expr[] state, Tick end) =>
+        new(0, Expr.Join(WithDerivatives(state, carried => [paths.Terminal(carried) + carried[^1]])));
 
     private Expr[] WithDerivatives(Expr[] state, Func<Expr[], Expr[]> function)
     {
         Expr[][] blocks = [.. state.Chunk(paths.Parts + 1)];
         Expr all = Expr.Join(blocks[0]).Watch();
         Expr[] results = function([.. paths.Split(all), all[all.Width - 1]]);
-        return [.. results, .. blocks[1..].Select(Expr.Join).SelectMany(tangent => results.Select(result => Calculus.Push(result, all, tangent)))];
+        return
+        [
+            .. results,
+            .. blocks[1..]
+                .Select(Expr.Join)
+                .SelectMany(tangent => results.Select(result => Calculus.Push(result, all, tangent))),
+        ];
     }
 }

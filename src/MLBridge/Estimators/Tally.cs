@@ -12,7 +12,12 @@ namespace MLBridge.Estimators;
 /// <param name="sums">Zeros, as many as <see cref="Size"/> says. They may be part of a larger buffer.</param>
 internal sealed class Tally(int levels, int values, Memory<double> sums)
 {
-    private const int SampleCount = 0, PathCount = 1, SquaredWeights = 2, RootWeights = 3, LostCount = 4, Shifts = 5;
+    private const int SampleCount = 0,
+        PathCount = 1,
+        SquaredWeights = 2,
+        RootWeights = 3,
+        LostCount = 4,
+        Shifts = 5;
 
     private readonly int width = 2 * levels;
 
@@ -36,7 +41,8 @@ internal sealed class Tally(int levels, int values, Memory<double> sums)
     /// </summary>
     public double Merit => Shift(0) + (2 * Math.Log(sums.Span[RootWeights] / Paths));
 
-    public static int Size(int levels, int values) => Shifts + levels + (Math.Max(1, values) * (2 + (2 * levels * ((2 * levels) + 1))));
+    public static int Size(int levels, int values) =>
+        Shifts + levels + (Math.Max(1, values) * (2 + (2 * levels * ((2 * levels) + 1))));
 
     /// <summary>The logarithm of what a level's weights were divided by.</summary>
     public double Shift(int level) => sums.Span[Shifts + level];
@@ -45,7 +51,8 @@ internal sealed class Tally(int levels, int values, Memory<double> sums)
     public double Mean(int value, int i) => sums.Span[Block(value) + i] / Samples;
 
     /// <summary>The mean product of two entries.</summary>
-    public double Product(int value, int i, int j) => sums.Span[Block(value) + (width * (1 + Math.Max(i, j))) + Math.Min(i, j)] / Samples;
+    public double Product(int value, int i, int j) =>
+        sums.Span[Block(value) + (width * (1 + Math.Max(i, j))) + Math.Min(i, j)] / Samples;
 
     /// <summary>The largest distance from a number to a finite sample of the finest level: of wv, or with no values of w.</summary>
     public double FarthestFrom(int value, double centre) =>
@@ -59,7 +66,9 @@ internal sealed class Tally(int levels, int values, Memory<double> sums)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Fill(double[][] outputs, int first, int paths, int group)
     {
-        Span<double> all = sums.Span, weights = stackalloc double[levels * group], sample = stackalloc double[width];
+        Span<double> all = sums.Span,
+            weights = stackalloc double[levels * group],
+            sample = stackalloc double[width];
         (all[SampleCount], all[PathCount]) = (paths / group, paths);
         for (int level = 0; level < levels; level++)
         {
@@ -96,7 +105,10 @@ internal sealed class Tally(int levels, int values, Memory<double> sums)
             {
                 // A path that ended outside the initial density's domain, or left the range of floats, has no weight.
                 double log = outputs[i / group][(path + (i % group)) * (values + 1)] - all[Shifts + (i / group)];
-                weights[i] = log == 0 ? 1 : log is < 0 and > -200 ? Math.Exp(log) : 0;
+                weights[i] =
+                    log == 0 ? 1
+                    : log is < 0 and > -200 ? Math.Exp(log)
+                    : 0;
             }
 
             foreach (double weight in weights[..group])
@@ -113,7 +125,10 @@ internal sealed class Tally(int levels, int values, Memory<double> sums)
                     for (int member = 0; member < group; member++, i++)
                     {
                         sample[level] += weights[i] / group;
-                        sample[levels + level] += values > 0 && weights[i] > 0 ? weights[i] / group * outputs[level][((path + member) * (values + 1)) + 1 + value] : 0;
+                        sample[levels + level] +=
+                            values > 0 && weights[i] > 0
+                                ? weights[i] / group * outputs[level][((path + member) * (values + 1)) + 1 + value]
+                                : 0;
                     }
                 }
 
@@ -126,12 +141,19 @@ internal sealed class Tally(int levels, int values, Memory<double> sums)
     /// <summary>Takes in the paths of another tally.</summary>
     public void Add(Tally other)
     {
-        Span<double> mine = sums.Span, theirs = other.Sums;
-        Span<double> kept = stackalloc double[levels], taken = stackalloc double[levels];
+        Span<double> mine = sums.Span,
+            theirs = other.Sums;
+        Span<double> kept = stackalloc double[levels],
+            taken = stackalloc double[levels];
         for (int level = 0; level < levels; level++)
         {
-            double own = Samples > 0 ? Shift(level) : other.Shift(level), top = Math.Max(own, other.Shift(level));
-            (kept[level], taken[level], mine[Shifts + level]) = (Math.Exp(own - top), Math.Exp(other.Shift(level) - top), top);
+            double own = Samples > 0 ? Shift(level) : other.Shift(level),
+                top = Math.Max(own, other.Shift(level));
+            (kept[level], taken[level], mine[Shifts + level]) = (
+                Math.Exp(own - top),
+                Math.Exp(other.Shift(level) - top),
+                top
+            );
         }
 
         for (int at = Lowest(0); at < mine.Length; at += 2)
@@ -144,7 +166,8 @@ internal sealed class Tally(int levels, int values, Memory<double> sums)
         mine[LostCount] += other.Lost;
         mine[SampleCount] += other.Samples;
         mine[PathCount] += other.Paths;
-        mine[SquaredWeights] = (mine[SquaredWeights] * kept[0] * kept[0]) + (theirs[SquaredWeights] * taken[0] * taken[0]);
+        mine[SquaredWeights] =
+            (mine[SquaredWeights] * kept[0] * kept[0]) + (theirs[SquaredWeights] * taken[0] * taken[0]);
         mine[RootWeights] = (mine[RootWeights] * Math.Sqrt(kept[0])) + (theirs[RootWeights] * Math.Sqrt(taken[0]));
         for (int at = Block(0); at < Lowest(0); at++)
         {

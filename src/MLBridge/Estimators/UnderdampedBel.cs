@@ -15,14 +15,21 @@ namespace MLBridge.Estimators;
 /// <param name="baselines">What is taken off the costs.</param>
 internal sealed class UnderdampedBel(Dynkin paths, Expr time, Baselines baselines) : IChain
 {
-    private const int Sums = 3, Paid = 7, Slope = 9;
+    private const int Sums = 3,
+        Paid = 7,
+        Slope = 9;
 
     public int NoiseWidth => paths.NoiseWidth;
 
     public bool Backward => false;
 
     /// <summary>q, p and the cost; the sums for u⁰ … u³; then ∫c W ds and the start's ∇c, each for q and for p.</summary>
-    public Expr[] Initial => [.. paths.Initial, .. Enumerable.Repeat(Expr.Filled(NoiseWidth, 0), 6), .. paths.Split(paths.StartingSlope(time))];
+    public Expr[] Initial =>
+        [
+            .. paths.Initial,
+            .. Enumerable.Repeat(Expr.Filled(NoiseWidth, 0), 6),
+            .. paths.Split(paths.StartingSlope(time)),
+        ];
 
     public Expr[] Step(Expr[] state, Tick tick)
     {
@@ -30,22 +37,46 @@ internal sealed class UnderdampedBel(Dynkin paths, Expr time, Baselines baseline
         (double speed, double friction) = (paths.Units.Speed, paths.Units.Friction);
 
         // The nodes before, at and after the step's start, and each power's divided differences over them.
-        Expr a = tick.Elapsed - tick.Previous, b = tick.Elapsed, c = tick.Elapsed + tick.Span;
-        Expr[] powers = [1, b, b * b, b * b * b], first = [0, 1, a + b, (a * a) + (a * b) + (b * b)], second = [0, 0, 1, a + b + c];
-        Expr scale = Expr.Select(Expr.Less(0, tick.Span), 1 / Expr.Sqrt(2 * friction * tick.Span), 0), bent = Calculus.Pull(force, position, tick.Noise);
-        IEnumerable<Expr> sums = Enumerable.Range(0, 4).Select(j => state[Sums + j]
-            + (scale / speed * (((tick.Previous + tick.Span) * second[j]) + (friction * tick.Span * first[j])) * tick.Noise)
-            + (scale * speed * tick.Span * powers[j] * bent));
+        Expr a = tick.Elapsed - tick.Previous,
+            b = tick.Elapsed,
+            c = tick.Elapsed + tick.Span;
+        Expr[] powers = [1, b, b * b, b * b * b],
+            first = [0, 1, a + b, (a * a) + (a * b) + (b * b)],
+            second = [0, 0, 1, a + b + c];
+        Expr scale = Expr.Select(Expr.Less(0, tick.Span), 1 / Expr.Sqrt(2 * friction * tick.Span), 0),
+            bent = Calculus.Pull(force, position, tick.Noise);
+        IEnumerable<Expr> sums = Enumerable
+            .Range(0, 4)
+            .Select(j =>
+                state[Sums + j]
+                + (
+                    scale
+                    / speed
+                    * (((tick.Previous + tick.Span) * second[j]) + (friction * tick.Span * first[j]))
+                    * tick.Noise
+                )
+                + (scale * speed * tick.Span * powers[j] * bent)
+            );
 
         Expr excess = tick.Span * (rate - baselines.Rate);
-        IEnumerable<Expr> paid = Weights(state, tick).Select((weight, i) => state[Paid + i] + (excess * weight) + ((1 - Begun(tick)) * tick.Span * state[Slope + i]));
+        IEnumerable<Expr> paid = Weights(state, tick)
+            .Select(
+                (weight, i) => state[Paid + i] + (excess * weight) + ((1 - Begun(tick)) * tick.Span * state[Slope + i])
+            );
         return [.. next, .. sums, .. paid, .. state[Slope..]];
     }
 
     public Payoff Finish(Expr[] state, Tick end)
     {
         Expr terminal = paths.Terminal(state);
-        return new Payoff(0, Expr.Join([terminal + state[2], .. Weights(state, end).Select((weight, i) => state[Paid + i] + ((terminal - baselines.Terminal) * weight))]));
+        return new Payoff(
+            0,
+            Expr.Join([
+                terminal + state[2],
+                .. Weights(state, end)
+                    .Select((weight, i) => state[Paid + i] + ((terminal - baselines.Terminal) * weight)),
+            ])
+        );
     }
 
     /// <summary>Whether two steps lie before a tick. The margin is for rounding.</summary>
@@ -57,8 +88,11 @@ internal sealed class UnderdampedBel(Dynkin paths, Expr time, Baselines baseline
     /// </summary>
     private Expr[] Weights(Expr[] state, Tick tick)
     {
-        Expr begun = Begun(tick), near = Expr.Select(begun, 1 / (tick.Elapsed - tick.Previous), 0), far = Expr.Select(begun, 1 / tick.Elapsed, 0);
-        Expr sum = near + far, product = near * far;
+        Expr begun = Begun(tick),
+            near = Expr.Select(begun, 1 / (tick.Elapsed - tick.Previous), 0),
+            far = Expr.Select(begun, 1 / tick.Elapsed, 0);
+        Expr sum = near + far,
+            product = near * far;
         double speed = paths.Units.Speed;
         return
         [

@@ -17,7 +17,14 @@ namespace MLBridge.Estimators;
 /// <param name="time">The time at which the density is wanted.</param>
 /// <param name="start">The position and momentum at which it is wanted.</param>
 /// <param name="steering">u; null for the free proposal, u = 0.</param>
-internal sealed class UnderdampedGirsanov(Units units, ForceField force, Func<Expr, Expr> logInitial, Expr time, Expr start, Steering? steering = null) : IChain
+internal sealed class UnderdampedGirsanov(
+    Units units,
+    ForceField force,
+    Func<Expr, Expr> logInitial,
+    Expr time,
+    Expr start,
+    Steering? steering = null
+) : IChain
 {
     public int NoiseWidth => units.Dimension;
 
@@ -25,18 +32,23 @@ internal sealed class UnderdampedGirsanov(Units units, ForceField force, Func<Ex
 
     /// <summary>q, p, each component's share of g, and the force at q if the steering may want it.</summary>
     public Expr[] Initial =>
-    [
-        start.Slice(0, NoiseWidth), start.Slice(NoiseWidth, NoiseWidth), Expr.Filled(NoiseWidth, 0),
-        .. steering is null ? [] : new[] { force(time, start.Slice(0, NoiseWidth)).Spread(NoiseWidth) },
-    ];
+        [
+            start.Slice(0, NoiseWidth),
+            start.Slice(NoiseWidth, NoiseWidth),
+            Expr.Filled(NoiseWidth, 0),
+            .. steering is null ? [] : new[] { force(time, start.Slice(0, NoiseWidth)).Spread(NoiseWidth) },
+        ];
 
-    public static Expr LogMaxwell(Expr momentum) => (-0.5 * momentum.SquaredNorm()) - (momentum.Width * Math.Log(2 * Math.PI) / 2);
+    public static Expr LogMaxwell(Expr momentum) =>
+        (-0.5 * momentum.SquaredNorm()) - (momentum.Width * Math.Log(2 * Math.PI) / 2);
 
     public Expr[] Step(Expr[] state, Tick tick)
     {
-        Expr reach = Expr.Sqrt(2 * units.Friction * tick.Span), flight = units.Speed * tick.Span;
+        Expr reach = Expr.Sqrt(2 * units.Friction * tick.Span),
+            flight = units.Speed * tick.Span;
         Expr push = steering?.Invoke(tick.Start + tick.Span, Expr.Join(state[0], state[1]), state[3]) ?? 0;
-        Expr q = state[0] + (-flight * state[1]), f = force(tick.Start, q).Spread(NoiseWidth);
+        Expr q = state[0] + (-flight * state[1]),
+            f = force(tick.Start, q).Spread(NoiseWidth);
         Expr p = state[1] + (flight * f) + (tick.Span * push) + (-reach * tick.Noise);
         Expr shift = (reach / 2 * p) + (-reach / (2 * units.Friction) * push);
         return [q, p, state[2] + (shift * (tick.Noise + (0.5 * shift))), .. steering is null ? [] : new[] { f }];

@@ -12,7 +12,12 @@ namespace MLBridge.Evaluation;
 /// <param name="Cost">The divergence from the free diffusion.</param>
 /// <param name="At">At a time and a state: the density, ∇U, and ∇V by each component of the state.</param>
 /// <param name="Bulk">For each component of the state, where the density has its mass at any time; null above one dimension.</param>
-internal sealed record ExactSolution(string Method, double Cost, Func<double, double[], double[]> At, (double Low, double High)[]? Bulk)
+internal sealed record ExactSolution(
+    string Method,
+    double Cost,
+    Func<double, double[], double[]> At,
+    (double Low, double High)[]? Bulk
+)
 {
     /// <param name="problem">The problem.</param>
     /// <param name="positions">Positions in one dimension at which answers are wanted, which a grid has to reach.</param>
@@ -27,7 +32,13 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         var backend = new Backend(new ComputeOptions());
         if (problem is { Dimension: 1, Dynamics: Overdamped overdamped })
         {
-            return OnGrid(problem, overdamped, Profile(backend, problem, problem.Initial, "initial"), Profile(backend, problem, problem.Final, "final"), positions);
+            return OnGrid(
+                problem,
+                overdamped,
+                Profile(backend, problem, problem.Initial, "initial"),
+                Profile(backend, problem, problem.Final, "final"),
+                positions
+            );
         }
 
         if (problem.Final.Penalty is not null)
@@ -38,34 +49,64 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         if (problem.Dynamics is Underdamped underdamped)
         {
             return problem.Dimension == 1
-                ? WithInertia(problem, underdamped, Profile(backend, problem, problem.Initial, "initial"), Profile(backend, problem, problem.Final, "final"))
+                ? WithInertia(
+                    problem,
+                    underdamped,
+                    Profile(backend, problem, problem.Initial, "initial"),
+                    Profile(backend, problem, problem.Final, "final")
+                )
                 : throw None("it is underdamped and has more than one dimension");
         }
 
         return BetweenGaussians(problem, (Overdamped)problem.Dynamics);
     }
 
-    private static InputException None(string cause) => new(
-        $"this problem has no exact solution, as {cause}. There is one for overdamped potentials in one dimension, and for quadratic potentials; train any other.");
+    private static InputException None(string cause) =>
+        new(
+            $"this problem has no exact solution, as {cause}. There is one for overdamped potentials in one dimension, and for quadratic potentials; train any other."
+        );
 
     private static EndProfile Profile(Backend backend, BridgeProblem problem, End end, string key)
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
-        return new EndProfile(end, problem.Dynamics.Beta, Boundary.Sampler(backend, problem.Dynamics, end, 1, key).Value.Draw(1024, 0, 1).ToDoubles());
+        return new EndProfile(
+            end,
+            problem.Dynamics.Beta,
+            Boundary.Sampler(backend, problem.Dynamics, end, 1, key).Value.Draw(1024, 0, 1).ToDoubles()
+        );
     }
 
     private static (double Low, double High) Around(EndProfile initial, EndProfile final, double margin) =>
-        (Math.Min(initial.Quantile(1e-5), final.Quantile(1e-5)) - margin, Math.Max(initial.Quantile(1 - 1e-5), final.Quantile(1 - 1e-5)) + margin);
+        (
+            Math.Min(initial.Quantile(1e-5), final.Quantile(1e-5)) - margin,
+            Math.Max(initial.Quantile(1 - 1e-5), final.Quantile(1 - 1e-5)) + margin
+        );
 
-    private static ExactSolution OnGrid(BridgeProblem problem, Overdamped dynamics, EndProfile initial, EndProfile final, double[] positions)
+    private static ExactSolution OnGrid(
+        BridgeProblem problem,
+        Overdamped dynamics,
+        EndProfile initial,
+        EndProfile final,
+        double[] positions
+    )
     {
         double spread = Math.Sqrt(2 * dynamics.Mobility * problem.Horizon / dynamics.Beta);
         double[] reached = [initial.Grid.Low, initial.Grid.High, final.Grid.Low, final.Grid.High, .. positions];
         double margin = ((reached.Max() - reached.Min()) / 4) + (problem.Final.Penalty is null ? 0 : 5 * spread);
-        var bridge = new GridBridge(dynamics, problem.Horizon, initial.LogDensity, final.LogDensity, reached.Min() - margin, reached.Max() + margin, problem.Final.Penalty);
+        var bridge = new GridBridge(
+            dynamics,
+            problem.Horizon,
+            initial.LogDensity,
+            final.LogDensity,
+            reached.Min() - margin,
+            reached.Max() + margin,
+            problem.Final.Penalty
+        );
         if (!bridge.Converged || !bridge.Resolved)
         {
-            throw new InputException("the exact solver's grid cannot resolve this problem: the noise is too weak, an end too narrow, or a point too far out. Leave out far points, or train the problem.");
+            throw new InputException(
+                "the exact solver's grid cannot resolve this problem: the noise is too weak, an end too narrow, or a point too far out. Leave out far points, or train the problem."
+            );
         }
 
         double[] At(double time, double[] state)
@@ -77,14 +118,22 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         return new ExactSolution("Caluya-Halder iteration", bridge.Cost, At, [Around(initial, final, spread)]);
     }
 
-    private static ExactSolution WithInertia(BridgeProblem problem, Underdamped dynamics, EndProfile initial, EndProfile final)
+    private static ExactSolution WithInertia(
+        BridgeProblem problem,
+        Underdamped dynamics,
+        EndProfile initial,
+        EndProfile final
+    )
     {
-        UnderdampedGaussianBridge bridge = initial.IsGaussian && final.IsGaussian
-            ? new(dynamics, problem.Horizon, (initial.Mean, initial.Variance), (final.Mean, final.Variance))
-            : throw None("it is underdamped and an end is not Gaussian");
+        UnderdampedGaussianBridge bridge =
+            initial.IsGaussian && final.IsGaussian
+                ? new(dynamics, problem.Horizon, (initial.Mean, initial.Variance), (final.Mean, final.Variance))
+                : throw None("it is underdamped and an end is not Gaussian");
         if (!bridge.Converged)
         {
-            throw new InputException("the exact solver found no force that reaches the final end in the time given. Allow a longer horizon.");
+            throw new InputException(
+                "the exact solver found no force that reaches the final end in the time given. Allow a longer horizon."
+            );
         }
 
         double[] At(double time, double[] state)
@@ -96,13 +145,24 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
 
         GaussianPhase[] course = Array.ConvertAll(new UniformGrid(0, problem.Horizon, 41).Positions(), bridge.At);
         (double, double) Range(Func<GaussianPhase, (double Mean, double Variance)> pick) =>
-            (course.Select(pick).Min(now => now.Mean - (4 * Math.Sqrt(now.Variance))), course.Select(pick).Max(now => now.Mean + (4 * Math.Sqrt(now.Variance))));
-        return new ExactSolution("Gaussian boundary-value problem", bridge.Cost, At, [Range(now => (now.Mean.Q, now.Covariance.QQ)), Range(now => (now.Mean.P, now.Covariance.PP))]);
+            (
+                course.Select(pick).Min(now => now.Mean - (4 * Math.Sqrt(now.Variance))),
+                course.Select(pick).Max(now => now.Mean + (4 * Math.Sqrt(now.Variance)))
+            );
+        return new ExactSolution(
+            "Gaussian boundary-value problem",
+            bridge.Cost,
+            At,
+            [Range(now => (now.Mean.Q, now.Covariance.QQ)), Range(now => (now.Mean.P, now.Covariance.PP))]
+        );
     }
 
     private static ExactSolution BetweenGaussians(BridgeProblem problem, Overdamped dynamics)
     {
-        ((Vector<double> from, Matrix<double> initial), (Vector<double> to, Matrix<double> final)) = (Gaussian(problem, problem.Initial), Gaussian(problem, problem.Final));
+        ((Vector<double> from, Matrix<double> initial), (Vector<double> to, Matrix<double> final)) = (
+            Gaussian(problem, problem.Initial),
+            Gaussian(problem, problem.Final)
+        );
         var bridge = new GaussianBridge(dynamics, problem.Horizon, from, initial, to, final);
         double[] At(double time, double[] state)
         {
@@ -119,19 +179,30 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
     {
         int d = problem.Dimension;
         Expr Slope(Expr position) => problem.Dynamics.Beta * Calculus.Gradient(end.Potential!, position);
-        Expr anywhere = Expr.Input(d), direction = Expr.Input(d);
-        if (Graph.Sorted(Graph.Optimised([Calculus.Push(Slope(anywhere), anywhere, direction)])).Contains(anywhere)
-            || Graph.Sorted(Slope(anywhere)).Exists(node => node.Op == Op.Less))
+        Expr anywhere = Expr.Input(d),
+            direction = Expr.Input(d);
+        if (
+            Graph.Sorted(Graph.Optimised([Calculus.Push(Slope(anywhere), anywhere, direction)])).Contains(anywhere)
+            || Graph.Sorted(Slope(anywhere)).Exists(node => node.Op == Op.Less)
+        )
         {
             throw None("it has more than one dimension and a potential that is not quadratic");
         }
 
         Expr origin = Expr.Filled(d, 0).Watch();
-        double[][] rows = Queries.Exactly(axis => Expr.Join(Slope(origin), Calculus.Push(Slope(origin), origin, axis)), CreateMatrix.DenseIdentity<double>(d).ToRowArrays());
+        double[][] rows = Queries.Exactly(
+            axis => Expr.Join(Slope(origin), Calculus.Push(Slope(origin), origin, axis)),
+            CreateMatrix.DenseIdentity<double>(d).ToRowArrays()
+        );
         Matrix<double> precision = CreateMatrix.DenseOfRowArrays(rows.Select(row => row[d..]));
-        Vector<double> curvatures = ((precision + precision.Transpose()) / precision.L1Norm()).Evd(Symmetricity.Symmetric).D.Diagonal();
+        Vector<double> curvatures = ((precision + precision.Transpose()) / precision.L1Norm())
+            .Evd(Symmetricity.Symmetric)
+            .D.Diagonal();
         return curvatures.Minimum() > 1e-13
             ? (-precision.Solve(CreateVector.Dense(rows[0][..d])), precision.Inverse())
-            : throw Landscape.NotNormalisable(end == problem.Initial ? "initial" : "final", "U does not rise along some direction");
+            : throw Landscape.NotNormalisable(
+                end == problem.Initial ? "initial" : "final",
+                "U does not rise along some direction"
+            );
     }
 }

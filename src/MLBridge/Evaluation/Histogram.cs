@@ -21,8 +21,12 @@ internal static class Histogram
     {
         double[] sorted = [.. values.Where(double.IsFinite).DefaultIfEmpty()];
         Array.Sort(sorted);
-        double low = sorted[sorted.Length / 2000], high = sorted[^(1 + (sorted.Length / 2000))];
-        double margin = high > low ? 0.08 * (high - low) : low == 0 ? 1 : 0.1 * Math.Abs(low);
+        double low = sorted[sorted.Length / 2000],
+            high = sorted[^(1 + (sorted.Length / 2000))];
+        double margin =
+            high > low ? 0.08 * (high - low)
+            : low == 0 ? 1
+            : 0.1 * Math.Abs(low);
         return new UniformGrid(low - margin, high + margin, count);
     }
 
@@ -45,7 +49,7 @@ internal static class Histogram
         double[,] density = new double[xBins.Count, yBins.Count];
         for (int row = 0; row < x.Length; row++)
         {
-            if ((Bin(x[row], xBins), Bin(y[row], yBins)) is ( >= 0 and int i, >= 0 and int j))
+            if ((Bin(x[row], xBins), Bin(y[row], yBins)) is (>= 0 and int i, >= 0 and int j))
             {
                 density[i, j] += 1 / (x.Length * xBins.Spacing * yBins.Spacing);
             }
@@ -73,10 +77,13 @@ internal static class Histogram
         return shares;
     }
 
-    public static double Distance(double[] shares, double[] others) => shares.Zip(others, (a, b) => Math.Abs(a - b)).Sum();
+    public static double Distance(double[] shares, double[] others) =>
+        shares.Zip(others, (a, b) => Math.Abs(a - b)).Sum();
 
     /// <summary>The mean L1 distance that sampling gives, where <paramref name="inverseCount"/> is Σ 1/rows over the sampled sides.</summary>
-    public static double Noise(double[] shares, double inverseCount) => shares.Sum(share => Math.Sqrt(2 / Math.PI * share * (1 - share) * inverseCount));
+    public static double Noise(double[] shares, double inverseCount) =>
+        shares.Sum(share => Math.Sqrt(2 / Math.PI * share * (1 - share) * inverseCount));
 
-    private static int Bin(double value, UniformGrid bins) => Math.Round((value - bins.Low) / bins.Spacing) is >= 0 and var bin && bin < bins.Count ? (int)bin : -1;
+    private static int Bin(double value, UniformGrid bins) =>
+        Math.Round((value - bins.Low) / bins.Spacing) is >= 0 and var bin && bin < bins.Count ? (int)bin : -1;
 }

@@ -18,7 +18,15 @@ internal static class PathWeights
     /// <summary>The bound and the share of paths that count; nothing unless the problem is overdamped, between potentials.</summary>
     public static Measure[] Of(Subject subject, int paths, ulong seed)
     {
-        if (subject is not { Guide: { } guide, Initial.Energy: { } initial, Final.Energy: { } final, Problem.Dynamics: Overdamped })
+        if (
+            subject
+            is not {
+                Guide: { } guide,
+                Initial.Energy: { } initial,
+                Final.Energy: { } final,
+                Problem.Dynamics: Overdamped
+            }
+        )
         {
             return [];
         }
@@ -27,20 +35,37 @@ internal static class PathWeights
         int steps = StepsPerStep * Math.Max(subject.Steps, 64);
         double variance = subject.Units.Variance;
         var program = new PathProgram(steps);
-        Clock before = Clock.OfSteps(steps), after = Clock.OfSteps(steps, 1);
-        Expr start = program.Input(subject.Units.Dimension), startEnergy = program.Fixed(initial(start));
+        Clock before = Clock.OfSteps(steps),
+            after = Clock.OfSteps(steps, 1);
+        Expr start = program.Input(subject.Units.Dimension),
+            startEnergy = program.Fixed(initial(start));
         WeightedPath path = OverdampedGirsanov.Walk(
-            program, variance, start, before.Until(after),
+            program,
+            variance,
+            start,
+            before.Until(after),
             position => GaussianStep.Euler(-variance / 2 * subject.Force(before.Time, position)),
-            position => GaussianStep.Euler(guide(after.Reversed(), position)));
+            position => GaussianStep.Euler(guide(after.Reversed(), position))
+        );
         program.Output(path.LogWeight + startEnergy - final(path.State));
 
-        Tensor logs = subject.Backend.Compile(program).Run([subject.Initial.Draw(paths, seed)], Seeds.Derive(seed, "noise"))[0].to(ScalarType.Float64).view(-1);
+        Tensor logs = subject
+            .Backend.Compile(program)
+            .Run([subject.Initial.Draw(paths, seed)], Seeds.Derive(seed, "noise"))[0]
+            .to(ScalarType.Float64)
+            .view(-1);
         double normalisers = Math.Pow(subject.Initial.EnergyError, 2) + Math.Pow(subject.Final.EnergyError, 2);
         return
         [
-            new Measure("most_divergence", "terminal KL, from above", -logs.mean().ToNumber()) { Error = Math.Sqrt((logs.var().ToNumber() / paths) + normalisers) },
-            new Measure("effective_share", "share of effective paths", 1 / (paths * logs.softmax(0).square().sum().ToNumber())),
+            new Measure("most_divergence", "terminal KL, from above", -logs.mean().ToNumber())
+            {
+                Error = Math.Sqrt((logs.var().ToNumber() / paths) + normalisers),
+            },
+            new Measure(
+                "effective_share",
+                "share of effective paths",
+                1 / (paths * logs.softmax(0).square().sum().ToNumber())
+            ),
         ];
     }
 }

@@ -7,7 +7,8 @@ namespace MLBridge.Evaluation;
 /// <summary>The numbers behind the pictures of a bridge, in the user's units. It holds no tensors, so any thread can draw it.</summary>
 internal sealed class Portrait
 {
-    private const int Bins = 72, MostNumbers = 8_000_000;
+    private const int Bins = 72,
+        MostNumbers = 8_000_000;
 
     /// <param name="subject">The bridge.</param>
     /// <param name="work">The multiplications by weights to spend on paths.</param>
@@ -19,13 +20,20 @@ internal sealed class Portrait
         ulong seed = subject.Backend.Seed("portrait");
         Dimension = subject.Units.Dimension;
         Times = new UniformGrid(0, subject.Problem.Horizon, moments).Positions();
-        int paths = subject.PathsFor(work, 2 * subject.Steps, 256, Math.Min(mostPaths, MostNumbers / (Times.Length * subject.Units.StateWidth)));
+        int paths = subject.PathsFor(
+            work,
+            2 * subject.Steps,
+            256,
+            Math.Min(mostPaths, MostNumbers / (Times.Length * subject.Units.StateWidth))
+        );
         States = subject.Snapshots(Times, paths, seed);
         Wanted = subject.Units.ToUser((subject.Final.Samples()?.HeldOut ?? subject.Final.Draw(paths, seed)).ToRows());
         Axis = Histogram.Bins(States.Append(Wanted).SelectMany(rows => rows.Column(0).Take(2000)), Bins);
         Densities = Array.ConvertAll(States, rows => Histogram.Density(rows.Column(0), Axis));
 
-        double[][] through = Array.ConvertAll(States, rows => Enumerable.Range(0, Dimension).Select(i => rows.Column(i).Average()).ToArray());
+        double[][] through = Array.ConvertAll(States, rows =>
+            Enumerable.Range(0, Dimension).Select(i => rows.Column(i).Average()).ToArray()
+        );
         Gradient = subject.GradientOnGrid(Times, Axis.Positions(), through);
     }
 
@@ -53,7 +61,9 @@ internal sealed class Portrait
     public Range Visited(int time)
     {
         double least = 0.004 * Densities[time].Max();
-        return Array.FindIndex(Densities[time], density => density >= least)..(Array.FindLastIndex(Densities[time], density => density >= least) + 1);
+        return Array.FindIndex(Densities[time], density => density >= least)..(
+            Array.FindLastIndex(Densities[time], density => density >= least) + 1
+        );
     }
 
     /// <summary>Two directions, as a map from states to a pair of coordinates: the main axes of both ends together.</summary>

@@ -20,11 +20,14 @@ internal sealed class Rollout
     public Rollout(Backend backend, Units units, ForceField force, int steps)
     {
         double[] grid = Clock.Grid(steps);
-        Expr time = Expr.PerStep(grid[..^1]), span = Expr.PerStep(grid.Zip(grid[1..], (from, to) => to - from));
+        Expr time = Expr.PerStep(grid[..^1]),
+            span = Expr.PerStep(grid.Zip(grid[1..], (from, to) => to - from));
         var stepper = IStepper.For(units);
         var program = new PathProgram(steps);
-        PathState fine = program.State(stepper.Thermal(program, program.Input(units.Dimension))), coarse = program.State(fine.Value);
-        PathState fineCost = program.State(0), coarseCost = program.State(0);
+        PathState fine = program.State(stepper.Thermal(program, program.Input(units.Dimension))),
+            coarse = program.State(fine.Value);
+        PathState fineCost = program.State(0),
+            coarseCost = program.State(0);
 
         int earlier = program.Draws.Count;
         Stride first = stepper.Step(program, force, time, span / 2, fine.Value);
@@ -34,10 +37,20 @@ internal sealed class Rollout
         // Each noise of the long step is the scaled sum of its two counterparts in the short ones.
         var scratch = new PathProgram(steps);
         Stride whole = stepper.Step(scratch, force, time, span, coarse.Value);
-        Dictionary<Expr, Expr> shared = scratch.Draws.Index().ToDictionary(
-            draw => draw.Item.Node,
-            draw => Math.Sqrt(0.5) * (program.Draws[earlier + draw.Index].Node + program.Draws[earlier + scratch.Draws.Count + draw.Index].Node));
-        Expr[] coupled = Graph.Rewrite([whole.State, whole.Cost], (node, args) => shared.GetValueOrDefault(node) ?? node.With(args));
+        Dictionary<Expr, Expr> shared = scratch
+            .Draws.Index()
+            .ToDictionary(
+                draw => draw.Item.Node,
+                draw =>
+                    Math.Sqrt(0.5)
+                    * (
+                        program.Draws[earlier + draw.Index].Node
+                        + program.Draws[earlier + scratch.Draws.Count + draw.Index].Node
+                    )
+            );
+        Expr[] coupled = Graph.Rewrite([whole.State, whole.Cost], (node, args) =>
+            shared.GetValueOrDefault(node) ?? node.With(args)
+        );
         (coarse.Next, coarseCost.Next) = (coupled[0], coarseCost.Value + coupled[1]);
 
         program.Output(fine.Value);

@@ -78,7 +78,16 @@ internal sealed record Subject(
         long weights = drift.parameters().Sum(parameter => parameter.numel());
         var initial = EndView.Of(solution.Initial);
         var final = EndView.Of(solution.Final);
-        return new Subject(solution.Problem, solution.Units, solution.Backend, drift.PresentForce(), initial, final, steps, weights)
+        return new Subject(
+            solution.Problem,
+            solution.Units,
+            solution.Backend,
+            drift.PresentForce(),
+            initial,
+            final,
+            steps,
+            weights
+        )
         {
             Guide = solution.Guide is { } guide ? guide.Velocity : null,
             Multiplier = solution.Multiplier is { } multiplier ? multiplier.Apply : null,

@@ -27,7 +27,8 @@ internal sealed class TrainingResult
 
     public TrainingRecord Record { get; }
 
-    public Assessment Assessment => field ??= Referee.For(Solution, Record.Measure, Record.Tolerance, State).Assess(Record);
+    public Assessment Assessment =>
+        field ??= Referee.For(Solution, Record.Measure, Record.Tolerance, State).Assess(Record);
 
     public Subject Subject => Subject.Of(Solution, Record.Last?.Steps ?? 0);
 
@@ -35,6 +36,10 @@ internal sealed class TrainingResult
     public static TrainingResult Of(Trainer trainer) => new(trainer.Solution, trainer.Resolved, trainer.Capture());
 
     /// <summary>What a state with a manifest holds.</summary>
-    public static TrainingResult Restore(BridgeProblem problem, TrainingOptions options, Backend backend, SavedState state) =>
-        new(Solution.Restore(problem, backend, options.Holdout, options.Modules, state), options, state);
+    public static TrainingResult Restore(
+        BridgeProblem problem,
+        TrainingOptions options,
+        Backend backend,
+        SavedState state
+    ) => new(Solution.Restore(problem, backend, options.Holdout, options.Modules, state), options, state);
 }

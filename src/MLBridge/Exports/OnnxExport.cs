@@ -31,26 +31,51 @@ internal sealed class OnnxExport
         return new ModelProto
         {
             IrVersion = FormatVersion,
-            OpsetImport = { new OperatorSetIdProto { Domain = "", Version = OperatorSet } },
+            OpsetImport =
+            {
+                new OperatorSetIdProto { Domain = "", Version = OperatorSet },
+            },
             ProducerName = nameof(MLBridge),
             DocString = "The gradient of the potential U(t, q). The force is its negative.",
-            MetadataProps = { metadata.Select(entry => new StringStringEntryProto { Key = entry.Key, Value = entry.Value }) },
+            MetadataProps =
+            {
+                metadata.Select(entry => new StringStringEntryProto { Key = entry.Key, Value = entry.Value }),
+            },
             Graph = export.graph,
         }.ToByteArray();
     }
 
-    private static ValueInfoProto Port(string name, int width) => new()
-    {
-        Name = name,
-        Type = new() { TensorType = new() { ElemType = (int)DataType.Double, Shape = new() { Dim = { new TensorShapeProto.Types.Dimension { DimParam = "points" }, new TensorShapeProto.Types.Dimension { DimValue = width } } } } },
-    };
+    private static ValueInfoProto Port(string name, int width) =>
+        new()
+        {
+            Name = name,
+            Type = new()
+            {
+                TensorType = new()
+                {
+                    ElemType = (int)DataType.Double,
+                    Shape = new()
+                    {
+                        Dim =
+                        {
+                            new TensorShapeProto.Types.Dimension { DimParam = "points" },
+                            new TensorShapeProto.Types.Dimension { DimValue = width },
+                        },
+                    },
+                },
+            },
+        };
 
     private void Build(Func<Expr, Expr, Expr> force, Units units)
     {
-        Expr time = Expr.Input(1), position = Expr.Input(units.Dimension);
+        Expr time = Expr.Input(1),
+            position = Expr.Input(units.Dimension);
         graph.Input.Add([Port("t", 1), Port("q", units.Dimension)]);
         names[time] = Cast(Node("Div", ["t", Doubles(units.Horizon)]), DataType.Float);
-        names[position] = Cast(Node("Div", [Node("Sub", ["q", Doubles(units.Centre)]), Doubles(units.Length)]), DataType.Float);
+        names[position] = Cast(
+            Node("Div", [Node("Sub", ["q", Doubles(units.Centre)]), Doubles(units.Length)]),
+            DataType.Float
+        );
 
         Expr result = Graph.Optimised([force(Expr.Clamp(time, 0, 1), position)])[0];
         foreach (Expr node in Graph.Sorted(result).Where(node => node.Op != Op.Input))
@@ -58,60 +83,111 @@ internal sealed class OnnxExport
             names[node] = Translate(node, Array.ConvertAll(node.Args, arg => names[arg]));
         }
 
-        Node("Expand", [Node("Mul", [Cast(names[result], DataType.Double), Doubles(units.Force)]), Node("Shape", ["q"])]);
+        Node(
+            "Expand",
+            [Node("Mul", [Cast(names[result], DataType.Double), Doubles(units.Force)]), Node("Shape", ["q"])]
+        );
         graph.Node[^1].Output[0] = "grad_u";
         graph.Output.Add(Port("grad_u", units.Dimension));
     }
 
-    private string Translate(Expr node, string[] x) => node.Op switch
-    {
-        Op.Constant => Floats(node.Numbers!.Values, 1, node.Width),
-        Op.Sum => Node("ReduceSum", [x[0], Integers(1)]),
-        Op.Slice => Node("Slice", [x[0], Integers((int)node.Data!), Integers((int)node.Data! + node.Width), Integers(1)]),
+    private string Translate(Expr node, string[] x) =>
+        node.Op switch
+        {
+            Op.Constant => Floats(node.Numbers!.Values, 1, node.Width),
+            Op.Sum => Node("ReduceSum", [x[0], Integers(1)]),
+            Op.Slice => Node(
+                "Slice",
+                [x[0], Integers((int)node.Data!), Integers((int)node.Data! + node.Width), Integers(1)]
+            ),
 
-        // A part that is constant has one row, and Concat does not broadcast.
-        Op.Join => Node("Concat", [.. x.Select(part => Node("Expand", [part, Node("Shape", ["t"])]))], ("axis", 1)),
-        Op.Linear when node.Data is Layer layer => Node("Gemm", [x[0], Weight(layer.Weight), .. layer.Bias is { } bias ? [Weight(bias)] : Array.Empty<string>()], ("transB", 1)),
-        Op.LinearTransposed when node.Data is Layer layer => Node("Gemm", [x[0], Weight(layer.Weight)]),
-        Op.Identity => Node("Expand", [x[0], Integers(1, node.Width)]),
-        Op.Add or Op.Exp or Op.Log or Op.Sqrt or Op.Sin or Op.Cos or Op.Tanh or Op.Abs or Op.Min or Op.Max => Node(node.Op.ToString(), x),
-        Op.Subtract => Node("Sub", x),
-        Op.Multiply => Node("Mul", x),
-        Op.Divide => Node("Div", x),
-        Op.Negate => Node("Neg", x),
-        Op.Sigmoid => Node("Sigmoid", x),
-        Op.Silu => Node("Mul", [x[0], Node("Sigmoid", x)]),
-        Op.Less => Cast(Node("Less", x), DataType.Float),
-        Op.Select => Node("Where", [Cast(x[0], DataType.Bool), x[1], x[2]]),
-        Op.Call => throw new InputException(
-            "ONNX cannot hold this drift: it calls a tensor function of yours, or a potential whose terms cancel in float32. Write the potential as a formula about its centre, or export a table."),
-        _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No ONNX operator."),
-    };
+            // A part that is constant has one row, and Concat does not broadcast.
+            Op.Join => Node("Concat", [.. x.Select(part => Node("Expand", [part, Node("Shape", ["t"])]))], ("axis", 1)),
+            Op.Linear when node.Data is Layer layer => Node(
+                "Gemm",
+                [x[0], Weight(layer.Weight), .. layer.Bias is { } bias ? [Weight(bias)] : Array.Empty<string>()],
+                ("transB", 1)
+            ),
+            Op.LinearTransposed when node.Data is Layer layer => Node("Gemm", [x[0], Weight(layer.Weight)]),
+            Op.Identity => Node("Expand", [x[0], Integers(1, node.Width)]),
+            Op.Add or Op.Exp or Op.Log or Op.Sqrt or Op.Sin or Op.Cos or Op.Tanh or Op.Abs or Op.Min or Op.Max => Node(
+                node.Op.ToString(),
+                x
+            ),
+            Op.Subtract => Node("Sub", x),
+            Op.Multiply => Node("Mul", x),
+            Op.Divide => Node("Div", x),
+            Op.Negate => Node("Neg", x),
+            Op.Sigmoid => Node("Sigmoid", x),
+            Op.Silu => Node("Mul", [x[0], Node("Sigmoid", x)]),
+            Op.Less => Cast(Node("Less", x), DataType.Float),
+            Op.Select => Node("Where", [Cast(x[0], DataType.Bool), x[1], x[2]]),
+            Op.Call => throw new InputException(
+                "ONNX cannot hold this drift: it calls a tensor function of yours, or a potential whose terms cancel in float32. Write the potential as a formula about its centre, or export a table."
+            ),
+            _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No ONNX operator."),
+        };
 
     private string Node(string operation, string[] inputs, params (string Name, long Value)[] attributes)
     {
         string name = $"{operation}_{graph.Node.Count}";
-        graph.Node.Add(new NodeProto
-        {
-            Name = name,
-            OpType = operation,
-            Input = { inputs },
-            Output = { name },
-            Attribute = { attributes.Select(entry => new AttributeProto { Name = entry.Name, Type = AttributeProto.Types.AttributeType.Int, I = entry.Value }) },
-        });
+        graph.Node.Add(
+            new NodeProto
+            {
+                Name = name,
+                OpType = operation,
+                Input = { inputs },
+                Output = { name },
+                Attribute =
+                {
+                    attributes.Select(entry => new AttributeProto
+                    {
+                        Name = entry.Name,
+                        Type = AttributeProto.Types.AttributeType.Int,
+                        I = entry.Value,
+                    }),
+                },
+            }
+        );
         return name;
     }
 
     private string Cast(string value, DataType type) => Node("Cast", [value], ("to", (long)type));
 
-    private string Weight(TorchSharp.torch.Tensor tensor) => weights.TryGetValue(tensor, out string? name) ? name : weights[tensor] = Floats(tensor.ToDoubles(), tensor.shape);
+    private string Weight(TorchSharp.torch.Tensor tensor) =>
+        weights.TryGetValue(tensor, out string? name)
+            ? name
+            : weights[tensor] = Floats(tensor.ToDoubles(), tensor.shape);
 
     private string Floats(double[] values, params long[] shape) =>
-        Constant(new TensorProto { DataType = (int)DataType.Float, Dims = { shape }, FloatData = { values.Select(value => (float)value) } });
+        Constant(
+            new TensorProto
+            {
+                DataType = (int)DataType.Float,
+                Dims = { shape },
+                FloatData = { values.Select(value => (float)value) },
+            }
+        );
 
-    private string Doubles(params double[] values) => Constant(new TensorProto { DataType = (int)DataType.Double, Dims = { 1, values.Length }, DoubleData = { values } });
+    private string Doubles(params double[] values) =>
+        Constant(
+            new TensorProto
+            {
+                DataType = (int)DataType.Double,
+                Dims = { 1, values.Length },
+                DoubleData = { values },
+            }
+        );
 
-    private string Integers(params long[] values) => Constant(new TensorProto { DataType = (int)DataType.Int64, Dims = { values.Length }, Int64Data = { values } });
+    private string Integers(params long[] values) =>
+        Constant(
+            new TensorProto
+            {
+                DataType = (int)DataType.Int64,
+                Dims = { values.Length },
+                Int64Data = { values },
+            }
+        );
 
     private string Constant(TensorProto tensor)
     {

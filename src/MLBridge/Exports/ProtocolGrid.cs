@@ -24,10 +24,18 @@ internal sealed class ProtocolGrid
 
         if (times * Math.Pow(points, box.Length) > MostRows)
         {
-            throw new InputException($"{times} times and {points} points in {box.Length} dimensions make over {MostRows} rows. Ask for fewer, export ONNX, or predict at points of your own.");
+            throw new InputException(
+                $"{times} times and {points} points in {box.Length} dimensions make over {MostRows} rows. Ask for fewer, export ONNX, or predict at points of your own."
+            );
         }
 
-        (this.horizon, this.times, this.box, this.points, nodes) = (horizon, times, box, points, (int)Math.Pow(points, box.Length));
+        (this.horizon, this.times, this.box, this.points, nodes) = (
+            horizon,
+            times,
+            box,
+            points,
+            (int)Math.Pow(points, box.Length)
+        );
     }
 
     public string[] Columns => ["t", .. Numbered("q"), .. Numbered("grad_u"), "u"];
@@ -53,7 +61,14 @@ internal sealed class ProtocolGrid
             }
         }
 
-        int[] outward = [.. Enumerable.Range(0, nodes).OrderBy(node => Enumerable.Range(0, Dimension).Sum(axis => Math.Abs(Index(node, axis) - (points / 2))))];
+        int[] outward =
+        [
+            .. Enumerable
+                .Range(0, nodes)
+                .OrderBy(node =>
+                    Enumerable.Range(0, Dimension).Sum(axis => Math.Abs(Index(node, axis) - (points / 2)))
+                ),
+        ];
         var rows = new double[times * nodes, (2 * Dimension) + 2];
         for (int n = 0, last = rows.GetLength(1) - 1; n < times; n++)
         {
@@ -65,11 +80,16 @@ internal sealed class ProtocolGrid
                 rows[row, 0] = time;
                 for (int axis = 0; axis < Dimension; axis++)
                 {
-                    (rows[row, 1 + axis], rows[row, 1 + Dimension + axis]) = (positions[2 * node, axis], slopes[2 * node, axis]);
+                    (rows[row, 1 + axis], rows[row, 1 + Dimension + axis]) = (
+                        positions[2 * node, axis],
+                        slopes[2 * node, axis]
+                    );
                 }
 
-                double mean = (slopes[2 * from, along] + (4 * slopes[(2 * node) + 1, along]) + slopes[2 * node, along]) / 6;
-                rows[row, last] = rows[(n * nodes) + from, last] + (mean * (positions[2 * node, along] - positions[2 * from, along]));
+                double mean =
+                    (slopes[2 * from, along] + (4 * slopes[(2 * node) + 1, along]) + slopes[2 * node, along]) / 6;
+                rows[row, last] =
+                    rows[(n * nodes) + from, last] + (mean * (positions[2 * node, along] - positions[2 * from, along]));
             }
         }
 
@@ -80,17 +100,24 @@ internal sealed class ProtocolGrid
     private static double Tidy(double value, double scale)
     {
         int exponent = (int)Math.Floor(Math.Log10(scale)) - 12;
-        return double.Parse(FormattableString.Invariant($"{(long)Math.Round(value / Math.Pow(10, exponent))}e{exponent}"), System.Globalization.CultureInfo.InvariantCulture);
+        return double.Parse(
+            FormattableString.Invariant($"{(long)Math.Round(value / Math.Pow(10, exponent))}e{exponent}"),
+            System.Globalization.CultureInfo.InvariantCulture
+        );
     }
 
-    private IEnumerable<string> Numbered(string name) => Dimension == 1 ? [name] : Enumerable.Range(1, Dimension).Select(number => $"{name}{number}");
+    private IEnumerable<string> Numbered(string name) =>
+        Dimension == 1 ? [name] : Enumerable.Range(1, Dimension).Select(number => $"{name}{number}");
 
     private int Stride(int axis) => (int)Math.Pow(points, Dimension - 1 - axis);
 
     private int Index(int node, int axis) => node / Stride(axis) % points;
 
     private double Coordinate(int node, int axis) =>
-        Tidy(double.Lerp(box[axis].Low, box[axis].High, Index(node, axis) / (points - 1.0)), Math.Max(-box[axis].Low, box[axis].High));
+        Tidy(
+            double.Lerp(box[axis].Low, box[axis].High, Index(node, axis) / (points - 1.0)),
+            Math.Max(-box[axis].Low, box[axis].High)
+        );
 
     /// <summary>The neighbour from which the path reaches a node. For the middle node it is itself.</summary>
     private (int From, int Axis) StepTo(int node)

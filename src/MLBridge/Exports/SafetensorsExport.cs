@@ -11,14 +11,26 @@ internal static class SafetensorsExport
 {
     private const int Alignment = 8;
 
-    public static byte[] Encode(IEnumerable<KeyValuePair<string, Tensor>> tensors, IReadOnlyDictionary<string, string> metadata)
+    public static byte[] Encode(
+        IEnumerable<KeyValuePair<string, Tensor>> tensors,
+        IReadOnlyDictionary<string, string> metadata
+    )
     {
         using DisposeScope scope = NewDisposeScope();
         using var data = new MemoryStream();
-        var header = new JsonObject { ["__metadata__"] = new JsonObject(metadata.Select(entry => KeyValuePair.Create(entry.Key, (JsonNode?)entry.Value))) };
+        var header = new JsonObject
+        {
+            ["__metadata__"] = new JsonObject(
+                metadata.Select(entry => KeyValuePair.Create(entry.Key, (JsonNode?)entry.Value))
+            ),
+        };
 
         // Wider types come first, so that every tensor is aligned.
-        foreach ((string name, Tensor tensor) in tensors.OrderByDescending(entry => entry.Value.ElementSize).ThenBy(entry => entry.Key, StringComparer.Ordinal))
+        foreach (
+            (string name, Tensor tensor) in tensors
+                .OrderByDescending(entry => entry.Value.ElementSize)
+                .ThenBy(entry => entry.Key, StringComparer.Ordinal)
+        )
         {
             if (tensor.is_floating_point() && tensor.numel() > 0)
             {
@@ -41,13 +53,16 @@ internal static class SafetensorsExport
         return [.. BitConverter.GetBytes((long)json.Length), .. Encoding.ASCII.GetBytes(json), .. data.ToArray()];
     }
 
-    private static string TypeName(ScalarType type) => type switch
-    {
-        ScalarType.Float64 => "F64",
-        ScalarType.Float32 => "F32",
-        ScalarType.Int64 => "I64",
-        ScalarType.Int32 => "I32",
-        ScalarType.Bool => "BOOL",
-        _ => throw new InputException($"the module holds a tensor of type {type}, which cannot be exported. Convert it to float32."),
-    };
+    private static string TypeName(ScalarType type) =>
+        type switch
+        {
+            ScalarType.Float64 => "F64",
+            ScalarType.Float32 => "F32",
+            ScalarType.Int64 => "I64",
+            ScalarType.Int32 => "I32",
+            ScalarType.Bool => "BOOL",
+            _ => throw new InputException(
+                $"the module holds a tensor of type {type}, which cannot be exported. Convert it to float32."
+            ),
+        };
 }

@@ -16,7 +16,8 @@ internal sealed class PaperFigure(params string[] columns)
     public double[] Times => [.. Rows.Select(row => row[0]).Distinct()];
 
     /// <summary>A column's values at one time.</summary>
-    public double[] this[string column, double time] => [.. Rows.Where(row => row[0] == time).Select(row => row[Array.IndexOf(columns, column)])];
+    public double[] this[string column, double time] =>
+        [.. Rows.Where(row => row[0] == time).Select(row => row[Array.IndexOf(columns, column)])];
 
     /// <summary>Adds a row for each position: the time, the position, and a value from each of the further columns.</summary>
     public void Add(double time, double[] positions, params IEnumerable<double>[] further)
@@ -27,33 +28,55 @@ internal sealed class PaperFigure(params string[] columns)
 
     /// <summary>The L1 distance between two densities on evenly spaced positions, at one time.</summary>
     public double Distance(string column, string reference, double time) =>
-        (this["q", time][1] - this["q", time][0]) * this[column, time].Zip(this[reference, time], (a, b) => Math.Abs(a - b)).Sum();
+        (this["q", time][1] - this["q", time][0])
+        * this[column, time].Zip(this[reference, time], (a, b) => Math.Abs(a - b)).Sum();
 
     /// <summary>The root mean square of a column's miss, relative to that of its reference, over all rows.</summary>
     public double RelativeError(string column, string reference, string? weight = null)
     {
         double Cell(double[] row, string? name) => name is null ? 1 : row[Array.IndexOf(columns, name)];
         return Math.Sqrt(
-            Rows.Sum(row => Cell(row, weight) * Math.Pow(Cell(row, column) - Cell(row, reference), 2)) / Rows.Sum(row => Cell(row, weight) * Math.Pow(Cell(row, reference), 2)));
+            Rows.Sum(row => Cell(row, weight) * Math.Pow(Cell(row, column) - Cell(row, reference), 2))
+                / Rows.Sum(row => Cell(row, weight) * Math.Pow(Cell(row, reference), 2))
+        );
     }
 }
 
 /// <summary>What several of the figures have in common.</summary>
 internal static class Settings
 {
-    public const string OneWell = "(q - 1)^4 / 4", TwoWells = "(q^2 - 1)^2 / 4";
+    public const string OneWell = "(q - 1)^4 / 4",
+        TwoWells = "(q^2 - 1)^2 / 4";
 
     /// <summary>The paper's estimators: free paths, and plain Euler steps.</summary>
-    public static EstimatorOptions Plain(int paths, double step) => new() { Paths = paths, Step = step, Extrapolate = false, Proposal = Proposal.Free };
+    public static EstimatorOptions Plain(int paths, double step) =>
+        new()
+        {
+            Paths = paths,
+            Step = step,
+            Extrapolate = false,
+            Proposal = Proposal.Free,
+        };
 
     public static double[] Spaced(double low, double high, int count) => new UniformGrid(low, high, count).Positions();
 
     /// <summary>Six times from 0 to the horizon, as they would be typed.</summary>
-    public static double[] Panels(double horizon) => Array.ConvertAll(Spaced(0, horizon, 6), time => Math.Round(time, 10));
+    public static double[] Panels(double horizon) =>
+        Array.ConvertAll(Spaced(0, horizon, 6), time => Math.Round(time, 10));
 
     /// <summary>Every position with every momentum, the momenta running fastest; with no momenta, the positions alone.</summary>
-    public static double[,] States(double[] positions, double[]? momenta = null) => MathNet.Numerics.LinearAlgebra.CreateMatrix.DenseOfRowArrays(
-        positions.SelectMany(q => momenta?.Select(p => new[] { q, p }) ?? [[q]])).ToArray();
+    public static double[,] States(double[] positions, double[]? momenta = null) =>
+        MathNet
+            .Numerics.LinearAlgebra.CreateMatrix.DenseOfRowArrays(
+                positions.SelectMany(q =>
+                    momenta?.Select(p => new[] { q, p })
+                    ??
+                    [
+                        [q],
+                    ]
+                )
+            )
+            .ToArray();
 
     public static double[] Always(double time, double[,] states) => [.. Enumerable.Repeat(time, states.GetLength(0))];
 

@@ -16,28 +16,70 @@ internal static class UnderdampedFigures
     /// </summary>
     public static PaperFigure Density(bool quick, ComputeOptions compute)
     {
-        var figure = new PaperFigure("t", "q", "p", "girsanov", "girsanov_error", "q_marginal", "q_forward", "p_marginal", "p_forward");
-        var problem = new BridgeProblem(new Underdamped(25, 1, 1), 5, End.Boltzmann(Settings.OneWell), End.Boltzmann(Settings.TwoWells));
+        var figure = new PaperFigure(
+            "t",
+            "q",
+            "p",
+            "girsanov",
+            "girsanov_error",
+            "q_marginal",
+            "q_forward",
+            "p_marginal",
+            "p_forward"
+        );
+        var problem = new BridgeProblem(
+            new Underdamped(25, 1, 1),
+            5,
+            End.Boltzmann(Settings.OneWell),
+            End.Boltzmann(Settings.TwoWells)
+        );
         using Bridge bridge = Bridge.Train(problem, quick ? new TrainingOptions { Refinements = 0 } : null, compute);
-        UniformGrid q = new(-1.8, 2.2, quick ? 35 : 51), p = new(-1.3, 0.9, quick ? 21 : 51);
+        UniformGrid q = new(-1.8, 2.2, quick ? 35 : 51),
+            p = new(-1.3, 0.9, quick ? 21 : 51);
         double[,] states = Settings.States(q.Positions(), p.Positions());
         double[] times = Settings.Panels(problem.Horizon);
         double[][,] forward = bridge.Trajectories(quick ? 50_000 : 400_000, times, compute.Seed);
         (double Position, double Momentum) worst = default;
         foreach ((double time, double[,] cloud) in times.Zip(forward))
         {
-            IReadOnlyList<Estimate> found = bridge.Densities(Settings.Always(time, states), states, new EstimatorOptions { Paths = quick ? 64 : 10_000, Step = 0.025 });
-            double[] overMomenta = [.. found.Chunk(p.Count).Select(row => p.Spacing * row.Sum(density => density.Value))];
-            double[] overPositions = [.. Enumerable.Range(0, p.Count).Select(j => q.Spacing * Enumerable.Range(0, q.Count).Sum(i => found[(i * p.Count) + j].Value))];
-            double[] positions = AtNodes(cloud.Column(0), q), momenta = AtNodes(cloud.Column(1), p);
+            IReadOnlyList<Estimate> found = bridge.Densities(
+                Settings.Always(time, states),
+                states,
+                new EstimatorOptions { Paths = quick ? 64 : 10_000, Step = 0.025 }
+            );
+            double[] overMomenta =
+            [
+                .. found.Chunk(p.Count).Select(row => p.Spacing * row.Sum(density => density.Value)),
+            ];
+            double[] overPositions =
+            [
+                .. Enumerable
+                    .Range(0, p.Count)
+                    .Select(j => q.Spacing * Enumerable.Range(0, q.Count).Sum(i => found[(i * p.Count) + j].Value)),
+            ];
+            double[] positions = AtNodes(cloud.Column(0), q),
+                momenta = AtNodes(cloud.Column(1), p);
             figure.Add(
-                time, states.Column(0), states.Column(1), found.Select(density => density.Value), found.Select(density => density.StandardError),
-                found.Select((_, k) => overMomenta[k / p.Count]), found.Select((_, k) => positions[k / p.Count]),
-                found.Select((_, k) => overPositions[k % p.Count]), found.Select((_, k) => momenta[k % p.Count]));
-            worst = (Math.Max(worst.Position, q.Spacing * Histogram.Distance(overMomenta, positions)), Math.Max(worst.Momentum, p.Spacing * Histogram.Distance(overPositions, momenta)));
+                time,
+                states.Column(0),
+                states.Column(1),
+                found.Select(density => density.Value),
+                found.Select(density => density.StandardError),
+                found.Select((_, k) => overMomenta[k / p.Count]),
+                found.Select((_, k) => positions[k / p.Count]),
+                found.Select((_, k) => overPositions[k % p.Count]),
+                found.Select((_, k) => momenta[k % p.Count])
+            );
+            worst = (
+                Math.Max(worst.Position, q.Spacing * Histogram.Distance(overMomenta, positions)),
+                Math.Max(worst.Momentum, p.Spacing * Histogram.Distance(overPositions, momenta))
+            );
         }
 
-        figure.Measures.AddRange([("largest_q_marginal_l1", worst.Position), ("largest_p_marginal_l1", worst.Momentum)]);
+        figure.Measures.AddRange([
+            ("largest_q_marginal_l1", worst.Position),
+            ("largest_p_marginal_l1", worst.Momentum),
+        ]);
         return figure;
     }
 
@@ -53,21 +95,44 @@ internal static class UnderdampedFigures
         Units units = Settings.Unscaled(dynamics, 1);
         (double qq, double qp, double pp) = exact.At(1).ValueCurvature;
         var estimation = new ValueEstimation(
-            new Backend(compute), units, new Drive((time, position) => Expr.PerStep(time.Numbers!.Values.Select(t => exact.At(t).Stiffness)) * position),
-            Objective.Divergence(units, x => (qq / 2 * x[0] * x[0]) + (qp * x[0] * x[1]) + (pp / 2 * x[1] * x[1])));
+            new Backend(compute),
+            units,
+            new Drive(
+                (time, position) => Expr.PerStep(time.Numbers!.Values.Select(t => exact.At(t).Stiffness)) * position
+            ),
+            Objective.Divergence(units, x => (qq / 2 * x[0] * x[0]) + (qp * x[0] * x[1]) + (pp / 2 * x[1] * x[1]))
+        );
 
-        double[] positions = Settings.Spaced(-5, 5, 25), momenta = Settings.Spaced(-5, 5, 20), maxwell = Array.ConvertAll(momenta, p => Normal.PDF(0, 1, p));
+        double[] positions = Settings.Spaced(-5, 5, 25),
+            momenta = Settings.Spaced(-5, 5, 20),
+            maxwell = Array.ConvertAll(momenta, p => Normal.PDF(0, 1, p));
         double[] weights = Array.ConvertAll(maxwell, weight => weight / maxwell.Sum() / (2 * dynamics.CostRate));
         double[,] states = Settings.States(positions, momenta);
-        Estimate[][] found = [.. estimation.At(Settings.Always(0, states), states, new EstimatorOptions { Paths = quick ? 1000 : 10_000, Step = 0.01 })
-            .Select(value => value.Gradient[1]).Chunk(momenta.Length)];
+        Estimate[][] found =
+        [
+            .. estimation
+                .At(
+                    Settings.Always(0, states),
+                    states,
+                    new EstimatorOptions { Paths = quick ? 1000 : 10_000, Step = 0.01 }
+                )
+                .Select(value => value.Gradient[1])
+                .Chunk(momenta.Length),
+        ];
         figure.Add(
-            0, positions, found.Select(row => row.Zip(weights, (slope, weight) => weight * slope.Value).Sum()),
-            found.Select(row => Math.Sqrt(row.Zip(weights, (slope, weight) => Math.Pow(weight * slope.StandardError, 2)).Sum())), positions.Select(exact.At(0).PotentialGradient));
+            0,
+            positions,
+            found.Select(row => row.Zip(weights, (slope, weight) => weight * slope.Value).Sum()),
+            found.Select(row =>
+                Math.Sqrt(row.Zip(weights, (slope, weight) => Math.Pow(weight * slope.StandardError, 2)).Sum())
+            ),
+            positions.Select(exact.At(0).PotentialGradient)
+        );
         figure.Measures.Add(("relative_error", figure.RelativeError("bel", "reference")));
         return figure;
     }
 
     /// <summary>A histogram's density at a grid's nodes, from bins a third of its spacing wide, which blur it little.</summary>
-    private static double[] AtNodes(double[] values, UniformGrid grid) => [.. Histogram.Density(values, grid with { Count = (3 * grid.Count) - 2 }).Where((_, i) => i % 3 == 0)];
+    private static double[] AtNodes(double[] values, UniformGrid grid) =>
+        [.. Histogram.Density(values, grid with { Count = (3 * grid.Count) - 2 }).Where((_, i) => i % 3 == 0)];
 }

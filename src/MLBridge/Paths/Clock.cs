@@ -8,11 +8,14 @@ namespace MLBridge.Paths;
 /// </summary>
 internal sealed record Clock(Expr Time, Expr Remaining, Expr Phase)
 {
-    public static Clock AtTime(Expr time) => new(time, 1 - time, Expr.Sqrt(Expr.Max(time, 0)) - Expr.Sqrt(Expr.Max(1 - time, 0)));
+    public static Clock AtTime(Expr time) =>
+        new(time, 1 - time, Expr.Sqrt(Expr.Max(time, 0)) - Expr.Sqrt(Expr.Max(1 - time, 0)));
 
     public static Clock AtPhase(Expr phase)
     {
-        Expr sum = Expr.Sqrt(2 - (phase * phase)), root = (sum + phase) / 2, rest = (sum - phase) / 2;
+        Expr sum = Expr.Sqrt(2 - (phase * phase)),
+            root = (sum + phase) / 2,
+            rest = (sum - phase) / 2;
         return new Clock(root * root, rest * rest, phase);
     }
 
@@ -20,10 +23,12 @@ internal sealed record Clock(Expr Time, Expr Remaining, Expr Phase)
     public Clock Reversed() => new(Remaining, Time, -Phase);
 
     /// <summary>The time until a later moment, from whichever end is nearer.</summary>
-    public Expr Until(Clock later) => Expr.Max(Expr.Select(Expr.Less(Phase, 0), later.Time - Time, Remaining - later.Remaining), 0);
+    public Expr Until(Clock later) =>
+        Expr.Max(Expr.Select(Expr.Less(Phase, 0), later.Time - Time, Remaining - later.Remaining), 0);
 
     /// <summary>The moment at which each step of a crowded grid begins, or with a shift of 1 ends.</summary>
-    public static Clock OfSteps(int steps, int shift = 0) => AtPhase(Expr.PerStep(Enumerable.Range(shift, steps).Select(n => (2.0 * n / steps) - 1)));
+    public static Clock OfSteps(int steps, int shift = 0) =>
+        AtPhase(Expr.PerStep(Enumerable.Range(shift, steps).Select(n => (2.0 * n / steps) - 1)));
 
     /// <summary>The times of a crowded grid, from 0 to 1.</summary>
     public static double[] Grid(int steps) => [.. OfSteps(steps).Time.Numbers!.Values, 1];

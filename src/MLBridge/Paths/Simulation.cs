@@ -19,7 +19,10 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
     public (Tensor States, Tensor Costs) Run(Tensor starts, ulong seed, double from = 0, double to = 1)
     {
         int width = (int)starts.shape[1];
-        Walker walker = from == 0 && to == 1 ? walkers.GetOrAdd((from, to, width), _ => Compile(from, to, width)) : Compile(from, to, width);
+        Walker walker =
+            from == 0 && to == 1
+                ? walkers.GetOrAdd((from, to, width), _ => Compile(from, to, width))
+                : Compile(from, to, width);
         Tensor[] results = walker.Run([starts], seed);
         return (results[0], results[1]);
     }
@@ -31,7 +34,9 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
         var states = new List<Tensor>();
         for (int i = 0; i < times.Count; i++)
         {
-            states.Add(Run(i == 0 ? starts : states[^1], Seeds.Derive(seed, i), i == 0 ? 0 : times[i - 1], times[i]).States);
+            states.Add(
+                Run(i == 0 ? starts : states[^1], Seeds.Derive(seed, i), i == 0 ? 0 : times[i - 1], times[i]).States
+            );
         }
 
         return stack(states).MoveToOuterDisposeScope();
@@ -42,10 +47,17 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
         double[] times = to > from ? [from, .. Clock.Grid(steps).Where(time => time > from && time < to), to] : [from];
         var program = new PathProgram(times.Length - 1);
         Expr start = program.Input(width);
-        PathState state = program.State(width == units.StateWidth ? start : stepper.Thermal(program, start)), cost = program.State(0);
+        PathState state = program.State(width == units.StateWidth ? start : stepper.Thermal(program, start)),
+            cost = program.State(0);
         if (program.Steps > 0)
         {
-            Stride stride = stepper.Step(program, force, Expr.PerStep(times[..^1]), Expr.PerStep(times[1..]) - Expr.PerStep(times[..^1]), state.Value);
+            Stride stride = stepper.Step(
+                program,
+                force,
+                Expr.PerStep(times[..^1]),
+                Expr.PerStep(times[1..]) - Expr.PerStep(times[..^1]),
+                state.Value
+            );
             (state.Next, cost.Next) = (stride.State, cost.Value + stride.Cost);
         }
 

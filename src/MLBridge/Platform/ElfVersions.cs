@@ -24,12 +24,25 @@ internal static class ElfVersions
 
         byte[] name = Encoding.ASCII.GetBytes(version + '\0');
         bool found = false;
-        foreach (int header in Enumerable.Range(0, Half(0x3c)).Select(Header).Where(at => Word(at + 4) == VersionNeedsSection))
+        foreach (
+            int header in Enumerable
+                .Range(0, Half(0x3c))
+                .Select(Header)
+                .Where(at => Word(at + 4) == VersionNeedsSection)
+        )
         {
             int strings = Word(Header(Word(header + 0x28)) + 0x18);
-            for (int files = Word(header + 0x2c), need = Word(header + 0x18); files > 0; files--, need += Word(need + 12))
+            for (
+                int files = Word(header + 0x2c), need = Word(header + 0x18);
+                files > 0;
+                files--, need += Word(need + 12)
+            )
             {
-                for (int versions = Half(need + 2), entry = need + Word(need + 8); versions > 0; versions--, entry += Word(entry + 12))
+                for (
+                    int versions = Half(need + 2), entry = need + Word(need + 8);
+                    versions > 0;
+                    versions--, entry += Word(entry + 12)
+                )
                 {
                     if (image.AsSpan(strings + Word(entry + 8)).StartsWith(name))
                     {

@@ -8,8 +8,15 @@ internal static class Guard
 
     public static T Between<T>(T value, T least, T most, string key)
         where T : IComparable<T> =>
-        Require(value.CompareTo(least) >= 0 && value.CompareTo(most) <= 0, value, key, FormattableString.Invariant($"a value from {least} to {most}"));
+        Require(
+            value.CompareTo(least) >= 0 && value.CompareTo(most) <= 0,
+            value,
+            key,
+            FormattableString.Invariant($"a value from {least} to {most}")
+        );
 
     public static T Require<T>(bool holds, T value, string key, string expected) =>
-        holds ? value : throw new InputException(FormattableString.Invariant($"'{key}' is {value}. Give {expected}."), key);
+        holds
+            ? value
+            : throw new InputException(FormattableString.Invariant($"'{key}' is {value}. Give {expected}."), key);
 }

@@ -29,15 +29,9 @@ internal sealed class SingleProcess : ICollectives
 
     public int Size => 1;
 
-    public void Sum(Span<float> values)
-    {
-    }
+    public void Sum(Span<float> values) { }
 
-    public void Sum(Span<double> values)
-    {
-    }
+    public void Sum(Span<double> values) { }
 
-    public void Gather(Span<byte> buffer, ReadOnlySpan<int> lengths)
-    {
-    }
+    public void Gather(Span<byte> buffer, ReadOnlySpan<int> lengths) { }
 }

@@ -25,7 +25,8 @@ internal static class Messages
     }
 
     /// <summary>Gives every rank the message of rank 0.</summary>
-    public static byte[] Broadcast(this ICollectives ranks, byte[] message) => ranks.Exchange(ranks.Rank == 0 ? message : [])[0];
+    public static byte[] Broadcast(this ICollectives ranks, byte[] message) =>
+        ranks.Exchange(ranks.Rank == 0 ? message : [])[0];
 
     /// <summary>Whether a flag is set on any rank.</summary>
     public static bool Any(this ICollectives ranks, bool flag)

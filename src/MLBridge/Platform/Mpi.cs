@@ -22,16 +22,28 @@ internal sealed unsafe class Mpi : ICollectives
         allReduce = (delegate* unmanaged<nint, void*, int, nint, nint, nint, int>)library["MPI_Allreduce"];
         allGather = (delegate* unmanaged<nint, int, nint, void*, int*, int*, nint, nint, int>)library["MPI_Allgatherv"];
 
-        int provided, rank, size;
+        int provided,
+            rank,
+            size;
         nint duplicate = 0;
-        Check(((delegate* unmanaged<void*, void*, int, int*, int>)library["MPI_Init_thread"])(null, null, ThreadSerialized, &provided));
+        Check(
+            ((delegate* unmanaged<void*, void*, int, int*, int>)library["MPI_Init_thread"])(
+                null,
+                null,
+                ThreadSerialized,
+                &provided
+            )
+        );
         Check(((delegate* unmanaged<nint, int*, int>)library["MPI_Comm_rank"])(library.World, &rank));
         Check(((delegate* unmanaged<nint, int*, int>)library["MPI_Comm_size"])(library.World, &size));
         Check(((delegate* unmanaged<nint, nint*, int>)library["MPI_Comm_dup"])(library.World, &duplicate));
         (Rank, Size, farewell) = (rank, size, duplicate);
 
-        string[][] seats = [.. this.Exchange(Encoding.UTF8.GetBytes($"{Environment.MachineName}\n{AllowedCores()}"))
-            .Select(seat => Encoding.UTF8.GetString(seat).Split('\n'))];
+        string[][] seats =
+        [
+            .. this.Exchange(Encoding.UTF8.GetBytes($"{Environment.MachineName}\n{AllowedCores()}"))
+                .Select(seat => Encoding.UTF8.GetString(seat).Split('\n')),
+        ];
         LocalRank = seats.Take(Rank).Count(seat => seat[0] == seats[Rank][0]);
         Threads = Math.Max(1, Environment.ProcessorCount / seats.Count(seat => seat.SequenceEqual(seats[Rank])));
     }
@@ -90,7 +102,10 @@ internal sealed unsafe class Mpi : ICollectives
         }
 
         fixed (byte* data = buffer)
-        fixed (int* counts = lengths, offsets = starts)
+        fixed (
+            int* counts = lengths,
+                offsets = starts
+        )
         {
             long began = Stopwatch.GetTimestamp();
             Check(allGather(library.InPlace, 0, library.Byte, data, counts, offsets, library.Byte, library.World));
@@ -115,7 +130,10 @@ internal sealed unsafe class Mpi : ICollectives
 
         double[] codes = GC.AllocateArray<double>(Size, pinned: true);
         codes[Rank] = exitCode;
-        double patience = exitCode == 0 ? double.PositiveInfinity : Rank == 0 ? 1.5 : Math.Min(2.5 + (0.5 * Rank), 60);
+        double patience =
+            exitCode == 0 ? double.PositiveInfinity
+            : Rank == 0 ? 1.5
+            : Math.Min(2.5 + (0.5 * Rank), 60);
         bool allCame = SumWithin(codes, patience);
         int first = allCame ? Array.FindIndex(codes, code => code != 0) : Rank;
         if (first == Rank && !reported)
@@ -136,9 +154,12 @@ internal sealed unsafe class Mpi : ICollectives
         return first < 0 ? 0 : (int)codes[first];
     }
 
-    private static string AllowedCores() => OperatingSystem.IsLinux() && File.Exists("/proc/self/status")
-        ? File.ReadLines("/proc/self/status").FirstOrDefault(line => line.StartsWith("Cpus_allowed:", StringComparison.Ordinal)) ?? ""
-        : "";
+    private static string AllowedCores() =>
+        OperatingSystem.IsLinux() && File.Exists("/proc/self/status")
+            ? File.ReadLines("/proc/self/status")
+                .FirstOrDefault(line => line.StartsWith("Cpus_allowed:", StringComparison.Ordinal))
+                ?? ""
+            : "";
 
     private static void Check(int code)
     {
@@ -170,7 +191,17 @@ internal sealed unsafe class Mpi : ICollectives
         long* status = stackalloc long[16];
         nint request = 0;
         int done = 0;
-        Check(start(library.InPlace, Marshal.UnsafeAddrOfPinnedArrayElement(pinned, 0), Size, library.Double, library.Sum, farewell, &request));
+        Check(
+            start(
+                library.InPlace,
+                Marshal.UnsafeAddrOfPinnedArrayElement(pinned, 0),
+                Size,
+                library.Double,
+                library.Sum,
+                farewell,
+                &request
+            )
+        );
         for (var clock = Stopwatch.StartNew(); done == 0 && clock.Elapsed.TotalSeconds < seconds; Thread.Sleep(2))
         {
             Check(test(&request, &done, status));
@@ -180,7 +211,11 @@ internal sealed unsafe class Mpi : ICollectives
     }
 
     private void Count(long bytes, long began) =>
-        Traffic = (Traffic.Calls + 1, Traffic.Bytes + bytes, Traffic.Seconds + Stopwatch.GetElapsedTime(began).TotalSeconds);
+        Traffic = (
+            Traffic.Calls + 1,
+            Traffic.Bytes + bytes,
+            Traffic.Seconds + Stopwatch.GetElapsedTime(began).TotalSeconds
+        );
 
     private void Leave() => Check(((delegate* unmanaged<int>)library["MPI_Finalize"])());
 }

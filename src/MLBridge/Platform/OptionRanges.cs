@@ -21,7 +21,11 @@ internal static class OptionRanges
     {
         foreach (PropertyInfo property in Settings(options.GetType()))
         {
-            Check(property.GetValue(options), property.GetCustomAttribute<RangeAttribute>(), $"{section}.{Key(property.Name)}");
+            Check(
+                property.GetValue(options),
+                property.GetCustomAttribute<RangeAttribute>(),
+                $"{section}.{Key(property.Name)}"
+            );
         }
     }
 
@@ -38,7 +42,8 @@ internal static class OptionRanges
         }
         else if (value is int or double && range is not null)
         {
-            static double Number(object boxed) => Convert.ToDouble(boxed, System.Globalization.CultureInfo.InvariantCulture);
+            static double Number(object boxed) =>
+                Convert.ToDouble(boxed, System.Globalization.CultureInfo.InvariantCulture);
             Guard.Between(Number(value), Number(range.Minimum), Number(range.Maximum), key);
         }
         else if (value is not (null or ValueType))

@@ -14,7 +14,8 @@ internal static class Seeds
     public static double Uniform(ulong seed, long label) => ((Derive(seed, label) >> 11) + 0.5) / (1UL << 53);
 
     /// <summary>A whole number below <paramref name="count"/>, uniform over the labels.</summary>
-    public static int Index(ulong seed, long label, int count) => (int)(((Derive(seed, label) >> 32) * (ulong)count) >> 32);
+    public static int Index(ulong seed, long label, int count) =>
+        (int)(((Derive(seed, label) >> 32) * (ulong)count) >> 32);
 
     /// <summary>The numbers below <paramref name="count"/> in a random order.</summary>
     public static long[] Permutation(ulong seed, int count)

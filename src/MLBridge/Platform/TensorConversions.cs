@@ -7,7 +7,8 @@ namespace MLBridge.Platform;
 internal static class TensorConversions
 {
     /// <summary>A float64 tensor on the processor.</summary>
-    public static Tensor ToTensor(this double[] values, params long[] shape) => Copy(values, shape.Length == 0 ? [values.Length] : shape);
+    public static Tensor ToTensor(this double[] values, params long[] shape) =>
+        Copy(values, shape.Length == 0 ? [values.Length] : shape);
 
     /// <inheritdoc cref="ToTensor(double[], long[])"/>
     public static Tensor ToTensor(this double[,] rows) => Copy(Flat(rows), [rows.GetLength(0), rows.GetLength(1)]);
@@ -16,7 +17,11 @@ internal static class TensorConversions
     public static double[] ToDoubles(this Tensor tensor)
     {
         using var scope = NewDisposeScope();
-        return tensor.numel() == 0 ? [] : MemoryMarshal.Cast<byte, double>(tensor.detach().cpu().to_type(ScalarType.Float64).contiguous().bytes).ToArray();
+        return tensor.numel() == 0
+            ? []
+            : MemoryMarshal
+                .Cast<byte, double>(tensor.detach().cpu().to_type(ScalarType.Float64).contiguous().bytes)
+                .ToArray();
     }
 
     public static double[,] ToRows(this Tensor matrix)
@@ -30,7 +35,8 @@ internal static class TensorConversions
     public static double ToNumber(this Tensor tensor) => tensor.ToDoubles()[0];
 
     /// <summary>A view of a matrix's values, in row-major order.</summary>
-    public static Span<double> Flat(this double[,] rows) => rows.Length == 0 ? [] : MemoryMarshal.CreateSpan(ref rows[0, 0], rows.Length);
+    public static Span<double> Flat(this double[,] rows) =>
+        rows.Length == 0 ? [] : MemoryMarshal.CreateSpan(ref rows[0, 0], rows.Length);
 
     private static Tensor Copy(ReadOnlySpan<double> values, long[] shape)
     {

@@ -23,7 +23,10 @@ public static partial class TorchRuntime
     {
         get
         {
-            if (Loaded.Value == 0 || !NativeLibrary.TryGetExport(Loaded.Value, "_ZN2at18get_cpu_capabilityB5cxx11Ev", out nint query))
+            if (
+                Loaded.Value == 0
+                || !NativeLibrary.TryGetExport(Loaded.Value, "_ZN2at18get_cpu_capabilityB5cxx11Ev", out nint query)
+            )
             {
                 return null;
             }

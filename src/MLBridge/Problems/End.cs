@@ -41,7 +41,10 @@ public sealed class End
     public static End Boltzmann(string potential, IReadOnlyDictionary<string, double>? constants = null)
     {
         Formula formula = Formula.Parse(potential, constants);
-        return new End(q => formula.Build(time: null, q, momentum: null), null) { Written = (potential, constants?.ToDictionary() ?? []) };
+        return new End(q => formula.Build(time: null, q, momentum: null), null)
+        {
+            Written = (potential, constants?.ToDictionary() ?? []),
+        };
     }
 
     /// <summary>The density ∝ exp(−βU(q)), for U given as a differentiable TorchSharp function or a module's <c>forward</c>.</summary>
@@ -61,18 +64,25 @@ public sealed class End
     public static End Samples(double[,] points)
     {
         ArgumentNullException.ThrowIfNull(points);
-        int rows = points.GetLength(0), columns = points.GetLength(1), index = 0;
+        int rows = points.GetLength(0),
+            columns = points.GetLength(1),
+            index = 0;
         if (rows < FewestSamples)
         {
-            throw new InputException($"there are {rows} rows of samples. Give at least {FewestSamples}, one sample a row.");
+            throw new InputException(
+                $"there are {rows} rows of samples. Give at least {FewestSamples}, one sample a row."
+            );
         }
 
         foreach (double value in points)
         {
             if (!double.IsFinite(value))
             {
-                throw new InputException(FormattableString.Invariant(
-                    $"sample row {(index / columns) + 1}, column {(index % columns) + 1} is {value}. Remove the row, or give a finite number."));
+                throw new InputException(
+                    FormattableString.Invariant(
+                        $"sample row {(index / columns) + 1}, column {(index % columns) + 1} is {value}. Remove the row, or give a finite number."
+                    )
+                );
             }
 
             index++;
@@ -103,12 +113,16 @@ public sealed class End
         {
             throw new InputException(
                 $"the {key} samples have {Points.GetLength(1)} columns, but the dimension is {dimension}. Give one column for each coordinate, or change 'dimension'.",
-                key + ".samples");
+                key + ".samples"
+            );
         }
 
         if (Penalty is not null && key != "final")
         {
-            throw new InputException("only the final end can be soft. Remove the penalty of the initial end.", key + ".penalty");
+            throw new InputException(
+                "only the final end can be soft. Remove the penalty of the initial end.",
+                key + ".penalty"
+            );
         }
 
         try

@@ -45,7 +45,8 @@ internal sealed class Collocation(Func<double[], double[]> flow, double[] mesh)
     /// <summary>A solution between its nodes, by the cubic that the method itself assumes.</summary>
     public double[] Interpolate(double[][] y, double time)
     {
-        int found = Array.BinarySearch(mesh, time), n = Math.Clamp(found < 0 ? ~found : found, 1, mesh.Length - 1) - 1;
+        int found = Array.BinarySearch(mesh, time),
+            n = Math.Clamp(found < 0 ? ~found : found, 1, mesh.Length - 1) - 1;
         double span = mesh[n + 1] - mesh[n];
         return Cubic(y[n], y[n + 1], flow(y[n]), flow(y[n + 1]), span, (time - mesh[n]) / span);
     }
@@ -55,7 +56,10 @@ internal sealed class Collocation(Func<double[], double[]> flow, double[] mesh)
         var result = new double[a.Length];
         for (int i = 0; i < a.Length; i++)
         {
-            result[i] = a[i] + (r * r * (3 - (2 * r)) * (b[i] - a[i])) + (span * r * (1 - r) * (((1 - r) * slopeA[i]) - (r * slopeB[i])));
+            result[i] =
+                a[i]
+                + (r * r * (3 - (2 * r)) * (b[i] - a[i]))
+                + (span * r * (1 - r) * (((1 - r) * slopeA[i]) - (r * slopeB[i])));
         }
 
         return result;
@@ -71,7 +75,9 @@ internal sealed class Collocation(Func<double[], double[]> flow, double[] mesh)
         ref double Entry(int row, int column) => ref band[row][column - row + reach];
         for (int k = 0; k < count; k++)
         {
-            int lastRow = Math.Min(count - 1, k + reach), length = Math.Min(count - k, (2 * reach) + 1), best = k;
+            int lastRow = Math.Min(count - 1, k + reach),
+                length = Math.Min(count - k, (2 * reach) + 1),
+                best = k;
             for (int row = k + 1; row <= lastRow; row++)
             {
                 best = Math.Abs(Entry(row, k)) > Math.Abs(Entry(best, k)) ? row : best;
@@ -109,7 +115,9 @@ internal sealed class Collocation(Func<double[], double[]> flow, double[] mesh)
 
     private double[] Defect(double[] a, double[] b, double span)
     {
-        double[] slopeA = flow(a), slopeB = flow(b), defect = flow(Cubic(a, b, slopeA, slopeB, span, 0.5));
+        double[] slopeA = flow(a),
+            slopeB = flow(b),
+            defect = flow(Cubic(a, b, slopeA, slopeB, span, 0.5));
         for (int i = 0; i < a.Length; i++)
         {
             defect[i] = b[i] - a[i] - (span / 6 * (slopeA[i] + (4 * defect[i]) + slopeB[i]));
@@ -120,7 +128,10 @@ internal sealed class Collocation(Func<double[], double[]> flow, double[] mesh)
 
     private double[] NewtonStep(double[][] y, double[] first, double[] last)
     {
-        int width = y[0].Length, given = width / 2, count = y.Length * width, reach = width + given - 1;
+        int width = y[0].Length,
+            given = width / 2,
+            count = y.Length * width,
+            reach = width + given - 1;
         double[][] band = [.. Enumerable.Range(0, count).Select(_ => new double[(3 * reach) + 1])];
         var right = new double[count];
         for (int i = 0; i < given; i++)
@@ -137,7 +148,8 @@ internal sealed class Collocation(Func<double[], double[]> flow, double[] mesh)
             for (int j = 0; j < 2 * width; j++)
             {
                 ref double unknown = ref y[n + (j / width)][j % width];
-                double kept = unknown, nudge = 1e-7 * (Math.Abs(kept) + 1e-2);
+                double kept = unknown,
+                    nudge = 1e-7 * (Math.Abs(kept) + 1e-2);
                 unknown += nudge;
                 double[] nudged = Defect(y[n], y[n + 1], span);
                 unknown = kept;

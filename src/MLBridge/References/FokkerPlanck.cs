@@ -17,8 +17,13 @@ internal sealed class FokkerPlanck
     /// <param name="grid">The nodes. Halve the spacing and double the steps, and the error falls by 4.</param>
     /// <param name="steps">The number of time steps.</param>
     public FokkerPlanck(
-        Overdamped dynamics, double horizon, Func<double[], double[]> logInitial, Func<double[], double[], double[,]> potentialGradient,
-        UniformGrid grid, int steps)
+        Overdamped dynamics,
+        double horizon,
+        Func<double[], double[]> logInitial,
+        Func<double[], double[], double[,]> potentialGradient,
+        UniformGrid grid,
+        int steps
+    )
     {
         Grid = grid;
         Times = [.. Enumerable.Range(0, steps + 1).Select(n => horizon * (1 - Math.Cos(Math.PI * n / steps)) / 2)];
@@ -48,7 +53,8 @@ internal sealed class FokkerPlanck
     /// <summary>The density on the grid at any time, interpolated between steps.</summary>
     public double[] DensityAt(double time)
     {
-        int found = Array.BinarySearch(Times, time), next = Math.Clamp(found < 0 ? ~found : found, 1, Times.Length - 1);
+        int found = Array.BinarySearch(Times, time),
+            next = Math.Clamp(found < 0 ? ~found : found, 1, Times.Length - 1);
         double share = (time - Times[next - 1]) / (Times[next] - Times[next - 1]);
         return [.. Densities[next - 1].Zip(Densities[next], (before, after) => before + (share * (after - before)))];
     }
@@ -65,22 +71,31 @@ internal sealed class FokkerPlanck
         Grid.Spacing * Densities[^1].Zip(Grid.Density(logDensity), (found, wanted) => Math.Abs(found - wanted)).Sum();
 
     /// <summary>Fills in the density after step n, and gives the step's cost.</summary>
-    [System.Runtime.CompilerServices.MethodImpl(System.Runtime.CompilerServices.MethodImplOptions.AggressiveOptimization)]
+    [System.Runtime.CompilerServices.MethodImpl(
+        System.Runtime.CompilerServices.MethodImplOptions.AggressiveOptimization
+    )]
     private double Step(Overdamped dynamics, int n, double[,] gradients, int row)
     {
         int count = Grid.Count;
-        double span = Times[n + 1] - Times[n], spacing = Grid.Spacing, hops = span * dynamics.Mobility / (2 * dynamics.Beta * spacing * spacing);
-        double[] before = Densities[n], middle = new double[count], carried = new double[count];
+        double span = Times[n + 1] - Times[n],
+            spacing = Grid.Spacing,
+            hops = span * dynamics.Mobility / (2 * dynamics.Beta * spacing * spacing);
+        double[] before = Densities[n],
+            middle = new double[count],
+            carried = new double[count];
 
         // An implicit half step by the Thomas algorithm. Across face i, mass hops to the right and to the left.
-        double fromLeft = 0, toLeft = 0;
+        double fromLeft = 0,
+            toLeft = 0;
         for (int i = 0; i < count; i++)
         {
-            double toRight = 0, fromRight = 0;
+            double toRight = 0,
+                fromRight = 0;
             if (i < count - 1)
             {
                 // Central differences add no diffusion. Only where a cell spans over 2 kT would a rate go negative.
-                double tilt = dynamics.Beta * gradients[row, i] * spacing / 2, diffusion = Math.Max(1, Math.Abs(tilt));
+                double tilt = dynamics.Beta * gradients[row, i] * spacing / 2,
+                    diffusion = Math.Max(1, Math.Abs(tilt));
                 (toRight, fromRight) = (hops * (diffusion - tilt), hops * (diffusion + tilt));
             }
 

@@ -26,9 +26,11 @@ internal sealed record GaussianPhase
     /// <summary>E[p | q].</summary>
     public double MeanMomentum(double q) => Mean.P + (Covariance.QP / Covariance.QQ * (q - Mean.Q));
 
-    public (double Q, double P) ValueGradient(double q, double p) => (
-        ValueSlope.Q + (ValueCurvature.QQ * (q - Mean.Q)) + (ValueCurvature.QP * (p - Mean.P)),
-        ValueSlope.P + (ValueCurvature.QP * (q - Mean.Q)) + (ValueCurvature.PP * (p - Mean.P)));
+    public (double Q, double P) ValueGradient(double q, double p) =>
+        (
+            ValueSlope.Q + (ValueCurvature.QQ * (q - Mean.Q)) + (ValueCurvature.QP * (p - Mean.P)),
+            ValueSlope.P + (ValueCurvature.QP * (q - Mean.Q)) + (ValueCurvature.PP * (p - Mean.P))
+        );
 
     public double Density(double q, double p)
     {

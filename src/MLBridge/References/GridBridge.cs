@@ -9,10 +9,15 @@ namespace MLBridge.References;
 internal sealed class GridBridge
 {
     private const double Tolerance = 1e-10;
-    private const int MostSweeps = 6000, FewestPoints = 601, MostPoints = 8001;
+    private const int MostSweeps = 6000,
+        FewestPoints = 601,
+        MostPoints = 8001;
 
-    private readonly double beta, horizon, variance;
-    private readonly HeatFlow forward, backward;
+    private readonly double beta,
+        horizon,
+        variance;
+    private readonly HeatFlow forward,
+        backward;
 
     /// <param name="dynamics">β and μ.</param>
     /// <param name="horizon">T.</param>
@@ -23,17 +28,26 @@ internal sealed class GridBridge
     /// <param name="penalty">The weight w, to minimise cost + w KL(p_T ‖ P_f) instead of meeting P_f.</param>
     /// <param name="points">The size of the grid; by default, enough to resolve the kernel.</param>
     public GridBridge(
-        Overdamped dynamics, double horizon, Func<double[], double[]> logInitial, Func<double[], double[]> logFinal,
-        double low, double high, double? penalty = null, int? points = null)
+        Overdamped dynamics,
+        double horizon,
+        Func<double[], double[]> logInitial,
+        Func<double[], double[]> logFinal,
+        double low,
+        double high,
+        double? penalty = null,
+        int? points = null
+    )
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual(low, high);
         double spread = Math.Sqrt(2 * dynamics.Mobility * horizon / dynamics.Beta);
         Grid = new UniformGrid(low, high, points ?? Points(low, high, spread, logInitial, logFinal));
         (beta, this.horizon, variance) = (dynamics.Beta, horizon, Math.Pow(spread / Grid.Spacing, 2));
 
-        double[] initial = Grid.LogMasses(logInitial), final = Grid.LogMasses(logFinal);
+        double[] initial = Grid.LogMasses(logInitial),
+            final = Grid.LogMasses(logFinal);
         double firmness = penalty is { } weight ? weight / (1 + weight) : 1;
-        double[] end = Solve(initial, final, firmness), start = Subtract(initial, HeatFlow.AtNodes(end, variance));
+        double[] end = Solve(initial, final, firmness),
+            start = Subtract(initial, HeatFlow.AtNodes(end, variance));
         double[] reached = [.. HeatFlow.AtNodes(start, variance).Zip(end, (a, b) => a + b)];
 
         // V is free up to a constant. With E[V_T] = 0, E[V_0] is the cost.
@@ -42,8 +56,10 @@ internal sealed class GridBridge
         (forward, backward) = (new HeatFlow(start), new HeatFlow(end));
         Cost = Mean(initial, Subtract(start, initial));
         FinalDivergence = Math.Max(0, Mean(reached, Subtract(reached, final)));
-        Resolved = ConditionalWidth(initial, final, spread / Grid.Spacing) >= 0.9
-            && Math.Max(Math.Max(initial[0], initial[^1]), Math.Max(reached[0], reached[^1])) < Math.Log(1e-4 / Grid.Count);
+        Resolved =
+            ConditionalWidth(initial, final, spread / Grid.Spacing) >= 0.9
+            && Math.Max(Math.Max(initial[0], initial[^1]), Math.Max(reached[0], reached[^1]))
+                < Math.Log(1e-4 / Grid.Count);
     }
 
     public UniformGrid Grid { get; }
@@ -74,7 +90,13 @@ internal sealed class GridBridge
     public double PotentialGradient(double time, double position) =>
         -2 / (beta * Grid.Spacing) * backward.At(Cell(position), variance * (1 - Share(time))).Slope;
 
-    private static int Points(double low, double high, double spread, Func<double[], double[]> logInitial, Func<double[], double[]> logFinal)
+    private static int Points(
+        double low,
+        double high,
+        double spread,
+        Func<double[], double[]> logInitial,
+        Func<double[], double[]> logFinal
+    )
     {
         var trial = new UniformGrid(low, high, 2001);
         double width = ConditionalWidth(trial.LogMasses(logInitial), trial.LogMasses(logFinal), spread / trial.Spacing);
@@ -90,7 +112,8 @@ internal sealed class GridBridge
         double Width(double[] from, double[] to)
         {
             double[] cells = [.. from.Select((_, i) => (double)i)];
-            double centre = Mean(from, cells), wide = Mean(from, Array.ConvertAll(cells, x => (x - centre) * (x - centre)));
+            double centre = Mean(from, cells),
+                wide = Mean(from, Array.ConvertAll(cells, x => (x - centre) * (x - centre)));
             double information = 4 * to.Zip(to.Skip(1), (a, b) => Math.Pow(Math.Exp(a / 2) - Math.Exp(b / 2), 2)).Sum();
             double narrow = 1 / Math.Max(information, 1.0 / to.Length / to.Length);
             return Math.Sqrt(2 * narrow / (1 + Math.Sqrt(1 + (4 * wide * narrow / Math.Pow(spread, 4)))));
@@ -99,14 +122,16 @@ internal sealed class GridBridge
         return Math.Min(spread, Math.Min(Width(initial, final), Width(final, initial)));
     }
 
-    private static double Mean(double[] logMasses, double[] values) => logMasses.Zip(values, (log, value) => Math.Exp(log) * value).Sum();
+    private static double Mean(double[] logMasses, double[] values) =>
+        logMasses.Zip(values, (log, value) => Math.Exp(log) * value).Sum();
 
     private static double[] Subtract(double[] a, double[] b) => [.. a.Zip(b, (x, y) => x - y)];
 
     /// <summary>Moves values past their targets by a factor of up to ω, and gives the mean distance, a common shift aside.</summary>
     private static double Relax(double[] values, double[] targets, double[] masses, double omega)
     {
-        double shift = 0, distance = 0;
+        double shift = 0,
+            distance = 0;
         for (int i = 0; i < values.Length; i++)
         {
             shift += masses[i] * (targets[i] - values[i]);
@@ -131,12 +156,19 @@ internal sealed class GridBridge
     private double[] Solve(double[] initial, double[] final, double firmness)
     {
         int count = initial.Length;
-        double[] atStart = new double[count], atEnd = new double[count], start = new double[count], end = new double[count];
-        double[] initialMasses = Array.ConvertAll(initial, Math.Exp), finalMasses = Array.ConvertAll(final, Math.Exp);
+        double[] atStart = new double[count],
+            atEnd = new double[count],
+            start = new double[count],
+            end = new double[count];
+        double[] initialMasses = Array.ConvertAll(initial, Math.Exp),
+            finalMasses = Array.ConvertAll(final, Math.Exp);
         int stages = (int)Math.Max(0, Math.Log2(count * (double)count / (400 * variance)) / 2);
         for (int stage = stages; stage >= 0; stage--)
         {
-            double widened = variance * Math.Pow(4, stage), omega = 1, earlier = 0, miss = 1;
+            double widened = variance * Math.Pow(4, stage),
+                omega = 1,
+                earlier = 0,
+                miss = 1;
             for (int sweep = 0; miss > (stage == 0 ? Tolerance : 1e-3) && Sweeps < MostSweeps; sweep++, Sweeps++)
             {
                 for (int i = 0; i < count; i++)
@@ -153,13 +185,19 @@ internal sealed class GridBridge
                 double[] arriving = HeatFlow.AtNodes(start, widened);
                 if (firmness < 1)
                 {
-                    finalMasses = Array.ConvertAll(Grid.LogMasses(_ => [.. arriving.Zip(end, (a, b) => a + b)]), Math.Exp);
+                    finalMasses = Array.ConvertAll(
+                        Grid.LogMasses(_ => [.. arriving.Zip(end, (a, b) => a + b)]),
+                        Math.Exp
+                    );
                 }
 
                 miss += Relax(atEnd, arriving, finalMasses, omega);
                 if (sweep % 10 == 9)
                 {
-                    (omega, earlier) = (miss < earlier ? BestRelaxation(omega, Math.Pow(miss / earlier, 0.1)) : omega, miss);
+                    (omega, earlier) = (
+                        miss < earlier ? BestRelaxation(omega, Math.Pow(miss / earlier, 0.1)) : omega,
+                        miss
+                    );
                 }
             }
 

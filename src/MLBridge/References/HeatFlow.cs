@@ -16,13 +16,17 @@ internal sealed class HeatFlow(double[] logs)
     /// <summary>From this variance up, a sum over the nodes equals the integral to rounding.</summary>
     private const double ResolvedVariance = 3;
 
-    private readonly Lazy<CubicSpline> spline = new(() => CubicSpline.InterpolateNaturalSorted([.. logs.Select((_, i) => (double)i)], logs));
+    private readonly Lazy<CubicSpline> spline = new(() =>
+        CubicSpline.InterpolateNaturalSorted([.. logs.Select((_, i) => (double)i)], logs)
+    );
 
     /// <summary>The solution at every node, in O(nodes × the kernel's width).</summary>
     public static double[] AtNodes(double[] logs, double variance)
     {
         int count = logs.Length;
-        double[] kernel = new double[(2 * count) - 1], result = new double[count], terms = new double[count + Vector<double>.Count];
+        double[] kernel = new double[(2 * count) - 1],
+            result = new double[count],
+            terms = new double[count + Vector<double>.Count];
         double constant = Math.Log(2 * Math.PI * variance) / 2;
         for (int i = 0; i < kernel.Length; i++)
         {
@@ -38,8 +42,13 @@ internal sealed class HeatFlow(double[] logs)
         {
             if (firstRow <= lastRow)
             {
-                int row = (firstRow + lastRow) / 2, length = last - first + 1;
-                (result[row], int from, int to) = LogSum(logs.AsSpan(first, length), kernel.AsSpan(first - row + count - 1, length), terms);
+                int row = (firstRow + lastRow) / 2,
+                    length = last - first + 1;
+                (result[row], int from, int to) = LogSum(
+                    logs.AsSpan(first, length),
+                    kernel.AsSpan(first - row + count - 1, length),
+                    terms
+                );
                 Rows(firstRow, row - 1, first, first + to);
                 Rows(row + 1, lastRow, first + from, last);
             }
@@ -47,10 +56,15 @@ internal sealed class HeatFlow(double[] logs)
     }
 
     /// <summary>The solution and its slope at any point, for any variance from 0 up.</summary>
-    public (double Log, double Slope) At(double x, double variance) => variance < ResolvedVariance ? BetweenNodes(x, variance) : OverNodes(x, variance);
+    public (double Log, double Slope) At(double x, double variance) =>
+        variance < ResolvedVariance ? BetweenNodes(x, variance) : OverNodes(x, variance);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static (double Log, int From, int To) LogSum(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> terms)
+    private static (double Log, int From, int To) LogSum(
+        ReadOnlySpan<double> a,
+        ReadOnlySpan<double> b,
+        Span<double> terms
+    )
     {
         double top = double.NegativeInfinity;
         for (int i = 0; i < a.Length; i++)
@@ -62,7 +76,9 @@ internal sealed class HeatFlow(double[] logs)
             }
         }
 
-        int from = 0, to = a.Length - 1, lanes = Vector<double>.Count;
+        int from = 0,
+            to = a.Length - 1,
+            lanes = Vector<double>.Count;
         while (terms[from] < top - Negligible)
         {
             from++;
@@ -74,7 +90,9 @@ internal sealed class HeatFlow(double[] logs)
         }
 
         terms.Slice(to + 1, lanes).Fill(double.NegativeInfinity);
-        Vector<double> sum = default, shift = new(top), floor = new(-2 * Negligible);
+        Vector<double> sum = default,
+            shift = new(top),
+            floor = new(-2 * Negligible);
         for (int i = from; i <= to; i += lanes)
         {
             sum += Vector.Exp(Vector.MaxNative(new Vector<double>(terms[i..]) - shift, floor));
@@ -86,7 +104,10 @@ internal sealed class HeatFlow(double[] logs)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private (double Log, double Slope) OverNodes(double x, double variance)
     {
-        double top = double.NegativeInfinity, sum = 0, moment = 0, curvature = 0.5 / variance;
+        double top = double.NegativeInfinity,
+            sum = 0,
+            moment = 0,
+            curvature = 0.5 / variance;
         for (int i = 0; i < logs.Length; i++)
         {
             top = double.MaxNative(top, logs[i] - (curvature * (i - x) * (i - x)));
@@ -111,19 +132,25 @@ internal sealed class HeatFlow(double[] logs)
     {
         const int Reach = 16;
         const double Stride = 0.5;
-        double width = Math.Sqrt(variance), peak = 0;
+        double width = Math.Sqrt(variance),
+            peak = 0;
         for (int i = 0; i < 3; i++)
         {
             (_, double slope, double bend) = Interpolate(x + (width * peak));
             peak += ((width * slope) - peak) / (1 - (variance * Math.Min(bend, 0)));
         }
 
-        double top = double.NegativeInfinity, sum = 0, moment = 0;
+        double top = double.NegativeInfinity,
+            sum = 0,
+            moment = 0;
         for (int i = -Reach; i <= Reach; i++)
         {
             double z = peak + (i * Stride);
             (double log, double slope, _) = Interpolate(x + (width * z));
-            double term = log - (z * z / 2), higher = Math.Max(top, term), fade = Math.Exp(top - higher), weight = Math.Exp(term - higher);
+            double term = log - (z * z / 2),
+                higher = Math.Max(top, term),
+                fade = Math.Exp(top - higher),
+                weight = Math.Exp(term - higher);
             (top, sum, moment) = (higher, (sum * fade) + weight, (moment * fade) + (weight * slope));
         }
 
@@ -132,7 +159,8 @@ internal sealed class HeatFlow(double[] logs)
 
     private (double Log, double Slope, double Bend) Interpolate(double x)
     {
-        double inside = Math.Clamp(x, 0, logs.Length - 1), slope = spline.Value.Differentiate(inside);
+        double inside = Math.Clamp(x, 0, logs.Length - 1),
+            slope = spline.Value.Differentiate(inside);
         return (spline.Value.Interpolate(inside) + (slope * (x - inside)), slope, spline.Value.Differentiate2(inside));
     }
 }

@@ -19,11 +19,13 @@ internal sealed class ProximalRecursion
     private const int Parts = 16;
 
     private readonly Overdamped dynamics;
-    private readonly Func<double, double> potential, gradient;
+    private readonly Func<double, double> potential,
+        gradient;
     private readonly double regularisation;
     private readonly Random random;
     private readonly double[] scalings;
-    private double[] positions, weights;
+    private double[] positions,
+        weights;
 
     /// <param name="dynamics">β and μ.</param>
     /// <param name="potential">U.</param>
@@ -33,11 +35,27 @@ internal sealed class ProximalRecursion
     /// <param name="regularisation">γ, a squared length.</param>
     /// <param name="seed">Seeds the particles' noise.</param>
     public ProximalRecursion(
-        Overdamped dynamics, Func<double, double> potential, Func<double, double> gradient,
-        double[] particles, Func<double, double> initialDensity, double regularisation, int seed)
+        Overdamped dynamics,
+        Func<double, double> potential,
+        Func<double, double> gradient,
+        double[] particles,
+        Func<double, double> initialDensity,
+        double regularisation,
+        int seed
+    )
     {
-        (this.dynamics, this.potential, this.gradient, this.regularisation, random) = (dynamics, potential, gradient, regularisation, new Random(seed));
-        (positions, weights, scalings) = (particles, [.. particles.Select(initialDensity)], Array.ConvertAll(particles, _ => 1.0));
+        (this.dynamics, this.potential, this.gradient, this.regularisation, random) = (
+            dynamics,
+            potential,
+            gradient,
+            regularisation,
+            new Random(seed)
+        );
+        (positions, weights, scalings) = (
+            particles,
+            [.. particles.Select(initialDensity)],
+            Array.ConvertAll(particles, _ => 1.0)
+        );
     }
 
     public int Threads { get; init; } = Environment.ProcessorCount;
@@ -45,10 +63,15 @@ internal sealed class ProximalRecursion
     /// <summary>Moves on by one step of the given length.</summary>
     public void Advance(double step)
     {
-        double reach = Math.Sqrt(2 * dynamics.Mobility * step / dynamics.Beta), power = 1 / (1 + (dynamics.Beta * regularisation / (dynamics.Mobility * step)));
-        double[] moved = Array.ConvertAll(positions, x => x - (dynamics.Mobility * step * gradient(x)) + Normal.Sample(random, 0, reach));
-        double[] energies = Array.ConvertAll(moved, x => dynamics.Beta * potential(x)), renewed = new double[moved.Length];
-        double lowest = energies.Min(), change = 1;
+        double reach = Math.Sqrt(2 * dynamics.Mobility * step / dynamics.Beta),
+            power = 1 / (1 + (dynamics.Beta * regularisation / (dynamics.Mobility * step)));
+        double[] moved = Array.ConvertAll(positions, x =>
+            x - (dynamics.Mobility * step * gradient(x)) + Normal.Sample(random, 0, reach)
+        );
+        double[] energies = Array.ConvertAll(moved, x => dynamics.Beta * potential(x)),
+            renewed = new double[moved.Length];
+        double lowest = energies.Min(),
+            change = 1;
         for (int iteration = 0; iteration < 300 && change > Tolerance; iteration++)
         {
             double[] received = Transport(moved);
@@ -68,15 +91,26 @@ internal sealed class ProximalRecursion
     public double[] Density(double[] at)
     {
         LinearSpline line = LinearSpline.Interpolate(positions, weights);
-        double low = positions.Min(), high = positions.Max(), mass = line.Integrate(low, high);
+        double low = positions.Min(),
+            high = positions.Max(),
+            mass = line.Integrate(low, high);
         return Array.ConvertAll(at, q => q < low || q > high ? 0 : line.Interpolate(q) / mass);
     }
 
     /// <summary>Adds one row's share of Γᵀy. The row is used for both products, so Γ is never stored.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void AddRow(double from, double weight, Vector<double>[] to, Vector<double>[] scalings, Vector<double>[] row, Vector<double>[] received)
+    private static void AddRow(
+        double from,
+        double weight,
+        Vector<double>[] to,
+        Vector<double>[] scalings,
+        Vector<double>[] row,
+        Vector<double>[] received
+    )
     {
-        Vector<double> total = default, origin = new(from), floor = new(-300);
+        Vector<double> total = default,
+            origin = new(from),
+            floor = new(-300);
         for (int j = 0; j < to.Length; j++)
         {
             Vector<double> gap = to[j] - origin;
@@ -92,13 +126,18 @@ internal sealed class ProximalRecursion
     }
 
     private static Vector<double>[] InLanes(IEnumerable<double> values) =>
-        [.. values.Chunk(Vector<double>.Count).Select(part => new Vector<double>([.. part, .. new double[Vector<double>.Count - part.Length]]))];
+        [
+            .. values
+                .Chunk(Vector<double>.Count)
+                .Select(part => new Vector<double>([.. part, .. new double[Vector<double>.Count - part.Length]])),
+        ];
 
     /// <summary>Γᵀ(ρ/(Γz)).</summary>
     private double[] Transport(double[] moved)
     {
         double unit = Math.Sqrt(2 * regularisation);
-        Vector<double>[] to = InLanes(moved.Select(x => x / unit)), packed = InLanes(scalings);
+        Vector<double>[] to = InLanes(moved.Select(x => x / unit)),
+            packed = InLanes(scalings);
         var parts = new Vector<double>[Parts][];
         Parallel.For(0, Parts, new ParallelOptions { MaxDegreeOfParallelism = Threads }, part =>
         {

@@ -19,7 +19,8 @@ internal sealed record Checkpoint(string Config, SavedState State)
     /// <summary>Networks that would need more are refused before they are trained.</summary>
     public const int MostBytes = 1 << 30;
 
-    private const int HeaderBytes = 12, MostAxes = 8;
+    private const int HeaderBytes = 12,
+        MostAxes = 8;
 
     private static ReadOnlySpan<byte> Mark => "MLBRIDGE"u8;
 
@@ -33,10 +34,13 @@ internal sealed record Checkpoint(string Config, SavedState State)
         uint format = BinaryPrimitives.ReadUInt32LittleEndian(bytes.AsSpan(Mark.Length));
         Require(
             SHA256.HashData(bytes.AsSpan(0, end)).AsSpan().SequenceEqual(bytes.AsSpan(end)),
-            "its checksum does not match" + (format > Format ? $", and it claims the newer format {format}" : ""));
+            "its checksum does not match" + (format > Format ? $", and it claims the newer format {format}" : "")
+        );
         if (format > Format)
         {
-            throw new NotSupportedException($"it has checkpoint format {format}, which is newer than format {Format} of this MLBridge");
+            throw new NotSupportedException(
+                $"it has checkpoint format {format}, which is newer than format {Format} of this MLBridge"
+            );
         }
 
         Require(format >= 1, "it has no format version");
@@ -51,8 +55,10 @@ internal sealed record Checkpoint(string Config, SavedState State)
 
         Require(Left(reader) == 0, "it goes on after its last array");
         Require(
-            arrays.GetValueOrDefault("iteration")?.Values is [>= 0 and <= int.MaxValue and var iteration, ..] && double.IsInteger(iteration),
-            "it does not say its iteration");
+            arrays.GetValueOrDefault("iteration")?.Values is [>= 0 and <= int.MaxValue and var iteration, ..]
+                && double.IsInteger(iteration),
+            "it does not say its iteration"
+        );
         return new Checkpoint(config, new SavedState(manifest, arrays));
     }
 
@@ -107,11 +113,13 @@ internal sealed record Checkpoint(string Config, SavedState State)
         }
     }
 
-    private static string ReadText(BinaryReader reader) => Encoding.UTF8.GetString(reader.ReadBytes(ReadCount(reader, 1)));
+    private static string ReadText(BinaryReader reader) =>
+        Encoding.UTF8.GetString(reader.ReadBytes(ReadCount(reader, 1)));
 
     private static StateArray ReadArray(BinaryReader reader)
     {
-        int width = ReadCount(reader, 0), axes = ReadCount(reader, sizeof(long));
+        int width = ReadCount(reader, 0),
+            axes = ReadCount(reader, sizeof(long));
         Require(width is sizeof(float) or sizeof(double) && axes <= MostAxes, "an array is of an unknown kind");
         long[] shape = new long[axes];
         double count = 1;

@@ -34,36 +34,42 @@ internal sealed class Dashboard : IDisposable
         });
     }
 
-    public void Log(TrainingProgress progress) => Attempt(() => events?.Scalars(
-        progress.Iteration,
-        ("bridge/cost", progress.Cost),
-        ("bridge/terminal_error", progress.TerminalError),
-        ("bridge/effective_share", progress.EffectiveShare),
-        ("loss/drift", progress.DriftLoss),
-        ("loss/guide", progress.GuideLoss),
-        ("loss/multiplier", progress.MultiplierLoss),
-        ("schedule/learning_rate", progress.LearningRate),
-        ("schedule/phase", progress.Phase),
-        ("schedule/steps", progress.Steps)));
+    public void Log(TrainingProgress progress) =>
+        Attempt(() =>
+            events?.Scalars(
+                progress.Iteration,
+                ("bridge/cost", progress.Cost),
+                ("bridge/terminal_error", progress.TerminalError),
+                ("bridge/effective_share", progress.EffectiveShare),
+                ("loss/drift", progress.DriftLoss),
+                ("loss/guide", progress.GuideLoss),
+                ("loss/multiplier", progress.MultiplierLoss),
+                ("schedule/learning_rate", progress.LearningRate),
+                ("schedule/phase", progress.Phase),
+                ("schedule/steps", progress.Steps)
+            )
+        );
 
     /// <summary>Histograms of the named weights.</summary>
-    public void Log(SavedState state, IEnumerable<string> weights) => Attempt(() =>
-    {
-        foreach (string name in weights.Where(name => state[name].Values.Length > 1).Take(MostHistograms))
+    public void Log(SavedState state, IEnumerable<string> weights) =>
+        Attempt(() =>
         {
-            events?.Histogram(state.Iteration, "weights/" + name, state[name].Values);
-        }
-    });
+            foreach (string name in weights.Where(name => state[name].Values.Length > 1).Take(MostHistograms))
+            {
+                events?.Histogram(state.Iteration, "weights/" + name, state[name].Values);
+            }
+        });
 
     /// <summary>Draws on the calling thread. Another one, beside training, would meet the race that <see cref="Platform.SharedArithmetic"/> describes.</summary>
-    public void Draw(int iteration, Portrait portrait) => Attempt(() =>
-    {
-        events?.Histogram(iteration, "paths/final_position", portrait.States[^1].Column(0));
-        foreach ((string tag, byte[] png, int width, int height) in painter(portrait))
+    public void Draw(int iteration, Portrait portrait) =>
+        Attempt(() =>
         {
-            events?.Image(iteration, tag, png, width, height);
-        }
-    });
+            events?.Histogram(iteration, "paths/final_position", portrait.States[^1].Column(0));
+            foreach ((string tag, byte[] png, int width, int height) in painter(portrait))
+            {
+                events?.Image(iteration, tag, png, width, height);
+            }
+        });
 
     public void Dispose() => events?.Dispose();
 
@@ -78,7 +84,10 @@ internal sealed class Dashboard : IDisposable
             if (!warned)
             {
                 warned = true;
-                logger.LogWarning("TensorBoard will miss some events: {Cause}. Training goes on.", DurableFile.Cause(error.GetBaseException()));
+                logger.LogWarning(
+                    "TensorBoard will miss some events: {Cause}. Training goes on.",
+                    DurableFile.Cause(error.GetBaseException())
+                );
             }
         }
     }

@@ -23,13 +23,29 @@ internal sealed class EventFile : IDisposable
     {
         // Files are read in the order of their names, which must hold even for two starts in a second, or a clock set back.
         Directory.CreateDirectory(folder);
-        long seconds = Directory.EnumerateFiles(folder, Prefix + "*").Select(file => Seconds(file) + 1).Append(DateTimeOffset.UtcNow.ToUnixTimeSeconds()).Max();
+        long seconds = Directory
+            .EnumerateFiles(folder, Prefix + "*")
+            .Select(file => Seconds(file) + 1)
+            .Append(DateTimeOffset.UtcNow.ToUnixTimeSeconds())
+            .Max();
         string name = FormattableString.Invariant($"{Prefix}{seconds}.mlbridge.{Environment.ProcessId}.0");
-        stream = new FileStream(Path.Combine(folder, name), FileMode.CreateNew, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0);
+        stream = new FileStream(
+            Path.Combine(folder, name),
+            FileMode.CreateNew,
+            FileAccess.Write,
+            FileShare.ReadWrite,
+            bufferSize: 0
+        );
         Write(new Event { FileVersion = "brain.Event:2" });
 
         // Also in a run's first file, because TensorBoard ignores the first start that it sees.
-        Write(new Event { Step = firstStep, SessionLog = new SessionLog { Status = SessionLog.Types.SessionStatus.Start } });
+        Write(
+            new Event
+            {
+                Step = firstStep,
+                SessionLog = new SessionLog { Status = SessionLog.Types.SessionStatus.Start },
+            }
+        );
     }
 
     /// <summary>Values that are not finite are left out.</summary>
@@ -55,7 +71,12 @@ internal sealed class EventFile : IDisposable
             return;
         }
 
-        var histogram = new HistogramProto { Min = values.Min(), Max = values.Max(), Num = values.Length };
+        var histogram = new HistogramProto
+        {
+            Min = values.Min(),
+            Max = values.Max(),
+            Num = values.Length,
+        };
         double width = (histogram.Max - histogram.Min) / Buckets;
         double[] counts = new double[width > 0 ? Buckets : 1];
         foreach (double value in values)
@@ -75,28 +96,52 @@ internal sealed class EventFile : IDisposable
     }
 
     /// <summary>TensorBoard renders Markdown. As an indented block, which nothing inside can close, the text stays as it is.</summary>
-    public void Text(long step, string tag, string text) => Write(step, new Summary.Types.Value
-    {
-        Tag = tag,
-        Metadata = new SummaryMetadata { PluginData = new SummaryMetadata.Types.PluginData { PluginName = "text" } },
-        Tensor = new TensorProto
-        {
-            Dtype = DataType.DtString,
-            TensorShape = new TensorShapeProto(),
-            StringVal = { ByteString.CopyFromUtf8("    " + text.TrimEnd().ReplaceLineEndings("\n    ")) },
-        },
-    });
+    public void Text(long step, string tag, string text) =>
+        Write(
+            step,
+            new Summary.Types.Value
+            {
+                Tag = tag,
+                Metadata = new SummaryMetadata
+                {
+                    PluginData = new SummaryMetadata.Types.PluginData { PluginName = "text" },
+                },
+                Tensor = new TensorProto
+                {
+                    Dtype = DataType.DtString,
+                    TensorShape = new TensorShapeProto(),
+                    StringVal = { ByteString.CopyFromUtf8("    " + text.TrimEnd().ReplaceLineEndings("\n    ")) },
+                },
+            }
+        );
 
-    public void Image(long step, string tag, byte[] png, int width, int height) => Write(step, new Summary.Types.Value
-    {
-        Tag = tag,
-        Image = new Summary.Types.Image { Width = width, Height = height, Colorspace = 4, EncodedImageString = ByteString.CopyFrom(png) },
-    });
+    public void Image(long step, string tag, byte[] png, int width, int height) =>
+        Write(
+            step,
+            new Summary.Types.Value
+            {
+                Tag = tag,
+                Image = new Summary.Types.Image
+                {
+                    Width = width,
+                    Height = height,
+                    Colorspace = 4,
+                    EncodedImageString = ByteString.CopyFrom(png),
+                },
+            }
+        );
 
     public void Dispose() => stream.Dispose();
 
     private static long Seconds(string file) =>
-        uint.TryParse(Path.GetFileName(file)[Prefix.Length..].Split('.')[0], NumberStyles.None, CultureInfo.InvariantCulture, out uint seconds) ? seconds : 0;
+        uint.TryParse(
+            Path.GetFileName(file)[Prefix.Length..].Split('.')[0],
+            NumberStyles.None,
+            CultureInfo.InvariantCulture,
+            out uint seconds
+        )
+            ? seconds
+            : 0;
 
     /// <summary>CRC-32C, rotated and shifted as the TFRecord format asks.</summary>
     private static uint Checksum(ReadOnlySpan<byte> bytes)
@@ -110,7 +155,14 @@ internal sealed class EventFile : IDisposable
         return BitOperations.RotateRight(~crc, 15) + 0xa282ead8;
     }
 
-    private void Write(long step, Summary.Types.Value value) => Write(new Event { Step = step, Summary = new Summary { Value = { value } } });
+    private void Write(long step, Summary.Types.Value value) =>
+        Write(
+            new Event
+            {
+                Step = step,
+                Summary = new Summary { Value = { value } },
+            }
+        );
 
     private void Write(Event entry)
     {

@@ -33,9 +33,10 @@ internal static class Format1
         state = state with { Arrays = arrays };
 
         var standard = StandardProblem.Restore(problem, backend, options.Holdout, state);
-        Manifest manifest = problem.Dynamics is Underdamped
-            ? new Format1Splines(standard, options).Manifest()
-            : OverdampedManifest(standard, options);
+        Manifest manifest =
+            problem.Dynamics is Underdamped
+                ? new Format1Splines(standard, options).Manifest()
+                : OverdampedManifest(standard, options);
         return state with { Manifest = manifest };
     }
 
@@ -63,7 +64,8 @@ internal static class Format1
             { Module: not null } => new UserMultiplierShape(options.Multiplier.Plain),
             _ => new NeuralMultiplierShape(hidden, options.Multiplier.Plain),
         };
-        ControlShape? guideMultiplier = options.Density == DensityEstimator.Forward ? null : Polynomial(standard.Initial, isPlain: false);
+        ControlShape? guideMultiplier =
+            options.Density == DensityEstimator.Forward ? null : Polynomial(standard.Initial, isPlain: false);
         bool hasDensity = standard is { Units.Dimension: 1, Initial.Energy: not null };
         TerminalMeasure measure = hasDensity ? TerminalMeasure.DensityL1 : TerminalMeasure.KolmogorovSmirnov;
         return new Manifest("multiplier", measure, new Design(drift, multiplier, guide, guideMultiplier));

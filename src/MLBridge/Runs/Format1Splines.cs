@@ -27,7 +27,12 @@ internal sealed class Format1Splines(StandardProblem standard, TrainingOptions o
     {
         RidgeShape drift = DriftShape();
         double[][] covariance = [.. final.Covariance.Chunk(dimension)];
-        var multiplier = new PhaseMultiplierShape(final.Mean, covariance, Ridges(drift), HasEnergy: IsSoft && !final.IsExact);
+        var multiplier = new PhaseMultiplierShape(
+            final.Mean,
+            covariance,
+            Ridges(drift),
+            HasEnergy: IsSoft && !final.IsExact
+        );
         bool hasCells = dimension == 1 && standard.Final.Energy is not null;
         TerminalMeasure hard = hasCells ? TerminalMeasure.CellL1 : TerminalMeasure.KolmogorovSmirnov;
         return new Manifest("newton", IsSoft ? TerminalMeasure.Imbalance : hard, new Design(drift, multiplier));
@@ -64,7 +69,9 @@ internal sealed class Format1Splines(StandardProblem standard, TrainingOptions o
     }
 
     private static double Detail(Boundary end) =>
-        end.Energy is null ? 4 : end.Summary.Stiffness.Select((stiffness, i) => Math.Sqrt(stiffness * end.Covariance[i, i])).Max();
+        end.Energy is null
+            ? 4
+            : end.Summary.Stiffness.Select((stiffness, i) => Math.Sqrt(stiffness * end.Covariance[i, i])).Max();
 
     /// <summary>The first of some values in one dimension, the second in two, and the last in any more.</summary>
     private T ByDimension<T>(params T[] values) => values[Math.Min(dimension, values.Length) - 1];
@@ -88,7 +95,8 @@ internal sealed class Format1Splines(StandardProblem standard, TrainingOptions o
 
     private double[][] Directions()
     {
-        double Scale(int axis) => Math.Pow(standard.Initial.Covariance[axis, axis] * standard.Final.Covariance[axis, axis], -0.25);
+        double Scale(int axis) =>
+            Math.Pow(standard.Initial.Covariance[axis, axis] * standard.Final.Covariance[axis, axis], -0.25);
         double[] Slanted(int first, int second, double slant)
         {
             double length = double.Hypot(Scale(first), slant * Scale(second));
@@ -113,18 +121,28 @@ internal sealed class Format1Splines(StandardProblem standard, TrainingOptions o
         int count = Math.Max(2, options.Multiplier.Degree ?? usualCount);
         int degree = ByDimension(IsSoft ? 3 : 4, 2);
         int directions = dimension <= 3 ? drift.Directions.Length : dimension;
-        return IsLinear ? [] : [.. drift.Directions.Take(directions).Select(direction => RidgeAlong(direction, count, degree))];
+        return IsLinear
+            ? []
+            : [.. drift.Directions.Take(directions).Select(direction => RidgeAlong(direction, count, degree))];
     }
 
     private Ridge RidgeAlong(double[] direction, int count, int degree)
     {
         EndSummary summary = standard.Final.Summary;
         double mean = direction.Zip(final.Mean, (component, value) => component * value).Sum();
-        double variance = final.Covariance.Select((value, i) => direction[i / dimension] * direction[i % dimension] * value).Sum();
+        double variance = final
+            .Covariance.Select((value, i) => direction[i / dimension] * direction[i % dimension] * value)
+            .Sum();
         double reach = 2.8 * Math.Sqrt(variance);
         double Corner(Func<double, double, double> pick) =>
             direction.Select((component, i) => pick(component * summary.Low[i], component * summary.High[i])).Sum();
-        return new Ridge(direction, Math.Max(mean - reach, Corner(Math.Min)), Math.Min(mean + reach, Corner(Math.Max)), count, degree);
+        return new Ridge(
+            direction,
+            Math.Max(mean - reach, Corner(Math.Min)),
+            Math.Min(mean + reach, Corner(Math.Max)),
+            count,
+            degree
+        );
     }
 
     /// <summary>The covariance is in row-major order.</summary>

@@ -12,7 +12,17 @@ internal static class ReportText
     public static string Json(Report report)
     {
         using var bytes = new MemoryStream();
-        using (var json = new Utf8JsonWriter(bytes, new JsonWriterOptions { Indented = true, NewLine = "\n", Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping }))
+        using (
+            var json = new Utf8JsonWriter(
+                bytes,
+                new JsonWriterOptions
+                {
+                    Indented = true,
+                    NewLine = "\n",
+                    Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+                }
+            )
+        )
         {
             void Number(string key, double? value)
             {
@@ -71,13 +81,22 @@ internal static class ReportText
         [
             ("converged", Invariant($"{answer} (tolerance {report.Training.Tolerance:G3}, {iterations} iterations)")),
             .. report.Measures.Select(measure => (measure.Label, Describe(measure))),
-            ("method", report.Paths is { } paths ? Invariant($"{paths:N0} fresh paths; ± is one standard error") : "the Fokker–Planck equation on a grid, with no sampling"),
+            (
+                "method",
+                report.Paths is { } paths
+                    ? Invariant($"{paths:N0} fresh paths; ± is one standard error")
+                    : "the Fokker–Planck equation on a grid, with no sampling"
+            ),
         ];
         int width = rows.Max(row => row.Label.Length) + 2;
-        return string.Concat(rows.Select(row => row.Label.PadRight(width) + row.Value + "\n").Concat(report.Notes.Select(note => note + "\n")));
+        return string.Concat(
+            rows.Select(row => row.Label.PadRight(width) + row.Value + "\n")
+                .Concat(report.Notes.Select(note => note + "\n"))
+        );
     }
 
-    private static string Describe(Measure measure) => measure.Value.ToString(measure.Key is "cost" or "exact_cost" ? "G6" : "G3", CultureInfo.InvariantCulture)
+    private static string Describe(Measure measure) =>
+        measure.Value.ToString(measure.Key is "cost" or "exact_cost" ? "G6" : "G3", CultureInfo.InvariantCulture)
         + (measure.Error > 0 ? Invariant($" ± {measure.Error:G2}") : "")
         + (measure.DataError is { } ofData ? Invariant($"  ({ofData:G2} of that from the samples)") : "")
         + (measure.StepBias is { } bias ? Invariant($"  (step bias < {bias:G2})") : "")

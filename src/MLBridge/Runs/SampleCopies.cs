@@ -13,16 +13,20 @@ namespace MLBridge.Runs;
 /// </summary>
 internal static class SampleCopies
 {
-    private const string ListName = "samples.sha256", ColumnsName = "columns.txt";
+    private const string ListName = "samples.sha256",
+        ColumnsName = "columns.txt";
     private const int HashLength = 2 * SHA256.HashSizeInBytes;
 
     /// <summary>The file that holds each end's samples, if it has any.</summary>
-    public static IReadOnlyDictionary<string, string> Names { get; } = new Dictionary<string, string> { ["initial"] = "initial.npy", ["final"] = "final.npy" };
+    public static IReadOnlyDictionary<string, string> Names { get; } =
+        new Dictionary<string, string> { ["initial"] = "initial.npy", ["final"] = "final.npy" };
 
     public static void Write(string run, BridgeProblem problem, Config? config)
     {
         var list = new StringBuilder();
-        foreach ((string name, End end) in new[] { (Names["initial"], problem.Initial), (Names["final"], problem.Final) })
+        foreach (
+            (string name, End end) in new[] { (Names["initial"], problem.Initial), (Names["final"], problem.Final) }
+        )
         {
             if (end.Points is { } points)
             {
@@ -37,7 +41,11 @@ internal static class SampleCopies
             }
         }
 
-        foreach (string source in (config?.SampleFiles.Values ?? []).Distinct().Where(source => CanBeReadAgain(source) && !source.Contains('\n')))
+        foreach (
+            string source in (config?.SampleFiles.Values ?? [])
+                .Distinct()
+                .Where(source => CanBeReadAgain(source) && !source.Contains('\n'))
+        )
         {
             list.Append(Hash(source)).Append("  ").Append(source).Append('\n');
         }
@@ -54,7 +62,8 @@ internal static class SampleCopies
     }
 
     /// <summary>What the original files called the coordinates, which the copies cannot hold; null if they had no names.</summary>
-    public static string[]? CoordinateNames(string run) => Path.Join(run, ColumnsName) is var path && File.Exists(path) ? Lines(path) : null;
+    public static string[]? CoordinateNames(string run) =>
+        Path.Join(run, ColumnsName) is var path && File.Exists(path) ? Lines(path) : null;
 
     /// <summary>Refuses a changed copy. Given a logger, also warns of an original that has changed since it was copied.</summary>
     public static void Verify(string run, Config config, ILogger? logger)
@@ -64,21 +73,35 @@ internal static class SampleCopies
             return;
         }
 
-        (string Hash, string File)[] listed = [.. Lines(Path.Join(run, ListName))
-            .Where(line => line.Length > HashLength + 2).Select(line => (line[..HashLength], line[(HashLength + 2)..]))];
+        (string Hash, string File)[] listed =
+        [
+            .. Lines(Path.Join(run, ListName))
+                .Where(line => line.Length > HashLength + 2)
+                .Select(line => (line[..HashLength], line[(HashLength + 2)..])),
+        ];
         foreach ((string end, string copy) in config.SampleFiles)
         {
             if (!listed.Contains((Hash(copy), Names[end])))
             {
-                throw UserText.Error(copy, "these samples have changed since the run began. Put the old file back, or train a new run.");
+                throw UserText.Error(
+                    copy,
+                    "these samples have changed since the run began. Put the old file back, or train a new run."
+                );
             }
         }
 
-        foreach ((string hash, string source) in logger is null ? [] : listed.Where(entry => Path.IsPathRooted(entry.File) && CanBeReadAgain(entry.File)))
+        foreach (
+            (string hash, string source) in logger is null
+                ? []
+                : listed.Where(entry => Path.IsPathRooted(entry.File) && CanBeReadAgain(entry.File))
+        )
         {
             if (!StillHas(source, hash))
             {
-                logger!.LogWarning("{File} has changed since the run began. The run goes on with its own copy of the old samples; train a new run to use the new ones.", source);
+                logger!.LogWarning(
+                    "{File} has changed since the run began. The run goes on with its own copy of the old samples; train a new run to use the new ones.",
+                    source
+                );
             }
         }
     }
@@ -92,11 +115,14 @@ internal static class SampleCopies
         }
     }
 
-    private static string[] Lines(string path) => InputFile.Decode(InputFile.Read(path, InputLimits.ConfigBytes), path).TrimEnd('\n').Split('\n');
+    private static string[] Lines(string path) =>
+        InputFile.Decode(InputFile.Read(path, InputLimits.ConfigBytes), path).TrimEnd('\n').Split('\n');
 
     /// <summary>Pipes and devices report no length, and would block or never end.</summary>
     private static bool CanBeReadAgain(string path) =>
-        File.Exists(path) && (File.ResolveLinkTarget(path, returnFinalTarget: true) ?? new FileInfo(path)) is FileInfo { Exists: true, Length: > 0 and <= InputLimits.TableBytes };
+        File.Exists(path)
+        && (File.ResolveLinkTarget(path, returnFinalTarget: true) ?? new FileInfo(path))
+            is FileInfo { Exists: true, Length: > 0 and <= InputLimits.TableBytes };
 
     private static bool StillHas(string source, string hash)
     {

@@ -48,7 +48,9 @@ internal sealed partial class TrainingRun : IDisposable
         }
 
         new MemoryBudget(problem, training, compute, saves: true).Require();
-        Trainer = Restore(path, problem, training, compute, state, (_, present) => new Trainer(problem, training, compute, Referee.For, present));
+        Trainer = Restore(path, problem, training, compute, state, (_, present) =>
+            new Trainer(problem, training, compute, Referee.For, present)
+        );
     }
 
     /// <summary>Where the run is now.</summary>
@@ -178,7 +180,12 @@ internal sealed partial class TrainingRun : IDisposable
         WorkStatus.Stage = "drawing TensorBoard's pictures";
 
         // Every rank walks its share of the paths.
-        var portrait = new Portrait(Subject.Of(Trainer.Solution, Trainer.History is [.., var last] ? last.Steps : 0), work: 2e9, mostPaths: 4096, moments: 13);
+        var portrait = new Portrait(
+            Subject.Of(Trainer.Solution, Trainer.History is [.., var last] ? last.Steps : 0),
+            work: 2e9,
+            mostPaths: 4096,
+            moments: 13
+        );
         dashboard?.Draw(Iteration, portrait);
         WorkStatus.Stage = "training";
     }

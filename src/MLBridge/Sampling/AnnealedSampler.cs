@@ -26,15 +26,22 @@ internal sealed class AnnealedSampler : IEndSampler
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         Well lowest = landscape.Wells[0];
-        int dimension = lowest.Point.Length, count = dimension <= 4 ? 1 << 16 : dimension <= 128 ? 1 << 15 : 1 << 14;
-        Tensor points = stack([.. landscape.Wells.Select(well => well.Point.ToTensor())]), widths = lowest.Widths.ToTensor();
+        int dimension = lowest.Point.Length,
+            count = dimension <= 4 ? 1 << 16
+            : dimension <= 128 ? 1 << 15
+            : 1 << 14;
+        Tensor points = stack([.. landscape.Wells.Select(well => well.Point.ToTensor())]),
+            widths = lowest.Widths.ToTensor();
         centre = ((points.amax([0]) + points.amin([0])) / 2).DetachFromDisposeScope();
-        scale = (points.amax([0]) - centre + widths).clamp_min(landscape.Reach / Math.Sqrt(4 + dimension)).DetachFromDisposeScope();
+        scale = (points.amax([0]) - centre + widths)
+            .clamp_min(landscape.Reach / Math.Sqrt(4 + dimension))
+            .DetachFromDisposeScope();
 
         ulong seed = backend.Seed(key);
         using var generator = new Generator(seed);
         Tensor current = randn([count, dimension], float64, generator: generator);
-        Expr Local(Expr z) => energy(Expr.Vector(centre.ToDoubles()) + (Expr.Vector(scale.ToDoubles()) * z)) - lowest.Energy;
+        Expr Local(Expr z) =>
+            energy(Expr.Vector(centre.ToDoubles()) + (Expr.Vector(scale.ToDoubles()) * z)) - lowest.Energy;
         Tensor typical = (points[0] + (widths * current.narrow(0, 0, 256)) - centre) / scale;
         Func<Expr, Expr> safe = SafeEnergy.Of(Local, dimension, SafeEnergy.NeedsDouble(Local, typical));
         moves = new HamiltonianMoves(backend, safe, dimension);
@@ -47,20 +54,38 @@ internal sealed class AnnealedSampler : IEndSampler
             using var inner = NewDisposeScope();
             using var status = WorkStatus.During($"sampling the {key} end: cooled to {coldness:G2} of its beta");
             Tensor gaps = excess.Map(current).to(float64, CPU).view(Islands, -1);
-            double rise = stage < MostStages ? LargestRise(gaps, 1 - coldness) : throw Landscape.NotNormalisable(key, "its samples keep spreading");
+            double rise =
+                stage < MostStages
+                    ? LargestRise(gaps, 1 - coldness)
+                    : throw Landscape.NotNormalisable(key, "its samples keep spreading");
             coldness = rise == 1 - coldness ? 1 : coldness + rise;
             logs.add_((-rise * gaps).logsumexp(1) - Math.Log(count / Islands));
             Tensor chosen = Resample(-rise * gaps, generator) + (arange(Islands).unsqueeze(1) * (count / Islands));
-            Tensor next = moves.Adapt(current.index_select(0, chosen.flatten().to(current.device)), 1 - coldness, coldness, coldness < 1 ? 3 : 12, Seeds.Derive(seed, stage));
+            Tensor next = moves.Adapt(
+                current.index_select(0, chosen.flatten().to(current.device)),
+                1 - coldness,
+                coldness,
+                coldness < 1 ? 3 : 12,
+                Seeds.Derive(seed, stage)
+            );
             current.Dispose();
             current = next.MoveToOuterDisposeScope();
         }
 
-        CheckConfined(backend.Compile(z => Calculus.Gradient(safe, z[0]), dimension).Map(current).to(float64, CPU), current.to(float64, CPU), key);
+        CheckConfined(
+            backend.Compile(z => Calculus.Gradient(safe, z[0]), dimension).Map(current).to(float64, CPU),
+            current.to(float64, CPU),
+            key
+        );
         Tensor masses = logs.softmax(0) * Islands;
         LogNormaliser = (
-            logs.logsumexp(0).ToNumber() - Math.Log(Islands) + scale.log().sum().ToNumber() + (dimension / 2.0 * Math.Log(2 * Math.PI)) - lowest.Energy,
-            masses.std().ToNumber() / Math.Sqrt(Islands));
+            logs.logsumexp(0).ToNumber()
+                - Math.Log(Islands)
+                + scale.log().sum().ToNumber()
+                + (dimension / 2.0 * Math.Log(2 * Math.PI))
+                - lowest.Energy,
+            masses.std().ToNumber() / Math.Sqrt(Islands)
+        );
         particles = current.DetachFromDisposeScope();
         Population = ToUser(particles).DetachFromDisposeScope();
         WarnOfBadMixing(backend.Options.Logger, key);
@@ -75,7 +100,8 @@ internal sealed class AnnealedSampler : IEndSampler
     {
         using var scope = NewDisposeScope();
         Tensor picked = DataSampler.Cycle(particles, count, seed);
-        return ToUser(moves.Move(picked, 0, power, count > particles.shape[0] || power != 1 ? 6 : 2, seed)).MoveToOuterDisposeScope();
+        return ToUser(moves.Move(picked, 0, power, count > particles.shape[0] || power != 1 ? 6 : 2, seed))
+            .MoveToOuterDisposeScope();
     }
 
     /// <summary>The largest cooling that keeps enough particles effective, by bisection of its logarithm.</summary>
@@ -126,8 +152,11 @@ internal sealed class AnnealedSampler : IEndSampler
         {
             logger.LogWarning(
                 "Sampling of the {End} end mixes badly: independent populations differ by {Gap:F2} standard deviations in their means, and the log of its "
-                + "normalising constant is known to ±{Error:F2}. Its wells may not be in their right proportions; give that end as samples if you can.",
-                key, disagreement, LogNormaliser.Error);
+                    + "normalising constant is known to ±{Error:F2}. Its wells may not be in their right proportions; give that end as samples if you can.",
+                key,
+                disagreement,
+                LogNormaliser.Error
+            );
         }
     }
 }

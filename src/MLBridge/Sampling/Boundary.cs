@@ -21,9 +21,13 @@ internal sealed class Boundary
     {
         (this.backend, this.units, this.sampler) = (backend, units, sampler);
         Func<Expr, Expr>? Normalised(double logNormaliser) =>
-            end.Potential is { } potential ? z => (units.Dynamics.Beta * potential(units.UserPosition(z))) + logNormaliser : null;
+            end.Potential is { } potential
+                ? z => (units.Dynamics.Beta * potential(units.UserPosition(z))) + logNormaliser
+                : null;
         Summary = summary ?? Summarise(Normalised);
-        Energy = Normalised(Summary.LogNormaliser) is { } energy ? SafeEnergy.Of(energy, units.Dimension, Summary.InDouble) : null;
+        Energy = Normalised(Summary.LogNormaliser) is { } energy
+            ? SafeEnergy.Of(energy, units.Dimension, Summary.InDouble)
+            : null;
     }
 
     public EndSummary Summary { get; }
@@ -42,9 +46,10 @@ internal sealed class Boundary
     public Tensor? HeldOut => Data is { } data ? Standard(data.HeldOut) : null;
 
     /// <summary>All rows, as evaluation needs them; null for a Boltzmann end.</summary>
-    public EndSamples? Samples => Data is { } data
-        ? new EndSamples(InStandardUnits(data.Population), InStandardUnits(data.HeldOut), data.Order)
-        : null;
+    public EndSamples? Samples =>
+        Data is { } data
+            ? new EndSamples(InStandardUnits(data.Population), InStandardUnits(data.HeldOut), data.Order)
+            : null;
 
     /// <summary>The rows that count as one independent row; 1 for a Boltzmann end.</summary>
     public double CorrelationTime => Data?.Order.CorrelationTime ?? 1;
@@ -59,22 +64,35 @@ internal sealed class Boundary
     /// The directions, as columns, along which a miss of the samples would show most; null for a Boltzmann end. They come
     /// from the training rows, so that they do not pick out the noise of the held-out ones.
     /// </summary>
-    public Tensor? Telling => Energy is null ? field ??= ProjectionPursuit.Directions(sampler.Value.Population).DetachFromDisposeScope() : null;
+    public Tensor? Telling =>
+        Energy is null
+            ? field ??= ProjectionPursuit.Directions(sampler.Value.Population).DetachFromDisposeScope()
+            : null;
 
     private DataSampler? Data => Energy is null ? (DataSampler)sampler.Value : null;
 
     /// <summary>Chooses how to sample an end. The key is <c>initial</c> or <c>final</c>.</summary>
-    public static Lazy<IEndSampler> Sampler(Backend backend, Dynamics dynamics, End end, int dimension, string key, Holdout? holdout = null) => new(() =>
-    {
-        if (end.Potential is not { } potential)
+    public static Lazy<IEndSampler> Sampler(
+        Backend backend,
+        Dynamics dynamics,
+        End end,
+        int dimension,
+        string key,
+        Holdout? holdout = null
+    ) =>
+        new(() =>
         {
-            return new DataSampler(end.Points!, holdout ?? new Holdout(0), backend.Seed(key));
-        }
+            if (end.Potential is not { } potential)
+            {
+                return new DataSampler(end.Points!, holdout ?? new Holdout(0), backend.Seed(key));
+            }
 
-        Expr Energy(Expr position) => dynamics.Beta * potential(position);
-        var landscape = new Landscape(Energy, dimension, key);
-        return dimension == 1 ? new StratifiedSampler(landscape) : new AnnealedSampler(backend, landscape, Energy, key);
-    });
+            Expr Energy(Expr position) => dynamics.Beta * potential(position);
+            var landscape = new Landscape(Energy, dimension, key);
+            return dimension == 1
+                ? new StratifiedSampler(landscape)
+                : new AnnealedSampler(backend, landscape, Energy, key);
+        });
 
     /// <summary>Units in which the given ends, taken together, have mean 0 and on average variance 1.</summary>
     public static Units UnitsOf(Dynamics dynamics, double horizon, params IEndSampler[] ends)
@@ -85,11 +103,24 @@ internal sealed class Boundary
         var units = new Units(dynamics, horizon, centre.ToDoubles(), 1);
 
         // Ends that are one and the same point have no width, so the noise sets the scale.
-        return units with { Length = length > 0 ? length : dynamics is Overdamped ? Math.Sqrt(units.Variance) : units.Speed };
+        return units with
+        {
+            Length =
+                length > 0 ? length
+                : dynamics is Overdamped ? Math.Sqrt(units.Variance)
+                : units.Speed,
+        };
     }
 
     /// <summary>An end on its own, in units of its own.</summary>
-    public static (Units Units, Boundary End) Alone(Backend backend, Dynamics dynamics, double horizon, End end, int dimension, string key)
+    public static (Units Units, Boundary End) Alone(
+        Backend backend,
+        Dynamics dynamics,
+        double horizon,
+        End end,
+        int dimension,
+        string key
+    )
     {
         Lazy<IEndSampler> sampler = Sampler(backend, dynamics, end, dimension, key);
         Units units = UnitsOf(dynamics, horizon, sampler.Value);
@@ -107,10 +138,12 @@ internal sealed class Boundary
     }
 
     /// <summary>The rows, with each coordinate that lies beyond the bulk moved to its edge.</summary>
-    public Tensor WithinBulk(Tensor rows) => rows.clamp(backend.Place(Summary.Low.ToTensor()), backend.Place(Summary.High.ToTensor()));
+    public Tensor WithinBulk(Tensor rows) =>
+        rows.clamp(backend.Place(Summary.Low.ToTensor()), backend.Place(Summary.High.ToTensor()));
 
     /// <summary>The held-out samples, or fresh draws from a Boltzmann end: rows to judge a trained drift by.</summary>
-    public Tensor Unseen(int most, ulong seed) => HeldOut is { } held ? held.narrow(0, 0, Math.Min(most, held.shape[0])) : Draw(most, seed);
+    public Tensor Unseen(int most, ulong seed) =>
+        HeldOut is { } held ? held.narrow(0, 0, Math.Min(most, held.shape[0])) : Draw(most, seed);
 
     private Tensor InStandardUnits(Tensor rows) => (rows - units.Centre.ToTensor()) / units.Length;
 
@@ -120,18 +153,29 @@ internal sealed class Boundary
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        Tensor rows = (sampler.Value.Population - units.Centre.ToTensor()) / units.Length, covariance = EndSummary.CovarianceOf(rows);
+        Tensor rows = (sampler.Value.Population - units.Centre.ToTensor()) / units.Length,
+            covariance = EndSummary.CovarianceOf(rows);
         Tensor some = DataSampler.Cycle(rows, 4096, 0);
         double logNormaliser = sampler.Value.LogNormaliser.Value - (units.Dimension * Math.Log(units.Length));
         Func<Expr, Expr>? energy = normalised(logNormaliser);
         Tensor stiffness = 1 / (covariance.diagonal() + 1e-6 * (energy is null ? 1 : 0));
         if (energy is not null)
         {
-            stiffness = maximum(stiffness, TensorEvaluator.Apply(z => Calculus.Gradient(energy, z[0]), some).nan_to_num(0, 0, 0).square().mean([0]));
+            stiffness = maximum(
+                stiffness,
+                TensorEvaluator.Apply(z => Calculus.Gradient(energy, z[0]), some).nan_to_num(0, 0, 0).square().mean([0])
+            );
         }
 
         return new EndSummary(
-            rows.mean([0]).ToDoubles(), covariance.ToRows(), stiffness.ToDoubles(), rows.amin([0]).ToDoubles(), rows.amax([0]).ToDoubles(),
-            logNormaliser, sampler.Value.LogNormaliser.Error, energy is not null && SafeEnergy.NeedsDouble(energy, some.narrow(0, 0, 512)));
+            rows.mean([0]).ToDoubles(),
+            covariance.ToRows(),
+            stiffness.ToDoubles(),
+            rows.amin([0]).ToDoubles(),
+            rows.amax([0]).ToDoubles(),
+            logNormaliser,
+            sampler.Value.LogNormaliser.Error,
+            energy is not null && SafeEnergy.NeedsDouble(energy, some.narrow(0, 0, 512))
+        );
     }
 }

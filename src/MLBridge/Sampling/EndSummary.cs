@@ -16,7 +16,15 @@ namespace MLBridge.Sampling;
 /// <param name="LogNormaliserError">Its standard error.</param>
 /// <param name="InDouble">Whether the energy must be worked out in float64.</param>
 internal sealed record EndSummary(
-    double[] Mean, double[,] Covariance, double[] Stiffness, double[] Low, double[] High, double LogNormaliser, double LogNormaliserError, bool InDouble)
+    double[] Mean,
+    double[,] Covariance,
+    double[] Stiffness,
+    double[] Low,
+    double[] High,
+    double LogNormaliser,
+    double LogNormaliserError,
+    bool InDouble
+)
 {
     public static Tensor CovarianceOf(Tensor rows)
     {
@@ -33,5 +41,15 @@ internal sealed record EndSummary(
         return new EndSummary(Row(0), covariance, Row(1), Row(2), Row(3), values[0], values[1], values[2] != 0);
     }
 
-    public double[] Pack() => [LogNormaliser, LogNormaliserError, InDouble ? 1 : 0, .. Mean, .. Stiffness, .. Low, .. High, .. Covariance.Flat()];
+    public double[] Pack() =>
+        [
+            LogNormaliser,
+            LogNormaliserError,
+            InDouble ? 1 : 0,
+            .. Mean,
+            .. Stiffness,
+            .. Low,
+            .. High,
+            .. Covariance.Flat(),
+        ];
 }

@@ -34,7 +34,11 @@ internal sealed class Landscape
         energy = new TensorEvaluator([function(input[0])], float64, CPU);
         gradient = new TensorEvaluator([Calculus.Gradient(function, input[0])], float64, CPU);
         int perDecade = dimension == 1 ? 12 : 4;
-        radii = [0, .. Enumerable.Range(-30 * perDecade, (60 * perDecade) + 1).Select(k => Math.Pow(10, (double)k / perDecade))];
+        radii =
+        [
+            0,
+            .. Enumerable.Range(-30 * perDecade, (60 * perDecade) + 1).Select(k => Math.Pow(10, (double)k / perDecade)),
+        ];
 
         double[][] rays = Rays();
         List<(double[] Point, double Energy)> lows = Descend(Dips(new double[dimension], rays));
@@ -49,22 +53,38 @@ internal sealed class Landscape
     /// <summary>The greatest distance from the lowest well at which mass was seen.</summary>
     public double Reach { get; }
 
-    public static InputException NotNormalisable(string key, string cause) => new(
-        $"the {key} density exp(−βU) cannot be normalised: {cause}. Make U grow in every direction, for example by a term in sum(q^2).", key + ".potential");
+    public static InputException NotNormalisable(string key, string cause) =>
+        new(
+            $"the {key} density exp(−βU) cannot be normalised: {cause}. Make U grow in every direction, for example by a term in sum(q^2).",
+            key + ".potential"
+        );
 
     /// <summary>The energy of each row. Where it is undefined there is no mass, so NaN becomes infinity.</summary>
     public double[] Energies(Tensor points)
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        return Array.ConvertAll(energy.Evaluate(input, [points])[0].ToDoubles(), value => double.IsNaN(value) ? double.PositiveInfinity : value);
+        return Array.ConvertAll(energy.Evaluate(input, [points])[0].ToDoubles(), value =>
+            double.IsNaN(value) ? double.PositiveInfinity : value
+        );
     }
 
     private double[][] Rays()
     {
-        double[] Oblique(int ray) => Unit([.. Enumerable.Range(0, dimension).Select(i => Seeds.Uniform((ulong)ray, i) - 0.5)]);
-        double[][] half = dimension == 1 ? [[1]]
-            : [Unit([.. Enumerable.Repeat(1.0, dimension)]), .. Enumerable.Range(0, Math.Min(dimension, 8)).Select(Axis), .. Enumerable.Range(0, 16).Select(Oblique)];
+        double[] Oblique(int ray) =>
+            Unit([.. Enumerable.Range(0, dimension).Select(i => Seeds.Uniform((ulong)ray, i) - 0.5)]);
+        double[][] half =
+            dimension == 1
+                ?
+                [
+                    [1],
+                ]
+                :
+                [
+                    Unit([.. Enumerable.Repeat(1.0, dimension)]),
+                    .. Enumerable.Range(0, Math.Min(dimension, 8)).Select(Axis),
+                    .. Enumerable.Range(0, 16).Select(Oblique),
+                ];
         return [.. half, .. half.Select(Opposite)];
     }
 
@@ -74,11 +94,13 @@ internal sealed class Landscape
 
     private static double[] Unit(double[] vector)
     {
-        double largest = vector.Max(Math.Abs), length = Math.Sqrt(vector.Sum(x => x / largest * (x / largest)));
+        double largest = vector.Max(Math.Abs),
+            length = Math.Sqrt(vector.Sum(x => x / largest * (x / largest)));
         return Array.ConvertAll(vector, x => double.IsFinite(length) ? x / largest / length : 0);
     }
 
-    private static double[] Along(double[] origin, double[] ray, double distance) => [.. origin.Select((x, i) => x + (distance * ray[i]))];
+    private static double[] Along(double[] origin, double[] ray, double distance) =>
+        [.. origin.Select((x, i) => x + (distance * ray[i]))];
 
     private double[] Profile(double[] origin, double[] ray)
     {
@@ -98,7 +120,11 @@ internal sealed class Landscape
             {
                 peak = profile[k] > profile[peak] ? k : peak;
                 bool below = k == 0 ? ray == rays[0] : profile[k] < profile[peak] - 0.01;
-                if (below && profile[k] < double.PositiveInfinity && (k == 0 || k == profile.Length - 1 || profile[k] <= profile[k + 1]))
+                if (
+                    below
+                    && profile[k] < double.PositiveInfinity
+                    && (k == 0 || k == profile.Length - 1 || profile[k] <= profile[k + 1])
+                )
                 {
                     dips.Add((Along(origin, ray, radii[k]), profile[k]));
                     peak = k;
@@ -111,7 +137,8 @@ internal sealed class Landscape
             : throw NotNormalisable(key, "U is not a finite number at any point that was tried");
     }
 
-    private List<(double[] Point, double Energy)> Descend(List<double[]> starts) => [.. starts.Select(Descend).OrderBy(low => low.Energy)];
+    private List<(double[] Point, double Energy)> Descend(List<double[]> starts) =>
+        [.. starts.Select(Descend).OrderBy(low => low.Energy)];
 
     /// <summary>Steepest descent. Each line search stops at the first ridge, so that every well keeps its own point.</summary>
     private (double[] Point, double Energy) Descend(double[] point)
@@ -122,7 +149,11 @@ internal sealed class Landscape
             double[] downhill = Opposite(Unit(gradient.Evaluate(input, [point.ToTensor(1, dimension)])[0].ToDoubles()));
             double[] profile = Profile(point, downhill);
             int best = 0;
-            for (int k = 1; k < profile.Length && profile[k] <= profile[best] + 0.5 + (1e-9 * Math.Abs(profile[best])); k++)
+            for (
+                int k = 1;
+                k < profile.Length && profile[k] <= profile[best] + 0.5 + (1e-9 * Math.Abs(profile[best]));
+                k++
+            )
             {
                 best = profile[k] < profile[best] ? k : best;
             }
@@ -145,15 +176,32 @@ internal sealed class Landscape
         var wells = new List<Well>();
         foreach ((double[] point, double level) in lows.Where(low => low.Energy <= lows[0].Energy + Negligible))
         {
-            if (!wells.Exists(well => point.Select((x, i) => Math.Pow((x - well.Point[i]) / well.Widths[i], 2)).Sum() < dimension))
+            if (
+                !wells.Exists(well =>
+                    point.Select((x, i) => Math.Pow((x - well.Point[i]) / well.Widths[i], 2)).Sum() < dimension
+                )
+            )
             {
-                double Width(double[] ray) => Array.FindIndex(Profile(point, ray), value => value > level + 1) is > 0 and var k
-                    ? radii[k]
-                    : wells.Count == 0 ? throw NotNormalisable(key, "U stays flat along a whole line") : wells[0].Widths.Max();
+                double Width(double[] ray) =>
+                    Array.FindIndex(Profile(point, ray), value => value > level + 1) is > 0 and var k ? radii[k]
+                    : wells.Count == 0 ? throw NotNormalisable(key, "U stays flat along a whole line")
+                    : wells[0].Widths.Max();
 
                 // Beyond a few dimensions, widths serve only as a first guess, so the lowest well's do for all.
-                wells.Add(new Well(point, level, wells.Count > 0 && dimension > 8 ? wells[0].Widths
-                    : [.. Enumerable.Range(0, dimension).Select(axis => (Width(Axis(axis)) + Width(Opposite(Axis(axis)))) / 2)]));
+                wells.Add(
+                    new Well(
+                        point,
+                        level,
+                        wells.Count > 0 && dimension > 8
+                            ? wells[0].Widths
+                            :
+                            [
+                                .. Enumerable
+                                    .Range(0, dimension)
+                                    .Select(axis => (Width(Axis(axis)) + Width(Opposite(Axis(axis)))) / 2),
+                            ]
+                    )
+                );
             }
         }
 
@@ -163,7 +211,8 @@ internal sealed class Landscape
     private double CheckTails(double[][] rays)
     {
         Well lowest = Wells[0];
-        double width = lowest.Widths.Max(), reach = width;
+        double width = lowest.Widths.Max(),
+            reach = width;
         int far = Math.Min(radii.Length - 1, radii.Count(radius => radius < 1e12 * width));
         foreach (double[] profile in rays.Select(ray => Profile(lowest.Point, ray)))
         {
@@ -173,7 +222,10 @@ internal sealed class Landscape
             {
                 throw power < dimension + 0.1
                     ? NotNormalisable(key, "U levels off, or grows too slowly, far from its minimum")
-                    : new InputException($"the {key} density has tails so heavy that its variance is infinite. Make U grow faster.", key + ".potential");
+                    : new InputException(
+                        $"the {key} density has tails so heavy that its variance is infinite. Make U grow faster.",
+                        key + ".potential"
+                    );
             }
 
             reach = Math.Max(reach, radii[Array.FindLastIndex(profile, value => value < lowest.Energy + 10)]);

@@ -12,15 +12,19 @@ internal static class SafeEnergy
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        Tensor rounded = points.to(float32), exact = TensorEvaluator.Apply(args => energy(args[0]), rounded.to(float64));
+        Tensor rounded = points.to(float32),
+            exact = TensorEvaluator.Apply(args => energy(args[0]), rounded.to(float64));
         Func<Expr, Expr> folded = Of(energy, (int)points.shape[1], inDouble: false);
-        Tensor miss = (TensorEvaluator.Apply(args => folded(args[0]), rounded) - exact).abs() / (1 + (0.01 * exact.abs()));
+        Tensor miss =
+            (TensorEvaluator.Apply(args => folded(args[0]), rounded) - exact).abs() / (1 + (0.01 * exact.abs()));
         return !(where(exact.isfinite(), miss, zeros_like(miss)).max().ToNumber() < 1e-3);
     }
 
     public static Func<Expr, Expr> Of(Func<Expr, Expr> energy, int dimension, bool inDouble)
     {
-        Func<Expr[], Expr> safe = inDouble ? Conditioning.InDouble(args => energy(args[0]), dimension) : Conditioning.Fold(args => energy(args[0]), dimension);
+        Func<Expr[], Expr> safe = inDouble
+            ? Conditioning.InDouble(args => energy(args[0]), dimension)
+            : Conditioning.Fold(args => energy(args[0]), dimension);
         return position => safe([position]);
     }
 }

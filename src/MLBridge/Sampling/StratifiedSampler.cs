@@ -19,7 +19,8 @@ internal sealed class StratifiedSampler : IEndSampler
     public StratifiedSampler(Landscape landscape)
     {
         Well lowest = landscape.Wells[0];
-        double left = landscape.Wells.Min(well => well.Point[0]), right = landscape.Wells.Max(well => well.Point[0]);
+        double left = landscape.Wells.Min(well => well.Point[0]),
+            right = landscape.Wells.Max(well => well.Point[0]);
         (double Centre, double Width, int Count)[] parts =
         [
             ((left + right) / 2, Math.Max(landscape.Reach / 2, right - left), Points / 2),
@@ -43,18 +44,26 @@ internal sealed class StratifiedSampler : IEndSampler
         {
             for (int i = 0; i < positions.Length; i++)
             {
-                double z = (positions[i] - centre) / width, spread = 2 + (z * z);
+                double z = (positions[i] - centre) / width,
+                    spread = 2 + (z * z);
                 proposal[i] += count / (width * spread * Math.Sqrt(spread));
             }
         }
 
         using var scope = NewDisposeScope();
-        energies = Array.ConvertAll(landscape.Energies(positions.ToTensor(positions.Length, 1)), energy => energy - lowest.Energy);
+        energies = Array.ConvertAll(landscape.Energies(positions.ToTensor(positions.Length, 1)), energy =>
+            energy - lowest.Energy
+        );
 
         // The odd and the even strata each give an estimate of their own.
-        double total = Cumulative(1)[^1], even = Enumerable.Range(0, strata.Length).Where(i => strata[i] % 2 == 0).Sum(i => Math.Exp(-energies[i]) / proposal[i]);
+        double total = Cumulative(1)[^1],
+            even = Enumerable
+                .Range(0, strata.Length)
+                .Where(i => strata[i] % 2 == 0)
+                .Sum(i => Math.Exp(-energies[i]) / proposal[i]);
         LogNormaliser = (Math.Log(total) - lowest.Energy, Math.Abs((2 * even / total) - 1));
-        Population = Quantiles([.. Enumerable.Range(0, Points).Select(i => (i + 0.5) / Points)], 1).DetachFromDisposeScope();
+        Population = Quantiles([.. Enumerable.Range(0, Points).Select(i => (i + 0.5) / Points)], 1)
+            .DetachFromDisposeScope();
     }
 
     public (double Value, double Error) LogNormaliser { get; }
@@ -71,24 +80,36 @@ internal sealed class StratifiedSampler : IEndSampler
     private Tensor Quantiles(double[] shares, double power)
     {
         double[] cumulative = Cumulative(power);
-        return Array.ConvertAll(shares, share =>
-        {
-            // A point's weight is spread evenly from halfway to its left neighbour to halfway to its right one.
-            double mass = share * cumulative[^1];
-            int found = Array.BinarySearch(cumulative, mass), i = Math.Clamp((found < 0 ? ~found : found) - 1, 0, positions.Length - 1);
-            double from = positions[Math.Max(i - 1, 0)], to = positions[Math.Min(i + 1, positions.Length - 1)];
-            return (positions[i] + from + ((to - from) * (mass - cumulative[i]) / Math.Max(cumulative[i + 1] - cumulative[i], double.Epsilon))) / 2;
-        }).ToTensor(shares.Length, 1);
+        return Array
+            .ConvertAll(shares, share =>
+            {
+                // A point's weight is spread evenly from halfway to its left neighbour to halfway to its right one.
+                double mass = share * cumulative[^1];
+                int found = Array.BinarySearch(cumulative, mass),
+                    i = Math.Clamp((found < 0 ? ~found : found) - 1, 0, positions.Length - 1);
+                double from = positions[Math.Max(i - 1, 0)],
+                    to = positions[Math.Min(i + 1, positions.Length - 1)];
+                return (
+                        positions[i]
+                        + from
+                        + (
+                            (to - from)
+                            * (mass - cumulative[i])
+                            / Math.Max(cumulative[i + 1] - cumulative[i], double.Epsilon)
+                        )
+                    ) / 2;
+            })
+            .ToTensor(shares.Length, 1);
     }
 
     private double[] Cumulative(double power) => cumulatives.GetOrAdd(power, _ =>
-    {
-        var sums = new double[positions.Length + 1];
-        for (int i = 0; i < positions.Length; i++)
         {
-            sums[i + 1] = sums[i] + (Math.Exp(-power * energies[i]) / proposal[i]);
-        }
+            var sums = new double[positions.Length + 1];
+            for (int i = 0; i < positions.Length; i++)
+            {
+                sums[i + 1] = sums[i] + (Math.Exp(-power * energies[i]) / proposal[i]);
+            }
 
-        return sums;
-    });
+            return sums;
+        });
 }

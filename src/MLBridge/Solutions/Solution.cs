@@ -74,7 +74,13 @@ internal sealed class Solution
     /// <param name="holdout">The share of those.</param>
     /// <param name="modules">The user's modules, if it was trained with any. They get the saved weights.</param>
     /// <param name="state">A state with a manifest.</param>
-    public static Solution Restore(BridgeProblem problem, Backend backend, double holdout, UserModules modules, SavedState state)
+    public static Solution Restore(
+        BridgeProblem problem,
+        Backend backend,
+        double holdout,
+        UserModules modules,
+        SavedState state
+    )
     {
         var standard = StandardProblem.Restore(problem, backend, holdout, state);
         var solution = new Solution(standard, state.Manifest!.Design, modules);
@@ -89,7 +95,11 @@ internal sealed class Solution
     public Dictionary<string, StateArray> CopyWeights() =>
         Weights.ToDictionary(
             weight => weight.Name,
-            weight => new StateArray(weight.Value.shape, weight.Value.ToDoubles(), weight.Value.dtype == ScalarType.Float32)
+            weight => new StateArray(
+                weight.Value.shape,
+                weight.Value.ToDoubles(),
+                weight.Value.dtype == ScalarType.Float32
+            )
         );
 
     /// <exception cref="InputException">An array has another shape than its tensor.</exception>

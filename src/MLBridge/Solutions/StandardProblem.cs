@@ -5,7 +5,13 @@ using MLBridge.Sampling;
 namespace MLBridge.Solutions;
 
 /// <summary>A problem made ready for paths: its standard units, its two ends in them, and where to compute.</summary>
-internal sealed record StandardProblem(BridgeProblem Problem, Backend Backend, Units Units, Boundary Initial, Boundary Final)
+internal sealed record StandardProblem(
+    BridgeProblem Problem,
+    Backend Backend,
+    Units Units,
+    Boundary Initial,
+    Boundary Final
+)
 {
     private const string UnitsKey = "units";
     private const string InitialKey = "initial";
@@ -45,7 +51,13 @@ internal sealed record StandardProblem(BridgeProblem Problem, Backend Backend, U
             return new Boundary(backend, units, end, sampler, EndSummary.Unpack(state[key].Values, units.Dimension));
         }
 
-        return new StandardProblem(problem, backend, units, Restored(problem.Initial, InitialKey), Restored(problem.Final, FinalKey));
+        return new StandardProblem(
+            problem,
+            backend,
+            units,
+            Restored(problem.Initial, InitialKey),
+            Restored(problem.Final, FinalKey)
+        );
     }
 
     /// <summary>Adds what <see cref="Restore"/> reads.</summary>

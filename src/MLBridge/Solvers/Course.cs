@@ -19,7 +19,10 @@ internal sealed class Course(Schedule schedule)
     /// <exception cref="InvalidOperationException">The state contradicts itself.</exception>
     public static Course Restore(SavedState state)
     {
-        var course = new Course(Schedule.Unpack(state["schedule"])) { StoppedEarly = state["stopped_early"].Values[0] != 0 };
+        var course = new Course(Schedule.Unpack(state["schedule"]))
+        {
+            StoppedEarly = state["stopped_early"].Values[0] != 0,
+        };
         course.history.AddRange(ProgressTable.Unpack(state["history"]));
         return course.history.Count == state.Iteration
             ? course

@@ -4,7 +4,12 @@ using MLBridge.Solutions;
 namespace MLBridge.Solvers;
 
 /// <summary>Makes the examiner of a solution, with what it had found by a saved state.</summary>
-internal delegate IExaminer ExaminerFactory(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state);
+internal delegate IExaminer ExaminerFactory(
+    Solution solution,
+    TerminalMeasure measure,
+    double tolerance,
+    SavedState? state
+);
 
 /// <summary>What an examination tells the loop.</summary>
 /// <param name="TerminalError">The miss that it measured, beyond its noise.</param>

@@ -8,7 +8,8 @@ namespace MLBridge.Solvers;
 /// <param name="backend">Runs the updates.</param>
 /// <param name="module">What is trained.</param>
 /// <param name="loss">Declares an input for each table, and gives the loss of a row.</param>
-internal sealed class Learner(string name, Backend backend, nn.Module module, Func<PathProgram, Expr> loss) : IDisposable
+internal sealed class Learner(string name, Backend backend, nn.Module module, Func<PathProgram, Expr> loss)
+    : IDisposable
 {
     private Descent? descent;
     private double[] saved = [];
@@ -44,7 +45,10 @@ internal sealed class Learner(string name, Backend backend, nn.Module module, Fu
         using var scope = NewDisposeScope();
         var program = new PathProgram();
         program.Output(loss(program));
-        Descent compiled = backend.Descend(program, [.. module.parameters().Where(parameter => parameter.requires_grad)]);
+        Descent compiled = backend.Descend(
+            program,
+            [.. module.parameters().Where(parameter => parameter.requires_grad)]
+        );
         scope.Detach(scope.DisposablesView.ToArray());
         if (saved.Length > 0)
         {

@@ -16,12 +16,16 @@ public sealed record Phase
     public double LearningRate { get; init; } = 3e-3;
 
     /// <summary>The factor by which the learning rate falls over the phase, along a half cosine. 1 keeps it constant.</summary>
-    [Description("The factor by which the learning rate falls over the phase, along a half cosine. 1 keeps it constant.")]
+    [Description(
+        "The factor by which the learning rate falls over the phase, along a half cosine. 1 keeps it constant."
+    )]
     [Range(0.0, 1.0)]
     public double Decay { get; init; } = 1;
 
     /// <summary>The multiplier's step γ₁ at the start of the phase. It falls with the learning rate, but at most to a tenth.</summary>
-    [Description("The multiplier's step at the start of the phase. It falls with the learning rate, but at most to a tenth.")]
+    [Description(
+        "The multiplier's step at the start of the phase. It falls with the learning rate, but at most to a tenth."
+    )]
     [Range(0.0, 2.0)]
     public double MultiplierStep { get; init; } = 0.5;
 

@@ -7,25 +7,48 @@ internal static class ProgressTable
 {
     private const int Columns = 11;
 
-    public static StateArray Pack(IReadOnlyList<TrainingProgress> history) => new([history.Count, Columns], [.. history.SelectMany(row => new[]
-    {
-        row.PlannedIterations, row.Phase, (double)row.Optimizer, row.LearningRate, row.Steps,
-        row.Cost, row.TerminalError, row.EffectiveShare, row.DriftLoss, row.GuideLoss, row.MultiplierLoss,
-    })]);
+    public static StateArray Pack(IReadOnlyList<TrainingProgress> history) =>
+        new(
+            [history.Count, Columns],
+            [
+                .. history.SelectMany(row =>
+                    new[]
+                    {
+                        row.PlannedIterations,
+                        row.Phase,
+                        (double)row.Optimizer,
+                        row.LearningRate,
+                        row.Steps,
+                        row.Cost,
+                        row.TerminalError,
+                        row.EffectiveShare,
+                        row.DriftLoss,
+                        row.GuideLoss,
+                        row.MultiplierLoss,
+                    }
+                ),
+            ]
+        );
 
-    public static IEnumerable<TrainingProgress> Unpack(StateArray array) => array.Values.Chunk(Columns).Select((row, index) => new TrainingProgress
-    {
-        Iteration = index + 1,
-        PlannedIterations = (int)row[0],
-        Phase = (int)row[1],
-        Optimizer = (OptimizerKind)row[2],
-        LearningRate = row[3],
-        Steps = (int)row[4],
-        Cost = row[5],
-        TerminalError = row[6],
-        EffectiveShare = row[7],
-        DriftLoss = row[8],
-        GuideLoss = row[9],
-        MultiplierLoss = row[10],
-    });
+    public static IEnumerable<TrainingProgress> Unpack(StateArray array) =>
+        array
+            .Values.Chunk(Columns)
+            .Select(
+                (row, index) =>
+                    new TrainingProgress
+                    {
+                        Iteration = index + 1,
+                        PlannedIterations = (int)row[0],
+                        Phase = (int)row[1],
+                        Optimizer = (OptimizerKind)row[2],
+                        LearningRate = row[3],
+                        Steps = (int)row[4],
+                        Cost = row[5],
+                        TerminalError = row[6],
+                        EffectiveShare = row[7],
+                        DriftLoss = row[8],
+                        GuideLoss = row[9],
+                        MultiplierLoss = row[10],
+                    }
+            );
 }

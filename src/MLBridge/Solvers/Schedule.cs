@@ -66,7 +66,12 @@ internal sealed class Schedule(IEnumerable<Stage> stages)
     {
         Phase last = Last.Phase;
         double share = Math.Max(last.Decay, Math.Min(LargestRestartShare, (double)iterations / last.Iterations));
-        Phase added = last with { Iterations = iterations, LearningRate = share * last.LearningRate, Decay = last.Decay / share };
+        Phase added = last with
+        {
+            Iterations = iterations,
+            LearningRate = share * last.LearningRate,
+            Decay = last.Decay / share,
+        };
         stages.Add(Last with { Phase = added });
     }
 
@@ -88,7 +93,16 @@ internal sealed class Schedule(IEnumerable<Stage> stages)
     private static double[] RowOf(Stage stage)
     {
         Phase phase = stage.Phase;
-        return [(int)phase.Optimizer, phase.LearningRate, phase.Decay, phase.MultiplierStep, phase.Iterations, phase.Updates, stage.Level];
+        return
+        [
+            (int)phase.Optimizer,
+            phase.LearningRate,
+            phase.Decay,
+            phase.MultiplierStep,
+            phase.Iterations,
+            phase.Updates,
+            stage.Level,
+        ];
     }
 
     private static Stage StageOf(double[] row)

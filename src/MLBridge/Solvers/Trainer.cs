@@ -52,7 +52,8 @@ internal sealed class Trainer : IDisposable
             : StandardProblem.Restore(problem, backend, options.Holdout, state);
         Resolved = definition.FillDefaults(new Setting(standard, options)) with { Solver = definition.Kind };
         var setting = new Setting(standard, Resolved);
-        Manifest = state?.Manifest ?? new Manifest(definition.Name, definition.Measure(problem), definition.Design(setting));
+        Manifest = state?.Manifest
+            ?? new Manifest(definition.Name, definition.Measure(problem), definition.Design(setting));
         Solution = new Solution(standard, Manifest.Design, options.Modules);
         solver = definition.Create(setting, Solution);
         examiner = makeExaminer(Solution, Manifest.Measure, Tolerance, state);
@@ -122,7 +123,8 @@ internal sealed class Trainer : IDisposable
     }
 
     /// <summary>Adds iterations after those that are planned.</summary>
-    public void Extend(int iterations) => course.Schedule.Extend(Guard.Between(iterations, 1, 10_000_000, "iterations"));
+    public void Extend(int iterations) =>
+        course.Schedule.Extend(Guard.Between(iterations, 1, 10_000_000, "iterations"));
 
     public SavedState Capture()
     {
@@ -152,7 +154,10 @@ internal sealed class Trainer : IDisposable
     {
         if (solver.Learners.Count > 0 && Resolved.Phases!.Any(phase => phase.Optimizer == OptimizerKind.Newton))
         {
-            throw new InputException("a network cannot be trained by Newton steps. Choose the optimizer sgd or adam.", "training.phases");
+            throw new InputException(
+                "a network cannot be trained by Newton steps. Choose the optimizer sgd or adam.",
+                "training.phases"
+            );
         }
     }
 
@@ -205,7 +210,13 @@ internal sealed class Trainer : IDisposable
         }
 
         Replan(result.IsMemorising, fallsShort: !found.IsClear);
-        course.Add(progress with { TerminalError = found.TerminalError, PlannedIterations = course.Schedule.Iterations });
+        course.Add(
+            progress with
+            {
+                TerminalError = found.TerminalError,
+                PlannedIterations = course.Schedule.Iterations,
+            }
+        );
         return true;
     }
 
@@ -220,7 +231,9 @@ internal sealed class Trainer : IDisposable
             Steps: (int)(Resolved.Steps!.Value * Math.Pow(Stage.StepGrowth, stage.Level + recovery.Retreats)),
             Paths: (int)(Resolved.Paths!.Value * Math.Pow(Stage.PathGrowth, stage.Level)),
             Batch: Resolved.Batch!.Value << stage.Level,
-            MultiplierStep: recovery.StepFactor * stage.Phase.MultiplierStep * Math.Max(LeastMultiplierShare, stage.Cooling(done)),
+            MultiplierStep: recovery.StepFactor
+                * stage.Phase.MultiplierStep
+                * Math.Max(LeastMultiplierShare, stage.Cooling(done)),
             Cooling: stage.Cooling(done),
             IsLast: History.Count + 1 == course.Schedule.Iterations
         );
@@ -238,7 +251,10 @@ internal sealed class Trainer : IDisposable
         foreach ((Learner learner, Tensor[] tables, double share) in fits.Where(_ => phase.Updates > 0))
         {
             int updates = (int)Math.Ceiling(share * phase.Updates);
-            double[] rates = [.. Enumerable.Range(1, updates).Select(update => LearningRate(place, (double)update / updates))];
+            double[] rates =
+            [
+                .. Enumerable.Range(1, updates).Select(update => LearningRate(place, (double)update / updates)),
+            ];
             ulong seed = Seeds.Derive(plan.Seed, learner.Name);
             losses[learner.Name] = learner.Fit(tables, plan.Batch, phase.Optimizer, rates, seed);
         }
@@ -247,7 +263,12 @@ internal sealed class Trainer : IDisposable
     }
 
     /// <summary>A solver without learners takes Newton steps of its own, whatever optimizer a phase names.</summary>
-    private TrainingProgress Describe(SchedulePlace place, IterationPlan plan, IterationResult result, Dictionary<string, double> losses)
+    private TrainingProgress Describe(
+        SchedulePlace place,
+        IterationPlan plan,
+        IterationResult result,
+        Dictionary<string, double> losses
+    )
     {
         bool usesOptimizer = solver.Learners.Count > 0;
         return new TrainingProgress

@@ -57,7 +57,9 @@ public sealed record TrainingOptions
     public double? Tolerance { get; init; }
 
     /// <summary>The budget: how often the last phase is repeated, longer and with finer steps, while the tolerance is not met.</summary>
-    [Description("The budget: how often the last phase is repeated, longer and with finer steps, while the tolerance is not met.")]
+    [Description(
+        "The budget: how often the last phase is repeated, longer and with finer steps, while the tolerance is not met."
+    )]
     [Range(0, 8)]
     public int? Refinements { get; init; }
 
@@ -153,7 +155,9 @@ public sealed record MultiplierOptions
     public int? Degree { get; init; }
 
     /// <summary>Whether the multiplier is the polynomial or network alone, as in the paper, instead of βU of the final end plus it.</summary>
-    [Description("Whether the multiplier is the polynomial or network alone, as in the paper, instead of adding to the final energy.")]
+    [Description(
+        "Whether the multiplier is the polynomial or network alone, as in the paper, instead of adding to the final energy."
+    )]
     public bool Plain { get; init; }
 
     /// <summary>Your own network, trained in place. It maps standardised positions [points, dimension] to [points, 1].</summary>

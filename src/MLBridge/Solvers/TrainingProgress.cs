@@ -3,9 +3,7 @@ namespace MLBridge;
 /// <summary>How training stands after one iteration.</summary>
 public sealed record TrainingProgress
 {
-    internal TrainingProgress()
-    {
-    }
+    internal TrainingProgress() { }
 
     /// <summary>The number of iterations done.</summary>
     public int Iteration { get; internal init; }

@@ -29,7 +29,13 @@ internal sealed record TrainingRecord(
     public static TrainingRecord Read(SavedState state, double tolerance)
     {
         var course = Course.Restore(state);
-        return new TrainingRecord(state.Manifest!.Measure, tolerance, course.History, course.Finished, course.StoppedEarly)
+        return new TrainingRecord(
+            state.Manifest!.Measure,
+            tolerance,
+            course.History,
+            course.Finished,
+            course.StoppedEarly
+        )
         {
             Solver = state.Manifest.Solver,
             Retreats = Recovery.RetreatsIn(state),

@@ -4,8 +4,10 @@ namespace MLBridge.Tables;
 internal static class ColumnNames
 {
     /// <summary>A vector's columns: <c>q</c> in one dimension, and <c>q1</c>, <c>q2</c>, … above.</summary>
-    public static string[] Vector(string name, int dimension) => dimension == 1 ? [name] : [.. Enumerable.Range(1, dimension).Select(i => $"{name}{i}")];
+    public static string[] Vector(string name, int dimension) =>
+        dimension == 1 ? [name] : [.. Enumerable.Range(1, dimension).Select(i => $"{name}{i}")];
 
     /// <summary>The position's columns, and then the momentum's if there is one.</summary>
-    public static string[] State(Dynamics dynamics, int dimension) => [.. Vector("q", dimension), .. dynamics is Underdamped ? Vector("p", dimension) : []];
+    public static string[] State(Dynamics dynamics, int dimension) =>
+        [.. Vector("q", dimension), .. dynamics is Underdamped ? Vector("p", dimension) : []];
 }

@@ -18,14 +18,27 @@ internal static partial class InputFile
         try
         {
             // Spreadsheets keep an open file locked against readers that do not share it.
-            using var stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+            using var stream = new FileStream(
+                path,
+                FileMode.Open,
+                FileAccess.Read,
+                FileShare.ReadWrite | FileShare.Delete,
+                bufferSize: 0
+            );
             byte[] bytes = [];
             int count = 0;
-            for (long expected = stream.CanSeek ? stream.Length : 0; count == bytes.Length; expected = Math.Max(count, Math.Min((2L * count) + 65_536, mostBytes)))
+            for (
+                long expected = stream.CanSeek ? stream.Length : 0;
+                count == bytes.Length;
+                expected = Math.Max(count, Math.Min((2L * count) + 65_536, mostBytes))
+            )
             {
                 if (expected > mostBytes)
                 {
-                    throw UserText.Error(path, $"it is larger than the limit of {mostBytes / 1_000_000} MB. Check that it is the right file, or shorten it.");
+                    throw UserText.Error(
+                        path,
+                        $"it is larger than the limit of {mostBytes / 1_000_000} MB. Check that it is the right file, or shorten it."
+                    );
                 }
 
                 InputLimits.RequireMemory(path, expected + count);
@@ -66,40 +79,48 @@ internal static partial class InputFile
         string text = encoding.GetString(bytes).Replace("\uFEFF", "").TrimEnd('\u001A');
         text = text.Contains("```", StringComparison.Ordinal) ? MarkdownFence().Replace(text, "") : text;
         return text.Contains('\0')
-            ? throw UserText.Error(path, "it holds zero bytes, so it is damaged or is not text. Save it again as plain text.")
+            ? throw UserText.Error(
+                path,
+                "it holds zero bytes, so it is damaged or is not text. Save it again as plain text."
+            )
             : text.Replace("\r\r\n", "\n").Replace("\r\n", "\n").Replace('\r', '\n');
     }
 
-    private static string? OtherFormat(ReadOnlySpan<byte> bytes) => bytes switch
-    {
-        [(byte)'P', (byte)'K', 3, 4, ..] => "a zip archive, such as .xlsx or .docx. Save it as plain text.",
-        [0xD0, 0xCF, 0x11, 0xE0, ..] => "an old or locked Office document. Save it as .xlsx or plain text.",
-        [0x1F, 0x8B, ..] => "compressed with gzip. Unpack it first.",
-        [0x80, >= 2 and <= 5, ..] => "a Python pickle, which could run code when read. Save the numbers with numpy.save.",
-        [0x89, (byte)'H', (byte)'D', (byte)'F', ..] => "an HDF5 file. Save the table as .csv or .npy.",
-        [0xFD, (byte)'7', (byte)'z', ..] or [0x28, 0xB5, 0x2F, 0xFD, ..] =>
-            "compressed with xz or zstd. Unpack it first.",
-        [(byte)'B', (byte)'Z', (byte)'h', _, (byte)'1', (byte)'A', ..] => "compressed with bzip2. Unpack it first.",
-        _ when bytes.Length > TarMarkAt && bytes[TarMarkAt..].StartsWith("ustar"u8) && bytes.Contains((byte)0) =>
-            "a tar archive. Unpack it first.",
-        _ when bytes.StartsWith("MATLAB "u8) && bytes.Contains((byte)0) =>
-            "a MAT-file. Save the table with writematrix.",
-        _ when bytes.StartsWith("X\n\0\0"u8) || bytes.StartsWith("RDX3\n"u8) =>
-            "R data. Save the table with write.csv.",
-        _ when bytes.StartsWith("PAR1"u8) && bytes.EndsWith("PAR1"u8) => "a Parquet file. Save the table as .csv.",
-        _ when bytes.StartsWith("%%MatrixMarket"u8) => "a Matrix Market file. Save a dense table, one point a row.",
-        _ when bytes.StartsWith(@"{\rtf"u8) => "rich text. Save it as plain text.",
-        _ when bytes.StartsWith("version https://git-lfs"u8) => "a Git LFS pointer, not the data. Run 'git lfs pull'.",
-        _ => null,
-    };
+    private static string? OtherFormat(ReadOnlySpan<byte> bytes) =>
+        bytes switch
+        {
+            [(byte)'P', (byte)'K', 3, 4, ..] => "a zip archive, such as .xlsx or .docx. Save it as plain text.",
+            [0xD0, 0xCF, 0x11, 0xE0, ..] => "an old or locked Office document. Save it as .xlsx or plain text.",
+            [0x1F, 0x8B, ..] => "compressed with gzip. Unpack it first.",
+            [0x80, >= 2 and <= 5, ..] =>
+                "a Python pickle, which could run code when read. Save the numbers with numpy.save.",
+            [0x89, (byte)'H', (byte)'D', (byte)'F', ..] => "an HDF5 file. Save the table as .csv or .npy.",
+            [0xFD, (byte)'7', (byte)'z', ..] or [0x28, 0xB5, 0x2F, 0xFD, ..] =>
+                "compressed with xz or zstd. Unpack it first.",
+            [(byte)'B', (byte)'Z', (byte)'h', _, (byte)'1', (byte)'A', ..] => "compressed with bzip2. Unpack it first.",
+            _ when bytes.Length > TarMarkAt && bytes[TarMarkAt..].StartsWith("ustar"u8) && bytes.Contains((byte)0) =>
+                "a tar archive. Unpack it first.",
+            _ when bytes.StartsWith("MATLAB "u8) && bytes.Contains((byte)0) =>
+                "a MAT-file. Save the table with writematrix.",
+            _ when bytes.StartsWith("X\n\0\0"u8) || bytes.StartsWith("RDX3\n"u8) =>
+                "R data. Save the table with write.csv.",
+            _ when bytes.StartsWith("PAR1"u8) && bytes.EndsWith("PAR1"u8) => "a Parquet file. Save the table as .csv.",
+            _ when bytes.StartsWith("%%MatrixMarket"u8) => "a Matrix Market file. Save a dense table, one point a row.",
+            _ when bytes.StartsWith(@"{\rtf"u8) => "rich text. Save it as plain text.",
+            _ when bytes.StartsWith("version https://git-lfs"u8) =>
+                "a Git LFS pointer, not the data. Run 'git lfs pull'.",
+            _ => null,
+        };
 
-    private static string WhyUnreadable(string path, Exception error) => error switch
-    {
-        _ when Directory.Exists(path) => "it is a folder. Give a file.",
-        FileNotFoundException or DirectoryNotFoundException or ArgumentException => "there is no such file. Check the path.",
-        UnauthorizedAccessException => "permission to read it is denied. Change its permissions.",
-        _ => $"it cannot be read ({error.Message.TrimEnd('.')}). Check the path and the disk.",
-    };
+    private static string WhyUnreadable(string path, Exception error) =>
+        error switch
+        {
+            _ when Directory.Exists(path) => "it is a folder. Give a file.",
+            FileNotFoundException or DirectoryNotFoundException or ArgumentException =>
+                "there is no such file. Check the path.",
+            UnauthorizedAccessException => "permission to read it is denied. Change its permissions.",
+            _ => $"it cannot be read ({error.Message.TrimEnd('.')}). Check the path and the disk.",
+        };
 
     [GeneratedRegex("^```[a-z]*", RegexOptions.Multiline)]
     private static partial Regex MarkdownFence();

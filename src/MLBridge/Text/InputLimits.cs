@@ -26,7 +26,8 @@ internal static class InputLimits
             throw UserText.Error(
                 path,
                 $"unpacked, it is larger than the limit of {mostBytes / 1_000_000} MB. "
-                    + "Check that it is the right file, or shorten it.");
+                    + "Check that it is the right file, or shorten it."
+            );
         }
     }
 
@@ -36,7 +37,10 @@ internal static class InputLimits
         const long Negligible = 4_000_000;
         if (bytes > Negligible && GC.GetGCMemoryInfo().TotalAvailableMemoryBytes is var allowed && bytes > allowed / 2)
         {
-            throw UserText.Error(path, $"reading it takes {bytes / 1_000_000} MB, over half of the {allowed / 1_000_000} MB available. Use fewer rows, or allow more memory.");
+            throw UserText.Error(
+                path,
+                $"reading it takes {bytes / 1_000_000} MB, over half of the {allowed / 1_000_000} MB available. Use fewer rows, or allow more memory."
+            );
         }
     }
 }

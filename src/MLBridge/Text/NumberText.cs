@@ -50,7 +50,9 @@ internal static partial class NumberText
 
         Span<char> pointed = stackalloc char[text.Length];
         text.Replace(pointed, ',', '.');
-        return text is [not ',', .., not ','] && double.TryParse(pointed, NumberStyles.Float, CultureInfo.InvariantCulture, out value)
+        return
+            text is [not ',', .., not ',']
+            && double.TryParse(pointed, NumberStyles.Float, CultureInfo.InvariantCulture, out value)
             ? Form(text, ',')
             : ParseRare(text, out value);
     }
@@ -65,7 +67,9 @@ internal static partial class NumberText
         }
 
         bool doubtful = at is >= 1 and <= 3 && text[0] != '0' && text.Length == at + 4 && !text.ContainsAny('e', 'E');
-        return mark == '.' ? (doubtful ? NumberForm.DoubtfulPoint : NumberForm.Point) : (doubtful ? NumberForm.DoubtfulComma : NumberForm.Comma);
+        return mark == '.'
+            ? (doubtful ? NumberForm.DoubtfulPoint : NumberForm.Point)
+            : (doubtful ? NumberForm.DoubtfulComma : NumberForm.Comma);
     }
 
     private static NumberForm ParseRare(ReadOnlySpan<char> text, out double value)
@@ -91,16 +95,24 @@ internal static partial class NumberText
             return NumberForm.None;
         }
 
-        value = double.Parse($"{Sign("sign")}{Digits("whole")}.{Digits("fraction")}e{Sign("down")}0{Digits("exponent")}", CultureInfo.InvariantCulture);
-        return mark == "" ? NumberForm.Unmarked : Form($"{parts["whole"]}{mark}{parts["fraction"]}{(parts["exponent"].Success ? "e" : "")}", mark[0]);
+        value = double.Parse(
+            $"{Sign("sign")}{Digits("whole")}.{Digits("fraction")}e{Sign("down")}0{Digits("exponent")}",
+            CultureInfo.InvariantCulture
+        );
+        return mark == ""
+            ? NumberForm.Unmarked
+            : Form($"{parts["whole"]}{mark}{parts["fraction"]}{(parts["exponent"].Success ? "e" : "")}", mark[0]);
     }
 
     // Typeset minus signs, digits in groups, and Fortran's and Mathematica's exponents.
-    [GeneratedRegex("""
-        ^(?<sign>[-+−–])?
-        (?<whole>[0-9]+(_[0-9]+)*|[1-9][0-9]{0,2}(?<group>[.,'’\u0020\u00A0\u2009\u202F])[0-9]{3}(\k<group>[0-9]{3})*)
-        ((?<mark>[.,])(?<fraction>[0-9]+(_[0-9]+)*)|(?<mark>\.))?
-        (([eEdD]|\*\^)(?<down>[-+−–])?(?<exponent>[0-9]{1,4}))?$
-        """, RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(
+        """
+            ^(?<sign>[-+−–])?
+            (?<whole>[0-9]+(_[0-9]+)*|[1-9][0-9]{0,2}(?<group>[.,'’\u0020\u00A0\u2009\u202F])[0-9]{3}(\k<group>[0-9]{3})*)
+            ((?<mark>[.,])(?<fraction>[0-9]+(_[0-9]+)*)|(?<mark>\.))?
+            (([eEdD]|\*\^)(?<down>[-+−–])?(?<exponent>[0-9]{1,4}))?$
+            """,
+        RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture
+    )]
     private static partial Regex RarePattern();
 }

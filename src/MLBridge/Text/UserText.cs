@@ -8,7 +8,8 @@ internal static class UserText
 {
     private const int LongestQuote = 60;
 
-    public static string Quote(ReadOnlySpan<char> text) => $"'{Printable(text.Length > LongestQuote ? $"{text[..LongestQuote]}…" : text)}'";
+    public static string Quote(ReadOnlySpan<char> text) =>
+        $"'{Printable(text.Length > LongestQuote ? $"{text[..LongestQuote]}…" : text)}'";
 
     /// <summary>The text with control characters, line breaks and invisible marks written as \uXXXX.</summary>
     public static string Printable(ReadOnlySpan<char> text)
@@ -16,8 +17,12 @@ internal static class UserText
         var shown = new StringBuilder(text.Length);
         foreach (char letter in text)
         {
-            bool hidden = char.GetUnicodeCategory(letter)
-                is UnicodeCategory.Control or UnicodeCategory.Format or UnicodeCategory.LineSeparator or UnicodeCategory.ParagraphSeparator;
+            bool hidden =
+                char.GetUnicodeCategory(letter)
+                is UnicodeCategory.Control
+                    or UnicodeCategory.Format
+                    or UnicodeCategory.LineSeparator
+                    or UnicodeCategory.ParagraphSeparator;
             _ = hidden ? shown.Append(CultureInfo.InvariantCulture, $"\\u{(int)letter:X4}") : shown.Append(letter);
         }
 
@@ -25,5 +30,6 @@ internal static class UserText
     }
 
     /// <summary>An error at a place, which is a file or <c>file:line</c>.</summary>
-    public static InputException Error(string place, string message, Exception? inner = null) => new(Printable($"{place}: {message}"), inner: inner);
+    public static InputException Error(string place, string message, Exception? inner = null) =>
+        new(Printable($"{place}: {message}"), inner: inner);
 }

@@ -15,7 +15,9 @@ public sealed class ExportTests : IDisposable
 
         """;
 
-    private const string Plane = Tiny.Overdamped + "dimension: 2\ninitial: {potential: ‖q - 0.5‖² + q1 q2 / 2}\nfinal: {potential: sum((q^2 - 1.2)^2) / 2 + sin(q1)}\n";
+    private const string Plane =
+        Tiny.Overdamped
+        + "dimension: 2\ninitial: {potential: ‖q - 0.5‖² + q1 q2 / 2}\nfinal: {potential: sum((q^2 - 1.2)^2) / 2 + sin(q1)}\n";
 
     private readonly Scratch scratch = new();
 
@@ -36,7 +38,11 @@ public sealed class ExportTests : IDisposable
         Table table = Table.Read(scratch["table.csv"]);
         string[] gradients = positions.Replace("q", "grad_u").Split(',');
         double[] predicted = Table.Read(scratch["predicted.csv"]).Select(gradients).Flat().ToArray();
-        double[] modelled = OnnxExportTests.Run(File.ReadAllBytes(Path.Join(run, "protocol.onnx")), table.Select("t").Flat().ToArray(), table.Select(positions.Split(',')));
+        double[] modelled = OnnxExportTests.Run(
+            File.ReadAllBytes(Path.Join(run, "protocol.onnx")),
+            table.Select("t").Flat().ToArray(),
+            table.Select(positions.Split(','))
+        );
         double tolerance = 2e-5 * predicted.Max(Math.Abs);
         Assert.Equal(predicted, modelled, (a, b) => Math.Abs(a - b) < tolerance);
         Assert.Equal(predicted, table.Select(gradients).Flat().ToArray(), (a, b) => Math.Abs(a - b) < tolerance);
@@ -50,33 +56,75 @@ public sealed class ExportTests : IDisposable
         double[,] rows = Table.Read(scratch["table.csv"]).Select("t", "q", "grad_u", "u");
         int last = rows.GetLength(0) - 1;
         Assert.Equal((0, 0.1), (rows[0, 0], rows[last, 0]));
-        Assert.All(bridge.Sample(5000, 0.05, seed: 7).Flat().ToArray(), q => Assert.InRange(q, rows[0, 1], rows[last, 1]));
+        Assert.All(bridge.Sample(5000, 0.05, seed: 7).Flat().ToArray(), q =>
+            Assert.InRange(q, rows[0, 1], rows[last, 1])
+        );
 
         int[] first = [.. Enumerable.Range(1, last).TakeWhile(row => rows[row, 0] == 0)];
         double steepest = first.Max(row => Math.Abs(rows[row, 2]));
-        Assert.All(first, row => Assert.Equal((rows[row, 2] + rows[row - 1, 2]) / 2, (rows[row, 3] - rows[row - 1, 3]) / (rows[row, 1] - rows[row - 1, 1]), 1e-3 * steepest));
+        Assert.All(first, row =>
+            Assert.Equal(
+                (rows[row, 2] + rows[row - 1, 2]) / 2,
+                (rows[row, 3] - rows[row - 1, 3]) / (rows[row, 1] - rows[row - 1, 1]),
+                1e-3 * steepest
+            )
+        );
     }
 
     [Fact]
     public void APlainNetworkIsRebuiltFromItsSafetensorsAsTheManualSays()
     {
-        Shell.Run("train", Tiny.Config(scratch, problem: Bead), "--out", scratch["run"], "--set", "training.network.plain=true").Succeeded();
+        Shell
+            .Run(
+                "train",
+                Tiny.Config(scratch, problem: Bead),
+                "--out",
+                scratch["run"],
+                "--set",
+                "training.network.plain=true"
+            )
+            .Succeeded();
         using Bridge bridge = Bridge.Load(scratch["run"]);
         bridge.Export(scratch["w.safetensors"]);
 
         byte[] file = File.ReadAllBytes(scratch["w.safetensors"]);
         int start = 8 + (int)BitConverter.ToInt64(file);
         JsonObject header = JsonNode.Parse(file.AsSpan(8..start))!.AsObject();
-        double Note(string key) => double.Parse(((string)header["__metadata__"]![key]!).Trim('[', ']'), System.Globalization.CultureInfo.InvariantCulture);
+        double Note(string key) =>
+            double.Parse(
+                ((string)header["__metadata__"]![key]!).Trim('[', ']'),
+                System.Globalization.CultureInfo.InvariantCulture
+            );
         float[] Values(string name) =>
-            [.. file[(start + (int)header[name]!["data_offsets"]![0]!)..(start + (int)header[name]!["data_offsets"]![1]!)].Chunk(4).Select(bytes => BitConverter.ToSingle(bytes))];
+            [
+                .. file[
+                    (start + (int)header[name]!["data_offsets"]![0]!)..(start + (int)header[name]!["data_offsets"]![1]!)
+                ]
+                    .Chunk(4)
+                    .Select(bytes => BitConverter.ToSingle(bytes)),
+            ];
         double[] Layer(int number, double[] x) =>
-            [.. Values($"network.weight{number}").Chunk(x.Length).Zip(Values($"network.bias{number}"), (row, bias) => bias + row.Zip(x, (w, v) => w * v).Sum())];
+            [
+                .. Values($"network.weight{number}")
+                    .Chunk(x.Length)
+                    .Zip(Values($"network.bias{number}"), (row, bias) => bias + row.Zip(x, (w, v) => w * v).Sum()),
+            ];
 
-        Assert.Equal((0, "F32", "[8,2]"), (start % 8, (string)header["network.weight0"]!["dtype"]!, header["network.weight0"]!["shape"]!.ToJsonString()));
+        Assert.Equal(
+            (0, "F32", "[8,2]"),
+            (
+                start % 8,
+                (string)header["network.weight0"]!["dtype"]!,
+                header["network.weight0"]!["shape"]!.ToJsonString()
+            )
+        );
         Assert.Equal(file.Length - start, 4 * header.Skip(1).Sum(entry => Values(entry.Key).Length));
         double[] hidden = Layer(0, [0.03 / Note("horizon"), (-4e-7 - Note("centre")) / Note("length")]);
-        Assert.Equal(bridge.Gradient(0.03, [-4e-7])[0] / Note("force"), Layer(1, [.. hidden.Select(x => x / (1 + Math.Exp(-x)))])[0], 1e-5);
+        Assert.Equal(
+            bridge.Gradient(0.03, [-4e-7])[0] / Note("force"),
+            Layer(1, [.. hidden.Select(x => x / (1 + Math.Exp(-x)))])[0],
+            1e-5
+        );
     }
 
     [Fact]
@@ -84,9 +132,15 @@ public sealed class ExportTests : IDisposable
     {
         string run = Tiny.Train(scratch, Tiny.Config(scratch));
         Assert.Contains("--format", Shell.Run("export", run).Failed());
-        Assert.Contains("another format", Shell.Run("export", run, "--format", "onnx", "--out", scratch["x.csv"]).Failed());
+        Assert.Contains(
+            "another format",
+            Shell.Run("export", run, "--format", "onnx", "--out", scratch["x.csv"]).Failed()
+        );
         Assert.Contains("shape a table", Shell.Run("export", run, "--format", "onnx", "--times", 3).Failed());
-        Assert.Contains("--low below --high", Shell.Run("export", run, "--format", "csv", "--low", 2, "--high", -1).Failed());
+        Assert.Contains(
+            "--low below --high",
+            Shell.Run("export", run, "--format", "csv", "--low", 2, "--high", -1).Failed()
+        );
         Assert.Contains("at least 2", Shell.Run("export", run, "--format", "csv", "--points", 1).Failed());
     }
 }

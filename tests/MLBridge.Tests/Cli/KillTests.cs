@@ -17,7 +17,8 @@ public sealed class KillTests : IDisposable
     {
         string config = Tiny.Config(scratch, Iterations);
         byte[] expected = Tiny.LastCheckpoint(Tiny.Train(scratch, config, "undisturbed"));
-        int kills = 0, runs = 0;
+        int kills = 0,
+            runs = 0;
         void Torment(int seed)
         {
             var random = new Random(seed);
@@ -31,7 +32,11 @@ public sealed class KillTests : IDisposable
             }
         }
 
-        await Task.WhenAll(Enumerable.Range(1, 2).Select(seed => Task.Factory.StartNew(() => Torment(seed), TaskCreationOptions.LongRunning)));
+        await Task.WhenAll(
+            Enumerable
+                .Range(1, 2)
+                .Select(seed => Task.Factory.StartNew(() => Torment(seed), TaskCreationOptions.LongRunning))
+        );
         foreach (string run in Enumerable.Range(1, runs).Select(number => scratch[$"run{number}"]))
         {
             Assert.DoesNotContain("damaged", Shell.Run(Words(config, run)).Succeeded().Error);
@@ -43,11 +48,17 @@ public sealed class KillTests : IDisposable
     [LinuxFact]
     public void SignalsSaveFirstAndASecondWriterIsTurnedAway()
     {
-        string config = Tiny.Config(scratch, 1_000_000), run = scratch["run"];
+        string config = Tiny.Config(scratch, 1_000_000),
+            run = scratch["run"];
         foreach (string signal in new[] { "TERM", "INT" })
         {
             // A test run in the background ignores Ctrl-C, and its children would inherit that.
-            using Process process = Shell.Start(["env", "--default-signal=INT", .. Shell.Program, .. Words(config, run)]);
+            using Process process = Shell.Start([
+                "env",
+                "--default-signal=INT",
+                .. Shell.Program,
+                .. Words(config, run),
+            ]);
             try
             {
                 AwaitLine(process, "iteration ");
@@ -76,7 +87,8 @@ public sealed class KillTests : IDisposable
         }
     }
 
-    private static object[] Words(string config, string run) => RunFolder.IsRun(run) ? ["resume", run, "--threads", 1] : ["train", config, "--out", run, "--threads", 1];
+    private static object[] Words(string config, string run) =>
+        RunFolder.IsRun(run) ? ["resume", run, "--threads", 1] : ["train", config, "--out", run, "--threads", 1];
 
     /// <summary>
     /// Most of a short process is its start, when nothing is written, so the moments are drawn around what matters: the
@@ -102,7 +114,10 @@ public sealed class KillTests : IDisposable
                     break;
                 case 3:
                     AwaitLine(process, "training ");
-                    while (!process.HasExited && !(Directory.Exists(checkpoints) && Directory.GetLastWriteTimeUtc(checkpoints) > started))
+                    while (
+                        !process.HasExited
+                        && !(Directory.Exists(checkpoints) && Directory.GetLastWriteTimeUtc(checkpoints) > started)
+                    )
                     {
                         Thread.Yield();
                     }

@@ -35,9 +35,13 @@ public class PlotTests
             new Panel("empty", "x", "y").Line([], []).Line([1, 2], [double.NaN, double.PositiveInfinity]),
             new Panel("flat", "x", "y").Line(Ramp, new double[41], "zero"),
             new Panel("logarithmic", "x", "y", logY: true).Line(Ramp, [.. Ramp.Select(x => Math.Exp(4 * x) - 0.001)]),
-            new Panel("band", "x", "y").Reference(Ramp, wave, "exact").Band(Ramp, wave, [.. Ramp.Select(_ => 0.2)]).Points(Ramp, wave, "found"),
+            new Panel("band", "x", "y")
+                .Reference(Ramp, wave, "exact")
+                .Band(Ramp, wave, [.. Ramp.Select(_ => 0.2)])
+                .Points(Ramp, wave, "found"),
             new Panel("map", "x", "y").Map(Ramp, [.. Ramp.Select(y => y * 1e-6)], map, "force", signed: true),
-            new Panel("blank map", "x", "y").Map(Ramp, Ramp, new double[41, 41], "density"));
+            new Panel("blank map", "x", "y").Map(Ramp, Ramp, new double[41, 41], "density")
+        );
 
         Assert.True(Blue(figure) > 500);
     }

@@ -7,7 +7,8 @@ namespace MLBridge.Tests.Cli;
 /// <summary>What a command did.</summary>
 internal sealed record Outcome(int ExitCode, string Out, string Error)
 {
-    public string[] ErrorLines => Error.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+    public string[] ErrorLines =>
+        Error.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
 
     public Outcome Succeeded()
     {
@@ -28,20 +29,28 @@ internal sealed record Outcome(int ExitCode, string Out, string Error)
 internal static class Shell
 {
     /// <summary>The words that start the program as a process.</summary>
-    public static string[] Program => [Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", typeof(App).Assembly.Location];
+    public static string[] Program =>
+        [Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", typeof(App).Assembly.Location];
 
     public static Outcome Run(params object[] words) => RunUntil(CancellationToken.None, words);
 
     /// <summary>Runs a command that is interrupted, as by Ctrl-C, once the token is cancelled.</summary>
     public static Outcome RunUntil(CancellationToken stop, params object[] words)
     {
-        using StringWriter output = new(CultureInfo.InvariantCulture), error = new(CultureInfo.InvariantCulture);
+        using StringWriter output = new(CultureInfo.InvariantCulture),
+            error = new(CultureInfo.InvariantCulture);
         int exitCode = App.Run([.. words.Select(Text)], new Terminal(output, error) { Stop = stop });
         return new Outcome(exitCode, output.ToString(), error.ToString());
     }
 
-    public static Process Start(params object[] words) => Process.Start(
-        new ProcessStartInfo(Text(words[0]), words.Skip(1).Select(Text)) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+    public static Process Start(params object[] words) =>
+        Process.Start(
+            new ProcessStartInfo(Text(words[0]), words.Skip(1).Select(Text))
+            {
+                RedirectStandardOutput = true,
+                RedirectStandardError = true,
+            }
+        )!;
 
     public static void Signal(int processId, string name)
     {
@@ -52,7 +61,8 @@ internal static class Shell
     /// <summary>Waits for a process. One that hangs is killed, and fails the test.</summary>
     public static Outcome Finish(this Process process)
     {
-        Task<string> output = process.StandardOutput.ReadToEndAsync(), error = process.StandardError.ReadToEndAsync();
+        Task<string> output = process.StandardOutput.ReadToEndAsync(),
+            error = process.StandardError.ReadToEndAsync();
         if (!process.WaitForExit(TimeSpan.FromMinutes(4)))
         {
             process.Kill(entireProcessTree: true);

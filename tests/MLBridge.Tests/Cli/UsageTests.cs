@@ -15,7 +15,10 @@ public class UsageTests
         var root = new Command("mlbridge") { verb };
         string manual = string.Concat(Directory.GetFiles(Repository.File("docs"), "*.md").Select(File.ReadAllText));
 
-        Assert.Contains($"Example:\n  mlbridge {name}", Shell.Run(name, "--help").Succeeded().Out.ReplaceLineEndings("\n"));
+        Assert.Contains(
+            $"Example:\n  mlbridge {name}",
+            Shell.Run(name, "--help").Succeeded().Out.ReplaceLineEndings("\n")
+        );
         Assert.All(verb.Example.Split('\n'), example => Assert.Empty(root.Parse(example).Errors));
         Assert.Contains($"`{name}", manual);
         Assert.All(verb.Options, option => Assert.Contains(option.Name, manual));

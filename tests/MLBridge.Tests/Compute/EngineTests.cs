@@ -12,12 +12,25 @@ public sealed class EngineTests
 {
     private static readonly Backend Machine = new(new ComputeOptions { Threads = 2 });
 
-    public static TheoryData<int, bool> Cases => new() { { 128, true }, { 256, false }, { 512, false }, { 512, true } };
+    public static TheoryData<int, bool> Cases =>
+        new()
+        {
+            { 128, true },
+            { 256, false },
+            { 512, false },
+            { 512, true },
+        };
 
     internal static IEngine Simd(int bits) =>
-        bits == 128 ? new SimdEngine<Lanes128>(Machine) : bits == 256 ? new SimdEngine<Lanes256>(Machine) : new SimdEngine<Lanes512>(Machine);
+        bits == 128 ? new SimdEngine<Lanes128>(Machine)
+        : bits == 256 ? new SimdEngine<Lanes256>(Machine)
+        : new SimdEngine<Lanes512>(Machine);
 
-    internal static IEngine Tensors() => new TensorEngine(Machine) { Noise = (seed, first, paths, antithetic) => new KeyedNoise(seed, first, paths, antithetic) };
+    internal static IEngine Tensors() =>
+        new TensorEngine(Machine)
+        {
+            Noise = (seed, first, paths, antithetic) => new KeyedNoise(seed, first, paths, antithetic),
+        };
 
     internal static void AssertClose(Tensor expected, Tensor actual, double tolerance)
     {
@@ -32,10 +45,17 @@ public sealed class EngineTests
         using var scope = NewDisposeScope();
         Layer[] layers = Layers(1);
         var program = new PathProgram(7) { Antithetic = antithetic, Reversed = antithetic };
-        Expr start = program.Input(3), push = program.Tape(1), time = Expr.PerStep(Enumerable.Range(0, 7).Select(n => 0.3 * n));
-        PathState q = program.State(start + program.Uniform(3)), cost = program.State(0), previous = program.State(q.Value);
-        Expr noise = program.Noise(3), velocity = Network(layers, Expr.Join(Expr.Sin(time), q.Value));
-        Expr formula = Formula.Parse("sum(q^4) * cos(t * q1) + exp(-abs(q2)) + log(2 + tanh(q3)) + sqrt(1 + max(q1, q2)^2)").Build(time, q.Value, null);
+        Expr start = program.Input(3),
+            push = program.Tape(1),
+            time = Expr.PerStep(Enumerable.Range(0, 7).Select(n => 0.3 * n));
+        PathState q = program.State(start + program.Uniform(3)),
+            cost = program.State(0),
+            previous = program.State(q.Value);
+        Expr noise = program.Noise(3),
+            velocity = Network(layers, Expr.Join(Expr.Sin(time), q.Value));
+        Expr formula = Formula
+            .Parse("sum(q^4) * cos(t * q1) + exp(-abs(q2)) + log(2 + tanh(q3)) + sqrt(1 + max(q1, q2)^2)")
+            .Build(time, q.Value, null);
         q.Next = q.Value + (0.1 * (velocity + (push * noise) - (0.05 * Calculus.Pull(formula, q.Value, 1))));
         cost.Next = cost.Value + Calculus.Push(velocity, q.Value, noise).SquaredNorm();
         previous.Next = q.Value;
@@ -62,7 +82,9 @@ public sealed class EngineTests
             Layer[] layers = Layers(4);
             Tensor[] parameters = [.. layers.SelectMany(layer => new[] { layer.Weight, layer.Bias! })];
             var loss = new PathProgram();
-            Expr x = loss.Input(4), target = loss.Input(3), y = Network(layers, x);
+            Expr x = loss.Input(4),
+                target = loss.Input(3),
+                y = Network(layers, x);
 
             // The second term differentiates the network by its input, so each layer is also used transposed.
             loss.Output((y - target + (0.1 * loss.Noise(3))).SquaredNorm() + Calculus.Pull(y, x, target).SquaredNorm());
@@ -72,7 +94,11 @@ public sealed class EngineTests
             using Descent resumed = engine.Descend(loss, parameters);
             resumed.Moments = descent.Moments;
             double mean = resumed.Run(tables, 200, optimizer, [0.01, 0.005, 0.02], seed: 8);
-            return (cat([.. parameters.Select(parameter => parameter.detach().flatten())]), resumed.Moments.ToTensor(), mean);
+            return (
+                cat([.. parameters.Select(parameter => parameter.detach().flatten())]),
+                resumed.Moments.ToTensor(),
+                mean
+            );
         }
 
         var expected = Train(Tensors());
@@ -92,7 +118,11 @@ public sealed class EngineTests
         PathState q = program.State(0.7);
         q.Next = (0.9 * q.Value) + program.Noise(1);
         program.Output(q.Value);
-        double[] Walk(int threads) => new Backend(new ComputeOptions { Threads = threads, Backend = kind }).Compile(program).Run([], 3, 40_002)[0].ToDoubles();
+        double[] Walk(int threads) =>
+            new Backend(new ComputeOptions { Threads = threads, Backend = kind })
+                .Compile(program)
+                .Run([], 3, 40_002)[0]
+                .ToDoubles();
         double[] alone = Walk(1);
         Assert.Equal(alone, Walk(3));
         Assert.Equal(2 * 0.7 * Math.Pow(0.9, 20), alone[^1] + alone[^2], 1e-5);
@@ -106,25 +136,40 @@ public sealed class EngineTests
         static Expr Derivatives(Func<Expr, Expr> potential, Expr[] args)
         {
             Expr gradient = Calculus.Gradient(potential, args[0]);
-            return Expr.Join(gradient, Calculus.Push(gradient, args[0], args[1]), Calculus.Pull(gradient, args[0], args[1]));
+            return Expr.Join(
+                gradient,
+                Calculus.Push(gradient, args[0], args[1]),
+                Calculus.Pull(gradient, args[0], args[1])
+            );
         }
 
         Tensor[] at = [Random(1, 50, 2), Random(2, 50, 2)];
         Func<Expr, Expr> function = End.Boltzmann(q => (q.pow(4).sum(1) * q.select(1, 0).cos()) + 3).Potential!;
         AssertClose(
-            Machine.Compile(args => Derivatives(End.Boltzmann("sum(q^4) * cos(q1) + 3").Potential!, args), 2, 2).Map(at),
-            Machine.Compile(args => Derivatives(q => Conditioning.Fold(x => function(x[0]), 2)([q]), args), 2, 2).Map(at),
-            1e-4);
+            Machine
+                .Compile(args => Derivatives(End.Boltzmann("sum(q^4) * cos(q1) + 3").Potential!, args), 2, 2)
+                .Map(at),
+            Machine
+                .Compile(args => Derivatives(q => Conditioning.Fold(x => function(x[0]), 2)([q]), args), 2, 2)
+                .Map(at),
+            1e-4
+        );
     }
 
     [Fact]
     public void FoldedFormulasSurviveTinyUnitsAndLargeOffsets()
     {
         using var scope = NewDisposeScope();
-        Formula formula = Formula.Parse("3e54 * sum((q - 0.25)^6) + log(1e-40 * (1 + abs(q1 - 0.25) / 1e-9)) + 1e-9 / sqrt(1e-18 + (q2 - 0.25)^2)");
+        Formula formula = Formula.Parse(
+            "3e54 * sum((q - 0.25)^6) + log(1e-40 * (1 + abs(q1 - 0.25) / 1e-9)) + 1e-9 / sqrt(1e-18 + (q2 - 0.25)^2)"
+        );
         Expr Energy(Expr[] z) => formula.Build(null, 0.25 + (2e-9 * z[0]), null);
         Tensor at = Random(1, 100, 2);
-        AssertClose(TensorEvaluator.Apply(Energy, at.to(float64)), Machine.Compile(Conditioning.Fold(Energy, 2), 2).Map(at).to(float64), 1e-4);
+        AssertClose(
+            TensorEvaluator.Apply(Energy, at.to(float64)),
+            Machine.Compile(Conditioning.Fold(Energy, 2), 2).Map(at).to(float64),
+            1e-4
+        );
     }
 
     private static Tensor Random(ulong seed, params long[] shape) => randn(shape, generator: new Generator(seed));
@@ -132,11 +177,19 @@ public sealed class EngineTests
     private static Layer[] Layers(ulong seed)
     {
         int[] widths = [4, 21, 70, 3];
-        return [.. widths.Zip(widths.Skip(1), (from, to) => new Layer(
-            nn.Parameter(Random(seed++, to, from) / Math.Sqrt(from)), nn.Parameter(0.3 * Random(seed++, to))))];
+        return
+        [
+            .. widths.Zip(widths.Skip(1), (from, to) =>
+                new Layer(
+                    nn.Parameter(Random(seed++, to, from) / Math.Sqrt(from)),
+                    nn.Parameter(0.3 * Random(seed++, to))
+                )
+            ),
+        ];
     }
 
-    private static Expr Network(Layer[] layers, Expr x) => layers.Skip(1).Aggregate(x.Through(layers[0]), (hidden, layer) => Expr.Silu(hidden).Through(layer));
+    private static Expr Network(Layer[] layers, Expr x) =>
+        layers.Skip(1).Aggregate(x.Through(layers[0]), (hidden, layer) => Expr.Silu(hidden).Through(layer));
 
     /// <summary>The SIMD engine's streams, as tensors.</summary>
     private sealed unsafe class KeyedNoise : ITensorNoise
@@ -149,9 +202,18 @@ public sealed class EngineTests
         public KeyedNoise(ulong seed, long first, int paths, bool antithetic)
         {
             lanes = (paths + 7) / 8 * 8;
-            laneOfPath = [.. Enumerable.Range(0, paths).Select(path => antithetic ? (path / 2) + (path % 2 * lanes / 2) : (long)path)];
+            laneOfPath =
+            [
+                .. Enumerable
+                    .Range(0, paths)
+                    .Select(path => antithetic ? (path / 2) + (path % 2 * lanes / 2) : (long)path),
+            ];
             memory = GC.AllocateArray<float>(NoiseStreams<Lanes128>.Rows * lanes, pinned: true);
-            streams = new NoiseStreams<Lanes128>((float*)System.Runtime.CompilerServices.Unsafe.AsPointer(ref memory[0]), lanes, antithetic);
+            streams = new NoiseStreams<Lanes128>(
+                (float*)System.Runtime.CompilerServices.Unsafe.AsPointer(ref memory[0]),
+                lanes,
+                antithetic
+            );
             streams.Start(seed, first);
         }
 

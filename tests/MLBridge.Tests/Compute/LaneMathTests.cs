@@ -11,10 +11,22 @@ public sealed unsafe class LaneMathTests
     private static readonly float[] Everywhere =
     [
         .. Enumerable.Range(0, 1 << 18).Select(i => BitConverter.UInt32BitsToSingle(unchecked((uint)i * 16411))),
-        0, -0f, 1, -1, float.Epsilon, float.MaxValue, float.MinValue, float.PositiveInfinity, float.NegativeInfinity, float.NaN,
+        0,
+        -0f,
+        1,
+        -1,
+        float.Epsilon,
+        float.MaxValue,
+        float.MinValue,
+        float.PositiveInfinity,
+        float.NegativeInfinity,
+        float.NaN,
     ];
 
-    private static readonly Dictionary<string, (Func<Expr, Expr> Ours, Func<double, double> Exact, double Absolute, double Relative)> Functions = new()
+    private static readonly Dictionary<
+        string,
+        (Func<Expr, Expr> Ours, Func<double, double> Exact, double Absolute, double Relative)
+    > Functions = new()
     {
         ["sigmoid"] = (Expr.Sigmoid, x => 1 / (1 + Math.Exp(-x)), 2e-7, 0),
         ["tanh"] = (Expr.Tanh, Math.Tanh, 0, 1e-6),
@@ -37,32 +49,49 @@ public sealed unsafe class LaneMathTests
         program.Output(ours(program.Input(1)));
         foreach (int bits in new[] { 128, 256, 512 })
         {
-            Check(Everywhere, EngineTests.Simd(bits).Compile(program).Map(tensor(Everywhere).view(-1, 1)).ToDoubles(), exact, absolute, relative);
+            Check(
+                Everywhere,
+                EngineTests.Simd(bits).Compile(program).Map(tensor(Everywhere).view(-1, 1)).ToDoubles(),
+                exact,
+                absolute,
+                relative
+            );
         }
     }
 
     [Fact]
     public void ThePartsOfBoxMullerAreAccurateOnTheirRanges()
     {
-        float[] shares = [.. Everywhere.Where(x => x is >= 1e-10f and <= 1)], angles = [.. Everywhere.Where(x => Math.Abs(x) <= 1)];
+        float[] shares = [.. Everywhere.Where(x => x is >= 1e-10f and <= 1)],
+            angles = [.. Everywhere.Where(x => Math.Abs(x) <= 1)];
         Check(shares, Apply(shares, LaneMath<Lanes128>.MinusTwiceLog), u => -2 * Math.Log(u), 0, 4e-7);
         Check(angles, Apply(angles, LaneMath<Lanes128>.QuarterSine), x => Math.Sin(Math.PI * x / 2), 3e-7, 0);
         Check(angles, Apply(angles, LaneMath<Lanes128>.QuarterCosine), x => Math.Cos(Math.PI * x / 2), 3e-7, 0);
     }
 
     private static double[] Apply(float[] inputs, Func<Lanes128, Lanes128> function) => Array.ConvertAll(inputs, x =>
-    {
-        float* lanes = stackalloc float[Lanes128.Count];
-        Lanes128.Store(function(Lanes128.Of(x)), lanes);
-        return (double)lanes[0];
-    });
+        {
+            float* lanes = stackalloc float[Lanes128.Count];
+            Lanes128.Store(function(Lanes128.Of(x)), lanes);
+            return (double)lanes[0];
+        });
 
-    private static void Check(float[] inputs, double[] found, Func<double, double> function, double absolute, double relative)
+    private static void Check(
+        float[] inputs,
+        double[] found,
+        Func<double, double> function,
+        double absolute,
+        double relative
+    )
     {
         for (int i = 0; i < inputs.Length; i++)
         {
             double exact = function(inputs[i]);
-            if (float.IsFinite((float)exact) ? !(Math.Abs(found[i] - exact) <= absolute + (relative * Math.Abs(exact))) : !((float)exact).Equals((float)found[i]))
+            if (
+                float.IsFinite((float)exact)
+                    ? !(Math.Abs(found[i] - exact) <= absolute + (relative * Math.Abs(exact)))
+                    : !((float)exact).Equals((float)found[i])
+            )
             {
                 Assert.Fail($"at {inputs[i]:R} it gives {found[i]:R} instead of {exact:R}");
             }

@@ -49,22 +49,33 @@ public class ConfigTests
 
         """;
 
-    internal static Config Parse(string text, params string[] overrides) => Config.Parse(text, "bridge.yaml", overrides);
+    internal static Config Parse(string text, params string[] overrides) =>
+        Config.Parse(text, "bridge.yaml", overrides);
 
-    internal static string Resolved(Config config) => config.ToYaml(config.Training, config.Compute, config.SampleFiles);
+    internal static string Resolved(Config config) =>
+        config.ToYaml(config.Training, config.Compute, config.SampleFiles);
 
     [Fact]
     public void EveryKindOfValueIsRead()
     {
         Config config = Parse(Full);
         var dynamics = Assert.IsType<Underdamped>(config.Dynamics);
-        Assert.Equal((1 / 2.5e-21, 1e-15, 0.07, 0.3, 2), (dynamics.Beta, dynamics.Mass, dynamics.Tau, config.Horizon, config.Dimension));
+        Assert.Equal(
+            (1 / 2.5e-21, 1e-15, 0.07, 0.3, 2),
+            (dynamics.Beta, dynamics.Mass, dynamics.Tau, config.Horizon, config.Dimension)
+        );
         Assert.Equal(30, config.Problem.Final.Penalty);
         Assert.Equal(1, config.Initial.Potential!(Expr.Vector([2.0 / 3, 5.0 / 3])).Scalar!.Value / 5e-20, 1e-12);
         Assert.Equal(("|q1| * t", "q1 * p2", "0"), (config.ProtocolFormula, config.TerminalCost, config.RunningCost));
-        Assert.Equal((0.01, false, Precision.Float64), (config.Training.Tolerance, config.Training.WarmStart, config.Compute.Precision));
+        Assert.Equal(
+            (0.01, false, Precision.Float64),
+            (config.Training.Tolerance, config.Training.WarmStart, config.Compute.Precision)
+        );
         Assert.Equal([8, 7], config.Training.Network.Hidden!);
-        Assert.Equal([new Phase { Optimizer = OptimizerKind.Sgd, Iterations = 1000 }, new Phase { LearningRate = 1e-5 }], config.Training.Phases!);
+        Assert.Equal(
+            [new Phase { Optimizer = OptimizerKind.Sgd, Iterations = 1000 }, new Phase { LearningRate = 1e-5 }],
+            config.Training.Phases!
+        );
     }
 
     [Fact]
@@ -73,14 +84,25 @@ public class ConfigTests
         Config config = Parse(Full);
         string resolved = Resolved(config);
         CultureInfo culture = CultureInfo.CurrentCulture;
-        CultureInfo.CurrentCulture = new CultureInfo("") { NumberFormat = { NumberDecimalSeparator = ",", NumberGroupSeparator = ".", NegativeSign = "−" } };
+        CultureInfo.CurrentCulture = new CultureInfo("")
+        {
+            NumberFormat =
+            {
+                NumberDecimalSeparator = ",",
+                NumberGroupSeparator = ".",
+                NegativeSign = "−",
+            },
+        };
         try
         {
             Config again = Parse(resolved);
             Assert.Equal(resolved, Resolved(again));
             Assert.Equal(config.Constants, again.Constants);
             Assert.Equal(config.Training.Phases, again.Training.Phases);
-            Assert.Equal((config.Dynamics.Beta, config.Compute, 30), (again.Dynamics.Beta, again.Compute, again.Problem.Final.Penalty));
+            Assert.Equal(
+                (config.Dynamics.Beta, config.Compute, 30),
+                (again.Dynamics.Beta, again.Compute, again.Problem.Final.Penalty)
+            );
         }
         finally
         {
@@ -107,16 +129,24 @@ public class ConfigTests
         Assert.Equal(Resolved(Parse(Clean)), Resolved(Parse(Clean.Replace(clean, written))));
 
     [Fact]
-    public void JsonLoadsWithTabsCommentsAndTrailingCommas() => Assert.Equal(Resolved(Parse(Clean)), Resolved(Parse("""
-        // A title
-        {
-        →"$schema": "file:///schema.json",
-        →"dynamics":{"kind":"overdamped","beta":2.5,"mobility":1e-3}, /* SI */
-        →"horizon": 1200,
-        →"initial": {"potential": "(q - 1)^2"},
-        →"final": {"potential": "3 * q^4", "samples": null},
-        }
-        """.Replace('→', '\t'))));
+    public void JsonLoadsWithTabsCommentsAndTrailingCommas() =>
+        Assert.Equal(
+            Resolved(Parse(Clean)),
+            Resolved(
+                Parse(
+                    """
+                    // A title
+                    {
+                    →"$schema": "file:///schema.json",
+                    →"dynamics":{"kind":"overdamped","beta":2.5,"mobility":1e-3}, /* SI */
+                    →"horizon": 1200,
+                    →"initial": {"potential": "(q - 1)^2"},
+                    →"final": {"potential": "3 * q^4", "samples": null},
+                    }
+                    """.Replace('→', '\t')
+                )
+            )
+        );
 
     [Theory]
     [InlineData("mobility", "mobilty", "bridge.yaml:4: unknown key 'mobilty'. Did you mean 'mobility'?")]
@@ -137,7 +167,11 @@ public class ConfigTests
     [InlineData("1200", "1\ndimension: 1e9", "bridge.yaml:6: 'dimension' is 1000000000")]
     [InlineData("1200", "1\ndimension: 2", "bridge.yaml:8: initial potential: the formula gives 2 components")]
     [InlineData("1200", "1\nconstants:\n  t: 1", "bridge.yaml:7: 't' cannot name a constant")]
-    [InlineData("1200", "1\ntraining:\n  phases:\n  - decay: 1\n  - decay: 7", "bridge.yaml:9: 'training.phases.1.decay' is 7")]
+    [InlineData(
+        "1200",
+        "1\ntraining:\n  phases:\n  - decay: 1\n  - decay: 7",
+        "bridge.yaml:9: 'training.phases.1.decay' is 7"
+    )]
     [InlineData("1200", "1\nterminal_cost: p", "bridge.yaml:6: terminal_cost: column 1")]
     [InlineData("1200", "1\n---", "a second YAML document")]
     [InlineData("q^4", "q^", "bridge.yaml:9: final.potential: column 7")]
@@ -146,14 +180,33 @@ public class ConfigTests
     [InlineData("final", "protocol", "bridge.yaml: the config has no 'final' end")]
     [InlineData("mobility", "\"\\e[2J\\n\"", @"unknown key '\u001B[2J'")]
     public void FaultsAreNamedWithTheirLine(string clean, string written, string expected) =>
-        Assert.Contains(expected, Assert.Throws<InputException>(() => Parse(Clean.Replace(clean, written)).Problem).Message);
+        Assert.Contains(
+            expected,
+            Assert.Throws<InputException>(() => Parse(Clean.Replace(clean, written)).Problem).Message
+        );
 
     [Fact]
     public void OverridesReachEveryKindOfValue()
     {
-        Config config = Parse(Full, "constants.k=0.5", "training.phases.0.iterations=5", "Training.Phases[2].updates = 9", "training.network.hidden=4,5", "final.penalty=null", "initial.potential=|q1| + q2^2", "compute={seed: 3}");
+        Config config = Parse(
+            Full,
+            "constants.k=0.5",
+            "training.phases.0.iterations=5",
+            "Training.Phases[2].updates = 9",
+            "training.network.hidden=4,5",
+            "final.penalty=null",
+            "initial.potential=|q1| + q2^2",
+            "compute={seed: 3}"
+        );
         Assert.Equal((2, 3, null), (config.Dynamics.Beta, config.Compute.Seed, config.Problem.Final.Penalty));
-        Assert.Equal([new Phase { Optimizer = OptimizerKind.Sgd, Iterations = 5 }, new Phase { LearningRate = 1e-5 }, new Phase { Updates = 9 }], config.Training.Phases!);
+        Assert.Equal(
+            [
+                new Phase { Optimizer = OptimizerKind.Sgd, Iterations = 5 },
+                new Phase { LearningRate = 1e-5 },
+                new Phase { Updates = 9 },
+            ],
+            config.Training.Phases!
+        );
         Assert.Equal([4, 5], config.Training.Network.Hidden!);
         Assert.Equal(11, config.Initial.Potential!(Expr.Vector([-2, 3])).Scalar);
         Assert.Equal(2 * 2 / 9.0, config.Problem.Final.Potential!(Expr.Vector([0, 0])).Scalar!.Value, 1e-12);
@@ -173,15 +226,23 @@ public class ConfigTests
     public void LaterErrorsAreLocatedOnce()
     {
         Config config = Parse(Clean);
-        Assert.Equal("bridge.yaml:9: it leaks.", config.Locate(config.Locate(new InputException("it leaks.", "final.potential"))).Message);
+        Assert.Equal(
+            "bridge.yaml:9: it leaks.",
+            config.Locate(config.Locate(new InputException("it leaks.", "final.potential"))).Message
+        );
     }
 
     [Fact]
     public void DeepNestingAndMultiplyingAliasesAreRefused()
     {
-        string aliases = "a0: &a0 [1, 1]\n" + string.Concat(Enumerable.Range(1, 60).Select(i => $"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n"));
+        string aliases =
+            "a0: &a0 [1, 1]\n"
+            + string.Concat(Enumerable.Range(1, 60).Select(i => $"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n"));
         Assert.Contains("counting each alias", Assert.Throws<InputException>(() => Parse(aliases)).Message);
-        Assert.Contains("nested more than", Assert.Throws<InputException>(() => Parse("a: " + new string('[', 100_000))).Message);
+        Assert.Contains(
+            "nested more than",
+            Assert.Throws<InputException>(() => Parse("a: " + new string('[', 100_000))).Message
+        );
         Assert.Contains("no anchor", Assert.Throws<InputException>(() => Parse("a: &a [*a]")).Message);
     }
 }

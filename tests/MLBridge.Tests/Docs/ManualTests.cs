@@ -9,7 +9,8 @@ public sealed partial class ManualTests : IDisposable
 {
     private readonly WorkingFolder folder = new();
 
-    public static TheoryData<string> Configs => [.. Directory.GetFiles(Repository.File("configs"), "*.yaml").Select(path => Path.GetFileName(path))];
+    public static TheoryData<string> Configs =>
+        [.. Directory.GetFiles(Repository.File("configs"), "*.yaml").Select(path => Path.GetFileName(path))];
 
     [Fact]
     public void TheReadmesCommandsRunInOrder()
@@ -20,8 +21,15 @@ public sealed partial class ManualTests : IDisposable
             Shell.Run([.. command.Groups[1].Value.Split(' ')]).Succeeded();
         }
 
-        Assert.Contains("\"converged\": true", File.ReadAllText("checkpoints/paper/report/report.json"), StringComparison.Ordinal);
-        Assert.All(["checkpoints/paper/report/drift.png", "checkpoints/bridge/report/report.json", "protocol.onnx"], path => Assert.True(File.Exists(path), path));
+        Assert.Contains(
+            "\"converged\": true",
+            File.ReadAllText("checkpoints/paper/report/report.json"),
+            StringComparison.Ordinal
+        );
+        Assert.All(
+            ["checkpoints/paper/report/drift.png", "checkpoints/bridge/report/report.json", "protocol.onnx"],
+            path => Assert.True(File.Exists(path), path)
+        );
         Assert.Equal(1001, File.ReadAllLines("final.csv").Length);
     }
 
@@ -29,25 +37,63 @@ public sealed partial class ManualTests : IDisposable
     [MemberData(nameof(Configs))]
     public void EveryExampleConfigTrains(string name)
     {
-        Shell.Run("train", Repository.File("configs/" + name), "--out", "run", "--set", "training.phases=[{iterations: 1, updates: 2}]", "--set", "training.paths=512").Succeeded();
-        Assert.Equal(4, Shell.Run("sample", "run", "--count", 3).Succeeded().Out.Split('\n', StringSplitOptions.RemoveEmptyEntries).Length);
+        Shell
+            .Run(
+                "train",
+                Repository.File("configs/" + name),
+                "--out",
+                "run",
+                "--set",
+                "training.phases=[{iterations: 1, updates: 2}]",
+                "--set",
+                "training.paths=512"
+            )
+            .Succeeded();
+        Assert.Equal(
+            4,
+            Shell
+                .Run("sample", "run", "--count", 3)
+                .Succeeded()
+                .Out.Split('\n', StringSplitOptions.RemoveEmptyEntries)
+                .Length
+        );
     }
 
     [Fact]
     public void TheShippedRunHasConverged() =>
-        Assert.Contains("\"converged\": true", Shell.Run("evaluate", folder.Scratch.Copy("checkpoints/example"), "--json").Succeeded().Out, StringComparison.Ordinal);
+        Assert.Contains(
+            "\"converged\": true",
+            Shell.Run("evaluate", folder.Scratch.Copy("checkpoints/example"), "--json").Succeeded().Out,
+            StringComparison.Ordinal
+        );
 
     [Fact]
     public void EveryLinkLeadsToAFileAndAHeading()
     {
-        static string Anchor(string heading) => string.Concat(heading.TrimStart('#', ' ').ToLowerInvariant().Replace(' ', '-').Where(letter => letter == '-' || char.IsLetterOrDigit(letter)));
-        var links = Repository.Pages.SelectMany(page => Link().Matches(File.ReadAllText(page)).Select(link => (Page: page, File: link.Groups[1].Value, Heading: link.Groups[2].Value))).ToList();
+        static string Anchor(string heading) =>
+            string.Concat(
+                heading
+                    .TrimStart('#', ' ')
+                    .ToLowerInvariant()
+                    .Replace(' ', '-')
+                    .Where(letter => letter == '-' || char.IsLetterOrDigit(letter))
+            );
+        var links = Repository
+            .Pages.SelectMany(page =>
+                Link()
+                    .Matches(File.ReadAllText(page))
+                    .Select(link => (Page: page, File: link.Groups[1].Value, Heading: link.Groups[2].Value))
+            )
+            .ToList();
         Assert.NotEmpty(links);
         Assert.All(links, link =>
         {
             string target = link.File.Length == 0 ? link.Page : Path.Join(Path.GetDirectoryName(link.Page), link.File);
             Assert.True(File.Exists(target));
-            Assert.True(link.Heading.Length == 0 || File.ReadLines(target).Any(line => line.StartsWith('#') && Anchor(line) == link.Heading));
+            Assert.True(
+                link.Heading.Length == 0
+                    || File.ReadLines(target).Any(line => line.StartsWith('#') && Anchor(line) == link.Heading)
+            );
         });
     }
 

@@ -10,9 +10,18 @@ public sealed partial class SnippetTests : IDisposable
     [Fact]
     public void EverySnippetInTheManualIsHere()
     {
-        static string Squeezed(string code) => string.Concat(code.Replace("using MLBridge;", "", StringComparison.Ordinal).Where(letter => !char.IsWhiteSpace(letter)));
+        static string Squeezed(string code) =>
+            string.Concat(
+                code.Replace("using MLBridge;", "", StringComparison.Ordinal)
+                    .Where(letter => !char.IsWhiteSpace(letter))
+            );
         string source = Squeezed(File.ReadAllText(Repository.File("tests/MLBridge.Tests/Docs/SnippetTests.cs")));
-        string[] snippets = [.. Repository.Pages.SelectMany(page => Snippet().Matches(File.ReadAllText(page))).Select(match => match.Groups[1].Value)];
+        string[] snippets =
+        [
+            .. Repository
+                .Pages.SelectMany(page => Snippet().Matches(File.ReadAllText(page)))
+                .Select(match => match.Groups[1].Value),
+        ];
         Assert.NotEmpty(snippets);
         Assert.All(snippets, snippet => Assert.Contains(Squeezed(snippet), source, StringComparison.Ordinal));
     }
@@ -20,14 +29,24 @@ public sealed partial class SnippetTests : IDisposable
     [Fact]
     public void TheReadmeTrainsAndEstimates()
     {
-        var problem = new BridgeProblem(new Overdamped(beta: 1, mobility: 1), horizon: 0.2,
-            initial: End.Boltzmann("(q - 1)^4 / 4"), final: End.Boltzmann("(q^2 - 1)^2 / 4"));
+        var problem = new BridgeProblem(
+            new Overdamped(beta: 1, mobility: 1),
+            horizon: 0.2,
+            initial: End.Boltzmann("(q - 1)^4 / 4"),
+            final: End.Boltzmann("(q^2 - 1)^2 / 4")
+        );
         using var bridge = Bridge.Train(problem);
         Estimate density = bridge.Density(time: 0.1, at: [0.5]);
         Console.WriteLine($"{bridge.Converged} {density}");
 
         var exact = new MLBridge.References.GridBridge(
-            new Overdamped(1, 1), 0.2, at => Array.ConvertAll(at, q => -Math.Pow(q - 1, 4) / 4), at => Array.ConvertAll(at, q => -Math.Pow((q * q) - 1, 2) / 4), -6, 6);
+            new Overdamped(1, 1),
+            0.2,
+            at => Array.ConvertAll(at, q => -Math.Pow(q - 1, 4) / 4),
+            at => Array.ConvertAll(at, q => -Math.Pow((q * q) - 1, 2) / 4),
+            -6,
+            6
+        );
         Assert.True(bridge.Converged);
         Assert.Equal(exact.Density(0.1, 0.5), density.Value, 0.002 + (4 * density.StandardError));
     }
@@ -35,9 +54,17 @@ public sealed partial class SnippetTests : IDisposable
     [Fact]
     public void TheLibraryPageSavesAndLoads()
     {
-        var problem = new BridgeProblem(new Overdamped(beta: 2, mobility: 0.7), horizon: 0.5,
-            initial: End.Boltzmann("(q^2 - 1)^2"), final: End.Boltzmann("2 * (q - 1)^2"));
-        using Bridge trained = Bridge.Train(problem, new TrainingOptions { Tolerance = 0.005 }, new ComputeOptions { Seed = 3 });
+        var problem = new BridgeProblem(
+            new Overdamped(beta: 2, mobility: 0.7),
+            horizon: 0.5,
+            initial: End.Boltzmann("(q^2 - 1)^2"),
+            final: End.Boltzmann("2 * (q - 1)^2")
+        );
+        using Bridge trained = Bridge.Train(
+            problem,
+            new TrainingOptions { Tolerance = 0.005 },
+            new ComputeOptions { Seed = 3 }
+        );
         trained.Save("erasure");
 
         using Bridge bridge = Bridge.Load("erasure");
@@ -57,8 +84,24 @@ public sealed partial class SnippetTests : IDisposable
     {
         TorchRuntime.Load();
         End final = End.Boltzmann(q => (q.square() - 1.2).square().sum(dim: 1) / 2.5);
-        var problem = new BridgeProblem(new Overdamped(beta: 1.4, mobility: 0.8), horizon: 0.45, End.Boltzmann("q^2"), final);
-        var brief = new TrainingOptions { Phases = [new Phase { Iterations = 5, Updates = 30, Decay = 0.1 }] };
+        var problem = new BridgeProblem(
+            new Overdamped(beta: 1.4, mobility: 0.8),
+            horizon: 0.45,
+            End.Boltzmann("q^2"),
+            final
+        );
+        var brief = new TrainingOptions
+        {
+            Phases =
+            [
+                new Phase
+                {
+                    Iterations = 5,
+                    Updates = 30,
+                    Decay = 0.1,
+                },
+            ],
+        };
         using Bridge bridge = Bridge.Train(problem, brief);
         Console.WriteLine(bridge.History[^1].TerminalError);
 
@@ -68,7 +111,11 @@ public sealed partial class SnippetTests : IDisposable
     [Fact]
     public void TheEstimatorsPageGivesTheGreeksOfAStock()
     {
-        var system = new DrivenSystem(new Overdamped(beta: 2, mobility: 0.7), horizon: 0.8, Protocol.FromFormula("q^4 / 4 - t * q^2"))
+        var system = new DrivenSystem(
+            new Overdamped(beta: 2, mobility: 0.7),
+            horizon: 0.8,
+            Protocol.FromFormula("q^4 / 4 - t * q^2")
+        )
         {
             Initial = End.Boltzmann("(q + 0.3)^2 / 2"),
             TerminalCost = "cos(2 * q) + q",
@@ -85,7 +132,11 @@ public sealed partial class SnippetTests : IDisposable
 
         // The logarithm of the stock's growth is normal.
         static double Deviation(double level) => (Math.Log(level / 1.4) - 0.3 + (0.45 * 0.45 / 2)) / 0.45;
-        Assert.Equal(MathNet.Numerics.Distributions.Normal.PDF(0, 1, Deviation(1.7)) / (0.45 * 1.4), delta.Value, 4 * delta.StandardError);
+        Assert.Equal(
+            MathNet.Numerics.Distributions.Normal.PDF(0, 1, Deviation(1.7)) / (0.45 * 1.4),
+            delta.Value,
+            4 * delta.StandardError
+        );
         Assert.Equal(Deviation(2.2) / (0.45 * 1.4), score.Value, 4 * score.StandardError);
         Assert.True(density.IsReliable);
     }

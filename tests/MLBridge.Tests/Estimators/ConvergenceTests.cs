@@ -19,9 +19,23 @@ public class ConvergenceTests
     public void BiasFallsAtFirstOrderOrExtrapolatedAtSecond(string name, string quantity, bool extrapolate)
     {
         double[] steps = [8, 16, 32];
-        var options = new EstimatorOptions { Paths = quantity switch { "pathwise" => 100, "density" => 400_000, _ => 4_000_000 }, Extrapolate = extrapolate };
-        (double Miss, double Error)[] found = Array.ConvertAll(steps, count => Miss(Named(name), quantity, options with { Step = 0.8 / count }));
-        double order = -Fit.Line([.. steps.Select(count => Math.Log(count))], [.. found.Select(one => Math.Log(Math.Abs(one.Miss)))]).B;
+        var options = new EstimatorOptions
+        {
+            Paths = quantity switch
+            {
+                "pathwise" => 100,
+                "density" => 400_000,
+                _ => 4_000_000,
+            },
+            Extrapolate = extrapolate,
+        };
+        (double Miss, double Error)[] found = Array.ConvertAll(steps, count =>
+            Miss(Named(name), quantity, options with { Step = 0.8 / count })
+        );
+        double order = -Fit.Line(
+            [.. steps.Select(count => Math.Log(count))],
+            [.. found.Select(one => Math.Log(Math.Abs(one.Miss)))]
+        ).B;
 
         // Without extrapolation the error is noise alone, and an order means something only if the bias stands well above it.
         Assert.True(extrapolate || Math.Abs(found[^1].Miss) > 8 * found[^1].Error, string.Join(", ", found));
@@ -45,16 +59,32 @@ public class ConvergenceTests
     {
         const int Count = 300;
         Linear linear = Named(name);
-        double[] at = At(linear), times = [.. Enumerable.Repeat(0.5, Count)], value = linear.Value(0.5, at);
-        double[,] states = MathNet.Numerics.LinearAlgebra.CreateMatrix.Dense(Count, at.Length, (_, i) => at[i]).ToArray();
+        double[] at = At(linear),
+            times = [.. Enumerable.Repeat(0.5, Count)],
+            value = linear.Value(0.5, at);
+        double[,] states = MathNet
+            .Numerics.LinearAlgebra.CreateMatrix.Dense(Count, at.Length, (_, i) => at[i])
+            .ToArray();
         var options = new EstimatorOptions { Paths = 1000 };
         static void AssertCoverage(double exact, IEnumerable<Estimate> found) =>
-            Assert.InRange(found.Count(estimate => Math.Abs(estimate.Value - exact) > 1.96 * estimate.StandardError), 4, 28);
+            Assert.InRange(
+                found.Count(estimate => Math.Abs(estimate.Value - exact) > 1.96 * estimate.StandardError),
+                4,
+                28
+            );
 
         AssertCoverage(linear.Density(0.5, at), linear.System.Densities(times, states, options));
-        AssertCoverage(linear.Density(0.5, at), linear.System.Densities(times, states, options with { Proposal = Proposal.Free }));
+        AssertCoverage(
+            linear.Density(0.5, at),
+            linear.System.Densities(times, states, options with { Proposal = Proposal.Free })
+        );
         IReadOnlyList<ValueEstimate> values = linear.System.Values(times, states, options);
-        Assert.All(value.Index(), exact => AssertCoverage(exact.Item, values.Select(found => exact.Index == 0 ? found.Value : found.Gradient[exact.Index - 1])));
+        Assert.All(value.Index(), exact =>
+            AssertCoverage(
+                exact.Item,
+                values.Select(found => exact.Index == 0 ? found.Value : found.Gradient[exact.Index - 1])
+            )
+        );
     }
 
     [Fact]
@@ -75,8 +105,15 @@ public class ConvergenceTests
         Assert.Equal(steps, TimeGrid.StepsOf(span, step));
 
         // Under a constant force every chain is exact, so only a wrong total of time could show.
-        var system = new DrivenSystem(new Overdamped(2.5, 0.7), 0.2 + span, Protocol.FromFormula("1.5 * q")) { TerminalCost = "q" };
-        Assert.Equal(0.4 + (span * 0.7 * 1.5 * ((2.5 * 1.5 / 4) - 1)), system.Value(0.2, [0.4], new EstimatorOptions { Paths = 10, Step = step }).Value.Value, 1e-6);
+        var system = new DrivenSystem(new Overdamped(2.5, 0.7), 0.2 + span, Protocol.FromFormula("1.5 * q"))
+        {
+            TerminalCost = "q",
+        };
+        Assert.Equal(
+            0.4 + (span * 0.7 * 1.5 * ((2.5 * 1.5 / 4) - 1)),
+            system.Value(0.2, [0.4], new EstimatorOptions { Paths = 10, Step = step }).Value.Value,
+            1e-6
+        );
     }
 
     [Theory]
@@ -92,7 +129,20 @@ public class ConvergenceTests
                 Compute = new ComputeOptions { Threads = threads, Backend = backend },
             };
             var options = new EstimatorOptions { Paths = 17_001, Step = 0.1 };
-            return [.. system.Densities([0.6, 0.8, 0.6], new[,] { { 0.1 }, { 0.2 }, { 0.3 } }, options), system.Value(0.1, [0.3], options).Gradient[0]];
+            return
+            [
+                .. system.Densities(
+                    [0.6, 0.8, 0.6],
+                    new[,]
+                    {
+                        { 0.1 },
+                        { 0.2 },
+                        { 0.3 },
+                    },
+                    options
+                ),
+                system.Value(0.1, [0.3], options).Gradient[0],
+            ];
         }
 
         Assert.Equal(Run(1), Run(3));
@@ -119,7 +169,8 @@ public class ConvergenceTests
         Assert.Equal(total * total / (1 + Math.Exp(-4) + Math.Exp(-2)), merged.EffectivePaths, 1e-12);
     }
 
-    private static double[] At(Linear linear) => [.. Enumerable.Range(0, linear.Mean.Length).Select(i => 0.9 - (1.5 * i))];
+    private static double[] At(Linear linear) =>
+        [.. Enumerable.Range(0, linear.Mean.Length).Select(i => 0.9 - (1.5 * i))];
 
     /// <summary>An estimate less the truth, over a span of 0.8.</summary>
     private static (double Miss, double Error) Miss(Linear linear, string quantity, EstimatorOptions options)
@@ -131,7 +182,10 @@ public class ConvergenceTests
         {
             "density" => (linear.System.Density(0.8, at, options), linear.Density(0.8, at)),
             "value" => (linear.System.Value(time, at, options).Value, linear.Value(time, at)[0]),
-            _ => (linear.System.Value(time, at, options with { Pathwise = quantity == "pathwise" }).Gradient[^1], linear.Value(time, at)[^1]),
+            _ => (
+                linear.System.Value(time, at, options with { Pathwise = quantity == "pathwise" }).Gradient[^1],
+                linear.Value(time, at)[^1]
+            ),
         };
         return (found.Value - exact, found.StandardError);
     }

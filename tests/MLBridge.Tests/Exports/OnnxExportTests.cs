@@ -19,7 +19,10 @@ public class OnnxExportTests
         using var session = new InferenceSession(model, options);
         using var run = new RunOptions();
         using OrtValue t = OrtValue.CreateTensorValueFromMemory(times, [times.Length, 1]);
-        using OrtValue q = OrtValue.CreateTensorValueFromMemory(positions.Flat().ToArray(), [times.Length, positions.GetLength(1)]);
+        using OrtValue q = OrtValue.CreateTensorValueFromMemory(
+            positions.Flat().ToArray(),
+            [times.Length, positions.GetLength(1)]
+        );
         using IDisposableReadOnlyCollection<OrtValue> results = session.Run(run, ["t", "q"], [t, q], ["grad_u"]);
         return results[0].GetTensorDataAsSpan<double>().ToArray();
     }
@@ -27,12 +30,18 @@ public class OnnxExportTests
     [Fact]
     public void EveryOperationAgreesWithTorchSharpAtExtremeMagnitudes()
     {
-        var layer = new Layer(new[] { 0.3, -0.8, 0.5, 1.1, 0.2, -0.4, 0.9, 0.6 }.ToTensor(2, 4), new[] { 0.25, -0.5 }.ToTensor());
+        var layer = new Layer(
+            new[] { 0.3, -0.8, 0.5, 1.1, 0.2, -0.4, 0.9, 0.6 }.ToTensor(2, 4),
+            new[] { 0.25, -0.5 }.ToTensor()
+        );
         Expr Force(Expr t, Expr q)
         {
             Expr hidden = Silu(Join(t, 0.7, q).Through(layer));
-            return Sigmoid(hidden).BackThrough(layer).Slice(1, 2) + Select(Less(q, 0.1), -Sin(q), Cos(q) / Sqrt(2 + t)) + t.Spread(2).Sum()
-                - (Min(Exp(q), Tanh(t) + 1) * Max(Log(Abs(q[1]) + 0.5), 0)) + Power(q, 3);
+            return Sigmoid(hidden).BackThrough(layer).Slice(1, 2)
+                + Select(Less(q, 0.1), -Sin(q), Cos(q) / Sqrt(2 + t))
+                + t.Spread(2).Sum()
+                - (Min(Exp(q), Tanh(t) + 1) * Max(Log(Abs(q[1]) + 0.5), 0))
+                + Power(q, 3);
         }
 
         HashSet<Op> used = [.. Graph.Sorted(Force(Input(1), Input(2))).Select(node => node.Op)];
@@ -40,20 +49,36 @@ public class OnnxExportTests
         // Only protocols that are given as tables look values up, and those are never exported.
         Assert.Equal([Op.Call, Op.Lookup], Enum.GetValues<Op>().Except(used));
 
-        double[,] standard = { { -1.3, 0.4 }, { 0.2, -2 }, { 0.9, 1.7 } };
+        double[,] standard =
+        {
+            { -1.3, 0.4 },
+            { 0.2, -2 },
+            { 0.9, 1.7 },
+        };
         double[] times = [0, 0.35, 1];
-        double[] expected = TensorEvaluator.Apply(x => Force(x[0], x[1]), times.ToTensor(3, 1), standard.ToTensor()).ToDoubles();
+        double[] expected = TensorEvaluator
+            .Apply(x => Force(x[0], x[1]), times.ToTensor(3, 1), standard.ToTensor())
+            .ToDoubles();
 
         // Times outside the horizon count as its ends.
-        double[] actual = Run(OnnxExport.Encode(Force, Tiny, new Dictionary<string, string>()), [-1, 0.35 * Tiny.Horizon, 1], Tiny.ToUser(standard));
+        double[] actual = Run(
+            OnnxExport.Encode(Force, Tiny, new Dictionary<string, string>()),
+            [-1, 0.35 * Tiny.Horizon, 1],
+            Tiny.ToUser(standard)
+        );
         Assert.Equal(expected, actual.Select(value => value / Tiny.Force), (a, b) => Math.Abs(a - b) < 1e-5);
     }
 
     [Fact]
     public void AConstantForceHasARowForEachPoint() =>
-        Assert.Equal(Enumerable.Repeat(2 * Tiny.Force, 6), Run(OnnxExport.Encode((_, _) => 2, Tiny, new Dictionary<string, string>()), new double[3], new double[3, 2]));
+        Assert.Equal(
+            Enumerable.Repeat(2 * Tiny.Force, 6),
+            Run(OnnxExport.Encode((_, _) => 2, Tiny, new Dictionary<string, string>()), new double[3], new double[3, 2])
+        );
 
     [Fact]
     public void AUsersFunctionIsRefused() =>
-        Assert.Throws<InputException>(() => OnnxExport.Encode((_, q) => Call(x => x[0], 2, q), Tiny, new Dictionary<string, string>()));
+        Assert.Throws<InputException>(() =>
+            OnnxExport.Encode((_, q) => Call(x => x[0], 2, q), Tiny, new Dictionary<string, string>())
+        );
 }

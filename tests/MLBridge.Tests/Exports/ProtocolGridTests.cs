@@ -15,7 +15,10 @@ public class ProtocolGridTests
             var slopes = new double[q.GetLength(0), 2];
             for (int i = 0; i < q.GetLength(0); i++)
             {
-                (slopes[i, 0], slopes[i, 1]) = ((4 * t * Math.Pow(q[i, 0], 3)) + (2 * q[i, 1] * q[i, 1]), (4 * q[i, 0] * q[i, 1]) - 3);
+                (slopes[i, 0], slopes[i, 1]) = (
+                    (4 * t * Math.Pow(q[i, 0], 3)) + (2 * q[i, 1] * q[i, 1]),
+                    (4 * q[i, 0] * q[i, 1]) - 3
+                );
             }
 
             return slopes;
@@ -37,5 +40,8 @@ public class ProtocolGridTests
 
     [Fact]
     public void AGridInManyDimensionsIsRefused() =>
-        Assert.Contains("rows", Assert.Throws<InputException>(() => new ProtocolGrid(1, 2, new (double, double)[50], 2)).Message);
+        Assert.Contains(
+            "rows",
+            Assert.Throws<InputException>(() => new ProtocolGrid(1, 2, new (double, double)[50], 2)).Message
+        );
 }

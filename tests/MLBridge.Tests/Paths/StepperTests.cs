@@ -20,9 +20,13 @@ public sealed class StepperTests
             var program = new PathProgram(steps) { Antithetic = true };
             PathState position = program.State(0.8);
             var time = MLBridge.Compute.Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n / steps));
-            position.Next = IStepper.For(units).Step(program, (t, q) => (1.5 + (2 * t)) * q, time, 1.0 / steps, position.Value).State;
+            position.Next = IStepper
+                .For(units)
+                .Step(program, (t, q) => (1.5 + (2 * t)) * q, time, 1.0 / steps, position.Value)
+                .State;
             program.Output(position.Value);
-            return backend.Compile(program).Run([], 1, 2)[0].mean().ToNumber() - (0.8 * Math.Exp(-units.Variance / 2 * 2.5));
+            return backend.Compile(program).Run([], 1, 2)[0].mean().ToNumber()
+                - (0.8 * Math.Exp(-units.Variance / 2 * 2.5));
         }
 
         Assert.Equal(2, Math.Log2(Bias(32) / Bias(64)), 0.1);

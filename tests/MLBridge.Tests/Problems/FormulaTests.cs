@@ -5,8 +5,15 @@ namespace MLBridge.Tests.Problems;
 
 public class FormulaTests
 {
-    private const double T = 0.3, Q = -1.5, K = 2.5;
-    private static readonly Dictionary<string, double> Constants = new() { ["k"] = K, ["q0"] = 0.25, ["µ"] = 4 };
+    private const double T = 0.3,
+        Q = -1.5,
+        K = 2.5;
+    private static readonly Dictionary<string, double> Constants = new()
+    {
+        ["k"] = K,
+        ["q0"] = 0.25,
+        ["µ"] = 4,
+    };
 
     [Theory]
     [InlineData("-q^2", -2.25)]
@@ -38,7 +45,11 @@ public class FormulaTests
     [InlineData("sum((q - sum(q)) * p)", 2 - 21)]
     [InlineData("‖q‖ + np.linalg.norm(2 q) + dot(q, p)", 15 - 26.5)]
     public void VectorsBroadcastAndAddUp(string text, double expected) =>
-        Assert.Equal(expected, Formula.Parse(text).Build(null, Expr.Vector([3, -4]), Expr.Vector([0.5, 7])).Scalar!.Value, 1e-12);
+        Assert.Equal(
+            expected,
+            Formula.Parse(text).Build(null, Expr.Vector([3, -4]), Expr.Vector([0.5, 7])).Scalar!.Value,
+            1e-12
+        );
 
     [Theory]
     [InlineData("", "column 1 of the formula: it ends too early")]
@@ -61,7 +72,10 @@ public class FormulaTests
     [InlineData("q2", "column 1 of the formula: there is no such component")]
     [InlineData("q + p", "column 5 of the formula: this formula cannot depend on the momentum")]
     public void ErrorsPointAtTheirColumn(string text, string expected) =>
-        Assert.Contains(expected, Assert.Throws<InputException>(() => Formula.Parse(text, Constants).Build(T, Q, null)).Message);
+        Assert.Contains(
+            expected,
+            Assert.Throws<InputException>(() => Formula.Parse(text, Constants).Build(T, Q, null)).Message
+        );
 
     [Theory]
     [InlineData("(")]
@@ -69,16 +83,31 @@ public class FormulaTests
     [InlineData("2^")]
     [InlineData("exp(")]
     public void DeepNestingIsRefused(string opening) =>
-        Assert.Contains("nested", Assert.Throws<InputException>(() => Formula.Parse(string.Concat(Enumerable.Repeat(opening, 50_000)))).Message);
+        Assert.Contains(
+            "nested",
+            Assert
+                .Throws<InputException>(() => Formula.Parse(string.Concat(Enumerable.Repeat(opening, 50_000))))
+                .Message
+        );
 
     [Fact]
     public void ALongSumHasAGradient()
     {
         Formula formula = Formula.Parse(string.Join(" + ", Enumerable.Repeat("q^2", 10_000)));
-        Assert.Equal(20_000 * Q, FormulaProperties.Evaluate(q => Calculus.Gradient(x => formula.Build(null, x, null), q), [Q])[0], 1e-6);
+        Assert.Equal(
+            20_000 * Q,
+            FormulaProperties.Evaluate(q => Calculus.Gradient(x => formula.Build(null, x, null), q), [Q])[0],
+            1e-6
+        );
     }
 
     [Fact]
     public void TheSquaredNormIsSmoothAtTheOrigin() =>
-        Assert.Equal([0, 0], FormulaProperties.Evaluate(q => Calculus.Gradient(x => Formula.Parse("‖q‖²").Build(null, x, null), q), [0, 0]));
+        Assert.Equal(
+            [0, 0],
+            FormulaProperties.Evaluate(
+                q => Calculus.Gradient(x => Formula.Parse("‖q‖²").Build(null, x, null), q),
+                [0, 0]
+            )
+        );
 }

@@ -6,19 +6,37 @@ namespace MLBridge.Tests.References;
 
 public class GaussianBridgeTests
 {
-    private const double Beta = 2.5, Mobility = 0.7, Horizon = 0.6;
+    private const double Beta = 2.5,
+        Mobility = 0.7,
+        Horizon = 0.6;
 
-    private static readonly Matrix<double> Initial = Covariance(1), Final = Covariance(2);
+    private static readonly Matrix<double> Initial = Covariance(1),
+        Final = Covariance(2);
     private static readonly GaussianBridge Bridge = new(
-        new Overdamped(Beta, Mobility), Horizon, CreateVector.Dense([0.1, -0.4, 2]), Initial, CreateVector.Dense([1, 0.3, 1.5]), Final);
+        new Overdamped(Beta, Mobility),
+        Horizon,
+        CreateVector.Dense([0.1, -0.4, 2]),
+        Initial,
+        CreateVector.Dense([1, 0.3, 1.5]),
+        Final
+    );
 
     [Fact]
     public void TheMomentsMeetTheEndsAndObeyTheDynamics()
     {
-        Assert.Equal(0, (Bridge.Covariance(0) - Initial).L2Norm() + (Bridge.Covariance(Horizon) - Final).L2Norm(), 1e-12);
-        Matrix<double> stiffness = Bridge.Stiffness(0.2), pull = -Mobility * stiffness * Bridge.Covariance(0.2);
+        Assert.Equal(
+            0,
+            (Bridge.Covariance(0) - Initial).L2Norm() + (Bridge.Covariance(Horizon) - Final).L2Norm(),
+            1e-12
+        );
+        Matrix<double> stiffness = Bridge.Stiffness(0.2),
+            pull = -Mobility * stiffness * Bridge.Covariance(0.2);
         Matrix<double> rate = (Bridge.Covariance(0.21) - Bridge.Covariance(0.19)) / 0.02;
-        Assert.Equal(0, (rate - pull - pull.Transpose() - (2 * Mobility / Beta * CreateMatrix.DenseIdentity<double>(3))).L2Norm(), 1e-10);
+        Assert.Equal(
+            0,
+            (rate - pull - pull.Transpose() - (2 * Mobility / Beta * CreateMatrix.DenseIdentity<double>(3))).L2Norm(),
+            1e-10
+        );
 
         // Of all the linear forces that give these moments, the optimal one is the gradient.
         Assert.Equal(0, (stiffness - stiffness.Transpose()).L2Norm(), 1e-10);
@@ -27,14 +45,24 @@ public class GaussianBridgeTests
     [Fact]
     public void TheCouplingHasTheFreeKernelsCrossTerm()
     {
-        Matrix<double> cross = Bridge.CrossCovariance, precision = Initial.Append(cross).Stack(cross.Transpose().Append(Final)).Inverse();
-        Assert.Equal(0, (precision.SubMatrix(0, 3, 3, 3) + (Beta / (2 * Mobility * Horizon) * CreateMatrix.DenseIdentity<double>(3))).L2Norm(), 1e-10);
+        Matrix<double> cross = Bridge.CrossCovariance,
+            precision = Initial.Append(cross).Stack(cross.Transpose().Append(Final)).Inverse();
+        Assert.Equal(
+            0,
+            (
+                precision.SubMatrix(0, 3, 3, 3)
+                + (Beta / (2 * Mobility * Horizon) * CreateMatrix.DenseIdentity<double>(3))
+            ).L2Norm(),
+            1e-10
+        );
     }
 
     [Fact]
     public void TheCostIsTheIntegralOfTheRunningCost()
     {
-        static double Square(double t) => (Bridge.Stiffness(t) * Bridge.Covariance(t) * Bridge.Stiffness(t)).Trace() + (Bridge.MeanGradient * Bridge.MeanGradient);
+        static double Square(double t) =>
+            (Bridge.Stiffness(t) * Bridge.Covariance(t) * Bridge.Stiffness(t)).Trace()
+            + (Bridge.MeanGradient * Bridge.MeanGradient);
         Assert.Equal(Beta * Mobility / 4 * Integrate.GaussLegendre(Square, 0, Horizon, 64), Bridge.Cost, 1e-9);
     }
 

@@ -5,12 +5,22 @@ namespace MLBridge.Tests.References;
 
 public class GridBridgeTests
 {
-    internal static Func<double[], double[]> Each(Func<double, double> function) => points => [.. points.Select(function)];
+    internal static Func<double[], double[]> Each(Func<double, double> function) =>
+        points => [.. points.Select(function)];
 
-    internal static Func<double[], double[]> LogNormal(double mean, double variance) => Each(q => -(q - mean) * (q - mean) / (2 * variance));
+    internal static Func<double[], double[]> LogNormal(double mean, double variance) =>
+        Each(q => -(q - mean) * (q - mean) / (2 * variance));
 
-    internal static GridBridge WellToWells(double beta, double horizon, double low, double high, int? points = null) => new(
-        new Overdamped(beta, 1), horizon, Each(q => -beta * Math.Pow(q - 1, 4) / 4), Each(q => -beta * Math.Pow((q * q) - 1, 2) / 4), low, high, points: points);
+    internal static GridBridge WellToWells(double beta, double horizon, double low, double high, int? points = null) =>
+        new(
+            new Overdamped(beta, 1),
+            horizon,
+            Each(q => -beta * Math.Pow(q - 1, 4) / 4),
+            Each(q => -beta * Math.Pow((q * q) - 1, 2) / 4),
+            low,
+            high,
+            points: points
+        );
 
     [Fact]
     public void ThePapersProblemHasItsKnownCostAndForce()
@@ -18,7 +28,9 @@ public class GridBridgeTests
         GridBridge bridge = WellToWells(1, 0.2, -6, 6);
         Assert.True(bridge.Converged && bridge.Resolved);
         Assert.Equal(1.31800, bridge.Cost, 1e-5);
-        Assert.All(new[] { -0.894, 2.608, 5.172, 5.000, 4.828 }.Index(), known => Assert.Equal(known.Item, bridge.PotentialGradient(0, known.Index - 2), 1e-3));
+        Assert.All(new[] { -0.894, 2.608, 5.172, 5.000, 4.828 }.Index(), known =>
+            Assert.Equal(known.Item, bridge.PotentialGradient(0, known.Index - 2), 1e-3)
+        );
     }
 
     [Theory]
@@ -26,16 +38,40 @@ public class GridBridgeTests
     [InlineData(300, 0.7, 0.4, 1, 0)]
     [InlineData(0.3, 4, 9, 1, 0)]
     [InlineData(2.41e20, 1.06e8, 0.1, 5e-7, 3e-3)]
-    public void GaussianEndsGiveTheClosedFormAtEveryTime(double beta, double mobility, double horizon, double unit, double offset)
+    public void GaussianEndsGiveTheClosedFormAtEveryTime(
+        double beta,
+        double mobility,
+        double horizon,
+        double unit,
+        double offset
+    )
     {
         var dynamics = new Overdamped(beta, mobility);
-        double from = offset - (0.3 * unit), to = offset + (0.8 * unit), narrow = 0.2 * unit * unit, wide = 0.5 * unit * unit;
-        var grid = new GridBridge(dynamics, horizon, LogNormal(from, narrow), LogNormal(to, wide), offset - (6 * unit), offset + (7 * unit));
+        double from = offset - (0.3 * unit),
+            to = offset + (0.8 * unit),
+            narrow = 0.2 * unit * unit,
+            wide = 0.5 * unit * unit;
+        var grid = new GridBridge(
+            dynamics,
+            horizon,
+            LogNormal(from, narrow),
+            LogNormal(to, wide),
+            offset - (6 * unit),
+            offset + (7 * unit)
+        );
         var exact = new GaussianBridge(
-            dynamics, horizon, CreateVector.Dense(1, from), CreateMatrix.Dense(1, 1, narrow), CreateVector.Dense(1, to), CreateMatrix.Dense(1, 1, wide));
+            dynamics,
+            horizon,
+            CreateVector.Dense(1, from),
+            CreateMatrix.Dense(1, 1, narrow),
+            CreateVector.Dense(1, to),
+            CreateMatrix.Dense(1, 1, wide)
+        );
         Assert.True(grid.Converged && grid.Resolved);
         Assert.Equal(1, grid.Cost / exact.Cost, 1e-7);
-        foreach (double time in new[] { 0, 1e-9, 1e-3, 0.02, 0.4, 0.98, 0.999, 1 - 1e-9, 1 }.Select(share => share * horizon))
+        foreach (
+            double time in new[] { 0, 1e-9, 1e-3, 0.02, 0.4, 0.98, 0.999, 1 - 1e-9, 1 }.Select(share => share * horizon)
+        )
         {
             foreach (double q in new[] { -1.234, 0.1, 1.5 }.Select(x => offset + (x * unit)))
             {
@@ -53,7 +89,8 @@ public class GridBridgeTests
     public void ColdAndShortProblemsAgreeWithAFinerGrid(double beta, double horizon)
     {
         double reach = 4 / Math.Pow(beta, 0.25);
-        GridBridge bridge = WellToWells(beta, horizon, -1 - reach, 1 + reach), finer = WellToWells(beta, horizon, -1 - reach, 1 + reach, bridge.Grid.Count * 3 / 2);
+        GridBridge bridge = WellToWells(beta, horizon, -1 - reach, 1 + reach),
+            finer = WellToWells(beta, horizon, -1 - reach, 1 + reach, bridge.Grid.Count * 3 / 2);
         Assert.True(bridge.Converged && bridge.Resolved);
         Assert.InRange(bridge.Sweeps, 1, 1500);
         Assert.Equal(1, bridge.Cost / finer.Cost, 1e-5);
@@ -70,12 +107,25 @@ public class GridBridgeTests
     [Fact]
     public void ASoftEndMinimisesCostPlusPenaltyAmongGaussians()
     {
-        const double Weight = 3, Horizon = 0.4;
+        const double Weight = 3,
+            Horizon = 0.4;
         var dynamics = new Overdamped(2.5, 0.7);
-        static double Divergence(Vector<double> end) => ((Math.Exp(end[1]) / 0.15) + (Math.Pow(end[0] - 0.8, 2) / 0.15) - 1 - end[1] + Math.Log(0.15)) / 2;
-        double Cost(Vector<double> end) => new GaussianBridge(
-            dynamics, Horizon, CreateVector.Dense(1, -0.3), CreateMatrix.Dense(1, 1, 0.2), end.SubVector(0, 1), CreateMatrix.Dense(1, 1, Math.Exp(end[1]))).Cost;
-        Vector<double> best = MathNet.Numerics.FindMinimum.OfFunction(end => Cost(end) + (Weight * Divergence(end)), CreateVector.Dense([0.5, -1.0]), 1e-13);
+        static double Divergence(Vector<double> end) =>
+            ((Math.Exp(end[1]) / 0.15) + (Math.Pow(end[0] - 0.8, 2) / 0.15) - 1 - end[1] + Math.Log(0.15)) / 2;
+        double Cost(Vector<double> end) =>
+            new GaussianBridge(
+                dynamics,
+                Horizon,
+                CreateVector.Dense(1, -0.3),
+                CreateMatrix.Dense(1, 1, 0.2),
+                end.SubVector(0, 1),
+                CreateMatrix.Dense(1, 1, Math.Exp(end[1]))
+            ).Cost;
+        Vector<double> best = MathNet.Numerics.FindMinimum.OfFunction(
+            end => Cost(end) + (Weight * Divergence(end)),
+            CreateVector.Dense([0.5, -1.0]),
+            1e-13
+        );
 
         var soft = new GridBridge(dynamics, Horizon, LogNormal(-0.3, 0.2), LogNormal(0.8, 0.15), -5, 5, Weight);
         Assert.True(soft.Converged);

@@ -16,28 +16,49 @@ public class CheckpointTests
         from values in Gen.OneOf(Gen.Double, Gen.Double.Special).Array[(int)shape.Aggregate(1L, (a, b) => a * b)]
         select new StateArray(shape, single ? Array.ConvertAll(values, value => (double)(float)value) : values, single);
 
-    private static readonly Manifest ExampleManifest = new("newton", TerminalMeasure.CellL1, new Design(new RidgeShape([[0.1, 1 / 3.0]], 7, 3, 128) { Hidden = [5] }));
+    private static readonly Manifest ExampleManifest = new(
+        "newton",
+        TerminalMeasure.CellL1,
+        new Design(
+            new RidgeShape(
+                [
+                    [0.1, 1 / 3.0],
+                ],
+                7,
+                3,
+                128
+            )
+            {
+                Hidden = [5],
+            }
+        )
+    );
 
     private static readonly byte[] Intact = Example(7).Encode();
 
     [Fact]
-    public void StatesSurviveTheRoundTrip() => Gen.Dictionary(Gen.String[Gen.Char['a', 'я'], 0, 6], Arrays)[0, 5].ForAll(
-        100,
-        arrays =>
-        {
-            arrays["iteration"] = StateArray.Of(3);
-            Checkpoint read = Checkpoint.Decode(new Checkpoint("β: 2\n", new SavedState(ExampleManifest, arrays)).Encode());
-
-            Assert.Equal("β: 2\n", read.Config);
-            Assert.Equivalent(ExampleManifest.Design.Drift, read.State.Manifest!.Design.Drift, strict: true);
-            Assert.Equal(arrays.Count, read.State.Arrays.Count);
-            foreach ((string name, StateArray array) in arrays)
+    public void StatesSurviveTheRoundTrip() =>
+        Gen.Dictionary(Gen.String[Gen.Char['a', 'я'], 0, 6], Arrays)[0, 5]
+            .ForAll(100, arrays =>
             {
-                Assert.Equal(array.Shape, read.State[name].Shape);
-                Assert.Equal(array.IsSingle, read.State[name].IsSingle);
-                Assert.Equal(array.Values.Select(BitConverter.DoubleToInt64Bits), read.State[name].Values.Select(BitConverter.DoubleToInt64Bits));
-            }
-        });
+                arrays["iteration"] = StateArray.Of(3);
+                Checkpoint read = Checkpoint.Decode(
+                    new Checkpoint("β: 2\n", new SavedState(ExampleManifest, arrays)).Encode()
+                );
+
+                Assert.Equal("β: 2\n", read.Config);
+                Assert.Equivalent(ExampleManifest.Design.Drift, read.State.Manifest!.Design.Drift, strict: true);
+                Assert.Equal(arrays.Count, read.State.Arrays.Count);
+                foreach ((string name, StateArray array) in arrays)
+                {
+                    Assert.Equal(array.Shape, read.State[name].Shape);
+                    Assert.Equal(array.IsSingle, read.State[name].IsSingle);
+                    Assert.Equal(
+                        array.Values.Select(BitConverter.DoubleToInt64Bits),
+                        read.State[name].Values.Select(BitConverter.DoubleToInt64Bits)
+                    );
+                }
+            });
 
     [Fact]
     public void EveryTruncationAndEveryChangedByteIsNoticed()
@@ -73,11 +94,18 @@ public class CheckpointTests
         Assert.True(refused > 100);
     }
 
-    internal static Checkpoint Example(int iteration) => new("horizon: 0.3\n", new SavedState(ExampleManifest, new Dictionary<string, StateArray>
-    {
-        ["iteration"] = StateArray.Of(iteration),
-        ["weights"] = new([2, 3], [0.5, -1, 2, 0.25, 8, iteration], IsSingle: true),
-    }));
+    internal static Checkpoint Example(int iteration) =>
+        new(
+            "horizon: 0.3\n",
+            new SavedState(
+                ExampleManifest,
+                new Dictionary<string, StateArray>
+                {
+                    ["iteration"] = StateArray.Of(iteration),
+                    ["weights"] = new([2, 3], [0.5, -1, 2, 0.25, 8, iteration], IsSingle: true),
+                }
+            )
+        );
 
     /// <summary>The bytes with their checksum made right again.</summary>
     internal static byte[] Signed(byte[] bytes) => [.. bytes[..^32], .. SHA256.HashData(bytes[..^32])];

@@ -9,7 +9,8 @@ public sealed class EventFileTests : IDisposable
     public void Dispose() => scratch.Dispose();
 
     [Fact]
-    public void TheReadersChecksumHasTheStandardCheckValue() => Assert.Equal(0xE3069283, EventReader.Crc32C("123456789"u8.ToArray()));
+    public void TheReadersChecksumHasTheStandardCheckValue() =>
+        Assert.Equal(0xE3069283, EventReader.Crc32C("123456789"u8.ToArray()));
 
     [Fact]
     public void EveryKindOfSummaryIsReadableWhileTheFileIsOpen()
@@ -22,13 +23,23 @@ public sealed class EventFileTests : IDisposable
         events.Image(4, "drift", [1, 2, 3], 20, 10);
 
         var shown = EventReader.Read(scratch.Folder);
-        Assert.Equal([(0, "config"), (3, "cost"), (3, "weights"), (3, "constant"), (4, "drift")], shown.Select(entry => ((int)entry.Step, entry.Tag)));
+        Assert.Equal(
+            [(0, "config"), (3, "cost"), (3, "weights"), (3, "constant"), (4, "drift")],
+            shown.Select(entry => ((int)entry.Step, entry.Tag))
+        );
         (Wire text, Wire histogram, Wire image) = (shown[0].Value, shown[2].Value[5], shown[4].Value[4]);
         Assert.Equal(("text", 7), (text[9][1].Text(1), text[8].Integer(1)));
         Assert.Equal("    a: q*q*q\n    ```\n    <script>\n    # b", text[8].Text(8));
         Assert.Equal(1.5f, shown[1].Value.Float(2));
         Assert.Equal((-1, 2, 4), (histogram.Double(1), histogram.Double(2), histogram.Double(3)));
-        Assert.Equal([(-0.9, 1), (0.3, 2), (2, 1)], histogram.Doubles(6).Zip(histogram.Doubles(7)).Where(bucket => bucket.Second > 0).Select(bucket => (Math.Round(bucket.First, 9), bucket.Second)));
+        Assert.Equal(
+            [(-0.9, 1), (0.3, 2), (2, 1)],
+            histogram
+                .Doubles(6)
+                .Zip(histogram.Doubles(7))
+                .Where(bucket => bucket.Second > 0)
+                .Select(bucket => (Math.Round(bucket.First, 9), bucket.Second))
+        );
         Assert.Equal([2], shown[3].Value[5].Doubles(7));
         Assert.Equal((10, 20), (image.Integer(1), image.Integer(2)));
         Assert.Equal([1, 2, 3], image.Bytes(4));

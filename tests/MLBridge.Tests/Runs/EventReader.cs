@@ -13,14 +13,16 @@ internal sealed class Wire
         while (reader.BaseStream.Position < bytes.Length)
         {
             int key = reader.Read7BitEncodedInt();
-            fields.Add((key & 7) switch
-            {
-                0 => (key >> 3, (ulong)reader.Read7BitEncodedInt64(), []),
-                1 => (key >> 3, reader.ReadUInt64(), []),
-                2 => (key >> 3, 0, reader.ReadBytes(reader.Read7BitEncodedInt())),
-                5 => (key >> 3, reader.ReadUInt32(), []),
-                _ => throw new InvalidDataException("unknown wire type"),
-            });
+            fields.Add(
+                (key & 7) switch
+                {
+                    0 => (key >> 3, (ulong)reader.Read7BitEncodedInt64(), []),
+                    1 => (key >> 3, reader.ReadUInt64(), []),
+                    2 => (key >> 3, 0, reader.ReadBytes(reader.Read7BitEncodedInt())),
+                    5 => (key >> 3, reader.ReadUInt32(), []),
+                    _ => throw new InvalidDataException("unknown wire type"),
+                }
+            );
         }
     }
 
@@ -40,7 +42,8 @@ internal sealed class Wire
 
     public double[] Doubles(int field) => [.. Bytes(field).Chunk(8).Select(chunk => BitConverter.ToDouble(chunk))];
 
-    public IEnumerable<Wire> All(int field) => fields.Where(entry => entry.Field == field).Select(entry => new Wire(entry.Bytes));
+    public IEnumerable<Wire> All(int field) =>
+        fields.Where(entry => entry.Field == field).Select(entry => new Wire(entry.Bytes));
 }
 
 /// <summary>Reads event files by TensorBoard's rules, and shares no code with the writer.</summary>

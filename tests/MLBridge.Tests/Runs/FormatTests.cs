@@ -41,9 +41,8 @@ public sealed class FormatTests : IDisposable
 
     [Fact]
     public void EveryFormatHasFixtures() =>
-        Assert.All(
-            Enumerable.Range(1, Checkpoint.Format),
-            version => Assert.NotEmpty(Directory.GetDirectories(Repository.File($"{Fixtures}/format-{version}")))
+        Assert.All(Enumerable.Range(1, Checkpoint.Format), version =>
+            Assert.NotEmpty(Directory.GetDirectories(Repository.File($"{Fixtures}/format-{version}")))
         );
 
     [Theory]
@@ -120,7 +119,10 @@ public sealed class FormatTests : IDisposable
     {
         string[][] rows = [.. csv.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(row => row.Split(','))];
         double[] Column(int index) =>
-            [.. rows.Skip(1).Select(row => double.Parse(row[index], System.Globalization.CultureInfo.InvariantCulture))];
+            [
+                .. rows.Skip(1)
+                    .Select(row => double.Parse(row[index], System.Globalization.CultureInfo.InvariantCulture)),
+            ];
         return rows[0].Index().ToDictionary(header => header.Item, header => Column(header.Index));
     }
 }

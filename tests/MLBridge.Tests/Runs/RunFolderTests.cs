@@ -25,7 +25,10 @@ public sealed class RunFolderTests : IDisposable
     {
         Create(0, 5, 10, 200, 1000).Dispose();
 
-        Assert.Equal(["00001000.ckpt", "00000200.ckpt", "00000010.ckpt"], Tiny.Checkpoints(Run).Select(Path.GetFileName));
+        Assert.Equal(
+            ["00001000.ckpt", "00000200.ckpt", "00000010.ckpt"],
+            Tiny.Checkpoints(Run).Select(Path.GetFileName)
+        );
         Assert.Equal((1000, ""), (Load(), log.ToString()));
     }
 
@@ -38,14 +41,20 @@ public sealed class RunFolderTests : IDisposable
         File.WriteAllBytes(files[1], []);
 
         Assert.Equal(1, Load());
-        Assert.Contains("00000030.ckpt is damaged: its checksum does not match. Using the last good checkpoint, of iteration 1.", log.ToString());
+        Assert.Contains(
+            "00000030.ckpt is damaged: its checksum does not match. Using the last good checkpoint, of iteration 1.",
+            log.ToString()
+        );
         Assert.Equal(files, Tiny.Checkpoints(Run));
 
         using RunFolder writer = RunFolder.Claim(Run);
         writer.Load(new LineLogger(log, LogLevel.None));
         writer.Save(CheckpointTests.Example(2).State);
         writer.Save(CheckpointTests.Example(3).State);
-        Assert.Equal(["00000003.ckpt", "00000002.ckpt", "00000001.ckpt"], Tiny.Checkpoints(Run).Select(Path.GetFileName));
+        Assert.Equal(
+            ["00000003.ckpt", "00000002.ckpt", "00000001.ckpt"],
+            Tiny.Checkpoints(Run).Select(Path.GetFileName)
+        );
         Assert.True(File.Exists(files[0] + ".damaged"));
     }
 
@@ -66,7 +75,10 @@ public sealed class RunFolderTests : IDisposable
         BinaryPrimitives.WriteInt32LittleEndian(bytes.AsSpan(8), 7);
         File.WriteAllBytes(Tiny.Checkpoints(Run)[0], CheckpointTests.Signed(bytes));
 
-        Assert.Contains("00000002.ckpt: it has checkpoint format 7, which is newer than format 1", Assert.Throws<InputException>(() => Load()).Message);
+        Assert.Contains(
+            "00000002.ckpt: it has checkpoint format 7, which is newer than format 1",
+            Assert.Throws<InputException>(() => Load()).Message
+        );
     }
 
     [LinuxFact]
@@ -75,7 +87,10 @@ public sealed class RunFolderTests : IDisposable
         using RunFolder run = Create(1, 2, 3);
         File.CreateSymbolicLink(run.Checkpoints.PathOf(4) + DurableFile.Unfinished, "/dev/full");
 
-        Assert.EndsWith("00000004.ckpt: No space left on device.", Assert.Throws<IOException>(() => run.Save(CheckpointTests.Example(4).State)).Message);
+        Assert.EndsWith(
+            "00000004.ckpt: No space left on device.",
+            Assert.Throws<IOException>(() => run.Save(CheckpointTests.Example(4).State)).Message
+        );
         Assert.Equal(3, Directory.GetFileSystemEntries(Path.Join(Run, "checkpoints")).Length);
         Assert.Equal(3, Load());
     }
@@ -85,7 +100,10 @@ public sealed class RunFolderTests : IDisposable
     {
         using (Create(1))
         {
-            Assert.Contains("another process is training", Assert.Throws<InputException>(() => RunFolder.Claim(Run)).Message);
+            Assert.Contains(
+                "another process is training",
+                Assert.Throws<InputException>(() => RunFolder.Claim(Run)).Message
+            );
             Assert.Equal(1, Load());
         }
 
@@ -116,14 +134,18 @@ public sealed class RunFolderTests : IDisposable
 
         Create().Discard();
 
-        Assert.Equal(folderExisted ? [scratch["runs"], Run] : [], Directory.GetFileSystemEntries(scratch.Folder, "*", SearchOption.AllDirectories));
+        Assert.Equal(
+            folderExisted ? [scratch["runs"], Run] : [],
+            Directory.GetFileSystemEntries(scratch.Folder, "*", SearchOption.AllDirectories)
+        );
     }
 
     [Fact]
     public void AChangedConfigIsRefusedWithItsLineButCommentsAndLineEndsAreFree()
     {
         Create(1).Dispose();
-        string path = Path.Join(Run, RunFolder.ConfigName), text = File.ReadAllText(path);
+        string path = Path.Join(Run, RunFolder.ConfigName),
+            text = File.ReadAllText(path);
         File.WriteAllText(path, ("# mine\n\n" + text).ReplaceLineEndings("\r\n"));
         Assert.Equal(1, Load());
 
@@ -134,7 +156,10 @@ public sealed class RunFolderTests : IDisposable
         Assert.Contains("config.yaml:6: the config has changed", Assert.Throws<InputException>(() => Load()).Message);
 
         File.WriteAllText(path, text.Replace("horizon: 0.4", "horizon: 0.5", StringComparison.Ordinal));
-        Assert.Contains("config.yaml:3: the config has changed since the run was trained. Put back 'horizon: 0.4'", Assert.Throws<InputException>(() => Load()).Message);
+        Assert.Contains(
+            "config.yaml:3: the config has changed since the run was trained. Put back 'horizon: 0.4'",
+            Assert.Throws<InputException>(() => Load()).Message
+        );
     }
 
     [LinuxFact]

@@ -18,7 +18,13 @@ public sealed class SamplerTests
     public void AWellIsFoundAtAnyPlaceAndScale(double mean, double spread)
     {
         using var scope = NewDisposeScope();
-        IEndSampler sampler = Sampler(End.Boltzmann("k * (q - m)^2 / 2 + 300", new Dictionary<string, double> { ["m"] = mean, ["k"] = 1 / (Beta * spread * spread) }), 1);
+        IEndSampler sampler = Sampler(
+            End.Boltzmann(
+                "k * (q - m)^2 / 2 + 300",
+                new Dictionary<string, double> { ["m"] = mean, ["k"] = 1 / (Beta * spread * spread) }
+            ),
+            1
+        );
         Tensor scores = (sampler.Draw(4096, 1, 1) - mean) / spread;
         Assert.Equal(Math.Log(Math.Sqrt(2 * Math.PI) * spread) - (300 * Beta), sampler.LogNormaliser.Value, 1e-5);
         Assert.Equal(0, scores.mean().ToNumber(), 1 / Math.Sqrt(4096));
@@ -33,7 +39,13 @@ public sealed class SamplerTests
     {
         using var scope = NewDisposeScope();
         var constants = new Dictionary<string, double> { ["b"] = Beta, ["d"] = dimension };
-        IEndSampler sampler = Sampler(End.Boltzmann("-log(0.3 / 0.6^d * exp(-sum((q - 3)^2) / 0.72) + 0.7 / 0.9^d * exp(-sum((q + 3)^2) / 1.62)) / b", constants), dimension);
+        IEndSampler sampler = Sampler(
+            End.Boltzmann(
+                "-log(0.3 / 0.6^d * exp(-sum((q - 3)^2) / 0.72) + 0.7 / 0.9^d * exp(-sum((q + 3)^2) / 1.62)) / b",
+                constants
+            ),
+            dimension
+        );
         double error = 1e-3 + (4 * sampler.LogNormaliser.Error);
         Assert.InRange(error, 0, 0.1);
         Assert.Equal(dimension / 2.0 * Math.Log(2 * Math.PI), sampler.LogNormaliser.Value, error);
@@ -61,7 +73,11 @@ public sealed class SamplerTests
     public void AnEndWithNoDensityIsRefused(string potential, int dimension, string cause)
     {
         using var scope = NewDisposeScope();
-        Assert.Contains(cause, Assert.Throws<InputException>(() => Sampler(End.Boltzmann(potential), dimension)).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            cause,
+            Assert.Throws<InputException>(() => Sampler(End.Boltzmann(potential), dimension)).Message,
+            StringComparison.Ordinal
+        );
     }
 
     [Fact]
@@ -69,10 +85,19 @@ public sealed class SamplerTests
     {
         using var scope = NewDisposeScope();
         var sampler = new DataSampler(arange(200, float64).view(-1, 1).ToRows(), new Holdout(0.15), seed: 3);
-        double[] drawn = [.. sampler.Draw(1000, 4, 1).ToDoubles().Distinct()], held = sampler.HeldOut.ToDoubles();
+        double[] drawn = [.. sampler.Draw(1000, 4, 1).ToDoubles().Distinct()],
+            held = sampler.HeldOut.ToDoubles();
         Assert.Equal((170, 30, 200), (drawn.Length, held.Length, drawn.Union(held).Count()));
     }
 
     private IEndSampler Sampler(End end, int dimension) =>
-        Boundary.Sampler(new Backend(new ComputeOptions { Logger = log }), new Overdamped(Beta, mobility: 0.6), end, dimension, "final").Value;
+        Boundary
+            .Sampler(
+                new Backend(new ComputeOptions { Logger = log }),
+                new Overdamped(Beta, mobility: 0.6),
+                end,
+                dimension,
+                "final"
+            )
+            .Value;
 }

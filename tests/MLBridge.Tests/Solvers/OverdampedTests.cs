@@ -14,30 +14,72 @@ public sealed class OverdampedTests
     public void TheDefaultsReachTheExactBridgeAndKnowTheirError()
     {
         using Bridge bridge = Bridge.Train(Wells.Problem());
-        double[,] OnGrid(double[] times, double[] positions) => bridge.Gradient(
-            [.. times.SelectMany(time => positions.Select(_ => time))], positions.ToTensor(positions.Length, 1).repeat(times.Length, 1).ToRows())
-            .ToTensor().view(times.Length, -1).ToRows();
-        var flow = new FokkerPlanck(Wells.Dynamics, Wells.Horizon, Wells.LogInitial, OnGrid, new UniformGrid(-4, 4, 801), 300);
+        double[,] OnGrid(double[] times, double[] positions) =>
+            bridge
+                .Gradient(
+                    [.. times.SelectMany(time => positions.Select(_ => time))],
+                    positions.ToTensor(positions.Length, 1).repeat(times.Length, 1).ToRows()
+                )
+                .ToTensor()
+                .view(times.Length, -1)
+                .ToRows();
+        var flow = new FokkerPlanck(
+            Wells.Dynamics,
+            Wells.Horizon,
+            Wells.LogInitial,
+            OnGrid,
+            new UniformGrid(-4, 4, 801),
+            300
+        );
         Assert.True(bridge.Converged);
         Assert.InRange(flow.FinalDistance(Wells.LogFinal), 0, 0.002);
         Assert.Equal(flow.FinalDistance(Wells.LogFinal), bridge.History[^1].TerminalError, 0.001);
         Assert.Equal(1, flow.Cost / Wells.Exact.Cost, 0.003);
         Assert.InRange(Wells.DriftError(bridge.Gradient), 0, 0.01);
-        Assert.Equal((OptimizerKind.Sgd, OptimizerKind.Adam), (bridge.History[0].Optimizer, bridge.History[^1].Optimizer));
+        Assert.Equal(
+            (OptimizerKind.Sgd, OptimizerKind.Adam),
+            (bridge.History[0].Optimizer, bridge.History[^1].Optimizer)
+        );
     }
 
     [Fact]
     public void SiUnitsFarFromTheOriginTrainLikeAnyOthers()
     {
-        const double Metre = 3e-8, Second = 2e-5, Joule = 4e-21, Origin = 1e-3;
-        var constants = new Dictionary<string, double> { ["a"] = Metre, ["c"] = Origin, ["kT"] = Joule };
-        End InSi(string potential) => End.Boltzmann($"kT * {potential.Replace("q", "((q - c) / a)", StringComparison.Ordinal)}", constants);
-        var dynamics = new Overdamped(Wells.Dynamics.Beta / Joule, Wells.Dynamics.Mobility * Metre * Metre / (Joule * Second));
-        using Bridge bridge = Bridge.Train(new BridgeProblem(dynamics, Wells.Horizon * Second, InSi(Wells.Initial), InSi(Wells.Final)), Wells.Brief());
+        const double Metre = 3e-8,
+            Second = 2e-5,
+            Joule = 4e-21,
+            Origin = 1e-3;
+        var constants = new Dictionary<string, double>
+        {
+            ["a"] = Metre,
+            ["c"] = Origin,
+            ["kT"] = Joule,
+        };
+        End InSi(string potential) =>
+            End.Boltzmann($"kT * {potential.Replace("q", "((q - c) / a)", StringComparison.Ordinal)}", constants);
+        var dynamics = new Overdamped(
+            Wells.Dynamics.Beta / Joule,
+            Wells.Dynamics.Mobility * Metre * Metre / (Joule * Second)
+        );
+        using Bridge bridge = Bridge.Train(
+            new BridgeProblem(dynamics, Wells.Horizon * Second, InSi(Wells.Initial), InSi(Wells.Final)),
+            Wells.Brief()
+        );
         Assert.InRange(
-            Wells.DriftError((times, at) => (bridge.Gradient(Array.ConvertAll(times, t => t * Second), (Origin + (Metre * at.ToTensor())).ToRows()).ToTensor() * (Metre / Joule)).ToRows()),
+            Wells.DriftError(
+                (times, at) =>
+                    (
+                        bridge
+                            .Gradient(
+                                Array.ConvertAll(times, t => t * Second),
+                                (Origin + (Metre * at.ToTensor())).ToRows()
+                            )
+                            .ToTensor() * (Metre / Joule)
+                    ).ToRows()
+            ),
             0,
-            0.02);
+            0.02
+        );
     }
 
     [Theory]
@@ -47,8 +89,13 @@ public sealed class OverdampedTests
     public void SlowTailsKinksAndHalfLinesAreReached(string final, double largestL1)
     {
         using var scratch = new Scratch();
-        string config = scratch.Write("ends.yaml", $"{Tiny.Overdamped}initial:\n  potential: {Wells.Final}\nfinal:\n  potential: {final}\ntraining: {{refinements: 0}}\n");
-        using JsonDocument report = JsonDocument.Parse(Shell.Run("evaluate", Tiny.Train(scratch, config), "--json").Succeeded().Out);
+        string config = scratch.Write(
+            "ends.yaml",
+            $"{Tiny.Overdamped}initial:\n  potential: {Wells.Final}\nfinal:\n  potential: {final}\ntraining: {{refinements: 0}}\n"
+        );
+        using JsonDocument report = JsonDocument.Parse(
+            Shell.Run("evaluate", Tiny.Train(scratch, config), "--json").Succeeded().Out
+        );
         Assert.InRange(report.RootElement.GetProperty("terminal_l1").GetDouble(), 0, largestL1);
     }
 
@@ -59,15 +106,18 @@ public sealed class OverdampedTests
     [InlineData(GradientEstimator.Controlled, DensityEstimator.Forward)]
     public void EveryEstimatorFindsTheBridgeFromNothing(GradientEstimator gradient, DensityEstimator density)
     {
-        using Bridge bridge = Bridge.Train(Wells.Problem(), Wells.Brief(30, 300, step: 0.4) with
-        {
-            Paths = 2048,
-            Gradient = gradient,
-            Density = density,
-            WarmStart = false,
-            Network = new NetworkOptions { Plain = true },
-            Multiplier = new MultiplierOptions { Degree = 6 },
-        });
+        using Bridge bridge = Bridge.Train(
+            Wells.Problem(),
+            Wells.Brief(30, 300, step: 0.4) with
+            {
+                Paths = 2048,
+                Gradient = gradient,
+                Density = density,
+                WarmStart = false,
+                Network = new NetworkOptions { Plain = true },
+                Multiplier = new MultiplierOptions { Degree = 6 },
+            }
+        );
         Assert.InRange(Wells.DriftError(bridge.Gradient), 0, 0.15);
     }
 
@@ -77,8 +127,13 @@ public sealed class OverdampedTests
         End final = End.Boltzmann(q => (((q.square() - 1.2).square() / 2.5) + (0.15 * q)).sum(dim: 1));
         using Bridge bridge = Bridge.Train(
             new BridgeProblem(Wells.Dynamics, Wells.Horizon, End.Boltzmann(Wells.Initial), final),
-            Wells.Brief(5, 30) with { Steps = 16, Paths = 512 },
-            new ComputeOptions { Precision = Precision.Float64 });
+            Wells.Brief(5, 30) with
+            {
+                Steps = 16,
+                Paths = 512,
+            },
+            new ComputeOptions { Precision = Precision.Float64 }
+        );
         Assert.All(bridge.Solution.Weights, weight => Assert.Equal(ScalarType.Float64, weight.Value.dtype));
         Assert.InRange(Wells.DriftError(bridge.Gradient), 0, 0.05);
     }
@@ -89,20 +144,29 @@ public sealed class OverdampedTests
         using var drift = new OwnDrift();
         using var multiplier = Network(1, seed: 2);
         double[] before = multiplier.parameters().First().ToDoubles();
-        using Bridge bridge = Bridge.Train(Wells.Problem(), Wells.Brief(12, 60) with
-        {
-            Steps = 16,
-            Paths = 512,
-            Network = new NetworkOptions { Module = drift },
-            Multiplier = new MultiplierOptions { Module = multiplier },
-        });
+        using Bridge bridge = Bridge.Train(
+            Wells.Problem(),
+            Wells.Brief(12, 60) with
+            {
+                Steps = 16,
+                Paths = 512,
+                Network = new NetworkOptions { Module = drift },
+                Multiplier = new MultiplierOptions { Module = multiplier },
+            }
+        );
         Assert.InRange(Wells.DriftError(bridge.Gradient), 0, 0.3);
         Assert.NotEqual(before, multiplier.parameters().First().ToDoubles());
     }
 
     private static TorchSharp.Modules.Sequential Network(int inputs, ulong seed)
     {
-        TorchSharp.Modules.Sequential network = nn.Sequential(nn.Linear(inputs, 24), nn.SiLU(), nn.Linear(24, 24), nn.SiLU(), nn.Linear(24, 1));
+        TorchSharp.Modules.Sequential network = nn.Sequential(
+            nn.Linear(inputs, 24),
+            nn.SiLU(),
+            nn.Linear(24, 24),
+            nn.SiLU(),
+            nn.Linear(24, 1)
+        );
         using var generator = new Generator(seed);
         using IDisposable plain = no_grad();
         foreach (Tensor parameter in network.parameters())

@@ -33,7 +33,13 @@ public sealed class RecoveryTests
     public void ARunThatWasSavedRuinedGoesBackToTheSameBits()
     {
         using Trainer whole = RuinedAfter(7, new ComputeOptions());
-        using var resumed = new Trainer(Wells.Problem(), whole.Resolved, new ComputeOptions(), Referee.For, whole.Capture());
+        using var resumed = new Trainer(
+            Wells.Problem(),
+            whole.Resolved,
+            new ComputeOptions(),
+            Referee.For,
+            whole.Capture()
+        );
 
         Assert.Equal(whole.Iterate(), resumed.Iterate());
         SavedState actual = resumed.Capture();
@@ -50,7 +56,11 @@ public sealed class RecoveryTests
             Ruin(trainer);
         }
 
-        Assert.Contains("gone back 3 times", Assert.Throws<DivergenceException>(trainer.Iterate).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            "gone back 3 times",
+            Assert.Throws<DivergenceException>(trainer.Iterate).Message,
+            StringComparison.Ordinal
+        );
     }
 
     private static Trainer RuinedAfter(int iterations, ComputeOptions compute)

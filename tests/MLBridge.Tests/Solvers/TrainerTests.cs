@@ -8,7 +8,13 @@ namespace MLBridge.Tests.Solvers;
 /// <summary>The phased loop itself: its budget, its repeatability and its refusals.</summary>
 public sealed class TrainerTests
 {
-    private static readonly TrainingOptions Tiny = Wells.Brief(4, 5) with { Steps = 8, Paths = 256, Batch = 256, Network = new NetworkOptions { Hidden = [8] } };
+    private static readonly TrainingOptions Tiny = Wells.Brief(4, 5) with
+    {
+        Steps = 8,
+        Paths = 256,
+        Batch = 256,
+        Network = new NetworkOptions { Hidden = [8] },
+    };
 
     [Theory]
     [InlineData(1, false)]
@@ -17,18 +23,31 @@ public sealed class TrainerTests
     public void ACapturedStateGoesOnToTheSameBitsOnOtherThreads(int dimension, bool samples)
     {
         BridgeProblem problem = samples
-            ? new BridgeProblem(Wells.Dynamics, Wells.Horizon, End.Boltzmann(Wells.Initial), End.Samples(Wells.Draw(Wells.Horizon, 300, dimension, 1)), dimension)
+            ? new BridgeProblem(
+                Wells.Dynamics,
+                Wells.Horizon,
+                End.Boltzmann(Wells.Initial),
+                End.Samples(Wells.Draw(Wells.Horizon, 300, dimension, 1)),
+                dimension
+            )
             : Wells.Problem(dimension);
         using var whole = new Trainer(problem, Tiny, new ComputeOptions { Seed = 4, Threads = 1 }, Referee.For);
         whole.Iterate();
         whole.Iterate();
-        using var resumed = new Trainer(problem, whole.Resolved, new ComputeOptions { Seed = 4, Threads = 3 }, Referee.For, whole.Capture());
+        using var resumed = new Trainer(
+            problem,
+            whole.Resolved,
+            new ComputeOptions { Seed = 4, Threads = 3 },
+            Referee.For,
+            whole.Capture()
+        );
         while (!whole.Finished)
         {
             Assert.Equal(whole.Iterate(), resumed.Iterate());
         }
 
-        SavedState expected = whole.Capture(), actual = resumed.Capture();
+        SavedState expected = whole.Capture(),
+            actual = resumed.Capture();
         Assert.All(expected.Arrays, array => Assert.Equal(array.Value.Values, actual[array.Key].Values));
     }
 
@@ -36,7 +55,15 @@ public sealed class TrainerTests
     public void AnUnmetToleranceIsRefinedUpToTheBudgetAndThenAdmitted()
     {
         var log = new Warnings();
-        using Bridge bridge = Bridge.Train(Wells.Problem(), Tiny with { Tolerance = 1e-6, Refinements = 2 }, new ComputeOptions { Logger = log });
+        using Bridge bridge = Bridge.Train(
+            Wells.Problem(),
+            Tiny with
+            {
+                Tolerance = 1e-6,
+                Refinements = 2,
+            },
+            new ComputeOptions { Logger = log }
+        );
         Assert.Equal([(1, 8), (2, 12), (3, 18)], bridge.History.Select(row => (row.Phase, row.Steps)).Distinct());
         Assert.False(bridge.Converged);
         Assert.Contains("above the tolerance", Assert.Single(log), StringComparison.Ordinal);
@@ -46,7 +73,12 @@ public sealed class TrainerTests
     public void AMultiplierThatHasStrayedIsStartedAgain()
     {
         var log = new Warnings();
-        using var trainer = new Trainer(Wells.Problem(), Wells.Brief(12), new ComputeOptions { Logger = log }, Referee.For);
+        using var trainer = new Trainer(
+            Wells.Problem(),
+            Wells.Brief(12),
+            new ComputeOptions { Logger = log },
+            Referee.For
+        );
         while (!trainer.Finished)
         {
             if (trainer.Iterate().Iteration == 6)
@@ -65,7 +97,9 @@ public sealed class TrainerTests
     public void ASolverThatIsNamedMustTakeTheProblem()
     {
         using Bridge bridge = Bridge.Train(Wells.Problem(), Tiny with { Solver = SolverKind.Multiplier });
-        InputException error = Assert.Throws<InputException>(() => Bridge.Train(Wells.Problem(), Tiny with { Solver = SolverKind.Newton }));
+        InputException error = Assert.Throws<InputException>(() =>
+            Bridge.Train(Wells.Problem(), Tiny with { Solver = SolverKind.Newton })
+        );
 
         Assert.Equal("multiplier", bridge.Result.Record.Solver);
         Assert.Contains("takes underdamped problems. Choose multiplier", error.Message, StringComparison.Ordinal);
@@ -78,8 +112,23 @@ public sealed class TrainerTests
     public void APhaseMovesTheWeightsAsItsOptimizerDoes(OptimizerKind optimizer)
     {
         const double Rate = 0.003;
-        Phase[] phases = [new Phase { Updates = 0, Iterations = 1 }, new Phase { Optimizer = optimizer, LearningRate = Rate, Updates = 1, Iterations = 1 }];
-        TrainingOptions options = Tiny with { Phases = phases, WarmStart = false, Network = Tiny.Network with { Plain = true } };
+        Phase[] phases =
+        [
+            new Phase { Updates = 0, Iterations = 1 },
+            new Phase
+            {
+                Optimizer = optimizer,
+                LearningRate = Rate,
+                Updates = 1,
+                Iterations = 1,
+            },
+        ];
+        TrainingOptions options = Tiny with
+        {
+            Phases = phases,
+            WarmStart = false,
+            Network = Tiny.Network with { Plain = true },
+        };
         using var trainer = new Trainer(Wells.Problem(), options, new ComputeOptions(), Referee.For);
         double[] WeightsAfterAnIteration()
         {
@@ -87,7 +136,10 @@ public sealed class TrainerTests
             return [.. trainer.Solution.Drift.parameters().SelectMany(weights => weights.ToDoubles())];
         }
 
-        double[] moves = [.. WeightsAfterAnIteration().Zip(WeightsAfterAnIteration(), (before, after) => Math.Abs(after - before))];
+        double[] moves =
+        [
+            .. WeightsAfterAnIteration().Zip(WeightsAfterAnIteration(), (before, after) => Math.Abs(after - before)),
+        ];
         if (optimizer == OptimizerKind.Adam)
         {
             Assert.All(moves, move => Assert.Equal(Rate, move, Rate / 100));
@@ -101,11 +153,29 @@ public sealed class TrainerTests
     [Fact]
     public void WhatCannotBeTrainedIsRefusedByName()
     {
-        var samples = new BridgeProblem(Wells.Dynamics, Wells.Horizon, End.Boltzmann(Wells.Initial), End.Samples(Wells.Draw(0, 50, 1, 1)));
-        static string Refusal(BridgeProblem problem, TrainingOptions options) => Assert.Throws<InputException>(() => Bridge.Train(problem, options)).Message;
-        Assert.Contains("value gradient", Refusal(samples, Tiny with { Gradient = GradientEstimator.Bel }), StringComparison.Ordinal);
-        Assert.Contains("two Boltzmann ends", Refusal(samples, Tiny with { Density = DensityEstimator.Free }), StringComparison.Ordinal);
-        Assert.Contains("terms", Refusal(Wells.Problem(3), Tiny with { Multiplier = new MultiplierOptions { Degree = 40 } }), StringComparison.Ordinal);
+        var samples = new BridgeProblem(
+            Wells.Dynamics,
+            Wells.Horizon,
+            End.Boltzmann(Wells.Initial),
+            End.Samples(Wells.Draw(0, 50, 1, 1))
+        );
+        static string Refusal(BridgeProblem problem, TrainingOptions options) =>
+            Assert.Throws<InputException>(() => Bridge.Train(problem, options)).Message;
+        Assert.Contains(
+            "value gradient",
+            Refusal(samples, Tiny with { Gradient = GradientEstimator.Bel }),
+            StringComparison.Ordinal
+        );
+        Assert.Contains(
+            "two Boltzmann ends",
+            Refusal(samples, Tiny with { Density = DensityEstimator.Free }),
+            StringComparison.Ordinal
+        );
+        Assert.Contains(
+            "terms",
+            Refusal(Wells.Problem(3), Tiny with { Multiplier = new MultiplierOptions { Degree = 40 } }),
+            StringComparison.Ordinal
+        );
         Assert.Contains("steps", Refusal(Wells.Problem(), Tiny with { Steps = 0 }), StringComparison.Ordinal);
     }
 }

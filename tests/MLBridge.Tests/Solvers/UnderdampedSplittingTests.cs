@@ -11,7 +11,9 @@ namespace MLBridge.Tests.Solvers;
 /// <summary>In a harmonic trap a step is linear in the state and the noise, so its effect on the covariance is known without sampling.</summary>
 public sealed class UnderdampedSplittingTests
 {
-    private const double Beta = 1.3, Horizon = 1.7, Length = 0.8;
+    private const double Beta = 1.3,
+        Horizon = 1.7,
+        Length = 0.8;
 
     [Theory]
     [InlineData(0.6, 40, 24)]
@@ -22,7 +24,8 @@ public sealed class UnderdampedSplittingTests
     {
         var units = new Units(new Underdamped(Beta, mass, tau), Horizon, [0], Length);
         Vector<double> exact = Exact(units);
-        double coarse = (Stepped(units, steps) - exact).InfinityNorm(), fine = (Stepped(units, 2 * steps) - exact).InfinityNorm();
+        double coarse = (Stepped(units, steps) - exact).InfinityNorm(),
+            fine = (Stepped(units, 2 * steps) - exact).InfinityNorm();
 
         Assert.InRange(Math.Log2(coarse / fine), 1.7, 2.3);
 
@@ -33,10 +36,14 @@ public sealed class UnderdampedSplittingTests
     private static double Stiffness(double time) => 0.9 + (1.4 * time * time);
 
     /// <summary>The final covariances qq, qp and pp, from their own equations.</summary>
-    private static Vector<double> Exact(Units units) => RungeKutta.FourthOrder(CreateVector.Dense([1.5, 0, 1]), 0, 1, 2000 + (int)(2 * units.Friction), (t, c) => CreateVector.Dense([
-        2 * units.Speed * c[1],
-        (units.Speed * (c[2] - (Stiffness(t) * c[0]))) - (units.Friction * c[1]),
-        2 * ((units.Friction * (1 - c[2])) - (units.Speed * Stiffness(t) * c[1]))]))[^1];
+    private static Vector<double> Exact(Units units) =>
+        RungeKutta.FourthOrder(CreateVector.Dense([1.5, 0, 1]), 0, 1, 2000 + (int)(2 * units.Friction), (t, c) =>
+            CreateVector.Dense([
+                2 * units.Speed * c[1],
+                (units.Speed * (c[2] - (Stiffness(t) * c[0]))) - (units.Friction * c[1]),
+                2 * ((units.Friction * (1 - c[2])) - (units.Speed * Stiffness(t) * c[1])),
+            ])
+        )[^1];
 
     private static Vector<double> Stepped(Units units, int steps)
     {
@@ -48,11 +55,15 @@ public sealed class UnderdampedSplittingTests
             (double before, double after) = (Stiffness((double)step / steps), Stiffness((step + 1.0) / steps));
             Expr Advance(Expr[] x)
             {
-                Node next = splitting.Advance(new Node(x[0][0], x[0][1], before * x[0][0]), q => after * q, x[0].Slice(2, 2)).Next;
+                Node next = splitting
+                    .Advance(new Node(x[0][0], x[0][1], before * x[0][0]), q => after * q, x[0].Slice(2, 2))
+                    .Next;
                 return Expr.Join(next.Position, next.Momentum);
             }
 
-            Matrix<double> map = CreateMatrix.DenseOfArray(TensorEvaluator.Apply(Advance, eye(4, dtype: float64)).ToRows());
+            Matrix<double> map = CreateMatrix.DenseOfArray(
+                TensorEvaluator.Apply(Advance, eye(4, dtype: float64)).ToRows()
+            );
             covariance = map.Transpose() * covariance.DiagonalStack(CreateMatrix.DenseIdentity<double>(2)) * map;
         }
 

@@ -13,11 +13,14 @@ internal static class Wells
 
     public static GridBridge Exact { get; } = new(Dynamics, Horizon, LogInitial, LogFinal, -5, 5);
 
-    public static double[] LogInitial(double[] positions) => Array.ConvertAll(positions, q => -Dynamics.Beta * ((0.9 * Math.Pow(q - 0.6, 2)) + (Math.Pow(q, 4) / 8)));
+    public static double[] LogInitial(double[] positions) =>
+        Array.ConvertAll(positions, q => -Dynamics.Beta * ((0.9 * Math.Pow(q - 0.6, 2)) + (Math.Pow(q, 4) / 8)));
 
-    public static double[] LogFinal(double[] positions) => Array.ConvertAll(positions, q => -Dynamics.Beta * ((Math.Pow((q * q) - 1.2, 2) / 2.5) + (0.15 * q)));
+    public static double[] LogFinal(double[] positions) =>
+        Array.ConvertAll(positions, q => -Dynamics.Beta * ((Math.Pow((q * q) - 1.2, 2) / 2.5) + (0.15 * q)));
 
-    public static BridgeProblem Problem(int dimension = 1) => new(Dynamics, Horizon, End.Boltzmann(Initial), End.Boltzmann(Final), dimension);
+    public static BridgeProblem Problem(int dimension = 1) =>
+        new(Dynamics, Horizon, End.Boltzmann(Initial), End.Boltzmann(Final), dimension);
 
     /// <summary>Rows from the exact density at a time, with independent columns.</summary>
     public static double[,] Draw(double time, int count, int dimension, int seed)
@@ -38,11 +41,13 @@ internal static class Wells
     /// <summary>The relative root-mean-square error of ∇U under the exact density.</summary>
     public static double DriftError(Func<double[], double[,], double[,]> gradient, int dimension = 1)
     {
-        double miss = 0, size = 0;
+        double miss = 0,
+            size = 0;
         for (int k = 0; k < 6; k++)
         {
             double time = Horizon * (k + 0.5) / 6;
-            double[,] at = Draw(time, 200, dimension, k), found = gradient([.. Enumerable.Repeat(time, 200)], at);
+            double[,] at = Draw(time, 200, dimension, k),
+                found = gradient([.. Enumerable.Repeat(time, 200)], at);
             foreach ((double q, double value) in at.Cast<double>().Zip(found.Cast<double>()))
             {
                 double exact = Exact.PotentialGradient(time, q);
@@ -54,8 +59,19 @@ internal static class Wells
     }
 
     /// <summary>A short schedule, for tests that need a fair drift and not the best.</summary>
-    public static TrainingOptions Brief(int iterations = 15, int updates = 60, double step = 0.7) => new()
-    {
-        Phases = [new Phase { LearningRate = 5e-3, Decay = 0.01, MultiplierStep = step, Iterations = iterations, Updates = updates }],
-    };
+    public static TrainingOptions Brief(int iterations = 15, int updates = 60, double step = 0.7) =>
+        new()
+        {
+            Phases =
+            [
+                new Phase
+                {
+                    LearningRate = 5e-3,
+                    Decay = 0.01,
+                    MultiplierStep = step,
+                    Iterations = iterations,
+                    Updates = updates,
+                },
+            ],
+        };
 }

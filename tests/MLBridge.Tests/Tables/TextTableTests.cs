@@ -5,7 +5,12 @@ namespace MLBridge.Tests.Tables;
 
 public class TextTableTests
 {
-    private static readonly double[,] Points = { { 0.1, -1.5 }, { 0.25, 1250 }, { 0, 3e-7 } };
+    private static readonly double[,] Points =
+    {
+        { 0.1, -1.5 },
+        { 0.25, 1250 },
+        { 0, 3e-7 },
+    };
 
     internal static Table Parse(string text) => Table.Parse(Encoding.UTF8.GetBytes(text), "x.csv");
 
@@ -43,8 +48,12 @@ public class TextTableTests
     public void EveryUsualFormGivesTheSamePoints(string text) => Assert.Equal(Points, Parse(text).Select("t", "q"));
 
     [Fact]
-    public void AHeaderIsFoundAtTheEndOfALongComment() => Assert.Equal(
-        Points, Parse(string.Concat(Enumerable.Repeat("# a setting\n", 5000)) + "# q t\n-1.5 0.1\n1250 0.25\n3e-7 0\n").Select("t", "q"));
+    public void AHeaderIsFoundAtTheEndOfALongComment() =>
+        Assert.Equal(
+            Points,
+            Parse(string.Concat(Enumerable.Repeat("# a setting\n", 5000)) + "# q t\n-1.5 0.1\n1250 0.25\n3e-7 0\n")
+                .Select("t", "q")
+        );
 
     [Theory]
     [InlineData("utf-8", true)]
@@ -57,7 +66,11 @@ public class TextTableTests
     public void EveryEncodingGivesTheSamePoints(string name, bool marked)
     {
         Encoding encoding = Encoding.GetEncoding(name);
-        byte[] bytes = [.. marked ? encoding.GetPreamble() : [], .. encoding.GetBytes("t,q (µm),größe\n0.1,-1.5,é\n0.25,1250,ñ\n0,3e-7,ü\n")];
+        byte[] bytes =
+        [
+            .. marked ? encoding.GetPreamble() : [],
+            .. encoding.GetBytes("t,q (µm),größe\n0.1,-1.5,é\n0.25,1250,ñ\n0,3e-7,ü\n"),
+        ];
         Assert.Equal(Points, Table.Parse(bytes, "x.csv").Select("t", "q"));
     }
 
@@ -122,7 +135,13 @@ public class TextTableTests
         for (int i = 0; i < 30; i++)
         {
             (expected[i, 0], expected[i, 1]) = (Math.Sin(i + 1), Math.Cos(i + 1));
-            text.AppendFormat(System.Globalization.CultureInfo.InvariantCulture, row + "\n", expected[i, 0], expected[i, 1], i);
+            text.AppendFormat(
+                System.Globalization.CultureInfo.InvariantCulture,
+                row + "\n",
+                expected[i, 0],
+                expected[i, 1],
+                i
+            );
         }
 
         Assert.Equal(expected, Parse(text.ToString()).Samples(2));
@@ -134,15 +153,35 @@ public class TextTableTests
     [InlineData("q\n0\n1\n2,5\n")]
     [InlineData("x\n0,0\n1,0\n2,5\n")]
     [InlineData("0,0;\n1,0;\n2,5;\n")]
-    public void ASingleColumnKeepsEveryRow(string text) => Assert.Equal(new double[,] { { 0 }, { 1 }, { 2.5 } }, Parse(text).Samples(1));
+    public void ASingleColumnKeepsEveryRow(string text) =>
+        Assert.Equal(
+            new double[,]
+            {
+                { 0 },
+                { 1 },
+                { 2.5 },
+            },
+            Parse(text).Samples(1)
+        );
 
     [Theory]
     [InlineData("z,X,y (m)", 1.5, 2.5, 0.5)]
     [InlineData("PC1,PC10,PC2", 0.5, 2.5, 1.5)]
     [InlineData("z,height,y", 0.5, 1.5, 2.5)]
     [InlineData("x2,y1,x1", 0.5, 1.5, 2.5)]
-    public void SamplesFollowTheOrderOfTheirNamesIfTheyHaveOne(string header, double first, double second, double third) =>
-        Assert.Equal(new double[,] { { first, second, third } }, Parse(header + "\n0.5,1.5,2.5\n").Samples(3));
+    public void SamplesFollowTheOrderOfTheirNamesIfTheyHaveOne(
+        string header,
+        double first,
+        double second,
+        double third
+    ) =>
+        Assert.Equal(
+            new double[,]
+            {
+                { first, second, third },
+            },
+            Parse(header + "\n0.5,1.5,2.5\n").Samples(3)
+        );
 
     [Theory]
     [InlineData("0.5,1,2\n0.7,1,2\n", 2, "it has 3 columns of coordinates, but the dimension is 2. Transpose")]

@@ -17,7 +17,13 @@ internal static class Autograd
             return Backward(Backward(y, x, weight), weight, v);
         });
 
-    private static Expr Derived(Expr call, int index, Expr vector, int width, Func<Tensor, Tensor, Tensor, Tensor> derivative)
+    private static Expr Derived(
+        Expr call,
+        int index,
+        Expr vector,
+        int width,
+        Func<Tensor, Tensor, Tensor, Tensor> derivative
+    )
     {
         var function = (Func<Tensor[], Tensor>)call.Data!;
         return Expr.Call(
@@ -33,7 +39,8 @@ internal static class Autograd
                 return nested ? result : result.detach();
             },
             width,
-            [.. call.Args, vector]);
+            [.. call.Args, vector]
+        );
     }
 
     private static Tensor Backward(Tensor y, Tensor x, Tensor weight)

@@ -23,7 +23,8 @@ internal static class Calculus
         {
             if (node != x && Array.Exists(node.Args, tangents.ContainsKey))
             {
-                tangents[node] = Tangent(node, Array.ConvertAll(node.Args, arg => tangents.GetValueOrDefault(arg))).Spread(node.Width);
+                tangents[node] = Tangent(node, Array.ConvertAll(node.Args, arg => tangents.GetValueOrDefault(arg)))
+                    .Spread(node.Width);
             }
         }
 
@@ -44,7 +45,8 @@ internal static class Calculus
 
         var adjoints = new Dictionary<Expr, Expr>();
         var slices = new Dictionary<Expr, List<Expr>>();
-        void Receive(Expr node, Expr share) => adjoints[node] = adjoints.TryGetValue(node, out Expr? sum) ? sum + share : share;
+        void Receive(Expr node, Expr share) =>
+            adjoints[node] = adjoints.TryGetValue(node, out Expr? sum) ? sum + share : share;
 
         Receive(y, weight.Spread(y.Width));
         foreach (Expr node in order)
@@ -73,38 +75,62 @@ internal static class Calculus
     /// <summary>Joins the adjoints of slices in one go, so that a formula in q1 … qd has a gradient of cost O(d).</summary>
     private static Expr Reassemble(int width, List<Expr> slices, Dictionary<Expr, Expr> adjoints)
     {
-        int[] cuts = [.. slices.SelectMany(s => new[] { (int)s.Data!, (int)s.Data! + s.Width }).Append(0).Append(width).Distinct().Order()];
-        return Join(cuts.Zip(cuts.Skip(1), (from, to) => slices
-            .Where(s => (int)s.Data! <= from && to <= (int)s.Data! + s.Width)
-            .Aggregate(Filled(to - from, 0), (sum, s) => sum + adjoints[s].Slice(from - (int)s.Data!, to - from))));
+        int[] cuts =
+        [
+            .. slices
+                .SelectMany(s => new[] { (int)s.Data!, (int)s.Data! + s.Width })
+                .Append(0)
+                .Append(width)
+                .Distinct()
+                .Order(),
+        ];
+        return Join(
+            cuts.Zip(cuts.Skip(1), (from, to) =>
+                slices
+                    .Where(s => (int)s.Data! <= from && to <= (int)s.Data! + s.Width)
+                    .Aggregate(Filled(to - from, 0), (sum, s) =>
+                        sum + adjoints[s].Slice(from - (int)s.Data!, to - from)
+                    )
+            )
+        );
     }
 
-    private static Expr Tangent(Expr node, Expr?[] tangents) => node.Op switch
-    {
-        Op.Sum or Op.Slice or Op.Join or Op.LinearTransposed => node.With([.. node.Args.Select((arg, i) => tangents[i] ?? Filled(arg.Width, 0))]),
-        Op.Lookup => 0,
-        Op.Linear => tangents[0]!.Through(((Layer)node.Data!).Unbiased),
-        _ => tangents
-            .Select((tangent, i) => tangent is null ? 0 : node.Op == Op.Call ? Autograd.Push(node, i, tangent) : Chain(node, i, tangent))
-            .Aggregate((a, b) => a + b),
-    };
+    private static Expr Tangent(Expr node, Expr?[] tangents) =>
+        node.Op switch
+        {
+            Op.Sum or Op.Slice or Op.Join or Op.LinearTransposed => node.With([
+                .. node.Args.Select((arg, i) => tangents[i] ?? Filled(arg.Width, 0)),
+            ]),
+            Op.Lookup => 0,
+            Op.Linear => tangents[0]!.Through(((Layer)node.Data!).Unbiased),
+            _ => tangents
+                .Select(
+                    (tangent, i) =>
+                        tangent is null ? 0
+                        : node.Op == Op.Call ? Autograd.Push(node, i, tangent)
+                        : Chain(node, i, tangent)
+                )
+                .Aggregate((a, b) => a + b),
+        };
 
-    private static Expr Cotangent(Expr node, int index, Expr adjoint) => node.Op switch
-    {
-        Op.Sum => adjoint.Spread(node.Args[0].Width),
-        Op.Join => adjoint.Slice(node.Args.Take(index).Sum(arg => arg.Width), node.Args[index].Width),
-        Op.Linear => adjoint.BackThrough((Layer)node.Data!),
-        Op.LinearTransposed => adjoint.Through((Layer)node.Data!),
-        Op.Lookup => 0,
-        Op.Call => Autograd.Pull(node, index, adjoint),
-        _ when node.Args[index].Width == 1 => Chain(node, index, adjoint).Spread(node.Width).Sum(),
-        _ => Chain(node, index, adjoint).Spread(node.Width),
-    };
+    private static Expr Cotangent(Expr node, int index, Expr adjoint) =>
+        node.Op switch
+        {
+            Op.Sum => adjoint.Spread(node.Args[0].Width),
+            Op.Join => adjoint.Slice(node.Args.Take(index).Sum(arg => arg.Width), node.Args[index].Width),
+            Op.Linear => adjoint.BackThrough((Layer)node.Data!),
+            Op.LinearTransposed => adjoint.Through((Layer)node.Data!),
+            Op.Lookup => 0,
+            Op.Call => Autograd.Pull(node, index, adjoint),
+            _ when node.Args[index].Width == 1 => Chain(node, index, adjoint).Spread(node.Width).Sum(),
+            _ => Chain(node, index, adjoint).Spread(node.Width),
+        };
 
     /// <summary>Multiplies by the partial derivative of a componentwise node by one of its arguments.</summary>
     private static Expr Chain(Expr y, int index, Expr v)
     {
-        Expr a = y.Args[0], b = y.Args[^1];
+        Expr a = y.Args[0],
+            b = y.Args[^1];
         bool first = index == 0;
         return y.Op switch
         {
@@ -126,7 +152,9 @@ internal static class Calculus
             Op.Min => first ? Select(Less(b, a), 0, v) : Select(Less(b, a), v, 0),
             Op.Max => first ? Select(Less(a, b), 0, v) : Select(Less(a, b), v, 0),
             Op.Less => 0,
-            Op.Select => first ? 0 : index == 1 ? Select(a, v, 0) : Select(a, 0, v),
+            Op.Select => first ? 0
+            : index == 1 ? Select(a, v, 0)
+            : Select(a, 0, v),
             _ => throw new ArgumentOutOfRangeException(nameof(y), y.Op, "Not a componentwise operation."),
         };
     }

@@ -41,13 +41,16 @@ internal sealed partial class Expr
     public static Expr Less(Expr a, Expr b) => Componentwise(Op.Less, a, b);
 
     /// <summary>The first value where the condition is not 0, else the second. A NaN in the other one does no harm.</summary>
-    public static Expr Select(Expr condition, Expr then, Expr otherwise) => Componentwise(Op.Select, condition, then, otherwise);
+    public static Expr Select(Expr condition, Expr then, Expr otherwise) =>
+        Componentwise(Op.Select, condition, then, otherwise);
 
     /// <summary>The value where it is finite, else the fallback.</summary>
     public static Expr FiniteOr(Expr a, Expr fallback) => Select(Less(Abs(a), double.PositiveInfinity), a, fallback);
 
     public static Expr Power(Expr a, Expr exponent) =>
-        exponent.Scalar is not null || (a.Op == Op.Constant && exponent.Op == Op.Constant) ? Componentwise(Op.Power, a, exponent) : Exp(exponent * Log(a));
+        exponent.Scalar is not null || (a.Op == Op.Constant && exponent.Op == Op.Constant)
+            ? Componentwise(Op.Power, a, exponent)
+            : Exp(exponent * Log(a));
 
     public Expr Dot(Expr other) => (this * other).Sum();
 
@@ -60,14 +63,20 @@ internal sealed partial class Expr
         foreach (Expr arg in args)
         {
             constant &= arg.Op == Op.Constant;
-            width = arg.Width == 1 || arg.Width == width ? width
+            width =
+                arg.Width == 1 || arg.Width == width ? width
                 : width == 1 ? arg.Width
-                : throw new ArgumentException($"Vectors of {width} and {arg.Width} components do not combine.", nameof(args));
+                : throw new ArgumentException(
+                    $"Vectors of {width} and {arg.Width} components do not combine.",
+                    nameof(args)
+                );
         }
 
         if (constant)
         {
-            Numbers a = args[0].Numbers!, b = args[Math.Min(1, args.Length - 1)].Numbers!, c = args[^1].Numbers!;
+            Numbers a = args[0].Numbers!,
+                b = args[Math.Min(1, args.Length - 1)].Numbers!,
+                c = args[^1].Numbers!;
             return Fold(args, width, (step, i) => Compute.Numbers.Apply(op, a[step, i], b[step, i], c[step, i]));
         }
 
@@ -76,7 +85,8 @@ internal sealed partial class Expr
 
     private static Expr? Simplified(Op op, Expr[] args)
     {
-        Expr a = args[0], b = args[^1];
+        Expr a = args[0],
+            b = args[^1];
         return op switch
         {
             Op.Add when a.Scalar == 0 => b,
@@ -85,7 +95,10 @@ internal sealed partial class Expr
             Op.Multiply when b.Op == Op.Constant => b * a,
             Op.Multiply when a.Scalar == 0 => a,
             Op.Multiply when a.Scalar == 1 => b,
-            Op.Multiply when a.Op == Op.Constant && b is { Op: Op.Multiply, Args: [{ Op: Op.Constant } factor, var rest] } => a * factor * rest,
+            Op.Multiply
+                when a.Op == Op.Constant && b is { Op: Op.Multiply, Args: [{ Op: Op.Constant } factor, var rest] } => a
+                * factor
+                * rest,
             Op.Divide when b.Op == Op.Constant => 1 / b * a,
             Op.Divide when a.Scalar == 0 => a,
             Op.Negate when a.Op == Op.Negate => a.Args[0],

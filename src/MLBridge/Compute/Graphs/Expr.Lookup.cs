@@ -31,7 +31,12 @@ internal sealed class StepTable(double[] nodes, double[] rows)
     public int Cell(double x)
     {
         // Nodes are most often evenly spaced, and then the first guess is right.
-        int last = nodes.Length - 2, cell = Math.Clamp(double.ConvertToIntegerNative<int>(double.MinNative((x - nodes[0]) * density, last)), 0, last);
+        int last = nodes.Length - 2,
+            cell = Math.Clamp(
+                double.ConvertToIntegerNative<int>(double.MinNative((x - nodes[0]) * density, last)),
+                0,
+                last
+            );
         return (x < nodes[cell] && cell > 0) || (x >= nodes[cell + 1] && cell < last) ? Search(x) : cell;
     }
 
@@ -57,10 +62,22 @@ internal sealed class StepTable(double[] nodes, double[] rows)
     public Tensor Read(Tensor x)
     {
         Tensor[] table = tensors.GetOrAdd((x.device.ToString(), x.dtype), _ =>
-            [.. new[] { nodes.ToTensor(), rows.ToTensor(nodes.Length - 1, Width) }.Select(part => part.to(x.dtype, x.device).DetachFromDisposeScope())]);
-        using TorchSharp.Scalar first = 0, one = 1, last = nodes.Length - 2;
-        return table[1].index_select(0, searchsorted(table[0], x.detach().flatten().contiguous(), right: true).sub(one).clamp(first, last));
+            [
+                .. new[] { nodes.ToTensor(), rows.ToTensor(nodes.Length - 1, Width) }.Select(part =>
+                    part.to(x.dtype, x.device).DetachFromDisposeScope()
+                ),
+            ]
+        );
+        using TorchSharp.Scalar first = 0,
+            one = 1,
+            last = nodes.Length - 2;
+        return table[1]
+            .index_select(
+                0,
+                searchsorted(table[0], x.detach().flatten().contiguous(), right: true).sub(one).clamp(first, last)
+            );
     }
 
-    private int Search(double x) => Math.Clamp(Array.BinarySearch(nodes, x) is var found && found < 0 ? ~found - 1 : found, 0, nodes.Length - 2);
+    private int Search(double x) =>
+        Math.Clamp(Array.BinarySearch(nodes, x) is var found && found < 0 ? ~found - 1 : found, 0, nodes.Length - 2);
 }

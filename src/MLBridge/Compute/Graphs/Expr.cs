@@ -28,7 +28,10 @@ internal sealed partial class Expr
     public Numbers? Numbers => Data as Numbers;
 
     /// <summary>The value, if this is one number for all steps and components.</summary>
-    public double? Scalar => Numbers is { } numbers && !numbers.Values.AsSpan().ContainsAnyExcept(numbers.Values[0]) ? numbers.Values[0] : null;
+    public double? Scalar =>
+        Numbers is { } numbers && !numbers.Values.AsSpan().ContainsAnyExcept(numbers.Values[0])
+            ? numbers.Values[0]
+            : null;
 
     public Expr this[int component] => Slice(component, 1);
 
@@ -45,7 +48,8 @@ internal sealed partial class Expr
     public static Expr Filled(int width, double value) => Vector(Enumerable.Repeat(value, width));
 
     /// <summary>The unit vector along one axis.</summary>
-    public static Expr Axis(int width, int axis) => Vector(Enumerable.Range(0, width).Select(i => i == axis ? 1.0 : 0.0));
+    public static Expr Axis(int width, int axis) =>
+        Vector(Enumerable.Range(0, width).Select(i => i == axis ? 1.0 : 0.0));
 
     /// <summary>A number that all paths share and that changes from step to step.</summary>
     public static Expr PerStep(IEnumerable<double> values) => Constant(new Numbers([.. values], 1));
@@ -54,7 +58,8 @@ internal sealed partial class Expr
     public static Expr Input(int width) => new(Op.Input, width, []);
 
     /// <summary>A function of tensors of shape [paths, width]. Only the tensor back end can run it.</summary>
-    public static Expr Call(Func<Tensor[], Tensor> function, int width, params Expr[] args) => new(Op.Call, width, args, function);
+    public static Expr Call(Func<Tensor[], Tensor> function, int width, params Expr[] args) =>
+        new(Op.Call, width, args, function);
 
     public static Expr Join(params IEnumerable<Expr> parts)
     {
@@ -69,7 +74,10 @@ internal sealed partial class Expr
             return new Expr(Op.Join, args.Sum(part => part.Width), args);
         }
 
-        var columns = args.SelectMany(part => Enumerable.Range(0, part.Width).Select(i => (Numbers: part.Numbers!, Index: i))).ToArray();
+        var columns = args.SelectMany(part =>
+                Enumerable.Range(0, part.Width).Select(i => (Numbers: part.Numbers!, Index: i))
+            )
+            .ToArray();
         return Fold(args, columns.Length, (step, i) => columns[i].Numbers[step, columns[i].Index]);
     }
 
@@ -87,14 +95,19 @@ internal sealed partial class Expr
         : Numbers is { } numbers ? Fold([this], 1, (step, _) => Enumerable.Range(0, Width).Sum(i => numbers[step, i]))
         : new Expr(Op.Sum, 1, [this]);
 
-    public Expr Through(Layer layer) => Width == layer.Inputs
-        ? new Expr(Op.Linear, layer.Outputs, [this], layer)
-        : throw new ArgumentException($"A layer of {layer.Inputs} inputs cannot take {Width}.", nameof(layer));
+    public Expr Through(Layer layer) =>
+        Width == layer.Inputs
+            ? new Expr(Op.Linear, layer.Outputs, [this], layer)
+            : throw new ArgumentException($"A layer of {layer.Inputs} inputs cannot take {Width}.", nameof(layer));
 
     /// <summary>Wᵀx, without the layer's bias.</summary>
-    public Expr BackThrough(Layer layer) => Width == layer.Outputs
-        ? new Expr(Op.LinearTransposed, layer.Inputs, [this], layer.Unbiased)
-        : throw new ArgumentException($"A layer of {layer.Outputs} outputs cannot take back {Width}.", nameof(layer));
+    public Expr BackThrough(Layer layer) =>
+        Width == layer.Outputs
+            ? new Expr(Op.LinearTransposed, layer.Inputs, [this], layer.Unbiased)
+            : throw new ArgumentException(
+                $"A layer of {layer.Outputs} outputs cannot take back {Width}.",
+                nameof(layer)
+            );
 
     /// <summary>The same value as a node of its own, which simplification never looks through: the thing to differentiate by.</summary>
     public Expr Watch() => new(Op.Identity, Width, [this]);
@@ -102,22 +115,24 @@ internal sealed partial class Expr
     /// <summary>Repeats a single component.</summary>
     public Expr Spread(int width) =>
         width == Width ? this
-        : Width != 1 ? throw new ArgumentException($"Vectors of {Width} and {width} components do not combine.", nameof(width))
+        : Width != 1
+            ? throw new ArgumentException($"Vectors of {Width} and {width} components do not combine.", nameof(width))
         : Numbers is { } numbers ? Fold([this], width, (step, _) => numbers[step, 0])
         : new Expr(Op.Identity, width, [this]);
 
     /// <summary>The same operation on other arguments, simplified again.</summary>
-    public Expr With(Expr[] args) => Op switch
-    {
-        Op.Constant or Op.Input => this,
-        Op.Identity => args[0].Spread(Width),
-        Op.Sum => args[0].Sum(),
-        Op.Slice => args[0].Slice((int)Data!, Width),
-        Op.Join => Join(args),
-        Op.Lookup => args[0].LookUp((StepTable)Data!),
-        Op.Linear or Op.LinearTransposed or Op.Call => new Expr(Op, Width, args, Data),
-        _ => Componentwise(Op, args),
-    };
+    public Expr With(Expr[] args) =>
+        Op switch
+        {
+            Op.Constant or Op.Input => this,
+            Op.Identity => args[0].Spread(Width),
+            Op.Sum => args[0].Sum(),
+            Op.Slice => args[0].Slice((int)Data!, Width),
+            Op.Join => Join(args),
+            Op.Lookup => args[0].LookUp((StepTable)Data!),
+            Op.Linear or Op.LinearTransposed or Op.Call => new Expr(Op, Width, args, Data),
+            _ => Componentwise(Op, args),
+        };
 
     private static Expr Fold(Expr[] args, int width, Func<int, int, double> value) =>
         Constant(Compute.Numbers.Tabulate(args.Max(arg => arg.Numbers!.Steps), width, value));

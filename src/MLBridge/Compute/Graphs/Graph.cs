@@ -52,7 +52,9 @@ internal static class Graph
     /// <summary>The graphs ready to run: whole powers become products, and equal nodes become one.</summary>
     public static Expr[] Optimised(IReadOnlyList<Expr> roots)
     {
-        Expr[] lowered = Rewrite(roots, (node, args) => node.Op == Op.Power ? Raise(args[0], args[1].Scalar!.Value).Spread(node.Width) : node.With(args));
+        Expr[] lowered = Rewrite(roots, (node, args) =>
+            node.Op == Op.Power ? Raise(args[0], args[1].Scalar!.Value).Spread(node.Width) : node.With(args)
+        );
         var known = new HashSet<Expr>(new SameNode());
         return Rewrite(lowered, (node, args) =>
         {
@@ -65,7 +67,8 @@ internal static class Graph
     private static Expr Raise(Expr x, double exponent) =>
         exponent == 0 ? 1
         : exponent == 1 ? x
-        : !double.IsFinite(exponent) || !double.IsInteger(2 * exponent) || Math.Abs(exponent) > 1e6 ? Expr.Exp(exponent * Expr.Log(x))
+        : !double.IsFinite(exponent) || !double.IsInteger(2 * exponent) || Math.Abs(exponent) > 1e6
+            ? Expr.Exp(exponent * Expr.Log(x))
         : exponent < 0 ? 1 / Raise(x, -exponent)
         : !double.IsInteger(exponent) ? Raise(x, exponent - 0.5) * Expr.Sqrt(x)
         : double.IsOddInteger(exponent) ? Raise(x, exponent - 1) * x
@@ -73,10 +76,21 @@ internal static class Graph
 
     private sealed class SameNode : IEqualityComparer<Expr>
     {
-        public bool Equals(Expr? x, Expr? y) => x == y
-            || (x is not null && y is not null && x.Op == y.Op && x.Op != Op.Input && x.Width == y.Width && Equals(x.Data, y.Data) && x.Args.AsSpan().SequenceEqual(y.Args));
+        public bool Equals(Expr? x, Expr? y) =>
+            x == y
+            || (
+                x is not null
+                && y is not null
+                && x.Op == y.Op
+                && x.Op != Op.Input
+                && x.Width == y.Width
+                && Equals(x.Data, y.Data)
+                && x.Args.AsSpan().SequenceEqual(y.Args)
+            );
 
         public int GetHashCode(Expr node) =>
-            node.Op == Op.Input ? node.GetHashCode() : HashCode.Combine((int)node.Op, node.Data, node.Args.FirstOrDefault(), node.Args.LastOrDefault());
+            node.Op == Op.Input
+                ? node.GetHashCode()
+                : HashCode.Combine((int)node.Op, node.Data, node.Args.FirstOrDefault(), node.Args.LastOrDefault());
     }
 }

@@ -13,7 +13,8 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
     public int Steps => Values.Length / Width;
 
     /// <summary>One value, with a single row or column standing for all.</summary>
-    public double this[int step, int component] => Values[(Steps == 1 ? 0 : step * Width) + (Width == 1 ? 0 : component)];
+    public double this[int step, int component] =>
+        Values[(Steps == 1 ? 0 : step * Width) + (Width == 1 ? 0 : component)];
 
     public static Numbers Tabulate(int steps, int width, Func<int, int, double> value)
     {
@@ -27,32 +28,34 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
     }
 
     /// <summary>The meaning of each componentwise operation.</summary>
-    public static double Apply(Op op, double a, double b, double c) => op switch
-    {
-        Op.Identity => a,
-        Op.Add => a + b,
-        Op.Subtract => a - b,
-        Op.Multiply => a * b,
-        Op.Divide => a / b,
-        Op.Negate => -a,
-        Op.Power => Math.Pow(a, b),
-        Op.Exp => Math.Exp(a),
-        Op.Log => Math.Log(a),
-        Op.Sqrt => Math.Sqrt(a),
-        Op.Sin => Math.Sin(a),
-        Op.Cos => Math.Cos(a),
-        Op.Tanh => Math.Tanh(a),
-        Op.Abs => Math.Abs(a),
-        Op.Sigmoid => 1 / (1 + Math.Exp(-a)),
-        Op.Silu => a / (1 + Math.Exp(-a)),
-        Op.Min => Math.Min(a, b),
-        Op.Max => Math.Max(a, b),
-        Op.Less => a < b ? 1 : 0,
-        Op.Select => a != 0 ? b : c,
-        _ => throw new ArgumentOutOfRangeException(nameof(op), op, "Not a componentwise operation."),
-    };
+    public static double Apply(Op op, double a, double b, double c) =>
+        op switch
+        {
+            Op.Identity => a,
+            Op.Add => a + b,
+            Op.Subtract => a - b,
+            Op.Multiply => a * b,
+            Op.Divide => a / b,
+            Op.Negate => -a,
+            Op.Power => Math.Pow(a, b),
+            Op.Exp => Math.Exp(a),
+            Op.Log => Math.Log(a),
+            Op.Sqrt => Math.Sqrt(a),
+            Op.Sin => Math.Sin(a),
+            Op.Cos => Math.Cos(a),
+            Op.Tanh => Math.Tanh(a),
+            Op.Abs => Math.Abs(a),
+            Op.Sigmoid => 1 / (1 + Math.Exp(-a)),
+            Op.Silu => a / (1 + Math.Exp(-a)),
+            Op.Min => Math.Min(a, b),
+            Op.Max => Math.Max(a, b),
+            Op.Less => a < b ? 1 : 0,
+            Op.Select => a != 0 ? b : c,
+            _ => throw new ArgumentOutOfRangeException(nameof(op), op, "Not a componentwise operation."),
+        };
 
-    public bool Equals(Numbers? other) => other is not null && Width == other.Width && Values.AsSpan().SequenceEqual(other.Values);
+    public bool Equals(Numbers? other) =>
+        other is not null && Width == other.Width && Values.AsSpan().SequenceEqual(other.Values);
 
     public override bool Equals(object? obj) => Equals(obj as Numbers);
 

@@ -34,7 +34,8 @@ internal sealed unsafe class BlockLayout(int lanes)
         return place;
     }
 
-    public int Borrow(int rows) => free.TryGetValue(rows, out Stack<int>? places) && places.Count > 0 ? places.Pop() : Reserve(rows * Lanes);
+    public int Borrow(int rows) =>
+        free.TryGetValue(rows, out Stack<int>? places) && places.Count > 0 ? places.Pop() : Reserve(rows * Lanes);
 
     public void Return(int place, int rows)
     {

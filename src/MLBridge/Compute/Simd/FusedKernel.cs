@@ -16,9 +16,16 @@ internal sealed class FusedKernel<T>
 {
     private static readonly ConcurrentDictionary<string, Kernel> Compiled = new();
     private static readonly Dictionary<string, MethodInfo> Methods = new[] { typeof(T), typeof(LaneMath<T>) }
-        .SelectMany(type => type.GetMethods(BindingFlags.Public | BindingFlags.Static)).ToDictionary(method => method.Name);
+        .SelectMany(type => type.GetMethods(BindingFlags.Public | BindingFlags.Static))
+        .ToDictionary(method => method.Name);
 
-    private readonly DynamicMethod method = new("Fused", null, [typeof(object), typeof(float*), typeof(int*), typeof(int)], typeof(FusedKernel<T>).Module, skipVisibility: true);
+    private readonly DynamicMethod method = new(
+        "Fused",
+        null,
+        [typeof(object), typeof(float*), typeof(int*), typeof(int)],
+        typeof(FusedKernel<T>).Module,
+        skipVisibility: true
+    );
     private readonly Dictionary<Expr, LocalBuilder> locals = [];
     private readonly ILGenerator il;
 
@@ -31,11 +38,16 @@ internal sealed class FusedKernel<T>
     public static Kernel Compile(Expr[] nodes, Expr[] operands, Expr[] results, int lanes)
     {
         List<Expr> all = [.. operands, .. nodes];
-        string shape = string.Join(' ', [
-            $"{lanes}",
-            .. operands.Select(operand => $"{operand.Op == Op.Constant}{operand.Width > 1}"),
-            .. nodes.Select(node => $"{(int)node.Op}:{string.Join(',', node.Args.Select(arg => all.IndexOf(arg)))}:{Array.IndexOf(results, node)}{node.Width > 1}"),
-        ]);
+        string shape = string.Join(
+            ' ',
+            [
+                $"{lanes}",
+                .. operands.Select(operand => $"{operand.Op == Op.Constant}{operand.Width > 1}"),
+                .. nodes.Select(node =>
+                    $"{(int)node.Op}:{string.Join(',', node.Args.Select(arg => all.IndexOf(arg)))}:{Array.IndexOf(results, node)}{node.Width > 1}"
+                ),
+            ]
+        );
         return Compiled.GetOrAdd(shape, _ => new FusedKernel<T>().Emit(nodes, operands, results, lanes));
     }
 
@@ -44,7 +56,8 @@ internal sealed class FusedKernel<T>
         Expr[] stored = [.. operands, .. results];
         LocalBuilder[] pointers = [.. stored.Select((_, i) => Pointer(i))];
         LocalBuilder lane = il.DeclareLocal(typeof(nint));
-        Label nextRow = il.DefineLabel(), nextLanes = il.DefineLabel();
+        Label nextRow = il.DefineLabel(),
+            nextLanes = il.DefineLabel();
         void Address(int i)
         {
             il.Emit(OpCodes.Ldloc, pointers[i]);
@@ -103,21 +116,29 @@ internal sealed class FusedKernel<T>
     private void Compute(Expr node)
     {
         // The compiler drops a product that is used only here.
-        int product = node.Op == Op.Add ? Array.FindLastIndex(node.Args, arg => arg.Op == Op.Multiply && Array.TrueForAll(arg.Args, locals.ContainsKey)) : -1;
+        int product =
+            node.Op == Op.Add
+                ? Array.FindLastIndex(node.Args, arg =>
+                    arg.Op == Op.Multiply && Array.TrueForAll(arg.Args, locals.ContainsKey)
+                )
+                : -1;
         foreach (Expr arg in product < 0 ? node.Args : [.. node.Args[product].Args, node.Args[1 - product]])
         {
             il.Emit(OpCodes.Ldloc, locals[arg]);
         }
 
-        Define(node, node.Op switch
-        {
-            Op.Identity => null,
-            Op.Add => product < 0 ? "op_Addition" : "MultiplyAdd",
-            Op.Subtract => "op_Subtraction",
-            Op.Multiply => "op_Multiply",
-            Op.Divide => "op_Division",
-            _ => node.Op.ToString(),
-        });
+        Define(
+            node,
+            node.Op switch
+            {
+                Op.Identity => null,
+                Op.Add => product < 0 ? "op_Addition" : "MultiplyAdd",
+                Op.Subtract => "op_Subtraction",
+                Op.Multiply => "op_Multiply",
+                Op.Divide => "op_Division",
+                _ => node.Op.ToString(),
+            }
+        );
     }
 
     private void Define(Expr node, string? function)

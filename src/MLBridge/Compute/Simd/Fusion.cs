@@ -9,11 +9,18 @@ internal static class Fusion
     /// <summary>The roots in the operations that kernels have. SiLU is taken apart, so that its derivative shares the sigmoid.</summary>
     public static Expr[] Lower(IReadOnlyList<Expr> roots)
     {
-        Expr[] plain = Graph.Optimised(Graph.Rewrite(roots, (node, args) => node.Op == Op.Silu ? args[0] * Expr.Sigmoid(args[0]) : node.With(args)));
+        Expr[] plain = Graph.Optimised(
+            Graph.Rewrite(roots, (node, args) => node.Op == Op.Silu ? args[0] * Expr.Sigmoid(args[0]) : node.With(args))
+        );
 
         // Constants are kept as single numbers, so whatever needs one in every lane gets a copy.
         static Expr InLanes(Expr node) => node.Op == Op.Constant ? node.Watch() : node;
-        return Array.ConvertAll(Graph.Rewrite(plain, (node, args) => node.With(node.IsComponentwise ? args : Array.ConvertAll(args, InLanes))), InLanes);
+        return Array.ConvertAll(
+            Graph.Rewrite(plain, (node, args) =>
+                node.With(node.IsComponentwise ? args : Array.ConvertAll(args, InLanes))
+            ),
+            InLanes
+        );
     }
 
     public static List<Expr[]> Stages(IEnumerable<Expr> roots)
@@ -27,13 +34,24 @@ internal static class Fusion
         }
 
         var stages = new List<Expr[]>();
-        foreach (IGrouping<int, Expr> level in nodes.Where(node => node.Args.Length > 0).GroupBy(node => levels[node]).OrderBy(level => level.Key))
+        foreach (
+            IGrouping<int, Expr> level in nodes
+                .Where(node => node.Args.Length > 0)
+                .GroupBy(node => levels[node])
+                .OrderBy(level => level.Key)
+        )
         {
             stages.AddRange(level.Where(node => !node.IsComponentwise).Select(node => new[] { node }));
-            foreach (IGrouping<int, Expr> group in level.Where(node => node.IsComponentwise).GroupBy(node => node.Width))
+            foreach (
+                IGrouping<int, Expr> group in level.Where(node => node.IsComponentwise).GroupBy(node => node.Width)
+            )
             {
                 int size = 0;
-                stages.AddRange(group.GroupBy(node => (size += node.Op == Op.Sigmoid ? 16 : 1) / LargestGroup).Select(part => part.ToArray()));
+                stages.AddRange(
+                    group
+                        .GroupBy(node => (size += node.Op == Op.Sigmoid ? 16 : 1) / LargestGroup)
+                        .Select(part => part.ToArray())
+                );
             }
         }
 

@@ -28,11 +28,15 @@ internal static class LaneMath<T>
     public static T Sigmoid(T x)
     {
         // Adding 1.5·2²³ rounds to an integer in the low bits, and the further 127 is the exponent's bias.
-        T magic = T.Of(12582912 + 127), slope = T.Of(-1.44269504f), held = T.ClampQuickly(x, T.Of(-41.5f), T.Of(41.5f));
-        T whole = T.MultiplyAdd(held, slope, magic), f = T.MultiplyAdd(held, slope, magic - whole);
+        T magic = T.Of(12582912 + 127),
+            slope = T.Of(-1.44269504f),
+            held = T.ClampQuickly(x, T.Of(-41.5f), T.Of(41.5f));
+        T whole = T.MultiplyAdd(held, slope, magic),
+            f = T.MultiplyAdd(held, slope, magic - whole);
 
         // 2ᶠ is (even + f)/(even − f), a quotient that shares the sigmoid's own division.
-        T even = T.MultiplyAdd(f * f, T.Of(0.11523893f), T.Of(2.8854078f)), below = even - f;
+        T even = T.MultiplyAdd(f * f, T.Of(0.11523893f), T.Of(2.8854078f)),
+            below = even - f;
         return below / T.MultiplyAdd(even + f, whole << 23, below);
     }
 
@@ -42,7 +46,12 @@ internal static class LaneMath<T>
         T square = x * x;
         T series = T.MultiplyAdd(square, T.Of(62f / 2835), T.Of(-17f / 315));
         series = T.MultiplyAdd(square, T.MultiplyAdd(square, series, T.Of(2f / 15)), T.Of(-1f / 3));
-        return T.WhereLess(square, T.Of(0.1f), T.MultiplyAdd(x * square, series, x), T.MultiplyAdd(T.Of(2), Sigmoid(x + x), T.Of(-1)));
+        return T.WhereLess(
+            square,
+            T.Of(0.1f),
+            T.MultiplyAdd(x * square, series, x),
+            T.MultiplyAdd(T.Of(2), Sigmoid(x + x), T.Of(-1))
+        );
     }
 
     /// <summary>−2 log u for a positive normal float, to 4e-7 relative.</summary>
@@ -51,7 +60,8 @@ internal static class LaneMath<T>
     {
         // Splits u into 2ᵉ(1 + f) with 1 + f between √½ and √2.
         T shifted = T.AddBits(u, Bits(0x3f800000 - 0x3f3504f3));
-        T exponent = T.FromInteger(shifted >> 23) - T.Of(127), f = T.AddBits(shifted & Bits(0x007fffff), Bits(0x3f3504f3)) - T.Of(1);
+        T exponent = T.FromInteger(shifted >> 23) - T.Of(127),
+            f = T.AddBits(shifted & Bits(0x007fffff), Bits(0x3f3504f3)) - T.Of(1);
         T sum = T.MultiplyAdd(f, T.Of(0.202135286f), T.Of(-0.324450489f));
         sum = T.MultiplyAdd(f, T.MultiplyAdd(f, sum, T.Of(0.345016963f)), T.Of(-0.398003464f));
         sum = T.MultiplyAdd(f, T.MultiplyAdd(f, sum, T.Of(0.499398166f)), T.Of(-0.666701174f));
@@ -63,7 +73,8 @@ internal static class LaneMath<T>
     [MethodImpl(Inline)]
     public static T QuarterSine(T x)
     {
-        T square = x * x, sum = T.MultiplyAdd(square, T.Of(0.000150820615f), T.Of(-0.00467222804f));
+        T square = x * x,
+            sum = T.MultiplyAdd(square, T.Of(0.000150820615f), T.Of(-0.00467222804f));
         sum = T.MultiplyAdd(square, T.MultiplyAdd(square, sum, T.Of(0.0796884806f)), T.Of(-0.64596336f));
         return x * T.MultiplyAdd(square, sum, T.Of(1.57079629f));
     }
@@ -72,7 +83,8 @@ internal static class LaneMath<T>
     [MethodImpl(Inline)]
     public static T QuarterCosine(T x)
     {
-        T square = x * x, sum = T.MultiplyAdd(square, T.Of(0.000858196045f), T.Of(-0.0208106397f));
+        T square = x * x,
+            sum = T.MultiplyAdd(square, T.Of(0.000858196045f), T.Of(-0.0208106397f));
         sum = T.MultiplyAdd(square, T.MultiplyAdd(square, sum, T.Of(0.253650754f)), T.Of(-1.23369822f));
         return T.MultiplyAdd(square, sum, T.Of(0.999999954f));
     }

@@ -36,10 +36,13 @@ internal static unsafe class MatrixKernel<T>
     {
         // The widest tile needs 32 registers.
         bool roomy = Avx512F.IsSupported || AdvSimd.Arm64.IsSupported;
-        for (nint column = 0; column < product.Columns;)
+        for (nint column = 0; column < product.Columns; )
         {
             nint left = (product.Columns - column) / T.Count;
-            column += roomy && left >= 4 ? Strip<Four>(product, column) : left >= 2 ? Strip<Two>(product, column) : Strip<One>(product, column);
+            column +=
+                roomy && left >= 4 ? Strip<Four>(product, column)
+                : left >= 2 ? Strip<Two>(product, column)
+                : Strip<One>(product, column);
         }
     }
 
@@ -67,10 +70,15 @@ internal static unsafe class MatrixKernel<T>
         where THigh : struct, ISize
         where TWide : struct, ISize
     {
-        nint columns = product.Columns, down = product.RowStride, across = product.InnerStride;
+        nint columns = product.Columns,
+            down = product.RowStride,
+            across = product.InnerStride;
         for (nint row = fromRow; row < toRow; row += THigh.Value)
         {
-            Line s0 = Start(product.Bias, row), s1 = s0, s2 = s0, s3 = s0;
+            Line s0 = Start(product.Bias, row),
+                s1 = s0,
+                s2 = s0,
+                s3 = s0;
             if (THigh.Value == 4)
             {
                 s1 = Start(product.Bias, row + 1);
@@ -78,11 +86,15 @@ internal static unsafe class MatrixKernel<T>
                 s3 = Start(product.Bias, row + 3);
             }
 
-            float* a = product.A + (row * down), b = product.B + column, c = product.C + (row * columns) + column;
+            float* a = product.A + (row * down),
+                b = product.B + column,
+                c = product.C + (row * columns) + column;
             for (nint left = product.Inner; left > 0; left--, a += across, b += columns)
             {
-                T x0 = T.Load(b), x1 = TWide.Value > 1 ? T.Load(b + T.Count) : default;
-                T x2 = TWide.Value > 2 ? T.Load(b + (2 * T.Count)) : default, x3 = TWide.Value > 2 ? T.Load(b + (3 * T.Count)) : default;
+                T x0 = T.Load(b),
+                    x1 = TWide.Value > 1 ? T.Load(b + T.Count) : default;
+                T x2 = TWide.Value > 2 ? T.Load(b + (2 * T.Count)) : default,
+                    x3 = TWide.Value > 2 ? T.Load(b + (3 * T.Count)) : default;
                 Add<TWide>(ref s0, T.Of(a[0]), x0, x1, x2, x3);
                 if (THigh.Value == 4)
                 {
@@ -106,7 +118,13 @@ internal static unsafe class MatrixKernel<T>
     private static Line Start(float* bias, nint row)
     {
         T value = T.Of(bias is null ? 0 : bias[row]);
-        return new Line { First = value, Second = value, Third = value, Fourth = value };
+        return new Line
+        {
+            First = value,
+            Second = value,
+            Third = value,
+            Fourth = value,
+        };
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

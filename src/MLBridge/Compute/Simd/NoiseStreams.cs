@@ -24,7 +24,8 @@ internal sealed unsafe class NoiseStreams<T>(float* memory, int lanes, bool anti
         var state = (uint*)memory;
         for (int lane = 0; lane < streams; lane++)
         {
-            ulong low = Seeds.Derive(seed, firstPath + (antithetic ? 2 * lane : lane)), high = Seeds.Derive(low, 1);
+            ulong low = Seeds.Derive(seed, firstPath + (antithetic ? 2 * lane : lane)),
+                high = Seeds.Derive(low, 1);
             (state[lane], state[lanes + lane]) = ((uint)low, (uint)(low >> 32));
             (state[2 * lanes + lane], state[3 * lanes + lane]) = ((uint)high, (uint)(high >> 32));
         }
@@ -61,7 +62,9 @@ internal sealed unsafe class NoiseStreams<T>(float* memory, int lanes, bool anti
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static T Next(ref T a, ref T b, ref T c, ref T d)
     {
-        T sum = T.AddBits(a, d), result = T.AddBits((sum << 7) | (sum >> 25), a), shifted = b << 9;
+        T sum = T.AddBits(a, d),
+            result = T.AddBits((sum << 7) | (sum >> 25), a),
+            shifted = b << 9;
         c ^= a;
         d ^= b;
         b ^= c;
@@ -95,7 +98,10 @@ internal sealed unsafe class NoiseStreams<T>(float* memory, int lanes, bool anti
         nint stride = lanes;
         for (float* state = memory, end = memory + streams; state < end; state += T.Count, target += T.Count)
         {
-            T a = T.Load(state), b = T.Load(state + stride), c = T.Load(state + (2 * stride)), d = T.Load(state + (3 * stride));
+            T a = T.Load(state),
+                b = T.Load(state + stride),
+                c = T.Load(state + (2 * stride)),
+                d = T.Load(state + (3 * stride));
             T.Store((T.FromInteger(Next(ref a, ref b, ref c, ref d) >> 9) + T.Of(0.5f)) * T.Of(1f / (1 << 23)), target);
             Save(state, stride, a, b, c, d);
         }
@@ -105,12 +111,23 @@ internal sealed unsafe class NoiseStreams<T>(float* memory, int lanes, bool anti
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Normals(float* first, float* second)
     {
-        nint stride = lanes, count = streams;
+        nint stride = lanes,
+            count = streams;
         float* state = memory;
         for (nint i = 0; i < count; i += T.Count, state += T.Count)
         {
-            T a = T.Load(state), b = T.Load(state + stride), c = T.Load(state + (2 * stride)), d = T.Load(state + (3 * stride));
-            T.Store(T.MultiplyAdd(T.FromInteger(Next(ref a, ref b, ref c, ref d) >> 1), T.Of(1f / (1L << 31)), T.Of(1f / (1L << 32))), first + i);
+            T a = T.Load(state),
+                b = T.Load(state + stride),
+                c = T.Load(state + (2 * stride)),
+                d = T.Load(state + (3 * stride));
+            T.Store(
+                T.MultiplyAdd(
+                    T.FromInteger(Next(ref a, ref b, ref c, ref d) >> 1),
+                    T.Of(1f / (1L << 31)),
+                    T.Of(1f / (1L << 32))
+                ),
+                first + i
+            );
             T.Store(Next(ref a, ref b, ref c, ref d), second + i);
             Save(state, stride, a, b, c, d);
         }
@@ -118,7 +135,8 @@ internal sealed unsafe class NoiseStreams<T>(float* memory, int lanes, bool anti
         for (nint i = 0; i < count; i += T.Count)
         {
             // The angle covers half a circle, and the lowest bit, which rounding drops from it, picks the half.
-            T bits = T.Load(second + i), angle = T.FromInteger(bits) * T.Of(1f / (1L << 31));
+            T bits = T.Load(second + i),
+                angle = T.FromInteger(bits) * T.Of(1f / (1L << 31));
             T radius = T.Sqrt(LaneMath<T>.MinusTwiceLog(T.Load(first + i))) ^ (bits << 31);
             T.Store(radius * LaneMath<T>.QuarterSine(angle), first + i);
             T.Store(radius * LaneMath<T>.QuarterCosine(angle), second + i);

@@ -27,7 +27,12 @@ internal sealed unsafe class SimdDescent<T> : Descent
 
     public override double[] Moments
     {
-        get => [steps, .. Array.ConvertAll(first[..count], x => (double)x), .. Array.ConvertAll(second[..count], x => (double)x)];
+        get =>
+            [
+                steps,
+                .. Array.ConvertAll(first[..count], x => (double)x),
+                .. Array.ConvertAll(second[..count], x => (double)x),
+            ];
         set
         {
             steps = (long)value[0];
@@ -42,7 +47,8 @@ internal sealed unsafe class SimdDescent<T> : Descent
         nint[] weights = [.. parameters.Select(parameter => (nint)SimdSection<T>.Address(parameter))];
         return update =>
         {
-            int blocks = update.Batch / BatchUnit, pieces = Math.Clamp(blocks / 4, Math.Min(blocks, 2), 64);
+            int blocks = update.Batch / BatchUnit,
+                pieces = Math.Clamp(blocks / 4, Math.Min(blocks, 2), 64);
             pieces = Math.Min(blocks, Math.Max(pieces, backend.Ranks.Size));
             while (parts.Count < pieces)
             {
@@ -52,7 +58,14 @@ internal sealed unsafe class SimdDescent<T> : Descent
             backend.Share(pieces, piece =>
             {
                 Array.Clear(parts[piece]);
-                gradient.Add(data, update.Row, update.Seed, BatchUnit * (blocks * piece / pieces), BatchUnit * (blocks * (piece + 1) / pieces), (nint)Aligned(parts[piece]));
+                gradient.Add(
+                    data,
+                    update.Row,
+                    update.Seed,
+                    BatchUnit * (blocks * piece / pieces),
+                    BatchUnit * (blocks * (piece + 1) / pieces),
+                    (nint)Aligned(parts[piece])
+                );
             });
             Collect(backend.PartOf(pieces, backend.Ranks.Rank));
             backend.Ranks.Sum(total.AsSpan(0, count + 1));
@@ -80,7 +93,8 @@ internal sealed unsafe class SimdDescent<T> : Descent
             return;
         }
 
-        float* sums = Aligned(parts[own.From]), target = Start(total);
+        float* sums = Aligned(parts[own.From]),
+            target = Start(total);
         for (int piece = own.From + 1; piece < own.To; piece++)
         {
             float* part = Aligned(parts[piece]);
@@ -94,7 +108,9 @@ internal sealed unsafe class SimdDescent<T> : Descent
         {
             for (int row = 0; row < slot.Rows; row++, target += slot.Columns)
             {
-                new Span<float>(sums + slot.Offset + (row * slot.Stride), slot.Columns).CopyTo(new Span<float>(target, slot.Columns));
+                new Span<float>(sums + slot.Offset + (row * slot.Stride), slot.Columns).CopyTo(
+                    new Span<float>(target, slot.Columns)
+                );
             }
         }
 
@@ -112,17 +128,21 @@ internal sealed unsafe class SimdDescent<T> : Descent
             squares = T.MultiplyAdd(mean, mean, squares);
         }
 
-        double norm = Math.Sqrt(T.Total(squares)), scale = 1 / Math.Max(1, norm) / update.Batch;
+        double norm = Math.Sqrt(T.Total(squares)),
+            scale = 1 / Math.Max(1, norm) / update.Batch;
         if (!double.IsFinite(norm))
         {
             return;
         }
 
-        float rate = (float)(update.Optimizer == OptimizerKind.Adam ? update.Rate * Precondition((float)scale) : update.Rate * scale);
+        float rate = (float)(
+            update.Optimizer == OptimizerKind.Adam ? update.Rate * Precondition((float)scale) : update.Rate * scale
+        );
         for (int p = 0; p < weights.Length; p++)
         {
             var weight = (float*)weights[p];
-            int length = gradient.Slots[p].Rows * gradient.Slots[p].Columns, i = 0;
+            int length = gradient.Slots[p].Rows * gradient.Slots[p].Columns,
+                i = 0;
             for (; i + T.Count <= length; i += T.Count)
             {
                 T.Store(T.Load(weight + i) - (T.Of(rate) * T.Load(change + i)), weight + i);
@@ -142,7 +162,9 @@ internal sealed unsafe class SimdDescent<T> : Descent
     private double Precondition(float scale)
     {
         steps++;
-        float* change = Start(total), mean = Start(first), square = Start(second);
+        float* change = Start(total),
+            mean = Start(first),
+            square = Start(second);
         T unbias = T.Of((float)(1 / Math.Sqrt(1 - Math.Pow(SecondDecay, steps))));
         for (nint i = 0; i < count; i += T.Count)
         {

@@ -18,7 +18,8 @@ internal sealed class SimdEngine<T>(Backend backend) : IEngine
 {
     public Walker Compile(PathProgram program) => new SimdWalker<T>(backend, program);
 
-    public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) => new SimdDescent<T>(backend, loss, parameters);
+    public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) =>
+        new SimdDescent<T>(backend, loss, parameters);
 
     public override string ToString() => $"{32 * T.Count}-bit SIMD";
 }

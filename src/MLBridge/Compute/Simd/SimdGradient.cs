@@ -37,11 +37,29 @@ internal sealed unsafe class SimdGradient<T>
         Expr loss = Graph.Optimised(program.OutputRoots)[0];
         Dictionary<Expr, Expr> adjoints = Calculus.Adjoints(loss, 1, IsTrained);
         Expr[] uses = [.. Graph.Sorted(loss).Where(IsTrained)];
-        section = new SimdSection<T>(layout, program, [
-            loss, .. uses.SelectMany(use => use.Op == Op.Linear ? [adjoints[use], use.Args[0]] : new[] { use.Args[0], adjoints[use] }),
-        ]);
-        products = [.. uses.Select(use => (Layer)use.Data!).Select((layer, i) =>
-            new Outer(section.Results[(2 * i) + 1], section.Results[(2 * i) + 2], slots[layer.Weight], layer.Bias is null ? null : slots[layer.Bias]))];
+        section = new SimdSection<T>(
+            layout,
+            program,
+            [
+                loss,
+                .. uses.SelectMany(use =>
+                    use.Op == Op.Linear ? [adjoints[use], use.Args[0]] : new[] { use.Args[0], adjoints[use] }
+                ),
+            ]
+        );
+        products =
+        [
+            .. uses.Select(use => (Layer)use.Data!)
+                .Select(
+                    (layer, i) =>
+                        new Outer(
+                            section.Results[(2 * i) + 1],
+                            section.Results[(2 * i) + 2],
+                            slots[layer.Weight],
+                            layer.Bias is null ? null : slots[layer.Bias]
+                        )
+                ),
+        ];
         inputPlaces = [.. program.Arguments.Select(port => layout.Fix(port.Node))];
         inputWidths = [.. program.Arguments.Select(port => port.Node.Width)];
         noisePlace = layout.Reserve(NoiseStreams<T>.Rows * Lanes);
@@ -56,19 +74,20 @@ internal sealed unsafe class SimdGradient<T>
     public int Size { get; }
 
     /// <summary>Adds the gradients and the losses of the blocks from one place in a batch up to another.</summary>
-    public void Add(nint[] tables, Func<int, int> rowAt, ulong seed, int from, int to, nint sums) => layout.Use(memory =>
-    {
-        var noise = new NoiseStreams<T>((float*)memory + noisePlace, Lanes, antithetic: false);
-        for (int first = from; first < to; first += Lanes)
+    public void Add(nint[] tables, Func<int, int> rowAt, ulong seed, int from, int to, nint sums) =>
+        layout.Use(memory =>
         {
-            if (noisy)
+            var noise = new NoiseStreams<T>((float*)memory + noisePlace, Lanes, antithetic: false);
+            for (int first = from; first < to; first += Lanes)
             {
-                noise.Start(seed, first);
-            }
+                if (noisy)
+                {
+                    noise.Start(seed, first);
+                }
 
-            AddBlock((float*)memory, noise, tables, rowAt, first, (float*)sums);
-        }
-    });
+                AddBlock((float*)memory, noise, tables, rowAt, first, (float*)sums);
+            }
+        });
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static float Total(float* row)
@@ -83,7 +102,14 @@ internal sealed unsafe class SimdGradient<T>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void AddBlock(float* memory, NoiseStreams<T> noise, nint[] tables, Func<int, int> rowAt, int first, float* sums)
+    private void AddBlock(
+        float* memory,
+        NoiseStreams<T> noise,
+        nint[] tables,
+        Func<int, int> rowAt,
+        int first,
+        float* sums
+    )
     {
         int* rows = stackalloc int[Lanes];
         for (int lane = 0; lane < Lanes; lane++)
@@ -102,18 +128,20 @@ internal sealed unsafe class SimdGradient<T>
         {
             // The padding of the flipped rows is stale, and so is that of the sums. Nothing reads it.
             Transposition.Flip(memory + right, Lanes, weight.Columns, memory + flipPlace, weight.Stride);
-            MatrixKernel<T>.Multiply(new MatrixProduct
-            {
-                A = memory + left,
-                B = memory + flipPlace,
-                C = sums + weight.Offset,
-                RowStride = Lanes,
-                InnerStride = 1,
-                Rows = weight.Rows,
-                Inner = Lanes,
-                Columns = weight.Stride,
-                Accumulate = true,
-            });
+            MatrixKernel<T>.Multiply(
+                new MatrixProduct
+                {
+                    A = memory + left,
+                    B = memory + flipPlace,
+                    C = sums + weight.Offset,
+                    RowStride = Lanes,
+                    InnerStride = 1,
+                    Rows = weight.Rows,
+                    Inner = Lanes,
+                    Columns = weight.Stride,
+                    Accumulate = true,
+                }
+            );
             for (int row = 0; bias is not null && row < weight.Rows; row++)
             {
                 sums[bias.Offset + row] += Total(memory + left + (row * Lanes));

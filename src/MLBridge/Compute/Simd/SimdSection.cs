@@ -20,14 +20,27 @@ internal sealed unsafe class SimdSection<T>
     public SimdSection(BlockLayout layout, PathProgram program, IReadOnlyList<Expr> graphs, int detached = 0)
     {
         this.layout = layout;
-        Expr[] roots = [.. Fusion.Lower(graphs).Select((root, i) => i < detached && Owner(root).Op == Op.Input ? root.Watch() : root)];
+        Expr[] roots =
+        [
+            .. Fusion
+                .Lower(graphs)
+                .Select((root, i) => i < detached && Owner(root).Op == Op.Input ? root.Watch() : root),
+        ];
         List<Expr> nodes = Graph.Sorted(roots);
         nodes.FindAll(node => node.Args.Length == 0).ForEach(leaf => places[leaf] = layout.Fix(leaf));
-        draws = [.. program.Draws.Where(draw => places.ContainsKey(draw.Node)).Select(draw => (places[draw.Node], draw.Node.Width, draw.Normal))];
+        draws =
+        [
+            .. program
+                .Draws.Where(draw => places.ContainsKey(draw.Node))
+                .Select(draw => (places[draw.Node], draw.Node.Width, draw.Normal)),
+        ];
         tables = [.. nodes.Where(node => node.Numbers?.Steps > 1).Select(node => (places[node], node.Numbers!))];
         if (Array.Exists(tables, table => table.Numbers.Steps != program.Steps))
         {
-            throw new ArgumentException("A per-step constant has another number of steps than the program.", nameof(graphs));
+            throw new ArgumentException(
+                "A per-step constant has another number of steps than the program.",
+                nameof(graphs)
+            );
         }
 
         List<Expr[]> stages = Fusion.Stages(roots);
@@ -40,7 +53,9 @@ internal sealed unsafe class SimdSection<T>
             }
         }
 
-        ILookup<int, Expr> expiring = lastUse.Where(entry => entry.Key.Args.Length > 0).ToLookup(entry => entry.Value, entry => entry.Key);
+        ILookup<int, Expr> expiring = lastUse
+            .Where(entry => entry.Key.Args.Length > 0)
+            .ToLookup(entry => entry.Value, entry => entry.Key);
         var list = new List<Instruction>();
         for (int i = 0; i <= stages.Count; i++)
         {
@@ -61,9 +76,10 @@ internal sealed unsafe class SimdSection<T>
     public int[] Results { get; }
 
     /// <summary>The address of a float32 tensor's values.</summary>
-    public static float* Address(Tensor tensor) => tensor.dtype == ScalarType.Float32
-        ? (float*)Unsafe.AsPointer(ref System.Runtime.InteropServices.MemoryMarshal.GetReference(tensor.bytes))
-        : throw new ArgumentException("The SIMD engine needs float32 tensors.", nameof(tensor));
+    public static float* Address(Tensor tensor) =>
+        tensor.dtype == ScalarType.Float32
+            ? (float*)Unsafe.AsPointer(ref System.Runtime.InteropServices.MemoryMarshal.GetReference(tensor.bytes))
+            : throw new ArgumentException("The SIMD engine needs float32 tensors.", nameof(tensor));
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Copy(float* source, float* target, nint count)
@@ -98,24 +114,27 @@ internal sealed unsafe class SimdSection<T>
 
     private static Expr[] Operands(Expr[] stage) => [.. stage.SelectMany(node => node.Args).Except(stage)];
 
-    private static Instruction Total(int source, int target, int rows, int lanes) => [MethodImpl(MethodImplOptions.AggressiveOptimization)] (memory) =>
-    {
-        for (nint lane = 0; lane < lanes; lane += T.Count)
+    private static Instruction Total(int source, int target, int rows, int lanes) =>
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        (memory) =>
         {
-            T sum = default;
-            for (nint row = 0; row < rows; row++)
+            for (nint lane = 0; lane < lanes; lane += T.Count)
             {
-                sum += T.Load(memory + source + (row * lanes) + lane);
-            }
+                T sum = default;
+                for (nint row = 0; row < rows; row++)
+                {
+                    sum += T.Load(memory + source + (row * lanes) + lane);
+                }
 
-            T.Store(sum, memory + target + lane);
-        }
-    };
+                T.Store(sum, memory + target + lane);
+            }
+        };
 
     private IEnumerable<Instruction> Translate(Expr[] stage, Func<Expr, bool> isStored)
     {
         Expr node = stage[0];
-        int lanes = layout.Lanes, source = places.GetValueOrDefault(node.Args[0]);
+        int lanes = layout.Lanes,
+            source = places.GetValueOrDefault(node.Args[0]);
         if (node.Op == Op.Slice)
         {
             places[node] = source + ((int)node.Data! * lanes);
@@ -128,7 +147,12 @@ internal sealed unsafe class SimdSection<T>
         return node.Op switch
         {
             Op.Sum => [Total(source, target, node.Args[0].Width, lanes)],
-            Op.Join => [.. node.Args.Select(part => Move(places[part], (target += part.Width * lanes) - (part.Width * lanes), part.Width * lanes))],
+            Op.Join =>
+            [
+                .. node.Args.Select(part =>
+                    Move(places[part], (target += part.Width * lanes) - (part.Width * lanes), part.Width * lanes)
+                ),
+            ],
             Op.Linear or Op.LinearTransposed => [Multiply(node, source, target)],
             Op.Lookup => [memory => ((StepTable)node.Data!).Read(memory + source, memory + target, lanes)],
             _ => [Fuse(stage, results)],
@@ -136,7 +160,8 @@ internal sealed unsafe class SimdSection<T>
     }
 
     private static Instruction Move(int source, int target, int count) =>
-        [MethodImpl(MethodImplOptions.AggressiveOptimization)] (memory) => Copy(memory + source, memory + target, count);
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        (memory) => Copy(memory + source, memory + target, count);
 
     private Instruction Multiply(Expr node, int source, int target)
     {
@@ -152,7 +177,8 @@ internal sealed unsafe class SimdSection<T>
             Inner = node.Args[0].Width,
             Columns = layout.Lanes,
         };
-        return [MethodImpl(MethodImplOptions.AggressiveOptimization)] (memory) =>
+        return [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        (memory) =>
         {
             MatrixProduct product = pattern;
             product.B = memory + source;
@@ -168,7 +194,8 @@ internal sealed unsafe class SimdSection<T>
         Kernel kernel = FusedKernel<T>.Compile(stage, operands, results, layout.Lanes);
         int[] offsets = [.. operands.Concat(results).Select(node => places[node])];
         int rows = stage[0].Width;
-        return [MethodImpl(MethodImplOptions.AggressiveOptimization)] (memory) =>
+        return [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        (memory) =>
         {
             fixed (int* first = offsets)
             {

@@ -21,7 +21,9 @@ internal sealed unsafe class SimdWalker<T> : Walker
         : base(backend, program)
     {
         // A light program takes longer rows, which spread the cost of calling its kernels.
-        int rows = Graph.Sorted([.. program.StepRoots, .. program.OutputRoots]).Sum(node => node.Op == Op.Constant ? 0 : node.Width);
+        int rows = Graph
+            .Sorted([.. program.StepRoots, .. program.OutputRoots])
+            .Sum(node => node.Op == Op.Constant ? 0 : node.Width);
         layout = new BlockLayout(rows <= 64 ? 256 : 64);
         work = Math.Max(1, rows) * Math.Clamp(program.Steps, 1, 1000);
         noisePlace = layout.Reserve(NoiseStreams<T>.Rows * layout.Lanes);
@@ -29,11 +31,15 @@ internal sealed unsafe class SimdWalker<T> : Walker
         start = new SimdSection<T>(layout, program, [.. program.States.Select(state => state.Initial)]);
         step = new SimdSection<T>(layout, program, program.StepRoots, detached: program.Moving.Length);
         end = new SimdSection<T>(layout, program, program.OutputRoots);
-        Move Into(PathState state, int source) => new(source, layout.Fix(state.Value), state.Value.Width * layout.Lanes);
+        Move Into(PathState state, int source) =>
+            new(source, layout.Fix(state.Value), state.Value.Width * layout.Lanes);
         starts = [.. program.States.Zip(start.Results, Into)];
         advances = [.. program.Moving.Zip(step.Results, Into)];
         (int records, int outputs) = (advances.Length, 0);
-        resultPlaces = [.. program.Results.Select(port => port.PerStep ? step.Results[records++] : end.Results[outputs++])];
+        resultPlaces =
+        [
+            .. program.Results.Select(port => port.PerStep ? step.Results[records++] : end.Results[outputs++]),
+        ];
     }
 
     protected override int PieceSize(int paths) => layout.Lanes * Math.Clamp(8192 / work, 1, 64);
@@ -41,17 +47,27 @@ internal sealed unsafe class SimdWalker<T> : Walker
     protected override Action<int, int> Prepare(Walk walk)
     {
         Channel Connect(Port port, int place, TorchSharp.torch.Tensor tensor) =>
-            new(port.PerStep, place, port.Node.Width, tensor.numel() == 0 ? 0 : (nint)SimdSection<T>.Address(tensor), (long)walk.Paths * port.Node.Width);
-        Channel[] arguments = [.. Program.Arguments.Select((port, i) => Connect(port, argumentPlaces[i], walk.Arguments[i]))];
+            new(
+                port.PerStep,
+                place,
+                port.Node.Width,
+                tensor.numel() == 0 ? 0 : (nint)SimdSection<T>.Address(tensor),
+                (long)walk.Paths * port.Node.Width
+            );
+        Channel[] arguments =
+        [
+            .. Program.Arguments.Select((port, i) => Connect(port, argumentPlaces[i], walk.Arguments[i])),
+        ];
         Channel[] results = [.. Program.Results.Select((port, i) => Connect(port, resultPlaces[i], walk.Results[i]))];
-        return (from, to) => layout.Use(memory =>
-        {
-            var noise = new NoiseStreams<T>((float*)memory + noisePlace, layout.Lanes, Program.Antithetic);
-            for (int first = from; first < to; first += layout.Lanes)
+        return (from, to) =>
+            layout.Use(memory =>
             {
-                WalkBlock((float*)memory, noise, walk, first, arguments, results);
-            }
-        });
+                var noise = new NoiseStreams<T>((float*)memory + noisePlace, layout.Lanes, Program.Antithetic);
+                for (int first = from; first < to; first += layout.Lanes)
+                {
+                    WalkBlock((float*)memory, noise, walk, first, arguments, results);
+                }
+            });
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -64,14 +80,30 @@ internal sealed unsafe class SimdWalker<T> : Walker
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void WalkBlock(float* memory, NoiseStreams<T> noise, Walk walk, int first, Channel[] arguments, Channel[] results)
+    private void WalkBlock(
+        float* memory,
+        NoiseStreams<T> noise,
+        Walk walk,
+        int first,
+        Channel[] arguments,
+        Channel[] results
+    )
     {
         // Lanes past the last path repeat its inputs, and their results are dropped.
-        int lanes = layout.Lanes, half = lanes / 2;
-        int* paths = stackalloc int[lanes], tapeRows = stackalloc int[lanes], inputRows = stackalloc int[lanes];
+        int lanes = layout.Lanes,
+            half = lanes / 2;
+        int* paths = stackalloc int[lanes],
+            tapeRows = stackalloc int[lanes],
+            inputRows = stackalloc int[lanes];
         for (int lane = 0; lane < lanes; lane++)
         {
-            int path = first + (!Program.Antithetic ? lane : lane < half ? 2 * lane : (2 * (lane - half)) + 1);
+            int path =
+                first
+                + (
+                    !Program.Antithetic ? lane
+                    : lane < half ? 2 * lane
+                    : (2 * (lane - half)) + 1
+                );
             paths[lane] = path < walk.Paths ? path : -1;
             tapeRows[lane] = Math.Min(path, walk.Paths - 1);
             inputRows[lane] = tapeRows[lane] / walk.Repeats;

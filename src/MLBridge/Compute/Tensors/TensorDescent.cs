@@ -48,7 +48,8 @@ internal sealed class TensorDescent : Descent
 
     private Adam.State[] States => [.. adam.state_dict().State.Cast<Adam.State>()];
 
-    private IEnumerable<Tensor> MomentTensors => States.Select(state => state.exp_avg).Concat(States.Select(state => state.exp_avg_sq));
+    private IEnumerable<Tensor> MomentTensors =>
+        States.Select(state => state.exp_avg).Concat(States.Select(state => state.exp_avg_sq));
 
     public override void Dispose()
     {
@@ -66,8 +67,18 @@ internal sealed class TensorDescent : Descent
             using var scope = NewDisposeScope();
             int pieces = Math.Max(backend.Ranks.Size, shared ? Math.Clamp(update.Batch / 256, 1, 16) : 1);
             Tensor parts = zeros([pieces, weights + 1], backend.Type, backend.Device);
-            backend.Share(pieces, piece => Differentiate(placed, update, update.Batch * piece / pieces, update.Batch * (piece + 1) / pieces, parts, piece));
-            Tensor total = SumOverRanks(parts.sum(dim: 0)) / update.Batch, gradient = total.narrow(0, 0, weights);
+            backend.Share(pieces, piece =>
+                Differentiate(
+                    placed,
+                    update,
+                    update.Batch * piece / pieces,
+                    update.Batch * (piece + 1) / pieces,
+                    parts,
+                    piece
+                )
+            );
+            Tensor total = SumOverRanks(parts.sum(dim: 0)) / update.Batch,
+                gradient = total.narrow(0, 0, weights);
             double norm = gradient.norm().ToNumber();
             if (double.IsFinite(norm))
             {
@@ -84,11 +95,23 @@ internal sealed class TensorDescent : Descent
         using var scope = NewDisposeScope();
         using IDisposable recording = enable_grad();
         using ITensorNoise noise = engine.Noise(update.Seed, from, to - from, false);
-        Tensor rows = tensor(Enumerable.Range(from, to - from).Select(place => (long)update.Row(place)).ToArray()).to(engine.Backend.Device);
-        var known = program.Arguments.Zip(tables).ToDictionary(pair => pair.First.Node, pair => pair.Second.index_select(0, rows));
+        Tensor rows = tensor(Enumerable.Range(from, to - from).Select(place => (long)update.Row(place)).ToArray())
+            .to(engine.Backend.Device);
+        var known = program
+            .Arguments.Zip(tables)
+            .ToDictionary(pair => pair.First.Node, pair => pair.Second.index_select(0, rows));
         Tensor sum = loss.Evaluate(to - from, known, noise)[0].sum();
         IList<Tensor> gradients = autograd.grad([sum], [.. parameters], allow_unused: true);
-        parts[piece].copy_(cat([.. gradients.Select((part, i) => (part is null || part.IsInvalid ? zeros_like(parameters[i]) : part).flatten().to(sum.dtype)), sum.detach().reshape(1)]));
+        parts[piece]
+            .copy_(
+                cat([
+                    .. gradients.Select(
+                        (part, i) =>
+                            (part is null || part.IsInvalid ? zeros_like(parameters[i]) : part).flatten().to(sum.dtype)
+                    ),
+                    sum.detach().reshape(1),
+                ])
+            );
     }
 
     private Tensor SumOverRanks(Tensor values)

@@ -6,7 +6,10 @@ namespace MLBridge.Compute.Tensors;
 internal sealed class TensorSection(Backend backend, PathProgram program, Expr[] roots)
 {
     private readonly TensorEvaluator evaluator = new(roots, backend.Type, backend.Device);
-    private readonly Draw[] draws = [.. program.Draws.IntersectBy(Graph.Sorted(Graph.Optimised(roots)), draw => draw.Node)];
+    private readonly Draw[] draws =
+    [
+        .. program.Draws.IntersectBy(Graph.Sorted(Graph.Optimised(roots)), draw => draw.Node),
+    ];
 
     public Tensor[] Evaluate(int paths, Dictionary<Expr, Tensor> known, ITensorNoise noise, int step = 0)
     {

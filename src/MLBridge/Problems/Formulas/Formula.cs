@@ -16,9 +16,13 @@ internal sealed class Formula
         foreach ((string spelt, double value) in named ?? constants)
         {
             string name = FormulaLexer.PlainName(spelt);
-            constants[name] = FormulaNames.IsReserved(name) || !double.IsFinite(value)
-                ? throw new InputException($"the constant '{spelt}' has the name of a variable or function, or is not finite. Give it another name or value.", "constants." + spelt)
-                : value;
+            constants[name] =
+                FormulaNames.IsReserved(name) || !double.IsFinite(value)
+                    ? throw new InputException(
+                        $"the constant '{spelt}' has the name of a variable or function, or is not finite. Give it another name or value.",
+                        "constants." + spelt
+                    )
+                    : value;
         }
     }
 
@@ -35,19 +39,31 @@ internal sealed class Formula
         var formula = new Formula(text, constants);
         Expr unknown = Expr.Input(1);
         var names = new FormulaNames(formula.constants, unknown, unknown, unknown);
-        Expr value = new FormulaParser(formula.tokens, name => FormulaNames.IsReserved(name.Text) ? unknown : names.Find(name), (_, _, _) => unknown).Parse();
+        Expr value = new FormulaParser(
+            formula.tokens,
+            name => FormulaNames.IsReserved(name.Text) ? unknown : names.Find(name),
+            (_, _, _) => unknown
+        ).Parse();
         return Graph.Sorted(value).TrueForAll(node => node.Scalar is not { } number || double.IsFinite(number))
             ? formula
-            : throw new InputException("a constant part of the formula is not finite. Look for a division by 0, an overflow, or a root or logarithm of a negative number.");
+            : throw new InputException(
+                "a constant part of the formula is not finite. Look for a division by 0, an overflow, or a root or logarithm of a negative number."
+            );
     }
 
     /// <summary>The formula's value, one number for each path. A variable that is null may not occur.</summary>
     /// <exception cref="InputException">It uses such a variable or a component that does not exist, or its value is a vector.</exception>
     public Expr Build(Expr? time, Expr position, Expr? momentum)
     {
-        Expr value = new FormulaParser(tokens, new FormulaNames(constants, time, position, momentum).Find, FormulaNames.Pick).Parse();
+        Expr value = new FormulaParser(
+            tokens,
+            new FormulaNames(constants, time, position, momentum).Find,
+            FormulaNames.Pick
+        ).Parse();
         return value.Width == 1
             ? value
-            : throw new InputException($"the formula gives {value.Width} components instead of one number. Add them up with sum(...), or use q1, q2, ….");
+            : throw new InputException(
+                $"the formula gives {value.Width} components instead of one number. Add them up with sum(...), or use q1, q2, …."
+            );
     }
 }

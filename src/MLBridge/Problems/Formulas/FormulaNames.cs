@@ -6,7 +6,12 @@ using static MLBridge.Compute.Expr;
 namespace MLBridge.Problems;
 
 /// <summary>What the names in a formula stand for. A variable that is null may not be used.</summary>
-internal sealed record FormulaNames(IReadOnlyDictionary<string, double> Constants, Expr? Time, Expr Position, Expr? Momentum)
+internal sealed record FormulaNames(
+    IReadOnlyDictionary<string, double> Constants,
+    Expr? Time,
+    Expr Position,
+    Expr? Momentum
+)
 {
     public static readonly IReadOnlyDictionary<string, (int Arity, Func<Expr[], Expr> Apply)> Functions =
         new Dictionary<string, (int, Func<Expr[], Expr>)>(StringComparer.OrdinalIgnoreCase)
@@ -35,28 +40,38 @@ internal sealed record FormulaNames(IReadOnlyDictionary<string, double> Constant
         };
 
     /// <summary>Whether a name belongs to a variable or a function, so that a constant cannot have it.</summary>
-    public static bool IsReserved(string name) => name is "t" or "q" or "p" or "pi" or "π" || Component(name) is > 0 || Functions.ContainsKey(name);
+    public static bool IsReserved(string name) =>
+        name is "t" or "q" or "p" or "pi" or "π" || Component(name) is > 0 || Functions.ContainsKey(name);
 
-    public Expr Find(Token name) => name.Text switch
-    {
-        _ when Constants.TryGetValue(name.Text, out double value) => value,
-        "pi" or "Pi" or "PI" or "π" => Math.PI,
-        "e" => Math.E,
-        "t" => Time ?? throw name.Error("this formula cannot depend on the time t. Remove it."),
-        "q" => Position,
-        "p" => Momentum ?? throw name.Error("this formula cannot depend on the momentum p. Write it in q."),
-        _ when Component(name.Text) is { } number => Pick(Find(name with { Text = name.Text[..1] }), number - 1, name),
-        _ => throw name.Error($"unknown name '{name.Text}'. {Advice(name.Text)}"),
-    };
+    public Expr Find(Token name) =>
+        name.Text switch
+        {
+            _ when Constants.TryGetValue(name.Text, out double value) => value,
+            "pi" or "Pi" or "PI" or "π" => Math.PI,
+            "e" => Math.E,
+            "t" => Time ?? throw name.Error("this formula cannot depend on the time t. Remove it."),
+            "q" => Position,
+            "p" => Momentum ?? throw name.Error("this formula cannot depend on the momentum p. Write it in q."),
+            _ when Component(name.Text) is { } number => Pick(
+                Find(name with { Text = name.Text[..1] }),
+                number - 1,
+                name
+            ),
+            _ => throw name.Error($"unknown name '{name.Text}'. {Advice(name.Text)}"),
+        };
 
-    public static Expr Pick(Expr vector, double index, Token at) => double.IsInteger(index) && index >= 0 && index < vector.Width
-        ? vector[(int)index]
-        : throw at.Error($"there is no such component in dimension {vector.Width}. Use q1 to q{vector.Width}, or change 'dimension'.");
+    public static Expr Pick(Expr vector, double index, Token at) =>
+        double.IsInteger(index) && index >= 0 && index < vector.Width
+            ? vector[(int)index]
+            : throw at.Error(
+                $"there is no such component in dimension {vector.Width}. Use q1 to q{vector.Width}, or change 'dimension'."
+            );
 
     /// <summary>The Euclidean norm. Its gradient at the origin is 0 instead of NaN, so that ‖q‖² is smooth there.</summary>
     public static Expr Norm(Expr vector)
     {
-        Expr square = vector.SquaredNorm(), away = Less(0, square);
+        Expr square = vector.SquaredNorm(),
+            away = Less(0, square);
         return vector.Width == 1 ? Abs(vector) : Select(away, Sqrt(Select(away, square, 1)), square);
     }
 
@@ -71,5 +86,13 @@ internal sealed record FormulaNames(IReadOnlyDictionary<string, double> Constant
     }
 
     private static int? Component(string name) =>
-        name is ['q' or 'p', _, ..] && int.TryParse(name.AsSpan(name[1] == '_' ? 2 : 1), NumberStyles.None, CultureInfo.InvariantCulture, out int number) ? number : null;
+        name is ['q' or 'p', _, ..]
+        && int.TryParse(
+            name.AsSpan(name[1] == '_' ? 2 : 1),
+            NumberStyles.None,
+            CultureInfo.InvariantCulture,
+            out int number
+        )
+            ? number
+            : null;
 }

@@ -16,9 +16,15 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
 
     private Token Current => tokens[next];
 
-    private bool AtFactor => Current.Kind == TokenKind.Name || Current.Is("(") || Current.Is("√") || ((Current.Is("|") || Current.Is("‖")) && Current.Text != awaited);
+    private bool AtFactor =>
+        Current.Kind == TokenKind.Name
+        || Current.Is("(")
+        || Current.Is("√")
+        || ((Current.Is("|") || Current.Is("‖")) && Current.Text != awaited);
 
-    private bool AtBrokenExponent => Current.Text is "e" or "E" && tokens[next - 1].Kind == TokenKind.Number
+    private bool AtBrokenExponent =>
+        Current.Text is "e" or "E"
+        && tokens[next - 1].Kind == TokenKind.Number
         && (tokens[next + 1].Kind == TokenKind.End || tokens[next + 1].Is("-") || tokens[next + 1].Is("+"));
 
     public Expr Parse()
@@ -41,7 +47,7 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
     private Expr Product()
     {
         Expr product = Signed();
-        for (bool divided = false; ;)
+        for (bool divided = false; ; )
         {
             if (Current.Is("*") || Current.Is("/"))
             {
@@ -50,8 +56,10 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
             }
             else if (AtFactor)
             {
-                product *= divided ? throw Current.Error("a/b c could mean a/(b c) or (a/b) c. Add brackets, or a '*'.")
-                    : AtBrokenExponent ? throw Current.Error("this looks like a broken exponent. Write 2e-3 without spaces, or 2 * e.")
+                product *=
+                    divided ? throw Current.Error("a/b c could mean a/(b c) or (a/b) c. Add brackets, or a '*'.")
+                    : AtBrokenExponent
+                        ? throw Current.Error("this looks like a broken exponent. Write 2e-3 without spaces, or 2 * e.")
                     : Signed();
             }
             else
@@ -68,7 +76,11 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
             throw Current.Error($"the formula is nested more than {DeepestNesting} deep. Write it more flatly.");
         }
 
-        Expr result = Take("-") ? -Signed() : Take("+") ? Signed() : Take("√") ? Root() : Raised();
+        Expr result =
+            Take("-") ? -Signed()
+            : Take("+") ? Signed()
+            : Take("√") ? Root()
+            : Raised();
         depth--;
         return result;
     }
@@ -94,7 +106,10 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
         }
 
         Expr exponent = Signed();
-        return Current.Kind == TokenKind.Name && tokens[next - 1] is { Kind: TokenKind.Number } last && last.Column + last.Text.Length == Current.Column
+        return
+            Current.Kind == TokenKind.Name
+            && tokens[next - 1] is { Kind: TokenKind.Number } last
+            && last.Column + last.Text.Length == Current.Column
             ? throw Current.Error("a^2b could mean a^(2b) or (a^2) b. Add brackets, or a '*'.")
             : Expr.Power(value, exponent);
     }
@@ -104,21 +119,28 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
         Token token = Current;
         if (token.Kind is not (TokenKind.Number or TokenKind.Name))
         {
-            return Take("(") ? Group(")") : Take("[") ? Group("]") : Take("{") ? Group("}") : Take("|") ? Expr.Abs(Group("|"))
+            return Take("(") ? Group(")")
+                : Take("[") ? Group("]")
+                : Take("{") ? Group("}")
+                : Take("|") ? Expr.Abs(Group("|"))
                 : Take("‖") ? FormulaNames.Norm(Group("‖"))
                 : throw Unexpected("a number, a name or '('");
         }
 
         next++;
         return token.Kind == TokenKind.Number ? token.Value
-            : FormulaNames.Functions.TryGetValue(token.Text, out var function) ? function.Apply(Arguments(token, function.Arity))
+            : FormulaNames.Functions.TryGetValue(token.Text, out var function)
+                ? function.Apply(Arguments(token, function.Arity))
             : token.Text is "q" or "p" && Take("[") ? pick(lookUp(token), Group("]").Scalar ?? -1, token)
             : lookUp(token);
     }
 
     private Expr[] Arguments(Token function, int count)
     {
-        string close = Take("(") ? ")" : Take("[") ? "]" : throw Unexpected($"'(' after {function.Text}");
+        string close =
+            Take("(") ? ")"
+            : Take("[") ? "]"
+            : throw Unexpected($"'(' after {function.Text}");
         return [.. Enumerable.Range(1, count).Select(number => Group(number < count ? "," : close))];
     }
 
@@ -138,8 +160,10 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
         return found;
     }
 
-    private InputException Unexpected(string wanted) => Current.Error(
-        Current.Kind == TokenKind.End ? $"it ends too early. Add {wanted}."
-        : Current.Is(",") ? $"found ',' where {wanted} belongs. Write decimals with a point."
-        : $"found '{Current.Text[..Math.Min(Current.Text.Length, 30)]}'. Put {wanted} there.");
+    private InputException Unexpected(string wanted) =>
+        Current.Error(
+            Current.Kind == TokenKind.End ? $"it ends too early. Add {wanted}."
+            : Current.Is(",") ? $"found ',' where {wanted} belongs. Write decimals with a point."
+            : $"found '{Current.Text[..Math.Min(Current.Text.Length, 30)]}'. Put {wanted} there."
+        );
 }

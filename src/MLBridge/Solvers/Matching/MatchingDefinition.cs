@@ -45,7 +45,9 @@ internal sealed class MatchingDefinition : OverdampedDefinition
 
         // Where only a smooth shape can be seen, two layers memorise the samples before they find it.
         bool takesWideLayer = fineness == 1 && rowsPerDimension >= RowsForWideLayer;
-        int[] hidden = takesWideLayer ? [Math.Min(RoundUp(WideUnitsPerDimension * dimension), WidestLayer)] : UsualHidden(dimension);
+        int[] hidden = takesWideLayer
+            ? [Math.Min(RoundUp(WideUnitsPerDimension * dimension), WidestLayer)]
+            : UsualHidden(dimension);
         return given with
         {
             Tolerance = given.Tolerance ?? SampleTolerance,

@@ -71,18 +71,16 @@ internal sealed class MatchingSolver : ISolver
         Tensor finalRows = cat([backward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "final")), heldOut]);
         Tensor wantedEnds = backward.From.Draw(count, Seeds.Derive(plan.Seed, "wanted"));
 
-        (Tensor ends, Tensor costs) = forwardSimulations[Steps(forward, plan)].Run(initialRows, Seeds.Derive(plan.Seed, 0));
+        (Tensor ends, Tensor costs) = forwardSimulations[Steps(forward, plan)]
+            .Run(initialRows, Seeds.Derive(plan.Seed, 0));
         (Tensor origins, _) = backwardSimulations[Steps(backward, plan)].Run(finalRows, Seeds.Derive(plan.Seed, 1));
         (Tensor Reached, Tensor Wanted)[] clouds = [(ends, wantedEnds), (origins, initialRows)];
-        forward.Backend.InParallel(
-            clouds.Length,
-            side =>
-            {
-                using var scope = NewDisposeScope();
-                (Tensor reached, Tensor wanted) = clouds[side];
-                reached.copy_(SlicedTransport.Move(reached, wanted, Seeds.Derive(plan.Seed, ~side)));
-            }
-        );
+        forward.Backend.InParallel(clouds.Length, side =>
+        {
+            using var scope = NewDisposeScope();
+            (Tensor reached, Tensor wanted) = clouds[side];
+            reached.copy_(SlicedTransport.Move(reached, wanted, Seeds.Derive(plan.Seed, ~side)));
+        });
 
         suspectIterations = FavoursFittedRows(origins, finalRows, plan) ? suspectIterations + 1 : 0;
         var driftTask = new FitTask(drift, [origins.narrow(0, 0, plan.Paths), finalRows.narrow(0, 0, plan.Paths)]);

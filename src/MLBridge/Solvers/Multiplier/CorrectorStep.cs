@@ -37,7 +37,9 @@ internal sealed class CorrectorStep : IMultiplierStep
         guide = backward.Matching();
         targets = forward.Targets(forward.Setting.Options.Gradient);
         int dimension = forward.Dimension;
-        slopeTargets = new(() => forward.Backend.Compile(args => SlopeTarget(args[0], args[1], args[2]), dimension, dimension, 1));
+        slopeTargets = new(() =>
+            forward.Backend.Compile(args => SlopeTarget(args[0], args[1], args[2]), dimension, dimension, 1)
+        );
         if (multiplier is PolynomialMultiplier)
         {
             polynomial = new PolynomialFit(forward);
@@ -80,7 +82,10 @@ internal sealed class CorrectorStep : IMultiplierStep
     }
 
     private Expr RemainderSlope(Expr position) =>
-        Expr.FiniteOr(Calculus.Gradient(multiplier.Apply, position) - Calculus.Gradient(forward.To.Energy!, position), 0);
+        Expr.FiniteOr(
+            Calculus.Gradient(multiplier.Apply, position) - Calculus.Gradient(forward.To.Energy!, position),
+            0
+        );
 
     /// <summary>∇r at a path's end, moved by a step toward that path's sample of ∇log φ̂.</summary>
     private Expr SlopeTarget(Expr start, Expr end, Expr step)

@@ -54,7 +54,10 @@ internal sealed class CouplingStart(PolynomialFit final, PolynomialFit initial)
 
     private static void FitNetwork(Direction direction, Tensor starts, Tensor ends, ulong seed)
     {
-        double[] rates = [.. Enumerable.Range(0, Updates).Select(update => FirstRate * (1 - (update / UpdatesToRateZero)))];
+        double[] rates =
+        [
+            .. Enumerable.Range(0, Updates).Select(update => FirstRate * (1 - (update / UpdatesToRateZero))),
+        ];
         using Learner learner = direction.Matching();
         learner.Fit([starts, ends], Batch, OptimizerKind.Adam, rates, Seeds.Derive(seed, direction.Name));
     }

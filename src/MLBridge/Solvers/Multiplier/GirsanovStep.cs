@@ -59,7 +59,12 @@ internal sealed class GirsanovStep : IMultiplierStep
         ahead = new GirsanovAverage(forward, null, final.Multiplier.Apply);
         behind = isImplied
             ? new GirsanovAverage(backward, null, initial.Multiplier.Apply)
-            : new GirsanovAverage(backward, forward.Field, forward.From.Energy!, steered: options.Density == DensityEstimator.Girsanov);
+            : new GirsanovAverage(
+                backward,
+                forward.Field,
+                forward.From.Energy!,
+                steered: options.Density == DensityEstimator.Girsanov
+            );
         guideTargets = backward.Targets(isImplied ? GradientEstimator.Weighted : GradientEstimator.Controlled);
         driftTargets = forward.Targets(options.Gradient);
         guide = backward.Regression();

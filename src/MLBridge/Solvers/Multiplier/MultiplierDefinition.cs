@@ -58,7 +58,8 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
 
         DensityEstimator bestDensity = canWeighPaths ? DensityEstimator.Implied : DensityEstimator.Forward;
         DensityEstimator density = given.Density == DensityEstimator.Auto ? bestDensity : given.Density;
-        GradientEstimator bestGradient = density == DensityEstimator.Implied ? GradientEstimator.Weighted : GradientEstimator.Controlled;
+        GradientEstimator bestGradient =
+            density == DensityEstimator.Implied ? GradientEstimator.Weighted : GradientEstimator.Controlled;
 
         int dimension = setting.Units.Dimension;
         bool isExactLine = Measure(setting.Problem) == TerminalMeasure.DensityL1;
@@ -66,7 +67,8 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
         return given with
         {
             Tolerance = given.Tolerance ?? (isExactLine ? LineTolerance : SampleTolerance),
-            Refinements = given.Refinements ?? (isExactLine && given.Phases is null ? LineRefinements : Refinements(setting)),
+            Refinements = given.Refinements
+                ?? (isExactLine && given.Phases is null ? LineRefinements : Refinements(setting)),
             Steps = given.Steps ?? Steps(setting, FewestSteps * Math.Max(1, Fineness(dimension) / 2)),
             Paths = given.Paths ?? (isExactLine ? LinePaths : UsualPaths),
             Batch = given.Batch ?? (isExactLine ? LineBatch : UsualBatch),
@@ -91,12 +93,15 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
             { Module: not null } => new UserMultiplierShape(isPlain),
             _ => new NeuralMultiplierShape([.. options.Network.Hidden!], isPlain),
         };
-        ControlShape? guideMultiplier = options.Density == DensityEstimator.Forward ? null : Polynomial(setting.Initial, plain: false);
+        ControlShape? guideMultiplier =
+            options.Density == DensityEstimator.Forward ? null : Polynomial(setting.Initial, plain: false);
         return new Design(DriftShape(setting), multiplier, GuideShape(setting), guideMultiplier);
     }
 
     public override TerminalMeasure Measure(BridgeProblem problem) =>
-        problem is { Dimension: 1, Initial.Points: null } ? TerminalMeasure.DensityL1 : TerminalMeasure.KolmogorovSmirnov;
+        problem is { Dimension: 1, Initial.Points: null }
+            ? TerminalMeasure.DensityL1
+            : TerminalMeasure.KolmogorovSmirnov;
 
     public override ISolver Create(Setting setting, Solution solution) =>
         new MultiplierSolver(setting, solution, Measure(setting.Problem));
@@ -116,7 +121,9 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
     private static bool PolynomialWouldDo(int dimension) => AffordableDegree(dimension) >= LeastUsefulDegree;
 
     private static double LearningRate(int dimension) =>
-        PolynomialWouldDo(dimension) ? HighestRate : Math.Min(HighestNeuralRate, RateTimesRootDimension / Math.Sqrt(dimension));
+        PolynomialWouldDo(dimension)
+            ? HighestRate
+            : Math.Min(HighestNeuralRate, RateTimesRootDimension / Math.Sqrt(dimension));
 
     private static int DefaultDegree(Setting setting)
     {
@@ -137,7 +144,8 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
         int dimension = setting.Units.Dimension;
         bool weighsPaths = setting.Options.Density is not (DensityEstimator.Auto or DensityEstimator.Forward);
         bool wantsPolynomial = given.Degree is not null || weighsPaths || PolynomialWouldDo(dimension);
-        MultiplierKind best = given.Module is null && wantsPolynomial ? MultiplierKind.Polynomial : MultiplierKind.Neural;
+        MultiplierKind best =
+            given.Module is null && wantsPolynomial ? MultiplierKind.Polynomial : MultiplierKind.Neural;
         MultiplierKind kind = given.Kind == MultiplierKind.Auto ? best : given.Kind;
         if (kind != MultiplierKind.Polynomial)
         {

@@ -77,7 +77,9 @@ internal sealed class MultiplierSolver : ISolver
         IterationResult result = step.Iterate(plan, drift);
         if (canRestart && result.MultiplierLoss > LargeLoss && result.MultiplierLoss / StrayingRatio > leastLoss)
         {
-            forward.Backend.Options.Logger.LogInformation("The multiplier has strayed, so training goes on from a new warm start.");
+            forward.Backend.Options.Logger.LogInformation(
+                "The multiplier has strayed, so training goes on from a new warm start."
+            );
             solution.ResetWeights();
             WarmStart(Seeds.Derive(plan.Seed, "restart"));
             result = step.Iterate(plan, drift);

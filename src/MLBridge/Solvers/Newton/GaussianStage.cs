@@ -26,15 +26,19 @@ internal sealed class GaussianStage
     public GaussianStage(Setting setting, RidgeDrift drift, PhaseMultiplier multiplier, GaussianEnd initial, int steps)
     {
         (this.setting, this.drift, this.multiplier) = (setting, drift, multiplier);
-        int d = setting.Units.Dimension, size = 2 * d * (steps + 1);
+        int d = setting.Units.Dimension,
+            size = 2 * d * (steps + 1);
         sweeps = new Sweeps(setting.Backend, setting.Units, drift, multiplier, steps);
         features = setting.Backend.Compile(args => multiplier.Features(args[0]), 2 * d);
 
         // The cosine transform of type IV is orthogonal. The first node takes no step, so its noise makes the start.
-        Tensor halves = arange(size, float64) + 0.5, half = outer(halves, halves * (Math.PI / size)).cos_().mul_(Math.Sqrt(2));
+        Tensor halves = arange(size, float64) + 0.5,
+            half = outer(halves, halves * (Math.PI / size)).cos_().mul_(Math.Sqrt(2));
         half = setting.Backend.Place(half.view(size, steps + 1, 2 * d).transpose(0, 1));
-        Tensor noise = cat([half, -half], 1), first = noise[0].to(float64, CPU);
-        Tensor positions = initial.Mean.ToTensor() + first.narrow(1, 0, d).matmul(linalg.cholesky(initial.Covariance.ToTensor()).t());
+        Tensor noise = cat([half, -half], 1),
+            first = noise[0].to(float64, CPU);
+        Tensor positions =
+            initial.Mean.ToTensor() + first.narrow(1, 0, d).matmul(linalg.cholesky(initial.Covariance.ToTensor()).t());
         bundle = sweeps.From(cat([positions, first.narrow(1, d, d)], 1), noise);
     }
 
@@ -48,12 +52,24 @@ internal sealed class GaussianStage
         for (double weight = Math.Min(first, most); ; weight = Math.Min(4 * weight, most))
         {
             (double cost, double miss) = point is null ? (double.PositiveInfinity, 0) : (point.Cost, point.Miss);
-            point = Descend(Reframe() || point is null ? Differentiate(Evaluate(drift.Weights.t().flatten().to(float64, CPU, copy: true))) : point, weight);
+            point = Descend(
+                Reframe() || point is null
+                    ? Differentiate(Evaluate(drift.Weights.t().flatten().to(float64, CPU, copy: true)))
+                    : point,
+                weight
+            );
             bool stalled = point.Cost > Math.Max(50, 1.5 * cost) && point.Miss > 0.8 * miss;
-            if (weight >= most || (setting.Problem.Final.Penalty is null && (point.Miss < Met || stalled || !(weight * point.Miss < 500 * (1 + point.Cost)))))
+            if (
+                weight >= most
+                || (
+                    setting.Problem.Final.Penalty is null
+                    && (point.Miss < Met || stalled || !(weight * point.Miss < 500 * (1 + point.Cost)))
+                )
+            )
             {
                 // This is the multiplier to which the drift is the best answer. ρη would magnify the rounding of η.
-                Tensor lambda = Step(point, weight).Multiplier, gap = point.Divergence.Slope - (lambda / weight);
+                Tensor lambda = Step(point, weight).Multiplier,
+                    gap = point.Divergence.Slope - (lambda / weight);
                 multiplier.Coefficients = lambda;
                 return (weight, point.Cost, Math.Sqrt(gap.dot(point.Divergence.Covariance.matmul(gap)).ToNumber()));
             }
@@ -64,7 +80,9 @@ internal sealed class GaussianStage
     private static (Tensor Change, Tensor Multiplier, Func<Tensor, Tensor> Undo) Step(Point point, double weight)
     {
         (Tensor jacobian, Tensor covariance) = (point.Jacobian!, point.Divergence.Covariance);
-        Tensor moves = point.Inverse!.matmul(jacobian.t()), free = point.Inverse.matmul(point.Gradient!), system = jacobian.matmul(moves) + (covariance / weight);
+        Tensor moves = point.Inverse!.matmul(jacobian.t()),
+            free = point.Inverse.matmul(point.Gradient!),
+            system = jacobian.matmul(moves) + (covariance / weight);
         Tensor lambda = linalg.solve(system, covariance.matmul(point.Divergence.Slope) - jacobian.matmul(free));
         return (-free - moves.matmul(lambda), lambda, error => -moves.matmul(linalg.solve(system, error)));
     }
@@ -76,13 +94,21 @@ internal sealed class GaussianStage
         {
             using var scope = NewDisposeScope();
             (Tensor change, Tensor lambda, Func<Tensor, Tensor> undo) = Step(point, weight);
-            double slope = change.dot(point.Gradient! + (weight * point.Divergence.Slope.matmul(point.Jacobian!))).ToNumber();
+            double slope = change
+                .dot(point.Gradient! + (weight * point.Divergence.Slope.matmul(point.Jacobian!)))
+                .ToNumber();
             Point? next = null;
             for (double length = 1; next is null && length > 1e-3 && -slope > 2e-5 * (1 + point.Cost); length /= 2)
             {
-                bool Falls(Point to) => to.Cost - point.Cost + (weight * (to.Divergence.Value - point.Divergence.Value)) < 0.1 * length * slope;
+                bool Falls(Point to) =>
+                    to.Cost - point.Cost + (weight * (to.Divergence.Value - point.Divergence.Value))
+                    < 0.1 * length * slope;
                 Point trial = Evaluate(point.Weights + (length * change));
-                trial = Falls(trial) ? trial : Evaluate(trial.Weights + undo(trial.Means - point.Means - (length * point.Jacobian!.matmul(change))));
+                trial = Falls(trial)
+                    ? trial
+                    : Evaluate(
+                        trial.Weights + undo(trial.Means - point.Means - (length * point.Jacobian!.matmul(change)))
+                    );
                 next = Falls(trial) ? Differentiate(trial) : null;
             }
 
@@ -92,12 +118,23 @@ internal sealed class GaussianStage
             }
 
             // Powell's damping, on the inverse, keeps it positive where the Lagrangian is not convex.
-            Tensor s = next.Weights - point.Weights, y = next.Gradient! - point.Gradient! + lambda.matmul(next.Jacobian! - point.Jacobian!), expected = point.Inverse!.matmul(y);
-            double curved = y.dot(expected).ToNumber(), found = s.dot(y).ToNumber(), mix = found < 0.2 * curved ? 0.8 * curved / (curved - found) : 1;
+            Tensor s = next.Weights - point.Weights,
+                y = next.Gradient! - point.Gradient! + lambda.matmul(next.Jacobian! - point.Jacobian!),
+                expected = point.Inverse!.matmul(y);
+            double curved = y.dot(expected).ToNumber(),
+                found = s.dot(y).ToNumber(),
+                mix = found < 0.2 * curved ? 0.8 * curved / (curved - found) : 1;
             (s, found) = ((mix * s) + ((1 - mix) * expected), (mix * found) + ((1 - mix) * curved));
             Tensor shear = outer(s, (((1 + (curved / found)) / 2 * s) - expected) / found);
             point = next with { Inverse = found > 0 ? point.Inverse.add_(shear).add_(shear.t()) : point.Inverse };
-            scope.MoveToOuter([point.Weights, point.Means, point.Gradient!, point.Jacobian!, point.Divergence.Slope, point.Divergence.Covariance]);
+            scope.MoveToOuter([
+                point.Weights,
+                point.Means,
+                point.Gradient!,
+                point.Jacobian!,
+                point.Divergence.Slope,
+                point.Divergence.Covariance,
+            ]);
         }
 
         drift.Weights.copy_(point.Weights.view(drift.Shape.TimeSplines, -1).t());
@@ -107,7 +144,9 @@ internal sealed class GaussianStage
     private Point Evaluate(Tensor weights)
     {
         drift.Weights.copy_(weights.view(drift.Shape.TimeSplines, -1).t());
-        Tensor means = sweeps.Mean(bundle, 1, 1 + multiplier.Count, trail => cat([trail.Costs, features.RunAlone([trail.Ends], 0)[0]], 1).to(float64).sum(dim: 0));
+        Tensor means = sweeps.Mean(bundle, 1, 1 + multiplier.Count, trail =>
+            cat([trail.Costs, features.RunAlone([trail.Ends], 0)[0]], 1).to(float64).sum(dim: 0)
+        );
         Tensor moments = means.narrow(0, 1, multiplier.Count);
         return new Point(weights, means[0].ToNumber(), moments, MomentDivergence.OfGaussian(multiplier, moments));
     }
@@ -115,31 +154,49 @@ internal sealed class GaussianStage
     private Point Differentiate(Point point)
     {
         (Tensor jacobian, Tensor grams) = sweeps.Linearise(bundle);
-        return point with { Gradient = sweeps.Gradient(bundle).flatten(), Jacobian = jacobian, Inverse = InverseMetric(grams) };
+        return point with
+        {
+            Gradient = sweeps.Gradient(bundle).flatten(),
+            Jacobian = jacobian,
+            Inverse = InverseMetric(grams),
+        };
     }
 
     /// <summary>The inverse Hessian of the cost at a fixed density, taking the features' Gram matrix to be the same at all times.</summary>
     private Tensor InverseMetric(Tensor grams)
     {
-        Tensor shares = sweeps.Shares.ToTensor(), mass = (sweeps.Basis.t() * shares).matmul(sweeps.Basis), gram = grams.mean([0]);
-        static Tensor Invert(Tensor matrix, double ridge) => linalg.inv(matrix + (ridge * matrix.diagonal().diag())).contiguous();
+        Tensor shares = sweeps.Shares.ToTensor(),
+            mass = (sweeps.Basis.t() * shares).matmul(sweeps.Basis),
+            gram = grams.mean([0]);
+        static Tensor Invert(Tensor matrix, double ridge) =>
+            linalg.inv(matrix + (ridge * matrix.diagonal().diag())).contiguous();
         return kron(Invert(2 * setting.Units.CostRate * mass, 1e-6), Invert(gram, 1e-3));
     }
 
     /// <summary>Moves the drift's frame onto the paths if it has strayed from them, keeping the force as near as the splines can.</summary>
     private bool Reframe()
     {
-        int count = drift.Shape.Directions.Length, nodes = sweeps.Times.Length;
-        Tensor directions = Totals.Stack(drift.Shape.Directions).t(), basis = sweeps.Basis;
-        Tensor moments = sweeps.Mean(bundle, count, 2 * nodes * count, trail =>
-        {
-            Tensor along = trail.Positions.to(float64, CPU).matmul(directions);
-            return stack([along.sum(dim: 1), (along * along).sum(dim: 1)]);
-        }).view(2, nodes, count);
-        Tensor Fit(Tensor values) => linalg.solve(basis.t().matmul(basis) + (1e-10 * eye(basis.shape[1], dtype: float64)), basis.t().matmul(values));
+        int count = drift.Shape.Directions.Length,
+            nodes = sweeps.Times.Length;
+        Tensor directions = Totals.Stack(drift.Shape.Directions).t(),
+            basis = sweeps.Basis;
+        Tensor moments = sweeps
+            .Mean(bundle, count, 2 * nodes * count, trail =>
+            {
+                Tensor along = trail.Positions.to(float64, CPU).matmul(directions);
+                return stack([along.sum(dim: 1), (along * along).sum(dim: 1)]);
+            })
+            .view(2, nodes, count);
+        Tensor Fit(Tensor values) =>
+            linalg.solve(
+                basis.t().matmul(basis) + (1e-10 * eye(basis.shape[1], dtype: float64)),
+                basis.t().matmul(values)
+            );
         Tensor frame = Fit(cat([moments[0], (moments[1] - moments[0].square()).clamp_min(1e-20).log() / 2], 1));
-        Tensor[] old = basis.matmul(drift.Frame.to(float64, CPU).t()).chunk(2, 1), fresh = basis.matmul(frame).chunk(2, 1);
-        Tensor shift = (fresh[0] - old[0]) / old[1].exp(), stretch = fresh[1] - old[1];
+        Tensor[] old = basis.matmul(drift.Frame.to(float64, CPU).t()).chunk(2, 1),
+            fresh = basis.matmul(frame).chunk(2, 1);
+        Tensor shift = (fresh[0] - old[0]) / old[1].exp(),
+            stretch = fresh[1] - old[1];
         if (!(maximum(shift.abs(), stretch.abs()).max().ToNumber() > 0.25))
         {
             return false;
@@ -152,7 +209,15 @@ internal sealed class GaussianStage
     }
 
     /// <summary>θ, and what follows from it. The gradient is that of the cost, and the inverse is that of the Lagrangian's Hessian.</summary>
-    private sealed record Point(Tensor Weights, double Cost, Tensor Means, MomentDivergence Divergence, Tensor? Gradient = null, Tensor? Jacobian = null, Tensor? Inverse = null)
+    private sealed record Point(
+        Tensor Weights,
+        double Cost,
+        Tensor Means,
+        MomentDivergence Divergence,
+        Tensor? Gradient = null,
+        Tensor? Jacobian = null,
+        Tensor? Inverse = null
+    )
     {
         public double Miss => Math.Sqrt(2 * Math.Max(0, Divergence.Value));
     }

@@ -15,10 +15,13 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class NewtonSolver : ISolver
 {
-    private const double FirstWeight = 30, WarmWeight = 1000, GaussianWeight = 1e9;
+    private const double FirstWeight = 30,
+        WarmWeight = 1000,
+        GaussianWeight = 1e9;
 
     private readonly Setting setting;
-    private readonly GaussianEnd initial, final;
+    private readonly GaussianEnd initial,
+        final;
     private readonly RidgeDrift drift;
     private readonly PhaseMultiplier multiplier;
     private readonly Recent<PaperEstimators> paper;
@@ -28,7 +31,8 @@ internal sealed class NewtonSolver : ISolver
     private readonly bool deterministic;
 
     /// <summary>ρ, and for a soft end the size of what is left of its condition.</summary>
-    private double weight = FirstWeight, imbalance;
+    private double weight = FirstWeight,
+        imbalance;
 
     public NewtonSolver(Setting setting, Solution solution)
     {
@@ -39,14 +43,27 @@ internal sealed class NewtonSolver : ISolver
         lesson = drift.Network is null ? null : new NetworkLesson(setting.Backend, drift);
         paper = new(steps => new PaperEstimators(setting, drift, multiplier, steps));
         starts = new(() => setting.Initial.Draw(PoolSize, setting.Backend.Seed("starts")).DetachFromDisposeScope());
-        condition = new(() => new FinalCondition(setting, multiplier, Thermal(setting.Final.Draw(PoolSize, setting.Backend.Seed("ends")), setting.Backend.Seed("momenta")).DetachFromDisposeScope()));
+        condition = new(() =>
+            new FinalCondition(
+                setting,
+                multiplier,
+                Thermal(setting.Final.Draw(PoolSize, setting.Backend.Seed("ends")), setting.Backend.Seed("momenta"))
+                    .DetachFromDisposeScope()
+            )
+        );
     }
 
     /// <summary>Lets the drift's frame move straight from one end to the other.</summary>
     public void Initialise()
     {
         RidgeShape shape = drift.Shape;
-        Tensor Along(GaussianEnd end) => Totals.Stack([.. shape.Directions.Select(end.Along).Select(along => new[] { along.Mean, Math.Log(along.Spread) })]).t().reshape(-1, 1);
+        Tensor Along(GaussianEnd end) =>
+            Totals
+                .Stack([
+                    .. shape.Directions.Select(end.Along).Select(along => new[] { along.Mean, Math.Log(along.Spread) }),
+                ])
+                .t()
+                .reshape(-1, 1);
         Tensor progress = Clock.Grid(shape.TimeSplines - 1).ToTensor();
         drift.Frame.copy_((Along(initial) * (1 - progress)) + (Along(final) * progress));
     }
@@ -76,9 +93,14 @@ internal sealed class NewtonSolver : ISolver
         var quadratic = new PhaseMultiplier(final.Mean, final.Covariance, [], null, setting.Like);
         linear.Frame.copy_(drift.Frame);
         double most = Penalty ?? (drift.Shape.Bumps == 0 ? GaussianWeight : WarmWeight);
-        double last = new GaussianStage(setting, linear, quadratic, initial, setting.Options.Steps!.Value).Solve(0.25, most).Weight;
+        double last = new GaussianStage(setting, linear, quadratic, initial, setting.Options.Steps!.Value)
+            .Solve(0.25, most)
+            .Weight;
         drift.Frame.copy_(linear.Frame);
-        drift.Weights.view(-1, drift.Shape.Profile, drift.Shape.TimeSplines).narrow(1, 0, 2).copy_(linear.Weights.view(-1, 2, drift.Shape.TimeSplines));
+        drift
+            .Weights.view(-1, drift.Shape.Profile, drift.Shape.TimeSplines)
+            .narrow(1, 0, 2)
+            .copy_(linear.Weights.view(-1, 2, drift.Shape.TimeSplines));
         if (drift.Shape.Bumps == 0)
         {
             (weight, multiplier.Coefficients) = (last, quadratic.Coefficients);
@@ -91,36 +113,58 @@ internal sealed class NewtonSolver : ISolver
         {
             // After a warm start ρ is where it should be, and only finer steps leave anything to do.
             bool cold = multiplier.Coefficients.abs().sum().ToNumber() == 0;
-            (weight, double exact, imbalance) = new GaussianStage(setting, drift, multiplier, initial, plan.Steps).Solve(cold ? 0.25 : weight, Penalty ?? (cold ? GaussianWeight : weight));
+            (weight, double exact, imbalance) = new GaussianStage(
+                setting,
+                drift,
+                multiplier,
+                initial,
+                plan.Steps
+            ).Solve(cold ? 0.25 : weight, Penalty ?? (cold ? GaussianWeight : weight));
             return new IterationResult([], exact, MultiplierLoss: imbalance);
         }
 
         var sweep = new Sweeps(setting.Backend, setting.Units, drift.Snapshot(), multiplier, plan.Steps);
         ulong Seed(string purpose) => Seeds.Derive(plan.Seed, purpose);
-        Bundle Paths(int count, string purpose) => sweep.From(Starts(Math.Max(32, count / 2), Seed(purpose)), Seed(purpose));
+        Bundle Paths(int count, string purpose) =>
+            sweep.From(Starts(Math.Max(32, count / 2), Seed(purpose)), Seed(purpose));
 
         // The miss is cheap to measure and its noise stays in the result, so it gets the most paths, and more as training cools.
         bool forward = setting.Options.Density == DensityEstimator.Forward;
         int many = (int)(plan.Paths * 4 / Math.Max(plan.Cooling, 0.25));
-        (Tensor reached, double cost) = sweep.Reach(Starts((forward ? many : plan.Paths) / 2, Seed("miss")), Seed("miss"));
-        (Tensor miss, double share) = forward ? (condition.Value.Miss(reached), double.NaN) : paper[plan.Steps].Miss(condition.Value, many / 4, Seed("density"));
+        (Tensor reached, double cost) = sweep.Reach(
+            Starts((forward ? many : plan.Paths) / 2, Seed("miss")),
+            Seed("miss")
+        );
+        (Tensor miss, double share) = forward
+            ? (condition.Value.Miss(reached), double.NaN)
+            : paper[plan.Steps].Miss(condition.Value, many / 4, Seed("density"));
         if (!double.IsFinite(cost + miss.sum().ToNumber()))
         {
             return new IterationResult([], double.NaN);
         }
 
         Reweigh(miss, cost, plan.Paths);
-        Condition asked = Penalty is { } penalty ? condition.Value.Soft(miss, penalty, reached, Seed("tilt")) : condition.Value.Hard(miss, weight, refined: plan.Paths > setting.Options.Paths);
+        Condition asked = Penalty is { } penalty
+            ? condition.Value.Soft(miss, penalty, reached, Seed("tilt"))
+            : condition.Value.Hard(miss, weight, refined: plan.Paths > setting.Options.Paths);
         imbalance = asked.Size;
 
-        Tensor gradient = setting.Options.Gradient == GradientEstimator.Bel
-            ? paper[plan.Steps].Gradient(sweep, Paths(plan.Paths / 32, "gradient"), Seed("bel"))
-            : sweep.Gradient(Paths(plan.Paths, "gradient"));
+        Tensor gradient =
+            setting.Options.Gradient == GradientEstimator.Bel
+                ? paper[plan.Steps].Gradient(sweep, Paths(plan.Paths / 32, "gradient"), Seed("bel"))
+                : sweep.Gradient(Paths(plan.Paths, "gradient"));
         var newton = new NewtonStep(sweep, drift.Shape, setting.Units.CostRate, Paths(plan.Paths / 4, "jacobian"));
-        FitTask[] lessons = lesson is null ? [] : [lesson.Prepare(sweep, Paths(plan.Paths / 8, "network"), newton, plan.MultiplierStep * plan.Cooling)];
+        FitTask[] lessons = lesson is null
+            ? []
+            : [lesson.Prepare(sweep, Paths(plan.Paths / 8, "network"), newton, plan.MultiplierStep * plan.Cooling)];
         if (plan.MultiplierStep > 0)
         {
-            (Tensor weights, Tensor lambda) = newton.Take(gradient, asked, plan.MultiplierStep * Math.Sqrt(Math.Min(1, 10 * plan.Cooling)), 0.2 + (0.02 * cost));
+            (Tensor weights, Tensor lambda) = newton.Take(
+                gradient,
+                asked,
+                plan.MultiplierStep * Math.Sqrt(Math.Min(1, 10 * plan.Cooling)),
+                0.2 + (0.02 * cost)
+            );
             double gain = Math.Max(plan.Cooling, 0.3);
             drift.Weights.add_(setting.Backend.Place(gain * weights.t()));
             multiplier.Coefficients += gain * lambda;
@@ -139,10 +183,17 @@ internal sealed class NewtonSolver : ISolver
 
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         int count = Math.Min(2 * plan.Paths, HasCells ? 1 << 20 : 1 << 17);
-        Tensor reached = new Simulation(setting.Backend, setting.Units, drift.Snapshot().Force, plan.Steps * 3 / 2).Run(Starts(count, seed), seed).States;
+        Tensor reached = new Simulation(setting.Backend, setting.Units, drift.Snapshot().Force, plan.Steps * 3 / 2)
+            .Run(Starts(count, seed), seed)
+            .States;
         return HasCells
             ? CellDistance.Between(reached, condition.Value.States.select(1, 0)).Resolved
-            : KolmogorovSmirnov.BeyondNoise(setting.Backend, reached, Thermal(setting.Final.Unseen(count, seed), seed), setting.Final.Telling);
+            : KolmogorovSmirnov.BeyondNoise(
+                setting.Backend,
+                reached,
+                Thermal(setting.Final.Unseen(count, seed), seed),
+                setting.Final.Telling
+            );
     }
 
     /// <summary>
@@ -151,13 +202,18 @@ internal sealed class NewtonSolver : ISolver
     /// </summary>
     private void Reweigh(Tensor miss, double cost, int paths)
     {
-        bool rises = condition.Value.LastingSquare(miss, weight) > 0.6 / paths && condition.Value.Strength() < 30 * (1 + cost);
+        bool rises =
+            condition.Value.LastingSquare(miss, weight) > 0.6 / paths && condition.Value.Strength() < 30 * (1 + cost);
         weight = Math.Clamp(weight * (rises ? 1.25 : 0.8), FirstWeight, 1.25 * paths);
     }
 
-    private Tensor Thermal(Tensor positions, ulong seed) => cat([positions, setting.Backend.Place(Totals.Normals(seed, positions.shape))], 1);
+    private Tensor Thermal(Tensor positions, ulong seed) =>
+        cat([positions, setting.Backend.Place(Totals.Normals(seed, positions.shape))], 1);
 
     /// <summary>A run of rows from the pool, which is in a random order.</summary>
     private Tensor Starts(int count, ulong seed) =>
-        starts.Value.index_select(0, (arange(count, device: setting.Backend.Device) + Seeds.Index(seed, -1, PoolSize)).remainder(PoolSize));
+        starts.Value.index_select(
+            0,
+            (arange(count, device: setting.Backend.Device) + Seeds.Index(seed, -1, PoolSize)).remainder(PoolSize)
+        );
 }

@@ -13,7 +13,11 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class NewtonStep
 {
-    private readonly Tensor metric, root, jacobian, moves, reach;
+    private readonly Tensor metric,
+        root,
+        jacobian,
+        moves,
+        reach;
 
     public NewtonStep(Sweeps sweeps, RidgeShape shape, double costRate, Bundle bundle)
     {
@@ -26,7 +30,15 @@ internal sealed class NewtonStep
             bool bump = i % shape.Profile >= 2;
             for (int j = Math.Max(0, i - 2); j <= i && bump; j++)
             {
-                roughness[i, j] = roughness[j, i] = j % shape.Profile < 2 ? 0 : 0.03 * (i == j ? 6 : i == j + 1 ? -4 : 1);
+                roughness[i, j] = roughness[j, i] =
+                    j % shape.Profile < 2
+                        ? 0
+                        : 0.03
+                            * (
+                                i == j ? 6
+                                : i == j + 1 ? -4
+                                : 1
+                            );
             }
 
             roughness[i, i] += 0.005;
@@ -35,14 +47,16 @@ internal sealed class NewtonStep
         // Lumping the splines in time leaves one small block for each, and damps fast changes too.
         Tensor lumps = 2 * costRate * sweeps.Basis.t() * sweeps.Shares.ToTensor();
         metric = lumps.matmul((grams + roughness.ToTensor()).flatten(1)).view(-1, shape.Features, shape.Features);
-        metric += 1e-5 * metric.diagonal(0, 1, 2).diag_embed() + (1e-9 * costRate * eye(shape.Features, dtype: float64));
+        metric +=
+            1e-5 * metric.diagonal(0, 1, 2).diag_embed() + (1e-9 * costRate * eye(shape.Features, dtype: float64));
         root = linalg.cholesky_ex(metric).L;
         moves = Solve(jacobian.t());
         reach = jacobian.matmul(moves);
     }
 
     /// <summary>H⁻¹ times each column.</summary>
-    public Tensor Solve(Tensor columns) => columns.reshape(root.shape[0], root.shape[1], -1).cholesky_solve(root).reshape(columns.shape);
+    public Tensor Solve(Tensor columns) =>
+        columns.reshape(root.shape[0], root.shape[1], -1).cholesky_solve(root).reshape(columns.shape);
 
     /// <summary>δθ as [splines, features], and δλ.</summary>
     /// <param name="gradient">g, as [splines, features].</param>
@@ -51,10 +65,13 @@ internal sealed class NewtonStep
     /// <param name="radius">The longest step, as the divergence between the paths before and after it.</param>
     public (Tensor Weights, Tensor Multiplier) Take(Tensor gradient, Condition condition, double damping, double radius)
     {
-        Tensor free = Solve(gradient.flatten()), drag = jacobian.matmul(free);
+        Tensor free = Solve(gradient.flatten()),
+            drag = jacobian.matmul(free);
         for (double alpha = damping; ; alpha *= 0.7)
         {
-            Tensor lambda = linalg.solve_ex((alpha * reach) + condition.Slack, condition.Residual - (alpha * drag)).result;
+            Tensor lambda = linalg
+                .solve_ex((alpha * reach) + condition.Slack, condition.Residual - (alpha * drag))
+                .result;
             Tensor change = (-alpha * (free + moves.matmul(lambda))).view(gradient.shape);
             double length = (change * metric.matmul(change.unsqueeze(2)).squeeze(2)).sum().ToNumber() / 2;
             if (length <= radius || alpha <= 1e-4 * damping)

@@ -15,7 +15,8 @@ internal static class Totals
     /// <param name="sum">The sum over a range, given its first row and its number of rows.</param>
     public static Tensor Total(this Backend backend, int rows, int piece, long length, Func<int, int, Tensor> sum)
     {
-        int pieces = (rows + piece - 1) / piece, slots = (int)Math.Min(pieces, Math.Clamp((1 << 22) / length, 2, 64));
+        int pieces = (rows + piece - 1) / piece,
+            slots = (int)Math.Min(pieces, Math.Clamp((1 << 22) / length, 2, 64));
         MachineMemory.Require(sizeof(double) * (slots + 1.0) * length);
         Tensor totals = zeros([slots, length], float64);
         backend.Share(slots, slot =>
@@ -35,11 +36,17 @@ internal static class Totals
     }
 
     /// <summary>The mean of a compiled function over some rows, each with a weight if any are given.</summary>
-    public static Tensor MeanOf(this Backend backend, Walker function, int width, Tensor rows, Tensor? weights = null) => backend.Total((int)rows.shape[0], 2048, width, (first, count) =>
-    {
-        Tensor values = function.RunAlone([rows.narrow(0, first, count)], 0)[0];
-        return (weights is null ? values : values * weights.narrow(0, first, count)).sum(dim: 0);
-    }) / rows.shape[0];
+    public static Tensor MeanOf(
+        this Backend backend,
+        Walker function,
+        int width,
+        Tensor rows,
+        Tensor? weights = null
+    ) => backend.Total((int)rows.shape[0], 2048, width, (first, count) =>
+        {
+            Tensor values = function.RunAlone([rows.narrow(0, first, count)], 0)[0];
+            return (weights is null ? values : values * weights.narrow(0, first, count)).sum(dim: 0);
+        }) / rows.shape[0];
 
     /// <summary>Standard normal numbers in float64.</summary>
     public static Tensor Normals(ulong seed, params long[] shape)
@@ -49,5 +56,6 @@ internal static class Totals
     }
 
     /// <summary>A float64 tensor with the given rows.</summary>
-    public static Tensor Stack(double[][] rows) => rows.SelectMany(row => row).ToArray().ToTensor(rows.Length, rows[0].Length);
+    public static Tensor Stack(double[][] rows) =>
+        rows.SelectMany(row => row).ToArray().ToTensor(rows.Length, rows[0].Length);
 }

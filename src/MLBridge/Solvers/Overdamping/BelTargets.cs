@@ -18,9 +18,20 @@ internal sealed class BelTargets(Direction direction, Func<Expr, Expr> multiplie
         var program = new PathProgram(steps) { Antithetic = true };
         Clock first = Clock.AtPhase(program.Input(1));
         Expr span = program.Fixed(Expr.Max(first.Remaining, 1e-4) / steps);
-        Clock clock = Clock.AtTime(Expr.Min(program.Fixed(first.Time) + (span * Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n))), 1));
+        Clock clock = Clock.AtTime(
+            Expr.Min(
+                program.Fixed(first.Time) + (span * Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n))),
+                1
+            )
+        );
         ValueSample sample = OverdampedBel.Walk(
-            program, direction.Variance, program.Input(direction.Dimension), span, position => direction.Field.Velocity(clock, position), multiplier);
+            program,
+            direction.Variance,
+            program.Input(direction.Dimension),
+            span,
+            position => direction.Field.Velocity(clock, position),
+            multiplier
+        );
         program.Output(-direction.Variance * Expr.FiniteOr(sample.Gradient, 0));
         return direction.Backend.Compile(program);
     });
@@ -29,7 +40,10 @@ internal sealed class BelTargets(Direction direction, Func<Expr, Expr> multiplie
     {
         Tensor[] walked = visitor.Visit(starts, steps, seed);
         int paths = (int)starts.shape[0];
-        Tensor picks = tensor(Enumerable.Range(0, paths).Select(path => ((long)Seeds.Index(seed, ~path, steps) * paths) + path).ToArray(), device: starts.device);
+        Tensor picks = tensor(
+            Enumerable.Range(0, paths).Select(path => ((long)Seeds.Index(seed, ~path, steps) * paths) + path).ToArray(),
+            device: starts.device
+        );
         Tensor[] points = Array.ConvertAll(walked[2..4], tape => tape.flatten(0, 1).index_select(0, picks));
         Tensor samples = gradients[steps].Run(points, Seeds.Derive(seed, "bel"), PathsAPoint)[0];
         return new TargetPaths(walked[0], walked[1], [.. points, samples.view(paths, PathsAPoint, -1).mean([1])]);

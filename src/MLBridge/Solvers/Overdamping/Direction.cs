@@ -55,7 +55,15 @@ internal sealed record Direction(
         ControlContext context = solution.Context;
         return (
             new Direction(setting, "drift", setting.Initial, setting.Final, context, drift, solution.Multiplier),
-            new Direction(setting, "guide", setting.Final, setting.Initial, context.Reversed(), solution.Guide!, solution.GuideMultiplier)
+            new Direction(
+                setting,
+                "guide",
+                setting.Final,
+                setting.Initial,
+                context.Reversed(),
+                solution.Guide!,
+                solution.GuideMultiplier
+            )
         );
     }
 
@@ -91,7 +99,9 @@ internal sealed record Direction(
         Expr spread = Expr.Sqrt(Variance * clock.Time * clock.Remaining);
         Expr position = start + (clock.Time * travel) + (spread * noise);
         Expr target = travel - (spread / clock.Remaining * noise);
-        return Expr.Join(velocities.Select(velocity => Weighed(clock, velocity(clock, position) - target, weightAtEnds: 0)));
+        return Expr.Join(
+            velocities.Select(velocity => Weighed(clock, velocity(clock, position) - target, weightAtEnds: 0))
+        );
     }
 
     /// <summary>Simulations of this direction's paths, by their number of steps.</summary>

@@ -13,7 +13,8 @@ internal sealed class ForwardWalk
     {
         Program = new PathProgram(steps);
         Position = Program.State(Program.Input(direction.Dimension));
-        Expr shift = Program.Fixed(Program.Uniform(1)), number = Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n));
+        Expr shift = Program.Fixed(Program.Uniform(1)),
+            number = Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n));
         Clock At(Expr node) => Clock.AtPhase(Expr.Clamp((2.0 / (steps - 1) * (node - shift)) - 1, -1, 1));
         (Before, After) = (At(number), At(number + 1));
         Span = Before.Until(After);
@@ -21,9 +22,13 @@ internal sealed class ForwardWalk
         Velocity = direction.Field.Velocity(Before, Position.Value);
 
         // The trapezoidal rule, but for the last step, which is tiny.
-        PathState cost = Program.State(0), earlier = Program.State(0);
+        PathState cost = Program.State(0),
+            earlier = Program.State(0);
         Expr later = Span * Expr.PerStep(Enumerable.Range(1, steps).Select(n => n == steps ? 2.0 : 1));
-        (earlier.Next, cost.Next) = (Span, cost.Value + ((earlier.Value + later) / (4 * direction.Variance) * Velocity.SquaredNorm()));
+        (earlier.Next, cost.Next) = (
+            Span,
+            cost.Value + ((earlier.Value + later) / (4 * direction.Variance) * Velocity.SquaredNorm())
+        );
         Program.Output(Position.Value);
         Program.Output(cost.Value);
         Program.Record(Before.Phase);

@@ -63,7 +63,13 @@ internal abstract class OverdampedDefinition : SolverDefinition
     /// <summary>A short opening of SGD, which cannot throw a warm start far; then Adam, cooled until its noise is gone.</summary>
     protected static Phase[] SgdThenAdam(double learningRate, int iterations) =>
         [
-            new Phase { Optimizer = OptimizerKind.Sgd, LearningRate = 0.02, Iterations = 2, Updates = 50 },
+            new Phase
+            {
+                Optimizer = OptimizerKind.Sgd,
+                LearningRate = 0.02,
+                Iterations = 2,
+                Updates = 50,
+            },
             new Phase
             {
                 Optimizer = OptimizerKind.Adam,
@@ -97,7 +103,9 @@ internal abstract class OverdampedDefinition : SolverDefinition
             return new UserNetworkShape();
         }
 
-        return network.Plain ? new PlainNetworkShape([.. network.Hidden!]) : NetworkToward(setting.Final, network.Hidden!);
+        return network.Plain
+            ? new PlainNetworkShape([.. network.Hidden!])
+            : NetworkToward(setting.Final, network.Hidden!);
     }
 
     /// <summary>A plain drift may be as small as the paper's, which would make a poor guide.</summary>

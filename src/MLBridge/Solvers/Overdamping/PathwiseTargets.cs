@@ -16,7 +16,8 @@ internal sealed class PathwiseTargets(Direction direction, Func<Expr, Expr> mult
     private readonly Recent<Walker> forward = new(steps =>
     {
         var walk = new ForwardWalk(direction, steps);
-        Expr noise = walk.Program.Noise(direction.Dimension), change = walk.Change(noise);
+        Expr noise = walk.Program.Noise(direction.Dimension),
+            change = walk.Change(noise);
         walk.Advance(noise + (walk.Span / 2 * change));
         walk.Program.Record(walk.Span);
         walk.Program.Record(walk.Velocity + (controlled ? walk.Spread * change : 0));
@@ -29,11 +30,16 @@ internal sealed class PathwiseTargets(Direction direction, Func<Expr, Expr> mult
         var program = new PathProgram(steps) { Reversed = true };
         PathState target = program.State(direction.LastVelocity(multiplier, program.Input(d)));
         Clock clock = Clock.AtPhase(program.Tape(1));
-        Expr position = program.Tape(d), span = program.Tape(1), surprise = target.Value - program.Tape(d);
-        Expr velocity = direction.Field.Velocity(clock, position), carried = surprise + (span * Calculus.Pull(velocity, position, surprise));
+        Expr position = program.Tape(d),
+            span = program.Tape(1),
+            surprise = target.Value - program.Tape(d);
+        Expr velocity = direction.Field.Velocity(clock, position),
+            carried = surprise + (span * Calculus.Pull(velocity, position, surprise));
         if (controlled)
         {
-            carried *= Expr.Less(0, carried.Dot(surprise)) * Expr.Min(1, Expr.Sqrt(surprise.SquaredNorm() / (carried.SquaredNorm() + 1e-30)));
+            carried *=
+                Expr.Less(0, carried.Dot(surprise))
+                * Expr.Min(1, Expr.Sqrt(surprise.SquaredNorm() / (carried.SquaredNorm() + 1e-30)));
         }
 
         target.Next = velocity + carried;
@@ -45,7 +51,15 @@ internal sealed class PathwiseTargets(Direction direction, Func<Expr, Expr> mult
     public TargetPaths Walk(Tensor starts, int steps, ulong seed)
     {
         Tensor[] walked = forward[steps].Run([starts], seed);
-        return new TargetPaths(walked[0], walked[1], [.. walked[2..4].Append(backward[steps].Map([walked[0], .. walked[2..]])).Select(tape => tape.flatten(0, 1))]);
+        return new TargetPaths(
+            walked[0],
+            walked[1],
+            [
+                .. walked[2..4]
+                    .Append(backward[steps].Map([walked[0], .. walked[2..]]))
+                    .Select(tape => tape.flatten(0, 1)),
+            ]
+        );
     }
 
     /// <summary>The ends, costs, phases and positions of paths, without targets.</summary>

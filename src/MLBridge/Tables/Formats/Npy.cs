@@ -26,7 +26,10 @@ internal static partial class Npy
         int size = type[^1] - '0';
         if ((Int128)rows * width * size != bytes.Length)
         {
-            throw UserText.Error(path, $"its header promises {rows} × {width} numbers of {size} bytes, but {bytes.Length} bytes follow. Save the array again, alone in its file.");
+            throw UserText.Error(
+                path,
+                $"its header promises {rows} × {width} numbers of {size} bytes, but {bytes.Length} bytes follow. Save the array again, alone in its file."
+            );
         }
 
         double[] values = Table.Allocate(path, rows, width);
@@ -51,8 +54,11 @@ internal static partial class Npy
     /// <summary>Writes a 2-d array of float64.</summary>
     public static void Write(Stream stream, double[,] rows)
     {
-        const int Preamble = 10, Alignment = 64;
-        string header = FormattableString.Invariant($"{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows.GetLength(0)}, {rows.GetLength(1)}), }}");
+        const int Preamble = 10,
+            Alignment = 64;
+        string header = FormattableString.Invariant(
+            $"{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows.GetLength(0)}, {rows.GetLength(1)}), }}"
+        );
         header = header.PadRight((((Preamble + header.Length) / Alignment) + 1) * Alignment - Preamble - 1) + "\n";
         using var writer = new BinaryWriter(stream, Encoding.ASCII, leaveOpen: true);
         writer.Write([.. Magic, 1, 0]);
@@ -71,44 +77,69 @@ internal static partial class Npy
             throw Damaged(path);
         }
 
-        (int start, long length) = bytes[6] == 1 ? (10, BinaryPrimitives.ReadUInt16LittleEndian(bytes[8..])) : (12, (long)BinaryPrimitives.ReadUInt32LittleEndian(bytes[8..]));
-        string header = length <= Math.Min(LongestHeader, bytes.Length - start) ? Encoding.Latin1.GetString(bytes.Slice(start, (int)length)) : throw Damaged(path);
+        (int start, long length) =
+            bytes[6] == 1
+                ? (10, BinaryPrimitives.ReadUInt16LittleEndian(bytes[8..]))
+                : (12, (long)BinaryPrimitives.ReadUInt32LittleEndian(bytes[8..]));
+        string header =
+            length <= Math.Min(LongestHeader, bytes.Length - start)
+                ? Encoding.Latin1.GetString(bytes.Slice(start, (int)length))
+                : throw Damaged(path);
         bytes = bytes[(start + (int)length)..];
         return header;
     }
 
-    private static Decoder DecoderOf(string type, string path) => (type is ['<' or '>' or '|' or '=', .. var code] ? code : type) switch
-    {
-        "f8" => BinaryPrimitives.ReadDoubleLittleEndian,
-        "f4" => item => BinaryPrimitives.ReadSingleLittleEndian(item),
-        "f2" => item => (double)BinaryPrimitives.ReadHalfLittleEndian(item),
-        "i8" => item => BinaryPrimitives.ReadInt64LittleEndian(item),
-        "i4" => item => BinaryPrimitives.ReadInt32LittleEndian(item),
-        "i2" => item => BinaryPrimitives.ReadInt16LittleEndian(item),
-        "i1" => item => (sbyte)item[0],
-        "u8" => item => BinaryPrimitives.ReadUInt64LittleEndian(item),
-        "u4" => item => BinaryPrimitives.ReadUInt32LittleEndian(item),
-        "u2" => item => BinaryPrimitives.ReadUInt16LittleEndian(item),
-        "u1" or "b1" => item => item[0],
-        "" => throw Damaged(path),
-        "[" => throw UserText.Error(path, "it holds records with named fields. Save a plain 2-d array, as from numpy.column_stack."),
-        ['O', ..] => throw UserText.Error(path, "it holds pickled Python objects, which could run code when read. Save array.astype(float) instead."),
-        _ => throw UserText.Error(path, $"its values have the type {UserText.Quote(type)}. Save them as float32 or float64."),
-    };
+    private static Decoder DecoderOf(string type, string path) =>
+        (type is ['<' or '>' or '|' or '=', .. var code] ? code : type) switch
+        {
+            "f8" => BinaryPrimitives.ReadDoubleLittleEndian,
+            "f4" => item => BinaryPrimitives.ReadSingleLittleEndian(item),
+            "f2" => item => (double)BinaryPrimitives.ReadHalfLittleEndian(item),
+            "i8" => item => BinaryPrimitives.ReadInt64LittleEndian(item),
+            "i4" => item => BinaryPrimitives.ReadInt32LittleEndian(item),
+            "i2" => item => BinaryPrimitives.ReadInt16LittleEndian(item),
+            "i1" => item => (sbyte)item[0],
+            "u8" => item => BinaryPrimitives.ReadUInt64LittleEndian(item),
+            "u4" => item => BinaryPrimitives.ReadUInt32LittleEndian(item),
+            "u2" => item => BinaryPrimitives.ReadUInt16LittleEndian(item),
+            "u1" or "b1" => item => item[0],
+            "" => throw Damaged(path),
+            "[" => throw UserText.Error(
+                path,
+                "it holds records with named fields. Save a plain 2-d array, as from numpy.column_stack."
+            ),
+            ['O', ..] => throw UserText.Error(
+                path,
+                "it holds pickled Python objects, which could run code when read. Save array.astype(float) instead."
+            ),
+            _ => throw UserText.Error(
+                path,
+                $"its values have the type {UserText.Quote(type)}. Save them as float32 or float64."
+            ),
+        };
 
     private static (long Rows, long Width) Shape(string header, string path)
     {
         Match match = ShapePattern().Match(header);
-        long[] shape = match.Success ? [.. match.Groups[1].Captures.Select(size => long.Parse(size.Value, CultureInfo.InvariantCulture))] : throw Damaged(path);
+        long[] shape = match.Success
+            ? [.. match.Groups[1].Captures.Select(size => long.Parse(size.Value, CultureInfo.InvariantCulture))]
+            : throw Damaged(path);
         return shape switch
         {
             [> 0 and var rows] => (rows, 1),
             [> 0 and var rows, > 0 and var width] => (rows, width),
-            _ => throw UserText.Error(path, $"the array has the shape ({string.Join(", ", shape.Take(8))}). Give a 2-d array with one point a row."),
+            _ => throw UserText.Error(
+                path,
+                $"the array has the shape ({string.Join(", ", shape.Take(8))}). Give a 2-d array with one point a row."
+            ),
         };
     }
 
-    private static InputException Damaged(string path) => UserText.Error(path, "its .npy header is damaged, or of an unknown version. Save the array again with numpy.save.");
+    private static InputException Damaged(string path) =>
+        UserText.Error(
+            path,
+            "its .npy header is damaged, or of an unknown version. Save the array again with numpy.save."
+        );
 
     [GeneratedRegex("""['"]descr['"] *: *(?:['"]([^'"]+)['"]|(?<1>\[))""")]
     private static partial Regex TypePattern();
