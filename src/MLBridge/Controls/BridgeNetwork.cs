@@ -23,25 +23,35 @@ internal sealed record BridgeNetworkShape(int[] Hidden, bool HasWideGates, int D
 /// <remarks>Saved weights are trained for this very function, so its constants must stay as they are.</remarks>
 internal sealed class BridgeNetwork : VelocityField
 {
-    /// <summary>Scores are bounded softly at this many standard deviations, beyond which no training path goes.</summary>
+    /// <summary>
+    /// Scores are bounded softly at this many standard deviations, beyond which no training path goes.
+    /// </summary>
     private const double WidestScore = 12;
 
     /// <summary>An end's force is cut off at this many times its typical size, as it is on a steep wall.</summary>
     private const double StrongestPull = 20;
 
-    /// <summary>As an input to the hidden layers, that force is bounded softly to the size of the other inputs.</summary>
+    /// <summary>
+    /// As an input to the hidden layers, that force is bounded softly to the size of the other inputs.
+    /// </summary>
     private const double LargestPullInput = 2;
 
-    /// <summary>A step of the descent, as a share of Newton's in a typical well. Longer ones overshoot on steep walls.</summary>
+    /// <summary>
+    /// A step of the descent, as a share of Newton's in a typical well. Longer ones overshoot on steep walls.
+    /// </summary>
     private const double DescentShare = 0.4;
 
     /// <summary>Keeps the square of a step of the descent within float32.</summary>
     private const double LongestRawStep = 1e6;
 
-    /// <summary>Keeps a width from vanishing at the horizon, as a share of the variance that it is measured in.</summary>
+    /// <summary>
+    /// Keeps a width from vanishing at the horizon, as a share of the variance that it is measured in.
+    /// </summary>
     private const double LeastVariance = 1e-4;
 
-    /// <summary>The last of n crowded steps lasts about 2/n², so this many per √rate put 32 in a relaxation time.</summary>
+    /// <summary>
+    /// The last of n crowded steps lasts about 2/n², so this many per √rate put 32 in a relaxation time.
+    /// </summary>
     private const double StepsPerRootRate = 8;
     private const int MostSteps = 4096;
 
@@ -77,7 +87,9 @@ internal sealed class BridgeNetwork : VelocityField
         }
     }
 
-    /// <summary>The mean of the two velocities at play: across the ends' width, and against the noise at the end.</summary>
+    /// <summary>
+    /// The mean of the two velocities at play: across the ends' width, and against the noise at the end.
+    /// </summary>
     public override Expr Scale(Clock clock)
     {
         static double MeanVariance(EndShape end) =>
@@ -123,7 +135,9 @@ internal sealed class BridgeNetwork : VelocityField
 
     private static Expr Bounded(Expr x, double bound) => x / Expr.Sqrt(1 + (x * x / (bound * bound)));
 
-    /// <summary>The part of an end's force that its Gaussian lacks, where the path is headed, over the typical force.</summary>
+    /// <summary>
+    /// The part of an end's force that its Gaussian lacks, where the path is headed, over the typical force.
+    /// </summary>
     private static Expr? Pull(EndShape end, GaussianFrame frame, Clock clock, Expr position)
     {
         if (end.Energy is null)
@@ -158,7 +172,9 @@ internal sealed class BridgeNetwork : VelocityField
         return present.Count(isPresent => isPresent) + shape.Descents;
     }
 
-    /// <summary>The steps of gradient descent on the final energy, each at most the end's width along an axis.</summary>
+    /// <summary>
+    /// The steps of gradient descent on the final energy, each at most the end's width along an axis.
+    /// </summary>
     private IEnumerable<Expr> DescentSteps(Expr point)
     {
         Expr widths = Expr.Vector(to.Mean.Select((_, i) => Math.Sqrt(to.Covariance[i, i])));

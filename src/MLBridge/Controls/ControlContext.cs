@@ -7,7 +7,9 @@ namespace MLBridge.Controls;
 /// <summary>A user's own modules, which no file can hold.</summary>
 internal sealed record UserModules(nn.Module<Tensor, Tensor, Tensor>? Network, nn.Module<Tensor, Tensor>? Multiplier);
 
-/// <summary>What a control is built on: the two ends in the direction of its paths, and where its tensors live.</summary>
+/// <summary>
+/// What a control is built on: the two ends in the direction of its paths, and where its tensors live.
+/// </summary>
 internal sealed record ControlContext
 {
     private Lazy<GaussianFrame> ahead;

@@ -4,7 +4,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Controls;
 
-/// <summary>A trainable protocol: a TorchSharp module from times [points, 1] and positions to ∇U, in standard units.</summary>
+/// <summary>
+/// A trainable protocol: a TorchSharp module from times [points, 1] and positions to ∇U, in standard units.
+/// </summary>
 internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(name), IControl
 {
     /// <summary>The time steps that a crowded grid needs to follow this drift's stiffest part.</summary>

@@ -11,11 +11,15 @@ namespace MLBridge.Controls;
 /// </summary>
 internal sealed class NeuralRemainder : nn.Module<Tensor, Tensor>
 {
-    /// <summary>An energy is bounded at this many kT for each dimension, and four more: far above where paths end.</summary>
+    /// <summary>
+    /// An energy is bounded at this many kT for each dimension, and four more: far above where paths end.
+    /// </summary>
     private const double EnergyPerDimension = 20;
     private const int SpareDimensions = 4;
 
-    /// <summary>With little noise the remainder is a transport cost over σ², of about this size in standard units.</summary>
+    /// <summary>
+    /// With little noise the remainder is a transport cost over σ², of about this size in standard units.
+    /// </summary>
     private const double TransportCost = 0.25;
 
     private readonly ControlContext context;

@@ -41,7 +41,9 @@ internal sealed class PlainNetwork : VelocityField
         register_module("network", network);
     }
 
-    /// <summary>Nothing tells how stiff such a network is, so it gets twice the steps that a smooth bridge needs.</summary>
+    /// <summary>
+    /// Nothing tells how stiff such a network is, so it gets twice the steps that a smooth bridge needs.
+    /// </summary>
     public override int SimulationSteps => 256;
 
     public override Expr Velocity(Clock clock, Expr position) => -Variance / 2 * force(clock.Time, position);

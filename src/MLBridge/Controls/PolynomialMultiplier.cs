@@ -47,8 +47,8 @@ internal sealed class PolynomialMultiplier(PolynomialMultiplierShape shape, Cont
         + (shape.IsPlain ? -context.To.Energy!(position) : context.Behind.StartPotential(position));
 
     /// <summary>
-    /// Far beyond the bulk the polynomial is a guess. Against an energy that grows slowly, a guess that is too low makes
-    /// a false well, which draws paths and then deepens. The wall rises faster than any true r can fall.
+    /// Far beyond the bulk the polynomial is a guess. Against an energy that grows slowly, a guess that is too low
+    /// makes a false well, which draws paths and then deepens. The wall rises faster than any true r can fall.
     /// </summary>
     private Expr Wall(Expr position)
     {

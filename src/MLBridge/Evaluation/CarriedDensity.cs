@@ -17,7 +17,9 @@ internal sealed class CarriedDensity
     /// <summary>With this many cells for each time step, the two errors are of like size on smooth problems.</summary>
     private const int CellsPerStep = 4;
 
-    /// <summary>Grids are refined until the L1 distance and the relative cost are good to their fourth decimal.</summary>
+    /// <summary>
+    /// Grids are refined until the L1 distance and the relative cost are good to their fourth decimal.
+    /// </summary>
     private const double SettledMiss = 1e-4;
     private const double SettledCost = 2e-4;
 

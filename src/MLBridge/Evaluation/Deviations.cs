@@ -12,7 +12,9 @@ internal static class Deviations
     /// <summary>Where a cell holds less, the exact force is that of the grid's truncated ends.</summary>
     private const double LeastMass = 1e-12;
 
-    /// <summary>The exact cost, the cost's relative excess, and the relative RMS error of ∇U under the exact density.</summary>
+    /// <summary>
+    /// The exact cost, the cost's relative excess, and the relative RMS error of ∇U under the exact density.
+    /// </summary>
     public static Measure[] FromExact(Subject subject, double cost, ExactOnLine exact)
     {
         var exactCost = new Measure("exact_cost", "exact cost", exact.Cost);

@@ -9,7 +9,9 @@ namespace MLBridge.Evaluation;
 /// </summary>
 internal sealed class MovingFrame
 {
-    /// <summary>Between its ends a bridge bulges by up to half the spread of free diffusion; this is five times that.</summary>
+    /// <summary>
+    /// Between its ends a bridge bulges by up to half the spread of free diffusion; this is five times that.
+    /// </summary>
     private const double MarginInSpreads = 2.5;
 
     private readonly EndProfile final;

@@ -12,16 +12,22 @@ namespace MLBridge.Evaluation;
 /// </summary>
 internal sealed class PathCheck
 {
-    /// <summary>The long steps of a rollout. With these, a smooth force has a bias below the usual standard error.</summary>
+    /// <summary>
+    /// The long steps of a rollout. With these, a smooth force has a bias below the usual standard error.
+    /// </summary>
     private const int FewestSteps = 96;
 
     /// <summary>The classifier needs two rows to fit and two to score.</summary>
     private const int FewestRows = 4;
 
-    /// <summary>Above one dimension, draws from a potential come from a pool of particles. More would not be independent.</summary>
+    /// <summary>
+    /// Above one dimension, draws from a potential come from a pool of particles. More would not be independent.
+    /// </summary>
     private const int MostFinalDraws = 16_000;
 
-    /// <summary>Multiplications by weights that the default number of paths may take: a few seconds on one core.</summary>
+    /// <summary>
+    /// Multiplications by weights that the default number of paths may take: a few seconds on one core.
+    /// </summary>
     private const double Work = 3e11;
 
     /// <summary>A long step takes two forces, and its two halves take four.</summary>
@@ -92,8 +98,9 @@ internal sealed class PathCheck
 
         double[,] start = subject.Units.ToUser(starts.narrow(0, lost, 1).ToRows());
         string place = string.Join(", ", start.Cast<double>().Take(3).Select(value => Invariant($"{value:G4}")));
+        string more = start.Length > 3 ? ", …" : "";
         throw new InputException(
-            $"the path from q = ({place}{(start.Length > 3 ? ", …" : "")}) runs away to infinity under the trained force, "
+            $"the path from q = ({place}{more}) runs away to infinity under the trained force, "
                 + "so the run has no cost. Train it again with a lower learning rate or more steps."
         );
     }
@@ -155,7 +162,9 @@ internal sealed class PathCheck
         ];
     }
 
-    /// <summary>The L1 distance on cells that have equal mass under the final end: in (q, p) jointly, with inertia.</summary>
+    /// <summary>
+    /// The L1 distance on cells that have equal mass under the final end: in (q, p) jointly, with inertia.
+    /// </summary>
     private Measure OnCells(Arrivals arrivals, Tensor wanted)
     {
         EndProfile? final = subject.FinalProfile;

@@ -94,7 +94,9 @@ internal sealed record Subject(
         };
     }
 
-    /// <summary>How many paths some multiplications by weights pay for. No clock takes part, so reports repeat.</summary>
+    /// <summary>
+    /// How many paths some multiplications by weights pay for. No clock takes part, so reports repeat.
+    /// </summary>
     public int PathsFor(double work, double forcesPerPath, int fewest, int most) =>
         (int)Math.Clamp(work / (forcesPerPath * Weights), fewest, Math.Max(fewest, most));
 
@@ -112,7 +114,9 @@ internal sealed record Subject(
         return cat([positions, momenta.ToTensor(positions.shape)], 1);
     }
 
-    /// <summary>∇U as [time, position], in one dimension and the user's units, on positions that move from time 0 on.</summary>
+    /// <summary>
+    /// ∇U as [time, position], in one dimension and the user's units, on positions that move from time 0 on.
+    /// </summary>
     public double[,] GradientOnGrid(double[] times, double[] positions, double velocity = 0)
     {
         using var scope = NewDisposeScope();
@@ -120,7 +124,9 @@ internal sealed record Subject(
         return FirstComponent(times, points);
     }
 
-    /// <summary>The first component of ∇U along the first axis, which at each time passes through a given point.</summary>
+    /// <summary>
+    /// The first component of ∇U along the first axis, which at each time passes through a given point.
+    /// </summary>
     public double[,] GradientOnGrid(double[] times, double[] positions, double[][] through)
     {
         using var scope = NewDisposeScope();

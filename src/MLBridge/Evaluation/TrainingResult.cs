@@ -32,7 +32,9 @@ internal sealed class TrainingResult
 
     public Subject Subject => Subject.Of(Solution, Record.Last?.Steps ?? 0);
 
-    /// <summary>How a trainer stands now. Its solution is shared, so training must not go on while this is in use.</summary>
+    /// <summary>
+    /// How a trainer stands now. Its solution is shared, so training must not go on while this is in use.
+    /// </summary>
     public static TrainingResult Of(Trainer trainer) => new(trainer.Solution, trainer.Resolved, trainer.Capture());
 
     /// <summary>What a state with a manifest holds.</summary>

@@ -113,7 +113,8 @@ internal sealed class Solution
             if (!saved.Shape.AsSpan().SequenceEqual(value.shape))
             {
                 throw new InputException(
-                    $"the checkpoint's '{name}' has another shape than these settings give. Restore the run's config as it was."
+                    $"the checkpoint's '{name}' has another shape than these settings give. "
+                        + "Restore the run's config as it was."
                 );
             }
 

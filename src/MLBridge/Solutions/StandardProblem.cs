@@ -39,7 +39,9 @@ internal sealed record StandardProblem(
         );
     }
 
-    /// <summary>Takes what an earlier exploration found. An end is not sampled until something is drawn from it.</summary>
+    /// <summary>
+    /// Takes what an earlier exploration found. An end is not sampled until something is drawn from it.
+    /// </summary>
     public static StandardProblem Restore(BridgeProblem problem, Backend backend, double holdout, SavedState state)
     {
         double[] saved = state[UnitsKey].Values;

@@ -19,7 +19,9 @@ internal sealed record Examination(double TerminalError, bool IsClear);
 /// <summary>Checks a solution when its schedule ends, by means that the solver has no part in.</summary>
 internal interface IExaminer
 {
-    /// <param name="last">The last iteration, with the solver's own measure of the terminal error if it has one.</param>
+    /// <param name="last">
+    /// The last iteration, with the solver's own measure of the terminal error if it has one.
+    /// </param>
     Examination Examine(TrainingProgress last);
 
     /// <summary>Adds its findings to a state.</summary>

@@ -8,7 +8,9 @@ namespace MLBridge.Solvers;
 /// <param name="Paths">The paths to walk.</param>
 /// <param name="Batch">The rows of one update.</param>
 /// <param name="MultiplierStep">γ₁.</param>
-/// <param name="Cooling">The learning rate over the phase's first one: 1 at first, and the phase's decay at its end.</param>
+/// <param name="Cooling">
+/// The learning rate over the phase's first one: 1 at first, and the phase's decay at its end.
+/// </param>
 /// <param name="IsLast">Whether the schedule ends here, so that this iteration's measure must be precise.</param>
 internal sealed record IterationPlan(
     ulong Seed,

@@ -4,7 +4,9 @@ using static TorchSharp.torch;
 namespace MLBridge.Solvers;
 
 /// <summary>A module with its loss and its optimizer's state. Nothing is compiled until the first update.</summary>
-/// <param name="name">Names it in a checkpoint. The losses of <c>drift</c>, <c>guide</c> and <c>multiplier</c> are reported.</param>
+/// <param name="name">
+/// Names it in a checkpoint. The losses of <c>drift</c>, <c>guide</c> and <c>multiplier</c> are reported.
+/// </param>
 /// <param name="backend">Runs the updates.</param>
 /// <param name="module">What is trained.</param>
 /// <param name="loss">Declares an input for each table, and gives the loss of a row.</param>

@@ -3,7 +3,9 @@ using System.ComponentModel.DataAnnotations;
 
 namespace MLBridge;
 
-/// <summary>A stretch of training. Each iteration walks paths, moves the multiplier, and then updates the networks.</summary>
+/// <summary>
+/// A stretch of training. Each iteration walks paths, moves the multiplier, and then updates the networks.
+/// </summary>
 public sealed record Phase
 {
     /// <summary>The optimizer of the networks.</summary>
@@ -15,14 +17,18 @@ public sealed record Phase
     [Range(0, 1e6)]
     public double LearningRate { get; init; } = 3e-3;
 
-    /// <summary>The factor by which the learning rate falls over the phase, along a half cosine. 1 keeps it constant.</summary>
+    /// <summary>
+    /// The factor by which the learning rate falls over the phase, along a half cosine. 1 keeps it constant.
+    /// </summary>
     [Description(
         "The factor by which the learning rate falls over the phase, along a half cosine. 1 keeps it constant."
     )]
     [Range(0.0, 1.0)]
     public double Decay { get; init; } = 1;
 
-    /// <summary>The multiplier's step γ₁ at the start of the phase. It falls with the learning rate, but at most to a tenth.</summary>
+    /// <summary>
+    /// The multiplier's step γ₁ at the start of the phase. It falls with the learning rate, but at most to a tenth.
+    /// </summary>
     [Description(
         "The multiplier's step at the start of the phase. It falls with the learning rate, but at most to a tenth."
     )]

@@ -1,6 +1,8 @@
 namespace MLBridge.Solvers;
 
-/// <summary>Keeps the program compiled for the number of steps that was last asked for, which changes only at a refinement.</summary>
+/// <summary>
+/// Keeps the program compiled for the number of steps that was last asked for, which changes only at a refinement.
+/// </summary>
 internal sealed class Recent<T>(Func<int, T> make)
     where T : class
 {

@@ -19,7 +19,9 @@ internal sealed class Recovery(Solution solution, ISolver solver)
     private const string BestErrorKey = Prefix + "best_error";
     private const string NumbersKey = Prefix + "numbers";
 
-    /// <summary>The good weights and the solver's numbers, under their names in a checkpoint; empty if there are none.</summary>
+    /// <summary>
+    /// The good weights and the solver's numbers, under their names in a checkpoint; empty if there are none.
+    /// </summary>
     private Dictionary<string, StateArray> good = [];
     private double bestError = double.NaN;
 
@@ -51,7 +53,9 @@ internal sealed class Recovery(Solution solution, ISolver solver)
         bestError = double.MinNumber(bestError, terminalError);
     }
 
-    /// <summary>Drops the good state when a run has finished, since more iterations would start from its result.</summary>
+    /// <summary>
+    /// Drops the good state when a run has finished, since more iterations would start from its result.
+    /// </summary>
     public void Forget()
     {
         good = [];

@@ -20,7 +20,9 @@ internal sealed record Stage(Phase Phase, int Level)
 /// <param name="Done">The iterations of that stage that come before it.</param>
 internal sealed record SchedulePlace(Stage Stage, int Number, int Done);
 
-/// <summary>The phases of a run: those of its options, then what refinements, an early stop or the user have added.</summary>
+/// <summary>
+/// The phases of a run: those of its options, then what refinements, an early stop or the user have added.
+/// </summary>
 internal sealed class Schedule(IEnumerable<Stage> stages)
 {
     /// <summary>A cool-down takes half as many iterations as its phase has had, up to these.</summary>
@@ -30,7 +32,9 @@ internal sealed class Schedule(IEnumerable<Stage> stages)
     /// <summary>A cool-down ends at this share of its first rate, where the updates' noise no longer shows.</summary>
     private const double CoolDownDecay = 0.01;
 
-    /// <summary>Added iterations start from at most this share of the last phase's rate, to keep what has been learnt.</summary>
+    /// <summary>
+    /// Added iterations start from at most this share of the last phase's rate, to keep what has been learnt.
+    /// </summary>
     private const double LargestRestartShare = 0.5;
 
     private const int Columns = 7;

@@ -16,7 +16,9 @@ internal sealed class Trainer : IDisposable
     /// <summary>Clipped gradients can keep a ruined run finite. No sound cost or loss comes near this.</summary>
     private const double Runaway = 1e12;
 
-    /// <summary>The multiplier's step falls with the learning rate, but keeps this share so that it still averages.</summary>
+    /// <summary>
+    /// The multiplier's step falls with the learning rate, but keeps this share so that it still averages.
+    /// </summary>
     private const double LeastMultiplierShare = 0.1;
 
     private const string NumbersKey = "scheme";
@@ -107,7 +109,8 @@ internal sealed class Trainer : IDisposable
             }
 
             Backend.Options.Logger.LogWarning(
-                "Training diverged in iteration {Iteration}. It goes back to its last good state with smaller steps ({Retreat} of {Most}).",
+                "Training diverged in iteration {Iteration}. "
+                    + "It goes back to its last good state with smaller steps ({Retreat} of {Most}).",
                 History.Count + 1,
                 recovery.Retreats,
                 Recovery.MostRetreats

@@ -31,7 +31,9 @@ public enum DensityEstimator
     /// <summary>The most accurate one for the problem.</summary>
     Auto,
 
-    /// <summary>The density that the multiplier implies, by Girsanov's formula against the free diffusion. Overdamped only.</summary>
+    /// <summary>
+    /// The density that the multiplier implies, by Girsanov's formula against the free diffusion. Overdamped only.
+    /// </summary>
     Implied,
 
     /// <summary>The density that the network reaches, by Girsanov's formula over steered paths.</summary>
@@ -44,7 +46,9 @@ public enum DensityEstimator
     Forward,
 }
 
-/// <summary>How a bridge is trained. The <c>training</c> section of a config. What is null follows from the problem.</summary>
+/// <summary>
+/// How a bridge is trained. The <c>training</c> section of a config. What is null follows from the problem.
+/// </summary>
 public sealed record TrainingOptions
 {
     /// <summary>The method that trains the bridge.</summary>
@@ -52,11 +56,13 @@ public sealed record TrainingOptions
     public SolverKind Solver { get; init; }
 
     /// <summary>The largest terminal error, beyond its noise, with which a bridge counts as converged.</summary>
-    [Description("Training has converged when its measure of the terminal error is at most this.")]
+    [Description("The largest terminal error, beyond its noise, with which a bridge counts as converged.")]
     [Range(1e-6, 2)]
     public double? Tolerance { get; init; }
 
-    /// <summary>The budget: how often the last phase is repeated, longer and with finer steps, while the tolerance is not met.</summary>
+    /// <summary>
+    /// The budget: how often the last phase is repeated, longer and with finer steps, while the tolerance is not met.
+    /// </summary>
     [Description(
         "The budget: how often the last phase is repeated, longer and with finer steps, while the tolerance is not met."
     )]
@@ -154,12 +160,18 @@ public sealed record MultiplierOptions
     [Range(1, 64)]
     public int? Degree { get; init; }
 
-    /// <summary>Whether the multiplier is the polynomial or network alone, as in the paper, instead of βU of the final end plus it.</summary>
+    /// <summary>
+    /// Whether the multiplier is the polynomial or network alone, as in the paper, instead of βU of the final end plus
+    /// it.
+    /// </summary>
     [Description(
-        "Whether the multiplier is the polynomial or network alone, as in the paper, instead of adding to the final energy."
+        "Whether the multiplier is the polynomial or network alone, as in the paper, "
+            + "instead of adding to the final energy."
     )]
     public bool Plain { get; init; }
 
-    /// <summary>Your own network, trained in place. It maps standardised positions [points, dimension] to [points, 1].</summary>
+    /// <summary>
+    /// Your own network, trained in place. It maps standardised positions [points, dimension] to [points, 1].
+    /// </summary>
     public nn.Module<Tensor, Tensor>? Module { get; init; }
 }

@@ -62,7 +62,9 @@ internal static class KnownBridges
             q => (strength * Push / length) + (0 * q)
         );
 
-    /// <summary>A problem between Gaussians whose moments are in units of a length, under a force in the user's units.</summary>
+    /// <summary>
+    /// A problem between Gaussians whose moments are in units of a length, under a force in the user's units.
+    /// </summary>
     public static Subject Gaussian(
         Dynamics dynamics,
         int dimension,

@@ -4,7 +4,9 @@ using static MLBridge.Tests.Evaluation.KnownBridges;
 
 namespace MLBridge.Tests.Evaluation;
 
-/// <summary>Verdicts on paths that stay where they start, so that the miss is the difference between two tables.</summary>
+/// <summary>
+/// Verdicts on paths that stay where they start, so that the miss is the difference between two tables.
+/// </summary>
 public class VerdictTests
 {
     private const double Frozen = 1e-9;

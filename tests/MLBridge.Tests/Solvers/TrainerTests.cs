@@ -105,7 +105,10 @@ public sealed class TrainerTests
         Assert.Contains("takes underdamped problems. Choose multiplier", error.Message, StringComparison.Ordinal);
     }
 
-    /// <summary>Gradients are clipped to norm 1, so an update of SGD moves the weights by the rate at most. Adam's first moves each by the rate.</summary>
+    /// <summary>
+    /// Gradients are clipped to norm 1, so an update of SGD moves the weights by the rate at most. Adam's first moves
+    /// each by the rate.
+    /// </summary>
     [Theory]
     [InlineData(OptimizerKind.Sgd)]
     [InlineData(OptimizerKind.Adam)]

@@ -6,13 +6,17 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>Names the causes of a verdict, each with its remedy. More training is advised only if none is found.</summary>
+/// <summary>
+/// Names the causes of a verdict, each with its remedy. More training is advised only if none is found.
+/// </summary>
 internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence evidence)
 {
     /// <summary>A round of training that leaves more of the miss than this has gained no more than its noise.</summary>
     private const double StalledShare = 0.85;
 
-    /// <summary>An end that can be reached takes a multiplier of the order of its cost. Training stops pushing at 30.</summary>
+    /// <summary>
+    /// An end that can be reached takes a multiplier of the order of its cost. Training stops pushing at 30.
+    /// </summary>
     private const double LargestStrain = 15;
 
     /// <summary>Draws that fix an end's entropy to about 0.01 nats for each dimension.</summary>
@@ -89,7 +93,9 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
         }
     }
 
-    /// <summary>A force of the position alone keeps volume in phase space. Only friction shrinks it, by 1/τ for each dimension.</summary>
+    /// <summary>
+    /// A force of the position alone keeps volume in phase space. Only friction shrinks it, by 1/τ for each dimension.
+    /// </summary>
     private IEnumerable<string> OutOfReach()
     {
         const string Remedy = "Allow a longer horizon, or make the end soft with 'final.penalty'.";
@@ -106,7 +112,8 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
         }
         else if (evidence.Strain > LargestStrain)
         {
-            yield return $"The final end seems out of reach in this time, as pushing harder no longer brings it closer. {Remedy}";
+            yield return "The final end seems out of reach in this time, as pushing harder does not bring it closer. "
+                + Remedy;
         }
     }
 

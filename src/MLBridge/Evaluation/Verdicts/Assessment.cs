@@ -21,10 +21,14 @@ public sealed class Assessment
     /// <summary>Whether the bridge meets its final end.</summary>
     public Verdict Verdict { get; }
 
-    /// <summary>The measure of <see cref="SmallestVisibleMiss"/>: <c>L1</c>, <c>joint L1</c>, <c>KS</c> or <c>imbalance</c>.</summary>
+    /// <summary>
+    /// The measure of <see cref="SmallestVisibleMiss"/>: <c>L1</c>, <c>joint L1</c>, <c>KS</c> or <c>imbalance</c>.
+    /// </summary>
     public string Measure { get; }
 
-    /// <summary>A miss of the final end below this could have passed unseen. Null while training is unfinished.</summary>
+    /// <summary>
+    /// A miss of the final end below this could have passed unseen. Null while training is unfinished.
+    /// </summary>
     public double? SmallestVisibleMiss { get; }
 
     /// <summary>The grounds for the verdict, in a sentence.</summary>

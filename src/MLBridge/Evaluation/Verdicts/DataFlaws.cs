@@ -10,16 +10,24 @@ internal sealed class DataFlaws(BridgeProblem problem)
     /// <summary>The bulk of a column leaves out this share of its rows on each side.</summary>
     private const double TailShare = 0.05;
 
-    /// <summary>A row is outlying this many widths of the bulk beyond it: for a Gaussian, 18 standard deviations out.</summary>
+    /// <summary>
+    /// A row is outlying this many widths of the bulk beyond it: for a Gaussian, 18 standard deviations out.
+    /// </summary>
     private const double OutlyingWidths = 5;
 
-    /// <summary>Outlying rows matter once they widen a column by this factor, since its spread sets the networks' scale.</summary>
+    /// <summary>
+    /// Outlying rows matter once they widen a column by this factor, since its spread sets the networks' scale.
+    /// </summary>
     private const double HarmfulWidening = 2;
 
-    /// <summary>Ends are fitted routinely while the noise of the whole horizon is up to this many of their widths.</summary>
+    /// <summary>
+    /// Ends are fitted routinely while the noise of the whole horizon is up to this many of their widths.
+    /// </summary>
     private const double LargestNoiseRatio = 10;
 
-    /// <summary>A miss counts by its square, so a column that is this much narrower has a thousandth of the weight.</summary>
+    /// <summary>
+    /// A miss counts by its square, so a column that is this much narrower has a thousandth of the weight.
+    /// </summary>
     private const double LargestWidthRatio = 30;
 
     /// <summary>The bulk of a Gaussian spans this many standard deviations.</summary>

@@ -20,7 +20,9 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
     /// <summary>The worst severity before the last round of training, or 0 if there was no earlier round.</summary>
     public double EarlierSeverity { get; init; }
 
-    /// <summary>With inertia, the spread of the multiplier over 1 + cost. It has no bound for an end out of reach.</summary>
+    /// <summary>
+    /// With inertia, the spread of the multiplier over 1 + cost. It has no bound for an end out of reach.
+    /// </summary>
     public double Strain { get; init; }
 
     public Finding Main => Findings[0];

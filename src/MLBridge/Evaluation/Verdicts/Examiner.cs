@@ -13,21 +13,27 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
     private const double CellPathsPerTolerance = 50;
     private const int MostCellPaths = 1 << 20;
 
-    /// <summary>Paths times tolerance², for which the noise of the Kolmogorov–Smirnov distance is 2 tolerances.</summary>
+    /// <summary>
+    /// Paths times tolerance², for which the noise of the Kolmogorov–Smirnov distance is 2 tolerances.
+    /// </summary>
     private const double SamplePathsPerTolerance = 1.6;
     private const int MostSamplePaths = 1 << 17;
 
     /// <summary>With these, the paths add little to the noise of a few hundred rows.</summary>
     private const int FewestPaths = 4096;
 
-    /// <summary>A first look takes this part of the paths, and is the only one if it sees twice what it could excuse.</summary>
+    /// <summary>
+    /// A first look takes this part of the paths, and is the only one if it sees twice what it could excuse.
+    /// </summary>
     private const int FirstLookDivisor = 16;
 
     /// <summary>Stratified draws that place the edges of the cells, to 1 part in 4,000 of a cell's mass.</summary>
     private const int EdgeDraws = 1 << 16;
 
     /// <param name="measure">What the tolerance means.</param>
-    /// <param name="ownError">Training's own last measure, which counts only where no independent one can be had.</param>
+    /// <param name="ownError">
+    /// Training's own last measure, which counts only where no independent one can be had.
+    /// </param>
     /// <param name="cost">Training's last estimate of the cost.</param>
     public Evidence Examine(TerminalMeasure measure, double ownError, double cost)
     {

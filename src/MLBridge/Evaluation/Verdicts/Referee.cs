@@ -5,7 +5,9 @@ using MLBridge.Solvers;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>Holds the evidence on one solution: it examines it for the trainer, and gives the verdict to everyone else.</summary>
+/// <summary>
+/// Holds the evidence on one solution: it examines it for the trainer, and gives the verdict to everyone else.
+/// </summary>
 internal sealed class Referee : IExaminer
 {
     /// <summary>A shorter round of training says too little of what a longer one would gain.</summary>

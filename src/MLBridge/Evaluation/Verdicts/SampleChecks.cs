@@ -12,22 +12,30 @@ namespace MLBridge.Evaluation;
 /// </summary>
 internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed)
 {
-    /// <summary>The chance of a false alarm from each check beside the main one. There are five, so it must be small.</summary>
+    /// <summary>
+    /// The chance of a false alarm from each check beside the main one. There are five, so it must be small.
+    /// </summary>
     private const double SideRisk = 0.001;
 
     /// <summary>An interval has two ends, at each of which the tolerance applies.</summary>
     private const double IntervalTolerances = 2;
 
-    /// <summary>Paths that blur an edge of the rows a little count as in empty space, though few have far to go.</summary>
+    /// <summary>
+    /// Paths that blur an edge of the rows a little count as in empty space, though few have far to go.
+    /// </summary>
     private const double EmptySpaceTolerances = 10;
 
-    /// <summary>An L1 distance adds up the misses of all directions, of which the tolerance bounds only the largest.</summary>
+    /// <summary>
+    /// An L1 distance adds up the misses of all directions, of which the tolerance bounds only the largest.
+    /// </summary>
     private const double ClassifierTolerances = 20;
 
     /// <summary>The standard errors that a normal figure passes with about the chance <see cref="SideRisk"/>.</summary>
     private const double SideErrors = 3;
 
-    /// <summary>As many held-out starts as the main check has paths at least. More would cost more than they tell.</summary>
+    /// <summary>
+    /// As many held-out starts as the main check has paths at least. More would cost more than they tell.
+    /// </summary>
     private const int MostHeldOut = 1 << 14;
 
     private readonly EndSamples? initialRows = subject.Initial.Samples();
@@ -147,7 +155,9 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         return Largest(Check.HeldOutRows, Projections.Standard(subject.Backend, reached, wanted), counts, SideRisk);
     }
 
-    /// <summary>One half of the rows finds the directions and the other is compared, so they pick out no noise.</summary>
+    /// <summary>
+    /// One half of the rows finds the directions and the other is compared, so they pick out no noise.
+    /// </summary>
     private Finding? AlongNonGaussianDirections(Tensor reached, Tensor wanted, Counts counts)
     {
         long half = wanted.shape[0] / 2;
@@ -177,7 +187,9 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         return finding with { Column = index < subject.Units.StateWidth ? index : null };
     }
 
-    /// <summary>On a line the intervals see the same. Correlated rows have nearer neighbours than their density says.</summary>
+    /// <summary>
+    /// On a line the intervals see the same. Correlated rows have nearer neighbours than their density says.
+    /// </summary>
     private Finding? InEmptySpace(Tensor reached, Tensor wanted)
     {
         if (subject.Units.Dimension == 1 || finalRows is not { Order.CorrelationTime: 1 })

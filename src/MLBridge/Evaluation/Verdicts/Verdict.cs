@@ -3,7 +3,9 @@ namespace MLBridge;
 /// <summary>Whether a trained bridge meets its final end.</summary>
 public enum Verdict
 {
-    /// <summary>Training is unfinished, or a check finds a miss beyond the tolerance that noise cannot explain.</summary>
+    /// <summary>
+    /// Training is unfinished, or a check finds a miss beyond the tolerance that noise cannot explain.
+    /// </summary>
     NotConverged,
 
     /// <summary>No miss is proved, but the evidence is too weak to rule one out.</summary>

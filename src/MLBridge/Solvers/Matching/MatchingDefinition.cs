@@ -11,7 +11,9 @@ internal sealed class MatchingDefinition : OverdampedDefinition
     private const int FewestIterations = 10;
     private const int MostIterations = 80;
 
-    /// <summary>With this many samples in each dimension, one wide layer finds their shape before it memorises them.</summary>
+    /// <summary>
+    /// With this many samples in each dimension, one wide layer finds their shape before it memorises them.
+    /// </summary>
     private const int RowsForWideLayer = 300;
     private const int WideUnitsPerDimension = 16;
     private const int WidestLayer = 512;

@@ -10,9 +10,9 @@ namespace MLBridge.Solvers;
 /// <summary>
 /// Iterative Markovian fitting, for a final end of samples, which gives no density for a multiplier to divide by. Each
 /// direction walks from true samples of its start, and the other fits Brownian bridges back along those pairs. So each
-/// network always aims at true samples, and errors in the ends do not add up. The Schrödinger bridge is the fixed point.
-/// With little noise that alone mends the ends very slowly, so the walks' ends are first nudged onto the true samples.
-/// The networks are built as the Gaussian bridge, which is the warm start.
+/// network always aims at true samples, and errors in the ends do not add up. The Schrödinger bridge is the fixed
+/// point. With little noise that alone mends the ends very slowly, so the walks' ends are first nudged onto the true
+/// samples. The networks are built as the Gaussian bridge, which is the warm start.
 /// </summary>
 internal sealed class MatchingSolver : ISolver
 {
@@ -29,7 +29,9 @@ internal sealed class MatchingSolver : ISolver
     /// <summary>The measure on the way takes at most these rows, whose noise is three default tolerances.</summary>
     private const int MeasureRows = 1 << 14;
 
-    /// <summary>A drift that needs several times these steps to be followed gets as many times the planned ones.</summary>
+    /// <summary>
+    /// A drift that needs several times these steps to be followed gets as many times the planned ones.
+    /// </summary>
     private const int SmoothSimulationSteps = 128;
 
     private readonly Direction forward;
@@ -40,7 +42,9 @@ internal sealed class MatchingSolver : ISolver
     private readonly Learner guide;
     private readonly Lazy<Walker> gains;
 
-    /// <summary>For how many iterations in a row the drift has done clearly better on its own rows than on the others.</summary>
+    /// <summary>
+    /// For how many iterations in a row the drift has done clearly better on its own rows than on the others.
+    /// </summary>
     private int suspectIterations;
 
     public MatchingSolver(Setting setting, Solution solution)
@@ -103,7 +107,9 @@ internal sealed class MatchingSolver : ISolver
     private static int Steps(Direction direction, IterationPlan plan) =>
         plan.Steps * Math.Max(1, direction.Field.SimulationSteps / SmoothSimulationSteps);
 
-    /// <summary>What the drift gains over the Gaussian bridge on a pair. The losses themselves are mostly noise.</summary>
+    /// <summary>
+    /// What the drift gains over the Gaussian bridge on a pair. The losses themselves are mostly noise.
+    /// </summary>
     private Walker CompileGains()
     {
         var program = new PathProgram { Antithetic = true };

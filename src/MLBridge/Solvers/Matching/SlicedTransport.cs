@@ -11,7 +11,9 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal static class SlicedTransport
 {
-    /// <summary>The leading axes that each rotation mixes. Most shape lies along the first few, so they get most turns.</summary>
+    /// <summary>
+    /// The leading axes that each rotation mixes. Most shape lies along the first few, so they get most turns.
+    /// </summary>
     private static readonly int[] Subspaces = [24, 16, 12, 8, 8, 6, 6, 6, 4, 4, 4, 3, 3, 3, 2, 2];
 
     /// <summary>The moved rows. Both clouds have the same number of them.</summary>

@@ -13,7 +13,9 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class CorrectorStep : IMultiplierStep
 {
-    /// <summary>Shares of the updates. The guide takes no part in the step, and the remainder is smoother than the drift.</summary>
+    /// <summary>
+    /// Shares of the updates. The guide takes no part in the step, and the remainder is smoother than the drift.
+    /// </summary>
     private const double GuideShare = 0.1;
     private const double MultiplierShare = 0.2;
 

@@ -13,14 +13,20 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class GirsanovStep : IMultiplierStep
 {
-    /// <summary>The penalty on curvature: just enough to keep a polynomial of degree 64 calm between its points.</summary>
+    /// <summary>
+    /// The penalty on curvature: just enough to keep a polynomial of degree 64 calm between its points.
+    /// </summary>
     public const double Stiffness = 1e-11;
 
-    /// <summary>A multiplier is fitted at this many points for each term, and at least at enough to cover a line.</summary>
+    /// <summary>
+    /// A multiplier is fitted at this many points for each term, and at least at enough to cover a line.
+    /// </summary>
     private const int PointsPerTerm = 3;
     private const int FewestPoints = 96;
 
-    /// <summary>The paths from each point for every 256 of an iteration. The network's density is the noisier average.</summary>
+    /// <summary>
+    /// The paths from each point for every 256 of an iteration. The network's density is the noisier average.
+    /// </summary>
     private const int PathsPerShare = 256;
     private const int ImpliedPaths = 4;
     private const int NetworkDensityPaths = 24;
@@ -34,7 +40,9 @@ internal sealed class GirsanovStep : IMultiplierStep
     /// <summary>The guide only steers, so it gets half the paths and this share of the updates.</summary>
     private const double GuideShare = 0.3;
 
-    /// <summary>One start in this many lies further out. That changes where the velocity is fitted, and not what to.</summary>
+    /// <summary>
+    /// One start in this many lies further out. That changes where the velocity is fitted, and not what to.
+    /// </summary>
     private const int StartsPerOuterStart = 4;
 
     private readonly PolynomialFit final;
@@ -101,7 +109,9 @@ internal sealed class GirsanovStep : IMultiplierStep
     /// <param name="average">Gives the logarithm of the density there, or else of what the remainder should be.</param>
     /// <param name="plan">The iteration.</param>
     /// <param name="step">The share of the ratio that is added.</param>
-    /// <param name="givesDensity">Which of the two the average gives. Only the density has a bias from its steps.</param>
+    /// <param name="givesDensity">
+    /// Which of the two the average gives. Only the density has a bias from its steps.
+    /// </param>
     private static (double EffectiveShare, double Miss) Move(
         PolynomialFit fit,
         GirsanovAverage average,

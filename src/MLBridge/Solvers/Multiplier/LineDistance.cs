@@ -6,7 +6,8 @@ namespace MLBridge.Solvers;
 
 /// <summary>
 /// The L1 distance of the density reached from the final end, between two potentials on a line. It is ∫|p − P_f| by
-/// importance sampling, with p from Girsanov's formula, plus the mass of p that the points miss. Noise can only add to it.
+/// importance sampling, with p from Girsanov's formula, plus the mass of p that the points miss. Noise can only add to
+/// it.
 /// </summary>
 internal sealed class LineDistance(Direction forward, Direction backward)
 {
@@ -16,7 +17,9 @@ internal sealed class LineDistance(Direction forward, Direction backward)
     /// <summary>They are drawn from this power of P_f, to reach the tails where p may be too large.</summary>
     private const double Tempering = 0.5;
 
-    /// <summary>The paths from each point, for every 64 of an iteration: on the way, and when the measure must be precise.</summary>
+    /// <summary>
+    /// The paths from each point, for every 64 of an iteration: on the way, and when the measure must be precise.
+    /// </summary>
     private const int PathsPerShare = 64;
     private const int RoughShares = 2;
     private const int PreciseShares = 16;

@@ -8,24 +8,34 @@ namespace MLBridge.Solvers;
 /// <summary>Declares the <see cref="MultiplierSolver"/>.</summary>
 internal sealed class MultiplierDefinition : OverdampedDefinition
 {
-    /// <summary>The least-squares fit of a polynomial costs the cube of its terms, and takes seconds beyond these.</summary>
+    /// <summary>
+    /// The least-squares fit of a polynomial costs the cube of its terms, and takes seconds beyond these.
+    /// </summary>
     private const int MostTerms = 2000;
 
     /// <summary>By default a polynomial has fewer terms than these, which a few hundred points then fix well.</summary>
     private const int UsualTerms = 90;
 
-    /// <summary>Below this degree a polynomial cannot follow a double well closely, and a network does better.</summary>
+    /// <summary>
+    /// Below this degree a polynomial cannot follow a double well closely, and a network does better.
+    /// </summary>
     private const int LeastUsefulDegree = 10;
 
-    /// <summary>Without the initial density the polynomial is fitted to noisy gradients, which fix no higher degree.</summary>
+    /// <summary>
+    /// Without the initial density the polynomial is fitted to noisy gradients, which fix no higher degree.
+    /// </summary>
     private const int DegreeFromGradients = 6;
 
-    /// <summary>On a line the remainder is smooth on the scale of the noise, so its degree is about this over σ².</summary>
+    /// <summary>
+    /// On a line the remainder is smooth on the scale of the noise, so its degree is about this over σ².
+    /// </summary>
     private const double LineDegreeTimesVariance = 8;
     private const int LowestLineDegree = 32;
     private const int HighestLineDegree = 64;
 
-    /// <summary>Between potentials on a line, draws are stratified and the density is known, so less noise is left.</summary>
+    /// <summary>
+    /// Between potentials on a line, draws are stratified and the density is known, so less noise is left.
+    /// </summary>
     private const double LineTolerance = 0.002;
     private const int LineRefinements = 3;
     private const int LinePaths = 1024;
@@ -34,7 +44,9 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
 
     private const int Iterations = 40;
 
-    /// <summary>Adam's first rate where a polynomial would do. Beyond, it falls as 1/√d, as each weight then matters more.</summary>
+    /// <summary>
+    /// Adam's first rate where a polynomial would do. Beyond, it falls as 1/√d, as each weight then matters more.
+    /// </summary>
     private const double HighestRate = 5e-3;
     private const double HighestNeuralRate = 3e-3;
     private const double RateTimesRootDimension = 0.012;

@@ -13,7 +13,9 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class MultiplierSolver : ISolver
 {
-    /// <summary>A multiplier has strayed if its loss is both large, and this many times the least that it has been.</summary>
+    /// <summary>
+    /// A multiplier has strayed if its loss is both large, and this many times the least that it has been.
+    /// </summary>
     private const double LargeLoss = 0.01;
     private const double StrayingRatio = 100;
 

@@ -13,7 +13,9 @@ internal sealed record PolynomialValues(Tensor Remainder, Tensor Energy, Tensor 
 /// <summary>Moves the polynomial multiplier of one direction by least squares.</summary>
 internal sealed class PolynomialFit
 {
-    /// <summary>The penalty on curvature in a fit to gradients, whose noise would otherwise crumple the polynomial.</summary>
+    /// <summary>
+    /// The penalty on curvature in a fit to gradients, whose noise would otherwise crumple the polynomial.
+    /// </summary>
     private const double GradientStiffness = 1e-5;
 
     /// <summary>Keeps the normal equations regular along the constant term.</summary>
@@ -58,7 +60,9 @@ internal sealed class PolynomialFit
     /// <param name="targets">What should be added at each point.</param>
     /// <param name="weights">The points' weights, up to a factor.</param>
     /// <param name="step">The share.</param>
-    /// <param name="stiffness">The penalty on curvature, which keeps the polynomial smooth where there are no points.</param>
+    /// <param name="stiffness">
+    /// The penalty on curvature, which keeps the polynomial smooth where there are no points.
+    /// </param>
     public void Add(Tensor terms, Tensor targets, Tensor weights, double step, double stiffness)
     {
         // The squared curvature of a term grows as the fourth power of its degree.

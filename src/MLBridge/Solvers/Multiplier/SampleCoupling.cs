@@ -14,10 +14,14 @@ internal sealed class SampleCoupling
     /// <summary>A warm start need not converge, and these rounds take about a second.</summary>
     private const int MostRounds = 150;
 
-    /// <summary>The L1 distance of the coupling's marginal from the starts at which it stops: far below any tolerance.</summary>
+    /// <summary>
+    /// The L1 distance of the coupling's marginal from the starts at which it stops: far below any tolerance.
+    /// </summary>
     private const double Settled = 1e-5;
 
-    /// <summary>Masses are kept above the exponential of this, where products of three are still normal numbers.</summary>
+    /// <summary>
+    /// Masses are kept above the exponential of this, where products of three are still normal numbers.
+    /// </summary>
     private const double LeastLogMass = -200;
 
     private readonly Tensor plan;

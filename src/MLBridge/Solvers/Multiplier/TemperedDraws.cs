@@ -8,7 +8,9 @@ internal static class TemperedDraws
     /// <summary>At this power a Gaussian is twice as wide.</summary>
     public const double Power = 0.25;
 
-    /// <summary>Fits weigh points by this power of the density: between the bulk, which counts, and the tails.</summary>
+    /// <summary>
+    /// Fits weigh points by this power of the density: between the bulk, which counts, and the tails.
+    /// </summary>
     public const double FitPower = 0.5;
 
     /// <summary>Stands in for an infinite energy, and is low enough for its exponential not to underflow.</summary>

@@ -27,7 +27,9 @@ internal sealed record Direction(
     IMultiplier? Multiplier
 )
 {
-    /// <summary>A miss at either end keeps this weight, though its phase stands for no time, or nothing would fit it.</summary>
+    /// <summary>
+    /// A miss at either end keeps this weight, though its phase stands for no time, or nothing would fit it.
+    /// </summary>
     private const double WeightAtEnds = 0.03;
 
     /// <summary>Matching stops this short of the last phase, where a Brownian bridge's velocity is infinite.</summary>
@@ -83,12 +85,14 @@ internal sealed record Direction(
     /// <summary>Fits the velocity to tables of phases, positions and targets.</summary>
     public Learner Regression() => new(Name, Backend, Field, RegressionLoss);
 
-    /// <summary>Fits the velocity to Brownian bridges between the rows of a table of starts and a table of ends.</summary>
+    /// <summary>
+    /// Fits the velocity to Brownian bridges between the rows of a table of starts and a table of ends.
+    /// </summary>
     public Learner Matching() => new(Name, Backend, Field, program => MatchingLoss(program, Field.Velocity));
 
     /// <summary>
-    /// The loss of each of some velocities on one Brownian bridge. Such a bridge heads straight for its end, so the mean
-    /// of (end − q)/(1 − t) over the bridges through q is the velocity there.
+    /// The loss of each of some velocities on one Brownian bridge. Such a bridge heads straight for its end, so the
+    /// mean of (end − q)/(1 − t) over the bridges through q is the velocity there.
     /// </summary>
     public Expr MatchingLoss(PathProgram program, params Func<Clock, Expr, Expr>[] velocities)
     {
@@ -115,7 +119,9 @@ internal sealed record Direction(
         return Weighed(clock, Field.Velocity(clock, position) - target, WeightAtEnds);
     }
 
-    /// <summary>A miss counts by the time that its phase stands for, as in the cost, and in units of the usual velocity.</summary>
+    /// <summary>
+    /// A miss counts by the time that its phase stands for, as in the cost, and in units of the usual velocity.
+    /// </summary>
     private Expr Weighed(Clock clock, Expr miss, double weightAtEnds)
     {
         Clock before = Clock.OfSteps(QuadratureSteps);

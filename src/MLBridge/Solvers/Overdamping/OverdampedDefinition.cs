@@ -6,14 +6,18 @@ namespace MLBridge.Solvers;
 /// <summary>The rules that size the networks, the steps and the schedule of any overdamped solver.</summary>
 internal abstract class OverdampedDefinition : SolverDefinition
 {
-    /// <summary>The default tolerance on a distance between samples, which is half the noise of 65,000 of them.</summary>
+    /// <summary>
+    /// The default tolerance on a distance between samples, which is half the noise of 65,000 of them.
+    /// </summary>
     protected const double SampleTolerance = 0.005;
 
     /// <summary>Enough paths and rows in a batch for the targets' noise to average out within 40 iterations.</summary>
     protected const int UsualPaths = 4096;
     protected const int UsualBatch = 512;
 
-    /// <summary>The fewest time steps of a path, with which the bias of a smooth bridge is below the tolerance.</summary>
+    /// <summary>
+    /// The fewest time steps of a path, with which the bias of a smooth bridge is below the tolerance.
+    /// </summary>
     protected const int FewestSteps = 16;
 
     /// <summary>The <see cref="Fineness"/> of a few dimensions.</summary>
@@ -22,7 +26,9 @@ internal abstract class OverdampedDefinition : SolverDefinition
     /// <summary>Layers are whole multiples of this wide, which fills the kernels' registers.</summary>
     private const int WidthUnit = 32;
 
-    /// <summary>The last of n crowded steps lasts about 2/n², so this many per √rate put 12 in a relaxation time.</summary>
+    /// <summary>
+    /// The last of n crowded steps lasts about 2/n², so this many per √rate put 12 in a relaxation time.
+    /// </summary>
     private const double StepsPerRootRate = 5;
     private const int MostSteps = 256;
 
@@ -48,7 +54,9 @@ internal abstract class OverdampedDefinition : SolverDefinition
 
     protected static int RoundUp(int width) => (width + WidthUnit - 1) / WidthUnit * WidthUnit;
 
-    /// <summary>A well relaxes in the time 1/(σ² stiffness), which the steps that crowd at the ends must resolve.</summary>
+    /// <summary>
+    /// A well relaxes in the time 1/(σ² stiffness), which the steps that crowd at the ends must resolve.
+    /// </summary>
     protected static int Steps(Setting setting, int fewest)
     {
         Boundary[] ends = [setting.Initial, setting.Final];
@@ -60,7 +68,9 @@ internal abstract class OverdampedDefinition : SolverDefinition
     protected static int Refinements(Setting setting) =>
         setting.Options.Phases is not null ? 0 : Math.Max(1, Fineness(setting.Units.Dimension) / 2);
 
-    /// <summary>A short opening of SGD, which cannot throw a warm start far; then Adam, cooled until its noise is gone.</summary>
+    /// <summary>
+    /// A short opening of SGD, which cannot throw a warm start far; then Adam, cooled until its noise is gone.
+    /// </summary>
     protected static Phase[] SgdThenAdam(double learningRate, int iterations) =>
         [
             new Phase
