@@ -75,7 +75,7 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
     public int BlockLength(int heldOut) =>
         CorrelationTime > 1 ? (int)Math.Max(1, Math.Min(TimesInBlock * CorrelationTime, heldOut / FewestBlocks)) : 1;
 
-    /// <summary>The integrated autocorrelation time, by Geyer's initial positive sequence.</summary>
+    /// <summary>The integrated autocorrelation time, by Geyer's initial monotone sequence.</summary>
     private static RowOrder OfSeries(double[] series)
     {
         double[] correlations = Autocorrelations(series);
@@ -86,9 +86,11 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
 
         double time = -1;
         int memory = 0;
+        double pair = double.PositiveInfinity;
         for (; memory + 1 < correlations.Length && correlations[memory] + correlations[memory + 1] > 0; memory += 2)
         {
-            time += 2 * (correlations[memory] + correlations[memory + 1]);
+            pair = Math.Min(pair, correlations[memory] + correlations[memory + 1]);
+            time += 2 * pair;
         }
 
         bool isFlat = 1 - correlations[FarLag] < ClearlyMore * (1 - correlations[1]);

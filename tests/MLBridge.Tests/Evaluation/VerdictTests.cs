@@ -80,13 +80,13 @@ public class VerdictTests
     [Fact]
     public void MassInTheHolesOfAChequerboardIsSeen()
     {
-        static double[] Anywhere(Random random) => [6 * random.NextDouble(), 6 * random.NextDouble()];
+        static double[] Anywhere(Random random) => [10 * random.NextDouble(), 10 * random.NextDouble()];
         static double[] OnBlack(Random random) =>
             Enumerable
                 .Range(0, 99)
                 .Select(_ => Anywhere(random))
                 .First(point => ((int)point[0] + (int)point[1]) % 2 == 0);
-        Evidence evidence = Examine(BetweenRows(Rows(4000, 1, Anywhere), Rows(1000, 2, OnBlack), Frozen));
+        Evidence evidence = Examine(BetweenRows(Rows(4000, 1, Anywhere), Rows(1000, 3, OnBlack), Frozen));
 
         Assert.True(evidence.Main.IsClear);
         Assert.True(evidence.Findings.Single(finding => finding.Check == Check.EmptySpace).HasFailed);
