@@ -63,4 +63,7 @@ internal interface ISolver
 
     /// <summary>How far the density that the drift now reaches is from the final end. Changes no state.</summary>
     double Measure(IterationPlan plan);
+
+    /// <summary>Whether a miss that the examiner has found is worth a further round. Changes no state.</summary>
+    bool WouldRefine(IterationPlan plan) => true;
 }

@@ -212,7 +212,7 @@ internal sealed class Trainer : IDisposable
             recovery.Observe(found.TerminalError);
         }
 
-        Replan(result.IsMemorising, fallsShort: !found.IsClear);
+        Replan(result.IsMemorising, fallsShort: !found.IsClear && solver.WouldRefine(plan));
         course.Add(
             progress with
             {

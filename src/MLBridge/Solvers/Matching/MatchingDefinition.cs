@@ -69,5 +69,6 @@ internal sealed class MatchingDefinition : OverdampedDefinition
 
     public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.KolmogorovSmirnov;
 
-    public override ISolver Create(Setting setting, Solution solution) => new MatchingSolver(setting, solution);
+    public override ISolver Create(Setting setting, Solution solution) =>
+        new MatchingSolver(setting, solution, resolvesDetail: Fineness(setting.Units.Dimension) == HighestFineness);
 }

@@ -42,13 +42,17 @@ internal sealed class MatchingSolver : ISolver
     private readonly Learner guide;
     private readonly Lazy<Walker> gains;
 
+    /// <summary>Whether the dimensions are few enough for the rows to outline the fine shape of their end.</summary>
+    private readonly bool resolvesDetail;
+
     /// <summary>
     /// For how many iterations in a row the drift has done clearly better on its own rows than on the others.
     /// </summary>
     private int suspectIterations;
 
-    public MatchingSolver(Setting setting, Solution solution)
+    public MatchingSolver(Setting setting, Solution solution, bool resolvesDetail)
     {
+        this.resolvesDetail = resolvesDetail;
         (forward, backward) = Direction.Both(setting, solution);
         forwardSimulations = forward.Simulations();
         backwardSimulations = backward.Simulations();
@@ -103,6 +107,12 @@ internal sealed class MatchingSolver : ISolver
         Tensor wanted = forward.To.Unseen(MeasureRows, seed);
         return KolmogorovSmirnov.BeyondNoise(forward.Backend, reached, wanted, forward.To.Telling);
     }
+
+    /// <summary>
+    /// In many dimensions the fitted rows nearly always show some miss. A further round triples the time, so it is left
+    /// to the user unless the held-out rows show the miss too.
+    /// </summary>
+    public bool WouldRefine(IterationPlan plan) => resolvesDetail || Measure(plan) > forward.Setting.Options.Tolerance;
 
     private static int Steps(Direction direction, IterationPlan plan) =>
         plan.Steps * Math.Max(1, direction.Field.SimulationSteps / SmoothSimulationSteps);

@@ -21,7 +21,7 @@ internal abstract class OverdampedDefinition : SolverDefinition
     protected const int FewestSteps = 16;
 
     /// <summary>The <see cref="Fineness"/> of a few dimensions.</summary>
-    private const int HighestFineness = 4;
+    protected const int HighestFineness = 4;
 
     /// <summary>Layers are whole multiples of this wide, which fills the kernels' registers.</summary>
     private const int WidthUnit = 32;
