@@ -7,49 +7,56 @@ using static TorchSharp.torch;
 namespace MLBridge.Controls;
 
 /// <summary>
-/// The overdamped bridge between Gaussians with the moments of two ends: the first guess that a network corrects, and the
-/// moving frame in which it sees positions. Given the start x, the end has mean m₁ + M(x − m₀) and covariance σ²M, where
-/// the symmetric M solves MΣ₀M + σ²M = Σ₁. Everything else is diagonal in the eigenvectors of M.
+/// The overdamped bridge between Gaussians with the moments of two ends: the first guess that a network corrects, and
+/// the moving frame in which it sees positions. Given the start x, the end has mean m₁ + M(x − m₀) and covariance σ²M,
+/// where the symmetric M solves MΣ₀M + σ²M = Σ₁. The velocity is diagonal in the eigenvectors of M.
 /// </summary>
+/// <remarks>Saved weights are trained for this very frame, so its constants must stay as they are.</remarks>
 internal sealed class GaussianFrame
 {
-    private readonly Expr start;
-    private readonly Expr end;
+    /// <summary>
+    /// Samples may have no spread in some direction, which only an infinite drift could reach. They are given this
+    /// share of the noise's variance or of the ends', whichever is less.
+    /// </summary>
+    private const double LeastSampleVarianceShare = 1e-4;
+
+    /// <summary>A potential always has some spread, so its floor only guards against rounding.</summary>
+    private const double LeastVariance = 1e-14;
+
+    private readonly Expr startMean;
+    private readonly Expr endMean;
+
+    /// <summary>The eigenvalues and the eigenvectors of M.</summary>
     private readonly Expr gains;
-    private readonly Expr[] variances;
-    private readonly Layer axes;
-    private readonly Layer precision;
+    private readonly Layer eigenvectors;
+
+    /// <summary>The diagonals of Σ₀, of 2Σ₀M + σ² and of Σ₁, which a variance on the way is a blend of.</summary>
+    private readonly Expr startVariances;
+    private readonly Expr crossVariances;
+    private readonly Expr endVariances;
+
+    /// <summary>Σ₁⁻¹.</summary>
+    private readonly Layer endPrecision;
 
     public GaussianFrame(EndShape from, EndShape to, double variance, Tensor like)
     {
         using var scope = NewDisposeScope();
         Variance = variance;
-        (start, end) = (Expr.Vector(from.Mean), Expr.Vector(to.Mean));
+        startMean = Expr.Vector(from.Mean);
+        endMean = Expr.Vector(to.Mean);
 
-        // Samples may have no spread in some direction, which only an infinite drift could reach.
-        Tensor Floored(EndShape shape) =>
-            Spectral(shape.Covariance.ToTensor(), values =>
-                values.clamp_min(shape.Energy is null ? 1e-4 * Math.Min(variance, 1) : 1e-14)
-            );
-        Tensor first = Floored(from),
-            last = Floored(to),
-            root = Spectral(last, values => values.sqrt());
-        Tensor inner = Spectral(root.matmul(first).matmul(root), values =>
-            2 / (variance + ((variance * variance) + (4 * values.clamp_min(0))).sqrt())
-        );
-        Tensor map = root.matmul(inner).matmul(root);
+        Tensor startCovariance = FlooredCovariance(from);
+        Tensor endCovariance = FlooredCovariance(to);
+        Tensor map = SolveMap(startCovariance, endCovariance);
         (Tensor values, Tensor vectors) = linalg.eigh(map);
-        Layer Keep(Tensor matrix) =>
-            new(matrix.to(like.dtype, like.device).contiguous().clone().DetachFromDisposeScope());
-        (axes, precision) = (Keep(vectors), Keep(linalg.inv(last)));
         gains = Expr.Vector(values.ToDoubles());
         SmallestGain = values.min().ToNumber();
-        variances =
-        [
-            .. new[] { first, (2 * first.matmul(map)) + variance, last }.Select(matrix =>
-                Expr.Vector(matrix.diagonal().ToDoubles())
-            ),
-        ];
+        eigenvectors = LastingLayer(vectors, like);
+        endPrecision = LastingLayer(linalg.inv(endCovariance), like);
+
+        startVariances = Diagonal(startCovariance);
+        crossVariances = Diagonal((2 * startCovariance.matmul(map)) + variance);
+        endVariances = Diagonal(endCovariance);
     }
 
     /// <summary>σ².</summary>
@@ -59,41 +66,73 @@ internal sealed class GaussianFrame
     public double SmallestGain { get; }
 
     /// <summary>The position's distance from the mean, in standard deviations along each axis.</summary>
-    public Expr Score(Clock clock, Expr position) =>
-        Offset(clock, position)
-        / Expr.Sqrt(
-            (clock.Remaining * clock.Remaining * variances[0])
-                + (clock.Time * ((clock.Remaining * variances[1]) + (clock.Time * variances[2])))
-        );
+    public Expr Score(Clock clock, Expr position)
+    {
+        Expr fromStart = clock.Remaining * clock.Remaining * startVariances;
+        Expr fromEnd = clock.Time * ((clock.Remaining * crossVariances) + (clock.Time * endVariances));
+        return Offset(clock, position) / Expr.Sqrt(fromStart + fromEnd);
+    }
 
-    public Expr Velocity(Clock clock, Expr position) =>
-        end - start + Scaled(Offset(clock, position), (gains - 1) / ((clock.Time * gains) + clock.Remaining));
+    public Expr Velocity(Clock clock, Expr position)
+    {
+        Expr rates = (gains - 1) / ((clock.Time * gains) + clock.Remaining);
+        return endMean - startMean + ScaleAlongEigenvectors(Offset(clock, position), rates);
+    }
 
     /// <summary>Where a path through this point ends, on average.</summary>
     public Expr Destination(Clock clock, Expr position) => position + (clock.Remaining * Velocity(clock, position));
 
     /// <summary>Mv.</summary>
-    public Expr Map(Expr vector) => Scaled(vector, gains);
+    public Expr Map(Expr vector) => ScaleAlongEigenvectors(vector, gains);
 
     /// <summary>The energy of the Gaussian that stands for the end that is reached.</summary>
-    public Expr EndEnergy(Expr position) => (position - end).Dot(EndSlope(position)) / 2;
+    public Expr EndEnergy(Expr position) => (position - endMean).Dot(EndSlope(position)) / 2;
 
     /// <summary>The gradient of <see cref="EndEnergy"/>.</summary>
-    public Expr EndSlope(Expr position) =>
-        position.Width == 1 ? (position - end) / variances[2] : (position - end).Through(precision);
+    public Expr EndSlope(Expr position)
+    {
+        Expr offset = position - endMean;
+        return offset.Width == 1 ? offset / endVariances : offset.Through(endPrecision);
+    }
 
     /// <summary>log φ at time 0, up to a constant: the quadratic whose gradient is the velocity over σ².</summary>
-    public Expr StartPotential(Expr position) =>
-        (position - start).Dot(Velocity(Clock.AtTime(0), position) + (end - start)) / (2 * Variance);
+    public Expr StartPotential(Expr position)
+    {
+        // The velocity is linear, so the trapezoidal rule from the mean is exact.
+        Expr velocities = Velocity(Clock.AtTime(0), position) + (endMean - startMean);
+        return (position - startMean).Dot(velocities) / (2 * Variance);
+    }
 
-    private static Tensor Spectral(Tensor symmetric, Func<Tensor, Tensor> function)
+    /// <summary>A function of a symmetric matrix, given as that of its eigenvalues.</summary>
+    private static Tensor MatrixFunction(Tensor symmetric, Func<Tensor, Tensor> function)
     {
         (Tensor values, Tensor vectors) = linalg.eigh(symmetric);
         return (vectors * function(values)).matmul(vectors.t());
     }
 
-    private Expr Offset(Clock clock, Expr position) => position - start - (clock.Time * (end - start));
+    private static Expr Diagonal(Tensor matrix) => Expr.Vector(matrix.diagonal().ToDoubles());
 
-    private Expr Scaled(Expr vector, Expr factors) =>
-        vector.Width == 1 ? factors * vector : (factors * vector.BackThrough(axes)).Through(axes);
+    private static Layer LastingLayer(Tensor matrix, Tensor like) =>
+        new(matrix.to(like.dtype, like.device).contiguous().clone().DetachFromDisposeScope());
+
+    private Tensor FlooredCovariance(EndShape end)
+    {
+        double floor = end.Energy is null ? LeastSampleVarianceShare * Math.Min(Variance, 1) : LeastVariance;
+        return MatrixFunction(end.Covariance.ToTensor(), values => values.clamp_min(floor));
+    }
+
+    /// <summary>M = R f(RΣ₀R) R with R = √Σ₁, where f(a) is the positive root of af² + σ²f = 1.</summary>
+    private Tensor SolveMap(Tensor startCovariance, Tensor endCovariance)
+    {
+        Tensor PositiveRoot(Tensor a) => 2 / (Variance + ((Variance * Variance) + (4 * a.clamp_min(0))).sqrt());
+        Tensor root = MatrixFunction(endCovariance, values => values.sqrt());
+        Tensor inner = MatrixFunction(root.matmul(startCovariance).matmul(root), PositiveRoot);
+        return root.matmul(inner).matmul(root);
+    }
+
+    private Expr Offset(Clock clock, Expr position) => position - startMean - (clock.Time * (endMean - startMean));
+
+    /// <summary>A single number needs no product of matrices, so its kernel stays fused.</summary>
+    private Expr ScaleAlongEigenvectors(Expr vector, Expr factors) =>
+        vector.Width == 1 ? factors * vector : (factors * vector.BackThrough(eigenvectors)).Through(eigenvectors);
 }

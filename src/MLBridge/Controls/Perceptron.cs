@@ -4,14 +4,14 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Controls;
 
-/// <summary>A fully connected network with SiLU between its layers. Its tensors are named weight0, bias0, weight1, ….</summary>
+/// <summary>A fully connected network with SiLU between its layers, and tensors named weight0, bias0, ….</summary>
 internal sealed class Perceptron : nn.Module<Tensor, Tensor>
 {
     private readonly List<Layer> layers = [];
 
     /// <param name="widths">The inputs, the hidden layers and the outputs.</param>
     /// <param name="like">Any tensor in the wanted precision and on the wanted device.</param>
-    /// <param name="seed">Keys the first weights, which are normal with Glorot's variance.</param>
+    /// <param name="seed">Keys the first weights, which are normal.</param>
     /// <param name="silent">Whether the last layer starts at 0, for a network that corrects a first guess.</param>
     public Perceptron(IReadOnlyList<int> widths, Tensor like, ulong seed, bool silent = true)
         : base(nameof(Perceptron))
@@ -20,9 +20,8 @@ internal sealed class Perceptron : nn.Module<Tensor, Tensor>
         using var generator = new Generator(seed);
         Parameter Register(string name, double spread, params long[] shape)
         {
-            Parameter parameter = nn.Parameter(
-                (spread * randn(shape, float64, generator: generator)).to(like.dtype, like.device)
-            );
+            Tensor values = spread * randn(shape, float64, generator: generator);
+            Parameter parameter = nn.Parameter(values.to(like.dtype, like.device));
             register_parameter(name, parameter);
             parameter.DetachFromDisposeScope();
             return parameter;
@@ -30,23 +29,45 @@ internal sealed class Perceptron : nn.Module<Tensor, Tensor>
 
         for (int i = 0; i + 1 < widths.Count; i++)
         {
-            // A correcting network has few inputs, so its first layer needs steeper and more varied units than Glorot's.
-            bool last = i + 2 == widths.Count;
-            double spread =
-                !silent ? Math.Sqrt(2.0 / (widths[i] + widths[i + 1]))
-                : last ? 0
-                : Math.Sqrt(2.0 / widths[i]);
-            layers.Add(
-                new Layer(
-                    Register($"weight{i}", spread, widths[i + 1], widths[i]),
-                    Register($"bias{i}", silent && i == 0 && !last ? 1 : 0, widths[i + 1])
-                )
-            );
+            (double weightSpread, double biasSpread) = FirstSpreads(widths, i, silent);
+            Parameter weight = Register($"weight{i}", weightSpread, widths[i + 1], widths[i]);
+            Parameter bias = Register($"bias{i}", biasSpread, widths[i + 1]);
+            layers.Add(new Layer(weight, bias));
         }
     }
 
-    public Expr Apply(Expr input) =>
-        layers.Skip(1).Aggregate(input.Through(layers[0]), (hidden, layer) => Expr.Silu(hidden).Through(layer));
+    public Expr Apply(Expr input)
+    {
+        Expr output = input.Through(layers[0]);
+        foreach (Layer layer in layers.Skip(1))
+        {
+            output = Expr.Silu(output).Through(layer);
+        }
+
+        return output;
+    }
 
     public override Tensor forward(Tensor input) => TensorEvaluator.Apply(args => Apply(args[0]), input);
+
+    /// <summary>
+    /// The standard deviations of a layer's first weights and biases: Glorot's, or He's for a correcting network. That
+    /// has few inputs, so it needs steeper units, and biases in its first layer to make them differ.
+    /// </summary>
+    private static (double Weight, double Bias) FirstSpreads(IReadOnlyList<int> widths, int layer, bool silent)
+    {
+        int inputs = widths[layer];
+        int outputs = widths[layer + 1];
+        if (!silent)
+        {
+            return (Math.Sqrt(2.0 / (inputs + outputs)), 0);
+        }
+
+        bool isLast = layer + 2 == widths.Count;
+        if (isLast)
+        {
+            return (0, 0);
+        }
+
+        return (Math.Sqrt(2.0 / inputs), layer == 0 ? 1 : 0);
+    }
 }

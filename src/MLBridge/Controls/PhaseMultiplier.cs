@@ -1,10 +1,16 @@
+using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Compute;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Controls;
 
-/// <summary>Splines along a direction of position, with their peaks from <paramref name="Low"/> to <paramref name="High"/>, and the degree in p that goes with them.</summary>
+/// <summary>A multiplier's splines along one direction of position.</summary>
+/// <param name="Direction">The direction.</param>
+/// <param name="Low">Where the first spline peaks.</param>
+/// <param name="High">Where the last one does.</param>
+/// <param name="Count">The number of splines.</param>
+/// <param name="Degree">The highest degree of the polynomials in p that multiply them.</param>
 internal sealed record Ridge(double[] Direction, double Low, double High, int Count, int Degree);
 
 /// <summary>The shape of a <see cref="PhaseMultiplier"/>.</summary>
@@ -17,19 +23,21 @@ internal sealed record PhaseMultiplierShape(double[] Mean, double[][] Covariance
 {
     public override IControl Build(ControlContext context)
     {
-        double[,] covariance = MathNet.Numerics.LinearAlgebra.CreateMatrix.DenseOfRowArrays(Covariance).ToArray();
-        Func<Expr, Expr>? energy = HasEnergy ? position => Expr.FiniteOr(context.To.Energy!(position), 0) : null;
-        return new PhaseMultiplier(Mean, covariance, Ridges, energy, context.Like);
+        double[,] covariance = CreateMatrix.DenseOfRowArrays(Covariance).ToArray();
+        Expr Energy(Expr position) => Expr.FiniteOr(context.To.Energy!(position), 0);
+        return new PhaseMultiplier(Mean, covariance, Ridges, HasEnergy ? Energy : null, context.Like);
     }
 }
 
 /// <summary>
-/// An underdamped multiplier λ(q, p) = Σ λⱼψⱼ. The first features are the Hermite polynomials of degree 1 and 2 in x = (z, p),
-/// where z is the position whitened by the final end. The others are splines along some directions of position, times
-/// 1, each component of p, and the higher Hermite polynomials of p along that direction.
+/// A multiplier on phase space, λ(q, p) = Σ λⱼψⱼ. The first features are the Hermite polynomials of degree 1 and 2 in
+/// x = (z, p), where z is the position whitened by the final end. An energy may follow. The others are splines along
+/// some directions of position, times 1, each component of p, and the higher Hermite polynomials of p along the same.
 /// </summary>
+/// <remarks>Saved coefficients belong to these features, in this order.</remarks>
 internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
 {
+    private readonly int dimension;
     private readonly double[] mean;
     private readonly double[][] whitening;
     private readonly Ridge[] ridges;
@@ -45,25 +53,19 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
         : base(nameof(PhaseMultiplier))
     {
         using var scope = NewDisposeScope();
-        int d = mean.Length;
-        (this.mean, this.ridges, this.energy) = (mean, ridges, energy);
-        whitening = [.. linalg.inv(linalg.cholesky(covariance.ToTensor())).ToDoubles().Chunk(d)];
-        Pairs = [.. Enumerable.Range(0, 2 * d).SelectMany(i => Enumerable.Range(0, i + 1).Select(j => (i, j)))];
-        OfPositionAlone =
-        [
-            .. Enumerable.Range(0, 2 * d).Select(i => i < d),
-            .. Pairs.Select(pair => pair.First < d),
-            .. energy is null ? [] : new[] { true },
-            .. ridges.SelectMany(ridge =>
-                Enumerable.Range(0, ridge.Count * (d + ridge.Degree)).Select(i => i < ridge.Count)
-            ),
-        ];
+        dimension = mean.Length;
+        this.mean = mean;
+        this.ridges = ridges;
+        this.energy = energy;
+        whitening = [.. linalg.inv(linalg.cholesky(covariance.ToTensor())).ToDoubles().Chunk(dimension)];
+        Pairs = [.. LowerTriangle(2 * dimension)];
+        OfPositionAlone = MarkPositionFeatures();
         Quartics = ridges is [{ Degree: 4 } only] ? only.Count : 0;
         layer = new Layer(zeros([1, Count], like.dtype, like.device).DetachFromDisposeScope());
         register_buffer("coefficients", layer.Weight);
     }
 
-    /// <summary>The components of x in each feature of degree 2.</summary>
+    /// <summary>The components of x in each feature of degree 2. The first is never the lower.</summary>
     public (int First, int Second)[] Pairs { get; }
 
     /// <summary>Which features do not depend on p. The others have mean 0 under Maxwell's distribution.</summary>
@@ -72,7 +74,7 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
     public int Count => OfPositionAlone.Length;
 
     /// <summary>The number of polynomial features.</summary>
-    public int Quadratics => (2 * mean.Length) + Pairs.Length;
+    public int Quadratics => (2 * dimension) + Pairs.Length;
 
     /// <summary>The number of features of degree 4 in p, which come last. Only one dimension has any.</summary>
     public int Quartics { get; }
@@ -88,41 +90,77 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
 
     public Expr Apply(Expr state) => Features(state).Through(layer);
 
+    /// <summary>The ψⱼ.</summary>
     public Expr Features(Expr state)
     {
-        int d = mean.Length;
-        Expr q = state.Slice(0, d),
-            p = state.Slice(d, d),
-            centred = q - Expr.Vector(mean);
-        Expr x = Expr.Join([.. whitening.Select(row => centred.Dot(Expr.Vector(row))), p]);
-        List<Expr> features =
-        [
-            x,
-            .. Pairs.Select(pair =>
-                pair.First == pair.Second ? Hermite(2, x[pair.First]) : x[pair.First] * x[pair.Second]
-            ),
-        ];
-        features.AddRange(energy is null ? [] : [energy(q)]);
-        foreach (Ridge ridge in ridges)
+        Expr position = state.Slice(0, dimension);
+        Expr momentum = state.Slice(dimension, dimension);
+        Expr centred = position - Expr.Vector(mean);
+        Expr x = Expr.Join([.. whitening.Select(row => centred.Dot(Expr.Vector(row))), momentum]);
+
+        List<Expr> features = [x];
+        foreach ((int first, int second) in Pairs)
         {
-            Expr direction = Expr.Vector(ridge.Direction),
-                bumps = Splines.Between(q.Dot(direction), ridge.Low, ridge.High, ridge.Count);
-            Expr along = p.Dot(direction / Expr.Sqrt(direction.SquaredNorm()));
-            features.AddRange([
-                bumps,
-                .. Enumerable.Range(0, d).Select(i => bumps * p[i]),
-                .. Enumerable.Range(2, ridge.Degree - 1).Select(degree => bumps * Hermite(degree, along)),
-            ]);
+            features.Add(first == second ? Hermite(2, x[first]) : x[first] * x[second]);
         }
 
+        if (energy is not null)
+        {
+            features.Add(energy(position));
+        }
+
+        features.AddRange(ridges.SelectMany(ridge => RidgeFeatures(ridge, position, momentum)));
         return Expr.Join(features);
     }
 
     public override Tensor forward(Tensor input) => TensorEvaluator.Apply(args => Apply(args[0]), input);
 
+    private static IEnumerable<(int Row, int Column)> LowerTriangle(int size) =>
+        Enumerable.Range(0, size).SelectMany(row => Enumerable.Range(0, row + 1).Select(column => (row, column)));
+
     /// <summary>Normalised to variance 1.</summary>
     private static Expr Hermite(int degree, Expr x) =>
-        degree == 0 ? 1
-        : degree == 1 ? x
-        : ((x * Hermite(degree - 1, x)) - (Math.Sqrt(degree - 1) * Hermite(degree - 2, x))) / Math.Sqrt(degree);
+        degree switch
+        {
+            0 => 1,
+            1 => x,
+            _ => ((x * Hermite(degree - 1, x)) - (Math.Sqrt(degree - 1) * Hermite(degree - 2, x))) / Math.Sqrt(degree),
+        };
+
+    private static IEnumerable<Expr> RidgeFeatures(Ridge ridge, Expr position, Expr momentum)
+    {
+        Expr direction = Expr.Vector(ridge.Direction);
+        Expr splines = Splines.Between(position.Dot(direction), ridge.Low, ridge.High, ridge.Count);
+        yield return splines;
+        for (int axis = 0; axis < momentum.Width; axis++)
+        {
+            yield return splines * momentum[axis];
+        }
+
+        Expr along = momentum.Dot(direction / Expr.Sqrt(direction.SquaredNorm()));
+        for (int degree = 2; degree <= ridge.Degree; degree++)
+        {
+            yield return splines * Hermite(degree, along);
+        }
+    }
+
+    /// <summary>Follows the order of <see cref="Features"/>.</summary>
+    private bool[] MarkPositionFeatures()
+    {
+        List<bool> marks = [.. Enumerable.Range(0, 2 * dimension).Select(component => component < dimension)];
+        marks.AddRange(Pairs.Select(pair => pair.First < dimension));
+        if (energy is not null)
+        {
+            marks.Add(true);
+        }
+
+        foreach (Ridge ridge in ridges)
+        {
+            int momentumFactors = dimension + ridge.Degree - 1;
+            marks.AddRange(Enumerable.Repeat(true, ridge.Count));
+            marks.AddRange(Enumerable.Repeat(false, ridge.Count * momentumFactors));
+        }
+
+        return [.. marks];
+    }
 }

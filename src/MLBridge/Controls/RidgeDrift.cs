@@ -12,6 +12,9 @@ namespace MLBridge.Controls;
 /// <param name="Steps">The time steps that follow it closely.</param>
 internal sealed record RidgeShape(double[][] Directions, int TimeSplines, int Bumps, int Steps) : ControlShape
 {
+    /// <summary>The features along a direction begin with those of a straight line: 1 and y.</summary>
+    public const int LineFeatures = 2;
+
     /// <summary>The hidden layers of a network that is added to the splines; none for no network.</summary>
     public int[] Hidden { get; init; } = [];
 
@@ -19,55 +22,52 @@ internal sealed record RidgeShape(double[][] Directions, int TimeSplines, int Bu
     public bool HasUserNetwork { get; init; }
 
     /// <summary>The features along one direction: 1, y and the bumps.</summary>
-    public int Profile => 2 + Bumps;
+    public int Profile => LineFeatures + Bumps;
 
     public int Features => Directions.Length * Profile;
 
-    public override IControl Build(ControlContext context)
+    public override IControl Build(ControlContext context) => new RidgeDrift(this, context.Like, BuildNetwork(context));
+
+    private nn.Module? BuildNetwork(ControlContext context)
     {
         if (HasUserNetwork)
         {
-            return new RidgeDrift(this, context.Like, context.Place(context.Modules.Network, "network"));
+            return context.Place(context.Modules.Network, "network");
         }
 
         int[] widths = [1 + Directions.Length, .. Hidden, context.Units.Dimension];
-        return new RidgeDrift(
-            this,
-            context.Like,
-            Hidden is [] ? null : new Perceptron(widths, context.Like, context.Seed)
-        );
+        return Hidden is [] ? null : new Perceptron(widths, context.Like, context.Seed);
     }
 }
 
 /// <summary>
-/// An underdamped protocol that is linear in its weights, so that Newton's method can find them: F = Σ v f(t, y) over some
-/// directions v, where y = (v·q − m(t))/σ(t) moves with the bulk of the paths. Each f is a straight line plus splines in y,
-/// with coefficients that are splines in time. F is the gradient of a potential in any dimension, and linear far out.
-/// A network may be added to it.
+/// An underdamped protocol that is linear in its weights, so that Newton's method can find them. It is a sum of ridge
+/// functions, F = Σ v f(t, y), over some directions v. The frame y = (v·q − m(t))/σ(t) moves with the bulk of the
+/// paths. Each f is a straight line plus splines in y, with coefficients that are splines in time. F is the gradient of
+/// a potential in any dimension, and linear far out. A network may be added to it.
 /// </summary>
+/// <remarks>Saved weights are trained for this very function, so its constants must stay as they are.</remarks>
 internal sealed class RidgeDrift : Drift
 {
-    private const double Reach = 3.2;
+    /// <summary>The bumps span this many standard deviations to each side, which hold 99.9% of a Gaussian.</summary>
+    private const double BumpReach = 3.2;
+
+    /// <summary>The network sees y bounded softly at this, a little beyond the bumps.</summary>
+    private const double WidestNetworkInput = 4;
 
     private readonly Layer weights;
     private readonly Layer frame;
-    private bool folds;
 
     /// <param name="shape">Its size.</param>
     /// <param name="like">Any tensor in the wanted precision and on the wanted device.</param>
-    /// <param name="network">A <see cref="Perceptron"/> of the phase and each y, a module of time and position, or null.</param>
+    /// <param name="network">A <see cref="Perceptron"/> of the phase and y, a module of t and q, or null.</param>
     public RidgeDrift(RidgeShape shape, Tensor like, nn.Module? network = null)
         : base(nameof(RidgeDrift))
     {
-        (Shape, Network) = (shape, network);
-        Layer Register(string name, int rows)
-        {
-            Tensor values = zeros([rows, shape.TimeSplines], like.dtype, like.device).DetachFromDisposeScope();
-            register_buffer(name, values);
-            return new Layer(values);
-        }
-
-        (weights, frame) = (Register("weights", shape.Features), Register("frame", 2 * shape.Directions.Length));
+        Shape = shape;
+        Network = network;
+        weights = RegisterCurves("weights", shape.Features, like);
+        frame = RegisterCurves("frame", 2 * shape.Directions.Length, like);
         if (network is not null)
         {
             register_module("network", network);
@@ -81,31 +81,45 @@ internal sealed class RidgeDrift : Drift
     /// <summary>[features, splines in time].</summary>
     public Tensor Weights => weights.Weight;
 
+    /// <summary>A view of the straight lines' weights: [directions, 2, splines in time].</summary>
+    public Tensor LineWeights =>
+        Weights.view(-1, Shape.Profile, Shape.TimeSplines).narrow(1, 0, RidgeShape.LineFeatures);
+
     /// <summary>The splines' coefficients for m along each direction, and then for log σ.</summary>
     public Tensor Frame => frame.Weight;
 
     public override int SimulationSteps => Shape.Steps;
 
+    /// <summary>Whether the weights will not change, so that graphs may hold them as constants.</summary>
+    private bool IsFrozen { get; init; }
+
+    /// <summary>A copy of the weights in float64, ordered by spline in time and then by feature.</summary>
+    public Tensor FlatWeights() => Weights.t().flatten().to(float64, CPU, copy: true);
+
+    /// <summary>The inverse of <see cref="FlatWeights"/>.</summary>
+    public void SetFlatWeights(Tensor values) => Weights.copy_(values.view(Shape.TimeSplines, -1).t());
+
     public override Expr Force(Expr time, Expr position)
     {
-        Expr coefficients = Curves(time, weights),
-            y = Standardised(time, position),
-            force = Correction(time, position);
-        for (int r = 0; r < y.Width; r++)
+        Expr coefficients = CurvesAt(time, weights);
+        Expr y = InFrame(time, position);
+        Expr force = NetworkForce(time, position);
+        for (int ridge = 0; ridge < Shape.Directions.Length; ridge++)
         {
-            int first = r * Shape.Profile;
-            Expr bumps = Shape.Bumps == 0 ? 0 : coefficients.Slice(first + 2, Shape.Bumps).Dot(Bumps(y[r]));
-            force +=
-                Expr.Vector(Shape.Directions[r]) * (coefficients[first] + (coefficients[first + 1] * y[r]) + bumps);
+            int first = ridge * Shape.Profile;
+            int firstBump = first + RidgeShape.LineFeatures;
+            Expr line = coefficients[first] + (coefficients[first + 1] * y[ridge]);
+            Expr bumps = Shape.Bumps == 0 ? 0 : coefficients.Slice(firstBump, Shape.Bumps).Dot(Bumps(y[ridge]));
+            force += Expr.Vector(Shape.Directions[ridge]) * (line + bumps);
         }
 
         return force;
     }
 
-    /// <summary>A copy that shares the network. Its graphs are faster, as they hold whatever depends on time alone as constants.</summary>
+    /// <summary>A copy that shares the network. It is faster, as its functions of time alone are constants.</summary>
     public RidgeDrift Snapshot()
     {
-        var copy = new RidgeDrift(Shape, Weights, Network) { folds = true };
+        var copy = new RidgeDrift(Shape, Weights, Network) { IsFrozen = true };
         copy.Weights.copy_(Weights);
         copy.Frame.copy_(Frame);
         return copy;
@@ -114,68 +128,79 @@ internal sealed class RidgeDrift : Drift
     public override ForceField PresentForce() => Snapshot().Force;
 
     /// <summary>The network's part of the force.</summary>
-    public Expr Correction(Expr time, Expr position) =>
-        Network switch
+    public Expr NetworkForce(Expr time, Expr position)
+    {
+        if (Network is Perceptron perceptron)
         {
-            Perceptron own => own.Apply(
-                Expr.Join(2 * Clock.AtTime(time).Phase, 4 * Expr.Tanh(Standardised(time, position) / 4))
-            ),
-            nn.Module<Tensor, Tensor, Tensor> users => Expr.Call(
-                args => users.call(args[0], args[1]).reshape(args[1].shape),
-                position.Width,
-                time,
-                position
-            ),
-            _ => Expr.Filled(position.Width, 0),
-        };
+            Expr bounded = WidestNetworkInput * Expr.Tanh(InFrame(time, position) / WidestNetworkInput);
+            return perceptron.Apply(Expr.Join(2 * Clock.AtTime(time).Phase, bounded));
+        }
 
-    /// <summary>The scalar product of a vector with each feature, which is the force's derivative by that feature's coefficient.</summary>
+        if (Network is nn.Module<Tensor, Tensor, Tensor> module)
+        {
+            Tensor Call(Tensor[] args) => module.call(args[0], args[1]).reshape(args[1].shape);
+            return Expr.Call(Call, position.Width, time, position);
+        }
+
+        return Expr.Filled(position.Width, 0);
+    }
+
+    /// <summary>A vector's scalar product with each feature: the force's derivative by its coefficient.</summary>
     public Expr Project(Expr time, Expr position, Expr vector)
     {
-        Expr y = Standardised(time, position);
-        return Expr.Join(
-            Shape.Directions.SelectMany(
-                (direction, r) =>
-                {
-                    Expr along = vector.Dot(Expr.Vector(direction));
-                    return (Expr[])[along, along * y[r], .. Shape.Bumps == 0 ? [] : new[] { along * Bumps(y[r]) }];
-                }
-            )
-        );
+        Expr y = InFrame(time, position);
+        var products = new List<Expr>();
+        for (int ridge = 0; ridge < Shape.Directions.Length; ridge++)
+        {
+            Expr along = vector.Dot(Expr.Vector(Shape.Directions[ridge]));
+            products.Add(along);
+            products.Add(along * y[ridge]);
+            if (Shape.Bumps > 0)
+            {
+                products.Add(along * Bumps(y[ridge]));
+            }
+        }
+
+        return Expr.Join(products);
     }
 
     /// <summary>m and σ along each direction.</summary>
-    public (Expr Mean, Expr Spread) Bulk(Expr time)
+    public (Expr Mean, Expr Spread) FrameAt(Expr time)
     {
-        Expr both = Curves(time, frame);
-        return (both.Slice(0, both.Width / 2), Expr.Exp(both.Slice(both.Width / 2, both.Width / 2)));
+        int count = Shape.Directions.Length;
+        Expr curves = CurvesAt(time, frame);
+        return (curves.Slice(0, count), Expr.Exp(curves.Slice(count, count)));
     }
 
-    private Expr Curves(Expr time, Layer coefficients)
+    /// <summary>The coefficients of some curves in time, which start at 0.</summary>
+    private Layer RegisterCurves(string bufferName, int count, Tensor like)
+    {
+        Tensor values = zeros([count, Shape.TimeSplines], like.dtype, like.device).DetachFromDisposeScope();
+        register_buffer(bufferName, values);
+        return new Layer(values);
+    }
+
+    private Expr CurvesAt(Expr time, Layer coefficients)
     {
         Expr splines = Splines.OfTime(time, Shape.TimeSplines);
-        if (!folds || splines.Numbers is not { } known)
+        if (!IsFrozen || splines.Numbers is not { } known)
         {
             return splines.Through(coefficients);
         }
 
         using var scope = NewDisposeScope();
-        return Expr.Constant(
-            new Numbers(
-                known
-                    .Values.ToTensor(known.Steps, known.Width)
-                    .matmul(coefficients.Weight.to(float64, CPU).t())
-                    .ToDoubles(),
-                coefficients.Outputs
-            )
-        );
+        Tensor basis = known.Values.ToTensor(known.Steps, known.Width);
+        Tensor values = basis.matmul(coefficients.Weight.to(float64, CPU).t());
+        return Expr.Constant(new Numbers(values.ToDoubles(), coefficients.Outputs));
     }
 
-    private Expr Bumps(Expr y) => Splines.Between(y, -Reach, Reach, Shape.Bumps);
+    private Expr Bumps(Expr y) => Splines.Between(y, -BumpReach, BumpReach, Shape.Bumps);
 
-    private Expr Standardised(Expr time, Expr position)
+    /// <summary>y along each direction.</summary>
+    private Expr InFrame(Expr time, Expr position)
     {
-        (Expr mean, Expr spread) = Bulk(time);
-        return (Expr.Join(Shape.Directions.Select(direction => position.Dot(Expr.Vector(direction)))) - mean) / spread;
+        (Expr mean, Expr spread) = FrameAt(time);
+        Expr along = Expr.Join(Shape.Directions.Select(direction => position.Dot(Expr.Vector(direction))));
+        return (along - mean) / spread;
     }
 }

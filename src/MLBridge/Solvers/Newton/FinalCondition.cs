@@ -1,33 +1,65 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
+using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>The condition on the features' means c, linearised: a step must bring Residual + δc − Slack δλ to 0.</summary>
-/// <param name="Residual">What is left of the condition now.</param>
+/// <summary>The linearised condition on the features' means c: Residual + δc − Slack δλ = 0.</summary>
+/// <param name="Residual">What is left of the condition.</param>
 /// <param name="Slack">How far the means may give way to the multiplier.</param>
 /// <param name="Size">The residual, in standard deviations of the features.</param>
-internal sealed record Condition(Tensor Residual, Tensor Slack, double Size);
+internal sealed record LinearCondition(Tensor Residual, Tensor Slack, double Size);
 
 /// <summary>
-/// What the final end asks of the multiplier's features. A hard end enters as the penalty ½ρ cᵀC⁻¹c on the miss c of their
-/// means, where C is their covariance plus a ridge that spares the finest of them. A soft one enters as its weight times
-/// the divergence itself.
+/// What the final end asks of the multiplier's features. A hard end enters as the penalty ½ρ cᵀC⁻¹c on the miss c of
+/// their means, where C is their covariance plus a ridge. A soft one enters as its weight times the divergence itself.
 /// </summary>
 internal sealed class FinalCondition
 {
+    /// <summary>C only weighs the features against each other, so about 1% of noise in it does no harm.</summary>
+    private const int CovariancePoints = 1 << 14;
+
+    /// <summary>The ridge spares combinations of splines with less variance than this, which few paths reach.</summary>
+    private const double SplineRidge = 0.005;
+
+    /// <summary>Keeps C positive definite against rounding.</summary>
+    private const double Jitter = 1e-6;
+
+    /// <summary>Means that n samples fix may give way by this times C/n: two standard errors, squared.</summary>
+    private const double SampleNoiseAllowance = 4;
+
+    /// <summary>Means and covariances matter most and are the least noisy, so their ρ is multiplied by this.</summary>
+    private const int QuadraticEmphasis = 4;
+
+    /// <summary>Quartic features are dear and seldom matter. Until a refinement, this divides their ρ.</summary>
+    private const double QuarticRelief = 1e4;
+
+    /// <summary>The points over which a soft end's ratio of densities is fitted: hundreds for each feature.</summary>
     private const int TiltPoints = 1 << 15;
+
+    /// <summary>A Gaussian this much wider than the density reached covers its tails.</summary>
+    private const double ProposalWidening = 1.3;
+
+    /// <summary>The share of the ridge that this fit gets. More would bias the optimum.</summary>
+    private const double TiltRidgeShare = 0.2;
+
+    /// <summary>Stands for an energy that is not finite, and gives its point no weight.</summary>
+    private const double ForbiddenEnergy = 1e30;
 
     private readonly Setting setting;
     private readonly PhaseMultiplier multiplier;
     private readonly Walker features;
-    private readonly Tensor wanted,
-        ridge,
-        root,
-        doubt;
+    private readonly Tensor wantedMeans;
+    private readonly Tensor ridge;
+
+    /// <summary>The Cholesky factor of C.</summary>
+    private readonly Tensor covarianceRoot;
+
+    /// <summary>The slack that the end's own sampling error calls for; 0 for a potential.</summary>
+    private readonly Tensor samplingSlack;
 
     /// <param name="setting">The problem.</param>
     /// <param name="multiplier">The features.</param>
@@ -35,59 +67,62 @@ internal sealed class FinalCondition
     public FinalCondition(Setting setting, PhaseMultiplier multiplier, Tensor states)
     {
         using var scope = NewDisposeScope();
-        (this.setting, this.multiplier, States) = (setting, multiplier, states);
+        this.setting = setting;
+        this.multiplier = multiplier;
+        States = states;
         features = setting.Backend.Compile(args => multiplier.Features(args[0]), setting.Units.StateWidth);
-        Tensor Mask(Func<int, bool> holds) =>
-            Enumerable.Range(0, multiplier.Count).Select(j => holds(j) ? 1.0 : 0).ToArray().ToTensor();
-        Tensor fine = Mask(j => j >= multiplier.Quadratics),
-            positional = Mask(j => multiplier.OfPositionAlone[j]);
-        wanted = setting.Backend.MeanOf(features, multiplier.Count, states) * positional;
-        Tensor covariance = EndSummary.CovarianceOf(
-            features.Map(states.narrow(0, 0, Math.Min(states.shape[0], 1 << 14))).to(float64, CPU)
-        );
-        ridge = ((0.005 * fine) + 1e-6).diag();
-        root = linalg.cholesky(covariance + ridge);
 
-        // Samples fix the finer shape of the position's density only so well, and chasing their noise would cost dearly.
-        doubt = setting.Final.SampleCount is { } count
-            ? 4.0 / count * covariance * outer(fine * positional, fine * positional)
+        Tensor isFine = Mask(feature => feature >= multiplier.Quadratics);
+        Tensor isPositional = Mask(feature => multiplier.OfPositionAlone[feature]);
+        wantedMeans = FeatureMeans(states) * isPositional;
+        Tensor covariance = EndSummary.CovarianceOf(features.Map(FirstRows(states, CovariancePoints)).to(float64, CPU));
+        ridge = ((SplineRidge * isFine) + Jitter).diag();
+        covarianceRoot = linalg.cholesky(covariance + ridge);
+
+        // Samples fix the fine shape of the position's density only so well, and chasing their noise would cost dearly.
+        Tensor isNoisy = isFine * isPositional;
+        samplingSlack = setting.Final.SampleCount is { } count
+            ? SampleNoiseAllowance / count * covariance * outer(isNoisy, isNoisy)
             : zeros_like(covariance);
-        scope.Detach([wanted, ridge, root, doubt]);
+        scope.Detach([wantedMeans, ridge, covarianceRoot, samplingSlack]);
     }
 
     /// <summary>The draws from the final end.</summary>
     public Tensor States { get; }
 
     /// <summary>c, from the ends of forward paths.</summary>
-    public Tensor Miss(Tensor reached) => setting.Backend.MeanOf(features, multiplier.Count, reached) - wanted;
+    public Tensor Miss(Tensor reached) => FeatureMeans(reached) - wantedMeans;
 
-    /// <summary>c, from draws of the final end and the ratio of the density reached to the one wanted at each.</summary>
+    /// <summary>c, from draws of the final end and the ratio of density reached to density wanted at each.</summary>
     public Tensor Miss(Tensor states, Tensor ratios) =>
-        setting.Backend.MeanOf(features, multiplier.Count, states, ratios - 1)
-        - (wanted * (ratios.mean().ToNumber() - 1));
-
-    /// <summary>The size of a vector of means, in standard deviations of the features.</summary>
-    public double Norm(Tensor means) => linalg.solve(root, means).norm().ToNumber();
+        FeatureMeans(states, ratios - 1) - (wantedMeans * (ratios.mean().ToNumber() - 1));
 
     /// <summary>The standard deviation of λ over the final end, nearly.</summary>
-    public double Strength() => multiplier.Coefficients.matmul(root).norm().ToNumber();
+    public double MultiplierSpread() => multiplier.Coefficients.matmul(covarianceRoot).norm().ToNumber();
 
     /// <summary>
-    /// The squared norm of the part of the miss that is not noise. λ remembers earlier misses, whose noise is independent
-    /// of this one's and so drops out of their product.
+    /// The squared norm of the part of the miss that is not noise. λ remembers earlier misses, whose noise is
+    /// independent of this one's and so drops out of their product.
     /// </summary>
-    public double LastingSquare(Tensor miss, double weight) =>
-        multiplier.Coefficients.dot(miss - doubt.matmul(multiplier.Coefficients)).ToNumber() / weight;
-
-    /// <summary>The condition λ = ρC⁻¹c. The quartic features are dear to meet and seldom matter, so only a refinement holds them.</summary>
-    public Condition Hard(Tensor miss, double weight, bool refined)
+    public double SystematicSquare(Tensor miss, double weight)
     {
-        Tensor give = ones(multiplier.Count, float64) / weight;
-        give.narrow(0, 0, multiplier.Quadratics).div_(4);
-        give.narrow(0, multiplier.Count - multiplier.Quartics, multiplier.Quartics).mul_(refined ? 1 : 1e4);
-        Tensor slack = (root * give).matmul(root.t()) + doubt,
-            residual = miss - slack.matmul(multiplier.Coefficients);
-        return new Condition(residual, slack, Norm(residual));
+        Tensor lambda = multiplier.Coefficients;
+        return lambda.dot(miss - samplingSlack.matmul(lambda)).ToNumber() / weight;
+    }
+
+    /// <summary>The condition λ = ρC⁻¹c.</summary>
+    public LinearCondition Hard(Tensor miss, double weight, bool isRefined)
+    {
+        Tensor inverseWeights = ones(multiplier.Count, float64) / weight;
+        inverseWeights.narrow(0, 0, multiplier.Quadratics).div_(QuadraticEmphasis);
+        if (!isRefined)
+        {
+            inverseWeights.narrow(0, multiplier.Count - multiplier.Quartics, multiplier.Quartics).mul_(QuarticRelief);
+        }
+
+        Tensor slack = (covarianceRoot * inverseWeights).matmul(covarianceRoot.t()) + samplingSlack;
+        Tensor residual = miss - slack.matmul(multiplier.Coefficients);
+        return new LinearCondition(residual, slack, linalg.solve(covarianceRoot, residual).norm().ToNumber());
     }
 
     /// <summary>The condition λ = weight × log(density reached / final end), within the features' span.</summary>
@@ -95,40 +130,54 @@ internal sealed class FinalCondition
     /// <param name="weight">The weight of the divergence.</param>
     /// <param name="reached">Ends of forward paths, which show where the ratio matters.</param>
     /// <param name="seed">Keys the points over which the ratio is fitted.</param>
-    public Condition Soft(Tensor miss, double weight, Tensor reached, ulong seed)
+    public LinearCondition Soft(Tensor miss, double weight, Tensor reached, ulong seed)
     {
-        // Half the points are draws of the final end, and half come from a wide Gaussian over the density reached.
-        int d = setting.Units.Dimension,
-            half = TiltPoints / 2;
-        Tensor some = reached.narrow(0, 0, Math.Min(reached.shape[0], TiltPoints)).to(float64, CPU),
-            centre = some.mean([0]);
-        Tensor spread = 1.3 * linalg.cholesky(EndSummary.CovarianceOf(some));
-        Tensor points = cat([
-            States.narrow(0, Seeds.Index(seed, 0, (int)States.shape[0] - half), half).to(float64, CPU),
-            centre + Totals.Normals(seed, half, 2 * d).matmul(spread.t()),
-        ]);
-        Tensor logWanted = -TensorEvaluator
-            .Apply(
-                args =>
-                    Expr.FiniteOr(setting.Final.Energy!(args[0].Slice(0, d)), 1e30)
-                    - Estimators.UnderdampedGirsanov.LogMaxwell(args[0].Slice(d, d)),
-                points
-            )
-            .flatten();
-        Tensor logWide =
-            (-0.5 * linalg.solve(spread, (points - centre).t()).square().sum(dim: 0))
-            - spread.diagonal().log().sum()
-            - (d * Math.Log(2 * Math.PI));
+        (Tensor points, Tensor logWeights) = ImportanceSample(reached, seed);
+        Tensor values = features.Map(points).to(float64, CPU);
+        Tensor presentTilt = multiplier.Coefficients / weight;
+        var fit = MomentDivergence.OfTilt(miss, values, logWeights, TiltRidgeShare * ridge, presentTilt);
 
-        Tensor held = multiplier.Coefficients / weight;
-        var fit = MomentDivergence.OfTilt(
-            miss,
-            features.Map(points).to(float64, CPU),
-            logWanted - logaddexp(logWanted, logWide),
-            0.2 * ridge,
-            held
-        );
-        Tensor residual = fit.Covariance.matmul(fit.Slope - held);
-        return new Condition(residual, fit.Covariance / weight, Math.Sqrt(residual.dot(fit.Slope - held).ToNumber()));
+        Tensor gap = fit.Slope - presentTilt;
+        Tensor residual = fit.Covariance.matmul(gap);
+        return new LinearCondition(residual, fit.Covariance / weight, Math.Sqrt(residual.dot(gap).ToNumber()));
+    }
+
+    private static Tensor FirstRows(Tensor rows, int most) => rows.narrow(0, 0, Math.Min(rows.shape[0], most));
+
+    private Tensor Mask(Func<int, bool> holds) =>
+        Enumerable.Range(0, multiplier.Count).Select(feature => holds(feature) ? 1.0 : 0).ToArray().ToTensor();
+
+    private Tensor FeatureMeans(Tensor states, Tensor? weights = null) =>
+        setting.Backend.MeanOf(features, multiplier.Count, states, weights);
+
+    /// <summary>
+    /// Weighted points that stand for the final end. Half are its draws, and half come from a wide Gaussian over the
+    /// density reached.
+    /// </summary>
+    private (Tensor Points, Tensor LogWeights) ImportanceSample(Tensor reached, ulong seed)
+    {
+        const int Half = TiltPoints / 2;
+        int d = setting.Units.Dimension;
+        Tensor ends = FirstRows(reached, TiltPoints).to(float64, CPU);
+        Tensor centre = ends.mean([0]);
+        Tensor root = ProposalWidening * linalg.cholesky(EndSummary.CovarianceOf(ends));
+
+        int firstDraw = Seeds.Index(seed, 0, (int)States.shape[0] - Half);
+        Tensor fromEnd = States.narrow(0, firstDraw, Half).to(float64, CPU);
+        Tensor fromGaussian = centre + Totals.Normals(seed, Half, 2 * d).matmul(root.t());
+        Tensor points = cat([fromEnd, fromGaussian]);
+
+        Tensor logEnd = -TensorEvaluator.Apply(args => FinalEnergy(args[0]), points).flatten();
+        Tensor squares = linalg.solve(root, (points - centre).t()).square().sum(dim: 0);
+        Tensor logGaussian = (-0.5 * squares) - root.diagonal().log().sum() - (d * Math.Log(2 * Math.PI));
+        return (points, logEnd - logaddexp(logEnd, logGaussian));
+    }
+
+    /// <summary>−log of the final end's density of position and momentum.</summary>
+    private Expr FinalEnergy(Expr state)
+    {
+        int d = setting.Units.Dimension;
+        Expr potential = Expr.FiniteOr(setting.Final.Energy!(state.Slice(0, d)), ForbiddenEnergy);
+        return potential - UnderdampedGirsanov.LogMaxwell(state.Slice(d, d));
     }
 }

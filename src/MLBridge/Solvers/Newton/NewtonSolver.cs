@@ -2,218 +2,280 @@ using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
+using MLBridge.Sampling;
 using MLBridge.Solutions;
-using TorchSharp;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
 /// <summary>
-/// Trains an underdamped bridge. The force sees only the position, so some features of the final density answer to it very
-/// weakly, and first-order steps on the multiplier stall. Each iteration takes a <see cref="NewtonStep"/> instead, while
-/// the weight ρ of the miss adapts. The warm start is the <see cref="GaussianStage"/>, which is all that Gaussian ends need.
+/// Trains an underdamped bridge. The force sees only the position, so some features of the final density answer to it
+/// very weakly, and first-order steps on the multiplier stall. Each iteration takes a <see cref="NewtonStep"/> instead,
+/// while the weight ρ of the miss adapts. The warm start is the <see cref="GaussianStage"/>, which is all that Gaussian
+/// ends need.
 /// </summary>
 internal sealed class NewtonSolver : ISolver
 {
-    private const double FirstWeight = 30,
-        WarmWeight = 1000,
-        GaussianWeight = 1e9;
+    /// <summary>The first and least ρ on sampled paths, which leaves a miss of a few percent of λ.</summary>
+    private const double LeastWeight = 30;
+
+    /// <summary>The largest ρ of the Gaussian stage: as a warm start, and as good as infinite as the answer.</summary>
+    private const double WarmStartWeight = 1000;
+    private const double GaussianWeight = 1e9;
+
+    /// <summary>ρ moves by these factors, slowly enough for λ to follow.</summary>
+    private const double WeightRise = 1.25;
+    private const double WeightFall = 0.8;
+
+    /// <summary>The miss has a variance of about 1/paths, so a larger ρ than about the paths adds only noise.</summary>
+    private const double LargestWeightPerPath = 1.25;
+
+    /// <summary>A systematic miss whose square is below this share of that variance is not worth a larger ρ.</summary>
+    private const double NegligibleVarianceShare = 0.6;
+
+    /// <summary>A λ whose spread is this many times the cost shows that the end is out of reach.</summary>
+    private const double LargestMultiplierPerCost = 30;
+
+    /// <summary>
+    /// The miss is cheap to measure and its noise stays in the result. It gets this multiple of an iteration's paths,
+    /// and more as training cools, down to this cooling.
+    /// </summary>
+    private const int MissPathsFactor = 4;
+    private const double CoolestForMiss = 0.25;
+
+    /// <summary>The paths are divided by these where each is dear, or where noise only slows the iteration.</summary>
+    private const int GirsanovDivisor = 4;
+    private const int BelDivisor = 32;
+    private const int JacobianDivisor = 4;
+    private const int NetworkDivisor = 8;
+
+    /// <summary>The fewest antithetic pairs, of which each takes its baseline from the others.</summary>
+    private const int FewestPairs = 32;
+
+    /// <summary>The trust radius in nats: a little for any problem, and a share of the cost for a dear one.</summary>
+    private const double LeastRadius = 0.2;
+    private const double RadiusPerCost = 0.02;
+
+    /// <summary>
+    /// Cooling first shortens the whole step, down to this share, which averages the noise over iterations. Once it
+    /// has fallen by this factor, it also lowers the damping α.
+    /// </summary>
+    private const double LeastGain = 0.3;
+    private const double CoolingAtFullDamping = 10;
+
+    /// <summary>The most paths of a measure. Counts in cells need more than a distance between samples.</summary>
+    private const int MostCellPaths = 1 << 20;
+    private const int MostSamplePaths = 1 << 17;
+
+    /// <summary>A measure on sampled paths costs a good part of an iteration.</summary>
+    private const int SampledMeasureEvery = 5;
 
     private readonly Setting setting;
-    private readonly GaussianEnd initial,
-        final;
+    private readonly TerminalMeasure measure;
+    private readonly GaussianEnd initial;
+    private readonly GaussianEnd final;
     private readonly RidgeDrift drift;
     private readonly PhaseMultiplier multiplier;
-    private readonly Recent<PaperEstimators> paper;
-    private readonly Lazy<Tensor> starts;
-    private readonly Lazy<FinalCondition> condition;
-    private readonly NetworkLesson? lesson;
-    private readonly bool deterministic;
+    private readonly EndDraws draws;
+    private readonly Lazy<FinalCondition> finalCondition;
+    private readonly Recent<BelGradient> belGradients;
+    private readonly Recent<GirsanovMiss> girsanovMisses;
+    private readonly NetworkCorrection? network;
+    private readonly bool isDeterministic;
 
-    /// <summary>ρ, and for a soft end the size of what is left of its condition.</summary>
-    private double weight = FirstWeight,
-        imbalance;
+    /// <summary>ρ.</summary>
+    private double weight = LeastWeight;
 
-    public NewtonSolver(Setting setting, Solution solution)
+    /// <summary>The size of what is left of the final condition.</summary>
+    private double imbalance;
+
+    public NewtonSolver(Setting setting, Solution solution, TerminalMeasure measure)
     {
-        (this.setting, initial, final) = (setting, GaussianEnd.Of(setting.Initial), GaussianEnd.Of(setting.Final));
-        deterministic = NewtonDefinition.IsDeterministic(setting);
+        this.setting = setting;
+        this.measure = measure;
+        initial = GaussianEnd.Of(setting.Initial);
+        final = GaussianEnd.Of(setting.Final);
         drift = (RidgeDrift)solution.Drift;
         multiplier = (PhaseMultiplier)solution.Multiplier!;
-        lesson = drift.Network is null ? null : new NetworkLesson(setting.Backend, drift);
-        paper = new(steps => new PaperEstimators(setting, drift, multiplier, steps));
-        starts = new(() => setting.Initial.Draw(PoolSize, setting.Backend.Seed("starts")).DetachFromDisposeScope());
-        condition = new(() =>
-            new FinalCondition(
-                setting,
-                multiplier,
-                Thermal(setting.Final.Draw(PoolSize, setting.Backend.Seed("ends")), setting.Backend.Seed("momenta"))
-                    .DetachFromDisposeScope()
-            )
-        );
+        draws = new EndDraws(setting);
+        finalCondition = new(() => new FinalCondition(setting, multiplier, draws.FinalStates()));
+        belGradients = new(steps => new BelGradient(setting, drift, multiplier, steps));
+        girsanovMisses = new(steps => new GirsanovMiss(setting, drift, steps));
+        network = drift.Network is null ? null : new NetworkCorrection(setting, drift);
+        isDeterministic = NewtonDefinition.IsDeterministic(setting);
     }
 
-    /// <summary>Lets the drift's frame move straight from one end to the other.</summary>
-    public void Initialise()
-    {
-        RidgeShape shape = drift.Shape;
-        Tensor Along(GaussianEnd end) =>
-            Totals
-                .Stack([
-                    .. shape.Directions.Select(end.Along).Select(along => new[] { along.Mean, Math.Log(along.Spread) }),
-                ])
-                .t()
-                .reshape(-1, 1);
-        Tensor progress = Clock.Grid(shape.TimeSplines - 1).ToTensor();
-        drift.Frame.copy_((Along(initial) * (1 - progress)) + (Along(final) * progress));
-    }
+    public int MeasureEvery => isDeterministic ? 1 : SampledMeasureEvery;
 
-    public int MeasureEvery => deterministic ? 1 : 5;
-
-    public IReadOnlyList<Learner> Learners => lesson is null ? [] : [lesson.Learner];
+    public IReadOnlyList<Learner> Learners => network is null ? [] : [network.Learner];
 
     public double[] Numbers
     {
         get => [weight, imbalance];
-        set => (weight, imbalance) = (value[0], value[1]);
+        set
+        {
+            weight = value[0];
+            imbalance = value[1];
+        }
     }
-
-    private int D => setting.Units.Dimension;
 
     private double? Penalty => setting.Problem.Final.Penalty;
 
-    private bool HasCells => D == 1 && setting.Final.Energy is not null;
+    private FinalCondition Final => finalCondition.Value;
 
-    /// <summary>The draws of each end that training reuses. In one dimension they are stratified, and fewer do.</summary>
-    private int PoolSize => D == 1 ? 1 << 16 : 1 << 18;
+    /// <summary>Lets the drift's frame move straight from one end to the other.</summary>
+    public void Initialise()
+    {
+        Tensor FrameOf(GaussianEnd end)
+        {
+            (double Mean, double Spread)[] moments = [.. drift.Shape.Directions.Select(end.Along)];
+            double[] column = [.. moments.Select(m => m.Mean), .. moments.Select(m => Math.Log(m.Spread))];
+            return column.ToTensor(column.Length, 1);
+        }
+
+        Tensor progress = Clock.Grid(drift.Shape.TimeSplines - 1).ToTensor();
+        drift.Frame.copy_((FrameOf(initial) * (1 - progress)) + (FrameOf(final) * progress));
+    }
 
     public void WarmStart(ulong seed)
     {
         var linear = new RidgeDrift(drift.Shape with { Bumps = 0 }, setting.Like);
         var quadratic = new PhaseMultiplier(final.Mean, final.Covariance, [], null, setting.Like);
         linear.Frame.copy_(drift.Frame);
-        double most = Penalty ?? (drift.Shape.Bumps == 0 ? GaussianWeight : WarmWeight);
-        double last = new GaussianStage(setting, linear, quadratic, initial, setting.Options.Steps!.Value)
-            .Solve(0.25, most)
-            .Weight;
+
+        bool isLinear = drift.Shape.Bumps == 0;
+        double hardWeight = isLinear ? GaussianWeight : WarmStartWeight;
+        var stage = new GaussianStage(setting, linear, quadratic, initial, setting.Options.Steps!.Value);
+        GaussianOutcome outcome = stage.Solve(GaussianStage.ColdWeight, Penalty ?? hardWeight);
         drift.Frame.copy_(linear.Frame);
-        drift
-            .Weights.view(-1, drift.Shape.Profile, drift.Shape.TimeSplines)
-            .narrow(1, 0, 2)
-            .copy_(linear.Weights.view(-1, 2, drift.Shape.TimeSplines));
-        if (drift.Shape.Bumps == 0)
+        drift.LineWeights.copy_(linear.LineWeights);
+        if (isLinear)
         {
-            (weight, multiplier.Coefficients) = (last, quadratic.Coefficients);
+            weight = outcome.Weight;
+            multiplier.Coefficients = quadratic.Coefficients;
         }
     }
 
-    public IterationResult Iterate(IterationPlan plan)
-    {
-        if (deterministic)
-        {
-            // After a warm start ρ is where it should be, and only finer steps leave anything to do.
-            bool cold = multiplier.Coefficients.abs().sum().ToNumber() == 0;
-            (weight, double exact, imbalance) = new GaussianStage(
-                setting,
-                drift,
-                multiplier,
-                initial,
-                plan.Steps
-            ).Solve(cold ? 0.25 : weight, Penalty ?? (cold ? GaussianWeight : weight));
-            return new IterationResult([], exact, MultiplierLoss: imbalance);
-        }
+    public IterationResult Iterate(IterationPlan plan) => isDeterministic ? SolveGaussian(plan) : StepOnPaths(plan);
 
-        var sweep = new Sweeps(setting.Backend, setting.Units, drift.Snapshot(), multiplier, plan.Steps);
-        ulong Seed(string purpose) => Seeds.Derive(plan.Seed, purpose);
-        Bundle Paths(int count, string purpose) =>
-            sweep.From(Starts(Math.Max(32, count / 2), Seed(purpose)), Seed(purpose));
-
-        // The miss is cheap to measure and its noise stays in the result, so it gets the most paths, and more as training cools.
-        bool forward = setting.Options.Density == DensityEstimator.Forward;
-        int many = (int)(plan.Paths * 4 / Math.Max(plan.Cooling, 0.25));
-        (Tensor reached, double cost) = sweep.Reach(
-            Starts((forward ? many : plan.Paths) / 2, Seed("miss")),
-            Seed("miss")
-        );
-        (Tensor miss, double share) = forward
-            ? (condition.Value.Miss(reached), double.NaN)
-            : paper[plan.Steps].Miss(condition.Value, many / 4, Seed("density"));
-        if (!double.IsFinite(cost + miss.sum().ToNumber()))
-        {
-            return new IterationResult([], double.NaN);
-        }
-
-        Reweigh(miss, cost, plan.Paths);
-        Condition asked = Penalty is { } penalty
-            ? condition.Value.Soft(miss, penalty, reached, Seed("tilt"))
-            : condition.Value.Hard(miss, weight, refined: plan.Paths > setting.Options.Paths);
-        imbalance = asked.Size;
-
-        Tensor gradient =
-            setting.Options.Gradient == GradientEstimator.Bel
-                ? paper[plan.Steps].Gradient(sweep, Paths(plan.Paths / 32, "gradient"), Seed("bel"))
-                : sweep.Gradient(Paths(plan.Paths, "gradient"));
-        var newton = new NewtonStep(sweep, drift.Shape, setting.Units.CostRate, Paths(plan.Paths / 4, "jacobian"));
-        FitTask[] lessons = lesson is null
-            ? []
-            : [lesson.Prepare(sweep, Paths(plan.Paths / 8, "network"), newton, plan.MultiplierStep * plan.Cooling)];
-        if (plan.MultiplierStep > 0)
-        {
-            (Tensor weights, Tensor lambda) = newton.Take(
-                gradient,
-                asked,
-                plan.MultiplierStep * Math.Sqrt(Math.Min(1, 10 * plan.Cooling)),
-                0.2 + (0.02 * cost)
-            );
-            double gain = Math.Max(plan.Cooling, 0.3);
-            drift.Weights.add_(setting.Backend.Place(gain * weights.t()));
-            multiplier.Coefficients += gain * lambda;
-        }
-
-        return new IterationResult(lessons, cost, share, asked.Size);
-    }
-
-    /// <summary>Walks new paths with finer steps, so that the error includes the bias of training's own.</summary>
+    /// <summary>Walks new paths with the steps of a refinement, so that the error includes training's bias.</summary>
     public double Measure(IterationPlan plan)
     {
-        if (Penalty is not null)
+        if (measure == TerminalMeasure.Imbalance)
         {
             return imbalance;
         }
 
+        bool hasCells = measure == TerminalMeasure.CellL1;
         ulong seed = Seeds.Derive(plan.Seed, "measure");
-        int count = Math.Min(2 * plan.Paths, HasCells ? 1 << 20 : 1 << 17);
-        Tensor reached = new Simulation(setting.Backend, setting.Units, drift.Snapshot().Force, plan.Steps * 3 / 2)
-            .Run(Starts(count, seed), seed)
-            .States;
-        return HasCells
-            ? CellDistance.Between(reached, condition.Value.States.select(1, 0)).Resolved
-            : KolmogorovSmirnov.BeyondNoise(
-                setting.Backend,
-                reached,
-                Thermal(setting.Final.Unseen(count, seed), seed),
-                setting.Final.Telling
-            );
+        int count = Math.Min(2 * plan.Paths, hasCells ? MostCellPaths : MostSamplePaths);
+        int steps = (int)(plan.Steps * Stage.StepGrowth);
+        var simulation = new Simulation(setting.Backend, setting.Units, drift.Snapshot().Force, steps);
+        Tensor reached = simulation.Run(draws.Starts(count, seed), seed).States;
+        if (hasCells)
+        {
+            return CellDistance.Between(reached, Final.States.select(1, 0)).Resolved;
+        }
+
+        Tensor wanted = draws.WithMomenta(setting.Final.Unseen(count, seed), seed);
+        return KolmogorovSmirnov.BeyondNoise(setting.Backend, reached, wanted, setting.Final.Telling);
+    }
+
+    /// <summary>After a warm start ρ is where it should be, and only finer steps leave anything to do.</summary>
+    private IterationResult SolveGaussian(IterationPlan plan)
+    {
+        bool isCold = multiplier.Coefficients.abs().sum().ToNumber() == 0;
+        double firstWeight = isCold ? GaussianStage.ColdWeight : weight;
+        double hardWeight = isCold ? GaussianWeight : weight;
+        var stage = new GaussianStage(setting, drift, multiplier, initial, plan.Steps);
+        GaussianOutcome outcome = stage.Solve(firstWeight, Penalty ?? hardWeight);
+        weight = outcome.Weight;
+        imbalance = outcome.Imbalance;
+        return new IterationResult([], outcome.Cost, MultiplierLoss: imbalance);
+    }
+
+    private IterationResult StepOnPaths(IterationPlan plan)
+    {
+        var grid = new Discretisation(setting, drift.Snapshot(), multiplier, plan.Steps);
+        var forward = new ForwardPaths(grid);
+        var adjoint = new AdjointPaths(grid);
+        ulong Seed(string purpose) => Seeds.Derive(plan.Seed, purpose);
+        PathBatch Paths(int count, string purpose) =>
+            forward.Pairs(draws.Starts(Math.Max(FewestPairs, count / 2), Seed(purpose)), Seed(purpose));
+
+        Arrival arrival = Arrive(forward, plan);
+        if (!double.IsFinite(arrival.Cost + arrival.Miss.sum().ToNumber()))
+        {
+            return new IterationResult([], double.NaN);
+        }
+
+        AdaptWeight(arrival, plan.Paths);
+        LinearCondition condition = Penalty is { } penalty
+            ? Final.Soft(arrival.Miss, penalty, arrival.Ends, Seed("tilt"))
+            : Final.Hard(arrival.Miss, weight, isRefined: plan.Paths > setting.Options.Paths);
+        imbalance = condition.Size;
+
+        Tensor gradient =
+            setting.Options.Gradient == GradientEstimator.Bel
+                ? belGradients[plan.Steps].Estimate(grid, Paths(plan.Paths / BelDivisor, "gradient"), Seed("bel"))
+                : adjoint.Gradient(Paths(plan.Paths, "gradient"));
+        var newton = new NewtonStep(grid, adjoint.Linearise(Paths(plan.Paths / JacobianDivisor, "jacobian")));
+
+        var fits = new List<FitTask>();
+        if (network is not null)
+        {
+            PathBatch batch = Paths(plan.Paths / NetworkDivisor, "network");
+            fits.Add(network.Targets(grid, adjoint, batch, newton, plan.MultiplierStep * plan.Cooling));
+        }
+
+        if (plan.MultiplierStep > 0)
+        {
+            Move(newton, gradient, condition, plan, arrival.Cost);
+        }
+
+        return new IterationResult(fits, arrival.Cost, arrival.EffectiveShare, imbalance);
+    }
+
+    private Arrival Arrive(ForwardPaths forward, IterationPlan plan)
+    {
+        bool usesEnds = setting.Options.Density == DensityEstimator.Forward;
+        int missPaths = (int)(plan.Paths * MissPathsFactor / Math.Max(plan.Cooling, CoolestForMiss));
+        int pairs = (usesEnds ? missPaths : plan.Paths) / 2;
+        ulong seed = Seeds.Derive(plan.Seed, "miss");
+        (Tensor ends, double cost) = forward.EndsOfPairs(draws.Starts(pairs, seed), seed);
+        if (usesEnds)
+        {
+            return new Arrival(ends, cost, Final.Miss(ends), EffectiveShare: double.NaN);
+        }
+
+        GirsanovMiss girsanov = girsanovMisses[plan.Steps];
+        ulong densitySeed = Seeds.Derive(plan.Seed, "density");
+        (Tensor miss, double effectiveShare) = girsanov.Estimate(Final, missPaths / GirsanovDivisor, densitySeed);
+        return new Arrival(ends, cost, miss, effectiveShare);
     }
 
     /// <summary>
-    /// ρ turns the noise of the miss into noise of λ, and that crumples the force. So it rises only while the miss that
-    /// lasts is above a fraction of that noise, and while λ has not outgrown the cost, as it does for an end out of reach.
+    /// ρ turns the noise of the miss into noise of λ, and that crumples the force. So it rises only while the
+    /// systematic miss stands out from that noise, and the end seems within reach.
     /// </summary>
-    private void Reweigh(Tensor miss, double cost, int paths)
+    private void AdaptWeight(Arrival arrival, int paths)
     {
-        bool rises =
-            condition.Value.LastingSquare(miss, weight) > 0.6 / paths && condition.Value.Strength() < 30 * (1 + cost);
-        weight = Math.Clamp(weight * (rises ? 1.25 : 0.8), FirstWeight, 1.25 * paths);
+        bool stillMisses = Final.SystematicSquare(arrival.Miss, weight) > NegligibleVarianceShare / paths;
+        bool isWithinReach = Final.MultiplierSpread() < LargestMultiplierPerCost * (1 + arrival.Cost);
+        double factor = stillMisses && isWithinReach ? WeightRise : WeightFall;
+        weight = Math.Clamp(weight * factor, LeastWeight, LargestWeightPerPath * paths);
     }
 
-    private Tensor Thermal(Tensor positions, ulong seed) =>
-        cat([positions, setting.Backend.Place(Totals.Normals(seed, positions.shape))], 1);
+    private void Move(NewtonStep newton, Tensor gradient, LinearCondition condition, IterationPlan plan, double cost)
+    {
+        double damping = plan.MultiplierStep * Math.Sqrt(Math.Min(1, CoolingAtFullDamping * plan.Cooling));
+        double radius = LeastRadius + (RadiusPerCost * cost);
+        (Tensor weights, Tensor lambda) = newton.Take(gradient, condition, damping, radius);
+        double gain = Math.Max(plan.Cooling, LeastGain);
+        drift.Weights.add_(setting.Backend.Place(gain * weights.t()));
+        multiplier.Coefficients += gain * lambda;
+    }
 
-    /// <summary>A run of rows from the pool, which is in a random order.</summary>
-    private Tensor Starts(int count, ulong seed) =>
-        starts.Value.index_select(
-            0,
-            (arange(count, device: setting.Backend.Device) + Seeds.Index(seed, -1, PoolSize)).remainder(PoolSize)
-        );
+    /// <summary>Where forward paths end and at what mean cost, and how far the features' means are missed.</summary>
+    private sealed record Arrival(Tensor Ends, double Cost, Tensor Miss, double EffectiveShare);
 }

@@ -1,0 +1,71 @@
+using MLBridge.Compute;
+using MLBridge.Controls;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>
+/// An underdamped problem on a grid of times, whose points are called nodes. A path program takes one step to each
+/// node. The first has length 0 and only works out the force.
+/// </summary>
+internal sealed class Discretisation
+{
+    private readonly double[] times;
+    private readonly double[] durations;
+
+    public Discretisation(Setting setting, RidgeDrift drift, PhaseMultiplier multiplier, int steps)
+    {
+        Backend = setting.Backend;
+        Dimension = setting.Units.Dimension;
+        Drift = drift;
+        Multiplier = multiplier;
+
+        times = Clock.Grid(steps);
+        double[] stepsBefore = [0, .. times.Zip(times[1..], (earlier, later) => later - earlier)];
+        double[] stepsAfter = [.. stepsBefore[1..], 0];
+        durations = [.. stepsBefore.Zip(stepsAfter, (before, after) => (before + after) / 2)];
+        Time = Expr.PerStep(times);
+        Duration = Expr.PerStep(durations);
+        Splitting = new Splitting(setting.Units, Expr.PerStep(stepsBefore));
+        Cost = new RunningCost(setting.Units);
+    }
+
+    public Backend Backend { get; }
+
+    public int Dimension { get; }
+
+    public RidgeDrift Drift { get; }
+
+    public PhaseMultiplier Multiplier { get; }
+
+    /// <summary>The step that leads to each node.</summary>
+    public Splitting Splitting { get; }
+
+    public RunningCost Cost { get; }
+
+    public int Nodes => times.Length;
+
+    /// <summary>Each node's time, within a path program.</summary>
+    public Expr Time { get; }
+
+    /// <summary>Each node's weight in the trapezoidal rule, within a path program.</summary>
+    public Expr Duration { get; }
+
+    /// <summary>The times as [nodes, 1, 1], to be broadcast over paths.</summary>
+    public Tensor Times() => times.ToTensor(Nodes, 1, 1);
+
+    /// <summary>The weights of the trapezoidal rule, as [nodes].</summary>
+    public Tensor Durations() => durations.ToTensor();
+
+    /// <summary>The drift's splines in time, as [nodes, splines].</summary>
+    public Tensor TimeBasis()
+    {
+        int splines = Drift.Shape.TimeSplines;
+        return Splines.OfTime(Time, splines).Numbers!.Values.ToTensor(Nodes, splines);
+    }
+
+    /// <summary>Integrates values at the nodes against each spline in time: [splines, nodes].</summary>
+    public Tensor Quadrature() => TimeBasis().t() * Durations();
+}
