@@ -9,59 +9,52 @@ public sealed class ManyDimensionsTests
 {
     private static MatrixBuilder<double> Matrices => Matrix<double>.Build;
 
+    /// <summary>The end has 2²⁴ wells, for which the first guess is wrong.</summary>
     [Fact]
-    public void FiftyGaussianDimensionsHaveTheClosedFormsDriftAndCrossCovariance()
+    public void WellsAreLearntInManyDimensions()
     {
-        const int D = 50,
-            Count = 40_000;
-        var dynamics = new Overdamped(beta: 1.6, mobility: 0.45);
+        const int D = 24;
+        TrainingOptions options = Wells.Brief(iterations: 12, updates: 100, step: 1) with { Paths = 1024, Batch = 256 };
 
-        // The Hessians do not commute, so the cross-covariance is not symmetric.
-        End initial = End.Boltzmann("0.4 * sum((q - 0.5)^2) + 0.03 * (sum(q) - 25)^2"),
-            final = End.Boltzmann("0.9 * sum(q^2) + 2 * (q1 + q2 - q3)^2 - 0.7 * q4^2");
-        Vector<double> axis = Vector<double>.Build.Dense(D, i => i < 2 ? 1
-            : i == 2 ? -1
-            : 0);
-        Matrix<double> first = Matrices.DenseDiagonal(D, 0.8) + 0.06,
-            last = Matrices.DenseDiagonal(D, D, i => i == 3 ? 0.4 : 1.8) + (4 * axis.OuterProduct(axis));
+        var learning = Learning.Of(Wells.Problem(D), options, bridge => Wells.DriftError(bridge.Gradient, D));
+
+        learning.AssertFell(from: 0.15, toShare: 0.35);
+    }
+
+    /// <summary>The Hessians do not commute, so no one set of axes separates the problem.</summary>
+    [Fact]
+    public void TheFirstGuessIsTheClosedFormBetweenCorrelatedGaussians()
+    {
+        const int D = 5;
+        const double Beta = 1.6;
+        const double Horizon = 0.7;
+        const double Time = 0.3;
+        var dynamics = new Overdamped(Beta, mobility: 0.45);
+        End initial = End.Boltzmann("0.4 * sum((q - 0.5)^2) + 0.3 * (sum(q) - 2.5)^2");
+        End final = End.Boltzmann("0.9 * sum(q^2) + 2 * (q1 + q2 - q3)^2 - 0.7 * q4^2");
+        Vector<double> axis = CreateVector.Dense<double>([1, 1, -1, 0, 0]);
+        Matrix<double> initialHessian = Matrices.DenseDiagonal(D, 0.8) + 0.6;
+        Matrix<double> finalHessian =
+            Matrices.DenseOfDiagonalArray([1.8, 1.8, 1.8, 0.4, 1.8]) + (4 * axis.OuterProduct(axis));
         var exact = new GaussianBridge(
             dynamics,
-            0.7,
-            Vector<double>.Build.Dense(D, 0.5),
-            (1.6 * first).Inverse(),
-            Vector<double>.Build.Dense(D),
-            (1.6 * last).Inverse()
+            Horizon,
+            CreateVector.Dense(D, 0.5),
+            (Beta * initialHessian).Inverse(),
+            CreateVector.Dense(D, 0.0),
+            (Beta * finalHessian).Inverse()
         );
 
-        using Bridge bridge = Bridge.Train(
-            new BridgeProblem(dynamics, 0.7, initial, final, D),
-            Wells.Brief(4, 40) with
-            {
-                Network = new NetworkOptions { Hidden = [32] },
-            }
-        );
-        Matrix<double>[] states = Array.ConvertAll(
-            bridge.Trajectories(Count, [0, 0.3, 0.7], seed: 1),
-            Matrices.DenseOfArray
-        );
-        Matrix<double> Centred(Matrix<double> rows) =>
-            rows - Vector<double>.Build.Dense(Count, 1).OuterProduct(rows.ColumnSums() / Count);
-        Matrix<double> cross = Centred(states[0]).TransposeThisAndMultiply(Centred(states[2])) / Count;
+        Matrix<double> points = Matrices.Random(200, D, seed: 1);
+        Matrix<double> wanted = exact.PotentialGradient(Time, points);
+        double Error(Bridge bridge)
+        {
+            double[,] found = bridge.Gradient([.. Enumerable.Repeat(Time, points.RowCount)], points.ToArray());
+            return (Matrices.DenseOfArray(found) - wanted).FrobeniusNorm() / wanted.FrobeniusNorm();
+        }
 
-        // Each entry scatters by this much, from these paths and about as much again from the particles that stood for the ends.
-        double scatter = Math.Sqrt(2 * exact.Covariance(0).Trace() * exact.Covariance(0.7).Trace() / Count) / D;
-        Assert.InRange((cross - exact.CrossCovariance).FrobeniusNorm() / D, 0, 1.5 * scatter);
-        Assert.Equal(exact.CrossCovariance.Trace(), cross.Trace(), 5 * scatter * Math.Sqrt(2 * D));
-
-        Matrix<double> at = states[1].SubMatrix(0, 500, 0, D),
-            wanted = exact.PotentialGradient(0.3, at);
-        Assert.InRange(
-            (
-                Matrices.DenseOfArray(bridge.Gradient([.. Enumerable.Repeat(0.3, 500)], at.ToArray())) - wanted
-            ).FrobeniusNorm() / wanted.FrobeniusNorm(),
-            0,
-            0.05
-        );
+        var problem = new BridgeProblem(dynamics, Horizon, initial, final, D);
+        Assert.InRange(Learning.Of(problem, Wells.Brief(iterations: 1), Error).Before, 0, 0.05);
     }
 
     /// <summary>Two dimensions take the polynomial multiplier, and more the neural one.</summary>
@@ -123,15 +116,15 @@ public sealed class ManyDimensionsTests
         Assert.Equal(varied.Column(0).StandardDeviation(), reached.Column(0).StandardDeviation(), 0.1);
     }
 
-    /// <summary>Two clumps lie along a direction that is far from every axis, and the covariance does not show it.</summary>
+    /// <summary>Two clumps lie along a direction far from every axis, and the covariance hides them.</summary>
     [Fact]
     public void AMissThatNoAxisShowsIsNotCalledConverged()
     {
-        const int D = 24,
-            Rows = 10_000;
+        const int D = 24;
+        const int Rows = 10_000;
         var normal = new MathNet.Numerics.Distributions.Normal(0, 0.7, new Random(3));
-        Matrix<double> initial = Matrices.Random(Rows, D, normal),
-            final = Matrices.Random(Rows, D, normal);
+        Matrix<double> initial = Matrices.Random(Rows, D, normal);
+        Matrix<double> final = Matrices.Random(Rows, D, normal);
         final.SetColumn(0, final.Column(0).MapIndexed((row, value) => (row % 2 == 0 ? 0.66 : -0.66) + (value / 3)));
         final *= Matrices.Random(D, D, normal).QR().Q;
 

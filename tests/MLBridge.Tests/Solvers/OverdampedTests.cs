@@ -91,7 +91,10 @@ public sealed class OverdampedTests
         using var scratch = new Scratch();
         string config = scratch.Write(
             "ends.yaml",
-            $"{Tiny.Overdamped}initial:\n  potential: {Wells.Final}\nfinal:\n  potential: {final}\ntraining: {{refinements: 0}}\n"
+            Tiny.Overdamped
+                + $"initial:\n  potential: {Wells.Final}\n"
+                + $"final:\n  potential: {final}\n"
+                + "training: {refinements: 0}\n"
         );
         using JsonDocument report = JsonDocument.Parse(
             Shell.Run("evaluate", Tiny.Train(scratch, config), "--json").Succeeded().Out

@@ -4,14 +4,14 @@ using MLBridge.References;
 
 namespace MLBridge.Tests.Solvers;
 
-/// <summary>Bridges with inertia between Gaussian ends, against exact solutions. Their training has no sampling error.</summary>
+/// <summary>Bridges with inertia between Gaussian ends, whose training has no sampling error.</summary>
 public sealed class UnderdampedGaussianTests
 {
-    private const double Beta = 1.6,
-        Horizon = 1.8;
+    private const double Beta = 1.6;
+    private const double Horizon = 1.8;
 
-    private static readonly (double Mean, double Variance) Start = (0.2, 0.5),
-        Goal = (0.9, 0.7);
+    private static readonly (double Mean, double Variance) Start = (0.2, 0.5);
+    private static readonly (double Mean, double Variance) Goal = (0.9, 0.7);
     private static readonly Underdamped Moderate = new(Beta, mass: 1.3, tau: 0.7);
 
     // Few paths are enough where they only measure the result.
@@ -37,7 +37,7 @@ public sealed class UnderdampedGaussianTests
 
         Assert.True(exact.Converged && bridge.Converged);
         Assert.Equal(exact.Cost, bridge.History[^1].Cost, 0.01 * exact.Cost);
-        Assert.InRange(DriftError(exact, Horizon * second, (t, q) => bridge.Gradient(t, [q])[0]), 0, 0.01);
+        Assert.InRange(Traps.DriftError(exact, Horizon * second, (t, q) => bridge.Gradient(t, [q])[0]), 0, 0.01);
     }
 
     [Fact]
@@ -65,7 +65,7 @@ public sealed class UnderdampedGaussianTests
             );
             return (
                 Math.Abs((bridge.History[^1].Cost / limit.Cost) - 1),
-                DriftError(
+                Traps.DriftError(
                     Horizon,
                     t => (limit.Mean(t)[0], limit.Covariance(t)[0, 0]),
                     (t, q) => limit.PotentialGradient(t, CreateMatrix.Dense(1, 1, q))[0, 0],
@@ -92,8 +92,8 @@ public sealed class UnderdampedGaussianTests
                     .Replace("u", "(0.8 * q1 + 0.6 * q2)", StringComparison.Ordinal)
                     .Replace("v", "(0.8 * q2 - 0.6 * q1)", StringComparison.Ordinal)
             );
-        UnderdampedGaussianBridge along = new(Moderate, Horizon, Start, Goal),
-            across = new(Moderate, Horizon, (-0.3, 0.25), (-0.5, 0.4));
+        UnderdampedGaussianBridge along = new(Moderate, Horizon, Start, Goal);
+        UnderdampedGaussianBridge across = new(Moderate, Horizon, (-0.3, 0.25), (-0.5, 0.4));
         using Bridge bridge = Bridge.Train(
             new BridgeProblem(
                 Moderate,
@@ -104,15 +104,16 @@ public sealed class UnderdampedGaussianTests
             ),
             Quick
         );
-        double Part(double time, double u, double v, double x, double y) =>
-            bridge.Gradient(time, [(0.8 * u) - (0.6 * v), (0.6 * u) + (0.8 * v)]) is var gradient
-                ? (x * gradient[0]) + (y * gradient[1])
-                : 0;
+        double Part(double time, double u, double v, double x, double y)
+        {
+            double[] gradient = bridge.Gradient(time, [(0.8 * u) - (0.6 * v), (0.6 * u) + (0.8 * v)]);
+            return (x * gradient[0]) + (y * gradient[1]);
+        }
 
         Assert.True(bridge.Converged);
         Assert.Equal(along.Cost + across.Cost, bridge.History[^1].Cost, 0.01 * (along.Cost + across.Cost));
-        Assert.InRange(DriftError(along, Horizon, (t, u) => Part(t, u, 0.2, 0.8, 0.6)), 0, 0.02);
-        Assert.InRange(DriftError(across, Horizon, (t, v) => Part(t, -0.1, v, -0.6, 0.8)), 0, 0.02);
+        Assert.InRange(Traps.DriftError(along, Horizon, (t, u) => Part(t, u, 0.2, 0.8, 0.6)), 0, 0.02);
+        Assert.InRange(Traps.DriftError(across, Horizon, (t, v) => Part(t, -0.1, v, -0.6, 0.8)), 0, 0.02);
     }
 
     [Fact]
@@ -156,50 +157,12 @@ public sealed class UnderdampedGaussianTests
             );
         }
 
-        // At the optimum, cost falls by the weight for each nat of divergence. So the slope between two optima lies between their weights.
-        var (loose, tight) = (Soft(2), Soft(3));
+        // At the optimum, cost falls by the weight for each nat of divergence. So the slope between two optima lies
+        // between their weights.
+        var loose = Soft(2);
+        var tight = Soft(3);
         Assert.InRange((tight.Cost - loose.Cost) / (loose.Divergence - tight.Divergence), loose.Weight, tight.Weight);
     }
 
-    private static End Trap((double Mean, double Variance) end) =>
-        End.Boltzmann(
-            "k * (q - m)^2",
-            new Dictionary<string, double> { ["m"] = end.Mean, ["k"] = 1 / (2 * Beta * end.Variance) }
-        );
-
-    private static double DriftError(
-        UnderdampedGaussianBridge exact,
-        double horizon,
-        Func<double, double, double> found
-    ) =>
-        DriftError(
-            horizon,
-            t => (exact.At(t).Mean.Q, exact.At(t).Covariance.QQ),
-            (t, q) => exact.At(t).PotentialGradient(q),
-            found
-        );
-
-    /// <summary>The relative root-mean-square error under the exact density. For linear forces, two points a time give it exactly.</summary>
-    private static double DriftError(
-        double horizon,
-        Func<double, (double Mean, double Variance)> density,
-        Func<double, double, double> exact,
-        Func<double, double, double> found
-    )
-    {
-        (double Time, double Q)[] points =
-        [
-            .. Enumerable
-                .Range(0, 20)
-                .Select(i =>
-                {
-                    double time = horizon * ((i / 2) + 0.5) / 10;
-                    return (time, density(time).Mean + ((i % 2 == 0 ? 1 : -1) * Math.Sqrt(density(time).Variance)));
-                }),
-        ];
-        return Math.Sqrt(
-            points.Sum(at => Math.Pow(found(at.Time, at.Q) - exact(at.Time, at.Q), 2))
-                / points.Sum(at => Math.Pow(exact(at.Time, at.Q), 2))
-        );
-    }
+    private static End Trap((double Mean, double Variance) end) => Traps.Trap(Beta, end);
 }

@@ -8,7 +8,7 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Tests.Solvers;
 
-/// <summary>In a harmonic trap a step is linear in the state and the noise, so its effect on the covariance is known without sampling.</summary>
+/// <summary>In a harmonic trap a step is linear, so its effect on the covariance is known without sampling.</summary>
 public sealed class UnderdampedSplittingTests
 {
     private const double Beta = 1.3,

@@ -5,7 +5,7 @@ using MLBridge.Solvers;
 
 namespace MLBridge.Tests.Solvers;
 
-/// <summary>The Newton steps on sampled paths, which ends that are not Gaussian and the paper's estimators need.</summary>
+/// <summary>Newton steps on sampled paths, as the paper's estimators and all but Gaussian ends need.</summary>
 public sealed class UnderdampedTests
 {
     private static readonly Underdamped Moderate = new(beta: 1.4, mass: 0.3, tau: 0.35);
@@ -72,8 +72,8 @@ public sealed class UnderdampedTests
             Assert.Equal(whole.Iterate(), resumed.Iterate());
         }
 
-        SavedState expected = whole.Capture(),
-            actual = resumed.Capture();
+        SavedState expected = whole.Capture();
+        SavedState actual = resumed.Capture();
         Assert.All(expected.Arrays, array => Assert.Equal(array.Value.Values, actual[array.Key].Values));
     }
 

@@ -2,7 +2,7 @@ using MLBridge.References;
 
 namespace MLBridge.Tests.Solvers;
 
-/// <summary>One well to two unequal ones, and its exact bridge. Copies of it along each axis make problems in more dimensions.</summary>
+/// <summary>One well to two unequal ones, and its exact bridge. More dimensions have a copy along each axis.</summary>
 internal static class Wells
 {
     public const double Horizon = 0.45;
@@ -41,17 +41,18 @@ internal static class Wells
     /// <summary>The relative root-mean-square error of ∇U under the exact density.</summary>
     public static double DriftError(Func<double[], double[,], double[,]> gradient, int dimension = 1)
     {
-        double miss = 0,
-            size = 0;
+        double miss = 0;
+        double size = 0;
         for (int k = 0; k < 6; k++)
         {
             double time = Horizon * (k + 0.5) / 6;
-            double[,] at = Draw(time, 200, dimension, k),
-                found = gradient([.. Enumerable.Repeat(time, 200)], at);
+            double[,] at = Draw(time, 200, dimension, k);
+            double[,] found = gradient([.. Enumerable.Repeat(time, 200)], at);
             foreach ((double q, double value) in at.Cast<double>().Zip(found.Cast<double>()))
             {
                 double exact = Exact.PotentialGradient(time, q);
-                (miss, size) = (miss + Math.Pow(value - exact, 2), size + (exact * exact));
+                miss += Math.Pow(value - exact, 2);
+                size += exact * exact;
             }
         }
 
