@@ -2,7 +2,9 @@ using BenchmarkDotNet.Attributes;
 
 namespace MLBridge.Benchmarks;
 
-/// <summary>The estimators as a user calls them, on the paper's Figure 1: a Gaussian that relaxes under ∇U = 2q³.</summary>
+/// <summary>
+/// The estimators as a user calls them, on the paper's Figure 1: a Gaussian that relaxes under ∇U = 2q³.
+/// </summary>
 public class Estimators
 {
     private const double Horizon = 0.75;
@@ -21,7 +23,7 @@ public class Estimators
     /// <summary>The value and its Bismut–Elworthy–Li gradient, with every default.</summary>
     [Benchmark]
     public object ValueBySimd() =>
-        System(BackendKind.Simd).Values(new double[100], Points(100, 2), new EstimatorOptions { Step = 1e-3 });
+        System(BackendKind.Simd).Values(new double[100], Points(100, reach: 2), new EstimatorOptions { Step = 1e-3 });
 
     private static double[,] Points(int count, double reach)
     {
@@ -34,20 +36,19 @@ public class Estimators
         return points;
     }
 
-    private IReadOnlyList<Estimate> Density(BackendKind backend, int points) =>
-        System(backend)
-            .Densities(
-                [.. Enumerable.Repeat(Horizon, points)],
-                Points(points, 6),
-                new EstimatorOptions
-                {
-                    Paths = 1000,
-                    Step = 1e-3,
-                    Extrapolate = false,
-                    ReduceVariance = false,
-                    Proposal = Proposal.Free,
-                }
-            );
+    private IReadOnlyList<Estimate> Density(BackendKind backend, int points)
+    {
+        double[] times = [.. Enumerable.Repeat(Horizon, points)];
+        var options = new EstimatorOptions
+        {
+            Paths = 1000,
+            Step = 1e-3,
+            Extrapolate = false,
+            ReduceVariance = false,
+            Proposal = Proposal.Free,
+        };
+        return System(backend).Densities(times, Points(points, reach: 6), options);
+    }
 
     private DrivenSystem System(BackendKind backend) =>
         new(new Overdamped(beta: 1, mobility: 1), Horizon, Protocol.FromFormula("q^4 / 2"))

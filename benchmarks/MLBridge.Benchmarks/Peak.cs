@@ -11,53 +11,56 @@ public class Peak
 {
     private const double Operations = 1e11;
 
+    /// <summary>A round has twelve multiply-adds, of two operations each.</summary>
+    private const int OperationsPerRound = 24;
+
+    // A field, so that the compiler cannot work the products out beforehand.
     private readonly float factor = 0.999f;
 
     [Benchmark]
-    public float MultiplyAdds() =>
-        Vector512.IsHardwareAccelerated ? Spin<Lanes512>(factor)
-        : Vector256.IsHardwareAccelerated ? Spin<Lanes256>(factor)
-        : Spin<Lanes128>(factor);
+    public float MultiplyAdds()
+    {
+        if (Vector512.IsHardwareAccelerated)
+        {
+            return Spin<Lanes512>(factor);
+        }
+
+        return Vector256.IsHardwareAccelerated ? Spin<Lanes256>(factor) : Spin<Lanes128>(factor);
+    }
 
     /// <summary>Twelve independent chains hide the latency of two units.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static float Spin<T>(float factor)
         where T : struct, ILanes<T>
     {
-        T x = T.Of(factor),
-            y = T.Of(1e-9f * factor);
-        T a = T.Of(1),
-            b = T.Of(2),
-            c = T.Of(3),
-            d = T.Of(4),
-            e = T.Of(5),
-            f = T.Of(6),
-            g = T.Of(7),
-            h = T.Of(8),
-            i = T.Of(9),
-            j = T.Of(10),
-            k = T.Of(11),
-            l = T.Of(12);
-        for (long rounds = (long)(Operations / (24 * T.Count)); rounds > 0; rounds--)
+        T x = T.Of(factor);
+        T y = T.Of(1e-9f * factor);
+        T a = T.Of(1);
+        T b = T.Of(2);
+        T c = T.Of(3);
+        T d = T.Of(4);
+        T e = T.Of(5);
+        T f = T.Of(6);
+        T g = T.Of(7);
+        T h = T.Of(8);
+        T i = T.Of(9);
+        T j = T.Of(10);
+        T k = T.Of(11);
+        T l = T.Of(12);
+        for (long rounds = (long)(Operations / (OperationsPerRound * T.Count)); rounds > 0; rounds--)
         {
-            (a, b, c, d) = (
-                T.MultiplyAdd(x, y, a),
-                T.MultiplyAdd(x, y, b),
-                T.MultiplyAdd(x, y, c),
-                T.MultiplyAdd(x, y, d)
-            );
-            (e, f, g, h) = (
-                T.MultiplyAdd(x, y, e),
-                T.MultiplyAdd(x, y, f),
-                T.MultiplyAdd(x, y, g),
-                T.MultiplyAdd(x, y, h)
-            );
-            (i, j, k, l) = (
-                T.MultiplyAdd(x, y, i),
-                T.MultiplyAdd(x, y, j),
-                T.MultiplyAdd(x, y, k),
-                T.MultiplyAdd(x, y, l)
-            );
+            a = T.MultiplyAdd(x, y, a);
+            b = T.MultiplyAdd(x, y, b);
+            c = T.MultiplyAdd(x, y, c);
+            d = T.MultiplyAdd(x, y, d);
+            e = T.MultiplyAdd(x, y, e);
+            f = T.MultiplyAdd(x, y, f);
+            g = T.MultiplyAdd(x, y, g);
+            h = T.MultiplyAdd(x, y, h);
+            i = T.MultiplyAdd(x, y, i);
+            j = T.MultiplyAdd(x, y, j);
+            k = T.MultiplyAdd(x, y, k);
+            l = T.MultiplyAdd(x, y, l);
         }
 
         return T.Total(a + b + c + d + e + f + g + h + i + j + k + l);

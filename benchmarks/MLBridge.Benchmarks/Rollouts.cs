@@ -5,12 +5,14 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Benchmarks;
 
-/// <summary>2¹⁷ paths of 128 Euler steps through a 3-32-32-1 network with SiLU, on one thread, noise included.</summary>
+/// <summary>
+/// 2¹⁷ paths of 128 Euler steps through a 3-32-32-1 network with SiLU, on one thread, noise included.
+/// </summary>
 [IterationCount(15)]
 public class Rollouts
 {
-    private const int Paths = 1 << 17,
-        Steps = 128;
+    private const int Paths = 1 << 17;
+    private const int Steps = 128;
 
     private Walker? walker;
 
@@ -24,12 +26,11 @@ public class Rollouts
         var network = new Perceptron([3, 32, 32, 1], empty(0), seed: 1, silent: false);
         var program = new PathProgram(Steps);
         PathState position = program.State(program.Noise(1));
-        Expr time = Expr.PerStep(Enumerable.Range(0, Steps).Select(n => (double)n / Steps)),
-            q = position.Value;
-        position.Next =
-            q
-            + (network.Apply(Expr.Join(time, q, q * ((q * q) - 1))) / Steps)
-            + (Math.Sqrt(0.4 / Steps) * program.Noise(1));
+        Expr time = Expr.PerStep(Enumerable.Range(0, Steps).Select(n => (double)n / Steps));
+        Expr q = position.Value;
+        Expr drift = network.Apply(Expr.Join(time, q, q * ((q * q) - 1)));
+        Expr noise = Math.Sqrt(0.4 / Steps) * program.Noise(1);
+        position.Next = q + (drift / Steps) + noise;
         program.Output(q);
         walker = backend.Compile(program);
     }

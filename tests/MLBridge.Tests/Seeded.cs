@@ -5,7 +5,9 @@ namespace MLBridge.Tests;
 /// <summary>Property tests that meet the same cases on every run.</summary>
 internal static class Seeded
 {
-    /// <summary>Checks a property on generated cases. MLBRIDGE_CASES multiplies their number, for a longer search.</summary>
+    /// <summary>
+    /// Checks a property on generated cases. MLBRIDGE_CASES multiplies their number, for a longer search.
+    /// </summary>
     public static void ForAll<T>(this Gen<T> generator, int cases, Action<T> property)
     {
         // CsCheck's own Sample seeds only its first case.
@@ -26,14 +28,15 @@ internal static class Seeded
     }
 
     /// <summary>The original after a few edits, each of which overwrites, inserts, deletes or cuts it short.</summary>
-    public static Gen<T[]> Mutations<T>(T[] original, Gen<T[]> pieces) =>
-        Gen.Select(Gen.Int[0, original.Length], Gen.OneOf(0, 0, 0, 1, 1, 1, 2, 8, 20, original.Length), pieces)
-            .Array[1, 4]
-            .Select(edits =>
-                edits.Aggregate(original, (items, edit) =>
-                    [.. items.Take(edit.Item1), .. edit.Item3, .. items.Skip(edit.Item1 + edit.Item2)]
-                )
-            );
+    public static Gen<T[]> Mutations<T>(T[] original, Gen<T[]> pieces)
+    {
+        static T[] Apply(T[] items, (int Start, int Removed, T[] Inserted) edit) =>
+            [.. items.Take(edit.Start), .. edit.Inserted, .. items.Skip(edit.Start + edit.Removed)];
+
+        Gen<int> starts = Gen.Int[0, original.Length];
+        Gen<int> removed = Gen.OneOf(0, 0, 0, 1, 1, 1, 2, 8, 20, original.Length);
+        return Gen.Select(starts, removed, pieces).Array[1, 4].Select(edits => edits.Aggregate(original, Apply));
+    }
 
     /// <summary>Reading either succeeds, or is refused in one printable line.</summary>
     public static void ReadsOrRefuses(Action read)

@@ -19,18 +19,14 @@ internal sealed class Backend
         Options = options;
         Threads = options.Threads ?? Environment.ProcessorCount;
         Type = options.Precision == Precision.Float64 ? ScalarType.Float64 : ScalarType.Float32;
-        Device =
-            options.Device == ComputeDevice.Cpu ? CPU
-            : cuda.is_available() ? new Device(TorchSharp.DeviceType.CUDA, options.DeviceIndex % cuda.device_count())
-            : throw new InputException(
-                "CUDA is not available: it needs an NVIDIA GPU and a build made with -p:TorchBackend=cuda. Use that build, or the device cpu.",
-                "compute.device"
-            );
+        Device = FindDevice(options);
 
-        // The threads share out whole pieces of work. Were libtorch to split operations too, sums would depend on their number.
+        // The threads share out whole pieces of work. Were libtorch to split operations too, sums would depend on their
+        // number.
         set_num_threads(1);
-        bool applies = options.Device == ComputeDevice.Cpu && options.Precision == Precision.Float32;
-        if (options.Backend == BackendKind.Simd && !applies)
+
+        bool simdApplies = options.Device == ComputeDevice.Cpu && options.Precision == Precision.Float32;
+        if (options.Backend == BackendKind.Simd && !simdApplies)
         {
             throw new InputException(
                 "the simd back end runs only on the cpu and in float32. Choose the back end auto or tensor.",
@@ -39,7 +35,7 @@ internal sealed class Backend
         }
 
         tensors = new TensorEngine(this);
-        simd = applies && options.Backend != BackendKind.Tensor ? SimdEngine.Widest(this) : null;
+        simd = simdApplies && options.Backend != BackendKind.Tensor ? SimdEngine.Widest(this) : null;
     }
 
     public ComputeOptions Options { get; }
@@ -53,11 +49,18 @@ internal sealed class Backend
     public ICollectives Ranks => Options.Ranks;
 
     /// <summary>What runs the programs, for a log.</summary>
-    public string Description =>
-        (
-            simd?.ToString()
-            ?? $"tensors ({(Options.Device == ComputeDevice.Cpu ? TorchRuntime.Kernels ?? "cpu" : "cuda")})"
-        ) + $", {OptionRanges.Key(Options.Precision.ToString())}, {Threads} thread{(Threads == 1 ? "" : "s")}";
+    public string Description
+    {
+        get
+        {
+            string engine = simd?.ToString() ?? $"tensors ({TensorKernels})";
+            string precision = OptionRanges.Key(Options.Precision.ToString());
+            string threads = Threads == 1 ? "1 thread" : $"{Threads} threads";
+            return $"{engine}, {precision}, {threads}";
+        }
+    }
+
+    private string TensorKernels => Options.Device == ComputeDevice.Cpu ? TorchRuntime.Kernels ?? "cpu" : "cuda";
 
     /// <summary>A seed for one purpose, derived from the user's.</summary>
     public ulong Seed(string purpose) => Seeds.Derive((ulong)Options.Seed, purpose);
@@ -71,7 +74,8 @@ internal sealed class Backend
     public Walker Compile(Func<Expr[], Expr> function, params int[] widths)
     {
         var program = new PathProgram();
-        program.Output(function(Array.ConvertAll(widths, program.Input)));
+        Expr[] inputs = Array.ConvertAll(widths, program.Input);
+        program.Output(function(inputs));
         return Compile(program);
     }
 
@@ -81,7 +85,8 @@ internal sealed class Backend
 
     /// <summary>
     /// Does this rank's share of the pieces 0 … count − 1, on all its threads. A piece should use
-    /// <see cref="Walker.RunAlone"/> and write to a slot of its own; <see cref="ICollectives.Sum(Span{double})"/> then completes the slots.
+    /// <see cref="Walker.RunAlone"/> and write to a slot of its own; <see cref="ICollectives.Sum(Span{double})"/> then
+    /// completes the slots.
     /// </summary>
     public void Share(int count, Action<int> piece)
     {
@@ -90,35 +95,47 @@ internal sealed class Backend
     }
 
     /// <summary>The pieces that a rank takes.</summary>
-    public (int From, int To) PartOf(int count, int rank) =>
-        ((int)((long)count * rank / Ranks.Size), (int)((long)count * (rank + 1) / Ranks.Size));
+    public (int From, int To) PartOf(int count, int rank)
+    {
+        int from = (int)((long)count * rank / Ranks.Size);
+        int to = (int)((long)count * (rank + 1) / Ranks.Size);
+        return (from, to);
+    }
+
+    /// <summary>Does all pieces in order, on the calling thread.</summary>
+    public static void InSequence(int count, Action<int> piece)
+    {
+        for (int i = 0; i < count; i++)
+        {
+            Cancellation.Check();
+            piece(i);
+        }
+    }
 
     /// <summary>Does all pieces on this rank's threads.</summary>
     public void InParallel(int count, Action<int> piece)
     {
         if (Threads == 1 || count <= 1 || Options.Device != ComputeDevice.Cpu)
         {
-            for (int i = 0; i < count; i++)
+            InSequence(count, piece);
+            return;
+        }
+
+        // One piece at a time, so that a thread that is held up delays the others by one piece at most.
+        int lastTaken = -1;
+        int TakeNext() => Interlocked.Increment(ref lastTaken);
+        void Work(int thread)
+        {
+            for (int i = TakeNext(); i < count; i = TakeNext())
             {
                 Cancellation.Check();
                 piece(i);
             }
-
-            return;
         }
 
         try
         {
-            // One piece at a time, so that a thread that is held up delays the others by one piece at most.
-            int taken = -1;
-            Parallel.For(0, Math.Min(Threads, count), _ =>
-            {
-                for (int i; (i = Interlocked.Increment(ref taken)) < count; )
-                {
-                    Cancellation.Check();
-                    piece(i);
-                }
-            });
+            Parallel.For(0, Math.Min(Threads, count), Work);
         }
         catch (AggregateException errors)
         {
@@ -126,12 +143,41 @@ internal sealed class Backend
         }
     }
 
-    private IEngine EngineFor(PathProgram program) =>
-        simd is null ? tensors
-        : !program.HasCalls ? simd
-        : Options.Backend == BackendKind.Auto ? tensors
-        : throw new InputException(
-            "the simd back end cannot run tensor functions, or formulas that need float64. Choose the back end auto.",
-            "compute.backend"
-        );
+    private static Device FindDevice(ComputeOptions options)
+    {
+        if (options.Device == ComputeDevice.Cpu)
+        {
+            return CPU;
+        }
+
+        if (!cuda.is_available())
+        {
+            throw new InputException(
+                "CUDA is not available: it needs an NVIDIA GPU and a build made with -p:TorchBackend=cuda. "
+                    + "Use that build, or the device cpu.",
+                "compute.device"
+            );
+        }
+
+        return new Device(TorchSharp.DeviceType.CUDA, options.DeviceIndex % cuda.device_count());
+    }
+
+    private IEngine EngineFor(PathProgram program)
+    {
+        if (simd is not null && !program.HasCalls)
+        {
+            return simd;
+        }
+
+        if (Options.Backend == BackendKind.Simd)
+        {
+            throw new InputException(
+                "the simd back end cannot run tensor functions, or formulas that need float64. "
+                    + "Choose the back end auto.",
+                "compute.backend"
+            );
+        }
+
+        return tensors;
+    }
 }

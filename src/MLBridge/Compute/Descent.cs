@@ -4,16 +4,24 @@ using static TorchSharp.torch;
 namespace MLBridge.Compute;
 
 /// <summary>
-/// Stochastic gradient descent on the mean of a loss over random rows of tables. The gradient's norm is clipped to 1, and
-/// an update whose gradient is not finite is skipped. The weights do not depend on the number of threads.
+/// Stochastic gradient descent on the mean of a loss over random rows of tables. The gradient's norm is clipped to 1,
+/// and an update whose gradient is not finite is skipped. The weights do not depend on the number of threads.
 /// </summary>
 internal abstract class Descent : IDisposable
 {
     /// <summary>Batches are rounded up to a multiple of this.</summary>
     public const int BatchUnit = 64;
 
+    /// <summary>The norm to which a longer gradient is shortened, so that no batch can move the weights far.</summary>
+    protected const double LargestGradientNorm = 1;
+
+    /// <summary>Adam's β₁: the mean gradient remembers about 10 updates.</summary>
     protected const double FirstDecay = 0.9;
+
+    /// <summary>Adam's β₂: the mean square remembers about 100 updates, so it follows a target that moves.</summary>
     protected const double SecondDecay = 0.99;
+
+    /// <summary>Adam's ε, which keeps its denominator above 0.</summary>
     protected const double Epsilon = 1e-8;
 
     /// <summary>Adam's state: the number of its steps, then all first moments, then all second moments.</summary>
@@ -29,13 +37,14 @@ internal abstract class Descent : IDisposable
     {
         using var scope = NewDisposeScope();
         Func<Update, double> apply = Prepare(tables);
-        int size = (batch + BatchUnit - 1) / BatchUnit * BatchUnit,
-            rows = (int)tables[0].shape[0];
+        int roundedBatch = Alignment.RoundUp(batch, BatchUnit);
+        int rows = (int)tables[0].shape[0];
         double sum = 0;
         for (int i = 0; i < rates.Count; i++)
         {
             Cancellation.Check();
-            sum += apply(new Update(size, rows, optimizer, rates[i], Seeds.Derive(seed, i)));
+            var update = new Update(roundedBatch, rows, optimizer, rates[i], Seeds.Derive(seed, i));
+            sum += apply(update);
         }
 
         return sum / rates.Count;
@@ -46,9 +55,13 @@ internal abstract class Descent : IDisposable
     /// <summary>Returns the function that makes one update and gives its loss.</summary>
     protected abstract Func<Update, double> Prepare(Tensor[] tables);
 
+    /// <summary>One update, on a mini-batch of <c>Batch</c> rows that are drawn from the tables' <c>Rows</c>.</summary>
     protected sealed record Update(int Batch, int Rows, OptimizerKind Optimizer, double Rate, ulong Seed)
     {
-        /// <summary>The row of the tables that stands at a place in the batch. The labels are negative, as the noise has the others.</summary>
+        /// <summary>
+        /// The row of the tables that stands at a place in the batch. Its seeds have negative labels, since the noise
+        /// takes the others.
+        /// </summary>
         public int Row(int place) => Seeds.Index(Seed, ~place, Rows);
     }
 }

@@ -7,6 +7,8 @@ internal interface IEngine
 {
     Walker Compile(PathProgram program);
 
-    /// <summary>Prepares to minimise the mean of a program's one output, which has no steps, over the given parameters.</summary>
+    /// <summary>
+    /// Prepares to minimise the mean of a program's one output, which has no steps, over the given parameters.
+    /// </summary>
     Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters);
 }

@@ -9,6 +9,8 @@ public enum OptimizerKind
     /// <summary>Plain stochastic gradient descent.</summary>
     Sgd,
 
-    /// <summary>Newton steps on splines, which the underdamped solver takes by itself. No network can be trained so.</summary>
+    /// <summary>
+    /// Newton steps on splines, which the underdamped solver takes by itself. No network can be trained so.
+    /// </summary>
     Newton,
 }

@@ -1,10 +1,12 @@
+using System.Runtime.CompilerServices;
+
 namespace MLBridge.Compute;
 
 /// <summary>
-/// What is done along each path, said once for all back ends: states are set from inputs, advanced for a number of steps,
-/// and turned into outputs. In <see cref="PathState.Next"/> and <see cref="Record"/>, a state's value is the one before
-/// the step; in <see cref="Output"/>, the one after the last step. <see cref="Expr.PerStep"/> constants and tapes belong
-/// inside the steps.
+/// What is done along each path, said once for all back ends: states are set from inputs, advanced for a number of
+/// steps, and turned into outputs. In <see cref="PathState.Next"/> and <see cref="Record"/>, a state's value is the one
+/// before the step; in <see cref="Output"/>, the one after the last step. <see cref="Expr.PerStep"/> constants and
+/// tapes belong inside the steps.
 /// </summary>
 /// <param name="steps">The number of steps. With none, the program simply maps inputs to outputs.</param>
 internal sealed class PathProgram(int steps = 0)
@@ -35,6 +37,9 @@ internal sealed class PathProgram(int steps = 0)
     /// <summary>The states that change.</summary>
     public PathState[] Moving => [.. states.Where(state => state.Next is not null)];
 
+    /// <summary>What the start computes: the states' initial values.</summary>
+    public Expr[] StartRoots => [.. states.Select(state => state.Initial)];
+
     /// <summary>What each step computes: the moving states' next values, then the records.</summary>
     public Expr[] StepRoots =>
         [
@@ -42,13 +47,12 @@ internal sealed class PathProgram(int steps = 0)
             .. results.Where(port => port.PerStep).Select(port => port.Node),
         ];
 
+    /// <summary>What the end computes: the outputs.</summary>
     public Expr[] OutputRoots => [.. results.Where(port => !port.PerStep).Select(port => port.Node)];
 
     /// <summary>Whether a tensor function of the user's occurs.</summary>
     public bool HasCalls =>
-        Graph
-            .Sorted([.. states.Select(state => state.Initial), .. StepRoots, .. OutputRoots])
-            .Exists(node => node.Op == Op.Call);
+        Graph.Sorted([.. StartRoots, .. StepRoots, .. OutputRoots]).Exists(node => node.Op == Op.Call);
 
     /// <summary>A value for each path, passed as a tensor [rows, width].</summary>
     public Expr Input(int width) => Add(arguments, new Port(Expr.Input(width), PerStep: false)).Node;
@@ -56,22 +60,22 @@ internal sealed class PathProgram(int steps = 0)
     /// <summary>A value for each path and step, passed as a tensor [steps, paths, width].</summary>
     public Expr Tape(int width) => Add(arguments, new Port(Expr.Input(width), PerStep: true)).Node;
 
-    /// <summary>Standard normal numbers, drawn afresh at the start, in each step and at the end, wherever they are used.</summary>
+    /// <summary>
+    /// Standard normal numbers, drawn afresh at the start, in each step and at the end, wherever they are used.
+    /// </summary>
     public Expr Noise(int width) => Add(draws, new Draw(Expr.Input(width), Normal: true)).Node;
 
     /// <summary>Like <see cref="Noise"/>, but uniform in (0, 1).</summary>
     public Expr Uniform(int width) => Add(draws, new Draw(Expr.Input(width), Normal: false)).Node;
 
-    /// <summary>A value carried from step to step. Its start may use inputs, noise, and the starts of earlier states.</summary>
-    public PathState State(Expr initial) =>
-        Add(
-            states,
-            new PathState(
-                Graph.Rewrite([initial], (node, args) =>
-                    states.Find(state => state.Value == node)?.Initial ?? node.With(args)
-                )[0]
-            )
-        );
+    /// <summary>
+    /// A value carried from step to step. Its start may use inputs, noise, and the starts of earlier states.
+    /// </summary>
+    public PathState State(Expr initial)
+    {
+        Expr AtStart(Expr node, Expr[] args) => states.Find(state => state.Value == node)?.Initial ?? node.With(args);
+        return Add(states, new PathState(Graph.Rewrite(initial, AtStart)));
+    }
 
     /// <summary>A value worked out once for each path, at its start.</summary>
     public Expr Fixed(Expr value) => value.Op == Op.Constant ? value : State(value).Value;
@@ -81,6 +85,10 @@ internal sealed class PathProgram(int steps = 0)
 
     /// <summary>Returns a value from after the last step, as a tensor [paths, width].</summary>
     public void Output(Expr value) => results.Add(new Port(value, PerStep: false));
+
+    /// <summary>The number of the step that is taken after so many others.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public int StepNumber(int done) => Reversed ? Steps - 1 - done : done;
 
     private static T Add<T>(List<T> list, T item)
     {

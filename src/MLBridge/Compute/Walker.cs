@@ -3,13 +3,21 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Compute;
 
-/// <summary>One run of a program. Path i takes row i / Repeats of the inputs, and the noise stream FirstPath + i of the seed.</summary>
+/// <summary>
+/// One run of a program. Path i takes row i / Repeats of the inputs, and the noise stream FirstPath + i of the seed.
+/// </summary>
 internal sealed record Walk(Tensor[] Arguments, Tensor[] Results, int Paths, int Repeats, ulong Seed, long FirstPath);
 
-/// <summary>A compiled <see cref="PathProgram"/>. Its results do not depend on the number of threads or ranks. Thread-safe.</summary>
+/// <summary>
+/// A compiled <see cref="PathProgram"/>. Its results do not depend on the number of threads or ranks. Thread-safe.
+/// </summary>
 internal abstract class Walker(Backend backend, PathProgram program)
 {
+    // A user's function need not be thread-safe, so the pieces of a program that calls one take turns.
     private readonly Lock? turns = program.HasCalls ? new Lock() : null;
+
+    /// <summary>Sees to it that all pieces of a walk are done, and that its results are complete.</summary>
+    private delegate void Schedule(Walk walk, int pieces, Action<int> walkPiece);
 
     protected PathProgram Program { get; } = program;
 
@@ -22,102 +30,139 @@ internal abstract class Walker(Backend backend, PathProgram program)
     /// <param name="repeats">The paths for each row of the inputs; with no inputs, all paths.</param>
     /// <param name="firstPath">The number of the first path. Even, if the program is antithetic.</param>
     public Tensor[] Run(Tensor[] arguments, ulong seed, int repeats = 1, long firstPath = 0) =>
-        Run(arguments, seed, repeats, firstPath, (walk, pieces, piece) =>
-        {
-            backend.Share(pieces, piece);
-            if (backend.Ranks.Size > 1)
-            {
-                Array.ForEach(walk.Results, result => Gather(result, walk.Paths, pieces));
-            }
-        });
+        Run(arguments, seed, repeats, firstPath, ShareAndGather);
 
     /// <summary>Like <see cref="Run(Tensor[], ulong, int, long)"/>, but on the calling thread alone.</summary>
     public Tensor[] RunAlone(Tensor[] arguments, ulong seed, int repeats = 1, long firstPath = 0) =>
-        Run(arguments, seed, repeats, firstPath, (_, pieces, piece) =>
-        {
-            for (int i = 0; i < pieces; i++)
-            {
-                Cancellation.Check();
-                piece(i);
-            }
-        });
+        Run(arguments, seed, repeats, firstPath, (_, pieces, walkPiece) => Backend.InSequence(pieces, walkPiece));
 
-    /// <summary>The paths in one piece of work. It is even, and depends on nothing but the program and the number of paths.</summary>
+    /// <summary>
+    /// The paths in one piece of work. It is even, and depends on nothing but the program and the number of paths.
+    /// </summary>
     protected abstract int PieceSize(int paths);
 
-    /// <summary>Returns the action that walks the paths from one number up to another, and fills in their results.</summary>
+    /// <summary>
+    /// Returns the action that walks the paths from one number up to another, and fills in their results.
+    /// </summary>
     protected abstract Action<int, int> Prepare(Walk walk);
 
-    private Tensor[] Run(
-        Tensor[] arguments,
-        ulong seed,
-        int repeats,
-        long firstPath,
-        Action<Walk, int, Action<int>> schedule
-    )
+    private Tensor[] Run(Tensor[] arguments, ulong seed, int repeats, long firstPath, Schedule schedule)
     {
         using var scope = NewDisposeScope();
-        Port[] ports = [.. Program.Arguments];
-        int paths = checked(
-            (int)(
-                ports.Length == 0 ? repeats
-                : ports[0].PerStep ? arguments[0].shape[1]
-                : arguments[0].shape[0] * repeats
-            )
-        );
-        long[] Shape(Port port, int rows) =>
-            port.PerStep ? [Program.Steps, paths, port.Node.Width] : [rows, port.Node.Width];
-        if (
-            arguments.Length != ports.Length
-            || arguments
-                .Where((tensor, i) => !tensor.shape.AsSpan().SequenceEqual(Shape(ports[i], paths / repeats)))
-                .Any()
-        )
-        {
-            throw new ArgumentException("The shapes do not match the program's inputs and tapes.", nameof(arguments));
-        }
+        int paths = checked((int)CountPaths(arguments, repeats));
+        RequireShapes(arguments, paths, repeats);
+        RequireMemory(arguments, paths);
 
-        if (backend.Options.Device == ComputeDevice.Cpu)
-        {
-            double Numbers(Port port) => (port.PerStep ? Program.Steps : 1.0) * paths * port.Node.Width;
-            double held = arguments.Sum(argument => argument.numel()) + Program.Results.Sum(Numbers);
-            MachineMemory.Require(held * (backend.Type == ScalarType.Float64 ? sizeof(double) : sizeof(float)));
-        }
-
-        Tensor[] results = [.. Program.Results.Select(port => empty(Shape(port, paths), backend.Type, backend.Device))];
+        Tensor Allocate(Port port) => empty(Shape(port, paths), backend.Type, backend.Device);
+        Tensor[] results = [.. Program.Results.Select(Allocate)];
         if (paths > 0)
         {
-            var walk = new Walk(Array.ConvertAll(arguments, backend.Place), results, paths, repeats, seed, firstPath);
-            Action<int, int> walkRange = Prepare(walk);
-            int size = PieceSize(paths);
-            schedule(walk, (paths + size - 1) / size, i =>
-            {
-                // A user's function need not be thread-safe.
-                lock (turns ?? new Lock())
-                {
-                    walkRange(i * size, Math.Min(paths, (i + 1) * size));
-                }
-            });
+            Tensor[] placed = Array.ConvertAll(arguments, backend.Place);
+            WalkInPieces(new Walk(placed, results, paths, repeats, seed, firstPath), schedule);
         }
 
         return Array.ConvertAll(results, result => result.MoveToOuterDisposeScope());
     }
 
-    private void Gather(Tensor result, int paths, int pieces)
+    private long CountPaths(Tensor[] arguments, int repeats)
     {
-        int row = (int)(result.shape[^1] * result.ElementSize),
-            size = PieceSize(paths);
-        int[] lengths =
-        [
-            .. Enumerable
-                .Range(0, backend.Ranks.Size)
-                .Select(rank => backend.PartOf(pieces, rank))
-                .Select(part => row * (Math.Min(paths, part.To * size) - Math.Min(paths, part.From * size))),
-        ];
-        Tensor host = result.cpu();
-        for (int start = 0; start < host.numel() * host.ElementSize; start += row * paths)
+        if (Program.Arguments.Count == 0)
         {
-            backend.Ranks.Gather(host.bytes.Slice(start, row * paths), lengths);
+            return repeats;
+        }
+
+        long[] shape = arguments[0].shape;
+        return Program.Arguments[0].PerStep ? shape[1] : shape[0] * repeats;
+    }
+
+    private long[] Shape(Port port, int rows) =>
+        port.PerStep ? [Program.Steps, rows, port.Node.Width] : [rows, port.Node.Width];
+
+    private void RequireShapes(Tensor[] arguments, int paths, int repeats)
+    {
+        bool Fits(Tensor argument, Port port)
+        {
+            int rows = port.PerStep ? paths : paths / repeats;
+            return argument.shape.AsSpan().SequenceEqual(Shape(port, rows));
+        }
+
+        if (arguments.Length != Program.Arguments.Count || arguments.Zip(Program.Arguments, Fits).Contains(false))
+        {
+            throw new ArgumentException("The shapes do not match the program's inputs and tapes.", nameof(arguments));
+        }
+    }
+
+    private void RequireMemory(Tensor[] arguments, int paths)
+    {
+        if (backend.Options.Device != ComputeDevice.Cpu)
+        {
+            return;
+        }
+
+        double CountValues(Port port) => (port.PerStep ? Program.Steps : 1.0) * paths * port.Node.Width;
+        double values = arguments.Sum(argument => argument.numel()) + Program.Results.Sum(CountValues);
+        int bytesEach = backend.Type == ScalarType.Float64 ? sizeof(double) : sizeof(float);
+        MachineMemory.Require(values * bytesEach);
+    }
+
+    private void WalkInPieces(Walk walk, Schedule schedule)
+    {
+        Action<int, int> walkRange = Prepare(walk);
+        int size = PieceSize(walk.Paths);
+        void WalkPiece(int piece)
+        {
+            int from = piece * size;
+            int to = Math.Min(walk.Paths, from + size);
+            if (turns is null)
+            {
+                walkRange(from, to);
+                return;
+            }
+
+            lock (turns)
+            {
+                walkRange(from, to);
+            }
+        }
+
+        int pieces = (walk.Paths + size - 1) / size;
+        schedule(walk, pieces, WalkPiece);
+    }
+
+    private void ShareAndGather(Walk walk, int pieces, Action<int> walkPiece)
+    {
+        backend.Share(pieces, walkPiece);
+        if (backend.Ranks.Size == 1)
+        {
+            return;
+        }
+
+        int size = PieceSize(walk.Paths);
+        int CountPathsOf(int rank)
+        {
+            (int from, int to) = backend.PartOf(pieces, rank);
+            return Math.Min(walk.Paths, to * size) - Math.Min(walk.Paths, from * size);
+        }
+
+        int[] pathsOfRanks = [.. Enumerable.Range(0, backend.Ranks.Size).Select(CountPathsOf)];
+        foreach (Tensor result in walk.Results)
+        {
+            Gather(result, pathsOfRanks);
+        }
+    }
+
+    /// <summary>Fills in the other ranks' paths. A record is gathered one step at a time.</summary>
+    private void Gather(Tensor result, int[] pathsOfRanks)
+    {
+        int pathBytes = (int)(result.shape[^1] * result.ElementSize);
+        int[] bytesOfRanks = Array.ConvertAll(pathsOfRanks, paths => paths * pathBytes);
+        int stepBytes = bytesOfRanks.Sum();
+
+        Tensor host = result.cpu();
+        long allBytes = host.numel() * host.ElementSize;
+        for (int start = 0; start < allBytes; start += stepBytes)
+        {
+            backend.Ranks.Gather(host.bytes.Slice(start, stepBytes), bytesOfRanks);
         }
 
         if (result.device_type != TorchSharp.DeviceType.CPU)

@@ -9,6 +9,27 @@ internal static class ElfVersions
     private const uint VersionNeedsSection = 0x6ffffffe;
     private const ushort WeakFlag = 2;
 
+    // The offsets of fields, with their names in the ELF specification. First those of the file's header.
+    private const int SectionTable = 0x28; // e_shoff
+    private const int SectionHeaderSize = 0x3a; // e_shentsize
+    private const int SectionCount = 0x3c; // e_shnum
+
+    // The header of a section.
+    private const int SectionType = 0x04; // sh_type
+    private const int SectionStart = 0x18; // sh_offset
+    private const int StringSection = 0x28; // sh_link
+    private const int LibraryCount = 0x2c; // sh_info
+
+    // The record of a linked library.
+    private const int VersionCount = 2; // vn_cnt
+    private const int FirstVersion = 8; // vn_aux
+    private const int NextLibrary = 12; // vn_next
+
+    // The record of a version that is asked of it.
+    private const int VersionFlags = 4; // vna_flags
+    private const int VersionName = 8; // vna_name
+    private const int NextVersion = 12; // vna_next
+
     /// <summary>Marks the need for <paramref name="version"/> as weak, so that the loader goes on without it.</summary>
     /// <returns>Whether the image asked for that version.</returns>
     public static bool Weaken(byte[] image, string version)
@@ -18,41 +39,56 @@ internal static class ElfVersions
             return false;
         }
 
-        int Half(int at) => BinaryPrimitives.ReadUInt16LittleEndian(image.AsSpan(at));
-        int Word(int at) => BinaryPrimitives.ReadInt32LittleEndian(image.AsSpan(at));
-        int Header(int section) => Word(0x28) + (section * Half(0x3a));
-
         byte[] name = Encoding.ASCII.GetBytes(version + '\0');
         bool found = false;
-        foreach (
-            int header in Enumerable
-                .Range(0, Half(0x3c))
-                .Select(Header)
-                .Where(at => Word(at + 4) == VersionNeedsSection)
-        )
+        for (int section = 0; section < ReadHalf(image, SectionCount); section++)
         {
-            int strings = Word(Header(Word(header + 0x28)) + 0x18);
-            for (
-                int files = Word(header + 0x2c), need = Word(header + 0x18);
-                files > 0;
-                files--, need += Word(need + 12)
-            )
+            int header = HeaderOf(image, section);
+            if (ReadWord(image, header + SectionType) != VersionNeedsSection)
             {
-                for (
-                    int versions = Half(need + 2), entry = need + Word(need + 8);
-                    versions > 0;
-                    versions--, entry += Word(entry + 12)
-                )
+                continue;
+            }
+
+            int stringsHeader = HeaderOf(image, ReadWord(image, header + StringSection));
+            int strings = ReadWord(image, stringsHeader + SectionStart);
+            foreach (int record in VersionRecords(image, header))
+            {
+                int nameStart = strings + ReadWord(image, record + VersionName);
+                if (image.AsSpan(nameStart).StartsWith(name))
                 {
-                    if (image.AsSpan(strings + Word(entry + 8)).StartsWith(name))
-                    {
-                        BinaryPrimitives.WriteUInt16LittleEndian(image.AsSpan(entry + 4), WeakFlag);
-                        found = true;
-                    }
+                    BinaryPrimitives.WriteUInt16LittleEndian(image.AsSpan(record + VersionFlags), WeakFlag);
+                    found = true;
                 }
             }
         }
 
         return found;
     }
+
+    /// <summary>
+    /// Where each version's record starts. Libraries and versions are lists linked by relative offsets.
+    /// </summary>
+    private static IEnumerable<int> VersionRecords(byte[] image, int header)
+    {
+        int library = ReadWord(image, header + SectionStart);
+        for (int i = 0; i < ReadWord(image, header + LibraryCount); i++)
+        {
+            int version = library + ReadWord(image, library + FirstVersion);
+            for (int j = 0; j < ReadHalf(image, library + VersionCount); j++)
+            {
+                yield return version;
+                version += ReadWord(image, version + NextVersion);
+            }
+
+            library += ReadWord(image, library + NextLibrary);
+        }
+    }
+
+    private static int HeaderOf(byte[] image, int section) =>
+        ReadWord(image, SectionTable) + (section * ReadHalf(image, SectionHeaderSize));
+
+    private static int ReadHalf(byte[] image, int at) => BinaryPrimitives.ReadUInt16LittleEndian(image.AsSpan(at));
+
+    /// <summary>Also reads a 64-bit offset, whose upper half is 0 in any image that fits an array.</summary>
+    private static int ReadWord(byte[] image, int at) => BinaryPrimitives.ReadInt32LittleEndian(image.AsSpan(at));
 }

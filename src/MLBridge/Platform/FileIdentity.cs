@@ -24,12 +24,19 @@ internal static partial class FileIdentity
             {
                 string next = Path.GetFullPath(Path.Join(reached, name));
                 string? target = Descriptor(next) is null ? new FileInfo(next).LinkTarget : null;
-                if (target is not null && ++links > MostLinks)
+                if (target is null)
+                {
+                    reached = next;
+                    continue;
+                }
+
+                links++;
+                if (links > MostLinks)
                 {
                     throw new IOException($"{path}: its symbolic links form a loop.");
                 }
 
-                reached = target is null ? next : Walk(reached, target);
+                reached = Walk(reached, target);
             }
 
             return reached;

@@ -1,6 +1,8 @@
 namespace MLBridge;
 
-/// <summary>Something the user supplied cannot be used. The message is one line that gives the cause and a remedy.</summary>
+/// <summary>
+/// Something the user supplied cannot be used. The message is one line that gives the cause and a remedy.
+/// </summary>
 public sealed class InputException : Exception
 {
     internal InputException(string message, string? key = null, Exception? inner = null)
@@ -9,6 +11,8 @@ public sealed class InputException : Exception
         Key = key;
     }
 
-    /// <summary>The config key at fault, such as <c>final.potential</c>, from which a reader of files finds the line.</summary>
+    /// <summary>
+    /// The config key at fault, such as <c>final.potential</c>, from which a reader of files finds the line.
+    /// </summary>
     internal string? Key { get; }
 }

@@ -2,7 +2,9 @@ using System.Globalization;
 
 namespace MLBridge.Platform;
 
-/// <summary>What <c>mpirun</c> or <c>srun</c> told this process through its environment. Reading it loads no MPI.</summary>
+/// <summary>
+/// What <c>mpirun</c> or <c>srun</c> told this process through its environment. Reading it loads no MPI.
+/// </summary>
 /// <param name="Rank">This process's number, from 0.</param>
 /// <param name="Size">The number of processes started.</param>
 /// <param name="Libraries">The MPI libraries that can talk to this launcher, the likeliest first.</param>
@@ -33,20 +35,18 @@ internal sealed record Launcher(int Rank, int Size, IReadOnlyList<string> Librar
             return null;
         }
 
-        // mpirun comes first, because inside a Slurm job its processes inherit Slurm's variables too.
-        Launcher? launcher = around.Read("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", OpenMpi)
-            ?? (around.Has("SLURM_STEP_NUM_TASKS") && !around.Has("MPI_LOCALNRANKS") ? Slurm(around) : Pmi(around));
+        Launcher? launcher = Identify(around);
         if (launcher is null or { Size: <= 1, SizeIsLowerBound: false })
         {
             return null;
         }
 
-        return around.Has(LibraryVariable)
-            ? launcher with
-            {
-                Libraries = [around.Variable(LibraryVariable)!],
-            }
-            : launcher;
+        if (around.Has(LibraryVariable))
+        {
+            return launcher with { Libraries = [around.Variable(LibraryVariable)!] };
+        }
+
+        return launcher;
     }
 
     /// <summary>A warning for tasks that Slurm started together but gave no means to talk; otherwise null.</summary>
@@ -54,11 +54,24 @@ internal sealed record Launcher(int Rank, int Size, IReadOnlyList<string> Librar
     {
         // A lone process in a step cannot be told from its task 0, so task 1 speaks.
         bool speaks = around.Number("SLURM_PROCID") == 1 && around.Has("SLURM_STEP_NUM_TASKS");
-        return speaks && around.Switch is null && !around.Has("OMPI_COMM_WORLD_RANK") && !HasProcessManager(around)
+        bool canTalk = around.Has("OMPI_COMM_WORLD_RANK") || HasProcessManager(around);
+        return speaks && around.Switch is null && !canTalk
             ? "srun started several tasks without MPI, so each does the whole command alone. To share the work, give "
                 + $"srun --mpi=pmix or --mpi=pmi2, or set {SwitchVariable}=1 if your MPI needs neither. "
                 + $"If they are separate jobs, set {SwitchVariable}=0."
             : null;
+    }
+
+    private static Launcher? Identify(Surroundings around)
+    {
+        // mpirun comes first, because inside a Slurm job its processes inherit Slurm's variables too.
+        if (around.Read("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", OpenMpi) is { } mpirun)
+        {
+            return mpirun;
+        }
+
+        bool isSrun = around.Has("SLURM_STEP_NUM_TASKS") && !around.Has("MPI_LOCALNRANKS");
+        return isSrun ? Slurm(around) : Pmi(around);
     }
 
     /// <summary>MPICH's Hydra and its relatives, and Slurm's pmi2.</summary>
@@ -111,10 +124,8 @@ internal sealed record Launcher(int Rank, int Size, IReadOnlyList<string> Librar
     private static bool IsOfThisStep(Surroundings around, string variable, string prefix)
     {
         string name = around.Variable(variable) ?? "";
-        if (
-            !name.StartsWith(prefix, StringComparison.Ordinal)
-            || name[prefix.Length..].Split('.') is not [var job, var step]
-        )
+        string[] parts = name.StartsWith(prefix, StringComparison.Ordinal) ? name[prefix.Length..].Split('.') : [];
+        if (parts is not [string job, string step])
         {
             return true;
         }

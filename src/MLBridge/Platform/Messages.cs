@@ -1,6 +1,8 @@
 namespace MLBridge.Platform;
 
-/// <summary>Messages between ranks, built on the two collectives. Every rank must make the same calls in the same order.</summary>
+/// <summary>
+/// Messages between ranks, built on the two collectives. Every rank must make the same calls in the same order.
+/// </summary>
 internal static class Messages
 {
     /// <summary>Gives every rank the messages of all, in the order of the ranks. Their lengths may differ.</summary>
@@ -16,9 +18,12 @@ internal static class Messages
         ranks.Gather(buffer, lengths);
 
         byte[][] messages = new byte[ranks.Size][];
-        for (int rank = 0, start = 0; rank < ranks.Size; start += lengths[rank++])
+        int start = 0;
+        for (int rank = 0; rank < ranks.Size; rank++)
         {
-            messages[rank] = buffer[start..(start + lengths[rank])];
+            int end = start + lengths[rank];
+            messages[rank] = buffer[start..end];
+            start = end;
         }
 
         return messages;

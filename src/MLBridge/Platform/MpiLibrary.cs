@@ -10,16 +10,17 @@ internal sealed class MpiLibrary
 {
     private readonly nint library;
 
-    private MpiLibrary(nint library, string name, bool open)
+    private MpiLibrary(nint library, string name, bool isOpenMpi)
     {
-        (this.library, Name) = (library, name);
-        nint Handle(string export, int constant) => open ? this[export] : constant;
+        this.library = library;
+        Name = name;
+        nint Handle(string export, int mpichConstant) => isOpenMpi ? this[export] : mpichConstant;
         World = Handle("ompi_mpi_comm_world", 0x44000000);
         Byte = Handle("ompi_mpi_byte", 0x4c00010d);
         Float = Handle("ompi_mpi_float", 0x4c00040a);
         Double = Handle("ompi_mpi_double", 0x4c00080b);
         Sum = Handle("ompi_mpi_op_sum", 0x58000003);
-        InPlace = open ? 1 : -1;
+        InPlace = isOpenMpi ? 1 : -1;
     }
 
     public string Name { get; }
@@ -54,21 +55,24 @@ internal sealed class MpiLibrary
             }
 
             // Each family's mpi.h refers to its symbol, so every library with that interface must export it.
-            bool open = Exports(library, "ompi_mpi_comm_world");
-            if ((open || Exports(library, "MPIR_Dup_fn")) && !HasStandardAbi(library))
+            bool isOpenMpi = Exports(library, "ompi_mpi_comm_world");
+            if ((isOpenMpi || Exports(library, "MPIR_Dup_fn")) && !HasStandardAbi(library))
             {
-                return new MpiLibrary(library, name, open);
+                return new MpiLibrary(library, name, isOpenMpi);
             }
 
             unknown ??= name;
         }
 
-        return unknown is null
-            ? null
-            : throw new IOException(
-                $"{unknown} has a binary interface (ABI) that MLBridge does not know. Set {Launcher.LibraryVariable} "
-                    + "to Open MPI's libmpi.so.40, or to libmpi.so.12 of MPICH or a relative."
-            );
+        if (unknown is null)
+        {
+            return null;
+        }
+
+        throw new IOException(
+            $"{unknown} has a binary interface (ABI) that MLBridge does not know. Set {Launcher.LibraryVariable} "
+                + "to Open MPI's libmpi.so.40, or to libmpi.so.12 of MPICH or a relative."
+        );
     }
 
     private static bool Exports(nint library, string symbol) => NativeLibrary.TryGetExport(library, symbol, out _);

@@ -1,13 +1,14 @@
 using System.ComponentModel;
 using System.ComponentModel.DataAnnotations;
+using System.Globalization;
 using System.Reflection;
 using System.Text.Json;
 
 namespace MLBridge.Platform;
 
 /// <summary>
-/// The settings of an options record are its properties that have a <see cref="DescriptionAttribute"/>. Config keys, the
-/// schema and the checks of ranges all come from them, so they cannot disagree.
+/// The settings of an options record are its properties that have a <see cref="DescriptionAttribute"/>. Config keys,
+/// the schema and the checks of ranges all come from them, so they cannot disagree.
 /// </summary>
 internal static class OptionRanges
 {
@@ -16,16 +17,15 @@ internal static class OptionRanges
 
     public static string Key(string name) => JsonNamingPolicy.SnakeCaseLower.ConvertName(name);
 
-    /// <summary>Checks every setting against its <see cref="RangeAttribute"/>, in nested records and lists too.</summary>
+    /// <summary>
+    /// Checks every setting against its <see cref="RangeAttribute"/>, in nested records and lists too.
+    /// </summary>
     public static void Check(object options, string section)
     {
         foreach (PropertyInfo property in Settings(options.GetType()))
         {
-            Check(
-                property.GetValue(options),
-                property.GetCustomAttribute<RangeAttribute>(),
-                $"{section}.{Key(property.Name)}"
-            );
+            string key = $"{section}.{Key(property.Name)}";
+            Check(property.GetValue(options), property.GetCustomAttribute<RangeAttribute>(), key);
         }
     }
 
@@ -42,8 +42,7 @@ internal static class OptionRanges
         }
         else if (value is int or double && range is not null)
         {
-            static double Number(object boxed) =>
-                Convert.ToDouble(boxed, System.Globalization.CultureInfo.InvariantCulture);
+            static double Number(object boxed) => Convert.ToDouble(boxed, CultureInfo.InvariantCulture);
             Guard.Between(Number(value), Number(range.Minimum), Number(range.Maximum), key);
         }
         else if (value is not (null or ValueType))

@@ -17,11 +17,13 @@ internal static class TensorConversions
     public static double[] ToDoubles(this Tensor tensor)
     {
         using var scope = NewDisposeScope();
-        return tensor.numel() == 0
-            ? []
-            : MemoryMarshal
-                .Cast<byte, double>(tensor.detach().cpu().to_type(ScalarType.Float64).contiguous().bytes)
-                .ToArray();
+        if (tensor.numel() == 0)
+        {
+            return [];
+        }
+
+        Tensor doubles = tensor.detach().cpu().to_type(ScalarType.Float64).contiguous();
+        return MemoryMarshal.Cast<byte, double>(doubles.bytes).ToArray();
     }
 
     public static double[,] ToRows(this Tensor matrix)

@@ -13,26 +13,32 @@ public static partial class TorchRuntime
     private const string Binding = "libLibTorchSharp.so";
     private const string Torch = "libtorch.so";
 
+    // at::get_cpu_capability(), as GCC spells it.
+    private const string CapabilityQuery = "_ZN2at18get_cpu_capabilityB5cxx11Ev";
+
+    // MFD_CLOEXEC: child processes do not inherit the file.
+    private const uint CloseOnExec = 1;
+
     // Only a marker symbol that nothing calls has this version, and libstdc++ before GCC 13 lacks it.
     private const string MarkerVersion = "GLIBCXX_3.4.32";
 
     private static readonly Lazy<nint> Loaded = new(LoadOrExplain);
 
-    /// <summary>The instruction set of the kernels that libtorch says it chose, or null where it cannot be asked.</summary>
+    /// <summary>
+    /// The instruction set of the kernels that libtorch says it chose, or null where it cannot be asked.
+    /// </summary>
     internal static unsafe string? Kernels
     {
         get
         {
-            if (
-                Loaded.Value == 0
-                || !NativeLibrary.TryGetExport(Loaded.Value, "_ZN2at18get_cpu_capabilityB5cxx11Ev", out nint query)
-            )
+            if (Loaded.Value == 0 || !NativeLibrary.TryGetExport(Loaded.Value, CapabilityQuery, out nint query))
             {
                 return null;
             }
 
             ShortString name = ((delegate* unmanaged<ShortString>)query)();
-            return name.Length < 16 ? new string(name.Text, 0, (int)name.Length).ToLowerInvariant() : null;
+            bool isWithin = name.Length < ShortString.Capacity;
+            return isWithin ? new string(name.Text, 0, (int)name.Length).ToLowerInvariant() : null;
         }
     }
 
@@ -82,11 +88,13 @@ public static partial class TorchRuntime
         return handle;
     }
 
-    /// <summary>Loads an edited copy from memory. TorchSharp then finds it by its soname, and no file changes.</summary>
+    /// <summary>
+    /// Loads an edited copy from memory. TorchSharp then finds it by its soname, and no file changes.
+    /// </summary>
     private static void LoadWithoutMarker(string path)
     {
         byte[] image = File.ReadAllBytes(path);
-        int descriptor = ElfVersions.Weaken(image, MarkerVersion) ? CreateMemoryFile(Binding, flags: 1) : -1;
+        int descriptor = ElfVersions.Weaken(image, MarkerVersion) ? CreateMemoryFile(Binding, CloseOnExec) : -1;
         if (descriptor >= 0)
         {
             // Left open for good: the loader knows a library by its path, which a reused descriptor would repeat.
@@ -130,8 +138,10 @@ public static partial class TorchRuntime
     [StructLayout(LayoutKind.Sequential)]
     private unsafe struct ShortString
     {
+        public const int Capacity = 16;
+
         public nint Start;
         public nint Length;
-        public fixed sbyte Text[16];
+        public fixed sbyte Text[Capacity];
     }
 }

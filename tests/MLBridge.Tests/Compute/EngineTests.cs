@@ -7,7 +7,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Tests.Compute;
 
-/// <summary>Feeds the tensor engine and the SIMD engine of every width the same noise, and compares their results.</summary>
+/// <summary>
+/// Feeds the tensor engine and the SIMD engine of every width the same noise, and compares their results.
+/// </summary>
 public sealed class EngineTests
 {
     private static readonly Backend Machine = new(new ComputeOptions { Threads = 2 });
@@ -22,9 +24,12 @@ public sealed class EngineTests
         };
 
     internal static IEngine Simd(int bits) =>
-        bits == 128 ? new SimdEngine<Lanes128>(Machine)
-        : bits == 256 ? new SimdEngine<Lanes256>(Machine)
-        : new SimdEngine<Lanes512>(Machine);
+        bits switch
+        {
+            128 => new SimdEngine<Lanes128>(Machine),
+            256 => new SimdEngine<Lanes256>(Machine),
+            _ => new SimdEngine<Lanes512>(Machine),
+        };
 
     internal static IEngine Tensors() =>
         new TensorEngine(Machine)
@@ -35,7 +40,8 @@ public sealed class EngineTests
     internal static void AssertClose(Tensor expected, Tensor actual, double tolerance)
     {
         Assert.Equal(expected.shape, actual.shape);
-        Assert.InRange(((expected - actual).abs() / (1 + expected.abs())).max().ToNumber(), 0, tolerance);
+        Tensor errors = (expected - actual).abs() / (1 + expected.abs());
+        Assert.InRange(errors.max().ToNumber(), 0, tolerance);
     }
 
     [Theory]
@@ -45,18 +51,19 @@ public sealed class EngineTests
         using var scope = NewDisposeScope();
         Layer[] layers = Layers(1);
         var program = new PathProgram(7) { Antithetic = antithetic, Reversed = antithetic };
-        Expr start = program.Input(3),
-            push = program.Tape(1),
-            time = Expr.PerStep(Enumerable.Range(0, 7).Select(n => 0.3 * n));
-        PathState q = program.State(start + program.Uniform(3)),
-            cost = program.State(0),
-            previous = program.State(q.Value);
-        Expr noise = program.Noise(3),
-            velocity = Network(layers, Expr.Join(Expr.Sin(time), q.Value));
+        Expr start = program.Input(3);
+        Expr push = program.Tape(1);
+        Expr time = Expr.PerStep(Enumerable.Range(0, 7).Select(n => 0.3 * n));
+        PathState q = program.State(start + program.Uniform(3));
+        PathState cost = program.State(0);
+        PathState previous = program.State(q.Value);
+        Expr noise = program.Noise(3);
+        Expr velocity = Network(layers, Expr.Join(Expr.Sin(time), q.Value));
         Expr formula = Formula
             .Parse("sum(q^4) * cos(t * q1) + exp(-abs(q2)) + log(2 + tanh(q3)) + sqrt(1 + max(q1, q2)^2)")
             .Build(time, q.Value, null);
-        q.Next = q.Value + (0.1 * (velocity + (push * noise) - (0.05 * Calculus.Pull(formula, q.Value, 1))));
+        Expr slope = Calculus.Pull(formula, q.Value, 1);
+        q.Next = q.Value + (0.1 * (velocity + (push * noise) - (0.05 * slope)));
         cost.Next = cost.Value + Calculus.Push(velocity, q.Value, noise).SquaredNorm();
         previous.Next = q.Value;
         program.Record(previous.Value.Slice(1, 2));
@@ -82,23 +89,21 @@ public sealed class EngineTests
             Layer[] layers = Layers(4);
             Tensor[] parameters = [.. layers.SelectMany(layer => new[] { layer.Weight, layer.Bias! })];
             var loss = new PathProgram();
-            Expr x = loss.Input(4),
-                target = loss.Input(3),
-                y = Network(layers, x);
+            Expr x = loss.Input(4);
+            Expr target = loss.Input(3);
+            Expr y = Network(layers, x);
 
             // The second term differentiates the network by its input, so each layer is also used transposed.
-            loss.Output((y - target + (0.1 * loss.Noise(3))).SquaredNorm() + Calculus.Pull(y, x, target).SquaredNorm());
+            Expr residual = y - target + (0.1 * loss.Noise(3));
+            loss.Output(residual.SquaredNorm() + Calculus.Pull(y, x, target).SquaredNorm());
             using Descent descent = engine.Descend(loss, parameters);
             Tensor[] tables = [Random(5, 500, 4), Random(6, 500, 3)];
             descent.Run(tables, 200, optimizer, [0.01, 0.02], seed: 7);
             using Descent resumed = engine.Descend(loss, parameters);
             resumed.Moments = descent.Moments;
             double mean = resumed.Run(tables, 200, optimizer, [0.01, 0.005, 0.02], seed: 8);
-            return (
-                cat([.. parameters.Select(parameter => parameter.detach().flatten())]),
-                resumed.Moments.ToTensor(),
-                mean
-            );
+            Tensor weights = cat([.. parameters.Select(parameter => parameter.detach().flatten())]);
+            return (weights, resumed.Moments.ToTensor(), mean);
         }
 
         var expected = Train(Tensors());
@@ -118,11 +123,12 @@ public sealed class EngineTests
         PathState q = program.State(0.7);
         q.Next = (0.9 * q.Value) + program.Noise(1);
         program.Output(q.Value);
-        double[] Walk(int threads) =>
-            new Backend(new ComputeOptions { Threads = threads, Backend = kind })
-                .Compile(program)
-                .Run([], 3, 40_002)[0]
-                .ToDoubles();
+        double[] Walk(int threads)
+        {
+            var backend = new Backend(new ComputeOptions { Threads = threads, Backend = kind });
+            return backend.Compile(program).Run([], seed: 3, repeats: 40_002)[0].ToDoubles();
+        }
+
         double[] alone = Walk(1);
         Assert.Equal(alone, Walk(3));
         Assert.Equal(2 * 0.7 * Math.Pow(0.9, 20), alone[^1] + alone[^2], 1e-5);
@@ -144,16 +150,14 @@ public sealed class EngineTests
         }
 
         Tensor[] at = [Random(1, 50, 2), Random(2, 50, 2)];
+        Func<Expr, Expr> formula = End.Boltzmann("sum(q^4) * cos(q1) + 3").Potential!;
         Func<Expr, Expr> function = End.Boltzmann(q => (q.pow(4).sum(1) * q.select(1, 0).cos()) + 3).Potential!;
-        AssertClose(
-            Machine
-                .Compile(args => Derivatives(End.Boltzmann("sum(q^4) * cos(q1) + 3").Potential!, args), 2, 2)
-                .Map(at),
-            Machine
-                .Compile(args => Derivatives(q => Conditioning.Fold(x => function(x[0]), 2)([q]), args), 2, 2)
-                .Map(at),
-            1e-4
-        );
+        Expr Folded(Expr q) => Conditioning.Fold(x => function(x[0]), 2)([q]);
+
+        Tensor expected = Machine.Compile(args => Derivatives(formula, args), 2, 2).Map(at);
+        Tensor actual = Machine.Compile(args => Derivatives(Folded, args), 2, 2).Map(at);
+
+        AssertClose(expected, actual, 1e-4);
     }
 
     [Fact]
@@ -165,11 +169,11 @@ public sealed class EngineTests
         );
         Expr Energy(Expr[] z) => formula.Build(null, 0.25 + (2e-9 * z[0]), null);
         Tensor at = Random(1, 100, 2);
-        AssertClose(
-            TensorEvaluator.Apply(Energy, at.to(float64)),
-            Machine.Compile(Conditioning.Fold(Energy, 2), 2).Map(at).to(float64),
-            1e-4
-        );
+
+        Tensor expected = TensorEvaluator.Apply(Energy, at.to(float64));
+        Tensor actual = Machine.Compile(Conditioning.Fold(Energy, 2), 2).Map(at);
+
+        AssertClose(expected, actual.to(float64), 1e-4);
     }
 
     private static Tensor Random(ulong seed, params long[] shape) => randn(shape, generator: new Generator(seed));
@@ -177,15 +181,16 @@ public sealed class EngineTests
     private static Layer[] Layers(ulong seed)
     {
         int[] widths = [4, 21, 70, 3];
-        return
-        [
-            .. widths.Zip(widths.Skip(1), (from, to) =>
-                new Layer(
-                    nn.Parameter(Random(seed++, to, from) / Math.Sqrt(from)),
-                    nn.Parameter(0.3 * Random(seed++, to))
-                )
-            ),
-        ];
+        var layers = new List<Layer>();
+        foreach ((int inputs, int outputs) in widths.Zip(widths.Skip(1)))
+        {
+            Tensor weight = Random(seed, outputs, inputs) / Math.Sqrt(inputs);
+            Tensor bias = 0.3 * Random(seed + 1, outputs);
+            layers.Add(new Layer(nn.Parameter(weight), nn.Parameter(bias)));
+            seed += 2;
+        }
+
+        return [.. layers];
     }
 
     private static Expr Network(Layer[] layers, Expr x) =>
@@ -201,26 +206,18 @@ public sealed class EngineTests
 
         public KeyedNoise(ulong seed, long first, int paths, bool antithetic)
         {
-            lanes = (paths + 7) / 8 * 8;
-            laneOfPath =
-            [
-                .. Enumerable
-                    .Range(0, paths)
-                    .Select(path => antithetic ? (path / 2) + (path % 2 * lanes / 2) : (long)path),
-            ];
+            lanes = Alignment.RoundUp(paths, 2 * Lanes128.Count);
+            long LaneOf(int path) => antithetic ? (path / 2) + (path % 2 * lanes / 2) : path;
+            laneOfPath = [.. Enumerable.Range(0, paths).Select(LaneOf)];
             memory = GC.AllocateArray<float>(NoiseStreams<Lanes128>.Rows * lanes, pinned: true);
-            streams = new NoiseStreams<Lanes128>(
-                (float*)System.Runtime.CompilerServices.Unsafe.AsPointer(ref memory[0]),
-                lanes,
-                antithetic
-            );
+            streams = new NoiseStreams<Lanes128>(Alignment.Start(memory), lanes, antithetic);
             streams.Start(seed, first);
         }
 
         public Tensor Next(Draw draw)
         {
             Tensor block = empty(draw.Node.Width, lanes);
-            streams.Fill(SimdSection<Lanes128>.Address(block), draw.Node.Width, draw.Normal);
+            streams.Fill(TensorMemory.Address(block), draw.Node.Width, draw.Normal);
             return block.t().index_select(0, tensor(laneOfPath));
         }
 

@@ -5,7 +5,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Tests.Compute;
 
-/// <summary>Each approximated function against double precision, on floats spread evenly over all bit patterns.</summary>
+/// <summary>
+/// Each approximated function against double precision, on floats spread evenly over all bit patterns.
+/// </summary>
 public sealed unsafe class LaneMathTests
 {
     private static readonly float[] Everywhere =
@@ -23,18 +25,15 @@ public sealed unsafe class LaneMathTests
         float.NaN,
     ];
 
-    private static readonly Dictionary<
-        string,
-        (Func<Expr, Expr> Ours, Func<double, double> Exact, double Absolute, double Relative)
-    > Functions = new()
+    private static readonly Dictionary<string, Approximation> Functions = new()
     {
-        ["sigmoid"] = (Expr.Sigmoid, x => 1 / (1 + Math.Exp(-x)), 2e-7, 0),
-        ["tanh"] = (Expr.Tanh, Math.Tanh, 0, 1e-6),
-        ["exp"] = (Expr.Exp, Math.Exp, 1e-38, 3e-7),
-        ["log"] = (Expr.Log, Math.Log, 0, 3e-7),
-        ["sin"] = (Expr.Sin, Math.Sin, 2e-7, 0),
-        ["cos"] = (Expr.Cos, Math.Cos, 2e-7, 0),
-        ["sqrt"] = (Expr.Sqrt, Math.Sqrt, 0, 1e-7),
+        ["sigmoid"] = new(Expr.Sigmoid, x => 1 / (1 + Math.Exp(-x)), Absolute: 2e-7, Relative: 0),
+        ["tanh"] = new(Expr.Tanh, Math.Tanh, Absolute: 0, Relative: 1e-6),
+        ["exp"] = new(Expr.Exp, Math.Exp, Absolute: 1e-38, Relative: 3e-7),
+        ["log"] = new(Expr.Log, Math.Log, Absolute: 0, Relative: 3e-7),
+        ["sin"] = new(Expr.Sin, Math.Sin, Absolute: 2e-7, Relative: 0),
+        ["cos"] = new(Expr.Cos, Math.Cos, Absolute: 2e-7, Relative: 0),
+        ["sqrt"] = new(Expr.Sqrt, Math.Sqrt, Absolute: 0, Relative: 1e-7),
     };
 
     public static TheoryData<string> Names => [.. Functions.Keys];
@@ -49,32 +48,34 @@ public sealed unsafe class LaneMathTests
         program.Output(ours(program.Input(1)));
         foreach (int bits in new[] { 128, 256, 512 })
         {
-            Check(
-                Everywhere,
-                EngineTests.Simd(bits).Compile(program).Map(tensor(Everywhere).view(-1, 1)).ToDoubles(),
-                exact,
-                absolute,
-                relative
-            );
+            Walker walker = EngineTests.Simd(bits).Compile(program);
+            double[] found = walker.Map(tensor(Everywhere).view(-1, 1)).ToDoubles();
+            Check(Everywhere, found, exact, absolute, relative);
         }
     }
 
     [Fact]
     public void ThePartsOfBoxMullerAreAccurateOnTheirRanges()
     {
-        float[] shares = [.. Everywhere.Where(x => x is >= 1e-10f and <= 1)],
-            angles = [.. Everywhere.Where(x => Math.Abs(x) <= 1)];
+        float[] shares = [.. Everywhere.Where(x => x is >= 1e-10f and <= 1)];
+        float[] angles = [.. Everywhere.Where(x => Math.Abs(x) <= 1)];
         Check(shares, Apply(shares, LaneMath<Lanes128>.MinusTwiceLog), u => -2 * Math.Log(u), 0, 4e-7);
         Check(angles, Apply(angles, LaneMath<Lanes128>.QuarterSine), x => Math.Sin(Math.PI * x / 2), 3e-7, 0);
         Check(angles, Apply(angles, LaneMath<Lanes128>.QuarterCosine), x => Math.Cos(Math.PI * x / 2), 3e-7, 0);
     }
 
-    private static double[] Apply(float[] inputs, Func<Lanes128, Lanes128> function) => Array.ConvertAll(inputs, x =>
+    private static double[] Apply(float[] inputs, Func<Lanes128, Lanes128> function)
+    {
+        float* lanes = stackalloc float[Lanes128.Count];
+        var values = new double[inputs.Length];
+        for (int i = 0; i < inputs.Length; i++)
         {
-            float* lanes = stackalloc float[Lanes128.Count];
-            Lanes128.Store(function(Lanes128.Of(x)), lanes);
-            return (double)lanes[0];
-        });
+            Lanes128.Store(function(Lanes128.Of(inputs[i])), lanes);
+            values[i] = lanes[0];
+        }
+
+        return values;
+    }
 
     private static void Check(
         float[] inputs,
@@ -87,14 +88,21 @@ public sealed unsafe class LaneMathTests
         for (int i = 0; i < inputs.Length; i++)
         {
             double exact = function(inputs[i]);
-            if (
-                float.IsFinite((float)exact)
-                    ? !(Math.Abs(found[i] - exact) <= absolute + (relative * Math.Abs(exact)))
-                    : !((float)exact).Equals((float)found[i])
-            )
+            bool isRight = float.IsFinite((float)exact)
+                ? Math.Abs(found[i] - exact) <= absolute + (relative * Math.Abs(exact))
+                : ((float)exact).Equals((float)found[i]);
+            if (!isRight)
             {
                 Assert.Fail($"at {inputs[i]:R} it gives {found[i]:R} instead of {exact:R}");
             }
         }
     }
+
+    /// <summary>A function of the graphs, the same in double precision, and the errors that are allowed.</summary>
+    private sealed record Approximation(
+        Func<Expr, Expr> Ours,
+        Func<double, double> Exact,
+        double Absolute,
+        double Relative
+    );
 }

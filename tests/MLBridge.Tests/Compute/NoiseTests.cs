@@ -13,14 +13,15 @@ public sealed class NoiseTests
     public void NormalsHaveTheirMomentsAndTails()
     {
         using var scope = NewDisposeScope();
-        Tensor normals = Draw(512, seed: 1, paths: 1 << 16, steps: 64).flatten(),
-            powers = ones_like(normals);
+        Tensor normals = Draw(512, seed: 1, paths: 1 << 16, steps: 64).flatten();
+        Tensor powers = ones_like(normals);
         double count = normals.numel();
         double[] moments = [1, 0, 1, 0, 3, 0, 15, 0, 105, 0, 945, 0, 10395];
         for (int power = 1; power <= 6; power++)
         {
             double variance = moments[2 * power] - (moments[power] * moments[power]);
-            Assert.Equal(moments[power], powers.mul_(normals).mean().ToNumber(), 5 * Math.Sqrt(variance / count));
+            powers.mul_(normals);
+            Assert.Equal(moments[power], powers.mean().ToNumber(), 5 * Math.Sqrt(variance / count));
         }
 
         foreach (double edge in new[] { 0.3, 1.5, 3, 4, 4.5 })
@@ -37,10 +38,10 @@ public sealed class NoiseTests
         using var scope = NewDisposeScope();
         double[] values = Draw(256, seed: 2, paths: 1 << 14, steps: 16, normal: false).ToDoubles();
         Assert.DoesNotContain(values, value => value is <= 0 or >= 1);
-        double expected = values.Length / 256.0,
-            chiSquare = values
-                .CountBy(value => (int)(256 * value))
-                .Sum(cell => Math.Pow(cell.Value - expected, 2) / expected);
+        double expected = values.Length / 256.0;
+        double chiSquare = values
+            .CountBy(value => (int)(256 * value))
+            .Sum(cell => Math.Pow(cell.Value - expected, 2) / expected);
         Assert.Equal(255, chiSquare, 5 * Math.Sqrt(2 * 255));
     }
 
@@ -49,8 +50,8 @@ public sealed class NoiseTests
     {
         using var scope = NewDisposeScope();
         const int Paths = 1 << 15;
-        Tensor noise = Draw(128, seed: 3, Paths, steps: 6),
-            other = Draw(128, seed: 4, Paths, steps: 6);
+        Tensor noise = Draw(128, seed: 3, Paths, steps: 6);
+        Tensor other = Draw(128, seed: 4, Paths, steps: 6);
         (Tensor, Tensor)[] pairs =
         [
             (noise[0], noise[1]),
@@ -63,12 +64,15 @@ public sealed class NoiseTests
             (noise[0], noise[1].roll(1, 0)),
         ];
 
-        // The two normals of one Box–Muller pair share a radius, which a wrong angle would show in their squares.
-        foreach (
-            (Tensor a, Tensor b) in pairs.SelectMany(pair => new[] { pair, (pair.Item1.square(), pair.Item2.square()) })
-        )
-        {
+        static void AssertUncorrelated(Tensor a, Tensor b) =>
             Assert.Equal(0, Correlation.Pearson(a.ToDoubles(), b.ToDoubles()), 5 / Math.Sqrt(a.numel()));
+
+        foreach ((Tensor a, Tensor b) in pairs)
+        {
+            AssertUncorrelated(a, b);
+
+            // The two normals of one Box–Muller pair share a radius, which a wrong angle would show in their squares.
+            AssertUncorrelated(a.square(), b.square());
         }
     }
 

@@ -60,7 +60,8 @@ public class OtherSystemsTests
         int attempts = 0;
         void Move()
         {
-            if (++attempts < 3)
+            attempts++;
+            if (attempts < 3)
             {
                 throw new IOException("blocked", code);
             }

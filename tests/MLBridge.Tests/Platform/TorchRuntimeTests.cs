@@ -10,19 +10,20 @@ public sealed class TorchRuntimeTests
     public void LibtorchUsesItsFastKernelsUnlessTheUserChoseOthers()
     {
         Assert.NotNull(TorchRuntime.Kernels);
-        Assert.Equal(
-            Avx2.IsSupported && Environment.GetEnvironmentVariable("ATEN_CPU_CAPABILITY") is null or "avx2",
-            TorchRuntime.Kernels == "avx2"
-        );
+        bool isLeftToUs = Environment.GetEnvironmentVariable("ATEN_CPU_CAPABILITY") is null or "avx2";
+        Assert.Equal(Avx2.IsSupported && isLeftToUs, TorchRuntime.Kernels == "avx2");
     }
 
     [LinuxFact]
     public void WeakeningAVersionChangesOneFlagAndNothingElse()
     {
-        byte[] original = File.ReadAllBytes(
-                Directory.GetFiles(AppContext.BaseDirectory, "libLibTorchSharp.so", SearchOption.AllDirectories)[0]
-            ),
-            image = [.. original];
+        string[] copies = Directory.GetFiles(
+            AppContext.BaseDirectory,
+            "libLibTorchSharp.so",
+            SearchOption.AllDirectories
+        );
+        byte[] original = File.ReadAllBytes(copies[0]);
+        byte[] image = [.. original];
         Assert.False(ElfVersions.Weaken(image, "GLIBCXX_9.9.99"));
         Assert.Equal(original, image);
         Assert.True(ElfVersions.Weaken(image, "GLIBCXX_3.4.32"));

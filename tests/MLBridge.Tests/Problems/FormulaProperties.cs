@@ -9,10 +9,15 @@ namespace MLBridge.Tests.Problems;
 /// <summary>Random formulas in two dimensions, each paired with the same function written in C#.</summary>
 public class FormulaProperties
 {
-    private const int Sum = 0,
-        Product = 1,
-        Sign = 2,
-        Atom = 3;
+    // How tightly a term binds, from loosest to tightest.
+    private const int Sum = 0;
+    private const int Product = 1;
+    private const int Sign = 2;
+    private const int Atom = 3;
+
+    private const string Words =
+        "q p t q1 q3 q0 2 0 .5 1e308 e pi + - * / ^ ** ² ⁻ ½ √ ( ( ) ) [ ] { } | ‖ , . _ "
+        + "sum( exp( max( pow( dot( np. q[ \ud800 \n";
 
     private static readonly Gen<double[]> Points = Gen.Int[-1_500_000, 1_500_000]
         .Select(micro => (micro + 0.37) / 1e6)
@@ -33,8 +38,8 @@ public class FormulaProperties
             {
                 (Term term, double[] q) = test;
                 Formula formula = Formula.Parse(term.Text);
-                double expected = term.Value(q),
-                    tolerance = 1e-9 * (1 + Math.Abs(expected));
+                double expected = term.Value(q);
+                double tolerance = 1e-9 * (1 + Math.Abs(expected));
                 Assert.Equal(expected, formula.Build(null, Expr.Vector(q), null).Scalar!.Value, tolerance);
                 Assert.Equal(expected, Evaluate(x => formula.Build(null, x, null), q)[0], tolerance);
             });
@@ -51,43 +56,33 @@ public class FormulaProperties
                 {
                     const double Step = 1e-6;
                     double At(double shift) => function([q[0] + (shift * direction[0]), q[1] + (shift * direction[1])]);
-                    Assert.Equal(
-                        (At(Step) - At(-Step)) / (2 * Step),
-                        exact,
-                        1e-5 * (1 + Math.Abs(exact) + Math.Abs(At(0)))
-                    );
+                    double difference = (At(Step) - At(-Step)) / (2 * Step);
+                    double tolerance = 1e-5 * (1 + Math.Abs(exact) + Math.Abs(At(0)));
+                    Assert.Equal(difference, exact, tolerance);
                 }
 
-                AssertSlope(term.Value, Evaluate(x => Gradient(x).Dot(Expr.Vector(direction)), q)[0]);
-                AssertSlope(
-                    at => Evaluate(Gradient, at)[0],
-                    Evaluate(x => Calculus.Push(Gradient(x), x, Expr.Vector(direction)), q)[0]
-                );
+                double slope = Evaluate(x => Gradient(x).Dot(Expr.Vector(direction)), q)[0];
+                double curvature = Evaluate(x => Calculus.Push(Gradient(x), x, Expr.Vector(direction)), q)[0];
+                AssertSlope(term.Value, slope);
+                AssertSlope(at => Evaluate(Gradient, at)[0], curvature);
             });
 
     [Fact]
-    public void AnyStringOfTokensParsesOrIsRefused() =>
-        Gen.OneOf(
-                "q p t q1 q3 q0 2 0 .5 1e308 e pi + - * / ^ ** ² ⁻ ½ √ ( ( ) ) [ ] { } | ‖ , . _ sum( exp( max( pow( dot( np. q[ \ud800 \n".Split(
-                    ' '
-                )
-            )
-            .Array[1, 8]
-            .Select(words => string.Concat(words))
-            .ForAll(10_000, text =>
-                Seeded.ReadsOrRefuses(() =>
-                    Calculus.Gradient(q => Formula.Parse(text).Build(Expr.Input(1), q, Expr.Input(2)), Expr.Input(2))
-                )
-            );
+    public void AnyStringOfTokensParsesOrIsRefused()
+    {
+        static void Differentiate(string text) =>
+            Calculus.Gradient(q => Formula.Parse(text).Build(Expr.Input(1), q, Expr.Input(2)), Expr.Input(2));
+
+        Gen<string> texts = Gen.OneOf(Words.Split(' ')).Array[1, 8].Select(words => string.Concat(words));
+        texts.ForAll(10_000, text => Seeded.ReadsOrRefuses(() => Differentiate(text)));
+    }
 
     internal static double[] Evaluate(Func<Expr, Expr> function, double[] at)
     {
         TorchRuntime.Load();
         using DisposeScope scope = torch.NewDisposeScope();
-        return
-        [
-            .. TensorEvaluator.Apply(x => function(x[0]), torch.tensor(at).unsqueeze(0)).contiguous().data<double>(),
-        ];
+        torch.Tensor value = TensorEvaluator.Apply(x => function(x[0]), torch.tensor(at).unsqueeze(0));
+        return [.. value.contiguous().data<double>()];
     }
 
     /// <summary>Terms that are finite everywhere, written with no more brackets than precedence needs.</summary>
@@ -99,41 +94,40 @@ public class FormulaProperties
         }
 
         Gen<Term> inner = Terms(depth - 1);
-        return Gen.Select(Gen.Int[0, 17], inner, inner, Gen.Bool)
-            .Select(
-                (kind, a, b, typeset) =>
-                    kind switch
-                    {
-                        0 => new Term($"{a.Text} + {b.As(Product)}", Sum, q => a.Value(q) + b.Value(q)),
-                        1 => new Term($"{a.Text} {(typeset ? '−' : '-')} {b.As(Product)}", Sum, q =>
-                            a.Value(q) - b.Value(q)
-                        ),
-                        2 or 3 => new Term($"{a.As(Product)}{(typeset ? '·' : '*')}{b.As(Sign)}", Product, q =>
-                            a.Value(q) * b.Value(q)
-                        ),
-                        4 => new Term($"{a.As(Product)} / (1 + {b.As(Atom)}²)", Product, q =>
-                            a.Value(q) / (1 + Math.Pow(b.Value(q), 2))
-                        ),
-                        5 => new Term($"-{a.As(Sign)}", Sign, q => -a.Value(q)),
-                        6 => new Term($"tanh({a.Text}){(typeset ? "³" : "**3")}", Sign, q =>
-                            Math.Pow(Math.Tanh(a.Value(q)), 3)
-                        ),
-                        7 => new Term($"(2 + sin({a.Text}))^cos({b.Text})", Sign, q =>
-                            Math.Pow(2 + Math.Sin(a.Value(q)), Math.Cos(b.Value(q)))
-                        ),
-                        8 => new Term($"np.exp(-{a.As(Atom)}^2)", Atom, q => Math.Exp(-Math.Pow(a.Value(q), 2))),
-                        9 => new Term($"log(1.5 + cos({a.Text}))", Atom, q => Math.Log(1.5 + Math.Cos(a.Value(q)))),
-                        10 => new Term($"sqrt(2 + tan(tanh({a.Text})))", Atom, q =>
-                            Math.Sqrt(2 + Math.Tan(Math.Tanh(a.Value(q))))
-                        ),
-                        11 => new Term($"(1 + |{a.Text}|)^-1.5", Sign, q => Math.Pow(1 + Math.Abs(a.Value(q)), -1.5)),
-                        12 => new Term($"max({a.Text}, {b.Text})", Atom, q => Math.Max(a.Value(q), b.Value(q))),
-                        13 => new Term($"min({a.Text}, {b.Text})", Atom, q => Math.Min(a.Value(q), b.Value(q))),
-                        14 => new Term($"3{(typeset ? "" : " ")}({a.Text})", Product, q => 3 * a.Value(q)),
-                        15 => new Term($"sum(sin(q * {a.As(Atom)}))", Atom, q => q.Sum(x => Math.Sin(x * a.Value(q)))),
-                        _ => a,
-                    }
-            );
+        return Gen.Select(Gen.Int[0, 17], inner, inner, Gen.Bool).Select(Combine);
+    }
+
+    /// <summary>
+    /// One of the ways to make a term of two others, spelt as in a paper if typeset, else as in code.
+    /// </summary>
+    private static Term Combine(int kind, Term a, Term b, bool typeset)
+    {
+        string minus = typeset ? "−" : "-";
+        string times = typeset ? "·" : "*";
+        string cubed = typeset ? "³" : "**3";
+        string gap = typeset ? "" : " ";
+        Term Of(string text, int tightness, Func<double, double, double> value) =>
+            new(text, tightness, q => value(a.Value(q), b.Value(q)));
+
+        return kind switch
+        {
+            0 => Of($"{a.Text} + {b.As(Product)}", Sum, (x, y) => x + y),
+            1 => Of($"{a.Text} {minus} {b.As(Product)}", Sum, (x, y) => x - y),
+            2 or 3 => Of($"{a.As(Product)}{times}{b.As(Sign)}", Product, (x, y) => x * y),
+            4 => Of($"{a.As(Product)} / (1 + {b.As(Atom)}²)", Product, (x, y) => x / (1 + Math.Pow(y, 2))),
+            5 => Of($"-{a.As(Sign)}", Sign, (x, _) => -x),
+            6 => Of($"tanh({a.Text}){cubed}", Sign, (x, _) => Math.Pow(Math.Tanh(x), 3)),
+            7 => Of($"(2 + sin({a.Text}))^cos({b.Text})", Sign, (x, y) => Math.Pow(2 + Math.Sin(x), Math.Cos(y))),
+            8 => Of($"np.exp(-{a.As(Atom)}^2)", Atom, (x, _) => Math.Exp(-Math.Pow(x, 2))),
+            9 => Of($"log(1.5 + cos({a.Text}))", Atom, (x, _) => Math.Log(1.5 + Math.Cos(x))),
+            10 => Of($"sqrt(2 + tan(tanh({a.Text})))", Atom, (x, _) => Math.Sqrt(2 + Math.Tan(Math.Tanh(x)))),
+            11 => Of($"(1 + |{a.Text}|)^-1.5", Sign, (x, _) => Math.Pow(1 + Math.Abs(x), -1.5)),
+            12 => Of($"max({a.Text}, {b.Text})", Atom, Math.Max),
+            13 => Of($"min({a.Text}, {b.Text})", Atom, Math.Min),
+            14 => Of($"3{gap}({a.Text})", Product, (x, _) => 3 * x),
+            15 => new Term($"sum(sin(q * {a.As(Atom)}))", Atom, q => q.Sum(x => Math.Sin(x * a.Value(q)))),
+            _ => a,
+        };
     }
 
     private sealed record Term(string Text, int Tightness, Func<double[], double> Value)

@@ -5,9 +5,9 @@ namespace MLBridge.Tests.Problems;
 
 public class FormulaTests
 {
-    private const double T = 0.3,
-        Q = -1.5,
-        K = 2.5;
+    private const double T = 0.3;
+    private const double Q = -1.5;
+    private const double K = 2.5;
     private static readonly Dictionary<string, double> Constants = new()
     {
         ["k"] = K,
@@ -44,12 +44,11 @@ public class FormulaTests
     [InlineData("q1 - q_2 + q₂ q[0]", -5)]
     [InlineData("sum((q - sum(q)) * p)", 2 - 21)]
     [InlineData("‖q‖ + np.linalg.norm(2 q) + dot(q, p)", 15 - 26.5)]
-    public void VectorsBroadcastAndAddUp(string text, double expected) =>
-        Assert.Equal(
-            expected,
-            Formula.Parse(text).Build(null, Expr.Vector([3, -4]), Expr.Vector([0.5, 7])).Scalar!.Value,
-            1e-12
-        );
+    public void VectorsBroadcastAndAddUp(string text, double expected)
+    {
+        Expr value = Formula.Parse(text).Build(null, Expr.Vector([3, -4]), Expr.Vector([0.5, 7]));
+        Assert.Equal(expected, value.Scalar!.Value, 1e-12);
+    }
 
     [Theory]
     [InlineData("", "column 1 of the formula: it ends too early")]
@@ -71,43 +70,37 @@ public class FormulaTests
     [InlineData("q / (k - k)", "not finite")]
     [InlineData("q2", "column 1 of the formula: there is no such component")]
     [InlineData("q + p", "column 5 of the formula: this formula cannot depend on the momentum")]
-    public void ErrorsPointAtTheirColumn(string text, string expected) =>
-        Assert.Contains(
-            expected,
-            Assert.Throws<InputException>(() => Formula.Parse(text, Constants).Build(T, Q, null)).Message
-        );
+    public void ErrorsPointAtTheirColumn(string text, string expected)
+    {
+        var error = Assert.Throws<InputException>(() => Formula.Parse(text, Constants).Build(T, Q, null));
+        Assert.Contains(expected, error.Message);
+    }
 
     [Theory]
     [InlineData("(")]
     [InlineData("-")]
     [InlineData("2^")]
     [InlineData("exp(")]
-    public void DeepNestingIsRefused(string opening) =>
-        Assert.Contains(
-            "nested",
-            Assert
-                .Throws<InputException>(() => Formula.Parse(string.Concat(Enumerable.Repeat(opening, 50_000))))
-                .Message
-        );
+    public void DeepNestingIsRefused(string opening)
+    {
+        string text = string.Concat(Enumerable.Repeat(opening, 50_000));
+        var error = Assert.Throws<InputException>(() => Formula.Parse(text));
+        Assert.Contains("nested", error.Message);
+    }
 
     [Fact]
     public void ALongSumHasAGradient()
     {
-        Formula formula = Formula.Parse(string.Join(" + ", Enumerable.Repeat("q^2", 10_000)));
-        Assert.Equal(
-            20_000 * Q,
-            FormulaProperties.Evaluate(q => Calculus.Gradient(x => formula.Build(null, x, null), q), [Q])[0],
-            1e-6
-        );
+        string text = string.Join(" + ", Enumerable.Repeat("q^2", 10_000));
+        Assert.Equal(20_000 * Q, Gradient(text, [Q])[0], 1e-6);
     }
 
     [Fact]
-    public void TheSquaredNormIsSmoothAtTheOrigin() =>
-        Assert.Equal(
-            [0, 0],
-            FormulaProperties.Evaluate(
-                q => Calculus.Gradient(x => Formula.Parse("‖q‖²").Build(null, x, null), q),
-                [0, 0]
-            )
-        );
+    public void TheSquaredNormIsSmoothAtTheOrigin() => Assert.Equal([0, 0], Gradient("‖q‖²", [0, 0]));
+
+    private static double[] Gradient(string text, double[] at)
+    {
+        Formula formula = Formula.Parse(text);
+        return FormulaProperties.Evaluate(q => Calculus.Gradient(x => formula.Build(null, x, null), q), at);
+    }
 }

@@ -3,44 +3,48 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Compute;
 
-/// <summary>Derivatives of users' tensor functions, which are opaque to <see cref="Calculus"/>, as further calls.</summary>
+/// <summary>
+/// Derivatives of users' tensor functions, which are opaque to <see cref="Calculus"/>, as further calls.
+/// </summary>
 internal static class Autograd
 {
+    /// <summary>Multiplies a vector by the Jacobian ∂y/∂x, or by its transpose.</summary>
+    private delegate Tensor JacobianProduct(Tensor y, Tensor x, Tensor vector);
+
+    /// <summary>Reverse mode, by one argument of the call.</summary>
     public static Expr Pull(Expr call, int index, Expr weight) =>
-        Derived(call, index, weight, call.Args[index].Width, Backward);
+        Derivative(call, index, weight, call.Args[index].Width, Backward);
+
+    /// <summary>Forward mode, by one argument of the call.</summary>
+    public static Expr Push(Expr call, int index, Expr direction) =>
+        Derivative(call, index, direction, call.Width, Forward);
+
+    /// <summary>A call that takes the arguments of the given one, and then the vector.</summary>
+    private static Expr Derivative(Expr call, int index, Expr vector, int width, JacobianProduct product)
+    {
+        Func<Tensor[], Tensor> function = call.Function;
+        Tensor Evaluate(Tensor[] values)
+        {
+            bool isDifferentiatedAgain = is_grad_enabled();
+            using IDisposable recording = enable_grad();
+            Tensor[] args = values[..^1];
+
+            // A node of its own, so that the derivative is partial even if the other arguments depend on this one.
+            Tensor x = args[index].requires_grad ? args[index].clone() : args[index].detach().requires_grad_();
+            args[index] = x;
+            Tensor result = product(function(args), x, values[^1]);
+            return isDifferentiatedAgain ? result : result.detach();
+        }
+
+        return Expr.Call(Evaluate, width, [.. call.Args, vector]);
+    }
 
     /// <summary>The reverse derivative is linear in its weight, so reversing it again gives the forward one.</summary>
-    public static Expr Push(Expr call, int index, Expr direction) =>
-        Derived(call, index, direction, call.Width, (y, x, v) =>
-        {
-            Tensor weight = zeros_like(y).requires_grad_();
-            return Backward(Backward(y, x, weight), weight, v);
-        });
-
-    private static Expr Derived(
-        Expr call,
-        int index,
-        Expr vector,
-        int width,
-        Func<Tensor, Tensor, Tensor, Tensor> derivative
-    )
+    private static Tensor Forward(Tensor y, Tensor x, Tensor direction)
     {
-        var function = (Func<Tensor[], Tensor>)call.Data!;
-        return Expr.Call(
-            values =>
-            {
-                bool nested = is_grad_enabled();
-                using IDisposable recording = enable_grad();
-                Tensor[] args = values[..^1];
-
-                // A node of its own, so that the derivative is partial even if the other arguments depend on this one.
-                args[index] = args[index].requires_grad ? args[index].clone() : args[index].detach().requires_grad_();
-                Tensor result = derivative(function(args), args[index], values[^1]);
-                return nested ? result : result.detach();
-            },
-            width,
-            [.. call.Args, vector]
-        );
+        Tensor weight = zeros_like(y).requires_grad_();
+        Tensor reverse = Backward(y, x, weight);
+        return Backward(reverse, weight, direction);
     }
 
     private static Tensor Backward(Tensor y, Tensor x, Tensor weight)

@@ -23,8 +23,8 @@ internal static class Calculus
         {
             if (node != x && Array.Exists(node.Args, tangents.ContainsKey))
             {
-                tangents[node] = Tangent(node, Array.ConvertAll(node.Args, arg => tangents.GetValueOrDefault(arg)))
-                    .Spread(node.Width);
+                Expr?[] ofArguments = Array.ConvertAll(node.Args, arg => tangents.GetValueOrDefault(arg));
+                tangents[node] = Tangent(node, ofArguments).Spread(node.Width);
             }
         }
 
@@ -35,102 +35,145 @@ internal static class Calculus
     public static Expr Pull(Expr y, Expr x, Expr weight) =>
         Adjoints(y, weight, node => node == x).GetValueOrDefault(x) ?? Filled(x.Width, 0);
 
-    /// <summary>The derivative of w·y by each source node, and by every node that lies between a source and y.</summary>
+    /// <summary>
+    /// The derivative of w·y by each source node, and by every node that lies between a source and y.
+    /// </summary>
     public static Dictionary<Expr, Expr> Adjoints(Expr y, Expr weight, Func<Expr, bool> isSource)
     {
         List<Expr> order = Graph.Sorted(y);
-        var active = new HashSet<Expr>();
-        order.RemoveAll(node => !((isSource(node) || Array.Exists(node.Args, active.Contains)) && active.Add(node)));
-        order.Reverse();
-
+        HashSet<Expr> active = DependentNodes(order, isSource);
         var adjoints = new Dictionary<Expr, Expr>();
-        var slices = new Dictionary<Expr, List<Expr>>();
-        void Receive(Expr node, Expr share) =>
+        var slicesOf = new Dictionary<Expr, List<Expr>>();
+        void Receive(Expr node, Expr share)
+        {
             adjoints[node] = adjoints.TryGetValue(node, out Expr? sum) ? sum + share : share;
+        }
 
         Receive(y, weight.Spread(y.Width));
-        foreach (Expr node in order)
+        foreach (Expr node in order.Where(active.Contains).Reverse())
         {
-            if (slices.TryGetValue(node, out List<Expr>? parts))
+            if (slicesOf.TryGetValue(node, out List<Expr>? slices))
             {
-                Receive(node, Reassemble(node.Width, parts, adjoints));
+                Receive(node, Reassemble(node.Width, slices, adjoints));
             }
 
             if (node.Op == Op.Slice && active.Contains(node.Args[0]))
             {
-                slices.TryAdd(node.Args[0], []);
-                slices[node.Args[0]].Add(node);
+                // Its adjoint waits for those of the other slices of the same vector.
+                Expr whole = node.Args[0];
+                slicesOf.TryAdd(whole, []);
+                slicesOf[whole].Add(node);
                 continue;
             }
 
-            foreach (int i in Enumerable.Range(0, node.Args.Length).Where(i => active.Contains(node.Args[i])))
+            for (int i = 0; i < node.Args.Length; i++)
             {
-                Receive(node.Args[i], Cotangent(node, i, adjoints[node]));
+                if (active.Contains(node.Args[i]))
+                {
+                    Receive(node.Args[i], Cotangent(node, i, adjoints[node]));
+                }
             }
         }
 
         return adjoints;
     }
 
-    /// <summary>Joins the adjoints of slices in one go, so that a formula in q1 … qd has a gradient of cost O(d).</summary>
-    private static Expr Reassemble(int width, List<Expr> slices, Dictionary<Expr, Expr> adjoints)
+    /// <summary>The sources among sorted nodes, and the nodes that depend on one.</summary>
+    private static HashSet<Expr> DependentNodes(List<Expr> order, Func<Expr, bool> isSource)
     {
-        int[] cuts =
-        [
-            .. slices
-                .SelectMany(s => new[] { (int)s.Data!, (int)s.Data! + s.Width })
-                .Append(0)
-                .Append(width)
-                .Distinct()
-                .Order(),
-        ];
-        return Join(
-            cuts.Zip(cuts.Skip(1), (from, to) =>
-                slices
-                    .Where(s => (int)s.Data! <= from && to <= (int)s.Data! + s.Width)
-                    .Aggregate(Filled(to - from, 0), (sum, s) =>
-                        sum + adjoints[s].Slice(from - (int)s.Data!, to - from)
-                    )
-            )
-        );
+        var dependent = new HashSet<Expr>();
+        foreach (Expr node in order)
+        {
+            if (isSource(node) || Array.Exists(node.Args, dependent.Contains))
+            {
+                dependent.Add(node);
+            }
+        }
+
+        return dependent;
     }
 
-    private static Expr Tangent(Expr node, Expr?[] tangents) =>
-        node.Op switch
+    /// <summary>
+    /// Joins the adjoints of slices in one go, so that a formula in q1 … qd has a gradient of cost O(d).
+    /// </summary>
+    private static Expr Reassemble(int width, List<Expr> slices, Dictionary<Expr, Expr> adjoints)
+    {
+        // Cut wherever a slice starts or ends, so that each slice covers a segment wholly or not at all.
+        SortedSet<int> cuts = [0, width];
+        foreach (Expr slice in slices)
         {
-            Op.Sum or Op.Slice or Op.Join or Op.LinearTransposed => node.With([
-                .. node.Args.Select((arg, i) => tangents[i] ?? Filled(arg.Width, 0)),
-            ]),
-            Op.Lookup => 0,
-            Op.Linear => tangents[0]!.Through(((Layer)node.Data!).Unbiased),
-            _ => tangents
-                .Select(
-                    (tangent, i) =>
-                        tangent is null ? 0
-                        : node.Op == Op.Call ? Autograd.Push(node, i, tangent)
-                        : Chain(node, i, tangent)
-                )
-                .Aggregate((a, b) => a + b),
-        };
+            cuts.Add(slice.SliceStart);
+            cuts.Add(slice.SliceStart + slice.Width);
+        }
 
-    private static Expr Cotangent(Expr node, int index, Expr adjoint) =>
-        node.Op switch
+        Expr Segment(int from, int to)
         {
-            Op.Sum => adjoint.Spread(node.Args[0].Width),
-            Op.Join => adjoint.Slice(node.Args.Take(index).Sum(arg => arg.Width), node.Args[index].Width),
-            Op.Linear => adjoint.BackThrough((Layer)node.Data!),
-            Op.LinearTransposed => adjoint.Through((Layer)node.Data!),
+            Expr sum = Filled(to - from, 0);
+            foreach (Expr slice in slices)
+            {
+                int offset = from - slice.SliceStart;
+                if (offset >= 0 && to <= slice.SliceStart + slice.Width)
+                {
+                    sum += adjoints[slice].Slice(offset, to - from);
+                }
+            }
+
+            return sum;
+        }
+
+        return Join(cuts.Zip(cuts.Skip(1), Segment));
+    }
+
+    /// <summary>A node's tangent from those of its arguments, which are null where they vanish.</summary>
+    private static Expr Tangent(Expr node, Expr?[] tangents)
+    {
+        Expr TangentOrZero(Expr arg, int index) => tangents[index] ?? Filled(arg.Width, 0);
+        Expr Term(Expr? tangent, int index)
+        {
+            if (tangent is null)
+            {
+                return 0;
+            }
+
+            return node.Op == Op.Call ? Autograd.Push(node, index, tangent) : Chain(node, index, tangent);
+        }
+
+        return node.Op switch
+        {
+            // A linear operation is its own derivative.
+            Op.Sum or Op.Slice or Op.Join or Op.LinearTransposed => node.With([.. node.Args.Select(TangentOrZero)]),
+            Op.Lookup => 0,
+            Op.Linear => tangents[0]!.Through(node.Layer.Unbiased),
+            _ => tangents.Select(Term).Aggregate((sum, term) => sum + term),
+        };
+    }
+
+    /// <summary>What a node's adjoint adds to that of one of its arguments.</summary>
+    private static Expr Cotangent(Expr node, int index, Expr adjoint)
+    {
+        int width = node.Args[index].Width;
+        return node.Op switch
+        {
+            Op.Sum => adjoint.Spread(width),
+            Op.Join => adjoint.Slice(node.Args.Take(index).Sum(arg => arg.Width), width),
+            Op.Linear => adjoint.BackThrough(node.Layer),
+            Op.LinearTransposed => adjoint.Through(node.Layer),
             Op.Lookup => 0,
             Op.Call => Autograd.Pull(node, index, adjoint),
-            _ when node.Args[index].Width == 1 => Chain(node, index, adjoint).Spread(node.Width).Sum(),
+
+            // An argument that was broadcast collects from all components.
+            _ when width == 1 => Chain(node, index, adjoint).Spread(node.Width).Sum(),
             _ => Chain(node, index, adjoint).Spread(node.Width),
         };
+    }
 
-    /// <summary>Multiplies by the partial derivative of a componentwise node by one of its arguments.</summary>
+    /// <summary>
+    /// Multiplies v by the partial derivative of a componentwise y = f(a, b) by one of its arguments.
+    /// </summary>
     private static Expr Chain(Expr y, int index, Expr v)
     {
-        Expr a = y.Args[0],
-            b = y.Args[^1];
+        Expr a = y.Args[0];
+        Expr b = y.Args[^1];
         bool first = index == 0;
         return y.Op switch
         {
@@ -152,9 +195,8 @@ internal static class Calculus
             Op.Min => first ? Select(Less(b, a), 0, v) : Select(Less(b, a), v, 0),
             Op.Max => first ? Select(Less(a, b), 0, v) : Select(Less(a, b), v, 0),
             Op.Less => 0,
-            Op.Select => first ? 0
-            : index == 1 ? Select(a, v, 0)
-            : Select(a, 0, v),
+            Op.Select when first => 0,
+            Op.Select => index == 1 ? Select(a, v, 0) : Select(a, 0, v),
             _ => throw new ArgumentOutOfRangeException(nameof(y), y.Op, "Not a componentwise operation."),
         };
     }

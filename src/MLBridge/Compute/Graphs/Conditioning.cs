@@ -9,7 +9,9 @@ namespace MLBridge.Compute;
 /// </summary>
 internal static class Conditioning
 {
-    /// <summary>The same function of arguments of order 1 with the given widths, with intermediate values of order 1 too.</summary>
+    /// <summary>
+    /// The same function of arguments of order 1 with the given widths, with intermediate values of order 1 too.
+    /// </summary>
     public static Func<Expr[], Expr> Fold(Func<Expr[], Expr> function, params int[] widths)
     {
         Expr[] inputs = Array.ConvertAll(widths, Expr.Input);
@@ -21,40 +23,54 @@ internal static class Conditioning
         }
 
         var forms = new Dictionary<Expr, Affine>();
-        nodes.ForEach(node => forms[node] = Carry(node, Array.ConvertAll(node.Args, arg => forms[arg])));
+        foreach (Expr node in nodes)
+        {
+            forms[node] = Carry(node, Array.ConvertAll(node.Args, arg => forms[arg]));
+        }
+
         Expr folded = forms[original].Value.Spread(original.Width);
-        return args =>
-            Graph.Rewrite([folded], (node, parts) =>
-                node.Op == Op.Input ? args[Array.IndexOf(inputs, node)] : node.With(parts)
-            )[0];
+        return values => Substitute(folded, inputs, values);
     }
 
-    /// <summary>The same function, worked out in float64 tensors whatever the precision around it. Slow, but always safe.</summary>
+    /// <summary>
+    /// The same function, worked out in float64 tensors whatever the precision around it. Slow, but always safe.
+    /// </summary>
     public static Func<Expr[], Expr> InDouble(Func<Expr[], Expr> function, params int[] widths)
     {
         Expr[] inputs = Array.ConvertAll(widths, Expr.Input);
         Expr graph = function(inputs);
         var evaluators = new ConcurrentDictionary<string, TensorEvaluator>();
-        Func<Tensor[], Tensor> evaluate = values =>
-            evaluators
-                .GetOrAdd(values[0].device.ToString(), _ => new TensorEvaluator(
-                    [graph],
-                    ScalarType.Float64,
-                    values[0].device
-                ))
-                .Evaluate(inputs, Array.ConvertAll(values, value => value.to_type(ScalarType.Float64)))[0];
-        return args => Expr.Call(evaluate, graph.Width, args);
+        Tensor Evaluate(Tensor[] values)
+        {
+            Device device = values[0].device;
+            TensorEvaluator Create(string key) => new([graph], ScalarType.Float64, device);
+            TensorEvaluator evaluator = evaluators.GetOrAdd(device.ToString(), Create);
+            Tensor[] doubles = Array.ConvertAll(values, value => value.to_type(ScalarType.Float64));
+            return evaluator.Evaluate(inputs, doubles)[0];
+        }
+
+        return args => Expr.Call(Evaluate, graph.Width, args);
     }
 
+    private static Expr Substitute(Expr graph, Expr[] inputs, Expr[] values)
+    {
+        Expr Replace(Expr node, Expr[] args) =>
+            node.Op == Op.Input ? values[Array.IndexOf(inputs, node)] : node.With(args);
+        return Graph.Rewrite(graph, Replace);
+    }
+
+    /// <summary>
+    /// A node's form from those of its arguments, with as much scale and offset outside as it allows.
+    /// </summary>
     private static Affine Carry(Expr node, Affine[] args)
     {
         if (args.Length == 0)
         {
-            return node.Op == Op.Input ? new Affine(1, node, 0) : new Affine(0, 0, node);
+            return node.Op == Op.Input ? new Affine(1, node, 0) : Affine.Constant(node);
         }
 
-        Affine a = args[0],
-            b = args[^1];
+        Affine a = args[0];
+        Affine b = args[^1];
         return node.Op switch
         {
             Op.Identity => a,
@@ -62,24 +78,37 @@ internal static class Conditioning
             Op.Add => a.Plus(b),
             Op.Subtract => a.Plus(b.Times(-1)),
             Op.Multiply when a.Scale == 0 => b.Times(a.Offset),
-            Op.Sum or Op.Slice => new Affine(
-                a.Scale,
-                node.With([a.Core.Spread(node.Args[0].Width)]),
-                node.With([a.Offset.Spread(node.Args[0].Width)])
-            ),
+            Op.Sum or Op.Slice => CarryThroughLinear(node, a),
             Op.Multiply => new Affine(a.Size * b.Size, a.Unit * b.Unit, 0),
             Op.Divide => new Affine(a.Size / b.Size, a.Unit / b.Unit, 0),
             Op.Power => new Affine(Math.Pow(a.Size, b.Offset.Scalar!.Value), Expr.Power(a.Unit, b.Offset), 0),
             Op.Sqrt => new Affine(Math.Sqrt(a.Size), Expr.Sqrt(a.Unit), 0),
             Op.Abs => new Affine(a.Size, Expr.Abs(a.Unit), 0),
             Op.Log => new Affine(1, Expr.Log(a.Unit), Math.Log(a.Size)),
-            Op.Min or Op.Max when Math.Max(a.Size, b.Size) is var size => new Affine(
-                size,
-                node.With([a.Times(1 / size).Value, b.Times(1 / size).Value]),
-                0
-            ),
-            _ => new Affine(1, node.With([.. args.Select((arg, i) => arg.Value.Spread(node.Args[i].Width))]), 0),
+            Op.Min or Op.Max => CarryCommonScale(node, a, b),
+            _ => CarryNothing(node, args),
         };
+    }
+
+    private static Affine CarryThroughLinear(Expr node, Affine argument)
+    {
+        int width = node.Args[0].Width;
+        Expr core = node.With([argument.Core.Spread(width)]);
+        Expr offset = node.With([argument.Offset.Spread(width)]);
+        return new Affine(argument.Scale, core, offset);
+    }
+
+    private static Affine CarryCommonScale(Expr node, Affine a, Affine b)
+    {
+        double size = Math.Max(a.Size, b.Size);
+        Expr core = node.With([a.Times(1 / size).Value, b.Times(1 / size).Value]);
+        return new Affine(size, core, 0);
+    }
+
+    private static Affine CarryNothing(Expr node, Affine[] args)
+    {
+        Expr[] values = [.. args.Select((arg, i) => arg.Value.Spread(node.Args[i].Width))];
+        return new Affine(1, node.With(values), 0);
     }
 
     private static double Largest(Expr constant) => constant.Numbers!.Values.Max(Math.Abs);
@@ -87,21 +116,35 @@ internal static class Conditioning
     /// <summary>Scale · Core + Offset, where the scale is not negative and the offset is a constant.</summary>
     private sealed record Affine(double Scale, Expr Core, Expr Offset)
     {
+        /// <summary>The size of 0, which must have a finite reciprocal.</summary>
+        private const double LeastSize = 1e-300;
+
         public Expr Value => (Scale * Core) + Offset;
 
-        public double Size => Math.Max(Math.Max(Scale, Largest(Offset)), 1e-300);
+        public double Size => Math.Max(Math.Max(Scale, Largest(Offset)), LeastSize);
 
         /// <summary>The value divided by its <see cref="Size"/>.</summary>
         public Expr Unit => (Scale / Size * Core) + (Offset / Size);
 
-        public Affine Times(Expr factor) =>
-            Largest(factor) is > 0 and var size
-                ? new Affine(Scale * size, factor / size * Core, factor * Offset)
-                : new Affine(0, 0, factor);
+        public static Affine Constant(Expr value) => new(0, 0, value);
 
-        public Affine Plus(Affine other) =>
-            Math.Max(Scale, other.Scale) is not 0 and var scale
-                ? new Affine(scale, (Scale / scale * Core) + (other.Scale / scale * other.Core), Offset + other.Offset)
-                : new Affine(0, 0, Offset + other.Offset);
+        public Affine Times(Expr factor)
+        {
+            double size = Largest(factor);
+            return size > 0 ? new Affine(Scale * size, factor / size * Core, factor * Offset) : Constant(factor);
+        }
+
+        public Affine Plus(Affine other)
+        {
+            double scale = Math.Max(Scale, other.Scale);
+            Expr offset = Offset + other.Offset;
+            if (scale == 0)
+            {
+                return Constant(offset);
+            }
+
+            Expr core = (Scale / scale * Core) + (other.Scale / scale * other.Core);
+            return new Affine(scale, core, offset);
+        }
     }
 }

@@ -40,17 +40,26 @@ internal sealed partial class Expr
     /// <summary>1 where a &lt; b, and 0 elsewhere, NaN included.</summary>
     public static Expr Less(Expr a, Expr b) => Componentwise(Op.Less, a, b);
 
-    /// <summary>The first value where the condition is not 0, else the second. A NaN in the other one does no harm.</summary>
+    /// <summary>
+    /// The first value where the condition is not 0, else the second. A NaN in the other one does no harm.
+    /// </summary>
     public static Expr Select(Expr condition, Expr then, Expr otherwise) =>
         Componentwise(Op.Select, condition, then, otherwise);
 
     /// <summary>The value where it is finite, else the fallback.</summary>
     public static Expr FiniteOr(Expr a, Expr fallback) => Select(Less(Abs(a), double.PositiveInfinity), a, fallback);
 
-    public static Expr Power(Expr a, Expr exponent) =>
-        exponent.Scalar is not null || (a.Op == Op.Constant && exponent.Op == Op.Constant)
-            ? Componentwise(Op.Power, a, exponent)
-            : Exp(exponent * Log(a));
+    /// <summary>The base must be positive, unless the exponent is one fixed number or both are constants.</summary>
+    public static Expr Power(Expr a, Expr exponent)
+    {
+        bool areConstants = a.IsConstant && exponent.IsConstant;
+        if (areConstants || exponent.Scalar is not null)
+        {
+            return Componentwise(Op.Power, a, exponent);
+        }
+
+        return Exp(exponent * Log(a));
+    }
 
     public Expr Dot(Expr other) => (this * other).Sum();
 
@@ -58,55 +67,61 @@ internal sealed partial class Expr
 
     private static Expr Componentwise(Op op, params Expr[] args)
     {
-        int width = 1;
-        bool constant = true;
-        foreach (Expr arg in args)
+        int width = BroadcastWidth(args);
+        if (Array.TrueForAll(args, arg => arg.IsConstant))
         {
-            constant &= arg.Op == Op.Constant;
-            width =
-                arg.Width == 1 || arg.Width == width ? width
-                : width == 1 ? arg.Width
-                : throw new ArgumentException(
-                    $"Vectors of {width} and {arg.Width} components do not combine.",
-                    nameof(args)
-                );
-        }
-
-        if (constant)
-        {
-            Numbers a = args[0].Numbers!,
-                b = args[Math.Min(1, args.Length - 1)].Numbers!,
-                c = args[^1].Numbers!;
+            // An operation ignores the operands that it does not have, so any can stand in for them.
+            Numbers a = args[0].Numbers!;
+            Numbers b = args[Math.Min(1, args.Length - 1)].Numbers!;
+            Numbers c = args[^1].Numbers!;
             return Fold(args, width, (step, i) => Compute.Numbers.Apply(op, a[step, i], b[step, i], c[step, i]));
         }
 
         return Simplified(op, args)?.Spread(width) ?? new Expr(op, width, args);
     }
 
+    private static int BroadcastWidth(Expr[] args)
+    {
+        int width = 1;
+        foreach (Expr arg in args)
+        {
+            if (width == 1)
+            {
+                width = arg.Width;
+            }
+            else if (arg.Width != 1 && arg.Width != width)
+            {
+                throw new ArgumentException(Mismatch(width, arg.Width), nameof(args));
+            }
+        }
+
+        return width;
+    }
+
+    /// <summary>A shorter form of an operation, or null. Constant factors move to the left, where they merge.</summary>
     private static Expr? Simplified(Op op, Expr[] args)
     {
-        Expr a = args[0],
-            b = args[^1];
+        Expr a = args[0];
+        Expr b = args[^1];
         return op switch
         {
             Op.Add when a.Scalar == 0 => b,
             Op.Add or Op.Subtract when b.Scalar == 0 => a,
             Op.Subtract when a.Scalar == 0 => -b,
-            Op.Multiply when b.Op == Op.Constant => b * a,
+            Op.Multiply when b.IsConstant => b * a,
             Op.Multiply when a.Scalar == 0 => a,
             Op.Multiply when a.Scalar == 1 => b,
-            Op.Multiply
-                when a.Op == Op.Constant && b is { Op: Op.Multiply, Args: [{ Op: Op.Constant } factor, var rest] } => a
-                * factor
-                * rest,
-            Op.Divide when b.Op == Op.Constant => 1 / b * a,
+            Op.Multiply when a.IsConstant && HasConstantFactor(b) => a * b.Args[0] * b.Args[1],
+            Op.Divide when b.IsConstant => 1 / b * a,
             Op.Divide when a.Scalar == 0 => a,
             Op.Negate when a.Op == Op.Negate => a.Args[0],
-            Op.Negate when a is { Op: Op.Multiply, Args: [{ Op: Op.Constant } factor, var rest] } => -factor * rest,
+            Op.Negate when HasConstantFactor(a) => -a.Args[0] * a.Args[1],
             Op.Power when b.Scalar == 0 => 1,
             Op.Power when b.Scalar == 1 => a,
-            Op.Select when a.Scalar is { } condition => condition != 0 ? args[1] : b,
+            Op.Select when a.Scalar is { } condition => condition != 0 ? args[1] : args[2],
             _ => null,
         };
     }
+
+    private static bool HasConstantFactor(Expr node) => node.Op == Op.Multiply && node.Args[0].IsConstant;
 }

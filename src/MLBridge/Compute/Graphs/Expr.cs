@@ -11,7 +11,10 @@ internal sealed partial class Expr
 {
     private Expr(Op op, int width, Expr[] args, object? data = null)
     {
-        (Op, Width, Args, Data) = (op, width, args, data);
+        Op = op;
+        Width = width;
+        Args = args;
+        Data = data;
     }
 
     public Op Op { get; }
@@ -20,18 +23,30 @@ internal sealed partial class Expr
 
     public Expr[] Args { get; }
 
-    /// <summary>A constant's <see cref="Numbers"/>, a slice's start, a <see cref="Layer"/>, a <see cref="StepTable"/>, or a call's function.</summary>
+    /// <summary>What the operation needs besides its arguments. The next five properties give it by type.</summary>
     public object? Data { get; }
+
+    /// <summary>The values of a constant; null for any other node.</summary>
+    public Numbers? Numbers => Data as Numbers;
+
+    /// <summary>The first component that an <see cref="Op.Slice"/> takes.</summary>
+    public int SliceStart => (int)Data!;
+
+    /// <summary>The layer of an <see cref="Op.Linear"/> or an <see cref="Op.LinearTransposed"/>.</summary>
+    public Layer Layer => (Layer)Data!;
+
+    /// <summary>The table of an <see cref="Op.Lookup"/>.</summary>
+    public StepTable Table => (StepTable)Data!;
+
+    /// <summary>The function of an <see cref="Op.Call"/>.</summary>
+    public Func<Tensor[], Tensor> Function => (Func<Tensor[], Tensor>)Data!;
+
+    public bool IsConstant => Op == Op.Constant;
 
     public bool IsComponentwise => Op >= Op.Identity;
 
-    public Numbers? Numbers => Data as Numbers;
-
     /// <summary>The value, if this is one number for all steps and components.</summary>
-    public double? Scalar =>
-        Numbers is { } numbers && !numbers.Values.AsSpan().ContainsAnyExcept(numbers.Values[0])
-            ? numbers.Values[0]
-            : null;
+    public double? Scalar => Numbers?.Scalar;
 
     public Expr this[int component] => Slice(component, 1);
 
@@ -69,56 +84,103 @@ internal sealed partial class Expr
             return args[0];
         }
 
-        if (!Array.TrueForAll(args, part => part.Op == Op.Constant))
+        if (!Array.TrueForAll(args, part => part.IsConstant))
         {
             return new Expr(Op.Join, args.Sum(part => part.Width), args);
         }
 
-        var columns = args.SelectMany(part =>
-                Enumerable.Range(0, part.Width).Select(i => (Numbers: part.Numbers!, Index: i))
-            )
-            .ToArray();
-        return Fold(args, columns.Length, (step, i) => columns[i].Numbers[step, columns[i].Index]);
+        var columns = new List<(Numbers Numbers, int Index)>();
+        foreach (Expr part in args)
+        {
+            columns.AddRange(Enumerable.Range(0, part.Width).Select(i => (part.Numbers!, i)));
+        }
+
+        return Fold(args, columns.Count, (step, i) => columns[i].Numbers[step, columns[i].Index]);
     }
 
     public Expr Slice(int start, int width)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan(start + width, Width);
-        return width == Width ? this
-            : Numbers is { } numbers ? Fold([this], width, (step, i) => numbers[step, start + i])
+        if (width == Width)
+        {
+            return this;
+        }
+
+        return Numbers is { } numbers
+            ? Fold([this], width, (step, i) => numbers[step, start + i])
             : new Expr(Op.Slice, width, [this], start);
     }
 
     /// <summary>The sum of the components.</summary>
-    public Expr Sum() =>
-        Width == 1 ? this
-        : Numbers is { } numbers ? Fold([this], 1, (step, _) => Enumerable.Range(0, Width).Sum(i => numbers[step, i]))
-        : new Expr(Op.Sum, 1, [this]);
+    public Expr Sum()
+    {
+        if (Width == 1)
+        {
+            return this;
+        }
 
-    public Expr Through(Layer layer) =>
-        Width == layer.Inputs
-            ? new Expr(Op.Linear, layer.Outputs, [this], layer)
-            : throw new ArgumentException($"A layer of {layer.Inputs} inputs cannot take {Width}.", nameof(layer));
+        return Numbers is { } numbers
+            ? Fold([this], 1, (step, _) => Enumerable.Range(0, Width).Sum(i => numbers[step, i]))
+            : new Expr(Op.Sum, 1, [this]);
+    }
+
+    /// <summary>Wx + b.</summary>
+    public Expr Through(Layer layer)
+    {
+        if (Width != layer.Inputs)
+        {
+            throw new ArgumentException($"A layer of {layer.Inputs} inputs cannot take {Width}.", nameof(layer));
+        }
+
+        return new Expr(Op.Linear, layer.Outputs, [this], layer);
+    }
 
     /// <summary>Wᵀx, without the layer's bias.</summary>
-    public Expr BackThrough(Layer layer) =>
-        Width == layer.Outputs
-            ? new Expr(Op.LinearTransposed, layer.Inputs, [this], layer.Unbiased)
-            : throw new ArgumentException(
-                $"A layer of {layer.Outputs} outputs cannot take back {Width}.",
-                nameof(layer)
-            );
+    public Expr BackThrough(Layer layer)
+    {
+        if (Width != layer.Outputs)
+        {
+            throw new ArgumentException($"A layer of {layer.Outputs} outputs cannot take back {Width}.", nameof(layer));
+        }
 
-    /// <summary>The same value as a node of its own, which simplification never looks through: the thing to differentiate by.</summary>
+        return new Expr(Op.LinearTransposed, layer.Inputs, [this], layer.Unbiased);
+    }
+
+    /// <summary>The row of the table in whose cell this single number lies. Its derivative is 0.</summary>
+    public Expr LookUp(StepTable table)
+    {
+        if (Width != 1)
+        {
+            throw new ArgumentException("A table is looked up by one number.", nameof(table));
+        }
+
+        return Numbers is { } numbers
+            ? Fold([this], table.Width, (step, i) => table[table.Cell(numbers[step, 0]), i])
+            : new Expr(Op.Lookup, table.Width, [this], table);
+    }
+
+    /// <summary>
+    /// The same value as a node of its own, which simplification never looks through: the thing to differentiate by.
+    /// </summary>
     public Expr Watch() => new(Op.Identity, Width, [this]);
 
     /// <summary>Repeats a single component.</summary>
-    public Expr Spread(int width) =>
-        width == Width ? this
-        : Width != 1
-            ? throw new ArgumentException($"Vectors of {Width} and {width} components do not combine.", nameof(width))
-        : Numbers is { } numbers ? Fold([this], width, (step, _) => numbers[step, 0])
-        : new Expr(Op.Identity, width, [this]);
+    public Expr Spread(int width)
+    {
+        if (width == Width)
+        {
+            return this;
+        }
+
+        if (Width != 1)
+        {
+            throw new ArgumentException(Mismatch(Width, width), nameof(width));
+        }
+
+        return Numbers is { } numbers
+            ? Fold([this], width, (step, _) => numbers[step, 0])
+            : new Expr(Op.Identity, width, [this]);
+    }
 
     /// <summary>The same operation on other arguments, simplified again.</summary>
     public Expr With(Expr[] args) =>
@@ -127,13 +189,20 @@ internal sealed partial class Expr
             Op.Constant or Op.Input => this,
             Op.Identity => args[0].Spread(Width),
             Op.Sum => args[0].Sum(),
-            Op.Slice => args[0].Slice((int)Data!, Width),
+            Op.Slice => args[0].Slice(SliceStart, Width),
             Op.Join => Join(args),
-            Op.Lookup => args[0].LookUp((StepTable)Data!),
+            Op.Lookup => args[0].LookUp(Table),
             Op.Linear or Op.LinearTransposed or Op.Call => new Expr(Op, Width, args, Data),
             _ => Componentwise(Op, args),
         };
 
-    private static Expr Fold(Expr[] args, int width, Func<int, int, double> value) =>
-        Constant(Compute.Numbers.Tabulate(args.Max(arg => arg.Numbers!.Steps), width, value));
+    /// <summary>Works out an operation on constants at once, given its value at each step and component.</summary>
+    private static Expr Fold(Expr[] args, int width, Func<int, int, double> value)
+    {
+        int steps = args.Max(arg => arg.Numbers!.Steps);
+        return Constant(Compute.Numbers.Tabulate(steps, width, value));
+    }
+
+    private static string Mismatch(int width, int other) =>
+        $"Vectors of {width} and {other} components do not combine.";
 }

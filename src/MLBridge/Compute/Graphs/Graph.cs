@@ -1,43 +1,52 @@
 namespace MLBridge.Compute;
 
-/// <summary>Walks over and rewrites of whole graphs. None recurses, so a long formula cannot overflow the stack.</summary>
+/// <summary>
+/// Walks over and rewrites of whole graphs. None recurses, so a long formula cannot overflow the stack.
+/// </summary>
 internal static class Graph
 {
+    /// <summary>Up to here, a power takes at most 40 products. Higher ones go by the exponential.</summary>
+    private const double HighestProductPower = 1e6;
+
     /// <summary>Every node that the roots depend on, each after its arguments.</summary>
     public static List<Expr> Sorted(params IEnumerable<Expr> roots)
     {
         var order = new List<Expr>();
         var seen = new HashSet<Expr>();
-        var path = new List<Expr>();
-        var visited = new Stack<int>();
-        foreach (Expr root in roots.Where(seen.Add))
+
+        // A depth-first search. Each node on the path from the root waits with the argument that comes next.
+        var path = new Stack<(Expr Node, int NextArgument)>();
+        void Enter(Expr node)
         {
-            path.Add(root);
-            visited.Push(0);
+            if (seen.Add(node))
+            {
+                path.Push((node, 0));
+            }
+        }
+
+        foreach (Expr root in roots)
+        {
+            Enter(root);
             while (path.Count > 0)
             {
-                Expr node = path[^1];
-                int next = visited.Pop();
+                (Expr node, int next) = path.Pop();
                 if (next == node.Args.Length)
                 {
                     order.Add(node);
-                    path.RemoveAt(path.Count - 1);
                     continue;
                 }
 
-                visited.Push(next + 1);
-                if (seen.Add(node.Args[next]))
-                {
-                    path.Add(node.Args[next]);
-                    visited.Push(0);
-                }
+                path.Push((node, next + 1));
+                Enter(node.Args[next]);
             }
         }
 
         return order;
     }
 
-    /// <summary>Rebuilds a graph from the leaves up. The rule gets each node with its arguments already rebuilt.</summary>
+    /// <summary>
+    /// Rebuilds a graph from the leaves up. The rule gets each node with its arguments already rebuilt.
+    /// </summary>
     public static Expr[] Rewrite(IReadOnlyList<Expr> roots, Func<Expr, Expr[], Expr> rule)
     {
         var rebuilt = new Dictionary<Expr, Expr>();
@@ -49,44 +58,76 @@ internal static class Graph
         return [.. roots.Select(root => rebuilt[root])];
     }
 
+    /// <inheritdoc cref="Rewrite(IReadOnlyList{Expr}, Func{Expr, Expr[], Expr})"/>
+    public static Expr Rewrite(Expr root, Func<Expr, Expr[], Expr> rule) => Rewrite([root], rule)[0];
+
     /// <summary>The graphs ready to run: whole powers become products, and equal nodes become one.</summary>
     public static Expr[] Optimised(IReadOnlyList<Expr> roots)
     {
-        Expr[] lowered = Rewrite(roots, (node, args) =>
-            node.Op == Op.Power ? Raise(args[0], args[1].Scalar!.Value).Spread(node.Width) : node.With(args)
-        );
-        var known = new HashSet<Expr>(new SameNode());
-        return Rewrite(lowered, (node, args) =>
+        var distinct = new HashSet<Expr>(new SameNode());
+        Expr Merge(Expr node, Expr[] args)
         {
             Expr candidate = node.With(args);
-            known.Add(candidate);
-            return known.TryGetValue(candidate, out Expr? first) ? first : candidate;
-        });
+            if (distinct.TryGetValue(candidate, out Expr? earlier))
+            {
+                return earlier;
+            }
+
+            distinct.Add(candidate);
+            return candidate;
+        }
+
+        Expr[] withoutPowers = Rewrite(roots, ExpandPower);
+        return Rewrite(withoutPowers, Merge);
     }
 
-    private static Expr Raise(Expr x, double exponent) =>
-        exponent == 0 ? 1
-        : exponent == 1 ? x
-        : !double.IsFinite(exponent) || !double.IsInteger(2 * exponent) || Math.Abs(exponent) > 1e6
-            ? Expr.Exp(exponent * Expr.Log(x))
-        : exponent < 0 ? 1 / Raise(x, -exponent)
-        : !double.IsInteger(exponent) ? Raise(x, exponent - 0.5) * Expr.Sqrt(x)
-        : double.IsOddInteger(exponent) ? Raise(x, exponent - 1) * x
-        : Raise(x * x, exponent / 2);
+    private static Expr ExpandPower(Expr node, Expr[] args)
+    {
+        if (node.Op != Op.Power)
+        {
+            return node.With(args);
+        }
 
+        double exponent = args[1].Scalar!.Value;
+        return Raise(args[0], exponent).Spread(node.Width);
+    }
+
+    /// <summary>
+    /// Whole and half powers go by repeated squaring, which is quick and lets a whole one take x &lt; 0.
+    /// </summary>
+    private static Expr Raise(Expr x, double exponent)
+    {
+        if (!double.IsInteger(2 * exponent) || Math.Abs(exponent) > HighestProductPower)
+        {
+            return Expr.Exp(exponent * Expr.Log(x));
+        }
+
+        return exponent switch
+        {
+            0 => 1,
+            1 => x,
+            < 0 => 1 / Raise(x, -exponent),
+            _ when !double.IsInteger(exponent) => Raise(x, exponent - 0.5) * Expr.Sqrt(x),
+            _ when double.IsOddInteger(exponent) => Raise(x, exponent - 1) * x,
+            _ => Raise(x * x, exponent / 2),
+        };
+    }
+
+    /// <summary>Nodes are equal if they do the same to the very same arguments. An input equals only itself.</summary>
     private sealed class SameNode : IEqualityComparer<Expr>
     {
-        public bool Equals(Expr? x, Expr? y) =>
-            x == y
-            || (
-                x is not null
-                && y is not null
-                && x.Op == y.Op
-                && x.Op != Op.Input
+        public bool Equals(Expr? x, Expr? y)
+        {
+            if (x is null || y is null || x == y || x.Op == Op.Input)
+            {
+                return x == y;
+            }
+
+            return x.Op == y.Op
                 && x.Width == y.Width
                 && Equals(x.Data, y.Data)
-                && x.Args.AsSpan().SequenceEqual(y.Args)
-            );
+                && x.Args.AsSpan().SequenceEqual(y.Args);
+        }
 
         public int GetHashCode(Expr node) =>
             node.Op == Op.Input

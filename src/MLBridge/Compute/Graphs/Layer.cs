@@ -19,5 +19,13 @@ internal sealed class Layer(Tensor weight, Tensor? bias = null)
     public int Inputs { get; } = (int)weight.shape[1];
 
     /// <summary>The map x ↦ Wx, which is this one's derivative.</summary>
-    public Layer Unbiased => Bias is null ? this : unbiased ??= new Layer(Weight);
+    public Layer Unbiased
+    {
+        get
+        {
+            // Made once, since nodes count as equal only if they have the very same layer.
+            unbiased ??= Bias is null ? this : new Layer(Weight);
+            return unbiased;
+        }
+    }
 }

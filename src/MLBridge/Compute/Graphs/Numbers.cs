@@ -12,9 +12,19 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
 
     public int Steps => Values.Length / Width;
 
+    /// <summary>The value, if all are the same.</summary>
+    public double? Scalar => Values.AsSpan().ContainsAnyExcept(Values[0]) ? null : Values[0];
+
     /// <summary>One value, with a single row or column standing for all.</summary>
-    public double this[int step, int component] =>
-        Values[(Steps == 1 ? 0 : step * Width) + (Width == 1 ? 0 : component)];
+    public double this[int step, int component]
+    {
+        get
+        {
+            int row = Steps == 1 ? 0 : step;
+            int column = Width == 1 ? 0 : component;
+            return Values[(row * Width) + column];
+        }
+    }
 
     public static Numbers Tabulate(int steps, int width, Func<int, int, double> value)
     {

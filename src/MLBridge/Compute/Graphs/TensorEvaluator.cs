@@ -4,52 +4,51 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Compute;
 
-/// <summary>Evaluates graphs by batched tensor operations, one for each node. Autograd sees through it. Thread-safe.</summary>
+/// <summary>
+/// Evaluates graphs by batched tensor operations, one for each node. Autograd sees through it. Thread-safe.
+/// </summary>
 internal sealed class TensorEvaluator
 {
+    private readonly ScalarType type;
+    private readonly Device device;
+
+    // The other arrays refer to nodes by their index in this one.
     private readonly Expr[] nodes;
     private readonly int[][] arguments;
     private readonly int[] results;
     private readonly int[] lastUse;
     private readonly Tensor?[] constants;
-    private readonly ScalarType type;
-    private readonly Device device;
 
     public TensorEvaluator(IReadOnlyList<Expr> roots, ScalarType type, Device device)
     {
-        (this.type, this.device) = (type, device);
+        this.type = type;
+        this.device = device;
         Expr[] optimised = Graph.Optimised(roots);
         nodes = [.. Graph.Sorted(optimised)];
-        Dictionary<Expr, int> place = nodes.Index().ToDictionary(entry => entry.Item, entry => entry.Index);
-        arguments = Array.ConvertAll(nodes, node => Array.ConvertAll(node.Args, arg => place[arg]));
-        results = Array.ConvertAll(optimised, root => place[root]);
-        lastUse = new int[nodes.Length];
-        for (int i = 0; i < nodes.Length; i++)
-        {
-            Array.ForEach(arguments[i], argument => lastUse[argument] = i);
-        }
+        Dictionary<Expr, int> indexOf = nodes.Index().ToDictionary(entry => entry.Item, entry => entry.Index);
+        arguments = Array.ConvertAll(nodes, node => Array.ConvertAll(node.Args, arg => indexOf[arg]));
+        results = Array.ConvertAll(optimised, root => indexOf[root]);
+        lastUse = FindLastUses();
 
-        Array.ForEach(results, result => lastUse[result] = nodes.Length);
         using var scope = NewDisposeScope();
-        constants = Array.ConvertAll(nodes, node =>
-            node.Numbers is { } numbers
-                ? numbers.Values.ToTensor(numbers.Steps, numbers.Width).to(type, device).DetachFromDisposeScope()
-                : null
-        );
+        constants = Array.ConvertAll(nodes, ConstantTable);
     }
 
     /// <summary>Evaluates one function once, in the precision and on the device of its first argument.</summary>
     public static Tensor Apply(Func<Expr[], Expr> function, params Tensor[] args)
     {
         Expr[] inputs = Array.ConvertAll(args, arg => Expr.Input((int)arg.shape[1]));
-        return new TensorEvaluator([function(inputs)], args[0].dtype, args[0].device).Evaluate(inputs, args)[0];
+        var evaluator = new TensorEvaluator([function(inputs)], args[0].dtype, args[0].device);
+        return evaluator.Evaluate(inputs, args)[0];
     }
 
     /// <inheritdoc cref="Evaluate(long, Func{Expr, Tensor}, int)"/>
     public Tensor[] Evaluate(Expr[] inputs, Tensor[] values) =>
         Evaluate(values[0].shape[0], input => values[Array.IndexOf(inputs, input)]);
 
-    /// <summary>One tensor [paths, width] for each root. They may share memory with the inputs and with each other.</summary>
+    /// <summary>
+    /// One tensor [paths, width] for each root. They may share memory with the inputs and with each other.
+    /// </summary>
     public Tensor[] Evaluate(long paths, Func<Expr, Tensor> input, int step = 0)
     {
         using DisposeScope scope = NewDisposeScope();
@@ -57,10 +56,20 @@ internal sealed class TensorEvaluator
         for (int i = 0; i < nodes.Length; i++)
         {
             Expr node = nodes[i];
-            values[i] =
-                node.Op == Op.Input ? input(node).alias()
-                : constants[i] is { } table ? table.narrow(0, node.Numbers!.Steps == 1 ? 0 : step, 1)
-                : Compute(node, Array.ConvertAll(arguments[i], argument => values[argument]), paths);
+            if (node.Op == Op.Input)
+            {
+                values[i] = input(node).alias();
+            }
+            else if (constants[i] is { } table)
+            {
+                int row = node.Numbers!.Steps == 1 ? 0 : step;
+                values[i] = table.narrow(0, row, 1);
+            }
+            else
+            {
+                Tensor[] operands = Array.ConvertAll(arguments[i], argument => values[argument]);
+                values[i] = Compute(node, operands, paths);
+            }
 
             // Freed at once, so that the next operation reuses memory that is still in the cache.
             foreach (int argument in arguments[i])
@@ -75,21 +84,52 @@ internal sealed class TensorEvaluator
         return Array.ConvertAll(results, result => values[result].expand(paths, -1).MoveToOuterDisposeScope());
     }
 
+    /// <summary>Gives a row for each path to the values that all paths share.</summary>
+    private static Tensor[] ForEachPath(Tensor[] values, long paths) =>
+        Array.ConvertAll(values, value => value.expand(paths, -1));
+
+    /// <summary>For each node, the last node that needs its value. Results outlive them all.</summary>
+    private int[] FindLastUses()
+    {
+        var last = new int[nodes.Length];
+        for (int i = 0; i < nodes.Length; i++)
+        {
+            foreach (int argument in arguments[i])
+            {
+                last[argument] = i;
+            }
+        }
+
+        foreach (int result in results)
+        {
+            last[result] = nodes.Length;
+        }
+
+        return last;
+    }
+
+    /// <summary>A constant's values as a tensor [steps, width]; null for any other node.</summary>
+    private Tensor? ConstantTable(Expr node)
+    {
+        if (node.Numbers is not { } numbers)
+        {
+            return null;
+        }
+
+        Tensor table = numbers.Values.ToTensor(numbers.Steps, numbers.Width);
+        return table.to(type, device).DetachFromDisposeScope();
+    }
+
     private Tensor Compute(Expr node, Tensor[] x, long paths) =>
         node.Op switch
         {
             Op.Sum => x[0].sum(1, keepdim: true),
-            Op.Slice => x[0].narrow(1, (int)node.Data!, node.Width),
-            Op.Join => cat(Array.ConvertAll(x, part => part.expand(paths, -1)), 1),
-            Op.Linear => nn.functional.linear(
-                x[0],
-                Here(((Layer)node.Data!).Weight),
-                ((Layer)node.Data!).Bias is { } bias ? Here(bias) : null
-            ),
-            Op.LinearTransposed => x[0].matmul(Here(((Layer)node.Data!).Weight)),
-            Op.Call => Here(((Func<Tensor[], Tensor>)node.Data!)(Array.ConvertAll(x, part => part.expand(paths, -1))))
-                .reshape(paths, node.Width),
-            Op.Lookup => ((StepTable)node.Data!).Read(x[0]),
+            Op.Slice => x[0].narrow(1, node.SliceStart, node.Width),
+            Op.Join => cat(ForEachPath(x, paths), 1),
+            Op.Linear => ApplyLayer(node.Layer, x[0]),
+            Op.LinearTransposed => x[0].matmul(Place(node.Layer.Weight)),
+            Op.Call => Place(node.Function(ForEachPath(x, paths))).reshape(paths, node.Width),
+            Op.Lookup => node.Table.Read(x[0]),
             Op.Identity => x[0].expand(-1, node.Width),
             Op.Add => x[0].Plus(x[1]),
             Op.Subtract => x[0] - x[1],
@@ -112,6 +152,13 @@ internal sealed class TensorEvaluator
             _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No tensor operation."),
         };
 
-    private Tensor Here(Tensor tensor) =>
+    private Tensor ApplyLayer(Layer layer, Tensor x)
+    {
+        Tensor? bias = layer.Bias is null ? null : Place(layer.Bias);
+        return nn.functional.linear(x, Place(layer.Weight), bias);
+    }
+
+    /// <summary>The tensor in this evaluator's precision and on its device.</summary>
+    private Tensor Place(Tensor tensor) =>
         tensor.dtype == type && tensor.device_type == device.type ? tensor : tensor.to(type, device);
 }

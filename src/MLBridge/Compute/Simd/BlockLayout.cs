@@ -1,20 +1,18 @@
 using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 
 namespace MLBridge.Compute.Simd;
 
 /// <summary>
 /// Where each value lies in the working memory of a block of paths. A value is one row of lanes for each component; a
-/// constant is one float for each. Rows are reused as soon as they are free, so that a block stays in the fastest cache.
+/// constant is one float for each. Rows are reused as soon as they are free, so that a block stays in the fastest
+/// cache. A place is an offset from the start of the memory, counted in floats.
 /// </summary>
 internal sealed unsafe class BlockLayout(int lanes)
 {
-    private const int Alignment = 16;
-
     private readonly Dictionary<Expr, int> fixedPlaces = [];
-    private readonly Dictionary<int, Stack<int>> free = [];
-    private readonly ConcurrentQueue<float[]> idle = [];
+    private readonly Dictionary<int, Stack<int>> freePlacesByRows = [];
+    private readonly ConcurrentQueue<float[]> idleMemories = [];
     private int size;
 
     /// <summary>The paths of a block.</summary>
@@ -23,44 +21,55 @@ internal sealed unsafe class BlockLayout(int lanes)
     /// <summary>The lasting place of an input or a constant.</summary>
     public int Fix(Expr node)
     {
-        ref int place = ref CollectionsMarshal.GetValueRefOrAddDefault(fixedPlaces, node, out bool known);
-        return known ? place : place = Reserve(node.Op == Op.Constant ? node.Width : node.Width * Lanes);
-    }
+        if (!fixedPlaces.TryGetValue(node, out int place))
+        {
+            place = Reserve(node.IsConstant ? node.Width : node.Width * Lanes);
+            fixedPlaces[node] = place;
+        }
 
-    public int Reserve(int floats)
-    {
-        int place = size;
-        size = checked(size + ((floats + Alignment - 1) / Alignment * Alignment));
         return place;
     }
 
-    public int Borrow(int rows) =>
-        free.TryGetValue(rows, out Stack<int>? places) && places.Count > 0 ? places.Pop() : Reserve(rows * Lanes);
+    /// <summary>A new place, which starts on a cache line.</summary>
+    public int Reserve(int floats)
+    {
+        int place = size;
+        size = checked(size + Alignment.RoundUp(floats, Alignment.LineFloats));
+        return place;
+    }
+
+    /// <summary>A place for an intermediate value, until it is handed to <see cref="Return"/>.</summary>
+    public int Borrow(int rows)
+    {
+        if (freePlacesByRows.TryGetValue(rows, out Stack<int>? places) && places.Count > 0)
+        {
+            return places.Pop();
+        }
+
+        return Reserve(rows * Lanes);
+    }
 
     public void Return(int place, int rows)
     {
-        free.TryAdd(rows, []);
-        free[rows].Push(place);
+        freePlacesByRows.TryAdd(rows, []);
+        freePlacesByRows[rows].Push(place);
     }
 
-    /// <summary>Lends a working memory, aligned to a cache line and with the constants in place, for the time of one action.</summary>
+    /// <summary>
+    /// Lends a working memory, aligned to a cache line and with the constants in place, for the time of one action.
+    /// </summary>
     public void Use(Action<nint> action)
     {
-        bool used = idle.TryDequeue(out float[]? array);
-        array ??= GC.AllocateArray<float>(size + Alignment, pinned: true);
-        var memory = (float*)(((nint)Unsafe.AsPointer(ref array[0]) + 63) & ~63);
-        if (!used)
+        if (!idleMemories.TryDequeue(out float[]? memory))
         {
-            foreach ((Expr node, int place) in fixedPlaces.Where(entry => entry.Key.Op == Op.Constant))
-            {
-                Write(node.Numbers!, 0, memory + place);
-            }
+            memory = CreateMemory();
         }
 
-        action((nint)memory);
-        idle.Enqueue(array);
+        action((nint)Alignment.FirstLine(memory));
+        idleMemories.Enqueue(memory);
     }
 
+    /// <summary>Puts a constant's values at one step into its place.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void Write(Numbers numbers, int step, float* target)
     {
@@ -68,5 +77,19 @@ internal sealed unsafe class BlockLayout(int lanes)
         {
             target[i] = (float)numbers.Values[(step * numbers.Width) + i];
         }
+    }
+
+    private float[] CreateMemory()
+    {
+        float[] memory = GC.AllocateArray<float>(size + Alignment.LineFloats, pinned: true);
+        foreach ((Expr node, int place) in fixedPlaces)
+        {
+            if (node.Numbers is { } numbers)
+            {
+                Write(numbers, step: 0, Alignment.FirstLine(memory) + place);
+            }
+        }
+
+        return memory;
     }
 }

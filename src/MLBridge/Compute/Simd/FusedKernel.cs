@@ -4,21 +4,36 @@ using System.Reflection.Emit;
 
 namespace MLBridge.Compute.Simd;
 
-/// <summary>Runs over <paramref name="rows"/> rows of a block. The offsets place its operands, then its results, in the memory.</summary>
+/// <summary>
+/// Runs over <paramref name="rows"/> rows of a block. The offsets place its operands, then its results, in the memory.
+/// </summary>
 internal unsafe delegate void Kernel(float* memory, int* offsets, int rows);
 
 /// <summary>
-/// Compiles a group of componentwise nodes into one loop whose intermediate values stay in registers. Constants are read
-/// from memory, so groups of the same shape share their machine code.
+/// Compiles a group of componentwise nodes into one loop whose intermediate values stay in registers. Constants are
+/// read from memory, so groups of the same shape share their machine code.
 /// </summary>
+/// <remarks>
+/// The code that is emitted reads:
+/// <code>
+/// for each row:
+///     broadcast the constants
+///     for each register's worth of lanes:
+///         load the other operands, compute the nodes, store the results
+///     move the pointers of the wide values on to their next row
+/// </code>
+/// </remarks>
 internal sealed class FusedKernel<T>
     where T : struct, ILanes<T>
 {
     private static readonly ConcurrentDictionary<string, Kernel> Compiled = new();
+
+    /// <summary>The operations on registers, by name. Most are named after their <see cref="Op"/>.</summary>
     private static readonly Dictionary<string, MethodInfo> Methods = new[] { typeof(T), typeof(LaneMath<T>) }
         .SelectMany(type => type.GetMethods(BindingFlags.Public | BindingFlags.Static))
         .ToDictionary(method => method.Name);
 
+    // Argument 0 is a dummy. Arguments 1, 2 and 3 are the memory, the offsets and the rows of a Kernel.
     private readonly DynamicMethod method = new(
         "Fused",
         null,
@@ -26,10 +41,14 @@ internal sealed class FusedKernel<T>
         typeof(FusedKernel<T>).Module,
         skipVisibility: true
     );
-    private readonly Dictionary<Expr, LocalBuilder> locals = [];
     private readonly ILGenerator il;
+    private readonly Dictionary<Expr, LocalBuilder> registers = [];
+    private readonly Dictionary<Expr, LocalBuilder> pointers = [];
 
-    private FusedKernel() => il = method.GetILGenerator();
+    private FusedKernel()
+    {
+        il = method.GetILGenerator();
+    }
 
     /// <param name="nodes">The group, each node after its arguments, all of one width.</param>
     /// <param name="operands">Their arguments from outside the group.</param>
@@ -37,121 +56,151 @@ internal sealed class FusedKernel<T>
     /// <param name="lanes">The paths of a block.</param>
     public static Kernel Compile(Expr[] nodes, Expr[] operands, Expr[] results, int lanes)
     {
-        List<Expr> all = [.. operands, .. nodes];
-        string shape = string.Join(
-            ' ',
-            [
-                $"{lanes}",
-                .. operands.Select(operand => $"{operand.Op == Op.Constant}{operand.Width > 1}"),
-                .. nodes.Select(node =>
-                    $"{(int)node.Op}:{string.Join(',', node.Args.Select(arg => all.IndexOf(arg)))}:{Array.IndexOf(results, node)}{node.Width > 1}"
-                ),
-            ]
-        );
+        string shape = Shape(nodes, operands, results, lanes);
         return Compiled.GetOrAdd(shape, _ => new FusedKernel<T>().Emit(nodes, operands, results, lanes));
     }
 
+    /// <summary>A text that holds all that the machine code depends on.</summary>
+    private static string Shape(Expr[] nodes, Expr[] operands, Expr[] results, int lanes)
+    {
+        Expr[] all = [.. operands, .. nodes];
+        static string OfOperand(Expr operand) => $"{operand.IsConstant}{operand.Width > 1}";
+        string OfNode(Expr node)
+        {
+            string args = string.Join(',', node.Args.Select(arg => Array.IndexOf(all, arg)));
+            return $"{(int)node.Op}:{args}:{Array.IndexOf(results, node)}{node.Width > 1}";
+        }
+
+        string[] words = [$"{lanes}", .. operands.Select(OfOperand), .. nodes.Select(OfNode)];
+        return string.Join(' ', words);
+    }
+
+    private static string MethodName(Op op) =>
+        op switch
+        {
+            Op.Add => "op_Addition",
+            Op.Subtract => "op_Subtraction",
+            Op.Multiply => "op_Multiply",
+            Op.Divide => "op_Division",
+            _ => op.ToString(),
+        };
+
     private Kernel Emit(Expr[] nodes, Expr[] operands, Expr[] results, int lanes)
     {
-        Expr[] stored = [.. operands, .. results];
-        LocalBuilder[] pointers = [.. stored.Select((_, i) => Pointer(i))];
-        LocalBuilder lane = il.DeclareLocal(typeof(nint));
-        Label nextRow = il.DefineLabel(),
-            nextLanes = il.DefineLabel();
-        void Address(int i)
+        Expr[] inMemory = [.. operands, .. results];
+        foreach ((int index, Expr node) in inMemory.Index())
         {
-            il.Emit(OpCodes.Ldloc, pointers[i]);
-            il.Emit(OpCodes.Ldloc, lane);
-            il.Emit(OpCodes.Add);
+            pointers[node] = DeclarePointer(index);
         }
 
+        Label nextRow = il.DefineLabel();
         il.MarkLabel(nextRow);
-        il.Emit(OpCodes.Ldc_I4_0);
-        il.Emit(OpCodes.Conv_I);
-        il.Emit(OpCodes.Stloc, lane);
-        foreach ((int i, Expr constant) in operands.Index().Where(entry => entry.Item.Op == Op.Constant))
+        EmitRow(nodes, operands, results, lanes);
+
+        // A value of width 1 is broadcast: it serves every row.
+        foreach (Expr node in inMemory.Where(node => node.Width > 1))
         {
-            il.Emit(OpCodes.Ldloc, pointers[i]);
-            il.Emit(OpCodes.Ldind_R4);
-            Define(constant, "Of");
+            int rowFloats = node.IsConstant ? 1 : lanes;
+            Advance(pointers[node], rowFloats * sizeof(float));
         }
 
-        il.MarkLabel(nextLanes);
-        foreach ((int i, Expr operand) in operands.Index().Where(entry => entry.Item.Op != Op.Constant))
-        {
-            Address(i);
-            Define(operand, "Load");
-        }
-
-        Array.ForEach(nodes, Compute);
-        foreach ((int i, Expr result) in results.Index())
-        {
-            il.Emit(OpCodes.Ldloc, locals[result]);
-            Address(operands.Length + i);
-            il.Emit(OpCodes.Call, Methods["Store"]);
-        }
-
-        Advance(lane, T.Count * sizeof(float));
-        il.Emit(OpCodes.Ldloc, lane);
-        il.Emit(OpCodes.Ldc_I4, lanes * sizeof(float));
-        il.Emit(OpCodes.Conv_I);
-        il.Emit(OpCodes.Blt, nextLanes);
-        foreach ((int i, Expr node) in stored.Index().Where(entry => entry.Item.Width > 1))
-        {
-            Advance(pointers[i], (node.Op == Op.Constant ? 1 : lanes) * sizeof(float));
-        }
-
-        il.Emit(OpCodes.Ldarg_3);
-        il.Emit(OpCodes.Ldc_I4_1);
-        il.Emit(OpCodes.Sub);
-        il.Emit(OpCodes.Dup);
-        il.Emit(OpCodes.Starg_S, (byte)3);
-        il.Emit(OpCodes.Brtrue, nextRow);
+        RepeatWhileRowsRemain(nextRow);
         il.Emit(OpCodes.Ret);
 
         // Bound to a dummy, because a delegate to a static method must shuffle its arguments on every call.
         return method.CreateDelegate<Kernel>(new object());
     }
 
-    private void Compute(Expr node)
+    private void EmitRow(Expr[] nodes, Expr[] operands, Expr[] results, int lanes)
     {
-        // The compiler drops a product that is used only here.
-        int product =
-            node.Op == Op.Add
-                ? Array.FindLastIndex(node.Args, arg =>
-                    arg.Op == Op.Multiply && Array.TrueForAll(arg.Args, locals.ContainsKey)
-                )
-                : -1;
-        foreach (Expr arg in product < 0 ? node.Args : [.. node.Args[product].Args, node.Args[1 - product]])
+        // How far the loop has come along the row, in bytes.
+        LocalBuilder position = il.DeclareLocal(typeof(nint));
+        il.Emit(OpCodes.Ldc_I4_0);
+        il.Emit(OpCodes.Conv_I);
+        il.Emit(OpCodes.Stloc, position);
+
+        foreach (Expr constant in operands.Where(operand => operand.IsConstant))
         {
-            il.Emit(OpCodes.Ldloc, locals[arg]);
+            il.Emit(OpCodes.Ldloc, pointers[constant]);
+            il.Emit(OpCodes.Ldind_R4);
+            Call(nameof(ILanes<T>.Of));
+            PopInto(constant);
         }
 
-        Define(
-            node,
-            node.Op switch
-            {
-                Op.Identity => null,
-                Op.Add => product < 0 ? "op_Addition" : "MultiplyAdd",
-                Op.Subtract => "op_Subtraction",
-                Op.Multiply => "op_Multiply",
-                Op.Divide => "op_Division",
-                _ => node.Op.ToString(),
-            }
-        );
-    }
-
-    private void Define(Expr node, string? function)
-    {
-        if (function is not null)
+        Label nextLanes = il.DefineLabel();
+        il.MarkLabel(nextLanes);
+        foreach (Expr operand in operands.Where(operand => !operand.IsConstant))
         {
-            il.Emit(OpCodes.Call, Methods[function]);
+            PushAddress(operand, position);
+            Call(nameof(ILanes<T>.Load));
+            PopInto(operand);
         }
 
-        il.Emit(OpCodes.Stloc, locals[node] = il.DeclareLocal(typeof(T)));
+        foreach (Expr node in nodes)
+        {
+            PushValue(node);
+            PopInto(node);
+        }
+
+        foreach (Expr result in results)
+        {
+            PushRegisters(result);
+            PushAddress(result, position);
+            Call(nameof(ILanes<T>.Store));
+        }
+
+        Advance(position, T.Count * sizeof(float));
+        RepeatWhileBelow(nextLanes, position, lanes * sizeof(float));
     }
 
-    private LocalBuilder Pointer(int index)
+    private void PushValue(Expr node)
+    {
+        // A sum with a product becomes one multiply-add. The compiler drops a product that is used only here.
+        int product = node.Op == Op.Add ? Array.FindLastIndex(node.Args, IsProductOfRegisters) : -1;
+        if (product >= 0)
+        {
+            Expr addend = node.Args[1 - product];
+            PushRegisters([.. node.Args[product].Args, addend]);
+            Call(nameof(ILanes<T>.MultiplyAdd));
+            return;
+        }
+
+        PushRegisters(node.Args);
+        if (node.Op != Op.Identity)
+        {
+            Call(MethodName(node.Op));
+        }
+    }
+
+    private bool IsProductOfRegisters(Expr node) =>
+        node.Op == Op.Multiply && Array.TrueForAll(node.Args, registers.ContainsKey);
+
+    private void Call(string name) => il.Emit(OpCodes.Call, Methods[name]);
+
+    private void PushRegisters(params Expr[] nodes)
+    {
+        foreach (Expr node in nodes)
+        {
+            il.Emit(OpCodes.Ldloc, registers[node]);
+        }
+    }
+
+    private void PushAddress(Expr node, LocalBuilder position)
+    {
+        il.Emit(OpCodes.Ldloc, pointers[node]);
+        il.Emit(OpCodes.Ldloc, position);
+        il.Emit(OpCodes.Add);
+    }
+
+    /// <summary>Keeps the top of the stack as the value of a node.</summary>
+    private void PopInto(Expr node)
+    {
+        registers[node] = il.DeclareLocal(typeof(T));
+        il.Emit(OpCodes.Stloc, registers[node]);
+    }
+
+    /// <summary>Emits <c>float* pointer = memory + offsets[index]</c>.</summary>
+    private LocalBuilder DeclarePointer(int index)
     {
         LocalBuilder pointer = il.DeclareLocal(typeof(nint));
         il.Emit(OpCodes.Ldarg_1);
@@ -167,6 +216,27 @@ internal sealed class FusedKernel<T>
         return pointer;
     }
 
+    /// <summary>Emits <c>if (local &lt; limit) goto label</c>.</summary>
+    private void RepeatWhileBelow(Label label, LocalBuilder local, int limit)
+    {
+        il.Emit(OpCodes.Ldloc, local);
+        il.Emit(OpCodes.Ldc_I4, limit);
+        il.Emit(OpCodes.Conv_I);
+        il.Emit(OpCodes.Blt, label);
+    }
+
+    /// <summary>Emits <c>if (--rows != 0) goto label</c>.</summary>
+    private void RepeatWhileRowsRemain(Label label)
+    {
+        il.Emit(OpCodes.Ldarg_3);
+        il.Emit(OpCodes.Ldc_I4_1);
+        il.Emit(OpCodes.Sub);
+        il.Emit(OpCodes.Dup);
+        il.Emit(OpCodes.Starg_S, (byte)3);
+        il.Emit(OpCodes.Brtrue, label);
+    }
+
+    /// <summary>Emits <c>local += bytes</c>.</summary>
     private void Advance(LocalBuilder local, int bytes)
     {
         il.Emit(OpCodes.Ldloc, local);

@@ -27,6 +27,7 @@ internal unsafe interface ILanes<T>
 
     static abstract T operator >>(T a, int bits);
 
+    /// <summary>The value in every lane.</summary>
     static abstract T Of(float value);
 
     static abstract T Load(float* source);
@@ -39,11 +40,15 @@ internal unsafe interface ILanes<T>
     /// <summary>Reads the lanes as signed integers, and converts them.</summary>
     static abstract T FromInteger(T a);
 
+    /// <summary>a·b + c, rounded once where the processor can.</summary>
     static abstract T MultiplyAdd(T a, T b, T c);
 
-    /// <summary>Clamps by the processor's own instructions, which keep a NaN in <paramref name="a"/> but not in the bounds.</summary>
+    /// <summary>
+    /// Clamps by the processor's own instructions, which keep a NaN in <paramref name="a"/> but not in the bounds.
+    /// </summary>
     static abstract T ClampQuickly(T a, T least, T most);
 
+    /// <summary>In each lane, <c>a &lt; b ? then : otherwise</c>.</summary>
     static abstract T WhereLess(T a, T b, T then, T otherwise);
 
     static abstract T Min(T a, T b);

@@ -5,8 +5,8 @@ using System.Runtime.Intrinsics.X86;
 namespace MLBridge.Compute.Simd;
 
 /// <summary>
-/// C = AB, plus a bias for each row or plus C itself. B and C are row-major with the same number of columns, a multiple of
-/// the register's lanes. A has any strides, since its entries are broadcast one by one.
+/// C = AB, plus a bias for each row or plus C itself. B and C are row-major with the same number of columns, a multiple
+/// of the register's lanes. A has any strides, since its entries are broadcast one by one.
 /// </summary>
 internal unsafe struct MatrixProduct
 {
@@ -14,8 +14,12 @@ internal unsafe struct MatrixProduct
     public float* B;
     public float* C;
     public float* Bias;
+
+    // The floats from an entry of A to the one below it, and to the one on its right.
     public nint RowStride;
     public nint InnerStride;
+
+    // A is [Rows, Inner], B is [Inner, Columns], and C is [Rows, Columns].
     public nint Rows;
     public nint Inner;
     public nint Columns;
@@ -26,6 +30,7 @@ internal unsafe struct MatrixProduct
 internal static unsafe class MatrixKernel<T>
     where T : struct, ILanes<T>
 {
+    /// <summary>A number as a type, so that each size of tile is compiled on its own, without branches.</summary>
     private interface ISize
     {
         static abstract int Value { get; }
@@ -35,21 +40,26 @@ internal static unsafe class MatrixKernel<T>
     public static void Multiply(in MatrixProduct product)
     {
         // The widest tile needs 32 registers.
-        bool roomy = Avx512F.IsSupported || AdvSimd.Arm64.IsSupported;
-        for (nint column = 0; column < product.Columns; )
+        bool hasManyRegisters = Avx512F.IsSupported || AdvSimd.Arm64.IsSupported;
+        nint column = 0;
+        while (column < product.Columns)
         {
-            nint left = (product.Columns - column) / T.Count;
-            column +=
-                roomy && left >= 4 ? Strip<Four>(product, column)
-                : left >= 2 ? Strip<Two>(product, column)
-                : Strip<One>(product, column);
+            nint registersLeft = (product.Columns - column) / T.Count;
+            column += registersLeft switch
+            {
+                >= 4 when hasManyRegisters => Strip<Four>(product, column),
+                >= 2 => Strip<Two>(product, column),
+                _ => Strip<One>(product, column),
+            };
         }
     }
 
+    /// <summary>Does all rows of a strip that is so many registers wide, and returns its number of columns.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static nint Strip<TWide>(in MatrixProduct product, nint column)
         where TWide : struct, ISize
     {
+        // The rows that fill tiles of 4. The rest go one by one.
         nint tiled = product.Rows & ~3;
         if (tiled > 0)
         {
@@ -64,61 +74,64 @@ internal static unsafe class MatrixKernel<T>
         return TWide.Value * T.Count;
     }
 
-    /// <summary>The sizes are constants to the compiler, which drops the sums that a smaller tile does not store.</summary>
+    /// <summary>
+    /// The sizes are constants to the compiler, which drops the sums that a smaller tile does not store.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Tiles<THigh, TWide>(in MatrixProduct product, nint fromRow, nint toRow, nint column)
         where THigh : struct, ISize
         where TWide : struct, ISize
     {
-        nint columns = product.Columns,
-            down = product.RowStride,
-            across = product.InnerStride;
+        nint columns = product.Columns;
+        nint down = product.RowStride;
+        nint across = product.InnerStride;
         for (nint row = fromRow; row < toRow; row += THigh.Value)
         {
-            Line s0 = Start(product.Bias, row),
-                s1 = s0,
-                s2 = s0,
-                s3 = s0;
+            TileRow sums0 = Start(product.Bias, row);
+            TileRow sums1 = sums0;
+            TileRow sums2 = sums0;
+            TileRow sums3 = sums0;
             if (THigh.Value == 4)
             {
-                s1 = Start(product.Bias, row + 1);
-                s2 = Start(product.Bias, row + 2);
-                s3 = Start(product.Bias, row + 3);
+                sums1 = Start(product.Bias, row + 1);
+                sums2 = Start(product.Bias, row + 2);
+                sums3 = Start(product.Bias, row + 3);
             }
 
-            float* a = product.A + (row * down),
-                b = product.B + column,
-                c = product.C + (row * columns) + column;
+            // Each turn adds the outer product of a column of A and a row of B to the tile.
+            float* a = product.A + (row * down);
+            float* b = product.B + column;
+            float* c = product.C + (row * columns) + column;
             for (nint left = product.Inner; left > 0; left--, a += across, b += columns)
             {
-                T x0 = T.Load(b),
-                    x1 = TWide.Value > 1 ? T.Load(b + T.Count) : default;
-                T x2 = TWide.Value > 2 ? T.Load(b + (2 * T.Count)) : default,
-                    x3 = TWide.Value > 2 ? T.Load(b + (3 * T.Count)) : default;
-                Add<TWide>(ref s0, T.Of(a[0]), x0, x1, x2, x3);
+                T b0 = T.Load(b);
+                T b1 = TWide.Value > 1 ? T.Load(b + T.Count) : default;
+                T b2 = TWide.Value > 2 ? T.Load(b + (2 * T.Count)) : default;
+                T b3 = TWide.Value > 2 ? T.Load(b + (3 * T.Count)) : default;
+                Add<TWide>(ref sums0, T.Of(a[0]), b0, b1, b2, b3);
                 if (THigh.Value == 4)
                 {
-                    Add<TWide>(ref s1, T.Of(a[down]), x0, x1, x2, x3);
-                    Add<TWide>(ref s2, T.Of(a[2 * down]), x0, x1, x2, x3);
-                    Add<TWide>(ref s3, T.Of(a[3 * down]), x0, x1, x2, x3);
+                    Add<TWide>(ref sums1, T.Of(a[down]), b0, b1, b2, b3);
+                    Add<TWide>(ref sums2, T.Of(a[2 * down]), b0, b1, b2, b3);
+                    Add<TWide>(ref sums3, T.Of(a[3 * down]), b0, b1, b2, b3);
                 }
             }
 
-            Store<TWide>(ref s0, c, product.Accumulate);
+            Store<TWide>(ref sums0, c, product.Accumulate);
             if (THigh.Value == 4)
             {
-                Store<TWide>(ref s1, c + columns, product.Accumulate);
-                Store<TWide>(ref s2, c + (2 * columns), product.Accumulate);
-                Store<TWide>(ref s3, c + (3 * columns), product.Accumulate);
+                Store<TWide>(ref sums1, c + columns, product.Accumulate);
+                Store<TWide>(ref sums2, c + (2 * columns), product.Accumulate);
+                Store<TWide>(ref sums3, c + (3 * columns), product.Accumulate);
             }
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Line Start(float* bias, nint row)
+    private static TileRow Start(float* bias, nint row)
     {
         T value = T.Of(bias is null ? 0 : bias[row]);
-        return new Line
+        return new TileRow
         {
             First = value,
             Second = value,
@@ -128,24 +141,24 @@ internal static unsafe class MatrixKernel<T>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Add<TWide>(ref Line sums, T weight, T x0, T x1, T x2, T x3)
+    private static void Add<TWide>(ref TileRow sums, T weight, T b0, T b1, T b2, T b3)
         where TWide : struct, ISize
     {
-        sums.First = T.MultiplyAdd(weight, x0, sums.First);
+        sums.First = T.MultiplyAdd(weight, b0, sums.First);
         if (TWide.Value > 1)
         {
-            sums.Second = T.MultiplyAdd(weight, x1, sums.Second);
+            sums.Second = T.MultiplyAdd(weight, b1, sums.Second);
         }
 
         if (TWide.Value > 2)
         {
-            sums.Third = T.MultiplyAdd(weight, x2, sums.Third);
-            sums.Fourth = T.MultiplyAdd(weight, x3, sums.Fourth);
+            sums.Third = T.MultiplyAdd(weight, b2, sums.Third);
+            sums.Fourth = T.MultiplyAdd(weight, b3, sums.Fourth);
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Store<TWide>(ref Line sums, float* target, bool accumulate)
+    private static void Store<TWide>(ref TileRow sums, float* target, bool accumulate)
         where TWide : struct, ISize
     {
         Put(sums.First, target, accumulate);
@@ -172,7 +185,8 @@ internal static unsafe class MatrixKernel<T>
         T.Store(sum, target);
     }
 
-    private struct Line
+    /// <summary>The sums of one row of a tile.</summary>
+    private struct TileRow
     {
         public T First;
         public T Second;

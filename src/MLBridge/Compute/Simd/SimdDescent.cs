@@ -3,87 +3,114 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Compute.Simd;
 
-/// <summary>Descent by fused kernels, with the same arithmetic as TorchSharp's SGD and Adam, on the modules' own weights.</summary>
+/// <summary>
+/// Descent by fused kernels, with the same arithmetic as TorchSharp's SGD and Adam, on the modules' own weights.
+/// </summary>
 internal sealed unsafe class SimdDescent<T> : Descent
     where T : struct, ILanes<T>
 {
+    /// <summary>
+    /// Each piece of a batch clears and adds up a whole gradient, so it needs blocks to spread that over.
+    /// </summary>
+    private const int BlocksPerPiece = 4;
+
+    /// <summary>Even a small batch has work for a second thread.</summary>
+    private const int FewestPieces = 2;
+
+    /// <summary>
+    /// Bounds the memory of the pieces' gradients, and the time that one thread takes to add them up.
+    /// </summary>
+    private const int MostPieces = 64;
+
     private readonly Backend backend;
     private readonly IReadOnlyList<Tensor> parameters;
     private readonly SimdGradient<T> gradient;
+    private readonly int weightCount;
+
+    // The sums of each piece of a batch, in the padded layout of SimdGradient.
     private readonly List<float[]> parts = [];
+
+    // The gradient summed over the batch, and then the summed loss.
     private readonly float[] total;
-    private readonly float[] first;
-    private readonly float[] second;
-    private readonly int count;
-    private long steps;
+
+    private readonly float[] firstMoments;
+    private readonly float[] secondMoments;
+    private long adamSteps;
 
     public SimdDescent(Backend backend, PathProgram loss, IReadOnlyList<Tensor> parameters)
     {
-        (this.backend, this.parameters) = (backend, parameters);
+        this.backend = backend;
+        this.parameters = parameters;
         gradient = new SimdGradient<T>(loss, parameters);
-        count = (int)parameters.Sum(parameter => parameter.numel());
-        (total, first, second) = (Pinned(count), Pinned(count), Pinned(count));
+        weightCount = (int)parameters.Sum(parameter => parameter.numel());
+        total = Pinned(weightCount + 1);
+        firstMoments = Pinned(weightCount);
+        secondMoments = Pinned(weightCount);
     }
 
     public override double[] Moments
     {
-        get =>
-            [
-                steps,
-                .. Array.ConvertAll(first[..count], x => (double)x),
-                .. Array.ConvertAll(second[..count], x => (double)x),
-            ];
+        get => [adamSteps, .. firstMoments[..weightCount], .. secondMoments[..weightCount]];
         set
         {
-            steps = (long)value[0];
-            Array.ConvertAll(value[1..(1 + count)], x => (float)x).CopyTo(first, 0);
-            Array.ConvertAll(value[(1 + count)..], x => (float)x).CopyTo(second, 0);
+            adamSteps = (long)value[0];
+            for (int i = 0; i < weightCount; i++)
+            {
+                firstMoments[i] = (float)value[1 + i];
+                secondMoments[i] = (float)value[1 + weightCount + i];
+            }
         }
     }
 
     protected override Func<Update, double> Prepare(Tensor[] tables)
     {
-        nint[] data = Array.ConvertAll(tables, table => (nint)SimdSection<T>.Address(backend.Place(table)));
-        nint[] weights = [.. parameters.Select(parameter => (nint)SimdSection<T>.Address(parameter))];
+        nint[] data = Array.ConvertAll(tables, table => (nint)TensorMemory.Address(backend.Place(table)));
+        nint[] weights = [.. parameters.Select(parameter => (nint)TensorMemory.Address(parameter))];
         return update =>
         {
-            int blocks = update.Batch / BatchUnit,
-                pieces = Math.Clamp(blocks / 4, Math.Min(blocks, 2), 64);
-            pieces = Math.Min(blocks, Math.Max(pieces, backend.Ranks.Size));
-            while (parts.Count < pieces)
-            {
-                parts.Add(Pinned(gradient.Size + 16));
-            }
+            SumOverBatch(data, update);
+            double loss = total[weightCount] / (double)update.Batch;
 
-            backend.Share(pieces, piece =>
-            {
-                Array.Clear(parts[piece]);
-                gradient.Add(
-                    data,
-                    update.Row,
-                    update.Seed,
-                    BatchUnit * (blocks * piece / pieces),
-                    BatchUnit * (blocks * (piece + 1) / pieces),
-                    (nint)Aligned(parts[piece])
-                );
-            });
-            Collect(backend.PartOf(pieces, backend.Ranks.Rank));
-            backend.Ranks.Sum(total.AsSpan(0, count + 1));
-            double loss = total[count] / (double)update.Batch;
-            total[count] = 0;
+            // Whole registers are read, so the loss would otherwise count toward the gradient's norm.
+            total[weightCount] = 0;
             Step(update, weights);
             return loss;
         };
     }
 
-    /// <summary>An array that does not move, with room to run past its end by a register.</summary>
-    private static float[] Pinned(int length) => GC.AllocateArray<float>(length + 32, pinned: true);
+    /// <summary>
+    /// An array that does not move, with room to start on a cache line and to run past its end by a register.
+    /// </summary>
+    private static float[] Pinned(int length) =>
+        GC.AllocateArray<float>(length + (2 * Alignment.LineFloats), pinned: true);
 
-    private static float* Start(float[] pinned) => (float*)Unsafe.AsPointer(ref pinned[0]);
+    /// <summary>Sets the total, with the work shared among all threads of all ranks.</summary>
+    private void SumOverBatch(nint[] tables, Update update)
+    {
+        int blocks = update.Batch / BatchUnit;
+        int piecesForThreads = Math.Clamp(blocks / BlocksPerPiece, FewestPieces, MostPieces);
+        int pieces = Math.Min(blocks, Math.Max(piecesForThreads, backend.Ranks.Size));
+        while (parts.Count < pieces)
+        {
+            parts.Add(Pinned(gradient.Size + 1));
+        }
 
-    private static float* Aligned(float[] pinned) => (float*)(((nint)Start(pinned) + 63) & ~63);
+        void FillPart(int piece)
+        {
+            int from = BatchUnit * (blocks * piece / pieces);
+            int to = BatchUnit * (blocks * (piece + 1) / pieces);
+            Array.Clear(parts[piece]);
+            gradient.Add(tables, update.Row, update.Seed, from, to, (nint)Alignment.FirstLine(parts[piece]));
+        }
 
-    /// <summary>Adds up this rank's parts in a fixed order, without their padding, and puts the loss after the gradient.</summary>
+        backend.Share(pieces, FillPart);
+        Collect(backend.PartOf(pieces, backend.Ranks.Rank));
+        backend.Ranks.Sum(total.AsSpan(0, weightCount + 1));
+    }
+
+    /// <summary>
+    /// Adds up this rank's parts in a fixed order, without their padding, and puts the loss after the gradient.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Collect((int From, int To) own)
     {
@@ -93,80 +120,77 @@ internal sealed unsafe class SimdDescent<T> : Descent
             return;
         }
 
-        float* sums = Aligned(parts[own.From]),
-            target = Start(total);
+        float* sums = Alignment.FirstLine(parts[own.From]);
         for (int piece = own.From + 1; piece < own.To; piece++)
         {
-            float* part = Aligned(parts[piece]);
+            float* part = Alignment.FirstLine(parts[piece]);
             for (nint i = 0; i <= gradient.Size; i += T.Count)
             {
                 T.Store(T.Load(sums + i) + T.Load(part + i), sums + i);
             }
         }
 
+        float* target = Alignment.Start(total);
         foreach (SimdGradient<T>.Slot slot in gradient.Slots)
         {
-            for (int row = 0; row < slot.Rows; row++, target += slot.Columns)
+            for (int row = 0; row < slot.Rows; row++)
             {
-                new Span<float>(sums + slot.Offset + (row * slot.Stride), slot.Columns).CopyTo(
-                    new Span<float>(target, slot.Columns)
-                );
+                var values = new Span<float>(sums + slot.Offset + (row * slot.Stride), slot.Columns);
+                values.CopyTo(new Span<float>(target, slot.Columns));
+                target += slot.Columns;
             }
         }
 
         *target = sums[gradient.Size];
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Step(Update update, nint[] weights)
     {
-        float* change = Start(total);
-        T squares = default;
-        for (nint i = 0; i < count; i += T.Count)
-        {
-            T mean = T.Load(change + i) * T.Of(1f / update.Batch);
-            squares = T.MultiplyAdd(mean, mean, squares);
-        }
-
-        double norm = Math.Sqrt(T.Total(squares)),
-            scale = 1 / Math.Max(1, norm) / update.Batch;
+        double norm = MeanGradientNorm(update.Batch);
         if (!double.IsFinite(norm))
         {
             return;
         }
 
-        float rate = (float)(
-            update.Optimizer == OptimizerKind.Adam ? update.Rate * Precondition((float)scale) : update.Rate * scale
-        );
-        for (int p = 0; p < weights.Length; p++)
+        // This factor turns the total into the clipped mean.
+        double scale = 1 / Math.Max(1, norm / LargestGradientNorm) / update.Batch;
+        if (update.Optimizer == OptimizerKind.Adam)
         {
-            var weight = (float*)weights[p];
-            int length = gradient.Slots[p].Rows * gradient.Slots[p].Columns,
-                i = 0;
-            for (; i + T.Count <= length; i += T.Count)
-            {
-                T.Store(T.Load(weight + i) - (T.Of(rate) * T.Load(change + i)), weight + i);
-            }
+            adamSteps++;
+            TurnIntoAdamDirection((float)scale);
 
-            for (; i < length; i++)
-            {
-                weight[i] -= rate * change[i];
-            }
-
-            change += length;
+            // The direction is scaled already. What is left is to correct the bias of the first moment.
+            scale = 1 / (1 - Math.Pow(FirstDecay, adamSteps));
         }
+
+        SubtractTotal(weights, (float)(update.Rate * scale));
     }
 
-    /// <summary>Turns the gradient into Adam's direction, and returns the factor that corrects the first moment's bias.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private double Precondition(float scale)
+    private double MeanGradientNorm(int batch)
     {
-        steps++;
-        float* change = Start(total),
-            mean = Start(first),
-            square = Start(second);
-        T unbias = T.Of((float)(1 / Math.Sqrt(1 - Math.Pow(SecondDecay, steps))));
-        for (nint i = 0; i < count; i += T.Count)
+        float* sums = Alignment.Start(total);
+        T squares = default;
+        for (nint i = 0; i < weightCount; i += T.Count)
+        {
+            T mean = T.Load(sums + i) * T.Of(1f / batch);
+            squares = T.MultiplyAdd(mean, mean, squares);
+        }
+
+        return Math.Sqrt(T.Total(squares));
+    }
+
+    /// <summary>
+    /// Updates the moments m and v by the gradient g = scale · total, and replaces the total by m/(√v̂ + ε).
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void TurnIntoAdamDirection(float scale)
+    {
+        float* change = Alignment.Start(total);
+        float* mean = Alignment.Start(firstMoments);
+        float* square = Alignment.Start(secondMoments);
+        T unbias = T.Of((float)(1 / Math.Sqrt(1 - Math.Pow(SecondDecay, adamSteps))));
+        for (nint i = 0; i < weightCount; i += T.Count)
         {
             T g = T.Load(change + i) * T.Of(scale);
             T m = T.MultiplyAdd(T.Load(mean + i), T.Of((float)FirstDecay), g * T.Of((float)(1 - FirstDecay)));
@@ -175,7 +199,29 @@ internal sealed unsafe class SimdDescent<T> : Descent
             T.Store(v, square + i);
             T.Store(m / T.MultiplyAdd(T.Sqrt(v), unbias, T.Of((float)Epsilon)), change + i);
         }
+    }
 
-        return 1 / (1 - Math.Pow(FirstDecay, steps));
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void SubtractTotal(nint[] weights, float rate)
+    {
+        float* change = Alignment.Start(total);
+        for (int parameter = 0; parameter < weights.Length; parameter++)
+        {
+            var weight = (float*)weights[parameter];
+            int length = gradient.Slots[parameter].Rows * gradient.Slots[parameter].Columns;
+            int i = 0;
+            for (; i + T.Count <= length; i += T.Count)
+            {
+                T.Store(T.Load(weight + i) - (T.Of(rate) * T.Load(change + i)), weight + i);
+            }
+
+            // A module's tensor has no room past its end, so its last values go one by one.
+            for (; i < length; i++)
+            {
+                weight[i] -= rate * change[i];
+            }
+
+            change += length;
+        }
     }
 }

@@ -6,13 +6,25 @@ namespace MLBridge.Compute.Simd;
 /// <summary>Chooses the width of the SIMD engine.</summary>
 internal static class SimdEngine
 {
-    public static IEngine Widest(Backend backend) =>
-        Vector512.IsHardwareAccelerated ? new SimdEngine<Lanes512>(backend)
-        : Vector256.IsHardwareAccelerated ? new SimdEngine<Lanes256>(backend)
-        : new SimdEngine<Lanes128>(backend);
+    public static IEngine Widest(Backend backend)
+    {
+        if (Vector512.IsHardwareAccelerated)
+        {
+            return new SimdEngine<Lanes512>(backend);
+        }
+
+        if (Vector256.IsHardwareAccelerated)
+        {
+            return new SimdEngine<Lanes256>(backend);
+        }
+
+        return new SimdEngine<Lanes128>(backend);
+    }
 }
 
-/// <summary>Runs programs as fused float32 kernels, which read the TorchSharp modules' weights where they lie.</summary>
+/// <summary>
+/// Runs programs as fused float32 kernels, which read the TorchSharp modules' weights where they lie.
+/// </summary>
 internal sealed class SimdEngine<T>(Backend backend) : IEngine
     where T : struct, ILanes<T>
 {

@@ -4,8 +4,8 @@ using static TorchSharp.torch;
 namespace MLBridge.Compute.Simd;
 
 /// <summary>
-/// Backpropagation for one block of rows. The adjoints are part of the compiled graph; what is left is, for each use of a
-/// layer, the outer product of its output's adjoint with its input.
+/// Backpropagation for one block of rows. The adjoints are part of the compiled graph; what is left is, for each use of
+/// a layer, the outer product of its output's adjoint with its input.
 /// </summary>
 internal sealed unsafe class SimdGradient<T>
     where T : struct, ILanes<T>
@@ -14,9 +14,10 @@ internal sealed unsafe class SimdGradient<T>
 
     private readonly BlockLayout layout = new(Lanes);
     private readonly SimdSection<T> section;
-    private readonly Outer[] products;
+    private readonly OuterProduct[] products;
     private readonly int[] inputPlaces;
     private readonly int[] inputWidths;
+    private readonly int lossPlace;
     private readonly int noisePlace;
     private readonly int flipPlace;
     private readonly bool noisy;
@@ -27,39 +28,33 @@ internal sealed unsafe class SimdGradient<T>
         foreach (Tensor parameter in parameters)
         {
             int columns = (int)parameter.shape[^1];
-            var slot = new Slot(Size, (int)parameter.numel() / columns, columns, (columns + 15) / 16 * 16);
-            slots[parameter] = slot;
-            Size += slot.Rows * slot.Stride;
+            int rows = (int)parameter.numel() / columns;
+            int stride = Alignment.RoundUp(columns, Alignment.LineFloats);
+            slots[parameter] = new Slot(Size, rows, columns, stride);
+            Size += rows * stride;
         }
 
         Slots = [.. parameters.Select(parameter => slots[parameter])];
+
+        // The section computes the loss, and then the left and the right factor of each use of a layer.
         bool IsTrained(Expr node) => node.Data is Layer layer && slots.ContainsKey(layer.Weight);
         Expr loss = Graph.Optimised(program.OutputRoots)[0];
         Dictionary<Expr, Expr> adjoints = Calculus.Adjoints(loss, 1, IsTrained);
         Expr[] uses = [.. Graph.Sorted(loss).Where(IsTrained)];
-        section = new SimdSection<T>(
-            layout,
-            program,
-            [
-                loss,
-                .. uses.SelectMany(use =>
-                    use.Op == Op.Linear ? [adjoints[use], use.Args[0]] : new[] { use.Args[0], adjoints[use] }
-                ),
-            ]
-        );
-        products =
-        [
-            .. uses.Select(use => (Layer)use.Data!)
-                .Select(
-                    (layer, i) =>
-                        new Outer(
-                            section.Results[(2 * i) + 1],
-                            section.Results[(2 * i) + 2],
-                            slots[layer.Weight],
-                            layer.Bias is null ? null : slots[layer.Bias]
-                        )
-                ),
-        ];
+        section = new SimdSection<T>(layout, program, [loss, .. uses.SelectMany(use => Factors(use, adjoints[use]))]);
+
+        var places = new Queue<int>(section.Results);
+        lossPlace = places.Dequeue();
+        products = new OuterProduct[uses.Length];
+        for (int i = 0; i < uses.Length; i++)
+        {
+            Layer layer = uses[i].Layer;
+            int left = places.Dequeue();
+            int right = places.Dequeue();
+            Slot? bias = layer.Bias is null ? null : slots[layer.Bias];
+            products[i] = new OuterProduct(left, right, slots[layer.Weight], bias);
+        }
+
         inputPlaces = [.. program.Arguments.Select(port => layout.Fix(port.Node))];
         inputWidths = [.. program.Arguments.Select(port => port.Node.Width)];
         noisePlace = layout.Reserve(NoiseStreams<T>.Rows * Lanes);
@@ -88,6 +83,10 @@ internal sealed unsafe class SimdGradient<T>
                 AddBlock((float*)memory, noise, tables, rowAt, first, (float*)sums);
             }
         });
+
+    /// <summary>For y = Wx the gradient by W is ȳxᵀ, where ȳ is the adjoint. For y = Wᵀx it is xȳᵀ.</summary>
+    private static Expr[] Factors(Expr use, Expr adjoint) =>
+        use.Op == Op.Linear ? [adjoint, use.Args[0]] : [use.Args[0], adjoint];
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static float Total(float* row)
@@ -123,9 +122,10 @@ internal sealed unsafe class SimdGradient<T>
         }
 
         section.Run(memory, noise);
-        sums[Size] += Total(memory + section.Results[0]);
+        sums[Size] += Total(memory + lossPlace);
         foreach ((int left, int right, Slot weight, Slot? bias) in products)
         {
+            // Summed over the lanes, the outer products are one matrix product, with the right factor transposed.
             // The padding of the flipped rows is stale, and so is that of the sums. Nothing reads it.
             Transposition.Flip(memory + right, Lanes, weight.Columns, memory + flipPlace, weight.Stride);
             MatrixKernel<T>.Multiply(
@@ -142,7 +142,12 @@ internal sealed unsafe class SimdGradient<T>
                     Accumulate = true,
                 }
             );
-            for (int row = 0; bias is not null && row < weight.Rows; row++)
+            if (bias is null)
+            {
+                continue;
+            }
+
+            for (int row = 0; row < weight.Rows; row++)
             {
                 sums[bias.Offset + row] += Total(memory + left + (row * Lanes));
             }
@@ -152,5 +157,8 @@ internal sealed unsafe class SimdGradient<T>
     /// <summary>A matrix whose rows are padded to whole registers.</summary>
     public sealed record Slot(int Offset, int Rows, int Columns, int Stride);
 
-    private sealed record Outer(int Left, int Right, Slot Weight, Slot? Bias);
+    /// <summary>
+    /// The places of the two factors, and the slots that their product and the left one are added to.
+    /// </summary>
+    private sealed record OuterProduct(int Left, int Right, Slot Weight, Slot? Bias);
 }

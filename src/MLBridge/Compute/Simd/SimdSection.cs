@@ -1,9 +1,10 @@
 using System.Runtime.CompilerServices;
-using static TorchSharp.torch;
 
 namespace MLBridge.Compute.Simd;
 
-/// <summary>One part of a program (its start, a step, or its end), compiled into instructions on a block's memory.</summary>
+/// <summary>
+/// One part of a program (its start, a step, or its end), compiled into instructions on a block's memory.
+/// </summary>
 internal sealed unsafe class SimdSection<T>
     where T : struct, ILanes<T>
 {
@@ -11,31 +12,38 @@ internal sealed unsafe class SimdSection<T>
     private readonly Dictionary<Expr, int> places = [];
     private readonly Instruction[] instructions;
     private readonly (int Place, int Rows, bool Normal)[] draws;
-    private readonly (int Place, Numbers Numbers)[] tables;
+    private readonly (int Place, Numbers Numbers)[] perStepConstants;
 
     /// <param name="layout">The layout, which all sections of the program share.</param>
     /// <param name="program">The program.</param>
     /// <param name="graphs">What to compute. It stays valid until the next section runs.</param>
-    /// <param name="detached">How many of the first graphs must not share memory with an input, which they may overwrite.</param>
+    /// <param name="detached">
+    /// How many of the first graphs must not share memory with an input, which they may overwrite.
+    /// </param>
     public SimdSection(BlockLayout layout, PathProgram program, IReadOnlyList<Expr> graphs, int detached = 0)
     {
         this.layout = layout;
-        Expr[] roots =
-        [
-            .. Fusion
-                .Lower(graphs)
-                .Select((root, i) => i < detached && Owner(root).Op == Op.Input ? root.Watch() : root),
-        ];
-        List<Expr> nodes = Graph.Sorted(roots);
-        nodes.FindAll(node => node.Args.Length == 0).ForEach(leaf => places[leaf] = layout.Fix(leaf));
-        draws =
-        [
-            .. program
-                .Draws.Where(draw => places.ContainsKey(draw.Node))
-                .Select(draw => (places[draw.Node], draw.Node.Width, draw.Normal)),
-        ];
-        tables = [.. nodes.Where(node => node.Numbers?.Steps > 1).Select(node => (places[node], node.Numbers!))];
-        if (Array.Exists(tables, table => table.Numbers.Steps != program.Steps))
+        Expr[] roots = Fusion.Lower(graphs);
+        for (int i = 0; i < detached; i++)
+        {
+            if (Owner(roots[i]).Op == Op.Input)
+            {
+                roots[i] = roots[i].Watch();
+            }
+        }
+
+        List<Expr> leaves = Graph.Sorted(roots).FindAll(IsLeaf);
+        foreach (Expr leaf in leaves)
+        {
+            places[leaf] = layout.Fix(leaf);
+        }
+
+        IEnumerable<Draw> usedDraws = program.Draws.Where(draw => places.ContainsKey(draw.Node));
+        draws = [.. usedDraws.Select(draw => (places[draw.Node], draw.Node.Width, draw.Normal))];
+
+        IEnumerable<Expr> changing = leaves.Where(leaf => leaf.Numbers?.Steps > 1);
+        perStepConstants = [.. changing.Select(constant => (places[constant], constant.Numbers!))];
+        if (Array.Exists(perStepConstants, constant => constant.Numbers.Steps != program.Steps))
         {
             throw new ArgumentException(
                 "A per-step constant has another number of steps than the program.",
@@ -43,30 +51,7 @@ internal sealed unsafe class SimdSection<T>
             );
         }
 
-        List<Expr[]> stages = Fusion.Stages(roots);
-        var lastUse = new Dictionary<Expr, int>();
-        for (int i = 0; i <= stages.Count; i++)
-        {
-            foreach (Expr used in i < stages.Count ? Operands(stages[i]) : roots)
-            {
-                lastUse[Owner(used)] = i;
-            }
-        }
-
-        ILookup<int, Expr> expiring = lastUse
-            .Where(entry => entry.Key.Args.Length > 0)
-            .ToLookup(entry => entry.Value, entry => entry.Key);
-        var list = new List<Instruction>();
-        for (int i = 0; i <= stages.Count; i++)
-        {
-            list.AddRange(i < stages.Count ? Translate(stages[i], lastUse.ContainsKey) : []);
-            foreach (Expr node in expiring[i])
-            {
-                layout.Return(places[node], node.Width);
-            }
-        }
-
-        instructions = [.. list];
+        instructions = Compile(roots);
         Results = Array.ConvertAll(roots, root => places[root]);
     }
 
@@ -75,12 +60,7 @@ internal sealed unsafe class SimdSection<T>
     /// <summary>Where each graph's value lies after a run.</summary>
     public int[] Results { get; }
 
-    /// <summary>The address of a float32 tensor's values.</summary>
-    public static float* Address(Tensor tensor) =>
-        tensor.dtype == ScalarType.Float32
-            ? (float*)Unsafe.AsPointer(ref System.Runtime.InteropServices.MemoryMarshal.GetReference(tensor.bytes))
-            : throw new ArgumentException("The SIMD engine needs float32 tensors.", nameof(tensor));
-
+    /// <summary>Copies whole registers.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Copy(float* source, float* target, nint count)
     {
@@ -98,7 +78,7 @@ internal sealed unsafe class SimdSection<T>
             noise.Fill(memory + place, rows, normal);
         }
 
-        foreach ((int place, Numbers numbers) in tables)
+        foreach ((int place, Numbers numbers) in perStepConstants)
         {
             BlockLayout.Write(numbers, step, memory + place);
         }
@@ -109,9 +89,12 @@ internal sealed unsafe class SimdSection<T>
         }
     }
 
+    private static bool IsLeaf(Expr node) => node.Args.Length == 0;
+
     /// <summary>A slice is only a view of another node's rows.</summary>
     private static Expr Owner(Expr node) => node.Op == Op.Slice ? Owner(node.Args[0]) : node;
 
+    /// <summary>What a stage reads from outside itself.</summary>
     private static Expr[] Operands(Expr[] stage) => [.. stage.SelectMany(node => node.Args).Except(stage)];
 
     private static Instruction Total(int source, int target, int rows, int lanes) =>
@@ -130,47 +113,111 @@ internal sealed unsafe class SimdSection<T>
             }
         };
 
-    private IEnumerable<Instruction> Translate(Expr[] stage, Func<Expr, bool> isStored)
-    {
-        Expr node = stage[0];
-        int lanes = layout.Lanes,
-            source = places.GetValueOrDefault(node.Args[0]);
-        if (node.Op == Op.Slice)
-        {
-            places[node] = source + ((int)node.Data! * lanes);
-            return [];
-        }
-
-        Expr[] results = [.. stage.Where(isStored)];
-        Array.ForEach(results, result => places[result] = layout.Borrow(result.Width));
-        int target = places[results[0]];
-        return node.Op switch
-        {
-            Op.Sum => [Total(source, target, node.Args[0].Width, lanes)],
-            Op.Join =>
-            [
-                .. node.Args.Select(part =>
-                    Move(places[part], (target += part.Width * lanes) - (part.Width * lanes), part.Width * lanes)
-                ),
-            ],
-            Op.Linear or Op.LinearTransposed => [Multiply(node, source, target)],
-            Op.Lookup => [memory => ((StepTable)node.Data!).Read(memory + source, memory + target, lanes)],
-            _ => [Fuse(stage, results)],
-        };
-    }
-
     private static Instruction Move(int source, int target, int count) =>
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         (memory) => Copy(memory + source, memory + target, count);
 
+    private static Instruction LookUp(StepTable table, int source, int target, int lanes) =>
+        memory => table.Read(memory + source, memory + target, lanes);
+
+    /// <summary>For each value in memory, the last stage that reads it. The roots are read after all stages.</summary>
+    private static Dictionary<Expr, int> LastUses(List<Expr[]> stages, Expr[] roots)
+    {
+        Expr[][] reads = [.. stages.Select(Operands), roots];
+        var lastUse = new Dictionary<Expr, int>();
+        for (int stage = 0; stage < reads.Length; stage++)
+        {
+            foreach (Expr node in reads[stage])
+            {
+                lastUse[Owner(node)] = stage;
+            }
+        }
+
+        return lastUse;
+    }
+
+    /// <summary>Translates the stages in order, and frees the rows of each value after its last use.</summary>
+    private Instruction[] Compile(Expr[] roots)
+    {
+        List<Expr[]> stages = Fusion.Stages(roots);
+        Dictionary<Expr, int> lastUse = LastUses(stages, roots);
+        ILookup<int, Expr> expiring = lastUse.Keys.Where(node => !IsLeaf(node)).ToLookup(node => lastUse[node]);
+        void FreeAfter(int stage)
+        {
+            foreach (Expr node in expiring[stage])
+            {
+                layout.Return(places[node], node.Width);
+            }
+        }
+
+        var compiled = new List<Instruction>();
+        for (int stage = 0; stage < stages.Count; stage++)
+        {
+            Expr[] results = Array.FindAll(stages[stage], lastUse.ContainsKey);
+            compiled.AddRange(Translate(stages[stage], results));
+            FreeAfter(stage);
+        }
+
+        // The next section may reuse the rows of the roots.
+        FreeAfter(stages.Count);
+        return [.. compiled];
+    }
+
+    /// <summary>
+    /// Gives places to a stage's results, which are the nodes that are read later, and computes them.
+    /// </summary>
+    private List<Instruction> Translate(Expr[] stage, Expr[] results)
+    {
+        Expr node = stage[0];
+        if (node.Op == Op.Slice)
+        {
+            places[node] = places[node.Args[0]] + (node.SliceStart * layout.Lanes);
+            return [];
+        }
+
+        foreach (Expr result in results)
+        {
+            places[result] = layout.Borrow(result.Width);
+        }
+
+        if (node.IsComponentwise)
+        {
+            return [Fuse(stage, results)];
+        }
+
+        int source = places[node.Args[0]];
+        int target = places[node];
+        return node.Op switch
+        {
+            Op.Sum => [Total(source, target, node.Args[0].Width, layout.Lanes)],
+            Op.Join => Join(node.Args, target),
+            Op.Linear or Op.LinearTransposed => [Multiply(node, source, target)],
+            Op.Lookup => [LookUp(node.Table, source, target, layout.Lanes)],
+            _ => throw new ArgumentOutOfRangeException(nameof(stage), node.Op, "No SIMD instruction."),
+        };
+    }
+
+    private List<Instruction> Join(Expr[] parts, int target)
+    {
+        var moves = new List<Instruction>();
+        foreach (Expr part in parts)
+        {
+            int count = part.Width * layout.Lanes;
+            moves.Add(Move(places[part], target, count));
+            target += count;
+        }
+
+        return moves;
+    }
+
     private Instruction Multiply(Expr node, int source, int target)
     {
-        var layer = (Layer)node.Data!;
+        Layer layer = node.Layer;
         bool transposed = node.Op == Op.LinearTransposed;
         var pattern = new MatrixProduct
         {
-            A = Address(layer.Weight),
-            Bias = layer.Bias is null ? null : Address(layer.Bias),
+            A = TensorMemory.Address(layer.Weight),
+            Bias = layer.Bias is null ? null : TensorMemory.Address(layer.Bias),
             RowStride = transposed ? 1 : layer.Inputs,
             InnerStride = transposed ? layer.Inputs : 1,
             Rows = node.Width,
@@ -184,6 +231,8 @@ internal sealed unsafe class SimdSection<T>
             product.B = memory + source;
             product.C = memory + target;
             MatrixKernel<T>.Multiply(product);
+
+            // The pattern points into the layer's tensors.
             GC.KeepAlive(layer);
         };
     }

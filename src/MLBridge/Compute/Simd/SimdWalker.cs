@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using static TorchSharp.torch;
 
 namespace MLBridge.Compute.Simd;
 
@@ -6,6 +7,30 @@ namespace MLBridge.Compute.Simd;
 internal sealed unsafe class SimdWalker<T> : Walker
     where T : struct, ILanes<T>
 {
+    /// <summary>A row is 256 bytes, so that the values of a network fit a core's cache together.</summary>
+    private const int ShortRowLanes = 64;
+
+    /// <summary>A light program takes longer rows, which spread the cost of calling its kernels.</summary>
+    private const int LongRowLanes = 256;
+
+    /// <summary>A program is light if it has at most so many rows, which at the longer length take 64 KiB.</summary>
+    private const int MostRowsOfLightProgram = 64;
+
+    /// <summary>A piece computes about so many rows in all, to outweigh the cost of handing it to a thread.</summary>
+    private const int RowsPerPiece = 8192;
+
+    /// <summary>Leaves pieces for all threads, however light the program.</summary>
+    private const int MostBlocksPerPiece = 64;
+
+    /// <summary>Keeps the count of a block's rows within an integer.</summary>
+    private const int MostCountedSteps = 1000;
+
+    /// <summary>Stands for the step of inputs and outputs, which belong to none.</summary>
+    private const int NoStep = -1;
+
+    /// <summary>A row to which <see cref="Transposition.Store"/> writes nothing.</summary>
+    private const int NoRow = -1;
+
     private readonly BlockLayout layout;
     private readonly SimdSection<T> start;
     private readonly SimdSection<T> step;
@@ -15,50 +40,40 @@ internal sealed unsafe class SimdWalker<T> : Walker
     private readonly int[] argumentPlaces;
     private readonly int[] resultPlaces;
     private readonly int noisePlace;
-    private readonly int work;
+    private readonly int blocksPerPiece;
 
     public SimdWalker(Backend backend, PathProgram program)
         : base(backend, program)
     {
-        // A light program takes longer rows, which spread the cost of calling its kernels.
-        int rows = Graph
-            .Sorted([.. program.StepRoots, .. program.OutputRoots])
-            .Sum(node => node.Op == Op.Constant ? 0 : node.Width);
-        layout = new BlockLayout(rows <= 64 ? 256 : 64);
-        work = Math.Max(1, rows) * Math.Clamp(program.Steps, 1, 1000);
+        List<Expr> nodes = Graph.Sorted([.. program.StepRoots, .. program.OutputRoots]);
+        int rows = nodes.Where(node => !node.IsConstant).Sum(node => node.Width);
+        int rowsPerBlock = Math.Max(1, rows) * Math.Clamp(program.Steps, 1, MostCountedSteps);
+        blocksPerPiece = Math.Clamp(RowsPerPiece / rowsPerBlock, 1, MostBlocksPerPiece);
+
+        layout = new BlockLayout(rows <= MostRowsOfLightProgram ? LongRowLanes : ShortRowLanes);
         noisePlace = layout.Reserve(NoiseStreams<T>.Rows * layout.Lanes);
         argumentPlaces = [.. program.Arguments.Select(port => layout.Fix(port.Node))];
-        start = new SimdSection<T>(layout, program, [.. program.States.Select(state => state.Initial)]);
+        start = new SimdSection<T>(layout, program, program.StartRoots);
         step = new SimdSection<T>(layout, program, program.StepRoots, detached: program.Moving.Length);
         end = new SimdSection<T>(layout, program, program.OutputRoots);
+
         Move Into(PathState state, int source) =>
             new(source, layout.Fix(state.Value), state.Value.Width * layout.Lanes);
         starts = [.. program.States.Zip(start.Results, Into)];
         advances = [.. program.Moving.Zip(step.Results, Into)];
-        (int records, int outputs) = (advances.Length, 0);
-        resultPlaces =
-        [
-            .. program.Results.Select(port => port.PerStep ? step.Results[records++] : end.Results[outputs++]),
-        ];
+
+        // Among a step's results, the records follow the states.
+        var records = new Queue<int>(step.Results.Skip(advances.Length));
+        var outputs = new Queue<int>(end.Results);
+        resultPlaces = [.. program.Results.Select(port => port.PerStep ? records.Dequeue() : outputs.Dequeue())];
     }
 
-    protected override int PieceSize(int paths) => layout.Lanes * Math.Clamp(8192 / work, 1, 64);
+    protected override int PieceSize(int paths) => layout.Lanes * blocksPerPiece;
 
     protected override Action<int, int> Prepare(Walk walk)
     {
-        Channel Connect(Port port, int place, TorchSharp.torch.Tensor tensor) =>
-            new(
-                port.PerStep,
-                place,
-                port.Node.Width,
-                tensor.numel() == 0 ? 0 : (nint)SimdSection<T>.Address(tensor),
-                (long)walk.Paths * port.Node.Width
-            );
-        Channel[] arguments =
-        [
-            .. Program.Arguments.Select((port, i) => Connect(port, argumentPlaces[i], walk.Arguments[i])),
-        ];
-        Channel[] results = [.. Program.Results.Select((port, i) => Connect(port, resultPlaces[i], walk.Results[i]))];
+        Channel[] arguments = Connect(Program.Arguments, argumentPlaces, walk.Arguments, walk.Paths);
+        Channel[] results = Connect(Program.Results, resultPlaces, walk.Results, walk.Paths);
         return (from, to) =>
             layout.Use(memory =>
             {
@@ -69,6 +84,25 @@ internal sealed unsafe class SimdWalker<T> : Walker
                 }
             });
     }
+
+    private static Channel[] Connect(IReadOnlyList<Port> ports, int[] places, Tensor[] tensors, int paths)
+    {
+        var channels = new Channel[ports.Count];
+        for (int i = 0; i < channels.Length; i++)
+        {
+            int width = ports[i].Node.Width;
+            nint data = tensors[i].numel() == 0 ? 0 : (nint)TensorMemory.Address(tensors[i]);
+            channels[i] = new Channel(ports[i].PerStep, places[i], width, data, StepStride: (long)paths * width);
+        }
+
+        return channels;
+    }
+
+    /// <summary>
+    /// In an antithetic block, the even paths fill the first half, and their mirror images the second.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static int AntitheticPath(int lane, int half) => lane < half ? 2 * lane : (2 * (lane - half)) + 1;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Apply(Move[] moves, float* memory)
@@ -90,21 +124,15 @@ internal sealed unsafe class SimdWalker<T> : Walker
     )
     {
         // Lanes past the last path repeat its inputs, and their results are dropped.
-        int lanes = layout.Lanes,
-            half = lanes / 2;
-        int* paths = stackalloc int[lanes],
-            tapeRows = stackalloc int[lanes],
-            inputRows = stackalloc int[lanes];
+        int lanes = layout.Lanes;
+        int half = lanes / 2;
+        int* resultRows = stackalloc int[lanes];
+        int* tapeRows = stackalloc int[lanes];
+        int* inputRows = stackalloc int[lanes];
         for (int lane = 0; lane < lanes; lane++)
         {
-            int path =
-                first
-                + (
-                    !Program.Antithetic ? lane
-                    : lane < half ? 2 * lane
-                    : (2 * (lane - half)) + 1
-                );
-            paths[lane] = path < walk.Paths ? path : -1;
+            int path = first + (Program.Antithetic ? AntitheticPath(lane, half) : lane);
+            resultRows[lane] = path < walk.Paths ? path : NoRow;
             tapeRows[lane] = Math.Min(path, walk.Paths - 1);
             inputRows[lane] = tapeRows[lane] / walk.Repeats;
         }
@@ -114,29 +142,32 @@ internal sealed unsafe class SimdWalker<T> : Walker
             noise.Start(walk.Seed, walk.FirstPath + first);
         }
 
-        Transfer(arguments, memory, inputRows, -1, load: true);
+        Transfer(arguments, memory, inputRows, NoStep, load: true);
         start.Run(memory, noise);
         Apply(starts, memory);
-        for (int done = 0, steps = Program.Steps; done < steps; done++)
+
+        int steps = Program.Steps;
+        for (int done = 0; done < steps; done++)
         {
-            int number = Program.Reversed ? steps - 1 - done : done;
+            int number = Program.StepNumber(done);
             Transfer(arguments, memory, tapeRows, number, load: true);
             step.Run(memory, noise, number);
-            Transfer(results, memory, paths, number, load: false);
+            Transfer(results, memory, resultRows, number, load: false);
             Apply(advances, memory);
         }
 
         end.Run(memory, noise);
-        Transfer(results, memory, paths, -1, load: false);
+        Transfer(results, memory, resultRows, NoStep, load: false);
     }
 
-    /// <summary>Moves the values of one step, or with a negative step those that belong to none.</summary>
+    /// <summary>Moves the values of one step, or of <see cref="NoStep"/>, into the block or out of it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Transfer(Channel[] channels, float* memory, int* rows, int number, bool load)
     {
+        bool isStep = number >= 0;
         foreach (Channel channel in channels)
         {
-            if (channel.PerStep == number >= 0)
+            if (channel.PerStep == isStep)
             {
                 float* table = (float*)channel.Data + (Math.Max(number, 0) * channel.StepStride);
                 if (load)
@@ -151,7 +182,9 @@ internal sealed unsafe class SimdWalker<T> : Walker
         }
     }
 
+    /// <summary>A copy of so many floats from one place of a block to another.</summary>
     private sealed record Move(int Source, int Target, int Count);
 
+    /// <summary>Ties an argument's or a result's place in a block to the data of its tensor.</summary>
     private sealed record Channel(bool PerStep, int Place, int Width, nint Data, long StepStride);
 }

@@ -2,10 +2,12 @@ using System.Runtime.CompilerServices;
 
 namespace MLBridge.Compute.Simd;
 
-/// <summary>Moves values between tables, which have a row for each path, and blocks, which have a row for each component.</summary>
+/// <summary>
+/// Moves values between tables, which have a row for each path, and blocks, which have a row for each component.
+/// </summary>
 internal static unsafe class Transposition
 {
-    /// <summary>Fills each lane from its row of the table.</summary>
+    /// <summary>Fills each lane from its row of the table. The lanes go two at a time.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Load(float* table, int* rows, nint width, float* block, nint lanes)
     {
@@ -35,7 +37,9 @@ internal static unsafe class Transposition
         }
     }
 
-    /// <summary>Writes all lanes, in order, to a table whose rows are <paramref name="stride"/> apart.</summary>
+    /// <summary>
+    /// Writes all lanes, in order and four at a time, to a table whose rows are <paramref name="stride"/> apart.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Flip(float* block, nint lanes, nint width, float* table, nint stride)
     {

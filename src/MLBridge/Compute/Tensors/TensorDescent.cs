@@ -8,8 +8,16 @@ namespace MLBridge.Compute.Tensors;
 /// <summary>Descent by autograd and TorchSharp's own optimizers.</summary>
 internal sealed class TensorDescent : Descent
 {
-    // Below this many weights, an update is over before a second thread would have helped.
-    private const int WorthSharing = 10_000;
+    /// <summary>Below this many weights, an update is over before a second thread would have helped.</summary>
+    private const int LeastWeightsToShare = 10_000;
+
+    /// <summary>
+    /// Each piece of a batch pays for every tensor operation anew, so it needs rows to spread that over.
+    /// </summary>
+    private const int RowsPerPiece = 256;
+
+    /// <summary>Each piece holds a whole gradient, which must be stored and added up.</summary>
+    private const int MostPieces = 16;
 
     private readonly TensorEngine engine;
     private readonly PathProgram program;
@@ -17,18 +25,20 @@ internal sealed class TensorDescent : Descent
     private readonly Parameter[] parameters;
     private readonly Adam adam;
     private readonly SGD sgd;
-    private readonly long weights;
-    private readonly bool shared;
+    private readonly long weightCount;
+    private readonly bool usesThreads;
 
     public TensorDescent(TensorEngine engine, PathProgram program, IReadOnlyList<Tensor> parameters)
     {
-        (this.engine, this.program) = (engine, program);
+        this.engine = engine;
+        this.program = program;
         this.parameters = [.. parameters.Cast<Parameter>()];
         loss = new TensorSection(engine.Backend, program, program.OutputRoots);
         adam = optim.Adam(this.parameters, beta1: FirstDecay, beta2: SecondDecay, eps: Epsilon);
         sgd = optim.SGD(this.parameters, 0);
-        weights = parameters.Sum(parameter => parameter.numel());
-        shared = weights >= WorthSharing && !program.HasCalls && engine.Backend.Options.Device == ComputeDevice.Cpu;
+        weightCount = parameters.Sum(parameter => parameter.numel());
+        bool isOnProcessor = engine.Backend.Options.Device == ComputeDevice.Cpu;
+        usesThreads = weightCount >= LeastWeightsToShare && !program.HasCalls && isOnProcessor;
     }
 
     public override double[] Moments
@@ -37,11 +47,17 @@ internal sealed class TensorDescent : Descent
         set
         {
             using var scope = NewDisposeScope();
-            Array.ForEach(States, state => state.step = (long)value[0]);
-            int at = 1;
+            foreach (Adam.State state in States)
+            {
+                state.step = (long)value[0];
+            }
+
+            int start = 1;
             foreach (Tensor moment in MomentTensors)
             {
-                moment.copy_(value[at..(at += (int)moment.numel())].ToTensor(moment.shape));
+                int end = start + (int)moment.numel();
+                moment.copy_(value[start..end].ToTensor(moment.shape));
+                start = end;
             }
         }
     }
@@ -60,58 +76,68 @@ internal sealed class TensorDescent : Descent
 
     protected override Func<Update, double> Prepare(Tensor[] tables)
     {
-        Backend backend = engine.Backend;
-        Tensor[] placed = Array.ConvertAll(tables, backend.Place);
-        return update =>
-        {
-            using var scope = NewDisposeScope();
-            int pieces = Math.Max(backend.Ranks.Size, shared ? Math.Clamp(update.Batch / 256, 1, 16) : 1);
-            Tensor parts = zeros([pieces, weights + 1], backend.Type, backend.Device);
-            backend.Share(pieces, piece =>
-                Differentiate(
-                    placed,
-                    update,
-                    update.Batch * piece / pieces,
-                    update.Batch * (piece + 1) / pieces,
-                    parts,
-                    piece
-                )
-            );
-            Tensor total = SumOverRanks(parts.sum(dim: 0)) / update.Batch,
-                gradient = total.narrow(0, 0, weights);
-            double norm = gradient.norm().ToNumber();
-            if (double.IsFinite(norm))
-            {
-                Step(gradient / Math.Max(1, norm), update);
-            }
-
-            return total[weights].ToNumber();
-        };
+        Tensor[] placed = Array.ConvertAll(tables, engine.Backend.Place);
+        return update => Apply(placed, update);
     }
 
-    /// <summary>Writes the gradient of the summed loss of some rows, and then that sum, to one row of the parts.</summary>
-    private void Differentiate(Tensor[] tables, Update update, int from, int to, Tensor parts, int piece)
+    private double Apply(Tensor[] tables, Update update)
     {
         using var scope = NewDisposeScope();
-        using IDisposable recording = enable_grad();
-        using ITensorNoise noise = engine.Noise(update.Seed, from, to - from, false);
-        Tensor rows = tensor(Enumerable.Range(from, to - from).Select(place => (long)update.Row(place)).ToArray())
-            .to(engine.Backend.Device);
-        var known = program
-            .Arguments.Zip(tables)
-            .ToDictionary(pair => pair.First.Node, pair => pair.Second.index_select(0, rows));
-        Tensor sum = loss.Evaluate(to - from, known, noise)[0].sum();
-        IList<Tensor> gradients = autograd.grad([sum], [.. parameters], allow_unused: true);
-        parts[piece]
-            .copy_(
-                cat([
-                    .. gradients.Select(
-                        (part, i) =>
-                            (part is null || part.IsInvalid ? zeros_like(parameters[i]) : part).flatten().to(sum.dtype)
-                    ),
-                    sum.detach().reshape(1),
-                ])
-            );
+        Backend backend = engine.Backend;
+        int piecesForThreads = usesThreads ? Math.Clamp(update.Batch / RowsPerPiece, 1, MostPieces) : 1;
+        int pieces = Math.Max(backend.Ranks.Size, piecesForThreads);
+
+        // A row for each piece: its gradient, and then its loss.
+        Tensor parts = zeros([pieces, weightCount + 1], backend.Type, backend.Device);
+        void FillPart(int piece)
+        {
+            using var pieceScope = NewDisposeScope();
+            using IDisposable recording = enable_grad();
+            int from = update.Batch * piece / pieces;
+            int to = update.Batch * (piece + 1) / pieces;
+            Tensor summedLoss = SumLoss(tables, update, from, to);
+            parts[piece].copy_(cat([.. FlatGradients(summedLoss), summedLoss.detach().reshape(1)]));
+        }
+
+        backend.Share(pieces, FillPart);
+        Tensor mean = SumOverRanks(parts.sum(dim: 0)) / update.Batch;
+        Tensor gradient = mean.narrow(0, 0, weightCount);
+        double norm = gradient.norm().ToNumber();
+        if (double.IsFinite(norm))
+        {
+            Step(gradient / Math.Max(1, norm / LargestGradientNorm), update);
+        }
+
+        return mean[weightCount].ToNumber();
+    }
+
+    /// <summary>The summed loss of the rows from one place in the batch up to another.</summary>
+    private Tensor SumLoss(Tensor[] tables, Update update, int from, int to)
+    {
+        int count = to - from;
+        long[] rowNumbers = [.. Enumerable.Range(from, count).Select(place => (long)update.Row(place))];
+        Tensor rows = tensor(rowNumbers).to(engine.Backend.Device);
+        var known = new Dictionary<Expr, Tensor>();
+        foreach ((Port port, Tensor table) in program.Arguments.Zip(tables))
+        {
+            known[port.Node] = table.index_select(0, rows);
+        }
+
+        using ITensorNoise noise = engine.Noise(update.Seed, from, count, antithetic: false);
+        return loss.Evaluate(count, known, noise)[0].sum();
+    }
+
+    /// <summary>The gradient by each parameter, as a vector. It is 0 for one that the loss does not use.</summary>
+    private Tensor[] FlatGradients(Tensor summedLoss)
+    {
+        Tensor Flatten(Tensor? gradient, Parameter parameter)
+        {
+            Tensor filled = gradient is null || gradient.IsInvalid ? zeros_like(parameter) : gradient;
+            return filled.flatten().to(summedLoss.dtype);
+        }
+
+        IList<Tensor> gradients = autograd.grad([summedLoss], [.. parameters], allow_unused: true);
+        return [.. gradients.Zip(parameters, Flatten)];
     }
 
     private Tensor SumOverRanks(Tensor values)
@@ -128,11 +154,12 @@ internal sealed class TensorDescent : Descent
 
     private void Step(Tensor gradient, Update update)
     {
-        long at = 0;
+        long start = 0;
         foreach (Parameter parameter in parameters)
         {
-            parameter.grad = gradient.narrow(0, at, parameter.numel()).view(parameter.shape).to(parameter.dtype);
-            at += parameter.numel();
+            Tensor part = gradient.narrow(0, start, parameter.numel());
+            parameter.grad = part.view(parameter.shape).to(parameter.dtype);
+            start += parameter.numel();
         }
 
         OptimizerHelper optimizer = update.Optimizer == OptimizerKind.Adam ? adam : sgd;

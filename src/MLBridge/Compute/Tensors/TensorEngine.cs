@@ -10,13 +10,20 @@ internal interface ITensorNoise : IDisposable
     Tensor Next(Draw draw);
 }
 
-/// <summary>Runs programs as batched TorchSharp operations: on any device, in any precision, and with users' own functions.</summary>
+/// <summary>Makes the noise of a range of paths.</summary>
+internal delegate ITensorNoise NoiseFactory(ulong seed, long firstPath, int paths, bool antithetic);
+
+/// <summary>
+/// Runs programs as batched TorchSharp operations: on any device, in any precision, and with users' own functions.
+/// </summary>
 internal sealed class TensorEngine(Backend backend) : IEngine
 {
     public Backend Backend { get; } = backend;
 
-    /// <summary>Makes the noise from a seed, the first path, the number of paths, and whether they are antithetic.</summary>
-    public Func<ulong, long, int, bool, ITensorNoise> Noise { get; init; } =
+    /// <summary>
+    /// Where the noise comes from. With that of the SIMD engine, the two can be compared path by path.
+    /// </summary>
+    public NoiseFactory Noise { get; init; } =
         (seed, firstPath, paths, antithetic) =>
             new HostNoise(backend.Type, backend.Device, Seeds.Derive(seed, firstPath), paths, antithetic);
 

@@ -11,6 +11,7 @@ internal sealed class TensorSection(Backend backend, PathProgram program, Expr[]
         .. program.Draws.IntersectBy(Graph.Sorted(Graph.Optimised(roots)), draw => draw.Node),
     ];
 
+    /// <summary>Adds fresh noise to the known values, and gives a tensor [paths, width] for each root.</summary>
     public Tensor[] Evaluate(int paths, Dictionary<Expr, Tensor> known, ITensorNoise noise, int step = 0)
     {
         foreach (Draw draw in draws)

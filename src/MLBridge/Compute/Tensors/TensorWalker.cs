@@ -7,79 +7,146 @@ namespace MLBridge.Compute.Tensors;
 /// <summary>Walks paths by tensor operations, in pieces small enough to stay in a processor's cache.</summary>
 internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : Walker(engine.Backend, program)
 {
-    private readonly TensorSection start = new(
-        engine.Backend,
-        program,
-        [.. program.States.Select(state => state.Initial)]
-    );
+    /// <summary>
+    /// The values of a piece's widest tensor: 256 KiB in float32, so that a few share a core's cache.
+    /// </summary>
+    private const int ValuesPerPiece = 1 << 16;
+
+    /// <summary>
+    /// If all nodes are single numbers, all tensors are as large as the widest, so it must be smaller.
+    /// </summary>
+    private const int ValuesPerScalarPiece = 1 << 14;
+
+    /// <summary>A GPU needs large tensors to keep busy.</summary>
+    private const int ValuesPerGpuPiece = 1 << 24;
+
+    /// <summary>Each piece pays for every tensor operation anew, so it needs paths to spread that over.</summary>
+    private const int FewestPathsPerPiece = 256;
+
+    private readonly TensorSection start = new(engine.Backend, program, program.StartRoots);
     private readonly TensorSection step = new(engine.Backend, program, program.StepRoots);
     private readonly TensorSection end = new(engine.Backend, program, program.OutputRoots);
-    private readonly int widest = Graph
-        .Sorted([1, .. program.StepRoots, .. program.OutputRoots])
-        .Max(node => node.Width);
+    private readonly PathState[] moving = program.Moving;
+    private readonly int widest = WidestNode(program);
 
     protected override int PieceSize(int paths)
     {
-        int values =
-            engine.Backend.Options.Device == ComputeDevice.Cuda ? 1 << 24
-            : widest == 1 ? 1 << 14
-            : 1 << 16;
-        return (int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(256, Math.Min(paths / 2, values / widest)));
+        int valuesInCache = widest == 1 ? ValuesPerScalarPiece : ValuesPerPiece;
+        int values = engine.Backend.Options.Device == ComputeDevice.Cuda ? ValuesPerGpuPiece : valuesInCache;
+
+        // About half of the paths at most, which leaves work for a second thread.
+        int size = Math.Max(FewestPathsPerPiece, Math.Min(paths / 2, values / widest));
+        return (int)BitOperations.RoundUpToPowerOf2((uint)size);
     }
 
-    protected override Action<int, int> Prepare(Walk walk) =>
-        (from, to) =>
+    protected override Action<int, int> Prepare(Walk walk) => (from, to) => WalkPiece(walk, from, to);
+
+    private static int WidestNode(PathProgram program)
+    {
+        List<Expr> nodes = Graph.Sorted([.. program.StepRoots, .. program.OutputRoots]);
+        return nodes.Select(node => node.Width).Append(1).Max();
+    }
+
+    private void WalkPiece(Walk walk, int from, int to)
+    {
+        using var scope = NewDisposeScope();
+        using IDisposable notRecording = no_grad();
+        using ITensorNoise noise = engine.Noise(walk.Seed, walk.FirstPath + from, to - from, Program.Antithetic);
+        var piece = new Piece(to - from, noise);
+        Connect(piece, walk, from, to);
+
+        Tensor[] initialValues = start.Evaluate(piece.Paths, piece.Known, noise);
+        foreach ((PathState state, Tensor value) in Program.States.Zip(initialValues))
         {
-            using var scope = NewDisposeScope();
-            using IDisposable plain = no_grad();
-            int paths = to - from;
-            using ITensorNoise noise = engine.Noise(walk.Seed, walk.FirstPath + from, paths, Program.Antithetic);
-            using TorchSharp.Scalar first = from,
-                last = to,
-                one = 1,
-                repeats = walk.Repeats;
-            Tensor rows = arange(first, last, one, ScalarType.Int64, engine.Backend.Device)
-                .div(repeats, RoundingMode.floor);
-            Tensor Part(Port port, Tensor whole) => whole.narrow(port.PerStep ? 1 : 0, from, paths);
+            piece.Known[state.Value] = value;
+        }
 
-            var arguments = Program.Arguments.Zip(walk.Arguments).ToLookup(pair => pair.First.PerStep);
-            var results = Program
-                .Results.Zip(walk.Results)
-                .ToLookup(pair => pair.First.PerStep, pair => Part(pair.First, pair.Second));
-            var known = arguments[false]
-                .ToDictionary(pair => pair.First.Node, pair => pair.Second.index_select(0, rows));
-            foreach ((PathState state, Tensor value) in Program.States.Zip(start.Evaluate(paths, known, noise)))
+        for (int done = 0; done < Program.Steps; done++)
+        {
+            Cancellation.Check();
+            TakeStep(piece, Program.StepNumber(done));
+        }
+
+        Tensor[] finalValues = end.Evaluate(piece.Paths, piece.Known, noise);
+        foreach ((Tensor output, Tensor value) in piece.Outputs.Zip(finalValues))
+        {
+            output.copy_(value);
+        }
+    }
+
+    /// <summary>Gives a piece its own paths' part of each argument and result.</summary>
+    private void Connect(Piece piece, Walk walk, int from, int to)
+    {
+        Tensor inputRows = InputRows(from, to, walk.Repeats);
+        foreach ((Port port, Tensor argument) in Program.Arguments.Zip(walk.Arguments))
+        {
+            if (port.PerStep)
             {
-                known[state.Value] = value;
+                piece.Tapes.Add((port.Node, argument.narrow(1, from, piece.Paths)));
             }
-
-            PathState[] moving = Program.Moving;
-            for (int done = 0; done < Program.Steps; done++)
+            else
             {
-                Cancellation.Check();
-                using var inner = NewDisposeScope();
-                int number = Program.Reversed ? Program.Steps - 1 - done : done;
-                foreach ((Port port, Tensor tape) in arguments[true])
-                {
-                    known[port.Node] = Part(port, tape)[number];
-                }
-
-                Tensor[] values = step.Evaluate(paths, known, noise, number);
-                foreach ((Tensor record, Tensor value) in results[true].Zip(values.Skip(moving.Length)))
-                {
-                    record[number].copy_(value);
-                }
-
-                foreach ((PathState state, Tensor value) in moving.Zip(values))
-                {
-                    known[state.Value].Dispose();
-                    known[state.Value] = value.MoveToOuterDisposeScope();
-                }
+                piece.Known[port.Node] = argument.index_select(0, inputRows);
             }
+        }
 
-            foreach ((Tensor output, Tensor value) in results[false].Zip(end.Evaluate(paths, known, noise)))
+        foreach ((Port port, Tensor result) in Program.Results.Zip(walk.Results))
+        {
+            if (port.PerStep)
             {
-                output.copy_(value);
+                piece.Records.Add(result.narrow(1, from, piece.Paths));
             }
-        };
+            else
+            {
+                piece.Outputs.Add(result.narrow(0, from, piece.Paths));
+            }
+        }
+    }
+
+    /// <summary>The row of the inputs from which each path starts.</summary>
+    private Tensor InputRows(int from, int to, int repeats)
+    {
+        // SharedArithmetic says why the numbers are held.
+        using TorchSharp.Scalar first = from;
+        using TorchSharp.Scalar last = to;
+        using TorchSharp.Scalar one = 1;
+        using TorchSharp.Scalar pathsPerRow = repeats;
+        Tensor paths = arange(first, last, one, ScalarType.Int64, engine.Backend.Device);
+        return paths.div(pathsPerRow, RoundingMode.floor);
+    }
+
+    private void TakeStep(Piece piece, int number)
+    {
+        using var scope = NewDisposeScope();
+        foreach ((Expr node, Tensor tape) in piece.Tapes)
+        {
+            piece.Known[node] = tape[number];
+        }
+
+        // The moving states' next values come first, and then the records.
+        Tensor[] values = step.Evaluate(piece.Paths, piece.Known, piece.Noise, number);
+        foreach ((Tensor record, Tensor value) in piece.Records.Zip(values.Skip(moving.Length)))
+        {
+            record[number].copy_(value);
+        }
+
+        foreach ((PathState state, Tensor value) in moving.Zip(values))
+        {
+            piece.Known[state.Value].Dispose();
+            piece.Known[state.Value] = value.MoveToOuterDisposeScope();
+        }
+    }
+
+    /// <summary>A range of paths on its way.</summary>
+    private sealed record Piece(int Paths, ITensorNoise Noise)
+    {
+        /// <summary>The present values of the inputs, tapes, noise and states.</summary>
+        public Dictionary<Expr, Tensor> Known { get; } = [];
+
+        public List<(Expr Node, Tensor Values)> Tapes { get; } = [];
+
+        public List<Tensor> Records { get; } = [];
+
+        public List<Tensor> Outputs { get; } = [];
+    }
 }

@@ -8,22 +8,12 @@ internal sealed class Formula
     public const int LongestText = 1_000_000;
 
     private readonly List<Token> tokens;
-    private readonly Dictionary<string, double> constants = [];
+    private readonly Dictionary<string, double> constants;
 
-    private Formula(string text, IReadOnlyDictionary<string, double>? named)
+    private Formula(List<Token> tokens, Dictionary<string, double> constants)
     {
-        tokens = FormulaLexer.Split(text);
-        foreach ((string spelt, double value) in named ?? constants)
-        {
-            string name = FormulaLexer.PlainName(spelt);
-            constants[name] =
-                FormulaNames.IsReserved(name) || !double.IsFinite(value)
-                    ? throw new InputException(
-                        $"the constant '{spelt}' has the name of a variable or function, or is not finite. Give it another name or value.",
-                        "constants." + spelt
-                    )
-                    : value;
-        }
+        this.tokens = tokens;
+        this.constants = constants;
     }
 
     /// <exception cref="InputException">The text is no formula. The message gives the column.</exception>
@@ -35,35 +25,72 @@ internal sealed class Formula
             throw new InputException($"the formula has more than {LongestText} characters. Shorten it with sum(...).");
         }
 
-        // The dimension is not known yet, so every variable and component passes as one unknown.
-        var formula = new Formula(text, constants);
-        Expr unknown = Expr.Input(1);
-        var names = new FormulaNames(formula.constants, unknown, unknown, unknown);
-        Expr value = new FormulaParser(
-            formula.tokens,
-            name => FormulaNames.IsReserved(name.Text) ? unknown : names.Find(name),
-            (_, _, _) => unknown
-        ).Parse();
-        return Graph.Sorted(value).TrueForAll(node => node.Scalar is not { } number || double.IsFinite(number))
-            ? formula
-            : throw new InputException(
-                "a constant part of the formula is not finite. Look for a division by 0, an overflow, or a root or logarithm of a negative number."
+        var formula = new Formula(FormulaLexer.Split(text), WithPlainNames(constants));
+        List<Expr> nodes = Graph.Sorted(formula.BuildInAnyDimension());
+        if (nodes.Exists(node => node.Scalar is { } number && !double.IsFinite(number)))
+        {
+            throw new InputException(
+                "a constant part of the formula is not finite. "
+                    + "Look for a division by 0, an overflow, or a root or logarithm of a negative number."
             );
+        }
+
+        return formula;
     }
 
     /// <summary>The formula's value, one number for each path. A variable that is null may not occur.</summary>
-    /// <exception cref="InputException">It uses such a variable or a component that does not exist, or its value is a vector.</exception>
+    /// <exception cref="InputException">
+    /// It uses such a variable or a component that does not exist, or its value is a vector.
+    /// </exception>
     public Expr Build(Expr? time, Expr position, Expr? momentum)
     {
-        Expr value = new FormulaParser(
-            tokens,
-            new FormulaNames(constants, time, position, momentum).Find,
-            FormulaNames.Pick
-        ).Parse();
-        return value.Width == 1
-            ? value
-            : throw new InputException(
-                $"the formula gives {value.Width} components instead of one number. Add them up with sum(...), or use q1, q2, …."
+        var names = new FormulaNames(constants, time, position, momentum);
+        Expr value = new FormulaParser(tokens, names.Find, FormulaNames.Pick).Parse();
+        if (value.Width != 1)
+        {
+            throw new InputException(
+                $"the formula gives {value.Width} components instead of one number. "
+                    + "Add them up with sum(...), or use q1, q2, …."
             );
+        }
+
+        return value;
+    }
+
+    private static Dictionary<string, double> WithPlainNames(IReadOnlyDictionary<string, double>? constants)
+    {
+        var plain = new Dictionary<string, double>();
+        if (constants is null)
+        {
+            return plain;
+        }
+
+        foreach ((string spelt, double value) in constants)
+        {
+            string name = FormulaLexer.PlainName(spelt);
+            if (FormulaNames.IsReserved(name) || !double.IsFinite(value))
+            {
+                throw new InputException(
+                    $"the constant '{spelt}' has the name of a variable or function, or is not finite. "
+                        + "Give it another name or value.",
+                    "constants." + spelt
+                );
+            }
+
+            plain[name] = value;
+        }
+
+        return plain;
+    }
+
+    /// <summary>
+    /// Checks the text before the dimension is known: every variable and component passes as one unknown.
+    /// </summary>
+    private Expr BuildInAnyDimension()
+    {
+        Expr unknown = Expr.Input(1);
+        var names = new FormulaNames(constants, unknown, unknown, unknown);
+        Expr LookUp(Token name) => FormulaNames.IsReserved(name.Text) ? unknown : names.Find(name);
+        return new FormulaParser(tokens, LookUp, pick: (_, _, _) => unknown).Parse();
     }
 }

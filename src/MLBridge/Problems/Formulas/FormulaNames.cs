@@ -52,47 +52,76 @@ internal sealed record FormulaNames(
             "t" => Time ?? throw name.Error("this formula cannot depend on the time t. Remove it."),
             "q" => Position,
             "p" => Momentum ?? throw name.Error("this formula cannot depend on the momentum p. Write it in q."),
-            _ when Component(name.Text) is { } number => Pick(
-                Find(name with { Text = name.Text[..1] }),
-                number - 1,
-                name
-            ),
+            _ when Component(name.Text) is { } number => FindComponent(name, number),
             _ => throw name.Error($"unknown name '{name.Text}'. {Advice(name.Text)}"),
         };
 
-    public static Expr Pick(Expr vector, double index, Token at) =>
-        double.IsInteger(index) && index >= 0 && index < vector.Width
-            ? vector[(int)index]
-            : throw at.Error(
-                $"there is no such component in dimension {vector.Width}. Use q1 to q{vector.Width}, or change 'dimension'."
+    /// <summary>The component with an index that counts from 0, as in q[0].</summary>
+    public static Expr Pick(Expr vector, double index, Token at)
+    {
+        int width = vector.Width;
+        if (!double.IsInteger(index) || index < 0 || index >= width)
+        {
+            throw at.Error(
+                $"there is no such component in dimension {width}. Use q1 to q{width}, or change 'dimension'."
             );
+        }
 
-    /// <summary>The Euclidean norm. Its gradient at the origin is 0 instead of NaN, so that ‖q‖² is smooth there.</summary>
+        return vector[(int)index];
+    }
+
+    /// <summary>
+    /// The Euclidean norm. Its gradient at the origin is 0 instead of NaN, so that ‖q‖² is smooth there.
+    /// </summary>
     public static Expr Norm(Expr vector)
     {
-        Expr square = vector.SquaredNorm(),
-            away = Less(0, square);
-        return vector.Width == 1 ? Abs(vector) : Select(away, Sqrt(Select(away, square, 1)), square);
+        if (vector.Width == 1)
+        {
+            return Abs(vector);
+        }
+
+        // The root is never taken of 0, where its infinite slope would spoil even the branch that is not selected.
+        Expr square = vector.SquaredNorm();
+        Expr isOffOrigin = Less(0, square);
+        Expr root = Sqrt(Select(isOffOrigin, square, 1));
+        return Select(isOffOrigin, root, square);
+    }
+
+    /// <summary>The number in a name such as q2 or p_2; null for any other name.</summary>
+    private static int? Component(string name)
+    {
+        if (name is not ['q' or 'p', _, ..])
+        {
+            return null;
+        }
+
+        ReadOnlySpan<char> digits = name.AsSpan(name[1] == '_' ? 2 : 1);
+        return int.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out int number) ? number : null;
+    }
+
+    private Expr FindComponent(Token name, int number)
+    {
+        Expr vector = Find(name with { Text = name.Text[..1] });
+        return Pick(vector, number - 1, name);
     }
 
     private string Advice(string name)
     {
         string[] values = ["q", "t", "pi", .. Constants.Keys];
         bool IsValue(string part) => values.Contains(part) || Component(part) is > 0;
-        int cut = Enumerable.Range(1, name.Length - 1).FirstOrDefault(at => IsValue(name[..at]) && IsValue(name[at..]));
-        return cut > 0 ? $"For a product, write {name[..cut]} * {name[cut..]}."
-            : name is "x" or "y" or "z" ? "The position is called q, and its components q1, q2, …."
-            : $"{Spelling.Advice(name, [.. values, .. Functions.Keys])} Other names go under 'constants'.";
-    }
+        for (int cut = 1; cut < name.Length; cut++)
+        {
+            if (IsValue(name[..cut]) && IsValue(name[cut..]))
+            {
+                return $"For a product, write {name[..cut]} * {name[cut..]}.";
+            }
+        }
 
-    private static int? Component(string name) =>
-        name is ['q' or 'p', _, ..]
-        && int.TryParse(
-            name.AsSpan(name[1] == '_' ? 2 : 1),
-            NumberStyles.None,
-            CultureInfo.InvariantCulture,
-            out int number
-        )
-            ? number
-            : null;
+        if (name is "x" or "y" or "z")
+        {
+            return "The position is called q, and its components q1, q2, ….";
+        }
+
+        return $"{Spelling.Advice(name, [.. values, .. Functions.Keys])} Other names go under 'constants'.";
+    }
 }

@@ -6,26 +6,31 @@ namespace MLBridge.Problems;
 /// Recursive descent from tokens to a graph. From loosest to tightest: sums; products, also by juxtaposition; signs;
 /// powers, which group to the right.
 /// </summary>
+/// <param name="tokens">The formula, closed by a <see cref="TokenKind.End"/>.</param>
+/// <param name="lookUp">Gives the value of a name.</param>
+/// <param name="pick">Gives a vector's component at an index, as in q[0]. The token is for errors.</param>
 internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp, Func<Expr, double, Token, Expr> pick)
 {
+    /// <summary>Far beyond any formula that a person writes, and well within the stack of a thread.</summary>
     public const int DeepestNesting = 200;
+
+    /// <summary>A message quotes so much of a token at most, to stay one short line.</summary>
+    private const int LongestQuote = 30;
 
     private int next;
     private int depth;
-    private string? awaited;
+
+    // The symbol that ends the innermost group. It tells a closing bar from an opening one.
+    private string? awaitedClose;
 
     private Token Current => tokens[next];
 
-    private bool AtFactor =>
-        Current.Kind == TokenKind.Name
-        || Current.Is("(")
-        || Current.Is("√")
-        || ((Current.Is("|") || Current.Is("‖")) && Current.Text != awaited);
+    private Token Previous => tokens[next - 1];
 
-    private bool AtBrokenExponent =>
-        Current.Text is "e" or "E"
-        && tokens[next - 1].Kind == TokenKind.Number
-        && (tokens[next + 1].Kind == TokenKind.End || tokens[next + 1].Is("-") || tokens[next + 1].Is("+"));
+    /// <summary>Whether a factor starts here, which multiplies what came before without a '*'.</summary>
+    private bool AtFactor => Current.Kind == TokenKind.Name || Current.Is("(") || Current.Is("√") || AtOpeningBar;
+
+    private bool AtOpeningBar => (Current.Is("|") || Current.Is("‖")) && Current.Text != awaitedClose;
 
     public Expr Parse()
     {
@@ -38,7 +43,9 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
         Expr sum = Product();
         while (Current.Is("+") || Current.Is("-"))
         {
-            sum = tokens[next++].Is("+") ? sum + Product() : sum - Product();
+            bool adds = Advance().Is("+");
+            Expr term = Product();
+            sum = adds ? sum + term : sum - term;
         }
 
         return sum;
@@ -47,49 +54,81 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
     private Expr Product()
     {
         Expr product = Signed();
-        for (bool divided = false; ; )
+        bool divides = false;
+        while (Current.Is("*") || Current.Is("/") || AtFactor)
         {
-            if (Current.Is("*") || Current.Is("/"))
+            if (AtFactor)
             {
-                divided = tokens[next++].Is("/");
-                product = divided ? product / Signed() : product * Signed();
-            }
-            else if (AtFactor)
-            {
-                product *=
-                    divided ? throw Current.Error("a/b c could mean a/(b c) or (a/b) c. Add brackets, or a '*'.")
-                    : AtBrokenExponent
-                        ? throw Current.Error("this looks like a broken exponent. Write 2e-3 without spaces, or 2 * e.")
-                    : Signed();
+                RequireClearJuxtaposition(afterDivision: divides);
             }
             else
             {
-                return product;
+                divides = Advance().Is("/");
+            }
+
+            Expr factor = Signed();
+            product = divides ? product / factor : product * factor;
+        }
+
+        return product;
+    }
+
+    private void RequireClearJuxtaposition(bool afterDivision)
+    {
+        if (afterDivision)
+        {
+            throw Current.Error("a/b c could mean a/(b c) or (a/b) c. Add brackets, or a '*'.");
+        }
+
+        if (Current.Text is "e" or "E" && Previous.Kind == TokenKind.Number)
+        {
+            Token following = tokens[next + 1];
+            if (following.Kind == TokenKind.End || following.Is("-") || following.Is("+"))
+            {
+                throw Current.Error("this looks like a broken exponent. Write 2e-3 without spaces, or 2 * e.");
             }
         }
     }
 
+    /// <summary>Every recursion passes through here, so this is where its depth is counted.</summary>
     private Expr Signed()
     {
-        if (++depth > DeepestNesting)
+        depth++;
+        if (depth > DeepestNesting)
         {
             throw Current.Error($"the formula is nested more than {DeepestNesting} deep. Write it more flatly.");
         }
 
-        Expr result =
-            Take("-") ? -Signed()
-            : Take("+") ? Signed()
-            : Take("√") ? Root()
-            : Raised();
+        Expr result = Prefixed();
         depth--;
         return result;
+    }
+
+    private Expr Prefixed()
+    {
+        if (Take("-"))
+        {
+            return -Signed();
+        }
+
+        if (Take("+"))
+        {
+            return Signed();
+        }
+
+        return Take("√") ? Root() : Raised();
     }
 
     private Expr Root()
     {
         bool bracketed = Current.Is("(");
-        Expr root = Expr.Sqrt(Signed());
-        return !bracketed && AtFactor ? throw Current.Error("√a b could mean √(a b) or √(a) b. Add brackets.") : root;
+        Expr radicand = Signed();
+        if (!bracketed && AtFactor)
+        {
+            throw Current.Error("√a b could mean √(a b) or √(a) b. Add brackets.");
+        }
+
+        return Expr.Sqrt(radicand);
     }
 
     private Expr Raised()
@@ -97,7 +136,7 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
         Expr value = Atom();
         if (Current.Kind == TokenKind.Superscript)
         {
-            value = Expr.Power(value, tokens[next++].Value);
+            value = Expr.Power(value, Advance().Value);
         }
 
         if (!Take("^"))
@@ -106,64 +145,122 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
         }
 
         Expr exponent = Signed();
-        return
-            Current.Kind == TokenKind.Name
-            && tokens[next - 1] is { Kind: TokenKind.Number } last
-            && last.Column + last.Text.Length == Current.Column
-            ? throw Current.Error("a^2b could mean a^(2b) or (a^2) b. Add brackets, or a '*'.")
-            : Expr.Power(value, exponent);
-    }
-
-    private Expr Atom()
-    {
-        Token token = Current;
-        if (token.Kind is not (TokenKind.Number or TokenKind.Name))
+        bool touchesPrevious = Previous.Column + Previous.Text.Length == Current.Column;
+        if (Previous.Kind == TokenKind.Number && Current.Kind == TokenKind.Name && touchesPrevious)
         {
-            return Take("(") ? Group(")")
-                : Take("[") ? Group("]")
-                : Take("{") ? Group("}")
-                : Take("|") ? Expr.Abs(Group("|"))
-                : Take("‖") ? FormulaNames.Norm(Group("‖"))
-                : throw Unexpected("a number, a name or '('");
+            throw Current.Error("a^2b could mean a^(2b) or (a^2) b. Add brackets, or a '*'.");
         }
 
-        next++;
-        return token.Kind == TokenKind.Number ? token.Value
-            : FormulaNames.Functions.TryGetValue(token.Text, out var function)
-                ? function.Apply(Arguments(token, function.Arity))
-            : token.Text is "q" or "p" && Take("[") ? pick(lookUp(token), Group("]").Scalar ?? -1, token)
-            : lookUp(token);
+        return Expr.Power(value, exponent);
+    }
+
+    private Expr Atom() =>
+        Current.Kind switch
+        {
+            TokenKind.Number => Advance().Value,
+            TokenKind.Name => Named(Advance()),
+            _ => Bracketed(),
+        };
+
+    private Expr Named(Token name)
+    {
+        if (FormulaNames.Functions.TryGetValue(name.Text, out var function))
+        {
+            return function.Apply(Arguments(name, function.Arity));
+        }
+
+        Expr value = lookUp(name);
+        if (name.Text is "q" or "p" && Take("["))
+        {
+            // An index that is not a constant names no component.
+            double index = Group("]").Scalar ?? double.NaN;
+            return pick(value, index, name);
+        }
+
+        return value;
+    }
+
+    private Expr Bracketed()
+    {
+        string close = Current.Text switch
+        {
+            "(" => ")",
+            "[" => "]",
+            "{" => "}",
+            "|" or "‖" => Current.Text,
+            _ => throw Unexpected("a number, a name or '('"),
+        };
+        Advance();
+        Expr inner = Group(close);
+        return close switch
+        {
+            "|" => Expr.Abs(inner),
+            "‖" => FormulaNames.Norm(inner),
+            _ => inner,
+        };
     }
 
     private Expr[] Arguments(Token function, int count)
     {
-        string close =
-            Take("(") ? ")"
-            : Take("[") ? "]"
-            : throw Unexpected($"'(' after {function.Text}");
-        return [.. Enumerable.Range(1, count).Select(number => Group(number < count ? "," : close))];
+        string close = Current.Text switch
+        {
+            "(" => ")",
+            "[" => "]",
+            _ => throw Unexpected($"'(' after {function.Text}"),
+        };
+        Advance();
+        var arguments = new Expr[count];
+        for (int i = 0; i < count; i++)
+        {
+            bool isLast = i == count - 1;
+            arguments[i] = Group(isLast ? close : ",");
+        }
+
+        return arguments;
     }
 
+    /// <summary>A sum, and the symbol that must end it.</summary>
     private Expr Group(string close)
     {
-        string? outer = awaited;
-        awaited = close;
+        string? outer = awaitedClose;
+        awaitedClose = close;
         Expr inner = Sum();
-        awaited = outer;
+        awaitedClose = outer;
         return Take(close) ? inner : throw Unexpected($"'{close}'");
     }
 
+    /// <summary>Moves past the current token, and returns it.</summary>
+    private Token Advance()
+    {
+        next++;
+        return Previous;
+    }
+
+    /// <summary>Moves past the current token if it is this symbol.</summary>
     private bool Take(string symbol)
     {
         bool found = Current.Is(symbol);
-        next += found ? 1 : 0;
+        if (found)
+        {
+            Advance();
+        }
+
         return found;
     }
 
-    private InputException Unexpected(string wanted) =>
-        Current.Error(
-            Current.Kind == TokenKind.End ? $"it ends too early. Add {wanted}."
-            : Current.Is(",") ? $"found ',' where {wanted} belongs. Write decimals with a point."
-            : $"found '{Current.Text[..Math.Min(Current.Text.Length, 30)]}'. Put {wanted} there."
-        );
+    private InputException Unexpected(string wanted)
+    {
+        if (Current.Kind == TokenKind.End)
+        {
+            return Current.Error($"it ends too early. Add {wanted}.");
+        }
+
+        if (Current.Is(","))
+        {
+            return Current.Error($"found ',' where {wanted} belongs. Write decimals with a point.");
+        }
+
+        string quote = Current.Text[..Math.Min(Current.Text.Length, LongestQuote)];
+        return Current.Error($"found '{quote}'. Put {wanted} there.");
+    }
 }
