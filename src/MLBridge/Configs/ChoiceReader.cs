@@ -37,12 +37,14 @@ internal static class ChoiceReader
 
         var conditions = new List<RowCondition>();
         var seen = new HashSet<string>();
-        foreach (
-            (string column, ConfigNode value) in node.Entries.Where(entry =>
-                entry.Value is not { IsEmpty: true, IsOverride: true }
-            )
-        )
+        foreach ((string column, ConfigNode value) in node.Entries)
         {
+            // An override with no value removes the condition.
+            if (value.IsEmpty && value.IsOverride)
+            {
+                continue;
+            }
+
             if (!seen.Add(column))
             {
                 throw value.Error(

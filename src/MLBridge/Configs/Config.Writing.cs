@@ -1,8 +1,3 @@
-using System.Collections;
-using System.Globalization;
-using MLBridge.Platform;
-using MLBridge.Text;
-
 namespace MLBridge.Configs;
 
 /// <summary>Writes a config back out.</summary>
@@ -21,96 +16,53 @@ internal sealed partial class Config
         IReadOnlyDictionary<string, string> sampleFiles
     )
     {
-        (string, object?)[]? EndEntries(string name, End? end) =>
-            end is null
-                ? null
-                :
-                [
-                    ("potential", potentials.GetValueOrDefault(name)),
-                    ("samples", end.Points is null ? null : sampleFiles.GetValueOrDefault(name) ?? SampleFiles[name]),
-                    .. end.Points is null || sampleFiles.ContainsKey(name) ? [] : ChoiceEntries(name),
-                    ("penalty", end.Penalty),
-                ];
-
-        (string, object?)[] dynamics = Dynamics is Underdamped inertial
-            ? [("kind", "underdamped"), ("beta", inertial.Beta), ("mass", inertial.Mass), ("tau", inertial.Tau)]
-            : [("kind", "overdamped"), ("beta", Dynamics.Beta), ("mobility", ((Overdamped)Dynamics).Mobility)];
-        return string.Concat(
-            Lines([
-                    ("constants", Constants.Select(constant => (constant.Key, (object?)constant.Value)).ToArray()),
-                    ("dynamics", dynamics),
-                    ("dimension", Dimension),
-                    ("horizon", Horizon),
-                    ("initial", EndEntries("initial", initial)),
-                    ("final", EndEntries("final", final)),
-                    (
-                        "protocol",
-                        new (string, object?)[] { ("potential", ProtocolFormula), ("table", ProtocolTablePath) }
-                    ),
-                    ("terminal_cost", TerminalCost),
-                    ("running_cost", RunningCost),
-                    ("training", training),
-                    ("compute", compute),
-                ])
-                .Select(line => line + "\n")
-        );
+        (string, object?)[] constants = [.. Constants.Select(constant => (constant.Key, (object?)constant.Value))];
+        (string, object?)[] protocol = [("potential", ProtocolFormula), ("table", ProtocolTablePath)];
+        return YamlWriter.Write([
+            ("constants", constants),
+            ("dynamics", DynamicsEntries()),
+            ("dimension", Dimension),
+            ("horizon", Horizon),
+            ("initial", EndEntries("initial", initial, sampleFiles.GetValueOrDefault("initial"))),
+            ("final", EndEntries("final", final, sampleFiles.GetValueOrDefault("final"))),
+            ("protocol", protocol),
+            ("terminal_cost", TerminalCost),
+            ("running_cost", RunningCost),
+            ("training", training),
+            ("compute", compute),
+        ]);
     }
 
-    private (string, object?)[] ChoiceEntries(string end) =>
-        [
-            ("columns", choices[end].Columns),
-            ("where", choices[end].Where.Select(condition => (condition.Column, (object?)condition.Values)).ToArray()),
-            (
-                SampleFiles[end].EndsWith(".npz", StringComparison.OrdinalIgnoreCase) ? "array" : "sheet",
-                choices[end].Part
-            ),
-        ];
+    private (string, object?)[] DynamicsEntries() =>
+        Dynamics is Underdamped inertial
+            ? [("kind", "underdamped"), ("beta", inertial.Beta), ("mass", inertial.Mass), ("tau", inertial.Tau)]
+            : [("kind", "overdamped"), ("beta", Dynamics.Beta), ("mobility", ((Overdamped)Dynamics).Mobility)];
 
-    private static IEnumerable<string> Lines((string Key, object? Value)[] entries) =>
-        entries.SelectMany(entry =>
-            entry.Value switch
-            {
-                null => [],
-                string or ValueType => [$"{Scalar(entry.Key)}: {Scalar(entry.Value)}"],
-                (string, object?)[] section => Nested(entry.Key, Lines(section)),
-                IEnumerable list when list.Cast<object>().All(item => item is ValueType or string) =>
-                [
-                    $"{entry.Key}: [{string.Join(", ", list.Cast<object>().Select(Scalar))}]",
-                ],
-                IEnumerable list => Nested(
-                    entry.Key,
-                    list.Cast<object>()
-                        .SelectMany(item => Lines(Settings(item)).Select((line, i) => (i == 0 ? "- " : "  ") + line))
-                ),
-                _ => Nested(entry.Key, Lines(Settings(entry.Value))),
-            }
-        );
-
-    private static string[] Nested(string key, IEnumerable<string> lines) =>
-        lines.Select(line => "  " + line).ToArray() is [_, ..] body ? [$"{key}:", .. body] : [];
-
-    private static (string, object?)[] Settings(object options) =>
-        [
-            .. OptionRanges
-                .Settings(options.GetType())
-                .Select(property => (OptionRanges.Key(property.Name), property.GetValue(options))),
-        ];
-
-    private static string Scalar(object value) =>
-        value switch
+    private (string, object?)[] EndEntries(string name, End? end, string? copyOfSamples)
+    {
+        if (end is null)
         {
-            bool flag => flag ? "true" : "false",
-            Enum choice => OptionRanges.Key(choice.ToString()),
+            return [];
+        }
 
-            // YAML 1.1 readers, PyYAML among them, take an exponent without a point for text.
-            double number when NumberText.Format(number) is var digits => digits.Contains('.')
-                ? digits.ToLowerInvariant()
-                : digits.Replace("E", ".0e"),
-            string word
-                when word.All(letter => char.IsAsciiLetterLower(letter) || letter == '_')
-                    && word is not ("" or "null") => word,
-            string text =>
-                $"\"{UserText.Printable(text.Replace(@"\", @"\\").Replace("\"", "\\\"")).Replace("\u00A0", @"\u00A0")}\"",
-            _ => Convert.ToString(value, CultureInfo.InvariantCulture)!,
-        };
+        if (end.Points is null)
+        {
+            return [("potential", potentials.GetValueOrDefault(name)), ("penalty", end.Penalty)];
+        }
+
+        return copyOfSamples is null
+            ? [("samples", SampleFiles[name]), .. ChoiceEntries(name), ("penalty", end.Penalty)]
+            : [("samples", copyOfSamples), ("penalty", end.Penalty)];
+    }
+
+    private (string, object?)[] ChoiceEntries(string end)
+    {
+        var choice = choices[end];
+        (string, object?)[] where =
+        [
+            .. choice.Where.Select(condition => (condition.Column, (object?)condition.Values)),
+        ];
+        string partKey = SampleFiles[end].EndsWith(".npz", StringComparison.OrdinalIgnoreCase) ? "array" : "sheet";
+        return [("columns", choice.Columns), ("where", where), (partKey, choice.Part)];
+    }
 }

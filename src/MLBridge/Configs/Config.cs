@@ -5,7 +5,9 @@ using MLBridge.Text;
 
 namespace MLBridge.Configs;
 
-/// <summary>A config file, read and checked: a problem or a protocol, and how to work on it. docs/config.md lists its keys.</summary>
+/// <summary>
+/// A config file, read and checked: a problem or a protocol, and how to work on it. docs/config.md lists its keys.
+/// </summary>
 internal sealed partial class Config
 {
     private readonly ConfigNode root;
@@ -17,15 +19,12 @@ internal sealed partial class Config
 
     private Config(ConfigNode root, string path)
     {
-        (this.root, Path) = (root, path);
-        var top = new Section(
-            root with
-            {
-                Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray(),
-            },
-            "",
-            ConfigKeys.Top
-        );
+        this.root = root;
+        Path = path;
+
+        // The key "$schema" is for editors alone.
+        ConfigNode settings = root with { Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray() };
+        var top = new Section(settings, "", ConfigKeys.Top);
         values = new ValueReader(top["constants"]);
         Dynamics = ReadDynamics(new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics));
         Horizon = Guard.Positive(values.Number(top.Require("horizon"), "horizon"), "horizon");
@@ -36,7 +35,8 @@ internal sealed partial class Config
             ? Guard.Between(values.Whole(given, "dimension"), 1, BridgeProblem.LargestDimension, "dimension")
             : null;
         Dictionary<string, End> ends = ReadEnds(top, ref dimension);
-        (initial, final) = (ends.GetValueOrDefault("initial"), ends.GetValueOrDefault("final"));
+        initial = ends.GetValueOrDefault("initial");
+        final = ends.GetValueOrDefault("final");
         Dimension = dimension ?? 1;
         initial?.Checked(Dimension, "initial");
         final?.Checked(Dimension, "final");
@@ -115,7 +115,9 @@ internal sealed partial class Config
         }
     }
 
-    /// <summary>Puts the file and line of its key before an error. One that has no key, or was located before, stays as it is.</summary>
+    /// <summary>
+    /// Puts the file and line of its key before an error. One that has no key, or was located before, stays as it is.
+    /// </summary>
     public InputException Locate(InputException error) => Locate(root, error);
 
     private static InputException Locate(ConfigNode root, InputException error) =>
@@ -141,10 +143,12 @@ internal sealed partial class Config
     {
         double Number(string key) => values.Number(section.Require(key), section.FullKey(key));
         string kind = ValueReader.Choice(section.Require("kind"), "dynamics.kind", ["overdamped", "underdamped"]);
-        if ((kind == "overdamped" ? section["mass"] ?? section["tau"] : section["mobility"]) is { } stray)
+        ConfigNode? stray = kind == "overdamped" ? section["mass"] ?? section["tau"] : section["mobility"];
+        if (stray is not null)
         {
             throw stray.Error(
-                $"overdamped dynamics take 'mobility', and underdamped ones 'mass' and 'tau'. Remove this key, or change 'kind' from {kind}."
+                "overdamped dynamics take 'mobility', and underdamped ones 'mass' and 'tau'. "
+                    + $"Remove this key, or change 'kind' from {kind}."
             );
         }
 
@@ -161,11 +165,12 @@ internal sealed partial class Config
         }
 
         string text = ValueReader.Text(node, section.FullKey(key));
-        At(section, key, () =>
-            Formula
-                .Parse(text, Constants)
-                .Build(Expr.Input(1), Expr.Input(Dimension), momentum ? Expr.Input(Dimension) : null)
-        );
+
+        // Building the formula once finds the names and components that it may not use.
+        Expr time = Expr.Input(1);
+        Expr position = Expr.Input(Dimension);
+        Expr? momenta = momentum ? Expr.Input(Dimension) : null;
+        At(section, key, () => Formula.Parse(text, Constants).Build(time, position, momenta));
         return text;
     }
 
@@ -176,22 +181,28 @@ internal sealed partial class Config
         if (name.Any(char.IsControl))
         {
             throw node.Error(
-                $"the path {UserText.Quote(name)} holds a control character. Write it with / instead of \\, or without double quotes."
+                $"the path {UserText.Quote(name)} holds a control character. "
+                    + "Write it with / instead of \\, or without double quotes."
             );
         }
 
         string folder = node.IsOverride
             ? Environment.CurrentDirectory
             : System.IO.Path.GetDirectoryName(System.IO.Path.GetFullPath(Path))!;
-        string Resolve(string relative) =>
-            System.IO.Path.GetFullPath(
-                relative is ['~', '/' or '\\', .. var rest]
-                    ? System.IO.Path.Join(Environment.GetFolderPath(Environment.SpecialFolder.UserProfile), rest)
-                    : relative,
-                folder
-            );
+        string asWritten = FullPath(name, folder);
 
         // A config written on Windows has backslashes.
-        return File.Exists(Resolve(name)) ? Resolve(name) : Resolve(name.Replace('\\', '/'));
+        return File.Exists(asWritten) ? asWritten : FullPath(name.Replace('\\', '/'), folder);
+    }
+
+    /// <summary>A path from a folder or, if it starts with ~, from the user's home.</summary>
+    private static string FullPath(string path, string folder)
+    {
+        if (path is ['~', '/' or '\\', ..])
+        {
+            path = System.IO.Path.Join(Environment.GetFolderPath(Environment.SpecialFolder.UserProfile), path[2..]);
+        }
+
+        return System.IO.Path.GetFullPath(path, folder);
     }
 }

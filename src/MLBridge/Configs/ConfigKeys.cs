@@ -3,7 +3,9 @@ using MLBridge.Platform;
 
 namespace MLBridge.Configs;
 
-/// <summary>The keys that state a problem. Those of <c>training</c> and <c>compute</c> come from their options records.</summary>
+/// <summary>
+/// The keys that state a problem. Those of <c>training</c> and <c>compute</c> come from their options records.
+/// </summary>
 internal static class ConfigKeys
 {
     public static readonly string[] Top =
@@ -50,14 +52,17 @@ internal static class ConfigKeys
             ? type.GenericTypeArguments[0]
             : null;
 
-    private static IEnumerable<string> Of(Type type, string section) =>
-        OptionRanges
-            .Settings(type)
-            .SelectMany(
-                (PropertyInfo property) =>
-                {
-                    string key = $"{section}.{OptionRanges.Key(property.Name)}";
-                    return Of(ItemType(property.PropertyType) ?? property.PropertyType, key).Prepend(key);
-                }
-            );
+    /// <summary>The full keys of an options record, and of the records within it.</summary>
+    private static IEnumerable<string> Of(Type type, string section)
+    {
+        var keys = new List<string>();
+        foreach (PropertyInfo property in OptionRanges.Settings(type))
+        {
+            string key = $"{section}.{OptionRanges.Key(property.Name)}";
+            keys.Add(key);
+            keys.AddRange(Of(ItemType(property.PropertyType) ?? property.PropertyType, key));
+        }
+
+        return keys;
+    }
 }

@@ -2,7 +2,9 @@ using MLBridge.Text;
 
 namespace MLBridge.Configs;
 
-/// <summary>A value in a config, with the place where it was written: text, a list, a section of keys, or nothing.</summary>
+/// <summary>
+/// A value in a config, with the place where it was written: text, a list, a section of keys, or nothing.
+/// </summary>
 /// <param name="Place">Where it stands, as <c>file:line</c> or as the <c>--set</c> that gave it.</param>
 internal sealed record ConfigNode(string Place)
 {
@@ -18,28 +20,32 @@ internal sealed record ConfigNode(string Place)
 
     public bool IsEmpty => Text is null && Items is null && Entries is null;
 
-    /// <summary>The spelling by which keys and choices are compared: learning_rate, learning-rate and LearningRate are one.</summary>
+    /// <summary>
+    /// The spelling by which keys and choices are compared: learning_rate, learning-rate and LearningRate are one.
+    /// </summary>
     public static string Plain(string key) =>
         string.Concat(key.Where(letter => letter is not ('_' or '-') && !char.IsWhiteSpace(letter))).ToUpperInvariant();
 
     /// <summary>The place of a key such as <c>training.phases.0.decay</c>, or of as much of it as is there.</summary>
     public string PlaceOf(ReadOnlySpan<string> path)
     {
-        if (path is not [var step, .. var rest])
-        {
-            return Place;
-        }
-
-        ConfigNode? child =
-            Items is not null && int.TryParse(step, out int index)
-                ? Items.ElementAtOrDefault(index)
-                : Entries
-                    ?.Where(entry => Plain(entry.Key) == Plain(step))
-                    .OrderBy(entry => entry.Key != step)
-                    .FirstOrDefault()
-                    .Value;
-        return child?.PlaceOf(rest) ?? Place;
+        ConfigNode? child = path.IsEmpty ? null : Child(path[0]);
+        return child is null ? Place : child.PlaceOf(path[1..]);
     }
 
     public InputException Error(string message, Exception? inner = null) => UserText.Error(Place, message, inner);
+
+    /// <summary>
+    /// An item by its index, or an entry by its key. The exact spelling wins, as constants may differ in case alone.
+    /// </summary>
+    private ConfigNode? Child(string step)
+    {
+        if (Items is not null && int.TryParse(step, out int index))
+        {
+            return Items.ElementAtOrDefault(index);
+        }
+
+        var matches = (Entries ?? []).Where(entry => Plain(entry.Key) == Plain(step));
+        return matches.OrderBy(entry => entry.Key != step).Select(entry => entry.Value).FirstOrDefault();
+    }
 }

@@ -50,61 +50,42 @@ internal static class ConfigSchema
         schema["required"] = Words("dynamics", "horizon");
         schema.Insert(0, "$schema", "http://json-schema.org/draft-07/schema#");
         schema.Insert(1, "title", "MLBridge config");
-        return schema.ToJsonString(
-                new JsonSerializerOptions
-                {
-                    WriteIndented = true,
-                    NewLine = "\n",
-                    Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
-                }
-            ) + "\n";
+        var layout = new JsonSerializerOptions
+        {
+            WriteIndented = true,
+            NewLine = "\n",
+            Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+        };
+        return schema.ToJsonString(layout) + "\n";
     }
 
-    private static JsonObject Keys(string[] keys) =>
-        Section(
-            keys.Select(key =>
-                (
-                    key,
-                    Meanings[key],
-                    key switch
-                    {
-                        "dynamics" => OneOf(
-                            Keys(ConfigKeys.Dynamics),
-                            ["kind", "beta", "mobility"],
-                            ["kind", "beta", "mass", "tau"]
-                        ),
-                        "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
-                        "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
-                        "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
-                        "kind" => new JsonObject { ["enum"] = Words("overdamped", "underdamped") },
-                        "dimension" => Setting(
-                            typeof(int),
-                            new RangeAttribute(1, BridgeProblem.LargestDimension),
-                            null
-                        ),
-                        "columns" => OneOrMore("string", "integer"),
-                        "where" => new JsonObject
-                        {
-                            ["type"] = "object",
-                            ["additionalProperties"] = OneOrMore("string", "number", "boolean"),
-                        },
-                        "sheet" => new JsonObject { ["type"] = Words("string", "number") },
-                        "samples" or "table" or "array" => Setting(typeof(string), null, null),
-                        "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double), null, null),
-                        "constants" => new JsonObject
-                        {
-                            ["type"] = "object",
-                            ["additionalProperties"] = Setting(typeof(double), null, null),
-                        },
-                        "training" => Setting(typeof(TrainingOptions), null, null),
-                        "compute" => Setting(typeof(ComputeOptions), null, null),
-                        _ => new JsonObject { ["type"] = Words("number", "string"), ["exclusiveMinimum"] = 0 },
-                    }
-                )
-            )
-        );
+    private static JsonObject Keys(string[] keys) => Section(keys.Select(key => (key, Meanings[key], OfKey(key))));
 
-    private static JsonObject Setting(Type type, RangeAttribute? range, object? standard)
+    private static JsonObject OfKey(string key) =>
+        key switch
+        {
+            "dynamics" => OneOf(
+                Keys(ConfigKeys.Dynamics),
+                ["kind", "beta", "mobility"],
+                ["kind", "beta", "mass", "tau"]
+            ),
+            "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
+            "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
+            "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
+            "kind" => new JsonObject { ["enum"] = Words("overdamped", "underdamped") },
+            "dimension" => Setting(typeof(int), new RangeAttribute(1, BridgeProblem.LargestDimension)),
+            "columns" => OneOrMore("string", "integer"),
+            "where" => AnyKeys(OneOrMore("string", "number", "boolean")),
+            "sheet" => new JsonObject { ["type"] = Words("string", "number") },
+            "samples" or "table" or "array" => Setting(typeof(string)),
+            "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double)),
+            "constants" => AnyKeys(Setting(typeof(double))),
+            "training" => Setting(typeof(TrainingOptions)),
+            "compute" => Setting(typeof(ComputeOptions)),
+            _ => new JsonObject { ["type"] = Words("number", "string"), ["exclusiveMinimum"] = 0 },
+        };
+
+    private static JsonObject Setting(Type type, RangeAttribute? range = null, object? defaultValue = null)
     {
         type = Nullable.GetUnderlyingType(type) ?? type;
         if (ConfigKeys.ItemType(type) is { } item)
@@ -113,55 +94,61 @@ internal static class ConfigSchema
             {
                 ["type"] = "array",
                 ["minItems"] = 1,
-                ["items"] = Setting(item, range, null),
+                ["items"] = Setting(item, range),
             };
         }
 
         if (!type.IsValueType && type != typeof(string))
         {
-            object defaults = Activator.CreateInstance(type, nonPublic: true)!;
-            return Section(
-                OptionRanges
-                    .Settings(type)
-                    .Select(property =>
-                        (
-                            OptionRanges.Key(property.Name),
-                            property.GetCustomAttribute<DescriptionAttribute>()!.Description,
-                            Setting(
-                                property.PropertyType,
-                                property.GetCustomAttribute<RangeAttribute>(),
-                                property.GetValue(defaults)
-                            )
-                        )
-                    )
-            );
+            return OptionsRecord(type);
         }
 
-        // A number may be a formula of constants, and so a string.
-        JsonObject schema = type.IsEnum
-            ? new() { ["enum"] = Words([.. Enum.GetNames(type).Select(OptionRanges.Key)]) }
-            : new()
-            {
-                ["type"] =
-                    type == typeof(bool) ? "boolean"
-                    : type == typeof(string) ? "string"
-                    : Words(type == typeof(int) ? "integer" : "number", "string"),
-            };
+        JsonObject schema = Scalar(type);
         if (range is not null)
         {
             schema["minimum"] = Convert.ToDouble(range.Minimum, CultureInfo.InvariantCulture);
             schema["maximum"] = Convert.ToDouble(range.Maximum, CultureInfo.InvariantCulture);
         }
 
-        if (standard is not null)
+        if (defaultValue is not null)
         {
-            schema["default"] = standard is Enum choice
+            schema["default"] = defaultValue is Enum choice
                 ? OptionRanges.Key(choice.ToString())
-                : JsonSerializer.SerializeToNode(standard);
+                : JsonSerializer.SerializeToNode(defaultValue);
         }
 
         return schema;
     }
+
+    private static JsonObject OptionsRecord(Type type)
+    {
+        object defaults = Activator.CreateInstance(type, nonPublic: true)!;
+        var keys = new List<(string Key, string Meaning, JsonObject Schema)>();
+        foreach (PropertyInfo property in OptionRanges.Settings(type))
+        {
+            string meaning = property.GetCustomAttribute<DescriptionAttribute>()!.Description;
+            RangeAttribute? range = property.GetCustomAttribute<RangeAttribute>();
+            JsonObject schema = Setting(property.PropertyType, range, property.GetValue(defaults));
+            keys.Add((OptionRanges.Key(property.Name), meaning, schema));
+        }
+
+        return Section(keys);
+    }
+
+    /// <summary>A number may be a formula of constants, and so a string.</summary>
+    private static JsonObject Scalar(Type type) =>
+        type switch
+        {
+            _ when type.IsEnum => new() { ["enum"] = Words([.. Enum.GetNames(type).Select(OptionRanges.Key)]) },
+            _ when type == typeof(bool) => new() { ["type"] = "boolean" },
+            _ when type == typeof(string) => new() { ["type"] = "string" },
+            _ when type == typeof(int) => new() { ["type"] = Words("integer", "string") },
+            _ => new() { ["type"] = Words("number", "string") },
+        };
+
+    /// <summary>A section whose keys the user chooses.</summary>
+    private static JsonObject AnyKeys(JsonObject values) =>
+        new() { ["type"] = "object", ["additionalProperties"] = values };
 
     private static JsonObject Section(IEnumerable<(string Key, string Meaning, JsonObject Schema)> keys)
     {

@@ -14,46 +14,40 @@ internal static class Overrides
         string place = $"--set {UserText.Quote(assignment)[1..^1]}";
         string[] sides = assignment.Split('=', 2, StringSplitOptions.TrimEntries);
         string[] path = sides[0].Replace('[', '.').Replace("]", "").Split('.', StringSplitOptions.TrimEntries);
-        if (sides is not [_, var text] || path.Contains("") || path.Length > InputLimits.ConfigNesting)
+        if (sides.Length != 2 || path.Contains("") || path.Length > InputLimits.ConfigNesting)
         {
             throw UserText.Error(place, "this is not an assignment. Write key=value, as in --set dynamics.beta=2.");
         }
 
-        // A formula may start with any sign, so only what looks like a list, a section or quoted text is read as YAML.
-        ConfigNode value = text is ['[', .., ']'] or ['{', .., '}'] or ['"', .., '"'] or ['\'', .., '\'']
-            ? YamlTree.ParseOverride(text, place)
-            : new ConfigNode(place) { Text = text is "" or "null" or "~" ? null : text, IsOverride = true };
-        return Set(root, path, value, exactKeys: false);
+        return Set(root, path, Value(sides[1], place), amongConstants: false);
     }
 
-    private static ConfigNode Set(ConfigNode node, string[] path, ConfigNode value, bool exactKeys)
+    /// <summary>
+    /// A formula may start with any sign, so only what looks like a list, a section or quoted text is read as YAML.
+    /// </summary>
+    private static ConfigNode Value(string text, string place)
     {
-        if (path is not [var step, .. var rest])
+        if (text is ['[', .., ']'] or ['{', .., '}'] or ['"', .., '"'] or ['\'', .., '\''])
+        {
+            return YamlTree.ParseOverride(text, place);
+        }
+
+        return new ConfigNode(place) { Text = text is "" or "null" or "~" ? null : text, IsOverride = true };
+    }
+
+    /// <summary>A copy of a node, with a value at the end of a path of keys and indices.</summary>
+    private static ConfigNode Set(ConfigNode node, string[] path, ConfigNode value, bool amongConstants)
+    {
+        if (path.Length == 0)
         {
             return value;
         }
 
-        var absent = new ConfigNode(value.Place) { IsOverride = true };
-        if (
-            node.Entries is null
-            && node.Text is null
-            && int.TryParse(step, NumberStyles.None, CultureInfo.InvariantCulture, out int index)
-        )
+        string step = path[0];
+        bool mayBeList = node.Entries is null && node.Text is null;
+        if (mayBeList && int.TryParse(step, NumberStyles.None, CultureInfo.InvariantCulture, out int index))
         {
-            IReadOnlyList<ConfigNode> items = node.Items ?? [];
-            return index <= items.Count
-                ? node with
-                {
-                    Items =
-                    [
-                        .. items.Take(index),
-                        Set(items.ElementAtOrDefault(index) ?? absent, rest, value, exactKeys),
-                        .. items.Skip(index + 1),
-                    ],
-                }
-                : throw value.Error(
-                    $"the config lists {items.Count} entries there, counted from 0. Use an index up to {items.Count}, which adds one."
-                );
+            return SetItem(node, index, path[1..], value, amongConstants);
         }
 
         if (node.Entries is null && !node.IsEmpty)
@@ -65,35 +59,77 @@ internal static class Overrides
             );
         }
 
-        string plain = ConfigNode.Plain(step);
-        List<(string Key, ConfigNode Value)> entries = [.. node.Entries ?? []];
-        if (!exactKeys && !value.IsEmpty && Alternatives.Contains(plain))
+        return SetEntry(node, step, path[1..], value, amongConstants);
+    }
+
+    private static ConfigNode SetItem(ConfigNode list, int index, string[] rest, ConfigNode value, bool amongConstants)
+    {
+        List<ConfigNode> items = [.. list.Items ?? []];
+        if (index > items.Count)
         {
-            entries.RemoveAll(entry =>
-                ConfigNode.Plain(entry.Key) is var other && other != plain && Alternatives.Contains(other)
+            throw value.Error(
+                $"the config lists {items.Count} entries there, counted from 0. "
+                    + $"Use an index up to {items.Count}, which adds one."
             );
         }
 
-        if (!exactKeys && !value.IsEmpty && plain == "POTENTIAL")
+        if (index == items.Count)
         {
-            string[] choiceKeys = Array.ConvertAll(ConfigKeys.Choice, ConfigNode.Plain);
-            entries.RemoveAll(entry => choiceKeys.Contains(ConfigNode.Plain(entry.Key)));
+            items.Add(Absent(value));
         }
 
-        int at = entries.FindIndex(entry => exactKeys ? entry.Key == step : ConfigNode.Plain(entry.Key) == plain);
-        if (at < 0 && exactKeys)
+        items[index] = Set(items[index], rest, value, amongConstants);
+        return list with { Items = items };
+    }
+
+    private static ConfigNode SetEntry(
+        ConfigNode section,
+        string key,
+        string[] rest,
+        ConfigNode value,
+        bool amongConstants
+    )
+    {
+        string plain = ConfigNode.Plain(key);
+        List<(string Key, ConfigNode Value)> entries = [.. section.Entries ?? []];
+        if (!amongConstants && !value.IsEmpty)
+        {
+            entries.RemoveAll(entry => Displaces(plain, ConfigNode.Plain(entry.Key)));
+        }
+
+        // The names of constants count letter for letter.
+        int at = entries.FindIndex(entry => amongConstants ? entry.Key == key : ConfigNode.Plain(entry.Key) == plain);
+        if (at < 0 && amongConstants)
         {
             // A new constant could be used by no formula of the file, so it is most likely a slip.
-            throw value.Error(
-                $"the config has no constant {UserText.Quote(step)}. {(entries.Count > 0 ? Platform.Spelling.Advice(step, entries.Select(entry => entry.Key)) : "Add it under 'constants'.")}"
-            );
+            string advice =
+                entries.Count > 0
+                    ? Platform.Spelling.Advice(key, entries.Select(entry => entry.Key))
+                    : "Add it under 'constants'.";
+            throw value.Error($"the config has no constant {UserText.Quote(key)}. {advice}");
         }
 
-        ConfigNode changed = Set(at < 0 ? absent : entries[at].Value, rest, value, exactKeys: plain == "CONSTANTS");
-        return node with
+        if (at < 0)
         {
-            Entries =
-                at < 0 ? [.. entries, (step, changed)] : [.. entries[..at], (step, changed), .. entries[(at + 1)..]],
-        };
+            at = entries.Count;
+            entries.Add((key, Absent(value)));
+        }
+
+        entries[at] = (key, Set(entries[at].Value, rest, value, amongConstants: plain == "CONSTANTS"));
+        return section with { Entries = entries };
     }
+
+    /// <summary>
+    /// Whether setting one key drops another. A potential also drops the keys that choose from samples.
+    /// </summary>
+    private static bool Displaces(string plainKey, string plainOther)
+    {
+        bool isAlternative =
+            plainKey != plainOther && Alternatives.Contains(plainKey) && Alternatives.Contains(plainOther);
+        bool isChoice = ConfigKeys.Choice.Any(key => ConfigNode.Plain(key) == plainOther);
+        return isAlternative || (plainKey == "POTENTIAL" && isChoice);
+    }
+
+    /// <summary>Stands for a part of the path that the config lacks.</summary>
+    private static ConfigNode Absent(ConfigNode value) => new(value.Place) { IsOverride = true };
 }

@@ -7,13 +7,23 @@ namespace MLBridge.Configs;
 internal static class ProtocolSource
 {
     /// <exception cref="InputException">The config has no protocol, or its table is not a grid.</exception>
-    public static Protocol Read(Config config) =>
-        config.ProtocolFormula is { } formula ? Protocol.FromFormula(formula, config.Constants)
-        : config.ProtocolTablePath is { } path ? FromTable(Table.Read(path))
-        : throw UserText.Error(
+    public static Protocol Read(Config config)
+    {
+        if (config.ProtocolFormula is { } formula)
+        {
+            return Protocol.FromFormula(formula, config.Constants);
+        }
+
+        if (config.ProtocolTablePath is { } path)
+        {
+            return FromTable(Table.Read(path));
+        }
+
+        throw UserText.Error(
             config.Path,
             "it has no 'protocol'. Add one with a 'potential' or a 'table', or train the config and name its run."
         );
+    }
 
     /// <summary>The config's system. Its initial end is left out where nothing needs it.</summary>
     public static DrivenSystem System(Config config, ComputeOptions compute, bool withInitial) =>
@@ -35,28 +45,36 @@ internal static class ProtocolSource
         }
 
         double[,] rows = table.Select("t", "q", "grad_u");
+
+        // Adding 0 turns −0 into 0.
         double[] Axis(int column) =>
             [.. Enumerable.Range(0, table.Rows).Select(row => rows[row, column] + 0.0).Distinct().Order()];
-        double[] times = Axis(0),
-            positions = Axis(1);
+        double[] times = Axis(0);
+        double[] positions = Axis(1);
         if (positions.Length < 2 || (long)times.Length * positions.Length > table.Rows)
         {
             throw UserText.Error(
                 table.Path,
-                $"its {table.Rows} rows do not fill a grid of {times.Length} times and {positions.Length} positions. Give the same two or more positions at every time."
+                $"its {table.Rows} rows do not fill a grid of {times.Length} times and {positions.Length} positions. "
+                    + "Give the same two or more positions at every time."
             );
         }
 
-        var gradient = new double?[times.Length, positions.Length];
-        var filled = new double[times.Length, positions.Length];
+        var gradients = new double[times.Length, positions.Length];
+        var isGiven = new bool[times.Length, positions.Length];
         for (int row = 0; row < table.Rows; row++)
         {
-            (int n, int i) = (Array.BinarySearch(times, rows[row, 0]), Array.BinarySearch(positions, rows[row, 1]));
-            gradient[n, i] = filled[n, i] = gradient[n, i] is null
-                ? rows[row, 2]
-                : throw UserText.Error(table.Place(row), "an earlier row has the same t and q. Keep one of them.");
+            int time = Array.BinarySearch(times, rows[row, 0]);
+            int position = Array.BinarySearch(positions, rows[row, 1]);
+            if (isGiven[time, position])
+            {
+                throw UserText.Error(table.Place(row), "an earlier row has the same t and q. Keep one of them.");
+            }
+
+            isGiven[time, position] = true;
+            gradients[time, position] = rows[row, 2];
         }
 
-        return Protocol.FromTable(times, positions, filled);
+        return Protocol.FromTable(times, positions, gradients);
     }
 }

@@ -3,7 +3,9 @@ using MLBridge.Text;
 
 namespace MLBridge.Configs;
 
-/// <summary>A section of a config whose keys are all known and none repeated. A key with no value counts as absent.</summary>
+/// <summary>
+/// A section of a config whose keys are all known and none repeated. A key with no value counts as absent.
+/// </summary>
 internal sealed class Section
 {
     private readonly Dictionary<string, ConfigNode> values = [];
@@ -15,11 +17,14 @@ internal sealed class Section
     /// <param name="known">The keys that it may have.</param>
     public Section(ConfigNode node, string name, IReadOnlyCollection<string> known)
     {
-        (this.node, this.name) = (node, name);
+        this.node = node;
+        this.name = name;
         if (node.Entries is null && !node.IsEmpty)
         {
+            string line = name == "" ? "line" : "indented line";
             throw node.Error(
-                $"{Title} must be a section of keys, such as '{known.First()}: …'. Put each on its own {(name == "" ? "" : "indented ")}line, with a space after the colon."
+                $"{Title} must be a section of keys, such as '{known.First()}: …'. "
+                    + $"Put each on its own {line}, with a space after the colon."
             );
         }
 
@@ -56,18 +61,21 @@ internal sealed class Section
             _ => first,
         };
 
+    /// <summary>
+    /// For an unknown key: where it belongs, if it is a key of another section, or else how to spell it.
+    /// </summary>
     private static string Advice(string spelt, IReadOnlyCollection<string> known)
     {
-        string advice = Spelling.Advice(spelt, known);
-        string[] homes =
-        [
-            .. ConfigKeys
-                .All()
-                .Where(key => ConfigNode.Plain(key[(key.LastIndexOf('.') + 1)..]) == ConfigNode.Plain(spelt)),
-        ];
-        return homes.Length == 0 ? advice
-            : homes[0].Contains('.')
-                ? $"It belongs at {string.Join(" or ", homes.Select(home => $"'{home}'"))}. Move it there, or mend the indentation."
+        bool EndsInIt(string fullKey) => ConfigNode.Plain(fullKey.Split('.')[^1]) == ConfigNode.Plain(spelt);
+        string[] homes = [.. ConfigKeys.All().Where(EndsInIt)];
+        if (homes.Length == 0)
+        {
+            return Spelling.Advice(spelt, known);
+        }
+
+        string places = string.Join(" or ", homes.Select(home => $"'{home}'"));
+        return homes[0].Contains('.')
+            ? $"It belongs at {places}. Move it there, or mend the indentation."
             : "It belongs at the top level. Remove its indentation.";
     }
 }

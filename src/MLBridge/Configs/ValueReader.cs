@@ -17,7 +17,8 @@ internal sealed class ValueReader
         if (section is { Entries: null or { Count: > InputLimits.Constants } })
         {
             throw section.Error(
-                $"'constants' must be a section of at most {InputLimits.Constants} names. Write each as 'name: value' on its own indented line."
+                $"'constants' must be a section of at most {InputLimits.Constants} names. "
+                    + "Write each as 'name: value' on its own indented line."
             );
         }
 
@@ -27,7 +28,8 @@ internal sealed class ValueReader
             if (!FormulaLexer.IsName(name) || FormulaNames.IsReserved(name))
             {
                 throw node.Error(
-                    $"{UserText.Quote(spelt)} cannot name a constant. Use letters, digits and _, and not the name of a variable or function."
+                    $"{UserText.Quote(spelt)} cannot name a constant. "
+                        + "Use letters, digits and _, and not the name of a variable or function."
                 );
             }
 
@@ -63,56 +65,72 @@ internal sealed class ValueReader
         if (form == NumberForm.DoubtfulComma)
         {
             throw node.Error(
-                $"'{key}' is {UserText.Quote(text)}, where the comma could mark decimals or thousands. Write a decimal point, or no comma."
+                $"'{key}' is {UserText.Quote(text)}, where the comma could mark decimals or thousands. "
+                    + "Write a decimal point, or no comma."
             );
         }
 
-        try
+        if (form == NumberForm.None)
         {
-            value =
-                form != NumberForm.None
-                    ? value
-                    : Formula.Parse(text, constants).Build(null, Expr.Input(1), null).Scalar ?? double.NaN;
-        }
-        catch (InputException error)
-        {
-            throw node.Error(
-                $"'{key}' is {UserText.Quote(text)}, which is neither a number nor a formula of constants: {error.Message}",
-                error
-            );
+            value = Evaluate(node, key, text);
         }
 
         return double.IsFinite(value)
             ? value
             : throw node.Error(
-                $"'{key}' is {UserText.Quote(text)}. Give a finite number, or a formula of constants that has one as its value."
+                $"'{key}' is {UserText.Quote(text)}. "
+                    + "Give a finite number, or a formula of constants that has one as its value."
             );
     }
 
     public int Whole(ConfigNode node, string key)
     {
         // 0.07 / 0.01 is 7, though not in binary.
-        double value = Number(node, key),
-            whole = Math.Round(value);
+        const double Rounding = 1e-14;
+        double value = Number(node, key);
+        double whole = Math.Round(value);
         if (NumberText.Parse(node.Text, out _) == NumberForm.DoubtfulPoint)
         {
             throw node.Error(
-                $"'{key}' is {UserText.Quote(node.Text)}, where the point could mark decimals or thousands. Write a whole number without it."
+                $"'{key}' is {UserText.Quote(node.Text)}, where the point could mark decimals or thousands. "
+                    + "Write a whole number without it."
             );
         }
 
-        return Math.Abs(value - whole) <= 1e-14 * Math.Abs(whole) && Math.Abs(whole) <= int.MaxValue
+        return Math.Abs(value - whole) <= Rounding * Math.Abs(whole) && Math.Abs(whole) <= int.MaxValue
             ? (int)whole
             : throw node.Error($"'{key}' is {UserText.Quote(node.Text)}. Give a whole number up to {int.MaxValue}.");
     }
 
-    /// <summary>An options record, whose settings are found by <see cref="OptionRanges"/> and checked against their ranges.</summary>
+    /// <summary>
+    /// An options record, whose settings are found by <see cref="OptionRanges"/> and checked against their ranges.
+    /// </summary>
     public T Options<T>(ConfigNode? node, string key)
         where T : class, new()
     {
         T options = node is null ? new T() : (T)Record(typeof(T), node, key);
         OptionRanges.Check(options, key);
         return options;
+    }
+
+    private static object EnumMember(Type type, ConfigNode node, string key)
+    {
+        string choice = Choice(node, key, [.. Enum.GetNames(type).Select(OptionRanges.Key)]);
+        return Enum.Parse(type, ConfigNode.Plain(choice), ignoreCase: true);
+    }
+
+    /// <summary>
+    /// The entries of a list, which may be written without brackets: <c>32, 32</c>, or a single entry.
+    /// </summary>
+    private static IReadOnlyList<ConfigNode> ItemsOf(ConfigNode node)
+    {
+        if (node.Text is null)
+        {
+            return node.Items ?? [node];
+        }
+
+        string[] parts = node.Text.Split(',', InputLimits.ConfigEntries, StringSplitOptions.TrimEntries);
+        return [.. parts.Select(part => node with { Text = part })];
     }
 
     private static bool Flag(ConfigNode node, string key) =>
@@ -123,6 +141,23 @@ internal sealed class ValueReader
             _ => throw node.Error($"'{key}' is {UserText.Quote(node.Text)}. Give true or false."),
         };
 
+    /// <summary>The value of a formula of the constants; NaN if it depends on the position.</summary>
+    private double Evaluate(ConfigNode node, string key, string formula)
+    {
+        try
+        {
+            return Formula.Parse(formula, constants).Build(null, Expr.Input(1), null).Scalar ?? double.NaN;
+        }
+        catch (InputException error)
+        {
+            throw node.Error(
+                $"'{key}' is {UserText.Quote(formula)}, which is neither a number nor a formula of constants: "
+                    + error.Message,
+                error
+            );
+        }
+    }
+
     private object Record(Type type, ConfigNode node, string key)
     {
         Dictionary<string, PropertyInfo> settings = OptionRanges
@@ -132,20 +167,20 @@ internal sealed class ValueReader
         object record = Activator.CreateInstance(type, nonPublic: true)!;
         foreach ((string name, PropertyInfo property) in settings)
         {
-            if (
-                section[name] is { } given
-                && !(property.GetValue(record) is null && "auto".Equals(given.Text, StringComparison.OrdinalIgnoreCase))
-            )
+            if (section[name] is not { } given)
             {
-                property.SetValue(
-                    record,
-                    Value(
-                        Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType,
-                        given,
-                        section.FullKey(name)
-                    )
-                );
+                continue;
             }
+
+            // "auto" leaves a setting that has no fixed default to be chosen for the problem.
+            bool isAuto = "auto".Equals(given.Text, StringComparison.OrdinalIgnoreCase);
+            if (isAuto && property.GetValue(record) is null)
+            {
+                continue;
+            }
+
+            Type valueType = Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType;
+            property.SetValue(record, Value(valueType, given, section.FullKey(name)));
         }
 
         return record;
@@ -158,23 +193,14 @@ internal sealed class ValueReader
             _ when type == typeof(int) => Whole(node, key),
             _ when type == typeof(bool) => Flag(node, key),
             _ when type == typeof(string) => Text(node, key),
-            { IsEnum: true } => Enum.Parse(
-                type,
-                ConfigNode.Plain(Choice(node, key, [.. Enum.GetNames(type).Select(OptionRanges.Key)])),
-                ignoreCase: true
-            ),
+            _ when type.IsEnum => EnumMember(type, node, key),
             _ when ConfigKeys.ItemType(type) is { } item => List(item, node, key),
             _ => Record(type, node, key),
         };
 
-    /// <summary>A list, which may be written without brackets: <c>32, 32</c>, or a single entry.</summary>
     private Array List(Type itemType, ConfigNode node, string key)
     {
-        IReadOnlyList<ConfigNode> items = node.Items
-            ?? node.Text?.Split(',', InputLimits.ConfigEntries, StringSplitOptions.TrimEntries)
-                .Select(part => node with { Text = part })
-                .ToArray()
-            ?? [node];
+        IReadOnlyList<ConfigNode> items = ItemsOf(node);
         var list = Array.CreateInstance(itemType, items.Count);
         for (int i = 0; i < items.Count; i++)
         {

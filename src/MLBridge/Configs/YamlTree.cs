@@ -1,13 +1,13 @@
 using System.Text.RegularExpressions;
-using MLBridge.Evaluation;
-using MLBridge.Paths;
 using MLBridge.Text;
 using YamlDotNet.Core;
 using YamlDotNet.Core.Events;
 
 namespace MLBridge.Configs;
 
-/// <summary>Builds the tree of a YAML or JSON config from the parser's events, within the limits. Tags construct nothing.</summary>
+/// <summary>
+/// Builds the tree of a YAML or JSON config from the parser's events, within the limits. Tags construct nothing.
+/// </summary>
 internal sealed partial class YamlTree
 {
     private readonly Dictionary<AnchorName, (ConfigNode Node, int Size)> anchors = [];
@@ -19,7 +19,9 @@ internal sealed partial class YamlTree
 
     private YamlTree(string text, Func<long, string> placeOfLine, bool isOverride)
     {
-        (this.text, this.placeOfLine, this.isOverride) = (text, placeOfLine, isOverride);
+        this.text = text;
+        this.placeOfLine = placeOfLine;
+        this.isOverride = isOverride;
         parser = new Parser(new StringReader(text));
     }
 
@@ -35,17 +37,19 @@ internal sealed partial class YamlTree
     public static ConfigNode ParseOverride(string text, string place) =>
         new YamlTree(Tidy(text), _ => place, isOverride: true).Read();
 
-    /// <summary>Undoes what web pages and editors do to a config and YAML forbids, and drops JSON's comments. Lines stay in place.</summary>
+    /// <summary>
+    /// Undoes what web pages and editors do to a config and YAML forbids, and drops JSON's comments. Lines stay in
+    /// place.
+    /// </summary>
     private static string Tidy(string text)
     {
         text = text.Replace('\u00A0', ' ').Replace("\u200B", "");
         if (JsonStart().IsMatch(text))
         {
-            return JsonComment()
-                .Replace(text, match =>
-                    match.Value[0] == '"' ? match.Value : new string('\n', match.ValueSpan.Count('\n'))
-                )
-                .Replace('\t', ' ');
+            // The pattern matches strings too, so that what looks like a comment within one is kept.
+            static string WithoutComment(Match match) =>
+                match.Value[0] == '"' ? match.Value : new string('\n', match.ValueSpan.Count('\n'));
+            return JsonComment().Replace(text, WithoutComment).Replace('\t', ' ');
         }
 
         // Indentation by tabs alone has one reading. Mixed with spaces, it depends on the editor.
@@ -64,28 +68,33 @@ internal sealed partial class YamlTree
             while (parser.TryConsume<DocumentStart>(out _))
             {
                 ConfigNode document = Node(depth: 0);
-                root =
-                    root.IsEmpty ? document
-                    : document.IsEmpty ? root
-                    : throw document.Error("a second YAML document starts here. Keep one config in a file.");
+                if (root.IsEmpty)
+                {
+                    root = document;
+                }
+                else if (!document.IsEmpty)
+                {
+                    throw document.Error("a second YAML document starts here. Keep one config in a file.");
+                }
+
                 parser.Consume<DocumentEnd>();
             }
 
             return root;
         }
-        catch (Exception error)
-            when (error
-                    is YamlException
-                        or InvalidOperationException
-                        or ArgumentException
-                        or FormatException
-                        or OverflowException
-            )
+        catch (YamlException error)
         {
-            // The scanner reports some malformed text by the framework's exceptions instead of its own.
-            throw SyntaxError(error, error is YamlException known ? known.Start.Line : Line);
+            throw SyntaxError(error, error.Start.Line);
+        }
+        catch (Exception error) when (IsFromScanner(error))
+        {
+            throw SyntaxError(error, Line);
         }
     }
+
+    /// <summary>The scanner reports some malformed text by the framework's exceptions instead of its own.</summary>
+    private static bool IsFromScanner(Exception error) =>
+        error is InvalidOperationException or ArgumentException or FormatException or OverflowException;
 
     private InputException SyntaxError(Exception error, long line)
     {
@@ -101,7 +110,8 @@ internal sealed partial class YamlTree
         string cause = error is YamlException ? $" ({error.Message.TrimEnd('.')})" : "";
         return UserText.Error(
             placeOfLine(line),
-            $"this is not valid YAML{cause}. Write 'key: value', indent a section evenly, and quote a formula that starts with | [ {{ or *.",
+            $"this is not valid YAML{cause}. Write 'key: value', indent a section evenly, "
+                + "and quote a formula that starts with | [ { or *.",
             error
         );
     }
@@ -112,19 +122,14 @@ internal sealed partial class YamlTree
     {
         parser.Accept<NodeEvent>(out NodeEvent? start);
         ConfigNode node = Here();
-        int before = size;
         if (parser.TryConsume<AnchorAlias>(out AnchorAlias? alias))
         {
-            (ConfigNode shared, int sharedSize) = anchors.TryGetValue(alias.Value, out var anchored)
-                ? anchored
-                : throw node.Error(
-                    $"the alias {UserText.Quote("*" + alias.Value)} has no anchor above it. Define it first, or quote the value."
-                );
-            Count(sharedSize, node);
-            return shared;
+            return Aliased(alias, node);
         }
 
-        Count(1 + (start is Scalar { Value.Length: var letters } ? letters / 100 : 0), node);
+        int sizeBefore = size;
+        int letters = (start as Scalar)?.Value.Length ?? 0;
+        Count(1 + (letters / InputLimits.LettersPerEntry), node);
         if (depth > InputLimits.ConfigNesting)
         {
             throw node.Error(
@@ -137,18 +142,48 @@ internal sealed partial class YamlTree
             throw node.Error($"the tag {UserText.Quote(tag.Value)} has no meaning here. Write the value itself.");
         }
 
-        node =
-            parser.TryConsume<Scalar>(out Scalar? scalar) ? node with { Text = TextOf(scalar) }
-            : parser.TryConsume<SequenceStart>(out _) ? node with { Items = Items(depth + 1) }
-            : node with { Entries = Entries(depth + 1) };
+        node = WithContent(node, depth);
         if (start is { Anchor.IsEmpty: false })
         {
-            anchors[start.Anchor] = (node, size - before);
+            anchors[start.Anchor] = (node, size - sizeBefore);
         }
 
         return node;
     }
 
+    private ConfigNode Aliased(AnchorAlias alias, ConfigNode at)
+    {
+        if (!anchors.TryGetValue(alias.Value, out var anchored))
+        {
+            throw at.Error(
+                $"the alias {UserText.Quote("*" + alias.Value)} has no anchor above it. "
+                    + "Define it first, or quote the value."
+            );
+        }
+
+        Count(anchored.Size, at);
+        return anchored.Node;
+    }
+
+    private ConfigNode WithContent(ConfigNode node, int depth)
+    {
+        if (parser.TryConsume<Scalar>(out Scalar? scalar))
+        {
+            return node with { Text = TextOf(scalar) };
+        }
+
+        if (parser.TryConsume<SequenceStart>(out _))
+        {
+            return node with { Items = Items(depth + 1) };
+        }
+
+        return node with
+        {
+            Entries = Entries(depth + 1),
+        };
+    }
+
+    /// <summary>Null for no value. Typeset quotation marks, which YAML does not know, are taken off.</summary>
     private static string? TextOf(Scalar scalar) =>
         scalar.Value.Trim() switch
         {
@@ -171,29 +206,29 @@ internal sealed partial class YamlTree
 
     private List<(string Key, ConfigNode Value)> Entries(int depth)
     {
-        List<(string Key, ConfigNode Value)> entries = [],
-            merged = [];
+        List<(string Key, ConfigNode Value)> entries = [];
+        List<(string Key, ConfigNode Value)> merged = [];
         parser.Consume<MappingStart>();
         while (!parser.TryConsume<MappingEnd>(out _))
         {
-            ConfigNode key = Node(depth),
-                value = Node(depth) with { Place = key.Place };
-            if (key.Text == "<<")
+            ConfigNode key = Node(depth);
+            ConfigNode value = Node(depth) with { Place = key.Place };
+            string name = key.Text ?? throw key.Error("a key is missing here, or is not a word. Write 'key: value'.");
+            if (name != "<<")
+            {
+                entries.Add((name, value));
+                continue;
+            }
+
+            foreach (ConfigNode section in value.Items ?? [value])
             {
                 merged.AddRange(
-                    (value.Items ?? [value]).SelectMany(section =>
-                        section.Entries ?? throw key.Error("'<<' merges sections only. Give it the alias of one.")
-                    )
-                );
-            }
-            else
-            {
-                entries.Add(
-                    (key.Text ?? throw key.Error("a key is missing here, or is not a word. Write 'key: value'."), value)
+                    section.Entries ?? throw key.Error("'<<' merges sections only. Give it the alias of one.")
                 );
             }
         }
 
+        // A section's own keys win over merged ones.
         return [.. merged.ExceptBy(entries.Select(entry => entry.Key), entry => entry.Key), .. entries];
     }
 
@@ -203,7 +238,8 @@ internal sealed partial class YamlTree
         if (size > InputLimits.ConfigEntries)
         {
             throw at.Error(
-                $"the config has more than {InputLimits.ConfigEntries} entries, counting each alias as a copy. Put data in a samples file."
+                $"the config has more than {InputLimits.ConfigEntries} entries, counting each alias as a copy. "
+                    + "Put data in a samples file."
             );
         }
     }

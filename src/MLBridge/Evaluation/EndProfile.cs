@@ -1,6 +1,7 @@
 using MLBridge.Compute;
 using MLBridge.Platform;
 using MLBridge.References;
+using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
@@ -11,35 +12,36 @@ internal sealed class EndProfile
     /// <summary>The end's interval holds all places where its density is above exp(−Depth) of the peak.</summary>
     private const double Depth = 25;
 
+    /// <summary>The search goes this many times as far as the draws, in case training has missed a well.</summary>
+    private const double SearchReach = 10;
+
+    /// <summary>The search has about 2,000 nodes across the draws, and the end's interval ten times as many.</summary>
+    private const int SearchNodes = 40_001;
+    private const int Nodes = 20_001;
+
     private readonly Func<Expr, Expr> potential;
     private readonly double beta;
     private readonly double[] cumulative;
 
     /// <param name="end">The end.</param>
     /// <param name="beta">The inverse temperature.</param>
-    /// <param name="draws">Some positions from it. The search goes ten times as far, in case training has missed a well.</param>
+    /// <param name="draws">Some positions from it.</param>
     public EndProfile(End end, double beta, double[] draws)
     {
-        (potential, this.beta) = (end.Potential!, beta);
-        double reach = 10 * (draws.Max() - draws.Min());
-        var scan = new UniformGrid(draws.Min() - reach, draws.Max() + reach, 40_001);
-        double[] logs = scan.LogMasses(LogDensity);
-        double least = logs.Max() - Depth;
-        Grid = new UniformGrid(
-            scan[Array.FindIndex(logs, log => log > least) - 1],
-            scan[Array.FindLastIndex(logs, log => log > least) + 1],
-            20_001
-        );
+        potential = end.Potential!;
+        this.beta = beta;
+        Grid = FindInterval(draws);
 
-        double[] positions = Grid.Positions(),
-            masses = Array.ConvertAll(Grid.LogMasses(LogDensity), Math.Exp);
-        double total = 0;
-        cumulative = Array.ConvertAll(masses, mass => total += mass);
+        double[] positions = Grid.Positions();
+        double[] masses = Array.ConvertAll(Grid.LogMasses(LogDensity), Math.Exp);
         Mean = masses.Zip(positions, (mass, q) => mass * q).Sum();
         Variance = masses.Zip(positions, (mass, q) => mass * (q - Mean) * (q - Mean)).Sum();
-        double Normal(double q) =>
-            Grid.Spacing * MathNet.Numerics.Distributions.Normal.PDF(Mean, Math.Sqrt(Variance), q);
-        IsGaussian = masses.Zip(positions, (mass, q) => Math.Abs(mass - Normal(q))).Sum() < 1e-7;
+
+        cumulative = [.. masses];
+        for (int node = 1; node < cumulative.Length; node++)
+        {
+            cumulative[node] += cumulative[node - 1];
+        }
     }
 
     public UniformGrid Grid { get; }
@@ -48,7 +50,16 @@ internal sealed class EndProfile
 
     public double Variance { get; }
 
-    public bool IsGaussian { get; }
+    /// <summary>Whether the potential is quadratic on the whole line.</summary>
+    public bool IsGaussian
+    {
+        get
+        {
+            var covariance = new double[1, 1];
+            covariance[0, 0] = Variance;
+            return Variance > 0 && GaussianEnd.Everywhere(q => beta * potential(q), [Mean], covariance) is not null;
+        }
+    }
 
     /// <summary>−βU.</summary>
     public double[] LogDensity(double[] positions)
@@ -61,19 +72,30 @@ internal sealed class EndProfile
 
     public double[] Density(double[] positions)
     {
-        double[] logs = LogDensity(positions),
-            onGrid = LogDensity(Grid.Positions());
-        double top = onGrid.Where(double.IsFinite).Max(),
-            total = onGrid.Where(double.IsFinite).Sum(log => Math.Exp(log - top)) * Grid.Spacing;
-        return Array.ConvertAll(logs, log => double.IsFinite(log) ? Math.Exp(log - top) / total : 0);
+        double[] onGrid = [.. LogDensity(Grid.Positions()).Where(double.IsFinite)];
+        double top = onGrid.Max();
+        double total = onGrid.Sum(log => Math.Exp(log - top)) * Grid.Spacing;
+        return Array.ConvertAll(LogDensity(positions), log => double.IsFinite(log) ? Math.Exp(log - top) / total : 0);
     }
 
     /// <summary>The position below which a given share of the mass lies.</summary>
     public double Quantile(double share)
     {
-        int found = Array.BinarySearch(cumulative, share),
-            node = Math.Clamp(found < 0 ? ~found : found, 1, cumulative.Length - 1);
+        // A node's mass is spread evenly over the cell around it.
+        int node = Sorted.IntervalOf(cumulative, share) + 1;
         double mass = cumulative[node] - cumulative[node - 1];
-        return Grid[node - 0.5 + (mass > 0 ? Math.Clamp((share - cumulative[node - 1]) / mass, 0, 1) : 0)];
+        double withinCell = mass > 0 ? Math.Clamp((share - cumulative[node - 1]) / mass, 0, 1) : 0;
+        return Grid[node - 0.5 + withinCell];
+    }
+
+    private UniformGrid FindInterval(double[] draws)
+    {
+        double reach = SearchReach * (draws.Max() - draws.Min());
+        var search = new UniformGrid(draws.Min() - reach, draws.Max() + reach, SearchNodes);
+        double[] logs = search.LogMasses(LogDensity);
+        double least = logs.Max() - Depth;
+        int first = Array.FindIndex(logs, log => log > least);
+        int last = Array.FindLastIndex(logs, log => log > least);
+        return new UniformGrid(search[first - 1], search[last + 1], Nodes);
     }
 }

@@ -1,6 +1,5 @@
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Compute;
-using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.References;
 using MLBridge.Sampling;
@@ -174,35 +173,13 @@ internal sealed record ExactSolution(
         return new ExactSolution("Gaussian closed form", bridge.Cost, At, null);
     }
 
-    /// <summary>The moments of an end whose potential is quadratic, which it is exactly if its second derivatives are free of the position.</summary>
+    /// <summary>The moments of an end whose potential is quadratic.</summary>
     private static (Vector<double> Mean, Matrix<double> Covariance) Gaussian(BridgeProblem problem, End end)
     {
-        int d = problem.Dimension;
-        Expr Slope(Expr position) => problem.Dynamics.Beta * Calculus.Gradient(end.Potential!, position);
-        Expr anywhere = Expr.Input(d),
-            direction = Expr.Input(d);
-        if (
-            Graph.Sorted(Graph.Optimised([Calculus.Push(Slope(anywhere), anywhere, direction)])).Contains(anywhere)
-            || Graph.Sorted(Slope(anywhere)).Exists(node => node.Op == Op.Less)
-        )
-        {
-            throw None("it has more than one dimension and a potential that is not quadratic");
-        }
-
-        Expr origin = Expr.Filled(d, 0).Watch();
-        double[][] rows = Queries.Exactly(
-            axis => Expr.Join(Slope(origin), Calculus.Push(Slope(origin), origin, axis)),
-            CreateMatrix.DenseIdentity<double>(d).ToRowArrays()
-        );
-        Matrix<double> precision = CreateMatrix.DenseOfRowArrays(rows.Select(row => row[d..]));
-        Vector<double> curvatures = ((precision + precision.Transpose()) / precision.L1Norm())
-            .Evd(Symmetricity.Symmetric)
-            .D.Diagonal();
-        return curvatures.Minimum() > 1e-13
-            ? (-precision.Solve(CreateVector.Dense(rows[0][..d])), precision.Inverse())
-            : throw Landscape.NotNormalisable(
-                end == problem.Initial ? "initial" : "final",
-                "U does not rise along some direction"
-            );
+        string key = end == problem.Initial ? "initial" : "final";
+        Expr Energy(Expr position) => problem.Dynamics.Beta * end.Potential!(position);
+        GaussianEnd gaussian = GaussianEnd.Everywhere(Energy, problem.Dimension, key)
+            ?? throw None("it has more than one dimension and a potential that is not quadratic");
+        return (CreateVector.Dense(gaussian.Mean), CreateMatrix.DenseOfArray(gaussian.Covariance));
     }
 }

@@ -2,9 +2,12 @@ using MLBridge.References;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>Densities of samples, for plots, and distances between them on cells of equal mass.</summary>
+/// <summary>Densities of samples, for plots.</summary>
 internal static class Histogram
 {
+    /// <summary>One value in this many, on each side, is left out, so that an outlier does not set the scale.</summary>
+    private const int OutlierRarity = 2000;
+
     public static double[] Column(this double[,] rows, int column)
     {
         double[] values = new double[rows.GetLength(0)];
@@ -21,12 +24,10 @@ internal static class Histogram
     {
         double[] sorted = [.. values.Where(double.IsFinite).DefaultIfEmpty()];
         Array.Sort(sorted);
-        double low = sorted[sorted.Length / 2000],
-            high = sorted[^(1 + (sorted.Length / 2000))];
-        double margin =
-            high > low ? 0.08 * (high - low)
-            : low == 0 ? 1
-            : 0.1 * Math.Abs(low);
+        int outliers = sorted.Length / OutlierRarity;
+        double low = sorted[outliers];
+        double high = sorted[^(1 + outliers)];
+        double margin = Margin(low, high);
         return new UniformGrid(low - margin, high + margin, count);
     }
 
@@ -35,7 +36,7 @@ internal static class Histogram
         double[] density = new double[bins.Count];
         foreach (double value in values)
         {
-            if (Bin(value, bins) is >= 0 and int i)
+            if (Bin(value, bins) is int i)
             {
                 density[i] += 1 / (values.Length * bins.Spacing);
             }
@@ -49,7 +50,7 @@ internal static class Histogram
         double[,] density = new double[xBins.Count, yBins.Count];
         for (int row = 0; row < x.Length; row++)
         {
-            if ((Bin(x[row], xBins), Bin(y[row], yBins)) is (>= 0 and int i, >= 0 and int j))
+            if (Bin(x[row], xBins) is int i && Bin(y[row], yBins) is int j)
             {
                 density[i, j] += 1 / (x.Length * xBins.Spacing * yBins.Spacing);
             }
@@ -58,32 +59,23 @@ internal static class Histogram
         return density;
     }
 
-    /// <summary>The share of the rows in each cell of a lattice, given by the inner edges along each column.</summary>
-    public static double[] Shares(double[,] rows, double[][] edges)
+    /// <summary>A share of the range; or, if all values are one, of that value.</summary>
+    private static double Margin(double low, double high)
     {
-        double[] shares = new double[edges.Aggregate(1, (cells, inner) => cells * (inner.Length + 1))];
-        for (int row = 0; row < rows.GetLength(0); row++)
+        const double ShareOfRange = 0.08;
+        const double ShareOfValue = 0.1;
+        if (high > low)
         {
-            int cell = 0;
-            for (int column = 0; column < edges.Length; column++)
-            {
-                int found = Array.BinarySearch(edges[column], rows[row, column]);
-                cell = (cell * (edges[column].Length + 1)) + (found < 0 ? ~found : found);
-            }
-
-            shares[cell] += 1.0 / rows.GetLength(0);
+            return ShareOfRange * (high - low);
         }
 
-        return shares;
+        return low == 0 ? 1 : ShareOfValue * Math.Abs(low);
     }
 
-    public static double Distance(double[] shares, double[] others) =>
-        shares.Zip(others, (a, b) => Math.Abs(a - b)).Sum();
-
-    /// <summary>The mean L1 distance that sampling gives, where <paramref name="inverseCount"/> is Σ 1/rows over the sampled sides.</summary>
-    public static double Noise(double[] shares, double inverseCount) =>
-        shares.Sum(share => Math.Sqrt(2 / Math.PI * share * (1 - share) * inverseCount));
-
-    private static int Bin(double value, UniformGrid bins) =>
-        Math.Round((value - bins.Low) / bins.Spacing) is >= 0 and var bin && bin < bins.Count ? (int)bin : -1;
+    /// <summary>The bin whose centre is nearest; null beyond the bins.</summary>
+    private static int? Bin(double value, UniformGrid bins)
+    {
+        double nearest = Math.Round((value - bins.Low) / bins.Spacing);
+        return nearest >= 0 && nearest < bins.Count ? (int)nearest : null;
+    }
 }

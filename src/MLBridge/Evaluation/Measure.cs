@@ -12,7 +12,10 @@ internal sealed record Measure(string Key, string Label, double Value)
     /// <summary>The part of <see cref="Error"/> that comes from having few samples of the ends.</summary>
     public double? DataError { get; init; }
 
-    /// <summary>How much the figure changes when the steps are twice as long. With steps of second order, that is three times its bias.</summary>
+    /// <summary>
+    /// How much the figure changes when the steps are twice as long. With steps of second order, that is three times
+    /// its bias.
+    /// </summary>
     public double? StepBias { get; init; }
 
     /// <summary>The size that sampling alone gives the figure, were the bridge perfect.</summary>

@@ -1,4 +1,3 @@
-using MathNet.Numerics.Distributions;
 using MLBridge.Estimators;
 using MLBridge.Platform;
 using static System.FormattableString;
@@ -75,9 +74,6 @@ internal sealed class PathCheck
     /// <summary>The factor by which correlated rows widen the noise of a comparison with the held-out ones.</summary>
     private double Widening =>
         Math.Sqrt(new[] { subject.Initial, subject.Final }.Max(end => end.Samples()?.Order.CorrelationTime ?? 1));
-
-    private static double[] Edges(int cells, Func<double, double> quantile) =>
-        [.. Enumerable.Range(1, cells - 1).Select(i => quantile((double)i / cells))];
 
     private ulong Seed(string purpose) => Seeds.Derive(seed, purpose);
 
@@ -165,23 +161,20 @@ internal sealed class PathCheck
 
         // A histogram in k dimensions balances bias and noise with n^(1/(k + 2)) cells along each.
         int cells = (int)Math.Clamp(Math.Pow(inverseCount, inertial ? -1.0 / 4 : -1.0 / 3), 2, inertial ? 12 : 48);
-        double[] sorted = final is null ? [.. wanted.select(1, 0).ToDoubles().Order()] : [];
-        double Quantile(double share) =>
-            final is null ? sorted[(int)(share * sorted.Length)] : StandardQuantile(final, share);
-        double[] momentumEdges = Edges(Math.Max(2, cells / 2), share => Normal.InvCDF(0, 1, share));
-        double[][] edges = inertial ? [Edges(cells, Quantile), momentumEdges] : [Edges(cells, Quantile)];
+        Func<double, double> quantile = final is null
+            ? EqualMassCells.QuantilesOf(wanted.select(1, 0))
+            : share => StandardQuantile(final, share);
+        var lattice = new EqualMassCells(quantile, cells, momentumCells: inertial ? Math.Max(2, cells / 2) : null);
 
-        double[] fine = Histogram.Shares(arrivals.States.ToRows(), edges);
-        double[] coarse = Histogram.Shares(arrivals.CoarseStates.ToRows(), edges);
-        double[] aim = final is null
-            ? Histogram.Shares(wanted.ToRows(), edges)
-            : Array.ConvertAll(fine, _ => 1.0 / fine.Length);
-        double distance = Histogram.Distance(fine, aim);
+        double[] fine = lattice.SharesOf(arrivals.States);
+        double[] coarse = lattice.SharesOf(arrivals.CoarseStates);
+        double[] aim = final is null ? lattice.SharesOf(wanted) : lattice.EqualShares;
+        double distance = EqualMassCells.Distance(fine, aim);
         return new Measure("terminal_l1", inertial ? "terminal error (joint L1)" : "terminal error (L1)", distance)
         {
             Error = Math.Sqrt(inverseCount),
-            StepBias = Math.Abs(Histogram.Distance(coarse, aim) - distance),
-            Noise = Histogram.Noise(aim, inverseCount),
+            StepBias = Math.Abs(EqualMassCells.Distance(coarse, aim) - distance),
+            Noise = EqualMassCells.Noise(aim, inverseCount),
         };
     }
 }

@@ -1,3 +1,4 @@
+using MathNet.Numerics;
 using MathNet.Numerics.Distributions;
 using MLBridge.Compute;
 using MLBridge.Estimators;
@@ -71,8 +72,8 @@ internal static class UnderdampedFigures
                 found.Select((_, k) => momenta[k % p.Count])
             );
             worst = (
-                Math.Max(worst.Position, q.Spacing * Histogram.Distance(overMomenta, positions)),
-                Math.Max(worst.Momentum, p.Spacing * Histogram.Distance(overPositions, momenta))
+                Math.Max(worst.Position, q.Spacing * Distance.Manhattan(overMomenta, positions)),
+                Math.Max(worst.Momentum, p.Spacing * Distance.Manhattan(overPositions, momenta))
             );
         }
 

@@ -1,3 +1,7 @@
+using System.Runtime.CompilerServices;
+using MathNet.Numerics.Interpolation;
+using MLBridge.Sampling;
+
 namespace MLBridge.References;
 
 /// <summary>
@@ -32,7 +36,8 @@ internal sealed class FokkerPlanck
         double[] faces = [.. Enumerable.Range(0, grid.Count - 1).Select(i => grid[i + 0.5])];
         foreach (int[] batch in Enumerable.Range(0, steps).Chunk(Math.Max(1, BatchSize / grid.Count)))
         {
-            double[,] gradients = potentialGradient(Array.ConvertAll(batch, n => (Times[n] + Times[n + 1]) / 2), faces);
+            double[] midTimes = Array.ConvertAll(batch, n => (Times[n] + Times[n + 1]) / 2);
+            double[,] gradients = potentialGradient(midTimes, faces);
             foreach (int n in batch)
             {
                 Cost += Step(dynamics, n, gradients, n - batch[0]);
@@ -53,8 +58,7 @@ internal sealed class FokkerPlanck
     /// <summary>The density on the grid at any time, interpolated between steps.</summary>
     public double[] DensityAt(double time)
     {
-        int found = Array.BinarySearch(Times, time),
-            next = Math.Clamp(found < 0 ? ~found : found, 1, Times.Length - 1);
+        int next = Sorted.IntervalOf(Times, time) + 1;
         double share = (time - Times[next - 1]) / (Times[next] - Times[next - 1]);
         return [.. Densities[next - 1].Zip(Densities[next], (before, after) => before + (share * (after - before)))];
     }
@@ -62,7 +66,7 @@ internal sealed class FokkerPlanck
     /// <summary>The density at any time and position, interpolated linearly; 0 beyond the grid.</summary>
     public double[] DensityAt(double time, double[] positions)
     {
-        var line = MathNet.Numerics.Interpolation.LinearSpline.InterpolateSorted(Grid.Positions(), DensityAt(time));
+        var line = LinearSpline.InterpolateSorted(Grid.Positions(), DensityAt(time));
         return Array.ConvertAll(positions, q => q < Grid.Low || q > Grid.High ? 0 : line.Interpolate(q));
     }
 
@@ -71,52 +75,67 @@ internal sealed class FokkerPlanck
         Grid.Spacing * Densities[^1].Zip(Grid.Density(logDensity), (found, wanted) => Math.Abs(found - wanted)).Sum();
 
     /// <summary>Fills in the density after step n, and gives the step's cost.</summary>
-    [System.Runtime.CompilerServices.MethodImpl(
-        System.Runtime.CompilerServices.MethodImplOptions.AggressiveOptimization
-    )]
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double Step(Overdamped dynamics, int n, double[,] gradients, int row)
     {
-        int count = Grid.Count;
-        double span = Times[n + 1] - Times[n],
-            spacing = Grid.Spacing,
-            hops = span * dynamics.Mobility / (2 * dynamics.Beta * spacing * spacing);
-        double[] before = Densities[n],
-            middle = new double[count],
-            carried = new double[count];
+        double span = Times[n + 1] - Times[n];
+        double[] before = Densities[n];
+        double[] density = ImplicitHalfStep(dynamics, before, span, gradients, row);
 
-        // An implicit half step by the Thomas algorithm. Across face i, mass hops to the right and to the left.
-        double fromLeft = 0,
-            toLeft = 0;
+        double meanSquare = 0;
+        for (int face = Grid.Count - 2; face >= 0; face--)
+        {
+            meanSquare += gradients[row, face] * gradients[row, face] * (density[face] + density[face + 1]) / 2;
+        }
+
+        // Crank–Nicolson's other half is an extrapolation through the middle.
+        for (int i = 0; i < density.Length; i++)
+        {
+            density[i] = (2 * density[i]) - before[i];
+        }
+
+        Densities[n + 1] = density;
+        return dynamics.CostRate * span * Grid.Spacing * meanSquare;
+    }
+
+    /// <summary>The density in the middle of a step, by the Thomas algorithm. Face i lies right of node i.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private double[] ImplicitHalfStep(Overdamped dynamics, double[] before, double span, double[,] gradients, int row)
+    {
+        int count = Grid.Count;
+        double spacing = Grid.Spacing;
+        double freeRate = span * dynamics.Mobility / (2 * dynamics.Beta * spacing * spacing);
+        var middle = new double[count];
+        var coupling = new double[count];
+
+        // The rates at which mass crosses a node's two faces. They are 0 at the walls.
+        double fromLeft = 0;
+        double toLeft = 0;
         for (int i = 0; i < count; i++)
         {
-            double toRight = 0,
-                fromRight = 0;
+            double toRight = 0;
+            double fromRight = 0;
             if (i < count - 1)
             {
                 // Central differences add no diffusion. Only where a cell spans over 2 kT would a rate go negative.
-                double tilt = dynamics.Beta * gradients[row, i] * spacing / 2,
-                    diffusion = Math.Max(1, Math.Abs(tilt));
-                (toRight, fromRight) = (hops * (diffusion - tilt), hops * (diffusion + tilt));
+                double tilt = dynamics.Beta * gradients[row, i] * spacing / 2;
+                double diffusion = Math.Max(1, Math.Abs(tilt));
+                toRight = freeRate * (diffusion - tilt);
+                fromRight = freeRate * (diffusion + tilt);
             }
 
-            double pivot = 1 + toRight + toLeft - (i > 0 ? fromLeft * carried[i - 1] : 0);
+            double pivot = 1 + toRight + toLeft - (i > 0 ? fromLeft * coupling[i - 1] : 0);
             middle[i] = (before[i] + (i > 0 ? fromLeft * middle[i - 1] : 0)) / pivot;
-            (carried[i], fromLeft, toLeft) = (fromRight / pivot, toRight, fromRight);
+            coupling[i] = fromRight / pivot;
+            fromLeft = toRight;
+            toLeft = fromRight;
         }
 
-        double squares = 0;
         for (int i = count - 2; i >= 0; i--)
         {
-            middle[i] += carried[i] * middle[i + 1];
-            squares += gradients[row, i] * gradients[row, i] * (middle[i] + middle[i + 1]) / 2;
+            middle[i] += coupling[i] * middle[i + 1];
         }
 
-        for (int i = 0; i < count; i++)
-        {
-            middle[i] = (2 * middle[i]) - before[i];
-        }
-
-        Densities[n + 1] = middle;
-        return dynamics.CostRate * span * spacing * squares;
+        return middle;
     }
 }

@@ -10,16 +10,16 @@ namespace MLBridge.References;
 /// </summary>
 internal sealed class GaussianBridge
 {
-    private readonly double mobility,
-        horizon,
-        noise;
-    private readonly Vector<double> initialMean,
-        shift;
+    private readonly double mobility;
+    private readonly double horizon;
+    private readonly double noise;
+    private readonly Vector<double> initialMean;
+    private readonly Vector<double> shift;
 
     // In units of the noise variance.
-    private readonly Matrix<double> initial,
-        final,
-        cross;
+    private readonly Matrix<double> initial;
+    private readonly Matrix<double> final;
+    private readonly Matrix<double> cross;
 
     /// <summary>Both covariances must be positive definite.</summary>
     public GaussianBridge(
@@ -31,31 +31,26 @@ internal sealed class GaussianBridge
         Matrix<double> finalCovariance
     )
     {
-        (mobility, this.horizon, noise) = (dynamics.Mobility, horizon, 2 * dynamics.Mobility * horizon / dynamics.Beta);
-        (this.initialMean, shift, initial, final) = (
-            initialMean,
-            finalMean - initialMean,
-            initialCovariance / noise,
-            finalCovariance / noise
-        );
+        this.horizon = horizon;
+        this.initialMean = initialMean;
+        mobility = dynamics.Mobility;
+        noise = 2 * dynamics.Mobility * horizon / dynamics.Beta;
+        shift = finalMean - initialMean;
+        initial = initialCovariance / noise;
+        final = finalCovariance / noise;
 
         // With B = LLᵀ, G = L f(LᵀAL) Lᵀ, where f(x) = 2/(1 + √(1 + 4x)) cancels nothing at any temperature.
         Cholesky<double> root = final.Cholesky();
         Matrix<double> product = root.Factor.TransposeThisAndMultiply(initial) * root.Factor;
         Evd<double> modes = ((product + product.Transpose()) / 2).Evd(Symmetricity.Symmetric);
-        Vector<double> gains = modes
-            .D.Diagonal()
-            .Map(x => 2 / (1 + Math.Sqrt(1 + (4 * Math.Max(x, 0)))), Zeros.Include);
+        static double Gain(double x) => 2 / (1 + Math.Sqrt(1 + (4 * Math.Max(x, 0))));
+        Vector<double> gains = modes.D.Diagonal().Map(Gain, Zeros.Include);
         Matrix<double> axes = root.Factor * modes.EigenVectors;
         cross = initial * (axes * Matrix<double>.Build.DenseOfDiagonalVector(gains)).TransposeAndMultiply(axes);
-        Cost =
-            (
-                (shift * shift / noise)
-                + (initial + final - (2 * cross)).Trace()
-                - shift.Count
-                - root.DeterminantLn
-                - gains.Sum(Math.Log)
-            ) / 2;
+
+        // The mean divergence of N(b + G(q₀ − a), G) from the free N(q₀, 1).
+        double meanSquareStep = (shift * shift / noise) + (initial + final - (2 * cross)).Trace();
+        Cost = (meanSquareStep - shift.Count - root.DeterminantLn - gains.Sum(Math.Log)) / 2;
     }
 
     /// <summary>The divergence from the free diffusion.</summary>
@@ -83,10 +78,8 @@ internal sealed class GaussianBridge
     public Matrix<double> PotentialGradient(double time, Matrix<double> positions)
     {
         Vector<double> offset = MeanGradient;
-        return (Centred(time, positions) * Stiffness(time)).MapIndexed(
-            (_, i, value) => value + offset[i],
-            Zeros.Include
-        );
+        Matrix<double> linear = Centred(time, positions) * Stiffness(time);
+        return linear.MapIndexed((_, i, value) => value + offset[i], Zeros.Include);
     }
 
     /// <summary>The log density at one time, for each row of positions.</summary>
@@ -95,16 +88,13 @@ internal sealed class GaussianBridge
         Cholesky<double> root = Spread(time / horizon).Cholesky();
         Matrix<double> gaps = Centred(time, positions).Transpose();
         double constant = root.DeterminantLn + (shift.Count * Math.Log(2 * Math.PI * noise));
-        return
-        [
-            .. gaps.PointwiseMultiply(root.Solve(gaps))
-                .ColumnSums()
-                .Select(square => -((square / noise) + constant) / 2),
-        ];
+        Vector<double> squares = gaps.PointwiseMultiply(root.Solve(gaps)).ColumnSums();
+        return [.. squares.Select(square => -((square / noise) + constant) / 2)];
     }
 
     private Matrix<double> Identity => Matrix<double>.Build.DenseIdentity(shift.Count);
 
+    /// <summary>The covariance at the share r of the horizon, in units of the noise variance.</summary>
     private Matrix<double> Spread(double r) =>
         ((1 - r) * (1 - r) * initial) + (r * r * final) + (r * (1 - r) * (cross + cross.Transpose() + Identity));
 

@@ -13,19 +13,28 @@ namespace MLBridge.References;
 /// </summary>
 internal sealed class ProximalRecursion
 {
+    /// <summary>
+    /// A step's iteration ends when no z changes by more than this share, or at the latest after these many.
+    /// </summary>
     private const double Tolerance = 1e-3;
+    private const int MostIterations = 300;
 
-    /// <summary>The rows of Γ are summed in this many parts whatever the number of threads, so that results repeat.</summary>
+    /// <summary>The least exponent in Γ, which keeps a far particle's sums from underflowing to 0.</summary>
+    private const double LeastExponent = -300;
+
+    /// <summary>
+    /// The rows of Γ are summed in this many parts whatever the number of threads, so that results repeat.
+    /// </summary>
     private const int Parts = 16;
 
     private readonly Overdamped dynamics;
-    private readonly Func<double, double> potential,
-        gradient;
+    private readonly Func<double, double> potential;
+    private readonly Func<double, double> gradient;
     private readonly double regularisation;
     private readonly Random random;
     private readonly double[] scalings;
-    private double[] positions,
-        weights;
+    private double[] positions;
+    private double[] weights;
 
     /// <param name="dynamics">β and μ.</param>
     /// <param name="potential">U.</param>
@@ -44,18 +53,14 @@ internal sealed class ProximalRecursion
         int seed
     )
     {
-        (this.dynamics, this.potential, this.gradient, this.regularisation, random) = (
-            dynamics,
-            potential,
-            gradient,
-            regularisation,
-            new Random(seed)
-        );
-        (positions, weights, scalings) = (
-            particles,
-            [.. particles.Select(initialDensity)],
-            Array.ConvertAll(particles, _ => 1.0)
-        );
+        this.dynamics = dynamics;
+        this.potential = potential;
+        this.gradient = gradient;
+        this.regularisation = regularisation;
+        random = new Random(seed);
+        positions = particles;
+        weights = [.. particles.Select(initialDensity)];
+        scalings = Array.ConvertAll(particles, _ => 1.0);
     }
 
     public int Threads { get; init; } = Environment.ProcessorCount;
@@ -63,16 +68,16 @@ internal sealed class ProximalRecursion
     /// <summary>Moves on by one step of the given length.</summary>
     public void Advance(double step)
     {
-        double reach = Math.Sqrt(2 * dynamics.Mobility * step / dynamics.Beta),
-            power = 1 / (1 + (dynamics.Beta * regularisation / (dynamics.Mobility * step)));
+        double reach = Math.Sqrt(2 * dynamics.Mobility * step / dynamics.Beta);
+        double power = 1 / (1 + (dynamics.Beta * regularisation / (dynamics.Mobility * step)));
         double[] moved = Array.ConvertAll(positions, x =>
             x - (dynamics.Mobility * step * gradient(x)) + Normal.Sample(random, 0, reach)
         );
-        double[] energies = Array.ConvertAll(moved, x => dynamics.Beta * potential(x)),
-            renewed = new double[moved.Length];
-        double lowest = energies.Min(),
-            change = 1;
-        for (int iteration = 0; iteration < 300 && change > Tolerance; iteration++)
+        double[] energies = Array.ConvertAll(moved, x => dynamics.Beta * potential(x));
+        double[] renewed = new double[moved.Length];
+        double lowest = energies.Min();
+        double change = 1;
+        for (int iteration = 0; iteration < MostIterations && change > Tolerance; iteration++)
         {
             double[] received = Transport(moved);
             change = 0;
@@ -80,20 +85,22 @@ internal sealed class ProximalRecursion
             {
                 double scaling = Math.Exp(power * (lowest - energies[j] - Math.Log(received[j])));
                 change = Math.Max(change, Math.Abs((scaling / scalings[j]) - 1));
-                (scalings[j], renewed[j]) = (scaling, scaling * received[j]);
+                scalings[j] = scaling;
+                renewed[j] = scaling * received[j];
             }
         }
 
-        (positions, weights) = (moved, renewed);
+        positions = moved;
+        weights = renewed;
     }
 
     /// <summary>The density now: the line through the particles' values, normalised, and 0 beyond them.</summary>
     public double[] Density(double[] at)
     {
         LinearSpline line = LinearSpline.Interpolate(positions, weights);
-        double low = positions.Min(),
-            high = positions.Max(),
-            mass = line.Integrate(low, high);
+        double low = positions.Min();
+        double high = positions.Max();
+        double mass = line.Integrate(low, high);
         return Array.ConvertAll(at, q => q < low || q > high ? 0 : line.Interpolate(q) / mass);
     }
 
@@ -108,9 +115,9 @@ internal sealed class ProximalRecursion
         Vector<double>[] received
     )
     {
-        Vector<double> total = default,
-            origin = new(from),
-            floor = new(-300);
+        Vector<double> total = default;
+        Vector<double> origin = new(from);
+        Vector<double> floor = new(LeastExponent);
         for (int j = 0; j < to.Length; j++)
         {
             Vector<double> gap = to[j] - origin;
@@ -125,19 +132,20 @@ internal sealed class ProximalRecursion
         }
     }
 
-    private static Vector<double>[] InLanes(IEnumerable<double> values) =>
-        [
-            .. values
-                .Chunk(Vector<double>.Count)
-                .Select(part => new Vector<double>([.. part, .. new double[Vector<double>.Count - part.Length]])),
-        ];
+    /// <summary>The values in SIMD vectors, the last of which is filled up with zeros.</summary>
+    private static Vector<double>[] InLanes(IEnumerable<double> values)
+    {
+        static Vector<double> Padded(double[] part) =>
+            new([.. part, .. new double[Vector<double>.Count - part.Length]]);
+        return [.. values.Chunk(Vector<double>.Count).Select(Padded)];
+    }
 
     /// <summary>Γᵀ(ρ/(Γz)).</summary>
     private double[] Transport(double[] moved)
     {
         double unit = Math.Sqrt(2 * regularisation);
-        Vector<double>[] to = InLanes(moved.Select(x => x / unit)),
-            packed = InLanes(scalings);
+        Vector<double>[] to = InLanes(moved.Select(x => x / unit));
+        Vector<double>[] packed = InLanes(scalings);
         var parts = new Vector<double>[Parts][];
         Parallel.For(0, Parts, new ParallelOptions { MaxDegreeOfParallelism = Threads }, part =>
         {
@@ -148,6 +156,8 @@ internal sealed class ProximalRecursion
                 AddRow(positions[i] / unit, weights[i], to, packed, row, parts[part]);
             }
         });
-        return [.. moved.Select((_, j) => parts.Sum(part => part[j / Vector<double>.Count][j % Vector<double>.Count]))];
+
+        int lanes = Vector<double>.Count;
+        return [.. moved.Select((_, j) => parts.Sum(part => part[j / lanes][j % lanes]))];
     }
 }

@@ -8,18 +8,35 @@ namespace MLBridge.References;
 /// </summary>
 internal sealed class UnderdampedGaussianBridge
 {
-    private readonly double horizon,
-        origin,
-        length,
-        momentum,
-        speed,
-        friction;
-    private readonly Collocation meanProblem,
-        spreadProblem;
+    /// <summary>
+    /// The mesh crowds at the ends, where its spacing falls like 1/steps². The boundary layers are about 1/(γ + s)
+    /// wide, so the steps grow like the root of that rate.
+    /// </summary>
+    private const double StepsPerRootRate = 30;
+    private const int FewestSteps = 160;
+    private const int MostSteps = 2000;
 
-    // At each node: E q, E p, ∂V/∂q, ∂V/∂p; and the covariances qq, qp, pp, then the same second derivatives of V.
-    private readonly double[][] means,
-        spreads;
+    /// <summary>Strides toward the final end, as shares of the way. They grow slowly and shrink fast.</summary>
+    private const double FirstStride = 0.25;
+    private const double LeastStride = 1e-5;
+    private const double StrideGrowth = 1.5;
+    private const double StrideCut = 3;
+    private const int MostAttempts = 300;
+
+    private readonly double horizon;
+    private readonly double origin;
+    private readonly double length;
+    private readonly double momentum;
+    private readonly double speed;
+    private readonly double friction;
+    private readonly Collocation meanProblem;
+    private readonly Collocation spreadProblem;
+
+    /// <summary>The <see cref="Means"/> at each node.</summary>
+    private readonly double[][] means;
+
+    /// <summary>The <see cref="Spreads"/> at each node.</summary>
+    private readonly double[][] spreads;
 
     /// <summary>Each end is the mean and the variance of the position.</summary>
     public UnderdampedGaussianBridge(
@@ -29,26 +46,27 @@ internal sealed class UnderdampedGaussianBridge
         (double Mean, double Variance) final
     )
     {
-        (this.horizon, origin, length, momentum) = (
-            horizon,
-            initial.Mean,
-            Math.Sqrt(initial.Variance),
-            Math.Sqrt(dynamics.Mass / dynamics.Beta)
-        );
-        (speed, friction) = (momentum / dynamics.Mass * horizon / length, horizon / dynamics.Tau);
-        int steps = (int)Math.Clamp(30 * Math.Sqrt(friction + speed), 160, 2000);
-        double[] mesh = [.. Enumerable.Range(0, steps + 1).Select(n => (1 - Math.Cos(Math.PI * n / steps)) / 2)];
-        (meanProblem, spreadProblem) = (new Collocation(MeanFlow, mesh), new Collocation(SpreadFlow, mesh));
+        this.horizon = horizon;
+        origin = initial.Mean;
+        length = Math.Sqrt(initial.Variance);
+        momentum = Math.Sqrt(dynamics.Mass / dynamics.Beta);
+        speed = momentum / dynamics.Mass * horizon / length;
+        friction = horizon / dynamics.Tau;
 
-        double[][] still = Array.ConvertAll(mesh, _ => new double[4]);
-        double[][]? moved = meanProblem.Solve(still, [0, 0], [(final.Mean - origin) / length, 0]);
-        means = moved ?? still;
-        (spreads, bool reached) = Continue(Array.ConvertAll(mesh, FreeSpread), final.Variance / initial.Variance);
-        Converged = reached && moved is not null;
-        Cost = mesh.Zip(mesh.Skip(1), (a, b) =>
-                (b - a) / 6 * (RunningCost(a) + (4 * RunningCost((a + b) / 2)) + RunningCost(b))
-            )
-            .Sum();
+        int steps = (int)Math.Clamp(StepsPerRootRate * Math.Sqrt(friction + speed), FewestSteps, MostSteps);
+        double[] mesh = [.. Enumerable.Range(0, steps + 1).Select(n => (1 - Math.Cos(Math.PI * n / steps)) / 2)];
+        meanProblem = new Collocation(y => Flow(Means.Of(y)).ToArray(), mesh);
+        spreadProblem = new Collocation(y => Flow(Spreads.Of(y)).ToArray(), mesh);
+
+        double[][] atRest = Array.ConvertAll(mesh, _ => default(Means).ToArray());
+        double[][]? moved = meanProblem.Solve(atRest, first: [0, 0], last: [(final.Mean - origin) / length, 0]);
+        means = moved ?? atRest;
+
+        double[][] free = Array.ConvertAll(mesh, time => FreeSpreads(time).ToArray());
+        var continuation = Continue(free, final.Variance / initial.Variance);
+        spreads = continuation.Solution;
+        Converged = continuation.Reached && moved is not null;
+        Cost = mesh.Zip(mesh.Skip(1), CostBetween).Sum();
     }
 
     /// <summary>Whether the final end was reached. If not, this is the bridge to the nearest end that was.</summary>
@@ -60,78 +78,128 @@ internal sealed class UnderdampedGaussianBridge
     /// <summary>The density, force and value function at one time, in the caller's units.</summary>
     public GaussianPhase At(double time)
     {
-        double[] mean = meanProblem.Interpolate(means, time / horizon),
-            spread = spreadProblem.Interpolate(spreads, time / horizon);
+        Means mean = MeansAt(time / horizon);
+        Spreads spread = SpreadsAt(time / horizon);
         double force = momentum / horizon;
         return new GaussianPhase
         {
-            Mean = (origin + (length * mean[0]), momentum * mean[1]),
-            Covariance = (spread[0] * length * length, spread[1] * length * momentum, spread[2] * momentum * momentum),
-            ValueSlope = (mean[2] / length, mean[3] / momentum),
+            Mean = (origin + (length * mean.Q), momentum * mean.P),
+            Covariance = (spread.QQ * length * length, spread.QP * length * momentum, spread.PP * momentum * momentum),
+            ValueSlope = (mean.ValueQ / length, mean.ValueP / momentum),
             ValueCurvature = (
-                spread[3] / (length * length),
-                spread[4] / (length * momentum),
-                spread[5] / (momentum * momentum)
+                spread.ValueQQ / (length * length),
+                spread.ValueQP / (length * momentum),
+                spread.ValuePP / (momentum * momentum)
             ),
             Stiffness = Stiffness(spread) * force / length,
-            MeanGradient = 2 * friction * mean[3] * force,
+            MeanGradient = MeanGradient(mean) * force,
         };
     }
 
-    /// <summary>Drags the final covariance from where free diffusion takes it to the wanted one, in strides that Newton's method can follow.</summary>
+    /// <summary>
+    /// Drags the final covariance from where free diffusion takes it to the wanted one, in strides that Newton's method
+    /// can follow.
+    /// </summary>
     private (double[][] Solution, bool Reached) Continue(double[][] solution, double variance)
     {
-        double[] free = solution[^1];
-        double done = 0,
-            stride = 0.25,
-            freeCorrelation = free[1] / Math.Sqrt(free[0]);
-        for (int attempt = 0; done < 1 && stride > 1e-5 && attempt < 300; attempt++)
+        var free = Spreads.Of(solution[^1]);
+        double freeCorrelation = free.QP / Math.Sqrt(free.QQ);
+        double done = 0;
+        double stride = FirstStride;
+        for (int attempt = 0; done < 1 && stride > LeastStride && attempt < MostAttempts; attempt++)
         {
-            double share = Math.Min(1, done + stride),
-                wanted = free[0] * Math.Pow(variance / free[0], share);
-            double[][]? found = spreadProblem.Solve(
-                solution,
-                [1, 0, 1],
-                [wanted, (1 - share) * freeCorrelation * Math.Sqrt(wanted), 1]
-            );
-            bool physical = found is not null && Array.TrueForAll(found, y => y[0] > 0 && y[0] * y[2] > y[1] * y[1]);
-            (solution, done, stride) = physical ? (found!, share, stride * 1.5) : (solution, done, stride / 3);
+            double share = Math.Min(1, done + stride);
+            double wantedQQ = free.QQ * Math.Pow(variance / free.QQ, share);
+            double wantedQP = (1 - share) * freeCorrelation * Math.Sqrt(wantedQQ);
+            double[][]? found = spreadProblem.Solve(solution, first: [1, 0, 1], last: [wantedQQ, wantedQP, 1]);
+            if (found is not null && found.All(node => Spreads.Of(node).IsPositiveDefinite))
+            {
+                solution = found;
+                done = share;
+                stride *= StrideGrowth;
+            }
+            else
+            {
+                stride /= StrideCut;
+            }
         }
 
         return (solution, done == 1);
     }
 
-    private double[] FreeSpread(double time)
+    private Means MeansAt(double time) => Means.Of(meanProblem.Interpolate(means, time));
+
+    private Spreads SpreadsAt(double time) => Spreads.Of(spreadProblem.Interpolate(spreads, time));
+
+    /// <summary>The covariances under no force.</summary>
+    private Spreads FreeSpreads(double time)
     {
         double memory = -MathNet.Numerics.SpecialFunctions.Expm1(-friction * time) / friction;
-        return [1 + (2 * speed * speed / friction * (time - memory)), speed * memory, 1, 0, 0, 0];
+        double positionVariance = 1 + (2 * speed * speed / friction * (time - memory));
+        return new Spreads(QQ: positionVariance, QP: speed * memory, PP: 1, ValueQQ: 0, ValueQP: 0, ValuePP: 0);
     }
 
-    private double Stiffness(double[] y) => 2 * friction * (y[4] + (y[5] * y[1] / y[0]));
+    private double Stiffness(Spreads y) => 2 * friction * (y.ValueQP + (y.ValuePP * y.QP / y.QQ));
 
-    private double[] MeanFlow(double[] y) =>
-        [speed * y[1], -friction * (y[1] + (2 * y[3])), 0, (friction * y[3]) - (speed * y[2])];
+    private double MeanGradient(Means y) => 2 * friction * y.ValueP;
 
-    private double[] SpreadFlow(double[] y)
+    /// <summary>The rates of change.</summary>
+    private Means Flow(Means y) =>
+        new(
+            Q: speed * y.P,
+            P: -friction * (y.P + (2 * y.ValueP)),
+            ValueQ: 0,
+            ValueP: (friction * y.ValueP) - (speed * y.ValueQ)
+        );
+
+    /// <summary>The rates of change.</summary>
+    private Spreads Flow(Spreads y)
     {
         double k = Stiffness(y);
-        return
-        [
-            2 * speed * y[1],
-            (speed * y[2]) - (k * y[0]) - (friction * y[1]),
-            2 * ((friction * (1 - y[2])) - (k * y[1])),
-            k * ((2 * y[4]) - (k / (2 * friction))),
-            (k * y[5]) + (friction * y[4]) - (speed * y[3]),
-            2 * ((friction * y[5]) - (speed * y[4])),
-        ];
+        return new Spreads(
+            QQ: 2 * speed * y.QP,
+            QP: (speed * y.PP) - (k * y.QQ) - (friction * y.QP),
+            PP: 2 * ((friction * (1 - y.PP)) - (k * y.QP)),
+            ValueQQ: k * ((2 * y.ValueQP) - (k / (2 * friction))),
+            ValueQP: (k * y.ValuePP) + (friction * y.ValueQP) - (speed * y.ValueQQ),
+            ValuePP: 2 * ((friction * y.ValuePP) - (speed * y.ValueQP))
+        );
     }
+
+    /// <summary>By Simpson's rule.</summary>
+    private double CostBetween(double from, double to) =>
+        (to - from) / 6 * (RunningCost(from) + (4 * RunningCost((from + to) / 2)) + RunningCost(to));
 
     private double RunningCost(double time)
     {
-        double[] spread = spreadProblem.Interpolate(spreads, time);
-        return (
-                (Math.Pow(Stiffness(spread), 2) * spread[0])
-                + Math.Pow(2 * friction * meanProblem.Interpolate(means, time)[3], 2)
-            ) / (4 * friction);
+        Spreads spread = SpreadsAt(time);
+        double meanSquareForce =
+            (Math.Pow(Stiffness(spread), 2) * spread.QQ) + Math.Pow(MeanGradient(MeansAt(time)), 2);
+        return meanSquareForce / (4 * friction);
+    }
+
+    /// <summary>The means of q and p, and the derivatives of V there.</summary>
+    private readonly record struct Means(double Q, double P, double ValueQ, double ValueP)
+    {
+        public static Means Of(double[] y) => new(y[0], y[1], y[2], y[3]);
+
+        public double[] ToArray() => [Q, P, ValueQ, ValueP];
+    }
+
+    /// <summary>The covariances of q and p, and the second derivatives of V.</summary>
+    private readonly record struct Spreads(
+        double QQ,
+        double QP,
+        double PP,
+        double ValueQQ,
+        double ValueQP,
+        double ValuePP
+    )
+    {
+        public bool IsPositiveDefinite => QQ > 0 && QQ * PP > QP * QP;
+
+        public static Spreads Of(double[] y) => new(y[0], y[1], y[2], y[3], y[4], y[5]);
+
+        public double[] ToArray() => [QQ, QP, PP, ValueQQ, ValueQP, ValuePP];
     }
 }

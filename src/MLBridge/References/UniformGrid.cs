@@ -16,7 +16,9 @@ internal readonly record struct UniformGrid(double Low, double High, int Count)
         return [.. Enumerable.Range(0, Count).Select(i => grid[i])];
     }
 
-    /// <summary>The logarithm of each node's share of a density that is known up to a factor. NaN counts as no mass.</summary>
+    /// <summary>
+    /// The logarithm of each node's share of a density that is known up to a factor. NaN counts as no mass.
+    /// </summary>
     public double[] LogMasses(Func<double[], double[]> logDensity)
     {
         double[] logs = logDensity(Positions());

@@ -5,9 +5,20 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Sampling;
 
-/// <summary>The positions of an end in standard units: their moments, their density if it is known, and draws.</summary>
+/// <summary>
+/// The positions of an end in standard units: their moments, their density if it is known, and draws.
+/// </summary>
 internal sealed class Boundary
 {
+    /// <summary>These many points give a mean square to a few percent.</summary>
+    private const int StiffnessProbes = 4096;
+
+    /// <summary>Rounding that spoils a formula does so nearly everywhere, so a few points show it.</summary>
+    private const int PrecisionProbes = 512;
+
+    /// <summary>Keeps the stiffness of a constant column of samples finite.</summary>
+    private const double LeastVariance = 1e-6;
+
     private readonly Lazy<IEndSampler> sampler;
     private readonly Backend backend;
     private readonly Units units;
@@ -15,19 +26,20 @@ internal sealed class Boundary
     /// <param name="backend">Where draws are placed.</param>
     /// <param name="units">The standard units.</param>
     /// <param name="end">The end.</param>
-    /// <param name="sampler">From <see cref="Sampler"/>. With a summary, it is not started until the first draw.</param>
+    /// <param name="sampler">
+    /// From <see cref="Sampler"/>. With a summary, it is not started until the first draw.
+    /// </param>
     /// <param name="summary">What an earlier run found.</param>
     public Boundary(Backend backend, Units units, End end, Lazy<IEndSampler> sampler, EndSummary? summary = null)
     {
-        (this.backend, this.units, this.sampler) = (backend, units, sampler);
-        Func<Expr, Expr>? Normalised(double logNormaliser) =>
-            end.Potential is { } potential
-                ? z => (units.Dynamics.Beta * potential(units.UserPosition(z))) + logNormaliser
-                : null;
-        Summary = summary ?? Summarise(Normalised);
-        Energy = Normalised(Summary.LogNormaliser) is { } energy
-            ? SafeEnergy.Of(energy, units.Dimension, Summary.InDouble)
-            : null;
+        this.backend = backend;
+        this.units = units;
+        this.sampler = sampler;
+        Summary = summary ?? Summarise(end);
+        if (NormalisedEnergy(end, Summary.LogNormaliser) is { } energy)
+        {
+            Energy = SafeEnergy.Of(energy, units.Dimension, Summary.InDouble);
+        }
     }
 
     public EndSummary Summary { get; }
@@ -36,7 +48,9 @@ internal sealed class Boundary
 
     public double[,] Covariance => Summary.Covariance;
 
-    /// <summary>Minus the logarithm of the normalised density; null for an end known by samples. NaN means no mass.</summary>
+    /// <summary>
+    /// Minus the logarithm of the normalised density; null for an end known by samples. NaN means no mass.
+    /// </summary>
     public Func<Expr, Expr>? Energy { get; }
 
     /// <summary>What a model needs to know of this end.</summary>
@@ -61,13 +75,21 @@ internal sealed class Boundary
     public int? SampleCount => Energy is null ? (int)sampler.Value.Population.shape[0] : null;
 
     /// <summary>
-    /// The directions, as columns, along which a miss of the samples would show most; null for a Boltzmann end. They come
-    /// from the training rows, so that they do not pick out the noise of the held-out ones.
+    /// The directions, as columns, along which a miss of the samples would show most; null for a Boltzmann end. They
+    /// come from the training rows, so that they do not pick out the noise of the held-out ones.
     /// </summary>
-    public Tensor? Telling =>
-        Energy is null
-            ? field ??= ProjectionPursuit.Directions(sampler.Value.Population).DetachFromDisposeScope()
-            : null;
+    public Tensor? Telling
+    {
+        get
+        {
+            if (Data is { } data)
+            {
+                field ??= ProjectionPursuit.Directions(data.Population).DetachFromDisposeScope();
+            }
+
+            return field;
+        }
+    }
 
     private DataSampler? Data => Energy is null ? (DataSampler)sampler.Value : null;
 
@@ -100,16 +122,15 @@ internal sealed class Boundary
         using var scope = NewDisposeScope();
         Tensor centre = stack([.. ends.Select(end => end.Population.mean([0]))]).mean([0]);
         double length = Math.Sqrt(ends.Average(end => (end.Population - centre).square().mean().ToNumber()));
-        var units = new Units(dynamics, horizon, centre.ToDoubles(), 1);
+        var units = new Units(dynamics, horizon, centre.ToDoubles(), Length: 1);
+        if (length > 0)
+        {
+            return units with { Length = length };
+        }
 
         // Ends that are one and the same point have no width, so the noise sets the scale.
-        return units with
-        {
-            Length =
-                length > 0 ? length
-                : dynamics is Overdamped ? Math.Sqrt(units.Variance)
-                : units.Speed,
-        };
+        double noiseLength = dynamics is Overdamped ? Math.Sqrt(units.Variance) : units.Speed;
+        return units with { Length = noiseLength };
     }
 
     /// <summary>An end on its own, in units of its own.</summary>
@@ -127,7 +148,9 @@ internal sealed class Boundary
         return (units, new Boundary(backend, units, end, sampler));
     }
 
-    /// <summary>Rows of positions in a random order, on the back end's device. In one dimension they are stratified.</summary>
+    /// <summary>
+    /// Rows of positions in a random order, on the back end's device. In one dimension they are stratified.
+    /// </summary>
     /// <param name="count">The number of rows.</param>
     /// <param name="seed">Keys the draw.</param>
     /// <param name="power">The density is raised to this. Below 1, the draws reach further into the tails.</param>
@@ -145,37 +168,46 @@ internal sealed class Boundary
     public Tensor Unseen(int most, ulong seed) =>
         HeldOut is { } held ? held.narrow(0, 0, Math.Min(most, held.shape[0])) : Draw(most, seed);
 
+    /// <summary>The mean of (∂E/∂q)² along each axis, which is at least the inverse variance.</summary>
+    private static Tensor Stiffness(Tensor variances, Func<Expr, Expr>? energy, Tensor probes)
+    {
+        if (energy is null)
+        {
+            return 1 / (variances + LeastVariance);
+        }
+
+        Tensor gradients = TensorEvaluator.Apply(args => Calculus.Gradient(energy, args[0]), probes);
+        return maximum(1 / variances, gradients.nan_to_num(0, 0, 0).square().mean([0]));
+    }
+
     private Tensor InStandardUnits(Tensor rows) => (rows - units.Centre.ToTensor()) / units.Length;
 
     private Tensor Standard(Tensor rows) => backend.Place(InStandardUnits(rows));
 
-    private EndSummary Summarise(Func<double, Func<Expr, Expr>?> normalised)
+    /// <summary>βU + log ∫exp(−βU), as a function of the standard position; null for samples.</summary>
+    private Func<Expr, Expr>? NormalisedEnergy(End end, double logNormaliser) =>
+        end.Potential is { } potential
+            ? position => (units.Dynamics.Beta * potential(units.UserPosition(position))) + logNormaliser
+            : null;
+
+    private EndSummary Summarise(End end)
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        Tensor rows = (sampler.Value.Population - units.Centre.ToTensor()) / units.Length,
-            covariance = EndSummary.CovarianceOf(rows);
-        Tensor some = DataSampler.Cycle(rows, 4096, 0);
+        Tensor rows = InStandardUnits(sampler.Value.Population);
+        Tensor covariance = EndSummary.CovarianceOf(rows);
+        Tensor probes = DataSampler.Cycle(rows, StiffnessProbes, seed: 0);
         double logNormaliser = sampler.Value.LogNormaliser.Value - (units.Dimension * Math.Log(units.Length));
-        Func<Expr, Expr>? energy = normalised(logNormaliser);
-        Tensor stiffness = 1 / (covariance.diagonal() + 1e-6 * (energy is null ? 1 : 0));
-        if (energy is not null)
-        {
-            stiffness = maximum(
-                stiffness,
-                TensorEvaluator.Apply(z => Calculus.Gradient(energy, z[0]), some).nan_to_num(0, 0, 0).square().mean([0])
-            );
-        }
-
+        Func<Expr, Expr>? energy = NormalisedEnergy(end, logNormaliser);
         return new EndSummary(
-            rows.mean([0]).ToDoubles(),
-            covariance.ToRows(),
-            stiffness.ToDoubles(),
-            rows.amin([0]).ToDoubles(),
-            rows.amax([0]).ToDoubles(),
-            logNormaliser,
-            sampler.Value.LogNormaliser.Error,
-            energy is not null && SafeEnergy.NeedsDouble(energy, some.narrow(0, 0, 512))
+            Mean: rows.mean([0]).ToDoubles(),
+            Covariance: covariance.ToRows(),
+            Stiffness: Stiffness(covariance.diagonal(), energy, probes).ToDoubles(),
+            Low: rows.amin([0]).ToDoubles(),
+            High: rows.amax([0]).ToDoubles(),
+            LogNormaliser: logNormaliser,
+            LogNormaliserError: sampler.Value.LogNormaliser.Error,
+            InDouble: energy is not null && SafeEnergy.NeedsDouble(energy, probes.narrow(0, 0, PrecisionProbes))
         );
     }
 }

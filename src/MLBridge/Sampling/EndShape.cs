@@ -5,16 +5,23 @@ namespace MLBridge.Sampling;
 /// <summary>What a model knows of an end, in standard units.</summary>
 /// <param name="Mean">The mean position.</param>
 /// <param name="Covariance">The covariance of the position.</param>
-/// <param name="Stiffness">The mean of (∂E/∂q)² along each axis: the inverse square of the width of the finest wells.</param>
+/// <param name="Stiffness">
+/// The mean of (∂E/∂q)² along each axis: the inverse square of the width of the finest wells.
+/// </param>
 /// <param name="Energy">E = −log density; null for an end known by samples.</param>
 internal sealed record EndShape(double[] Mean, double[,] Covariance, double[] Stiffness, Func<Expr, Expr>? Energy)
 {
+    /// <summary>The energy, in kT, from which the parabola starts: far above that of the bulk.</summary>
+    private const double ForbiddenEnergy = 20;
+
     public int Dimension => Mean.Length;
 
-    /// <summary>E; or where the end has no mass, as beyond a logarithm's domain, a high parabola that leads back to it.</summary>
+    /// <summary>
+    /// E; or where the end has no mass, as beyond a logarithm's domain, a high parabola that leads back to it.
+    /// </summary>
     public Expr FiniteEnergy(Expr position)
     {
         Expr offset = position - Expr.Vector(Mean);
-        return Expr.FiniteOr(Energy!(position), 20 + offset.Dot(Expr.Vector(Stiffness) * offset));
+        return Expr.FiniteOr(Energy!(position), ForbiddenEnergy + offset.Dot(Expr.Vector(Stiffness) * offset));
     }
 }

@@ -4,12 +4,14 @@ using static TorchSharp.torch;
 namespace MLBridge.Sampling;
 
 /// <summary>
-/// What is known of an end once it has been sampled, in standard units. Models are built on it, so a checkpoint keeps it:
-/// a trained drift then never depends on sampling the end again.
+/// What is known of an end once it has been sampled, in standard units. Models are built on it, so a checkpoint keeps
+/// it: a trained drift then never depends on sampling the end again.
 /// </summary>
 /// <param name="Mean">The mean position.</param>
 /// <param name="Covariance">The covariance of the position.</param>
-/// <param name="Stiffness">The mean of (∂E/∂q)² along each axis, for E = −log density; for samples, the inverse variance.</param>
+/// <param name="Stiffness">
+/// The mean of (∂E/∂q)² along each axis, for E = −log density; for samples, the inverse variance.
+/// </param>
 /// <param name="Low">Where the bulk begins along each axis.</param>
 /// <param name="High">Where it ends.</param>
 /// <param name="LogNormaliser">log ∫exp(−βU) over standard positions.</param>
@@ -33,12 +35,22 @@ internal sealed record EndSummary(
         return centred.t().matmul(centred).Times(1.0 / rows.shape[0]).MoveToOuterDisposeScope();
     }
 
+    /// <summary>Reads what <see cref="Pack"/> wrote, in its order.</summary>
     public static EndSummary Unpack(double[] values, int dimension)
     {
-        double[] Row(int number) => values.AsSpan(3 + (number * dimension), dimension).ToArray();
+        var remaining = new Queue<double>(values);
+        double[] Next(int count) => [.. Enumerable.Range(0, count).Select(_ => remaining.Dequeue())];
+
+        double logNormaliser = remaining.Dequeue();
+        double logNormaliserError = remaining.Dequeue();
+        bool inDouble = remaining.Dequeue() != 0;
+        double[] mean = Next(dimension);
+        double[] stiffness = Next(dimension);
+        double[] low = Next(dimension);
+        double[] high = Next(dimension);
         var covariance = new double[dimension, dimension];
-        values.AsSpan(3 + (4 * dimension)).CopyTo(covariance.Flat());
-        return new EndSummary(Row(0), covariance, Row(1), Row(2), Row(3), values[0], values[1], values[2] != 0);
+        remaining.ToArray().CopyTo(covariance.Flat());
+        return new EndSummary(mean, covariance, stiffness, low, high, logNormaliser, logNormaliserError, inDouble);
     }
 
     public double[] Pack() =>

@@ -11,6 +11,8 @@ internal interface IEndSampler
     /// <summary>Rows that stand for the whole end, from which its moments are taken.</summary>
     Tensor Population { get; }
 
-    /// <summary>Rows in a random order, from the density raised to a power. Below 1, that reaches further into the tails.</summary>
+    /// <summary>
+    /// Rows in a random order, from the density raised to a power. Below 1, that reaches further into the tails.
+    /// </summary>
     Tensor Draw(int count, ulong seed, double power);
 }

@@ -4,18 +4,33 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Sampling;
 
-/// <summary>A well of an energy: its lowest point, the energy there, and along each axis the distance at which it is 1 higher.</summary>
+/// <summary>A well of an energy.</summary>
+/// <param name="Point">Its lowest point.</param>
+/// <param name="Energy">The energy there.</param>
+/// <param name="Widths">Along each axis, the distance at which the energy is 1 higher.</param>
 internal sealed record Well(double[] Point, double Energy, double[] Widths);
 
 /// <summary>
-/// Finds where the mass of exp(−E) lies, with no hint of the units: it looks along rays at distances spaced by a constant
-/// factor over 60 powers of ten, and descends from the dips that it sees. All in double precision and the user's units.
+/// Finds where the mass of exp(−E) lies, with no hint of the units: it looks along rays at distances spaced by a
+/// constant factor over 60 powers of ten, and descends from the dips that it sees. All is in double precision and the
+/// user's units.
 /// </summary>
 internal sealed class Landscape
 {
-    private const double Farthest = 1e30;
-    private const double Negligible = 30;
-    private const int MostWells = 24;
+    /// <summary>A descent that gets this far, near the end of the rays, is taken never to stop.</summary>
+    private const double Farthest = 1e30 / 100;
+
+    /// <summary>A well this far above the lowest, in kT, has 1e-13 of its density.</summary>
+    private const double NegligibleEnergy = 30;
+
+    /// <summary>Mass counts as seen up to this far above the lowest well, in kT.</summary>
+    private const double BulkEnergy = 10;
+
+    /// <summary>Near a ray's origin, energies differ by rounding alone, which must not count as dips.</summary>
+    private const double LeastDip = 0.01;
+
+    /// <summary>Each dip costs a descent, so only the lowest are followed.</summary>
+    private const int MostDips = 24;
 
     private readonly Expr[] input;
     private readonly TensorEvaluator energy;
@@ -29,22 +44,22 @@ internal sealed class Landscape
     /// <param name="key">Which end this is, for messages.</param>
     public Landscape(Func<Expr, Expr> function, int dimension, string key)
     {
-        (this.dimension, this.key) = (dimension, key);
+        this.dimension = dimension;
+        this.key = key;
         input = [Expr.Input(dimension)];
         energy = new TensorEvaluator([function(input[0])], float64, CPU);
         gradient = new TensorEvaluator([Calculus.Gradient(function, input[0])], float64, CPU);
-        int perDecade = dimension == 1 ? 12 : 4;
-        radii =
-        [
-            0,
-            .. Enumerable.Range(-30 * perDecade, (60 * perDecade) + 1).Select(k => Math.Pow(10, (double)k / perDecade)),
-        ];
+        radii = Rays.Radii(dimension);
 
-        double[][] rays = Rays();
-        List<(double[] Point, double Energy)> lows = Descend(Dips(new double[dimension], rays));
-        lows = [.. lows.Concat(Descend(Dips(lows[0].Point, rays))).OrderBy(low => low.Energy)];
-        Wells = Distinct(lows);
-        Reach = CheckTails(rays);
+        // Wells far from the origin merge when seen from there, so the search is repeated from the lowest.
+        double[][] rays = Rays.Directions(dimension);
+        List<Spot> fromOrigin = MinimaSeenFrom(new double[dimension], rays);
+        List<Spot> fromLowest = MinimaSeenFrom(fromOrigin[0].Point, rays);
+        Wells = DistinctWells([.. fromOrigin.Concat(fromLowest).OrderBy(minimum => minimum.Energy)]);
+
+        double[][] profiles = Array.ConvertAll(rays, ray => Profile(Wells[0].Point, ray));
+        Array.ForEach(profiles, RequireLightTail);
+        Reach = Math.Max(Wells[0].Widths.Max(), profiles.Max(ReachAlong));
     }
 
     /// <summary>The wells that may hold mass, lowest first.</summary>
@@ -55,7 +70,8 @@ internal sealed class Landscape
 
     public static InputException NotNormalisable(string key, string cause) =>
         new(
-            $"the {key} density exp(−βU) cannot be normalised: {cause}. Make U grow in every direction, for example by a term in sum(q^2).",
+            $"the {key} density exp(−βU) cannot be normalised: {cause}. "
+                + "Make U grow in every direction, for example by a term in sum(q^2).",
             key + ".potential"
         );
 
@@ -64,173 +80,178 @@ internal sealed class Landscape
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        return Array.ConvertAll(energy.Evaluate(input, [points])[0].ToDoubles(), value =>
-            double.IsNaN(value) ? double.PositiveInfinity : value
-        );
+        double[] values = energy.Evaluate(input, [points])[0].ToDoubles();
+        return Array.ConvertAll(values, value => double.IsNaN(value) ? double.PositiveInfinity : value);
     }
 
-    private double[][] Rays()
+    /// <summary>The places of a profile's local minima, beyond its origin.</summary>
+    private static IEnumerable<int> Dips(double[] profile)
     {
-        double[] Oblique(int ray) =>
-            Unit([.. Enumerable.Range(0, dimension).Select(i => Seeds.Uniform((ulong)ray, i) - 0.5)]);
-        double[][] half =
-            dimension == 1
-                ?
-                [
-                    [1],
-                ]
-                :
-                [
-                    Unit([.. Enumerable.Repeat(1.0, dimension)]),
-                    .. Enumerable.Range(0, Math.Min(dimension, 8)).Select(Axis),
-                    .. Enumerable.Range(0, 16).Select(Oblique),
-                ];
-        return [.. half, .. half.Select(Opposite)];
+        int peak = 0;
+        for (int k = 1; k < profile.Length; k++)
+        {
+            if (profile[k] > profile[peak])
+            {
+                peak = k;
+            }
+
+            bool stopsFalling = k == profile.Length - 1 || profile[k] <= profile[k + 1];
+            if (stopsFalling && profile[k] < profile[peak] - LeastDip)
+            {
+                peak = k;
+                yield return k;
+            }
+        }
     }
 
-    private double[] Axis(int axis) => [.. Enumerable.Range(0, dimension).Select(i => i == axis ? 1.0 : 0.0)];
-
-    private static double[] Opposite(double[] ray) => Array.ConvertAll(ray, x => -x);
-
-    private static double[] Unit(double[] vector)
+    /// <summary>The lowest place before the first ridge, so that a descent stays in its own well.</summary>
+    private static int LowestBeforeRidge(double[] profile)
     {
-        double largest = vector.Max(Math.Abs),
-            length = Math.Sqrt(vector.Sum(x => x / largest * (x / largest)));
-        return Array.ConvertAll(vector, x => double.IsFinite(length) ? x / largest / length : 0);
+        const double RidgeHeight = 0.5;
+        const double Rounding = 1e-9;
+        int best = 0;
+        for (int k = 1; k < profile.Length; k++)
+        {
+            double ridge = profile[best] + RidgeHeight + (Rounding * Math.Abs(profile[best]));
+            if (!(profile[k] <= ridge))
+            {
+                break;
+            }
+
+            if (profile[k] < profile[best])
+            {
+                best = k;
+            }
+        }
+
+        return best;
     }
 
-    private static double[] Along(double[] origin, double[] ray, double distance) =>
-        [.. origin.Select((x, i) => x + (distance * ray[i]))];
-
+    /// <summary>The energy at each of the radii along a ray.</summary>
     private double[] Profile(double[] origin, double[] ray)
     {
         using var scope = NewDisposeScope();
         return Energies(origin.ToTensor() + (radii.ToTensor(radii.Length, 1) * ray.ToTensor()));
     }
 
-    /// <summary>The lowest of the points on the rays that lie below their neighbours.</summary>
-    private List<double[]> Dips(double[] origin, double[][] rays)
+    /// <summary>The minima that are reached from an origin and from the dips on its rays, lowest first.</summary>
+    private List<Spot> MinimaSeenFrom(double[] origin, double[][] rays)
     {
-        var dips = new List<(double[] Point, double Energy)>();
+        var starts = new List<Spot>();
         foreach (double[] ray in rays)
         {
-            // Near the origin, energies differ by rounding alone, which must not count as dips.
             double[] profile = Profile(origin, ray);
-            for (int k = 0, peak = 0; k < profile.Length; k++)
-            {
-                peak = profile[k] > profile[peak] ? k : peak;
-                bool below = k == 0 ? ray == rays[0] : profile[k] < profile[peak] - 0.01;
-                if (
-                    below
-                    && profile[k] < double.PositiveInfinity
-                    && (k == 0 || k == profile.Length - 1 || profile[k] <= profile[k + 1])
-                )
-                {
-                    dips.Add((Along(origin, ray, radii[k]), profile[k]));
-                    peak = k;
-                }
-            }
+            bool addsOrigin = ray == rays[0] && profile[0] < double.PositiveInfinity;
+            IEnumerable<int> places = addsOrigin ? Dips(profile).Prepend(0) : Dips(profile);
+            starts.AddRange(places.Select(k => new Spot(Rays.Along(origin, ray, radii[k]), profile[k])));
         }
 
-        return dips.Count > 0
-            ? [.. dips.OrderBy(dip => dip.Energy).Take(MostWells).Select(dip => dip.Point)]
-            : throw NotNormalisable(key, "U is not a finite number at any point that was tried");
+        if (starts.Count == 0)
+        {
+            throw NotNormalisable(key, "U is not a finite number at any point that was tried");
+        }
+
+        IEnumerable<Spot> lowest = starts.OrderBy(start => start.Energy).Take(MostDips);
+        return [.. lowest.Select(start => Descend(start.Point)).OrderBy(minimum => minimum.Energy)];
     }
 
-    private List<(double[] Point, double Energy)> Descend(List<double[]> starts) =>
-        [.. starts.Select(Descend).OrderBy(low => low.Energy)];
-
-    /// <summary>Steepest descent. Each line search stops at the first ridge, so that every well keeps its own point.</summary>
-    private (double[] Point, double Energy) Descend(double[] point)
+    /// <summary>Steepest descent with line searches. It need not be precise: a well only guides the sampler.</summary>
+    private Spot Descend(double[] point)
     {
+        const int LastRound = 100;
+        const double LeastGain = 1e-3;
         for (int round = 0; ; round++)
         {
             using var scope = NewDisposeScope();
-            double[] downhill = Opposite(Unit(gradient.Evaluate(input, [point.ToTensor(1, dimension)])[0].ToDoubles()));
+            double[] slope = gradient.Evaluate(input, [point.ToTensor(1, dimension)])[0].ToDoubles();
+            double[] downhill = Rays.Opposite(Rays.Unit(slope));
             double[] profile = Profile(point, downhill);
-            int best = 0;
-            for (
-                int k = 1;
-                k < profile.Length && profile[k] <= profile[best] + 0.5 + (1e-9 * Math.Abs(profile[best]));
-                k++
-            )
-            {
-                best = profile[k] < profile[best] ? k : best;
-            }
-
-            point = Along(point, downhill, radii[best]);
-            if (profile[best] == double.NegativeInfinity || point.Max(Math.Abs) > Farthest / 100)
+            int best = LowestBeforeRidge(profile);
+            point = Rays.Along(point, downhill, radii[best]);
+            if (profile[best] == double.NegativeInfinity || point.Max(Math.Abs) > Farthest)
             {
                 throw NotNormalisable(key, "U keeps falling");
             }
 
-            if (profile[0] - profile[best] < 1e-3 || round == 100)
+            if (profile[0] - profile[best] < LeastGain || round == LastRound)
             {
-                return (point, profile[best]);
+                return new Spot(point, profile[best]);
             }
         }
     }
 
-    private List<Well> Distinct(List<(double[] Point, double Energy)> lows)
+    /// <summary>Minima, lowest first, that lie within about a width of each other on every axis are one well.</summary>
+    private List<Well> DistinctWells(List<Spot> minima)
     {
-        var wells = new List<Well>();
-        foreach ((double[] point, double level) in lows.Where(low => low.Energy <= lows[0].Energy + Negligible))
-        {
-            if (
-                !wells.Exists(well =>
-                    point.Select((x, i) => Math.Pow((x - well.Point[i]) / well.Widths[i], 2)).Sum() < dimension
-                )
-            )
-            {
-                double Width(double[] ray) =>
-                    Array.FindIndex(Profile(point, ray), value => value > level + 1) is > 0 and var k ? radii[k]
-                    : wells.Count == 0 ? throw NotNormalisable(key, "U stays flat along a whole line")
-                    : wells[0].Widths.Max();
+        bool Holds(Well well, Spot spot) =>
+            spot.Point.Select((x, i) => Math.Pow((x - well.Point[i]) / well.Widths[i], 2)).Sum() < dimension;
 
-                // Beyond a few dimensions, widths serve only as a first guess, so the lowest well's do for all.
-                wells.Add(
-                    new Well(
-                        point,
-                        level,
-                        wells.Count > 0 && dimension > 8
-                            ? wells[0].Widths
-                            :
-                            [
-                                .. Enumerable
-                                    .Range(0, dimension)
-                                    .Select(axis => (Width(Axis(axis)) + Width(Opposite(Axis(axis)))) / 2),
-                            ]
-                    )
-                );
+        var wells = new List<Well>();
+        foreach (Spot minimum in minima.Where(spot => spot.Energy <= minima[0].Energy + NegligibleEnergy))
+        {
+            if (!wells.Exists(well => Holds(well, minimum)))
+            {
+                wells.Add(new Well(minimum.Point, minimum.Energy, Widths(minimum, wells.FirstOrDefault())));
             }
         }
 
         return wells;
     }
 
-    private double CheckTails(double[][] rays)
+    /// <param name="minimum">The bottom of a well.</param>
+    /// <param name="lowest">The lowest well, or null if this is it.</param>
+    private double[] Widths(Spot minimum, Well? lowest)
     {
-        Well lowest = Wells[0];
-        double width = lowest.Widths.Max(),
-            reach = width;
-        int far = Math.Min(radii.Length - 1, radii.Count(radius => radius < 1e12 * width));
-        foreach (double[] profile in rays.Select(ray => Profile(lowest.Point, ray)))
+        // Each axis costs two profiles, and widths are only a first guess. With many axes, the lowest well's do for
+        // all.
+        if (lowest is not null && dimension > Rays.MostAxes)
         {
-            // The power with which the density falls. The mass is finite above the dimension, and the variance 2 later.
-            double power = (profile[far] - lowest.Energy) / Math.Log(radii[far] / width);
-            if (power < dimension + 2.2)
-            {
-                throw power < dimension + 0.1
-                    ? NotNormalisable(key, "U levels off, or grows too slowly, far from its minimum")
-                    : new InputException(
-                        $"the {key} density has tails so heavy that its variance is infinite. Make U grow faster.",
-                        key + ".potential"
-                    );
-            }
-
-            reach = Math.Max(reach, radii[Array.FindLastIndex(profile, value => value < lowest.Energy + 10)]);
+            return lowest.Widths;
         }
 
-        return reach;
+        double Width(double[] ray)
+        {
+            int edge = Array.FindIndex(Profile(minimum.Point, ray), value => value > minimum.Energy + 1);
+            if (edge > 0)
+            {
+                return radii[edge];
+            }
+
+            return lowest?.Widths.Max() ?? throw NotNormalisable(key, "U stays flat along a whole line");
+        }
+
+        IEnumerable<double[]> axes = Enumerable.Range(0, dimension).Select(axis => Rays.Axis(axis, dimension));
+        return [.. axes.Select(axis => (Width(axis) + Width(Rays.Opposite(axis))) / 2)];
     }
+
+    /// <summary>
+    /// A density that falls like r^−n has a finite mass for n > d, and a finite variance for n > d + 2.
+    /// </summary>
+    private void RequireLightTail(double[] profile)
+    {
+        // The power is read this many widths out, where a factor of 10 in the density shifts it by less than 0.1.
+        const double FarWidths = 1e12;
+        const double PowerForMass = 0.1;
+        const double PowerForVariance = 2.2;
+        double width = Wells[0].Widths.Max();
+        int far = Math.Min(radii.Length - 1, radii.Count(radius => radius < FarWidths * width));
+        double power = (profile[far] - Wells[0].Energy) / Math.Log(radii[far] / width);
+        if (power < dimension + PowerForMass)
+        {
+            throw NotNormalisable(key, "U levels off, or grows too slowly, far from its minimum");
+        }
+
+        if (power < dimension + PowerForVariance)
+        {
+            throw new InputException(
+                $"the {key} density has tails so heavy that its variance is infinite. Make U grow faster.",
+                key + ".potential"
+            );
+        }
+    }
+
+    private double ReachAlong(double[] profile) =>
+        radii[Array.FindLastIndex(profile, value => value < Wells[0].Energy + BulkEnergy)];
+
+    private sealed record Spot(double[] Point, double Energy);
 }

@@ -8,20 +8,26 @@ namespace MLBridge.Sampling;
 /// each other, and many of them count as one.
 /// </summary>
 /// <param name="CorrelationTime">The rows that count as one independent row; 1 unless they are correlated.</param>
-/// <param name="IsSorted">Whether neighbours are alike only because the rows are sorted or come in a few groups.</param>
+/// <param name="IsSorted">
+/// Whether neighbours are alike only because the rows are sorted or come in a few groups.
+/// </param>
 internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
 {
     /// <summary>The values looked at, at most. With many rows, fewer columns are taken.</summary>
     private const int MostValues = 1 << 21;
     private const int MostColumns = 32;
 
-    /// <summary>Among 64 series of independent rows, a correlation of this many standard errors comes once in 4,000.</summary>
+    /// <summary>
+    /// Among 64 series of independent rows, a correlation of this many standard errors comes once in 4,000.
+    /// </summary>
     private const double Significant = 4.5;
 
     /// <summary>A shorter correlation time changes an error by less than a quarter.</summary>
     private const double LeastTime = 1.5;
 
-    /// <summary>In a time series, rows this far apart differ clearly more than neighbours do. Within a group, they do not.</summary>
+    /// <summary>
+    /// In a time series, rows this far apart differ clearly more than neighbours do. Within a group, they do not.
+    /// </summary>
     private const int FarLag = 8;
     private const double ClearlyMore = 1.25;
 
@@ -31,7 +37,9 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
     /// <summary>Blocks of this many correlation times have few rows that are like the ones outside them.</summary>
     private const double TimesInBlock = 4;
 
-    /// <summary>The held-out rows come from at least this many places, so that a slow drift does not bias them.</summary>
+    /// <summary>
+    /// The held-out rows come from at least this many places, so that a slow drift does not bias them.
+    /// </summary>
     private const int FewestBlocks = 10;
 
     public static RowOrder Independent { get; } = new(1, IsSorted: false);
@@ -86,9 +94,16 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
 
         double time = -1;
         int memory = 0;
-        for (; memory + 1 < correlations.Length && correlations[memory] + correlations[memory + 1] > 0; memory += 2)
+        while (memory + 1 < correlations.Length)
         {
-            time += 2 * (correlations[memory] + correlations[memory + 1]);
+            double pair = correlations[memory] + correlations[memory + 1];
+            if (!(pair > 0))
+            {
+                break;
+            }
+
+            time += 2 * pair;
+            memory += 2;
         }
 
         bool isFlat = 1 - correlations[FarLag] < ClearlyMore * (1 - correlations[1]);
@@ -110,7 +125,9 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
         return Array.ConvertAll(covariances, covariance => covariance / covariances[0]);
     }
 
-    /// <summary>From −1/2 to 1/2. Equal values get the same rank, or their order in the file would look like a trend.</summary>
+    /// <summary>
+    /// From −1/2 to 1/2. Equal values get the same rank, or their order in the file would look like a trend.
+    /// </summary>
     private static double[] CentredRanks(double[] values)
     {
         double[] ranks = MathNet.Numerics.Statistics.ArrayStatistics.RanksInplace([.. values]);

@@ -7,17 +7,28 @@ namespace MLBridge.Sampling;
 /// <summary>Decides whether an energy can be worked out in float32.</summary>
 internal static class SafeEnergy
 {
-    /// <summary>Whether rounding spoils the folded formula at some typical points, as it does an expanded polynomial far from 0.</summary>
+    /// <summary>An error of this many kT changes a density by 0.1%.</summary>
+    private const double LargestError = 1e-3;
+
+    /// <summary>
+    /// Large energies carry little mass, so the error allowed grows by this share of itself for each kT.
+    /// </summary>
+    private const double GrowthWithEnergy = 0.01;
+
+    /// <summary>
+    /// Whether rounding spoils the folded formula at some typical points, as it does an expanded polynomial far from 0.
+    /// </summary>
     public static bool NeedsDouble(Func<Expr, Expr> energy, Tensor points)
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        Tensor rounded = points.to(float32),
-            exact = TensorEvaluator.Apply(args => energy(args[0]), rounded.to(float64));
         Func<Expr, Expr> folded = Of(energy, (int)points.shape[1], inDouble: false);
-        Tensor miss =
-            (TensorEvaluator.Apply(args => folded(args[0]), rounded) - exact).abs() / (1 + (0.01 * exact.abs()));
-        return !(where(exact.isfinite(), miss, zeros_like(miss)).max().ToNumber() < 1e-3);
+        Tensor rounded = points.to(float32);
+        Tensor exact = TensorEvaluator.Apply(args => energy(args[0]), rounded.to(float64));
+        Tensor inSingle = TensorEvaluator.Apply(args => folded(args[0]), rounded);
+        Tensor errors = (inSingle - exact).abs() / (1 + (GrowthWithEnergy * exact.abs()));
+        double worst = where(exact.isfinite(), errors, zeros_like(errors)).max().ToNumber();
+        return double.IsNaN(worst) || worst >= LargestError;
     }
 
     public static Func<Expr, Expr> Of(Func<Expr, Expr> energy, int dimension, bool inDouble)

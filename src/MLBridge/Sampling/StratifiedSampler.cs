@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 
@@ -9,61 +10,36 @@ namespace MLBridge.Sampling;
 /// </summary>
 internal sealed class StratifiedSampler : IEndSampler
 {
+    /// <summary>The number of points of the proposal, and of the population.</summary>
     private const int Points = 1 << 14;
 
+    /// <summary>The points of the proposal, in rising order.</summary>
     private readonly double[] positions;
+
+    /// <summary>The energy at each, above that of the lowest well.</summary>
     private readonly double[] energies;
+
+    /// <summary>The number of points for each unit of length, at each.</summary>
     private readonly double[] proposal;
-    private readonly System.Collections.Concurrent.ConcurrentDictionary<double, double[]> cumulatives = new();
+
+    private readonly ConcurrentDictionary<double, double[]> cumulativeByPower = new();
 
     public StratifiedSampler(Landscape landscape)
     {
-        Well lowest = landscape.Wells[0];
-        double left = landscape.Wells.Min(well => well.Point[0]),
-            right = landscape.Wells.Max(well => well.Point[0]);
-        (double Centre, double Width, int Count)[] parts =
-        [
-            ((left + right) / 2, Math.Max(landscape.Reach / 2, right - left), Points / 2),
-            .. landscape.Wells.Select(well => (well.Point[0], well.Widths[0], Points / 4 / landscape.Wells.Count * 2)),
-        ];
-        positions = new double[parts.Sum(part => part.Count)];
-        proposal = new double[positions.Length];
-        int filled = 0;
-        foreach ((double centre, double width, int count) in parts)
-        {
-            for (int i = 0; i < count; i++)
-            {
-                double u = (i + 0.5) / count;
-                positions[filled++] = centre + (width * ((2 * u) - 1) / Math.Sqrt(2 * u * (1 - u)));
-            }
-        }
-
+        using var scope = NewDisposeScope();
+        double lowest = landscape.Wells[0].Energy;
+        Student[] mixture = Mixture(landscape);
+        positions = [.. mixture.SelectMany(part => part.Quantiles())];
         int[] strata = [.. Enumerable.Range(0, positions.Length)];
         Array.Sort(positions, strata);
-        foreach ((double centre, double width, int count) in parts)
-        {
-            for (int i = 0; i < positions.Length; i++)
-            {
-                double z = (positions[i] - centre) / width,
-                    spread = 2 + (z * z);
-                proposal[i] += count / (width * spread * Math.Sqrt(spread));
-            }
-        }
-
-        using var scope = NewDisposeScope();
-        energies = Array.ConvertAll(landscape.Energies(positions.ToTensor(positions.Length, 1)), energy =>
-            energy - lowest.Energy
-        );
+        proposal = Array.ConvertAll(positions, position => mixture.Sum(part => part.PointsPerLength(position)));
+        energies = [.. landscape.Energies(positions.ToTensor(positions.Length, 1)).Select(energy => energy - lowest)];
 
         // The odd and the even strata each give an estimate of their own.
-        double total = Cumulative(1)[^1],
-            even = Enumerable
-                .Range(0, strata.Length)
-                .Where(i => strata[i] % 2 == 0)
-                .Sum(i => Math.Exp(-energies[i]) / proposal[i]);
-        LogNormaliser = (Math.Log(total) - lowest.Energy, Math.Abs((2 * even / total) - 1));
-        Population = Quantiles([.. Enumerable.Range(0, Points).Select(i => (i + 0.5) / Points)], 1)
-            .DetachFromDisposeScope();
+        double total = Cumulative(power: 1)[^1];
+        double even = Enumerable.Range(0, strata.Length).Where(i => strata[i] % 2 == 0).Sum(i => Weight(i, power: 1));
+        LogNormaliser = (Math.Log(total) - lowest, Math.Abs((2 * even / total) - 1));
+        Population = Quantiles([.. Midpoints(Points)], power: 1).DetachFromDisposeScope();
     }
 
     public (double Value, double Error) LogNormaliser { get; }
@@ -77,39 +53,65 @@ internal sealed class StratifiedSampler : IEndSampler
         return Quantiles(Array.ConvertAll(order, stratum => (stratum + Seeds.Uniform(seed, stratum)) / count), power);
     }
 
+    /// <summary>Half of the points cover all wells, and the wells share the rest, in even numbers.</summary>
+    private static Student[] Mixture(Landscape landscape)
+    {
+        double left = landscape.Wells.Min(well => well.Point[0]);
+        double right = landscape.Wells.Max(well => well.Point[0]);
+        var wide = new Student((left + right) / 2, Math.Max(landscape.Reach / 2, right - left), Points / 2);
+        int pairsInWell = Points / 4 / landscape.Wells.Count;
+        return [wide, .. landscape.Wells.Select(well => new Student(well.Point[0], well.Widths[0], 2 * pairsInWell))];
+    }
+
+    /// <summary>The middles of equal strata of (0, 1).</summary>
+    private static IEnumerable<double> Midpoints(int count) =>
+        Enumerable.Range(0, count).Select(i => (i + 0.5) / count);
+
     private Tensor Quantiles(double[] shares, double power)
     {
         double[] cumulative = Cumulative(power);
-        return Array
-            .ConvertAll(shares, share =>
-            {
-                // A point's weight is spread evenly from halfway to its left neighbour to halfway to its right one.
-                double mass = share * cumulative[^1];
-                int found = Array.BinarySearch(cumulative, mass),
-                    i = Math.Clamp((found < 0 ? ~found : found) - 1, 0, positions.Length - 1);
-                double from = positions[Math.Max(i - 1, 0)],
-                    to = positions[Math.Min(i + 1, positions.Length - 1)];
-                return (
-                        positions[i]
-                        + from
-                        + (
-                            (to - from)
-                            * (mass - cumulative[i])
-                            / Math.Max(cumulative[i + 1] - cumulative[i], double.Epsilon)
-                        )
-                    ) / 2;
-            })
-            .ToTensor(shares.Length, 1);
+        return Array.ConvertAll(shares, share => Quantile(cumulative, share)).ToTensor(shares.Length, 1);
     }
 
-    private double[] Cumulative(double power) => cumulatives.GetOrAdd(power, _ =>
-        {
-            var sums = new double[positions.Length + 1];
-            for (int i = 0; i < positions.Length; i++)
-            {
-                sums[i + 1] = sums[i] + (Math.Exp(-power * energies[i]) / proposal[i]);
-            }
+    /// <summary>A point's weight is spread evenly from halfway to its left neighbour to halfway to its right.</summary>
+    private double Quantile(double[] cumulative, double share)
+    {
+        double mass = share * cumulative[^1];
+        int i = Sorted.IntervalOf(cumulative, mass);
+        double left = positions[Math.Max(i - 1, 0)];
+        double right = positions[Math.Min(i + 1, positions.Length - 1)];
+        double weight = Math.Max(cumulative[i + 1] - cumulative[i], double.Epsilon);
+        double advance = (right - left) * (mass - cumulative[i]) / weight;
+        return (positions[i] + left + advance) / 2;
+    }
 
-            return sums;
-        });
+    private double Weight(int point, double power) => Math.Exp(-power * energies[point]) / proposal[point];
+
+    /// <summary>The weight of the points before each, and at last of all.</summary>
+    private double[] Cumulative(double power) => cumulativeByPower.GetOrAdd(power, AddUpWeights);
+
+    private double[] AddUpWeights(double power)
+    {
+        var sums = new double[positions.Length + 1];
+        for (int i = 0; i < positions.Length; i++)
+        {
+            sums[i + 1] = sums[i] + Weight(i, power);
+        }
+
+        return sums;
+    }
+
+    /// <summary>A Student distribution of two degrees of freedom, with its number of points.</summary>
+    private sealed record Student(double Centre, double Width, int Count)
+    {
+        public IEnumerable<double> Quantiles() =>
+            Midpoints(Count).Select(u => Centre + (Width * ((2 * u) - 1) / Math.Sqrt(2 * u * (1 - u))));
+
+        public double PointsPerLength(double position)
+        {
+            double z = (position - Centre) / Width;
+            double spread = 2 + (z * z);
+            return Count / (Width * spread * Math.Sqrt(spread));
+        }
+    }
 }

@@ -7,8 +7,11 @@ internal static class InputLimits
 
     public const int ConfigNesting = 32;
 
-    /// <summary>Keys and values of a config, with each alias counted as the copy that it stands for, and long text as one for each 100 letters.</summary>
+    /// <summary>Keys and values of a config, with each alias counted as the copy that it stands for.</summary>
     public const int ConfigEntries = 100_000;
+
+    /// <summary>Long text counts as one entry for each so many letters.</summary>
+    public const int LettersPerEntry = 100;
 
     public const int Constants = 1_000;
 
@@ -31,15 +34,24 @@ internal static class InputLimits
         }
     }
 
-    /// <summary>Refuses work that would take more than half of the memory that the machine, or a cap on the process, allows.</summary>
+    /// <summary>
+    /// Refuses work that would take more than half of the memory that the machine, or a cap on the process, allows.
+    /// </summary>
     public static void RequireMemory(string path, long bytes)
     {
         const long Negligible = 4_000_000;
-        if (bytes > Negligible && GC.GetGCMemoryInfo().TotalAvailableMemoryBytes is var allowed && bytes > allowed / 2)
+        if (bytes <= Negligible)
+        {
+            return;
+        }
+
+        long allowed = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+        if (bytes > allowed / 2)
         {
             throw UserText.Error(
                 path,
-                $"reading it takes {bytes / 1_000_000} MB, over half of the {allowed / 1_000_000} MB available. Use fewer rows, or allow more memory."
+                $"reading it takes {bytes / 1_000_000} MB, over half of the {allowed / 1_000_000} MB available. "
+                    + "Use fewer rows, or allow more memory."
             );
         }
     }

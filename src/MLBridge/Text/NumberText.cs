@@ -30,6 +30,7 @@ internal enum NumberForm
 /// <summary>Reads numbers in every usual spelling, and writes them in one, whatever the system's language.</summary>
 internal static partial class NumberText
 {
+    /// <summary>Room for any double written out without an exponent. It bounds a buffer on the stack.</summary>
     private const int LongestNumber = 400;
 
     /// <summary>The shortest text that reads back as the same number.</summary>
@@ -50,11 +51,13 @@ internal static partial class NumberText
 
         Span<char> pointed = stackalloc char[text.Length];
         text.Replace(pointed, ',', '.');
-        return
-            text is [not ',', .., not ',']
-            && double.TryParse(pointed, NumberStyles.Float, CultureInfo.InvariantCulture, out value)
-            ? Form(text, ',')
-            : ParseRare(text, out value);
+        bool hasOuterComma = text.StartsWith(',') || text.EndsWith(',');
+        if (!hasOuterComma && double.TryParse(pointed, NumberStyles.Float, CultureInfo.InvariantCulture, out value))
+        {
+            return Form(text, ',');
+        }
+
+        return ParseRare(text, out value);
     }
 
     private static NumberForm Form(ReadOnlySpan<char> text, char mark)
@@ -66,10 +69,14 @@ internal static partial class NumberText
             return text.ContainsAnyExceptInRange('0', '9') ? NumberForm.Unmarked : NumberForm.Whole;
         }
 
-        bool doubtful = at is >= 1 and <= 3 && text[0] != '0' && text.Length == at + 4 && !text.ContainsAny('e', 'E');
-        return mark == '.'
-            ? (doubtful ? NumberForm.DoubtfulPoint : NumberForm.Point)
-            : (doubtful ? NumberForm.DoubtfulComma : NumberForm.Comma);
+        bool hasThreeDecimals = text.Length == at + 4 && !text.ContainsAny('e', 'E');
+        bool mayGroupThousands = hasThreeDecimals && at is >= 1 and <= 3 && text[0] != '0';
+        if (mayGroupThousands)
+        {
+            return mark == '.' ? NumberForm.DoubtfulPoint : NumberForm.DoubtfulComma;
+        }
+
+        return mark == '.' ? NumberForm.Point : NumberForm.Comma;
     }
 
     private static NumberForm ParseRare(ReadOnlySpan<char> text, out double value)
@@ -89,7 +96,8 @@ internal static partial class NumberText
         GroupCollection parts = RarePattern().Match(text.ToString()).Groups;
         string Digits(string part) => string.Concat(parts[part].Value.Where(char.IsAsciiDigit));
         string Sign(string part) => parts[part].Value is "" or "+" ? "" : "-";
-        (string mark, string group) = (parts["mark"].Value, parts["group"].Value);
+        string mark = parts["mark"].Value;
+        string group = parts["group"].Value;
         if (mark != "" && mark == group)
         {
             return NumberForm.None;
@@ -108,7 +116,8 @@ internal static partial class NumberText
     [GeneratedRegex(
         """
             ^(?<sign>[-+−–])?
-            (?<whole>[0-9]+(_[0-9]+)*|[1-9][0-9]{0,2}(?<group>[.,'’\u0020\u00A0\u2009\u202F])[0-9]{3}(\k<group>[0-9]{3})*)
+            (?<whole>[0-9]+(_[0-9]+)*
+                |[1-9][0-9]{0,2}(?<group>[.,'’\u0020\u00A0\u2009\u202F])[0-9]{3}(\k<group>[0-9]{3})*)
             ((?<mark>[.,])(?<fraction>[0-9]+(_[0-9]+)*)|(?<mark>\.))?
             (([eEdD]|\*\^)(?<down>[-+−–])?(?<exponent>[0-9]{1,4}))?$
             """,

@@ -3,7 +3,9 @@ using System.Text;
 
 namespace MLBridge.Text;
 
-/// <summary>Shows text from a user's file in a message, where it must stay on one line and must not steer the terminal.</summary>
+/// <summary>
+/// Shows text from a user's file in a message, where it must stay on one line and must not steer the terminal.
+/// </summary>
 internal static class UserText
 {
     private const int LongestQuote = 60;
@@ -23,7 +25,14 @@ internal static class UserText
                     or UnicodeCategory.Format
                     or UnicodeCategory.LineSeparator
                     or UnicodeCategory.ParagraphSeparator;
-            _ = hidden ? shown.Append(CultureInfo.InvariantCulture, $"\\u{(int)letter:X4}") : shown.Append(letter);
+            if (hidden)
+            {
+                shown.Append(CultureInfo.InvariantCulture, $"\\u{(int)letter:X4}");
+            }
+            else
+            {
+                shown.Append(letter);
+            }
         }
 
         return shown.ToString();

@@ -2,6 +2,7 @@ using System.Text.Json;
 using MathNet.Numerics.Distributions;
 using MLBridge.Cli.Plots;
 using MLBridge.Compute;
+using MLBridge.Estimators;
 using MLBridge.Evaluation;
 using MLBridge.Paths;
 using MLBridge.Platform;

@@ -24,9 +24,9 @@ public class FokkerPlanckTests
         double offset
     )
     {
-        double stiffness = 4 / (beta * unit * unit),
-            decay = Math.Exp(-mobility * stiffness * horizon),
-            square = unit * unit;
+        double stiffness = 4 / (beta * unit * unit);
+        double decay = Math.Exp(-mobility * stiffness * horizon);
+        double square = unit * unit;
         Func<double[], double[]> final = LogNormal(offset + (unit * decay), square * (0.25 - (0.15 * decay * decay)));
         double cost =
             beta
@@ -46,8 +46,8 @@ public class FokkerPlanckTests
                 50 * fineness
             );
 
-        FokkerPlanck coarse = Evolve(1),
-            fine = Evolve(2);
+        FokkerPlanck coarse = Evolve(1);
+        FokkerPlanck fine = Evolve(2);
         Assert.InRange(coarse.FinalDistance(final) / fine.FinalDistance(final), 3.8, 4.2);
         Assert.InRange((coarse.Cost - cost) / (fine.Cost - cost), 3.8, 4.2);
         Assert.Equal(1, fine.DensityAt(0.37 * horizon).Sum() * fine.Grid.Spacing, 1e-10);

@@ -6,12 +6,12 @@ namespace MLBridge.Tests.References;
 
 public class GaussianBridgeTests
 {
-    private const double Beta = 2.5,
-        Mobility = 0.7,
-        Horizon = 0.6;
+    private const double Beta = 2.5;
+    private const double Mobility = 0.7;
+    private const double Horizon = 0.6;
 
-    private static readonly Matrix<double> Initial = Covariance(1),
-        Final = Covariance(2);
+    private static readonly Matrix<double> Initial = Covariance(1);
+    private static readonly Matrix<double> Final = Covariance(2);
     private static readonly GaussianBridge Bridge = new(
         new Overdamped(Beta, Mobility),
         Horizon,
@@ -29,8 +29,8 @@ public class GaussianBridgeTests
             (Bridge.Covariance(0) - Initial).L2Norm() + (Bridge.Covariance(Horizon) - Final).L2Norm(),
             1e-12
         );
-        Matrix<double> stiffness = Bridge.Stiffness(0.2),
-            pull = -Mobility * stiffness * Bridge.Covariance(0.2);
+        Matrix<double> stiffness = Bridge.Stiffness(0.2);
+        Matrix<double> pull = -Mobility * stiffness * Bridge.Covariance(0.2);
         Matrix<double> rate = (Bridge.Covariance(0.21) - Bridge.Covariance(0.19)) / 0.02;
         Assert.Equal(
             0,
@@ -45,8 +45,8 @@ public class GaussianBridgeTests
     [Fact]
     public void TheCouplingHasTheFreeKernelsCrossTerm()
     {
-        Matrix<double> cross = Bridge.CrossCovariance,
-            precision = Initial.Append(cross).Stack(cross.Transpose().Append(Final)).Inverse();
+        Matrix<double> cross = Bridge.CrossCovariance;
+        Matrix<double> precision = Initial.Append(cross).Stack(cross.Transpose().Append(Final)).Inverse();
         Assert.Equal(
             0,
             (

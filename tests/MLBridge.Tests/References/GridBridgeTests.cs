@@ -47,10 +47,10 @@ public class GridBridgeTests
     )
     {
         var dynamics = new Overdamped(beta, mobility);
-        double from = offset - (0.3 * unit),
-            to = offset + (0.8 * unit),
-            narrow = 0.2 * unit * unit,
-            wide = 0.5 * unit * unit;
+        double from = offset - (0.3 * unit);
+        double to = offset + (0.8 * unit);
+        double narrow = 0.2 * unit * unit;
+        double wide = 0.5 * unit * unit;
         var grid = new GridBridge(
             dynamics,
             horizon,
@@ -89,8 +89,8 @@ public class GridBridgeTests
     public void ColdAndShortProblemsAgreeWithAFinerGrid(double beta, double horizon)
     {
         double reach = 4 / Math.Pow(beta, 0.25);
-        GridBridge bridge = WellToWells(beta, horizon, -1 - reach, 1 + reach),
-            finer = WellToWells(beta, horizon, -1 - reach, 1 + reach, bridge.Grid.Count * 3 / 2);
+        GridBridge bridge = WellToWells(beta, horizon, -1 - reach, 1 + reach);
+        GridBridge finer = WellToWells(beta, horizon, -1 - reach, 1 + reach, bridge.Grid.Count * 3 / 2);
         Assert.True(bridge.Converged && bridge.Resolved);
         Assert.InRange(bridge.Sweeps, 1, 1500);
         Assert.Equal(1, bridge.Cost / finer.Cost, 1e-5);
@@ -107,8 +107,8 @@ public class GridBridgeTests
     [Fact]
     public void ASoftEndMinimisesCostPlusPenaltyAmongGaussians()
     {
-        const double Weight = 3,
-            Horizon = 0.4;
+        const double Weight = 3;
+        const double Horizon = 0.4;
         var dynamics = new Overdamped(2.5, 0.7);
         static double Divergence(Vector<double> end) =>
             ((Math.Exp(end[1]) / 0.15) + (Math.Pow(end[0] - 0.8, 2) / 0.15) - 1 - end[1] + Math.Log(0.15)) / 2;

@@ -9,9 +9,9 @@ public class ProximalRecursionTests
     public void ItFollowsTheGridSolutionInAQuarticWell()
     {
         const int Count = 600;
-        const double Beta = 2,
-            Mobility = 0.5,
-            Step = 4e-3;
+        const double Beta = 2;
+        const double Mobility = 0.5;
+        const double Step = 4e-3;
         var dynamics = new Overdamped(Beta, Mobility);
         double[] particles = [.. Enumerable.Range(0, Count).Select(i => Normal.InvCDF(0, 1, (i + 0.5) / Count))];
         var recursion = new ProximalRecursion(

@@ -22,10 +22,10 @@ public class UnderdampedGaussianBridgeTests
     [InlineData(1e-8, 1e-5, 1e-18, 2e-3)]
     public void ItsForceCarriesTheMomentsToTheFinalEnd(double metre, double second, double kilogram, double offset)
     {
-        double momentum = kilogram * metre / second,
-            beta = 2 * second / (momentum * metre),
-            mass = 1.5 * kilogram,
-            tau = 0.6 * second;
+        double momentum = kilogram * metre / second;
+        double beta = 2 * second / (momentum * metre);
+        double mass = 1.5 * kilogram;
+        double tau = 0.6 * second;
         var bridge = new UnderdampedGaussianBridge(
             new Underdamped(beta, mass, tau),
             2 * second,
@@ -35,8 +35,8 @@ public class UnderdampedGaussianBridgeTests
         Vector<double> Flow(double t, Vector<double> y)
         {
             GaussianPhase now = bridge.At(t * second);
-            double k = now.Stiffness * metre * second / momentum,
-                force = now.PotentialGradient(offset + (y[0] * metre)) * second / momentum;
+            double k = now.Stiffness * metre * second / momentum;
+            double force = now.PotentialGradient(offset + (y[0] * metre)) * second / momentum;
             return CreateVector.Dense([
                 y[1] / 1.5,
                 (-y[1] / 0.6) - force,
@@ -64,9 +64,9 @@ public class UnderdampedGaussianBridgeTests
     [Fact]
     public void StrongDampingApproachesTheOverdampedBridge()
     {
-        const double Beta = 2,
-            Mobility = 0.4,
-            Horizon = 1.5;
+        const double Beta = 2;
+        const double Mobility = 0.4;
+        const double Horizon = 1.5;
         double overdamped = new GaussianBridge(
             new Overdamped(Beta, Mobility),
             Horizon,

@@ -31,7 +31,9 @@ public sealed class SamplerTests
         Assert.Equal(1, scores.std().ToNumber(), 1 / Math.Sqrt(4096));
     }
 
-    /// <summary>A narrow well that is deeper, and a wide one that holds more. No local move crosses between them.</summary>
+    /// <summary>
+    /// A narrow well that is deeper, and a wide one that holds more. No local move crosses between them.
+    /// </summary>
     [Theory]
     [InlineData(1)]
     [InlineData(6)]
@@ -85,8 +87,8 @@ public sealed class SamplerTests
     {
         using var scope = NewDisposeScope();
         var sampler = new DataSampler(arange(200, float64).view(-1, 1).ToRows(), new Holdout(0.15), seed: 3);
-        double[] drawn = [.. sampler.Draw(1000, 4, 1).ToDoubles().Distinct()],
-            held = sampler.HeldOut.ToDoubles();
+        double[] drawn = [.. sampler.Draw(1000, 4, 1).ToDoubles().Distinct()];
+        double[] held = sampler.HeldOut.ToDoubles();
         Assert.Equal((170, 30, 200), (drawn.Length, held.Length, drawn.Union(held).Count()));
     }
 

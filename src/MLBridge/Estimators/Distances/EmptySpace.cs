@@ -9,7 +9,9 @@ namespace MLBridge.Estimators;
 /// </summary>
 internal static class EmptySpace
 {
-    /// <summary>More rows would resolve detail far finer than the other distances do, at the square of the cost.</summary>
+    /// <summary>
+    /// More rows would resolve detail far finer than the other distances do, at the square of the cost.
+    /// </summary>
     private const int MostWanted = 1024;
 
     /// <summary>With these many, the share reached has half the noise of the share wanted.</summary>

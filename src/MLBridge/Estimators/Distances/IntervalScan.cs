@@ -7,7 +7,9 @@ namespace MLBridge.Estimators;
 /// </summary>
 internal static class IntervalScan
 {
-    /// <summary>Intervals begin and end at these many quantiles of the sample reached, which places them to 1%.</summary>
+    /// <summary>
+    /// Intervals begin and end at these many quantiles of the sample reached, which places them to 1%.
+    /// </summary>
     private const int Bins = 64;
 
     /// <summary>The number of intervals that are tried along one direction.</summary>

@@ -38,7 +38,9 @@ internal static class KolmogorovSmirnov
         return largest;
     }
 
-    /// <summary>The level that the largest of several distances passes by chance, by the Dvoretzky–Kiefer–Wolfowitz bound.</summary>
+    /// <summary>
+    /// The level that the largest of several distances passes by chance, by the Dvoretzky–Kiefer–Wolfowitz bound.
+    /// </summary>
     /// <param name="directions">The number of distances.</param>
     /// <param name="inverseCount">1/n + 1/m, for samples of n and m independent rows.</param>
     /// <param name="risk">The chance.</param>

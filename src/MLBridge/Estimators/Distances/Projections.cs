@@ -13,7 +13,9 @@ internal static class Projections
     /// <summary>Enough that in the plane some direction lies within a few degrees of any other.</summary>
     private const int ObliqueDirections = 16;
 
-    /// <summary>Along each axis, in order; then along fixed oblique directions, and by distance from the origin.</summary>
+    /// <summary>
+    /// Along each axis, in order; then along fixed oblique directions, and by distance from the origin.
+    /// </summary>
     public static Projection[] Standard(Backend backend, Tensor reached, Tensor wanted)
     {
         using var scope = NewDisposeScope();

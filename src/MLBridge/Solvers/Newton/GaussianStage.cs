@@ -1,6 +1,7 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Platform;
+using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;

@@ -2,6 +2,7 @@ using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
+using MLBridge.Sampling;
 using MLBridge.Solutions;
 using TorchSharp;
 using static TorchSharp.torch;

@@ -15,7 +15,8 @@ internal sealed class Archive : IDisposable
     /// <exception cref="InputException">It is damaged, or unpacks to more than the limit.</exception>
     public Archive(ArraySegment<byte> bytes, string path, int mostBytes)
     {
-        (this.bytes, Path) = (bytes, path);
+        this.bytes = bytes;
+        Path = path;
         try
         {
             zip = new ZipArchive(OpenPacked(), ZipArchiveMode.Read);
@@ -70,8 +71,14 @@ internal sealed class Archive : IDisposable
         Span<byte> buffer = stackalloc byte[1 << 14];
         var checksum = new Crc32();
         long length = 0;
-        while (length <= entry.Length && stream.Read(buffer) is > 0 and var count)
+        while (length <= entry.Length)
         {
+            int count = stream.Read(buffer);
+            if (count == 0)
+            {
+                break;
+            }
+
             checksum.Append(buffer[..count]);
             length += count;
         }

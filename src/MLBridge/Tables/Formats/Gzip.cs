@@ -48,7 +48,7 @@ internal static class Gzip
         using GZipStream stream = Open(marked);
         var buffer = new byte[BufferBytes];
         long length = 0;
-        while (stream.Read(buffer) is > 0 and var count)
+        for (int count = stream.Read(buffer); count > 0; count = stream.Read(buffer))
         {
             length += count;
             InputLimits.RequireUnpackedSize(path, length - EndMark.Length, mostBytes);

@@ -6,10 +6,23 @@ using MLBridge.Text;
 
 namespace MLBridge.Tables;
 
-/// <summary>NumPy's .npy format, versions 1 to 3, for arrays of real numbers. The header is matched, never evaluated.</summary>
+/// <summary>
+/// NumPy's .npy format, versions 1 to 3, for arrays of real numbers. The header is matched, never evaluated.
+/// </summary>
 internal static partial class Npy
 {
     private const int LongestHeader = 65_535;
+
+    /// <summary>
+    /// The magic is followed by two bytes of version, and by the header's length: two bytes in version 1, later four.
+    /// </summary>
+    private const int VersionOffset = 6;
+    private const int LengthOffset = 8;
+    private const int ShortPreamble = 10;
+    private const int LongPreamble = 12;
+
+    /// <summary>The header is padded so that the values start at a multiple of this.</summary>
+    private const int Alignment = 64;
 
     private delegate double Decoder(ReadOnlySpan<byte> littleEndian);
 
@@ -28,7 +41,8 @@ internal static partial class Npy
         {
             throw UserText.Error(
                 path,
-                $"its header promises {rows} × {width} numbers of {size} bytes, but {bytes.Length} bytes follow. Save the array again, alone in its file."
+                $"its header promises {rows} × {width} numbers of {size} bytes, but {bytes.Length} bytes follow. "
+                    + "Save the array again, alone in its file."
             );
         }
 
@@ -54,12 +68,11 @@ internal static partial class Npy
     /// <summary>Writes a 2-d array of float64.</summary>
     public static void Write(Stream stream, double[,] rows)
     {
-        const int Preamble = 10,
-            Alignment = 64;
         string header = FormattableString.Invariant(
             $"{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows.GetLength(0)}, {rows.GetLength(1)}), }}"
         );
-        header = header.PadRight((((Preamble + header.Length) / Alignment) + 1) * Alignment - Preamble - 1) + "\n";
+        int valuesOffset = (((ShortPreamble + header.Length) / Alignment) + 1) * Alignment;
+        header = header.PadRight(valuesOffset - ShortPreamble - 1) + "\n";
         using var writer = new BinaryWriter(stream, Encoding.ASCII, leaveOpen: true);
         writer.Write([.. Magic, 1, 0]);
         writer.Write((ushort)header.Length);
@@ -72,19 +85,22 @@ internal static partial class Npy
 
     private static string Header(ref ReadOnlySpan<byte> bytes, string path)
     {
-        if (bytes.Length < 12 || bytes[6] is < 1 or > 3)
+        if (bytes.Length < LongPreamble || bytes[VersionOffset] is < 1 or > 3)
         {
             throw Damaged(path);
         }
 
-        (int start, long length) =
-            bytes[6] == 1
-                ? (10, BinaryPrimitives.ReadUInt16LittleEndian(bytes[8..]))
-                : (12, (long)BinaryPrimitives.ReadUInt32LittleEndian(bytes[8..]));
-        string header =
-            length <= Math.Min(LongestHeader, bytes.Length - start)
-                ? Encoding.Latin1.GetString(bytes.Slice(start, (int)length))
-                : throw Damaged(path);
+        bool isVersion1 = bytes[VersionOffset] == 1;
+        int start = isVersion1 ? ShortPreamble : LongPreamble;
+        long length = isVersion1
+            ? BinaryPrimitives.ReadUInt16LittleEndian(bytes[LengthOffset..])
+            : BinaryPrimitives.ReadUInt32LittleEndian(bytes[LengthOffset..]);
+        if (length > Math.Min(LongestHeader, bytes.Length - start))
+        {
+            throw Damaged(path);
+        }
+
+        string header = Encoding.Latin1.GetString(bytes.Slice(start, (int)length));
         bytes = bytes[(start + (int)length)..];
         return header;
     }
@@ -126,8 +142,8 @@ internal static partial class Npy
             : throw Damaged(path);
         return shape switch
         {
-            [> 0 and var rows] => (rows, 1),
-            [> 0 and var rows, > 0 and var width] => (rows, width),
+            [> 0] => (shape[0], 1),
+            [> 0, > 0] => (shape[0], shape[1]),
             _ => throw UserText.Error(
                 path,
                 $"the array has the shape ({string.Join(", ", shape.Take(8))}). Give a 2-d array with one point a row."

@@ -88,7 +88,8 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
             return true;
         }
 
-        (at, nextLine) = (start, Line);
+        at = start;
+        nextLine = Line;
         return false;
     }
 
@@ -120,10 +121,12 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
         ReadOnlySpan<char> rest = text.AsSpan(at);
         bool mayBeRemark = separator == ' ' && (IsComment || cells.Count > 0);
         bool remark = mayBeRemark && rest is ['#', ..] && !TextLayout.StartsWithSpreadsheetError(rest);
-        int length =
-            remark ? rest.IndexOf('\n')
-            : separator == ' ' ? rest.IndexOfAny(" \t\n\u00A0")
-            : rest.IndexOfAny(separator, '\n');
+        int length = separator switch
+        {
+            _ when remark => rest.IndexOf('\n'),
+            ' ' => rest.IndexOfAny(" \t\n\u00A0"),
+            _ => rest.IndexOfAny(separator, '\n'),
+        };
         int start = at;
         at += length < 0 ? rest.Length : length;
         return remark ? at..at : start..at;
@@ -139,8 +142,8 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
             return null;
         }
 
-        int open = at,
-            close = text.IndexOf('"', at + 1);
+        int open = at;
+        int close = text.IndexOf('"', at + 1);
         while (close >= 0 && close + 1 < text.Length && text[close + 1] == '"')
         {
             close = text.IndexOf('"', close + 2);

@@ -44,8 +44,11 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
         SpreadsheetError().IsMatch(text[..Math.Min(text.Length, 12)]);
 
     /// <summary>Reads a cell as a number, which may have a remark after it.</summary>
-    public static NumberForm ParseCell(ReadOnlySpan<char> cell, out double value) =>
-        NumberText.Parse(cell.IndexOf(" #") is > 0 and var remark ? cell[..remark] : cell, out value);
+    public static NumberForm ParseCell(ReadOnlySpan<char> cell, out double value)
+    {
+        int remark = cell.IndexOf(" #");
+        return NumberText.Parse(remark > 0 ? cell[..remark] : cell, out value);
+    }
 
     private static TextLayout? Judge(string text, char separator)
     {
@@ -64,8 +67,8 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
 
         // Later rows win a tie, since titles come first.
         int Usual(Func<Row, int> measure) => numeric.Reverse().CountBy(measure).MaxBy(group => group.Value).Key;
-        int width = Usual(row => row.Text.Cells.Length),
-            numbers = Usual(row => row.Numbers);
+        int width = Usual(row => row.Text.Cells.Length);
+        int numbers = Usual(row => row.Numbers);
 
         // Data start below the last line of words alone, so that a faulty first row is reported instead of passed over.
         int firstSound = rows.FindIndex(row => row.Numbers >= numbers && !IsTitle(row, width) && !row.Text.IsComment);

@@ -24,7 +24,9 @@ internal sealed partial class TextTable
 
     private TextTable(string text, string path, TextLayout layout)
     {
-        (this.text, this.path, this.layout) = (text, path, layout);
+        this.text = text;
+        this.path = path;
+        this.layout = layout;
         stated = [.. layout.Headings.Where(heading => !heading.IsComment).TakeLast(LongestHeader)];
 
         // Rows may leave out their last cells, but not where spaces separate them: there any might be the missing one.
@@ -143,11 +145,8 @@ internal sealed partial class TextTable
         // In a single column, a missing value leaves nothing to tell its row from an empty line.
         int Step(int row) => lines[row] - lines[row - 1];
         IEnumerable<int> laterRows = Enumerable.Range(0, lines.Count).Skip(1);
-        if (
-            width == 1
-            && laterRows.Any(row => Step(row) == 1)
-            && laterRows.FirstOrDefault(row => Step(row) > 1) is > 0 and var gap
-        )
+        int gap = width == 1 ? laterRows.FirstOrDefault(row => Step(row) > 1) : 0;
+        if (gap > 0 && laterRows.Any(row => Step(row) == 1))
         {
             yield return TableNote.Warning(
                 $"{file}: {lines[^1] - lines[0] + 1 - lines.Count} lines among the rows hold no value "
@@ -188,8 +187,9 @@ internal sealed partial class TextTable
         ReadOnlySpan<char> above = text.AsSpan().TrimEnd();
         var statistics = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
         int start = -1;
-        for (int line = 0; line < LongestSummary && above.LastIndexOf('\n') is >= 0 and var end; line++)
+        for (int line = 0; line < LongestSummary && above.Contains('\n'); line++)
         {
+            int end = above.LastIndexOf('\n');
             var reader = new RecordReader(above[(end + 1)..].ToString(), layout.Separator);
             if (reader.Next() && !reader.IsComment)
             {

@@ -95,8 +95,8 @@ internal static class Workbook
     {
         Table.RequireSize(path, reader.RowCount, Math.Max(reader.FieldCount, 1));
         var text = new StringBuilder();
-        int filled = 0,
-            checkedLength = 0;
+        int filled = 0;
+        int checkedLength = 0;
         while (reader.Read())
         {
             for (int column = 0; column < reader.FieldCount; column++)

@@ -8,8 +8,8 @@ namespace MLBridge.Tables;
 internal static class WorkbookWriter
 {
     /// <summary>The size of a sheet in Excel.</summary>
-    private const int MostRows = 1_048_576,
-        MostColumns = 16_384;
+    private const int MostRows = 1_048_576;
+    private const int MostColumns = 16_384;
 
     private const string Schemas = "http://schemas.openxmlformats.org";
     private const string Relations = Schemas + "/officeDocument/2006/relationships";

@@ -17,7 +17,8 @@ internal sealed class ColumnFinder
 
     public ColumnFinder(Table table, string[]? names)
     {
-        (this.table, this.names) = (table, names);
+        this.table = table;
+        this.names = names;
 
         // Some instruments name each column in several lines, and any of them will do.
         IEnumerable<string[]> lines = table
@@ -107,7 +108,8 @@ internal sealed class ColumnFinder
             return [One(entry)];
         }
 
-        (int first, int last) = (One(from), One(to));
+        int first = One(from);
+        int last = One(to);
         return first <= last
             ? Enumerable.Range(first, last - first + 1)
             : throw UserText.Error(

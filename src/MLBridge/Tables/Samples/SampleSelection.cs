@@ -88,10 +88,12 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
         const string ColumnAdvice = "name those to use q1, q2, …, or list them in the config's 'columns'";
         if (Columns.Length == 0 || Columns.Length != (dimension ?? Columns.Length))
         {
-            string advice =
-                Table.Rows == dimension ? "Transpose it, so that each sample is a row"
-                : Basis == ColumnBasis.Listed ? "List one in 'columns' for each coordinate"
-                : $"Give one column for each coordinate, {ColumnAdvice}";
+            string advice = Basis switch
+            {
+                _ when Table.Rows == dimension => "Transpose it, so that each sample is a row",
+                ColumnBasis.Listed => "List one in 'columns' for each coordinate",
+                _ => $"Give one column for each coordinate, {ColumnAdvice}",
+            };
             string found = CoordinateNames is [_, ..] names ? $" They are {NameText.List(names)}." : "";
             throw UserText.Error(
                 Table.Path,

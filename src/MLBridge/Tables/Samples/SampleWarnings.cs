@@ -133,9 +133,12 @@ internal static partial class SampleWarnings
             return null;
         }
 
-        return distinct == end.Rows.Length ? "an id"
-            : distinct <= MostClusters ? "a cluster number"
-            : null;
+        if (distinct == end.Rows.Length)
+        {
+            return "an id";
+        }
+
+        return distinct <= MostClusters ? "a cluster number" : null;
     }
 
     private static bool StepsEvenly(IEnumerable<double> values)
