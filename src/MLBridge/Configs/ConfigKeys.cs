@@ -53,7 +53,7 @@ internal static class ConfigKeys
             : null;
 
     /// <summary>The full keys of an options record, and of the records within it.</summary>
-    private static IEnumerable<string> Of(Type type, string section)
+    private static List<string> Of(Type type, string section)
     {
         var keys = new List<string>();
         foreach (PropertyInfo property in OptionRanges.Settings(type))

@@ -1,5 +1,4 @@
 using System.Globalization;
-using MLBridge.Estimators;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;

@@ -1,3 +1,4 @@
+using MathNet.Numerics.LinearAlgebra;
 using MLBridge.References;
 using static MLBridge.Tests.References.GridBridgeTests;
 
@@ -7,11 +8,7 @@ public class FokkerPlanckTests
 {
     internal static Func<double[], double[], double[,]> Batched(Func<double, double, double> gradient) =>
         (times, positions) =>
-            MathNet
-                .Numerics.LinearAlgebra.CreateMatrix.Dense(times.Length, positions.Length, (n, i) =>
-                    gradient(times[n], positions[i])
-                )
-                .ToArray();
+            CreateMatrix.Dense(times.Length, positions.Length, (n, i) => gradient(times[n], positions[i])).ToArray();
 
     [Theory]
     [InlineData(2.5, 0.7, 0.6, 1, 0)]
@@ -28,14 +25,8 @@ public class FokkerPlanckTests
         double decay = Math.Exp(-mobility * stiffness * horizon);
         double square = unit * unit;
         Func<double[], double[]> final = LogNormal(offset + (unit * decay), square * (0.25 - (0.15 * decay * decay)));
-        double cost =
-            beta
-            * mobility
-            / 4
-            * stiffness
-            * stiffness
-            * square
-            * ((0.25 * horizon) + (0.85 * (1 - (decay * decay)) / (2 * mobility * stiffness)));
+        double squareOverTime = (0.25 * horizon) + (0.85 * (1 - (decay * decay)) / (2 * mobility * stiffness));
+        double cost = beta * mobility / 4 * stiffness * stiffness * square * squareOverTime;
         FokkerPlanck Evolve(int fineness) =>
             new(
                 new Overdamped(beta, mobility),

@@ -24,19 +24,14 @@ public class GaussianBridgeTests
     [Fact]
     public void TheMomentsMeetTheEndsAndObeyTheDynamics()
     {
-        Assert.Equal(
-            0,
-            (Bridge.Covariance(0) - Initial).L2Norm() + (Bridge.Covariance(Horizon) - Final).L2Norm(),
-            1e-12
-        );
+        Assert.Equal(0, (Bridge.Covariance(0) - Initial).L2Norm(), 5e-13);
+        Assert.Equal(0, (Bridge.Covariance(Horizon) - Final).L2Norm(), 5e-13);
+
         Matrix<double> stiffness = Bridge.Stiffness(0.2);
         Matrix<double> pull = -Mobility * stiffness * Bridge.Covariance(0.2);
         Matrix<double> rate = (Bridge.Covariance(0.21) - Bridge.Covariance(0.19)) / 0.02;
-        Assert.Equal(
-            0,
-            (rate - pull - pull.Transpose() - (2 * Mobility / Beta * CreateMatrix.DenseIdentity<double>(3))).L2Norm(),
-            1e-10
-        );
+        Matrix<double> diffusion = 2 * Mobility / Beta * CreateMatrix.DenseIdentity<double>(3);
+        Assert.Equal(0, (rate - pull - pull.Transpose() - diffusion).L2Norm(), 1e-10);
 
         // Of all the linear forces that give these moments, the optimal one is the gradient.
         Assert.Equal(0, (stiffness - stiffness.Transpose()).L2Norm(), 1e-10);
@@ -47,14 +42,8 @@ public class GaussianBridgeTests
     {
         Matrix<double> cross = Bridge.CrossCovariance;
         Matrix<double> precision = Initial.Append(cross).Stack(cross.Transpose().Append(Final)).Inverse();
-        Assert.Equal(
-            0,
-            (
-                precision.SubMatrix(0, 3, 3, 3)
-                + (Beta / (2 * Mobility * Horizon) * CreateMatrix.DenseIdentity<double>(3))
-            ).L2Norm(),
-            1e-10
-        );
+        Matrix<double> free = -Beta / (2 * Mobility * Horizon) * CreateMatrix.DenseIdentity<double>(3);
+        Assert.Equal(0, (precision.SubMatrix(0, 3, 3, 3) - free).L2Norm(), 1e-10);
     }
 
     [Fact]

@@ -69,9 +69,8 @@ public class GridBridgeTests
         );
         Assert.True(grid.Converged && grid.Resolved);
         Assert.Equal(1, grid.Cost / exact.Cost, 1e-7);
-        foreach (
-            double time in new[] { 0, 1e-9, 1e-3, 0.02, 0.4, 0.98, 0.999, 1 - 1e-9, 1 }.Select(share => share * horizon)
-        )
+        double[] shares = [0, 1e-9, 1e-3, 0.02, 0.4, 0.98, 0.999, 1 - 1e-9, 1];
+        foreach (double time in shares.Select(share => share * horizon))
         {
             foreach (double q in new[] { -1.234, 0.1, 1.5 }.Select(x => offset + (x * unit)))
             {

@@ -32,6 +32,8 @@ public class UnderdampedGaussianBridgeTests
             (offset + (0.2 * metre), 0.5 * metre * metre),
             (offset + (0.8 * metre), 0.8 * metre * metre)
         );
+
+        // The means of q and p, and the covariances qq, qp and pp, in the units given.
         Vector<double> Flow(double t, Vector<double> y)
         {
             GaussianPhase now = bridge.At(t * second);
@@ -46,9 +48,8 @@ public class UnderdampedGaussianBridgeTests
             ]);
         }
 
-        Vector<double> reached = RungeKutta.FourthOrder(CreateVector.Dense([0.2, 0, 0.5, 0, 0.75]), 0, 2, 400, Flow)[
-            ^1
-        ];
+        Vector<double> start = CreateVector.Dense([0.2, 0, 0.5, 0, 0.75]);
+        Vector<double> reached = RungeKutta.FourthOrder(start, 0, 2, 400, Flow)[^1];
         Assert.Equal(0, (reached - CreateVector.Dense([0.8, 0, 0.8, 0, 0.75])).L2Norm(), 1e-6);
         Assert.Equal(0.617, bridge.Cost, 1e-3);
 

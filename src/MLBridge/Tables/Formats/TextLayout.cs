@@ -1,5 +1,4 @@
 using System.Text.RegularExpressions;
-using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Text;
 
