@@ -10,6 +10,9 @@ namespace MLBridge.Configs;
 /// </summary>
 internal sealed partial class YamlTree
 {
+    /// <summary>Toward the limit on entries, long text counts as one for each so many letters.</summary>
+    private const int LettersPerEntry = 100;
+
     private readonly Dictionary<AnchorName, (ConfigNode Node, int Size)> anchors = [];
     private readonly string text;
     private readonly Func<long, string> placeOfLine;
@@ -129,7 +132,7 @@ internal sealed partial class YamlTree
 
         int sizeBefore = size;
         int letters = (start as Scalar)?.Value.Length ?? 0;
-        Count(1 + (letters / InputLimits.LettersPerEntry), node);
+        Count(1 + (letters / LettersPerEntry), node);
         if (depth > InputLimits.ConfigNesting)
         {
             throw node.Error(

@@ -10,9 +10,6 @@ internal static class InputLimits
     /// <summary>Keys and values of a config, with each alias counted as the copy that it stands for.</summary>
     public const int ConfigEntries = 100_000;
 
-    /// <summary>Long text counts as one entry for each so many letters.</summary>
-    public const int LettersPerEntry = 100;
-
     public const int Constants = 1_000;
 
     public const int TableBytes = 1_000_000_000;
