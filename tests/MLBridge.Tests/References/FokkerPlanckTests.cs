@@ -1,3 +1,4 @@
+using MathNet.Numerics.LinearAlgebra;
 using MLBridge.References;
 using static MLBridge.Tests.References.GridBridgeTests;
 
@@ -7,11 +8,7 @@ public class FokkerPlanckTests
 {
     internal static Func<double[], double[], double[,]> Batched(Func<double, double, double> gradient) =>
         (times, positions) =>
-            MathNet
-                .Numerics.LinearAlgebra.CreateMatrix.Dense(times.Length, positions.Length, (n, i) =>
-                    gradient(times[n], positions[i])
-                )
-                .ToArray();
+            CreateMatrix.Dense(times.Length, positions.Length, (n, i) => gradient(times[n], positions[i])).ToArray();
 
     [Theory]
     [InlineData(2.5, 0.7, 0.6, 1, 0)]
@@ -24,18 +21,12 @@ public class FokkerPlanckTests
         double offset
     )
     {
-        double stiffness = 4 / (beta * unit * unit),
-            decay = Math.Exp(-mobility * stiffness * horizon),
-            square = unit * unit;
+        double stiffness = 4 / (beta * unit * unit);
+        double decay = Math.Exp(-mobility * stiffness * horizon);
+        double square = unit * unit;
         Func<double[], double[]> final = LogNormal(offset + (unit * decay), square * (0.25 - (0.15 * decay * decay)));
-        double cost =
-            beta
-            * mobility
-            / 4
-            * stiffness
-            * stiffness
-            * square
-            * ((0.25 * horizon) + (0.85 * (1 - (decay * decay)) / (2 * mobility * stiffness)));
+        double squareOverTime = (0.25 * horizon) + (0.85 * (1 - (decay * decay)) / (2 * mobility * stiffness));
+        double cost = beta * mobility / 4 * stiffness * stiffness * square * squareOverTime;
         FokkerPlanck Evolve(int fineness) =>
             new(
                 new Overdamped(beta, mobility),
@@ -46,8 +37,8 @@ public class FokkerPlanckTests
                 50 * fineness
             );
 
-        FokkerPlanck coarse = Evolve(1),
-            fine = Evolve(2);
+        FokkerPlanck coarse = Evolve(1);
+        FokkerPlanck fine = Evolve(2);
         Assert.InRange(coarse.FinalDistance(final) / fine.FinalDistance(final), 3.8, 4.2);
         Assert.InRange((coarse.Cost - cost) / (fine.Cost - cost), 3.8, 4.2);
         Assert.Equal(1, fine.DensityAt(0.37 * horizon).Sum() * fine.Grid.Spacing, 1e-10);

@@ -22,21 +22,23 @@ public class UnderdampedGaussianBridgeTests
     [InlineData(1e-8, 1e-5, 1e-18, 2e-3)]
     public void ItsForceCarriesTheMomentsToTheFinalEnd(double metre, double second, double kilogram, double offset)
     {
-        double momentum = kilogram * metre / second,
-            beta = 2 * second / (momentum * metre),
-            mass = 1.5 * kilogram,
-            tau = 0.6 * second;
+        double momentum = kilogram * metre / second;
+        double beta = 2 * second / (momentum * metre);
+        double mass = 1.5 * kilogram;
+        double tau = 0.6 * second;
         var bridge = new UnderdampedGaussianBridge(
             new Underdamped(beta, mass, tau),
             2 * second,
             (offset + (0.2 * metre), 0.5 * metre * metre),
             (offset + (0.8 * metre), 0.8 * metre * metre)
         );
+
+        // The means of q and p, and the covariances qq, qp and pp, in the units given.
         Vector<double> Flow(double t, Vector<double> y)
         {
             GaussianPhase now = bridge.At(t * second);
-            double k = now.Stiffness * metre * second / momentum,
-                force = now.PotentialGradient(offset + (y[0] * metre)) * second / momentum;
+            double k = now.Stiffness * metre * second / momentum;
+            double force = now.PotentialGradient(offset + (y[0] * metre)) * second / momentum;
             return CreateVector.Dense([
                 y[1] / 1.5,
                 (-y[1] / 0.6) - force,
@@ -46,9 +48,8 @@ public class UnderdampedGaussianBridgeTests
             ]);
         }
 
-        Vector<double> reached = RungeKutta.FourthOrder(CreateVector.Dense([0.2, 0, 0.5, 0, 0.75]), 0, 2, 400, Flow)[
-            ^1
-        ];
+        Vector<double> start = CreateVector.Dense([0.2, 0, 0.5, 0, 0.75]);
+        Vector<double> reached = RungeKutta.FourthOrder(start, 0, 2, 400, Flow)[^1];
         Assert.Equal(0, (reached - CreateVector.Dense([0.8, 0, 0.8, 0, 0.75])).L2Norm(), 1e-6);
         Assert.Equal(0.617, bridge.Cost, 1e-3);
 
@@ -64,9 +65,9 @@ public class UnderdampedGaussianBridgeTests
     [Fact]
     public void StrongDampingApproachesTheOverdampedBridge()
     {
-        const double Beta = 2,
-            Mobility = 0.4,
-            Horizon = 1.5;
+        const double Beta = 2;
+        const double Mobility = 0.4;
+        const double Horizon = 1.5;
         double overdamped = new GaussianBridge(
             new Overdamped(Beta, Mobility),
             Horizon,
