@@ -1,6 +1,7 @@
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Paths;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 
 namespace MLBridge;
@@ -57,12 +58,8 @@ public sealed partial class Bridge
                 "this bridge was trained without a multiplier, as its final end is known only by samples, so "
                     + "it has no value function. Ask for ∇U instead."
             );
-        return new ValueEstimation(
-            Solution.Backend,
-            Solution.Units,
-            Drive,
-            Objective.Divergence(Solution.Units, multiplier.Apply)
-        ).At(times, states, options);
+        Costs costs = Solution.Units.CostsWith(multiplier.Apply);
+        return new ValueEstimation(Solution.Backend, Solution.Units, Drive, costs).At(times, states, options);
     }
 
     /// <summary>The given ∇U, unless it is not finite at some point.</summary>

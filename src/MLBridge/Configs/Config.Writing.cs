@@ -32,9 +32,11 @@ internal sealed partial class Config
                     ("penalty", end.Penalty),
                 ];
 
-        (string, object?)[] dynamics = Dynamics is Underdamped inertial
-            ? [("kind", "underdamped"), ("beta", inertial.Beta), ("mass", inertial.Mass), ("tau", inertial.Tau)]
-            : [("kind", "overdamped"), ("beta", Dynamics.Beta), ("mobility", ((Overdamped)Dynamics).Mobility)];
+        (string, object?)[] dynamics =
+        [
+            ("kind", Dynamics.Kind.Name),
+            .. Dynamics.Parameters.Select(parameter => (parameter.Key, (object?)parameter.Value)),
+        ];
         return string.Concat(
             Lines([
                     ("constants", Constants.Select(constant => (constant.Key, (object?)constant.Value)).ToArray()),

@@ -48,8 +48,8 @@ internal sealed partial class Config
             ProtocolFormula = ReadFormula(protocol, "potential", momentum: false);
         }
 
-        TerminalCost = ReadFormula(top, "terminal_cost", momentum: Dynamics is Underdamped);
-        RunningCost = ReadFormula(top, "running_cost", momentum: Dynamics is Underdamped);
+        TerminalCost = ReadFormula(top, "terminal_cost", momentum: Dynamics.HasMomentum);
+        RunningCost = ReadFormula(top, "running_cost", momentum: Dynamics.HasMomentum);
     }
 
     /// <summary>The file, as the user named it.</summary>
@@ -140,17 +140,17 @@ internal sealed partial class Config
     private Dynamics ReadDynamics(Section section)
     {
         double Number(string key) => values.Number(section.Require(key), section.FullKey(key));
-        string kind = ValueReader.Choice(section.Require("kind"), "dynamics.kind", ["overdamped", "underdamped"]);
-        if ((kind == "overdamped" ? section["mass"] ?? section["tau"] : section["mobility"]) is { } stray)
+        string[] names = [.. Dynamics.Kinds.Select(known => known.Name)];
+        string name = ValueReader.Choice(section.Require("kind"), "dynamics.kind", names);
+        DynamicsKind kind = Dynamics.Kinds.Single(known => known.Name == name);
+        IEnumerable<string> otherKeys = Dynamics.Kinds.SelectMany(known => known.Keys).Except(kind.Keys);
+        if (otherKeys.Select(key => section[key]).FirstOrDefault(node => node is not null) is { } stray)
         {
-            throw stray.Error(
-                $"overdamped dynamics take 'mobility', and underdamped ones 'mass' and 'tau'. Remove this key, or change 'kind' from {kind}."
-            );
+            string keys = string.Join(", ", kind.Keys.Select(key => $"'{key}'"));
+            throw stray.Error($"{name} dynamics take {keys}. Remove this key, or change 'kind' from {name}.");
         }
 
-        return kind == "overdamped"
-            ? new Overdamped(Number("beta"), Number("mobility"))
-            : new Underdamped(Number("beta"), Number("mass"), Number("tau"));
+        return kind.Create(Array.ConvertAll(kind.Keys, Number));
     }
 
     private string? ReadFormula(Section section, string key, bool momentum)

@@ -21,7 +21,11 @@ internal static class ConfigKeys
         "compute",
     ];
 
-    public static readonly string[] Dynamics = ["kind", "beta", "mobility", "mass", "tau"];
+    public static readonly string[] Dynamics =
+    [
+        "kind",
+        .. MLBridge.Dynamics.Kinds.SelectMany(kind => kind.Keys).Distinct(),
+    ];
 
     /// <summary>The keys that choose from a table.</summary>
     public static readonly string[] Choice = ["columns", "where", "sheet", "array"];

@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Estimators;
+using MLBridge.Paths;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 
@@ -25,38 +26,12 @@ public sealed class Diffusion
         ArgumentNullException.ThrowIfNull(drift);
         ArgumentNullException.ThrowIfNull(volatility);
         this.horizon = Guard.Positive(horizon, "horizon");
-        Expr Using(
-            int width,
-            Func<Tensor, Tensor, Tensor> diagonal,
-            Func<Tensor, Tensor, Tensor> full,
-            Expr time,
-            Expr state,
-            Expr vector
-        ) =>
-            Expr.Call(
-                args =>
-                    volatility(args[0], args[1]).to_type(float64) switch
-                    {
-                        var a when a.numel() == args[1].numel() => diagonal(a.reshape(args[1].shape), args[2]),
-                        var a when a.shape.AsSpan().SequenceEqual([.. args[1].shape, state.Width]) => full(
-                                a,
-                                args[2].unsqueeze(2)
-                            )
-                            .reshape(-1, width),
-                        var a => throw new InputException(
-                            $"the volatility has the shape [{string.Join(", ", a.shape)}]. Return [points, dimension, dimension], or the diagonal as [points, dimension]."
-                        ),
-                    },
-                width,
-                time,
-                state,
-                vector
-            );
+        var matrix = new TensorVolatility(volatility);
         equation = new Coefficients(
             (time, x) => TensorFunction.Call("drift", args => drift(args[0], args[1]), x.Width, time, x),
-            (time, x) => Using(1, (a, _) => a.abs().log().sum(dim: 1), (a, _) => linalg.slogdet(a).Item2, time, x, x),
-            (time, x, v) => Using(x.Width, (a, w) => a * w, (a, w) => (a * w.transpose(1, 2)).sum(dim: 2), time, x, v),
-            (time, x, v) => Using(x.Width, (a, w) => w / a, (a, w) => linalg.solve_ex(a, w).Item1, time, x, v)
+            matrix.LogVolume,
+            matrix.Times,
+            matrix.Solve
         );
     }
 
@@ -90,21 +65,20 @@ public sealed class Diffusion
             runningCost is null
                 ? 0
                 : TensorFunction.Call("running cost", args => runningCost(args[0], args[1]), 1, t, x);
-        Estimate[] found = Solve(time, at, options, Running, x =>
+        Baselines CostsAtStart()
         {
-            double[] costs = Queries.Exactly(
-                start => Expr.FiniteOr(Expr.Join(Terminal(start), Running(time, start)), 0),
-                [at]
-            )[0];
-            return new GeneralBel(
-                equation,
-                Terminal,
-                Running,
-                time,
-                x,
-                options?.ReduceVariance == false ? Baselines.None : new Baselines(costs[0], costs[1])
-            );
-        });
+            Expr Both(Expr start) => Expr.FiniteOr(Expr.Join(Terminal(start), Running(time, start)), 0);
+            double[] costs = Queries.Exactly(Both, [at])[0];
+            return new Baselines(Terminal: costs[0], Rate: costs[1]);
+        }
+
+        IChain Chain(Expr start)
+        {
+            Baselines baselines = options?.ReduceVariance == false ? Baselines.None : CostsAtStart();
+            return new GeneralBel(equation, Terminal, Running, time, start, baselines);
+        }
+
+        Estimate[] found = Solve(time, at, options, Running, Chain);
         return new ValueEstimate(found[0], found[1..]);
     }
 
@@ -155,9 +129,8 @@ public sealed class Diffusion
             profile
         );
         int[] least = [MonteCarlo.FewestSteps];
-        Average average = (running is null ? runner.Solve(chain, [at], least) : runner.SolveCosts(chain, [at], least))[
-            0
-        ];
+        Average[] averages = running is null ? runner.Solve(chain, [at], least) : runner.SolveCosts(chain, [at], least);
+        Average average = averages[0];
         Estimate[] found =
         [
             .. Reading.OfValues(average.Tally).Select((reading, value) => average.ToEstimate(value, reading)),
@@ -169,8 +142,7 @@ public sealed class Diffusion
             );
             throw new InputException(
                 $"the paths from {place} reach values that are not finite. Give a shorter step, or check that "
-                    + "the functions "
-                    + "are defined and the volatility is invertible wherever they go."
+                    + "the functions are defined and the volatility is invertible wherever they go."
             );
         }
 

@@ -24,12 +24,16 @@ public sealed class DrivenSystem
     /// <param name="horizon">The time at which the protocol ends.</param>
     /// <param name="protocol">What drives it.</param>
     /// <param name="dimension">The number of position coordinates.</param>
-    /// <exception cref="InputException">A value is out of range, or the protocol does not fit the dimension or the horizon.</exception>
+    /// <exception cref="InputException">
+    /// A value is out of range, or the protocol does not fit the dimension or the horizon.
+    /// </exception>
     public DrivenSystem(Dynamics dynamics, double horizon, Protocol protocol, int dimension = 1)
     {
         ArgumentNullException.ThrowIfNull(dynamics);
         ArgumentNullException.ThrowIfNull(protocol);
-        (this.dynamics, this.horizon, this.protocol) = (dynamics, Guard.Positive(horizon, "horizon"), protocol);
+        this.dynamics = dynamics;
+        this.horizon = Guard.Positive(horizon, "horizon");
+        this.protocol = protocol;
         this.dimension = Guard.Between(dimension, 1, BridgeProblem.LargestDimension, "dimension");
         protocol.Check(dimension, horizon);
     }
@@ -40,7 +44,10 @@ public sealed class DrivenSystem
     /// <summary>The cost of the final state, as a formula in q, p and t. By default there is none.</summary>
     public string? TerminalCost { get; init; }
 
-    /// <summary>The cost per unit of time, as a formula in q, p and t. By default, that whose total is the divergence from the free diffusion.</summary>
+    /// <summary>
+    /// The cost per unit of time, as a formula in q, p and t. By default, that whose total is the divergence from the
+    /// free diffusion.
+    /// </summary>
     public string? RunningCost { get; init; }
 
     /// <summary>Values of the other names in the two costs.</summary>
@@ -49,14 +56,23 @@ public sealed class DrivenSystem
     /// <summary>The seed, the threads and the device, and the logger that receives warnings.</summary>
     public ComputeOptions Compute { get; init; } = new();
 
+    /// <summary>Gives the running cost, unless there is a formula for it, and adds to the terminal one.</summary>
+    internal Objective Objective { get; init; } = Objective.Default;
+
     private Backend Backend => field ??= new Backend(Compute);
 
     /// <summary>The density at one time and state, by Girsanov's formula.</summary>
-    /// <exception cref="InputException">The point or an option is out of range, the initial end has no density, or the protocol is undefined where paths go.</exception>
+    /// <exception cref="InputException">
+    /// The point or an option is out of range, the initial end has no density, or the protocol is undefined where paths
+    /// go.
+    /// </exception>
     public Estimate Density(double time, double[] at, EstimatorOptions? options = null) =>
         Densities([time], Queries.Single(at), options)[0];
 
-    /// <summary>The density at many points: a time and a row of <paramref name="states"/> each. Their errors of sampling are independent.</summary>
+    /// <summary>
+    /// The density at many points: a time and a row of <paramref name="states"/> each. Their errors of sampling are
+    /// independent.
+    /// </summary>
     /// <inheritdoc cref="Density" path="/exception"/>
     public IReadOnlyList<Estimate> Densities(double[] times, double[,] states, EstimatorOptions? options = null)
     {
@@ -73,11 +89,15 @@ public sealed class DrivenSystem
     }
 
     /// <summary>The expected cost from one time and state on, by Dynkin's formula, and its gradient.</summary>
-    /// <exception cref="InputException">The point or an option is out of range, a cost does not parse, or the paths do not stay finite.</exception>
+    /// <exception cref="InputException">
+    /// The point or an option is out of range, a cost does not parse, or the paths do not stay finite.
+    /// </exception>
     public ValueEstimate Value(double time, double[] at, EstimatorOptions? options = null) =>
         Values([time], Queries.Single(at), options)[0];
 
-    /// <summary>The value and its gradient at many points: a time and a row of <paramref name="states"/> each.</summary>
+    /// <summary>
+    /// The value and its gradient at many points: a time and a row of <paramref name="states"/> each.
+    /// </summary>
     /// <inheritdoc cref="Value" path="/exception"/>
     public IReadOnlyList<ValueEstimate> Values(double[] times, double[,] states, EstimatorOptions? options = null)
     {
@@ -90,58 +110,62 @@ public sealed class DrivenSystem
         if (protocol.HasKinks(dimension))
         {
             Compute.Logger.LogWarning(
-                "the protocol has abs, min or max in it. If that makes its force jump with q, the gradients miss the jump: smooth it, as in sqrt(q^2 + 0.01)."
+                "the protocol has abs, min or max in it. If that makes its force jump with q, "
+                    + "the gradients miss the jump: smooth it, as in sqrt(q^2 + 0.01)."
             );
         }
 
-        Backend backend = Backend;
-
-        // No end sets the units here. They are centred among the points, with the distance that the noise covers.
-        var units = new Units(
-            dynamics,
-            horizon,
-            [
-                .. Enumerable
-                    .Range(0, dimension)
-                    .Select(i => times.Select((_, row) => states[row, i]).Order().ElementAt(times.Length / 2)),
-            ],
-            1
-        );
-        units = units with
-        {
-            Length =
-                dynamics is Overdamped ? Math.Sqrt(units.Variance) : units.Speed / Math.Sqrt(1 + (units.Friction / 2)),
-        };
-        Func<Expr, Expr, Expr> terminal = Cost(units, TerminalCost ?? "0", 1),
-            running = Cost(units, RunningCost ?? "0", horizon);
-
-        // Costs in the user's units may lie outside the range of float32, or far from 0.
-        double[][] near = Queries.Exactly(
-            state => Expr.Join(terminal(1, state), running(0.5, state)),
-            SafeFunction.Neighbours(units.StateWidth)
-        );
-        double offset = double.IsFinite(near[0][0]) ? near[0][0] : 0;
-        double size = near.SelectMany(costs => new[] { costs[0] - offset, costs[1] })
-            .Where(double.IsFinite)
-            .Select(Math.Abs)
-            .Append(RunningCost is null ? 1 : 0)
-            .Max();
-        double scale = size > 0 ? size : 1;
+        Units units = UnitsAround(states);
+        Func<Expr, Expr, Expr> terminal = Cost(units, TerminalCost ?? "0", 1);
+        Func<Expr, Expr, Expr> running = Cost(units, RunningCost ?? "0", horizon);
+        (double scale, double offset) = SizeOfCosts(terminal, running, units.StateWidth);
         Func<Expr, Expr, Expr> last = SafeFunction.Of(
             (_, state) => (terminal(1, state) - offset) / scale,
             units.StateWidth
         );
         Func<Expr, Expr, Expr> rate = SafeFunction.Of((time, state) => running(time, state) / scale, units.StateWidth);
-        var objective = new Objective(
-            state => last(1, state),
+        var costs = new Costs(
+            state => last(1, state) + (Objective.Terminal(units, state) / scale),
             (time, state, force) =>
-                RunningCost is null ? units.CostRate / scale * force.SquaredNorm() : rate(time, state)
+                RunningCost is null ? Objective.Running(units, time, state, force) / scale : rate(time, state)
         );
-        var estimation = new ValueEstimation(backend, units, protocol.Drive(units), objective, scale, offset)
+        var estimation = new ValueEstimation(Backend, units, protocol.Drive(units), costs, scale, offset)
         {
             CostTiming = TimeDependence.OfFormula(running, units.StateWidth),
         };
         return estimation.At(times, states, options);
+    }
+
+    /// <summary>
+    /// No end sets a value's units. They are centred among the points, and the noise gives their length.
+    /// </summary>
+    private Units UnitsAround(double[,] states)
+    {
+        int rows = states.GetLength(0);
+        double Median(int axis) =>
+            Enumerable.Range(0, rows).Select(row => states[row, axis]).Order().ElementAt(rows / 2);
+        double[] centre = [.. Enumerable.Range(0, dimension).Select(Median)];
+        return new Units(dynamics, horizon, centre, dynamics.NoiseLength(horizon)) { Objective = Objective };
+    }
+
+    /// <summary>Costs in the user's units may lie outside the range of float32, or far from 0.</summary>
+    private (double Scale, double Offset) SizeOfCosts(
+        Func<Expr, Expr, Expr> terminal,
+        Func<Expr, Expr, Expr> running,
+        int width
+    )
+    {
+        double[][] points = SafeFunction.Neighbours(width);
+        double[] Nearby(Func<Expr, Expr> cost) => Array.ConvertAll(Queries.Exactly(cost, points), row => row[0]);
+        double[] terminals = Nearby(state => terminal(1, state));
+        double[] rates = Nearby(state => running(0.5, state));
+        double offset = double.IsFinite(terminals[0]) ? terminals[0] : 0;
+
+        // The objective's own running cost is of order 1 in standard units.
+        double ownSize = RunningCost is null ? 1 : 0;
+        double[] sizes = [.. terminals.Select(cost => cost - offset), .. rates, ownSize];
+        double size = sizes.Where(double.IsFinite).Max(Math.Abs);
+        return (size > 0 ? size : 1, offset);
     }
 
     /// <summary>A cost in the user's units times a factor, as a function of a standard time and state.</summary>
@@ -150,10 +174,6 @@ public sealed class DrivenSystem
         Formula formula = Formula.Parse(text, Constants);
         return (time, state) =>
             factor
-            * formula.Build(
-                horizon * time,
-                units.UserPosition(state.Slice(0, dimension)),
-                dynamics is Underdamped ? units.Momentum * state.Slice(dimension, dimension) : null
-            );
+            * formula.Build(horizon * time, units.UserPosition(units.Position(state)), units.UserMomentum(state));
     }
 }

@@ -8,11 +8,12 @@ public sealed record Estimate
 {
     internal Estimate(double value, double standardError, double effectivePaths, Doubt doubt)
     {
-        (Value, StandardError, EffectivePaths, Doubt) = (value, standardError, effectivePaths, doubt);
-        (LogValue, RelativeError) = (
-            Math.Log(Math.Abs(value)),
-            standardError == 0 ? 0 : standardError / Math.Abs(value)
-        );
+        Value = value;
+        StandardError = standardError;
+        EffectivePaths = effectivePaths;
+        Doubt = doubt;
+        LogValue = Math.Log(Math.Abs(value));
+        RelativeError = standardError == 0 ? 0 : standardError / Math.Abs(value);
     }
 
     /// <summary>The estimate.</summary>
@@ -59,7 +60,11 @@ public sealed record Estimate
 /// <summary>The value function and its gradient at one point.</summary>
 public sealed class ValueEstimate
 {
-    internal ValueEstimate(Estimate value, Estimate[] gradient) => (Value, Gradient) = (value, gradient);
+    internal ValueEstimate(Estimate value, Estimate[] gradient)
+    {
+        Value = value;
+        Gradient = gradient;
+    }
 
     /// <summary>The expected cost from the point on.</summary>
     public Estimate Value { get; }

@@ -8,7 +8,9 @@ public enum Proposal
     /// <summary>Toward where the system came from, by whichever of several guides does best at the point.</summary>
     Steered,
 
-    /// <summary>By the noise alone, as in the paper. The variance grows exponentially with the protocol's cost.</summary>
+    /// <summary>
+    /// By the noise alone, as in the paper. The variance grows exponentially with the protocol's cost.
+    /// </summary>
     Free,
 }
 
@@ -21,14 +23,15 @@ public sealed record EstimatorOptions
     public long Paths { get; init; } = 20_000;
 
     /// <summary>
-    /// The longest time step. The span is cut into the fewest equal steps that are no longer. By default, trial runs choose
-    /// steps whose bias is small against the standard error.
+    /// The longest time step. The span is cut into the fewest equal steps that are no longer. By default, trial runs
+    /// choose steps whose bias is small against the standard error.
     /// </summary>
     public double? Step { get; init; }
 
     /// <summary>
     /// Whether chains of twice and four times the step follow the same noise, which cancels the bias of first order in
-    /// the step and measures the rest. If not, the step is a thousandth of the horizon by default, and its bias is in no error bar.
+    /// the step and measures the rest. If not, the step is a thousandth of the horizon by default, and its bias is in
+    /// no error bar.
     /// </summary>
     public bool Extrapolate { get; init; } = true;
 

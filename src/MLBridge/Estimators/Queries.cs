@@ -8,8 +8,15 @@ namespace MLBridge.Estimators;
 /// <summary>The times and states at which a user wants estimates.</summary>
 internal static class Queries
 {
-    /// <summary>Whether a time lies in [0, horizon], but for rounding to six digits.</summary>
-    public static bool IsWithin(double time, double horizon) => time >= -1e-9 * horizon && time <= (1 + 1e-5) * horizon;
+    /// <summary>A time that was written with six digits may exceed the horizon by this share.</summary>
+    public const double TimeRounding = 1e-5;
+
+    /// <summary>A time that was worked out as a difference may fall this share of the horizon below 0.</summary>
+    private const double ZeroRounding = 1e-9;
+
+    /// <summary>Whether a time lies in [0, horizon], but for rounding.</summary>
+    public static bool IsWithin(double time, double horizon) =>
+        time >= -ZeroRounding * horizon && time <= (1 + TimeRounding) * horizon;
 
     /// <exception cref="InputException">
     /// The shapes do not fit, a time is out of range, or a number is not finite.
@@ -31,9 +38,10 @@ internal static class Queries
             if (!IsWithin(times[row], horizon) || !Array.TrueForAll(Row(states, row), double.IsFinite))
             {
                 throw new InputException(
-                    FormattableString.Invariant(
-                        $"point {row + 1} has the time {times[row]} or a coordinate that is out of range. Give finite coordinates, and a time from 0 to {horizon}."
-                    )
+                    FormattableString.Invariant($"point {row + 1} has the time {times[row]} or a coordinate that is ")
+                        + FormattableString.Invariant(
+                            $"out of range. Give finite coordinates, and a time from 0 to {horizon}."
+                        )
                 );
             }
         }
@@ -70,7 +78,8 @@ internal static class Queries
         ulong seed = options.SeedFor(backend.Options, backward ? "density" : "value");
         MonteCarlo Runner(double time)
         {
-            (double from, double to) = backward ? (0, time) : (time, 1.0);
+            double from = backward ? 0 : time;
+            double to = backward ? time : 1;
             ulong key = Seeds.Derive(seed, BitConverter.DoubleToInt64Bits(time));
             return new MonteCarlo(backend, options, 1, from, to, key, profile, domain);
         }
@@ -87,14 +96,13 @@ internal static class Queries
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
-        double[,] rows = TensorEvaluator
-            .Apply(
-                args => function(args[0]),
-                points.SelectMany(point => point).ToArray().ToTensor(points.Length, points[0].Length)
-            )
-            .ToRows();
+        double[,] rows = TensorEvaluator.Apply(args => function(args[0]), AsTensor(points)).ToRows();
         return [.. points.Select((_, row) => Row(rows, row))];
     }
+
+    /// <summary>One or more points as a tensor [points, width].</summary>
+    public static Tensor AsTensor(double[][] points) =>
+        points.SelectMany(point => point).ToArray().ToTensor(points.Length, points[0].Length);
 
     public static double[] Row(double[,] rows, int row) =>
         rows.Flat().Slice(row * rows.GetLength(1), rows.GetLength(1)).ToArray();

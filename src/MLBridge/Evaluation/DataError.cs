@@ -1,7 +1,9 @@
 using MathNet.Numerics.Statistics;
 using MLBridge.Compute;
+using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using static TorchSharp.torch;
 
@@ -20,6 +22,11 @@ internal static class DataError
     /// <summary>Points of the midpoint rule along a line from the mean start. The force at time 0 is smooth.</summary>
     private const int LinePoints = 16;
 
+    /// <summary>
+    /// The likelihood takes Euler steps, whose bias is of first order, and so more than a simulation.
+    /// </summary>
+    private const int StepsPerStep = 4;
+
     /// <summary>One standard error; null if both ends are potentials.</summary>
     public static double? OfCost(Subject subject, ulong seed)
     {
@@ -32,8 +39,8 @@ internal static class DataError
         }
 
         Tensor starts = subject.Initial.Draw(Paths, Seeds.Derive(seed, "starts"));
-        ValueVariances variances = subject is { Problem.Dynamics: Underdamped, Multiplier: { } multiplier }
-            ? ByMultiplier(subject, multiplier, starts, seed)
+        ValueVariances variances = subject.Units.Dynamics.HasMomentum
+            ? ByMultiplier(subject, subject.Multiplier!, starts, seed)
             : ByGirsanov(subject, starts, seed);
         static double Part(double variance, EndSamples? rows) =>
             rows is null ? 0 : Math.Max(0, variance) * rows.Order.CorrelationTime / rows.Fitted.shape[0];
@@ -46,35 +53,45 @@ internal static class DataError
     /// </summary>
     private static ValueVariances ByGirsanov(Subject subject, Tensor starts, ulong seed)
     {
-        int dimension = subject.Units.Dimension;
-        var line = new PathProgram(LinePoints);
-        Expr centre = Expr.Vector(starts.mean([0]).ToDoubles());
-        Expr offset = line.Fixed(line.Input(dimension) - centre);
-        Expr along = Expr.PerStep(Enumerable.Range(0, LinePoints).Select(point => (point + 0.5) / LinePoints));
-        PathState value = line.State(0);
-        value.Next = value.Value + (subject.Force(0, centre + (along * offset)).Dot(offset) / (2 * LinePoints));
-        line.Output(value.Value);
-
-        int steps = 4 * subject.Steps;
-        var walk = new PathProgram(steps);
-        Clock clock = Clock.OfSteps(steps);
-        Expr spread = Expr.Sqrt(subject.Units.Variance * clock.Until(Clock.OfSteps(steps, 1)));
-        PathState position = walk.State(walk.Input(dimension));
-        PathState logLikelihood = walk.State(0);
-        Expr noise = walk.Noise(dimension);
-        Expr push = -spread / 2 * subject.Force(clock.Time, position.Value);
-        position.Next = position.Value + (spread * (push + noise));
-        logLikelihood.Next = logLikelihood.Value + push.Dot(noise + (push / 2));
-        walk.Output(logLikelihood.Value);
-
-        Tensor atStart = subject.Backend.Compile(line).Map(starts);
-        Tensor atEnd = atStart - subject.Backend.Compile(walk).Run([starts], Seeds.Derive(seed, "paths"))[0];
+        Tensor atStart = InitialValue(subject, Expr.Vector(starts.mean([0]).ToDoubles())).Map(starts);
+        Tensor atEnd = atStart - LogLikelihood(subject).Run([starts], Seeds.Derive(seed, "paths"))[0];
         return new ValueVariances(atStart.ToDoubles().Variance(), atEnd.ToDoubles().Variance());
     }
 
+    /// <summary>V₀ of a position, less its value at a centre.</summary>
+    private static Walker InitialValue(Subject subject, Expr centre)
+    {
+        var line = new PathProgram(LinePoints);
+        Expr offset = line.Fixed(line.Input(centre.Width) - centre);
+        Expr along = (TimeGrid.StepNumbers(LinePoints) + 0.5) / LinePoints;
+        PathState value = line.State(0);
+        value.Next = value.Value + (subject.Force(0, centre + (along * offset)).Dot(offset) / (2 * LinePoints));
+        line.Output(value.Value);
+        return subject.Backend.Compile(line);
+    }
+
+    /// <summary>The log likelihood of the path from a position, against free diffusion.</summary>
+    private static Walker LogLikelihood(Subject subject)
+    {
+        OverdampedMotion motion = subject.Units.MotionAs<OverdampedMotion>();
+        var grid = TimeGrid.OfPhases(StepsPerStep * subject.Steps);
+        var program = new PathProgram(grid.Steps);
+
+        // A free step is as likely one way as the other, so the way back stands for the free path.
+        var chain = new KernelGirsanov(
+            motion,
+            program.Input(subject.Units.Dimension),
+            proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, subject.Force(tick.Start, at))),
+            truth: (_, _) => GaussianStep.Free,
+            logEnd: _ => 0
+        );
+        program.Output(-program.Walk(chain, grid).LogWeight);
+        return subject.Backend.Compile(program);
+    }
+
     /// <summary>
-    /// With inertia V_T is the multiplier, and V₀ is the mean of it and the cost. The samples fix only the position, and
-    /// two draws of all else at one position have the variance of that mean as their covariance.
+    /// With inertia V_T is the multiplier, and V₀ is the mean of it and the cost. The samples fix only the position,
+    /// and two draws of all else at one position have the variance of that mean as their covariance.
     /// </summary>
     private static ValueVariances ByMultiplier(Subject subject, Func<Expr, Expr> multiplier, Tensor starts, ulong seed)
     {

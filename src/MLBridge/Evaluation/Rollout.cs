@@ -6,8 +6,8 @@ using static TorchSharp.torch;
 namespace MLBridge.Evaluation;
 
 /// <summary>
-/// Walks each path twice under the same noise, with long steps and with half of them. Their difference shows the bias of
-/// the steps, which independent paths would bury in their scatter. It costs 1.5 times the fine walk.
+/// Walks each path twice by a <see cref="Coupling"/>, with long steps and with half of them, to show the bias of the
+/// steps. It costs 1.5 times the fine walk.
 /// </summary>
 internal sealed class Rollout
 {
@@ -19,43 +19,16 @@ internal sealed class Rollout
     /// <param name="steps">The number of long steps.</param>
     public Rollout(Backend backend, Units units, ForceField force, int steps)
     {
-        double[] grid = Clock.Grid(steps);
-        Expr time = Expr.PerStep(grid[..^1]),
-            span = Expr.PerStep(grid.Zip(grid[1..], (from, to) => to - from));
-        var stepper = IStepper.For(units);
-        var program = new PathProgram(steps);
-        PathState fine = program.State(stepper.Thermal(program, program.Input(units.Dimension))),
-            coarse = program.State(fine.Value);
-        PathState fineCost = program.State(0),
-            coarseCost = program.State(0);
+        var coupling = new Coupling(TimeGrid.OfPhases(steps).Halved(), levels: 2);
+        var program = new PathProgram(coupling.Rounds);
+        Expr start = units.Motion.Thermal(program, program.Input(units.Dimension));
+        Payoff[] fineThenCoarse = coupling.Walk(program, new CostedPath(units, force, start));
+        foreach (Payoff payoff in fineThenCoarse)
+        {
+            program.Output(CostedPath.StateOf(payoff));
+            program.Output(CostedPath.CostOf(payoff));
+        }
 
-        int earlier = program.Draws.Count;
-        Stride first = stepper.Step(program, force, time, span / 2, fine.Value);
-        Stride second = stepper.Step(program, force, time + (span / 2), span / 2, first.State);
-        (fine.Next, fineCost.Next) = (second.State, fineCost.Value + first.Cost + second.Cost);
-
-        // Each noise of the long step is the scaled sum of its two counterparts in the short ones.
-        var scratch = new PathProgram(steps);
-        Stride whole = stepper.Step(scratch, force, time, span, coarse.Value);
-        Dictionary<Expr, Expr> shared = scratch
-            .Draws.Index()
-            .ToDictionary(
-                draw => draw.Item.Node,
-                draw =>
-                    Math.Sqrt(0.5)
-                    * (
-                        program.Draws[earlier + draw.Index].Node
-                        + program.Draws[earlier + scratch.Draws.Count + draw.Index].Node
-                    )
-            );
-        Expr[] coupled = Graph.Rewrite([whole.State, whole.Cost], (node, args) =>
-            shared.GetValueOrDefault(node) ?? node.With(args)
-        );
-        (coarse.Next, coarseCost.Next) = (coupled[0], coarseCost.Value + coupled[1]);
-
-        program.Output(fine.Value);
-        program.Output(coarse.Value);
-        program.Output(Expr.Join(fineCost.Value, coarseCost.Value));
         walker = backend.Compile(program);
     }
 
@@ -63,9 +36,16 @@ internal sealed class Rollout
     public Arrivals Run(Tensor starts, ulong seed)
     {
         Tensor[] results = Array.ConvertAll(walker.Run([starts], seed), result => result.to(ScalarType.Float64, CPU));
-        return new Arrivals(results[0], results[1], results[2].select(1, 0), results[2].select(1, 1));
+        return new Arrivals(
+            States: results[0],
+            Costs: results[1].view(-1),
+            CoarseStates: results[2],
+            CoarseCosts: results[3].view(-1)
+        );
     }
 }
 
-/// <summary>The final states [paths, state] and the costs [paths] of a <see cref="Rollout"/>, by short and by long steps.</summary>
+/// <summary>
+/// The final states [paths, state] and the costs [paths] of a <see cref="Rollout"/>, by short and by long steps.
+/// </summary>
 internal sealed record Arrivals(Tensor States, Tensor CoarseStates, Tensor Costs, Tensor CoarseCosts);

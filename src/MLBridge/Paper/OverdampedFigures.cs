@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Estimators;
+using MLBridge.Paths;
 using MLBridge.Problems;
 using MLBridge.References;
 

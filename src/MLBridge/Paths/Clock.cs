@@ -3,8 +3,8 @@ using MLBridge.Compute;
 namespace MLBridge.Paths;
 
 /// <summary>
-/// A time in [0, 1] with what remains of it, each accurate even where it is tiny. Its phase √t − √(1 − t) runs from −1 to
-/// 1; equal steps of the phase crowd at both ends, where the drift of a bridge is stiff.
+/// A time in [0, 1] with what remains of it, each accurate even where it is tiny. Its phase √t − √(1 − t) runs from −1
+/// to 1; equal steps of the phase crowd at both ends, where the drift of a bridge is stiff.
 /// </summary>
 internal sealed record Clock(Expr Time, Expr Remaining, Expr Phase)
 {
@@ -13,9 +13,9 @@ internal sealed record Clock(Expr Time, Expr Remaining, Expr Phase)
 
     public static Clock AtPhase(Expr phase)
     {
-        Expr sum = Expr.Sqrt(2 - (phase * phase)),
-            root = (sum + phase) / 2,
-            rest = (sum - phase) / 2;
+        Expr sum = Expr.Sqrt(2 - (phase * phase));
+        Expr root = (sum + phase) / 2;
+        Expr rest = (sum - phase) / 2;
         return new Clock(root * root, rest * rest, phase);
     }
 
@@ -25,11 +25,4 @@ internal sealed record Clock(Expr Time, Expr Remaining, Expr Phase)
     /// <summary>The time until a later moment, from whichever end is nearer.</summary>
     public Expr Until(Clock later) =>
         Expr.Max(Expr.Select(Expr.Less(Phase, 0), later.Time - Time, Remaining - later.Remaining), 0);
-
-    /// <summary>The moment at which each step of a crowded grid begins, or with a shift of 1 ends.</summary>
-    public static Clock OfSteps(int steps, int shift = 0) =>
-        AtPhase(Expr.PerStep(Enumerable.Range(shift, steps).Select(n => (2.0 * n / steps) - 1)));
-
-    /// <summary>The times of a crowded grid, from 0 to 1.</summary>
-    public static double[] Grid(int steps) => [.. OfSteps(steps).Time.Numbers!.Values, 1];
 }

@@ -7,58 +7,75 @@ namespace MLBridge.Paths;
 internal sealed record Node(Expr Position, Expr Momentum, Expr Force);
 
 /// <summary>
-/// One underdamped step of length h, in standard units: kick, coast, kick. The coast is the exact Gaussian transition of
-/// flight, friction and noise, and the kicks are the exact response to a force that changes linearly over the step. The
-/// weak order is 2, and γh may be large: without friction this is velocity Verlet, and with much it is Heun's method at μ = τ/m.
-/// A step of length 0 only works out the force.
+/// One underdamped step of length h, in standard units. Free flight, friction and noise take their exact Gaussian
+/// transition, and to it is added the exact response to a force that changes linearly over the step. The weak order is
+/// 2, and γh may be large: without friction this is velocity Verlet, and with much it is Heun's method at μ = τ/m. A
+/// step of length 0 only works out the force.
 /// </summary>
 internal sealed class Splitting
 {
-    private readonly Expr flight,
-        kept,
-        shared,
-        own,
-        stirred,
-        lag,
-        bend,
-        impulse,
-        ramp,
-        firstWeight,
-        secondWeight;
+    /// <summary>Below this argument the recurrence of <see cref="Phi"/> cancels, and its series takes over.</summary>
+    private const double SeriesLimit = 0.5;
+
+    /// <summary>Enough for the series to be exact in double precision but for a few digits, up to that limit.</summary>
+    private const int SeriesTerms = 12;
+
+    /// <summary>The next position and momentum, for each unit of the momentum.</summary>
+    private readonly Expr flight;
+    private readonly Expr keptMomentum;
+
+    /// <summary>
+    /// The Cholesky factor of the noise. The first normal vector moves both parts, the second only q.
+    /// </summary>
+    private readonly Expr momentumNoise;
+    private readonly Expr sharedPositionNoise;
+    private readonly Expr ownPositionNoise;
+
+    /// <summary>
+    /// What a force takes off the position and the momentum, for each unit of its value at the start.
+    /// </summary>
+    private readonly Expr positionByForce;
+    private readonly Expr momentumByForce;
+
+    /// <summary>The same, for each unit of its change over the step.</summary>
+    private readonly Expr positionByChange;
+    private readonly Expr momentumByChange;
+
+    /// <summary>The two normal vectors' factors in <see cref="PushWeight"/>.</summary>
+    private readonly Expr firstWeight;
+    private readonly Expr secondWeight;
 
     public Splitting(Units units, Expr span)
+        : this(units.MotionAs<UnderdampedMotion>(), span) { }
+
+    public Splitting(UnderdampedMotion motion, Expr span)
     {
-        Expr x = units.Friction * span,
-            reach = units.Speed * span,
-            root = Expr.Sqrt(x),
-            first = Phi(1, x),
-            second = Phi(2, x);
+        Expr damping = motion.Friction * span;
+        Expr reach = motion.Speed * span;
+        Expr first = Phi(1, damping);
+        Expr second = Phi(2, damping);
+        flight = reach * first;
+        keptMomentum = Expr.Exp(-damping);
 
-        // The Cholesky factor of the coast's covariance, over √x. Each form of the position's variance cancels where the other does not.
-        Expr variance = Expr.Select(
-            Expr.Less(x, 1),
-            (8 * Phi(3, 2 * x)) - (4 * Phi(3, x)),
-            2 * (1 - (2 * first) + Phi(1, 2 * x)) / (x * x)
-        );
-        Expr momentumPart = Expr.Sqrt(2 * Phi(1, 2 * x)),
-            sharedPart = first * first / momentumPart,
-            ownPart = Expr.Sqrt(variance - (sharedPart * sharedPart));
-        (flight, kept, stirred, shared, own) = (
-            reach * first,
-            Expr.Exp(-x),
-            root * momentumPart,
-            reach * root * sharedPart,
-            reach * root * ownPart
-        );
-        (lag, impulse, ramp) = (reach * reach * second, reach * first, reach * second);
+        // The parts of the Cholesky factor, over √(γh).
+        Expr root = Expr.Sqrt(damping);
+        Expr momentumPart = Expr.Sqrt(2 * Phi(1, 2 * damping));
+        Expr sharedPart = first * first / momentumPart;
+        Expr ownPart = Expr.Sqrt(PositionVariance(damping) - (sharedPart * sharedPart));
+        momentumNoise = root * momentumPart;
+        sharedPositionNoise = reach * root * sharedPart;
+        ownPositionNoise = reach * root * ownPart;
 
-        // The second kick's effect on the position fades with the friction, where it would spoil the symplectic limit.
-        bend = reach * reach * Phi(3, x) * x * second;
-        Expr scale = units.Speed * Expr.Sqrt(span / units.Friction);
-        (firstWeight, secondWeight) = (
-            scale * first / momentumPart,
-            scale * (second - (first * sharedPart / momentumPart)) / ownPart
-        );
+        positionByForce = reach * reach * second;
+        momentumByForce = reach * first;
+        momentumByChange = reach * second;
+
+        // This one fades with the friction, where it would spoil the symplectic limit.
+        positionByChange = reach * reach * Phi(3, damping) * damping * second;
+
+        Expr scale = motion.Speed * Expr.Sqrt(span / motion.Friction);
+        firstWeight = scale * first / momentumPart;
+        secondWeight = scale * (second - (first * sharedPart / momentumPart)) / ownPart;
     }
 
     /// <summary>The next node, and the position at which its force was taken.</summary>
@@ -67,48 +84,69 @@ internal sealed class Splitting
     /// <param name="noise">Two standard normal vectors, one after the other.</param>
     public (Node Next, Expr Probe) Advance(Node from, Func<Expr, Expr> force, Expr noise)
     {
-        int d = noise.Width / 2;
+        int dimension = noise.Width / 2;
+        Expr firstNoise = noise.Slice(0, dimension);
+        Expr secondNoise = noise.Slice(dimension, dimension);
         Expr probe =
             from.Position
             + (flight * from.Momentum)
-            + (shared * noise.Slice(0, d))
-            + (own * noise.Slice(d, d))
-            - (lag * from.Force);
-        Expr next = force(probe).Spread(d),
-            change = next - from.Force;
-        Expr momentum =
-            (kept * from.Momentum) + (stirred * noise.Slice(0, d)) - (impulse * from.Force) - (ramp * change);
-        return (new Node(probe - (bend * change), momentum, next), probe);
+            + (sharedPositionNoise * firstNoise)
+            + (ownPositionNoise * secondNoise)
+            - (positionByForce * from.Force);
+        Expr nextForce = force(probe).Spread(dimension);
+        Expr change = nextForce - from.Force;
+        Expr freeMomentum = (keptMomentum * from.Momentum) + (momentumNoise * firstNoise);
+        Expr momentum = freeMomentum - (momentumByForce * from.Force) - (momentumByChange * change);
+        return (new Node(probe - (positionByChange * change), momentum, nextForce), probe);
     }
 
     /// <summary>From the derivatives by the next node, the whole derivative by its force.</summary>
-    public Expr ByForce(Node next) => next.Force - (bend * next.Position) - (ramp * next.Momentum);
+    public Expr ByForce(Node next) =>
+        next.Force - (positionByChange * next.Position) - (momentumByChange * next.Momentum);
 
-    /// <summary>The derivatives by the node before, from those by the next one and the whole derivative by the probe.</summary>
+    /// <summary>
+    /// The derivatives by the node before, from those by the next one and the whole derivative by the probe.
+    /// </summary>
     public Node Retreat(Node next, Expr byProbe) =>
         new(
             byProbe,
-            (flight * byProbe) + (kept * next.Momentum),
-            (bend * next.Position) - (lag * byProbe) + ((ramp - impulse) * next.Momentum)
+            (flight * byProbe) + (keptMomentum * next.Momentum),
+            (positionByChange * next.Position)
+                - (positionByForce * byProbe)
+                + ((momentumByChange - momentumByForce) * next.Momentum)
         );
 
     /// <summary>The pathwise derivative by a push that lasts for the step.</summary>
-    public Expr ByPush(Node next, Expr byProbe) => (lag * byProbe) + (impulse * next.Momentum);
+    public Expr ByPush(Node next, Expr byProbe) => (positionByForce * byProbe) + (momentumByForce * next.Momentum);
 
-    /// <summary>Girsanov's weight w of that push: for any payoff Y, the mean of Yw is that of <see cref="ByPush"/>.</summary>
+    /// <summary>
+    /// Girsanov's weight w of that push: for any payoff Y, the mean of Yw is that of <see cref="ByPush"/>.
+    /// </summary>
     public Expr PushWeight(Expr noise) =>
         (firstWeight * noise.Slice(0, noise.Width / 2))
         + (secondWeight * noise.Slice(noise.Width / 2, noise.Width / 2));
 
-    /// <summary>φ₁(x) = (1 − e⁻ˣ)/x and φₖ(x) = (1/(k − 1)! − φₖ₋₁)/x, by their series where those would cancel.</summary>
+    /// <summary>
+    /// The free position's variance over (sh)²x, for x = γh. Each form cancels where the other does not.
+    /// </summary>
+    private static Expr PositionVariance(Expr x)
+    {
+        Expr lightlyDamped = (8 * Phi(3, 2 * x)) - (4 * Phi(3, x));
+        Expr heavilyDamped = 2 * (1 - (2 * Phi(1, x)) + Phi(1, 2 * x)) / (x * x);
+        return Expr.Select(Expr.Less(x, 1), lightlyDamped, heavilyDamped);
+    }
+
+    /// <summary>
+    /// φ₁(x) = (1 − e⁻ˣ)/x and φₖ(x) = (1/(k − 1)! − φₖ₋₁)/x, by their series where those would cancel.
+    /// </summary>
     private static Expr Phi(int order, Expr x)
     {
         static double Reciprocal(int n) => 1 / MathNet.Numerics.SpecialFunctions.Factorial(n);
         Expr direct = Enumerable.Range(0, order).Aggregate(Expr.Exp(-x), (lower, k) => (Reciprocal(k) - lower) / x);
         Expr series = Enumerable
-            .Range(0, 12)
+            .Range(0, SeriesTerms)
             .Reverse()
             .Aggregate((Expr)0, (sum, k) => Reciprocal(k + order) - (x * sum));
-        return Expr.Select(Expr.Less(x, 0.5), series, direct);
+        return Expr.Select(Expr.Less(x, SeriesLimit), series, direct);
     }
 }

@@ -1,4 +1,5 @@
 using MLBridge.Platform;
+using MLBridge.Problems;
 
 namespace MLBridge;
 
@@ -40,4 +41,7 @@ public sealed class BridgeProblem
 
     /// <summary>The number of position coordinates.</summary>
     public int Dimension { get; }
+
+    /// <summary>What is to be made least.</summary>
+    internal Objective Objective { get; init; } = Objective.Default;
 }

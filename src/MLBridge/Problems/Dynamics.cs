@@ -1,8 +1,11 @@
 using MLBridge.Platform;
+using MLBridge.Problems;
 
 namespace MLBridge;
 
-/// <summary>How a system moves in a heat bath under the force −∇U: <see cref="Overdamped"/> or <see cref="Underdamped"/>.</summary>
+/// <summary>
+/// How a system moves in a heat bath under the force −∇U: <see cref="Overdamped"/> or <see cref="Underdamped"/>.
+/// </summary>
 public abstract class Dynamics
 {
     private protected Dynamics(double beta)
@@ -13,39 +16,45 @@ public abstract class Dynamics
     /// <summary>The inverse temperature β = 1/kT.</summary>
     public double Beta { get; }
 
+    /// <summary>Every dynamics that a config can name.</summary>
+    internal static IReadOnlyList<DynamicsKind> Kinds { get; } = [Overdamped.Definition, Underdamped.Definition];
+
+    /// <summary>How a config names it.</summary>
+    internal abstract DynamicsKind Kind { get; }
+
+    /// <summary>The values of its kind's keys, in their order.</summary>
+    internal abstract double[] Values { get; }
+
+    /// <summary>The keys and values with which a config states it, apart from its kind.</summary>
+    internal IEnumerable<(string Key, double Value)> Parameters => Kind.Keys.Zip(Values);
+
+    /// <summary>The velocity that a steady unit force gives in the end: μ, or with inertia τ/m.</summary>
+    internal abstract double SteadyMobility { get; }
+
+    /// <summary>The mass, or 0 if a state has no momentum.</summary>
+    internal virtual double Inertia => 0;
+
+    /// <summary>The time in which friction damps the momentum, or 0 if there is none.</summary>
+    internal virtual double DampingTime => 0;
+
+    internal bool HasMomentum => Inertia > 0;
+
     /// <summary>How many vectors make up a state: the position, then the momentum if there is one.</summary>
-    internal abstract int Order { get; }
+    internal int Order => HasMomentum ? 2 : 1;
 
-    /// <summary>The running cost divided by ‖∇U‖². With it, the total cost is the divergence from the free diffusion.</summary>
-    internal abstract double CostRate { get; }
-}
+    /// <summary>The rate of divergence from the free diffusion, divided by ‖∇U‖².</summary>
+    internal double CostRate => Beta * SteadyMobility / 4;
 
-/// <summary>Motion without inertia: dq = −μ∇U dt + √(2μ/β) dw.</summary>
-/// <param name="beta">The inverse temperature β.</param>
-/// <param name="mobility">The mobility μ.</param>
-public sealed class Overdamped(double beta, double mobility) : Dynamics(beta)
-{
-    /// <summary>The mobility μ: velocity per unit of force.</summary>
-    public double Mobility { get; } = Guard.Positive(mobility, "dynamics.mobility");
+    /// <summary>The standard deviation of a momentum in equilibrium.</summary>
+    internal double ThermalMomentum => Math.Sqrt(Inertia / Beta);
 
-    internal override int Order => 1;
+    /// <summary>
+    /// About how far the noise alone carries a position in a time: by diffusion, or by flight at the thermal speed
+    /// while that time is below the damping time.
+    /// </summary>
+    internal double NoiseLength(double time) =>
+        Math.Sqrt(2 * SteadyMobility / Beta * time * time / (time + (2 * DampingTime)));
 
-    internal override double CostRate => Beta * Mobility / 4;
-}
-
-/// <summary>Motion with inertia: dq = p/m dt, dp = −(p/τ + ∇U) dt + √(2m/(βτ)) dw.</summary>
-/// <param name="beta">The inverse temperature β.</param>
-/// <param name="mass">The mass m.</param>
-/// <param name="tau">The damping time τ.</param>
-public sealed class Underdamped(double beta, double mass, double tau) : Dynamics(beta)
-{
-    /// <summary>The mass m.</summary>
-    public double Mass { get; } = Guard.Positive(mass, "dynamics.mass");
-
-    /// <summary>The time τ in which friction damps the momentum.</summary>
-    public double Tau { get; } = Guard.Positive(tau, "dynamics.tau");
-
-    internal override int Order => 2;
-
-    internal override double CostRate => Beta * Tau / (4 * Mass);
+    /// <summary>Its equation of motion in standard units.</summary>
+    internal abstract Motion In(Units units);
 }

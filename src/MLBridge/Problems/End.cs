@@ -5,7 +5,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge;
 
-/// <summary>The distribution of positions at one end of a bridge. With inertia, momenta are Maxwellian at both ends.</summary>
+/// <summary>
+/// The distribution of positions at one end of a bridge. With inertia, momenta are Maxwellian at both ends.
+/// </summary>
 public sealed class End
 {
     /// <summary>Fewer samples than this cannot be split into a part to learn from and a part to judge by.</summary>
@@ -47,7 +49,9 @@ public sealed class End
         };
     }
 
-    /// <summary>The density ∝ exp(−βU(q)), for U given as a differentiable TorchSharp function or a module's <c>forward</c>.</summary>
+    /// <summary>
+    /// The density ∝ exp(−βU(q)), for U given as a differentiable TorchSharp function or a module's <c>forward</c>.
+    /// </summary>
     /// <param name="potential">
     /// Takes float64 positions of shape [points, dimension], and gives one energy for each point. They may be on the
     /// processor even if another device is chosen, so move any tensors of your own to their device.
@@ -80,8 +84,8 @@ public sealed class End
             {
                 throw new InputException(
                     FormattableString.Invariant(
-                        $"sample row {(index / columns) + 1}, column {(index % columns) + 1} is {value}. Remove the row, or give a finite number."
-                    )
+                        $"sample row {(index / columns) + 1}, column {(index % columns) + 1} is {value}."
+                    ) + " Remove the row, or give a finite number."
                 );
             }
 
@@ -112,7 +116,8 @@ public sealed class End
         if (Points is not null && Points.GetLength(1) != dimension)
         {
             throw new InputException(
-                $"the {key} samples have {Points.GetLength(1)} columns, but the dimension is {dimension}. Give one column for each coordinate, or change 'dimension'.",
+                $"the {key} samples have {Points.GetLength(1)} columns, but the dimension is {dimension}. "
+                    + "Give one column for each coordinate, or change 'dimension'.",
                 key + ".samples"
             );
         }

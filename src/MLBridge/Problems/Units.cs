@@ -7,12 +7,19 @@ namespace MLBridge.Problems;
 /// (q − Centre)/Length, time runs from 0 to 1, energy is βU, and momentum is p/√(m/β). In them,
 /// <list type="bullet">
 /// <item>overdamped: dq = −(σ²/2) F dt + σ dw, with σ² = <see cref="Variance"/>;</item>
-/// <item>underdamped: dq = s p dt, dp = −(γp + sF) dt + √(2γ) dw, with s = <see cref="Speed"/> and γ = <see cref="Friction"/>;</item>
+/// <item>underdamped: dq = s p dt, dp = −(γp + sF) dt + √(2γ) dw, with s = <see cref="Speed"/> and
+/// γ = <see cref="Friction"/>;</item>
 /// </list>
-/// where F = ∇U is in standard units too, and the running cost is <see cref="CostRate"/> ‖F‖².
+/// where F = ∇U is in standard units too. They carry the problem's dynamics and objective to all that walks paths.
 /// </summary>
 internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre, double Length)
 {
+    /// <summary>What the paths pay.</summary>
+    public Objective Objective { get; init; } = Objective.Default;
+
+    /// <summary>How the paths step.</summary>
+    public Motion Motion => Dynamics.In(this);
+
     public int Dimension => Centre.Length;
 
     /// <summary>The number of components of a state: q, followed by p if underdamped.</summary>
@@ -22,17 +29,23 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     public double Force => 1 / (Dynamics.Beta * Length);
 
     /// <summary>One standard unit of momentum, in the user's units.</summary>
-    public double Momentum => Math.Sqrt(((Underdamped)Dynamics).Mass / Dynamics.Beta);
+    public double Momentum => Dynamics.ThermalMomentum;
 
-    public double Variance => 2 * ((Overdamped)Dynamics).Mobility * Horizon / (Dynamics.Beta * Length * Length);
+    /// <summary>σ².</summary>
+    public double Variance => 2 * Dynamics.SteadyMobility * Horizon / (Dynamics.Beta * Length * Length);
 
-    public double Speed => Momentum / ((Underdamped)Dynamics).Mass * Horizon / Length;
+    /// <summary>s, if there is a momentum.</summary>
+    public double Speed => Momentum / Dynamics.Inertia * Horizon / Length;
 
-    public double Friction => Horizon / ((Underdamped)Dynamics).Tau;
+    /// <summary>γ, if there is a momentum.</summary>
+    public double Friction => Horizon / Dynamics.DampingTime;
 
+    /// <summary>The rate of divergence from the free diffusion, divided by ‖F‖².</summary>
     public double CostRate => Dynamics.CostRate * Horizon * Force * Force;
 
-    /// <summary>The logarithm of one standard cell of state space. Subtract it from a standard log density for the user's.</summary>
+    /// <summary>
+    /// The logarithm of one standard cell of state space. Subtract it from a standard log density for the user's.
+    /// </summary>
     public double LogVolume => Enumerable.Range(0, StateWidth).Sum(i => Math.Log(Scale(i)));
 
     /// <summary>One standard unit of a state's component, in the user's units.</summary>
@@ -45,6 +58,23 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     public double[,] ToUser(double[,] rows) => Map(rows, (value, i) => Origin(i) + (value * Scale(i)));
 
     public Expr UserPosition(Expr position) => Expr.Vector(Centre) + (Length * position);
+
+    /// <summary>The momentum of a standard state in the user's units, if it has one.</summary>
+    public Expr? UserMomentum(Expr state) => Dynamics.HasMomentum ? Momentum * state.Slice(Dimension, Dimension) : null;
+
+    public Expr Position(Expr state) => state.Slice(0, Dimension);
+
+    /// <summary>A state's parts: the position, then any momentum.</summary>
+    public Expr[] Split(Expr state) =>
+        [.. Enumerable.Range(0, Dynamics.Order).Select(part => state.Slice(part * Dimension, Dimension))];
+
+    /// <summary>The objective's costs, with a multiplier added to the terminal one.</summary>
+    public Costs CostsWith(Func<Expr, Expr> multiplier) => Objective.In(this, multiplier);
+
+    /// <summary>The motion, for a method that suits only one form of it.</summary>
+    public T MotionAs<T>()
+        where T : Motion =>
+        Motion as T ?? throw new NotSupportedException($"This method does not take {Dynamics.Kind.Name} dynamics.");
 
     private static double[,] Map(double[,] rows, Func<double, int, double> convert)
     {

@@ -29,7 +29,10 @@ internal sealed record StandardProblem(
 
         Lazy<IEndSampler> initial = Sampler(problem.Initial, InitialKey);
         Lazy<IEndSampler> final = Sampler(problem.Final, FinalKey);
-        Units units = Boundary.UnitsOf(problem.Dynamics, problem.Horizon, initial.Value, final.Value);
+        Units units = Boundary.UnitsOf(problem.Dynamics, problem.Horizon, initial.Value, final.Value) with
+        {
+            Objective = problem.Objective,
+        };
         return new StandardProblem(
             problem,
             backend,
@@ -43,7 +46,10 @@ internal sealed record StandardProblem(
     public static StandardProblem Restore(BridgeProblem problem, Backend backend, double holdout, SavedState state)
     {
         double[] saved = state[UnitsKey].Values;
-        var units = new Units(problem.Dynamics, problem.Horizon, Centre: saved[1..], Length: saved[0]);
+        var units = new Units(problem.Dynamics, problem.Horizon, Centre: saved[1..], Length: saved[0])
+        {
+            Objective = problem.Objective,
+        };
         Boundary Restored(End end, string key)
         {
             var split = new Holdout(holdout, (int)state[key + BlockEnding].Values[0]);

@@ -10,9 +10,11 @@ internal static class SolverCatalogue
     /// <exception cref="InputException">The solver that the options name does not take the problem.</exception>
     public static SolverDefinition Choose(BridgeProblem problem, TrainingOptions options)
     {
-        SolverDefinition automatic = All.First(solver => solver.Takes(problem) && solver.Suits(options));
+        bool CanSolve(SolverDefinition solver) => solver.Takes(problem) && solver.Minimises(problem.Objective);
+        SolverDefinition automatic = All.FirstOrDefault(solver => CanSolve(solver) && solver.Suits(options))
+            ?? throw new InputException("no solver takes this dynamics with this objective. Change one of them.");
         SolverDefinition chosen = All.FirstOrDefault(solver => solver.Kind == options.Solver) ?? automatic;
-        return chosen.Takes(problem)
+        return CanSolve(chosen)
             ? chosen
             : throw new InputException(
                 $"the solver {chosen.Name} takes {chosen.Scope}. Choose {automatic.Name} or auto for this problem.",

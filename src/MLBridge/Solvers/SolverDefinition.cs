@@ -38,6 +38,9 @@ internal abstract class SolverDefinition
 
     public abstract bool Takes(BridgeProblem problem);
 
+    /// <summary>Whether its iteration leads to an objective's optimum.</summary>
+    public virtual bool Minimises(Objective objective) => objective is DivergenceObjective;
+
     /// <summary>Whether <see cref="SolverKind.Auto"/> may choose it for a problem that it takes.</summary>
     public virtual bool Suits(TrainingOptions options) => true;
 

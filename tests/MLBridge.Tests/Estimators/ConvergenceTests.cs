@@ -1,5 +1,6 @@
 using MathNet.Numerics;
 using MLBridge.Estimators;
+using MLBridge.Paths;
 using static MLBridge.Tests.Estimators.Linear;
 
 namespace MLBridge.Tests.Estimators;
@@ -37,7 +38,8 @@ public class ConvergenceTests
             [.. found.Select(one => Math.Log(Math.Abs(one.Miss)))]
         ).B;
 
-        // Without extrapolation the error is noise alone, and an order means something only if the bias stands well above it.
+        // Without extrapolation the error is noise alone, and an order means something only if the bias stands well
+        // above it.
         Assert.True(extrapolate || Math.Abs(found[^1].Miss) > 8 * found[^1].Error, string.Join(", ", found));
 
         // The next order still adds to the bias of the longest steps.

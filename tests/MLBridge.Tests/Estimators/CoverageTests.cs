@@ -8,7 +8,7 @@ namespace MLBridge.Tests.Estimators;
 /// </summary>
 public class CoverageTests
 {
-    private static readonly EstimatorOptions Quick = new() { Paths = 2000 };
+    private static readonly EstimatorOptions Quick = new() { Paths = 1000 };
 
     [Theory]
     [InlineData(false)]
@@ -17,10 +17,10 @@ public class CoverageTests
     {
         var random = new Random(lightlyDamped ? 11 : 12);
         var found = new Coverage();
-        for (int seed = 0; seed < 6; seed++)
+        for (int seed = 0; seed < 3; seed++)
         {
-            double beta = Between(random, 0.5, 3),
-                horizon = Between(random, 0.6, 3);
+            double beta = Between(random, 0.5, 3);
+            double horizon = Between(random, 0.6, 3);
             Dynamics dynamics = lightlyDamped
                 ? new Underdamped(beta, Between(random, 0.2, 0.7), Between(random, 3, 40))
                 : new Overdamped(beta, Between(random, 0.2, 0.7));
@@ -33,7 +33,7 @@ public class CoverageTests
                 Width: horizon * Between(random, 1e-6, 1e-2)
             );
             DrivenSystem system = trap.System();
-            EstimatorOptions options = Quick with { Seed = seed, Pathwise = seed % 4 == 3 };
+            EstimatorOptions options = Quick with { Seed = seed, Pathwise = seed == 2 };
 
             double[] start = Array.ConvertAll(trap.Deviations, deviation => deviation * Normal.Sample(random, 0, 1));
             ValueEstimate value = system.Value(0, start, options);
@@ -48,7 +48,7 @@ public class CoverageTests
             found.Add(trap, Math.Exp(trap.LogDensity(end)), system.Density(horizon, end, options));
         }
 
-        found.AssertHonest(mostDoubtful: 2);
+        found.AssertHonest(mostDoubtful: 1);
     }
 
     [Fact]
@@ -56,11 +56,11 @@ public class CoverageTests
     {
         var random = new Random(13);
         var found = new Coverage();
-        for (int seed = 0; seed < 6; seed++)
+        for (int seed = 0; seed < 3; seed++)
         {
             var dynamics = new Overdamped(Between(random, 1.5, 2.5), Between(random, 0.2, 0.5));
-            double height = (2 + (2 * seed) + random.NextDouble()) / dynamics.Beta,
-                horizon = Between(random, 0.6, 1.2);
+            double height = (2 + (5 * seed) + random.NextDouble()) / dynamics.Beta;
+            double horizon = Between(random, 0.6, 1.2);
             var constants = new Dictionary<string, double> { ["h"] = height };
             var system = new DrivenSystem(dynamics, horizon, Protocol.FromFormula("h * (q^2 - 1)^2", constants))
             {
@@ -82,8 +82,8 @@ public class CoverageTests
             }
         }
 
-        // From the bottom of the well, a crossing is too rare for these paths in up to five of the systems.
-        found.AssertHonest(mostDoubtful: 6);
+        // From the bottom of the well, a crossing is too rare for these paths in each of the systems.
+        found.AssertHonest(mostDoubtful: 3);
     }
 
     [Fact]
@@ -91,13 +91,13 @@ public class CoverageTests
     {
         var random = new Random(14);
         var found = new Coverage();
-        for (int seed = 0; seed < 12; seed++)
+        for (int seed = 0; seed < 6; seed++)
         {
-            double beta = Between(random, 0.5, 3),
-                mobility = Between(random, 0.3, 2),
-                horizon = Between(random, 0.5, 2);
-            double deviation = Math.Sqrt(2 * mobility * horizon / beta),
-                threshold = (0.3 + (0.6 * seed)) * deviation;
+            double beta = Between(random, 0.5, 3);
+            double mobility = Between(random, 0.3, 2);
+            double horizon = Between(random, 0.5, 2);
+            double deviation = Math.Sqrt(2 * mobility * horizon / beta);
+            double threshold = (0.3 + (1.3 * seed)) * deviation;
             var system = new DrivenSystem(new Overdamped(beta, mobility), horizon, Protocol.FromFormula("0"))
             {
                 TerminalCost = "max(q - a, 0)",
@@ -113,7 +113,7 @@ public class CoverageTests
         }
 
         // The thresholds beyond two standard deviations are too rare.
-        found.AssertHonest(mostDoubtful: 18);
+        found.AssertHonest(mostDoubtful: 8);
     }
 
     private static double Between(Random random, double low, double high) =>

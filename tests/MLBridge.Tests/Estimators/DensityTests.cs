@@ -170,7 +170,9 @@ public class DensityTests
         }
     }
 
-    /// <summary>Paths that slide back into the nearest well have even weights, though nearly all the mass crossed the barrier.</summary>
+    /// <summary>
+    /// Paths that slide back into the nearest well have even weights, though nearly all the mass crossed the barrier.
+    /// </summary>
     [Theory]
     [InlineData(1)]
     [InlineData(2)]

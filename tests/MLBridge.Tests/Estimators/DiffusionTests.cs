@@ -35,7 +35,10 @@ public class DiffusionTests
         AssertCovers(MathNet.Numerics.Distributions.Normal.PDF(0, 1, z) / (1.4 * spread), found, 0.02);
     }
 
-    /// <summary>The paper's second analytic example: a free particle with noise in its position too, here mixed by a full matrix.</summary>
+    /// <summary>
+    /// The paper's second analytic example: a free particle with noise in its position too, here mixed by a full
+    /// matrix.
+    /// </summary>
     [Fact]
     public void ARegularisedFreeParticleForgetsItsMomentum()
     {

@@ -4,8 +4,8 @@ using MathNet.Numerics.OdeSolvers;
 namespace MLBridge.Tests.Estimators;
 
 /// <summary>
-/// A system with U = ½qᵀK(t)q − f(t)·q, whose density is Gaussian and whose value is quadratic. It is solved by ordinary
-/// differential equations in the user's units, for the state with a 1 appended.
+/// A system with U = ½qᵀK(t)q − f(t)·q, whose density is Gaussian and whose value is quadratic. It is solved by
+/// ordinary differential equations in the user's units, for the state with a 1 appended.
 /// </summary>
 /// <param name="System">The same system for the estimators.</param>
 /// <param name="Dynamics">Its dynamics.</param>
@@ -46,7 +46,9 @@ internal sealed record Linear(
             }
         );
 
-    /// <summary>The paper's first analytic example, with a stiffness that does not commute with itself at other times.</summary>
+    /// <summary>
+    /// The paper's first analytic example, with a stiffness that does not commute with itself at other times.
+    /// </summary>
     public static Linear Turning { get; } =
         Make(
             new Overdamped(1.6, 0.8),
@@ -100,7 +102,10 @@ internal sealed record Linear(
 
     private int Width => Mean.Length;
 
-    /// <summary>Asserts that an estimate is within 4 standard errors of the truth, and that those are small enough for it to mean something.</summary>
+    /// <summary>
+    /// Asserts that an estimate is within 4 standard errors of the truth, and that those are small enough for it to
+    /// mean something.
+    /// </summary>
     public static void AssertCovers(double exact, Estimate found, double largestError)
     {
         Assert.True(found.IsReliable, $"{found} with {found.EffectivePaths} effective paths");

@@ -58,7 +58,9 @@ public class ValueTests
         AssertCovers(Tau / Mass * (1 - memory), position.Gradient[1], 0.003);
     }
 
-    /// <summary>With three long steps both estimators differentiate the same chain, so no bias can hide a wrong weight.</summary>
+    /// <summary>
+    /// With three long steps both estimators differentiate the same chain, so no bias can hide a wrong weight.
+    /// </summary>
     [Theory]
     [InlineData(false)]
     [InlineData(true)]

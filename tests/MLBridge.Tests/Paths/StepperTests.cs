@@ -8,7 +8,9 @@ namespace MLBridge.Tests.Paths;
 
 public sealed class StepperTests
 {
-    /// <summary>Under a linear force the mean follows the noiseless path, which antithetic paths give without any scatter.</summary>
+    /// <summary>
+    /// Under a linear force the mean follows the noiseless path, which antithetic paths give without any scatter.
+    /// </summary>
     [Fact]
     public void OverdampedStepsAreOfSecondOrder()
     {
@@ -18,13 +20,8 @@ public sealed class StepperTests
         double Bias(int steps)
         {
             var program = new PathProgram(steps) { Antithetic = true };
-            PathState position = program.State(0.8);
-            var time = MLBridge.Compute.Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n / steps));
-            position.Next = IStepper
-                .For(units)
-                .Step(program, (t, q) => (1.5 + (2 * t)) * q, time, 1.0 / steps, position.Value)
-                .State;
-            program.Output(position.Value);
+            var path = new CostedPath(units, (t, q) => (1.5 + (2 * t)) * q, start: 0.8);
+            program.Output(CostedPath.StateOf(program.Walk(path, TimeGrid.Even(0, 1, steps))));
             return backend.Compile(program).Run([], 1, 2)[0].mean().ToNumber()
                 - (0.8 * Math.Exp(-units.Variance / 2 * 2.5));
         }

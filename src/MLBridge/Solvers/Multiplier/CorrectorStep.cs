@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
+using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using static TorchSharp.torch;

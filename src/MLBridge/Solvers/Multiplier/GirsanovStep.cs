@@ -56,11 +56,11 @@ internal sealed class GirsanovStep : IMultiplierStep
         Direction backward = initial.Direction;
         TrainingOptions options = forward.Setting.Options;
         isImplied = options.Density == DensityEstimator.Implied;
-        ahead = new GirsanovAverage(forward, null, final.Multiplier.Apply);
+        ahead = new GirsanovAverage(forward.Diffusion, null, final.Multiplier.Apply);
         behind = isImplied
-            ? new GirsanovAverage(backward, null, initial.Multiplier.Apply)
+            ? new GirsanovAverage(backward.Diffusion, null, initial.Multiplier.Apply)
             : new GirsanovAverage(
-                backward,
+                backward.Diffusion,
                 forward.Field,
                 forward.From.Energy!,
                 steered: options.Density == DensityEstimator.Girsanov

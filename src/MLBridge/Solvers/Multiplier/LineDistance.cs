@@ -1,4 +1,5 @@
 using MLBridge.Compute;
+using MLBridge.Estimators;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 
@@ -27,7 +28,7 @@ internal sealed class LineDistance(Direction forward, Direction backward)
     /// <summary>No two densities are further apart.</summary>
     private const double LargestDistance = 2;
 
-    private readonly GirsanovAverage reached = new(backward, forward.Field, forward.From.Energy!);
+    private readonly GirsanovAverage reached = new(backward.Diffusion, forward.Field, forward.From.Energy!);
     private readonly Lazy<Walker> energy = new(() => forward.Backend.Compile(args => forward.To.Energy!(args[0]), 1));
 
     public double Estimate(IterationPlan plan, ulong seed)

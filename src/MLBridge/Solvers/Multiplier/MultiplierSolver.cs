@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Logging;
+using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;

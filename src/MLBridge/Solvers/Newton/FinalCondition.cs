@@ -111,7 +111,7 @@ internal sealed class FinalCondition
             .Apply(
                 args =>
                     Expr.FiniteOr(setting.Final.Energy!(args[0].Slice(0, d)), 1e30)
-                    - Estimators.UnderdampedGirsanov.LogMaxwell(args[0].Slice(d, d)),
+                    - Problems.UnderdampedMotion.LogMaxwell(args[0].Slice(d, d)),
                 points
             )
             .flatten();

@@ -1,3 +1,4 @@
+using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Paths;
@@ -64,7 +65,7 @@ internal sealed class NewtonSolver : ISolver
                 ])
                 .t()
                 .reshape(-1, 1);
-        Tensor progress = Clock.Grid(shape.TimeSplines - 1).ToTensor();
+        Tensor progress = TimeGrid.OfPhases(shape.TimeSplines - 1).Times.ToTensor();
         drift.Frame.copy_((Along(initial) * (1 - progress)) + (Along(final) * progress));
     }
 

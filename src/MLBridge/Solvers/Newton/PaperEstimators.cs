@@ -1,6 +1,7 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
+using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using static TorchSharp.torch;
@@ -32,7 +33,7 @@ internal sealed class PaperEstimators
             Expr time = program.Input(1),
                 state = program.Input(2 * d),
                 position = state.Slice(0, d);
-            var paths = new Dynkin(units, drift.Force, Objective.Divergence(units, multiplier.Apply), state);
+            var paths = new Dynkin(units, drift.Force, units.CostsWith(multiplier.Apply), state);
             var baselines = new Baselines(
                 program.Fixed(multiplier.Apply(state)),
                 program.Fixed(paths.StartingRate(time))
@@ -51,7 +52,7 @@ internal sealed class PaperEstimators
         {
             var program = new PathProgram(4 * Math.Max(steps, fewest)) { Antithetic = true, Reversed = true };
             Expr state = program.Input(2 * d);
-            var chain = new UnderdampedGirsanov(
+            var chain = new Girsanov(
                 units,
                 drift.Force,
                 q => -setting.Initial.Energy!(q),
@@ -62,7 +63,7 @@ internal sealed class PaperEstimators
             Expr logRatio =
                 program.Walk(chain, 0, 1).LogWeight
                 + setting.Final.Energy!(state.Slice(0, d))
-                - UnderdampedGirsanov.LogMaxwell(state.Slice(d, d));
+                - UnderdampedMotion.LogMaxwell(state.Slice(d, d));
             program.Output(Expr.FiniteOr(Expr.Exp(Expr.Min(logRatio, 7)), 0));
             return setting.Backend.Compile(program);
         });

@@ -54,7 +54,7 @@ internal sealed class Sweeps
     public Sweeps(Backend backend, Units units, RidgeDrift drift, PhaseMultiplier multiplier, int steps)
     {
         (this.backend, this.units, this.drift, this.multiplier) = (backend, units, drift, multiplier);
-        Times = Clock.Grid(steps);
+        Times = TimeGrid.OfPhases(steps).Times;
         double[] spans = [0, .. Times.Zip(Times[1..], (a, b) => b - a)];
         Shares = [.. spans.Zip([.. spans[1..], 0], (a, b) => (a + b) / 2)];
         (time, share, splitting) = (

@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
+using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
@@ -67,17 +68,16 @@ internal sealed record Direction(
         );
     }
 
-    /// <summary>The optimal velocity at the end, −σ²∇λ.</summary>
-    public Expr LastVelocity(Func<Expr, Expr> multiplier, Expr position) =>
-        -Variance * Expr.FiniteOr(Calculus.Gradient(multiplier, position), 0);
+    /// <summary>Its paths, as the estimators take them.</summary>
+    public ControlledDiffusion Diffusion => new(Backend, Setting.Units, Field);
 
     /// <summary>An estimator of the value gradient under this direction's velocity and multiplier.</summary>
     public IValueTargets Targets(GradientEstimator kind) =>
         kind switch
         {
-            GradientEstimator.Weighted => new WeightedTargets(this, Multiplier!.Apply),
-            GradientEstimator.Bel => new BelTargets(this, Multiplier!.Apply),
-            _ => new PathwiseTargets(this, Multiplier!.Apply, controlled: kind == GradientEstimator.Controlled),
+            GradientEstimator.Weighted => new WeightedTargets(Diffusion, Multiplier!.Apply, To.Summary.Stiffness.Max()),
+            GradientEstimator.Bel => new BelTargets(Diffusion, Multiplier!.Apply),
+            _ => new PathwiseTargets(Diffusion, Multiplier!.Apply, controlled: kind == GradientEstimator.Controlled),
         };
 
     /// <summary>Fits the velocity to tables of phases, positions and targets.</summary>
@@ -118,9 +118,9 @@ internal sealed record Direction(
     /// <summary>A miss counts by the time that its phase stands for, as in the cost, and in units of the usual velocity.</summary>
     private Expr Weighed(Clock clock, Expr miss, double weightAtEnds)
     {
-        Clock before = Clock.OfSteps(QuadratureSteps);
-        Expr spans = before.Until(Clock.OfSteps(QuadratureSteps, 1));
-        double usualSquare = (spans * Field.Scale(before) * Field.Scale(before)).Numbers!.Values.Sum();
+        var grid = TimeGrid.OfPhases(QuadratureSteps);
+        Expr scales = Field.Scale(Clock.AtTime(grid.Starts));
+        double usualSquare = (grid.Spans * scales * scales).Numbers!.Values.Sum();
         return (1 - (clock.Phase * clock.Phase) + weightAtEnds) / (usualSquare * Dimension) * miss.SquaredNorm();
     }
 }

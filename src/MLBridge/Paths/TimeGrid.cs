@@ -1,0 +1,68 @@
+using MLBridge.Compute;
+
+namespace MLBridge.Paths;
+
+/// <summary>The times that a walk passes through, rising.</summary>
+internal sealed record TimeGrid(double[] Times)
+{
+    public const int MostSteps = 100_000;
+
+    /// <summary>A number of steps that exceeds a whole one by less than this share does so by rounding.</summary>
+    private const double Rounding = 1e-9;
+
+    public int Steps => Times.Length - 1;
+
+    /// <summary>The time at which each step begins.</summary>
+    public Expr Starts => Expr.PerStep(Times[..^1]);
+
+    /// <summary>The length of each step.</summary>
+    public Expr Spans => Expr.PerStep(Times[1..]) - Starts;
+
+    /// <summary>The fewest equal steps that are no longer than the given one: 0.07 takes 7 steps of 0.01.</summary>
+    public static int StepsOf(double span, double step)
+    {
+        double steps = Math.Ceiling(span / step * (1 - Rounding));
+        return steps <= MostSteps
+            ? Math.Max(1, (int)steps)
+            : throw new InputException(
+                $"the step is so short that a path would take more than {MostSteps} of them. "
+                    + "Give a longer step, or none."
+            );
+    }
+
+    /// <summary>The number of each step, for walks whose times differ from path to path.</summary>
+    public static Expr StepNumbers(int steps) => Expr.PerStep(Enumerable.Range(0, steps).Select(n => (double)n));
+
+    public static TimeGrid Even(double from, double to, int steps) => Spaced(from, to, steps, share => share);
+
+    /// <summary>
+    /// Steps that shrink toward both ends of any span, where narrow densities and steep costs make paths change
+    /// fastest.
+    /// </summary>
+    public static TimeGrid Crowded(double from, double to, int steps) =>
+        Spaced(from, to, steps, share => Math.Pow(Math.Sin(Math.PI * share / 2), 2));
+
+    /// <summary>
+    /// Equal steps of a <see cref="Clock"/>'s phase from time 0 to 1. They crowd at both ends as trained controls do,
+    /// which are functions of that phase.
+    /// </summary>
+    public static TimeGrid OfPhases(int steps)
+    {
+        Expr phases = Expr.PerStep(Enumerable.Range(0, steps).Select(n => (2.0 * n / steps) - 1));
+        return new TimeGrid([.. Clock.AtPhase(phases).Time.Numbers!.Values, 1]);
+    }
+
+    /// <summary>The part between two times, which become its first and last.</summary>
+    public TimeGrid Between(double from, double to) =>
+        new(to > from ? [from, .. Times.Where(time => time > from && time < to), to] : [from]);
+
+    /// <summary>The grid with each step cut in two.</summary>
+    public TimeGrid Halved() =>
+        new([
+            Times[0],
+            .. Times.Zip(Times[1..]).SelectMany(step => new[] { (step.First + step.Second) / 2, step.Second }),
+        ]);
+
+    private static TimeGrid Spaced(double from, double to, int steps, Func<double, double> spacing) =>
+        new([.. Enumerable.Range(0, steps).Select(n => from + ((to - from) * spacing((double)n / steps))), to]);
+}
