@@ -146,7 +146,7 @@ internal sealed partial class Config
         IEnumerable<string> otherKeys = Dynamics.Kinds.SelectMany(known => known.Keys).Except(kind.Keys);
         if (otherKeys.Select(key => section[key]).FirstOrDefault(node => node is not null) is { } stray)
         {
-            string keys = string.Join(", ", kind.Keys.Select(key => $"'{key}'"));
+            string keys = string.Join(" and ", kind.Keys.Where(key => key != "beta").Select(key => $"'{key}'"));
             throw stray.Error($"{name} dynamics take {keys}. Remove this key, or change 'kind' from {name}.");
         }
 

@@ -21,7 +21,7 @@ internal sealed class Normaliser(Func<Expr, Expr> energy, double[] mean, Matrix<
     /// <summary>A draw costs the square of the dimension, and beyond this a million of them take too long.</summary>
     private const int LargestDimension = 128;
 
-    /// <summary>With even weights, these give an error near a thousandth of the weights' spread.</summary>
+    /// <summary>These leave an error near a thousandth of the weights' spread.</summary>
     private const int Draws = 1 << 20;
 
     /// <summary>A normaliser that is known this well limits no density.</summary>
