@@ -25,7 +25,7 @@ public sealed class ExtensionTests
     private static readonly TetheredPair Pair = new(Beta, Mobilities[0], Mobilities[1], Tether);
     private static readonly SquaredComponent Squared = new(Rate, Weight);
     private static readonly Protocol Trap = Protocol.FromFormula("0.9 * sum(q^2) / 2");
-    private static readonly EstimatorOptions Quick = new() { Paths = 8000, Step = Horizon / 64 };
+    private static readonly EstimatorOptions Quick = new() { Paths = 24_000, Step = Horizon / 64 };
 
     /// <summary>The pair's coordinates under the trap and the tether together.</summary>
     private static readonly Relaxation[] Coordinates = Array.ConvertAll(Mobilities, mobility => new Relaxation(

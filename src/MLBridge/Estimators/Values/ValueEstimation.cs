@@ -1,6 +1,5 @@
 using MLBridge.Compute;
 using MLBridge.Paths;
-using MLBridge.Platform;
 using MLBridge.Problems;
 
 namespace MLBridge.Estimators;
