@@ -34,9 +34,7 @@ internal sealed partial class Config
     }
 
     private (string, object?)[] DynamicsEntries() =>
-        Dynamics is Underdamped inertial
-            ? [("kind", "underdamped"), ("beta", inertial.Beta), ("mass", inertial.Mass), ("tau", inertial.Tau)]
-            : [("kind", "overdamped"), ("beta", Dynamics.Beta), ("mobility", ((Overdamped)Dynamics).Mobility)];
+        [("kind", Dynamics.Kind.Name), .. Dynamics.Parameters.Select(parameter => (parameter.Key, (object?)parameter.Value))];
 
     private (string, object?)[] EndEntries(string name, End? end, string? copyOfSamples)
     {

@@ -39,12 +39,12 @@ internal sealed class BelGradient
         Expr state = program.Input(2 * d);
         Expr position = state.Slice(0, d);
 
-        var paths = new Dynkin(units, drift.Force, Objective.Divergence(units, multiplier.Apply), state);
+        var paths = new Dynkin(units, drift.Force, units.CostsWith(multiplier.Apply), state);
         var baselines = new Baselines(program.Fixed(multiplier.Apply(state)), program.Fixed(paths.StartingRate(time)));
         Expr valueAndGradient = program.Walk(new UnderdampedBel(paths, time, baselines), time, 1).Values!;
         Expr valueByMomentum = valueAndGradient.Slice(1 + d, d);
 
-        Expr costSlope = new RunningCost(units).Slope(duration: 1, drift.Force(time, position));
+        Expr costSlope = new QuadraticCost(units).Slope(duration: 1, drift.Force(time, position));
         program.Output(drift.Project(time, position, costSlope - (units.Speed * valueByMomentum)));
         gradients = setting.Backend.Compile(program);
     }

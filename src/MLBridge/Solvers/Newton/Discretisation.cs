@@ -22,14 +22,14 @@ internal sealed class Discretisation
         Drift = drift;
         Multiplier = multiplier;
 
-        times = Clock.Grid(steps);
+        times = TimeGrid.OfPhases(steps).Times;
         double[] stepsBefore = [0, .. times.Zip(times[1..], (earlier, later) => later - earlier)];
         double[] stepsAfter = [.. stepsBefore[1..], 0];
         durations = [.. stepsBefore.Zip(stepsAfter, (before, after) => (before + after) / 2)];
         Time = Expr.PerStep(times);
         Duration = Expr.PerStep(durations);
         Splitting = new Splitting(setting.Units, Expr.PerStep(stepsBefore));
-        Cost = new RunningCost(setting.Units);
+        Cost = new QuadraticCost(setting.Units);
     }
 
     public Backend Backend { get; }
@@ -43,7 +43,7 @@ internal sealed class Discretisation
     /// <summary>The step that leads to each node.</summary>
     public Splitting Splitting { get; }
 
-    public RunningCost Cost { get; }
+    public QuadraticCost Cost { get; }
 
     public int Nodes => times.Length;
 

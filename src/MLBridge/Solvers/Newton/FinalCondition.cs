@@ -178,6 +178,6 @@ internal sealed class FinalCondition
     {
         int d = setting.Units.Dimension;
         Expr potential = Expr.FiniteOr(setting.Final.Energy!(state.Slice(0, d)), ForbiddenEnergy);
-        return potential - UnderdampedGirsanov.LogMaxwell(state.Slice(d, d));
+        return potential - UnderdampedMotion.LogMaxwell(state.Slice(d, d));
     }
 }

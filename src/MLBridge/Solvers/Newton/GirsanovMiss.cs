@@ -40,11 +40,11 @@ internal sealed class GirsanovMiss
 
         bool isSteered = setting.Options.Density != DensityEstimator.Free;
         Expr LogInitial(Expr position) => -setting.Initial.Energy!(position);
-        var chain = new UnderdampedGirsanov(units, drift.Force, LogInitial, 1, state, isSteered ? Steer : null);
+        var chain = new Girsanov(units, drift.Force, LogInitial, 1, state, isSteered ? Steer : null);
         Expr logRatio =
             program.Walk(chain, 0, 1).LogWeight
             + setting.Final.Energy!(state.Slice(0, d))
-            - UnderdampedGirsanov.LogMaxwell(state.Slice(d, d));
+            - UnderdampedMotion.LogMaxwell(state.Slice(d, d));
         program.Output(Expr.FiniteOr(Expr.Exp(Expr.Min(logRatio, LargestLogRatio)), 0));
         ratios = setting.Backend.Compile(program);
     }

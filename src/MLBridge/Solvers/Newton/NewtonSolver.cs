@@ -133,7 +133,7 @@ internal sealed class NewtonSolver : ISolver
             return column.ToTensor(column.Length, 1);
         }
 
-        Tensor progress = Clock.Grid(drift.Shape.TimeSplines - 1).ToTensor();
+        Tensor progress = TimeGrid.OfPhases(drift.Shape.TimeSplines - 1).ToTensor().Times;
         drift.Frame.copy_((FrameOf(initial) * (1 - progress)) + (FrameOf(final) * progress));
     }
 
