@@ -1,18 +1,35 @@
 using System.CommandLine;
 using System.CommandLine.Help;
 using Microsoft.Extensions.Logging;
-using MLBridge.Platform;
-using MLBridge.Runs;
 
 namespace MLBridge.Cli;
 
 /// <summary>The program: runs the command, and turns whatever goes wrong into one line and an exit code.</summary>
-internal static class App
+internal sealed class App
 {
-    /// <summary>
-    /// How long other ranks leave to rank 0 for reporting a failure, when there is no MPI to agree by.
-    /// </summary>
+    /// <summary>How long other ranks leave to rank 0 for reporting a failure, with no MPI to agree by.</summary>
     private static readonly TimeSpan LeadersHeadStart = TimeSpan.FromSeconds(5);
+
+    private readonly Terminal terminal;
+    private readonly MpiJob? job;
+    private readonly LineLogger anyRank;
+    private readonly LineLogger logger;
+    private MpiJob? joined;
+
+    private App(Terminal terminal, MpiJob? job, LineLogger anyRank)
+    {
+        this.job = job;
+        this.anyRank = anyRank;
+        this.terminal = Leads ? terminal : terminal with { Out = TextWriter.Null };
+        terminal.Signals?.Leads = Leads;
+
+        // Every rank would give the same notes and warnings.
+        logger = anyRank.From(Leads ? LogLevel.Information : LogLevel.Error);
+    }
+
+    private static bool Traces => Environment.GetEnvironmentVariable(Failure.TraceVariable) is "1";
+
+    private bool Leads => job is null or { Rank: 0 };
 
     /// <summary>The commands, in the order of the help.</summary>
     public static Verb[] Verbs() =>
@@ -30,16 +47,14 @@ internal static class App
             new FiguresCommand(),
         ];
 
-    /// <param name="args">The command line.</param>
-    /// <param name="terminal">Where output goes.</param>
-    /// <param name="surroundings">How the process was started; null for a command that is surely alone.</param>
-    public static int Run(string[] args, Terminal terminal, Launcher.Surroundings? surroundings = null)
+    /// <summary>Runs a command line, and gives the exit code. Only a process of its own can be a rank.</summary>
+    public static int Run(string[] args, Terminal terminal)
     {
-        using var anyRank = new LineLogger(terminal.Error, LogLevel.Information);
-        Launcher? launcher;
+        var anyRank = new LineLogger(terminal.Error, Traces ? LogLevel.Debug : LogLevel.Information);
+        MpiJob? job;
         try
         {
-            launcher = surroundings is null ? null : Launcher.Detect(surroundings);
+            job = terminal.IsProcess ? MpiJob.Detect(anyRank) : null;
         }
         catch (InputException error)
         {
@@ -47,91 +62,11 @@ internal static class App
             return Failure.BadInput;
         }
 
-        if (launcher is null && surroundings is not null && Launcher.UnconnectedTasks(surroundings) is { } warning)
-        {
-            anyRank.LogWarning("{Message}", warning);
-        }
-
-        return RunAsRank(args, terminal, launcher, anyRank);
+        var app = new App(terminal, job, anyRank);
+        return app.Finish(app.Attempt(args));
     }
 
-    private static int RunAsRank(string[] args, Terminal terminal, Launcher? launcher, LineLogger anyRank)
-    {
-        bool leads = launcher is null or { Rank: 0 };
-        bool traces = Environment.GetEnvironmentVariable(Failure.TraceVariable) is "1";
-        terminal = leads ? terminal : terminal with { Out = TextWriter.Null };
-        terminal.Signals?.Leads = leads;
-
-        // Every rank would give the same notes and warnings.
-        using var logger = new LineLogger(terminal.Error, leads ? LogLevel.Information : LogLevel.Error);
-        Mpi? job = null;
-        Failure? failure = null;
-        try
-        {
-            using Heartbeat? heartbeat = leads && terminal.IsProcess ? new Heartbeat(logger) : null;
-            ParseResult parsed = Parse(args);
-            if (parsed.Action is not null || parsed.CommandResult.Command is not Verb verb)
-            {
-                parsed.Invoke(
-                    new InvocationConfiguration
-                    {
-                        Output = terminal.Out,
-                        Error = terminal.Error,
-                        EnableDefaultExceptionHandler = false,
-                    }
-                );
-            }
-            else if (leads || verb.IsSpread)
-            {
-                job = launcher is not null && verb.IsSpread ? Mpi.Join(launcher) : null;
-                RunVerb(verb, parsed, new Session(parsed, terminal, logger, job));
-            }
-            else if (launcher is { Rank: 1 })
-            {
-                anyRank.LogWarning(
-                    "rank 0 alone runs '{Command}', and the others idle. If each has its own job, set {Switch}=0.",
-                    verb.Name,
-                    Launcher.SwitchVariable
-                );
-            }
-
-            terminal.Out.Flush();
-        }
-        catch (Exception error)
-        {
-            failure = Failure.Of(error);
-            if (traces)
-            {
-                terminal.Error.WriteLine(error);
-            }
-        }
-
-        if (job is not null)
-        {
-            if (traces)
-            {
-                (long calls, long bytes, double seconds) = job.Traffic;
-                logger.LogInformation("mpi: {Calls} calls, {Bytes} bytes, {Seconds:F3} s", calls, bytes, seconds);
-            }
-
-            string speaker = job.Rank > 0 ? $"rank {job.Rank}: " : "";
-            return job.Finish(failure?.ExitCode ?? 0, () =>
-                logger.Log(failure!.Level, "{Message}", speaker + failure.Message)
-            );
-        }
-
-        if (failure is not null)
-        {
-            // Without MPI the ranks cannot agree who speaks. A launcher ends the job when one process fails, so the
-            // others let rank 0 go first; they are heard only if the failure was not its own too.
-            Thread.Sleep(leads ? TimeSpan.Zero : LeadersHeadStart);
-            logger.Log(failure.Level, "{Message}", failure.Message);
-        }
-
-        return failure?.ExitCode ?? 0;
-    }
-
-    /// <exception cref="InputException">The command line has a mistake.</exception>
+    /// <exception cref="UsageException">The command line has a mistake.</exception>
     public static ParseResult Parse(string[] args)
     {
         var literally = new ParserConfiguration { ResponseFileTokenReplacer = null };
@@ -139,37 +74,105 @@ internal static class App
         return parsed.Errors.Count == 0 ? parsed : throw Usage.Mistake(parsed);
     }
 
-    private static void RunVerb(Verb verb, ParseResult parsed, Session session)
-    {
-        if (session.Ranks.Size > 1)
-        {
-            JobAgreement.Require(session.Ranks, parsed);
-        }
-
-        using var protection = new ProtectedFiles(CommandFiles.Inputs(parsed, withCheckpoints: true));
-        CommandFiles.CheckOutput(parsed);
-        verb.Run(session);
-    }
-
     private static Command Root()
     {
         // RootCommand would take its name from the assembly, not from the installed tool.
         var help = new HelpOption { Recursive = true };
         help.Action = new Usage((HelpAction)help.Action!);
-        var root = new Command(
-            "mlbridge",
+        const string Description =
             "Learns Schrödinger bridges: "
-                + "the least-cost force that steers a noisy system from one distribution to another."
-        )
-        {
-            help,
-            new VersionOption(),
-        };
+            + "the least-cost force that steers a noisy system from one distribution to another.";
+        var root = new Command("mlbridge", Description) { help, new VersionOption() };
         foreach (Verb verb in Verbs())
         {
             root.Add(verb);
         }
 
         return root;
+    }
+
+    /// <summary>Null if all went well.</summary>
+    private Failure? Attempt(string[] args)
+    {
+        try
+        {
+            using Heartbeat? heartbeat = Leads && terminal.IsProcess ? new Heartbeat(logger) : null;
+            Dispatch(Parse(args));
+            terminal.Out.Flush();
+            return null;
+        }
+        catch (Exception error)
+        {
+            if (Traces)
+            {
+                terminal.Error.WriteLine(error);
+            }
+
+            return Failure.Of(error);
+        }
+    }
+
+    private void Dispatch(ParseResult parsed)
+    {
+        if (parsed.Action is not null || parsed.CommandResult.Command is not Verb verb)
+        {
+            var streams = new InvocationConfiguration
+            {
+                Output = terminal.Out,
+                Error = terminal.Error,
+                EnableDefaultExceptionHandler = false,
+            };
+            parsed.Invoke(streams);
+        }
+        else if (Leads || verb.IsSpread)
+        {
+            RunVerb(verb, parsed);
+        }
+        else if (job is { Rank: 1 })
+        {
+            anyRank.LogWarning(
+                "rank 0 alone runs '{Command}', and the others idle. If each has its own job, set MLBRIDGE_MPI=0.",
+                verb.Name
+            );
+        }
+    }
+
+    private void RunVerb(Verb verb, ParseResult parsed)
+    {
+        if (job is not null && verb.IsSpread)
+        {
+            job.Join();
+            joined = job;
+        }
+
+        string[] inputs = [.. CommandWords.Inputs(parsed)];
+        joined?.RequireSameWork(CommandWords.Settings(parsed), inputs);
+        using IDisposable protection = SafeFiles.Protect(inputs);
+        if (CommandWords.OutputFile(parsed) is { } output)
+        {
+            SafeFiles.RequireWritable(output);
+        }
+
+        verb.Run(new Session(parsed, terminal, logger, joined));
+    }
+
+    private int Finish(Failure? failure)
+    {
+        int exitCode = failure?.ExitCode ?? 0;
+        void Report(string speaker) => logger.Log(failure!.Level, "{Message}", speaker + failure.Message);
+        if (joined is not null)
+        {
+            return joined.Finish(exitCode, () => Report(joined.Rank > 0 ? $"rank {joined.Rank}: " : ""));
+        }
+
+        if (failure is not null)
+        {
+            // Without MPI the ranks cannot agree who speaks. A launcher ends the job when one process fails, so the
+            // others let rank 0 go first; they are heard only if the failure was not its own too.
+            Thread.Sleep(Leads ? TimeSpan.Zero : LeadersHeadStart);
+            Report("");
+        }
+
+        return exitCode;
     }
 }

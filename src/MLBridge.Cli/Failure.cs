@@ -1,7 +1,9 @@
 using Microsoft.Extensions.Logging;
-using MLBridge.Platform;
 
 namespace MLBridge.Cli;
+
+/// <summary>A command line that cannot be carried out. The message gives the cause and a remedy.</summary>
+internal sealed class UsageException(string message) : Exception(message);
 
 /// <summary>How a command that did not finish ends the program.</summary>
 internal sealed record Failure(int ExitCode, string Message)
@@ -18,21 +20,11 @@ internal sealed record Failure(int ExitCode, string Message)
         {
             AggregateException { InnerException: { } inner } => Of(inner),
             TypeInitializationException { InnerException: { } inner } => Of(inner),
-            InputException => new(BadInput, error.Message),
+            InputException or UsageException => new(BadInput, error.Message),
             OperationCanceledException => new(Interrupted, error.Message),
-            LibraryLoadException => new(Failed, error.Message),
-            _ when LibraryLoadException.IsBehind(error) => Of(new LibraryLoadException("a library", error)),
-            InsufficientMemoryException => new(Failed, error.Message),
-            _ when MachineMemory.RanOut(error) => new(
-                Failed,
-                "out of memory. Ask for fewer paths or points, or allow the program more memory."
-            ),
-            IOException or UnauthorizedAccessException => new(Failed, error.Message),
-            _ when error.GetType().Assembly == typeof(InputException).Assembly => new(Failed, error.Message),
-            _ => new(
-                Failed,
-                $"unexpected {error.GetType().Name}: {error.Message.Split('\n')[0]} "
-                    + $"Set {TraceVariable}=1 to see where."
-            ),
+            _ => new(Failed, Supervisor.Explain(error) ?? Unexpected(error)),
         };
+
+    private static string Unexpected(Exception error) =>
+        $"unexpected {error.GetType().Name}: {error.Message.Split('\n')[0]} Set {TraceVariable}=1 to see where.";
 }

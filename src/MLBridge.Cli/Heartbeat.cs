@@ -1,12 +1,11 @@
 using System.Diagnostics;
 using System.Globalization;
-using MLBridge.Platform;
 
 namespace MLBridge.Cli;
 
 /// <summary>
-/// Says what a busy command is doing when it has been silent for a while. Its thread allocates nothing, since a
-/// collection that it set off would meet the race that <see cref="SharedArithmetic"/> describes.
+/// Says what a busy command is doing when it has been silent for a while. Its thread allocates nothing, since
+/// TorchSharp can free an argument of a native call if another thread sets off a collection.
 /// </summary>
 internal sealed class Heartbeat : IDisposable
 {
@@ -52,7 +51,7 @@ internal sealed class Heartbeat : IDisposable
             worked = Environment.CpuUsage.TotalTime;
             double seconds = Stopwatch.GetElapsedTime(began).TotalSeconds;
             double patience = Math.Clamp(SilencePerTimeRun * seconds, ShortestSilenceSeconds, LongestSilenceSeconds);
-            string stage = WorkStatus.Stage ?? "working";
+            string stage = Supervisor.Stage ?? "working";
             if (
                 logger.Silence.TotalSeconds >= patience
                 && worked - workedBefore >= LeastWork

@@ -1,11 +1,10 @@
 using System.Diagnostics;
 using Microsoft.Extensions.Logging;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
 /// <summary>Writes each message as one plain line, at once. The console provider would slow the start.</summary>
-internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProvider, ILogger
+internal sealed class LineLogger(TextWriter error, LogLevel least) : ILogger
 {
     private readonly Lock gate = new();
     private long lastSpoke = Stopwatch.GetTimestamp();
@@ -16,7 +15,8 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
     /// <summary>The time since the user last saw anything new.</summary>
     public TimeSpan Silence => Stopwatch.GetElapsedTime(lastSpoke);
 
-    public ILogger CreateLogger(string categoryName) => this;
+    /// <summary>A logger to the same stream, for messages from another level up.</summary>
+    public LineLogger From(LogLevel level) => new(error, level);
 
     public IDisposable? BeginScope<TState>(TState state)
         where TState : notnull => null;
@@ -42,7 +42,7 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
             LogLevel.Warning => "warning: ",
             _ => "",
         };
-        string line = prefix + UserText.Printable(formatter(state, exception));
+        string line = prefix + Terminal.Printable(formatter(state, exception));
         Show(() => (Redirect ?? error.WriteLine)(line));
     }
 
@@ -74,6 +74,4 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
             }
         }
     }
-
-    public void Dispose() { }
 }

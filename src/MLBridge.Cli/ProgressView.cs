@@ -1,84 +1,88 @@
 using System.Diagnostics;
-using System.Globalization;
 using Microsoft.Extensions.Logging;
 using Spectre.Console;
+using static System.FormattableString;
 
 namespace MLBridge.Cli;
 
 /// <summary>Shows phase, error and time left: as a bar on a terminal, and otherwise as a line now and then.</summary>
-internal sealed class ProgressView(Session session, string errorName)
+internal sealed class ProgressView(Session session, string errorName) : IProgress<TrainingProgress>
 {
-    private readonly Stopwatch clock = Stopwatch.StartNew();
-    private TrainingProgress? last;
-    private (double At, int Iteration) phaseBegan;
-    private double lastAt,
-        printedAt,
-        secondsPerIteration;
+    /// <summary>Lines grow rarer as training goes on, so that a log of hours stays short.</summary>
+    private const double PausePerTimeTrained = 0.1;
+    private const double ShortestPauseSeconds = 2;
+    private const double LongestPauseSeconds = 60;
 
-    /// <summary>Runs training, which reports each iteration to the action that it is given.</summary>
-    public void Show(Action<Action<TrainingProgress>> train)
+    /// <summary>No one can read a bar that changes faster.</summary>
+    private const double RedrawSeconds = 0.1;
+
+    /// <summary>The plan can grow, and a bar that was once full would stay finished.</summary>
+    private const double NeverQuiteFull = 0.01;
+
+    private readonly Stopwatch clock = Stopwatch.StartNew();
+    private (ProgressContext Context, ProgressTask Task)? bar;
+    private (int Number, double At, int Iteration)? phase;
+    private double secondsPerIteration;
+    private double shownAt;
+
+    private double Now => clock.Elapsed.TotalSeconds;
+
+    /// <summary>Runs training, which reports to this view.</summary>
+    public Bridge Show(Func<IProgress<TrainingProgress>, Bridge> train) =>
+        session.Terminal.IsInteractive && session.Job is null or { Size: 1 } ? ShowBar(train) : train(this);
+
+    public void Report(TrainingProgress progress)
     {
-        if (session.Terminal.IsInteractive && session.Ranks.Size == 1)
+        // Phases differ in pace, and the first iteration of each also pays for compilation.
+        bool beginsPhase = progress.Phase != phase?.Number;
+        if (beginsPhase)
         {
-            ShowBar(train);
-            return;
+            phase = (progress.Phase, Now, progress.Iteration);
+        }
+        else
+        {
+            secondsPerIteration = (Now - phase!.Value.At) / (progress.Iteration - phase.Value.Iteration);
         }
 
-        train(progress =>
+        double pause = Math.Clamp(PausePerTimeTrained * Now, ShortestPauseSeconds, LongestPauseSeconds);
+        if (bar is (var context, var task))
         {
-            bool newPhase = progress.Phase != last?.Phase;
-            string text = Describe(progress);
-            if (newPhase || lastAt - printedAt > Math.Clamp(lastAt / 10, 2, 60))
-            {
-                printedAt = lastAt;
-                session.Logger.LogInformation(
-                    "iteration {Iteration}/{Planned}  {Progress}",
-                    progress.Iteration,
-                    progress.PlannedIterations,
-                    text
-                );
-            }
-        });
+            MoveBar(context, task, progress);
+        }
+        else if (beginsPhase || Now - shownAt > pause)
+        {
+            shownAt = Now;
+            session.Logger.LogInformation(
+                "iteration {Iteration}/{Planned}  {Progress}",
+                progress.Iteration,
+                progress.PlannedIterations,
+                Describe(progress)
+            );
+        }
     }
 
-    private void ShowBar(Action<Action<TrainingProgress>> train)
+    private Bridge ShowBar(Func<IProgress<TrainingProgress>, Bridge> train)
     {
-        IAnsiConsole console = AnsiConsole.Create(
-            new AnsiConsoleSettings
-            {
-                Out = new AnsiConsoleOutput(session.Terminal.Error),
-                Interactive = InteractionSupport.Yes,
-            }
-        );
+        var settings = new AnsiConsoleSettings
+        {
+            Out = new AnsiConsoleOutput(session.Terminal.Error),
+            Interactive = InteractionSupport.Yes,
+        };
+        IAnsiConsole console = AnsiConsole.Create(settings);
         session.Logger.Redirect = line => console.Write(new Spectre.Console.Text(line + "\n"));
         try
         {
-            // Refreshed by hand: a thread that allocates would meet the race that SharedArithmetic describes.
-            console
+            // Refreshed by hand: TorchSharp can free an argument if another thread sets off a collection.
+            return console
                 .Progress()
                 .AutoRefresh(false)
                 .AutoClear(true)
                 .Columns(new ProgressBarColumn { Width = 16 }, new TaskDescriptionColumn())
                 .Start(context =>
                 {
-                    ProgressTask bar = context.AddTask("starting");
+                    bar = (context, context.AddTask("starting"));
                     context.Refresh();
-                    train(progress =>
-                    {
-                        // The plan can grow, and a bar that was once full would stay finished.
-                        (bar.MaxValue, bar.Value) = (progress.PlannedIterations + 0.01, progress.Iteration);
-                        bar.Description = Markup.Escape(Describe(progress));
-                        if (lastAt - printedAt > 0.1)
-                        {
-                            printedAt = lastAt;
-                            session.Logger.Show(() =>
-                            {
-                                // The heartbeat may have written on the line below the bar.
-                                session.Terminal.Error.Write("\r\e[K");
-                                context.Refresh();
-                            });
-                        }
-                    });
+                    return train(this);
                 });
         }
         finally
@@ -87,33 +91,33 @@ internal sealed class ProgressView(Session session, string errorName)
         }
     }
 
-    private string Describe(TrainingProgress progress)
+    private void MoveBar(ProgressContext context, ProgressTask task, TrainingProgress progress)
     {
-        // Phases differ in pace, and the first iteration of each also pays for compilation.
-        double now = clock.Elapsed.TotalSeconds;
-        if (progress.Phase != last?.Phase)
+        task.MaxValue = progress.PlannedIterations + NeverQuiteFull;
+        task.Value = progress.Iteration;
+        task.Description = Markup.Escape(Describe(progress));
+        if (Now - shownAt <= RedrawSeconds)
         {
-            phaseBegan = (now, progress.Iteration);
-        }
-        else
-        {
-            secondsPerIteration = (now - phaseBegan.At) / (progress.Iteration - phaseBegan.Iteration);
+            return;
         }
 
-        (last, lastAt) = (progress, now);
-        var left = TimeSpan.FromSeconds(
-            Math.Ceiling(secondsPerIteration * (progress.PlannedIterations - progress.Iteration))
-        );
-        string time =
-            secondsPerIteration == 0
-                ? ""
-                : string.Create(CultureInfo.InvariantCulture, $"  {(int)left.TotalMinutes}:{left.Seconds:00} left");
-        string error = double.IsFinite(progress.TerminalError)
-            ? string.Create(CultureInfo.InvariantCulture, $"  {errorName} {progress.TerminalError:G3}")
-            : "";
-        return string.Create(
-            CultureInfo.InvariantCulture,
-            $"phase {progress.Phase} ({progress.Optimizer.ToString().ToLowerInvariant()})  cost {progress.Cost:G4}{error}{time}"
-        );
+        shownAt = Now;
+        session.Logger.Show(() =>
+        {
+            // The heartbeat may have written on the line below the bar.
+            session.Terminal.Error.Write("\r\e[K");
+            context.Refresh();
+        });
+    }
+
+    private string Describe(TrainingProgress progress)
+    {
+        int iterationsLeft = progress.PlannedIterations - progress.Iteration;
+        var left = TimeSpan.FromSeconds(Math.Ceiling(secondsPerIteration * iterationsLeft));
+        string time = secondsPerIteration == 0 ? "" : Invariant($"  {(int)left.TotalMinutes}:{left.Seconds:00} left");
+        bool isMeasured = double.IsFinite(progress.TerminalError);
+        string error = isMeasured ? Invariant($"  {errorName} {progress.TerminalError:G3}") : "";
+        string optimizer = progress.Optimizer.ToString().ToLowerInvariant();
+        return Invariant($"phase {progress.Phase} ({optimizer})  cost {progress.Cost:G4}{error}{time}");
     }
 }

@@ -1,10 +1,10 @@
 using System.CommandLine;
-using MLBridge.Platform;
+using System.Numerics;
 
 namespace MLBridge.Cli;
 
 /// <summary>What a command has to work with: its arguments, its output, and the ranks that share its work.</summary>
-internal sealed class Session(ParseResult parsed, Terminal terminal, LineLogger logger, Mpi? job)
+internal sealed class Session(ParseResult parsed, Terminal terminal, LineLogger logger, MpiJob? job)
 {
     public Terminal Terminal => terminal;
 
@@ -13,40 +13,47 @@ internal sealed class Session(ParseResult parsed, Terminal terminal, LineLogger 
 
     public LineLogger Logger => logger;
 
-    public ICollectives Ranks => (ICollectives?)job ?? SingleProcess.Instance;
+    public MpiJob? Job => job;
 
     /// <summary>Whether this process is the one that writes files.</summary>
-    public bool Writes => Ranks.Rank == 0;
+    public bool Writes => job is null or { Rank: 0 };
 
     public T? Get<T>(Option<T> option) => parsed.GetValue(option);
 
     public string Get(Argument<string> argument) => parsed.GetRequiredValue(argument);
 
-    /// <summary>A config's settings under the command line's: what the user asked for, and so what a run records.</summary>
-    public ComputeOptions Requested(ComputeFlags flags, ComputeOptions? basis = null) =>
-        flags.Apply(parsed, basis ?? new ComputeOptions());
-
-    /// <summary>The <see cref="Requested"/> settings with the logger, the ranks, and this rank's share of its machine.</summary>
-    public ComputeOptions Compute(ComputeFlags flags, ComputeOptions? basis = null)
+    /// <exception cref="UsageException">The option is given, and out of range.</exception>
+    public T? GetBetween<T>(Option<T?> option, T least, T most)
+        where T : struct, INumber<T>
     {
-        ComputeOptions requested = Requested(flags, basis);
-        return requested with
-        {
-            Logger = logger,
-            Ranks = Ranks,
-            Threads = requested.Threads ?? job?.Threads,
-            DeviceIndex = job?.LocalRank ?? 0,
-        };
+        T? given = Get(option);
+        return given is { } value && (value < least || value > most)
+            ? throw OutOfRange(option, value, FormattableString.Invariant($"a value from {least} to {most}"))
+            : given;
     }
 
-    /// <summary>Opens a run. The bridge keeps the run's seed; the command line's is in <see cref="Requested"/>.</summary>
-    /// <param name="run">The folder.</param>
-    /// <param name="flags">The command's compute options.</param>
-    /// <param name="alone">Whether this process uses it without the other ranks.</param>
-    public Bridge Open(string run, ComputeFlags flags, bool alone = false) =>
-        Bridge.Open(
-            run,
-            basis => Compute(flags, basis) with { Ranks = alone ? SingleProcess.Instance : Ranks },
-            logger
-        );
+    /// <inheritdoc cref="GetBetween" path="/exception"/>
+    public double? GetPositive(Option<double?> option) =>
+        Get(option) is <= 0 ? throw OutOfRange(option, Get(option), "a finite number above 0") : Get(option);
+
+    /// <summary>Writes to a file, or with no path or a dash to standard output.</summary>
+    public void Write(NumberTable table, string? path)
+    {
+        if (!Writes)
+        {
+            return;
+        }
+
+        if (path is null or "-")
+        {
+            table.Write(Out);
+        }
+        else
+        {
+            table.Write(path);
+        }
+    }
+
+    private static UsageException OutOfRange(Option option, object? value, string expected) =>
+        new(FormattableString.Invariant($"'{option.Name}' is {value}. Give {expected}."));
 }

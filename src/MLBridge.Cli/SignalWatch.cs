@@ -1,6 +1,4 @@
 using System.Runtime.InteropServices;
-using MLBridge.Platform;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -8,7 +6,7 @@ namespace MLBridge.Cli;
 /// Ends the process soon after Ctrl-C, a scheduler's SIGTERM or the closing of a Windows console, whatever its other
 /// threads are doing, and leaves no unfinished file. Training first gets a moment to end its iteration and save.
 /// </summary>
-internal sealed class SignalWatch : IDisposable
+internal sealed partial class SignalWatch : IDisposable
 {
     /// <summary>One press can arrive twice, from the terminal and from a wrapper such as 'dotnet run'.</summary>
     private const int EchoMilliseconds = 500;
@@ -57,6 +55,20 @@ internal sealed class SignalWatch : IDisposable
         stop.Dispose();
     }
 
+    /// <summary>Ends the process without running libraries' exit handlers, which other threads may be using.</summary>
+    private static void ExitAtOnce(int exitCode)
+    {
+        if (OperatingSystem.IsWindows())
+        {
+            Environment.Exit(exitCode);
+        }
+
+        Exit(exitCode);
+    }
+
+    [LibraryImport("libc", EntryPoint = "_exit")]
+    private static partial void Exit(int exitCode);
+
     private static void Later(TimeSpan delay, Action action) =>
         new Thread(() =>
         {
@@ -90,7 +102,7 @@ internal sealed class SignalWatch : IDisposable
         Later(Leads ? Grace : Grace + FollowersDelay, () =>
         {
             Tidy(Failure.Interrupted);
-            Posix.ExitAtOnce(Failure.Interrupted);
+            ExitAtOnce(Failure.Interrupted);
         });
         if (OperatingSystem.IsWindows() && !isCtrlC)
         {
@@ -109,13 +121,13 @@ internal sealed class SignalWatch : IDisposable
             return;
         }
 
-        Later(TidyingLimit, () => Posix.ExitAtOnce(exitCode));
-        Draft.AbandonAll();
+        Later(TidyingLimit, () => ExitAtOnce(exitCode));
+        Supervisor.AbandonWrites();
         try
         {
             const string ClearLineAndShowCursor = "\r\e[K\e[?25h";
-            string stage = WorkStatus.Stage is { } doing ? $" while {doing}" : "";
-            string message = UserText.Printable($"stopped{stage}. {WorkStatus.WhatIsKept?.Invoke()}".TrimEnd());
+            string stage = Supervisor.Stage is { } doing ? $" while {doing}" : "";
+            string message = Terminal.Printable($"stopped{stage}. {Supervisor.WhatIsKept()}".TrimEnd());
             error.WriteLine($"{(Terminal.HasScreen ? ClearLineAndShowCursor : "")}warning: {message}");
         }
         catch (Exception failure) when (failure is IOException or UnauthorizedAccessException or InputException)

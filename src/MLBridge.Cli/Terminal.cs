@@ -1,3 +1,5 @@
+using System.Globalization;
+
 namespace MLBridge.Cli;
 
 /// <summary>Where the program's output goes. Tests give their own, and so need no process.</summary>
@@ -19,4 +21,15 @@ internal sealed record Terminal(TextWriter Out, TextWriter Error)
 
     /// <summary>Whether a person is watching a screen that can redraw a line.</summary>
     public bool IsInteractive => IsProcess && HasScreen;
+
+    /// <summary>Writes as \uXXXX whatever could break a line or steer the terminal.</summary>
+    public static string Printable(string text) =>
+        string.Concat(text.Select(letter => IsHidden(letter) ? $"\\u{(int)letter:X4}" : letter.ToString()));
+
+    private static bool IsHidden(char letter) =>
+        char.GetUnicodeCategory(letter)
+            is UnicodeCategory.Control
+                or UnicodeCategory.Format
+                or UnicodeCategory.LineSeparator
+                or UnicodeCategory.ParagraphSeparator;
 }

@@ -9,13 +9,17 @@ internal sealed class Usage(HelpAction standard) : SynchronousCommandLineAction
 {
     public override bool ClearsParseErrors => true;
 
-    public static InputException Mistake(ParseResult parsed)
+    public static UsageException Mistake(ParseResult parsed)
     {
         Verb? verb = parsed.CommandResult.Command as Verb;
-        string cause = parsed.UnmatchedTokens is [string word, ..]
-            ? $"unknown {(word.StartsWith('-') ? "option" : verb is null ? "command" : "argument")} '{word}'."
-            : parsed.Errors[0].Message;
-        return new InputException($"{cause} See 'mlbridge {(verb is null ? "" : verb.Name + " ")}--help'.");
+        string cause = parsed.Errors[0].Message;
+        if (parsed.UnmatchedTokens is [string word, ..])
+        {
+            string expected = verb is null ? "command" : "argument";
+            cause = $"unknown {(word.StartsWith('-') ? "option" : expected)} '{word}'.";
+        }
+
+        return new UsageException($"{cause} See 'mlbridge {(verb is null ? "" : verb.Name + " ")}--help'.");
     }
 
     public override int Invoke(ParseResult parseResult)

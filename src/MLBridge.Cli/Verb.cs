@@ -2,10 +2,10 @@ using System.CommandLine;
 
 namespace MLBridge.Cli;
 
-/// <summary>A command of the program. It fails by throwing: <see cref="InputException"/> for bad input.</summary>
+/// <summary>A command of the program. It fails by throwing, as <see cref="Failure"/> expects.</summary>
 /// <param name="name">The word that selects it.</param>
 /// <param name="description">One sentence for the help.</param>
-/// <param name="example">What follows <c>mlbridge</c> in the help's example; several are separated by line feeds.</param>
+/// <param name="example">What follows <c>mlbridge</c> in the help's examples, one a line.</param>
 internal abstract class Verb(string name, string description, string example) : Command(name, description)
 {
     public string Example => example;
@@ -47,6 +47,6 @@ internal abstract class Verb(string name, string description, string example) : 
     protected Option<string?> AddTableOutput() =>
         AddOption<string?>("--out", "FILE", "Write the table to a .csv, .csv.gz, .npy, .npz or .xlsx file.");
 
-    /// <summary>Adds the options that <see cref="Session.Compute"/> reads.</summary>
+    /// <summary>Adds the options that say how to compute.</summary>
     protected ComputeFlags AddCompute(bool seed = true, bool arithmetic = true) => new(this, seed, arithmetic);
 }

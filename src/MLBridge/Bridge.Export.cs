@@ -3,22 +3,49 @@ using MLBridge.Text;
 
 namespace MLBridge;
 
+/// <summary>Gives the trained protocol for use elsewhere.</summary>
 public sealed partial class Bridge
 {
-    /// <summary>Writes the trained protocol for use elsewhere, in the format that the file's extension names.</summary>
+    /// <summary>Writes the trained protocol in the format that the file's extension names.</summary>
     /// <param name="path">
-    /// <c>.onnx</c> for a model from t and q to ∇U, <c>.safetensors</c> for the weights, or <c>.csv</c> or <c>.npy</c> for
-    /// a table of ∇U and U on a grid. A file that exists is replaced.
+    /// <c>.onnx</c>, <c>.safetensors</c>, or a table's extension such as <c>.csv</c> or <c>.npy</c>. A file that exists
+    /// is replaced.
     /// </param>
-    /// <exception cref="InputException">The extension is none of these, or the format cannot hold this bridge.</exception>
+    /// <exception cref="InputException">The extension is another, or the format cannot hold this bridge.</exception>
     public void Export(string path)
     {
         ArgumentNullException.ThrowIfNull(path);
-        new Exporter(Result, Gradient).Write(
-            Exporter.FormatOf(path)
-                ?? throw UserText.Error(path, "the extension names no format. Use .onnx, .safetensors, .csv or .npy."),
-            path,
-            TextWriter.Null
-        );
+        switch (Path.GetExtension(path).ToUpperInvariant())
+        {
+            case ".ONNX":
+                SafeFiles.Write(path, ToOnnx());
+                break;
+            case ".SAFETENSORS":
+                SafeFiles.Write(path, ToSafetensors());
+                break;
+            case ".CSV" or ".NPY" or ".NPZ" or ".XLSX" or ".GZ":
+                Tabulate().Write(path);
+                break;
+            default:
+                throw UserText.Error(path, "the extension names no format. Use .onnx, .safetensors, .csv or .npy.");
+        }
+    }
+
+    /// <summary>The bytes of an ONNX model from t and q to ∇U.</summary>
+    /// <exception cref="InputException">The drift calls a tensor function, or a weight is NaN.</exception>
+    public byte[] ToOnnx() => OnnxExport.Encode(Solution.Drift.Force, Solution.Units, ExportMetadata.Of(Result));
+
+    /// <summary>The bytes of a safetensors file of the drift's weights.</summary>
+    /// <exception cref="InputException">A weight is NaN, or of a type that the format lacks.</exception>
+    public byte[] ToSafetensors() => SafetensorsExport.Encode(Solution.Drift.state_dict(), ExportMetadata.Of(Result));
+
+    /// <summary>A table of ∇U and U on an even grid of times and positions.</summary>
+    /// <exception cref="InputException">The grid is empty or too large.</exception>
+    public NumberTable Tabulate(GridOptions? options = null)
+    {
+        ProtocolGrid grid = GridChoice.For(Solution, options ?? new());
+        double[,] GradientAt(double time, double[,] positions) =>
+            Gradient([.. Enumerable.Repeat(time, positions.GetLength(0))], positions);
+        return new NumberTable(grid.Columns, grid.Tabulate(GradientAt));
     }
 }

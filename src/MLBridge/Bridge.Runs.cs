@@ -5,6 +5,7 @@ using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Runs;
 using MLBridge.Solutions;
+using MLBridge.Tables;
 using MLBridge.Text;
 
 namespace MLBridge;
@@ -12,14 +13,31 @@ namespace MLBridge;
 /// <summary>Saves a bridge as a run folder, and opens one.</summary>
 public sealed partial class Bridge
 {
-    /// <summary>Opens a run that the command <c>train</c> or <see cref="Save"/> made, at its last good checkpoint.</summary>
-    /// <param name="run">The folder.</param>
-    /// <param name="compute">Where and how to compute; by default, on the processor, in the run's precision. The seed stays the run's.</param>
-    /// <exception cref="InputException">The folder is no run, has been changed or damaged, or comes from a newer MLBridge.</exception>
-    public static Bridge Load(string run, ComputeOptions? compute = null) =>
-        Open(run, basis => compute ?? basis, compute?.Logger ?? NullLogger.Instance);
+    /// <summary>The run that it came from, if any.</summary>
+    internal string? RunPath { get; init; }
 
-    /// <summary>Opens a run that was trained with tensor functions or modules of your own, which no file can hold.</summary>
+    /// <summary>Opens a run that <c>train</c> or <see cref="Save"/> made, at its last good checkpoint.</summary>
+    /// <param name="run">The folder.</param>
+    /// <param name="compute">
+    /// Where and how to compute; by default, on the processor, in the run's precision. The seed stays the run's.
+    /// </param>
+    /// <exception cref="InputException">
+    /// The folder is no run, has been changed or damaged, or comes from a newer MLBridge.
+    /// </exception>
+    public static Bridge Load(string run, ComputeOptions? compute = null) =>
+        Restore(run, own => compute ?? own, compute?.Logger ?? NullLogger.Instance, ProblemText.Whole);
+
+    /// <summary>Opens a run as <see cref="Load"/> does, but changes only some of its compute options.</summary>
+    /// <param name="run">The folder.</param>
+    /// <param name="compute">The changes. The seed stays the run's.</param>
+    /// <inheritdoc cref="Load" path="/exception"/>
+    public static Bridge Open(string run, ComputeOverrides compute)
+    {
+        ArgumentNullException.ThrowIfNull(compute);
+        return Restore(run, compute.ApplyTo, compute.Logger, ProblemText.Whole);
+    }
+
+    /// <summary>Opens a run that was trained with your own tensor functions or modules, which no file holds.</summary>
     /// <param name="run">The folder.</param>
     /// <param name="problem">The problem that it was trained on.</param>
     /// <param name="options">Only its modules are used, and they get the saved weights.</param>
@@ -33,30 +51,13 @@ public sealed partial class Bridge
     )
     {
         ArgumentNullException.ThrowIfNull(problem);
-        return Open(
-            run,
-            basis => compute ?? basis,
-            compute?.Logger ?? NullLogger.Instance,
-            config =>
-                ProblemText.Fits(problem, config)
-                    ? (
-                        problem,
-                        config.Training with
-                        {
-                            Network = config.Training.Network with { Module = options?.Network.Module },
-                            Multiplier = config.Training.Multiplier with { Module = options?.Multiplier.Module },
-                        }
-                    )
-                    : throw UserText.Error(
-                        config.Path,
-                        "this run was trained on another problem. Give the same dynamics, horizon, dimension and ends."
-                    )
-        );
+        ILogger logger = compute?.Logger ?? NullLogger.Instance;
+        return Restore(run, own => compute ?? own, logger, (config, _) => WithCode(config, problem, options));
     }
 
     /// <summary>Writes the bridge as a run, which <see cref="Load"/> and the commands can open.</summary>
     /// <param name="run">A folder that is empty or does not exist yet.</param>
-    /// <exception cref="InputException">The folder is in use, or the two ends give one constant different values.</exception>
+    /// <exception cref="InputException">The folder is in use, or the ends give one constant two values.</exception>
     /// <exception cref="IOException">It cannot be written.</exception>
     public void Save(string run)
     {
@@ -66,15 +67,69 @@ public sealed partial class Bridge
         folder.Save(Result.State);
     }
 
+    /// <summary>
+    /// Reads a table of starts for <see cref="Move"/>: positions, or whole states if it has momenta. If the bridge's
+    /// run was trained on named columns, they are found by those names.
+    /// </summary>
+    /// <exception cref="InputException">The file cannot be read, or its columns do not fit.</exception>
+    public double[,] ReadStarts(string path)
+    {
+        ArgumentNullException.ThrowIfNull(path);
+        Table table = Table.Read(path);
+        int dimension = Problem.Dimension;
+        string[] state = ColumnNames.State(Problem.Dynamics, dimension);
+        if (state.Length > dimension && (table.Has(state[dimension]) || table.IsUnnamed(state.Length)))
+        {
+            return table.Select(state);
+        }
+
+        SampleSelection starts = SampleSelection.Of(table, new TableChoice(), dimension);
+        string[]? names = RunPath is null ? null : SampleCopies.CoordinateNames(RunPath);
+        if (names?.Length == dimension)
+        {
+            starts = ColumnMatching.FollowRun(starts, names);
+        }
+
+        double[,] points = starts.Points(dimension);
+        foreach (TableNote note in starts.Notes("--from"))
+        {
+            note.Log(Solution.Backend.Options.Logger);
+        }
+
+        return points;
+    }
+
+    private static (BridgeProblem, TrainingOptions) WithCode(
+        Config config,
+        BridgeProblem problem,
+        TrainingOptions? options
+    )
+    {
+        if (!ProblemText.Fits(problem, config))
+        {
+            throw UserText.Error(
+                config.Path,
+                "this run was trained on another problem. Give the same dynamics, horizon, dimension and ends."
+            );
+        }
+
+        TrainingOptions training = config.Training with
+        {
+            Network = config.Training.Network with { Module = options?.Network.Module },
+            Multiplier = config.Training.Multiplier with { Module = options?.Multiplier.Module },
+        };
+        return (problem, training);
+    }
+
     /// <param name="run">The folder.</param>
-    /// <param name="configure">Turns the run's compute options, less its machine's device and threads, into those to use.</param>
+    /// <param name="configure">Turns the run's compute options into those to use.</param>
     /// <param name="logger">Receives warnings about the run.</param>
-    /// <param name="complete">Supplies what the config cannot hold.</param>
-    internal static Bridge Open(
+    /// <param name="complete">Gives the problem and the options, from the config and its text.</param>
+    private static Bridge Restore(
         string run,
         Func<ComputeOptions, ComputeOptions> configure,
         ILogger logger,
-        Func<Config, (BridgeProblem, TrainingOptions)>? complete = null
+        Func<Config, string, (BridgeProblem, TrainingOptions)> complete
     )
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(run);
@@ -85,22 +140,17 @@ public sealed partial class Bridge
             throw UserText.Error(run, "it has no checkpoint yet. Wait for training, or go on with 'resume'.");
         }
 
-        // The seed decides which samples were held out.
-        ComputeOptions compute = configure(config.Compute with { Device = ComputeDevice.Cpu, Threads = null }) with
-        {
-            Seed = config.Compute.Seed,
-        };
+        // The device and the threads belonged to the machine that trained. The seed decides what was held out.
+        ComputeOptions portable = config.Compute with { Device = ComputeDevice.Cpu, Threads = null };
+        ComputeOptions compute = configure(portable) with { Seed = config.Compute.Seed };
         if (compute.Ranks.Size > 1)
         {
             // If the run is still training, the ranks may have found different checkpoints.
             state = Checkpoint.Decode(compute.Ranks.Broadcast(new Checkpoint("", state).Encode())).State;
         }
 
-        (BridgeProblem problem, TrainingOptions training) = complete?.Invoke(config)
-            ?? ProblemText.Whole(config, folder.ConfigText);
-        TrainingResult result = TrainingRun.Restore(run, problem, training, compute, state, (backend, present) =>
-            TrainingResult.Restore(problem, training, backend, present)
-        );
+        (BridgeProblem problem, TrainingOptions training) = complete(config, folder.ConfigText);
+        TrainingResult result = new Restoration(run, problem, training, compute).ToResult(state);
         if (!result.Record.Finished)
         {
             logger.LogWarning(
@@ -110,6 +160,6 @@ public sealed partial class Bridge
             );
         }
 
-        return new Bridge(result);
+        return new Bridge(result) { RunPath = Path.GetFullPath(run) };
     }
 }

@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using MLBridge.Compute;
 using MLBridge.Evaluation;
+using MLBridge.Paper;
 using MLBridge.Platform;
 using MLBridge.Runs;
 using MLBridge.Solutions;
@@ -10,8 +11,17 @@ using static TorchSharp.torch;
 namespace MLBridge;
 
 /// <summary>A trained Schrödinger bridge. Everything that goes in and comes out is in the user's units.</summary>
-public sealed partial class Bridge : IDisposable
+public sealed partial class Bridge : IDisposable, IBridge
 {
+    /// <summary>A time that was printed with six digits may pass the horizon by this share.</summary>
+    private const double TimeRounding = 1e-5;
+
+    /// <summary>The numbers of all paths' states, with room for their bytes to be counted in an int.</summary>
+    private const int MostStateNumbers = int.MaxValue / 16;
+
+    private const int FewestReportPaths = 100;
+    private const int MostReportPaths = 20_000_000;
+
     private readonly Lazy<Walker> force;
 
     internal Bridge(TrainingResult result)
@@ -65,28 +75,27 @@ public sealed partial class Bridge : IDisposable
         }
 
         var bridge = new Bridge(TrainingResult.Of(trainer));
-        Assessment assessment = bridge.Assessment;
-        ILogger logger = bridge.Solution.Backend.Options.Logger;
-        string advice = string.Join(" ", assessment.Advice);
-        if (assessment.Verdict != Verdict.Converged)
-        {
-            logger.LogWarning(
-                "Training ended {Verdict}. {Reason} {Advice}",
-                assessment.Verdict.Words(),
-                assessment.Reason,
-                advice
-            );
-        }
-        else if (advice.Length > 0)
-        {
-            logger.LogWarning("{Advice}", advice);
-        }
-
+        bridge.WarnOfFlaws();
         return bridge;
     }
 
+    /// <summary>Measures the cost and the miss of the final end, with their uncertainty.</summary>
+    /// <param name="paths">The number of paths, where no grid can be used; by default, a few seconds' worth.</param>
+    /// <param name="seed">Keys the paths.</param>
+    /// <exception cref="InputException">The number of paths is not from 100 to 20 million.</exception>
+    public BridgeReport Evaluate(int? paths = null, int seed = 0)
+    {
+        if (paths is { } count)
+        {
+            Guard.Between(count, FewestReportPaths, MostReportPaths, "paths");
+        }
+
+        Subject subject = Result.Subject;
+        return new BridgeReport(subject, new Report(subject, Result.Record, Assessment, paths, (ulong)seed));
+    }
+
     /// <summary>∇U of the trained protocol at one time and position. The force is its negative.</summary>
-    /// <exception cref="InputException">The time is outside the horizon, or the position has another dimension.</exception>
+    /// <exception cref="InputException">The time is outside the horizon, or the dimension is another.</exception>
     public double[] Gradient(double time, double[] at)
     {
         ArgumentNullException.ThrowIfNull(at);
@@ -107,7 +116,7 @@ public sealed partial class Bridge : IDisposable
         return Finite(times, positions, (gradients.to(float64) * Solution.Units.Force).ToRows());
     }
 
-    /// <summary>The states of new paths from the initial end, one a row: the position, then the momentum if there is one.</summary>
+    /// <summary>The states of new paths from the initial end, one a row: the position, then any momentum.</summary>
     /// <param name="count">The number of paths.</param>
     /// <param name="time">When to look; by default, at the horizon.</param>
     /// <param name="seed">Keys the starts and the noise.</param>
@@ -125,11 +134,11 @@ public sealed partial class Bridge : IDisposable
     public double[][,] Trajectories(int count, double[] times, int seed)
     {
         using var scope = NewDisposeScope();
-        Guard.Between(count, 1, int.MaxValue / 16 / Solution.Units.StateWidth, "count");
+        Guard.Between(count, 1, MostStateNumbers / Solution.Units.StateWidth, "count");
         return Follow(Solution.Initial.Draw(count, Seeds.Derive((ulong)seed, "starts")), times, seed);
     }
 
-    /// <summary>Follows paths that start from given rows at time 0, and gives their states at each of some rising times.</summary>
+    /// <summary>Follows paths from given rows at time 0, and gives their states at some rising times.</summary>
     public double[][,] Trajectories(double[,] starts, double[] times, int seed)
     {
         using var scope = NewDisposeScope();
@@ -139,28 +148,36 @@ public sealed partial class Bridge : IDisposable
     /// <summary>Does nothing: a trained bridge holds only its weights, which are freed with it.</summary>
     public void Dispose() { }
 
-    /// <summary>A time as a share of the horizon. One that was printed with six digits may pass the horizon by its rounding.</summary>
-    internal double StandardTime(double time) =>
-        Math.Min(
-            1,
-            Guard.Require(
-                time >= 0 && time <= Problem.Horizon * (1 + 1e-5),
-                time,
-                "time",
-                FormattableString.Invariant($"a time from 0 to the horizon, {Problem.Horizon}")
-            ) / Problem.Horizon
-        );
+    private void WarnOfFlaws()
+    {
+        ILogger logger = Solution.Backend.Options.Logger;
+        string advice = string.Join(" ", Assessment.Advice);
+        if (!Converged)
+        {
+            string verdict = Assessment.Verdict.Words();
+            logger.LogWarning("Training ended {Verdict}. {Reason} {Advice}", verdict, Assessment.Reason, advice);
+        }
+        else if (advice.Length > 0)
+        {
+            logger.LogWarning("{Advice}", advice);
+        }
+    }
+
+    /// <summary>A time as a share of the horizon.</summary>
+    private double StandardTime(double time)
+    {
+        bool isWithin = time >= 0 && time <= Problem.Horizon * (1 + TimeRounding);
+        string expected = isWithin ? "" : FormattableString.Invariant($"a time from 0 to the horizon, {Problem.Horizon}");
+        Guard.Require(isWithin, time, "time", expected);
+        return Math.Min(1, time / Problem.Horizon);
+    }
 
     private double[][,] Follow(Tensor starts, double[] times, int seed)
     {
         ArgumentNullException.ThrowIfNull(times);
         double[] shares = Array.ConvertAll(times, StandardTime);
-        Guard.Require(
-            shares.Length > 0 && shares.SequenceEqual(shares.Order()),
-            "empty or not rising",
-            "times",
-            "rising times"
-        );
+        bool rises = shares.Length > 0 && shares.SequenceEqual(shares.Order());
+        Guard.Require(rises, "empty or not rising", "times", "rising times");
         Tensor states = Solution.Simulation().Follow(starts, shares, Seeds.Derive((ulong)seed, "noise"));
         return [.. Enumerable.Range(0, times.Length).Select(i => Solution.Units.ToUser(states[i].ToRows()))];
     }

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using MLBridge.Configs;
 
 namespace MLBridge.Cli;
 
@@ -25,8 +24,8 @@ internal sealed class DensityCommand : EstimatorVerb<Estimate>
 
     protected override Estimator Of(Bridge bridge) => bridge.Densities;
 
-    protected override Estimator Of(Config config, ComputeOptions compute) =>
-        ProtocolSource.System(config, compute, withInitial: true).Densities;
+    protected override Estimator Of(BridgeConfig config, ComputeOverrides compute) =>
+        (times, states, options) => config.Densities(times, states, options, compute);
 
     protected override string[] Names(string[] state) =>
         ["density", "density_error", "log_density", "log_density_error", "effective_paths"];

@@ -1,13 +1,15 @@
 using System.CommandLine;
-using MLBridge.Configs;
-using MLBridge.Platform;
 
 namespace MLBridge.Cli;
 
-/// <summary>What <c>density</c> and <c>value</c> share: a source of the protocol, a table of points, and how to walk.</summary>
+/// <summary>What <c>density</c> and <c>value</c> share: a protocol, a table of points, and how to walk.</summary>
 /// <typeparam name="T">What is estimated at a point.</typeparam>
 internal abstract class EstimatorVerb<T> : Verb
 {
+    /// <summary>An error bar needs two antithetic pairs.</summary>
+    private const long FewestPaths = 4;
+    private const long MostPaths = 1_000_000_000_000;
+
     private readonly Argument<string> source;
     private readonly Option<string> at;
     private readonly Option<long?> paths;
@@ -52,51 +54,19 @@ internal abstract class EstimatorVerb<T> : Verb
     public override void Run(Session session)
     {
         string path = session.Get(source);
-        var options = new EstimatorOptions
-        {
-            Extrapolate = !session.Get(euler),
-            Step = session.Get(step) is { } length ? Guard.Positive(length, step.Name) : null,
-        };
-        options = Configure(
-            session,
-            options with
-            {
-                Paths = Guard.Between(session.Get(paths) ?? options.Paths, 4, EstimatorOptions.MostPaths, paths.Name),
-            }
-        );
+        EstimatorOptions options = Configure(session, SharedOptions(session));
         if (Directory.Exists(path))
         {
-            using Bridge bridge = session.Open(path, compute);
-            Answer(
-                session,
-                bridge.Problem.Dynamics,
-                bridge.Problem.Dimension,
-                bridge.Problem.Horizon,
-                Of(bridge),
-                options with
-                {
-                    Seed = session.Requested(compute).Seed,
-                }
-            );
-            return;
+            using Bridge bridge = Bridge.Open(path, compute.Read(session));
+            BridgeProblem problem = bridge.Problem;
+            string[] columns = NumberTable.StateColumns(problem.Dynamics, problem.Dimension);
+            Answer(session, columns, problem.Horizon, Of(bridge), options with { Seed = compute.Seed(session) });
         }
-
-        Config config = Config.Load(path, []);
-        config.LogSamples(session.Logger);
-        try
+        else
         {
-            Answer(
-                session,
-                config.Dynamics,
-                config.Dimension,
-                config.Horizon,
-                Of(config, session.Compute(compute, config.Compute)),
-                options
-            );
-        }
-        catch (InputException error)
-        {
-            throw config.Locate(error);
+            BridgeConfig config = BridgeConfig.Load(path, logger: session.Logger);
+            string[] columns = NumberTable.StateColumns(config.Dynamics, config.Dimension);
+            Answer(session, columns, config.Horizon, Of(config, compute.Read(session)), options);
         }
     }
 
@@ -105,28 +75,25 @@ internal abstract class EstimatorVerb<T> : Verb
 
     protected abstract Estimator Of(Bridge bridge);
 
-    protected abstract Estimator Of(Config config, ComputeOptions compute);
+    protected abstract Estimator Of(BridgeConfig config, ComputeOverrides compute);
 
     /// <summary>The names of the columns that are added, given those of a state.</summary>
     protected abstract string[] Names(string[] state);
 
     protected abstract double[] Cells(T estimate);
 
-    private void Answer(
-        Session session,
-        Dynamics dynamics,
-        int dimension,
-        double horizon,
-        Estimator estimator,
-        EstimatorOptions options
-    )
+    private EstimatorOptions SharedOptions(Session session) =>
+        new()
+        {
+            Extrapolate = !session.Get(euler),
+            Step = session.GetPositive(step),
+            Paths = session.GetBetween(paths, FewestPaths, MostPaths) ?? new EstimatorOptions().Paths,
+        };
+
+    private void Answer(Session session, string[] state, double horizon, Estimator estimator, EstimatorOptions options)
     {
-        var points = PointTable.Read(session.Get(at)!, dynamics, dimension, horizon);
-        points.Write(
-            session,
-            session.Get(output),
-            Names(points.Columns[1..]),
-            estimator(points.Times, points.States, options).Select(Cells)
-        );
+        var points = new PointTable(session.Get(at)!, state, horizon);
+        double[][] cells = [.. estimator(points.Times, points.States, options).Select(Cells)];
+        session.Write(points.With(Names(state), (row, column) => cells[row][column]), session.Get(output));
     }
 }

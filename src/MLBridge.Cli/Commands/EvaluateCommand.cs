@@ -2,15 +2,14 @@ using System.CommandLine;
 using System.Text;
 using Microsoft.Extensions.Logging;
 using MLBridge.Cli.Plots;
-using MLBridge.Evaluation;
-using MLBridge.Platform;
-using MLBridge.Runs;
-using MLBridge.Tables;
 
 namespace MLBridge.Cli;
 
 internal sealed class EvaluateCommand : Verb
 {
+    private const int FewestPaths = 100;
+    private const int MostPaths = 20_000_000;
+
     private readonly Argument<string> run;
     private readonly Option<bool> json;
     private readonly Option<int?> paths;
@@ -44,26 +43,17 @@ internal sealed class EvaluateCommand : Verb
         string? output = null
     )
     {
-        using Bridge bridge = session.Open(run, compute, alone: true);
-        Subject subject = bridge.Result.Subject;
-        ulong seed = (ulong)session.Requested(compute).Seed;
-        var report = new Report(subject, bridge.Result.Record, bridge.Assessment, paths, seed);
-        session.Out.Write(json ? ReportText.Json(report) : ReportText.Plain(report));
+        using Bridge bridge = Bridge.Open(run, compute.Read(session, alone: true));
+        BridgeReport report = bridge.Evaluate(paths, compute.Seed(session));
+        session.Out.Write(json ? report.ToJson() : report.ToString());
         session.Out.Flush();
 
-        string folder = output ?? RunFolder.Open(run).ReportPath;
+        string folder = output ?? Path.Join(run, "report");
         try
         {
-            OutputFile.Write(Path.Join(folder, "report.json"), stream =>
-                stream.Write(Encoding.UTF8.GetBytes(ReportText.Json(report)))
-            );
-            foreach ((string name, Figure figure) in ReportFigures.All(subject, report))
-            {
-                figure.Save(Path.Join(folder, name + ".png"));
-            }
-
+            Save(report, folder);
             session.Logger.LogInformation("the report and its plots are in {Folder}", folder);
-            Figure.WarnWithoutFont(session.Logger);
+            ChartPainter.WarnWithoutFont(session.Logger);
         }
         catch (Exception error) when (output is null && error is IOException or InputException)
         {
@@ -71,18 +61,27 @@ internal sealed class EvaluateCommand : Verb
             session.Logger.LogWarning(
                 "the plots were not saved in {Folder}: {Cause}. Name another folder with --out.",
                 folder,
-                DurableFile.Cause(error.InnerException ?? error)
+                Cause(error.InnerException ?? error)
             );
         }
     }
 
-    public override void Run(Session session) =>
-        Evaluate(
-            session,
-            session.Get(run),
-            compute,
-            session.Get(paths) is { } count ? Guard.Between(count, 100, 20_000_000, paths.Name) : null,
-            session.Get(json),
-            session.Get(output)
-        );
+    public override void Run(Session session)
+    {
+        int? count = session.GetBetween(paths, FewestPaths, MostPaths);
+        Evaluate(session, session.Get(run), compute, count, session.Get(json), session.Get(output));
+    }
+
+    private static void Save(BridgeReport report, string folder)
+    {
+        SafeFiles.Write(Path.Join(folder, "report.json"), Encoding.UTF8.GetBytes(report.ToJson()));
+        foreach (Chart chart in report.Charts())
+        {
+            ChartPainter.Save(chart, folder);
+        }
+    }
+
+    /// <summary>The system's own words, without the path that .NET adds to them.</summary>
+    private static string Cause(Exception error) =>
+        error is UnauthorizedAccessException ? "permission denied" : error.Message.Split(" : '")[0].TrimEnd('.');
 }

@@ -1,7 +1,5 @@
 using System.CommandLine;
 using Microsoft.Extensions.Logging;
-using MLBridge.Exports;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -20,14 +18,16 @@ internal sealed class ExportCommand : Verb
         : base(
             "export",
             "Write the trained protocol for use elsewhere.",
-            "export checkpoints/example --out protocol.onnx\nexport checkpoints/example --format csv --times 51 --low -2 --high 3"
+            "export checkpoints/example --out protocol.onnx\n"
+ + "export checkpoints/example --format csv --times 51 --low -2 --high 3"
         )
     {
         run = AddArgument("RUN", "A run folder.");
         format = AddOption<ExportFormat?>(
             "--format",
             null,
-            "A model from (t, q) to ∇U, the weights, or a table of ∇U and U. By default, as the extension of --out says."
+            "A model from (t, q) to ∇U, the weights, or a table of ∇U and U. "
+ + "By default, as the extension of --out says."
         );
         output = AddOption<string?>(
             "--out",
@@ -41,44 +41,69 @@ internal sealed class ExportCommand : Verb
         compute = AddCompute(seed: false);
     }
 
+    private enum ExportFormat
+    {
+        Onnx,
+        Safetensors,
+        Csv,
+    }
+
     public override void Run(Session session)
     {
-        string? path = session.Get(output);
-        ExportFormat? implied = Exporter.FormatOf(path);
-        ExportFormat chosen = session.Get(format)
-            ?? implied
-            ?? throw new InputException("no format is given. Add --format onnx, safetensors or csv.");
-        if (chosen != (implied ?? chosen))
-        {
-            throw UserText.Error(path!, "the extension belongs to another format than --format. Change one of them.");
-        }
-
-        if (
-            chosen != ExportFormat.Csv
-            && (session.Get(times) ?? session.Get(points) ?? session.Get(low) ?? session.Get(high)) is not null
-        )
-        {
-            throw new InputException(
-                "--times, --points, --low and --high shape a table. Remove them, or use --format csv."
-            );
-        }
-
-        using Bridge bridge = session.Open(session.Get(run), compute);
-        path ??=
-            chosen == ExportFormat.Csv
-                ? null
-                : Path.Join(session.Get(run), $"protocol.{chosen.ToString().ToLowerInvariant()}");
-        var exporter = new Exporter(bridge.Result, bridge.Gradient)
+        ExportFormat chosen = ChooseFormat(session);
+        var grid = new GridOptions
         {
             Times = session.Get(times),
             Points = session.Get(points),
             Low = session.Get(low),
             High = session.Get(high),
         };
-        exporter.Write(chosen, path, session.Out);
+        if (chosen != ExportFormat.Csv && grid is not { Times: null, Points: null, Low: null, High: null })
+        {
+            throw new UsageException(
+                "--times, --points, --low and --high shape a table. Remove them, or use --format csv."
+            );
+        }
+
+        using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
+        string? path = session.Get(output);
+        if (chosen == ExportFormat.Csv)
+        {
+            session.Write(bridge.Tabulate(grid), path);
+        }
+        else
+        {
+            path ??= Path.Join(session.Get(run), $"protocol.{chosen.ToString().ToLowerInvariant()}");
+            SafeFiles.Write(path, chosen == ExportFormat.Onnx ? bridge.ToOnnx() : bridge.ToSafetensors());
+        }
+
         if (path is not null)
         {
             session.Logger.LogInformation("Wrote {Path}.", path);
         }
+    }
+
+    private static ExportFormat? FormatOf(string? path) =>
+        Path.GetExtension(path)?.ToUpperInvariant() switch
+        {
+            ".ONNX" => ExportFormat.Onnx,
+            ".SAFETENSORS" => ExportFormat.Safetensors,
+            ".CSV" or ".NPY" or ".NPZ" or ".XLSX" or ".GZ" => ExportFormat.Csv,
+            _ => null,
+        };
+
+    private ExportFormat ChooseFormat(Session session)
+    {
+        string? path = session.Get(output);
+        ExportFormat? named = session.Get(format);
+        ExportFormat? implied = FormatOf(path);
+        if (named is not null && implied is not null && named != implied)
+        {
+            throw new UsageException(
+                $"{path}: the extension belongs to another format than --format. Change one of them."
+            );
+        }
+
+        return named ?? implied ?? throw new UsageException("no format is given. Add --format onnx, safetensors or csv.");
     }
 }

@@ -1,18 +1,15 @@
 using System.CommandLine;
 using System.Text;
-using MathNet.Numerics.LinearAlgebra;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using MLBridge.Cli.Plots;
-using MLBridge.Configs;
-using MLBridge.Paper;
-using MLBridge.Tables;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
 internal sealed class FiguresCommand : Verb
 {
+    private const string Header = "figure,measure,value";
+
     private readonly Option<string?> output;
     private readonly Option<string?> only;
     private readonly Option<bool> quick;
@@ -33,55 +30,24 @@ internal sealed class FiguresCommand : Verb
 
     public override void Run(Session session)
     {
-        string folder = session.Get(output) ?? "figures",
-            list = session.Get(only) ?? "1,2,3,4,5,6";
-        int[] numbers =
-        [
-            .. list.Split(',', StringSplitOptions.TrimEntries)
-                .Distinct()
-                .Select(word =>
-                    word is [>= '1' and <= '6' and var digit]
-                        ? digit - '0'
-                        : throw new InputException(
-                            $"--only is {UserText.Quote(list)}. Give numbers from 1 to 6 with commas between them, such as 1,4."
-                        )
-                ),
-        ];
+        string folder = session.Get(output) ?? "figures";
+        int[] numbers = Numbers(session.Get(only) ?? "1,2,3,4,5,6");
 
-        // The paper's points reach far into the tails, where estimates are sure to be doubtful. The tables have their errors.
-        ComputeOptions options = session.Compute(compute) with { Logger = NullLogger.Instance };
-        bool brief = session.Get(quick);
-        var overdamped = new OverdampedFigures(brief, options);
-        Figure.WarnWithoutFont(session.Logger);
-        session.Out.WriteLine("figure,measure,value");
+        // The paper's points reach far into the tails, where estimates are sure to be doubtful. The tables show it.
+        ComputeOptions options = compute.Read(session).ApplyTo(new ComputeOptions()) with { Logger = NullLogger.Instance };
+        ChartPainter.WarnWithoutFont(session.Logger);
+        session.Out.WriteLine(Header);
         foreach (int number in numbers)
         {
             session.Logger.LogInformation("making figure {Number}", number);
-            (PaperFigure Data, Func<PaperFigure, Figure> Draw) made = number switch
-            {
-                1 => (RelaxationFigure.Make(brief, options), PaperPlots.Relaxation),
-                2 => (overdamped.Density(), PaperPlots.Density),
-                3 => (UnderdampedFigures.Density(brief, options), PaperPlots.JointDensity),
-                4 => (overdamped.ValueGradient(), PaperPlots.ValueGradient),
-                5 => (UnderdampedFigures.Stationarity(brief, options), PaperPlots.Stationarity),
-                _ => (overdamped.Trained(brief ? null : PublishedTraining()), PaperPlots.Trained),
-            };
-            string stem = Path.Join(folder, $"figure{number}"),
-                measures = string.Concat(
-                    made.Data.Measures.Select(measure =>
-                        FormattableString.Invariant($"{number},{measure.Name},{measure.Value:G4}\n")
-                    )
-                );
-            TableWriter.Write(
-                stem + ".csv",
-                session.Out,
-                made.Data.Columns,
-                CreateMatrix.DenseOfRowArrays(made.Data.Rows).ToArray()
+            PaperFigure figure = PaperFigure.Make(number, session.Get(quick), options);
+            string stem = Path.Join(folder, figure.Chart.Name);
+            string measures = string.Concat(
+                figure.Measures.Select(measure => FormattableString.Invariant($"{number},{measure.Key},{measure.Value:G4}\n"))
             );
-            OutputFile.Write(stem + "-measures.csv", stream =>
-                stream.Write(Encoding.UTF8.GetBytes("figure,measure,value\n" + measures))
-            );
-            made.Draw(made.Data).Save(stem + ".png");
+            figure.Table.Write(stem + ".csv");
+            SafeFiles.Write(stem + "-measures.csv", Encoding.UTF8.GetBytes($"{Header}\n{measures}"));
+            ChartPainter.Save(figure.Chart, folder);
             session.Out.Write(measures);
             session.Out.Flush();
         }
@@ -89,14 +55,16 @@ internal sealed class FiguresCommand : Verb
         session.Logger.LogInformation("the pictures and tables are in {Folder}", folder);
     }
 
-    /// <summary>The paper's network and schedule, from the example config that the program carries.</summary>
-    private static TrainingOptions PublishedTraining()
+    private static int[] Numbers(string list)
     {
-        const string Name = "configs/paper-as-published.yaml";
-        using var reader = new StreamReader(
-            typeof(FiguresCommand).Assembly.GetManifestResourceStream(Name)
-                ?? throw new FileNotFoundException($"this build lacks {Name}.")
-        );
-        return Config.Parse(reader.ReadToEnd(), Name, []).Training;
+        string[] words = list.Split(',', StringSplitOptions.TrimEntries);
+        if (!words.All(word => word is [>= '1' and <= '6']))
+        {
+            throw new UsageException(
+                $"--only is '{list}'. Give numbers from 1 to 6 with commas between them, such as 1,4."
+            );
+        }
+
+        return [.. words.Distinct().Select(word => word[0] - '0')];
     }
 }

@@ -1,54 +1,43 @@
-using MLBridge.Estimators;
-using MLBridge.Tables;
-using MLBridge.Text;
-
 namespace MLBridge.Cli;
 
 /// <summary>The times and states of a table that a user gave with <c>--at</c>.</summary>
-internal sealed record PointTable(string[] Columns, double[] Times, double[,] States)
+internal sealed class PointTable
 {
-    /// <exception cref="InputException">A column is missing, or a time lies outside the horizon.</exception>
-    public static PointTable Read(string path, Dynamics dynamics, int dimension, double horizon)
-    {
-        Table table = Table.Read(path);
-        string[] columns = ["t", .. ColumnNames.State(dynamics, dimension)];
-        double[,] rows = table.Select(columns),
-            states = new double[table.Rows, columns.Length - 1];
-        var times = new double[table.Rows];
-        for (int row = 0; row < table.Rows; row++)
-        {
-            times[row] = Queries.IsWithin(rows[row, 0], horizon)
-                ? rows[row, 0]
-                : throw UserText.Error(
-                    table.Place(row),
-                    FormattableString.Invariant($"t is {rows[row, 0]}. Give a time from 0 to the horizon, {horizon}.")
-                );
-            Array.Copy(rows, (row * columns.Length) + 1, states, row * (columns.Length - 1), columns.Length - 1);
-        }
+    private readonly NumberTable table;
 
-        return new PointTable(columns, times, states);
+    /// <exception cref="InputException">A column is missing, or a time lies outside the horizon.</exception>
+    public PointTable(string path, string[] stateColumns, double horizon)
+    {
+        table = NumberTable.Read(path, ["t", .. stateColumns], horizon);
+        Times = new double[table.Rows.GetLength(0)];
+        States = new double[Times.Length, stateColumns.Length];
+        for (int row = 0; row < Times.Length; row++)
+        {
+            Times[row] = table.Rows[row, 0];
+            for (int column = 0; column < stateColumns.Length; column++)
+            {
+                States[row, column] = table.Rows[row, column + 1];
+            }
+        }
     }
 
-    /// <summary>Writes the points with further columns, from the process that writes files.</summary>
-    public void Write(Session session, string? path, string[] names, IEnumerable<double[]> results)
+    public double[] Times { get; }
+
+    public double[,] States { get; }
+
+    /// <summary>The points with further columns, whose cells are given by row and column.</summary>
+    public NumberTable With(string[] names, Func<int, int, double> cell)
     {
-        var rows = new double[Times.Length, Columns.Length + names.Length];
-        foreach ((int row, double[] result) in results.Index())
+        int given = table.Columns.Count;
+        var rows = new double[Times.Length, given + names.Length];
+        for (int row = 0; row < Times.Length; row++)
         {
-            foreach (
-                (int column, double value) in Columns
-                    .Select((_, i) => i == 0 ? Times[row] : States[row, i - 1])
-                    .Concat(result)
-                    .Index()
-            )
+            for (int column = 0; column < rows.GetLength(1); column++)
             {
-                rows[row, column] = value;
+                rows[row, column] = column < given ? table.Rows[row, column] : cell(row, column - given);
             }
         }
 
-        if (session.Writes)
-        {
-            TableWriter.Write(path, session.Out, [.. Columns, .. names], rows);
-        }
+        return new NumberTable([.. table.Columns, .. names], rows);
     }
 }

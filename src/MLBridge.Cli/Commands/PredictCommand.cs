@@ -1,7 +1,4 @@
 using System.CommandLine;
-using MLBridge.Evaluation;
-using MLBridge.Tables;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -27,46 +24,11 @@ internal sealed class PredictCommand : Verb
 
     public override void Run(Session session)
     {
-        using Bridge bridge = session.Open(session.Get(run), compute);
+        using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         int dimension = bridge.Problem.Dimension;
-        string[] given = ["t", .. ColumnNames.Vector("q", dimension)];
-        Table table = Table.Read(session.Get(at)!);
-        double[,] points = table.Select(given);
-        double[] times = points.Column(0);
-        for (int row = 0; row < times.Length; row++)
-        {
-            try
-            {
-                bridge.StandardTime(times[row]);
-            }
-            catch (InputException error)
-            {
-                throw UserText.Error(table.Place(row), error.Message, error);
-            }
-        }
-
-        double[,] positions = new double[times.Length, dimension],
-            rows = new double[times.Length, given.Length + dimension];
-        Rows.Copy(points, 1, positions, 0, dimension);
-        Rows.Copy(points, 0, rows, 0, given.Length);
-        Rows.Copy(bridge.Gradient(times, positions), 0, rows, given.Length, dimension);
-        TableWriter.Write(
-            session.Get(output),
-            session.Out,
-            [.. given, .. ColumnNames.Vector("grad_u", dimension)],
-            rows
-        );
-    }
-}
-
-/// <summary>Rearranges the columns of tables.</summary>
-file static class Rows
-{
-    public static void Copy(double[,] source, int from, double[,] target, int to, int columns)
-    {
-        for (int row = 0; row < source.GetLength(0); row++)
-        {
-            Array.Copy(source, (row * source.GetLength(1)) + from, target, (row * target.GetLength(1)) + to, columns);
-        }
+        var points = new PointTable(session.Get(at)!, NumberTable.VectorColumns("q", dimension), bridge.Problem.Horizon);
+        double[,] gradients = bridge.Gradient(points.Times, points.States);
+        string[] columns = NumberTable.VectorColumns("grad_u", dimension);
+        session.Write(points.With(columns, (row, column) => gradients[row, column]), session.Get(output));
     }
 }

@@ -1,12 +1,11 @@
 using System.CommandLine;
-using Microsoft.Extensions.Logging;
-using MLBridge.Platform;
-using MLBridge.Runs;
 
 namespace MLBridge.Cli;
 
 internal sealed class ResumeCommand : TrainingVerb
 {
+    private const int MostIterations = 10_000_000;
+
     private readonly Argument<string> run;
     private readonly Option<int?> iterations;
     private readonly ComputeFlags compute;
@@ -25,28 +24,7 @@ internal sealed class ResumeCommand : TrainingVerb
 
     public override void Run(Session session)
     {
-        int? more = session.Get(iterations) is { } count ? Guard.Between(count, 1, 10_000_000, iterations.Name) : null;
-        Train(session, compute, () => Open(session), more);
-    }
-
-    private Opening Open(Session session)
-    {
-        RunFolder folder = RunFolder.Claim(session.Get(run));
-        try
-        {
-            var (config, state) = folder.Load(session.Logger);
-            session.Logger.LogInformation(
-                "resuming from {Place}",
-                state is null
-                    ? "the start, as there is no checkpoint yet"
-                    : $"the checkpoint of iteration {state.Iteration}"
-            );
-            return new Opening(folder, config, state, IsNew: false);
-        }
-        catch
-        {
-            folder.Dispose();
-            throw;
-        }
+        int? more = session.GetBetween(iterations, 1, MostIterations);
+        Train(session, compute, overrides => TrainingRun.Resume(session.Get(run), overrides), more);
     }
 }

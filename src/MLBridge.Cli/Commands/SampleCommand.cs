@@ -1,15 +1,14 @@
 using System.CommandLine;
-using MLBridge.Platform;
-using MLBridge.References;
-using MLBridge.Runs;
-using MLBridge.Tables;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
 internal sealed class SampleCommand : Verb
 {
     private const int DefaultCount = 1000;
+    private const int MostFrames = 100_000;
+
+    /// <summary>No larger table could be read back.</summary>
+    private const int MostCells = 250_000_000;
 
     /// <summary>The states are held as a tensor, in standard units, in the user's, and as a table.</summary>
     private const int BytesPerNumber = 4 * sizeof(double);
@@ -26,7 +25,9 @@ internal sealed class SampleCommand : Verb
         : base(
             "sample",
             "Simulate paths under the trained force, and give their states at one time or their whole trajectories.",
-            "sample checkpoints/example --count 10000 --out final.npy\nsample checkpoints/example --from points.csv --time 0.1\nsample checkpoints/example --count 20 --frames 101"
+            "sample checkpoints/example --count 10000 --out final.npy\n"
+ + "sample checkpoints/example --from points.csv --time 0.1\n"
+ + "sample checkpoints/example --count 20 --frames 101"
         )
     {
         run = AddArgument("RUN", "The folder that 'train' made.");
@@ -50,81 +51,62 @@ internal sealed class SampleCommand : Verb
     {
         if (session.Get(count) is not null && session.Get(from) is not null)
         {
-            throw new InputException("--count and --from both say which paths to follow. Give one of them.");
+            throw new UsageException("--count and --from both say which paths to follow. Give one of them.");
         }
 
-        using Bridge bridge = session.Open(session.Get(run), compute);
-        string[] columns = ColumnNames.State(bridge.Problem.Dynamics, bridge.Problem.Dimension);
-        double until = session.Get(time) ?? bridge.Problem.Horizon;
-        bridge.StandardTime(until);
-        double[] times = session.Get(frames) is { } asked
-            ? [.. new UniformGrid(0, until, Guard.Between(asked, 2, 100_000, frames.Name)).Positions()[..^1], until]
-            : [until];
-        double[,]? starts = session.Get(from) is { } file ? ReadStarts(session, file, bridge, columns) : null;
-        int paths =
-                starts?.GetLength(0) ?? Guard.Between(session.Get(count) ?? DefaultCount, 1, int.MaxValue, count.Name),
-            seed = session.Requested(compute).Seed;
+        using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
+        double[] times = Times(session, bridge.Problem.Horizon);
+        double[,]? starts = session.Get(from) is { } file ? bridge.ReadStarts(file) : null;
+        int paths = starts?.GetLength(0) ?? session.GetBetween(count, 1, int.MaxValue) ?? DefaultCount;
+        string[] state = NumberTable.StateColumns(bridge.Problem.Dynamics, bridge.Problem.Dimension);
+        string[] columns = times.Length == 1 ? state : ["path", "t", .. state];
+        RequireRoom((double)paths * times.Length * columns.Length);
 
-        double numbers = (double)paths * times.Length * (columns.Length + (times.Length > 1 ? 2 : 0));
-        if (
-            numbers > InputLimits.TableCells
-            || numbers * BytesPerNumber > GC.GetGCMemoryInfo().TotalAvailableMemoryBytes
-        )
-        {
-            throw new InputException(
-                FormattableString.Invariant(
-                    $"a table of {numbers:G3} numbers is too large to hold. Ask for fewer paths or frames, in several calls with different seeds."
-                )
-            );
-        }
-
+        int seed = compute.Seed(session);
         double[][,] states = starts is null
             ? bridge.Trajectories(paths, times, seed)
             : bridge.Trajectories(starts, times, seed);
-        TableWriter.Write(
-            session.Get(output),
-            session.Out,
-            times.Length == 1 ? columns : ["path", "t", .. columns],
-            times.Length == 1 ? states[0] : ByPath(times, states)
-        );
+        double[,] rows = times.Length == 1 ? states[0] : ByPath(times, states);
+        session.Write(new NumberTable(columns, rows), session.Get(output));
     }
 
-    /// <summary>Positions, or with inertia whole states if the table has momenta.</summary>
-    private double[,] ReadStarts(Session session, string file, Bridge bridge, string[] columns)
+    private static void RequireRoom(double cells)
     {
-        Table table = Table.Read(file);
-        int dimension = bridge.Problem.Dimension;
-        if (columns.Length > dimension && (table.Has(columns[dimension]) || table.IsUnnamed(columns.Length)))
+        if (cells > MostCells || cells * BytesPerNumber > GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)
         {
-            return table.Select(columns);
+            throw new UsageException(
+                FormattableString.Invariant($"a table of {cells:G3} numbers is too large to hold. ")
+                    + "Ask for fewer paths or frames, in several calls with different seeds."
+            );
         }
-
-        SampleSelection starts = SampleSelection.Of(table, new TableChoice(), dimension);
-        if (SampleCopies.CoordinateNames(session.Get(run)) is { } names && names.Length == dimension)
-        {
-            starts = ColumnMatching.FollowRun(starts, names);
-        }
-
-        double[,] points = starts.Points(dimension);
-        foreach (TableNote note in starts.Notes(from.Name))
-        {
-            note.Log(session.Logger);
-        }
-
-        return points;
     }
 
+    /// <summary>A row for each path and time: the path's number, the time and the state.</summary>
     private static double[,] ByPath(double[] times, double[][,] states)
     {
+        const int Leading = 2;
         int width = states[0].GetLength(1);
-        double[,] rows = new double[states[0].GetLength(0) * times.Length, width + 2];
+        double[,] rows = new double[states[0].GetLength(0) * times.Length, Leading + width];
         for (int row = 0; row < rows.GetLength(0); row++)
         {
             (int path, int frame) = Math.DivRem(row, times.Length);
-            (rows[row, 0], rows[row, 1]) = (path, times[frame]);
-            Array.Copy(states[frame], path * width, rows, (row * (width + 2)) + 2, width);
+            rows[row, 0] = path;
+            rows[row, 1] = times[frame];
+            Array.Copy(states[frame], path * width, rows, (row * (Leading + width)) + Leading, width);
         }
 
         return rows;
+    }
+
+    private double[] Times(Session session, double horizon)
+    {
+        double last = session.Get(time) ?? horizon;
+        if (session.GetBetween(frames, 2, MostFrames) is not { } number)
+        {
+            return [last];
+        }
+
+        double spacing = last / (number - 1);
+        return [.. Enumerable.Range(0, number - 1).Select(frame => frame * spacing), last];
     }
 }

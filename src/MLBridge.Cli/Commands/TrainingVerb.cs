@@ -2,11 +2,6 @@ using System.CommandLine;
 using System.Diagnostics;
 using Microsoft.Extensions.Logging;
 using MLBridge.Cli.Plots;
-using MLBridge.Estimators;
-using MLBridge.Evaluation;
-using MLBridge.Runs;
-using MLBridge.Solvers;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -27,74 +22,64 @@ internal abstract class TrainingVerb : Verb
 
     public override bool IsSpread => true;
 
-    protected void Train(Session session, ComputeFlags compute, Func<Opening> open, int? moreIterations = null)
+    protected void Train(
+        Session session,
+        ComputeFlags compute,
+        Func<ComputeOverrides, TrainingRun> open,
+        int? moreIterations = null
+    )
     {
-        string? path = TrainToEnd(session, compute, open, moreIterations);
-        if (path is not null && session.Writes && session.Get(evaluate))
+        string folder = TrainToEnd(session, () => open(compute.Read(session)), moreIterations);
+        if (session.Writes && session.Get(evaluate))
         {
-            EvaluateCommand.Evaluate(session, path, compute, paths: null, json: false);
+            EvaluateCommand.Evaluate(session, folder, compute, paths: null, json: false);
         }
     }
 
-    private static string? TrainToEnd(Session session, ComputeFlags compute, Func<Opening> open, int? moreIterations)
+    /// <summary>Gives the run's folder.</summary>
+    private static string TrainToEnd(Session session, Func<TrainingRun> open, int? moreIterations)
     {
         var clock = Stopwatch.StartNew();
         using var interruption = new Interruption(session.Terminal);
-        using TrainingRun? run = TrainingRun.Begin(session.Ranks, open, basis => session.Compute(compute, basis));
-        if (run is null)
-        {
-            return null;
-        }
-
-        Trainer trainer = run.Trainer;
+        using TrainingRun run = open();
         if (moreIterations is { } more)
         {
-            trainer.Extend(
-                trainer.Finished
-                    ? more
-                    : throw UserText.Error(
-                        run.Path,
-                        "this run has not finished yet. Resume it without --iterations first."
-                    )
-            );
+            run.Extend(more);
         }
 
-        if (trainer.Finished)
+        if (run.Finished)
         {
-            session.Logger.LogInformation("{Run} has finished already. Give it more with --iterations N.", run.Path);
-            return run.Path;
+            session.Logger.LogInformation("{Run} has finished already. Give it more with --iterations N.", run.Folder);
+            return run.Folder;
         }
 
-        string ranks = session.Ranks.Size > 1 ? $", on each of {session.Ranks.Size} ranks" : "";
-        session.Logger.LogInformation(
-            "training {Run} with {Backend}{Ranks}",
-            run.Path,
-            trainer.Solution.Backend.Description,
-            ranks
-        );
-        new ProgressView(session, trainer.Manifest.Measure.Name()).Show(report =>
-            run.Train(report, Sketch.All, interruption.Token)
-        );
-
-        Announce(session.Logger, trainer, run.Path, clock.Elapsed);
-        return run.Path;
+        run.Painter = Sketch.ToPng;
+        var view = new ProgressView(session, run.Measure);
+        using Bridge bridge = view.Show(progress => run.Train(progress, interruption.Token));
+        Announce(session.Logger, bridge, run.Folder, clock.Elapsed);
+        return run.Folder;
     }
 
-    private static void Announce(ILogger logger, Trainer trainer, string path, TimeSpan elapsed)
+    private static void Announce(ILogger logger, Bridge bridge, string folder, TimeSpan elapsed)
     {
-        TrainingProgress last = trainer.History[^1];
-        Assessment assessment = TrainingResult.Of(trainer).Assessment;
+        TrainingProgress last = bridge.History[^1];
+        string verdict = bridge.Assessment.Verdict switch
+        {
+            Verdict.Converged => "converged",
+            Verdict.Undecided => "undecided",
+            _ => "not converged",
+        };
         logger.Log(
-            assessment.Verdict == Verdict.Converged ? LogLevel.Information : LogLevel.Warning,
+            bridge.Converged ? LogLevel.Information : LogLevel.Warning,
             "{Verdict} after {Iterations} iterations and {Seconds:F1} s: cost about {Cost:G3}. {Reason} Saved in {Run}",
-            assessment.Verdict.Words(),
+            verdict,
             last.Iteration,
             elapsed.TotalSeconds,
             last.Cost,
-            assessment.Reason,
-            path
+            bridge.Assessment.Reason,
+            folder
         );
-        foreach (string advice in assessment.Advice)
+        foreach (string advice in bridge.Assessment.Advice)
         {
             logger.LogWarning("{Advice}", advice);
         }

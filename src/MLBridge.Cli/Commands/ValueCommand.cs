@@ -1,6 +1,4 @@
 using System.CommandLine;
-using MLBridge.Configs;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -30,14 +28,8 @@ internal sealed class ValueCommand : EstimatorVerb<ValueEstimate>
 
     protected override Estimator Of(Bridge bridge) => bridge.Values;
 
-    protected override Estimator Of(Config config, ComputeOptions compute) =>
-        config is { TerminalCost: null, RunningCost: null }
-        && (config.ProtocolFormula ?? config.ProtocolTablePath) is not null
-            ? throw UserText.Error(
-                config.Path,
-                "it has no 'terminal_cost'. Add one, a formula in q and p; write 0 to count the running cost alone."
-            )
-            : ProtocolSource.System(config, compute, withInitial: false).Values;
+    protected override Estimator Of(BridgeConfig config, ComputeOverrides compute) =>
+        (times, states, options) => config.Values(times, states, options, compute);
 
     protected override string[] Names(string[] state) =>
         [.. state.Select(name => "grad_" + name).Prepend("value").SelectMany(name => new[] { name, name + "_error" })];

@@ -5,108 +5,123 @@ using ScottPlot.TickGenerators;
 namespace MLBridge.Cli.Plots;
 
 /// <summary>
-/// An axis of a <see cref="Panel"/>. ScottPlot cannot label values such as 1e-21, so they are divided by a power of 1000
-/// that goes into the label.
+/// An axis of a panel. ScottPlot cannot label values such as 1e-21, so they are divided by a power of 1000 that goes
+/// into the label.
 /// </summary>
-internal sealed class Axis(string label, bool logarithmic = false)
+internal sealed class Axis(string quantity, bool isLogarithmic = false)
 {
+    /// <summary>Axes whose sizes differ by no more than this factor can share a power and both stay legible.</summary>
+    private const double SimilarSize = 30;
+
+    /// <summary>A logarithmic axis is marked in decades if it spans this many, and at 1, 2, 5 if only a few.</summary>
+    private const double LeastDecades = 0.8;
+    private const double FewDecades = 2.5;
+    private const int MostDecadeTicks = 7;
+
     private double low = double.PositiveInfinity;
     private double high = double.NegativeInfinity;
     private double? sharedSize;
 
     /// <summary>The values shown; by default, all.</summary>
-    public (double Low, double High)? Limits { get; set; }
-
-    public bool IsLogarithmic { get; set; } = logarithmic;
+    public (double Low, double High)? Limits { get; init; }
 
     public string Label =>
-        Exponent == 0 ? label : string.Create(CultureInfo.InvariantCulture, $"{label} (×1e{Exponent})").TrimStart();
+        Exponent == 0 ? quantity : FormattableString.Invariant($"{quantity} (×1e{Exponent})").TrimStart();
 
     private (double Low, double High) Extent => Limits ?? (low <= high ? (low, high) : (1, 1));
 
-    private string Quantity => label;
+    private string Quantity => quantity;
 
     private double Largest => Math.Max(Math.Abs(Extent.Low), Math.Abs(Extent.High));
 
-    private int Exponent =>
-        IsLogarithmic || (sharedSize ?? Largest) is 0 or (>= 0.01 and < 1e5)
-            ? 0
-            : 3 * (int)Math.Floor(Math.Log10(sharedSize ?? Largest) / 3);
+    private int Exponent
+    {
+        get
+        {
+            double size = sharedSize ?? Largest;
+            bool readsPlainly = isLogarithmic || size is 0 or (>= 0.01 and < 1e5);
+            return readsPlainly ? 0 : 3 * (int)Math.Floor(Math.Log10(size) / 3);
+        }
+    }
 
-    /// <summary>Gives axes that show one quantity at similar sizes the same power, so that panels can be compared.</summary>
+    /// <summary>Gives axes of one quantity at similar sizes the same power, so that panels can be compared.</summary>
     public static void Match(IReadOnlyList<Axis> axes)
     {
         foreach (Axis axis in axes)
         {
-            axis.sharedSize = axes.Where(other => other.Quantity == axis.Quantity && other.Largest <= 30 * axis.Largest)
-                .Max(other => other.Largest);
+            bool IsAlike(Axis other) => other.Quantity == axis.Quantity && other.Largest <= SimilarSize * axis.Largest;
+            axis.sharedSize = axes.Where(IsAlike).Max(other => other.Largest);
         }
     }
 
-    public bool Shows(double value) => double.IsFinite(value) && (!IsLogarithmic || value > 0);
+    public bool Shows(double value) => double.IsFinite(value) && (!isLogarithmic || value > 0);
 
     public void Include(IEnumerable<double> values)
     {
         foreach (double value in values.Where(Shows))
         {
-            (low, high) = (Math.Min(low, value), Math.Max(high, value));
+            low = Math.Min(low, value);
+            high = Math.Max(high, value);
         }
     }
 
     /// <summary>Where a value is drawn.</summary>
     public double Place(double value) =>
-        IsLogarithmic ? Math.Log10(Math.Max(value, double.Epsilon)) : value / Math.Pow(10, Exponent);
+        isLogarithmic ? Math.Log10(Math.Max(value, double.Epsilon)) : value / Math.Pow(10, Exponent);
 
     /// <summary>The range that is drawn, with a margin as a share of it unless limits were set.</summary>
     public (double Low, double High) Span(double margin)
     {
-        double from = Place(Extent.Low),
-            to = Place(Extent.High);
-        double pad =
-            to - from <= 1e-9 * Math.Abs(to) ? Math.Max(0.1 * Math.Abs(to), 0.1)
-            : Limits is null ? margin * (to - from)
-            : 0;
+        double from = Place(Extent.Low);
+        double to = Place(Extent.High);
+        double pad = Limits is null ? margin * (to - from) : 0;
+        bool isFlat = to - from <= 1e-9 * Math.Abs(to);
+        if (isFlat)
+        {
+            pad = 0.1 * Math.Max(Math.Abs(to), 1);
+        }
+
         return (from - pad, to + pad);
     }
 
     public void Apply(IAxis axis, double margin)
     {
-        (axis.Min, axis.Max) = Span(margin);
+        (double from, double to) = Span(margin);
+        axis.Min = from;
+        axis.Max = to;
         axis.Label.Text = Label;
         axis.Label.Bold = false;
         axis.Label.FontSize = 15;
         axis.TickLabelStyle.FontSize = 13;
         axis.MinorTickStyle.Length = 0;
         axis.TickGenerator =
-            IsLogarithmic && axis.Max - axis.Min > 0.8
-                ? Decades(axis.Min, axis.Max)
-                : new NumericAutomatic
-                {
-                    LabelFormatter = place =>
-                        IsLogarithmic ? Text(Math.Pow(10, place), "G3") : Text(Math.Round(place, 10), "G10"),
-                    MinimumTickSpacing = axis is IXAxis ? 45 : 28,
-                };
+            isLogarithmic && to - from > LeastDecades
+                ? Decades(from, to)
+                : new NumericAutomatic { LabelFormatter = TickText, MinimumTickSpacing = axis is IXAxis ? 45 : 28 };
     }
 
     private static NumericManual Decades(double from, double to)
     {
         var ticks = new NumericManual();
-        int stride = (int)Math.Ceiling((to - from) / 7);
+        int stride = (int)Math.Ceiling((to - from) / MostDecadeTicks);
+        int[] digits = to - from < FewDecades ? [1, 2, 5] : [1];
         for (int power = (int)Math.Floor(from); power <= to; power += stride)
         {
-            foreach (int digit in to - from < 2.5 ? [1, 2, 5] : new[] { 1 })
+            foreach (int digit in digits)
             {
-                ticks.AddMajor(
-                    power + Math.Log10(digit),
-                    power is >= -3 and <= 4 ? Text(digit * Math.Pow(10, power), "G6") : $"{digit}e{Text(power, "F0")}"
-                );
+                bool readsPlainly = power is >= -3 and <= 4;
+                string text = readsPlainly ? Text(digit * Math.Pow(10, power), "G6") : $"{digit}e{Text(power, "F0")}";
+                ticks.AddMajor(power + Math.Log10(digit), text);
             }
         }
 
         return ticks;
     }
 
-    // Adding zero turns −0 into 0.
+    /// <summary>Adding zero turns −0 into 0.</summary>
     private static string Text(double value, string format) =>
         (value + 0.0).ToString(format, CultureInfo.InvariantCulture);
+
+    private string TickText(double place) =>
+        isLogarithmic ? Text(Math.Pow(10, place), "G3") : Text(Math.Round(place, 10), "G10");
 }

@@ -1,5 +1,4 @@
 using Microsoft.Extensions.Logging;
-using MLBridge.Runs;
 using MLBridge.Tables;
 
 namespace MLBridge.Configs;
@@ -19,7 +18,13 @@ internal sealed partial class Config
     public IReadOnlyList<string>? CoordinateNames { get; private set; }
 
     /// <summary>Tells which rows and columns of the sample files were taken, and warns of doubtful ones.</summary>
-    public void LogSamples(ILogger logger) => sampleNotes.Distinct().ToList().ForEach(note => note.Log(logger));
+    public void LogSamples(ILogger logger) 
+    {
+        foreach (TableNote note in sampleNotes.Distinct())
+        {
+            note.Log(logger);
+        }
+    }
 
     /// <summary>
     /// Reads the ends that are given, by their keys. Their samples settle the dimension if it is open.
@@ -62,10 +67,11 @@ internal sealed partial class Config
                 );
         }
 
-        string formula = potentials[section.Name] = ValueReader.Text(
+        string formula = ValueReader.Text(
             section.Require("potential"),
             section.FullKey("potential")
         );
+        potentials[section.Name] = formula;
         return At(section, "potential", () => End.Boltzmann(formula, Constants));
     }
 
@@ -101,11 +107,14 @@ internal sealed partial class Config
         var selections = new List<SampleSelection>();
         foreach (Section section in sections)
         {
-            string file = sampleFiles[section.Name] = FilePath(section, "samples");
-            TableChoice choice = choices[section.Name] = ChoiceReader.Read(section);
+            string file = FilePath(section, "samples");
+            TableChoice choice = ChoiceReader.Read(section);
+            sampleFiles[section.Name] = file;
+            choices[section.Name] = choice;
             if (!tables.TryGetValue((file, choice.Part), out Table? table))
             {
-                table = tables[(file, choice.Part)] = At(section, "samples", () => Table.Read(file, choice.Part));
+                table = At(section, "samples", () => Table.Read(file, choice.Part));
+                tables[(file, choice.Part)] = table;
             }
 
             // Without names to go by, the number of columns at another end is the best guide.

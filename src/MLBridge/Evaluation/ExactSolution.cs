@@ -7,20 +7,39 @@ using MLBridge.Sampling;
 
 namespace MLBridge.Evaluation;
 
+/// <summary>The values from one to another.</summary>
+internal readonly record struct Interval(double Low, double High);
+
+/// <summary>An exact solution at a time and a state. The value's gradient is by each component of the state.</summary>
+internal sealed record ExactPoint(double Density, double[] PotentialGradient, double[] ValueGradient);
+
 /// <summary>The solution of a problem by whichever exact solver applies, in the user's units.</summary>
 /// <param name="Method">The solver, in a few words.</param>
 /// <param name="Cost">The divergence from the free diffusion.</param>
-/// <param name="At">At a time and a state: the density, ∇U, and ∇V by each component of the state.</param>
-/// <param name="Bulk">For each component of the state, where the density has its mass at any time; null above one dimension.</param>
-internal sealed record ExactSolution(
-    string Method,
-    double Cost,
-    Func<double, double[], double[]> At,
-    (double Low, double High)[]? Bulk
-)
+/// <param name="At">The solution at a time and a state.</param>
+internal sealed record ExactSolution(string Method, double Cost, Func<double, double[], ExactPoint> At)
 {
+    /// <summary>The draws that show where an end lies.</summary>
+    private const int ProfileDraws = 1024;
+
+    /// <summary>The bulk leaves out this share of an end on each side, or this many deviations of a Gaussian.</summary>
+    private const double BulkTail = 1e-5;
+    private const double BulkDeviations = 4;
+
+    /// <summary>Paths may miss a soft end by their free spread, so its grid has this many of those to spare.</summary>
+    private const double SoftSpreads = 5;
+
+    /// <summary>A curvature below this share of the largest is zero but for rounding.</summary>
+    private const double LeastCurvature = 1e-13;
+
+    /// <summary>Where each component of the state has its mass at any time; null above one dimension.</summary>
+    public Interval[]? Bulk { get; private init; }
+
+    /// <summary>The positions that the solver's grid was laid out for, if it has one.</summary>
+    public Interval? Grid { get; private init; }
+
     /// <param name="problem">The problem.</param>
-    /// <param name="positions">Positions in one dimension at which answers are wanted, which a grid has to reach.</param>
+    /// <param name="positions">Positions on a line at which answers are wanted, which a grid has to reach.</param>
     /// <exception cref="InputException">No solver applies, or the one that does fails.</exception>
     public static ExactSolution Of(BridgeProblem problem, double[] positions)
     {
@@ -30,57 +49,30 @@ internal sealed record ExactSolution(
         }
 
         var backend = new Backend(new ComputeOptions());
-        if (problem is { Dimension: 1, Dynamics: Overdamped overdamped })
+        EndProfile Initial() => Profile(backend, problem, problem.Initial, "initial");
+        EndProfile Final() => Profile(backend, problem, problem.Final, "final");
+        return problem switch
         {
-            return OnGrid(
-                problem,
-                overdamped,
-                Profile(backend, problem, problem.Initial, "initial"),
-                Profile(backend, problem, problem.Final, "final"),
-                positions
-            );
-        }
-
-        if (problem.Final.Penalty is not null)
-        {
-            throw None("the final end is soft");
-        }
-
-        if (problem.Dynamics is Underdamped underdamped)
-        {
-            return problem.Dimension == 1
-                ? WithInertia(
-                    problem,
-                    underdamped,
-                    Profile(backend, problem, problem.Initial, "initial"),
-                    Profile(backend, problem, problem.Final, "final")
-                )
-                : throw None("it is underdamped and has more than one dimension");
-        }
-
-        return BetweenGaussians(problem, (Overdamped)problem.Dynamics);
+            { Dimension: 1, Dynamics: Overdamped dynamics } => OnGrid(problem, dynamics, Initial(), Final(), positions),
+            { Final.Penalty: not null } => throw None("the final end is soft"),
+            { Dynamics: Overdamped dynamics } => BetweenGaussians(problem, dynamics),
+            { Dimension: 1, Dynamics: Underdamped dynamics } => WithInertia(problem, dynamics, Initial(), Final()),
+            _ => throw None("it is underdamped and has more than one dimension"),
+        };
     }
 
     private static InputException None(string cause) =>
         new(
-            $"this problem has no exact solution, as {cause}. There is one for overdamped potentials in one dimension, and for quadratic potentials; train any other."
+            $"this problem has no exact solution, as {cause}. There is one for overdamped potentials in one "
+                + "dimension, and for quadratic potentials; train any other."
         );
 
     private static EndProfile Profile(Backend backend, BridgeProblem problem, End end, string key)
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
-        return new EndProfile(
-            end,
-            problem.Dynamics.Beta,
-            Boundary.Sampler(backend, problem.Dynamics, end, 1, key).Value.Draw(1024, 0, 1).ToDoubles()
-        );
+        double[] draws = Boundary.Sampler(backend, problem.Dynamics, end, 1, key).Value.Draw(ProfileDraws, 0, 1).ToDoubles();
+        return new EndProfile(end, problem.Dynamics.Beta, draws);
     }
-
-    private static (double Low, double High) Around(EndProfile initial, EndProfile final, double margin) =>
-        (
-            Math.Min(initial.Quantile(1e-5), final.Quantile(1e-5)) - margin,
-            Math.Max(initial.Quantile(1 - 1e-5), final.Quantile(1 - 1e-5)) + margin
-        );
 
     private static ExactSolution OnGrid(
         BridgeProblem problem,
@@ -92,7 +84,8 @@ internal sealed record ExactSolution(
     {
         double spread = Math.Sqrt(2 * dynamics.Mobility * problem.Horizon / dynamics.Beta);
         double[] reached = [initial.Grid.Low, initial.Grid.High, final.Grid.Low, final.Grid.High, .. positions];
-        double margin = ((reached.Max() - reached.Min()) / 4) + (problem.Final.Penalty is null ? 0 : 5 * spread);
+        double softMargin = problem.Final.Penalty is null ? 0 : SoftSpreads * spread;
+        double margin = ((reached.Max() - reached.Min()) / 4) + softMargin;
         var bridge = new GridBridge(
             dynamics,
             problem.Horizon,
@@ -105,17 +98,24 @@ internal sealed record ExactSolution(
         if (!bridge.Converged || !bridge.Resolved)
         {
             throw new InputException(
-                "the exact solver's grid cannot resolve this problem: the noise is too weak, an end too narrow, or a point too far out. Leave out far points, or train the problem."
+                "the exact solver's grid cannot resolve this problem: the noise is too weak, an end too narrow, or a "
+                    + "point too far out. Leave out far points, or train the problem."
             );
         }
 
-        double[] At(double time, double[] state)
+        ExactPoint At(double time, double[] state)
         {
             double gradient = bridge.PotentialGradient(time, state[0]);
-            return [bridge.Density(time, state[0]), gradient, dynamics.Beta / 2 * gradient];
+            return new ExactPoint(bridge.Density(time, state[0]), [gradient], [dynamics.Beta / 2 * gradient]);
         }
 
-        return new ExactSolution("Caluya-Halder iteration", bridge.Cost, At, [Around(initial, final, spread)]);
+        double low = Math.Min(initial.Quantile(BulkTail), final.Quantile(BulkTail)) - spread;
+        double high = Math.Max(initial.Quantile(1 - BulkTail), final.Quantile(1 - BulkTail)) + spread;
+        return new ExactSolution("Caluya-Halder iteration", bridge.Cost, At)
+        {
+            Bulk = [new Interval(low, high)],
+            Grid = new Interval(Math.Min(low, reached.Min()), Math.Max(high, reached.Max())),
+        };
     }
 
     private static ExactSolution WithInertia(
@@ -125,10 +125,17 @@ internal sealed record ExactSolution(
         EndProfile final
     )
     {
-        UnderdampedGaussianBridge bridge =
-            initial.IsGaussian && final.IsGaussian
-                ? new(dynamics, problem.Horizon, (initial.Mean, initial.Variance), (final.Mean, final.Variance))
-                : throw None("it is underdamped and an end is not Gaussian");
+        if (!initial.IsGaussian || !final.IsGaussian)
+        {
+            throw None("it is underdamped and an end is not Gaussian");
+        }
+
+        var bridge = new UnderdampedGaussianBridge(
+            dynamics,
+            problem.Horizon,
+            (initial.Mean, initial.Variance),
+            (final.Mean, final.Variance)
+        );
         if (!bridge.Converged)
         {
             throw new InputException(
@@ -136,73 +143,73 @@ internal sealed record ExactSolution(
             );
         }
 
-        double[] At(double time, double[] state)
+        ExactPoint At(double time, double[] state)
         {
             GaussianPhase now = bridge.At(time);
-            (double byPosition, double byMomentum) = now.ValueGradient(state[0], state[1]);
-            return [now.Density(state[0], state[1]), now.PotentialGradient(state[0]), byPosition, byMomentum];
+            double q = state[0];
+            double p = state[1];
+            (double byPosition, double byMomentum) = now.ValueGradient(q, p);
+            return new ExactPoint(now.Density(q, p), [now.PotentialGradient(q)], [byPosition, byMomentum]);
         }
 
-        GaussianPhase[] course = Array.ConvertAll(new UniformGrid(0, problem.Horizon, 41).Positions(), bridge.At);
-        (double, double) Range(Func<GaussianPhase, (double Mean, double Variance)> pick) =>
-            (
-                course.Select(pick).Min(now => now.Mean - (4 * Math.Sqrt(now.Variance))),
-                course.Select(pick).Max(now => now.Mean + (4 * Math.Sqrt(now.Variance)))
-            );
-        return new ExactSolution(
-            "Gaussian boundary-value problem",
-            bridge.Cost,
-            At,
-            [Range(now => (now.Mean.Q, now.Covariance.QQ)), Range(now => (now.Mean.P, now.Covariance.PP))]
-        );
+        const int Looks = 41;
+        GaussianPhase[] course = Array.ConvertAll(new UniformGrid(0, problem.Horizon, Looks).Positions(), bridge.At);
+        Interval positions = BulkOf([.. course.Select(now => (now.Mean.Q, now.Covariance.QQ))]);
+        Interval momenta = BulkOf([.. course.Select(now => (now.Mean.P, now.Covariance.PP))]);
+        return new ExactSolution("Gaussian boundary-value problem", bridge.Cost, At) { Bulk = [positions, momenta] };
     }
+
+    private static Interval BulkOf((double Mean, double Variance)[] normals) =>
+        new(
+            normals.Min(normal => normal.Mean - (BulkDeviations * Math.Sqrt(normal.Variance))),
+            normals.Max(normal => normal.Mean + (BulkDeviations * Math.Sqrt(normal.Variance)))
+        );
 
     private static ExactSolution BetweenGaussians(BridgeProblem problem, Overdamped dynamics)
     {
-        ((Vector<double> from, Matrix<double> initial), (Vector<double> to, Matrix<double> final)) = (
-            Gaussian(problem, problem.Initial),
-            Gaussian(problem, problem.Final)
-        );
+        (Vector<double> from, Matrix<double> initial) = Gaussian(problem, problem.Initial, "initial");
+        (Vector<double> to, Matrix<double> final) = Gaussian(problem, problem.Final, "final");
         var bridge = new GaussianBridge(dynamics, problem.Horizon, from, initial, to, final);
-        double[] At(double time, double[] state)
+        ExactPoint At(double time, double[] state)
         {
             Matrix<double> row = CreateMatrix.DenseOfRowArrays(state);
             Vector<double> gradient = bridge.PotentialGradient(time, row).Row(0);
-            return [Math.Exp(bridge.LogDensity(time, row)[0]), .. gradient, .. dynamics.Beta / 2 * gradient];
+            double density = Math.Exp(bridge.LogDensity(time, row)[0]);
+            return new ExactPoint(density, [.. gradient], [.. dynamics.Beta / 2 * gradient]);
         }
 
-        return new ExactSolution("Gaussian closed form", bridge.Cost, At, null);
+        return new ExactSolution("Gaussian closed form", bridge.Cost, At);
     }
 
-    /// <summary>The moments of an end whose potential is quadratic, which it is exactly if its second derivatives are free of the position.</summary>
-    private static (Vector<double> Mean, Matrix<double> Covariance) Gaussian(BridgeProblem problem, End end)
+    /// <summary>The moments of an end whose potential is quadratic, from its slope and curvature at 0.</summary>
+    private static (Vector<double> Mean, Matrix<double> Covariance) Gaussian(BridgeProblem problem, End end, string key)
     {
-        int d = problem.Dimension;
+        int dimension = problem.Dimension;
         Expr Slope(Expr position) => problem.Dynamics.Beta * Calculus.Gradient(end.Potential!, position);
-        Expr anywhere = Expr.Input(d),
-            direction = Expr.Input(d);
-        if (
-            Graph.Sorted(Graph.Optimised([Calculus.Push(Slope(anywhere), anywhere, direction)])).Contains(anywhere)
-            || Graph.Sorted(Slope(anywhere)).Exists(node => node.Op == Op.Less)
-        )
+        if (!IsLinear(Slope, dimension))
         {
             throw None("it has more than one dimension and a potential that is not quadratic");
         }
 
-        Expr origin = Expr.Filled(d, 0).Watch();
+        Expr origin = Expr.Filled(dimension, 0).Watch();
         double[][] rows = Queries.Exactly(
             axis => Expr.Join(Slope(origin), Calculus.Push(Slope(origin), origin, axis)),
-            CreateMatrix.DenseIdentity<double>(d).ToRowArrays()
+            CreateMatrix.DenseIdentity<double>(dimension).ToRowArrays()
         );
-        Matrix<double> precision = CreateMatrix.DenseOfRowArrays(rows.Select(row => row[d..]));
-        Vector<double> curvatures = ((precision + precision.Transpose()) / precision.L1Norm())
-            .Evd(Symmetricity.Symmetric)
-            .D.Diagonal();
-        return curvatures.Minimum() > 1e-13
-            ? (-precision.Solve(CreateVector.Dense(rows[0][..d])), precision.Inverse())
-            : throw Landscape.NotNormalisable(
-                end == problem.Initial ? "initial" : "final",
-                "U does not rise along some direction"
-            );
+        Vector<double> slope = CreateVector.Dense(rows[0][..dimension]);
+        Matrix<double> precision = CreateMatrix.DenseOfRowArrays(rows.Select(row => row[dimension..]));
+        Matrix<double> scaled = (precision + precision.Transpose()) / precision.L1Norm();
+        return scaled.Evd(Symmetricity.Symmetric).D.Diagonal().Minimum() > LeastCurvature
+            ? (-precision.Solve(slope), precision.Inverse())
+            : throw Landscape.NotNormalisable(key, "U does not rise along some direction");
+    }
+
+    /// <summary>Whether a function has no branches, and a derivative that is free of the position.</summary>
+    private static bool IsLinear(Func<Expr, Expr> function, int dimension)
+    {
+        Expr position = Expr.Input(dimension);
+        Expr derivative = Calculus.Push(function(position), position, Expr.Input(dimension));
+        bool bends = Graph.Sorted(Graph.Optimised([derivative])).Contains(position);
+        return !bends && !Graph.Sorted(function(position)).Exists(node => node.Op == Op.Less);
     }
 }

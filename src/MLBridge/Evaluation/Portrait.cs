@@ -4,11 +4,22 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>The numbers behind the pictures of a bridge, in the user's units. It holds no tensors, so any thread can draw it.</summary>
+/// <summary>The numbers behind the pictures of a bridge, in the user's units.</summary>
 internal sealed class Portrait
 {
-    private const int Bins = 72,
-        MostNumbers = 8_000_000;
+    private const int Bins = 72;
+
+    /// <summary>Fewer paths give no recognisable histogram.</summary>
+    private const int FewestPaths = 256;
+
+    /// <summary>The states take 64 MB at most.</summary>
+    private const int MostNumbers = 8_000_000;
+
+    /// <summary>This many paths at each time show their range well enough.</summary>
+    private const int RangePaths = 2000;
+
+    /// <summary>A bin counts as visited from this share of the fullest, so that a stray path does not count.</summary>
+    private const double VisitedShare = 0.004;
 
     /// <param name="subject">The bridge.</param>
     /// <param name="work">The multiplications by weights to spend on paths.</param>
@@ -20,15 +31,11 @@ internal sealed class Portrait
         ulong seed = subject.Backend.Seed("portrait");
         Dimension = subject.Units.Dimension;
         Times = new UniformGrid(0, subject.Problem.Horizon, moments).Positions();
-        int paths = subject.PathsFor(
-            work,
-            2 * subject.Steps,
-            256,
-            Math.Min(mostPaths, MostNumbers / (Times.Length * subject.Units.StateWidth))
-        );
+        int room = MostNumbers / (Times.Length * subject.Units.StateWidth);
+        int paths = subject.PathsFor(work, 2 * subject.Steps, FewestPaths, Math.Min(mostPaths, room));
         States = subject.Snapshots(Times, paths, seed);
         Wanted = subject.Units.ToUser((subject.Final.Samples()?.HeldOut ?? subject.Final.Draw(paths, seed)).ToRows());
-        Axis = Histogram.Bins(States.Append(Wanted).SelectMany(rows => rows.Column(0).Take(2000)), Bins);
+        Axis = Histogram.Bins(States.Append(Wanted).SelectMany(rows => rows.Column(0).Take(RangePaths)), Bins);
         Densities = Array.ConvertAll(States, rows => Histogram.Density(rows.Column(0), Axis));
 
         double[][] through = Array.ConvertAll(States, rows =>
@@ -54,25 +61,26 @@ internal sealed class Portrait
     /// <summary>The density of the first coordinate at each time, on <see cref="Axis"/>.</summary>
     public double[][] Densities { get; }
 
-    /// <summary>The first component of ∇U as [time, place on the axis], with the other coordinates at their means.</summary>
+    /// <summary>∇U's first component as [time, place on the axis], with the others at their means.</summary>
     public double[,] Gradient { get; }
 
-    /// <summary>The places on the axis from the first to the last that the paths visit at a time. Beyond them the drift is untrained.</summary>
+    /// <summary>The places on the axis that the paths span at a time. Beyond them the drift is untrained.</summary>
     public Range Visited(int time)
     {
-        double least = 0.004 * Densities[time].Max();
-        return Array.FindIndex(Densities[time], density => density >= least)..(
-            Array.FindLastIndex(Densities[time], density => density >= least) + 1
-        );
+        double least = VisitedShare * Densities[time].Max();
+        int first = Array.FindIndex(Densities[time], density => density >= least);
+        int last = Array.FindLastIndex(Densities[time], density => density >= least);
+        return first..(last + 1);
     }
 
-    /// <summary>Two directions, as a map from states to a pair of coordinates: the main axes of both ends together.</summary>
+    /// <summary>A map from states to their coordinates on the two main axes of both ends together.</summary>
     public Func<double[,], double[,]> MainPlane()
     {
         using var scope = NewDisposeScope();
         Tensor ends = cat([States[0].ToTensor().narrow(1, 0, Dimension), Wanted.ToTensor()]);
         ends -= ends.mean([0]);
-        double[] axes = linalg.eigh(ends.t().matmul(ends), 'L').Item2.flip(1).narrow(1, 0, 2).ToDoubles();
+        (_, Tensor risingDirections) = linalg.eigh(ends.t().matmul(ends), 'L');
+        double[] axes = risingDirections.flip(1).narrow(1, 0, 2).ToDoubles();
         return rows =>
         {
             using var projection = NewDisposeScope();

@@ -68,14 +68,12 @@ internal sealed class OnnxExport
 
     private void Build(Func<Expr, Expr, Expr> force, Units units)
     {
-        Expr time = Expr.Input(1),
-            position = Expr.Input(units.Dimension);
+        Expr time = Expr.Input(1);
+        Expr position = Expr.Input(units.Dimension);
         graph.Input.Add([Port("t", 1), Port("q", units.Dimension)]);
         names[time] = Cast(Node("Div", ["t", Doubles(units.Horizon)]), DataType.Float);
-        names[position] = Cast(
-            Node("Div", [Node("Sub", ["q", Doubles(units.Centre)]), Doubles(units.Length)]),
-            DataType.Float
-        );
+        string centred = Node("Sub", ["q", Doubles(units.Centre)]);
+        names[position] = Cast(Node("Div", [centred, Doubles(units.Length)]), DataType.Float);
 
         Expr result = Graph.Optimised([force(Expr.Clamp(time, 0, 1), position)])[0];
         foreach (Expr node in Graph.Sorted(result).Where(node => node.Op != Op.Input))
@@ -83,10 +81,9 @@ internal sealed class OnnxExport
             names[node] = Translate(node, Array.ConvertAll(node.Args, arg => names[arg]));
         }
 
-        Node(
-            "Expand",
-            [Node("Mul", [Cast(names[result], DataType.Double), Doubles(units.Force)]), Node("Shape", ["q"])]
-        );
+        // A force that does not depend on the position has one row until it is expanded.
+        string scaled = Node("Mul", [Cast(names[result], DataType.Double), Doubles(units.Force)]);
+        Node("Expand", [scaled, Node("Shape", ["q"])]);
         graph.Node[^1].Output[0] = "grad_u";
         graph.Output.Add(Port("grad_u", units.Dimension));
     }
@@ -123,7 +120,8 @@ internal sealed class OnnxExport
             Op.Less => Cast(Node("Less", x), DataType.Float),
             Op.Select => Node("Where", [Cast(x[0], DataType.Bool), x[1], x[2]]),
             Op.Call => throw new InputException(
-                "ONNX cannot hold this drift: it calls a tensor function of yours, or a potential whose terms cancel in float32. Write the potential as a formula about its centre, or export a table."
+                "ONNX cannot hold this drift: it calls a tensor function of yours, or a potential whose terms cancel "
+ + "in float32. Write the potential as a formula about its centre, or export a table."
             ),
             _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No ONNX operator."),
         };
@@ -154,10 +152,16 @@ internal sealed class OnnxExport
 
     private string Cast(string value, DataType type) => Node("Cast", [value], ("to", (long)type));
 
-    private string Weight(TorchSharp.torch.Tensor tensor) =>
-        weights.TryGetValue(tensor, out string? name)
-            ? name
-            : weights[tensor] = Floats(tensor.ToDoubles(), tensor.shape);
+    private string Weight(TorchSharp.torch.Tensor tensor)
+    {
+        if (!weights.TryGetValue(tensor, out string? name))
+        {
+            name = Floats(tensor.ToDoubles(), tensor.shape);
+            weights[tensor] = name;
+        }
+
+        return name;
+    }
 
     private string Floats(double[] values, params long[] shape) =>
         Constant(
@@ -194,6 +198,7 @@ internal sealed class OnnxExport
         string name = $"constant_{graph.Initializer.Count + 1}";
         ExportGuard.RequireNumbers(name, [.. tensor.DoubleData, .. tensor.FloatData], tensor.Dims[^1]);
         graph.Initializer.Add(tensor);
-        return tensor.Name = name;
+        tensor.Name = name;
+        return name;
     }
 }

@@ -1,6 +1,9 @@
+using System.Globalization;
+using MLBridge.Tables;
+
 namespace MLBridge.Exports;
 
-/// <summary>A protocol tabulated on an even grid of times and positions, for driving an experiment. The last coordinate varies fastest.</summary>
+/// <summary>A protocol on an even grid of times and positions. The last coordinate varies fastest.</summary>
 internal sealed class ProtocolGrid
 {
     public const int MostRows = 10_000_000;
@@ -25,89 +28,89 @@ internal sealed class ProtocolGrid
         if (times * Math.Pow(points, box.Length) > MostRows)
         {
             throw new InputException(
-                $"{times} times and {points} points in {box.Length} dimensions make over {MostRows} rows. Ask for fewer, export ONNX, or predict at points of your own."
+                $"{times} times and {points} points in {box.Length} dimensions make over {MostRows} rows. "
+ + "Ask for fewer, export ONNX, or predict at points of your own."
             );
         }
 
-        (this.horizon, this.times, this.box, this.points, nodes) = (
-            horizon,
-            times,
-            box,
-            points,
-            (int)Math.Pow(points, box.Length)
-        );
+        this.horizon = horizon;
+        this.times = times;
+        this.box = box;
+        this.points = points;
+        nodes = (int)Math.Pow(points, box.Length);
     }
 
-    public string[] Columns => ["t", .. Numbered("q"), .. Numbered("grad_u"), "u"];
+    public string[] Columns => ["t", .. ColumnNames.Vector("q", Dimension), .. ColumnNames.Vector("grad_u", Dimension), "u"];
 
     private int Dimension => box.Length;
 
     /// <summary>
-    /// The rows. U is 0 at the middle node, and follows from ∇U by Simpson's rule on each step of a path from there, along
-    /// the first coordinate, then the second, and so on. Its error is O(spacing⁴).
+    /// The rows. U is 0 at the middle node, and follows from ∇U by Simpson's rule on each step of a path from there,
+    /// along the first coordinate, then the second, and so on. Its error is O(spacing⁴).
     /// </summary>
     /// <param name="gradient">∇U at one time, for rows of positions.</param>
     public double[,] Tabulate(Func<double, double[,], double[,]> gradient)
     {
-        // Each node is followed by the midpoint of the step that reaches it.
-        var positions = new double[2 * nodes, Dimension];
         (int From, int Axis)[] steps = [.. Enumerable.Range(0, nodes).Select(StepTo)];
-        for (int node = 0; node < nodes; node++)
-        {
-            for (int axis = 0; axis < Dimension; axis++)
-            {
-                positions[2 * node, axis] = Coordinate(node, axis);
-                positions[(2 * node) + 1, axis] = (Coordinate(node, axis) + Coordinate(steps[node].From, axis)) / 2;
-            }
-        }
-
-        int[] outward =
-        [
-            .. Enumerable
-                .Range(0, nodes)
-                .OrderBy(node =>
-                    Enumerable.Range(0, Dimension).Sum(axis => Math.Abs(Index(node, axis) - (points / 2)))
-                ),
-        ];
-        var rows = new double[times * nodes, (2 * Dimension) + 2];
-        for (int n = 0, last = rows.GetLength(1) - 1; n < times; n++)
+        int[] outward = [.. Enumerable.Range(0, nodes).OrderBy(StepsFromMiddle)];
+        double[,] positions = NodesAndMidpoints(steps);
+        var rows = new double[times * nodes, Columns.Length];
+        int potential = Columns.Length - 1;
+        for (int n = 0; n < times; n++)
         {
             double time = n == times - 1 ? horizon : Tidy(horizon * n / (times - 1), horizon);
             double[,] slopes = gradient(time, positions);
+            int first = n * nodes;
             foreach (int node in outward)
             {
-                (int row, (int from, int along)) = ((n * nodes) + node, steps[node]);
-                rows[row, 0] = time;
+                rows[first + node, 0] = time;
                 for (int axis = 0; axis < Dimension; axis++)
                 {
-                    (rows[row, 1 + axis], rows[row, 1 + Dimension + axis]) = (
-                        positions[2 * node, axis],
-                        slopes[2 * node, axis]
-                    );
+                    rows[first + node, 1 + axis] = positions[NodeRow(node), axis];
+                    rows[first + node, 1 + Dimension + axis] = slopes[NodeRow(node), axis];
                 }
 
-                double mean =
-                    (slopes[2 * from, along] + (4 * slopes[(2 * node) + 1, along]) + slopes[2 * node, along]) / 6;
-                rows[row, last] =
-                    rows[(n * nodes) + from, last] + (mean * (positions[2 * node, along] - positions[2 * from, along]));
+                (int from, int along) = steps[node];
+                double length = positions[NodeRow(node), along] - positions[NodeRow(from), along];
+                double halfway = slopes[MidpointRow(node), along];
+                double mean = (slopes[NodeRow(from), along] + (4 * halfway) + slopes[NodeRow(node), along]) / 6;
+                rows[first + node, potential] = rows[first + from, potential] + (mean * length);
             }
         }
 
         return rows;
     }
 
+    private static int NodeRow(int node) => 2 * node;
+
+    private static int MidpointRow(int node) => (2 * node) + 1;
+
     /// <summary>Rounds to 13 digits of a scale, so that a grid reads 0.3 and not 0.30000000000000004.</summary>
     private static double Tidy(double value, double scale)
     {
         int exponent = (int)Math.Floor(Math.Log10(scale)) - 12;
-        return double.Parse(
-            FormattableString.Invariant($"{(long)Math.Round(value / Math.Pow(10, exponent))}e{exponent}"),
-            System.Globalization.CultureInfo.InvariantCulture
-        );
+        long digits = (long)Math.Round(value / Math.Pow(10, exponent));
+        return double.Parse(FormattableString.Invariant($"{digits}e{exponent}"), CultureInfo.InvariantCulture);
     }
 
-    private IEnumerable<string> Numbered(string name) =>
-        Dimension == 1 ? [name] : Enumerable.Range(1, Dimension).Select(number => $"{name}{number}");
+    /// <summary>Each node is followed by the midpoint of the step that reaches it.</summary>
+    private double[,] NodesAndMidpoints((int From, int Axis)[] steps)
+    {
+        var positions = new double[2 * nodes, Dimension];
+        for (int node = 0; node < nodes; node++)
+        {
+            for (int axis = 0; axis < Dimension; axis++)
+            {
+                positions[NodeRow(node), axis] = Coordinate(node, axis);
+                positions[MidpointRow(node), axis] = (Coordinate(node, axis) + Coordinate(steps[node].From, axis)) / 2;
+            }
+        }
+
+        return positions;
+    }
+
+    private int StepsFromMiddle(int node) =>
+        Enumerable.Range(0, Dimension).Sum(axis => Math.Abs(Index(node, axis) - (points / 2)));
 
     private int Stride(int axis) => (int)Math.Pow(points, Dimension - 1 - axis);
 

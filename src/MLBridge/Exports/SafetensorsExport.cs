@@ -6,7 +6,7 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Exports;
 
-/// <summary>The safetensors format: the length of a JSON header, the header, and then each tensor's bytes in row-major order.</summary>
+/// <summary>Safetensors: the length of a JSON header, the header, and each tensor's bytes, row by row.</summary>
 internal static class SafetensorsExport
 {
     private const int Alignment = 8;
@@ -26,11 +26,8 @@ internal static class SafetensorsExport
         };
 
         // Wider types come first, so that every tensor is aligned.
-        foreach (
-            (string name, Tensor tensor) in tensors
-                .OrderByDescending(entry => entry.Value.ElementSize)
-                .ThenBy(entry => entry.Key, StringComparer.Ordinal)
-        )
+        var ordered = tensors.OrderByDescending(entry => entry.Value.ElementSize).ThenBy(entry => entry.Key, StringComparer.Ordinal);
+        foreach ((string name, Tensor tensor) in ordered)
         {
             if (tensor.is_floating_point() && tensor.numel() > 0)
             {

@@ -53,17 +53,6 @@ internal static partial class Posix
         return !OperatingSystem.IsWindows() && Control(descriptor, GetFlags) == 0;
     }
 
-    /// <summary>Ends the process without running libraries' exit handlers, which other threads may be using.</summary>
-    public static void ExitAtOnce(int exitCode)
-    {
-        if (OperatingSystem.IsWindows())
-        {
-            Environment.Exit(exitCode);
-        }
-
-        Exit(exitCode);
-    }
-
     [LibraryImport("libc", EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int Statx(int folder, string path, int flags, uint fields, out FileStatus status);
 
@@ -75,9 +64,6 @@ internal static partial class Posix
 
     [LibraryImport("libc", EntryPoint = "fcntl")]
     private static partial int Control(int descriptor, int command);
-
-    [LibraryImport("libc", EntryPoint = "_exit")]
-    private static partial void Exit(int exitCode);
 
     /// <summary>Linux's <c>struct statx</c>, whose layout is the same on every processor.</summary>
     [StructLayout(LayoutKind.Explicit, Size = 256)]

@@ -1,99 +1,103 @@
 using System.Globalization;
-using System.Text;
+using System.Text.Encodings.Web;
 using System.Text.Json;
+using System.Text.Json.Nodes;
 using MLBridge.Evaluation;
+using static System.FormattableString;
 
 namespace MLBridge.Runs;
 
 /// <summary>Writes a report for programs and for readers.</summary>
 internal static class ReportText
 {
+    private static readonly JsonSerializerOptions Layout = new()
+    {
+        WriteIndented = true,
+        NewLine = "\n",
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
+
+    /// <summary>Every number that applies, under its key.</summary>
+    public static IEnumerable<(string Key, double Value)> Numbers(Report report)
+    {
+        (string Key, double? Value)[] all =
+        [
+            ("smallest_visible_miss", report.Assessment.SmallestVisibleMiss),
+            .. report.Measures.SelectMany(WithUncertainties),
+            ("retreats", report.Training.Retreats),
+            ("tolerance", report.Training.Tolerance),
+            ("iterations", report.Training.History.Count),
+            ("paths", report.Paths),
+        ];
+        return all.Where(entry => entry.Value is not null).Select(entry => (entry.Key, entry.Value!.Value));
+    }
+
     /// <summary>One flat object. A figure that is not a finite number is null.</summary>
     public static string Json(Report report)
     {
-        using var bytes = new MemoryStream();
-        using (
-            var json = new Utf8JsonWriter(
-                bytes,
-                new JsonWriterOptions
-                {
-                    Indented = true,
-                    NewLine = "\n",
-                    Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
-                }
-            )
-        )
+        var json = new JsonObject
         {
-            void Number(string key, double? value)
-            {
-                if (value is { } number && double.IsFinite(number))
-                {
-                    json.WriteNumber(key, number);
-                }
-                else if (value is not null)
-                {
-                    json.WriteNull(key);
-                }
-            }
-
-            json.WriteStartObject();
-            json.WriteBoolean("converged", report.Assessment.Verdict == Verdict.Converged);
-            json.WriteString("verdict", report.Assessment.Verdict.Key());
-            json.WriteString("verdict_measure", report.Assessment.Measure);
-            Number("smallest_visible_miss", report.Assessment.SmallestVisibleMiss);
-            foreach (Measure measure in report.Measures)
-            {
-                Number(measure.Key, measure.Value);
-                Number(measure.Key + "_error", measure.Error);
-                Number(measure.Key + "_data_error", measure.DataError);
-                Number(measure.Key + "_step_bias", measure.StepBias);
-                Number(measure.Key + "_noise", measure.Noise);
-            }
-
-            json.WriteString("solver", report.Training.Solver);
-            Number("retreats", report.Training.Retreats);
-            Number("tolerance", report.Training.Tolerance);
-            Number("iterations", report.Training.Last?.Iteration ?? 0);
-            Number("paths", report.Paths);
-            json.WriteStartArray("notes");
-            foreach (string note in report.Notes)
-            {
-                json.WriteStringValue(note);
-            }
-
-            json.WriteEndArray();
-            json.WriteEndObject();
+            ["converged"] = report.Assessment.Verdict == Verdict.Converged,
+            ["verdict"] = report.Assessment.Verdict.Key(),
+            ["verdict_measure"] = report.Assessment.Measure,
+            ["solver"] = report.Training.Solver,
+        };
+        foreach ((string key, double value) in Numbers(report))
+        {
+            json[key] = double.IsFinite(value) ? JsonValue.Create(value) : null;
         }
 
-        return Encoding.UTF8.GetString(bytes.ToArray()) + "\n";
+        json["notes"] = new JsonArray([.. report.Notes.Select(note => JsonValue.Create(note))]);
+        return json.ToJsonString(Layout) + "\n";
     }
 
     public static string Plain(Report report)
     {
-        int iterations = report.Training.Last?.Iteration ?? 0;
+        (string Label, string Value)[] rows =
+        [
+            ("converged", DescribeVerdict(report)),
+            .. report.Measures.Select(measure => (measure.Label, Describe(measure))),
+            ("solver", DescribeSolver(report)),
+            ("method", DescribeMethod(report)),
+        ];
+        int width = rows.Max(row => row.Label.Length) + 2;
+        IEnumerable<string> lines = rows.Select(row => row.Label.PadRight(width) + row.Value).Concat(report.Notes);
+        return string.Join('\n', lines) + "\n";
+    }
+
+    private static (string Key, double? Value)[] WithUncertainties(Measure measure) =>
+        [
+            (measure.Key, measure.Value),
+            (measure.Key + "_error", measure.Error),
+            (measure.Key + "_data_error", measure.DataError),
+            (measure.Key + "_step_bias", measure.StepBias),
+            (measure.Key + "_noise", measure.Noise),
+        ];
+
+    private static string DescribeVerdict(Report report)
+    {
         string answer = report.Assessment.Verdict switch
         {
             Verdict.Converged => "yes",
             Verdict.NotConverged => "no",
             _ => "undecided",
         };
-        (string Label, string Value)[] rows =
-        [
-            ("converged", Invariant($"{answer} (tolerance {report.Training.Tolerance:G3}, {iterations} iterations)")),
-            .. report.Measures.Select(measure => (measure.Label, Describe(measure))),
-            (
-                "method",
-                report.Paths is { } paths
-                    ? Invariant($"{paths:N0} fresh paths; ± is one standard error")
-                    : "the Fokker–Planck equation on a grid, with no sampling"
-            ),
-        ];
-        int width = rows.Max(row => row.Label.Length) + 2;
-        return string.Concat(
-            rows.Select(row => row.Label.PadRight(width) + row.Value + "\n")
-                .Concat(report.Notes.Select(note => note + "\n"))
-        );
+        int iterations = report.Training.History.Count;
+        return Invariant($"{answer} (tolerance {report.Training.Tolerance:G3}, {iterations} iterations)");
     }
+
+    private static string DescribeSolver(Report report) =>
+        report.Training.Retreats switch
+        {
+            0 => report.Training.Solver,
+            1 => $"{report.Training.Solver}, with 1 retreat from divergence",
+            int retreats => $"{report.Training.Solver}, with {retreats} retreats from divergence",
+        };
+
+    private static string DescribeMethod(Report report) =>
+        report.Paths is { } paths
+            ? Invariant($"{paths:N0} fresh paths; ± is one standard error")
+            : "the Fokker–Planck equation on a grid, with no sampling";
 
     private static string Describe(Measure measure) =>
         measure.Value.ToString(measure.Key is "cost" or "exact_cost" ? "G6" : "G3", CultureInfo.InvariantCulture)
@@ -101,6 +105,4 @@ internal static class ReportText
         + (measure.DataError is { } ofData ? Invariant($"  ({ofData:G2} of that from the samples)") : "")
         + (measure.StepBias is { } bias ? Invariant($"  (step bias < {bias:G2})") : "")
         + (measure.Noise is { } noise ? Invariant($"  (sampling alone gives {noise:G2})") : "");
-
-    private static string Invariant(FormattableString text) => FormattableString.Invariant(text);
 }

@@ -8,4 +8,7 @@ public sealed class DivergenceException : Exception
             $"training diverged in iteration {iteration}, though it had gone back {retreats} times with smaller steps. "
                 + "Lower the learning rate or the multiplier step, or take more steps."
         ) { }
+
+    internal DivergenceException(string message, DivergenceException cause)
+        : base(message, cause) { }
 }

@@ -1,6 +1,5 @@
 using Microsoft.Win32.SafeHandles;
 using MLBridge.Platform;
-using MLBridge.Runs;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
@@ -19,7 +18,8 @@ internal static class OutputFile
             throw UserText.Error(path, "this is not the name of a file. Give one to write to.");
         }
 
-        ProtectedFiles.RequireReplaceable(path);
+        RunLayout.RequireUnneeded(path);
+        ProtectedInputs.RequireNotAmong(path);
         string target = FileIdentity.Resolve(path);
         if (FileIdentity.Descriptor(target) is { } descriptor)
         {

@@ -1,7 +1,6 @@
 using System.Text;
 using System.Text.RegularExpressions;
 using System.Text.Unicode;
-using MLBridge.Runs;
 
 namespace MLBridge.Text;
 
@@ -11,10 +10,19 @@ internal static partial class InputFile
     private const int WesternCodePage = 1252;
     private const int TarMarkAt = 257;
 
+    /// <summary>A pipe tells no length, so its buffer starts at this size and then doubles.</summary>
+    private const int FirstPipeBytes = 65_536;
+
+    /// <summary>Decoding holds the bytes and two copies of the text, at two bytes a letter.</summary>
+    private const long DecodingBytesPerByte = 5;
+
+    /// <summary>Reads and decodes a file of settings, such as a config.</summary>
+    public static string ReadText(string path) => Decode(Read(path, InputLimits.ConfigBytes), path);
+
     /// <summary>Reads a file or a pipe to its end.</summary>
     public static ArraySegment<byte> Read(string path, int mostBytes)
     {
-        ProtectedFiles.NoteInput(path);
+        ProtectedInputs.Add(path);
         try
         {
             // Spreadsheets keep an open file locked against readers that do not share it.
@@ -25,28 +33,7 @@ internal static partial class InputFile
                 FileShare.ReadWrite | FileShare.Delete,
                 bufferSize: 0
             );
-            byte[] bytes = [];
-            int count = 0;
-            for (
-                long expected = stream.CanSeek ? stream.Length : 0;
-                count == bytes.Length;
-                expected = Math.Max(count, Math.Min((2L * count) + 65_536, mostBytes))
-            )
-            {
-                if (expected > mostBytes)
-                {
-                    throw UserText.Error(
-                        path,
-                        $"it is larger than the limit of {mostBytes / 1_000_000} MB. Check that it is the right file, or shorten it."
-                    );
-                }
-
-                InputLimits.RequireMemory(path, expected + count);
-                Array.Resize(ref bytes, (int)expected + 1);
-                count += stream.ReadAtLeast(bytes.AsSpan(count), bytes.Length - count, throwOnEndOfStream: false);
-            }
-
-            return new ArraySegment<byte>(bytes, 0, count);
+            return ReadToEnd(stream, path, mostBytes);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
@@ -62,7 +49,7 @@ internal static partial class InputFile
             throw UserText.Error(path, $"it is {format}");
         }
 
-        InputLimits.RequireMemory(path, 5L * bytes.Length);
+        InputLimits.RequireMemory(path, DecodingBytesPerByte * bytes.Length);
         Encoding encoding = bytes switch
         {
             [0xFF, 0xFE, 0, 0, ..] or [not 0, 0, 0, 0, ..] => Encoding.UTF32,
@@ -84,6 +71,33 @@ internal static partial class InputFile
                 "it holds zero bytes, so it is damaged or is not text. Save it again as plain text."
             )
             : text.Replace("\r\r\n", "\n").Replace("\r\n", "\n").Replace('\r', '\n');
+    }
+
+    /// <summary>Asks for one byte more than it expects, so that a buffer with room left proves the end.</summary>
+    private static ArraySegment<byte> ReadToEnd(FileStream stream, string path, int mostBytes)
+    {
+        byte[] bytes = [];
+        int count = 0;
+        long expected = stream.CanSeek ? stream.Length : 0;
+        while (count == bytes.Length)
+        {
+            if (expected > mostBytes)
+            {
+                throw UserText.Error(
+                    path,
+                    $"it is larger than the limit of {mostBytes / 1_000_000} MB. "
+                        + "Check that it is the right file, or shorten it."
+                );
+            }
+
+            InputLimits.RequireMemory(path, expected + count);
+            Array.Resize(ref bytes, (int)expected + 1);
+            count += stream.ReadAtLeast(bytes.AsSpan(count), bytes.Length - count, throwOnEndOfStream: false);
+            long doubled = Math.Min((2L * count) + FirstPipeBytes, mostBytes);
+            expected = Math.Max(count, doubled);
+        }
+
+        return new ArraySegment<byte>(bytes, 0, count);
     }
 
     private static string? OtherFormat(ReadOnlySpan<byte> bytes) =>

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using MLBridge.Runs;
+using MLBridge.Tables;
 
 namespace MLBridge.Tests.Cli;
 
@@ -88,7 +89,7 @@ public sealed class KillTests : IDisposable
     }
 
     private static object[] Words(string config, string run) =>
-        RunFolder.IsRun(run) ? ["resume", run, "--threads", 1] : ["train", config, "--out", run, "--threads", 1];
+        RunLayout.IsRun(run) ? ["resume", run, "--threads", 1] : ["train", config, "--out", run, "--threads", 1];
 
     /// <summary>
     /// Most of a short process is its start, when nothing is written, so the moments are drawn around what matters: the
@@ -136,7 +137,7 @@ public sealed class KillTests : IDisposable
 
         Outcome outcome = process.Finish();
         Assert.True(outcome.ExitCode is 0 or 128 + 9, outcome.Error);
-        Assert.Equal(Directory.Exists(run), RunFolder.IsRun(run));
+        Assert.Equal(Directory.Exists(run), RunLayout.IsRun(run));
         return outcome.ExitCode != 0;
     }
 }

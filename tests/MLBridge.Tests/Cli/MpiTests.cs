@@ -256,7 +256,7 @@ public sealed class MpiTests : IDisposable
         return job.Finish();
     }
 
-    /// <summary>Starts a job on this machine alone: more ranks than cores are allowed, and any sockets are on loopback.</summary>
+    /// <summary>Starts a job on this machine alone, with any number of ranks and any sockets on loopback.</summary>
     private static Process Start(object[] words) =>
         Shell.Start([
             "env",

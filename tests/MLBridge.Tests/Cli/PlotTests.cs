@@ -10,14 +10,15 @@ public class PlotTests
     [Fact]
     public void SiValuesAreDrawnLikeOrdinaryOnes()
     {
-        static Panel Draw(double length, double energy) =>
-            new Panel("well", "q", "U").Line([.. Ramp.Select(q => q * length)], [.. Ramp.Select(q => q * q * energy)]);
-        Panel tiny = Draw(1e-9, 1e-21);
+        static ChartPanel Draw(double length, double energy) =>
+            new ChartPanel("well", "q", "U").Line([.. Ramp.Select(q => q * length)], [.. Ramp.Select(q => q * q * energy)]);
+        ChartPanel tiny = Draw(1e-9, 1e-21);
+        var painter = new PanelPainter(tiny);
 
-        Assert.Equal(("q (×1e-9)", "U (×1e-21)"), (tiny.X.Label, tiny.Y.Label));
-        int ordinary = Blue(new Figure(1, Draw(1, 1)));
+        Assert.Equal(("q (×1e-9)", "U (×1e-21)"), (painter.X.Label, painter.Y.Label));
+        int ordinary = Blue(new Chart("ordinary", 1, Draw(1, 1)));
         Assert.InRange(ordinary, 300, 5000);
-        Assert.InRange(Blue(new Figure(1, tiny)), 0.9 * ordinary, 1.1 * ordinary);
+        Assert.InRange(Blue(new Chart("tiny", 1, tiny)), 0.9 * ordinary, 1.1 * ordinary);
     }
 
     [Fact]
@@ -30,25 +31,26 @@ public class PlotTests
         }
 
         double[] wave = [.. Ramp.Select(Math.Sin)];
-        var figure = new Figure(
+        double[] mostlyPositive = [.. Ramp.Select(x => Math.Exp(4 * x) - 0.001)];
+        var banded = new ChartSeries(SeriesStyle.Points, Ramp, wave, "found", 0) { HalfWidths = [.. Ramp.Select(_ => 0.2)] };
+        var force = new ChartMap("force", Ramp, [.. Ramp.Select(y => y * 1e-6)], map) { IsSigned = true };
+        var figure = new Chart(
+            "odd",
             3,
-            new Panel("empty", "x", "y").Line([], []).Line([1, 2], [double.NaN, double.PositiveInfinity]),
-            new Panel("flat", "x", "y").Line(Ramp, new double[41], "zero"),
-            new Panel("logarithmic", "x", "y", logY: true).Line(Ramp, [.. Ramp.Select(x => Math.Exp(4 * x) - 0.001)]),
-            new Panel("band", "x", "y")
-                .Reference(Ramp, wave, "exact")
-                .Band(Ramp, wave, [.. Ramp.Select(_ => 0.2)])
-                .Points(Ramp, wave, "found"),
-            new Panel("map", "x", "y").Map(Ramp, [.. Ramp.Select(y => y * 1e-6)], map, "force", signed: true),
-            new Panel("blank map", "x", "y").Map(Ramp, Ramp, new double[41, 41], "density")
+            new ChartPanel("empty", "x", "y").Line([], []).Line([1, 2], [double.NaN, double.PositiveInfinity]),
+            new ChartPanel("flat", "x", "y").Line(Ramp, new double[41], "zero"),
+            new ChartPanel("logarithmic", "x", "y") { IsLogarithmic = true }.Line(Ramp, mostlyPositive),
+            new ChartPanel("band", "x", "y").Reference(Ramp, wave, "exact").Add(banded),
+            new ChartPanel("map", "x", "y") { Map = force },
+            new ChartPanel("blank map", "x", "y") { Map = new ChartMap("density", Ramp, Ramp, new double[41, 41]) }
         );
 
         Assert.True(Blue(figure) > 500);
     }
 
-    private static int Blue(Figure figure)
+    private static int Blue(Chart figure)
     {
-        using SKBitmap picture = SKBitmap.Decode(figure.ToPng());
+        using SKBitmap picture = SKBitmap.Decode(ChartPainter.ToPng(figure));
         Assert.Equal((figure.Width, figure.Height), (picture.Width, picture.Height));
         return picture.Pixels.Count(pixel => pixel.Blue > pixel.Red + 100);
     }

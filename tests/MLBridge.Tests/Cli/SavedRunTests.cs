@@ -4,7 +4,7 @@ using TorchSharp;
 
 namespace MLBridge.Tests.Cli;
 
-/// <summary>A bridge must give the same numbers before it is saved, after it is loaded, and through the commands.</summary>
+/// <summary>A bridge gives the same numbers before it is saved, once loaded, and through the commands.</summary>
 public sealed class SavedRunTests : IDisposable
 {
     private static readonly Overdamped Bath = new(1.3, 0.7);

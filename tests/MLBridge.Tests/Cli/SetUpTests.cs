@@ -109,7 +109,12 @@ public sealed class SetUpTests : IDisposable
     public void JobsDifferByTheirArgumentsAndFilesButNotByTheirThreads()
     {
         string config = Tiny.Config(scratch);
-        string[] Job(params string[] flags) => [.. JobAgreement.Describe(App.Parse(["train", config, .. flags]))];
+        string[] Job(params string[] flags)
+        {
+            System.CommandLine.ParseResult parsed = App.Parse(["train", config, .. flags]);
+            return [.. JobAgreement.Describe(CommandWords.Settings(parsed), CommandWords.Inputs(parsed))];
+        }
+
         string[] first = Job("--seed", "1", "--out", "run");
 
         Assert.Equal(first, Job("--out", "./run", "--threads", "3", "--seed", "1"));

@@ -1,5 +1,6 @@
 using System.Text.Json;
 using MLBridge.Configs;
+using MLBridge.Platform;
 using MLBridge.Runs;
 using MLBridge.Tables;
 using MLBridge.Tests.Runs;

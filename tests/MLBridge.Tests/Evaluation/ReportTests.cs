@@ -1,6 +1,6 @@
 using System.Text.Json;
 using MathNet.Numerics.Distributions;
-using MLBridge.Cli.Plots;
+using MLBridge.Charts;
 using MLBridge.Compute;
 using MLBridge.Evaluation;
 using MLBridge.Paths;
@@ -145,7 +145,7 @@ public class ReportTests
         Assert.Equal(Verdict.Converged, report.Assessment.Verdict);
         Assert.Equal(
             ["drift", "density", "joint", "training"],
-            ReportFigures.All(subject, report).Select(figure => figure.Name)
+            ReportCharts.All(subject, report).Select(figure => figure.Name)
         );
     }
 

@@ -2,7 +2,9 @@ using System.Buffers.Binary;
 using Microsoft.Extensions.Logging;
 using MLBridge.Cli;
 using MLBridge.Configs;
+using MLBridge.Platform;
 using MLBridge.Runs;
+using MLBridge.Tables;
 using MLBridge.Tests.Cli;
 
 namespace MLBridge.Tests.Runs;
@@ -76,7 +78,7 @@ public sealed class RunFolderTests : IDisposable
         File.WriteAllBytes(Tiny.Checkpoints(Run)[0], CheckpointTests.Signed(bytes));
 
         Assert.Contains(
-            "00000002.ckpt: it has checkpoint format 7, which is newer than format 1",
+            $"00000002.ckpt: it has checkpoint format 7, which is newer than format {Checkpoint.Format}",
             Assert.Throws<InputException>(() => Load()).Message
         );
     }
@@ -115,9 +117,9 @@ public sealed class RunFolderTests : IDisposable
     {
         Create(1).Dispose();
         Assert.Contains("never overwritten", Assert.Throws<InputException>(() => Create()).Message);
-        Assert.Equal(Run + "-2", RunFolder.FreePath(Run));
+        Assert.Equal(Run + "-2", RunCreation.FreePath(Run));
 
-        File.Delete(Path.Join(Run, RunFolder.ConfigName));
+        File.Delete(Path.Join(Run, RunLayout.Config));
         Assert.Contains("not an empty folder", Assert.Throws<InputException>(() => Create()).Message);
         Assert.True(File.Exists(Path.Join(Run, "checkpoints", "00000001.ckpt")));
     }
@@ -144,7 +146,7 @@ public sealed class RunFolderTests : IDisposable
     public void AChangedConfigIsRefusedWithItsLineButCommentsAndLineEndsAreFree()
     {
         Create(1).Dispose();
-        string path = Path.Join(Run, RunFolder.ConfigName),
+        string path = Path.Join(Run, RunLayout.Config),
             text = File.ReadAllText(path);
         File.WriteAllText(path, ("# mine\n\n" + text).ReplaceLineEndings("\r\n"));
         Assert.Equal(1, Load());
@@ -213,7 +215,7 @@ public sealed class RunFolderTests : IDisposable
 
         scratch.Write("runs/a/config.yaml" + DurableFile.Unfinished, "");
         Create().Dispose();
-        Assert.True(RunFolder.IsRun(Run));
+        Assert.True(RunLayout.IsRun(Run));
         Assert.False(File.Exists(scratch["runs/a/initial.npy"]));
     }
 

@@ -1,0 +1,29 @@
+namespace MLBridge;
+
+/// <summary>The numbers of a picture, in the user's units, for any plotting library to draw.</summary>
+public sealed class Chart
+{
+    internal Chart(string name, int columns, params IEnumerable<ChartPanel> panels)
+    {
+        Name = name;
+        Panels = [.. panels];
+        Columns = Math.Min(columns, Panels.Count);
+    }
+
+    /// <summary>A word that can name its file, such as <c>density</c>.</summary>
+    public string Name { get; }
+
+    /// <summary>The panels, row by row.</summary>
+    public IReadOnlyList<ChartPanel> Panels { get; }
+
+    /// <summary>The number of panels in a row.</summary>
+    public int Columns { get; }
+
+    /// <summary>The width that suits the whole picture, in pixels.</summary>
+    public int Width => Columns * PanelSize.Width;
+
+    /// <summary>The height that suits the whole picture, in pixels.</summary>
+    public int Height => (Panels.Count + Columns - 1) / Columns * PanelSize.Height;
+
+    internal (int Width, int Height) PanelSize { get; init; } = (480, 360);
+}

@@ -1,0 +1,54 @@
+namespace MLBridge;
+
+/// <summary>How a series is meant to be drawn.</summary>
+public enum SeriesStyle
+{
+    /// <summary>A plain curve.</summary>
+    Line,
+
+    /// <summary>A dashed curve, which lets another show through.</summary>
+    Dashed,
+
+    /// <summary>A thin curve, of lesser interest.</summary>
+    Thin,
+
+    /// <summary>What a result is compared with: a broad curve that stays visible under it.</summary>
+    Reference,
+
+    /// <summary>A few dots.</summary>
+    Points,
+
+    /// <summary>Many small, faint dots.</summary>
+    Cloud,
+}
+
+/// <summary>A curve or a set of points.</summary>
+public sealed class ChartSeries
+{
+    internal ChartSeries(SeriesStyle style, double[] x, double[] y, string? label, int colour)
+    {
+        Style = style;
+        X = x;
+        Y = y;
+        Label = label;
+        Colour = colour;
+    }
+
+    /// <summary>How to draw it.</summary>
+    public SeriesStyle Style { get; }
+
+    /// <summary>The horizontal coordinates.</summary>
+    public IReadOnlyList<double> X { get; }
+
+    /// <summary>The vertical coordinates.</summary>
+    public IReadOnlyList<double> Y { get; }
+
+    /// <summary>The half-width of a band of uncertainty around each of <see cref="Y"/>, if it has one.</summary>
+    public IReadOnlyList<double>? HalfWidths { get; internal init; }
+
+    /// <summary>Its entry in the legend, if it needs one.</summary>
+    public string? Label { get; }
+
+    /// <summary>A place in a palette, from 0. Series that belong together have the same.</summary>
+    public int Colour { get; }
+}

@@ -1,0 +1,154 @@
+using MLBridge.Estimators;
+using MLBridge.Evaluation;
+using MLBridge.References;
+
+namespace MLBridge.Charts;
+
+/// <summary>The charts that go with a report.</summary>
+internal static class ReportCharts
+{
+    /// <summary>The multiplications to spend on paths, and the most paths, for smooth histograms.</summary>
+    private const double Work = 5e10;
+    private const int MostPaths = 100_000;
+
+    /// <summary>On a line the maps over time are the main pictures, and states are small, so it has more times.</summary>
+    private const int LineMoments = 31;
+    private const int SpaceMoments = 13;
+
+    /// <summary>The points of a curve and the times of a map: a point for every few pixels.</summary>
+    private const int CurvePoints = 241;
+    private const int MapTimes = 121;
+
+    /// <summary>A density below this share of its peak cannot be told from the axis.</summary>
+    private const double VisibleShare = 1e-3;
+
+    public static IEnumerable<Chart> All(Subject subject, Report report)
+    {
+        IEnumerable<Chart> ofBridge = report.Carried is { } carried
+            ? [Drift(subject, carried, report.Exact), Density(carried, report.Exact)]
+            : FromPaths(subject, report);
+        return ofBridge.Append(Training(report));
+    }
+
+    private static List<Chart> FromPaths(Subject subject, Report report)
+    {
+        bool isLine = subject.Problem.Dimension == 1;
+        int paths = Math.Min(MostPaths, report.Paths!.Value);
+        var of = new PortraitCharts(new Portrait(subject, Work, paths, isLine ? LineMoments : SpaceMoments));
+        List<Chart> charts = isLine
+            ? [of.Protocol(report.Gaussian), of.Density()]
+            : [of.Drift(), of.Marginals(), of.Projections()];
+        if (subject.Problem.Dynamics is Underdamped inertial)
+        {
+            charts.Add(of.Joint(inertial, subject.FinalProfile));
+        }
+
+        return charts;
+    }
+
+    /// <summary>As the paper's Figure 6: the final density beside the one wanted, and ∇U at six times.</summary>
+    private static Chart Drift(Subject subject, CarriedDensity flow, ExactOnLine? exact)
+    {
+        const double Tail = 1e-4;
+        EndProfile final = subject.FinalProfile!;
+        double horizon = subject.Problem.Horizon;
+        double[] ends = Bulk(flow, [horizon], final.Quantile(Tail), final.Quantile(1 - Tail));
+        double[] wanted = final.Density(ends);
+        double[] reached = flow.At(horizon, ends);
+        double[] miss = [.. reached.Zip(wanted, (a, b) => a - b)];
+        List<ChartPanel> panels =
+        [
+            new ChartPanel("final density", "q", "density")
+                .Reference(ends, wanted, "wanted")
+                .Line(ends, reached, "reached"),
+            new ChartPanel("reached − wanted", "q", "density").Line(ends, miss),
+        ];
+        foreach (double time in new UniformGrid(0, horizon, 6).Positions())
+        {
+            double[] q = Bulk(flow, [time]);
+            var panel = new ChartPanel(PortraitCharts.Moment(time), "q", "∇U");
+            if (exact is not null)
+            {
+                double[] gradient = Array.ConvertAll(q, at => exact.PotentialGradient(time, at));
+                panel.Reference(q, gradient, time == 0 ? "exact" : null);
+            }
+
+            double[] trained = [.. subject.GradientOnGrid([time], q).Cast<double>()];
+            panels.Add(panel.Line(q, trained, time == 0 ? "trained" : null));
+        }
+
+        return new Chart("drift", 4, panels) { PanelSize = (400, 320) };
+    }
+
+    private static Chart Density(CarriedDensity flow, ExactOnLine? exact)
+    {
+        const int Curves = 5;
+        const int PointsPerDot = 8;
+        double[] times = new UniformGrid(0, flow.Frame.Horizon, MapTimes).Positions();
+        double[] q = Bulk(flow, times);
+        double[] dots = [.. q.Where((_, i) => i % PointsPerDot == 0)];
+        double[][] densities = Array.ConvertAll(times, time => flow.At(time, q));
+        var map = new ChartPanel("density under the trained drift", "t", "q")
+        {
+            Map = new ChartMap("density", times, q, (n, i) => densities[n][i]),
+        };
+        var moments = new ChartPanel(exact is null ? "at five times" : "at five times; dots are exact", "q", "density");
+        for (int curve = 0; curve < Curves; curve++)
+        {
+            int n = curve * (MapTimes - 1) / (Curves - 1);
+            moments.Line(q, densities[n], PortraitCharts.Moment(times[n]), curve);
+            if (exact is not null)
+            {
+                double[] exactDensity = Array.ConvertAll(dots, at => exact.Density(times[n], at));
+                moments.Add(SeriesStyle.Points, dots, exactDensity, colour: curve);
+            }
+        }
+
+        return new Chart("density", 2, map, moments) { PanelSize = (640, 440) };
+    }
+
+    private static Chart Training(Report report)
+    {
+        double[] Of(Func<TrainingProgress, double> figure) => [.. report.Training.History.Select(figure)];
+        ChartPanel Linear(string title) => new(title, "iteration", "");
+        ChartPanel Logarithmic(string title) => new(title, "iteration", "") { IsLogarithmic = true };
+        double[] x = Of(progress => progress.Iteration);
+        double[] span = x is [] ? [] : [x[0], x[^1]];
+        double[] Level(double value) => Array.ConvertAll(span, _ => value);
+
+        ChartPanel cost = Linear("cost");
+        if (report.Measures.FirstOrDefault(measure => measure.Key == "exact_cost") is { } exact)
+        {
+            cost.Reference(span, Level(exact.Value), "exact");
+        }
+
+        List<ChartPanel> panels =
+        [
+            cost.Line(x, Of(progress => progress.Cost)),
+            Logarithmic(report.Training.Measure.Name())
+                .Reference(span, Level(report.Training.Tolerance), "tolerance")
+                .Line(x, Of(progress => progress.TerminalError)),
+            Logarithmic("losses")
+                .Line(x, Of(progress => progress.DriftLoss), "drift")
+                .Line(x, Of(progress => progress.GuideLoss), "guide", Colours.SecondResult)
+                .Line(x, Of(progress => progress.MultiplierLoss), "multiplier", Colours.ThirdResult),
+            Logarithmic("learning rate").Line(x, Of(progress => progress.LearningRate)),
+            Linear("phase").Line(x, Of(progress => progress.Phase)),
+        ];
+        double[] shares = Of(progress => progress.EffectiveShare);
+        if (shares.Any(double.IsFinite))
+        {
+            panels.Add(Linear("share of effective paths").Line(x, shares));
+        }
+
+        return new Chart("training", 3, panels) { PanelSize = (440, 320) };
+    }
+
+    /// <summary>Even positions over where the density is visible at some times, and over any others given.</summary>
+    private static double[] Bulk(CarriedDensity flow, double[] times, params double[] others)
+    {
+        IEnumerable<(double Low, double High)> bulks = times.Select(time => flow.Bulk(time, VisibleShare));
+        double[] edges = [.. others, .. bulks.SelectMany(bulk => new[] { bulk.Low, bulk.High })];
+        return new UniformGrid(edges.Min(), edges.Max(), CurvePoints).Positions();
+    }
+}

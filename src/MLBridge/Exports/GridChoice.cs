@@ -1,0 +1,63 @@
+using MLBridge.Platform;
+using MLBridge.Solutions;
+using static TorchSharp.torch;
+
+namespace MLBridge.Exports;
+
+/// <summary>Fills in the defaults of a protocol's table, which docs/export.md promises.</summary>
+internal static class GridChoice
+{
+    /// <summary>The paths, and the intervals between looks at them, that show where the bridge goes.</summary>
+    private const int Paths = 4096;
+    private const int Intervals = 16;
+
+    /// <summary>The share of the paths' span that is added on each side, for the rare path that goes further.</summary>
+    private const double Margin = 0.15;
+
+    /// <summary>For one, two and more dimensions. The rows grow as a power of the points, so these fall.</summary>
+    private static readonly (int Times, int Points)[] Sizes = [(201, 401), (51, 61), (51, 21)];
+
+    public static ProtocolGrid For(Solution solution, GridOptions options)
+    {
+        int dimension = solution.Units.Dimension;
+        (int times, int points) = Sizes[Math.Min(dimension, Sizes.Length) - 1];
+        double[,] extremes = Extremes(solution);
+        (double Low, double High)[] box =
+        [
+            .. Enumerable.Range(0, dimension).Select(axis => Range(extremes[0, axis], extremes[1, axis], options)),
+        ];
+        return new ProtocolGrid(solution.Units.Horizon, options.Times ?? times, box, options.Points ?? points);
+    }
+
+    /// <summary>
+    /// A row of the least and one of the greatest positions on simulated paths. The ends alone would not do: on the
+    /// way, a bridge can be far wider than either.
+    /// </summary>
+    private static double[,] Extremes(Solution solution)
+    {
+        using var scope = NewDisposeScope();
+        double[] looks = [.. Enumerable.Range(0, Intervals + 1).Select(n => (double)n / Intervals)];
+        Tensor states = solution.Simulation().Follow(solution.Initial.Draw(Paths, 1), looks, 2);
+        Tensor positions = states.narrow(2, 0, solution.Units.Dimension);
+        return solution.Units.ToUser(stack([positions.amin([0, 1]), positions.amax([0, 1])]).ToRows());
+    }
+
+    /// <summary>By default, the span of the paths and a margin, rounded outward.</summary>
+    private static (double Low, double High) Range(double least, double greatest, GridOptions options)
+    {
+        double span = greatest - least;
+        if ((options.Low is null || options.High is null) && !double.IsFinite(span))
+        {
+            throw new InputException("the paths do not stay finite, so they give no range. Give --low and --high.");
+        }
+
+        double round = Math.Pow(10, Math.Floor(Math.Log10(span / 4)));
+        double low = options.Low ?? Math.Floor((least - (Margin * span)) / round) * round;
+        double high = options.High ?? Math.Ceiling((greatest + (Margin * span)) / round) * round;
+        return low < high && double.IsFinite(high - low)
+            ? (low, high)
+            : throw new InputException(
+                FormattableString.Invariant($"the table would run from {low:G6} to {high:G6}. Give --low below --high.")
+            );
+    }
+}

@@ -1,0 +1,156 @@
+using System.Security.Cryptography;
+using System.Text;
+using Microsoft.Extensions.Logging;
+using MLBridge.Configs;
+using MLBridge.Platform;
+using MLBridge.Tables;
+using MLBridge.Text;
+
+namespace MLBridge.Runs;
+
+/// <summary>
+/// A run's own copies of its samples, so that it can be moved, and a list in the format of <c>sha256sum</c> of them and
+/// of the files that they came from, so that a change to either is noticed.
+/// </summary>
+internal static class SampleCopies
+{
+    private const int HashLength = 2 * SHA256.HashSizeInBytes;
+    private const string Gap = "  ";
+
+    /// <inheritdoc cref="RunLayout.Samples"/>
+    public static IReadOnlyDictionary<string, string> Names => RunLayout.Samples;
+
+    public static void Write(string run, BridgeProblem problem, Config? config)
+    {
+        IEnumerable<Entry> originals = (config?.SampleFiles.Values ?? [])
+            .Distinct()
+            .Where(source => CanBeReadAgain(source) && !source.Contains('\n'))
+            .Select(source => new Entry(Hash(source), source));
+        Entry?[] entries =
+        [
+            Copy(run, Names["initial"], problem.Initial),
+            Copy(run, Names["final"], problem.Final),
+            .. originals,
+        ];
+        WriteLines(run, RunLayout.SampleList, [.. entries.OfType<Entry>().Select(entry => entry.Line)]);
+        WriteLines(run, RunLayout.ColumnList, config?.CoordinateNames ?? []);
+    }
+
+    /// <summary>What the original files called the coordinates, which the copies cannot hold; or null.</summary>
+    public static string[]? CoordinateNames(string run) =>
+        File.Exists(Path.Join(run, RunLayout.ColumnList)) ? ReadLines(run, RunLayout.ColumnList) : null;
+
+    /// <exception cref="InputException">A copy has changed.</exception>
+    public static void Verify(string run, Config config)
+    {
+        foreach ((string end, string copy) in config.SampleFiles)
+        {
+            if (!Listed(run).Contains(new Entry(Hash(copy), Names[end])))
+            {
+                throw UserText.Error(
+                    copy,
+                    "these samples have changed since the run began. Put the old file back, or train a new run."
+                );
+            }
+        }
+    }
+
+    public static void WarnOfChangedOriginals(string run, Config config, ILogger logger)
+    {
+        if (config.SampleFiles.Count == 0)
+        {
+            return;
+        }
+
+        foreach (Entry original in Listed(run).Where(entry => Path.IsPathRooted(entry.File) && HasChanged(entry)))
+        {
+            logger.LogWarning(
+                "{File} has changed since the run began. The run goes on with its own copy of the old samples; "
+                    + "train a new run to use the new ones.",
+                original.File
+            );
+        }
+    }
+
+    public static void Delete(string run)
+    {
+        IEnumerable<string> origins = Names.Values.Select(OriginFile.Beside);
+        string[] names = [.. Names.Values, .. origins, RunLayout.SampleList, RunLayout.ColumnList];
+        foreach (string name in names)
+        {
+            File.Delete(Path.Join(run, name));
+        }
+    }
+
+    public static string Hash(string path)
+    {
+        using var stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+        return Convert.ToHexStringLower(SHA256.HashData(stream));
+    }
+
+    /// <summary>Null for an end that has no samples.</summary>
+    private static Entry? Copy(string run, string name, End end)
+    {
+        if (end.Points is not { } points)
+        {
+            return null;
+        }
+
+        string path = Path.Join(run, name);
+        using var bytes = new MemoryStream();
+        Npy.Write(bytes, points);
+        DurableFile.Write(path, bytes.ToArray());
+        if (end.Origin is { } origin)
+        {
+            OriginFile.Write(path, origin);
+        }
+
+        return new Entry(Hash(path), name);
+    }
+
+    private static void WriteLines(string run, string name, IReadOnlyList<string> lines)
+    {
+        if (lines.Count > 0)
+        {
+            DurableFile.Write(Path.Join(run, name), Encoding.UTF8.GetBytes(string.Join('\n', lines) + "\n"));
+        }
+    }
+
+    private static string[] ReadLines(string run, string name) =>
+        InputFile.ReadText(Path.Join(run, name)).TrimEnd('\n').Split('\n');
+
+    private static IEnumerable<Entry> Listed(string run) =>
+        ReadLines(run, RunLayout.SampleList)
+            .Where(line => line.Length > HashLength + Gap.Length)
+            .Select(line => new Entry(line[..HashLength], line[(HashLength + Gap.Length)..]));
+
+    /// <summary>Pipes and devices report no length, and would block or never end.</summary>
+    private static bool CanBeReadAgain(string path)
+    {
+        if (!File.Exists(path))
+        {
+            return false;
+        }
+
+        FileSystemInfo target = File.ResolveLinkTarget(path, returnFinalTarget: true) ?? new FileInfo(path);
+        return target is FileInfo { Exists: true, Length: > 0 and <= InputLimits.TableBytes };
+    }
+
+    private static bool HasChanged(Entry original)
+    {
+        try
+        {
+            return CanBeReadAgain(original.File) && Hash(original.File) != original.Sha256;
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            // Someone else's run may name files that we cannot read, and it does not need them.
+            return false;
+        }
+    }
+
+    private sealed record Entry(string Sha256, string File)
+    {
+        public string Line => Sha256 + Gap + File;
+    }
+}

@@ -1,0 +1,91 @@
+using MLBridge.Platform;
+using MLBridge.Text;
+
+namespace MLBridge.Tables;
+
+/// <summary>
+/// The names of a run's files, which tell what a run depends on from the results that its user keeps beside them.
+/// Whatever writes a result asks here first.
+/// </summary>
+internal static class RunLayout
+{
+    public const string Config = "config.yaml";
+    public const string Lock = ".lock";
+    public const string SampleList = "samples.sha256";
+    public const string ColumnList = "columns.txt";
+    public const string Checkpoints = "checkpoints";
+    public const string CheckpointExtension = ".ckpt";
+    public const string Events = "tensorboard";
+    public const string EventPrefix = "events.out.tfevents.";
+
+    private const StringComparison AnyCase = StringComparison.OrdinalIgnoreCase;
+
+    /// <summary>The file that holds each end's samples, if it has any.</summary>
+    public static IReadOnlyDictionary<string, string> Samples { get; } =
+        new Dictionary<string, string> { ["initial"] = "initial.npy", ["final"] = "final.npy" };
+
+    /// <summary>These are read whenever they are there, so making one can spoil a run as replacing one can.</summary>
+    public static IReadOnlyList<string> Reserved { get; } =
+    [Config, Lock, SampleList, ColumnList, .. Samples.Values.Select(OriginFile.Beside)];
+
+    public static bool IsRun(string path) => File.Exists(Path.Join(path, Config));
+
+    public static bool IsReserved(string name) => Reserved.Contains(name, StringComparer.OrdinalIgnoreCase);
+
+    /// <exception cref="InputException">Writing to the path would replace a file that a run needs.</exception>
+    public static void RequireUnneeded(string path)
+    {
+        // A run's file may itself be a link, so the name counts as well as where it leads.
+        string full = Path.GetFullPath(path);
+        string named = Path.Join(FileIdentity.Resolve(Path.GetDirectoryName(full) ?? full), Path.GetFileName(full));
+        if ((RunNeeding(named) ?? RunNeeding(FileIdentity.Resolve(path))) is { } run)
+        {
+            throw UserText.Error(path, $"the run {run} needs this file, so it is not replaced. Choose another name.");
+        }
+    }
+
+    private static string? RunNeeding(string file)
+    {
+        string name = Path.GetFileName(file);
+        string? folder = Path.GetDirectoryName(file);
+        if (WasMadeAsRun(folder) && (IsReserved(name) || IsSampleCopy(folder!, name)))
+        {
+            return folder;
+        }
+
+        string? within = Path.GetFileName(folder);
+        bool isCheckpoint = Checkpoints.Equals(within, AnyCase) && name.EndsWith(CheckpointExtension, AnyCase);
+        bool holdsEvents = Events.Equals(within, AnyCase) && name.StartsWith(EventPrefix, AnyCase);
+        string? above = Path.GetDirectoryName(folder);
+        return (isCheckpoint || holdsEvents) && WasMadeAsRun(above) ? above : null;
+    }
+
+    /// <summary>Where an end is a potential, a file with the name of its samples is the user's own.</summary>
+    private static bool IsSampleCopy(string run, string name)
+    {
+        string? copy = Samples.Values.FirstOrDefault(known =>
+            FileIdentity.AreSame(Path.Join(run, known), Path.Join(run, name))
+        );
+        if (copy is null)
+        {
+            return false;
+        }
+
+        string config = Path.Join(run, Config);
+        return InputFile.ReadText(config).Contains(copy, StringComparison.Ordinal);
+    }
+
+    /// <summary>A user's own project may have a config.yaml too.</summary>
+    private static bool WasMadeAsRun(string? folder)
+    {
+        if (folder is null || !IsRun(folder))
+        {
+            return false;
+        }
+
+        string checkpoints = Path.Join(folder, Checkpoints);
+        bool HasCheckpoints() =>
+            Directory.Exists(checkpoints) && Directory.EnumerateFiles(checkpoints, "*" + CheckpointExtension).Any();
+        return File.Exists(Path.Join(folder, Lock)) || HasCheckpoints();
+    }
+}
