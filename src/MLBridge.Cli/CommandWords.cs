@@ -53,5 +53,7 @@ internal static class CommandWords
         parsed.CommandResult.Children.OfType<OptionResult>();
 
     private static IEnumerable<string> Arguments(ParseResult parsed) =>
-        parsed.CommandResult.Children.OfType<ArgumentResult>().SelectMany(given => given.Tokens, (_, word) => word.Value);
+        parsed
+            .CommandResult.Children.OfType<ArgumentResult>()
+            .SelectMany(given => given.Tokens, (_, word) => word.Value);
 }

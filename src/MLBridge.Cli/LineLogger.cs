@@ -4,7 +4,7 @@ using Microsoft.Extensions.Logging;
 namespace MLBridge.Cli;
 
 /// <summary>Writes each message as one plain line, at once. The console provider would slow the start.</summary>
-internal sealed class LineLogger(TextWriter error, LogLevel least) : ILogger
+internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProvider, ILogger
 {
     private readonly Lock gate = new();
     private long lastSpoke = Stopwatch.GetTimestamp();
@@ -17,6 +17,10 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILogger
 
     /// <summary>A logger to the same stream, for messages from another level up.</summary>
     public LineLogger From(LogLevel level) => new(error, level);
+
+    public ILogger CreateLogger(string categoryName) => this;
+
+    public void Dispose() { }
 
     public IDisposable? BeginScope<TState>(TState state)
         where TState : notnull => null;

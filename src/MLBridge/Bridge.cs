@@ -167,7 +167,9 @@ public sealed partial class Bridge : IDisposable, IBridge
     private double StandardTime(double time)
     {
         bool isWithin = time >= 0 && time <= Problem.Horizon * (1 + TimeRounding);
-        string expected = isWithin ? "" : FormattableString.Invariant($"a time from 0 to the horizon, {Problem.Horizon}");
+        string expected = isWithin
+            ? ""
+            : FormattableString.Invariant($"a time from 0 to the horizon, {Problem.Horizon}");
         Guard.Require(isWithin, time, "time", expected);
         return Math.Min(1, time / Problem.Horizon);
     }

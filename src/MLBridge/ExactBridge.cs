@@ -66,7 +66,10 @@ public sealed class ExactBridge
         double[][] states = solution.Bulk switch
         {
             [var positions] => [.. Axis(positions).Select(q => new[] { q })],
-            [var positions, var momenta] => [.. Axis(positions).SelectMany(_ => Axis(momenta), (q, p) => new[] { q, p })],
+            [var positions, var momenta] =>
+            [
+                .. Axis(positions).SelectMany(_ => Axis(momenta), (q, p) => new[] { q, p }),
+            ],
             _ => [new double[stateColumns.Length]],
         };
         double[] times = new UniformGrid(0, problem.Horizon, isLine ? LineTimes : PlaneTimes).Positions();

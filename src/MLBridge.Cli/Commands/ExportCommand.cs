@@ -19,7 +19,7 @@ internal sealed class ExportCommand : Verb
             "export",
             "Write the trained protocol for use elsewhere.",
             "export checkpoints/example --out protocol.onnx\n"
- + "export checkpoints/example --format csv --times 51 --low -2 --high 3"
+                + "export checkpoints/example --format csv --times 51 --low -2 --high 3"
         )
     {
         run = AddArgument("RUN", "A run folder.");
@@ -27,7 +27,7 @@ internal sealed class ExportCommand : Verb
             "--format",
             null,
             "A model from (t, q) to ∇U, the weights, or a table of ∇U and U. "
- + "By default, as the extension of --out says."
+                + "By default, as the extension of --out says."
         );
         output = AddOption<string?>(
             "--out",
@@ -104,6 +104,8 @@ internal sealed class ExportCommand : Verb
             );
         }
 
-        return named ?? implied ?? throw new UsageException("no format is given. Add --format onnx, safetensors or csv.");
+        return named
+            ?? implied
+            ?? throw new UsageException("no format is given. Add --format onnx, safetensors or csv.");
     }
 }

@@ -34,7 +34,10 @@ internal sealed class FiguresCommand : Verb
         int[] numbers = Numbers(session.Get(only) ?? "1,2,3,4,5,6");
 
         // The paper's points reach far into the tails, where estimates are sure to be doubtful. The tables show it.
-        ComputeOptions options = compute.Read(session).ApplyTo(new ComputeOptions()) with { Logger = NullLogger.Instance };
+        ComputeOptions options = compute.Read(session).ApplyTo(new ComputeOptions()) with
+        {
+            Logger = NullLogger.Instance,
+        };
         ChartPainter.WarnWithoutFont(session.Logger);
         session.Out.WriteLine(Header);
         foreach (int number in numbers)
@@ -43,7 +46,9 @@ internal sealed class FiguresCommand : Verb
             PaperFigure figure = PaperFigure.Make(number, session.Get(quick), options);
             string stem = Path.Join(folder, figure.Chart.Name);
             string measures = string.Concat(
-                figure.Measures.Select(measure => FormattableString.Invariant($"{number},{measure.Key},{measure.Value:G4}\n"))
+                figure.Measures.Select(measure =>
+                    FormattableString.Invariant($"{number},{measure.Key},{measure.Value:G4}\n")
+                )
             );
             figure.Table.Write(stem + ".csv");
             SafeFiles.Write(stem + "-measures.csv", Encoding.UTF8.GetBytes($"{Header}\n{measures}"));

@@ -26,7 +26,11 @@ internal sealed class PredictCommand : Verb
     {
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         int dimension = bridge.Problem.Dimension;
-        var points = new PointTable(session.Get(at)!, NumberTable.VectorColumns("q", dimension), bridge.Problem.Horizon);
+        var points = new PointTable(
+            session.Get(at)!,
+            NumberTable.VectorColumns("q", dimension),
+            bridge.Problem.Horizon
+        );
         double[,] gradients = bridge.Gradient(points.Times, points.States);
         string[] columns = NumberTable.VectorColumns("grad_u", dimension);
         session.Write(points.With(columns, (row, column) => gradients[row, column]), session.Get(output));

@@ -26,8 +26,8 @@ internal sealed class SampleCommand : Verb
             "sample",
             "Simulate paths under the trained force, and give their states at one time or their whole trajectories.",
             "sample checkpoints/example --count 10000 --out final.npy\n"
- + "sample checkpoints/example --from points.csv --time 0.1\n"
- + "sample checkpoints/example --count 20 --frames 101"
+                + "sample checkpoints/example --from points.csv --time 0.1\n"
+                + "sample checkpoints/example --count 20 --frames 101"
         )
     {
         run = AddArgument("RUN", "The folder that 'train' made.");

@@ -112,7 +112,7 @@ internal sealed class PortraitCharts(Portrait portrait)
         return new Chart("marginals", 4, shown.Select(Marginal)) { PanelSize = (400, 300) };
     }
 
-    /// <summary>The paths over the final end: in the first two coordinates, and if there are more, on the main axes.</summary>
+    /// <summary>The paths over the final end: in two coordinates, and if there are more, on the main axes.</summary>
     public Chart Projections()
     {
         List<ChartPanel> panels = [.. Views(rows => rows, "q1", "q2")];

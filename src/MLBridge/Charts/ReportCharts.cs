@@ -11,7 +11,7 @@ internal static class ReportCharts
     private const double Work = 5e10;
     private const int MostPaths = 100_000;
 
-    /// <summary>On a line the maps over time are the main pictures, and states are small, so it has more times.</summary>
+    /// <summary>On a line the maps over time are the main pictures, so it has more times.</summary>
     private const int LineMoments = 31;
     private const int SpaceMoments = 13;
 

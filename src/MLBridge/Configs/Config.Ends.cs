@@ -18,7 +18,7 @@ internal sealed partial class Config
     public IReadOnlyList<string>? CoordinateNames { get; private set; }
 
     /// <summary>Tells which rows and columns of the sample files were taken, and warns of doubtful ones.</summary>
-    public void LogSamples(ILogger logger) 
+    public void LogSamples(ILogger logger)
     {
         foreach (TableNote note in sampleNotes.Distinct())
         {
@@ -67,10 +67,7 @@ internal sealed partial class Config
                 );
         }
 
-        string formula = ValueReader.Text(
-            section.Require("potential"),
-            section.FullKey("potential")
-        );
+        string formula = ValueReader.Text(section.Require("potential"), section.FullKey("potential"));
         potentials[section.Name] = formula;
         return At(section, "potential", () => End.Boltzmann(formula, Constants));
     }

@@ -70,7 +70,10 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
     private static EndProfile Profile(Backend backend, BridgeProblem problem, End end, string key)
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
-        double[] draws = Boundary.Sampler(backend, problem.Dynamics, end, 1, key).Value.Draw(ProfileDraws, 0, 1).ToDoubles();
+        double[] draws = Boundary
+            .Sampler(backend, problem.Dynamics, end, 1, key)
+            .Value.Draw(ProfileDraws, 0, 1)
+            .ToDoubles();
         return new EndProfile(end, problem.Dynamics.Beta, draws);
     }
 

@@ -121,7 +121,7 @@ internal sealed class OnnxExport
             Op.Select => Node("Where", [Cast(x[0], DataType.Bool), x[1], x[2]]),
             Op.Call => throw new InputException(
                 "ONNX cannot hold this drift: it calls a tensor function of yours, or a potential whose terms cancel "
- + "in float32. Write the potential as a formula about its centre, or export a table."
+                    + "in float32. Write the potential as a formula about its centre, or export a table."
             ),
             _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No ONNX operator."),
         };

@@ -29,7 +29,7 @@ internal sealed class ProtocolGrid
         {
             throw new InputException(
                 $"{times} times and {points} points in {box.Length} dimensions make over {MostRows} rows. "
- + "Ask for fewer, export ONNX, or predict at points of your own."
+                    + "Ask for fewer, export ONNX, or predict at points of your own."
             );
         }
 
@@ -40,7 +40,8 @@ internal sealed class ProtocolGrid
         nodes = (int)Math.Pow(points, box.Length);
     }
 
-    public string[] Columns => ["t", .. ColumnNames.Vector("q", Dimension), .. ColumnNames.Vector("grad_u", Dimension), "u"];
+    public string[] Columns =>
+        ["t", .. ColumnNames.Vector("q", Dimension), .. ColumnNames.Vector("grad_u", Dimension), "u"];
 
     private int Dimension => box.Length;
 

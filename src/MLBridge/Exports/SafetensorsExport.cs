@@ -26,7 +26,9 @@ internal static class SafetensorsExport
         };
 
         // Wider types come first, so that every tensor is aligned.
-        var ordered = tensors.OrderByDescending(entry => entry.Value.ElementSize).ThenBy(entry => entry.Key, StringComparer.Ordinal);
+        var ordered = tensors
+            .OrderByDescending(entry => entry.Value.ElementSize)
+            .ThenBy(entry => entry.Key, StringComparer.Ordinal);
         foreach ((string name, Tensor tensor) in ordered)
         {
             if (tensor.is_floating_point() && tensor.numel() > 0)

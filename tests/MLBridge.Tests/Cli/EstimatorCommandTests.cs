@@ -16,7 +16,7 @@ public sealed class EstimatorCommandTests : IDisposable
 
     private const string Expansion =
         "dynamics: {kind: underdamped, beta: 2, mass: 1.5, tau: 0.6}\nhorizon: 2\n"
- + "initial: {potential: (q - 0.2)^2 / 2}\nfinal: {potential: (q - 0.8)^2 / 3.2}\n";
+        + "initial: {potential: (q - 0.2)^2 / 2}\nfinal: {potential: (q - 0.8)^2 / 3.2}\n";
 
     private const string Formula = "protocol: {potential: (1 + 2 * t) * q^2 / 2 - sin(2 * t) * q}\n";
 
@@ -150,7 +150,7 @@ public sealed class EstimatorCommandTests : IDisposable
             Cost(
                 Tiny.Overdamped
                     + "dimension: 2\ninitial: {potential: sum(q^2)}\n"
- + "final: {potential: (q1 + q2 - sqrt(0.5))^2 + (q1 - q2 - sqrt(0.5))^2}\n"
+                    + "final: {potential: (q1 + q2 - sqrt(0.5))^2 + (q1 - q2 - sqrt(0.5))^2}\n"
             ),
             1e-7
         );

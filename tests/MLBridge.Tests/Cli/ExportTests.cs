@@ -18,7 +18,7 @@ public sealed class ExportTests : IDisposable
     private const string Plane =
         Tiny.Overdamped
         + "dimension: 2\ninitial: {potential: ‖q - 0.5‖² + q1 q2 / 2}\n"
- + "final: {potential: sum((q^2 - 1.2)^2) / 2 + sin(q1)}\n";
+        + "final: {potential: sum((q^2 - 1.2)^2) / 2 + sin(q1)}\n";
 
     private readonly Scratch scratch = new();
 

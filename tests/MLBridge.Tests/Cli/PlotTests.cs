@@ -11,7 +11,10 @@ public class PlotTests
     public void SiValuesAreDrawnLikeOrdinaryOnes()
     {
         static ChartPanel Draw(double length, double energy) =>
-            new ChartPanel("well", "q", "U").Line([.. Ramp.Select(q => q * length)], [.. Ramp.Select(q => q * q * energy)]);
+            new ChartPanel("well", "q", "U").Line(
+                [.. Ramp.Select(q => q * length)],
+                [.. Ramp.Select(q => q * q * energy)]
+            );
         ChartPanel tiny = Draw(1e-9, 1e-21);
         var painter = new PanelPainter(tiny);
 
@@ -32,7 +35,10 @@ public class PlotTests
 
         double[] wave = [.. Ramp.Select(Math.Sin)];
         double[] mostlyPositive = [.. Ramp.Select(x => Math.Exp(4 * x) - 0.001)];
-        var banded = new ChartSeries(SeriesStyle.Points, Ramp, wave, "found", 0) { HalfWidths = [.. Ramp.Select(_ => 0.2)] };
+        var banded = new ChartSeries(SeriesStyle.Points, Ramp, wave, "found", 0)
+        {
+            HalfWidths = [.. Ramp.Select(_ => 0.2)],
+        };
         var force = new ChartMap("force", Ramp, [.. Ramp.Select(y => y * 1e-6)], map) { IsSigned = true };
         var figure = new Chart(
             "odd",

@@ -80,6 +80,47 @@ public sealed partial class SnippetTests : IDisposable
     }
 
     [Fact]
+    public void TheLibraryPageTrainsResumesAndReports()
+    {
+        BridgeConfig.WriteExample("paper", "bridge.yaml");
+        using (var run = TrainingRun.Create("bridge.yaml", "runs/slow", ["horizon=0.3"]))
+        {
+            run.Train();
+        }
+
+        using var resumed = TrainingRun.Resume("runs/slow");
+        resumed.Extend(iterations: 2);
+        using Bridge bridge = resumed.Train();
+
+        BridgeReport report = bridge.Evaluate();
+        ExactBridge exact = ExactBridge.Solve(bridge.Problem);
+        Console.WriteLine($"{report.Numbers["cost"]} against {exact.Cost}");
+        bridge.Tabulate(new GridOptions { Times = 11, Points = 41 }).Write("protocol.csv");
+
+        Assert.True(bridge.Converged);
+        Assert.Equal(exact.Cost, report.Numbers["cost"], 0.02 * exact.Cost);
+        Assert.Equal(11 * 41, NumberTable.Read("protocol.csv", ["t", "q", "grad_u"], horizon: 0.3).Rows.GetLength(0));
+    }
+
+    [Fact]
+    public void TheLibraryPageTrainsAloneWithoutALauncher()
+    {
+        File.Move(Cli.Tiny.Config(folder.Scratch), "bridge.yaml");
+
+        MpiJob? job = MpiJob.Detect();
+        job?.Join();
+        using (var run = TrainingRun.Create("bridge.yaml", "runs/shared", compute: new ComputeOverrides { Job = job }))
+        {
+            run.Train();
+        }
+
+        job?.Finish();
+
+        using Bridge bridge = Bridge.Load("runs/shared");
+        Assert.Equal(6, bridge.History.Count);
+    }
+
+    [Fact]
     public void TheLibraryPageTrainsOnATensorFunction()
     {
         TorchRuntime.Load();

@@ -13,7 +13,7 @@ internal sealed class RunPace
     /// <summary>Saving takes 2% of the time at most.</summary>
     private const double TrainingPerSaving = 50;
 
-    /// <summary>A signal may cut an iteration this long short, so the one before it is saved if that is cheap.</summary>
+    /// <summary>A signal may cut so long an iteration short, so the one before is saved if that is cheap.</summary>
     private const double SlowIterationSeconds = 1;
 
     /// <summary>A short training has just one picture, at its end.</summary>

@@ -46,7 +46,11 @@ internal static class RunStart
         }
     }
 
-    private static ActiveRun Lead(ICollectives ranks, RunOpening opening, Func<ComputeOptions, ComputeOptions> configure)
+    private static ActiveRun Lead(
+        ICollectives ranks,
+        RunOpening opening,
+        Func<ComputeOptions, ComputeOptions> configure
+    )
     {
         (RunFolder folder, Config config, SavedState? state, bool isNew) = opening;
         try
