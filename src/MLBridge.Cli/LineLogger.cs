@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Microsoft.Extensions.Logging;
-using MLBridge.Text;
 
 namespace MLBridge.Cli;
 
@@ -16,7 +15,12 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
     /// <summary>The time since the user last saw anything new.</summary>
     public TimeSpan Silence => Stopwatch.GetElapsedTime(lastSpoke);
 
+    /// <summary>A logger to the same stream, for messages from another level up.</summary>
+    public LineLogger From(LogLevel level) => new(error, level);
+
     public ILogger CreateLogger(string categoryName) => this;
+
+    public void Dispose() { }
 
     public IDisposable? BeginScope<TState>(TState state)
         where TState : notnull => null;
@@ -42,7 +46,7 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
             LogLevel.Warning => "warning: ",
             _ => "",
         };
-        string line = prefix + UserText.Printable(formatter(state, exception));
+        string line = prefix + Terminal.Printable(formatter(state, exception));
         Show(() => (Redirect ?? error.WriteLine)(line));
     }
 
@@ -74,6 +78,4 @@ internal sealed class LineLogger(TextWriter error, LogLevel least) : ILoggerProv
             }
         }
     }
-
-    public void Dispose() { }
 }

@@ -139,7 +139,7 @@ internal sealed class PathCheck
 
         // Beyond eight times the wanted rows, more paths would only take longer to sort.
         Tensor some = reached.narrow(0, 0, Math.Min(reached.shape[0], 8 * wanted.shape[0]));
-        double gap = KolmogorovSmirnov.BeyondNoise(subject.Backend, some, wanted, subject.Final.Telling(), widening);
+        double gap = KolmogorovSmirnov.BeyondNoise(subject.Backend, some, wanted, subject.Final.NonGaussianDirections(), widening);
         return
         [
             new Measure("terminal_ks", "terminal KS, beyond noise", gap),
@@ -164,7 +164,7 @@ internal sealed class PathCheck
     private Measure OnCells(Arrivals arrivals, Tensor wanted)
     {
         EndProfile? final = subject.FinalProfile;
-        bool inertial = subject.Problem.Dynamics is Underdamped;
+        bool inertial = subject.Problem.Dynamics.HasMomentum;
         double inverseCount = (1.0 / arrivals.States.shape[0]) + (final is null ? 1.0 / wanted.shape[0] : 0);
         inverseCount *= Widening * Widening;
 

@@ -60,7 +60,7 @@ internal sealed class Report
             "The final end is soft: the bridge is meant to miss it somewhat, and the cost does not include the penalty."
         );
         Note(
-            problem.Dynamics is Underdamped,
+            problem.Dynamics.HasMomentum,
             "With inertia, a small miss of the final end can save much cost. Quote the two together."
         );
     }

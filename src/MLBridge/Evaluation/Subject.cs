@@ -21,15 +21,15 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<EndSamples?> 
     /// <summary>The standard error of the constant in <see cref="Energy"/>.</summary>
     public double EnergyError { get; init; }
 
-    /// <summary>Gives <see cref="Boundary.Telling"/>.</summary>
-    public Func<Tensor?> Telling { get; init; } = () => null;
+    /// <summary>Gives <see cref="Boundary.NonGaussianDirections"/>.</summary>
+    public Func<Tensor?> NonGaussianDirections { get; init; } = () => null;
 
     public static EndView Of(Boundary end) =>
         new((count, seed) => end.Draw(count, seed), () => end.Samples)
         {
             Energy = end.Energy,
             EnergyError = end.Summary.LogNormaliserError,
-            Telling = () => end.Telling,
+            NonGaussianDirections = () => end.NonGaussianDirections,
         };
 }
 

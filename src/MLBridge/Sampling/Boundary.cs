@@ -78,7 +78,7 @@ internal sealed class Boundary
     /// The directions, as columns, along which a miss of the samples would show most; null for a Boltzmann end. They
     /// come from the training rows, so that they do not pick out the noise of the held-out ones.
     /// </summary>
-    public Tensor? Telling
+    public Tensor? NonGaussianDirections
     {
         get
         {
@@ -129,7 +129,7 @@ internal sealed class Boundary
         }
 
         // Ends that are one and the same point have no width, so the noise sets the scale.
-        double noiseLength = dynamics is Overdamped ? Math.Sqrt(units.Variance) : units.Speed;
+        double noiseLength = dynamics.NoiseLength(horizon);
         return units with { Length = noiseLength };
     }
 

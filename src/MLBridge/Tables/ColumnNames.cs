@@ -9,5 +9,5 @@ internal static class ColumnNames
 
     /// <summary>The position's columns, and then the momentum's if there is one.</summary>
     public static string[] State(Dynamics dynamics, int dimension) =>
-        [.. Vector("q", dimension), .. dynamics is Underdamped ? Vector("p", dimension) : []];
+        [.. Vector("q", dimension), .. dynamics.HasMomentum ? Vector("p", dimension) : []];
 }

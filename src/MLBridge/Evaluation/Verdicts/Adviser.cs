@@ -99,12 +99,12 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     private IEnumerable<string> OutOfReach()
     {
         const string Remedy = "Allow a longer horizon, or make the end soft with 'final.penalty'.";
-        if (subject.Problem is not { Dynamics: Underdamped inertial, Final.Penalty: null })
+        if (subject.Problem is not { Dynamics: { HasMomentum: true } inertial, Final.Penalty: null })
         {
             yield break;
         }
 
-        double leastTime = (Entropy(subject.Initial) - Entropy(subject.Final)) * inertial.Tau / subject.Units.Dimension;
+        double leastTime = (Entropy(subject.Initial) - Entropy(subject.Final)) * inertial.DampingTime / subject.Units.Dimension;
         if (leastTime > subject.Problem.Horizon)
         {
             yield return "The final end cannot be reached: it has less entropy than the initial one, "

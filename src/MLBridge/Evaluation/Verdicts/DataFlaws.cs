@@ -62,11 +62,12 @@ internal sealed class DataFlaws(BridgeProblem problem)
         if (spread.MinBy(column => column.Width) is { } narrowest)
         {
             double deviation = narrowest.Width / DeviationsInBulk;
-            if (problem.Dynamics is Overdamped dynamics && Noise(dynamics) > LargestNoiseRatio * deviation)
+            double noise = problem.Dynamics.NoiseLength(problem.Horizon);
+            if (noise > LargestNoiseRatio * deviation)
             {
-                yield return Invariant($"The noise dwarfs the data: it spreads a path by {Noise(dynamics):G3}, ")
+                yield return Invariant($"The noise dwarfs the data: it spreads a path by {noise:G3}, ")
                     + Invariant($"and the final samples spread by {deviation:G3} along {narrowest.Name}. ")
-                    + "Lower 'dynamics.mobility' or 'horizon', or rescale the data.";
+                    + "Lower the noise in 'dynamics' or the 'horizon', or rescale the data.";
             }
 
             SortedColumn widest = spread.MaxBy(column => column.Width)!;
@@ -118,8 +119,6 @@ internal sealed class DataFlaws(BridgeProblem problem)
             .OrderByDescending(rank => Distance(column.Values[rank]))
             .Select(rank => column.Rows[rank]);
     }
-
-    private double Noise(Overdamped dynamics) => Math.Sqrt(2 * dynamics.Mobility * problem.Horizon / dynamics.Beta);
 
     /// <summary>The values of one column in rising order, with the rows that they come from.</summary>
     private sealed class SortedColumn

@@ -97,7 +97,7 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
 
     private double MultiplierSpread()
     {
-        if (subject is not { Problem.Dynamics: Underdamped, Multiplier: { } multiplier })
+        if (subject is not { Problem.Dynamics.HasMomentum: true, Multiplier: { } multiplier })
         {
             return 0;
         }

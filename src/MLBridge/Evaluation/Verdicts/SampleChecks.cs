@@ -46,7 +46,7 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         subject.Backend,
         subject.Units,
         subject.Force,
-        subject is { Final.Energy: null, Problem.Dynamics: Overdamped } ? 2 * subject.Steps : subject.Steps
+        subject is { Final.Energy: null, Problem.Dynamics.HasMomentum: false } ? 2 * subject.Steps : subject.Steps
     );
 
     /// <summary>The findings, the main one first.</summary>

@@ -105,7 +105,7 @@ internal sealed class MatchingSolver : ISolver
         Tensor starts = forward.From.Unseen(MeasureRows, seed);
         Tensor reached = forwardSimulations[Steps(forward, plan)].Run(starts, seed).States;
         Tensor wanted = forward.To.Unseen(MeasureRows, seed);
-        return KolmogorovSmirnov.BeyondNoise(forward.Backend, reached, wanted, forward.To.Telling);
+        return KolmogorovSmirnov.BeyondNoise(forward.Backend, reached, wanted, forward.To.NonGaussianDirections);
     }
 
     /// <summary>

@@ -133,7 +133,7 @@ internal sealed class NewtonSolver : ISolver
             return column.ToTensor(column.Length, 1);
         }
 
-        Tensor progress = TimeGrid.OfPhases(drift.Shape.TimeSplines - 1).ToTensor().Times;
+        Tensor progress = TimeGrid.OfPhases(drift.Shape.TimeSplines - 1).Times.ToTensor();
         drift.Frame.copy_((FrameOf(initial) * (1 - progress)) + (FrameOf(final) * progress));
     }
 
@@ -178,7 +178,7 @@ internal sealed class NewtonSolver : ISolver
         }
 
         Tensor wanted = draws.WithMomenta(setting.Final.Unseen(count, seed), seed);
-        return KolmogorovSmirnov.BeyondNoise(setting.Backend, reached, wanted, setting.Final.Telling);
+        return KolmogorovSmirnov.BeyondNoise(setting.Backend, reached, wanted, setting.Final.NonGaussianDirections);
     }
 
     /// <summary>After a warm start ρ is where it should be, and only finer steps leave anything to do.</summary>
