@@ -34,7 +34,10 @@ internal sealed partial class Config
     }
 
     private (string, object?)[] DynamicsEntries() =>
-        [("kind", Dynamics.Kind.Name), .. Dynamics.Parameters.Select(parameter => (parameter.Key, (object?)parameter.Value))];
+        [
+            ("kind", Dynamics.Kind.Name),
+            .. Dynamics.Parameters.Select(parameter => (parameter.Key, (object?)parameter.Value)),
+        ];
 
     private (string, object?)[] EndEntries(string name, End? end, string? copyOfSamples)
     {

@@ -67,7 +67,7 @@ internal sealed class OverdampedFigures(bool quick, ComputeOptions compute)
             new Backend(compute),
             units,
             new Drive(ExactProtocol().Force(units)),
-            Objective.Divergence(units, q => multiplier.At(1, q))
+            units.CostsWith(q => multiplier.At(1, q))
         );
         foreach (double time in Settings.Panels(Horizon))
         {

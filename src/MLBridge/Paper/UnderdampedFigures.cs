@@ -97,7 +97,7 @@ internal static class UnderdampedFigures
         Expr Force(Expr time, Expr position) =>
             Expr.PerStep(time.Numbers!.Values.Select(t => exact.At(t).Stiffness)) * position;
         Expr Multiplier(Expr x) => (qq / 2 * x[0] * x[0]) + (qp * x[0] * x[1]) + (pp / 2 * x[1] * x[1]);
-        Objective objective = Objective.Divergence(units, Multiplier);
+        Costs objective = units.CostsWith(Multiplier);
         return new ValueEstimation(new Backend(compute), units, new Drive(Force), objective);
     }
 

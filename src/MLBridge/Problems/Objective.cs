@@ -17,9 +17,6 @@ internal abstract class Objective
     /// <summary>The objective of a problem that names none.</summary>
     public static Objective Default { get; } = new DivergenceObjective();
 
-    /// <summary>The costs of the divergence from the free diffusion, with a given terminal cost.</summary>
-    public static Costs Divergence(Units units, Func<Expr, Expr> terminal) => Default.In(units, terminal);
-
     /// <summary>The cost per unit of standard time, at a standard time and state, under the standard F there.</summary>
     public abstract Expr Running(Units units, Expr time, Expr state, Expr force);
 

@@ -104,7 +104,8 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
             yield break;
         }
 
-        double leastTime = (Entropy(subject.Initial) - Entropy(subject.Final)) * inertial.DampingTime / subject.Units.Dimension;
+        double leastTime =
+            (Entropy(subject.Initial) - Entropy(subject.Final)) * inertial.DampingTime / subject.Units.Dimension;
         if (leastTime > subject.Problem.Horizon)
         {
             yield return "The final end cannot be reached: it has less entropy than the initial one, "

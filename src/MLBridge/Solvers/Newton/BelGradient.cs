@@ -1,6 +1,7 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
+using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using static TorchSharp.torch;

@@ -2,6 +2,7 @@ using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using static TorchSharp.torch;
 
