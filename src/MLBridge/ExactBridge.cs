@@ -1,6 +1,5 @@
 using MLBridge.Estimators;
 using MLBridge.Evaluation;
-using MLBridge.Platform;
 using MLBridge.References;
 using MLBridge.Tables;
 

@@ -1,5 +1,4 @@
 using MLBridge.Configs;
-using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Solutions;
 using MLBridge.Solvers;
