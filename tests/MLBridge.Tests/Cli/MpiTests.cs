@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using System.Globalization;
-using MLBridge.Controls;
 using MLBridge.Platform;
 using MLBridge.Runs;
 
