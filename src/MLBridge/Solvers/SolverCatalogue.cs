@@ -5,7 +5,7 @@ internal static class SolverCatalogue
 {
     /// <summary>In the order in which <see cref="SolverKind.Auto"/> tries them.</summary>
     public static IReadOnlyList<SolverDefinition> All { get; } =
-    [new MultiplierDefinition(), new MatchingDefinition(), new NewtonDefinition()];
+    [new Algorithm5Definition(), new MultiplierDefinition(), new MatchingDefinition(), new NewtonDefinition()];
 
     /// <exception cref="InputException">The solver that the options name does not take the problem.</exception>
     public static SolverDefinition Choose(BridgeProblem problem, TrainingOptions options)

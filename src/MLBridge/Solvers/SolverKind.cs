@@ -3,7 +3,7 @@ namespace MLBridge;
 /// <summary>The method that trains a bridge.</summary>
 public enum SolverKind
 {
-    /// <summary>The first of the others that takes the problem and suits the options.</summary>
+    /// <summary>The one that takes the problem and suits the options.</summary>
     Auto,
 
     /// <summary>Steps on a multiplier, with a drift fitted to the value gradient. Overdamped, to a potential.</summary>
@@ -14,4 +14,7 @@ public enum SolverKind
 
     /// <summary>Newton steps on splines and a multiplier together. Underdamped.</summary>
     Newton,
+
+    /// <summary>The paper's Algorithm 5 to the letter. Overdamped, between two potentials.</summary>
+    Algorithm5,
 }

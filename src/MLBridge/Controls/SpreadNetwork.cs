@@ -1,0 +1,38 @@
+using MLBridge.Compute;
+using static TorchSharp.torch;
+
+namespace MLBridge.Controls;
+
+/// <summary>
+/// The same function as <see cref="PlainNetworkShape"/>, from (t, q) straight to ∇U, with other first weights. It
+/// starts as the force 0, and the bends of its first layer are spread over the times and positions of a bridge.
+/// </summary>
+/// <param name="Hidden">The widths of its hidden layers.</param>
+internal sealed record SpreadNetworkShape(int[] Hidden) : ControlShape
+{
+    /// <summary>These stretch the times from 0 to 1, and positions of variance 1, over a few widths of a bend.</summary>
+    private const double TimeStretch = 4;
+    private const double PositionStretch = 1.5;
+
+    /// <summary>The bends lie around this time. It is late, as a drift changes fastest near the horizon.</summary>
+    private const double CentralTime = 0.7;
+
+    public override IControl Build(ControlContext context)
+    {
+        int dimension = context.Units.Dimension;
+        var network = new Perceptron([1 + dimension, .. Hidden, dimension], context.Like, context.Seed);
+        SpreadFirstLayer(network, dimension);
+        Expr Force(Expr time, Expr position) => network.Apply(Expr.Join(time, position));
+        return new PlainNetwork(network, Force, context.Units.Variance);
+    }
+
+    private static void SpreadFirstLayer(Perceptron network, int dimension)
+    {
+        using IDisposable plain = no_grad();
+        Tensor weights = network.get_parameter("weight0")!;
+        Tensor timeWeights = weights.select(1, 0);
+        timeWeights.mul_(TimeStretch);
+        weights.narrow(1, 1, dimension).mul_(PositionStretch);
+        network.get_parameter("bias0")!.sub_(CentralTime * timeWeights);
+    }
+}

@@ -1,0 +1,128 @@
+using MLBridge.Controls;
+using MLBridge.Estimators;
+using MLBridge.Sampling;
+using MLBridge.Solutions;
+
+namespace MLBridge.Solvers;
+
+/// <summary>Declares the <see cref="Algorithm5Solver"/>: its recipe, and the sizes and rates that it starts from.</summary>
+internal sealed class Algorithm5Definition : OverdampedDefinition
+{
+    /// <summary>The estimators are noisier than those of the multiplier solver, so the tolerance is looser.</summary>
+    private const double Tolerance = 0.01;
+
+    /// <summary>The density is extrapolated from its steps and from half as many, which must follow the drift too.</summary>
+    private const int StepsPerCoarseStep = 2;
+
+    /// <summary>Adam's first rate. It is high, since a plain network has to learn the whole force from nothing.</summary>
+    private const double LearningRate = 0.01;
+
+    /// <summary>Over these the multiplier's steps add up to about 18, and the paper's bridge needs 16.</summary>
+    private const int Iterations = 36;
+
+    /// <summary>The default degree, unless that makes too many terms. Higher ones take up more of the noise.</summary>
+    private const int HighestDegree = 10;
+    private const int UsualTerms = 100;
+
+    /// <summary>The least-squares fit of a polynomial costs the cube of its terms, and takes seconds beyond these.</summary>
+    private const int MostTerms = 2000;
+
+    private const int LineWidth = 32;
+
+    public override SolverKind Kind => SolverKind.Algorithm5;
+
+    public override string Scope => "overdamped problems between two potentials";
+
+    public override bool Takes(BridgeProblem problem) =>
+        problem is { Dynamics: Overdamped, Initial.Points: null, Final.Points: null };
+
+    /// <summary>Only options that spell out the whole recipe.</summary>
+    public override bool Suits(TrainingOptions options) =>
+        options is { Gradient: GradientEstimator.Bel, Density: DensityEstimator.Girsanov, Multiplier.Plain: true }
+        && (options.Network.Plain || options.Network.Module is not null)
+        && AllowsPolynomial(options.Multiplier);
+
+    public override TrainingOptions FillDefaults(Setting setting)
+    {
+        TrainingOptions given = setting.Options;
+        RefuseSoftEnd(setting.Problem);
+        RefuseOtherRecipes(given);
+        int dimension = setting.Units.Dimension;
+        int degree = given.Multiplier.Degree ?? DefaultDegree(dimension);
+        Refuse(
+            Polynomial.TermCount(dimension, degree) > MostTerms,
+            "training.multiplier",
+            $"this polynomial would have more than {MostTerms} terms. Lower the degree, or choose another solver."
+        );
+
+        return given with
+        {
+            Tolerance = given.Tolerance ?? Tolerance,
+            Refinements = given.Refinements ?? Refinements(setting),
+            Steps = given.Steps ?? (StepsPerCoarseStep * Steps(setting, FewestSteps)),
+            Paths = given.Paths ?? UsualPaths,
+            Batch = given.Batch ?? UsualBatch,
+            Gradient = GradientEstimator.Bel,
+            Density = DensityEstimator.Girsanov,
+            WarmStart = false,
+            Network = given.Network with { Plain = true, Hidden = given.Network.Hidden ?? DefaultHidden(dimension) },
+            Multiplier = given.Multiplier with { Kind = MultiplierKind.Polynomial, Plain = true, Degree = degree },
+            Phases = given.Phases ?? SgdThenAdam(LearningRate, Iterations),
+        };
+    }
+
+    public override Design Design(Setting setting)
+    {
+        EndSummary final = setting.Final.Summary;
+        int degree = setting.Options.Multiplier.Degree!.Value;
+        NetworkOptions network = setting.Options.Network;
+        ControlShape drift = network.Module is null
+            ? new SpreadNetworkShape([.. network.Hidden!])
+            : new UserNetworkShape();
+        return new Design(drift, new WalledPolynomialShape(degree, final.Low, final.High), GuideShape(setting));
+    }
+
+    public override TerminalMeasure Measure(BridgeProblem problem) =>
+        problem.Dimension == 1 ? TerminalMeasure.DensityL1 : TerminalMeasure.KolmogorovSmirnov;
+
+    public override ISolver Create(Setting setting, Solution solution) => new Algorithm5Solver(setting, solution);
+
+    private static bool AllowsPolynomial(MultiplierOptions multiplier) =>
+        multiplier is { Kind: not MultiplierKind.Neural, Module: null };
+
+    /// <summary>On a line the force is a function of two numbers, for which narrow layers are enough.</summary>
+    private static int[] DefaultHidden(int dimension) =>
+        dimension == 1 ? [LineWidth, LineWidth] : UsualHidden(dimension);
+
+    /// <summary>The highest even degree within the usual number of terms, and at least 2.</summary>
+    private static int DefaultDegree(int dimension)
+    {
+        int degree = HighestDegree;
+        while (degree > 2 && Polynomial.TermCount(dimension, degree) > UsualTerms)
+        {
+            degree -= 2;
+        }
+
+        return degree;
+    }
+
+    private static void RefuseOtherRecipes(TrainingOptions given)
+    {
+        const string Remedy = "Leave this setting out, or choose the solver auto.";
+        Refuse(
+            given.Gradient is not (GradientEstimator.Auto or GradientEstimator.Bel),
+            "training.gradient",
+            $"the solver algorithm5 takes its gradients from bel. {Remedy}"
+        );
+        Refuse(
+            given.Density is not (DensityEstimator.Auto or DensityEstimator.Girsanov),
+            "training.density",
+            $"the solver algorithm5 takes its densities from girsanov. {Remedy}"
+        );
+        Refuse(
+            !AllowsPolynomial(given.Multiplier),
+            "training.multiplier",
+            $"the multiplier of the solver algorithm5 is a polynomial. {Remedy}"
+        );
+    }
+}
