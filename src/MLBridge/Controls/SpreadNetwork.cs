@@ -10,7 +10,7 @@ namespace MLBridge.Controls;
 /// <param name="Hidden">The widths of its hidden layers.</param>
 internal sealed record SpreadNetworkShape(int[] Hidden) : ControlShape
 {
-    /// <summary>These stretch the times from 0 to 1, and positions of variance 1, over a few widths of a bend.</summary>
+    /// <summary>These stretch the standard times and positions over a few widths of a bend.</summary>
     private const double TimeStretch = 4;
     private const double PositionStretch = 1.5;
 

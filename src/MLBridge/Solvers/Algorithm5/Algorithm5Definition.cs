@@ -5,16 +5,16 @@ using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Declares the <see cref="Algorithm5Solver"/>: its recipe, and the sizes and rates that it starts from.</summary>
+/// <summary>Declares the <see cref="Algorithm5Solver"/>: its recipe, its sizes and its rates.</summary>
 internal sealed class Algorithm5Definition : OverdampedDefinition
 {
     /// <summary>The estimators are noisier than those of the multiplier solver, so the tolerance is looser.</summary>
     private const double Tolerance = 0.01;
 
-    /// <summary>The density is extrapolated from its steps and from half as many, which must follow the drift too.</summary>
+    /// <summary>The density also walks with half its steps, and those must still follow the drift.</summary>
     private const int StepsPerCoarseStep = 2;
 
-    /// <summary>Adam's first rate. It is high, since a plain network has to learn the whole force from nothing.</summary>
+    /// <summary>Adam's first rate. It is high, since a plain network learns the whole force from nothing.</summary>
     private const double LearningRate = 0.01;
 
     /// <summary>Over these the multiplier's steps add up to about 18, and the paper's bridge needs 16.</summary>
@@ -24,7 +24,7 @@ internal sealed class Algorithm5Definition : OverdampedDefinition
     private const int HighestDegree = 10;
     private const int UsualTerms = 100;
 
-    /// <summary>The least-squares fit of a polynomial costs the cube of its terms, and takes seconds beyond these.</summary>
+    /// <summary>Fitting a polynomial costs the cube of its terms, and takes seconds beyond these.</summary>
     private const int MostTerms = 2000;
 
     private const int LineWidth = 32;

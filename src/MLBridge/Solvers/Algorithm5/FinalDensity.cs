@@ -22,13 +22,13 @@ internal sealed record DensityEstimates(Tensor Logs, Tensor EffectiveShares)
 /// </summary>
 internal sealed class FinalDensity(Direction forward, VelocityField guide)
 {
-    /// <summary>The logarithm of a noisy mean is biased low, so no point gets fewer pairs of paths than these.</summary>
+    /// <summary>The logarithm of a noisy mean is biased low, so no point gets fewer pairs than these.</summary>
     private const int FewestPairs = 16;
 
     /// <summary>The log weight of a path that has left the potentials' domain.</summary>
     private const double NoWeight = -1e30;
 
-    /// <summary>Averages whose logarithms differ by more than this are too far from their limit to extrapolate.</summary>
+    /// <summary>Logarithms that differ by more than this are too far from their limit to extrapolate.</summary>
     private const double LargestExtrapolation = 0.5;
 
     private readonly Recent<Walker> walkers = new(steps => Compile(forward, guide, steps));

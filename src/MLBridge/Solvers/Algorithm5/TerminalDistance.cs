@@ -5,7 +5,7 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>How far the drift's paths end from the final end: L1 on a line, and otherwise KS beyond its noise.</summary>
+/// <summary>How far the drift misses the final end: L1 on a line, and otherwise KS beyond its noise.</summary>
 internal sealed class TerminalDistance(Direction forward, Direction backward)
 {
     /// <summary>The paths of a distance between samples. It only shows progress; the verdict takes its own.</summary>

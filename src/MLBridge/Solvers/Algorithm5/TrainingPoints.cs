@@ -18,10 +18,10 @@ internal sealed record TimedPoints(Tensor Phases, Tensor Positions);
 /// </summary>
 internal sealed class TrainingPoints(Direction forward)
 {
-    /// <summary>One bridge in this many joins the tails of the two ends, where paths should go but may not yet.</summary>
+    /// <summary>One bridge in this many joins the ends' tails, where paths should go but may not yet.</summary>
     private const int BridgesPerOuterBridge = 4;
 
-    /// <summary>The last phase leaves 1e-4 of the time. Over less, a difference of λ would be lost to rounding.</summary>
+    /// <summary>The last phase leaves 1e-4 of the time. Over less, rounding would hide the change of λ.</summary>
     private const double LastPhase = 0.99;
 
     private readonly Recent<Simulation> simulations = forward.Simulations();
@@ -56,7 +56,7 @@ internal sealed class TrainingPoints(Direction forward)
         return new TimedPoints(phases, positions);
     }
 
-    /// <summary>Maps a start and an end to a random phase, followed by the position of a Brownian bridge then.</summary>
+    /// <summary>Maps a start and an end to a random phase, followed by a Brownian bridge's position then.</summary>
     private static Walker CompileBridges(Direction forward)
     {
         var program = new PathProgram();

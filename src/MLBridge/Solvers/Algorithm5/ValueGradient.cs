@@ -15,10 +15,10 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class ValueGradient(Direction forward)
 {
-    /// <summary>Four antithetic pairs. The targets' noise limits the drift, and these cost as much as the fit.</summary>
+    /// <summary>Four antithetic pairs: they cost about as much as the fit, whose error is their noise.</summary>
     private const int PathsPerPoint = 8;
 
-    /// <summary>A path gets one step for this many of the density's, as λ keeps their bias from moving the end.</summary>
+    /// <summary>A path takes one step for this many of the density's. λ makes up for their bias at the end.</summary>
     private const int StepDivisor = 3;
 
     /// <summary>
