@@ -16,7 +16,7 @@ internal sealed record DensityEstimates(Tensor Logs, Tensor EffectiveShares)
 }
 
 /// <summary>
-/// The density p_T that the drift reaches, by <see cref="OverdampedGirsanov"/> over antithetic paths that a guide
+/// The density p_T that the drift reaches, by <see cref="Girsanov"/> over antithetic paths that a guide
 /// steers. The multiplier would make up for any bias of the Euler steps, and so miss the end in continuous time. Each
 /// path is therefore also walked with steps twice as long, and the two averages are extrapolated to a step of 0.
 /// </summary>
@@ -57,10 +57,11 @@ internal sealed class FinalDensity(Direction forward, VelocityField guide)
         Expr Steer(Expr time, Expr position, Expr force) => guide.Velocity(Clock.AtTime(time).Reversed(), position);
         Expr LogInitial(Expr position) => -forward.From.Energy!(position);
         IChain From(Expr point) =>
-            new OverdampedGirsanov(forward.Setting.Units, forward.Field.Force, LogInitial, time: 1, point, Steer);
+            new Girsanov(forward.Setting.Units, forward.Field.Force, LogInitial, time: 1, point, Steer);
 
         // An even number, so that every coarse step spans two fine ones.
         var grid = TimeGrid.Crowded(0, 1, steps + (steps % 2));
-        return forward.Backend.Compile(grid.Program(From, forward.Dimension, levels: 2, antithetic: true));
+        var coupling = new Coupling(grid, levels: 2);
+        return forward.Backend.Compile(coupling.Program(From, forward.Dimension, antithetic: true));
     }
 }

@@ -1,3 +1,4 @@
+using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;

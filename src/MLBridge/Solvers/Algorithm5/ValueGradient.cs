@@ -57,13 +57,11 @@ internal sealed class ValueGradient(Direction forward)
         Expr Running(Expr _, Expr state, Expr force) => units.CostRate * (force - firstForce).SquaredNorm();
         Expr expectedEnd = start - ((1 - time) * units.Variance * implied);
 
-        var paths = new Dynkin(units, forward.Field.Force, new Objective(Terminal, Running), start);
+        var paths = new Dynkin(units, forward.Field.Force, new Costs(Terminal, Running), start);
         var baselines = new Baselines(Terminal(expectedEnd), Rate: 0);
         Expr[] axes = [.. Enumerable.Range(0, units.Dimension).Select(axis => Expr.Axis(units.Dimension, axis))];
         Payoff payoff = program.Walk(new OverdampedBel(paths, baselines, axes), from: time, to: 1);
-
-        // The chain's values are V and then its gradient.
-        program.Output(Expr.Join(implied, payoff.Values!.Slice(1, units.Dimension)));
+        program.Output(Expr.Join(implied, ValueSample.Of(payoff).Gradient));
         return forward.Backend.Compile(program);
     }
 }
