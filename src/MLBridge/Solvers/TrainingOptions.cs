@@ -1,7 +1,6 @@
 using System.ComponentModel;
 using System.ComponentModel.DataAnnotations;
 using MLBridge.Controls;
-using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge;

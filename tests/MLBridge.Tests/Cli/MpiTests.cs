@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using System.Globalization;
-using MLBridge.Platform;
 using MLBridge.Runs;
 
 namespace MLBridge.Tests.Cli;

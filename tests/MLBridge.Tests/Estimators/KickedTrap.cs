@@ -1,7 +1,5 @@
 using System.Numerics;
 using MathNet.Numerics.LinearAlgebra;
-using MLBridge.Evaluation;
-using MLBridge.Problems;
 
 namespace MLBridge.Tests.Estimators;
 

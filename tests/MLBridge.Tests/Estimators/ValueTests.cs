@@ -1,5 +1,4 @@
 using MathNet.Numerics.LinearAlgebra;
-using MLBridge.Estimators;
 using MLBridge.References;
 using static MLBridge.Tests.Estimators.Linear;
 using static TorchSharp.torch;

@@ -1,4 +1,3 @@
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Solutions;
 using static TorchSharp.torch;

@@ -1,6 +1,5 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
-using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Sampling;
