@@ -10,11 +10,12 @@ public sealed partial class SnippetTests : IDisposable
     [Fact]
     public void EverySnippetInTheManualIsHere()
     {
+        // The formatter adds a comma to a list that it spreads over several lines.
         static string Squeezed(string code) =>
-            string.Concat(
-                code.Replace("using MLBridge;", "", StringComparison.Ordinal)
-                    .Where(letter => !char.IsWhiteSpace(letter))
-            );
+            string.Concat(code.Where(letter => !char.IsWhiteSpace(letter)))
+                .Replace("usingMLBridge;", "", StringComparison.Ordinal)
+                .Replace(",}", "}", StringComparison.Ordinal)
+                .Replace(",]", "]", StringComparison.Ordinal);
         string source = Squeezed(File.ReadAllText(Repository.File("tests/MLBridge.Tests/Docs/SnippetTests.cs")));
         string[] snippets =
         [
