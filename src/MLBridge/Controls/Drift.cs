@@ -17,6 +17,9 @@ internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(n
     /// <summary>The same function as a graph on the module's own weights.</summary>
     public abstract Expr Force(Expr time, Expr position);
 
+    /// <summary>βU, up to a function of time, whose gradient is the force; null for a free vector field.</summary>
+    public virtual Expr? Potential(Expr time, Expr position) => null;
+
     /// <summary>The force as the weights now stand, in the form that is quickest to compute.</summary>
     public virtual ForceField PresentForce() => Force;
 

@@ -100,12 +100,10 @@ internal sealed class OnnxExport
 
             // A part that is constant has one row, and Concat does not broadcast.
             Op.Join => Node("Concat", [.. x.Select(part => Node("Expand", [part, Node("Shape", ["t"])]))], ("axis", 1)),
-            Op.Linear when node.Data is Layer layer => Node(
-                "Gemm",
-                [x[0], Weight(layer.Weight), .. layer.Bias is { } bias ? [Weight(bias)] : Array.Empty<string>()],
-                ("transB", 1)
-            ),
-            Op.LinearTransposed when node.Data is Layer layer => Node("Gemm", [x[0], Weight(layer.Weight)]),
+            Op.Linear or Op.LinearTransposed => Product(node, x[0]),
+            Op.Gather => Pick(x[0], [.. node.Map.SlotOfEntry]),
+            Op.ScatterAdd => AddUp(x[0], node.Map),
+            Op.Peak => Peak(x[0], node),
             Op.Identity => Node("Expand", [x[0], Integers(1, node.Width)]),
             Op.Add or Op.Exp or Op.Log or Op.Sqrt or Op.Sin or Op.Cos or Op.Tanh or Op.Abs or Op.Min or Op.Max => Node(
                 node.Op.ToString(),
@@ -125,6 +123,46 @@ internal sealed class OnnxExport
             ),
             _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No ONNX operator."),
         };
+
+    private string Product(Expr node, string x)
+    {
+        Layer layer = node.Layer;
+        bool isTransposed = node.Op == Op.LinearTransposed;
+        int inputs = isTransposed ? layer.Outputs : layer.Inputs;
+        int items = node.Args[0].Width / inputs;
+        string weight = Weight(layer.Weight);
+        if (items == 1)
+        {
+            string[] operands = layer.Bias is null ? [x, weight] : [x, weight, Weight(layer.Bias)];
+            return Node("Gemm", operands, ("transB", isTransposed ? 0 : 1));
+        }
+
+        string matrix = isTransposed ? Node("Transpose", [weight]) : weight;
+        string product = Node("MatMul", [matrix, Reshape(x, -1, inputs, items)]);
+        string sum = layer.Bias is null ? product : Node("Add", [product, Reshape(Weight(layer.Bias), -1, 1)]);
+        return Reshape(sum, -1, node.Width);
+    }
+
+    private string AddUp(string entries, IndexMap map)
+    {
+        string padded = Node("Pad", [entries, Integers(0, 0, 0, 1)]);
+        string bySlot = Reshape(Pick(padded, map.PaddedEntries()), -1, map.SlotCount, map.MostEntriesInSlot);
+        return Node("ReduceSum", [bySlot, Integers(2)], ("keepdims", 0));
+    }
+
+    private string Peak(string x, Expr node)
+    {
+        string parts = Reshape(x, -1, node.Args[0].Width / node.Width, node.Width);
+        string largest = Node("ReduceMax", [parts], ("keepdims", 0));
+        var axes = new AttributeProto { Name = "axes", Type = AttributeProto.Types.AttributeType.Ints };
+        axes.Ints.Add(1);
+        graph.Node[^1].Attribute.Add(axes);
+        return largest;
+    }
+
+    private string Pick(string x, long[] columns) => Node("Gather", [x, Integers(columns)], ("axis", 1));
+
+    private string Reshape(string x, params long[] shape) => Node("Reshape", [x, Integers(shape)]);
 
     private string Node(string operation, string[] inputs, params (string Name, long Value)[] attributes)
     {

@@ -41,7 +41,8 @@ public class OnnxExportTests
                 + Select(Less(q, 0.1), -Sin(q), Cos(q) / Sqrt(2 + t))
                 + t.Spread(2).Sum()
                 - (Min(Exp(q), Tanh(t) + 1) * Max(Log(Abs(q[1]) + 0.5), 0))
-                + Power(q, 3);
+                + Power(q, 3)
+                + Sin(Join(q, t * q).ThroughEach(layer)).BackThroughEach(layer).LogSumExp(2);
         }
 
         HashSet<Op> used = [.. Graph.Sorted(Force(Input(1), Input(2))).Select(node => node.Op)];

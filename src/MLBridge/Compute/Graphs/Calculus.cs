@@ -142,8 +142,9 @@ internal static class Calculus
         {
             // A linear operation is its own derivative.
             Op.Sum or Op.Slice or Op.Join or Op.LinearTransposed => node.With([.. node.Args.Select(TangentOrZero)]),
-            Op.Lookup => 0,
-            Op.Linear => tangents[0]!.Through(node.Layer.Unbiased),
+            Op.Gather or Op.ScatterAdd => node.With([tangents[0]!]),
+            Op.Lookup or Op.Peak => 0,
+            Op.Linear => tangents[0]!.ThroughEach(node.Layer.Unbiased),
             _ => tangents.Select(Term).Aggregate((sum, term) => sum + term),
         };
     }
@@ -156,9 +157,11 @@ internal static class Calculus
         {
             Op.Sum => adjoint.Spread(width),
             Op.Join => adjoint.Slice(node.Args.Take(index).Sum(arg => arg.Width), width),
-            Op.Linear => adjoint.BackThrough(node.Layer),
-            Op.LinearTransposed => adjoint.Through(node.Layer),
-            Op.Lookup => 0,
+            Op.Linear => adjoint.BackThroughEach(node.Layer),
+            Op.LinearTransposed => adjoint.ThroughEach(node.Layer),
+            Op.Gather => adjoint.ScatterAdd(node.Map),
+            Op.ScatterAdd => adjoint.Gather(node.Map),
+            Op.Lookup or Op.Peak => Filled(width, 0),
             Op.Call => Autograd.Pull(node, index, adjoint),
 
             // An argument that was broadcast collects from all components.

@@ -78,7 +78,7 @@ internal static class Conditioning
             Op.Add => a.Plus(b),
             Op.Subtract => a.Plus(b.Times(-1)),
             Op.Multiply when a.Scale == 0 => b.Times(a.Offset),
-            Op.Sum or Op.Slice => CarryThroughLinear(node, a),
+            Op.Sum or Op.Slice or Op.Gather or Op.ScatterAdd => CarryThroughLinear(node, a),
             Op.Multiply => new Affine(a.Size * b.Size, a.Unit * b.Unit, 0),
             Op.Divide => new Affine(a.Size / b.Size, a.Unit / b.Unit, 0),
             Op.Power => new Affine(Math.Pow(a.Size, b.Offset.Scalar!.Value), Expr.Power(a.Unit, b.Offset), 0),

@@ -132,7 +132,7 @@ internal sealed partial class Expr
             throw new ArgumentException($"A layer of {layer.Inputs} inputs cannot take {Width}.", nameof(layer));
         }
 
-        return new Expr(Op.Linear, layer.Outputs, [this], layer);
+        return ThroughEach(layer);
     }
 
     /// <summary>Wᵀx, without the layer's bias.</summary>
@@ -143,7 +143,7 @@ internal sealed partial class Expr
             throw new ArgumentException($"A layer of {layer.Outputs} outputs cannot take back {Width}.", nameof(layer));
         }
 
-        return new Expr(Op.LinearTransposed, layer.Inputs, [this], layer.Unbiased);
+        return BackThroughEach(layer);
     }
 
     /// <summary>The row of the table in whose cell this single number lies. Its derivative is 0.</summary>
@@ -192,6 +192,9 @@ internal sealed partial class Expr
             Op.Slice => args[0].Slice(SliceStart, Width),
             Op.Join => Join(args),
             Op.Lookup => args[0].LookUp(Table),
+            Op.Gather => args[0].Gather(Map),
+            Op.ScatterAdd => args[0].ScatterAdd(Map),
+            Op.Peak => args[0].Peak(Width),
             Op.Linear or Op.LinearTransposed or Op.Call => new Expr(Op, Width, args, Data),
             _ => Componentwise(Op, args),
         };

@@ -14,6 +14,9 @@ internal enum Op
     LinearTransposed,
     Call,
     Lookup,
+    Gather,
+    ScatterAdd,
+    Peak,
 
     // From here on, each component depends only on the same component of the arguments.
     Identity,

@@ -18,6 +18,7 @@ internal sealed class TensorEvaluator
     private readonly int[] results;
     private readonly int[] lastUse;
     private readonly Tensor?[] constants;
+    private readonly Dictionary<(Op, IndexMap), Tensor> indices = [];
 
     public TensorEvaluator(IReadOnlyList<Expr> roots, ScalarType type, Device device)
     {
@@ -32,6 +33,11 @@ internal sealed class TensorEvaluator
 
         using var scope = NewDisposeScope();
         constants = Array.ConvertAll(nodes, ConstantTable);
+        foreach (Expr node in nodes.Where(node => node.Data is IndexMap))
+        {
+            Tensor numbers = node.Op == Op.Gather ? tensor(node.Map.SlotOfEntry) : tensor(node.Map.PaddedEntries());
+            indices[(node.Op, node.Map)] = numbers.to(ScalarType.Int64, device).DetachFromDisposeScope();
+        }
     }
 
     /// <summary>Evaluates one function once, in the precision and on the device of its first argument.</summary>
@@ -88,6 +94,19 @@ internal sealed class TensorEvaluator
     private static Tensor[] ForEachPath(Tensor[] values, long paths) =>
         Array.ConvertAll(values, value => value.expand(paths, -1));
 
+    /// <summary>Maps the features of each item, where rows are laid out as <see cref="Expr.ThroughEach"/> says.</summary>
+    private static Tensor ForEachItem(Tensor rows, int features, Func<Tensor, Tensor> map)
+    {
+        if (rows.shape[1] == features)
+        {
+            return map(rows);
+        }
+
+        using DisposeScope scope = NewDisposeScope();
+        Tensor byItem = rows.reshape(rows.shape[0], features, -1).transpose(1, 2);
+        return map(byItem).transpose(1, 2).flatten(1).MoveToOuterDisposeScope();
+    }
+
     /// <summary>For each node, the last node that needs its value. Results outlive them all.</summary>
     private int[] FindLastUses()
     {
@@ -127,7 +146,10 @@ internal sealed class TensorEvaluator
             Op.Slice => x[0].narrow(1, node.SliceStart, node.Width),
             Op.Join => cat(ForEachPath(x, paths), 1),
             Op.Linear => ApplyLayer(node.Layer, x[0]),
-            Op.LinearTransposed => x[0].matmul(Place(node.Layer.Weight)),
+            Op.LinearTransposed => ApplyTransposed(node.Layer, x[0]),
+            Op.Gather => x[0].index_select(1, indices[(node.Op, node.Map)]),
+            Op.ScatterAdd => AddUp(node, x[0]),
+            Op.Peak => x[0].detach().reshape(x[0].shape[0], -1, node.Width).amax([1]),
             Op.Call => Place(node.Function(ForEachPath(x, paths))).reshape(paths, node.Width),
             Op.Lookup => node.Table.Read(x[0]),
             Op.Identity => x[0].expand(-1, node.Width),
@@ -155,7 +177,17 @@ internal sealed class TensorEvaluator
     private Tensor ApplyLayer(Layer layer, Tensor x)
     {
         Tensor? bias = layer.Bias is null ? null : Place(layer.Bias);
-        return nn.functional.linear(x, Place(layer.Weight), bias);
+        return ForEachItem(x, layer.Inputs, rows => nn.functional.linear(rows, Place(layer.Weight), bias));
+    }
+
+    private Tensor ApplyTransposed(Layer layer, Tensor x) =>
+        ForEachItem(x, layer.Outputs, rows => rows.matmul(Place(layer.Weight)));
+
+    private Tensor AddUp(Expr node, Tensor entries)
+    {
+        using DisposeScope scope = NewDisposeScope();
+        Tensor padded = nn.functional.pad(entries, [0L, 1L]).index_select(1, indices[(node.Op, node.Map)]);
+        return padded.view(entries.shape[0], node.Width, -1).sum(dim: 2).MoveToOuterDisposeScope();
     }
 
     /// <summary>The tensor in this evaluator's precision and on its device.</summary>

@@ -52,13 +52,14 @@ internal sealed unsafe class SimdGradient<T>
             int left = places.Dequeue();
             int right = places.Dequeue();
             Slot? bias = layer.Bias is null ? null : slots[layer.Bias];
-            products[i] = new OuterProduct(left, right, slots[layer.Weight], bias);
+            int items = uses[i].Width / (uses[i].Op == Op.Linear ? layer.Outputs : layer.Inputs);
+            products[i] = new OuterProduct(left, right, items * Lanes, slots[layer.Weight], bias);
         }
 
         inputPlaces = [.. program.Arguments.Select(port => layout.Fix(port.Node))];
         inputWidths = [.. program.Arguments.Select(port => port.Node.Width)];
         noisePlace = layout.Reserve(NoiseStreams<T>.Rows * Lanes);
-        flipPlace = layout.Reserve(Lanes * products.Max(product => product.Weight.Stride));
+        flipPlace = layout.Reserve(products.Max(product => product.Length * product.Weight.Stride));
         noisy = program.Draws.Count > 0;
     }
 
@@ -89,15 +90,55 @@ internal sealed unsafe class SimdGradient<T>
         use.Op == Op.Linear ? [adjoint, use.Args[0]] : [use.Args[0], adjoint];
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static float Total(float* row)
+    private static float Total(float* row, int length)
     {
         T sum = default;
-        for (int lane = 0; lane < Lanes; lane += T.Count)
+        for (int lane = 0; lane < length; lane += T.Count)
         {
             sum += T.Load(row + lane);
         }
 
         return T.Total(sum);
+    }
+
+    /// <summary>A weight of one column would fill a single lane of a matrix product's registers.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void AddColumn(float* left, float* right, int length, Slot weight, float* sums)
+    {
+        for (int row = 0; row < weight.Rows; row++, left += length)
+        {
+            T sum = default;
+            for (int lane = 0; lane < length; lane += T.Count)
+            {
+                sum = T.MultiplyAdd(T.Load(left + lane), T.Load(right + lane), sum);
+            }
+
+            sums[weight.Offset + (row * weight.Stride)] += T.Total(sum);
+        }
+    }
+
+    /// <summary>
+    /// Summed over the lanes, the outer products are one matrix product, with the right factor transposed. The padding
+    /// of the flipped rows is stale, and so is that of the sums. Nothing reads it.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void AddMatrix(float* left, float* right, int length, Slot weight, float* flipped, float* sums)
+    {
+        Transposition.Flip(right, length, weight.Columns, flipped, weight.Stride);
+        MatrixKernel<T>.Multiply(
+            new MatrixProduct
+            {
+                A = left,
+                B = flipped,
+                C = sums + weight.Offset,
+                RowStride = length,
+                InnerStride = 1,
+                Rows = weight.Rows,
+                Inner = length,
+                Columns = weight.Stride,
+                Accumulate = true,
+            }
+        );
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -122,26 +163,18 @@ internal sealed unsafe class SimdGradient<T>
         }
 
         section.Run(memory, noise);
-        sums[Size] += Total(memory + lossPlace);
-        foreach ((int left, int right, Slot weight, Slot? bias) in products)
+        sums[Size] += Total(memory + lossPlace, Lanes);
+        foreach ((int left, int right, int length, Slot weight, Slot? bias) in products)
         {
-            // Summed over the lanes, the outer products are one matrix product, with the right factor transposed.
-            // The padding of the flipped rows is stale, and so is that of the sums. Nothing reads it.
-            Transposition.Flip(memory + right, Lanes, weight.Columns, memory + flipPlace, weight.Stride);
-            MatrixKernel<T>.Multiply(
-                new MatrixProduct
-                {
-                    A = memory + left,
-                    B = memory + flipPlace,
-                    C = sums + weight.Offset,
-                    RowStride = Lanes,
-                    InnerStride = 1,
-                    Rows = weight.Rows,
-                    Inner = Lanes,
-                    Columns = weight.Stride,
-                    Accumulate = true,
-                }
-            );
+            if (weight.Columns == 1)
+            {
+                AddColumn(memory + left, memory + right, length, weight, sums);
+            }
+            else
+            {
+                AddMatrix(memory + left, memory + right, length, weight, memory + flipPlace, sums);
+            }
+
             if (bias is null)
             {
                 continue;
@@ -149,7 +182,7 @@ internal sealed unsafe class SimdGradient<T>
 
             for (int row = 0; row < weight.Rows; row++)
             {
-                sums[bias.Offset + row] += Total(memory + left + (row * Lanes));
+                sums[bias.Offset + row] += Total(memory + left + (row * length), length);
             }
         }
     }
@@ -158,7 +191,8 @@ internal sealed unsafe class SimdGradient<T>
     public sealed record Slot(int Offset, int Rows, int Columns, int Stride);
 
     /// <summary>
-    /// The places of the two factors, and the slots that their product and the left one are added to.
+    /// The places of the two factors, the length of their rows, and the slots that their product and the left one are
+    /// added to.
     /// </summary>
-    private sealed record OuterProduct(int Left, int Right, Slot Weight, Slot? Bias);
+    private sealed record OuterProduct(int Left, int Right, int Length, Slot Weight, Slot? Bias);
 }

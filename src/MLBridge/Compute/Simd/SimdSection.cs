@@ -120,6 +120,17 @@ internal sealed unsafe class SimdSection<T>
     private static Instruction LookUp(StepTable table, int source, int target, int lanes) =>
         memory => table.Read(memory + source, memory + target, lanes);
 
+    private static Instruction Rearrange(Expr node, int source, int target, int lanes)
+    {
+        int parts = node.Args[0].Width / node.Width;
+        return node.Op switch
+        {
+            Op.Gather => memory => RowKernels<T>.Gather(memory + source, memory + target, node.Map.SlotOfEntry, lanes),
+            Op.Peak => memory => RowKernels<T>.Peak(memory + source, memory + target, parts, node.Width * lanes),
+            _ => memory => RowKernels<T>.ScatterAdd(memory + source, memory + target, node.Map.EntriesOfSlot, lanes),
+        };
+    }
+
     /// <summary>For each value in memory, the last stage that reads it. The roots are read after all stages.</summary>
     private static Dictionary<Expr, int> LastUses(List<Expr[]> stages, Expr[] roots)
     {
@@ -193,6 +204,7 @@ internal sealed unsafe class SimdSection<T>
             Op.Join => Join(node.Args, target),
             Op.Linear or Op.LinearTransposed => [Multiply(node, source, target)],
             Op.Lookup => [LookUp(node.Table, source, target, layout.Lanes)],
+            Op.Gather or Op.ScatterAdd or Op.Peak => [Rearrange(node, source, target, layout.Lanes)],
             _ => throw new ArgumentOutOfRangeException(nameof(stage), node.Op, "No SIMD instruction."),
         };
     }
@@ -214,15 +226,19 @@ internal sealed unsafe class SimdSection<T>
     {
         Layer layer = node.Layer;
         bool transposed = node.Op == Op.LinearTransposed;
+        int rows = transposed ? layer.Inputs : layer.Outputs;
+
+        // The items that share a layer lie side by side, like further lanes.
+        int items = node.Width / rows;
         var pattern = new MatrixProduct
         {
             A = TensorMemory.Address(layer.Weight),
             Bias = layer.Bias is null ? null : TensorMemory.Address(layer.Bias),
             RowStride = transposed ? 1 : layer.Inputs,
             InnerStride = transposed ? layer.Inputs : 1,
-            Rows = node.Width,
-            Inner = node.Args[0].Width,
-            Columns = layout.Lanes,
+            Rows = rows,
+            Inner = node.Args[0].Width / items,
+            Columns = items * layout.Lanes,
         };
         return [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         (memory) =>

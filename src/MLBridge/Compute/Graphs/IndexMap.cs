@@ -1,0 +1,54 @@
+namespace MLBridge.Compute;
+
+/// <summary>
+/// Gives each of a list of entries a slot. <see cref="Expr.Gather"/> reads each entry from its slot, and
+/// <see cref="Expr.ScatterAdd"/>, its transpose, adds up the entries of each slot. Either is one loop.
+/// </summary>
+internal sealed class IndexMap
+{
+    /// <param name="slotOfEntry">For each entry, a number from 0 to below the count of slots.</param>
+    /// <param name="slotCount">The number of slots.</param>
+    public IndexMap(IEnumerable<int> slotOfEntry, int slotCount)
+    {
+        SlotOfEntry = [.. slotOfEntry];
+        if (Array.Exists(SlotOfEntry, slot => slot < 0 || slot >= slotCount))
+        {
+            throw new ArgumentOutOfRangeException(nameof(slotOfEntry), "An entry has no such slot.");
+        }
+
+        ILookup<int, int> bySlot = Enumerable.Range(0, EntryCount).ToLookup(entry => SlotOfEntry[entry]);
+        EntriesOfSlot = [.. Enumerable.Range(0, slotCount).Select(slot => bySlot[slot].ToArray())];
+        MostEntriesInSlot = EntriesOfSlot.Max(entries => entries.Length);
+    }
+
+    public int[] SlotOfEntry { get; }
+
+    public int[][] EntriesOfSlot { get; }
+
+    public int EntryCount => SlotOfEntry.Length;
+
+    public int SlotCount => EntriesOfSlot.Length;
+
+    public int MostEntriesInSlot { get; }
+
+    /// <summary>The map whose slots are a function of the entries' numbers.</summary>
+    public static IndexMap Of(int entryCount, int slotCount, Func<int, int> slot) =>
+        new(Enumerable.Range(0, entryCount).Select(slot), slotCount);
+
+    /// <summary>Gathers a vector a number of times in a row, or adds up that many such parts.</summary>
+    public static IndexMap Tile(int width, int times) => Of(width * times, width, entry => entry % width);
+
+    /// <summary>Gathers each component a number of times in a row, or adds up runs of that length.</summary>
+    public static IndexMap Repeat(int width, int times) => Of(width * times, width, entry => entry / times);
+
+    /// <summary>
+    /// The entries of all slots as a table [slots, <see cref="MostEntriesInSlot"/>], filled up with
+    /// <see cref="EntryCount"/>. With a 0 appended to the entries, a sum is then a gather, whose order is fixed.
+    /// </summary>
+    public long[] PaddedEntries()
+    {
+        IEnumerable<int> Padded(int[] entries) =>
+            entries.Concat(Enumerable.Repeat(EntryCount, MostEntriesInSlot - entries.Length));
+        return [.. EntriesOfSlot.SelectMany(Padded).Select(entry => (long)entry)];
+    }
+}

@@ -1,0 +1,69 @@
+using System.Runtime.CompilerServices;
+
+namespace MLBridge.Compute.Simd;
+
+/// <summary>Moves and combines whole rows of a block, each of which has a multiple of four registers.</summary>
+internal static unsafe class RowKernels<T>
+    where T : struct, ILanes<T>
+{
+    private const int Registers = 4;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Gather(float* source, float* target, int[] slotOfEntry, nint lanes)
+    {
+        foreach (int slot in slotOfEntry)
+        {
+            float* row = source + (slot * lanes);
+            for (float* end = target + lanes; target < end; target += T.Count, row += T.Count)
+            {
+                T.Store(T.Load(row), target);
+            }
+        }
+    }
+
+    /// <summary>Four sums go side by side, so that none waits for its last addition.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void ScatterAdd(float* source, float* target, int[][] entriesOfSlot, nint lanes)
+    {
+        foreach (int[] entries in entriesOfSlot)
+        {
+            for (nint lane = 0; lane < lanes; lane += Registers * T.Count)
+            {
+                T first = default;
+                T second = default;
+                T third = default;
+                T fourth = default;
+                foreach (int entry in entries)
+                {
+                    float* row = source + (entry * lanes) + lane;
+                    first += T.Load(row);
+                    second += T.Load(row + T.Count);
+                    third += T.Load(row + (2 * T.Count));
+                    fourth += T.Load(row + (3 * T.Count));
+                }
+
+                T.Store(first, target + lane);
+                T.Store(second, target + lane + T.Count);
+                T.Store(third, target + lane + (2 * T.Count));
+                T.Store(fourth, target + lane + (3 * T.Count));
+            }
+
+            target += lanes;
+        }
+    }
+
+    /// <summary>The maximum over parts that follow each other, of so many floats each.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Peak(float* source, float* target, int parts, nint floats)
+    {
+        SimdSection<T>.Copy(source, target, floats);
+        for (int part = 1; part < parts; part++)
+        {
+            source += floats;
+            for (nint i = 0; i < floats; i += T.Count)
+            {
+                T.Store(T.Max(T.Load(target + i), T.Load(source + i)), target + i);
+            }
+        }
+    }
+}
