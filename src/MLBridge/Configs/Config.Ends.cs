@@ -47,6 +47,12 @@ internal sealed partial class Config
         foreach (Section section in sections)
         {
             End end = ends.GetValueOrDefault(section.Name) ?? ReadBoltzmann(section);
+            if (section["wells"] is { } wells)
+            {
+                double[][] positions = values.Rows(wells, section.FullKey("wells"));
+                end = At(section, "wells", () => end.WithWells(positions));
+            }
+
             ends[section.Name] = section["penalty"] is { } penalty
                 ? end.Soft(values.Number(penalty, "final.penalty"))
                 : end;

@@ -22,6 +22,7 @@ internal sealed partial class Config
             ("constants", constants),
             ("dynamics", DynamicsEntries()),
             ("dimension", Dimension),
+            ("particles", ParticleEntries()),
             ("horizon", Horizon),
             ("initial", EndEntries("initial", initial, sampleFiles.GetValueOrDefault("initial"))),
             ("final", EndEntries("final", final, sampleFiles.GetValueOrDefault("final"))),
@@ -39,6 +40,9 @@ internal sealed partial class Config
             .. Dynamics.Parameters.Select(parameter => (parameter.Key, (object?)parameter.Value)),
         ];
 
+    private (string, object?)[] ParticleEntries() =>
+        Particles is null ? [] : [("count", Particles.Count), ("space", Particles.Space), ("centred", Particles.Centred)];
+
     private (string, object?)[] EndEntries(string name, End? end, string? copyOfSamples)
     {
         if (end is null)
@@ -48,7 +52,8 @@ internal sealed partial class Config
 
         if (end.Points is null)
         {
-            return [("potential", potentials.GetValueOrDefault(name)), ("penalty", end.Penalty)];
+            object? wells = end.Wells.Count > 0 ? end.Wells : null;
+            return [("potential", potentials.GetValueOrDefault(name)), ("wells", wells), ("penalty", end.Penalty)];
         }
 
         return copyOfSamples is null

@@ -34,12 +34,14 @@ internal sealed partial class Config
         int? dimension = top["dimension"] is { } given
             ? Guard.Between(values.Whole(given, "dimension"), 1, BridgeProblem.LargestDimension, "dimension")
             : null;
+        Particles = ReadParticles(top, dimension);
+        dimension ??= Particles?.Dimension;
         Dictionary<string, End> ends = ReadEnds(top, ref dimension);
         initial = ends.GetValueOrDefault("initial");
         final = ends.GetValueOrDefault("final");
         Dimension = dimension ?? 1;
-        initial?.Checked(Dimension, "initial");
-        final?.Checked(Dimension, "final");
+        initial?.Among(Particles).Checked(Dimension, "initial");
+        final?.Among(Particles).Checked(Dimension, "final");
 
         if (top["protocol"] is { } node)
         {
@@ -62,6 +64,8 @@ internal sealed partial class Config
     /// <summary>As given, or else the width of the samples, or else 1.</summary>
     public int Dimension { get; }
 
+    public Particles? Particles { get; }
+
     public bool HasInitial => initial is not null;
 
     public bool HasFinal => final is not null;
@@ -71,7 +75,7 @@ internal sealed partial class Config
 
     /// <exception cref="InputException">The config lacks an end.</exception>
     public BridgeProblem Problem =>
-        field ??= new BridgeProblem(Dynamics, Horizon, Initial, final ?? throw MissingEnd("final"), Dimension);
+        field ??= new BridgeProblem(Dynamics, Horizon, Initial, final ?? throw MissingEnd("final"), Dimension, Particles);
 
     public TrainingOptions Training { get; }
 
@@ -155,6 +159,36 @@ internal sealed partial class Config
         return kind.Create(Array.ConvertAll(kind.Keys, Number));
     }
 
+    private Particles? ReadParticles(Section top, int? dimension)
+    {
+        if (top["particles"] is not { } node)
+        {
+            return null;
+        }
+
+        var section = new Section(node, "particles", ConfigKeys.Particles);
+        int Whole(string key) => values.Whole(section.Require(key), section.FullKey(key));
+        bool centred = section["centred"] is { } flag && ValueReader.Flag(flag, "particles.centred");
+        var particles = new Particles(Whole("count"), Whole("space"), centred);
+        if (dimension is { } given && given != particles.Dimension)
+        {
+            throw top.Require("dimension")
+                .Error(
+                    $"'dimension' is {given}, but {particles.Count} particles with {particles.Space} coordinates "
+                        + $"each make {particles.Dimension}. Remove 'dimension', or change 'particles'."
+                );
+        }
+
+        if (centred && top["protocol"] is not null)
+        {
+            throw section
+                .Require("centred")
+                .Error("'particles.centred' does not work with a given 'protocol'. Remove one of them.");
+        }
+
+        return particles;
+    }
+
     private string? ReadFormula(Section section, string key, bool momentum)
     {
         if (section[key] is not { } node)
@@ -168,7 +202,7 @@ internal sealed partial class Config
         Expr time = Expr.Input(1);
         Expr position = Expr.Input(Dimension);
         Expr? momenta = momentum ? Expr.Input(Dimension) : null;
-        At(section, key, () => Formula.Parse(text, Constants).Build(time, position, momenta));
+        At(section, key, () => Formula.Parse(text, Constants).Among(Particles).Build(time, position, momenta));
         return text;
     }
 

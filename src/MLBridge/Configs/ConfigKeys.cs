@@ -12,6 +12,7 @@ internal static class ConfigKeys
     [
         "dynamics",
         "dimension",
+        "particles",
         "horizon",
         "initial",
         "final",
@@ -29,10 +30,12 @@ internal static class ConfigKeys
         .. MLBridge.Dynamics.Kinds.SelectMany(kind => kind.Keys).Distinct(),
     ];
 
+    public static readonly string[] Particles = ["count", "space", "centred"];
+
     /// <summary>The keys that choose from a table.</summary>
     public static readonly string[] Choice = ["columns", "where", "sheet", "array"];
 
-    public static readonly string[] Initial = ["potential", "samples", .. Choice];
+    public static readonly string[] Initial = ["potential", "wells", "samples", .. Choice];
 
     public static readonly string[] Final = [.. Initial, "penalty"];
 
@@ -43,6 +46,7 @@ internal static class ConfigKeys
         [
             .. Top,
             .. Dynamics.Select(key => $"dynamics.{key}"),
+            .. Particles.Select(key => $"particles.{key}"),
             .. Initial.Select(key => $"initial.{key}"),
             .. Final.Select(key => $"final.{key}"),
             .. Protocol.Select(key => $"protocol.{key}"),

@@ -1,3 +1,4 @@
+using MLBridge.Problems;
 using MLBridge.Tables;
 using MLBridge.Text;
 
@@ -11,7 +12,7 @@ internal static class ProtocolSource
     {
         if (config.ProtocolFormula is { } formula)
         {
-            return Protocol.FromFormula(formula, config.Constants);
+            return Protocol.Of(Formula.Parse(formula, config.Constants).Among(config.Particles));
         }
 
         if (config.ProtocolTablePath is { } path)
@@ -33,6 +34,7 @@ internal static class ProtocolSource
             TerminalCost = config.TerminalCost,
             RunningCost = config.RunningCost,
             Constants = config.Constants,
+            Particles = config.Particles,
             Compute = compute,
         };
 

@@ -57,6 +57,14 @@ internal sealed class ValueReader
             ?? throw node.Error($"'{key}' is {UserText.Quote(text)}. {Spelling.Advice(text, choices)}");
     }
 
+    public static bool Flag(ConfigNode node, string key) =>
+        ConfigNode.Plain(Text(node, key)) switch
+        {
+            "TRUE" or "YES" or "ON" or "Y" or "1" => true,
+            "FALSE" or "NO" or "OFF" or "N" or "0" => false,
+            _ => throw node.Error($"'{key}' is {UserText.Quote(node.Text)}. Give true or false."),
+        };
+
     /// <summary>A finite number, written out or as a formula of the constants.</summary>
     public double Number(ConfigNode node, string key)
     {
@@ -102,6 +110,10 @@ internal sealed class ValueReader
             : throw node.Error($"'{key}' is {UserText.Quote(node.Text)}. Give a whole number up to {int.MaxValue}.");
     }
 
+    /// <summary>A list of lists of numbers. A single number stands for a list of one.</summary>
+    public double[][] Rows(ConfigNode node, string key) =>
+        [.. ItemsOf(node).Select((row, i) => (double[])List(typeof(double), row, $"{key}.{i}"))];
+
     /// <summary>
     /// An options record, whose settings are found by <see cref="OptionRanges"/> and checked against their ranges.
     /// </summary>
@@ -132,14 +144,6 @@ internal sealed class ValueReader
         string[] parts = node.Text.Split(',', InputLimits.ConfigEntries, StringSplitOptions.TrimEntries);
         return [.. parts.Select(part => node with { Text = part })];
     }
-
-    private static bool Flag(ConfigNode node, string key) =>
-        ConfigNode.Plain(Text(node, key)) switch
-        {
-            "TRUE" or "YES" or "ON" or "Y" or "1" => true,
-            "FALSE" or "NO" or "OFF" or "N" or "0" => false,
-            _ => throw node.Error($"'{key}' is {UserText.Quote(node.Text)}. Give true or false."),
-        };
 
     /// <summary>The value of a formula of the constants; NaN if it depends on the position.</summary>
     private double Evaluate(ConfigNode node, string key, string formula)

@@ -27,10 +27,10 @@ internal static class YamlWriter
             _ => Nested(key, Lines(Settings(value))),
         };
 
-    /// <summary>Scalars go on one line, and records each under a dash.</summary>
+    /// <summary>Scalars and rows of numbers go on one line, and records each under a dash.</summary>
     private static string[] ListLines(string key, object[] items)
     {
-        if (items.All(item => item is ValueType or string))
+        if (items.All(item => item is ValueType or string or double[]))
         {
             return [$"{key}: [{string.Join(", ", items.Select(Scalar))}]"];
         }
@@ -58,6 +58,7 @@ internal static class YamlWriter
             bool flag => flag ? "true" : "false",
             Enum choice => OptionRanges.Key(choice.ToString()),
             double number => Number(number),
+            double[] row => $"[{string.Join(", ", row.Select(Number))}]",
             string text => IsPlainWord(text) ? text : Quoted(text),
             _ => Convert.ToString(value, CultureInfo.InvariantCulture)!,
         };

@@ -59,6 +59,9 @@ public sealed class DrivenSystem
     /// <summary>Gives the running cost, unless there is a formula for it, and adds to the terminal one.</summary>
     internal Objective Objective { get; init; } = Objective.Default;
 
+    /// <summary>What pairs(...) goes over in the initial end and the costs.</summary>
+    internal Particles? Particles { get; init; }
+
     private Backend Backend => field ??= new Backend(Compute);
 
     /// <summary>The density at one time and state, by Girsanov's formula.</summary>
@@ -79,7 +82,7 @@ public sealed class DrivenSystem
         Queries.Check(times, states, horizon, dimension * dynamics.Order);
         if (densities is null)
         {
-            End end = Initial?.Checked(dimension, "initial")
+            End end = Initial?.Among(Particles).Checked(dimension, "initial")
                 ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
             (Units units, Boundary initial) = Boundary.Alone(Backend, dynamics, horizon, end, dimension, "initial");
             densities = new DensityEstimation(Backend, units, protocol.Drive(units), initial);
@@ -171,7 +174,7 @@ public sealed class DrivenSystem
     /// <summary>A cost in the user's units times a factor, as a function of a standard time and state.</summary>
     private Func<Expr, Expr, Expr> Cost(Units units, string text, double factor)
     {
-        Formula formula = Formula.Parse(text, Constants);
+        Formula formula = Formula.Parse(text, Constants).Among(Particles);
         return (time, state) =>
             factor
             * formula.Build(horizon * time, units.UserPosition(units.Position(state)), units.UserMomentum(state));

@@ -16,6 +16,9 @@ public sealed class BridgeProblem
     /// <param name="dimension">The number of position coordinates.</param>
     /// <exception cref="InputException">A value is out of range, or an end does not fit the dimension.</exception>
     public BridgeProblem(Dynamics dynamics, double horizon, End initial, End final, int dimension = 1)
+        : this(dynamics, horizon, initial, final, dimension, particles: null) { }
+
+    internal BridgeProblem(Dynamics dynamics, double horizon, End initial, End final, int dimension, Particles? particles)
     {
         ArgumentNullException.ThrowIfNull(dynamics);
         ArgumentNullException.ThrowIfNull(initial);
@@ -23,8 +26,10 @@ public sealed class BridgeProblem
         Dynamics = dynamics;
         Horizon = Guard.Positive(horizon, "horizon");
         Dimension = Guard.Between(dimension, 1, LargestDimension, "dimension");
-        Initial = initial.Checked(dimension, "initial");
-        Final = final.Checked(dimension, "final");
+        Particles = particles;
+        Centre = CentreOfMass.Of(particles, dynamics, horizon);
+        Initial = initial.Among(particles).Checked(dimension, "initial").Around(Centre, time: 0);
+        Final = final.Among(particles).Checked(dimension, "final").Around(Centre, horizon);
     }
 
     /// <summary>How the system moves.</summary>
@@ -42,6 +47,27 @@ public sealed class BridgeProblem
     /// <summary>The number of position coordinates.</summary>
     public int Dimension { get; }
 
+    /// <summary>The particles that a position lists; null if it is just coordinates.</summary>
+    public Particles? Particles { get; }
+
     /// <summary>What is to be made least.</summary>
     internal Objective Objective { get; init; } = Objective.Default;
+
+    /// <summary>How the centre is treated, if the particles are centred.</summary>
+    internal CentreOfMass? Centre { get; }
+
+    /// <summary>States a problem of several particles, whose dimension follows from them.</summary>
+    /// <param name="particles">The particles.</param>
+    /// <param name="dynamics">How each of them moves.</param>
+    /// <param name="horizon">The time allowed.</param>
+    /// <param name="initial">The distribution at time 0.</param>
+    /// <param name="final">The distribution wanted at the horizon.</param>
+    /// <exception cref="InputException">
+    /// A value is out of range, an end does not fit the particles, or centred particles have inertia.
+    /// </exception>
+    public static BridgeProblem Of(Particles particles, Dynamics dynamics, double horizon, End initial, End final)
+    {
+        ArgumentNullException.ThrowIfNull(particles);
+        return new BridgeProblem(dynamics, horizon, initial, final, particles.Dimension, particles);
+    }
 }

@@ -13,19 +13,51 @@ public sealed class End
     /// <summary>Fewer samples than this cannot be split into a part to learn from and a part to judge by.</summary>
     internal const int FewestSamples = 20;
 
-    private End(Func<Expr, Expr>? potential, double[,]? points, double? penalty = null)
+    /// <summary>The potential as it was given, for the particles of a problem.</summary>
+    private readonly Func<Expr, Particles?, Expr>? givenPotential;
+
+    private End(Func<Expr, Particles?, Expr>? potential, double[,]? points)
     {
-        (Potential, Points, Penalty) = (potential, points, penalty);
+        givenPotential = potential;
+        Potential = potential is null ? null : position => potential(position, null);
+        Points = points;
+        Positions = points;
     }
 
-    /// <summary>U as a function of the position, both in the user's units; null for an end known by samples.</summary>
-    internal Func<Expr, Expr>? Potential { get; }
+    /// <summary>A copy, for an initialiser to change.</summary>
+    private End(End other)
+    {
+        givenPotential = other.givenPotential;
+        Potential = other.Potential;
+        Written = other.Written;
+        Points = other.Points;
+        Positions = other.Positions;
+        Origin = other.Origin;
+        Penalty = other.Penalty;
+        Wells = other.Wells;
+        Particles = other.Particles;
+    }
+
+    /// <summary>
+    /// U as a function of the position, both in the user's units; null for an end known by samples. For centred
+    /// particles it includes the term of their <see cref="CentreOfMass"/>.
+    /// </summary>
+    internal Func<Expr, Expr>? Potential { get; private init; }
 
     /// <summary>The text and the constants of the potential, if it was given as a formula.</summary>
     internal (string Text, IReadOnlyDictionary<string, double> Constants)? Written { get; private init; }
 
     /// <summary>The samples, one a row; null for a Boltzmann end.</summary>
     internal double[,]? Points { get; }
+
+    /// <summary>The samples to work with: <see cref="Points"/>, with a drawn centre if particles are centred.</summary>
+    internal double[,]? Positions { get; private init; }
+
+    /// <summary>Positions that the user says lie in wells of the potential.</summary>
+    internal IReadOnlyList<double[]> Wells { get; private init; } = [];
+
+    /// <summary>The particles of the problem that this end belongs to, if it has any.</summary>
+    internal Particles? Particles { get; private init; }
 
     /// <summary>Where the samples stand in the user's file; null if they came from code.</summary>
     internal SampleOrigin? Origin { get; private init; }
@@ -34,7 +66,7 @@ public sealed class End
     internal IReadOnlyList<string>? ColumnNames => Origin?.Columns;
 
     /// <summary>The weight of the divergence from this end in the objective; null if the end must be met.</summary>
-    internal double? Penalty { get; }
+    internal double? Penalty { get; private init; }
 
     /// <summary>The density ∝ exp(−βU(q)), for U given as a formula such as <c>(q^2 - 1)^2 / 4</c>.</summary>
     /// <param name="potential">A formula in q, or in its components q1, q2, ….</param>
@@ -43,7 +75,7 @@ public sealed class End
     public static End Boltzmann(string potential, IReadOnlyDictionary<string, double>? constants = null)
     {
         Formula formula = Formula.Parse(potential, constants);
-        return new End(q => formula.Build(time: null, q, momentum: null), null)
+        return new End((q, particles) => formula.Among(particles).Build(time: null, q, momentum: null), null)
         {
             Written = (potential, constants?.ToDictionary() ?? []),
         };
@@ -59,7 +91,7 @@ public sealed class End
     public static End Boltzmann(Func<Tensor, Tensor> potential)
     {
         ArgumentNullException.ThrowIfNull(potential);
-        return new End(q => Expr.Call(args => potential(args[0]).reshape(args[0].shape[0], 1), 1, q), null);
+        return new End((q, _) => Expr.Call(args => potential(args[0]).reshape(args[0].shape[0], 1), 1, q), null);
     }
 
     /// <summary>A distribution known only by samples.</summary>
@@ -100,11 +132,60 @@ public sealed class End
     /// Only the final end of an underdamped problem can be soft: overdamped motion can reach any end.
     /// </summary>
     /// <param name="weight">The weight of the divergence, above 0.</param>
-    public End Soft(double weight) =>
-        new(Potential, Points, Guard.Positive(weight, "final.penalty")) { Written = Written, Origin = Origin };
+    public End Soft(double weight) => new(this) { Penalty = Guard.Positive(weight, "final.penalty") };
+
+    /// <summary>This end, with places to look for wells of its potential that the search might miss.</summary>
+    /// <param name="positions">A position in or near each such well. They are copied.</param>
+    /// <exception cref="InputException">The end is known by samples, or a value is not finite.</exception>
+    public End WithWells(params double[][] positions)
+    {
+        ArgumentNullException.ThrowIfNull(positions);
+        if (Potential is null)
+        {
+            throw new InputException("'wells' are for a potential, but this end is known by samples. Remove them.");
+        }
+
+        if (!Array.TrueForAll(positions, position => position is not null && position.All(double.IsFinite)))
+        {
+            throw new InputException("a position in 'wells' is not finite. Give finite numbers.");
+        }
+
+        return new End(this) { Wells = Array.ConvertAll(positions, position => position.ToArray()) };
+    }
 
     /// <summary>These samples, with a record of where they were read.</summary>
-    internal End From(SampleOrigin origin) => new(Potential, Points, Penalty) { Origin = origin };
+    internal End From(SampleOrigin origin) => new(this) { Origin = origin };
+
+    /// <summary>The end as it was given, for a problem with these particles or none.</summary>
+    internal End Among(Particles? particles)
+    {
+        if (particles is null && Particles is null)
+        {
+            return this;
+        }
+
+        return new End(this)
+        {
+            Particles = particles,
+            Potential = givenPotential is null ? null : position => givenPotential(position, particles),
+            Positions = Points,
+        };
+    }
+
+    /// <summary>The end with the centre's Gaussian of a time in place of its own centre, if there is one.</summary>
+    internal End Around(CentreOfMass? centre, double time)
+    {
+        if (centre is null)
+        {
+            return this;
+        }
+
+        return new End(this)
+        {
+            Potential = Potential is null ? null : position => centre.Potential(Potential, position, time),
+            Positions = Points is null ? null : centre.Drawn(Points, time, seed: time > 0 ? 1UL : 0),
+        };
+    }
 
     /// <summary>A sample, by its index from 0, as the user would find it: "row 17 of cells.csv".</summary>
     internal string DescribeRow(int index) =>
@@ -119,6 +200,15 @@ public sealed class End
                 $"the {key} samples have {Points.GetLength(1)} columns, but the dimension is {dimension}. "
                     + "Give one column for each coordinate, or change 'dimension'.",
                 key + ".samples"
+            );
+        }
+
+        if (Wells.FirstOrDefault(well => well.Length != dimension) is { } misfit)
+        {
+            throw new InputException(
+                $"a position in '{key}.wells' has {misfit.Length} coordinates, but the dimension is {dimension}. "
+                    + "Give a list of positions, as in [[1, 0], [-2, 3]].",
+                key + ".wells"
             );
         }
 

@@ -106,7 +106,7 @@ internal sealed class Boundary
         {
             if (end.Potential is not { } potential)
             {
-                return new DataSampler(end.Points!, holdout ?? new Holdout(0), backend.Seed(key));
+                return new DataSampler(end.Positions!, holdout ?? new Holdout(0), backend.Seed(key));
             }
 
             Expr Energy(Expr position) => dynamics.Beta * potential(position);

@@ -43,6 +43,8 @@ internal sealed record GaussianEnd(double[] Mean, double[,] Covariance, bool IsE
         Op.Sum,
         Op.Slice,
         Op.Join,
+        Op.Gather,
+        Op.ScatterAdd,
         Op.Add,
         Op.Subtract,
         Op.Negate,

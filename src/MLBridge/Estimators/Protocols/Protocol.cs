@@ -28,14 +28,8 @@ public sealed class Protocol
     /// <param name="potential">A formula in t and q, or in q's components q1, q2, ….</param>
     /// <param name="constants">Values of the other names in the formula.</param>
     /// <exception cref="InputException">The formula does not parse.</exception>
-    public static Protocol FromFormula(string potential, IReadOnlyDictionary<string, double>? constants = null)
-    {
-        Formula formula = Formula.Parse(potential, constants);
-        return new Protocol(
-            (time, position) => Calculus.Gradient(q => formula.Build(time, q, momentum: null), position),
-            formula
-        );
-    }
+    public static Protocol FromFormula(string potential, IReadOnlyDictionary<string, double>? constants = null) =>
+        Of(Formula.Parse(potential, constants));
 
     /// <summary>U as a TorchSharp function or a module's <c>forward</c>, which must be twice differentiable.</summary>
     /// <param name="potential">
@@ -127,10 +121,13 @@ public sealed class Protocol
         }
     }
 
+    internal static Protocol Of(Formula potential) =>
+        new((time, position) => Calculus.Gradient(q => potential.Build(time, q, momentum: null), position), potential);
+
     /// <summary>Whether the formula has abs, min or max in it, so that its force may jump.</summary>
     internal bool HasKinks(int dimension) =>
-        gradient is not null
-        && Graph.Sorted(gradient(Expr.Input(1), Expr.Input(dimension))).Exists(node => node.Op == Op.Less);
+        formula is { NamesKink: true }
+        && Graph.Sorted(gradient!(Expr.Input(1), Expr.Input(dimension))).Exists(node => node.Op == Op.Less);
 
     /// <summary>
     /// The force in standard units, with what its form tells of where it changes and where it is defined.

@@ -7,14 +7,24 @@ internal sealed class Formula
 {
     public const int LongestText = 1_000_000;
 
+    private static readonly HashSet<string> Kinked = new(
+        ["abs", "|", "norm", "‖", "min", "minimum", "max", "maximum", "sign"],
+        StringComparer.OrdinalIgnoreCase
+    );
+
     private readonly List<Token> tokens;
     private readonly Dictionary<string, double> constants;
+    private readonly Particles? particles;
 
-    private Formula(List<Token> tokens, Dictionary<string, double> constants)
+    private Formula(List<Token> tokens, Dictionary<string, double> constants, Particles? particles = null)
     {
         this.tokens = tokens;
         this.constants = constants;
+        this.particles = particles;
     }
+
+    /// <summary>Whether it names a function with a kink or a jump.</summary>
+    public bool NamesKink => tokens.Exists(token => Kinked.Contains(token.Text));
 
     /// <exception cref="InputException">The text is no formula. The message gives the column.</exception>
     public static Formula Parse(string text, IReadOnlyDictionary<string, double>? constants = null)
@@ -38,6 +48,9 @@ internal sealed class Formula
         return formula;
     }
 
+    /// <summary>The same formula, with the particles that pairs(...) goes over.</summary>
+    public Formula Among(Particles? others) => new(tokens, constants, others);
+
     /// <summary>The formula's value, one number for each path. A variable that is null may not occur.</summary>
     /// <exception cref="InputException">
     /// It uses such a variable or a component that does not exist, or its value is a vector.
@@ -45,7 +58,12 @@ internal sealed class Formula
     public Expr Build(Expr? time, Expr position, Expr? momentum)
     {
         var names = new FormulaNames(constants, time, position, momentum);
-        Expr value = new FormulaParser(tokens, names.Find, FormulaNames.Pick).Parse();
+        Expr SquaredDistances(Token pairs) =>
+            particles?.SquaredDistances(position)
+            ?? throw pairs.Error("pairs(...) needs to know the particles. Add 'particles: {count: …, space: …}'.");
+
+        var scope = new FormulaScope(constants, names.Find, FormulaNames.Pick, SquaredDistances);
+        Expr value = new FormulaParser(tokens, scope).Parse();
         if (value.Width != 1)
         {
             throw new InputException(
@@ -91,6 +109,7 @@ internal sealed class Formula
         Expr unknown = Expr.Input(1);
         var names = new FormulaNames(constants, unknown, unknown, unknown);
         Expr LookUp(Token name) => FormulaNames.IsReserved(name.Text) ? unknown : names.Find(name);
-        return new FormulaParser(tokens, LookUp, pick: (_, _, _) => unknown).Parse();
+        var scope = new FormulaScope(constants, LookUp, Pick: (_, _, _) => unknown, SquaredDistances: _ => unknown);
+        return new FormulaParser(tokens, scope).Parse();
     }
 }

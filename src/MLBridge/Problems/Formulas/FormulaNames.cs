@@ -13,13 +13,29 @@ internal sealed record FormulaNames(
     Expr? Momentum
 )
 {
+    /// <summary>The arity of a function that takes one argument or more.</summary>
+    public const int AnyArity = 0;
+
+    public const string Pairs = "pairs";
+
+    /// <summary>A constant may have one of these names, and then hides the function.</summary>
+    private static readonly HashSet<string> Hideable = new(StringComparer.OrdinalIgnoreCase)
+    {
+        "logsumexp",
+        "sign",
+        "erf",
+        "atan2",
+        "arctan2",
+    };
+
     public static readonly IReadOnlyDictionary<string, (int Arity, Func<Expr[], Expr> Apply)> Functions =
         new Dictionary<string, (int, Func<Expr[], Expr>)>(StringComparer.OrdinalIgnoreCase)
         {
             ["exp"] = (1, x => Exp(x[0])),
-            ["log"] = (1, x => Log(x[0])),
-            ["ln"] = (1, x => Log(x[0])),
-            ["log10"] = (1, x => Log(x[0]) / Math.Log(10)),
+            ["log"] = (1, x => StableLogarithm.Of(x[0])),
+            ["ln"] = (1, x => StableLogarithm.Of(x[0])),
+            ["log10"] = (1, x => StableLogarithm.Of(x[0]) / Math.Log(10)),
+            ["logsumexp"] = (AnyArity, StableLogarithm.OfSumOfExponentials),
             ["sqrt"] = (1, x => Sqrt(x[0])),
             ["sin"] = (1, x => Sin(x[0])),
             ["cos"] = (1, x => Cos(x[0])),
@@ -28,6 +44,10 @@ internal sealed record FormulaNames(
             ["cosh"] = (1, x => (Exp(x[0]) + Exp(-x[0])) / 2),
             ["tanh"] = (1, x => Tanh(x[0])),
             ["abs"] = (1, x => Abs(x[0])),
+            ["sign"] = (1, x => Sign(x[0])),
+            ["erf"] = (1, x => Erf(x[0])),
+            ["atan2"] = (2, x => Atan2(x[0], x[1])),
+            ["arctan2"] = (2, x => Atan2(x[0], x[1])),
             ["sum"] = (1, x => x[0].Sum()),
             ["norm"] = (1, x => Norm(x[0])),
             ["square"] = (1, x => x[0] * x[0]),
@@ -41,7 +61,9 @@ internal sealed record FormulaNames(
 
     /// <summary>Whether a name belongs to a variable or a function, so that a constant cannot have it.</summary>
     public static bool IsReserved(string name) =>
-        name is "t" or "q" or "p" or "pi" or "π" || Component(name) is > 0 || Functions.ContainsKey(name);
+        name is "t" or "q" or "p" or "pi" or "π"
+        || Component(name) is > 0
+        || (Functions.ContainsKey(name) && !Hideable.Contains(name));
 
     public Expr Find(Token name) =>
         name.Text switch
@@ -117,11 +139,16 @@ internal sealed record FormulaNames(
             }
         }
 
+        if (name is "r")
+        {
+            return "It is the distance of a pair inside pairs(...). For the distance from the origin, write norm(q).";
+        }
+
         if (name is "x" or "y" or "z")
         {
             return "The position is called q, and its components q1, q2, ….";
         }
 
-        return $"{Spelling.Advice(name, [.. values, .. Functions.Keys])} Other names go under 'constants'.";
+        return $"{Spelling.Advice(name, [.. values, .. Functions.Keys, Pairs])} Other names go under 'constants'.";
     }
 }

@@ -7,9 +7,8 @@ namespace MLBridge.Problems;
 /// powers, which group to the right.
 /// </summary>
 /// <param name="tokens">The formula, closed by a <see cref="TokenKind.End"/>.</param>
-/// <param name="lookUp">Gives the value of a name.</param>
-/// <param name="pick">Gives a vector's component at an index, as in q[0]. The token is for errors.</param>
-internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp, Func<Expr, double, Token, Expr> pick)
+/// <param name="scope">Gives the names their meanings.</param>
+internal sealed class FormulaParser(List<Token> tokens, FormulaScope scope)
 {
     /// <summary>Far beyond any formula that a person writes, and well within the stack of a thread.</summary>
     public const int DeepestNesting = 200;
@@ -22,6 +21,9 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
 
     // The symbol that ends the innermost group. It tells a closing bar from an opening one.
     private string? awaitedClose;
+
+    // The sum over pairs whose argument is being read, if any.
+    private PairSum? pairs;
 
     private Token Current => tokens[next];
 
@@ -136,7 +138,7 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
         Expr value = Atom();
         if (Current.Kind == TokenKind.Superscript)
         {
-            value = Expr.Power(value, Advance().Value);
+            value = Power(value, Advance().Value);
         }
 
         if (!Take("^"))
@@ -151,8 +153,10 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
             throw Current.Error("a^2b could mean a^(2b) or (a^2) b. Add brackets, or a '*'.");
         }
 
-        return Expr.Power(value, exponent);
+        return Power(value, exponent);
     }
+
+    private Expr Power(Expr value, Expr exponent) => pairs?.Power(value, exponent) ?? Expr.Power(value, exponent);
 
     private Expr Atom() =>
         Current.Kind switch
@@ -164,20 +168,69 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
 
     private Expr Named(Token name)
     {
-        if (FormulaNames.Functions.TryGetValue(name.Text, out var function))
+        bool isConstant = scope.Constants.ContainsKey(name.Text);
+        if (pairs is not null && name.Text == "r")
         {
-            return function.Apply(Arguments(name, function.Arity));
+            return isConstant
+                ? throw name.Error("inside pairs(...), r is the pair's distance. Give the constant r another name.")
+                : pairs.Distances;
         }
 
-        Expr value = lookUp(name);
-        if (name.Text is "q" or "p" && Take("["))
+        if (!isConstant && name.Text.Equals(FormulaNames.Pairs, StringComparison.OrdinalIgnoreCase))
+        {
+            return OverPairs(name);
+        }
+
+        if (!isConstant && FormulaNames.Functions.TryGetValue(name.Text, out var function))
+        {
+            return Call(name, function.Arity, function.Apply);
+        }
+
+        Expr value = scope.LookUp(name);
+        if (name.Text is not ("q" or "p"))
+        {
+            return value;
+        }
+
+        if (Take("["))
         {
             // An index that is not a constant names no component.
             double index = Group("]").Scalar ?? double.NaN;
-            return pick(value, index, name);
+            return scope.Pick(value, index, name);
         }
 
+        RequireOutsidePairs(name);
         return value;
+    }
+
+    private Expr Call(Token name, int arity, Func<Expr[], Expr> function)
+    {
+        Expr[] arguments = Arguments(name, arity);
+        bool addsComponents = name.Text.ToUpperInvariant() is "SUM" or "NORM" or "DOT";
+        if (addsComponents || (arity == FormulaNames.AnyArity && arguments.Length == 1))
+        {
+            RequireOutsidePairs(name);
+        }
+
+        return function(arguments);
+    }
+
+    private Expr OverPairs(Token name)
+    {
+        RequireOutsidePairs(name);
+        pairs = new PairSum(scope.SquaredDistances(name));
+        Expr total = pairs.Total(Arguments(name, 1)[0]);
+        pairs = null;
+        return total;
+    }
+
+    /// <summary>There the components are the pairs, which must not meet those of another vector or be mixed.</summary>
+    private void RequireOutsidePairs(Token token)
+    {
+        if (pairs is not null)
+        {
+            throw token.Error($"pairs(...) takes a function of the one number r. Move '{token.Text}' out of it.");
+        }
     }
 
     private Expr Bracketed()
@@ -190,6 +243,11 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
             "|" or "‖" => Current.Text,
             _ => throw Unexpected("a number, a name or '('"),
         };
+        if (close == "‖")
+        {
+            RequireOutsidePairs(Current);
+        }
+
         Advance();
         Expr inner = Group(close);
         return close switch
@@ -209,24 +267,40 @@ internal sealed class FormulaParser(List<Token> tokens, Func<Token, Expr> lookUp
             _ => throw Unexpected($"'(' after {function.Text}"),
         };
         Advance();
-        var arguments = new Expr[count];
+        var arguments = new List<Expr>();
+        if (count == FormulaNames.AnyArity)
+        {
+            do
+            {
+                arguments.Add(SumBefore(close));
+            } while (Take(","));
+
+            return Take(close) ? [.. arguments] : throw Unexpected($"'{close}'");
+        }
+
         for (int i = 0; i < count; i++)
         {
             bool isLast = i == count - 1;
-            arguments[i] = Group(isLast ? close : ",");
+            arguments.Add(Group(isLast ? close : ","));
         }
 
-        return arguments;
+        return [.. arguments];
     }
 
     /// <summary>A sum, and the symbol that must end it.</summary>
     private Expr Group(string close)
     {
+        Expr inner = SumBefore(close);
+        return Take(close) ? inner : throw Unexpected($"'{close}'");
+    }
+
+    private Expr SumBefore(string close)
+    {
         string? outer = awaitedClose;
         awaitedClose = close;
         Expr inner = Sum();
         awaitedClose = outer;
-        return Take(close) ? inner : throw Unexpected($"'{close}'");
+        return inner;
     }
 
     /// <summary>Moves past the current token, and returns it.</summary>

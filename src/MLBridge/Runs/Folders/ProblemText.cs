@@ -1,3 +1,4 @@
+using System.Text.Json;
 using System.Text.Json.Nodes;
 using MLBridge.Configs;
 using MLBridge.Platform;
@@ -20,6 +21,16 @@ internal static class ProblemText
             ["horizon"] = problem.Horizon,
             ["constants"] = new JsonObject(),
         };
+        if (problem.Particles is { } particles)
+        {
+            root["particles"] = new JsonObject
+            {
+                ["count"] = particles.Count,
+                ["space"] = particles.Space,
+                ["centred"] = particles.Centred,
+            };
+        }
+
         AddPotential(root, "initial", problem.Initial);
         AddPotential(root, "final", problem.Final);
         Config config = Config.Parse(root.ToJsonString(), RunLayout.Config, []);
@@ -46,6 +57,7 @@ internal static class ProblemText
         JsonNode.DeepEquals(Section(problem.Dynamics), Section(config.Dynamics))
         && problem.Horizon == config.Horizon
         && problem.Dimension == config.Dimension
+        && problem.Particles == config.Particles
         && IsSame(problem.Initial, config.Ends.Initial, config)
         && IsSame(problem.Final, config.Ends.Final, config);
 
@@ -75,6 +87,11 @@ internal static class ProblemText
             section["penalty"] = weight;
         }
 
+        if (end.Wells.Count > 0)
+        {
+            section["wells"] = JsonSerializer.SerializeToNode(end.Wells);
+        }
+
         root[key] = section;
         JsonNode constants = root["constants"]!;
         foreach ((string name, double value) in formula.Constants)
@@ -99,7 +116,8 @@ internal static class ProblemText
             return given.Points is null;
         }
 
-        if (given.Written?.Text != saved.Written?.Text || given.Penalty != saved.Penalty)
+        bool hasSameWells = given.Wells.SelectMany(well => well).SequenceEqual(saved.Wells.SelectMany(well => well));
+        if (given.Written?.Text != saved.Written?.Text || given.Penalty != saved.Penalty || !hasSameWells)
         {
             return false;
         }
