@@ -33,8 +33,13 @@ public sealed partial class Bridge
 
     /// <summary>The density at many points: a time and a row of <paramref name="states"/> each.</summary>
     /// <inheritdoc cref="Density" path="/exception"/>
-    public IReadOnlyList<Estimate> Densities(double[] times, double[,] states, EstimatorOptions? options = null) =>
-        DensityEstimation.At(times, states, options);
+    public IReadOnlyList<Estimate> Densities(double[] times, double[,] states, EstimatorOptions? options = null)
+    {
+        IReadOnlyList<Estimate> densities = DensityEstimation.At(times, Centred(times, states), options);
+        return Problem.Centre is { } centre
+            ? [.. densities.Select((density, row) => density.Scaled(-centre.LogDensityAtZero(times[row])))]
+            : densities;
+    }
 
     /// <summary>
     /// The value function at one time and state, and its gradient: the cost still to be paid, plus the mean of the
@@ -59,7 +64,7 @@ public sealed partial class Bridge
                     + "it has no value function. Ask for ∇U instead."
             );
         Costs costs = Solution.Units.CostsWith(multiplier.Apply);
-        return new ValueEstimation(Solution.Backend, Solution.Units, Drive, costs).At(times, states, options);
+        return new ValueEstimation(Solution.Backend, Solution.Units, Drive, costs).At(times, Centred(times, states), options);
     }
 
     /// <summary>The given ∇U, unless it is not finite at some point.</summary>
@@ -78,5 +83,11 @@ public sealed partial class Bridge
         }
 
         return gradients;
+    }
+
+    private double[,] Centred(double[] times, double[,] states)
+    {
+        Queries.Check(times, states, Problem.Horizon, Solution.Units.StateWidth);
+        return Problem.Centre?.Removed(states) ?? states;
     }
 }

@@ -33,7 +33,7 @@ public sealed partial class Bridge
 
     /// <summary>The bytes of an ONNX model from t and q to ∇U.</summary>
     /// <exception cref="InputException">The drift calls a tensor function, or a weight is NaN.</exception>
-    public byte[] ToOnnx() => OnnxExport.Encode(Solution.Drift.Force, Solution.Units, ExportMetadata.Of(Result));
+    public byte[] ToOnnx() => OnnxExport.Encode(Outer.Force, Solution.Units, ExportMetadata.Of(Result));
 
     /// <summary>The bytes of a safetensors file of the drift's weights.</summary>
     /// <exception cref="InputException">A weight is NaN, or of a type that the format lacks.</exception>

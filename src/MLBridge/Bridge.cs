@@ -27,9 +27,8 @@ public sealed partial class Bridge : IDisposable, IBridge
     internal Bridge(TrainingResult result)
     {
         Result = result;
-        force = new(() =>
-            Solution.Backend.Compile(args => Solution.Drift.Force(args[0], args[1]), 1, Problem.Dimension)
-        );
+        Outer = new OuterProtocol(Solution);
+        force = new(() => Solution.Backend.Compile(args => Outer.Force(args[0], args[1]), 1, Problem.Dimension));
     }
 
     /// <summary>The problem that it solves.</summary>
@@ -47,6 +46,8 @@ public sealed partial class Bridge : IDisposable, IBridge
     internal TrainingResult Result { get; }
 
     internal Solution Solution => Result.Solution;
+
+    private OuterProtocol Outer { get; }
 
     /// <summary>Trains a bridge. The same arguments give the same weights.</summary>
     /// <param name="problem">What to solve.</param>
@@ -142,7 +143,13 @@ public sealed partial class Bridge : IDisposable, IBridge
     public double[][,] Trajectories(double[,] starts, double[] times, int seed)
     {
         using var scope = NewDisposeScope();
-        return Follow(Standard(starts, Problem.Dimension, Solution.Units.StateWidth), times, seed);
+        Tensor standard = Standard(starts, Problem.Dimension, Solution.Units.StateWidth);
+        if (Problem.Centre is { } centre)
+        {
+            standard = Standard(centre.Drawn(starts, time: 0, Seeds.Derive((ulong)seed, "centres")), Problem.Dimension);
+        }
+
+        return Follow(standard, times, seed);
     }
 
     /// <summary>Does nothing: a trained bridge holds only its weights, which are freed with it.</summary>
@@ -181,7 +188,13 @@ public sealed partial class Bridge : IDisposable, IBridge
         bool rises = shares.Length > 0 && shares.SequenceEqual(shares.Order());
         Guard.Require(rises, "empty or not rising", "times", "rising times");
         Tensor states = Solution.Simulation().Follow(starts, shares, Seeds.Derive((ulong)seed, "noise"));
-        return [.. Enumerable.Range(0, times.Length).Select(i => Solution.Units.ToUser(states[i].ToRows()))];
+        return [.. Enumerable.Range(0, times.Length).Select(i => ForUser(states[i]))];
+    }
+
+    private double[,] ForUser(Tensor states)
+    {
+        double[,] rows = Solution.Units.ToUser(states.ToRows());
+        return Problem.Centre?.Removed(rows) ?? rows;
     }
 
     private Tensor Standard(double[,] rows, params int[] widths)

@@ -120,14 +120,16 @@ internal static class Overrides
     }
 
     /// <summary>
-    /// Whether setting one key drops another. A potential also drops the keys that choose from samples.
+    /// Whether setting one key drops another. A potential also drops the keys that choose from samples, and
+    /// samples drop the wells.
     /// </summary>
     private static bool Displaces(string plainKey, string plainOther)
     {
         bool isAlternative =
             plainKey != plainOther && Alternatives.Contains(plainKey) && Alternatives.Contains(plainOther);
         bool isChoice = ConfigKeys.Choice.Any(key => ConfigNode.Plain(key) == plainOther);
-        return isAlternative || (plainKey == "POTENTIAL" && isChoice);
+        bool isWells = plainOther == "WELLS";
+        return isAlternative || (plainKey == "POTENTIAL" && isChoice) || (plainKey == "SAMPLES" && isWells);
     }
 
     /// <summary>Stands for a part of the path that the config lacks.</summary>

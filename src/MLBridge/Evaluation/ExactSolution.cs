@@ -1,3 +1,4 @@
+using MLBridge.Estimators;
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Compute;
 using MLBridge.Platform;
@@ -171,9 +172,10 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         var bridge = new GaussianBridge(dynamics, problem.Horizon, from, initial, to, final);
         ExactPoint At(double time, double[] state)
         {
-            Matrix<double> row = CreateMatrix.DenseOfRowArrays(state);
+            double[,] given = Queries.Single(state);
+            Matrix<double> row = CreateMatrix.DenseOfArray(problem.Centre?.Removed(given) ?? given);
             Vector<double> gradient = bridge.PotentialGradient(time, row).Row(0);
-            double density = Math.Exp(bridge.LogDensity(time, row)[0]);
+            double density = Math.Exp(bridge.LogDensity(time, row)[0] - (problem.Centre?.LogDensityAtZero(time) ?? 0));
             return new ExactPoint(density, [.. gradient], [.. dynamics.Beta / 2 * gradient]);
         }
 

@@ -109,6 +109,7 @@ internal sealed class OnnxExport
                 node.Op.ToString(),
                 x
             ),
+            Op.Atan or Op.Erf => Node(node.Op.ToString(), x),
             Op.Subtract => Node("Sub", x),
             Op.Multiply => Node("Mul", x),
             Op.Divide => Node("Div", x),

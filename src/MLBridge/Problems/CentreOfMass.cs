@@ -58,6 +58,13 @@ internal sealed class CentreOfMass
         return potential(Particles.WithoutMean(position)) + (energy / dynamics.Beta);
     }
 
+    /// <summary>A position in standard units, moved so that its mean is 0 in the user's.</summary>
+    public Expr Removed(Expr position, Units units)
+    {
+        Expr origin = Expr.Vector(units.Centre) / units.Length;
+        return Particles.WithoutMean(position + origin) - origin;
+    }
+
     /// <summary>Rows of positions, each moved so that its mean is 0.</summary>
     public double[,] Removed(double[,] rows) => Moved(rows, (_, _) => 0);
 

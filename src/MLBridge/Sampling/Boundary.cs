@@ -110,7 +110,8 @@ internal sealed class Boundary
             }
 
             Expr Energy(Expr position) => dynamics.Beta * potential(position);
-            var landscape = new Landscape(Energy, dimension, key);
+            var landscape = new Landscape(Energy, dimension, key, end.Wells);
+            landscape.WarnOfMissedWells(backend.Options.Logger);
             return dimension == 1
                 ? new StratifiedSampler(landscape)
                 : new AnnealedSampler(backend, landscape, Energy, key);

@@ -1,40 +1,32 @@
+using Microsoft.Extensions.Logging;
 using MLBridge.Compute;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Sampling;
 
-/// <summary>A well of an energy.</summary>
-/// <param name="Point">Its lowest point.</param>
-/// <param name="Energy">The energy there.</param>
-/// <param name="Widths">Along each axis, the distance at which the energy is 1 higher.</param>
-internal sealed record Well(double[] Point, double Energy, double[] Widths);
-
 /// <summary>
-/// Finds where the mass of exp(−E) lies, with no hint of the units: it looks along rays at distances spaced by a
-/// constant factor over 60 powers of ten, and descends from the dips that it sees. All is in double precision and the
-/// user's units.
+/// Finds where the mass of exp(−E) lies, with no hint of the units. It descends from the dips on rays that span 60
+/// powers of ten, from the minimum of each term of a mixture, from places that the user names, and then from rounds of
+/// random starts, until a round finds nothing new. All is in double precision and the user's units, and uses no seed.
 /// </summary>
 internal sealed class Landscape
 {
-    /// <summary>A descent that gets this far, near the end of the rays, is taken never to stop.</summary>
-    private const double Farthest = 1e30 / 100;
-
-    /// <summary>A well this far above the lowest, in kT, has 1e-13 of its density.</summary>
-    private const double NegligibleEnergy = 30;
-
     /// <summary>Mass counts as seen up to this far above the lowest well, in kT.</summary>
     private const double BulkEnergy = 10;
 
-    /// <summary>Near a ray's origin, energies differ by rounding alone, which must not count as dips.</summary>
-    private const double LeastDip = 0.01;
+    /// <summary>The search ends after this many rounds in a row without news, or else when its rounds are spent.</summary>
+    private const int QuietRounds = 2;
+    private const int MostRounds = 8;
 
-    /// <summary>Each dip costs a descent, so only the lowest are followed.</summary>
-    private const int MostDips = 24;
+    /// <summary>New wells are news if they hold this share of the mass, which is about what a verdict can see.</summary>
+    private const double LeastNews = 0.01;
 
-    private readonly Expr[] input;
-    private readonly TensorEvaluator energy;
-    private readonly TensorEvaluator gradient;
+    /// <summary>Enough for a cluster of particles to settle. A random start that needs more is given up.</summary>
+    private const int MostEvaluations = 300;
+
+    private readonly EnergyProbe probe;
+    private readonly WellList found;
     private readonly double[] radii;
     private readonly int dimension;
     private readonly string key;
@@ -42,24 +34,25 @@ internal sealed class Landscape
     /// <param name="function">The energy βU.</param>
     /// <param name="dimension">The number of coordinates.</param>
     /// <param name="key">Which end this is, for messages.</param>
-    public Landscape(Func<Expr, Expr> function, int dimension, string key)
+    /// <param name="named">Positions in or near wells, from the user.</param>
+    public Landscape(Func<Expr, Expr> function, int dimension, string key, IReadOnlyList<double[]>? named = null)
     {
+        using var status = WorkStatus.During($"searching the {key} end for wells");
         this.dimension = dimension;
         this.key = key;
-        input = [Expr.Input(dimension)];
-        energy = new TensorEvaluator([function(input[0])], float64, CPU);
-        gradient = new TensorEvaluator([Calculus.Gradient(function, input[0])], float64, CPU);
+        probe = new EnergyProbe(function, dimension);
+        found = new WellList(probe);
         radii = Rays.Radii(dimension);
 
-        // Wells far from the origin merge when seen from there, so the search is repeated from the lowest.
-        double[][] rays = Rays.Directions(dimension);
-        List<Spot> fromOrigin = MinimaSeenFrom(new double[dimension], rays);
-        List<Spot> fromLowest = MinimaSeenFrom(fromOrigin[0].Point, rays);
-        Wells = DistinctWells([.. fromOrigin.Concat(fromLowest).OrderBy(minimum => minimum.Energy)]);
+        double[][] starts = [.. SearchStarts.OnRays(probe, new double[dimension]), .. Checked(named ?? [])];
+        double[][] ofTerms = SearchStarts.OfTerms(function, starts.FirstOrDefault() ?? new double[dimension]);
+        Descend([.. starts, .. ofTerms], keepsUnfinished: true);
 
-        double[][] profiles = Array.ConvertAll(rays, ray => Profile(Wells[0].Point, ray));
-        Array.ForEach(profiles, RequireLightTail);
-        Reach = Math.Max(Wells[0].Widths.Max(), profiles.Max(ReachAlong));
+        // Wells far from the origin merge when seen from there, so the search is repeated from the lowest.
+        Descend(SearchStarts.OnRays(probe, found.Wells[0].Point), keepsUnfinished: true);
+        MayMissWells = Scatter(ConfinedReach(found.Wells[0]));
+        Wells = dimension == 1 ? found.Wells : new BulkFit(probe).Complete(found.Wells);
+        Reach = ConfinedReach(Wells[0]);
     }
 
     /// <summary>The wells that may hold mass, lowest first.</summary>
@@ -68,6 +61,18 @@ internal sealed class Landscape
     /// <summary>The greatest distance from the lowest well at which mass was seen.</summary>
     public double Reach { get; }
 
+    /// <summary>
+    /// Whether wells with real mass still turned up at the end of the search. Further copies of a known well do not
+    /// count once <see cref="HasMoreWells"/> holds.
+    /// </summary>
+    public bool MayMissWells { get; }
+
+    /// <summary>Whether there are too many wells to list, so that their masses do not add up to the whole.</summary>
+    public bool HasMoreWells => found.IsCut;
+
+    /// <summary>A descent costs in proportion to the dimension, so fewer are afforded.</summary>
+    private int StartsInRound => Math.Clamp(4096 / dimension, 16, 256);
+
     public static InputException NotNormalisable(string key, string cause) =>
         new(
             $"the {key} density exp(−βU) cannot be normalised: {cause}. "
@@ -75,167 +80,127 @@ internal sealed class Landscape
             key + ".potential"
         );
 
-    /// <summary>The energy of each row. Where it is undefined there is no mass, so NaN becomes infinity.</summary>
-    public double[] Energies(Tensor points)
-    {
-        using var scope = NewDisposeScope();
-        using IDisposable plain = no_grad();
-        double[] values = energy.Evaluate(input, [points])[0].ToDoubles();
-        return Array.ConvertAll(values, value => double.IsNaN(value) ? double.PositiveInfinity : value);
-    }
+    /// <inheritdoc cref="EnergyProbe.Energies(Tensor)"/>
+    public double[] Energies(Tensor points) => probe.Energies(points);
 
-    /// <summary>The places of a profile's local minima, beyond its origin.</summary>
-    private static IEnumerable<int> Dips(double[] profile)
+    public void WarnOfMissedWells(ILogger logger)
     {
-        int peak = 0;
-        for (int k = 1; k < profile.Length; k++)
+        if (MayMissWells)
         {
-            if (profile[k] > profile[peak])
-            {
-                peak = k;
-            }
-
-            bool stopsFalling = k == profile.Length - 1 || profile[k] <= profile[k + 1];
-            if (stopsFalling && profile[k] < profile[peak] - LeastDip)
-            {
-                peak = k;
-                yield return k;
-            }
+            logger.LogWarning(
+                "The search of the {End} end still found new wells when it ended, so it may have missed some. "
+                    + "Name any that you know under '{Key}', or give that end as samples.",
+                key,
+                key + ".wells"
+            );
         }
     }
 
-    /// <summary>The lowest place before the first ridge, so that a descent stays in its own well.</summary>
-    private static int LowestBeforeRidge(double[] profile)
+    private IReadOnlyList<double[]> Checked(IReadOnlyList<double[]> named)
     {
-        const double RidgeHeight = 0.5;
-        const double Rounding = 1e-9;
-        int best = 0;
-        for (int k = 1; k < profile.Length; k++)
-        {
-            double ridge = profile[best] + RidgeHeight + (Rounding * Math.Abs(profile[best]));
-            if (!(profile[k] <= ridge))
-            {
-                break;
-            }
-
-            if (profile[k] < profile[best])
-            {
-                best = k;
-            }
-        }
-
-        return best;
+        int outside = Array.IndexOf(probe.Energies(named), double.PositiveInfinity);
+        return outside < 0
+            ? named
+            : throw new InputException(
+                $"the {key} potential is not finite at position {outside + 1} of '{key}.wells'. Move it into its well.",
+                key + ".wells"
+            );
     }
 
-    /// <summary>The energy at each of the radii along a ray.</summary>
-    private double[] Profile(double[] origin, double[] ray)
+    /// <summary>Descends from rounds of random starts, and tells whether the last ones still brought news.</summary>
+    private bool Scatter(double reach)
     {
-        using var scope = NewDisposeScope();
-        return Energies(origin.ToTensor() + (radii.ToTensor(radii.Length, 1) * ray.ToTensor()));
-    }
-
-    /// <summary>The minima that are reached from an origin and from the dips on its rays, lowest first.</summary>
-    private List<Spot> MinimaSeenFrom(double[] origin, double[][] rays)
-    {
-        var starts = new List<Spot>();
-        foreach (double[] ray in rays)
+        int quiet = 0;
+        for (int round = 0; round < MostRounds && quiet < QuietRounds; round++)
         {
-            double[] profile = Profile(origin, ray);
-            bool addsOrigin = ray == rays[0] && profile[0] < double.PositiveInfinity;
-            IEnumerable<int> places = addsOrigin ? Dips(profile).Prepend(0) : Dips(profile);
-            starts.AddRange(places.Select(k => new Spot(Rays.Along(origin, ray, radii[k]), profile[k])));
+            IEnumerable<double[]> starts = SearchStarts.Scattered(found.Wells, reach, StartsInRound, (ulong)round);
+            quiet = Descend(starts, keepsUnfinished: false) < LeastNews ? quiet + 1 : 0;
         }
 
-        if (starts.Count == 0)
+        return quiet == 0;
+    }
+
+    /// <summary>Adds the wells below some starts, and gives the share of the mass that is news.</summary>
+    private double Descend(IEnumerable<double[]> starts, bool keepsUnfinished)
+    {
+        Well? lowest = found.Wells.Count > 0 ? found.Wells[0] : null;
+        Downhill[] descents = [.. starts.Select(start => new Downhill(start, lowest?.Widths))];
+        Downhill.Run(descents, probe, MostEvaluations);
+
+        Downhill[] defined = Array.FindAll(descents, descent => descent.Value < double.PositiveInfinity);
+        if (lowest is null && defined is [])
         {
             throw NotNormalisable(key, "U is not a finite number at any point that was tried");
         }
 
-        IEnumerable<Spot> lowest = starts.OrderBy(start => start.Energy).Take(MostDips);
-        return [.. lowest.Select(start => Descend(start.Point)).OrderBy(minimum => minimum.Energy)];
+        double least = defined.Select(descent => descent.Value).Append(lowest?.Energy ?? double.MaxValue).Min();
+        bool RunsAway(Downhill descent) => descent.Value == least && !Rays.IsWithinReach(descent.Point);
+        if (least == double.NegativeInfinity || Array.Exists(defined, RunsAway))
+        {
+            throw NotNormalisable(key, "U keeps falling");
+        }
+
+        bool Counts(Downhill descent) =>
+            Rays.IsWithinReach(descent.Point) && (descent.HasStopped || keepsUnfinished || descent.Value == least);
+        double news = found.Add(defined.Where(Counts).Select(descent => new Spot(descent.Point, descent.Value)));
+        RequireWalls(found.Wells[0]);
+        return news;
     }
 
-    /// <summary>Steepest descent with line searches. It need not be precise: a well only guides the sampler.</summary>
-    private Spot Descend(double[] point)
+    private void RequireWalls(Well lowest)
     {
-        const int LastRound = 100;
-        const double LeastGain = 1e-3;
-        for (int round = 0; ; round++)
-        {
-            using var scope = NewDisposeScope();
-            double[] slope = gradient.Evaluate(input, [point.ToTensor(1, dimension)])[0].ToDoubles();
-            double[] downhill = Rays.Opposite(Rays.Unit(slope));
-            double[] profile = Profile(point, downhill);
-            int best = LowestBeforeRidge(profile);
-            point = Rays.Along(point, downhill, radii[best]);
-            if (profile[best] == double.NegativeInfinity || point.Max(Math.Abs) > Farthest)
-            {
-                throw NotNormalisable(key, "U keeps falling");
-            }
+        // Rounding tilts a flat direction by 1e-16 in curvature, which leaves it 1e8 widths long.
+        const double EndlessWidths = 1e7;
 
-            if (profile[0] - profile[best] < LeastGain || round == LastRound)
-            {
-                return new Spot(point, profile[best]);
-            }
+        // Moving all coordinates by this many widths changes the energy of any confined end by far more than this.
+        const double FarWidths = 1e4;
+        const double Unchanged = 1e-3;
+
+        double shift = FarWidths * lowest.Widths.Max();
+        double[] Shifted(int sign) => Array.ConvertAll(lowest.Point, x => x + (sign * shift));
+        double change = probe.Energies([Shifted(1), Shifted(-1)]).Max(energy => Math.Abs(energy - lowest.Energy));
+        if (dimension > 1 && double.IsFinite(shift) && change < Unchanged)
+        {
+            throw new InputException(
+                $"the {key} density exp(−βU) cannot be normalised: U does not change when all coordinates move "
+                    + "together. For particles, keep their mean at 0 by 'particles: {count: …, space: …, centred: "
+                    + "true}'. Or add a term such as sum(q^2).",
+                key + ".potential"
+            );
+        }
+
+        if (!double.IsFinite(lowest.LogMass) || lowest.Frame.Spreads.Max() > EndlessWidths)
+        {
+            throw NotNormalisable(key, "U stays flat along a whole line");
         }
     }
 
-    /// <summary>Minima, lowest first, that lie within about a width of each other on every axis are one well.</summary>
-    private List<Well> DistinctWells(List<Spot> minima)
+    /// <summary>The greatest distance from a well at which its rays see mass.</summary>
+    /// <exception cref="InputException">The tail along some ray is too heavy.</exception>
+    private double ConfinedReach(Well well)
     {
-        bool Holds(Well well, Spot spot) =>
-            spot.Point.Select((x, i) => Math.Pow((x - well.Point[i]) / well.Widths[i], 2)).Sum() < dimension;
-
-        var wells = new List<Well>();
-        foreach (Spot minimum in minima.Where(spot => spot.Energy <= minima[0].Energy + NegligibleEnergy))
+        double reach = well.Widths.Max();
+        foreach ((_, double[] profile) in Rays.Profiles(probe, well.Point))
         {
-            if (!wells.Exists(well => Holds(well, minimum)))
-            {
-                wells.Add(new Well(minimum.Point, minimum.Energy, Widths(minimum, wells.FirstOrDefault())));
-            }
+            RequireLightTail(well, profile);
+            reach = Math.Max(reach, radii[Array.FindLastIndex(profile, value => value < well.Energy + BulkEnergy)]);
         }
 
-        return wells;
-    }
-
-    /// <param name="minimum">The bottom of a well.</param>
-    /// <param name="lowest">The lowest well, or null if this is it.</param>
-    private double[] Widths(Spot minimum, Well? lowest)
-    {
-        // Each axis costs two profiles, and widths are only a first guess. With many axes, the lowest well's do for
-        // all.
-        if (lowest is not null && dimension > Rays.MostAxes)
-        {
-            return lowest.Widths;
-        }
-
-        double Width(double[] ray)
-        {
-            int edge = Array.FindIndex(Profile(minimum.Point, ray), value => value > minimum.Energy + 1);
-            if (edge > 0)
-            {
-                return radii[edge];
-            }
-
-            return lowest?.Widths.Max() ?? throw NotNormalisable(key, "U stays flat along a whole line");
-        }
-
-        IEnumerable<double[]> axes = Enumerable.Range(0, dimension).Select(axis => Rays.Axis(axis, dimension));
-        return [.. axes.Select(axis => (Width(axis) + Width(Rays.Opposite(axis))) / 2)];
+        return reach;
     }
 
     /// <summary>
     /// A density that falls like r^−n has a finite mass for n > d, and a finite variance for n > d + 2.
     /// </summary>
-    private void RequireLightTail(double[] profile)
+    private void RequireLightTail(Well well, double[] profile)
     {
         // The power is read this many widths out, where a factor of 10 in the density shifts it by less than 0.1.
         const double FarWidths = 1e12;
         const double PowerForMass = 0.1;
         const double PowerForVariance = 2.2;
-        double width = Wells[0].Widths.Max();
+        double width = well.Widths.Max();
         int far = Math.Min(radii.Length - 1, radii.Count(radius => radius < FarWidths * width));
-        double power = (profile[far] - Wells[0].Energy) / Math.Log(radii[far] / width);
+        double power = (profile[far] - well.Energy) / Math.Log(radii[far] / width);
         if (power < dimension + PowerForMass)
         {
             throw NotNormalisable(key, "U levels off, or grows too slowly, far from its minimum");
@@ -249,9 +214,4 @@ internal sealed class Landscape
             );
         }
     }
-
-    private double ReachAlong(double[] profile) =>
-        radii[Array.FindLastIndex(profile, value => value < Wells[0].Energy + BulkEnergy)];
-
-    private sealed record Spot(double[] Point, double Energy);
 }

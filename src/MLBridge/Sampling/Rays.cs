@@ -2,11 +2,11 @@ using MLBridge.Platform;
 
 namespace MLBridge.Sampling;
 
-/// <summary>The directions and distances at which a <see cref="Landscape"/> looks.</summary>
+/// <summary>The directions and distances at which a <see cref="Landscape"/> looks, and sums of vectors.</summary>
 internal static class Rays
 {
     /// <summary>Only the first few axes get rays, so that their number does not grow with the dimension.</summary>
-    public const int MostAxes = 8;
+    private const int MostAxes = 8;
 
     private const int ObliqueRays = 16;
 
@@ -24,7 +24,7 @@ internal static class Rays
     }
 
     /// <summary>The diagonal, some axes and some fixed oblique directions, and the opposite of each.</summary>
-    public static double[][] Directions(int dimension)
+    private static double[][] Directions(int dimension)
     {
         double[] Oblique(int ray) =>
             Unit([.. Enumerable.Range(0, dimension).Select(i => Seeds.Uniform((ulong)ray, i) - 0.5)]);
@@ -38,6 +38,18 @@ internal static class Rays
 
         return [.. half, .. half.Select(Opposite)];
     }
+
+    /// <summary>The energy at each of the radii along each of the directions from an origin.</summary>
+    public static IEnumerable<(double[] Ray, double[] Profile)> Profiles(EnergyProbe probe, double[] origin)
+    {
+        double[] radii = Radii(origin.Length);
+        double[][] rays = Directions(origin.Length);
+        double[] energies = probe.Energies(rays.SelectMany(_ => radii, (ray, radius) => Along(origin, ray, radius)));
+        return rays.Zip(energies.Chunk(radii.Length));
+    }
+
+    /// <summary>Whether a point lies well inside the rays. A descent that gets farther is taken never to stop.</summary>
+    public static bool IsWithinReach(double[] point) => point.Max(Math.Abs) < Math.Pow(10, Decades - 2);
 
     public static double[] Axis(int axis, int dimension)
     {
@@ -57,6 +69,54 @@ internal static class Rays
         return Array.ConvertAll(scaled, x => double.IsFinite(length) ? x / length : 0);
     }
 
-    public static double[] Along(double[] origin, double[] ray, double distance) =>
-        [.. origin.Select((x, i) => x + (distance * ray[i]))];
+    public static double[] Along(double[] origin, double[] ray, double distance)
+    {
+        double[] point = [.. origin];
+        Add(point, ray, distance);
+        return point;
+    }
+
+    /// <summary>Adds a multiple of a vector in place.</summary>
+    public static void Add(double[] sum, double[] vector, double factor)
+    {
+        for (int i = 0; i < sum.Length; i++)
+        {
+            sum[i] += factor * vector[i];
+        }
+    }
+
+    public static double Dot(double[] a, double[] b)
+    {
+        double sum = 0;
+        for (int i = 0; i < a.Length; i++)
+        {
+            sum += a[i] * b[i];
+        }
+
+        return sum;
+    }
+
+    /// <summary>The componentwise product.</summary>
+    public static double[] Times(double[] a, double[] b)
+    {
+        double[] product = [.. a];
+        for (int i = 0; i < a.Length; i++)
+        {
+            product[i] *= b[i];
+        }
+
+        return product;
+    }
+
+    /// <summary>The componentwise quotient.</summary>
+    public static double[] Over(double[] a, double[] b)
+    {
+        double[] quotient = [.. a];
+        for (int i = 0; i < a.Length; i++)
+        {
+            quotient[i] /= b[i];
+        }
+
+        return quotient;
+    }
 }

@@ -41,6 +41,7 @@ public class OnnxExportTests
                 + Select(Less(q, 0.1), -Sin(q), Cos(q) / Sqrt(2 + t))
                 + t.Spread(2).Sum()
                 - (Min(Exp(q), Tanh(t) + 1) * Max(Log(Abs(q[1]) + 0.5), 0))
+                + (Erf(q) * Atan2(q[0], q[1]))
                 + Power(q, 3)
                 + Sin(Join(q, t * q).ThroughEach(layer)).BackThroughEach(layer).LogSumExp(2);
         }

@@ -60,7 +60,7 @@ public sealed class SamplerTests
     {
         using var scope = NewDisposeScope();
         Sampler(End.Boltzmann("sum(q^2 / 9 + 30 * cos(9 * q + 2 * sum(q)))"), 7);
-        Assert.Contains("mixes badly", Assert.Single(log), StringComparison.Ordinal);
+        Assert.Single(log, warning => warning.Contains("mixes badly", StringComparison.Ordinal));
     }
 
     [Theory]

@@ -25,6 +25,22 @@ internal sealed partial class Expr
 
     public static Expr Tanh(Expr a) => Componentwise(Op.Tanh, a);
 
+    public static Expr Erf(Expr a) => Componentwise(Op.Erf, a);
+
+    /// <summary>−1, 0 or 1. Its derivative is 0.</summary>
+    public static Expr Sign(Expr a) => Less(0, a) - Less(a, 0);
+
+    /// <summary>The angle of the point (x, y), above −π and up to π. At the origin it is 0.</summary>
+    public static Expr Atan2(Expr y, Expr x)
+    {
+        // The smaller coordinate is divided by the larger, so that derivatives are finite on both axes.
+        Expr isSteep = Less(Abs(x), Abs(y));
+        Expr larger = Select(isSteep, y, x);
+        Expr fromAxis = Componentwise(Op.Atan, Select(isSteep, -x, y) / Select(larger, larger, 1));
+        Expr halfTurn = Select(Less(y, 0), -Math.PI, Math.PI);
+        return fromAxis + (halfTurn * Select(isSteep, 0.5, Less(x, 0)));
+    }
+
     public static Expr Abs(Expr a) => Componentwise(Op.Abs, a);
 
     public static Expr Sigmoid(Expr a) => Componentwise(Op.Sigmoid, a);

@@ -1,3 +1,5 @@
+using MathNet.Numerics;
+
 namespace MLBridge.Compute;
 
 /// <summary>
@@ -54,6 +56,8 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
             Op.Sin => Math.Sin(a),
             Op.Cos => Math.Cos(a),
             Op.Tanh => Math.Tanh(a),
+            Op.Atan => Math.Atan(a),
+            Op.Erf => SpecialFunctions.Erf(a),
             Op.Abs => Math.Abs(a),
             Op.Sigmoid => 1 / (1 + Math.Exp(-a)),
             Op.Silu => a / (1 + Math.Exp(-a)),

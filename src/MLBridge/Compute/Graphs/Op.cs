@@ -32,6 +32,8 @@ internal enum Op
     Sin,
     Cos,
     Tanh,
+    Atan,
+    Erf,
     Abs,
     Sigmoid,
     Silu,

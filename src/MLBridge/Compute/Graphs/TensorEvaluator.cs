@@ -164,6 +164,8 @@ internal sealed class TensorEvaluator
             Op.Sin => x[0].sin(),
             Op.Cos => x[0].cos(),
             Op.Tanh => x[0].tanh(),
+            Op.Atan => x[0].atan(),
+            Op.Erf => x[0].erf(),
             Op.Abs => x[0].abs(),
             Op.Sigmoid => x[0].sigmoid(),
             Op.Silu => nn.functional.silu(x[0]),

@@ -77,6 +77,50 @@ internal static class LaneMath<T>
         return T.WhereLess(square, T.Of(TanhSeriesLimit), nearZero, elsewhere);
     }
 
+    /// <summary>The arctangent, to 3e-7 relative.</summary>
+    public static T Atan(T x)
+    {
+        // Turning by a quarter or an eighth brings the tangent within tan(π/8), where Taylor's series is short.
+        const int SeriesTerms = 8;
+        T one = T.Of(1);
+        T size = Abs(x);
+        T low = T.Of(MathF.Sqrt(2) - 1);
+        T high = T.Of(MathF.Sqrt(2) + 1);
+        T turn = T.WhereLess(size, low, default, T.WhereLess(size, high, T.Of(MathF.PI / 4), T.Of(MathF.PI / 2)));
+        T rest = T.WhereLess(size, low, size, T.WhereLess(size, high, (size - one) / (size + one), T.Of(-1) / size));
+        T minusSquare = Negate(rest * rest);
+        T series = default;
+        for (int n = SeriesTerms - 1; n >= 0; n--)
+        {
+            series = T.MultiplyAdd(minusSquare, series, T.Of(1f / ((2 * n) + 1)));
+        }
+
+        return T.MultiplyAdd(rest, series, turn) ^ (x & Bits(SignMask));
+    }
+
+    /// <summary>The error function, to 1e-6 relative.</summary>
+    public static T Erf(T x)
+    {
+        // Below 1, Taylor's series: each term is the last times −x² (2n − 1)/(n (2n + 1)).
+        const int SeriesTerms = 10;
+        T one = T.Of(1);
+        T minusSquare = Negate(x * x);
+        T series = one;
+        for (int n = SeriesTerms; n > 0; n--)
+        {
+            series = T.MultiplyAdd(minusSquare * T.Of(((2f * n) - 1) / (n * ((2 * n) + 1))), series, one);
+        }
+
+        // Elsewhere, formula 7.1.26 of Abramowitz and Stegun.
+        T u = one / T.MultiplyAdd(Abs(x), T.Of(0.3275911f), one);
+        T tail = T.MultiplyAdd(u, T.Of(1.061405429f), T.Of(-1.453152027f));
+        tail = T.MultiplyAdd(u, tail, T.Of(1.421413741f));
+        tail = T.MultiplyAdd(u, tail, T.Of(-0.284496736f));
+        tail = T.MultiplyAdd(u, tail, T.Of(0.254829592f));
+        T elsewhere = (one - (u * tail * T.Exp(minusSquare))) ^ (x & Bits(SignMask));
+        return T.WhereLess(Abs(x), one, T.Of(2 / MathF.Sqrt(MathF.PI)) * x * series, elsewhere);
+    }
+
     /// <summary>−2 log u for a positive normal float, to 4e-7 relative.</summary>
     [MethodImpl(Inline)]
     public static T MinusTwiceLog(T u)

@@ -1,0 +1,132 @@
+namespace MLBridge.Sampling;
+
+/// <summary>
+/// Finds mass that lies away from every minimum: the mouth of a funnel, or a wide well with a narrow one at its bottom.
+/// It moves and stretches a well's Gaussian q to raise E_q[−E] + entropy, which bounds the log mass from below.
+/// </summary>
+internal sealed class BulkFit
+{
+    /// <summary>Pairs of opposite draws. They fix the bound to a few tenths, which is all that is asked of it.</summary>
+    private const int Pairs = 24;
+
+    /// <summary>The fit starts again in its new frame, as a funnel changes its scales by many powers of ten.</summary>
+    private const int MostStages = 6;
+    private const int EvaluationsInStage = 20;
+
+    /// <summary>A stage that raises the bound by less than this is the last.</summary>
+    private const double LeastGain = 0.5;
+
+    /// <summary>Besides a well's own Gaussian, the fit starts from one that is this many times as wide.</summary>
+    private const double Widening = 10;
+
+    /// <summary>A fit counts if the wells give its draws under e⁻³ of their density, and it holds e⁻⁵ of the mass.</summary>
+    private const double Unexplained = 3;
+    private const double Negligible = 5;
+
+    private readonly EnergyProbe probe;
+    private readonly double[][] draws;
+    private readonly double[][] freshDraws;
+
+    public BulkFit(EnergyProbe probe)
+    {
+        this.probe = probe;
+        draws = Draws(seed: 0);
+        freshDraws = Draws(seed: Pairs);
+    }
+
+    /// <summary>The wells, lowest first, with Gaussians added for mass that they leave unexplained.</summary>
+    public List<Well> Complete(IReadOnlyList<Well> found)
+    {
+        List<Well> wells = [.. found];
+        Well heaviest = found.MaxBy(well => well.LogMass)!;
+        (Well Source, double Factor)[] starts = [(found[0], 1), (heaviest, 1), (heaviest, Widening)];
+        foreach ((Well source, double factor) in starts.Distinct())
+        {
+            WellFrame frame = source.Frame with { Spreads = [.. source.Frame.Spreads.Select(x => factor * x)] };
+            if (Fit(source with { Frame = frame }) is not { } fit || !IsNews(fit, wells))
+            {
+                continue;
+            }
+
+            // The neck of a funnel is the lowest place by far, and yet holds nothing.
+            wells.RemoveAll(well => well.Energy < fit.Energy && well.LogMass < fit.LogMass - WellList.NegligibleEnergy);
+            wells.Add(fit);
+        }
+
+        return [.. wells.OrderBy(well => well.Energy)];
+    }
+
+    /// <summary>The Gaussian after a shift of its mean, in scores, and a change in the logarithms of its spreads.</summary>
+    private static Well Changed(Well well, double[] change)
+    {
+        int dimension = well.Point.Length;
+        double[] stretches = Array.ConvertAll(change[dimension..], Math.Exp);
+        WellFrame frame = well.Frame with { Spreads = Rays.Times(well.Frame.Spreads, stretches) };
+        return well with { Point = well.At(change[..dimension]), Frame = frame };
+    }
+
+    private bool IsNews(Well fit, List<Well> wells)
+    {
+        double[][] points = Array.ConvertAll(freshDraws, fit.At);
+        double explained = points.Average(point => Well.LogSum(wells.Select(well => well.LogDensity(point))));
+        bool holdsMass = fit.LogMass > Well.LogSum(wells.Select(well => well.LogMass)) - Negligible;
+        return holdsMass && -probe.Energies(points).Average() > explained + Unexplained;
+    }
+
+    /// <summary>Null if the Gaussian reaches beyond a wall.</summary>
+    private Well? Fit(Well well)
+    {
+        double last = Loss(well, new double[2 * probe.Dimension]).Value - well.Frame.LogVolume;
+        for (int stage = 0; stage < MostStages && double.IsFinite(last); stage++)
+        {
+            Well start = well;
+            var descent = new Downhill(new double[2 * probe.Dimension]);
+            Downhill.Run([descent], _ => [Loss(start, descent.Trial)], EvaluationsInStage);
+            well = Changed(start, descent.Point);
+            double gain = last - (descent.Value - start.Frame.LogVolume);
+            last -= gain;
+            if (gain < LeastGain)
+            {
+                break;
+            }
+        }
+
+        double entropy = well.Frame.LogVolume + (probe.Dimension / 2.0);
+        double logMass = entropy - probe.Energies(freshDraws.Select(well.At)).Average();
+        double energy = probe.Energies([well.Point])[0];
+        double[][] steps = [.. Enumerable.Range(0, probe.Dimension).Select(well.Frame.Step)];
+        double Width(int axis) => Math.Sqrt(2 * steps.Sum(step => step[axis] * step[axis]));
+        double[] widths = [.. Enumerable.Range(0, probe.Dimension).Select(Width)];
+        return double.IsFinite(logMass + energy) ? new Well(well.Point, energy, widths, well.Frame, logMass) : null;
+    }
+
+    /// <summary>Minus the bound after a change, up to a constant, and its gradient by the change.</summary>
+    private Slope Loss(Well well, double[] change)
+    {
+        int dimension = probe.Dimension;
+        Well changed = Changed(well, change);
+        Slope[] slopes = probe.Slopes(draws.Select(changed.At));
+        var byShift = new double[dimension];
+        var byStretch = new double[dimension];
+        foreach ((double[] scores, Slope slope) in draws.Zip(slopes))
+        {
+            double[] gradient = well.Frame.ByScores(slope.Gradient);
+            Rays.Add(byShift, gradient, 1.0 / draws.Length);
+            Rays.Add(byStretch, Rays.Times(gradient, scores), 1.0 / draws.Length);
+        }
+
+        double loss = slopes.Average(slope => slope.Value) - change[dimension..].Sum();
+        IEnumerable<double> byLogStretch = byStretch.Select((x, k) => (x * Math.Exp(change[dimension + k])) - 1);
+        return new Slope(double.IsFinite(loss) ? loss : double.PositiveInfinity, [.. byShift, .. byLogStretch]);
+    }
+
+    /// <summary>Standard scores with exactly the mean 0 and the variance 1 in each coordinate.</summary>
+    private double[][] Draws(ulong seed)
+    {
+        double[][] half = [.. Enumerable.Range(0, Pairs).Select(n => SearchStarts.Normals(probe.Dimension, seed + (ulong)n))];
+        double Deviation(int axis) => Math.Sqrt(half.Average(draw => draw[axis] * draw[axis]));
+        double[] deviations = [.. Enumerable.Range(0, probe.Dimension).Select(Deviation)];
+        double[][] scaled = Array.ConvertAll(half, draw => Rays.Over(draw, deviations));
+        return [.. scaled, .. scaled.Select(Rays.Opposite)];
+    }
+}

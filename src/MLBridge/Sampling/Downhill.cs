@@ -1,0 +1,194 @@
+namespace MLBridge.Sampling;
+
+/// <summary>
+/// One descent by limited-memory BFGS. It only says where it wants to look next, so that many descents share each
+/// batch of evaluations. Its first step lowers the function by about 1, so it needs no unit of length.
+/// </summary>
+internal sealed class Downhill
+{
+    /// <summary>Beyond a few pairs of steps and changes of gradient, more cost more than they save.</summary>
+    private const int Memory = 8;
+
+    /// <summary>The usual constants of Wolfe's conditions: the least share of the slope's promise, and of its loss.</summary>
+    private const double SufficientFall = 1e-4;
+    private const double StillSteep = 0.9;
+
+    /// <summary>The factor by which a step grows or shrinks while the line search has no bracket.</summary>
+    private const double Stride = 4;
+
+    /// <summary>A line search that has a lower point takes it after this many tries. One that has none goes on.</summary>
+    private const int UsualTries = 6;
+    private const int MostTries = 40;
+
+    /// <summary>It has arrived after a few steps in a row that gain less than this, in kT, or only rounding.</summary>
+    private const double LeastGain = 1e-7;
+    private const double Rounding = 1e-14;
+    private const int IdleSteps = 3;
+
+    /// <summary>A first step from high up aims to lose this share of the height, which rounding cannot hide.</summary>
+    private const double FirstShare = 1e-3;
+
+    private readonly List<(double[] Step, double[] Change, double Product)> history = [];
+    private readonly double[] squaredScales;
+    private double[] gradient = [];
+    private double[] direction = [];
+    private (double Length, Slope Slope)? lower;
+    private double tooLong;
+    private double length;
+    private int tries;
+    private int idleSteps;
+
+    /// <param name="start">Where to begin.</param>
+    /// <param name="scales">The relative sizes of the coordinates, as far as they are known.</param>
+    public Downhill(double[] start, double[]? scales = null)
+    {
+        Point = start;
+        squaredScales = scales is null ? Array.ConvertAll(start, _ => 1.0) : Rays.Times(scales, scales);
+    }
+
+    /// <summary>The lowest point so far.</summary>
+    public double[] Point { get; private set; }
+
+    /// <summary>The value there; infinite if the function is undefined at the start.</summary>
+    public double Value { get; private set; } = double.PositiveInfinity;
+
+    /// <summary>Whether it can go no lower.</summary>
+    public bool HasStopped { get; private set; }
+
+    /// <summary>Where it wants to look next.</summary>
+    public double[] Trial => direction is [] ? Point : Rays.Along(Point, direction, length);
+
+    /// <summary>Advances descents together, until all have stopped or the evaluations are spent.</summary>
+    public static void Run(IReadOnlyList<Downhill> descents, Func<Downhill[], Slope[]> atTrials, int evaluations)
+    {
+        Downhill[] moving = [.. descents];
+        for (int n = 0; n < evaluations && moving.Length > 0; n++)
+        {
+            foreach ((Downhill descent, Slope slope) in moving.Zip(atTrials(moving)))
+            {
+                descent.Learn(slope);
+            }
+
+            moving = Array.FindAll(moving, descent => !descent.HasStopped);
+        }
+    }
+
+    /// <inheritdoc cref="Run(IReadOnlyList{Downhill}, Func{Downhill[], Slope[]}, int)"/>
+    public static void Run(IReadOnlyList<Downhill> descents, EnergyProbe probe, int evaluations) =>
+        Run(descents, moving => probe.Slopes(moving.Select(descent => descent.Trial)), evaluations);
+
+    private void Learn(Slope found)
+    {
+        if (direction is [] || found.Value == double.NegativeInfinity)
+        {
+            MoveTo(Trial, found);
+            return;
+        }
+
+        tries++;
+        double promise = Rays.Dot(gradient, direction);
+        bool falls = found.Value < Math.Min(Value + (SufficientFall * length * promise), lower?.Slope.Value ?? Value);
+        bool isSteep = Rays.Dot(found.Gradient, direction) < StillSteep * promise;
+        if (falls)
+        {
+            lower = (length, found);
+        }
+        else
+        {
+            tooLong = length;
+        }
+
+        bool isBracketed = double.IsFinite(tooLong);
+        if (lower is { } best && ((falls && !isSteep) || tries >= (isBracketed ? UsualTries : MostTries)))
+        {
+            MoveTo(Rays.Along(Point, direction, best.Length), best.Slope);
+        }
+        else if (lower is { } shorter)
+        {
+            length = isBracketed ? (shorter.Length + tooLong) / 2 : Stride * length;
+        }
+        else
+        {
+            Shorten(found.Value, promise);
+        }
+    }
+
+    /// <summary>Steps back to the minimum of the parabola through what was seen, within bounds.</summary>
+    private void Shorten(double found, double promise)
+    {
+        double share = -promise * length / (2 * (found - Value - (promise * length)));
+        length *= double.IsFinite(share) ? Math.Clamp(share, 1 / (Stride * Stride), 1 / 2.0) : 1 / Stride;
+        HasStopped = tries >= MostTries || -promise * length < Negligible();
+    }
+
+    private double Negligible() => LeastGain + (Rounding * Math.Abs(Value));
+
+    private void MoveTo(double[] point, Slope slope)
+    {
+        if (direction is not [])
+        {
+            idleSteps = Value - slope.Value < Negligible() ? idleSteps + 1 : 0;
+            Remember(Rays.Along(point, Point, -1), Rays.Along(slope.Gradient, gradient, -1));
+        }
+
+        Point = point;
+        Value = slope.Value;
+        gradient = slope.Gradient;
+        direction = history is [] ? SteepestStep() : NewtonStep();
+        double promise = Rays.Dot(gradient, direction);
+        HasStopped = idleSteps >= IdleSteps || !double.IsFinite(Value) || !double.IsFinite(promise) || promise >= 0;
+        lower = null;
+        tooLong = double.PositiveInfinity;
+        length = 1;
+        tries = 0;
+    }
+
+    private void Remember(double[] step, double[] change)
+    {
+        double product = Rays.Dot(step, change);
+        if (!(product > 0) || !double.IsFinite(product))
+        {
+            return;
+        }
+
+        history.Add((step, change, product));
+        if (history.Count > Memory)
+        {
+            history.RemoveAt(0);
+        }
+    }
+
+    private double[] SteepestStep()
+    {
+        double[] uphill = Rays.Unit(Rays.Times(gradient, squaredScales));
+        double fall = Math.Max(1, FirstShare * Math.Abs(Value));
+        double distance = fall / Rays.Dot(gradient, uphill);
+        return Array.ConvertAll(uphill, x => -distance * x);
+    }
+
+    /// <summary>The two-loop recursion.</summary>
+    private double[] NewtonStep()
+    {
+        double[] step = Rays.Opposite(gradient);
+        var weights = new double[history.Count];
+        for (int k = history.Count - 1; k >= 0; k--)
+        {
+            weights[k] = Rays.Dot(history[k].Step, step) / history[k].Product;
+            Rays.Add(step, history[k].Change, -weights[k]);
+        }
+
+        double[] lastChange = history[^1].Change;
+        double size = history[^1].Product / Rays.Dot(lastChange, Rays.Times(lastChange, squaredScales));
+        for (int i = 0; i < step.Length; i++)
+        {
+            step[i] *= size * squaredScales[i];
+        }
+
+        for (int k = 0; k < history.Count; k++)
+        {
+            Rays.Add(step, history[k].Step, weights[k] - (Rays.Dot(history[k].Change, step) / history[k].Product));
+        }
+
+        return step;
+    }
+}

@@ -1,0 +1,138 @@
+using MLBridge.Compute;
+using MLBridge.Sampling;
+using static System.FormattableString;
+
+namespace MLBridge.Tests.Sampling;
+
+public sealed class LandscapeTests
+{
+    private const double Beta = 1.7;
+
+    private static readonly double LogRootOfTwoPi = Math.Log(2 * Math.PI) / 2;
+
+    [Fact]
+    public void AQuadraticWellHasItsInverseHessianAndItsMass()
+    {
+        // In the variables u = q1/3e-9 − 4 and v = q2/50, the precision is [[2, −1.8], [−1.8, 2]].
+        Well well = Assert.Single(Of("(q1 / 3e-9 - 4)^2 - 1.8 (q1 / 3e-9 - 4) q2 / 50 + (q2 / 50)^2 + 11", 2).Wells);
+        const double Determinant = 4 - (1.8 * 1.8);
+        double[,] covariance = well.Covariance;
+        Assert.Equal(4, well.Point[0] / 3e-9, 1e-2);
+        Assert.Equal(2 / Determinant, covariance[0, 0] / 9e-18, 1e-3);
+        Assert.Equal(1.8 / Determinant, covariance[0, 1] / (3e-9 * 50), 1e-3);
+        Assert.Equal((2 * LogRootOfTwoPi) + Math.Log(3e-9 * 50 / Math.Sqrt(Determinant)) - 11, well.LogMass, 1e-3);
+    }
+
+    [Theory]
+    [InlineData(1)]
+    [InlineData(3)]
+    [InlineData(100)]
+    public void ANarrowFarTermOfAMixtureIsFoundInAnyDimension(int dimension)
+    {
+        string far = Invariant($"3 * 100^{dimension} * exp(-(sum((q - 2)^2) + 2 * 37 * (2 - q1) + 37^2) / 2e-4)");
+        Landscape landscape = Of($"-log(exp(-sum(q^2) / 2) + {far})", dimension);
+        Assert.Equal(2, landscape.Wells.Count);
+        Assert.Equal(39, landscape.Wells[0].Point[0], 1e-3);
+        Assert.Equal(Math.Log(3), landscape.Wells[0].LogMass - landscape.Wells[1].LogMass, 0.05);
+        Assert.False(landscape.MayMissWells);
+    }
+
+    [Fact]
+    public void AWellThatNoSearchSeesCanBeNamed()
+    {
+        const string Energy = "sum(q^2) / 50 - 40 exp(-((q1 - 9)^2 + (q2 + 4)^2 + (q3 - 6)^2 + q4^2) / 1e-4)";
+        Landscape landscape = Of(Energy, 4, named: [[9.003, -4, 6, 0.002]]);
+        Assert.Equal(2, landscape.Wells.Count);
+        Assert.Equal(9, landscape.Wells[0].Point[0], 1e-4);
+    }
+
+    [Fact]
+    public void AllWellsOfALatticeAreListed()
+    {
+        Landscape landscape = Of("sum((q^2 - 3)^2 + q / 5)", 6);
+        Assert.Equal(64, landscape.Wells.Count);
+        Assert.False(landscape.MayMissWells || landscape.HasMoreWells);
+    }
+
+    [Fact]
+    public void CountlessCopiesAreCutShortWithoutAWarning()
+    {
+        Landscape landscape = Of("sum((q^2 - 3)^2)", 40);
+        Assert.True(landscape.HasMoreWells);
+        Assert.False(landscape.MayMissWells);
+    }
+
+    [Fact]
+    public void WellsThatKeepTurningUpAreWarnedOf()
+    {
+        Warnings log = [];
+        string tilts = string.Join(" + ", Enumerable.Range(1, 12).Select(i => $"sqrt({i}) * q{i}"));
+        Of($"sum(q^2 / 50 + 9 cos(3 q)) + 3 sin({tilts})", 12).WarnOfMissedWells(log);
+        Assert.Contains("final.wells", Assert.Single(log), StringComparison.Ordinal);
+    }
+
+    [Fact]
+    public void AFunnelIsListedWhereItsMassIs()
+    {
+        Well well = Assert.Single(Of($"q1^2 / 18 + 5.5 q1 + {Squares(2, 12)} exp(-q1) / 2", 12).Wells);
+        double logMass = (12 * LogRootOfTwoPi) + Math.Log(3);
+        Assert.InRange(well.Point[0], -3, 3);
+
+        // The best Gaussian misses log(1 + 9 × 11/2)/2 ≈ 2 of the log mass.
+        Assert.InRange(well.LogMass, logMass - 4, logMass);
+    }
+
+    [Fact]
+    public void AWideWellAroundANarrowOneIsListed()
+    {
+        Landscape landscape = Of("-log(exp(-sum(q^2) / 2) + 8^20 exp(-32 sum(q^2)))", 20);
+        Assert.Equal(2, landscape.Wells.Count);
+        Assert.All(landscape.Wells, well => Assert.Equal(20 * LogRootOfTwoPi, well.LogMass, 0.5));
+    }
+
+    [Theory]
+    [InlineData("sum(abs(q - 2))", 5)]
+    [InlineData("sum(max(abs(q) - 3, 0)^2)", 4)]
+    [InlineData("sum(q - 2 log(q))", 6)]
+    [InlineData("sum(q + sqrt(q) / 100)", 3)]
+    [InlineData("sum(q^40)", 3)]
+    [InlineData("(1 - q1)^2 / 2 + 100 (q2 - q1^2)^2", 2)]
+    public void KinksWallsAndValleysMakeOneWell(string energy, int dimension)
+    {
+        Landscape landscape = Of(energy, dimension);
+        Well well = Assert.Single(landscape.Wells);
+        Assert.InRange(well.LogMass, -3 * dimension, 3 * dimension);
+        Assert.False(landscape.MayMissWells);
+    }
+
+    [Fact]
+    public void ASphereOfMinimaRaisesNoWarning() => Assert.False(Of("9 (norm(q) - 4)^2", 3).MayMissWells);
+
+    /// <summary>The pentagonal bipyramid has the energy −16.505384 in units of the pair's depth.</summary>
+    [Fact]
+    public void ALennardJonesClusterFindsItsGroundState()
+    {
+        End end = End.Boltzmann("pairs(4 (1 / r^12 - 1 / r^6)) + 1e-6 sum(q^2)^2");
+        var problem = BridgeProblem.Of(new Particles(7, 3, centred: true), new Overdamped(9, 0.6), 0.8, end, end);
+        var landscape = new Landscape(q => 9 * problem.Final.Potential!(q), 21, "final");
+        double centre = -problem.Centre!.LogDensityAtZero(0.8);
+        Assert.Equal(-16.505384, (landscape.Wells[0].Energy - centre) / 9, 1e-3);
+    }
+
+    [Fact]
+    public void AnEnergyOfDistancesAloneIsToldToCentreItsParticles()
+    {
+        Func<Expr, Expr> energy = End.Boltzmann("pairs((r - 2)^2)").Among(new Particles(3, 2)).Potential!;
+        var error = Assert.Throws<InputException>(() => new Landscape(energy, 6, "final"));
+        Assert.Contains("centred: true", error.Message, StringComparison.Ordinal);
+    }
+
+    private static string Squares(int first, int last) =>
+        $"({string.Join(" + ", Enumerable.Range(first, last - first + 1).Select(i => $"q{i}^2"))})";
+
+    private static Landscape Of(string energy, int dimension, double[][]? named = null)
+    {
+        End end = End.Boltzmann(Invariant($"({energy}) / {Beta}"));
+        return new Landscape(q => Beta * end.Potential!(q), dimension, "final", named);
+    }
+}
