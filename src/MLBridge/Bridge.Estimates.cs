@@ -64,7 +64,11 @@ public sealed partial class Bridge
                     + "it has no value function. Ask for ∇U instead."
             );
         Costs costs = Solution.Units.CostsWith(multiplier.Apply);
-        return new ValueEstimation(Solution.Backend, Solution.Units, Drive, costs).At(times, Centred(times, states), options);
+        return new ValueEstimation(Solution.Backend, Solution.Units, Drive, costs).At(
+            times,
+            Centred(times, states),
+            options
+        );
     }
 
     /// <summary>The given ∇U, unless it is not finite at some point.</summary>

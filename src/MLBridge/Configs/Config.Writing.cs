@@ -41,7 +41,9 @@ internal sealed partial class Config
         ];
 
     private (string, object?)[] ParticleEntries() =>
-        Particles is null ? [] : [("count", Particles.Count), ("space", Particles.Space), ("centred", Particles.Centred)];
+        Particles is null
+            ? []
+            : [("count", Particles.Count), ("space", Particles.Space), ("centred", Particles.Centred)];
 
     private (string, object?)[] EndEntries(string name, End? end, string? copyOfSamples)
     {

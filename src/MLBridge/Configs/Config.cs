@@ -75,7 +75,14 @@ internal sealed partial class Config
 
     /// <exception cref="InputException">The config lacks an end.</exception>
     public BridgeProblem Problem =>
-        field ??= new BridgeProblem(Dynamics, Horizon, Initial, final ?? throw MissingEnd("final"), Dimension, Particles);
+        field ??= new BridgeProblem(
+            Dynamics,
+            Horizon,
+            Initial,
+            final ?? throw MissingEnd("final"),
+            Dimension,
+            Particles
+        );
 
     public TrainingOptions Training { get; }
 

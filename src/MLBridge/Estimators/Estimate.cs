@@ -57,7 +57,8 @@ public sealed record Estimate
         new(Math.Exp(log), Math.Exp(log) * error, effectivePaths, doubt) { LogValue = log, RelativeError = error };
 
     /// <summary>A density times a factor, which is given by its logarithm.</summary>
-    internal Estimate Scaled(double logFactor) => FromLogarithm(LogValue + logFactor, RelativeError, EffectivePaths, Doubt);
+    internal Estimate Scaled(double logFactor) =>
+        FromLogarithm(LogValue + logFactor, RelativeError, EffectivePaths, Doubt);
 }
 
 /// <summary>The value function and its gradient at one point.</summary>

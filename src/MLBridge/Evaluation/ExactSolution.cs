@@ -1,6 +1,6 @@
-using MLBridge.Estimators;
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Compute;
+using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.References;
 using MLBridge.Sampling;

@@ -18,7 +18,14 @@ public sealed class BridgeProblem
     public BridgeProblem(Dynamics dynamics, double horizon, End initial, End final, int dimension = 1)
         : this(dynamics, horizon, initial, final, dimension, particles: null) { }
 
-    internal BridgeProblem(Dynamics dynamics, double horizon, End initial, End final, int dimension, Particles? particles)
+    internal BridgeProblem(
+        Dynamics dynamics,
+        double horizon,
+        End initial,
+        End final,
+        int dimension,
+        Particles? particles
+    )
     {
         ArgumentNullException.ThrowIfNull(dynamics);
         ArgumentNullException.ThrowIfNull(initial);

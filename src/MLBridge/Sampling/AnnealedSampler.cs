@@ -55,7 +55,8 @@ internal sealed class AnnealedSampler : IEndSampler
         Tensor wells = stack([.. landscape.Wells.Select(well => well.Point.ToTensor())]);
         Tensor widths = lowest.Widths.ToTensor();
         centre = ((wells.amax([0]) + wells.amin([0])) / 2).DetachFromDisposeScope();
-        scale = (wells.amax([0]) - centre + widths).clamp_min(leastScale).DetachFromDisposeScope();
+        Tensor widest = stack([.. landscape.Wells.Select(well => well.Widths.ToTensor())]).amax([0]);
+        scale = (wells.amax([0]) - centre + widest).clamp_min(leastScale).DetachFromDisposeScope();
 
         ulong seed = backend.Seed(key);
         using var generator = new Generator(seed);

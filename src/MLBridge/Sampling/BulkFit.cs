@@ -6,7 +6,7 @@ namespace MLBridge.Sampling;
 /// </summary>
 internal sealed class BulkFit
 {
-    /// <summary>Pairs of opposite draws. They fix the bound to a few tenths, which is all that is asked of it.</summary>
+    /// <summary>Pairs of opposite draws. They fix the bound to a few tenths, which is enough.</summary>
     private const int Pairs = 24;
 
     /// <summary>The fit starts again in its new frame, as a funnel changes its scales by many powers of ten.</summary>
@@ -19,7 +19,7 @@ internal sealed class BulkFit
     /// <summary>Besides a well's own Gaussian, the fit starts from one that is this many times as wide.</summary>
     private const double Widening = 10;
 
-    /// <summary>A fit counts if the wells give its draws under e⁻³ of their density, and it holds e⁻⁵ of the mass.</summary>
+    /// <summary>A fit counts if the wells explain under e⁻³ of its draws' density, and it has e⁻⁵ of the mass.</summary>
     private const double Unexplained = 3;
     private const double Negligible = 5;
 
@@ -56,7 +56,7 @@ internal sealed class BulkFit
         return [.. wells.OrderBy(well => well.Energy)];
     }
 
-    /// <summary>The Gaussian after a shift of its mean, in scores, and a change in the logarithms of its spreads.</summary>
+    /// <summary>The Gaussian after a shift of its mean, in scores, and a change in its log spreads.</summary>
     private static Well Changed(Well well, double[] change)
     {
         int dimension = well.Point.Length;
@@ -123,7 +123,10 @@ internal sealed class BulkFit
     /// <summary>Standard scores with exactly the mean 0 and the variance 1 in each coordinate.</summary>
     private double[][] Draws(ulong seed)
     {
-        double[][] half = [.. Enumerable.Range(0, Pairs).Select(n => SearchStarts.Normals(probe.Dimension, seed + (ulong)n))];
+        double[][] half =
+        [
+            .. Enumerable.Range(0, Pairs).Select(n => SearchStarts.Normals(probe.Dimension, seed + (ulong)n)),
+        ];
         double Deviation(int axis) => Math.Sqrt(half.Average(draw => draw[axis] * draw[axis]));
         double[] deviations = [.. Enumerable.Range(0, probe.Dimension).Select(Deviation)];
         double[][] scaled = Array.ConvertAll(half, draw => Rays.Over(draw, deviations));

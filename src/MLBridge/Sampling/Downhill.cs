@@ -9,14 +9,14 @@ internal sealed class Downhill
     /// <summary>Beyond a few pairs of steps and changes of gradient, more cost more than they save.</summary>
     private const int Memory = 8;
 
-    /// <summary>The usual constants of Wolfe's conditions: the least share of the slope's promise, and of its loss.</summary>
+    /// <summary>The usual constants of Wolfe's two conditions.</summary>
     private const double SufficientFall = 1e-4;
     private const double StillSteep = 0.9;
 
     /// <summary>The factor by which a step grows or shrinks while the line search has no bracket.</summary>
     private const double Stride = 4;
 
-    /// <summary>A line search that has a lower point takes it after this many tries. One that has none goes on.</summary>
+    /// <summary>A line search with a lower point takes it after this many tries. One with none goes on.</summary>
     private const int UsualTries = 6;
     private const int MostTries = 40;
 

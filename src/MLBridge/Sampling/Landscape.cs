@@ -15,11 +15,11 @@ internal sealed class Landscape
     /// <summary>Mass counts as seen up to this far above the lowest well, in kT.</summary>
     private const double BulkEnergy = 10;
 
-    /// <summary>The search ends after this many rounds in a row without news, or else when its rounds are spent.</summary>
+    /// <summary>The search ends after this many rounds in a row without news, or when its rounds are spent.</summary>
     private const int QuietRounds = 2;
     private const int MostRounds = 8;
 
-    /// <summary>New wells are news if they hold this share of the mass, which is about what a verdict can see.</summary>
+    /// <summary>New wells are news if they hold this share of the mass, about what a verdict can see.</summary>
     private const double LeastNews = 0.01;
 
     /// <summary>Enough for a cluster of particles to settle. A random start that needs more is given up.</summary>

@@ -48,7 +48,7 @@ internal static class Rays
         return rays.Zip(energies.Chunk(radii.Length));
     }
 
-    /// <summary>Whether a point lies well inside the rays. A descent that gets farther is taken never to stop.</summary>
+    /// <summary>Whether a point lies well inside the rays. A descent beyond is taken never to stop.</summary>
     public static bool IsWithinReach(double[] point) => point.Max(Math.Abs) < Math.Pow(10, Decades - 2);
 
     public static double[] Axis(int axis, int dimension)

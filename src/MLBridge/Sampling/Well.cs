@@ -1,6 +1,6 @@
 namespace MLBridge.Sampling;
 
-/// <summary>A well of an energy, with a Gaussian that roughly stands for its mass. All is in the user's units.</summary>
+/// <summary>A well of an energy, with a Gaussian that roughly stands for its mass, in the user's units.</summary>
 /// <param name="Point">Its lowest point; or the middle of its mass where that lies elsewhere, as in a funnel.</param>
 /// <param name="Energy">The energy there.</param>
 /// <param name="Widths">Along each axis, the distance at which the energy is 1 higher.</param>

@@ -15,7 +15,7 @@ internal sealed class WellList(EnergyProbe probe)
     /// <summary>Minima of one level this close, in widths, are the same without a look for a ridge.</summary>
     private const double SamePlace = 0.01;
 
-    /// <summary>Where a ridge is looked for. The shares are uneven, so that no lattice has a well at all three.</summary>
+    /// <summary>Where a ridge is looked for. The shares are uneven, so no lattice has a well at all three.</summary>
     private static readonly double[] SharesOfTheWay = [0.21, 0.47, 0.76];
 
     private readonly WellSurvey survey = new(probe);

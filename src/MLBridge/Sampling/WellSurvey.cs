@@ -73,11 +73,18 @@ internal sealed class WellSurvey(EnergyProbe probe)
         {
             double[] Beside(int axis) => Rays.Along(point, Rays.Axis(axis, dimension), side * widths[axis]);
             Slope[] slopes = probe.Slopes(Enumerable.Range(0, dimension).Select(Beside));
-            return slopes.SelectMany(slope => Rays.Times(slope.Gradient, widths)).ToArray().ToTensor(dimension, dimension);
+            return slopes
+                .SelectMany(slope => Rays.Times(slope.Gradient, widths))
+                .ToArray()
+                .ToTensor(dimension, dimension);
         }
 
         // Beyond a wall there is no gradient, and the axes are left uncoupled.
-        Tensor hessian = ((Gradients(DifferenceStep) - Gradients(-DifferenceStep)) / (2 * DifferenceStep)).nan_to_num(0, 0, 0);
+        Tensor hessian = ((Gradients(DifferenceStep) - Gradients(-DifferenceStep)) / (2 * DifferenceStep)).nan_to_num(
+            0,
+            0,
+            0
+        );
         (Tensor values, Tensor vectors) = linalg.eigh((hessian + hessian.t()) / 2, 'L');
         return (values.ToDoubles(), [.. vectors.t().ToDoubles().Chunk(dimension)]);
     }
@@ -96,7 +103,9 @@ internal sealed class WellSurvey(EnergyProbe probe)
         double lowest = 0;
         while (open.Length > 0)
         {
-            double[] energies = probe.Energies(open.Select(edge => Rays.Along(minimum.Point, edge.Step, edge.Distance)));
+            double[] energies = probe.Energies(
+                open.Select(edge => Rays.Along(minimum.Point, edge.Step, edge.Distance))
+            );
             foreach ((Edge edge, double energy) in open.Zip(energies))
             {
                 edge.Learn(rise: energy - minimum.Energy);
@@ -115,7 +124,7 @@ internal sealed class WellSurvey(EnergyProbe probe)
         /// <summary>A rise within this of 1, or a bracket this tight, fixes a width to about 1%.</summary>
         private const double Tolerance = 0.02;
 
-        /// <summary>It leaps while the energy has hardly changed, and then strides, so as not to jump a ridge.</summary>
+        /// <summary>It leaps while the energy has hardly changed, then strides, so as not to jump a ridge.</summary>
         private const double HardlyChanged = 1e-4;
         private const double Leap = 30;
         private const double Stride = 4;
@@ -149,7 +158,9 @@ internal sealed class WellSurvey(EnergyProbe probe)
 
             double most = Math.Abs(rise) < HardlyChanged ? Leap : Stride;
             bool isBracketed = inside > 0 && double.IsFinite(outside);
-            Distance = isBracketed ? Math.Sqrt(inside * outside) : Distance * Math.Clamp(toParabolasEdge, 1 / Leap, most);
+            Distance = isBracketed
+                ? Math.Sqrt(inside * outside)
+                : Distance * Math.Clamp(toParabolasEdge, 1 / Leap, most);
         }
     }
 }

@@ -9,7 +9,8 @@ namespace MLBridge.Solutions;
 internal sealed class OuterProtocol(Solution solution)
 {
     /// <summary>Whether the force is known as the gradient of a potential.</summary>
-    public bool HasPotential => solution.Drift.Potential(Expr.Input(1), Expr.Input(solution.Units.Dimension)) is not null;
+    public bool HasPotential =>
+        solution.Drift.Potential(Expr.Input(1), Expr.Input(solution.Units.Dimension)) is not null;
 
     /// <summary>∇U.</summary>
     public Expr Force(Expr time, Expr position)

@@ -56,7 +56,11 @@ public class StableFormulaTests
 
         AssertOnAllBackEnds(
             q => Expr.Join(folded([q]), Calculus.Gradient(x => folded([x]), q)),
-            [[-800, -801, -799.5], [0.3, -1, 2], [900, -40, 899]],
+            [
+                [-800, -801, -799.5],
+                [0.3, -1, 2],
+                [900, -40, 899],
+            ],
             Expected
         );
     }
@@ -109,7 +113,9 @@ public class StableFormulaTests
         static double Expected(double[] q)
         {
             double[][] points = [.. q.Chunk(3)];
-            IEnumerable<double> distances = points.SelectMany((a, i) => points[..i].Select(b => Distance.Euclidean(a, b)));
+            IEnumerable<double> distances = points.SelectMany(
+                (a, i) => points[..i].Select(b => Distance.Euclidean(a, b))
+            );
             return distances.Sum(r => Math.Pow(r, -12) - Math.Pow(r, -6) + r);
         }
 
@@ -144,9 +150,8 @@ public class StableFormulaTests
         {
             double tolerance = options.Precision == Precision.Float64 ? 1e-11 : singleTolerance;
             double[] found = new Backend(options).Compile(x => function(x[0]), points[0].Length).Map(rows).ToDoubles();
-            Assert.All(
-                points.SelectMany(expected).Zip(found),
-                pair => Assert.Equal(pair.First, pair.Second, tolerance * (1 + Math.Abs(pair.First)))
+            Assert.All(points.SelectMany(expected).Zip(found), pair =>
+                Assert.Equal(pair.First, pair.Second, tolerance * (1 + Math.Abs(pair.First)))
             );
         }
     }

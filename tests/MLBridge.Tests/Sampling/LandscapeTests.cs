@@ -41,7 +41,14 @@ public sealed class LandscapeTests
     public void AWellThatNoSearchSeesCanBeNamed()
     {
         const string Energy = "sum(q^2) / 50 - 40 exp(-((q1 - 9)^2 + (q2 + 4)^2 + (q3 - 6)^2 + q4^2) / 1e-4)";
-        Landscape landscape = Of(Energy, 4, named: [[9.003, -4, 6, 0.002]]);
+        Landscape landscape = Of(
+            Energy,
+            4,
+            named:
+            [
+                [9.003, -4, 6, 0.002],
+            ]
+        );
         Assert.Equal(2, landscape.Wells.Count);
         Assert.Equal(9, landscape.Wells[0].Point[0], 1e-4);
     }

@@ -156,7 +156,8 @@ internal static partial class FormulaLexer
 
     /// <summary>A module's prefix may come first. π is always a name by itself, so that 2πq is a product.</summary>
     [GeneratedRegex(
-        @"\G((np|numpy|jnp|math|torch|sp|sympy|scipy|Math)\.((linalg|special)\.)?)?(?<name>π|[\p{L}_-[π]][\p{L}0-9_₀-₉-[π]]*)"
+        @"\G((np|numpy|jnp|math|torch|sp|sympy|scipy|Math)\.((linalg|special)\.)?)?"
+            + @"(?<name>π|[\p{L}_-[π]][\p{L}0-9_₀-₉-[π]]*)"
     )]
     private static partial Regex NamePattern();
 
