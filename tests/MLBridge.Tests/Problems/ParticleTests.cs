@@ -37,7 +37,13 @@ public sealed class ParticleTests : IDisposable
     public void TheCentreAddsNothingToTheExactCostOrDensity()
     {
         var exact = ExactBridge.Solve(ConfigTests.Parse(Springs).Problem);
-        NumberTable table = exact.Tabulate([Horizon], new[,] { { 5e-7, -1e-7, 5e-7, -1e-7, 5e-7, -1e-7 } });
+        NumberTable table = exact.Tabulate(
+            [Horizon],
+            new[,]
+            {
+                { 5e-7, -1e-7, 5e-7, -1e-7, 5e-7, -1e-7 },
+            }
+        );
         Assert.Equal(Subspace * CostOfOneCoordinate(), exact.Cost, 1e-6);
         Assert.Equal(LogPeak(FinalVariance), Math.Log(table.Rows[0, 7]), 1e-6);
     }
@@ -45,7 +51,10 @@ public sealed class ParticleTests : IDisposable
     [Fact]
     public void WhatUsersSeeHasNoCentre()
     {
-        using Bridge bridge = Bridge.Open(Tiny.Train(scratch, Tiny.Config(scratch, problem: Springs)));
+        using Bridge bridge = Bridge.Open(
+            Tiny.Train(scratch, Tiny.Config(scratch, problem: Springs)),
+            new ComputeOverrides()
+        );
         double[] at = [1e-7, 0, -6e-8, 5e-8, -4e-8, -5e-8];
         double[] moved = [.. at.Select((x, i) => x + (i % 2 == 0 ? 3e-7 : -2e-7))];
         double[] gradient = bridge.Gradient(Horizon / 3, at);
