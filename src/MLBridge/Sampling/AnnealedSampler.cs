@@ -21,7 +21,7 @@ internal sealed class AnnealedSampler : IEndSampler
     private const int MostStages = 2000;
 
     /// <summary>Each stage cools as far as leaves this share of the particles effective.</summary>
-    private const double EffectiveShare = 0.7;
+    private const double EffectiveShare = 0.8;
 
     /// <summary>
     /// Moves separate the copies that resampling makes. The last stage's particles are kept, so they get more.
@@ -55,8 +55,7 @@ internal sealed class AnnealedSampler : IEndSampler
         Tensor wells = stack([.. landscape.Wells.Select(well => well.Point.ToTensor())]);
         Tensor widths = lowest.Widths.ToTensor();
         centre = ((wells.amax([0]) + wells.amin([0])) / 2).DetachFromDisposeScope();
-        Tensor widest = stack([.. landscape.Wells.Select(well => well.Widths.ToTensor())]).amax([0]);
-        scale = (wells.amax([0]) - centre + widest).clamp_min(leastScale).DetachFromDisposeScope();
+        scale = (wells.amax([0]) - centre + widths).clamp_min(leastScale).DetachFromDisposeScope();
 
         ulong seed = backend.Seed(key);
         using var generator = new Generator(seed);
