@@ -56,6 +56,9 @@ internal sealed record Subject(
     /// <summary>Draws from which the search for an end's interval starts.</summary>
     private const int ProfileDraws = 1024;
 
+    /// <summary>The trained controls, if the force is theirs.</summary>
+    public Solution? Solution { get; init; }
+
     /// <summary>The velocity of the reversed process on its own clock, if one was learnt.</summary>
     public Func<Clock, Expr, Expr>? Guide { get; init; }
 
@@ -89,6 +92,7 @@ internal sealed record Subject(
             weights
         )
         {
+            Solution = solution,
             Guide = solution.Guide is { } guide ? guide.Velocity : null,
             Multiplier = solution.Multiplier is { } multiplier ? multiplier.Apply : null,
         };

@@ -9,13 +9,13 @@ namespace MLBridge.References;
 internal sealed class Collocation(Func<double[], double[]> flow, double[] mesh)
 {
     /// <summary>Newton's method converges in a few iterations or not at all.</summary>
-    private const int MostIterations = 15;
+    private const int MostIterations = 20;
 
     /// <summary>The first steps may grow before the method takes hold.</summary>
-    private const int FreeIterations = 2;
+    private const int FreeIterations = 6;
 
     /// <summary>The relative size of the last step.</summary>
-    private const double Tolerance = 1e-9;
+    private const double Tolerance = 1e-8;
 
     /// <summary>
     /// Derivatives are differences over this share of a value, or of the floor if the value is near 0.

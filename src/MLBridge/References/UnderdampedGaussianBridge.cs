@@ -14,7 +14,10 @@ internal sealed class UnderdampedGaussianBridge
     /// </summary>
     private const double StepsPerRootRate = 30;
     private const int FewestSteps = 160;
-    private const int MostSteps = 2000;
+    private const int MostSteps = 6000;
+
+    /// <summary>The covariances swing at twice the trap's frequency, and these give a swing about six steps.</summary>
+    private const double StepsPerRadian = 3;
 
     /// <summary>Strides toward the final end, as shares of the way. They grow slowly and shrink fast.</summary>
     private const double FirstStride = 0.25;
@@ -53,7 +56,10 @@ internal sealed class UnderdampedGaussianBridge
         speed = momentum / dynamics.Mass * horizon / length;
         friction = horizon / dynamics.Tau;
 
-        int steps = (int)Math.Clamp(StepsPerRootRate * Math.Sqrt(friction + speed), FewestSteps, MostSteps);
+        double frequency = speed * Math.Sqrt(Math.Max(1, initial.Variance / final.Variance));
+        double forLayers = StepsPerRootRate * Math.Sqrt(friction + speed);
+        double forOscillations = frequency > friction ? StepsPerRadian * frequency : 0;
+        int steps = (int)Math.Clamp(Math.Max(forLayers, forOscillations), FewestSteps, MostSteps);
         double[] mesh = [.. Enumerable.Range(0, steps + 1).Select(n => (1 - Math.Cos(Math.PI * n / steps)) / 2)];
         meanProblem = new Collocation(y => Flow(Means.Of(y)).ToArray(), mesh);
         spreadProblem = new Collocation(y => Flow(Spreads.Of(y)).ToArray(), mesh);
@@ -62,11 +68,15 @@ internal sealed class UnderdampedGaussianBridge
         double[][]? moved = meanProblem.Solve(atRest, first: [0, 0], last: [(final.Mean - origin) / length, 0]);
         means = moved ?? atRest;
 
-        double[][] free = Array.ConvertAll(mesh, time => FreeSpreads(time).ToArray());
-        var continuation = Continue(free, final.Variance / initial.Variance);
-        spreads = continuation.Solution;
-        Converged = continuation.Reached && moved is not null;
-        Cost = mesh.Zip(mesh.Skip(1), CostBetween).Sum();
+        // With light damping the bridge stays near the held trap, and may be out of reach from free diffusion.
+        Func<double, Spreads>[] starts = speed > friction ? [FreeSpreads, _ => HeldSpreads()] : [FreeSpreads];
+        Continuation best = starts
+            .Select(start => Array.ConvertAll(mesh, time => start(time).ToArray()))
+            .Select(guess => Continue(guess, final.Variance / initial.Variance))
+            .MinBy(found => found.Reached ? CostOf(found.Solution, mesh) : double.MaxValue)!;
+        spreads = best.Solution;
+        Converged = best.Reached && moved is not null;
+        Cost = CostOf(spreads, mesh);
     }
 
     /// <summary>Whether the final end was reached. If not, this is the bridge to the nearest end that was.</summary>
@@ -97,23 +107,29 @@ internal sealed class UnderdampedGaussianBridge
     }
 
     /// <summary>
-    /// Drags the final covariance from where free diffusion takes it to the wanted one, in strides that Newton's method
-    /// can follow.
+    /// Drags the final covariance from that of a first guess to the wanted one, in strides that Newton's method can
+    /// follow. Each stride starts from the line through the last two solutions.
     /// </summary>
-    private (double[][] Solution, bool Reached) Continue(double[][] solution, double variance)
+    private Continuation Continue(double[][] solution, double variance)
     {
-        var free = Spreads.Of(solution[^1]);
-        double freeCorrelation = free.QP / Math.Sqrt(free.QQ);
+        var from = Spreads.Of(solution[^1]);
+        double firstCorrelation = from.QP / Math.Sqrt(from.QQ);
+        double[][] earlier = solution;
+        double lastStride = 0;
         double done = 0;
         double stride = FirstStride;
         for (int attempt = 0; done < 1 && stride > LeastStride && attempt < MostAttempts; attempt++)
         {
             double share = Math.Min(1, done + stride);
-            double wantedQQ = free.QQ * Math.Pow(variance / free.QQ, share);
-            double wantedQP = (1 - share) * freeCorrelation * Math.Sqrt(wantedQQ);
-            double[][]? found = spreadProblem.Solve(solution, first: [1, 0, 1], last: [wantedQQ, wantedQP, 1]);
+            double wantedQQ = from.QQ * Math.Pow(variance / from.QQ, share);
+            double wantedQP = (1 - share) * firstCorrelation * Math.Sqrt(wantedQQ);
+            double[][] guess = lastStride > 0 ? Extrapolate(earlier, solution, (share - done) / lastStride) : solution;
+            double[][]? found = spreadProblem.Solve(guess, first: [1, 0, 1], last: [wantedQQ, wantedQP, 1]);
             if (found is not null && found.All(node => Spreads.Of(node).IsPositiveDefinite))
             {
+                // The first guess need not be a solution, so no line is drawn through it.
+                lastStride = done > 0 ? share - done : 0;
+                earlier = solution;
                 solution = found;
                 done = share;
                 stride *= StrideGrowth;
@@ -124,8 +140,11 @@ internal sealed class UnderdampedGaussianBridge
             }
         }
 
-        return (solution, done == 1);
+        return new Continuation(solution, done == 1);
     }
+
+    private static double[][] Extrapolate(double[][] earlier, double[][] later, double share) =>
+        [.. earlier.Zip(later, (from, to) => from.Zip(to, (a, b) => b + (share * (b - a))).ToArray())];
 
     private Means MeansAt(double time) => Means.Of(meanProblem.Interpolate(means, time));
 
@@ -137,6 +156,16 @@ internal sealed class UnderdampedGaussianBridge
         double memory = -MathNet.Numerics.SpecialFunctions.Expm1(-friction * time) / friction;
         double positionVariance = 1 + (2 * speed * speed / friction * (time - memory));
         return new Spreads(QQ: positionVariance, QP: speed * memory, PP: 1, ValueQQ: 0, ValueQP: 0, ValuePP: 0);
+    }
+
+    /// <summary>
+    /// Equilibrium in the initial trap, where k = s, with the V that makes it optimal to leading order in γ.
+    /// </summary>
+    private Spreads HeldSpreads()
+    {
+        double ratio = speed / friction;
+        double valuePP = 0.75 * ratio * ratio;
+        return new Spreads(QQ: 1, QP: 0, PP: 1, ValueQQ: valuePP + 0.5, ValueQP: ratio / 2, valuePP);
     }
 
     private double Stiffness(Spreads y) => 2 * friction * (y.ValueQP + (y.ValuePP * y.QP / y.QQ));
@@ -167,16 +196,23 @@ internal sealed class UnderdampedGaussianBridge
     }
 
     /// <summary>By Simpson's rule.</summary>
-    private double CostBetween(double from, double to) =>
-        (to - from) / 6 * (RunningCost(from) + (4 * RunningCost((from + to) / 2)) + RunningCost(to));
-
-    private double RunningCost(double time)
+    private double CostOf(double[][] solution, double[] mesh)
     {
-        Spreads spread = SpreadsAt(time);
+        double Rate(double time) => RunningCost(time, Spreads.Of(spreadProblem.Interpolate(solution, time)));
+        double Between(double from, double to) =>
+            (to - from) / 6 * (Rate(from) + (4 * Rate((from + to) / 2)) + Rate(to));
+        return mesh.Zip(mesh.Skip(1), Between).Sum();
+    }
+
+    private double RunningCost(double time, Spreads spread)
+    {
         double meanSquareForce =
             (Math.Pow(Stiffness(spread), 2) * spread.QQ) + Math.Pow(MeanGradient(MeansAt(time)), 2);
         return meanSquareForce / (4 * friction);
     }
+
+    /// <summary>The <see cref="Spreads"/> at each node, and whether they meet the final end.</summary>
+    private sealed record Continuation(double[][] Solution, bool Reached);
 
     /// <summary>The means of q and p, and the derivatives of V there.</summary>
     private readonly record struct Means(double Q, double P, double ValueQ, double ValueP)

@@ -12,14 +12,12 @@ internal sealed class ForwardPaths
 
     private readonly Discretisation grid;
     private readonly Lazy<Walker> recordingPairs;
-    private readonly Lazy<Walker> recordingGivenNoise;
     private readonly Lazy<Walker> endsOfPairs;
 
     public ForwardPaths(Discretisation grid)
     {
         this.grid = grid;
         recordingPairs = new(() => CompilePairs(records: true));
-        recordingGivenNoise = new(CompileGivenNoise);
         endsOfPairs = new(() => CompilePairs(records: false));
     }
 
@@ -35,18 +33,6 @@ internal sealed class ForwardPaths
         return new PathBatch(grid.Backend, grid.Nodes, PathsPerPair * (int)positions.shape[0], Walk);
     }
 
-    /// <summary>A path from each position and momentum, with the given noise [nodes, paths, 2d].</summary>
-    public PathBatch WithNoise(Tensor states, Tensor noise)
-    {
-        RecordedPaths Walk(int first, int count)
-        {
-            Tensor[] arguments = [states.narrow(0, first, count), noise.narrow(1, first, count)];
-            return Name(recordingGivenNoise.Value.RunAlone(arguments, seed: 0));
-        }
-
-        return new PathBatch(grid.Backend, grid.Nodes, (int)states.shape[0], Walk);
-    }
-
     /// <summary>The final states and the mean cost of <see cref="Pairs"/>, without recording the way.</summary>
     public (Tensor Ends, double Cost) EndsOfPairs(Tensor positions, ulong seed)
     {
@@ -54,7 +40,7 @@ internal sealed class ForwardPaths
         return (Ends: results[0], Cost: results[1].to(float64).mean().ToNumber());
     }
 
-    /// <summary>Names the results in the order in which <see cref="Compile"/> declares them.</summary>
+    /// <summary>Names the results in the order in which <see cref="CompilePairs"/> declares them.</summary>
     private static RecordedPaths Name(Tensor[] results) =>
         new(
             Positions: results[0],
@@ -69,23 +55,9 @@ internal sealed class ForwardPaths
     private Walker CompilePairs(bool records)
     {
         var program = new PathProgram(grid.Nodes) { Antithetic = true };
-        Expr position = program.Input(grid.Dimension);
+        Expr firstPosition = program.Input(grid.Dimension);
         Expr noise = program.Noise(2 * grid.Dimension);
-        Expr momentum = program.Noise(grid.Dimension);
-        return Compile(program, position, momentum, noise, records);
-    }
-
-    private Walker CompileGivenNoise()
-    {
-        int d = grid.Dimension;
-        var program = new PathProgram(grid.Nodes);
-        Expr state = program.Input(2 * d);
-        Expr noise = program.Tape(2 * d);
-        return Compile(program, state.Slice(0, d), state.Slice(d, d), noise, records: true);
-    }
-
-    private Walker Compile(PathProgram program, Expr firstPosition, Expr firstMomentum, Expr noise, bool records)
-    {
+        Expr firstMomentum = program.Noise(grid.Dimension);
         PathState position = program.State(firstPosition);
         PathState momentum = program.State(firstMomentum);
         PathState force = program.State(Expr.Filled(grid.Dimension, 0));

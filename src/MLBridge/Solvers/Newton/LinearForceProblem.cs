@@ -22,8 +22,9 @@ internal sealed record Trial(Tensor Weights, double Cost, Tensor Means, MomentDi
 internal sealed record LinearisedTrial(Trial Trial, Tensor Gradient, Tensor Jacobian, Tensor InverseHessian);
 
 /// <summary>
-/// The cost and the final moments of a linear force, as functions of its weights. The paths' noise has exactly the mean
-/// and the covariance of white noise, so these have no sampling error. The multiplier must be 0 meanwhile.
+/// The cost and the final moments of a linear force, as functions of its weights θ. They come from
+/// <see cref="LinearMoments"/>, so they have no sampling error. Each feature of the force is a direction v times a
+/// linear form y·u, which is 1 or the position in the drift's frame.
 /// </summary>
 internal sealed class LinearForceProblem
 {
@@ -45,52 +46,61 @@ internal sealed class LinearForceProblem
 
     private readonly Discretisation grid;
     private readonly RidgeDrift drift;
-    private readonly AdjointPaths adjoint;
-    private readonly Walker features;
-    private readonly PathBatch batch;
+    private readonly LinearSteps steps;
+    private readonly Tensor basis;
+    private readonly Tensor costWeights;
+    private readonly Tensor inverseHessianInTime;
+    private readonly Tensor start;
+
+    /// <summary>Each feature ψ of the multiplier as a flattened symmetric form in z.</summary>
+    private readonly Tensor featureForms;
+
+    /// <summary>The drift's directions as rows, and v for each of its features.</summary>
+    private readonly Tensor directions;
+    private readonly Tensor pushes;
+
+    /// <summary>y, as [nodes, features, width].</summary>
+    private readonly Tensor forms;
 
     public LinearForceProblem(Discretisation grid, GaussianEnd initial)
     {
         this.grid = grid;
         drift = grid.Drift;
-        adjoint = new AdjointPaths(grid);
-        int d = grid.Dimension;
-        features = grid.Backend.Compile(args => grid.Multiplier.Features(args[0]), 2 * d);
-
-        // The step to the first node has length 0, so its noise is free to make the start.
-        Tensor noise = ExactWhiteNoise();
-        Tensor startNoise = noise[0].to(float64, CPU);
-        Tensor root = linalg.cholesky(initial.Covariance.ToTensor());
-        Tensor positions = initial.Mean.ToTensor() + startNoise.narrow(1, 0, d).matmul(root.t());
-        Tensor momenta = startNoise.narrow(1, d, d);
-        batch = new ForwardPaths(grid).WithNoise(cat([positions, momenta], 1), noise);
+        steps = new LinearSteps(grid);
+        basis = grid.TimeBasis();
+        costWeights = (grid.Cost.Curvature / 2 * grid.Durations()).view(-1, 1, 1);
+        inverseHessianInTime = Invert(grid.Cost.Curvature * grid.Quadrature().matmul(basis), TimeRidge);
+        start = StartingMoments(initial);
+        featureForms = FeatureForms();
+        directions = CreateMatrix.DenseOfRowArrays(drift.Shape.Directions).ToArray().ToTensor();
+        pushes = directions.repeat_interleave(RidgeShape.LineFeatures, dim: 0);
+        forms = FormsInFrame();
     }
 
     /// <summary>Gives the drift these weights.</summary>
     public void Adopt(Tensor weights) => drift.SetFlatWeights(weights);
 
-    /// <summary>Gives the drift these weights, and walks its paths.</summary>
     public Trial Try(Tensor weights)
     {
-        Tensor Sums(RecordedPaths paths)
-        {
-            Tensor values = features.RunAlone([paths.Ends], seed: 0)[0];
-            return cat([paths.Costs, values], 1).to(float64).sum(dim: 0);
-        }
-
-        Adopt(weights);
-        int count = grid.Multiplier.Count;
-        Tensor costAndMeans = batch.Mean(numbersPerNode: 1, 1 + count, Sums);
-        Tensor means = costAndMeans.narrow(0, 1, count);
-        double cost = costAndMeans[0].ToNumber();
-        return new Trial(weights, cost, means, MomentDivergence.OfGaussian(grid.Multiplier, means));
+        LinearMoments moments = MomentsUnder(weights);
+        Tensor means = featureForms.mv(moments.Final.flatten());
+        return new Trial(weights, moments.Cost, means, MomentDivergence.OfGaussian(grid.Multiplier, means));
     }
 
-    /// <param name="latest">The trial whose weights the drift has.</param>
-    public LinearisedTrial Linearise(Trial latest)
+    public LinearisedTrial Linearise(Trial trial)
     {
-        (Tensor jacobian, Tensor grams) = adjoint.Linearise(batch);
-        return new LinearisedTrial(latest, adjoint.Gradient(batch).flatten(), jacobian, InverseCostHessian(grams));
+        LinearMoments moments = MomentsUnder(trial.Weights);
+        GainDerivatives byGains = moments.Differentiate();
+        Tensor gradient = basis.t().matmul((pushes.matmul(byGains.OfCost) * forms).sum(dim: 2));
+
+        Tensor responses = pushes.matmul(byGains.Response.mT);
+        Tensor correlations = forms.bmm(byGains.Correlation.mT);
+        Tensor atNodes = (responses.unsqueeze(3) * correlations.unsqueeze(2)).flatten(1);
+        Tensor bySpline = basis.t().matmul(atNodes).view(gradient.numel(), -1);
+        Tensor jacobian = 2 * featureForms.matmul(bySpline.t());
+
+        Tensor grams = forms.bmm(moments.AtProbes).bmm(forms.mT) * pushes.matmul(pushes.t());
+        return new LinearisedTrial(trial, gradient.flatten(), jacobian, InverseCostHessian(grams));
     }
 
     public LinearisedTrial LinearisePresent() => Linearise(Try(drift.FlatWeights()));
@@ -101,7 +111,6 @@ internal sealed class LinearForceProblem
     /// </summary>
     public bool Reframe()
     {
-        Tensor basis = grid.TimeBasis();
         Tensor frame = FitInTime(basis, MeansAndLogSpreads());
         (Tensor oldMean, Tensor oldLogSpread) = Halves(basis.matmul(drift.Frame.to(float64, CPU).t()));
         (Tensor newMean, Tensor newLogSpread) = Halves(basis.matmul(frame));
@@ -119,6 +128,7 @@ internal sealed class LinearForceProblem
         Tensor newLines = stack([intercepts + (slopes * shift), slopes * logStretch.exp()], 2);
         drift.Weights.copy_(FitInTime(basis, newLines.flatten(1)).t());
         drift.Frame.copy_(frame.t());
+        forms.copy_(FormsInFrame());
         return true;
     }
 
@@ -138,41 +148,65 @@ internal sealed class LinearForceProblem
     private static Tensor Invert(Tensor matrix, double ridge) =>
         linalg.inv(matrix + (ridge * matrix.diagonal().diag())).contiguous();
 
-    /// <summary>
-    /// Noise [nodes, paths, 2d] with mean 0 and the identity as its covariance over the paths: the rows of the cosine
-    /// transform of type IV, which is orthogonal, and their negatives.
-    /// </summary>
-    private Tensor ExactWhiteNoise()
+    private LinearMoments MomentsUnder(Tensor weights)
     {
-        int width = 2 * grid.Dimension;
-        int size = width * grid.Nodes;
-        Tensor midpoints = arange(size, float64) + 0.5;
-        Tensor transform = outer(midpoints, midpoints * (Math.PI / size)).cos_().mul_(Math.Sqrt(2));
-        Tensor half = grid.Backend.Place(transform.view(size, grid.Nodes, width).transpose(0, 1));
-        return cat([half, -half], 1);
+        Tensor coefficients = basis.matmul(weights.view(drift.Shape.TimeSplines, -1));
+        return new LinearMoments(steps, start, pushes.t().matmul(coefficients.unsqueeze(2) * forms), costWeights);
+    }
+
+    private Tensor StartingMoments(GaussianEnd initial)
+    {
+        int d = grid.Dimension;
+        Tensor mean = cat([initial.Mean.ToTensor(), zeros(2 * d, float64), ones(1, float64)]);
+        Tensor ofForceAndConstant = zeros([d + 1, d + 1], float64);
+        return block_diag(initial.Covariance.ToTensor(), eye(d, dtype: float64), ofForceAndConstant)
+            + outer(mean, mean);
+    }
+
+    /// <summary>The features are quadratic, so their values at 0, on each axis and on each two fix them.</summary>
+    private Tensor FeatureForms()
+    {
+        int states = 2 * grid.Dimension;
+        int last = steps.Width - 1;
+        Tensor At(Tensor points) => TensorEvaluator.Apply(args => grid.Multiplier.Features(args[0]), points).t();
+        Tensor axes = eye(states, dtype: float64);
+        Tensor atOrigin = At(zeros([1, states], float64));
+        Tensor onAxes = At(axes) - atOrigin;
+        Tensor onPairs = (At((axes.unsqueeze(1) + axes).flatten(0, 1)) - atOrigin).reshape(-1, states, states);
+        Tensor quadratic = (onPairs - onAxes.unsqueeze(1) - onAxes.unsqueeze(2)) / 2;
+        Tensor halfLinear = (onAxes - quadratic.diagonal(0, 1, 2)) / 2;
+
+        Tensor result = zeros([grid.Multiplier.Count, steps.Width, steps.Width], float64);
+        result.narrow(1, 0, states).narrow(2, 0, states).copy_(quadratic);
+        result.select(1, last).narrow(1, 0, states).copy_(halfLinear);
+        result.select(2, last).narrow(1, 0, states).copy_(halfLinear);
+        result.select(2, last).narrow(1, last, 1).copy_(atOrigin);
+        return result.flatten(1);
+    }
+
+    private Tensor FormsInFrame()
+    {
+        int last = steps.Width - 1;
+        (Tensor mean, Tensor logSpread) = Halves(basis.matmul(drift.Frame.to(float64, CPU).t()));
+        Tensor result = zeros([grid.Nodes, directions.shape[0], RidgeShape.LineFeatures, steps.Width], float64);
+        result.select(2, 0).select(2, last).fill_(1);
+        Tensor inFrame = result.select(2, 1);
+        inFrame.narrow(2, 0, grid.Dimension).copy_(directions / logSpread.exp().unsqueeze(2));
+        inFrame.select(2, last).copy_(-mean / logSpread.exp());
+        return result.flatten(1, 2);
     }
 
     /// <summary>At a fixed density, taking the features' Gram matrix to be the same at all times.</summary>
-    private Tensor InverseCostHessian(Tensor grams)
-    {
-        Tensor massMatrix = grid.Quadrature().matmul(grid.TimeBasis());
-        return kron(Invert(grid.Cost.Curvature * massMatrix, TimeRidge), Invert(grams.mean([0]), FeatureRidge));
-    }
+    private Tensor InverseCostHessian(Tensor grams) =>
+        kron(inverseHessianInTime, Invert(grams.mean([0]), FeatureRidge));
 
     /// <summary>At each node, the paths' mean along each direction, and then the logarithms of their spreads.</summary>
     private Tensor MeansAndLogSpreads()
     {
-        int count = drift.Shape.Directions.Length;
-        Tensor directions = CreateMatrix.DenseOfRowArrays(drift.Shape.Directions).ToArray().ToTensor().t();
-        Tensor Sums(RecordedPaths paths)
-        {
-            Tensor along = paths.Positions.to(float64, CPU).matmul(directions);
-            return stack([along.sum(dim: 1), (along * along).sum(dim: 1)]);
-        }
-
-        Tensor moments = batch.Mean(count, 2 * grid.Nodes * count, Sums).view(2, grid.Nodes, count);
-        Tensor means = moments[0];
-        Tensor variances = moments[1] - means.square();
-        return cat([means, variances.clamp_min(LeastVariance).log() / 2], 1);
+        int d = grid.Dimension;
+        Tensor moments = MomentsUnder(drift.FlatWeights()).AtProbes.narrow(1, 0, d);
+        Tensor means = moments.select(2, steps.Width - 1).matmul(directions.t());
+        Tensor squares = (directions.matmul(moments.narrow(2, 0, d)) * directions).sum(dim: 2);
+        return cat([means, (squares - means.square()).clamp_min(LeastVariance).log() / 2], 1);
     }
 }

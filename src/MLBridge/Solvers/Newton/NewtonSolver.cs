@@ -24,12 +24,19 @@ internal sealed class NewtonSolver : ISolver
     private const double WarmStartWeight = 1000;
     private const double GaussianWeight = 1e9;
 
+    /// <summary>With up to these steps, the Gaussian stage's time goes to its search and not to the steps.</summary>
+    private const int CheapSteps = 256;
+
     /// <summary>ρ moves by these factors, slowly enough for λ to follow.</summary>
     private const double WeightRise = 1.25;
     private const double WeightFall = 0.8;
 
-    /// <summary>The miss has a variance of about 1/paths, so a larger ρ than about the paths adds only noise.</summary>
-    private const double LargestWeightPerPath = 1.25;
+    /// <summary>
+    /// λ carries ρ times the noise of the miss, whose variance is about 1/paths. Above the first of these, that noise
+    /// outgrows λ itself and sets the cost wandering. Only a refinement, after a proven miss, goes up to the second.
+    /// </summary>
+    private const double LargestWeightPerPath = 0.125;
+    private const double LargestRefinedWeightPerPath = 1.25;
 
     /// <summary>A systematic miss whose square is below this share of that variance is not worth a larger ρ.</summary>
     private const double NegligibleVarianceShare = 0.6;
@@ -146,7 +153,11 @@ internal sealed class NewtonSolver : ISolver
 
         bool isLinear = drift.Shape.Bumps == 0;
         double hardWeight = isLinear ? GaussianWeight : WarmStartWeight;
-        var stage = new GaussianStage(setting, linear, quadratic, initial, setting.Options.Steps!.Value);
+
+        // The iterations go on from here with all steps, so the long search may take fewer.
+        int steps = setting.Options.Steps!.Value;
+        int coarseSteps = isDeterministic ? Math.Min(steps, Math.Max(CheapSteps, steps / 2)) : steps;
+        var stage = new GaussianStage(setting, linear, quadratic, initial, coarseSteps);
         GaussianOutcome outcome = stage.Solve(GaussianStage.ColdWeight, Penalty ?? hardWeight);
         drift.Frame.copy_(linear.Frame);
         drift.LineWeights.copy_(linear.LineWeights);
@@ -264,7 +275,8 @@ internal sealed class NewtonSolver : ISolver
         bool stillMisses = Final.SystematicSquare(arrival.Miss, weight) > NegligibleVarianceShare / paths;
         bool isWithinReach = Final.MultiplierSpread() < LargestMultiplierPerCost * (1 + arrival.Cost);
         double factor = stillMisses && isWithinReach ? WeightRise : WeightFall;
-        weight = Math.Clamp(weight * factor, LeastWeight, LargestWeightPerPath * paths);
+        double perPath = paths > setting.Options.Paths ? LargestRefinedWeightPerPath : LargestWeightPerPath;
+        weight = Math.Max(LeastWeight, Math.Min(weight * factor, perPath * paths));
     }
 
     private void Move(NewtonStep newton, Tensor gradient, LinearCondition condition, IterationPlan plan, double cost)

@@ -12,10 +12,10 @@ namespace MLBridge.Solvers;
 internal sealed class QuasiNewtonSearch(LinearForceProblem problem, double weight)
 {
     /// <summary>The search at the next ρ goes on from here, so one ρ need not be solved at any price.</summary>
-    private const int MostIterations = 30;
+    private const int MostIterations = 100;
 
-    /// <summary>A decrease below this share of the cost is lost in the rounding of paths in float32.</summary>
-    private const double LeastDecrease = 2e-5;
+    /// <summary>A decrease below this share of the cost is far below the bias of the time steps.</summary>
+    private const double LeastDecrease = 1e-7;
 
     /// <summary>Armijo's rule: a step must give this share of the decrease that the slope promises.</summary>
     private const double SufficientDecrease = 0.1;

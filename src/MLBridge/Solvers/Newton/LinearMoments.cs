@@ -1,0 +1,73 @@
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>
+/// The second moments of the paths under a linear force F = Gu, which obey a recursion of their own. They give the
+/// cost, the final moments and their derivatives with no sampling, in a time that is linear in the steps.
+/// <see cref="LinearSteps"/> has the notation.
+/// </summary>
+internal sealed class LinearMoments
+{
+    private readonly LinearSteps steps;
+    private readonly Tensor gains;
+    private readonly Tensor costWeights;
+
+    /// <summary>S = C + BG, which takes u to the next z.</summary>
+    private readonly Tensor toState;
+
+    /// <param name="steps">The steps.</param>
+    /// <param name="start">E[zzᵀ] at the start.</param>
+    /// <param name="gains">G, as [nodes, dimension, width].</param>
+    /// <param name="costWeights">What ‖F‖² costs at each node, as [nodes, 1, 1].</param>
+    public LinearMoments(LinearSteps steps, Tensor start, Tensor gains, Tensor costWeights)
+    {
+        this.steps = steps;
+        this.gains = gains;
+        this.costWeights = costWeights;
+        toState = steps.Unforced + steps.ByForce.bmm(gains);
+
+        // The first transition is never used, so it does not matter that it comes from the last node.
+        Tensor sources = steps.NoiseMoments.clone();
+        sources[0].add_(steps.ToProbe[0].matmul(start).matmul(steps.ToProbe[0].t()));
+        AtProbes = LinearSteps.Accumulate(steps.ToProbe.bmm(toState.roll(1, 0)), sources).Sums;
+        Final = toState[-1].matmul(AtProbes[-1]).matmul(toState[-1].t());
+        Cost = (costWeights * gains.bmm(AtProbes) * gains).sum().ToNumber();
+    }
+
+    /// <summary>E[uuᵀ] at each node.</summary>
+    public Tensor AtProbes { get; }
+
+    /// <summary>E[zzᵀ] at the horizon.</summary>
+    public Tensor Final { get; }
+
+    public double Cost { get; }
+
+    /// <summary>The derivatives by G at each node, by the adjoint recursion.</summary>
+    public GainDerivatives Differentiate()
+    {
+        // Row n of these belongs to the step that leaves node n. None leaves the last.
+        Tensor nextForce = gains.bmm(steps.ToProbe);
+        Tensor transitions = toState.bmm(steps.ToProbe).roll(-1, 0);
+        Tensor sources = (costWeights * nextForce.mT.bmm(nextForce)).roll(-1, 0);
+        transitions[-1].copy_(eye(steps.Width, dtype: float64));
+        sources[-1].zero_();
+
+        (Tensor sums, Tensor products) = LinearSteps.Accumulate(transitions.mT.flip(0).contiguous(), sources.flip(0));
+        Tensor costToGo = sums.flip(0);
+        Tensor toHorizon = products.flip(0).mT;
+        Tensor byForce = (costWeights * gains) + steps.ByForce.mT.bmm(costToGo).bmm(toState);
+        return new GainDerivatives(
+            OfCost: 2 * byForce.bmm(AtProbes),
+            Response: toHorizon.bmm(steps.ByForce),
+            Correlation: toHorizon.bmm(toState).bmm(AtProbes)
+        );
+    }
+}
+
+/// <summary>A change δG at a node changes the final E[zzᵀ] by Response δG Correlationᵀ and its transpose.</summary>
+/// <param name="OfCost">The cost's derivative by G.</param>
+/// <param name="Response">The final z's derivative by the force at each node.</param>
+/// <param name="Correlation">E[z uᵀ], of the final z and each node's u.</param>
+internal sealed record GainDerivatives(Tensor OfCost, Tensor Response, Tensor Correlation);
