@@ -14,6 +14,8 @@ namespace MLBridge.Controls;
 [JsonDerivedType(typeof(SpreadNetworkShape), "spread_network")]
 [JsonDerivedType(typeof(UserNetworkShape), "user_network")]
 [JsonDerivedType(typeof(RidgeShape), "ridge_splines")]
+[JsonDerivedType(typeof(SplineVelocityShape), "spline_velocity")]
+[JsonDerivedType(typeof(SplineMultiplierShape), "spline_multiplier")]
 [JsonDerivedType(typeof(PolynomialMultiplierShape), "polynomial_multiplier")]
 [JsonDerivedType(typeof(WalledPolynomialShape), "walled_polynomial")]
 [JsonDerivedType(typeof(NeuralMultiplierShape), "neural_multiplier")]

@@ -36,9 +36,7 @@ internal sealed class CarriedDensity
         Frame = frame;
         flow = fine;
         Miss = fine.FinalDistance(frame.LogFinal);
-        double[] before = coarse.Densities[^1];
-        MissChange =
-            coarse.Grid.Spacing * before.Select((density, i) => Math.Abs(density - fine.Densities[^1][2 * i])).Sum();
+        MissChange = coarse.Integral(i => Math.Abs(coarse.Densities[^1][i] - fine.Densities[^1][2 * i]));
         Cost = CostOf(fine);
         CostChange = Math.Abs(CostOf(coarse) - Cost);
     }
@@ -71,8 +69,8 @@ internal sealed class CarriedDensity
     {
         double[] density = flow.DensityAt(time);
         double least = share * density.Max();
-        double low = flow.Grid[Array.FindIndex(density, value => value >= least)];
-        double high = flow.Grid[Array.FindLastIndex(density, value => value >= least)];
+        double low = flow.Nodes[Array.FindIndex(density, value => value >= least)];
+        double high = flow.Nodes[Array.FindLastIndex(density, value => value >= least)];
         return (low + (Frame.Velocity * time), high + (Frame.Velocity * time));
     }
 
@@ -89,11 +87,16 @@ internal sealed class CarriedDensity
             return gradient;
         }
 
-        FokkerPlanck Carry(int cells)
-        {
-            var grid = new UniformGrid(frame.Low - frame.Margin, frame.High + frame.Margin, cells + 1);
-            return new(frame.Dynamics, frame.Horizon, frame.Initial.LogDensity, Gradient, grid, cells / CellsPerStep);
-        }
+        var mesh = new GradedMesh(frame);
+        FokkerPlanck Carry(int cells) =>
+            new(
+                frame.Dynamics,
+                frame.Horizon,
+                frame.Initial.LogDensity,
+                Gradient,
+                mesh.Nodes(cells),
+                cells / CellsPerStep
+            );
 
         FokkerPlanck coarse = Carry(FirstCells);
         for (int cells = 2 * FirstCells; ; cells *= 2)
@@ -111,15 +114,16 @@ internal sealed class CarriedDensity
 
     private double CostOf(FokkerPlanck solved)
     {
-        double mean = solved.Grid.Spacing * solved.Densities[^1].Select((density, i) => density * solved.Grid[i]).Sum();
+        double mean = solved.Integral(i => solved.Densities[^1][i] * solved.Nodes[i]);
         return Frame.CostAtRest(solved.Cost, mean);
     }
 
     private bool IsTrusted(double tolerance)
     {
-        int edge = flow.Grid.Count / 100;
-        double atWalls =
-            flow.Grid.Spacing * flow.Densities.Max(density => density[..edge].Sum() + density[^edge..].Sum());
+        double[] nodes = flow.Nodes;
+        int edge = nodes.Length / 100;
+        double spacing = Math.Max(nodes[1] - nodes[0], nodes[^1] - nodes[^2]);
+        double atWalls = spacing * flow.Densities.Max(density => density[..edge].Sum() + density[^edge..].Sum());
         bool missResolved = MissChange <= Math.Max(tolerance / 2, TrustedShare * Miss);
         return missResolved && CostChange <= TrustedShare * Cost && atWalls <= MassAtWalls;
     }

@@ -14,11 +14,9 @@ internal sealed class MovingFrame
     /// </summary>
     private const double MarginInSpreads = 2.5;
 
-    private readonly EndProfile final;
-
     private MovingFrame(BridgeProblem problem, EndProfile initial, EndProfile final, double travel)
     {
-        this.final = final;
+        Final = final;
         Initial = initial;
         Dynamics = (Overdamped)problem.Dynamics;
         Horizon = problem.Horizon;
@@ -33,6 +31,8 @@ internal sealed class MovingFrame
     public double Horizon { get; }
 
     public EndProfile Initial { get; }
+
+    public EndProfile Final { get; }
 
     public double Velocity { get; }
 
@@ -59,7 +59,7 @@ internal sealed class MovingFrame
 
     /// <summary>The final end's log density, up to a constant, at positions in this frame.</summary>
     public double[] LogFinal(double[] positions) =>
-        final.LogDensity(Array.ConvertAll(positions, position => position + (Velocity * Horizon)));
+        Final.LogDensity(Array.ConvertAll(positions, position => position + (Velocity * Horizon)));
 
     /// <summary>The cost at rest, from that in this frame and the mean final position in this frame.</summary>
     public double CostAtRest(double cost, double finalMean)
@@ -78,7 +78,7 @@ internal sealed class MovingFrame
         }
 
         return new ExactOnLine(
-            CostAtRest(bridge.Cost, final.Mean - (Velocity * Horizon)),
+            CostAtRest(bridge.Cost, Final.Mean - (Velocity * Horizon)),
             (time, position) => bridge.Density(time, position - (Velocity * time)),
             (time, position) => bridge.PotentialGradient(time, position - (Velocity * time)) - Drag,
             new UniformGrid(Low - (Margin / 2), High + (Margin / 2), bridge.Grid.Count / 2),

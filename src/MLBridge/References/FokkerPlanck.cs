@@ -14,12 +14,15 @@ internal sealed class FokkerPlanck
     /// <summary>The force is asked for at about this many points at once.</summary>
     private const int BatchSize = 1 << 17;
 
-    /// <param name="dynamics">β and μ.</param>
-    /// <param name="horizon">T.</param>
-    /// <param name="logInitial">The log density at time 0, up to a constant.</param>
-    /// <param name="potentialGradient">Takes times and positions, and gives ∇U as [time, position].</param>
-    /// <param name="grid">The nodes. Halve the spacing and double the steps, and the error falls by 4.</param>
-    /// <param name="steps">The number of time steps.</param>
+    /// <summary>
+    /// Crank–Nicolson steps never damp the ringing from an edge of the initial density. So these first steps are two
+    /// implicit half steps each, which keeps the second order.
+    /// </summary>
+    private const int DampingSteps = 2;
+
+    /// <summary>The length of the cell around each node.</summary>
+    private readonly double[] widths;
+
     public FokkerPlanck(
         Overdamped dynamics,
         double horizon,
@@ -28,13 +31,31 @@ internal sealed class FokkerPlanck
         UniformGrid grid,
         int steps
     )
+        : this(dynamics, horizon, logInitial, potentialGradient, grid.Positions(), steps) { }
+
+    /// <param name="dynamics">β and μ.</param>
+    /// <param name="horizon">T.</param>
+    /// <param name="logInitial">The log density at time 0, up to a constant.</param>
+    /// <param name="potentialGradient">Takes times and positions, and gives ∇U as [time, position].</param>
+    /// <param name="nodes">Rising positions. Halve the spacing and double the steps, and the error falls by 4.</param>
+    /// <param name="steps">The number of time steps.</param>
+    public FokkerPlanck(
+        Overdamped dynamics,
+        double horizon,
+        Func<double[], double[]> logInitial,
+        Func<double[], double[], double[,]> potentialGradient,
+        double[] nodes,
+        int steps
+    )
     {
-        Grid = grid;
+        Nodes = nodes;
+        double[] gaps = [.. nodes.Zip(nodes[1..], (left, right) => right - left)];
+        widths = [gaps[0], .. gaps.Zip(gaps[1..], (left, right) => (left + right) / 2), gaps[^1]];
         Times = [.. Enumerable.Range(0, steps + 1).Select(n => horizon * (1 - Math.Cos(Math.PI * n / steps)) / 2)];
         Densities = new double[steps + 1][];
-        Densities[0] = grid.Density(logInitial);
-        double[] faces = [.. Enumerable.Range(0, grid.Count - 1).Select(i => grid[i + 0.5])];
-        foreach (int[] batch in Enumerable.Range(0, steps).Chunk(Math.Max(1, BatchSize / grid.Count)))
+        Densities[0] = Normalised(logInitial);
+        double[] faces = [.. nodes.Zip(nodes[1..], (left, right) => (left + right) / 2)];
+        foreach (int[] batch in Enumerable.Range(0, steps).Chunk(Math.Max(1, BatchSize / nodes.Length)))
         {
             double[] midTimes = Array.ConvertAll(batch, n => (Times[n] + Times[n + 1]) / 2);
             double[,] gradients = potentialGradient(midTimes, faces);
@@ -45,7 +66,7 @@ internal sealed class FokkerPlanck
         }
     }
 
-    public UniformGrid Grid { get; }
+    public double[] Nodes { get; }
 
     public double[] Times { get; }
 
@@ -66,13 +87,25 @@ internal sealed class FokkerPlanck
     /// <summary>The density at any time and position, interpolated linearly; 0 beyond the grid.</summary>
     public double[] DensityAt(double time, double[] positions)
     {
-        var line = LinearSpline.InterpolateSorted(Grid.Positions(), DensityAt(time));
-        return Array.ConvertAll(positions, q => q < Grid.Low || q > Grid.High ? 0 : line.Interpolate(q));
+        var line = LinearSpline.InterpolateSorted(Nodes, DensityAt(time));
+        return Array.ConvertAll(positions, q => q < Nodes[0] || q > Nodes[^1] ? 0 : line.Interpolate(q));
     }
 
     /// <summary>The L1 distance of the final density from another, which is given up to a factor.</summary>
-    public double FinalDistance(Func<double[], double[]> logDensity) =>
-        Grid.Spacing * Densities[^1].Zip(Grid.Density(logDensity), (found, wanted) => Math.Abs(found - wanted)).Sum();
+    public double FinalDistance(Func<double[], double[]> logDensity)
+    {
+        double[] wanted = Normalised(logDensity);
+        return Integral(i => Math.Abs(Densities[^1][i] - wanted[i]));
+    }
+
+    /// <summary>The integral of a function, given its value at the node of each number.</summary>
+    public double Integral(Func<int, double> atNode) => widths.Select((width, i) => width * atNode(i)).Sum();
+
+    private double[] Normalised(Func<double[], double[]> logDensity)
+    {
+        double[] logMasses = [.. logDensity(Nodes).Zip(widths, (log, width) => log + Math.Log(width))];
+        return [.. UniformGrid.LogShares(logMasses).Zip(widths, (log, width) => Math.Exp(log) / width)];
+    }
 
     /// <summary>Fills in the density after step n, and gives the step's cost.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -83,28 +116,37 @@ internal sealed class FokkerPlanck
         double[] density = ImplicitHalfStep(dynamics, before, span, gradients, row);
 
         double meanSquare = 0;
-        for (int face = Grid.Count - 2; face >= 0; face--)
+        for (int face = Nodes.Length - 2; face >= 0; face--)
         {
-            meanSquare += gradients[row, face] * gradients[row, face] * (density[face] + density[face + 1]) / 2;
+            double mass = (Nodes[face + 1] - Nodes[face]) * (density[face] + density[face + 1]) / 2;
+            meanSquare += gradients[row, face] * gradients[row, face] * mass;
         }
 
-        // Crank–Nicolson's other half is an extrapolation through the middle.
+        bool damps = n < DampingSteps;
+        Densities[n + 1] = damps
+            ? ImplicitHalfStep(dynamics, density, span, gradients, row)
+            : Extrapolate(before, density);
+        return dynamics.CostRate * span * meanSquare;
+    }
+
+    /// <summary>Crank–Nicolson's other half is an extrapolation through the middle, which it overwrites.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static double[] Extrapolate(double[] before, double[] density)
+    {
         for (int i = 0; i < density.Length; i++)
         {
             density[i] = (2 * density[i]) - before[i];
         }
 
-        Densities[n + 1] = density;
-        return dynamics.CostRate * span * Grid.Spacing * meanSquare;
+        return density;
     }
 
     /// <summary>The density in the middle of a step, by the Thomas algorithm. Face i lies right of node i.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double[] ImplicitHalfStep(Overdamped dynamics, double[] before, double span, double[,] gradients, int row)
     {
-        int count = Grid.Count;
-        double spacing = Grid.Spacing;
-        double freeRate = span * dynamics.Mobility / (2 * dynamics.Beta * spacing * spacing);
+        int count = Nodes.Length;
+        double spreading = span * dynamics.Mobility / (2 * dynamics.Beta);
         var middle = new double[count];
         var coupling = new double[count];
 
@@ -117,6 +159,9 @@ internal sealed class FokkerPlanck
             double fromRight = 0;
             if (i < count - 1)
             {
+                double spacing = Nodes[i + 1] - Nodes[i];
+                double freeRate = spreading / spacing;
+
                 // Central differences add no diffusion. Only where a cell spans over 2 kT would a rate go negative.
                 double tilt = dynamics.Beta * gradients[row, i] * spacing / 2;
                 double diffusion = Math.Max(1, Math.Abs(tilt));
@@ -124,8 +169,8 @@ internal sealed class FokkerPlanck
                 fromRight = freeRate * (diffusion + tilt);
             }
 
-            double pivot = 1 + toRight + toLeft - (i > 0 ? fromLeft * coupling[i - 1] : 0);
-            middle[i] = (before[i] + (i > 0 ? fromLeft * middle[i - 1] : 0)) / pivot;
+            double pivot = widths[i] + toRight + toLeft - (i > 0 ? fromLeft * coupling[i - 1] : 0);
+            middle[i] = ((widths[i] * before[i]) + (i > 0 ? fromLeft * middle[i - 1] : 0)) / pivot;
             coupling[i] = fromRight / pivot;
             fromLeft = toRight;
             toLeft = fromRight;

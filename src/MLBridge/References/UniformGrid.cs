@@ -19,9 +19,11 @@ internal readonly record struct UniformGrid(double Low, double High, int Count)
     /// <summary>
     /// The logarithm of each node's share of a density that is known up to a factor. NaN counts as no mass.
     /// </summary>
-    public double[] LogMasses(Func<double[], double[]> logDensity)
+    public double[] LogMasses(Func<double[], double[]> logDensity) => LogShares(logDensity(Positions()));
+
+    /// <summary>The same for any masses, given their logarithms up to a constant.</summary>
+    public static double[] LogShares(double[] logs)
     {
-        double[] logs = logDensity(Positions());
         double top = logs.Where(value => !double.IsNaN(value)).DefaultIfEmpty(double.NaN).Max();
         if (!double.IsFinite(top))
         {

@@ -137,7 +137,7 @@ public sealed record NetworkOptions
 /// <summary>The family of functions that the multiplier is taken from.</summary>
 public enum MultiplierKind
 {
-    /// <summary>A polynomial, unless it would have too many terms.</summary>
+    /// <summary>A polynomial, unless it would have too many terms; a spline for hard ends on a line.</summary>
     Auto,
 
     /// <summary>A polynomial, continued linearly outside the bulk of the final end.</summary>
@@ -145,13 +145,16 @@ public enum MultiplierKind
 
     /// <summary>A neural network.</summary>
     Neural,
+
+    /// <summary>Parabolic pieces, which give the drift in closed form. For two potentials on a line.</summary>
+    Spline,
 }
 
 /// <summary>The shape of the Lagrange multiplier.</summary>
 public sealed record MultiplierOptions
 {
-    /// <summary>A polynomial or a network.</summary>
-    [Description("A polynomial or a network.")]
+    /// <summary>A polynomial, a network or a spline.</summary>
+    [Description("A polynomial, a network or a spline.")]
     public MultiplierKind Kind { get; init; }
 
     /// <summary>The degree of the polynomial.</summary>

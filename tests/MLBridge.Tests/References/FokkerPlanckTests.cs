@@ -41,7 +41,7 @@ public class FokkerPlanckTests
         FokkerPlanck fine = Evolve(2);
         Assert.InRange(coarse.FinalDistance(final) / fine.FinalDistance(final), 3.8, 4.2);
         Assert.InRange((coarse.Cost - cost) / (fine.Cost - cost), 3.8, 4.2);
-        Assert.Equal(1, fine.DensityAt(0.37 * horizon).Sum() * fine.Grid.Spacing, 1e-10);
+        Assert.Equal(1, fine.DensityAt(0.37 * horizon).Sum() * (fine.Nodes[1] - fine.Nodes[0]), 1e-10);
     }
 
     [Fact]

@@ -84,8 +84,8 @@ public sealed class OverdampedTests
 
     [Theory]
     [InlineData("1.5 * sqrt(0.5 + (q - 0.8)^2)", 0.01)]
-    [InlineData("2.2 * abs(q - 0.4)", 0.01)]
-    [InlineData("1.6 * q - 2.5 * log(q)", 0.05)]
+    [InlineData("2.2 * abs(q - 0.4)", 0.002)]
+    [InlineData("1.6 * q - 2.5 * log(q)", 0.002)]
     public void SlowTailsKinksAndHalfLinesAreReached(string final, double largestL1)
     {
         using var scratch = new Scratch();

@@ -88,7 +88,7 @@ internal sealed class Algorithm5Definition : OverdampedDefinition
     public override ISolver Create(Setting setting, Solution solution) => new Algorithm5Solver(setting, solution);
 
     private static bool AllowsPolynomial(MultiplierOptions multiplier) =>
-        multiplier is { Kind: not MultiplierKind.Neural, Module: null };
+        multiplier is { Kind: MultiplierKind.Auto or MultiplierKind.Polynomial, Module: null };
 
     /// <summary>On a line the force is a function of two numbers, for which narrow layers are enough.</summary>
     private static int[] DefaultHidden(int dimension) =>

@@ -34,6 +34,11 @@ internal sealed class MatchingDefinition : OverdampedDefinition
         RefuseSoftEnd(setting.Problem);
         RefuseGirsanovDensity(given);
         Refuse(
+            given.Multiplier.Kind == MultiplierKind.Spline,
+            "training.multiplier.kind",
+            "a spline multiplier needs two potentials in one dimension. Choose the kind auto."
+        );
+        Refuse(
             given.Gradient != GradientEstimator.Auto,
             "training.gradient",
             "a final end of samples has no value gradient to estimate. Choose the gradient auto."

@@ -61,6 +61,16 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
     {
         TrainingOptions given = setting.Options;
         RefuseSoftEnd(setting.Problem);
+        if (SplineDefinition.IsChosen(setting))
+        {
+            return SplineDefinition.FillDefaults(setting) with
+            {
+                Tolerance = given.Tolerance ?? LineTolerance,
+                Refinements = given.Refinements ?? (given.Phases is null ? LineRefinements : 0),
+                Batch = given.Batch ?? LineBatch,
+            };
+        }
+
         MultiplierOptions multiplier = FillMultiplier(setting);
         bool canWeighPaths = setting.Initial.Energy is not null && multiplier.Kind == MultiplierKind.Polynomial;
         if (!canWeighPaths)
@@ -95,6 +105,11 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
     public override Design Design(Setting setting)
     {
         TrainingOptions options = setting.Options;
+        if (options.Multiplier.Kind == MultiplierKind.Spline)
+        {
+            return SplineDefinition.Design(setting);
+        }
+
         bool isPlain = options.Multiplier.Plain;
         ControlShape Polynomial(Boundary end, bool plain) =>
             new PolynomialMultiplierShape(options.Multiplier.Degree!.Value, plain, end.Summary.Low, end.Summary.High);
@@ -116,7 +131,9 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
             : TerminalMeasure.KolmogorovSmirnov;
 
     public override ISolver Create(Setting setting, Solution solution) =>
-        new MultiplierSolver(setting, solution, Measure(setting.Problem));
+        solution.Drift is SplineVelocity
+            ? new SplineSolver(setting, solution)
+            : new MultiplierSolver(setting, solution, Measure(setting.Problem));
 
     /// <summary>The highest even degree within the usual number of terms, and at least 2.</summary>
     private static int AffordableDegree(int dimension)

@@ -6,6 +6,7 @@ namespace MLBridge.Solvers;
 /// </summary>
 /// <param name="Paths">The paths of an iteration.</param>
 /// <param name="MostSteps">The most time steps of a path.</param>
+/// <param name="MostGaussianSteps">The same for Gaussian ends, whose training walks no paths.</param>
 /// <param name="GaussianStepFactor">Multiplies the steps for Gaussian ends, whose only error is bias.</param>
 /// <param name="Iterations">The iterations of the main phase.</param>
 /// <param name="Refinements">The most refinements.</param>
@@ -14,6 +15,7 @@ namespace MLBridge.Solvers;
 internal sealed record NewtonBudget(
     int Paths,
     int MostSteps,
+    int MostGaussianSteps,
     int GaussianStepFactor,
     int Iterations,
     int Refinements,
@@ -24,6 +26,7 @@ internal sealed record NewtonBudget(
     private static readonly NewtonBudget OnLine = new(
         Paths: 16384,
         MostSteps: 320,
+        MostGaussianSteps: 4096,
         GaussianStepFactor: 2,
         Iterations: 50,
         Refinements: 1,
@@ -34,6 +37,7 @@ internal sealed record NewtonBudget(
     private static readonly NewtonBudget Elsewhere = new(
         Paths: 8192,
         MostSteps: 128,
+        MostGaussianSteps: 512,
         GaussianStepFactor: 1,
         Iterations: 30,
         Refinements: 0,

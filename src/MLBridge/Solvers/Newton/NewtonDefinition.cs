@@ -1,5 +1,6 @@
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Estimators;
+using MLBridge.Paths;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 
@@ -78,13 +79,17 @@ internal sealed class NewtonDefinition : SolverDefinition
         {
             Tolerance = given.Tolerance ?? Tolerance(Measure(setting.Problem)),
             Refinements = given.Refinements ?? (given.Phases is null ? budget.Refinements : 0),
-            Steps = given.Steps ?? Steps(setting, budget),
             Paths = given.Paths ?? budget.Paths,
             Batch = given.Batch ?? NetworkBatch,
             Gradient = given.Gradient == GradientEstimator.Auto ? GradientEstimator.Pathwise : given.Gradient,
             Density = given.Density == DensityEstimator.Auto ? DensityEstimator.Forward : given.Density,
         };
-        return options with { Phases = given.Phases ?? Phases(setting with { Options = options }, budget) };
+        Setting filled = setting with { Options = options };
+        return options with
+        {
+            Steps = given.Steps ?? Steps(filled, budget),
+            Phases = given.Phases ?? Phases(filled, budget),
+        };
     }
 
     private static bool HasNetwork(TrainingOptions options) =>
@@ -101,8 +106,10 @@ internal sealed class NewtonDefinition : SolverDefinition
     private static int Steps(Setting setting, NewtonBudget budget)
     {
         double wanted = BaseSteps + (StepsPerRadian * SplineDesign.ResponseRate(setting));
-        int steps = (int)Math.Clamp(wanted, FewestSteps, budget.MostSteps);
-        return HasGaussianEnds(setting) ? steps * budget.GaussianStepFactor : steps;
+        int steps = (int)Math.Clamp(wanted, FewestSteps, TimeGrid.MostSteps);
+        int factor = HasGaussianEnds(setting) ? budget.GaussianStepFactor : 1;
+        int most = IsDeterministic(setting) ? budget.MostGaussianSteps : factor * budget.MostSteps;
+        return Math.Min(factor * steps, most);
     }
 
     /// <summary>An opening of full steps, and then a phase that cools until the noise has averaged out.</summary>
@@ -170,9 +177,10 @@ internal sealed class NewtonDefinition : SolverDefinition
             "an underdamped drift is made of splines, to which a network can only be added. Remove this setting."
         );
         Refuse(
-            given.Multiplier.Kind == MultiplierKind.Neural || given.Multiplier.Module is not null,
+            given.Multiplier.Kind is MultiplierKind.Neural or MultiplierKind.Spline
+                || given.Multiplier.Module is not null,
             "training.multiplier.kind",
-            "an underdamped multiplier is a piecewise polynomial, not a network. Choose the kind auto."
+            "an underdamped multiplier is a piecewise polynomial in q and p. Choose the kind auto."
         );
     }
 
