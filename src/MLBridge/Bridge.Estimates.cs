@@ -71,22 +71,22 @@ public sealed partial class Bridge
         );
     }
 
-    /// <summary>The given ∇U, unless it is not finite at some point.</summary>
-    private static double[,] Finite(double[] times, double[,] positions, double[,] gradients)
+    /// <summary>The values of a named quantity, unless they are not finite at some point.</summary>
+    private static double[,] Finite(string name, double[] times, double[,] positions, double[,] values)
     {
         for (int row = 0; row < times.Length; row++)
         {
-            if (!Array.TrueForAll(Queries.Row(gradients, row), double.IsFinite))
+            if (!Array.TrueForAll(Queries.Row(values, row), double.IsFinite))
             {
                 string place = Place.Describe(times[row], Queries.Row(positions, row), positions.GetLength(1));
                 throw new InputException(
-                    $"∇U is not finite at point {row + 1} ({place}). Give a point nearer to where the "
+                    $"{name} is not finite at point {row + 1} ({place}). Give a point nearer to where the "
                         + "bridge's paths go."
                 );
             }
         }
 
-        return gradients;
+        return values;
     }
 
     private double[,] Centred(double[] times, double[,] states)

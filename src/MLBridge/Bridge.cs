@@ -109,12 +109,9 @@ public sealed partial class Bridge : IDisposable, IBridge
     /// <exception cref="InputException">A time is outside the horizon, or the positions have another shape.</exception>
     public double[,] Gradient(double[] times, double[,] positions)
     {
-        ArgumentNullException.ThrowIfNull(times);
         using var scope = NewDisposeScope();
-        Tensor standard = Standard(positions, Problem.Dimension);
-        Guard.Require(times.Length == standard.shape[0], times.Length, "number of times", "one time for each position");
-        Tensor gradients = force.Value.Map(Array.ConvertAll(times, StandardTime).ToTensor(times.Length, 1), standard);
-        return Finite(times, positions, (gradients.to(float64) * Solution.Units.Force).ToRows());
+        Tensor gradients = AtPoints(force.Value, times, positions) * Solution.Units.Force;
+        return Finite("∇U", times, positions, gradients.ToRows());
     }
 
     /// <summary>The states of new paths from the initial end, one a row: the position, then any momentum.</summary>
@@ -168,6 +165,15 @@ public sealed partial class Bridge : IDisposable, IBridge
         {
             logger.LogWarning("{Advice}", advice);
         }
+    }
+
+    /// <summary>A function of the standard time and position, at the user's points, in float64.</summary>
+    private Tensor AtPoints(Walker function, double[] times, double[,] positions)
+    {
+        ArgumentNullException.ThrowIfNull(times);
+        Tensor standard = Standard(positions, Problem.Dimension);
+        Guard.Require(times.Length == standard.shape[0], times.Length, "number of times", "one time for each position");
+        return function.Map(Array.ConvertAll(times, StandardTime).ToTensor(times.Length, 1), standard).to(float64);
     }
 
     /// <summary>A time as a share of the horizon.</summary>

@@ -12,7 +12,7 @@ internal sealed class PredictCommand : Verb
     public PredictCommand()
         : base(
             "predict",
-            "Give the trained ∇U, which is minus the force, at a table of times and positions.",
+            "Give the trained ∇U, which is minus the force, and any U at a table of times and positions.",
             "predict checkpoints/example --at points.csv"
         )
     {
@@ -32,7 +32,10 @@ internal sealed class PredictCommand : Verb
             bridge.Problem.Horizon
         );
         double[,] gradients = bridge.Gradient(points.Times, points.States);
-        string[] columns = NumberTable.VectorColumns("grad_u", dimension);
-        session.Write(points.With(columns, (row, column) => gradients[row, column]), session.Get(output));
+        double[]? energies = bridge.HasPotential ? bridge.Potential(points.Times, points.States) : null;
+        string[] slopes = NumberTable.VectorColumns("grad_u", dimension);
+        string[] columns = energies is null ? slopes : [.. slopes, "u"];
+        double Cell(int row, int column) => column < dimension ? gradients[row, column] : energies![row];
+        session.Write(points.With(columns, Cell), session.Get(output));
     }
 }

@@ -18,6 +18,7 @@ internal sealed class SampleCommand : Verb
     private readonly Option<int?> count;
     private readonly Option<string?> from;
     private readonly Option<int?> frames;
+    private readonly Option<bool> weights;
     private readonly Option<string?> output;
     private readonly ComputeFlags compute;
 
@@ -43,6 +44,11 @@ internal sealed class SampleCommand : Verb
             "N",
             "Give whole trajectories: each path at N equally spaced times from 0 to T, with the columns path and t."
         );
+        weights = AddOption<bool>(
+            "--weights",
+            null,
+            "Add the column weight: importance weights that make averages over the final end exact."
+        );
         output = AddTableOutput();
         compute = AddCompute();
     }
@@ -54,6 +60,14 @@ internal sealed class SampleCommand : Verb
             throw new UsageException("--count and --from both say which paths to follow. Give one of them.");
         }
 
+        bool choosesPaths = session.Get(from) is not null || session.Get(time) is not null || session.Get(frames) is not null;
+        if (session.Get(weights) && choosesPaths)
+        {
+            throw new UsageException(
+                "--weights are for paths from the initial end to the horizon. Leave out --from, --time and --frames."
+            );
+        }
+
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         double[] times = Times(session, bridge.Problem.Horizon);
         double[,]? starts = session.Get(from) is { } file ? bridge.ReadStarts(file) : null;
@@ -63,6 +77,13 @@ internal sealed class SampleCommand : Verb
         RequireRoom((double)paths * times.Length * columns.Length);
 
         int seed = compute.Seed(session);
+        if (session.Get(weights))
+        {
+            double[,] weighted = WithWeights(bridge.SampleWeighted(paths, seed));
+            session.Write(new NumberTable([.. state, "weight"], weighted), session.Get(output));
+            return;
+        }
+
         double[][,] states = starts is null
             ? bridge.Trajectories(paths, times, seed)
             : bridge.Trajectories(starts, times, seed);
@@ -79,6 +100,19 @@ internal sealed class SampleCommand : Verb
                     + "Ask for fewer paths or frames, in several calls with different seeds."
             );
         }
+    }
+
+    private static double[,] WithWeights(WeightedSamples samples)
+    {
+        int width = samples.Positions.GetLength(1);
+        double[,] rows = new double[samples.Weights.Count, width + 1];
+        for (int row = 0; row < samples.Weights.Count; row++)
+        {
+            Array.Copy(samples.Positions, row * width, rows, row * (width + 1), width);
+            rows[row, width] = samples.Weights[row];
+        }
+
+        return rows;
     }
 
     /// <summary>A row for each path and time: the path's number, the time and the state.</summary>

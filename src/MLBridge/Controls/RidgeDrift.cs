@@ -116,6 +116,28 @@ internal sealed class RidgeDrift : Drift
         return force;
     }
 
+    /// <summary>Σ σ ∫f dy over the directions; null with a network, whose force is no gradient.</summary>
+    public override Expr? Potential(Expr time, Expr position)
+    {
+        if (Network is not null)
+        {
+            return null;
+        }
+
+        Expr coefficients = CurvesAt(time, weights);
+        Expr y = InFrame(time, position);
+        Expr Integral(int ridge)
+        {
+            Expr line = Expr.Join(y[ridge], y[ridge] * y[ridge] / 2);
+            Expr features = Shape.Bumps == 0
+                ? line
+                : Expr.Join(line, Splines.Integrals(y[ridge], -BumpReach, BumpReach, Shape.Bumps));
+            return coefficients.Slice(ridge * Shape.Profile, Shape.Profile).Dot(features);
+        }
+
+        return FrameAt(time).Spread.Dot(Expr.Join(Enumerable.Range(0, Shape.Directions.Length).Select(Integral)));
+    }
+
     /// <summary>A copy that shares the network. It is faster, as its functions of time alone are constants.</summary>
     public RidgeDrift Snapshot()
     {

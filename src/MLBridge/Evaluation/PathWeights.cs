@@ -25,8 +25,7 @@ internal static class PathWeights
     /// </summary>
     public static Measure[] Of(Subject subject, int paths, ulong seed)
     {
-        bool hasEnergies = subject.Initial.Energy is not null && subject.Final.Energy is not null;
-        if (subject.Guide is null || !hasEnergies || subject.Units.Dynamics.HasMomentum)
+        if (Obstacle(subject) is not null)
         {
             return [];
         }
@@ -46,7 +45,36 @@ internal static class PathWeights
         ];
     }
 
-    /// <summary>log w of the path from a start.</summary>
+    /// <summary>Why a bridge's paths have no weights; null if they have.</summary>
+    public static string? Obstacle(Subject subject) =>
+        subject switch
+        {
+            { Final.Energy: null } => "its final end is known only by samples",
+            { Initial.Energy: null } => "its initial end is known only by samples",
+            { Units.Dynamics.HasMomentum: true } => "its dynamics have inertia",
+            { Guide: null } => "its training learnt no reversed process",
+            _ => null,
+        };
+
+    /// <summary>
+    /// The ends of paths, and their w scaled to add up to 1. Both laws are those of the Euler chains themselves, so the
+    /// steps leave no bias in a weighted average.
+    /// </summary>
+    /// <exception cref="InputException">No path ends where the final end has mass.</exception>
+    public static (Tensor Ends, Tensor Weights) Sample(Subject subject, int paths, ulong seed)
+    {
+        Tensor[] walked = Compile(subject).Run([subject.Initial.Draw(paths, seed)], Seeds.Derive(seed, "noise"));
+        Tensor logWeights = walked[0].to(float64).view(-1);
+        Tensor hasMass = logWeights.isfinite();
+        if (!hasMass.any().item<bool>())
+        {
+            throw new InputException("no path ends where the final potential is finite. Train the bridge further.");
+        }
+
+        return (Ends: walked[1], Weights: logWeights.masked_fill(hasMass.logical_not(), double.NegativeInfinity).softmax(0));
+    }
+
+    /// <summary>log w of the path from a start, and its end.</summary>
     private static Walker Compile(Subject subject)
     {
         OverdampedMotion motion = subject.Units.MotionAs<OverdampedMotion>();
@@ -60,8 +88,13 @@ internal static class PathWeights
             proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, subject.Force(tick.Start, at))),
             truth: (tick, at) => GaussianStep.Euler(subject.Guide!(tick.After.Reversed(), at)),
             logEnd: end => startEnergy - subject.Final.Energy!(end)
-        );
-        program.Output(program.Walk(chain, grid).LogWeight);
+        )
+        {
+            GivesPosition = true,
+        };
+        Payoff payoff = program.Walk(chain, grid);
+        program.Output(payoff.LogWeight);
+        program.Output(payoff.Values!);
         return subject.Backend.Compile(program);
     }
 }

@@ -53,6 +53,12 @@ internal sealed class Report
             measures.AddRange(Deviations.FromExact(subject, this["cost"].Value, Exact));
         }
 
+        if (subject.Final.LogNormaliser is { } standard)
+        {
+            double logZ = standard + (subject.Units.Dimension * Math.Log(subject.Units.Length));
+            measures.Add(new Measure("log_z", "log Z of the final end", logZ) { Error = subject.Final.EnergyError });
+        }
+
         AddTrainingFigures();
         BridgeProblem problem = subject.Problem;
         Note(

@@ -18,6 +18,9 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<EndSamples?> 
     /// <summary>Minus the logarithm of the normalised density; null for samples.</summary>
     public Func<Expr, Expr>? Energy { get; init; }
 
+    /// <summary>The constant in <see cref="Energy"/>: log ∫exp(−βU) over standard positions; null for samples.</summary>
+    public double? LogNormaliser { get; init; }
+
     /// <summary>The standard error of the constant in <see cref="Energy"/>.</summary>
     public double EnergyError { get; init; }
 
@@ -28,6 +31,7 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<EndSamples?> 
         new((count, seed) => end.Draw(count, seed), () => end.Samples)
         {
             Energy = end.Energy,
+            LogNormaliser = end.Energy is null ? null : end.Summary.LogNormaliser,
             EnergyError = end.Summary.LogNormaliserError,
             NonGaussianDirections = () => end.NonGaussianDirections,
         };

@@ -8,8 +8,9 @@ using static Onnx.TensorProto.Types;
 namespace MLBridge.Exports;
 
 /// <summary>
-/// Writes a protocol as an ONNX model from t [points, 1] and q [points, dimension] to grad_u [points, dimension]. These
-/// are float64 in the user's units. In between it works in float32 and standard units, as training does.
+/// Writes a protocol as an ONNX model from t [points, 1] and q [points, dimension] to grad_u [points, dimension], and
+/// to u [points, 1] if there is a potential. These are float64 in the user's units. In between it works in float32 and
+/// standard units, as training does.
 /// </summary>
 internal sealed class OnnxExport
 {
@@ -23,11 +24,12 @@ internal sealed class OnnxExport
     /// <param name="force">∇U of time and position, all in standard units.</param>
     /// <param name="units">The standard units.</param>
     /// <param name="metadata">Notes to store in the model.</param>
+    /// <param name="potential">βU of the same, if there is one.</param>
     /// <exception cref="InputException">The force calls a tensor function of the user's.</exception>
-    public static byte[] Encode(Func<Expr, Expr, Expr> force, Units units, IReadOnlyDictionary<string, string> metadata)
+    public static byte[] Encode(Func<Expr, Expr, Expr> force, Units units, IReadOnlyDictionary<string, string> metadata, Func<Expr, Expr, Expr>? potential = null)
     {
         var export = new OnnxExport();
-        export.Build(force, units);
+        export.Build(force, potential, units);
         return new ModelProto
         {
             IrVersion = FormatVersion,
@@ -66,7 +68,7 @@ internal sealed class OnnxExport
             },
         };
 
-    private void Build(Func<Expr, Expr, Expr> force, Units units)
+    private void Build(Func<Expr, Expr, Expr> force, Func<Expr, Expr, Expr>? potential, Units units)
     {
         Expr time = Expr.Input(1);
         Expr position = Expr.Input(units.Dimension);
@@ -75,17 +77,28 @@ internal sealed class OnnxExport
         string centred = Node("Sub", ["q", Doubles(units.Centre)]);
         names[position] = Cast(Node("Div", [centred, Doubles(units.Length)]), DataType.Float);
 
-        Expr result = Graph.Optimised([force(Expr.Clamp(time, 0, 1), position)])[0];
-        foreach (Expr node in Graph.Sorted(result).Where(node => node.Op != Op.Input))
+        Expr within = Expr.Clamp(time, 0, 1);
+        Expr gradient = force(within, position);
+        Expr[] results = Graph.Optimised(potential is null ? [gradient] : [gradient, potential(within, position)]);
+        foreach (Expr node in Graph.Sorted(results).Where(node => node.Op != Op.Input))
         {
             names[node] = Translate(node, Array.ConvertAll(node.Args, arg => names[arg]));
         }
 
-        // A force that does not depend on the position has one row until it is expanded.
-        string scaled = Node("Mul", [Cast(names[result], DataType.Double), Doubles(units.Force)]);
-        Node("Expand", [scaled, Node("Shape", ["q"])]);
-        graph.Node[^1].Output[0] = "grad_u";
-        graph.Output.Add(Port("grad_u", units.Dimension));
+        AddOutput(Port("grad_u", units.Dimension), results[0], units.Force, shapedLike: "q");
+        if (potential is not null)
+        {
+            AddOutput(Port("u", 1), results[1], 1 / units.Dynamics.Beta, shapedLike: "t");
+        }
+    }
+
+    private void AddOutput(ValueInfoProto port, Expr result, double unit, string shapedLike)
+    {
+        // A result that depends on no input has one row until it is expanded.
+        string scaled = Node("Mul", [Cast(names[result], DataType.Double), Doubles(unit)]);
+        Node("Expand", [scaled, Node("Shape", [shapedLike])]);
+        graph.Node[^1].Output[0] = port.Name;
+        graph.Output.Add(port);
     }
 
     private string Translate(Expr node, string[] x) =>

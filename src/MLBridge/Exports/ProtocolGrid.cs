@@ -46,11 +46,12 @@ internal sealed class ProtocolGrid
     private int Dimension => box.Length;
 
     /// <summary>
-    /// The rows. U is 0 at the middle node, and follows from ∇U by Simpson's rule on each step of a path from there,
-    /// along the first coordinate, then the second, and so on. Its error is O(spacing⁴).
+    /// The rows. Unless U is given, it is 0 at the middle node, and follows from ∇U by Simpson's rule on each step of a
+    /// path from there, along the first coordinate, then the second, and so on. Its error is O(spacing⁴).
     /// </summary>
     /// <param name="gradient">∇U at one time, for rows of positions.</param>
-    public double[,] Tabulate(Func<double, double[,], double[,]> gradient)
+    /// <param name="energy">U likewise, if it is known.</param>
+    public double[,] Tabulate(Func<double, double[,], double[,]> gradient, Func<double, double[,], double[]>? energy = null)
     {
         (int From, int Axis)[] steps = [.. Enumerable.Range(0, nodes).Select(StepTo)];
         int[] outward = [.. Enumerable.Range(0, nodes).OrderBy(StepsFromMiddle)];
@@ -61,6 +62,7 @@ internal sealed class ProtocolGrid
         {
             double time = n == times - 1 ? horizon : Tidy(horizon * n / (times - 1), horizon);
             double[,] slopes = gradient(time, positions);
+            double[]? known = energy?.Invoke(time, positions);
             int first = n * nodes;
             foreach (int node in outward)
             {
@@ -75,7 +77,7 @@ internal sealed class ProtocolGrid
                 double length = positions[NodeRow(node), along] - positions[NodeRow(from), along];
                 double halfway = slopes[MidpointRow(node), along];
                 double mean = (slopes[NodeRow(from), along] + (4 * halfway) + slopes[NodeRow(node), along]) / 6;
-                rows[first + node, potential] = rows[first + from, potential] + (mean * length);
+                rows[first + node, potential] = known?[NodeRow(node)] ?? (rows[first + from, potential] + (mean * length));
             }
         }
 

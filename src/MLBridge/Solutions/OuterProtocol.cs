@@ -23,7 +23,9 @@ internal sealed class OuterProtocol(Solution solution)
     public Expr Potential(Expr time, Expr position)
     {
         Expr At(Expr place) => solution.Drift.Potential(time, Centred(place))!;
-        return At(position) - At(Expr.Filled(position.Width, 0));
+
+        // A potential that is singular at the origin keeps its own constant.
+        return At(position) - Expr.FiniteOr(At(Expr.Filled(position.Width, 0)), 0);
     }
 
     private Expr Centred(Expr position) => solution.Problem.Centre?.Removed(position, solution.Units) ?? position;

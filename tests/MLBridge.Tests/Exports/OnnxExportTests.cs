@@ -13,7 +13,7 @@ public class OnnxExportTests
     private static readonly Units Tiny = new(new Overdamped(2.4e52, 1e8), 0.04, [3, -2e-6], 5e-8);
 
     /// <summary>Runs a model in ONNX Runtime on rows of t and q.</summary>
-    internal static double[] Run(byte[] model, double[] times, double[,] positions)
+    internal static double[] Run(byte[] model, double[] times, double[,] positions, string output = "grad_u")
     {
         using var options = new SessionOptions { IntraOpNumThreads = 1 };
         using var session = new InferenceSession(model, options);
@@ -23,7 +23,7 @@ public class OnnxExportTests
             positions.Flat().ToArray(),
             [times.Length, positions.GetLength(1)]
         );
-        using IDisposableReadOnlyCollection<OrtValue> results = session.Run(run, ["t", "q"], [t, q], ["grad_u"]);
+        using IDisposableReadOnlyCollection<OrtValue> results = session.Run(run, ["t", "q"], [t, q], [output]);
         return results[0].GetTensorDataAsSpan<double>().ToArray();
     }
 

@@ -65,6 +65,9 @@ public sealed class ParticleTests : IDisposable
         Assert.Equal(0, (gradient[1] + gradient[3] + gradient[5]) / force, 1e-5);
         Assert.Equal(gradient, bridge.Gradient(Horizon / 3, moved), (a, b) => Math.Abs(a - b) < 1e-4 * force);
 
+        IReadOnlyDictionary<string, double> numbers = bridge.Evaluate(paths: 200).Numbers;
+        Assert.Equal(-LogPeak(FinalVariance), numbers["log_z"], 1e-4 + (4 * numbers["log_z_error"]));
+
         Estimate density = bridge.Density(0, moved);
         double exact = LogPeak(InitialVariance) - (at.Sum(x => x * x) / (2 * InitialVariance));
         Assert.Equal(exact, density.LogValue, 1e-4 + (4 * density.RelativeError));

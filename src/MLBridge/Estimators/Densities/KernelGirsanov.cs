@@ -39,6 +39,9 @@ internal sealed class KernelGirsanov(
 
     public bool Backward { get; private init; }
 
+    /// <summary>Whether the payoff's values are the last position.</summary>
+    public bool GivesPosition { get; init; }
+
     /// <summary>The position and w.</summary>
     public Expr[] Initial => [start, 0];
 
@@ -81,5 +84,5 @@ internal sealed class KernelGirsanov(
         return [step.Position, logWeight + step.LogRatio.Spread(NoiseWidth).Sum()];
     }
 
-    public Payoff Finish(Expr[] state, Tick end) => new(state[1] + logEnd(state[0]));
+    public Payoff Finish(Expr[] state, Tick end) => new(state[1] + logEnd(state[0]), GivesPosition ? state[0] : null);
 }
