@@ -33,7 +33,13 @@ public sealed partial class Bridge
 
     /// <summary>The bytes of an ONNX model from t and q to ∇U, and to U if the bridge has it.</summary>
     /// <exception cref="InputException">The drift calls a tensor function, or a weight is NaN.</exception>
-    public byte[] ToOnnx() => OnnxExport.Encode(Outer.Force, Solution.Units, ExportMetadata.Of(Result), HasPotential ? Outer.Potential : null);
+    public byte[] ToOnnx() =>
+        OnnxExport.Encode(
+            Outer.Force,
+            Solution.Units,
+            ExportMetadata.Of(Result),
+            HasPotential ? Outer.Potential : null
+        );
 
     /// <summary>The bytes of a safetensors file of the drift's weights.</summary>
     /// <exception cref="InputException">A weight is NaN, or of a type that the format lacks.</exception>
@@ -44,7 +50,8 @@ public sealed partial class Bridge
     public NumberTable Tabulate(GridOptions? options = null)
     {
         ProtocolGrid grid = GridChoice.For(Solution, options ?? new());
-        static double[] Repeated(double time, double[,] positions) => [.. Enumerable.Repeat(time, positions.GetLength(0))];
+        static double[] Repeated(double time, double[,] positions) =>
+            [.. Enumerable.Repeat(time, positions.GetLength(0))];
         double[,] GradientAt(double time, double[,] positions) => Gradient(Repeated(time, positions), positions);
         double[] PotentialAt(double time, double[,] positions) => Potential(Repeated(time, positions), positions);
         return new NumberTable(grid.Columns, grid.Tabulate(GradientAt, HasPotential ? PotentialAt : null));

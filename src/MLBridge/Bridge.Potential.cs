@@ -1,6 +1,6 @@
-using MLBridge.Platform;
 using MLBridge.Compute;
 using MLBridge.Estimators;
+using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge;

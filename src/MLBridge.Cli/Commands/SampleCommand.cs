@@ -60,7 +60,8 @@ internal sealed class SampleCommand : Verb
             throw new UsageException("--count and --from both say which paths to follow. Give one of them.");
         }
 
-        bool choosesPaths = session.Get(from) is not null || session.Get(time) is not null || session.Get(frames) is not null;
+        bool choosesPaths =
+            session.Get(from) is not null || session.Get(time) is not null || session.Get(frames) is not null;
         if (session.Get(weights) && choosesPaths)
         {
             throw new UsageException(

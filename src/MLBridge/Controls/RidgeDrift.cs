@@ -129,9 +129,10 @@ internal sealed class RidgeDrift : Drift
         Expr Integral(int ridge)
         {
             Expr line = Expr.Join(y[ridge], y[ridge] * y[ridge] / 2);
-            Expr features = Shape.Bumps == 0
-                ? line
-                : Expr.Join(line, Splines.Integrals(y[ridge], -BumpReach, BumpReach, Shape.Bumps));
+            Expr features =
+                Shape.Bumps == 0
+                    ? line
+                    : Expr.Join(line, Splines.Integrals(y[ridge], -BumpReach, BumpReach, Shape.Bumps));
             return coefficients.Slice(ridge * Shape.Profile, Shape.Profile).Dot(features);
         }
 

@@ -71,7 +71,10 @@ internal static class PathWeights
             throw new InputException("no path ends where the final potential is finite. Train the bridge further.");
         }
 
-        return (Ends: walked[1], Weights: logWeights.masked_fill(hasMass.logical_not(), double.NegativeInfinity).softmax(0));
+        return (
+            Ends: walked[1],
+            Weights: logWeights.masked_fill(hasMass.logical_not(), double.NegativeInfinity).softmax(0)
+        );
     }
 
     /// <summary>log w of the path from a start, and its end.</summary>

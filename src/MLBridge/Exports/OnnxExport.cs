@@ -26,7 +26,12 @@ internal sealed class OnnxExport
     /// <param name="metadata">Notes to store in the model.</param>
     /// <param name="potential">βU of the same, if there is one.</param>
     /// <exception cref="InputException">The force calls a tensor function of the user's.</exception>
-    public static byte[] Encode(Func<Expr, Expr, Expr> force, Units units, IReadOnlyDictionary<string, string> metadata, Func<Expr, Expr, Expr>? potential = null)
+    public static byte[] Encode(
+        Func<Expr, Expr, Expr> force,
+        Units units,
+        IReadOnlyDictionary<string, string> metadata,
+        Func<Expr, Expr, Expr>? potential = null
+    )
     {
         var export = new OnnxExport();
         export.Build(force, potential, units);

@@ -51,7 +51,10 @@ internal sealed class ProtocolGrid
     /// </summary>
     /// <param name="gradient">∇U at one time, for rows of positions.</param>
     /// <param name="energy">U likewise, if it is known.</param>
-    public double[,] Tabulate(Func<double, double[,], double[,]> gradient, Func<double, double[,], double[]>? energy = null)
+    public double[,] Tabulate(
+        Func<double, double[,], double[,]> gradient,
+        Func<double, double[,], double[]>? energy = null
+    )
     {
         (int From, int Axis)[] steps = [.. Enumerable.Range(0, nodes).Select(StepTo)];
         int[] outward = [.. Enumerable.Range(0, nodes).OrderBy(StepsFromMiddle)];
@@ -77,7 +80,8 @@ internal sealed class ProtocolGrid
                 double length = positions[NodeRow(node), along] - positions[NodeRow(from), along];
                 double halfway = slopes[MidpointRow(node), along];
                 double mean = (slopes[NodeRow(from), along] + (4 * halfway) + slopes[NodeRow(node), along]) / 6;
-                rows[first + node, potential] = known?[NodeRow(node)] ?? (rows[first + from, potential] + (mean * length));
+                rows[first + node, potential] = known?[NodeRow(node)]
+                    ?? (rows[first + from, potential] + (mean * length));
             }
         }
 

@@ -100,7 +100,10 @@ internal static class ReportText
             : "the Fokker–Planck equation on a grid, with no sampling";
 
     private static string Describe(Measure measure) =>
-        measure.Value.ToString(measure.Key is "cost" or "exact_cost" or "log_z" ? "G6" : "G3", CultureInfo.InvariantCulture)
+        measure.Value.ToString(
+            measure.Key is "cost" or "exact_cost" or "log_z" ? "G6" : "G3",
+            CultureInfo.InvariantCulture
+        )
         + (measure.Error > 0 ? Invariant($" ± {measure.Error:G2}") : "")
         + (measure.DataError is { } ofData ? Invariant($"  ({ofData:G2} of that from the samples)") : "")
         + (measure.StepBias is { } bias ? Invariant($"  (step bias < {bias:G2})") : "")
