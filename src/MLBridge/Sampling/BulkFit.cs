@@ -39,7 +39,11 @@ internal sealed class BulkFit
     {
         List<Well> wells = [.. found];
         Well heaviest = found.MaxBy(well => well.LogMass)!;
-        (Well Source, double Factor)[] starts = [(found[0], 1), (heaviest, 1), (heaviest, Widening)];
+
+        // The principal directions at the bottom of a funnel are arbitrary, and may mix its length with its width.
+        double[] ones = [.. Enumerable.Repeat(1.0, probe.Dimension)];
+        Well upright = found[0] with { Frame = new WellFrame(found[0].Widths, Directions: null, ones) };
+        (Well Source, double Factor)[] starts = [(upright, 1), (found[0], 1), (heaviest, 1), (heaviest, Widening)];
         foreach ((Well source, double factor) in starts.Distinct())
         {
             WellFrame frame = source.Frame with { Spreads = [.. source.Frame.Spreads.Select(x => factor * x)] };

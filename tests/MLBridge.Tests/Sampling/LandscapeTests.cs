@@ -73,19 +73,23 @@ public sealed class LandscapeTests
     public void WellsThatKeepTurningUpAreWarnedOf()
     {
         Warnings log = [];
-        string tilts = string.Join(" + ", Enumerable.Range(1, 12).Select(i => $"sqrt({i}) * q{i}"));
-        Of($"sum(q^2 / 50 + 9 cos(3 q)) + 3 sin({tilts})", 12).WarnOfMissedWells(log);
+        string tilts = string.Join(" + ", Enumerable.Range(1, 5).Select(i => $"sqrt({i}) * q{i}"));
+        Of($"sum(q^2 / 50 + 9 cos(3 q)) + 3 sin({tilts})", 5).WarnOfMissedWells(log);
         Assert.Contains("final.wells", Assert.Single(log), StringComparison.Ordinal);
     }
 
-    [Fact]
-    public void AFunnelIsListedWhereItsMassIs()
+    [Theory]
+    [InlineData(10)]
+    [InlineData(12)]
+    [InlineData(20)]
+    public void AFunnelIsListedWhereItsMassIs(int dimension)
     {
-        Well well = Assert.Single(Of($"q1^2 / 18 + 5.5 q1 + {Squares(2, 12)} exp(-q1) / 2", 12).Wells);
-        double logMass = (12 * LogRootOfTwoPi) + Math.Log(3);
+        string energy = $"q1^2 / 18 + {dimension - 1} q1 / 2 + {Squares(2, dimension)} exp(-q1) / 2";
+        Well well = Assert.Single(Of(energy, dimension).Wells);
+        double logMass = (dimension * LogRootOfTwoPi) + Math.Log(3);
         Assert.InRange(well.Point[0], -3, 3);
 
-        // The best Gaussian misses log(1 + 9 × 11/2)/2 ≈ 2 of the log mass.
+        // The best Gaussian misses log(1 + 9 (dimension − 1)/2)/2 ≈ 2 of the log mass.
         Assert.InRange(well.LogMass, logMass - 4, logMass);
     }
 
