@@ -107,12 +107,20 @@ public sealed class LandscapeTests
     [InlineData("sum(q - 2 log(q))", 6)]
     [InlineData("sum(q + sqrt(q) / 100)", 3)]
     [InlineData("sum(q^40)", 3)]
-    [InlineData("(1 - q1)^2 / 2 + 100 (q2 - q1^2)^2", 2)]
-    public void KinksWallsAndValleysMakeOneWell(string energy, int dimension)
+    public void KinksAndWallsMakeOneWell(string energy, int dimension)
     {
         Landscape landscape = Of(energy, dimension);
         Well well = Assert.Single(landscape.Wells);
         Assert.InRange(well.LogMass, -3 * dimension, 3 * dimension);
+        Assert.False(landscape.MayMissWells);
+    }
+
+    [Fact]
+    public void ACurvedValleyIsListedByItsMinimumAndAlongItsFloor()
+    {
+        Landscape landscape = Of("(1 - q1)^2 / 2 + 100 (q2 - q1^2)^2", 2);
+        Assert.Equal(1, landscape.Wells[0].Point[0], 1e-2);
+        Assert.All(landscape.Wells, well => Assert.Equal(well.Point[0] * well.Point[0], well.Point[1], 0.1));
         Assert.False(landscape.MayMissWells);
     }
 
