@@ -18,10 +18,10 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<EndSamples?> 
     /// <summary>Minus the logarithm of the normalised density; null for samples.</summary>
     public Func<Expr, Expr>? Energy { get; init; }
 
-    /// <summary>The constant in <see cref="Energy"/>: log ∫exp(−βU) over standard positions; null for samples.</summary>
+    /// <summary>log ∫exp(−βU) over standard positions; null for samples.</summary>
     public double? LogNormaliser { get; init; }
 
-    /// <summary>The standard error of the constant in <see cref="Energy"/>.</summary>
+    /// <summary>The standard error of that constant, which <see cref="Energy"/> includes.</summary>
     public double EnergyError { get; init; }
 
     /// <summary>Gives <see cref="Boundary.NonGaussianDirections"/>.</summary>

@@ -19,7 +19,7 @@ internal sealed class BulkFit
     /// <summary>Besides a well's own Gaussian, the fit starts from one that is this many times as wide.</summary>
     private const double Widening = 10;
 
-    /// <summary>A fit counts if the wells explain under e⁻³ of its draws' density, and it has e⁻⁵ of the mass.</summary>
+    /// <summary>A fit counts if wells explain under e⁻³ of its draws' density, and it has e⁻⁵ of all mass.</summary>
     private const double Unexplained = 3;
     private const double Negligible = 5;
 
