@@ -139,7 +139,9 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         if (!bridge.Converged)
         {
             throw new InputException(
-                "the exact solver found no force that reaches the final end in the time given. Allow a longer horizon."
+                "the exact solver found no force that reaches the final end in the time given. "
+                    + "If that end is out of reach, allow a longer horizon. "
+                    + "Over more than about a hundred oscillations, the solver can also miss a force that exists."
             );
         }
 

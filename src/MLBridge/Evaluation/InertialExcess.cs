@@ -33,9 +33,9 @@ internal static class InertialExcess
 
     /// <summary>The figures, if the bridge has inertia, two potentials and a hard end.</summary>
     /// <param name="subject">The bridge.</param>
-    /// <param name="reached">The final states of fresh, independent paths.</param>
+    /// <param name="arrivals">Fresh, independent paths.</param>
     /// <param name="seed">Keys the further paths.</param>
-    public static Measure[] Of(Subject subject, Tensor reached, ulong seed)
+    public static Measure[] Of(Subject subject, Arrivals arrivals, ulong seed)
     {
         if (
             subject.Solution is not { Drift: RidgeDrift drift, Multiplier: PhaseMultiplier multiplier } solution
@@ -58,7 +58,13 @@ internal static class InertialExcess
         bool isLinear = drift is { Shape.Bumps: 0, Network: null };
         (Part waste, Part saving) = isLinear
             ? FromMoments(grid, GaussianEnd.Of(solution.Initial))
-            : (NewtonDecrease(solution, grid, seed), SavedByMiss(solution, multiplier, reached, seed));
+            : (NewtonDecrease(solution, grid, seed), SavedByMiss(solution, multiplier, arrivals.States, seed));
+        if (!(waste.Value + Math.Abs(saving.Value) < arrivals.Costs.mean().ToNumber()))
+        {
+            // Terms of leading order that exceed the whole cost say nothing, as when the end is out of reach.
+            return [];
+        }
+
         double error = double.Hypot(waste.Error, saving.Error);
         return
         [

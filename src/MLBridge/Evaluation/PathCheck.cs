@@ -52,7 +52,7 @@ internal sealed class PathCheck
         var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
         Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
         Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
-        Measures = [Cost(arrivals), .. InertialExcess.Of(subject, arrivals.States, Seed("excess"))];
+        Measures = [Cost(arrivals), .. InertialExcess.Of(subject, arrivals, Seed("excess"))];
 
         // One path from each held-out row, since more would not be independent.
         if (subject.Initial.Samples() is { HeldOut: var unseen })

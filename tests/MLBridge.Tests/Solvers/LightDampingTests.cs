@@ -25,13 +25,16 @@ public sealed class LightDampingTests
         Assert.Equal(1, exact.At(horizon / 3).Stiffness * Beta * Variance, 0.01);
     }
 
-    [Fact]
-    public void AMovedAndStiffenedTrapIsTrainedToTheExactBridge()
+    /// <summary>In the second, a miss too small for any sample to show would save a tenth of the cost.</summary>
+    [Theory]
+    [InlineData(20, 22, 0.7)]
+    [InlineData(900, 11, 1)]
+    public void AMovedTrapIsTrainedToTheExactBridge(double quality, double radians, double narrowing)
     {
-        var dynamics = new Underdamped(Beta, Mass, tau: 20 / Frequency);
-        double horizon = 22 / Frequency;
+        var dynamics = new Underdamped(Beta, Mass, tau: quality / Frequency);
+        double horizon = radians / Frequency;
         (double, double) start = (0.2, Variance);
-        (double, double) goal = (1.1, 0.7 * Variance);
+        (double, double) goal = (1.1, narrowing * Variance);
         var exact = new UnderdampedGaussianBridge(dynamics, horizon, start, goal);
         using Bridge bridge = Bridge.Train(
             new BridgeProblem(dynamics, horizon, Traps.Trap(Beta, start), Traps.Trap(Beta, goal)),

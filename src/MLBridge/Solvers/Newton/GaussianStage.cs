@@ -23,8 +23,12 @@ internal sealed class GaussianStage
     /// <summary>ρ rises by this factor, which leaves each optimum a good start for the next.</summary>
     private const double WeightGrowth = 4;
 
-    /// <summary>Below this miss the end is met, far within any tolerance.</summary>
+    /// <summary>
+    /// The end is met if the miss is far within any tolerance, and saves next to none of the cost. With light damping
+    /// a miss that no sample could show can still save a tenth of it.
+    /// </summary>
     private const double NegligibleMiss = 1e-4;
+    private const double NegligibleSavingShare = 1e-3;
 
     /// <summary>The end is out of reach if a large cost grows with ρ while most of the miss stays.</summary>
     private const double LargeCost = 50;
@@ -38,12 +42,18 @@ internal sealed class GaussianStage
     private readonly PhaseMultiplier multiplier;
     private readonly bool isSoft;
 
+    /// <summary>
+    /// Only friction changes the entropy, so with γ below 1 even an end within reach takes a λ that grows as 1/γ.
+    /// </summary>
+    private readonly double largestMultiplierPerCost;
+
     /// <summary>For a linear drift and a quadratic multiplier, within the caller's dispose scope.</summary>
     public GaussianStage(Setting setting, RidgeDrift drift, PhaseMultiplier multiplier, GaussianEnd initial, int steps)
     {
         this.multiplier = multiplier;
         problem = new LinearForceProblem(new Discretisation(setting, drift, multiplier, steps), initial);
         isSoft = setting.Problem.Final.Penalty is not null;
+        largestMultiplierPerCost = LargestMultiplierPerCost / Math.Min(1, setting.Units.Friction);
     }
 
     /// <summary>Moves the drift and the multiplier to the optimum.</summary>
@@ -69,14 +79,16 @@ internal sealed class GaussianStage
     }
 
     /// <summary>Whether a hard end is met, or out of reach.</summary>
-    private static bool IsSettled(Trial best, Trial? previous, double weight)
+    private bool IsSettled(Trial best, Trial? previous, double weight)
     {
         bool hasStalled =
             previous is not null
             && best.Cost > Math.Max(LargeCost, StalledCostGrowth * previous.Cost)
             && best.Miss > StalledMissShare * previous.Miss;
-        bool isMultiplierModest = weight * best.Miss < LargestMultiplierPerCost * (1 + best.Cost);
-        return best.Miss < NegligibleMiss || hasStalled || !isMultiplierModest;
+        bool isMultiplierModest = weight * best.Miss < largestMultiplierPerCost * (1 + best.Cost);
+        double saving = weight * best.Miss * best.Miss;
+        bool isMet = best.Miss < NegligibleMiss && saving < NegligibleSavingShare * (1 + best.Cost);
+        return isMet || hasStalled || !isMultiplierModest;
     }
 
     /// <summary>Keeps the λ to which the drift is the best answer. ρη would magnify the rounding of η.</summary>

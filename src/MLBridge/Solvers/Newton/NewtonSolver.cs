@@ -22,7 +22,7 @@ internal sealed class NewtonSolver : ISolver
 
     /// <summary>The largest ρ of the Gaussian stage: as a warm start, and as good as infinite as the answer.</summary>
     private const double WarmStartWeight = 1000;
-    private const double GaussianWeight = 1e9;
+    private const double GaussianWeight = 1e14;
 
     /// <summary>With up to these steps, the Gaussian stage's time goes to its search and not to the steps.</summary>
     private const int CheapSteps = 256;
@@ -33,10 +33,11 @@ internal sealed class NewtonSolver : ISolver
 
     /// <summary>
     /// λ carries ρ times the noise of the miss, whose variance is about 1/paths. Above the first of these, that noise
-    /// outgrows λ itself and sets the cost wandering. Only a refinement, after a proven miss, goes up to the second.
+    /// outgrows λ itself and sets the cost wandering. So that holds in a first round which a refinement can
+    /// follow. In any other, meeting the end comes first, and ρ may go up to the second.
     /// </summary>
-    private const double LargestWeightPerPath = 0.125;
-    private const double LargestRefinedWeightPerPath = 1.25;
+    private const double QuietWeightPerPath = 0.125;
+    private const double LargestWeightPerPath = 1.25;
 
     /// <summary>A systematic miss whose square is below this share of that variance is not worth a larger ρ.</summary>
     private const double NegligibleVarianceShare = 0.6;
@@ -275,7 +276,8 @@ internal sealed class NewtonSolver : ISolver
         bool stillMisses = Final.SystematicSquare(arrival.Miss, weight) > NegligibleVarianceShare / paths;
         bool isWithinReach = Final.MultiplierSpread() < LargestMultiplierPerCost * (1 + arrival.Cost);
         double factor = stillMisses && isWithinReach ? WeightRise : WeightFall;
-        double perPath = paths > setting.Options.Paths ? LargestRefinedWeightPerPath : LargestWeightPerPath;
+        bool isFirstOfSeveral = paths == setting.Options.Paths && setting.Options.Refinements > 0;
+        double perPath = isFirstOfSeveral ? QuietWeightPerPath : LargestWeightPerPath;
         weight = Math.Max(LeastWeight, Math.Min(weight * factor, perPath * paths));
     }
 
