@@ -31,15 +31,25 @@ public sealed partial class Bridge
         }
     }
 
-    /// <summary>The bytes of an ONNX model from t and q to ∇U, and to U if the bridge has it.</summary>
-    /// <exception cref="InputException">The drift calls a tensor function, or a weight is NaN.</exception>
-    public byte[] ToOnnx() =>
-        OnnxExport.Encode(
+    /// <summary>The bytes of an ONNX model from t and q to ∇U.</summary>
+    /// <param name="withPotential">Whether the model gives U as a second output.</param>
+    /// <exception cref="InputException">
+    /// The drift calls a tensor function, a weight is NaN, or U is asked of a bridge that has none.
+    /// </exception>
+    public byte[] ToOnnx(bool withPotential = false)
+    {
+        if (withPotential)
+        {
+            RequirePotential();
+        }
+
+        return OnnxExport.Encode(
             Outer.Force,
             Solution.Units,
             ExportMetadata.Of(Result),
-            HasPotential ? Outer.Potential : null
+            withPotential ? Outer.Potential : null
         );
+    }
 
     /// <summary>The bytes of a safetensors file of the drift's weights.</summary>
     /// <exception cref="InputException">A weight is NaN, or of a type that the format lacks.</exception>

@@ -28,6 +28,14 @@ public sealed partial class Bridge
     /// </exception>
     public double[] Potential(double[] times, double[,] positions)
     {
+        RequirePotential();
+        using var scope = NewDisposeScope();
+        Tensor energies = AtPoints(PotentialWalker, times, positions) / Problem.Dynamics.Beta;
+        return Finite("U", times, positions, energies.ToRows()).Flat().ToArray();
+    }
+
+    private void RequirePotential()
+    {
         if (!HasPotential)
         {
             throw new InputException(
@@ -35,9 +43,5 @@ public sealed partial class Bridge
                     + "Ask for ∇U instead, or export a table, which integrates it."
             );
         }
-
-        using var scope = NewDisposeScope();
-        Tensor energies = AtPoints(PotentialWalker, times, positions) / Problem.Dynamics.Beta;
-        return Finite("U", times, positions, energies.ToRows()).Flat().ToArray();
     }
 }

@@ -40,6 +40,14 @@ public sealed class ExactBridge
     public static ExactBridge Solve(BridgeProblem problem, double[,]? reach = null)
     {
         ArgumentNullException.ThrowIfNull(problem);
+        if (problem.Via.Count > 0 || problem.Start != 0)
+        {
+            throw new InputException(
+                "the exact solvers take two ends, the first at time 0. Solve each leg alone, and add the costs.",
+                problem.Via.Count > 0 ? "via" : "start"
+            );
+        }
+
         var solution = ExactSolution.Of(problem, reach?.Column(0) ?? []);
         return double.IsFinite(solution.Cost)
             ? new ExactBridge(problem, solution)

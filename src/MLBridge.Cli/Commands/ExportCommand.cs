@@ -12,6 +12,7 @@ internal sealed class ExportCommand : Verb
     private readonly Option<int?> points;
     private readonly Option<double?> low;
     private readonly Option<double?> high;
+    private readonly Option<bool> withPotential;
     private readonly ComputeFlags compute;
 
     public ExportCommand()
@@ -38,6 +39,7 @@ internal sealed class ExportCommand : Verb
         points = AddOption<int?>("--points", "N", "A table's number of positions along each coordinate.");
         low = AddOption<double?>("--low", "Q", "Where a table starts. By default it covers the paths.");
         high = AddOption<double?>("--high", "Q", "Where a table ends.");
+        withPotential = AddOption<bool>("--with-potential", null, "Give the ONNX model U as a second output.");
         compute = AddCompute(seed: false);
     }
 
@@ -65,6 +67,14 @@ internal sealed class ExportCommand : Verb
             );
         }
 
+        bool addsPotential = session.Get(withPotential);
+        if (addsPotential && chosen != ExportFormat.Onnx)
+        {
+            throw new UsageException(
+                "--with-potential adds an output to an ONNX model. Remove it, or use --format onnx."
+            );
+        }
+
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         string? path = session.Get(output);
         if (chosen == ExportFormat.Csv)
@@ -74,7 +84,7 @@ internal sealed class ExportCommand : Verb
         else
         {
             path ??= Path.Join(session.Get(run), $"protocol.{chosen.ToString().ToLowerInvariant()}");
-            SafeFiles.Write(path, chosen == ExportFormat.Onnx ? bridge.ToOnnx() : bridge.ToSafetensors());
+            SafeFiles.Write(path, chosen == ExportFormat.Onnx ? bridge.ToOnnx(addsPotential) : bridge.ToSafetensors());
         }
 
         if (path is not null)

@@ -40,6 +40,7 @@ internal sealed partial class Config
             }
         }
 
+        sections.InsertRange(top["initial"] is null ? 0 : 1, ViaSections(top));
         Dictionary<string, End> ends = ReadSamples(
             sections.FindAll(section => section.Either("potential", "samples") == "samples"),
             ref dimension

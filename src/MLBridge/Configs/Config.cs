@@ -28,6 +28,7 @@ internal sealed partial class Config
         values = new ValueReader(top["constants"]);
         Dynamics = ReadDynamics(new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics));
         Horizon = Guard.Positive(values.Number(top.Require("horizon"), "horizon"), "horizon");
+        Start = top["start"] is { } start ? values.Number(start, "start") : 0;
         Training = values.Options<TrainingOptions>(top["training"], "training");
         Compute = values.Options<ComputeOptions>(top["compute"], "compute");
 
@@ -39,6 +40,7 @@ internal sealed partial class Config
         Dictionary<string, End> ends = ReadEnds(top, ref dimension);
         initial = ends.GetValueOrDefault("initial");
         final = ends.GetValueOrDefault("final");
+        Via = ReadVia(top, ends);
         Dimension = dimension ?? 1;
         initial?.Among(Particles).Checked(Dimension, "initial");
         final?.Among(Particles).Checked(Dimension, "final");
@@ -52,6 +54,7 @@ internal sealed partial class Config
 
         TerminalCost = ReadFormula(top, "terminal_cost", momentum: Dynamics.HasMomentum);
         RunningCost = ReadFormula(top, "running_cost", momentum: Dynamics.HasMomentum);
+        CheckClock(top);
     }
 
     /// <summary>The file, as the user named it.</summary>
@@ -82,7 +85,9 @@ internal sealed partial class Config
             final ?? throw MissingEnd("final"),
             Dimension,
             Particles
-        );
+        )
+            .StartingAt(Start)
+            .Through([.. Via]);
 
     public TrainingOptions Training { get; }
 
@@ -102,7 +107,7 @@ internal sealed partial class Config
     /// <inheritdoc cref="TerminalCost"/>
     public string? RunningCost { get; }
 
-    /// <summary>The full path of each end that is known by samples, under <c>initial</c> or <c>final</c>.</summary>
+    /// <summary>The full path of each end that is known by samples, under its key, such as <c>via.0</c>.</summary>
     public IReadOnlyDictionary<string, string> SampleFiles => sampleFiles;
 
     /// <summary>Reads a config and its samples.</summary>

@@ -13,8 +13,10 @@ internal static class ConfigKeys
         "dynamics",
         "dimension",
         "particles",
+        "start",
         "horizon",
         "initial",
+        "via",
         "final",
         "constants",
         "protocol",
@@ -37,6 +39,8 @@ internal static class ConfigKeys
 
     public static readonly string[] Initial = ["potential", "wells", "samples", .. Choice];
 
+    public static readonly string[] Via = ["time", .. Initial];
+
     public static readonly string[] Final = [.. Initial, "penalty"];
 
     public static readonly string[] Protocol = ["potential", "table"];
@@ -49,6 +53,7 @@ internal static class ConfigKeys
             .. Particles.Select(key => $"particles.{key}"),
             .. Initial.Select(key => $"initial.{key}"),
             .. Final.Select(key => $"final.{key}"),
+            "via.time",
             .. Protocol.Select(key => $"protocol.{key}"),
             .. Of(typeof(TrainingOptions), "training"),
             .. Of(typeof(ComputeOptions), "compute"),

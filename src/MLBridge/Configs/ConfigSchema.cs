@@ -28,7 +28,10 @@ internal static class ConfigSchema
         ["space"] = "The number of coordinates of each particle.",
         ["centred"] = "Keeps the particles' mean at 0, for energies that do not change under translation.",
         ["horizon"] = "The time allowed.",
-        ["initial"] = "The distribution at time 0.",
+        ["start"] = "The time of the initial end, by default 0. The final end is a horizon later.",
+        ["initial"] = "The distribution at the start.",
+        ["via"] = "Distributions to pass on the way, each given as an end is, with its time. Overdamped only.",
+        ["time"] = "When the distribution is to be passed, on the clock that begins at 'start'.",
         ["final"] = "The distribution wanted at the horizon.",
         ["potential"] = "The energy U, as a formula in q; for a protocol, in t and q.",
         ["wells"] = "Positions in or near wells of the potential that the search might miss.",
@@ -75,6 +78,12 @@ internal static class ConfigSchema
                 ["kind", "beta", "mass", "tau"]
             ),
             "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
+            "via" => new JsonObject
+            {
+                ["type"] = "array",
+                ["items"] = OneOf(Keys(ConfigKeys.Via), ["time", "potential"], ["time", "samples"]),
+            },
+            "start" or "time" => Setting(typeof(double)),
             "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
             "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
             "kind" => new JsonObject { ["enum"] = Words("overdamped", "underdamped") },

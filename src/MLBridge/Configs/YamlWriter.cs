@@ -27,7 +27,7 @@ internal static class YamlWriter
             _ => Nested(key, Lines(Settings(value))),
         };
 
-    /// <summary>Scalars and rows of numbers go on one line, and records each under a dash.</summary>
+    /// <summary>Scalars and rows of numbers go on one line, and sections or records each under a dash.</summary>
     private static string[] ListLines(string key, object[] items)
     {
         if (items.All(item => item is ValueType or string or double[]))
@@ -36,7 +36,7 @@ internal static class YamlWriter
         }
 
         static IEnumerable<string> UnderDash(object item) =>
-            Lines(Settings(item)).Select((line, i) => (i == 0 ? "- " : "  ") + line);
+            Lines(item as (string, object?)[] ?? Settings(item)).Select((line, i) => (i == 0 ? "- " : "  ") + line);
         return Nested(key, items.SelectMany(UnderDash));
     }
 

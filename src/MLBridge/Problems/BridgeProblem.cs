@@ -4,7 +4,7 @@ using MLBridge.Problems;
 namespace MLBridge;
 
 /// <summary>Steer a system from one distribution to another in a given time, at least cost.</summary>
-public sealed class BridgeProblem
+public sealed partial class BridgeProblem
 {
     internal const int LargestDimension = 2000;
 
@@ -45,7 +45,7 @@ public sealed class BridgeProblem
     /// <summary>The time allowed.</summary>
     public double Horizon { get; }
 
-    /// <summary>The distribution at time 0.</summary>
+    /// <summary>The distribution at the start.</summary>
     public End Initial { get; }
 
     /// <summary>The distribution wanted at the horizon.</summary>

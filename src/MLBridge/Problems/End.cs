@@ -36,6 +36,7 @@ public sealed class End
         Penalty = other.Penalty;
         Wells = other.Wells;
         Particles = other.Particles;
+        Key = other.Key;
     }
 
     /// <summary>
@@ -58,6 +59,12 @@ public sealed class End
 
     /// <summary>The particles of the problem that this end belongs to, if it has any.</summary>
     internal Particles? Particles { get; private init; }
+
+    /// <summary>
+    /// Its key in the config of a problem of several legs. It seeds the sampling, so that the two legs that share an
+    /// end hold out the same rows.
+    /// </summary>
+    internal string? Key { get; private init; }
 
     /// <summary>Where the samples stand in the user's file; null if they came from code.</summary>
     internal SampleOrigin? Origin { get; private init; }
@@ -156,6 +163,9 @@ public sealed class End
     /// <summary>These samples, with a record of where they were read.</summary>
     internal End From(SampleOrigin origin) => new(this) { Origin = origin };
 
+    /// <summary>This end, with a <see cref="Key"/>.</summary>
+    internal End Named(string key) => new(this) { Key = key };
+
     /// <summary>The end as it was given, for a problem with these particles or none.</summary>
     internal End Among(Particles? particles)
     {
@@ -191,7 +201,7 @@ public sealed class End
     internal string DescribeRow(int index) =>
         Origin is null ? $"row {index + 1}" : $"row {Origin.Rows[index]} of {Origin.File}";
 
-    /// <summary>Checks that the end suits a dimension. The key is <c>initial</c> or <c>final</c>.</summary>
+    /// <summary>Checks that the end suits a dimension. The key is its place in a config.</summary>
     internal End Checked(int dimension, string key)
     {
         if (Points is not null && Points.GetLength(1) != dimension)
@@ -215,7 +225,7 @@ public sealed class End
         if (Penalty is not null && key != "final")
         {
             throw new InputException(
-                "only the final end can be soft. Remove the penalty of the initial end.",
+                $"only the final end can be soft. Remove the penalty of the {key} end.",
                 key + ".penalty"
             );
         }

@@ -106,15 +106,15 @@ internal sealed class Boundary
         {
             if (end.Potential is not { } potential)
             {
-                return new DataSampler(end.Positions!, holdout ?? new Holdout(0), backend.Seed(key));
+                return new DataSampler(end.Positions!, holdout ?? new Holdout(0), backend.Seed(end.Key ?? key));
             }
 
             Expr Energy(Expr position) => dynamics.Beta * potential(position);
-            var landscape = new Landscape(Energy, dimension, key, end.Wells);
+            var landscape = new Landscape(Energy, dimension, end.Key ?? key, end.Wells);
             landscape.WarnOfMissedWells(backend.Options.Logger);
             return dimension == 1
                 ? new StratifiedSampler(landscape)
-                : new AnnealedSampler(backend, landscape, Energy, key);
+                : new AnnealedSampler(backend, landscape, Energy, end.Key ?? key);
         });
 
     /// <summary>Units in which the given ends, taken together, have mean 0 and on average variance 1.</summary>

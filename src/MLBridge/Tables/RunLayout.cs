@@ -20,9 +20,13 @@ internal static class RunLayout
 
     private const StringComparison AnyCase = StringComparison.OrdinalIgnoreCase;
 
-    /// <summary>The file that holds each end's samples, if it has any.</summary>
+    /// <summary>The file that holds each end's samples, if it has any, by the end's key.</summary>
     public static IReadOnlyDictionary<string, string> Samples { get; } =
-        new Dictionary<string, string> { ["initial"] = "initial.npy", ["final"] = "final.npy" };
+        Enumerable
+            .Range(0, BridgeProblem.MostVia)
+            .Select(BridgeProblem.ViaKey)
+            .Concat(["initial", "final"])
+            .ToDictionary(key => key, key => key + ".npy");
 
     /// <summary>These are read whenever they are there, so making one can spoil a run as replacing one can.</summary>
     public static IReadOnlyList<string> Reserved { get; } =

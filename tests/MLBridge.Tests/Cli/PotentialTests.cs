@@ -15,7 +15,10 @@ public sealed class PotentialTests : IDisposable
     {
         const string Training = "training: {refinements: 0, paths: 1024, phases: [{optimizer: newton, iterations: 3}]}";
         string run = Tiny.Train(scratch, scratch.Write("inertia.yaml", Tiny.Underdamped + Tiny.Wells + Training));
-        Shell.Run("export", run, "--format", "onnx").Succeeded();
+        Shell.Run("export", run, "--out", scratch["plain.onnx"]).Succeeded();
+        var plain = Onnx.ModelProto.Parser.ParseFrom(File.ReadAllBytes(scratch["plain.onnx"]));
+        Assert.Equal("grad_u", Assert.Single(plain.Graph.Output).Name);
+        Shell.Run("export", run, "--format", "onnx", "--with-potential").Succeeded();
         Shell.Run("export", run, "--out", scratch["table.csv"], "--times", 3, "--points", 201).Succeeded();
         Shell.Run("predict", run, "--at", scratch["table.csv"], "--out", scratch["predicted.csv"]).Succeeded();
 

@@ -26,12 +26,7 @@ internal static class SampleCopies
             .Distinct()
             .Where(source => CanBeReadAgain(source) && !source.Contains('\n'))
             .Select(source => new Entry(Hash(source), source));
-        Entry?[] entries =
-        [
-            Copy(run, Names["initial"], problem.Initial),
-            Copy(run, Names["final"], problem.Final),
-            .. originals,
-        ];
+        Entry?[] entries = [.. problem.Ends.Select(end => Copy(run, Names[end.Key], end.End)), .. originals];
         WriteLines(run, RunLayout.SampleList, [.. entries.OfType<Entry>().Select(entry => entry.Line)]);
         WriteLines(run, RunLayout.ColumnList, config?.CoordinateNames ?? []);
     }
