@@ -53,7 +53,7 @@ internal static class ConfigKeys
             .. Particles.Select(key => $"particles.{key}"),
             .. Initial.Select(key => $"initial.{key}"),
             .. Final.Select(key => $"final.{key}"),
-            "via.time",
+            .. Via.Select(key => $"via.{key}"),
             .. Protocol.Select(key => $"protocol.{key}"),
             .. Of(typeof(TrainingOptions), "training"),
             .. Of(typeof(ComputeOptions), "compute"),
