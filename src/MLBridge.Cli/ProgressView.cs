@@ -6,7 +6,7 @@ using static System.FormattableString;
 namespace MLBridge.Cli;
 
 /// <summary>Shows phase, error and time left: as a bar on a terminal, and otherwise as a line now and then.</summary>
-internal sealed class ProgressView(Session session, string errorName) : IProgress<TrainingProgress>
+internal sealed class ProgressView(Session session, Func<string> errorName) : IProgress<TrainingProgress>
 {
     /// <summary>Lines grow rarer as training goes on, so that a log of hours stays short.</summary>
     private const double PausePerTimeTrained = 0.1;
@@ -21,7 +21,7 @@ internal sealed class ProgressView(Session session, string errorName) : IProgres
 
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private (ProgressContext Context, ProgressTask Task)? bar;
-    private (int Number, double At, int Iteration)? phase;
+    private (int Leg, int Number, double At, int Iteration)? phase;
     private double secondsPerIteration;
     private double shownAt;
 
@@ -34,10 +34,10 @@ internal sealed class ProgressView(Session session, string errorName) : IProgres
     public void Report(TrainingProgress progress)
     {
         // Phases differ in pace, and the first iteration of each also pays for compilation.
-        bool beginsPhase = progress.Phase != phase?.Number;
+        bool beginsPhase = (progress.Leg, progress.Phase) != (phase?.Leg, phase?.Number);
         if (beginsPhase)
         {
-            phase = (progress.Phase, Now, progress.Iteration);
+            phase = (progress.Leg, progress.Phase, Now, progress.Iteration);
         }
         else
         {
@@ -116,8 +116,9 @@ internal sealed class ProgressView(Session session, string errorName) : IProgres
         var left = TimeSpan.FromSeconds(Math.Ceiling(secondsPerIteration * iterationsLeft));
         string time = secondsPerIteration == 0 ? "" : Invariant($"  {(int)left.TotalMinutes}:{left.Seconds:00} left");
         bool isMeasured = double.IsFinite(progress.TerminalError);
-        string error = isMeasured ? Invariant($"  {errorName} {progress.TerminalError:G3}") : "";
+        string error = isMeasured ? Invariant($"  {errorName()} {progress.TerminalError:G3}") : "";
         string optimizer = progress.Optimizer.ToString().ToLowerInvariant();
-        return Invariant($"phase {progress.Phase} ({optimizer})  cost {progress.Cost:G4}{error}{time}");
+        string leg = progress.Leg > 1 ? Invariant($"leg {progress.Leg}, ") : "";
+        return Invariant($"{leg}phase {progress.Phase} ({optimizer})  cost {progress.Cost:G4}{error}{time}");
     }
 }

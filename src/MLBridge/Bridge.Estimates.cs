@@ -11,19 +11,6 @@ namespace MLBridge;
 /// </summary>
 public sealed partial class Bridge
 {
-    private Drive Drive => new(Solution.Drift.Force) { Timing = TimeDependence.Unknown };
-
-    private DensityEstimation DensityEstimation =>
-        field ??= new DensityEstimation(
-            Solution.Backend,
-            Solution.Units,
-            Drive,
-            Solution.Initial,
-            Solution.Guide is { } guide
-                ? (time, position, _) => guide.Velocity(Clock.AtTime(time).Reversed(), position)
-                : null
-        );
-
     /// <summary>The density that the trained protocol gives at one time and state, by Girsanov's formula.</summary>
     /// <exception cref="InputException">
     /// The point or an option is out of range, or the initial end is known only by samples.
@@ -35,16 +22,14 @@ public sealed partial class Bridge
     /// <inheritdoc cref="Density" path="/exception"/>
     public IReadOnlyList<Estimate> Densities(double[] times, double[,] states, EstimatorOptions? options = null)
     {
-        IReadOnlyList<Estimate> densities = DensityEstimation.At(times, Centred(times, states), options);
-        return Problem.Centre is { } centre
-            ? [.. densities.Select((density, row) => density.Scaled(-centre.LogDensityAtZero(times[row])))]
-            : densities;
+        Queries.Check(times, states, Problem.Horizon, StateWidth, Problem.Start);
+        return Timeline.AskEach(times, states, Timeline.Arriving, (leg, t, x) => leg.Densities(t, x, options));
     }
 
     /// <summary>
     /// The value function at one time and state, and its gradient: the cost still to be paid, plus the mean of the
     /// trained multiplier at the horizon. The multiplier's constant is arbitrary, so only differences of values mean
-    /// something.
+    /// something, and only within one leg.
     /// </summary>
     /// <exception cref="InputException">
     /// The point or an option is out of range, or training kept no multiplier.
@@ -58,17 +43,8 @@ public sealed partial class Bridge
     /// <inheritdoc cref="Value" path="/exception"/>
     public IReadOnlyList<ValueEstimate> Values(double[] times, double[,] states, EstimatorOptions? options = null)
     {
-        IMultiplier multiplier = Solution.Multiplier
-            ?? throw new InputException(
-                "this bridge was trained without a multiplier, as its final end is known only by samples, so "
-                    + "it has no value function. Ask for ∇U instead."
-            );
-        Costs costs = Solution.Units.CostsWith(multiplier.Apply);
-        return new ValueEstimation(Solution.Backend, Solution.Units, Drive, costs).At(
-            times,
-            Centred(times, states),
-            options
-        );
+        Queries.Check(times, states, Problem.Horizon, StateWidth, Problem.Start);
+        return Timeline.AskEach(times, states, Timeline.Leaving, (leg, t, x) => leg.Values(t, x, options));
     }
 
     /// <summary>The values of a named quantity, unless they are not finite at some point.</summary>
@@ -87,11 +63,5 @@ public sealed partial class Bridge
         }
 
         return values;
-    }
-
-    private double[,] Centred(double[] times, double[,] states)
-    {
-        Queries.Check(times, states, Problem.Horizon, Solution.Units.StateWidth);
-        return Problem.Centre?.Removed(states) ?? states;
     }
 }

@@ -1,3 +1,4 @@
+using MLBridge.Evaluation;
 using MLBridge.Exports;
 using MLBridge.Text;
 
@@ -43,23 +44,27 @@ public sealed partial class Bridge
             RequirePotential();
         }
 
-        return OnnxExport.Encode(
-            Outer.Force,
-            Solution.Units,
-            ExportMetadata.Of(Result),
-            withPotential ? Outer.Potential : null
-        );
+        OnnxLeg Part(TrainedLeg leg) =>
+            new(leg.Leg.From, leg.Units, leg.Outer.Force, withPotential ? leg.Outer.Potential : null);
+        return OnnxExport.Encode([.. Timeline.Legs.Select(Part)], ExportMetadata.Of(Timeline));
     }
 
     /// <summary>The bytes of a safetensors file of the drift's weights.</summary>
     /// <exception cref="InputException">A weight is NaN, or of a type that the format lacks.</exception>
-    public byte[] ToSafetensors() => SafetensorsExport.Encode(Solution.Drift.state_dict(), ExportMetadata.Of(Result));
+    public byte[] ToSafetensors()
+    {
+        var weights =
+            from leg in Timeline.Legs
+            from weight in leg.Solution.Drift.state_dict()
+            select KeyValuePair.Create(leg.Leg.Prefix('.') + weight.Key, weight.Value);
+        return SafetensorsExport.Encode(weights, ExportMetadata.Of(Timeline));
+    }
 
     /// <summary>A table of ∇U and U on an even grid of times and positions.</summary>
     /// <exception cref="InputException">The grid is empty or too large.</exception>
     public NumberTable Tabulate(GridOptions? options = null)
     {
-        ProtocolGrid grid = GridChoice.For(Solution, options ?? new());
+        ProtocolGrid grid = GridChoice.For(Timeline, options ?? new());
         static double[] Repeated(double time, double[,] positions) =>
             [.. Enumerable.Repeat(time, positions.GetLength(0))];
         double[,] GradientAt(double time, double[,] positions) => Gradient(Repeated(time, positions), positions);

@@ -9,13 +9,11 @@ namespace MLBridge;
 public sealed partial class Bridge
 {
     /// <summary>Whether the trained force is the gradient of a known potential, not a free vector field.</summary>
-    public bool HasPotential => Outer.HasPotential;
-
-    private Walker PotentialWalker =>
-        field ??= Solution.Backend.Compile(args => Outer.Potential(args[0], args[1]), 1, Problem.Dimension);
+    public bool HasPotential => Timeline.Legs.All(leg => leg.Outer.HasPotential);
 
     /// <summary>
-    /// U of the trained protocol at one time and position. At every time it is 0 midway between the means of the ends.
+    /// U of the trained protocol at one time and position. At every time it is 0 midway between the means of the ends
+    /// of that time's leg.
     /// </summary>
     /// <exception cref="InputException">
     /// The bridge has no potential, the time is outside the horizon, or the dimension is another.
@@ -29,9 +27,9 @@ public sealed partial class Bridge
     public double[] Potential(double[] times, double[,] positions)
     {
         RequirePotential();
-        using var scope = NewDisposeScope();
-        Tensor energies = AtPoints(PotentialWalker, times, positions) / Problem.Dynamics.Beta;
-        return Finite("U", times, positions, energies.ToRows()).Flat().ToArray();
+        RequirePoints(times, positions);
+        double[,] energies = Timeline.AskEach(times, positions, width: 1, (leg, t, q) => leg.Potential(t, q));
+        return Finite("U", times, positions, energies).Flat().ToArray();
     }
 
     private void RequirePotential()

@@ -16,6 +16,9 @@ public sealed partial class Bridge
     /// <summary>The run that it came from, if any.</summary>
     internal string? RunPath { get; init; }
 
+    /// <summary>The options as training was given them, before the defaults of each leg were filled in.</summary>
+    internal TrainingOptions GivenOptions { get; init; } = new();
+
     /// <summary>Opens a run that <c>train</c> or <see cref="Save"/> made, at its last good checkpoint.</summary>
     /// <param name="run">The folder.</param>
     /// <param name="compute">
@@ -62,9 +65,13 @@ public sealed partial class Bridge
     public void Save(string run)
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(run);
-        string yaml = ProblemText.ToYaml(Problem, Result.Options, Solution.Backend.Options with { Threads = null });
+        LegState[] legs = [.. Timeline.Legs.Select(leg => new LegState(leg.Result.State, leg.Result.Options))];
+
+        // The options of several legs differ, and are in the checkpoint.
+        TrainingOptions training = legs is [var only] ? only.Options : GivenOptions;
+        string yaml = ProblemText.ToYaml(Problem, training, Compute with { Threads = null });
         using RunFolder folder = RunFolder.Create(run, yaml, Problem);
-        folder.Save(Result.State);
+        folder.Save(LegStates.Join(Problem, legs));
     }
 
     /// <summary>
@@ -93,7 +100,7 @@ public sealed partial class Bridge
         double[,] points = starts.Points(dimension);
         foreach (TableNote note in starts.Notes("--from"))
         {
-            note.Log(Solution.Backend.Options.Logger);
+            note.Log(Compute.Logger);
         }
 
         return points;
@@ -150,8 +157,8 @@ public sealed partial class Bridge
         }
 
         (BridgeProblem problem, TrainingOptions training) = complete(config, folder.ConfigText);
-        TrainingResult result = new Restoration(run, problem, training, compute).ToResult(state);
-        if (!result.Record.Finished)
+        Timeline timeline = new Restoration(run, problem, training, compute).ToTimeline(state);
+        if (!timeline.Legs.All(leg => leg.Result.Record.Finished))
         {
             logger.LogWarning(
                 "{Run} has not finished training. This is its state after iteration {Iteration}.",
@@ -160,6 +167,6 @@ public sealed partial class Bridge
             );
         }
 
-        return new Bridge(result) { RunPath = Path.GetFullPath(run) };
+        return new Bridge(timeline) { GivenOptions = training, RunPath = Path.GetFullPath(run) };
     }
 }

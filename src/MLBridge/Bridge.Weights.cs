@@ -23,17 +23,20 @@ public sealed partial class Bridge
     /// </exception>
     public WeightedSamples SampleWeighted(int count, int seed = 0)
     {
-        Guard.Between(count, 1, MostStateNumbers / Solution.Units.StateWidth, "count");
-        Subject subject = Result.Subject;
+        Guard.Between(count, 1, MostPaths, "count");
+
+        // The last leg alone leads from a known density to the final end.
+        TrainedLeg last = Timeline.Legs[^1];
+        Subject subject = last.Result.Subject;
         if (PathWeights.Obstacle(subject) is { } cause)
         {
-            throw new InputException($"this bridge has no importance weights, as {cause}. Sample without them.");
+            throw new InputException(last.Leg.About($"this bridge has no importance weights, as {cause}. Sample without them."));
         }
 
         using var scope = NewDisposeScope();
         (Tensor ends, Tensor weights) = PathWeights.Sample(subject, count, Seeds.Derive((ulong)seed, "weighted"));
-        var samples = new WeightedSamples(ForUser(ends), weights.ToDoubles());
-        ILogger logger = Solution.Backend.Options.Logger;
+        var samples = new WeightedSamples(last.ForUser(ends), weights.ToDoubles());
+        ILogger logger = Compute.Logger;
         if (samples.EffectiveCount < Math.Max(FewestEffectivePaths, LeastEffectiveShare * count))
         {
             logger.LogWarning(

@@ -7,28 +7,30 @@ namespace MLBridge;
 /// <summary>How good a trained bridge is, by methods that training had no part in.</summary>
 public sealed class BridgeReport
 {
-    private readonly Subject subject;
-    private readonly Report report;
+    private readonly ChainReport chain;
 
-    internal BridgeReport(Subject subject, Report report)
+    internal BridgeReport(ChainReport chain)
     {
-        this.subject = subject;
-        this.report = report;
-        Numbers = ReportText.Numbers(report).ToDictionary();
+        this.chain = chain;
+        Numbers = (Alone is { } report ? ReportText.Numbers(report) : ChainText.Numbers(chain)).ToDictionary();
     }
 
     /// <summary>
     /// The figures and their uncertainties, under their keys in <see cref="ToJson"/>, such as <c>cost</c> and
-    /// <c>cost_error</c>. A figure that does not apply is left out.
+    /// <c>cost_error</c>. A figure that does not apply is left out. Those of several legs have keys such as
+    /// <c>legs.0.cost</c>.
     /// </summary>
     public IReadOnlyDictionary<string, double> Numbers { get; }
 
-    /// <summary>Works out the numbers of the report's pictures, which may take as long as the report did.</summary>
-    public IReadOnlyList<Chart> Charts() => [.. ReportCharts.All(subject, report)];
+    /// <summary>The report of the only leg; null if there are several.</summary>
+    private Report? Alone => chain.Legs is [var only] ? only.Report : null;
 
-    /// <summary>The report as one flat JSON object.</summary>
-    public string ToJson() => ReportText.Json(report);
+    /// <summary>Works out the numbers of the report's pictures, which may take as long as the report did.</summary>
+    public IReadOnlyList<Chart> Charts() => [.. ReportCharts.All(chain)];
+
+    /// <summary>The report as one JSON object. It is flat, but for a list of <c>legs</c> if there are several.</summary>
+    public string ToJson() => Alone is { } report ? ReportText.Json(report) : ChainText.Json(chain);
 
     /// <summary>The report for a reader, with the verdict and any advice.</summary>
-    public override string ToString() => ReportText.Plain(report);
+    public override string ToString() => Alone is { } report ? ReportText.Plain(report) : ChainText.Plain(chain);
 }

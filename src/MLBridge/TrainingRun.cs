@@ -24,13 +24,13 @@ public sealed class TrainingRun : IDisposable
     /// <summary>Whether all planned iterations are done.</summary>
     public bool Finished => Trainer.Finished;
 
-    /// <summary>The measure of <see cref="TrainingProgress.TerminalError"/>, such as <c>L1</c>.</summary>
-    public string Measure => Trainer.Manifest.Measure.Name();
+    /// <summary>The measure of <see cref="TrainingProgress.TerminalError"/> in the present leg, such as <c>L1</c>.</summary>
+    public string Measure => Trainer[Trainer.Latest].Manifest.Measure.Name();
 
     /// <summary>Draws a chart as a PNG picture of its size. Without it, TensorBoard gets no pictures.</summary>
     public Func<Chart, byte[]>? Painter { get; set; }
 
-    private Trainer Trainer => run.Trainer;
+    private ChainTrainer Trainer => run.Trainer;
 
     /// <summary>Makes a run from a config, and sets its training up. Bad input leaves no folder behind.</summary>
     /// <param name="config">A YAML or JSON file that states a problem.</param>
@@ -69,6 +69,7 @@ public sealed class TrainingRun : IDisposable
     }
 
     /// <summary>Plans more iterations for a finished run, at a learning rate that keeps what it has learnt.</summary>
+    /// <param name="iterations">Their number. If the problem has several legs, each gets as many.</param>
     /// <exception cref="InputException">The run has not finished, or the number is out of range.</exception>
     /// <exception cref="InvalidOperationException">It has given a bridge, whose weights would change.</exception>
     public void Extend(int iterations)
@@ -101,7 +102,7 @@ public sealed class TrainingRun : IDisposable
             loop.Train(progress, cancellationToken);
         }
 
-        return trained ??= new Bridge(TrainingResult.Of(Trainer)) { RunPath = Path.GetFullPath(Folder) };
+        return trained ??= new Bridge(Trainer.ToTimeline()) { GivenOptions = run.Training, RunPath = Path.GetFullPath(Folder) };
     }
 
     /// <summary>Lets go of the folder. A bridge that it gave stays usable.</summary>
@@ -111,10 +112,11 @@ public sealed class TrainingRun : IDisposable
     {
         int ranks = run.Compute.Ranks.Size;
         run.Compute.Logger.LogInformation(
-            "training {Run} by the {Solver} solver with {Backend}{Ranks}",
+            "training {Run}{Legs} by the {Solver} solver with {Backend}{Ranks}",
             Folder,
-            Trainer.Manifest.Solver,
-            Trainer.Solution.Backend.Description,
+            Trainer.Legs.Count > 1 ? $" in {Trainer.Legs.Count} legs" : "",
+            string.Join(" and the ", Trainer.Legs.Select(leg => Trainer[leg].Manifest.Solver).Distinct()),
+            Trainer[Trainer.Latest].Solution.Backend.Description,
             ranks > 1 ? $", on each of {ranks} ranks" : ""
         );
     }

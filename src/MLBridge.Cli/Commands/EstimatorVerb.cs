@@ -60,13 +60,15 @@ internal abstract class EstimatorVerb<T> : Verb
             using Bridge bridge = Bridge.Open(path, compute.Read(session));
             BridgeProblem problem = bridge.Problem;
             string[] columns = NumberTable.StateColumns(problem.Dynamics, problem.Dimension);
-            Answer(session, columns, problem.Horizon, Of(bridge), options with { Seed = compute.Seed(session) });
+            var points = new PointTable(session.Get(at)!, columns, problem.Horizon, problem.Start);
+            Answer(session, columns, points, Of(bridge), options with { Seed = compute.Seed(session) });
         }
         else
         {
             BridgeConfig config = BridgeConfig.Load(path, logger: session.Logger);
             string[] columns = NumberTable.StateColumns(config.Dynamics, config.Dimension);
-            Answer(session, columns, config.Horizon, Of(config, compute.Read(session)), options);
+            var points = new PointTable(session.Get(at)!, columns, config.Horizon);
+            Answer(session, columns, points, Of(config, compute.Read(session)), options);
         }
     }
 
@@ -90,9 +92,8 @@ internal abstract class EstimatorVerb<T> : Verb
             Paths = session.GetBetween(paths, FewestPaths, MostPaths) ?? new EstimatorOptions().Paths,
         };
 
-    private void Answer(Session session, string[] state, double horizon, Estimator estimator, EstimatorOptions options)
+    private void Answer(Session session, string[] state, PointTable points, Estimator estimator, EstimatorOptions options)
     {
-        var points = new PointTable(session.Get(at)!, state, horizon);
         double[][] cells = [.. estimator(points.Times, points.States, options).Select(Cells)];
         session.Write(points.With(Names(state), (row, column) => cells[row][column]), session.Get(output));
     }

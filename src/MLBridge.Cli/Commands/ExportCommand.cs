@@ -35,7 +35,7 @@ internal sealed class ExportCommand : Verb
             "FILE",
             "The file to write. By default a table goes to standard output, and the others into the run folder."
         );
-        times = AddOption<int?>("--times", "N", "A table's number of times, from 0 to the horizon.");
+        times = AddOption<int?>("--times", "N", "A table's number of times, from the start to the end.");
         points = AddOption<int?>("--points", "N", "A table's number of positions along each coordinate.");
         low = AddOption<double?>("--low", "Q", "Where a table starts. By default it covers the paths.");
         high = AddOption<double?>("--high", "Q", "Where a table ends.");

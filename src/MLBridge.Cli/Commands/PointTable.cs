@@ -6,9 +6,9 @@ internal sealed class PointTable
     private readonly NumberTable table;
 
     /// <exception cref="InputException">A column is missing, or a time lies outside the horizon.</exception>
-    public PointTable(string path, string[] stateColumns, double horizon)
+    public PointTable(string path, string[] stateColumns, double horizon, double start = 0)
     {
-        table = NumberTable.Read(path, ["t", .. stateColumns], horizon);
+        table = NumberTable.ReadFrom(path, ["t", .. stateColumns], start, horizon);
         Times = new double[table.Rows.GetLength(0)];
         States = new double[Times.Length, stateColumns.Length];
         for (int row = 0; row < Times.Length; row++)

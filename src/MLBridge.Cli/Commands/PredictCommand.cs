@@ -29,7 +29,8 @@ internal sealed class PredictCommand : Verb
         var points = new PointTable(
             session.Get(at)!,
             NumberTable.VectorColumns("q", dimension),
-            bridge.Problem.Horizon
+            bridge.Problem.Horizon,
+ bridge.Problem.Start
         );
         double[,] gradients = bridge.Gradient(points.Times, points.States);
         double[]? energies = bridge.HasPotential ? bridge.Potential(points.Times, points.States) : null;

@@ -13,10 +13,14 @@ internal sealed class SampleCommand : Verb
     /// <summary>The states are held as a tensor, in standard units, in the user's, and as a table.</summary>
     private const int BytesPerNumber = 4 * sizeof(double);
 
+    private static readonly string[] RowColumn = ["row"];
+    private static readonly string[] FrameColumns = ["path", "t"];
+
     private readonly Argument<string> run;
     private readonly Option<double?> time;
     private readonly Option<int?> count;
     private readonly Option<string?> from;
+    private readonly Option<double?> start;
     private readonly Option<int?> frames;
     private readonly Option<bool> weights;
     private readonly Option<string?> output;
@@ -28,21 +32,24 @@ internal sealed class SampleCommand : Verb
             "Simulate paths under the trained force, and give their states at one time or their whole trajectories.",
             "sample checkpoints/example --count 10000 --out final.npy\n"
                 + "sample checkpoints/example --from points.csv --time 0.1\n"
+                + "sample checkpoints/example --from points.csv --start 0.2 --time 0 --count 50\n"
                 + "sample checkpoints/example --count 20 --frames 101"
         )
     {
         run = AddArgument("RUN", "The folder that 'train' made.");
-        time = AddOption<double?>("--time", "T", "When to look. Default: the horizon.");
+        time = AddOption<double?>("--time", "T", "When to look. Default: at the final end.");
         count = AddOption<int?>(
             "--count",
             "N",
-            $"The number of paths, drawn from the initial end. Default: {DefaultCount}."
+            $"The number of paths, drawn from the initial end. Default: {DefaultCount}. "
+ + "With --from, the number from each row, which the column row then names. Default: 1."
         );
-        from = AddOption<string?>("--from", "FILE", "Start one path, at time 0, from each row of this table instead.");
+        from = AddOption<string?>("--from", "FILE", "Start from the rows of this table instead.");
+        start = AddOption<double?>("--start", "T0", "The time of those rows. If T is earlier, the paths go backward. Default: that of the initial end.");
         frames = AddOption<int?>(
             "--frames",
             "N",
-            "Give whole trajectories: each path at N equally spaced times from 0 to T, with the columns path and t."
+            "Give whole trajectories: each path at N equally spaced times from its start to T, with the columns path and t."
         );
         weights = AddOption<bool>(
             "--weights",
@@ -55,9 +62,9 @@ internal sealed class SampleCommand : Verb
 
     public override void Run(Session session)
     {
-        if (session.Get(count) is not null && session.Get(from) is not null)
+        if (session.Get(start) is not null && session.Get(from) is null)
         {
-            throw new UsageException("--count and --from both say which paths to follow. Give one of them.");
+            throw new UsageException("--start is the time of the rows of --from. Give that table too.");
         }
 
         bool choosesPaths =
@@ -70,12 +77,16 @@ internal sealed class SampleCommand : Verb
         }
 
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
-        double[] times = Times(session, bridge.Problem.Horizon);
+        double first = session.Get(start) ?? bridge.Problem.Start;
+        double[] times = Times(session, first, session.Get(time) ?? bridge.Problem.Finish);
         double[,]? starts = session.Get(from) is { } file ? bridge.ReadStarts(file) : null;
-        int paths = starts?.GetLength(0) ?? session.GetBetween(count, 1, int.MaxValue) ?? DefaultCount;
+        int? asked = session.GetBetween(count, 1, int.MaxValue);
+        int paths = asked ?? (starts is null ? DefaultCount : 1);
+        int? pathsOfRow = starts is null ? null : asked;
         string[] state = NumberTable.StateColumns(bridge.Problem.Dynamics, bridge.Problem.Dimension);
-        string[] columns = times.Length == 1 ? state : ["path", "t", .. state];
-        RequireRoom((double)paths * times.Length * columns.Length);
+        string[] leading = [.. pathsOfRow is null ? [] : RowColumn, .. times.Length == 1 ? [] : FrameColumns];
+        string[] columns = [.. leading, .. state];
+        RequireRoom((double)paths * (starts?.GetLength(0) ?? 1) * times.Length * columns.Length);
 
         int seed = compute.Seed(session);
         if (session.Get(weights))
@@ -87,8 +98,8 @@ internal sealed class SampleCommand : Verb
 
         double[][,] states = starts is null
             ? bridge.Trajectories(paths, times, seed)
-            : bridge.Trajectories(starts, times, seed);
-        double[,] rows = times.Length == 1 ? states[0] : ByPath(times, states);
+            : bridge.Follow(starts, first, times, paths, seed);
+        double[,] rows = leading is [] ? states[0] : ByPath(times, states, pathsOfRow, columns.Length);
         session.Write(new NumberTable(columns, rows), session.Get(output));
     }
 
@@ -116,32 +127,43 @@ internal sealed class SampleCommand : Verb
         return rows;
     }
 
-    /// <summary>A row for each path and time: the path's number, the time and the state.</summary>
-    private static double[,] ByPath(double[] times, double[][,] states)
+    /// <summary>
+    /// A row for each path and time: the row that it started from if those are repeated, its number and the time if
+    /// there are several times, and the state.
+    /// </summary>
+    private static double[,] ByPath(double[] times, double[][,] states, int? pathsOfRow, int columns)
     {
-        const int Leading = 2;
         int width = states[0].GetLength(1);
-        double[,] rows = new double[states[0].GetLength(0) * times.Length, Leading + width];
+        int leading = columns - width;
+        double[,] rows = new double[states[0].GetLength(0) * times.Length, columns];
         for (int row = 0; row < rows.GetLength(0); row++)
         {
             (int path, int frame) = Math.DivRem(row, times.Length);
-            rows[row, 0] = path;
-            rows[row, 1] = times[frame];
-            Array.Copy(states[frame], path * width, rows, (row * (Leading + width)) + Leading, width);
+            if (pathsOfRow is { } repeats)
+            {
+                rows[row, 0] = path / repeats;
+            }
+
+            if (times.Length > 1)
+            {
+                rows[row, leading - 2] = path;
+                rows[row, leading - 1] = times[frame];
+            }
+
+            Array.Copy(states[frame], path * width, rows, (row * columns) + leading, width);
         }
 
         return rows;
     }
 
-    private double[] Times(Session session, double horizon)
+    private double[] Times(Session session, double first, double last)
     {
-        double last = session.Get(time) ?? horizon;
         if (session.GetBetween(frames, 2, MostFrames) is not { } number)
         {
             return [last];
         }
 
-        double spacing = last / (number - 1);
-        return [.. Enumerable.Range(0, number - 1).Select(frame => frame * spacing), last];
+        double spacing = (last - first) / (number - 1);
+        return [.. Enumerable.Range(0, number - 1).Select(frame => first + (frame * spacing)), last];
     }
 }

@@ -54,7 +54,7 @@ internal abstract class TrainingVerb : Verb
         }
 
         run.Painter = Sketch.ToPng;
-        var view = new ProgressView(session, run.Measure);
+        var view = new ProgressView(session, () => run.Measure);
         using Bridge bridge = view.Show(progress => run.Train(progress, interruption.Token));
         Announce(session.Logger, bridge, run.Folder, clock.Elapsed);
         return run.Folder;
@@ -75,7 +75,7 @@ internal abstract class TrainingVerb : Verb
             verdict,
             last.Iteration,
             elapsed.TotalSeconds,
-            last.Cost,
+            bridge.History.GroupBy(progress => progress.Leg).Sum(leg => leg.Last().Cost),
             bridge.Assessment.Reason,
             folder
         );

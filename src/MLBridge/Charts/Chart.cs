@@ -26,4 +26,6 @@ public sealed class Chart
     public int Height => (Panels.Count + Columns - 1) / Columns * PanelSize.Height;
 
     internal (int Width, int Height) PanelSize { get; init; } = (480, 360);
+
+    internal Chart Renamed(string name) => new(name, Columns, Panels) { PanelSize = PanelSize };
 }

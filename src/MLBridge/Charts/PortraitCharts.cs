@@ -5,7 +5,9 @@ using MLBridge.References;
 namespace MLBridge.Charts;
 
 /// <summary>Charts of sampled paths, which any bridge has.</summary>
-internal sealed class PortraitCharts(Portrait portrait)
+/// <param name="portrait">The numbers.</param>
+/// <param name="start">What the user's clock shows at the portrait's time 0.</param>
+internal sealed class PortraitCharts(Portrait portrait, double start)
 {
     /// <summary>More panels, or more dots in one, could not be told apart.</summary>
     private const int MostMarginals = 12;
@@ -18,12 +20,13 @@ internal sealed class PortraitCharts(Portrait portrait)
     private const int JointBins = 56;
 
     private readonly double[] axis = portrait.Axis.Positions();
+    private readonly double[] times = Array.ConvertAll(portrait.Times, time => start + time);
 
     private bool IsLine => portrait.Dimension == 1;
 
     private string ForceName => IsLine ? "∇U" : "∂U/∂q1";
 
-    public static string Moment(double time) => FormattableString.Invariant($"t = {time:G3}");
+    public static string Moment(double time) => FormattableString.Invariant($"t = {time:G4}");
 
     /// <summary>TensorBoard's pictures: a map each, and beside that of the density, how it ends.</summary>
     public Chart[] Glances()
@@ -47,7 +50,7 @@ internal sealed class PortraitCharts(Portrait portrait)
         var moments = new ChartPanel("drift, other coordinates at their means", Name("q", 0), ForceName);
         foreach ((int colour, int n) in Moments(3).Index())
         {
-            moments.Line(axis[portrait.Visited(n)], VisitedGradient(n), Moment(portrait.Times[n]), colour);
+            moments.Line(axis[portrait.Visited(n)], VisitedGradient(n), Moment(times[n]), colour);
         }
 
         return new Chart("drift", 2, DriftMap(), moments);
@@ -59,7 +62,7 @@ internal sealed class PortraitCharts(Portrait portrait)
         ChartPanel At(int n)
         {
             double[] q = axis[portrait.Visited(n)];
-            var panel = new ChartPanel(Moment(portrait.Times[n]), "q", "∇U");
+            var panel = new ChartPanel(Moment(times[n]), "q", "∇U");
             bool hasLegend = exact is not null && n == 0;
             if (exact is not null)
             {
@@ -89,7 +92,7 @@ internal sealed class PortraitCharts(Portrait portrait)
         {
             double[,] density = Histogram.Density(Positions(n), Momenta(n), q, p);
             var map = new ChartMap("density", q.Positions(), p.Positions(), density);
-            return new ChartPanel(Moment(portrait.Times[n]), Name("q", 0), Name("p", 0)) { Map = map };
+            return new ChartPanel(Moment(times[n]), Name("q", 0), Name("p", 0)) { Map = map };
         }
 
         ChartPanel One(int n, string name, UniformGrid bins, double[] values, double[] wanted) =>
@@ -139,7 +142,7 @@ internal sealed class PortraitCharts(Portrait portrait)
         double[,] wanted = project(portrait.Wanted);
         foreach ((int n, double[,] cloud) in moments.Zip(clouds))
         {
-            var panel = new ChartPanel(Moment(portrait.Times[n]), x, y)
+            var panel = new ChartPanel(Moment(times[n]), x, y)
             {
                 XLimits = Extent(clouds.Append(wanted), 0),
                 YLimits = Extent(clouds.Append(wanted), 1),
@@ -165,7 +168,7 @@ internal sealed class PortraitCharts(Portrait portrait)
     private ChartPanel DensityMap(string title) =>
         new(title, "t", Name("q", 0))
         {
-            Map = new ChartMap("density", portrait.Times, axis, (n, i) => portrait.Densities[n][i]),
+            Map = new ChartMap("density", times, axis, (n, i) => portrait.Densities[n][i]),
         };
 
     private ChartPanel DriftMap(string title = "drift, where the paths go")
@@ -173,24 +176,24 @@ internal sealed class PortraitCharts(Portrait portrait)
         Range[] visited = [.. portrait.Times.Select((_, n) => portrait.Visited(n))];
         double Shown(int n, int i) =>
             i >= visited[n].Start.Value && i < visited[n].End.Value ? portrait.Gradient[n, i] : double.NaN;
-        var map = new ChartMap(ForceName, portrait.Times, axis, Shown) { IsSigned = true };
+        var map = new ChartMap(ForceName, times, axis, Shown) { IsSigned = true };
         return new ChartPanel(title, "t", Name("q", 0)) { Map = map };
     }
 
     private ChartPanel Marginal(int coordinate)
     {
-        double[] start = portrait.States[0].Column(coordinate);
+        double[] initial = portrait.States[0].Column(coordinate);
         double[] reached = portrait.States[^1].Column(coordinate);
         double[] wanted = portrait.Wanted.Column(coordinate);
 
         // The best number of bins grows as the cube root of the number of samples.
         int count = (int)Math.Clamp(3 * Math.Cbrt(wanted.Length), 12, 80);
-        double[][] all = [start, reached, wanted];
+        double[][] all = [initial, reached, wanted];
         UniformGrid bins = Histogram.Bins(all.SelectMany(values => values.Take(RangeSamples)), count);
         double[] q = bins.Positions();
         string? Label(string text) => coordinate == 0 ? text : null;
         return new ChartPanel(IsLine ? "the ends" : "", Name("q", coordinate), "density")
-            .Add(SeriesStyle.Dashed, q, Histogram.Density(start, bins), Label("initial"), Colours.Background)
+            .Add(SeriesStyle.Dashed, q, Histogram.Density(initial, bins), Label("initial"), Colours.Background)
             .Reference(q, Histogram.Density(wanted, bins), Label("wanted"))
             .Line(q, Histogram.Density(reached, bins), Label("reached"));
     }

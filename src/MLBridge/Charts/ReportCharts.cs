@@ -22,19 +22,26 @@ internal static class ReportCharts
     /// <summary>A density below this share of its peak cannot be told from the axis.</summary>
     private const double VisibleShare = 1e-3;
 
-    public static IEnumerable<Chart> All(Subject subject, Report report)
+    /// <summary>Those of each leg, under names that tell the legs apart.</summary>
+    public static IEnumerable<Chart> All(ChainReport chain) =>
+        from leg in chain.Legs
+        from chart in All(leg.Subject, leg.Report, leg.Trained.Leg.From)
+        select chart.Renamed(leg.Trained.Leg.Prefix('-') + chart.Name);
+
+    /// <summary>Those of a two-ended bridge, which begins at a given time on the user's clock.</summary>
+    public static IEnumerable<Chart> All(Subject subject, Report report, double start = 0)
     {
         IEnumerable<Chart> ofBridge = report.Carried is { } carried
-            ? [Drift(subject, carried, report.Exact), Density(carried, report.Exact)]
-            : FromPaths(subject, report);
+            ? [Drift(subject, carried, report.Exact, start), Density(carried, report.Exact, start)]
+            : FromPaths(subject, report, start);
         return ofBridge.Append(Training(report));
     }
 
-    private static List<Chart> FromPaths(Subject subject, Report report)
+    private static List<Chart> FromPaths(Subject subject, Report report, double start)
     {
         bool isLine = subject.Problem.Dimension == 1;
         int paths = Math.Min(MostPaths, report.Paths!.Value);
-        var of = new PortraitCharts(new Portrait(subject, Work, paths, isLine ? LineMoments : SpaceMoments));
+        var of = new PortraitCharts(new Portrait(subject, Work, paths, isLine ? LineMoments : SpaceMoments), start);
         List<Chart> charts = isLine
             ? [of.Protocol(report.Gaussian), of.Density()]
             : [of.Drift(), of.Marginals(), of.Projections()];
@@ -47,7 +54,7 @@ internal static class ReportCharts
     }
 
     /// <summary>As the paper's Figure 6: the final density beside the one wanted, and ∇U at six times.</summary>
-    private static Chart Drift(Subject subject, CarriedDensity flow, ExactOnLine? exact)
+    private static Chart Drift(Subject subject, CarriedDensity flow, ExactOnLine? exact, double start)
     {
         const double Tail = 1e-4;
         EndProfile final = subject.FinalProfile!;
@@ -66,7 +73,7 @@ internal static class ReportCharts
         foreach (double time in new UniformGrid(0, horizon, 6).Positions())
         {
             double[] q = Bulk(flow, [time]);
-            var panel = new ChartPanel(PortraitCharts.Moment(time), "q", "∇U");
+            var panel = new ChartPanel(PortraitCharts.Moment(start + time), "q", "∇U");
             if (exact is not null)
             {
                 double[] gradient = Array.ConvertAll(q, at => exact.PotentialGradient(time, at));
@@ -80,7 +87,7 @@ internal static class ReportCharts
         return new Chart("drift", 4, panels) { PanelSize = (400, 320) };
     }
 
-    private static Chart Density(CarriedDensity flow, ExactOnLine? exact)
+    private static Chart Density(CarriedDensity flow, ExactOnLine? exact, double start)
     {
         const int Curves = 5;
         const int PointsPerDot = 8;
@@ -90,13 +97,13 @@ internal static class ReportCharts
         double[][] densities = Array.ConvertAll(times, time => flow.At(time, q));
         var map = new ChartPanel("density under the trained drift", "t", "q")
         {
-            Map = new ChartMap("density", times, q, (n, i) => densities[n][i]),
+            Map = new ChartMap("density", Array.ConvertAll(times, time => start + time), q, (n, i) => densities[n][i]),
         };
         var moments = new ChartPanel(exact is null ? "at five times" : "at five times; dots are exact", "q", "density");
         for (int curve = 0; curve < Curves; curve++)
         {
             int n = curve * (MapTimes - 1) / (Curves - 1);
-            moments.Line(q, densities[n], PortraitCharts.Moment(times[n]), curve);
+            moments.Line(q, densities[n], PortraitCharts.Moment(start + times[n]), curve);
             if (exact is not null)
             {
                 double[] exactDensity = Array.ConvertAll(dots, at => exact.Density(times[n], at));

@@ -41,7 +41,11 @@ internal sealed partial class Config
             throw node.Error("'via' and 'start' do not work with a given 'protocol', which begins at 0. Remove them.");
         }
 
-        _ = Problem;
+        // A run that was trained from C# leaves out the ends that are code.
+        if (HasInitial && HasFinal)
+        {
+            _ = Problem;
+        }
     }
 
     /// <summary>Null if there are none.</summary>

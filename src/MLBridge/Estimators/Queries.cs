@@ -18,10 +18,16 @@ internal static class Queries
     public static bool IsWithin(double time, double horizon) =>
         time >= -ZeroRounding * horizon && time <= (1 + TimeRounding) * horizon;
 
+    /// <summary>What to ask for in place of a time that is out of range.</summary>
+    public static string TimesAllowed(double start, double horizon) =>
+        start == 0
+            ? FormattableString.Invariant($"a time from 0 to the horizon, {horizon}")
+            : FormattableString.Invariant($"a time from {start} to {start + horizon}");
+
     /// <exception cref="InputException">
     /// The shapes do not fit, a time is out of range, or a number is not finite.
     /// </exception>
-    public static void Check(double[] times, double[,] states, double horizon, int width)
+    public static void Check(double[] times, double[,] states, double horizon, int width, double start = 0)
     {
         ArgumentNullException.ThrowIfNull(times);
         ArgumentNullException.ThrowIfNull(states);
@@ -35,12 +41,12 @@ internal static class Queries
 
         for (int row = 0; row < times.Length; row++)
         {
-            if (!IsWithin(times[row], horizon) || !Array.TrueForAll(Row(states, row), double.IsFinite))
+            if (!IsWithin(times[row] - start, horizon) || !Array.TrueForAll(Row(states, row), double.IsFinite))
             {
                 throw new InputException(
                     FormattableString.Invariant($"point {row + 1} has the time {times[row]} or a coordinate that is ")
                         + FormattableString.Invariant(
-                            $"out of range. Give finite coordinates, and a time from 0 to {horizon}."
+                            $"out of range. Give finite coordinates, and a time from {start} to {start + horizon}."
                         )
                 );
             }

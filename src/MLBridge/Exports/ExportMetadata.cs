@@ -7,17 +7,31 @@ namespace MLBridge.Exports;
 /// <summary>What an exported model says of its units and its verdict.</summary>
 internal static class ExportMetadata
 {
-    public static Dictionary<string, string> Of(TrainingResult result)
+    public static Dictionary<string, string> Of(Timeline timeline)
     {
-        Units units = result.Solution.Units;
-        return new()
+        var metadata = new Dictionary<string, string> { ["horizon"] = NumberText.Format(timeline.Problem.Horizon) };
+        if (timeline.Problem.Start != 0)
         {
-            ["horizon"] = NumberText.Format(units.Horizon),
-            ["centre"] = $"[{string.Join(", ", units.Centre.Select(NumberText.Format))}]",
-            ["length"] = NumberText.Format(units.Length),
-            ["force"] = NumberText.Format(units.Force),
-            ["converged"] = result.Assessment.Verdict == Verdict.Converged ? "true" : "false",
-            ["verdict"] = result.Assessment.Verdict.Key(),
-        };
+            metadata["start"] = NumberText.Format(timeline.Problem.Start);
+        }
+
+        foreach (TrainedLeg leg in timeline.Legs)
+        {
+            string prefix = leg.Leg.Prefix('.');
+            Units units = leg.Units;
+            if (!leg.Leg.IsAlone)
+            {
+                metadata[prefix + "start"] = NumberText.Format(leg.Leg.From);
+                metadata[prefix + "horizon"] = NumberText.Format(units.Horizon);
+            }
+
+            metadata[prefix + "centre"] = $"[{string.Join(", ", units.Centre.Select(NumberText.Format))}]";
+            metadata[prefix + "length"] = NumberText.Format(units.Length);
+            metadata[prefix + "force"] = NumberText.Format(units.Force);
+        }
+
+        metadata["converged"] = timeline.Assessment.Verdict == Verdict.Converged ? "true" : "false";
+        metadata["verdict"] = timeline.Assessment.Verdict.Key();
+        return metadata;
     }
 }

@@ -1,3 +1,4 @@
+using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Solutions;
 using static TorchSharp.torch;
@@ -17,16 +18,18 @@ internal static class GridChoice
     /// <summary>For one, two and more dimensions. The rows grow as a power of the points, so these fall.</summary>
     private static readonly (int Times, int Points)[] Sizes = [(201, 401), (51, 61), (51, 21)];
 
-    public static ProtocolGrid For(Solution solution, GridOptions options)
+    public static ProtocolGrid For(Timeline timeline, GridOptions options)
     {
-        int dimension = solution.Units.Dimension;
+        int dimension = timeline.Problem.Dimension;
         (int times, int points) = Sizes[Math.Min(dimension, Sizes.Length) - 1];
-        double[,] extremes = Extremes(solution);
-        (double Low, double High)[] box =
-        [
-            .. Enumerable.Range(0, dimension).Select(axis => Range(extremes[0, axis], extremes[1, axis], options)),
-        ];
-        return new ProtocolGrid(solution.Units.Horizon, options.Times ?? times, box, options.Points ?? points);
+        double[][,] extremes = [.. timeline.Legs.Select(leg => Extremes(leg.Solution))];
+        (double Low, double High) Along(int axis) =>
+            Range(extremes.Min(leg => leg[0, axis]), extremes.Max(leg => leg[1, axis]), options);
+        (double Low, double High)[] box = [.. Enumerable.Range(0, dimension).Select(Along)];
+        return new ProtocolGrid(timeline.Problem.Horizon, options.Times ?? times, box, options.Points ?? points)
+        {
+            Start = timeline.Problem.Start,
+        };
     }
 
     /// <summary>

@@ -21,20 +21,13 @@ internal sealed class OnnxExport
     private readonly Dictionary<Expr, string> names = [];
     private readonly Dictionary<TorchSharp.torch.Tensor, string> weights = new(ReferenceEqualityComparer.Instance);
 
-    /// <param name="force">∇U of time and position, all in standard units.</param>
-    /// <param name="units">The standard units.</param>
+    /// <param name="legs">The protocol, in the order of time.</param>
     /// <param name="metadata">Notes to store in the model.</param>
-    /// <param name="potential">βU of the same, if there is one.</param>
     /// <exception cref="InputException">The force calls a tensor function of the user's.</exception>
-    public static byte[] Encode(
-        Func<Expr, Expr, Expr> force,
-        Units units,
-        IReadOnlyDictionary<string, string> metadata,
-        Func<Expr, Expr, Expr>? potential = null
-    )
+    public static byte[] Encode(IReadOnlyList<OnnxLeg> legs, IReadOnlyDictionary<string, string> metadata)
     {
         var export = new OnnxExport();
-        export.Build(force, potential, units);
+        export.Build(legs);
         return new ModelProto
         {
             IrVersion = FormatVersion,
@@ -73,35 +66,52 @@ internal sealed class OnnxExport
             },
         };
 
-    private void Build(Func<Expr, Expr, Expr> force, Func<Expr, Expr, Expr>? potential, Units units)
+    /// <summary>Every leg is worked out at every point, which then takes the results of the leg of its time.</summary>
+    private void Build(IReadOnlyList<OnnxLeg> legs)
     {
+        int dimension = legs[0].Units.Dimension;
+        graph.Input.Add([Port("t", 1), Port("q", dimension)]);
+        string[] results = AddLeg(legs[0]);
+        foreach (OnnxLeg leg in legs.Skip(1))
+        {
+            string isEarlier = Node("Less", ["t", Doubles(leg.Start)]);
+            results = [.. results.Zip(AddLeg(leg), (earlier, own) => Node("Where", [isEarlier, earlier, own]))];
+        }
+
+        AddOutput(Port("grad_u", dimension), results[0], shapedLike: "q");
+        if (results is [_, var potential])
+        {
+            AddOutput(Port("u", 1), potential, shapedLike: "t");
+        }
+    }
+
+    /// <summary>Gives the names of the leg's ∇U and any U, in the user's units.</summary>
+    private string[] AddLeg(OnnxLeg leg)
+    {
+        Units units = leg.Units;
         Expr time = Expr.Input(1);
         Expr position = Expr.Input(units.Dimension);
-        graph.Input.Add([Port("t", 1), Port("q", units.Dimension)]);
-        names[time] = Cast(Node("Div", ["t", Doubles(units.Horizon)]), DataType.Float);
+        string elapsed = leg.Start == 0 ? "t" : Node("Sub", ["t", Doubles(leg.Start)]);
+        names[time] = Cast(Node("Div", [elapsed, Doubles(units.Horizon)]), DataType.Float);
         string centred = Node("Sub", ["q", Doubles(units.Centre)]);
         names[position] = Cast(Node("Div", [centred, Doubles(units.Length)]), DataType.Float);
 
         Expr within = Expr.Clamp(time, 0, 1);
-        Expr gradient = force(within, position);
-        Expr[] results = Graph.Optimised(potential is null ? [gradient] : [gradient, potential(within, position)]);
+        Expr gradient = leg.Force(within, position);
+        Expr[] results = Graph.Optimised(leg.Potential is null ? [gradient] : [gradient, leg.Potential(within, position)]);
         foreach (Expr node in Graph.Sorted(results).Where(node => node.Op != Op.Input))
         {
             names[node] = Translate(node, Array.ConvertAll(node.Args, arg => names[arg]));
         }
 
-        AddOutput(Port("grad_u", units.Dimension), results[0], units.Force, shapedLike: "q");
-        if (potential is not null)
-        {
-            AddOutput(Port("u", 1), results[1], 1 / units.Dynamics.Beta, shapedLike: "t");
-        }
+        string Scaled(Expr result, double unit) => Node("Mul", [Cast(names[result], DataType.Double), Doubles(unit)]);
+        return [.. results.Zip([units.Force, 1 / units.Dynamics.Beta], Scaled)];
     }
 
-    private void AddOutput(ValueInfoProto port, Expr result, double unit, string shapedLike)
+    private void AddOutput(ValueInfoProto port, string result, string shapedLike)
     {
         // A result that depends on no input has one row until it is expanded.
-        string scaled = Node("Mul", [Cast(names[result], DataType.Double), Doubles(unit)]);
-        Node("Expand", [scaled, Node("Shape", [shapedLike])]);
+        Node("Expand", [result, Node("Shape", [shapedLike])]);
         graph.Node[^1].Output[0] = port.Name;
         graph.Output.Add(port);
     }

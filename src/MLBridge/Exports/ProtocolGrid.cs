@@ -14,7 +14,7 @@ internal sealed class ProtocolGrid
     private readonly (double Low, double High)[] box;
     private readonly int nodes;
 
-    /// <param name="horizon">The last time; the first is 0.</param>
+    /// <param name="horizon">The time from the first row to the last.</param>
     /// <param name="times">The number of times.</param>
     /// <param name="box">The range of each coordinate.</param>
     /// <param name="points">The number of positions along each coordinate.</param>
@@ -40,6 +40,9 @@ internal sealed class ProtocolGrid
         nodes = (int)Math.Pow(points, box.Length);
     }
 
+    /// <summary>The first time.</summary>
+    public double Start { get; init; }
+
     public string[] Columns =>
         ["t", .. ColumnNames.Vector("q", Dimension), .. ColumnNames.Vector("grad_u", Dimension), "u"];
 
@@ -63,7 +66,7 @@ internal sealed class ProtocolGrid
         int potential = Columns.Length - 1;
         for (int n = 0; n < times; n++)
         {
-            double time = n == times - 1 ? horizon : Tidy(horizon * n / (times - 1), horizon);
+            double time = Time(n);
             double[,] slopes = gradient(time, positions);
             double[]? known = energy?.Invoke(time, positions);
             int first = n * nodes;
@@ -98,6 +101,15 @@ internal sealed class ProtocolGrid
         int exponent = (int)Math.Floor(Math.Log10(scale)) - 12;
         long digits = (long)Math.Round(value / Math.Pow(10, exponent));
         return double.Parse(FormattableString.Invariant($"{digits}e{exponent}"), CultureInfo.InvariantCulture);
+    }
+
+    private double Time(int n)
+    {
+        double finish = Start + horizon;
+        double inner = Tidy(Start + (horizon * n / (times - 1)), Math.Max(-Start, finish));
+        return n == 0 ? Start
+            : n == times - 1 ? finish
+            : inner;
     }
 
     /// <summary>Each node is followed by the midpoint of the step that reaches it.</summary>

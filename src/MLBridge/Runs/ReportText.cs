@@ -29,26 +29,41 @@ internal static class ReportText
             ("iterations", report.Training.History.Count),
             ("paths", report.Paths),
         ];
-        return all.Where(entry => entry.Value is not null).Select(entry => (entry.Key, entry.Value!.Value));
+        return Given(all);
     }
 
+    public static IEnumerable<(string Key, double Value)> Given(IEnumerable<(string Key, double? Value)> numbers) =>
+        numbers.Where(entry => entry.Value is not null).Select(entry => (entry.Key, entry.Value!.Value));
+
     /// <summary>One flat object. A figure that is not a finite number is null.</summary>
-    public static string Json(Report report)
+    public static string Json(Report report) => Json(Object(report));
+
+    public static string Json(JsonObject json) => json.ToJsonString(Layout) + "\n";
+
+    public static JsonObject Object(Report report) =>
+        Object(report.Assessment, report.Training.Solver, Numbers(report), report.Notes);
+
+    public static JsonObject Object(
+        Assessment assessment,
+        string solver,
+        IEnumerable<(string Key, double Value)> numbers,
+        IEnumerable<string> notes
+    )
     {
         var json = new JsonObject
         {
-            ["converged"] = report.Assessment.Verdict == Verdict.Converged,
-            ["verdict"] = report.Assessment.Verdict.Key(),
-            ["verdict_measure"] = report.Assessment.Measure,
-            ["solver"] = report.Training.Solver,
+            ["converged"] = assessment.Verdict == Verdict.Converged,
+            ["verdict"] = assessment.Verdict.Key(),
+            ["verdict_measure"] = assessment.Measure,
+            ["solver"] = solver,
         };
-        foreach ((string key, double value) in Numbers(report))
+        foreach ((string key, double value) in numbers)
         {
             json[key] = double.IsFinite(value) ? JsonValue.Create(value) : null;
         }
 
-        json["notes"] = new JsonArray([.. report.Notes.Select(note => JsonValue.Create(note))]);
-        return json.ToJsonString(Layout) + "\n";
+        json["notes"] = new JsonArray([.. notes.Select(note => JsonValue.Create(note))]);
+        return json;
     }
 
     public static string Plain(Report report)
@@ -60,12 +75,17 @@ internal static class ReportText
             ("solver", DescribeSolver(report)),
             ("method", DescribeMethod(report)),
         ];
+        return Plain(rows, report.Notes);
+    }
+
+    public static string Plain((string Label, string Value)[] rows, IEnumerable<string> notes)
+    {
         int width = rows.Max(row => row.Label.Length) + 2;
-        IEnumerable<string> lines = rows.Select(row => row.Label.PadRight(width) + row.Value).Concat(report.Notes);
+        IEnumerable<string> lines = rows.Select(row => row.Label.PadRight(width) + row.Value).Concat(notes);
         return string.Join('\n', lines) + "\n";
     }
 
-    private static (string Key, double? Value)[] WithUncertainties(Measure measure) =>
+    public static (string Key, double? Value)[] WithUncertainties(Measure measure) =>
         [
             (measure.Key, measure.Value),
             (measure.Key + "_error", measure.Error),
@@ -74,14 +94,18 @@ internal static class ReportText
             (measure.Key + "_noise", measure.Noise),
         ];
 
-    private static string DescribeVerdict(Report report)
-    {
-        string answer = report.Assessment.Verdict switch
+    /// <summary>To the question whether it has converged.</summary>
+    public static string Answer(Verdict verdict) =>
+        verdict switch
         {
             Verdict.Converged => "yes",
             Verdict.NotConverged => "no",
             _ => "undecided",
         };
+
+    private static string DescribeVerdict(Report report)
+    {
+        string answer = Answer(report.Assessment.Verdict);
         int iterations = report.Training.History.Count;
         return Invariant($"{answer} (tolerance {report.Training.Tolerance:G3}, {iterations} iterations)");
     }
@@ -99,7 +123,7 @@ internal static class ReportText
             ? Invariant($"{paths:N0} fresh paths; ± is one standard error")
             : "the Fokker–Planck equation on a grid, with no sampling";
 
-    private static string Describe(Measure measure) =>
+    public static string Describe(Measure measure) =>
         measure.Value.ToString(
             measure.Key is "cost" or "exact_cost" or "log_z" ? "G6" : "G3",
             CultureInfo.InvariantCulture

@@ -17,6 +17,11 @@ internal sealed record Design(
     ControlShape? GuideMultiplier = null
 );
 
+/// <summary>What a checkpoint says of one of several legs.</summary>
+/// <param name="Manifest">What it would say of that leg alone.</param>
+/// <param name="Options">The leg's <c>training</c> section with every default spelt out, as YAML.</param>
+internal sealed record LegManifest(Manifest Manifest, string Options);
+
 /// <summary>What a checkpoint says of itself beside its arrays.</summary>
 /// <param name="Solver">The solver that trains the run, as a config names it.</param>
 /// <param name="Measure">What the run's tolerance and terminal errors mean.</param>
@@ -32,6 +37,9 @@ internal sealed record Manifest(string Solver, TerminalMeasure Measure, Design D
         RespectRequiredConstructorParameters = true,
         Converters = { new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower, allowIntegerValues: false) },
     };
+
+    /// <summary>Each leg, if the run has several. The rest then repeats the first.</summary>
+    public IReadOnlyList<LegManifest>? Legs { get; init; }
 
     /// <exception cref="InvalidDataException">The text is no manifest.</exception>
     public static Manifest Parse(string json)

@@ -24,11 +24,6 @@ internal sealed record StandardProblem(
     /// <param name="holdout">The share of an end's samples that is kept out of training.</param>
     public static StandardProblem Explore(BridgeProblem problem, Backend backend, double holdout)
     {
-        if (problem.Via.Count > 0 || problem.Start != 0)
-        {
-            throw new InputException("'via' and 'start' cannot be trained yet. Remove them.");
-        }
-
         Lazy<IEndSampler> Sampler(End end, string key) =>
             Boundary.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, new Holdout(holdout));
 

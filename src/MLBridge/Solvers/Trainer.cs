@@ -84,6 +84,8 @@ internal sealed class Trainer : IDisposable
 
     public IReadOnlyList<TrainingProgress> History => course.History;
 
+    public int PlannedIterations => course.Schedule.Iterations;
+
     public bool Finished => course.Finished;
 
     private double Tolerance => Resolved.Tolerance!.Value;

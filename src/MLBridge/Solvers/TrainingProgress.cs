@@ -11,6 +11,11 @@ public sealed record TrainingProgress
     /// <summary>The number of iterations planned so far. It grows when a refinement begins.</summary>
     public int PlannedIterations { get; internal init; }
 
+    /// <summary>
+    /// The leg that was trained, counted from 1. Iterations are counted over all legs; the rest is of this one alone.
+    /// </summary>
+    public int Leg { get; internal init; } = 1;
+
     /// <summary>The phase, counted from 1. Refinements and added iterations count as further phases.</summary>
     public int Phase { get; internal init; }
 

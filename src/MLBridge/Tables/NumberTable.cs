@@ -29,7 +29,16 @@ public sealed class NumberTable
     /// <param name="columns">Their names, in any case and order. A file without names must have just these.</param>
     /// <param name="horizon">If given, the first of the columns holds times, which must lie from 0 to this.</param>
     /// <exception cref="InputException">The file, a column or a cell cannot be used.</exception>
-    public static NumberTable Read(string path, IReadOnlyList<string> columns, double? horizon = null)
+    public static NumberTable Read(string path, IReadOnlyList<string> columns, double? horizon = null) =>
+        ReadFrom(path, columns, start: 0, horizon);
+
+    /// <summary>Reads as <see cref="Read"/> does. The first of the columns holds times within a problem's.</summary>
+    /// <param name="path">The file.</param>
+    /// <param name="columns">Their names.</param>
+    /// <param name="start">The earliest time.</param>
+    /// <param name="horizon">How much later the latest is; null if there are no times.</param>
+    /// <inheritdoc cref="Read" path="/exception"/>
+    public static NumberTable ReadFrom(string path, IReadOnlyList<string> columns, double start, double? horizon)
     {
         ArgumentNullException.ThrowIfNull(path);
         ArgumentNullException.ThrowIfNull(columns);
@@ -38,12 +47,12 @@ public sealed class NumberTable
         double[,] rows = file.Select([.. columns]);
         for (int row = 0; row < file.Rows; row++)
         {
-            if (horizon is { } last && !Queries.IsWithin(rows[row, 0], last))
+            if (horizon is { } last && !Queries.IsWithin(rows[row, 0] - start, last))
             {
                 throw UserText.Error(
                     file.Place(row),
                     $"'time' is {NumberText.Format(rows[row, 0])}. "
-                        + $"Give a time from 0 to the horizon, {NumberText.Format(last)}."
+                        + $"Give {Queries.TimesAllowed(start, last)}."
                 );
             }
         }

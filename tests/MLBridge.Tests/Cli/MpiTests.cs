@@ -88,6 +88,20 @@ public sealed class MpiTests : IDisposable
     }
 
     [MpiFact]
+    public void RanksTrainSeveralLegsAsOneProcessWould()
+    {
+        string config = ViaCommandTests.Config(scratch);
+        string points = scratch.Write("points.csv", "t,q1,q2\n2.05,0.1,0.2\n2.2,0.5,0.4\n2.3,1,0.7\n");
+        double[] Drift(string run) => Numbers(Shell.Run("predict", run, "--at", points));
+
+        Run(2, "train", config, "--out", scratch["shared"]).Succeeded();
+        Run(2, "resume", scratch["shared"], "--iterations", 1).Succeeded();
+        Shell.Run("resume", Tiny.Train(scratch, config), "--iterations", 1).Succeeded();
+
+        Assert.Equal(Drift(scratch["run"]), Drift(scratch["shared"]), (a, b) => Math.Abs(a - b) < 1e-2);
+    }
+
+    [MpiFact]
     public void EstimatorsAgreeToRounding()
     {
         string config = scratch.Write(

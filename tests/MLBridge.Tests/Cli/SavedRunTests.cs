@@ -95,7 +95,7 @@ public sealed class SavedRunTests : IDisposable
         );
         Assert.Contains("'time' is -1", Shell.Run("sample", Run, "--time", -1).Failed());
         Assert.Contains("too large", Shell.Run("sample", Run, "--count", "2e9").Failed());
-        Assert.Contains("one of them", Shell.Run("sample", Run, "--count", 2, "--from", points).Failed());
+        Assert.Contains("Give that table too", Shell.Run("sample", Run, "--start", 0.1).Failed());
         Assert.Throws<InputException>(() => bridge.Save(Run));
         Shell.Run("resume", Run, "--iterations", 1).Succeeded();
     }

@@ -64,7 +64,7 @@ public class OnnxExportTests
 
         // Times outside the horizon count as its ends.
         double[] actual = Run(
-            OnnxExport.Encode(Force, Tiny, new Dictionary<string, string>()),
+            OnnxExport.Encode([new(0, Tiny, Force)], new Dictionary<string, string>()),
             [-1, 0.35 * Tiny.Horizon, 1],
             Tiny.ToUser(standard)
         );
@@ -75,12 +75,12 @@ public class OnnxExportTests
     public void AConstantForceHasARowForEachPoint() =>
         Assert.Equal(
             Enumerable.Repeat(2 * Tiny.Force, 6),
-            Run(OnnxExport.Encode((_, _) => 2, Tiny, new Dictionary<string, string>()), new double[3], new double[3, 2])
+            Run(OnnxExport.Encode([new(0, Tiny, (_, _) => 2)], new Dictionary<string, string>()), new double[3], new double[3, 2])
         );
 
     [Fact]
     public void AUsersFunctionIsRefused() =>
         Assert.Throws<InputException>(() =>
-            OnnxExport.Encode((_, q) => Call(x => x[0], 2, q), Tiny, new Dictionary<string, string>())
+            OnnxExport.Encode([new(0, Tiny, (_, q) => Call(x => x[0], 2, q))], new Dictionary<string, string>())
         );
 }

@@ -2,6 +2,7 @@ using System.Runtime.InteropServices;
 using MLBridge.Compute;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 using MLBridge.Solvers;
 using MLBridge.Text;
@@ -14,11 +15,23 @@ namespace MLBridge.Runs;
 /// </summary>
 internal sealed class Restoration(string run, BridgeProblem problem, TrainingOptions training, ComputeOptions compute)
 {
-    public Trainer ToTrainer(SavedState state) =>
-        Restore(state, (_, upgraded) => new Trainer(problem, training, compute, Referee.For, upgraded));
+    public ChainTrainer ToTrainer(SavedState state)
+    {
+        Trainer Resume(Leg leg, Backend backend, LegState own)
+        {
+            new MemoryBudget(leg.Problem, own.Options, compute, saves: true).Require();
+            return new Trainer(leg.Problem, own.Options, leg.Naming(compute), Referee.For, own.State);
+        }
 
-    public TrainingResult ToResult(SavedState state) =>
-        Restore(state, (backend, upgraded) => TrainingResult.Restore(problem, training, backend, upgraded));
+        return new ChainTrainer(problem, leg => Restore(leg, state, Resume));
+    }
+
+    public Timeline ToTimeline(SavedState state)
+    {
+        static TrainingResult Open(Leg leg, Backend backend, LegState own) =>
+            TrainingResult.Restore(leg.Problem, own.Options, backend, own.State);
+        return new Timeline(problem, problem.Legs.Select(leg => Restore(leg, state, Open)));
+    }
 
     private static bool CanComeFromState(Exception error)
     {
@@ -27,13 +40,14 @@ internal sealed class Restoration(string run, BridgeProblem problem, TrainingOpt
         return (isMisfit || isNumerical) && !LibraryLoadException.IsBehind(error) && !MachineMemory.RanOut(error);
     }
 
-    private T Restore<T>(SavedState state, Func<Backend, SavedState, T> restore)
+    private T Restore<T>(Leg leg, SavedState state, Func<Leg, Backend, LegState, T> restore)
     {
         // Whatever goes wrong in loading libtorch and finding the device is no fault of the checkpoint's.
-        var backend = new Backend(compute);
+        var backend = new Backend(leg.Naming(compute));
         try
         {
-            return restore(backend, Format1.Upgrade(state, problem, training, backend));
+            (SavedState own, TrainingOptions options) = LegStates.Of(leg, state, training);
+            return restore(leg, backend, new LegState(Format1.Upgrade(own, leg.Problem, options, backend), options));
         }
         catch (Exception error) when (CanComeFromState(error))
         {

@@ -1,3 +1,4 @@
+using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using MLBridge.Configs;
@@ -12,12 +13,18 @@ internal static class ProblemText
 {
     private const string CodeMark = "# It was trained with tensor functions or modules from C#.";
 
+    /// <summary>Holds the place in <c>via</c> of a potential that is code.</summary>
+    private const string StandIn = "0";
+
+    private static readonly JsonSerializerOptions Readable = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+
     public static string ToYaml(BridgeProblem problem, TrainingOptions training, ComputeOptions compute)
     {
         var root = new JsonObject
         {
             ["dynamics"] = Section(problem.Dynamics),
             ["dimension"] = problem.Dimension,
+            ["start"] = problem.Start,
             ["horizon"] = problem.Horizon,
             ["constants"] = new JsonObject(),
         };
@@ -31,15 +38,17 @@ internal static class ProblemText
             };
         }
 
-        AddPotential(root, "initial", problem.Initial);
-        AddPotential(root, "final", problem.Final);
+        root["initial"] = PotentialSection(problem.Initial, root["constants"]!);
+        root["final"] = PotentialSection(problem.Final, root["constants"]!);
+        string via = ViaLines(problem, root["constants"]!);
         Config config = Config.Parse(root.ToJsonString(), RunLayout.Config, []);
 
         bool hasModules = training.Network.Module is not null || training.Multiplier.Module is not null;
-        bool hasCode = hasModules || IsCode(problem.Initial) || IsCode(problem.Final);
+        bool hasCode = hasModules || problem.Ends.Any(end => IsCode(end.End));
         return (hasCode ? CodeMark + "\n" : "")
             + config.ToYaml(training, compute, RunLayout.Samples)
             + SampleLines("initial", problem.Initial)
+            + via
             + SampleLines("final", problem.Final);
     }
 
@@ -56,6 +65,9 @@ internal static class ProblemText
     public static bool Fits(BridgeProblem problem, Config config) =>
         JsonNode.DeepEquals(Section(problem.Dynamics), Section(config.Dynamics))
         && problem.Horizon == config.Horizon
+        && problem.Start == config.Start
+        && problem.Via.Select(stop => stop.Time).SequenceEqual(config.Via.Select(stop => stop.Time))
+        && problem.Via.Zip(config.Via).All(pair => IsSameVia(pair.First.End, pair.Second.End, config))
         && problem.Dimension == config.Dimension
         && problem.Particles == config.Particles
         && IsSame(problem.Initial, config.Ends.Initial, config)
@@ -74,11 +86,12 @@ internal static class ProblemText
         return section;
     }
 
-    private static void AddPotential(JsonObject root, string key, End end)
+    /// <summary>Null unless the end is a formula, whose constants are added to the config's.</summary>
+    private static JsonObject? PotentialSection(End end, JsonNode constants)
     {
         if (end.Written is not { } formula)
         {
-            return;
+            return null;
         }
 
         var section = new JsonObject { ["potential"] = formula.Text };
@@ -92,15 +105,33 @@ internal static class ProblemText
             section["wells"] = JsonSerializer.SerializeToNode(end.Wells);
         }
 
-        root[key] = section;
-        JsonNode constants = root["constants"]!;
         foreach ((string name, double value) in formula.Constants)
         {
             bool agrees = constants[name]?.GetValue<double>().Equals(value) ?? true;
-            Guard.Require(agrees, value, name, "it one value at both ends, or two names, so that a config can hold it");
+            Guard.Require(agrees, value, name, "it one value at all ends, or two names, so that a config can hold it");
             constants[name] = value;
         }
+
+        return section;
     }
+
+    /// <summary>The list is added as text too, with each entry in JSON, which YAML reads.</summary>
+    private static string ViaLines(BridgeProblem problem, JsonNode constants)
+    {
+        string Line((double Time, End End) stop, int index)
+        {
+            JsonObject entry = stop.End.Points is null
+                ? PotentialSection(stop.End, constants) ?? new() { ["potential"] = StandIn }
+                : new() { ["samples"] = RunLayout.Samples[BridgeProblem.ViaKey(index)] };
+            entry.Insert(0, "time", stop.Time);
+            return $"  - {entry.ToJsonString(Readable)}\n";
+        }
+
+        return problem.Via.Count == 0 ? "" : "via:\n" + string.Concat(problem.Via.Select(Line));
+    }
+
+    private static bool IsSameVia(End given, End saved, Config config) =>
+        IsCode(given) ? saved.Written?.Text == StandIn : IsSame(given, saved, config);
 
     /// <summary>An end of samples is added as text, since reading it would need its file.</summary>
     private static string SampleLines(string key, End end)

@@ -2,6 +2,7 @@ using Microsoft.Extensions.Logging;
 using MLBridge.Charts;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 
 namespace MLBridge.Runs;
@@ -34,51 +35,55 @@ internal sealed class Dashboard : IDisposable
         });
     }
 
-    public void Log(TrainingProgress progress) =>
-        Attempt(() =>
-            events?.Scalars(
-                progress.Iteration,
-                ("bridge/cost", progress.Cost),
-                ("bridge/terminal_error", progress.TerminalError),
-                ("bridge/effective_share", progress.EffectiveShare),
-                ("loss/drift", progress.DriftLoss),
-                ("loss/guide", progress.GuideLoss),
-                ("loss/multiplier", progress.MultiplierLoss),
-                ("schedule/learning_rate", progress.LearningRate),
-                ("schedule/phase", progress.Phase),
-                ("schedule/steps", progress.Steps)
-            )
-        );
+    public void Log(Leg leg, TrainingProgress progress)
+    {
+        (string Tag, double Value)[] curves =
+        [
+            ("bridge/cost", progress.Cost),
+            ("bridge/terminal_error", progress.TerminalError),
+            ("bridge/effective_share", progress.EffectiveShare),
+            ("loss/drift", progress.DriftLoss),
+            ("loss/guide", progress.GuideLoss),
+            ("loss/multiplier", progress.MultiplierLoss),
+            ("schedule/learning_rate", progress.LearningRate),
+            ("schedule/phase", progress.Phase),
+            ("schedule/steps", progress.Steps),
+        ];
+        Attempt(() => events?.Scalars(progress.Iteration, [.. curves.Select(curve => (Tag(leg, curve.Tag), curve.Value))]));
+    }
 
-    /// <summary>Histograms of the named weights.</summary>
-    public void Log(SavedState state, IEnumerable<string> weights) =>
+    /// <summary>Histograms of the named weights of a leg.</summary>
+    public void Log(Leg leg, SavedState state, IEnumerable<string> weights) =>
         Attempt(() =>
         {
-            foreach (string name in weights.Where(name => state[name].Values.Length > 1).Take(MostHistograms))
+            double[] Values(string name) => state[leg.Prefix('.') + name].Values;
+            foreach (string name in weights.Where(name => Values(name).Length > 1).Take(MostHistograms))
             {
-                events?.Histogram(state.Iteration, "weights/" + name, state[name].Values);
+                events?.Histogram(state.Iteration, Tag(leg, "weights/" + name), Values(name));
             }
         });
 
     /// <summary>
     /// Draws on the calling thread. Another would meet the race that <see cref="SharedArithmetic"/> describes.
     /// </summary>
-    public void Draw(int iteration, Portrait portrait) =>
+    public void Draw(Leg leg, int iteration, Portrait portrait) =>
         Attempt(() =>
         {
-            events?.Histogram(iteration, "paths/final_position", portrait.States[^1].Column(0));
+            events?.Histogram(iteration, Tag(leg, "paths/final_position"), portrait.States[^1].Column(0));
             if (painter is null)
             {
                 return;
             }
 
-            foreach (Chart chart in new PortraitCharts(portrait).Glances())
+            foreach (Chart chart in new PortraitCharts(portrait, leg.From).Glances())
             {
-                events?.Image(iteration, "pictures/" + chart.Name, painter(chart), chart.Width, chart.Height);
+                events?.Image(iteration, Tag(leg, "pictures/" + chart.Name), painter(chart), chart.Width, chart.Height);
             }
         });
 
     public void Dispose() => events?.Dispose();
+
+    private static string Tag(Leg leg, string name) => leg.Prefix('/') + name;
 
     private void Attempt(Action write)
     {

@@ -19,10 +19,11 @@ internal sealed class ActiveRun : IDisposable
         SavedIteration = state?.Iteration;
         WorkStatus.WhatIsKept = WhatIsKept;
         (BridgeProblem problem, TrainingOptions training) = ProblemText.Whole(config, folder?.ConfigText ?? "");
+        Training = training;
         if (state is null)
         {
             WorkStatus.Stage = "setting up: sampling the ends";
-            Trainer = MemoryBudget.StartTrainer(problem, training, compute, saves: true);
+            Trainer = ChainTrainer.Start(problem, training, compute, saves: true);
             return;
         }
 
@@ -35,7 +36,10 @@ internal sealed class ActiveRun : IDisposable
 
     public ComputeOptions Compute { get; }
 
-    public Trainer Trainer { get; }
+    /// <summary>The options as the config gives them.</summary>
+    public TrainingOptions Training { get; }
+
+    public ChainTrainer Trainer { get; }
 
     /// <summary>Where the run is now.</summary>
     public string Path => Folder?.Path ?? givenPath;

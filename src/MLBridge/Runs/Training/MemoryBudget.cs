@@ -130,7 +130,7 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
 
         // Overdamped training has a second network of the same shape for the way back, unless the first is plain.
         bool hasGuide = !problem.Dynamics.HasMomentum && !options.Network.Plain;
-        return hasGuide ? 2 * perNetwork : perNetwork;
+        return problem.Legs.Count * (hasGuide ? 2 * perNetwork : perNetwork);
     }
 
     private double CheckpointBytes() => saves ? Weights() * (NumberBytes + MomentBytes) : 0;

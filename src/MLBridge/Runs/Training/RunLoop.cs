@@ -1,5 +1,6 @@
 using MLBridge.Evaluation;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 using MLBridge.Solvers;
 
@@ -15,12 +16,12 @@ internal sealed class RunLoop(ActiveRun run, Func<Chart, byte[]>? painter) : IDi
 
     private readonly RunPace pace = new();
     private readonly Dashboard? dashboard = run.Folder is { } folder
-        ? new Dashboard(folder, run.Trainer.History.Count, painter, run.Compute.Logger)
+        ? new Dashboard(folder, run.Trainer.Iteration, painter, run.Compute.Logger)
         : null;
 
-    private Trainer Trainer => run.Trainer;
+    private ChainTrainer Trainer => run.Trainer;
 
-    private int Iteration => Trainer.History.Count;
+    private int Iteration => Trainer.Iteration;
 
     /// <exception cref="OperationCanceledException">It was stopped, and has saved.</exception>
     public void Train(IProgress<TrainingProgress>? progress, CancellationToken stop)
@@ -32,7 +33,7 @@ internal sealed class RunLoop(ActiveRun run, Func<Chart, byte[]>? painter) : IDi
             (bool stops, bool draws) = Vote(stop.IsCancellationRequested, dashboard is not null && pace.IsPictureDue);
             if (Trainer.Finished)
             {
-                Draw();
+                Draw(Trainer.Legs);
                 return;
             }
 
@@ -79,7 +80,7 @@ internal sealed class RunLoop(ActiveRun run, Func<Chart, byte[]>? painter) : IDi
             throw new DivergenceException($"{error.Message} {kept}", error);
         }
 
-        dashboard?.Log(done);
+        dashboard?.Log(Trainer.Latest, done);
         if (Trainer.Finished || pace.IsSaveDue(began))
         {
             Save();
@@ -97,18 +98,23 @@ internal sealed class RunLoop(ActiveRun run, Func<Chart, byte[]>? painter) : IDi
             Save();
         }
 
-        Draw();
+        Draw([Trainer.Latest]);
         pace.Drew(began);
     }
 
-    private void Draw()
+    private void Draw(IEnumerable<Leg> legs)
     {
         WorkStatus.Stage = "drawing TensorBoard's pictures";
 
         // Every rank walks its share of the paths.
-        int steps = Trainer.History is [.., var last] ? last.Steps : 0;
-        var portrait = new Portrait(Subject.Of(Trainer.Solution, steps), PictureWork, PicturePaths, PictureMoments);
-        dashboard?.Draw(Iteration, portrait);
+        foreach (Leg leg in legs)
+        {
+            int steps = Trainer[leg].History is [.., var last] ? last.Steps : 0;
+            var subject = Subject.Of(Trainer[leg].Solution, steps);
+            var portrait = new Portrait(subject, PictureWork, PicturePaths, PictureMoments);
+            dashboard?.Draw(leg, Iteration, portrait);
+        }
+
         WorkStatus.Stage = "training";
     }
 
@@ -122,6 +128,6 @@ internal sealed class RunLoop(ActiveRun run, Func<Chart, byte[]>? painter) : IDi
         double began = pace.Now;
         SavedState state = run.Save();
         pace.Saved(began);
-        dashboard?.Log(state, Trainer.Solution.Weights.Select(weight => weight.Name));
+        dashboard?.Log(Trainer.Latest, state, Trainer[Trainer.Latest].Solution.Weights.Select(weight => weight.Name));
     }
 }

@@ -1,0 +1,68 @@
+using MLBridge.Platform;
+
+namespace MLBridge.Evaluation;
+
+/// <summary>The reports of all legs of a bridge, and the figures of the whole.</summary>
+internal sealed class ChainReport
+{
+    /// <param name="timeline">The bridge.</param>
+    /// <param name="paths">The number of paths in each leg, where paths are walked.</param>
+    /// <param name="seed">Keys the paths. Each leg has paths of its own.</param>
+    public ChainReport(Timeline timeline, int? paths, ulong seed)
+    {
+        Timeline = timeline;
+        (TrainedLeg, Subject, Report) Evaluate(TrainedLeg trained)
+        {
+            TrainingResult result = trained.Result;
+            Subject subject = result.Subject;
+            ulong own = trained.Leg.IsAlone ? seed : Seeds.Derive(seed, trained.Leg.Index);
+            Report report = trained.Leg.Named(() => new Report(subject, result.Record, result.Assessment, paths, own));
+            return (trained, subject, report);
+        }
+
+        Legs = [.. timeline.Legs.Select(Evaluate)];
+    }
+
+    public Timeline Timeline { get; }
+
+    public IReadOnlyList<(TrainedLeg Trained, Subject Subject, Report Report)> Legs { get; }
+
+    /// <summary>The cost, the exact one if every leg has it, and the final end's log Z if it is known.</summary>
+    public IEnumerable<Measure> Totals()
+    {
+        yield return TotalCost();
+        Measure[] exact = OfEach("exact_cost");
+        if (exact.Length == Legs.Count)
+        {
+            yield return exact[0] with { Value = exact.Sum(cost => cost.Value) };
+        }
+
+        if (Legs[^1].Report.Measures.FirstOrDefault(measure => measure.Key == "log_z") is { } logZ)
+        {
+            yield return logZ;
+        }
+    }
+
+    /// <summary>
+    /// The legs' paths are independent. Their samples are not, where two legs share a snapshot. The shared parts b and
+    /// a of two neighbours' errors add at most 2ab ≤ a² + b² to the variance, so all together at most double it.
+    /// </summary>
+    private Measure TotalCost()
+    {
+        Measure[] costs = OfEach("cost");
+        double[] ofData = [.. costs.Select(cost => cost.DataError ?? 0)];
+        double independent = ofData.Sum(error => error * error);
+        double ofPaths = Math.Max(0, costs.Sum(cost => Math.Pow(cost.Error ?? 0, 2)) - independent);
+        bool sharesSamples = Timeline.Problem.Via.Any(stop => stop.End.Points is not null);
+        double dataError = sharesSamples ? Math.Min(ofData.Sum(), Math.Sqrt(2 * independent)) : Math.Sqrt(independent);
+        return new Measure("cost", "cost", costs.Sum(cost => cost.Value))
+        {
+            Error = double.Hypot(Math.Sqrt(ofPaths), dataError),
+            DataError = costs.Any(cost => cost.DataError is not null) ? dataError : null,
+            StepBias = costs.Sum(cost => cost.StepBias),
+        };
+    }
+
+    private Measure[] OfEach(string key) =>
+        [.. Legs.SelectMany(leg => leg.Report.Measures).Where(measure => measure.Key == key)];
+}
