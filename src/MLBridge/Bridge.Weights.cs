@@ -30,7 +30,9 @@ public sealed partial class Bridge
         Subject subject = last.Result.Subject;
         if (PathWeights.Obstacle(subject) is { } cause)
         {
-            throw new InputException(last.Leg.About($"this bridge has no importance weights, as {cause}. Sample without them."));
+            throw new InputException(
+                last.Leg.About($"this bridge has no importance weights, as {cause}. Sample without them.")
+            );
         }
 
         using var scope = NewDisposeScope();

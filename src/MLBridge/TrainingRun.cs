@@ -102,7 +102,11 @@ public sealed class TrainingRun : IDisposable
             loop.Train(progress, cancellationToken);
         }
 
-        return trained ??= new Bridge(Trainer.ToTimeline()) { GivenOptions = run.Training, RunPath = Path.GetFullPath(Folder) };
+        return trained ??= new Bridge(Trainer.ToTimeline())
+        {
+            GivenOptions = run.Training,
+            RunPath = Path.GetFullPath(Folder),
+        };
     }
 
     /// <summary>Lets go of the folder. A bridge that it gave stays usable.</summary>

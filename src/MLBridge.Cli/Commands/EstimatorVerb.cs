@@ -92,7 +92,13 @@ internal abstract class EstimatorVerb<T> : Verb
             Paths = session.GetBetween(paths, FewestPaths, MostPaths) ?? new EstimatorOptions().Paths,
         };
 
-    private void Answer(Session session, string[] state, PointTable points, Estimator estimator, EstimatorOptions options)
+    private void Answer(
+        Session session,
+        string[] state,
+        PointTable points,
+        Estimator estimator,
+        EstimatorOptions options
+    )
     {
         double[][] cells = [.. estimator(points.Times, points.States, options).Select(Cells)];
         session.Write(points.With(Names(state), (row, column) => cells[row][column]), session.Get(output));

@@ -30,7 +30,7 @@ internal sealed class PredictCommand : Verb
             session.Get(at)!,
             NumberTable.VectorColumns("q", dimension),
             bridge.Problem.Horizon,
- bridge.Problem.Start
+            bridge.Problem.Start
         );
         double[,] gradients = bridge.Gradient(points.Times, points.States);
         double[]? energies = bridge.HasPotential ? bridge.Potential(points.Times, points.States) : null;

@@ -18,7 +18,11 @@ internal sealed class ResumeCommand : TrainingVerb
         )
     {
         run = AddArgument("RUN", "The folder that 'train' made.");
-        iterations = AddOption<int?>("--iterations", "N", "Add this many iterations to a finished run, in each of its legs.");
+        iterations = AddOption<int?>(
+            "--iterations",
+            "N",
+            "Add this many iterations to a finished run, in each of its legs."
+        );
         compute = AddCompute(seed: false, arithmetic: false);
     }
 

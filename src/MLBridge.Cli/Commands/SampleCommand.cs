@@ -42,10 +42,14 @@ internal sealed class SampleCommand : Verb
             "--count",
             "N",
             $"The number of paths, drawn from the initial end. Default: {DefaultCount}. "
- + "With --from, the number from each row, which the column row then names. Default: 1."
+                + "With --from, the number from each row, which the column row then names. Default: 1."
         );
         from = AddOption<string?>("--from", "FILE", "Start from the rows of this table instead.");
-        start = AddOption<double?>("--start", "T0", "The time of those rows. If T is earlier, the paths go backward. Default: that of the initial end.");
+        start = AddOption<double?>(
+            "--start",
+            "T0",
+            "The time of those rows. If T is earlier, the paths go backward. Default: that of the initial end."
+        );
         frames = AddOption<int?>(
             "--frames",
             "N",

@@ -98,7 +98,9 @@ internal sealed class OnnxExport
 
         Expr within = Expr.Clamp(time, 0, 1);
         Expr gradient = leg.Force(within, position);
-        Expr[] results = Graph.Optimised(leg.Potential is null ? [gradient] : [gradient, leg.Potential(within, position)]);
+        Expr[] results = Graph.Optimised(
+            leg.Potential is null ? [gradient] : [gradient, leg.Potential(within, position)]
+        );
         foreach (Expr node in Graph.Sorted(results).Where(node => node.Op != Op.Input))
         {
             names[node] = Translate(node, Array.ConvertAll(node.Args, arg => names[arg]));

@@ -23,7 +23,8 @@ public sealed partial class BridgeProblem
     public IReadOnlyList<(double Time, End End)> Via { get; private init; } = [];
 
     /// <summary>The two-ended problems that it consists of. Without <see cref="Via"/>, it is its own only leg.</summary>
-    internal IReadOnlyList<Leg> Legs => field ??= Via.Count == 0 ? [new Leg(0, Start, Finish, this) { IsAlone = true }] : Split();
+    internal IReadOnlyList<Leg> Legs =>
+        field ??= Via.Count == 0 ? [new Leg(0, Start, Finish, this) { IsAlone = true }] : Split();
 
     /// <summary>Every end in the order of time, under its key in a config.</summary>
     internal IEnumerable<(string Key, End End)> Ends =>

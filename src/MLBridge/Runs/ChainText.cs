@@ -43,7 +43,9 @@ internal static class ChainText
             ("converged", Invariant($"{answer} ({chain.Legs.Count} legs, {chain.Timeline.History.Count} iterations)")),
             .. chain.Totals().Select(measure => (measure.Label, ReportText.Describe(measure))),
         ];
-        IEnumerable<string> legs = chain.Legs.Select(leg => $"\n{leg.Trained.Leg.Name}\n{ReportText.Plain(leg.Report)}");
+        IEnumerable<string> legs = chain.Legs.Select(leg =>
+            $"\n{leg.Trained.Leg.Name}\n{ReportText.Plain(leg.Report)}"
+        );
 
         // The advice stands with its leg.
         return ReportText.Plain(rows, [chain.Timeline.Assessment.Reason, OwnStarts]) + string.Concat(legs);

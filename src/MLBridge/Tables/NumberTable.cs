@@ -51,8 +51,7 @@ public sealed class NumberTable
             {
                 throw UserText.Error(
                     file.Place(row),
-                    $"'time' is {NumberText.Format(rows[row, 0])}. "
-                        + $"Give {Queries.TimesAllowed(start, last)}."
+                    $"'time' is {NumberText.Format(rows[row, 0])}. " + $"Give {Queries.TimesAllowed(start, last)}."
                 );
             }
         }

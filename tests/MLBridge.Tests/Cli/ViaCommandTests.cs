@@ -1,5 +1,6 @@
 using System.Text;
 using System.Text.Json;
+using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Tables;
 
@@ -71,7 +72,10 @@ public sealed class ViaCommandTests : IDisposable
 
         JsonElement report = JsonDocument.Parse(text).RootElement;
         Assert.Equal(24, report.GetProperty("iterations").GetInt32());
-        double[] errors = [.. report.GetProperty("legs").EnumerateArray().Select(leg => leg.GetProperty("cost_error").GetDouble())];
+        double[] errors =
+        [
+            .. report.GetProperty("legs").EnumerateArray().Select(leg => leg.GetProperty("cost_error").GetDouble()),
+        ];
         Assert.InRange(report.GetProperty("cost_error").GetDouble(), Math.Sqrt(errors.Sum(e => e * e)), errors.Sum());
         Assert.Equal([0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1], back.Select("row").Column(0));
         Assert.Equal([2.4, 2.2, 2], back.Select("t").Column(0)[..3], (a, b) => Math.Abs(a - b) < 1e-12);

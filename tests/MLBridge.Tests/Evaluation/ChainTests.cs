@@ -1,6 +1,7 @@
 using System.Text.Json;
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.Statistics;
+using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Tests.Exports;
 using static System.FormattableString;
@@ -25,7 +26,11 @@ public class ChainTests
             new BridgeProblem(new Overdamped(Beta, Mobility), horizon: 2, Stops[0].End, Stops[2].End)
                 .StartingAt(2)
                 .Through((Stops[1].Time, Stops[1].End)),
-            new TrainingOptions { Network = new() { Hidden = [16, 16] }, Refinements = 0 },
+            new TrainingOptions
+            {
+                Network = new() { Hidden = [16, 16] },
+                Refinements = 0,
+            },
             new ComputeOptions { Threads = 1 }
         )
     );
@@ -42,7 +47,10 @@ public class ChainTests
         Assert.Equal(exact, report.Numbers["exact_cost"], 1e-3);
         Assert.Equal(exact, report.Numbers["cost"], 0.01 * exact);
         Assert.Equal(report.Numbers["legs.0.cost"] + report.Numbers["legs.1.cost"], report.Numbers["cost"]);
-        Assert.Equal([2, 2.6], json.GetProperty("legs").EnumerateArray().Select(leg => leg.GetProperty("from").GetDouble()));
+        Assert.Equal(
+            [2, 2.6],
+            json.GetProperty("legs").EnumerateArray().Select(leg => leg.GetProperty("from").GetDouble())
+        );
         Assert.Contains($"leg {json.GetProperty("worst_leg")} (t = ", Bridge.Assessment.Reason);
         Assert.Contains("leg2-drift", report.Charts().Select(chart => chart.Name));
         Assert.Equal(Enumerable.Range(1, Bridge.History.Count), Bridge.History.Select(progress => progress.Iteration));
@@ -68,12 +76,25 @@ public class ChainTests
         Gaussian end = Stops[to];
         double[] rows = [start.Mean - Math.Sqrt(start.Variance), start.Mean + (0.5 * Math.Sqrt(start.Variance))];
 
-        double[] ends = Bridge.Follow(new[,] { { rows[0] }, { rows[1] } }, start.Time, [end.Time], Paths, seed: 2)[0].Column(0);
+        double[] ends = Bridge
+            .Follow(
+                new[,]
+                {
+                    { rows[0] },
+                    { rows[1] },
+                },
+                start.Time,
+                [end.Time],
+                Paths,
+                seed: 2
+            )[0]
+            .Column(0);
 
         // By the Markov property, the covariance across a stop is the product of the legs' over the stop's variance.
-        double covariance = Math.Abs(from - to) == 1
-            ? Covariance(start, end)
-            : Covariance(start, Stops[1]) * Covariance(Stops[1], end) / Stops[1].Variance;
+        double covariance =
+            Math.Abs(from - to) == 1
+                ? Covariance(start, end)
+                : Covariance(start, Stops[1]) * Covariance(Stops[1], end) / Stops[1].Variance;
         double slope = covariance / start.Variance;
         foreach ((double row, double[] own) in rows.Zip(ends.Chunk(Paths)))
         {
@@ -93,7 +114,15 @@ public class ChainTests
         double variance = ofEnds + (Share * (1 - Share) * ((2 * Covariance(a, b)) + (NoiseVariance * span)));
         double covariance = double.Lerp(a.Variance, Covariance(a, b), Share);
 
-        double[,] origins = Bridge.Follow(new[,] { { Position } }, a.Time + (Share * span), [a.Time], Paths)[0];
+        double[,] origins = Bridge.Follow(
+            new[,]
+            {
+                { Position },
+            },
+            a.Time + (Share * span),
+            [a.Time],
+            Paths
+        )[0];
 
         double slope = covariance / variance;
         AssertMoments(a.Mean + (slope * (Position - mean)), a.Variance - (slope * covariance), origins.Column(0));
@@ -103,7 +132,13 @@ public class ChainTests
     public void EachPointIsAnsweredByTheLegOfItsTime()
     {
         double[] times = [2.6, 2, 4, 2.3];
-        double[,] points = { { 0.9 }, { -0.6 }, { 0.3 }, { 0.1 } };
+        double[,] points =
+        {
+            { 0.9 },
+            { -0.6 },
+            { 0.3 },
+            { 0.1 },
+        };
         var options = new EstimatorOptions { Paths = 4000 };
 
         double[] gradients = Bridge.Gradient(times, points).Column(0);
@@ -136,7 +171,10 @@ public class ChainTests
     [Fact]
     public void TimesOutOfPlaceAreRefused()
     {
-        double[,] start = { { 0.1 } };
+        double[,] start =
+        {
+            { 0.1 },
+        };
         static string Refusal(Func<object> call) => Assert.Throws<InputException>(call).Message;
 
         Assert.Contains("a time from 2 to 4", Refusal(() => Bridge.Gradient(1, [0.1])));

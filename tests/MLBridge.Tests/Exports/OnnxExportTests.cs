@@ -75,7 +75,11 @@ public class OnnxExportTests
     public void AConstantForceHasARowForEachPoint() =>
         Assert.Equal(
             Enumerable.Repeat(2 * Tiny.Force, 6),
-            Run(OnnxExport.Encode([new(0, Tiny, (_, _) => 2)], new Dictionary<string, string>()), new double[3], new double[3, 2])
+            Run(
+                OnnxExport.Encode([new(0, Tiny, (_, _) => 2)], new Dictionary<string, string>()),
+                new double[3],
+                new double[3, 2]
+            )
         );
 
     [Fact]

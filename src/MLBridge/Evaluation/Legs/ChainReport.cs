@@ -34,7 +34,10 @@ internal sealed class ChainReport
         Measure[] exact = OfEach("exact_cost");
         if (exact.Length == Legs.Count)
         {
-            yield return exact[0] with { Value = exact.Sum(cost => cost.Value) };
+            yield return exact[0] with
+            {
+                Value = exact.Sum(cost => cost.Value),
+            };
         }
 
         if (Legs[^1].Report.Measures.FirstOrDefault(measure => measure.Key == "log_z") is { } logZ)

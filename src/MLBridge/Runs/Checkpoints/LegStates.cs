@@ -24,7 +24,10 @@ internal static class LegStates
         }
 
         Dictionary<string, StateArray> arrays = problem
-            .Legs.SelectMany(leg => legs[leg.Index].State.Arrays, (leg, array) => (leg.Prefix('.') + array.Key, array.Value))
+            .Legs.SelectMany(
+                leg => legs[leg.Index].State.Arrays,
+                (leg, array) => (leg.Prefix('.') + array.Key, array.Value)
+            )
             .ToDictionary();
         arrays["iteration"] = StateArray.Of(legs.Sum(leg => leg.State.Iteration));
         LegManifest Describe(LegState leg) => new(leg.State.Manifest!, YamlWriter.Write([(Key, leg.Options)]));

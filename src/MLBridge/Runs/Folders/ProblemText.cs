@@ -16,7 +16,10 @@ internal static class ProblemText
     /// <summary>Holds the place in <c>via</c> of a potential that is code.</summary>
     private const string StandIn = "0";
 
-    private static readonly JsonSerializerOptions Readable = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+    private static readonly JsonSerializerOptions Readable = new()
+    {
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
 
     public static string ToYaml(BridgeProblem problem, TrainingOptions training, ComputeOptions compute)
     {

@@ -49,7 +49,9 @@ internal sealed class Dashboard : IDisposable
             ("schedule/phase", progress.Phase),
             ("schedule/steps", progress.Steps),
         ];
-        Attempt(() => events?.Scalars(progress.Iteration, [.. curves.Select(curve => (Tag(leg, curve.Tag), curve.Value))]));
+        Attempt(() =>
+            events?.Scalars(progress.Iteration, [.. curves.Select(curve => (Tag(leg, curve.Tag), curve.Value))])
+        );
     }
 
     /// <summary>Histograms of the named weights of a leg.</summary>
