@@ -1,6 +1,4 @@
-using MLBridge.Controls;
 using MLBridge.Estimators;
-using MLBridge.Paths;
 using MLBridge.Problems;
 using MLBridge.Solutions;
 

@@ -1,7 +1,5 @@
-using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Platform;
-using static TorchSharp.torch;
 
 namespace MLBridge;
 

@@ -1,11 +1,9 @@
 using Microsoft.Extensions.Logging;
-using MLBridge.Compute;
 using MLBridge.Evaluation;
 using MLBridge.Paper;
 using MLBridge.Platform;
 using MLBridge.Runs;
 using MLBridge.Solutions;
-using MLBridge.Solvers;
 using static TorchSharp.torch;
 
 namespace MLBridge;
@@ -24,7 +22,7 @@ public sealed partial class Bridge : IDisposable, IBridge
     /// <summary>The problem that it solves.</summary>
     public BridgeProblem Problem => Timeline.Problem;
 
-    /// <summary>The verdict on whether it meets its final end, with grounds and advice: that of its worst leg.</summary>
+    /// <summary>The verdict on whether it meets its ends, with grounds and advice: that of its worst leg.</summary>
     public Assessment Assessment => Timeline.Assessment;
 
     /// <summary>Whether the verdict is <see cref="Verdict.Converged"/>.</summary>

@@ -28,7 +28,7 @@ public sealed class BridgeReport
     /// <summary>Works out the numbers of the report's pictures, which may take as long as the report did.</summary>
     public IReadOnlyList<Chart> Charts() => [.. ReportCharts.All(chain)];
 
-    /// <summary>The report as one JSON object. It is flat, but for a list of <c>legs</c> if there are several.</summary>
+    /// <summary>The report as one JSON object. It is flat, but for any list of <c>legs</c>.</summary>
     public string ToJson() => Alone is { } report ? ReportText.Json(report) : ChainText.Json(chain);
 
     /// <summary>The report for a reader, with the verdict and any advice.</summary>

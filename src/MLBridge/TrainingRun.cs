@@ -1,8 +1,6 @@
 using Microsoft.Extensions.Logging;
 using MLBridge.Estimators;
-using MLBridge.Evaluation;
 using MLBridge.Runs;
-using MLBridge.Solvers;
 using MLBridge.Text;
 
 namespace MLBridge;
@@ -24,7 +22,7 @@ public sealed class TrainingRun : IDisposable
     /// <summary>Whether all planned iterations are done.</summary>
     public bool Finished => Trainer.Finished;
 
-    /// <summary>The measure of <see cref="TrainingProgress.TerminalError"/> in the present leg, such as <c>L1</c>.</summary>
+    /// <summary>The measure of the latest <see cref="TrainingProgress.TerminalError"/>, such as <c>L1</c>.</summary>
     public string Measure => Trainer[Trainer.Latest].Manifest.Measure.Name();
 
     /// <summary>Draws a chart as a PNG picture of its size. Without it, TensorBoard gets no pictures.</summary>

@@ -53,7 +53,7 @@ internal sealed class SampleCommand : Verb
         frames = AddOption<int?>(
             "--frames",
             "N",
-            "Give whole trajectories: each path at N equally spaced times from its start to T, with the columns path and t."
+            "Give whole trajectories: each path at N equally spaced times up to T, with the columns path and t."
         );
         weights = AddOption<bool>(
             "--weights",

@@ -22,7 +22,7 @@ public sealed partial class BridgeProblem
     /// <summary>The distributions to pass on the way, in the order of their times.</summary>
     public IReadOnlyList<(double Time, End End)> Via { get; private init; } = [];
 
-    /// <summary>The two-ended problems that it consists of. Without <see cref="Via"/>, it is its own only leg.</summary>
+    /// <summary>The two-ended problems it consists of. Without <see cref="Via"/>, it is its own only leg.</summary>
     internal IReadOnlyList<Leg> Legs =>
         field ??= Via.Count == 0 ? [new Leg(0, Start, Finish, this) { IsAlone = true }] : Split();
 
@@ -31,7 +31,7 @@ public sealed partial class BridgeProblem
         [("initial", Initial), .. Via.Select((stop, i) => (ViaKey(i), stop.End)), ("final", Final)];
 
     /// <summary>This problem, on a clock that shows a given time at the initial end.</summary>
-    /// <param name="start">That time. Call this before <see cref="Through"/>, whose times are on the same clock.</param>
+    /// <param name="start">That time. Call this before <see cref="Through"/>, whose times are on that clock.</param>
     /// <exception cref="InputException">It is not finite, or leaves a time of <see cref="Via"/> outside.</exception>
     public BridgeProblem StartingAt(double start)
     {

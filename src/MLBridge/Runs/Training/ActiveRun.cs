@@ -1,7 +1,6 @@
 using MLBridge.Configs;
 using MLBridge.Platform;
 using MLBridge.Solutions;
-using MLBridge.Solvers;
 using MLBridge.Tables;
 
 namespace MLBridge.Runs;

@@ -2,7 +2,6 @@ using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Solutions;
-using MLBridge.Solvers;
 
 namespace MLBridge.Runs;
 
