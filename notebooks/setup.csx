@@ -6,6 +6,7 @@
 #r "nuget: MathNet.Numerics, 5.0.0"
 #r "nuget: Microsoft.Extensions.Logging.Abstractions, 10.0.12"
 #r "nuget: OnnxSharp, 0.3.2"
+#r "nuget: PureHDF, 2.2.0"
 #r "nuget: System.IO.Hashing, 10.0.12"
 #r "nuget: YamlDotNet, 18.1.0"
 #r "nuget: ScottPlot, 5.1.59"

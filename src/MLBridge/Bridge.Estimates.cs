@@ -1,6 +1,4 @@
 using MLBridge.Estimators;
-using MLBridge.Problems;
-using MLBridge.Solutions;
 
 namespace MLBridge;
 

@@ -5,7 +5,6 @@ using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Runs;
 using MLBridge.Solutions;
-using MLBridge.Tables;
 using MLBridge.Text;
 
 namespace MLBridge;
@@ -72,38 +71,6 @@ public sealed partial class Bridge
         string yaml = ProblemText.ToYaml(Problem, training, Compute with { Threads = null });
         using RunFolder folder = RunFolder.Create(run, yaml, Problem);
         folder.Save(LegStates.Join(Problem, legs));
-    }
-
-    /// <summary>
-    /// Reads a table of starts for <see cref="Move"/>: positions, or whole states if it has momenta. If the bridge's
-    /// run was trained on named columns, they are found by those names.
-    /// </summary>
-    /// <exception cref="InputException">The file cannot be read, or its columns do not fit.</exception>
-    public double[,] ReadStarts(string path)
-    {
-        ArgumentNullException.ThrowIfNull(path);
-        Table table = Table.Read(path);
-        int dimension = Problem.Dimension;
-        string[] state = ColumnNames.State(Problem.Dynamics, dimension);
-        if (state.Length > dimension && (table.Has(state[dimension]) || table.IsUnnamed(state.Length)))
-        {
-            return table.Select(state);
-        }
-
-        SampleSelection starts = SampleSelection.Of(table, new TableChoice(), dimension);
-        string[]? names = RunPath is null ? null : SampleCopies.CoordinateNames(RunPath);
-        if (names?.Length == dimension)
-        {
-            starts = ColumnMatching.FollowRun(starts, names);
-        }
-
-        double[,] points = starts.Points(dimension);
-        foreach (TableNote note in starts.Notes("--from"))
-        {
-            note.Log(Compute.Logger);
-        }
-
-        return points;
     }
 
     private static (BridgeProblem, TrainingOptions) WithCode(

@@ -4,7 +4,6 @@ using MLBridge.Paper;
 using MLBridge.Platform;
 using MLBridge.Runs;
 using MLBridge.Solutions;
-using static TorchSharp.torch;
 
 namespace MLBridge;
 
@@ -93,7 +92,7 @@ public sealed partial class Bridge : IDisposable, IBridge
             Guard.Between(count, FewestReportPaths, MostReportPaths, "paths");
         }
 
-        return new BridgeReport(new ChainReport(Timeline, paths, (ulong)seed));
+        return new BridgeReport(new ChainReport(Timeline, paths, (ulong)seed), ScoreLeftOut(seed));
     }
 
     /// <summary>∇U of the trained protocol at one time and position. The force is its negative.</summary>

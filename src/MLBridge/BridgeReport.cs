@@ -8,11 +8,14 @@ namespace MLBridge;
 public sealed class BridgeReport
 {
     private readonly ChainReport chain;
+    private readonly LeftOutText leftOut;
 
-    internal BridgeReport(ChainReport chain)
+    internal BridgeReport(ChainReport chain, IReadOnlyList<SnapshotScore> scores)
     {
         this.chain = chain;
-        Numbers = (Alone is { } report ? ReportText.Numbers(report) : ChainText.Numbers(chain)).ToDictionary();
+        leftOut = new LeftOutText(scores);
+        var ofLegs = Alone is { } report ? ReportText.Numbers(report) : ChainText.Numbers(chain);
+        Numbers = ofLegs.Concat(leftOut.Numbers).ToDictionary();
     }
 
     /// <summary>
@@ -28,9 +31,10 @@ public sealed class BridgeReport
     /// <summary>Works out the numbers of the report's pictures, which may take as long as the report did.</summary>
     public IReadOnlyList<Chart> Charts() => [.. ReportCharts.All(chain)];
 
-    /// <summary>The report as one JSON object. It is flat, but for any list of <c>legs</c>.</summary>
-    public string ToJson() => Alone is { } report ? ReportText.Json(report) : ChainText.Json(chain);
+    /// <summary>The report as one JSON object. It is flat, but for the lists <c>legs</c> and <c>left_out</c>.</summary>
+    public string ToJson() => leftOut.AddToJson(Alone is { } report ? ReportText.Json(report) : ChainText.Json(chain));
 
     /// <summary>The report for a reader, with the verdict and any advice.</summary>
-    public override string ToString() => Alone is { } report ? ReportText.Plain(report) : ChainText.Plain(chain);
+    public override string ToString() =>
+        leftOut.AddToPlain(Alone is { } report ? ReportText.Plain(report) : ChainText.Plain(chain));
 }

@@ -15,6 +15,7 @@ internal abstract class EstimatorVerb<T> : Verb
     private readonly Option<long?> paths;
     private readonly Option<double?> step;
     private readonly Option<bool> euler;
+    private readonly TableFlags tables;
     private readonly Option<string?> output;
     private readonly ComputeFlags compute;
 
@@ -43,6 +44,7 @@ internal abstract class EstimatorVerb<T> : Verb
             null,
             "Take the paper's plain Euler steps, without cancelling or measuring their bias."
         );
+        tables = new TableFlags(this);
         output = AddTableOutput();
         compute = AddCompute();
     }
@@ -60,15 +62,18 @@ internal abstract class EstimatorVerb<T> : Verb
             using Bridge bridge = Bridge.Open(path, compute.Read(session));
             BridgeProblem problem = bridge.Problem;
             string[] columns = NumberTable.StateColumns(problem.Dynamics, problem.Dimension);
-            var points = new PointTable(session.Get(at)!, columns, problem.Horizon, problem.Start);
-            Answer(session, columns, points, Of(bridge), options with { Seed = compute.Seed(session) });
+            PointTable points = tables.ReadPoints(session, bridge, session.Get(at)!, withMomenta: true);
+            NumberTable results = Answer(points, columns, Of(bridge), options with { Seed = compute.Seed(session) });
+            tables.Write(session, bridge, results, points.Ids, session.Get(output));
         }
         else
         {
+            tables.RequireNone(session);
             BridgeConfig config = BridgeConfig.Load(path, logger: session.Logger);
             string[] columns = NumberTable.StateColumns(config.Dynamics, config.Dimension);
-            var points = new PointTable(session.Get(at)!, columns, config.Horizon);
-            Answer(session, columns, points, Of(config, compute.Read(session)), options);
+            Estimator estimator = Of(config, compute.Read(session));
+            var points = new PointTable(NumberTable.Read(session.Get(at)!, ["t", .. columns], config.Horizon));
+            session.Write(Answer(points, columns, estimator, options), session.Get(output));
         }
     }
 
@@ -92,15 +97,9 @@ internal abstract class EstimatorVerb<T> : Verb
             Paths = session.GetBetween(paths, FewestPaths, MostPaths) ?? new EstimatorOptions().Paths,
         };
 
-    private void Answer(
-        Session session,
-        string[] state,
-        PointTable points,
-        Estimator estimator,
-        EstimatorOptions options
-    )
+    private NumberTable Answer(PointTable points, string[] state, Estimator estimator, EstimatorOptions options)
     {
         double[][] cells = [.. estimator(points.Times, points.States, options).Select(Cells)];
-        session.Write(points.With(Names(state), (row, column) => cells[row][column]), session.Get(output));
+        return points.With(Names(state), (row, column) => cells[row][column]);
     }
 }

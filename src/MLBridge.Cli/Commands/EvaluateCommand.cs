@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Text;
+using System.Text.Json;
 using Microsoft.Extensions.Logging;
 using MLBridge.Cli.Plots;
 
@@ -10,9 +11,14 @@ internal sealed class EvaluateCommand : Verb
     private const int FewestPaths = 100;
     private const int MostPaths = 20_000_000;
 
+    private static readonly JsonSerializerOptions Indented = new() { WriteIndented = true, NewLine = "\n" };
+
     private readonly Argument<string> run;
     private readonly Option<bool> json;
     private readonly Option<int?> paths;
+    private readonly Option<string?> against;
+    private readonly Option<double?> time;
+    private readonly Option<string[]> where = TableFlags.WhereOption();
     private readonly Option<string?> output;
     private readonly ComputeFlags compute;
 
@@ -30,6 +36,13 @@ internal sealed class EvaluateCommand : Verb
             "N",
             "The number of paths, where no grid can be used. Default: a few seconds' worth."
         );
+        against = AddOption<string?>(
+            "--against",
+            "TABLE",
+            "Give only the distance from these samples, which training never saw."
+        );
+        time = AddOption<double?>("--time", "T", "The time of the samples of --against.");
+        Add(where);
         output = AddOption<string?>("--out", "FOLDER", "Where the report and the plots go. Default: RUN/report.");
         compute = AddCompute();
     }
@@ -68,8 +81,37 @@ internal sealed class EvaluateCommand : Verb
 
     public override void Run(Session session)
     {
+        if (session.Get(against) is { } table)
+        {
+            Score(session, table);
+            return;
+        }
+
+        if (session.Get(time) is not null || session.Get(where) is [_, ..])
+        {
+            throw new UsageException("--time and --where describe a table of samples. Give one with --against.");
+        }
+
         int? count = session.GetBetween(paths, FewestPaths, MostPaths);
         Evaluate(session, session.Get(run), compute, count, session.Get(json), session.Get(output));
+    }
+
+    private void Score(Session session, string table)
+    {
+        double when = session.Get(time)
+            ?? throw new UsageException("--against needs the time of its samples. Add --time.");
+        if (session.Get(paths) is not null || session.Get(output) is not null)
+        {
+            throw new UsageException("--against prints one score, and makes no report. Leave out --paths and --out.");
+        }
+
+        using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session, alone: true));
+        End unseen = bridge.ReadSnapshot(table, when, session.Get(where));
+        SnapshotScore score = bridge.Score(unseen, when, compute.Seed(session));
+        session.Out.Write(
+            (session.Get(json) ? JsonSerializer.Serialize(score.ToNumbers(), Indented) : score.ToString()) + "\n"
+        );
+        session.Out.Flush();
     }
 
     private static void Save(BridgeReport report, string folder)

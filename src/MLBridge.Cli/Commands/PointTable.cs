@@ -5,16 +5,16 @@ internal sealed class PointTable
 {
     private readonly NumberTable table;
 
-    /// <exception cref="InputException">A column is missing, or a time lies outside the horizon.</exception>
-    public PointTable(string path, string[] stateColumns, double horizon, double start = 0)
+    /// <param name="table">A time and then a state in each row.</param>
+    public PointTable(NumberTable table)
     {
-        table = NumberTable.ReadFrom(path, ["t", .. stateColumns], start, horizon);
+        this.table = table;
         Times = new double[table.Rows.GetLength(0)];
-        States = new double[Times.Length, stateColumns.Length];
+        States = new double[Times.Length, table.Columns.Count - 1];
         for (int row = 0; row < Times.Length; row++)
         {
             Times[row] = table.Rows[row, 0];
-            for (int column = 0; column < stateColumns.Length; column++)
+            for (int column = 0; column < States.GetLength(1); column++)
             {
                 States[row, column] = table.Rows[row, column + 1];
             }
@@ -24,6 +24,8 @@ internal sealed class PointTable
     public double[] Times { get; }
 
     public double[,] States { get; }
+
+    public TextColumn? Ids => table.Ids;
 
     /// <summary>The points with further columns, whose cells are given by row and column.</summary>
     public NumberTable With(string[] names, Func<int, int, double> cell)

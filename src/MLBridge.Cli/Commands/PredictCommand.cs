@@ -6,6 +6,7 @@ internal sealed class PredictCommand : Verb
 {
     private readonly Argument<string> run;
     private readonly Option<string> at;
+    private readonly TableFlags tables;
     private readonly Option<string?> output;
     private readonly ComputeFlags compute;
 
@@ -18,6 +19,7 @@ internal sealed class PredictCommand : Verb
     {
         run = AddArgument("RUN", "The folder that 'train' made.");
         at = AddOption<string>("--at", "POINTS", "A table with the columns t and q, or t, q1, q2, ….", required: true);
+        tables = new TableFlags(this);
         output = AddTableOutput();
         compute = AddCompute();
     }
@@ -26,17 +28,12 @@ internal sealed class PredictCommand : Verb
     {
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         int dimension = bridge.Problem.Dimension;
-        var points = new PointTable(
-            session.Get(at)!,
-            NumberTable.VectorColumns("q", dimension),
-            bridge.Problem.Horizon,
-            bridge.Problem.Start
-        );
+        PointTable points = tables.ReadPoints(session, bridge, session.Get(at)!, withMomenta: false);
         double[,] gradients = bridge.Gradient(points.Times, points.States);
         double[]? energies = bridge.HasPotential ? bridge.Potential(points.Times, points.States) : null;
         string[] slopes = NumberTable.VectorColumns("grad_u", dimension);
         string[] columns = energies is null ? slopes : [.. slopes, "u"];
         double Cell(int row, int column) => column < dimension ? gradients[row, column] : energies![row];
-        session.Write(points.With(columns, Cell), session.Get(output));
+        tables.Write(session, bridge, points.With(columns, Cell), points.Ids, session.Get(output));
     }
 }

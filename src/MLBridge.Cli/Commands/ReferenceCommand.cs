@@ -37,7 +37,9 @@ internal sealed class ReferenceCommand : Verb
         BridgeConfig config = BridgeConfig.Load(session.Get(path), logger: session.Logger);
         BridgeProblem problem = config.Problem;
         string[] state = NumberTable.StateColumns(problem.Dynamics, problem.Dimension);
-        PointTable? points = session.Get(at) is { } file ? new PointTable(file, state, problem.Horizon) : null;
+        PointTable? points = session.Get(at) is { } file
+            ? new PointTable(NumberTable.Read(file, ["t", .. state], problem.Horizon))
+            : null;
         ExactBridge exact = config.SolveExactly(points?.States);
         if (session.Get(json))
         {

@@ -23,6 +23,7 @@ internal sealed class SampleCommand : Verb
     private readonly Option<double?> start;
     private readonly Option<int?> frames;
     private readonly Option<bool> weights;
+    private readonly TableFlags tables;
     private readonly Option<string?> output;
     private readonly ComputeFlags compute;
 
@@ -60,6 +61,7 @@ internal sealed class SampleCommand : Verb
             null,
             "Add the column weight: importance weights that make averages over the final end exact."
         );
+        tables = new TableFlags(this);
         output = AddTableOutput();
         compute = AddCompute();
     }
@@ -83,7 +85,8 @@ internal sealed class SampleCommand : Verb
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         double first = session.Get(start) ?? bridge.Problem.Start;
         double[] times = Times(session, first, session.Get(time) ?? bridge.Problem.Finish);
-        double[,]? starts = session.Get(from) is { } file ? bridge.ReadStarts(file) : null;
+        NumberTable? given = tables.ReadStates(session, bridge, session.Get(from));
+        double[,]? starts = given?.Rows;
         int? asked = session.GetBetween(count, 1, int.MaxValue);
         int paths = asked ?? (starts is null ? DefaultCount : 1);
         int? pathsOfRow = starts is null ? null : asked;
@@ -96,7 +99,13 @@ internal sealed class SampleCommand : Verb
         if (session.Get(weights))
         {
             double[,] weighted = WithWeights(bridge.SampleWeighted(paths, seed));
-            session.Write(new NumberTable([.. state, "weight"], weighted), session.Get(output));
+            tables.Write(
+                session,
+                bridge,
+                new NumberTable([.. state, "weight"], weighted),
+                ids: null,
+                session.Get(output)
+            );
             return;
         }
 
@@ -104,7 +113,7 @@ internal sealed class SampleCommand : Verb
             ? bridge.Trajectories(paths, times, seed)
             : bridge.Follow(starts, first, times, paths, seed);
         double[,] rows = leading is [] ? states[0] : ByPath(times, states, pathsOfRow, columns.Length);
-        session.Write(new NumberTable(columns, rows), session.Get(output));
+        tables.Write(session, bridge, new NumberTable(columns, rows), given?.Ids, session.Get(output));
     }
 
     private static void RequireRoom(double cells)

@@ -7,7 +7,8 @@ namespace MLBridge.Charts;
 /// <summary>Charts of sampled paths, which any bridge has.</summary>
 /// <param name="portrait">The numbers.</param>
 /// <param name="start">What the user's clock shows at the portrait's time 0.</param>
-internal sealed class PortraitCharts(Portrait portrait, double start)
+/// <param name="names">What the user calls the coordinates; null for q1, q2, ….</param>
+internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyList<string>? names)
 {
     /// <summary>More panels, or more dots in one, could not be told apart.</summary>
     private const int MostMarginals = 12;
@@ -62,7 +63,7 @@ internal sealed class PortraitCharts(Portrait portrait, double start)
         ChartPanel At(int n)
         {
             double[] q = axis[portrait.Visited(n)];
-            var panel = new ChartPanel(Moment(times[n]), "q", "∇U");
+            var panel = new ChartPanel(Moment(times[n]), Name("q", 0), "∇U");
             bool hasLegend = exact is not null && n == 0;
             if (exact is not null)
             {
@@ -118,7 +119,7 @@ internal sealed class PortraitCharts(Portrait portrait, double start)
     /// <summary>The paths over the final end: in two coordinates, and if there are more, on the main axes.</summary>
     public Chart Projections()
     {
-        List<ChartPanel> panels = [.. Views(rows => rows, "q1", "q2")];
+        List<ChartPanel> panels = [.. Views(rows => rows, Name("q", 0), Name("q", 1))];
         if (portrait.Dimension > 2)
         {
             panels.AddRange(Views(portrait.MainPlane(), "main axis 1", "main axis 2"));
@@ -153,7 +154,15 @@ internal sealed class PortraitCharts(Portrait portrait, double start)
         }
     }
 
-    private string Name(string vector, int coordinate) => IsLine ? vector : $"{vector}{coordinate + 1}";
+    private string Name(string vector, int coordinate)
+    {
+        if (names is null)
+        {
+            return IsLine ? vector : $"{vector}{coordinate + 1}";
+        }
+
+        return vector == "q" ? names[coordinate] : $"{vector}_{names[coordinate]}";
+    }
 
     /// <summary>Evenly spread places among the portrait's times, with the first and the last.</summary>
     private int[] Moments(int count) =>

@@ -41,7 +41,11 @@ internal static class ReportCharts
     {
         bool isLine = subject.Problem.Dimension == 1;
         int paths = Math.Min(MostPaths, report.Paths!.Value);
-        var of = new PortraitCharts(new Portrait(subject, Work, paths, isLine ? LineMoments : SpaceMoments), start);
+        var of = new PortraitCharts(
+            new Portrait(subject, Work, paths, isLine ? LineMoments : SpaceMoments),
+            start,
+            subject.Problem.Layout.CoordinateNames()
+        );
         List<Chart> charts = isLine
             ? [of.Protocol(report.Gaussian), of.Density()]
             : [of.Drift(), of.Marginals(), of.Projections()];

@@ -10,15 +10,20 @@ internal static class ChoiceReader
 {
     public static TableChoice Read(Section section)
     {
-        if (section["sheet"] is not null && section["array"] is { } extra)
+        string[] parts = Array.FindAll(["sheet", "array", "obsm"], key => section[key] is not null);
+        if (parts is [var first, var second, ..])
         {
-            throw extra.Error($"'{section.Name}' has both 'sheet' and 'array'. Keep the one that suits the file.");
+            throw section
+                .Require(second)
+                .Error($"'{section.Name}' has both '{first}' and '{second}'. Keep the one that suits the file.");
         }
 
-        string partKey = section["sheet"] is null ? "array" : "sheet";
+        string? Text(string key) => section[key] is { } node ? ValueReader.Text(node, section.FullKey(key)) : null;
         return new TableChoice
         {
-            Part = section[partKey] is { } part ? ValueReader.Text(part, section.FullKey(partKey)) : null,
+            Part = parts.Select(Text).SingleOrDefault(),
+            Id = Text("id"),
+            Weight = Text("weight"),
             Columns = section["columns"] is { } columns ? Columns(columns, section.FullKey("columns")) : null,
             Where = section["where"] is { } where ? Conditions(where, section.FullKey("where")) : [],
         };

@@ -22,6 +22,7 @@ internal sealed partial class Config
             ("constants", constants),
             ("dynamics", DynamicsEntries()),
             ("dimension", Dimension),
+            ("components", sampleFiles.Count == 0 ? (initial?.Layout ?? final?.Layout)?.Components?.Axes.Length : null),
             ("particles", ParticleEntries()),
             ("start", Start == 0 ? null : Start),
             ("horizon", Horizon),
@@ -35,6 +36,11 @@ internal sealed partial class Config
             ("compute", compute),
         ]);
     }
+
+    /// <summary>
+    /// The number of the column that holds the weights in a run's copy of an end; null if it has none.
+    /// </summary>
+    public static int? WeightColumnOfCopy(End end) => end.Weights is null ? null : end.Points!.GetLength(1) + 1;
 
     private (string, object?)[] DynamicsEntries() =>
         [
@@ -62,7 +68,7 @@ internal sealed partial class Config
 
         return copyOfSamples is null
             ? [("samples", SampleFiles[name]), .. ChoiceEntries(name), ("penalty", end.Penalty)]
-            : [("samples", copyOfSamples), ("penalty", end.Penalty)];
+            : [("samples", copyOfSamples), ("weight", WeightColumnOfCopy(end)), ("penalty", end.Penalty)];
     }
 
     private (string, object?)[] ChoiceEntries(string end)
@@ -72,7 +78,19 @@ internal sealed partial class Config
         [
             .. choice.Where.Select(condition => (condition.Column, (object?)condition.Values)),
         ];
-        string partKey = SampleFiles[end].EndsWith(".npz", StringComparison.OrdinalIgnoreCase) ? "array" : "sheet";
-        return [("columns", choice.Columns), ("where", where), (partKey, choice.Part)];
+        string partKey = System.IO.Path.GetExtension(SampleFiles[end]).ToUpperInvariant() switch
+        {
+            ".NPZ" => "array",
+            ".H5AD" => "obsm",
+            _ => "sheet",
+        };
+        return
+        [
+            ("columns", choice.Columns),
+            ("where", where),
+            (partKey, choice.Part),
+            ("id", choice.Id),
+            ("weight", choice.Weight),
+        ];
     }
 }

@@ -26,9 +26,8 @@ internal sealed partial class Config
         ConfigNode settings = root with { Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray() };
         var top = new Section(settings, "", ConfigKeys.Top);
         values = new ValueReader(top["constants"]);
-        Dynamics = ReadDynamics(new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics));
-        Horizon = Guard.Positive(values.Number(top.Require("horizon"), "horizon"), "horizon");
-        Start = top["start"] is { } start ? values.Number(start, "start") : 0;
+        var dynamics = new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics);
+        Dynamics = dynamics["sigma"] is null ? ReadDynamics(dynamics) : ReadNoise(dynamics);
         Training = values.Options<TrainingOptions>(top["training"], "training");
         Compute = values.Options<ComputeOptions>(top["compute"], "compute");
 
@@ -37,10 +36,24 @@ internal sealed partial class Config
             : null;
         Particles = ReadParticles(top, dimension);
         dimension ??= Particles?.Dimension;
-        Dictionary<string, End> ends = ReadEnds(top, ref dimension);
-        initial = ends.GetValueOrDefault("initial");
-        final = ends.GetValueOrDefault("final");
-        Via = ReadVia(top, ends);
+        if (top["snapshots"] is null)
+        {
+            Horizon = Guard.Positive(values.Number(top.Require("horizon"), "horizon"), "horizon");
+            Start = top["start"] is { } start ? values.Number(start, "start") : 0;
+            Dictionary<string, End> ends = ReadEnds(top, ref dimension);
+            initial = ends.GetValueOrDefault("initial");
+            final = ends.GetValueOrDefault("final");
+            Via = ReadVia(top, ends);
+        }
+        else
+        {
+            (double Time, End End)[] snapshots = ReadSnapshots(top, ref dimension);
+            (Start, initial) = snapshots[0];
+            Via = snapshots[1..^1];
+            final = snapshots[^1].End;
+            Horizon = snapshots[^1].Time - Start;
+        }
+
         Dimension = dimension ?? 1;
         initial?.Among(Particles).Checked(Dimension, "initial");
         final?.Among(Particles).Checked(Dimension, "final");
@@ -55,6 +68,11 @@ internal sealed partial class Config
         TerminalCost = ReadFormula(top, "terminal_cost", momentum: Dynamics.HasMomentum);
         RunningCost = ReadFormula(top, "running_cost", momentum: Dynamics.HasMomentum);
         CheckClock(top);
+        if (dynamics["sigma"] is not null)
+        {
+            double[] times = [Start, .. Via.Select(stop => stop.Time), Start + Horizon];
+            sampleNotes.AddRange(NoiseNote.Of(Dynamics, times, [initial, .. Via.Select(stop => stop.End), final]));
+        }
     }
 
     /// <summary>The file, as the user named it.</summary>
@@ -87,7 +105,8 @@ internal sealed partial class Config
             Particles
         )
             .StartingAt(Start)
-            .Through([.. Via]);
+            .Through([.. Via])
+            .Leaving(leftOut);
 
     public TrainingOptions Training { get; }
 
@@ -154,22 +173,6 @@ internal sealed partial class Config
 
     private InputException MissingEnd(string name) =>
         root.Error($"the config has no '{name}' end. Add one, with 'potential' or 'samples'.");
-
-    private Dynamics ReadDynamics(Section section)
-    {
-        double Number(string key) => values.Number(section.Require(key), section.FullKey(key));
-        string[] names = [.. Dynamics.Kinds.Select(known => known.Name)];
-        string name = ValueReader.Choice(section.Require("kind"), "dynamics.kind", names);
-        DynamicsKind kind = Dynamics.Kinds.Single(known => known.Name == name);
-        IEnumerable<string> otherKeys = Dynamics.Kinds.SelectMany(known => known.Keys).Except(kind.Keys);
-        if (otherKeys.Select(key => section[key]).FirstOrDefault(node => node is not null) is { } stray)
-        {
-            string keys = string.Join(" and ", kind.Keys.Where(key => key != "beta").Select(key => $"'{key}'"));
-            throw stray.Error($"{name} dynamics take {keys}. Remove this key, or change 'kind' from {name}.");
-        }
-
-        return kind.Create(Array.ConvertAll(kind.Keys, Number));
-    }
 
     private Particles? ReadParticles(Section top, int? dimension)
     {

@@ -18,6 +18,8 @@ internal static class ConfigKeys
         "initial",
         "via",
         "final",
+        "snapshots",
+        "components",
         "constants",
         "protocol",
         "terminal_cost",
@@ -30,18 +32,31 @@ internal static class ConfigKeys
     [
         "kind",
         .. MLBridge.Dynamics.Kinds.SelectMany(kind => kind.Keys).Distinct(),
+        "sigma",
     ];
 
     public static readonly string[] Particles = ["count", "space", "centred"];
 
     /// <summary>The keys that choose from a table.</summary>
-    public static readonly string[] Choice = ["columns", "where", "sheet", "array"];
+    public static readonly string[] Choice =
+    [
+        "columns",
+        "where",
+        "sheet",
+        "array",
+        "obsm",
+        "id",
+        "weight",
+        "components",
+    ];
 
     public static readonly string[] Initial = ["potential", "wells", "samples", .. Choice];
 
     public static readonly string[] Via = ["time", .. Initial];
 
     public static readonly string[] Final = [.. Initial, "penalty"];
+
+    public static readonly string[] Snapshots = ["table", "time", "leave_out", .. Choice];
 
     public static readonly string[] Protocol = ["potential", "table"];
 
@@ -54,6 +69,7 @@ internal static class ConfigKeys
             .. Initial.Select(key => $"initial.{key}"),
             .. Final.Select(key => $"final.{key}"),
             .. Via.Select(key => $"via.{key}"),
+            .. Snapshots.Select(key => $"snapshots.{key}"),
             .. Protocol.Select(key => $"protocol.{key}"),
             .. Of(typeof(TrainingOptions), "training"),
             .. Of(typeof(ComputeOptions), "compute"),

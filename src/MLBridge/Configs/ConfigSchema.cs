@@ -20,6 +20,7 @@ internal static class ConfigSchema
         ["kind"] = "Overdamped dynamics take a mobility; underdamped ones take a mass and tau.",
         ["beta"] = "The inverse temperature 1/kT.",
         ["mobility"] = "Velocity per unit of force.",
+        ["sigma"] = "For data, in place of the other keys: the noise in dq = b dt + sigma dw.",
         ["mass"] = "The mass.",
         ["tau"] = "The time in which friction damps the momentum.",
         ["dimension"] = "The number of position coordinates. By default the width of the samples, or 1.",
@@ -35,11 +36,19 @@ internal static class ConfigSchema
         ["final"] = "The distribution wanted at the horizon.",
         ["potential"] = "The energy U, as a formula in q; for a protocol, in t and q.",
         ["wells"] = "Positions in or near wells of the potential that the search might miss.",
-        ["samples"] = "A table with one position a row, relative to the config: text, .npy, .npz, .xlsx or .gz.",
+        ["samples"] = "A table with one position a row, relative to the config: text, .npy, .npz, .xlsx, .h5ad or .gz.",
         ["columns"] = "The columns that are coordinates, in order: names, numbers from 1, or ranges such as PC1..PC30.",
         ["where"] = "Takes the rows that have this value, or one of these values, in each column named.",
         ["sheet"] = "The sheet to read, if the workbook has several.",
         ["array"] = "The array to read, if the .npz file has several.",
+        ["obsm"] = "The entry of an AnnData file's obsm to read, such as X_pca. By default its X is read.",
+        ["id"] = "The column that names the rows, which commands carry through as text.",
+        ["weight"] = "The column of the rows' weights.",
+        ["components"] = "Works in this many principal components of the chosen rows of all ends.",
+        ["snapshots"] = "Takes all ends and their times from one table.",
+        ["snapshots.table"] = "A table with one position and its time a row, relative to the config.",
+        ["snapshots.time"] = "The column of the times.",
+        ["leave_out"] = "Times that training does not see, and that the report scores.",
         ["penalty"] = "Makes the end soft: the weight of the divergence from it, beside the cost.",
         ["constants"] = "Names for formulas and numbers to use. Each may use those above it.",
         ["protocol"] = "A given potential, for the density and value commands.",
@@ -55,7 +64,8 @@ internal static class ConfigSchema
     {
         JsonObject schema = Keys(ConfigKeys.Top);
         schema["properties"]!["$schema"] = new JsonObject { ["type"] = "string" };
-        schema["required"] = Words("dynamics", "horizon");
+        schema["required"] = Words("dynamics");
+        OneOf(schema, ["horizon"], ["snapshots"]);
         schema.Insert(0, "$schema", "http://json-schema.org/draft-07/schema#");
         schema.Insert(1, "title", "MLBridge config");
         var layout = new JsonSerializerOptions
@@ -75,7 +85,8 @@ internal static class ConfigSchema
             "dynamics" => OneOf(
                 Keys(ConfigKeys.Dynamics),
                 ["kind", "beta", "mobility"],
-                ["kind", "beta", "mass", "tau"]
+                ["kind", "beta", "mass", "tau"],
+                ["sigma"]
             ),
             "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
             "via" => new JsonObject
@@ -85,23 +96,36 @@ internal static class ConfigSchema
             },
             "start" or "time" => Setting(typeof(double)),
             "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
+            "snapshots" => OneOf(Section(ConfigKeys.Snapshots.Select(SnapshotsKey)), ["table", "time"]),
+            "leave_out" => OneOrMore("number", "string"),
+            "id" or "weight" => ColumnName(),
             "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
             "kind" => new JsonObject { ["enum"] = Words("overdamped", "underdamped") },
             "dimension" => Setting(typeof(int), new RangeAttribute(1, BridgeProblem.LargestDimension)),
             "particles" => OneOf(Keys(ConfigKeys.Particles), ["count", "space"]),
-            "count" or "space" => Setting(typeof(int)),
+            "count" or "space" or "components" => Setting(typeof(int)),
             "centred" => Setting(typeof(bool)),
             "wells" => new JsonObject { ["type"] = "array", ["items"] = OneOrMore("number", "string") },
             "columns" => OneOrMore("string", "integer"),
             "where" => AnyKeys(OneOrMore("string", "number", "boolean")),
             "sheet" => new JsonObject { ["type"] = Words("string", "number") },
-            "samples" or "table" or "array" => Setting(typeof(string)),
+            "samples" or "table" or "array" or "obsm" => Setting(typeof(string)),
             "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double)),
             "constants" => AnyKeys(Setting(typeof(double))),
             "training" => Setting(typeof(TrainingOptions)),
             "compute" => Setting(typeof(ComputeOptions)),
             _ => new JsonObject { ["type"] = Words("number", "string"), ["exclusiveMinimum"] = 0 },
         };
+
+    /// <summary>Two keys of <c>snapshots</c> mean something else in other sections.</summary>
+    private static (string Key, string Meaning, JsonObject Schema) SnapshotsKey(string key) =>
+        (
+            key,
+            Meanings.GetValueOrDefault($"snapshots.{key}") ?? Meanings[key],
+            key == "time" ? ColumnName() : OfKey(key)
+        );
+
+    private static JsonObject ColumnName() => new() { ["type"] = Words("string", "integer") };
 
     private static JsonObject Setting(Type type, RangeAttribute? range = null, object? defaultValue = null)
     {

@@ -79,7 +79,7 @@ internal sealed class PathCheck
 
     /// <summary>The factor by which correlated rows widen the noise of a comparison with the held-out ones.</summary>
     private double Widening =>
-        Math.Sqrt(new[] { subject.Initial, subject.Final }.Max(end => end.Samples()?.Order.CorrelationTime ?? 1));
+        Math.Sqrt(new[] { subject.Initial, subject.Final }.Max(end => end.Samples()?.Order.HeldOutTime ?? 1));
 
     private ulong Seed(string purpose) => Seeds.Derive(seed, purpose);
 

@@ -32,7 +32,9 @@ public sealed class End
         Written = other.Written;
         Points = other.Points;
         Positions = other.Positions;
+        Weights = other.Weights;
         Origin = other.Origin;
+        Layout = other.Layout;
         Penalty = other.Penalty;
         Wells = other.Wells;
         Particles = other.Particles;
@@ -54,6 +56,12 @@ public sealed class End
     /// <summary>The samples to work with: <see cref="Points"/>, with a drawn centre if particles are centred.</summary>
     internal double[,]? Positions { get; private init; }
 
+    /// <summary>The weight of each sample, the largest being 1; null if they are equal.</summary>
+    internal IReadOnlyList<double>? Weights { get; private init; }
+
+    /// <summary>How the tables of its problem were read; null if the samples came from code.</summary>
+    internal SampleLayout? Layout { get; private init; }
+
     /// <summary>Positions that the user says lie in wells of the potential.</summary>
     internal IReadOnlyList<double[]> Wells { get; private init; } = [];
 
@@ -74,6 +82,8 @@ public sealed class End
 
     /// <summary>The weight of the divergence from this end in the objective; null if the end must be met.</summary>
     internal double? Penalty { get; private init; }
+
+    private double TotalWeight => field > 0 ? field : field = Weights?.Sum() ?? Points!.GetLength(0);
 
     /// <summary>The density ∝ exp(−βU(q)), for U given as a formula such as <c>(q^2 - 1)^2 / 4</c>.</summary>
     /// <param name="potential">A formula in q, or in its components q1, q2, ….</param>
@@ -160,8 +170,46 @@ public sealed class End
         return new End(this) { Wells = Array.ConvertAll(positions, position => position.ToArray()) };
     }
 
-    /// <summary>These samples, with a record of where they were read.</summary>
-    internal End From(SampleOrigin origin) => new(this) { Origin = origin };
+    /// <summary>
+    /// These samples, each counting in proportion to a weight, as for growth or a reweighted simulation.
+    /// </summary>
+    /// <param name="weights">
+    /// One for each row, finite and not below 0. Only their ratios matter. They are copied.
+    /// </param>
+    /// <exception cref="InputException">
+    /// The end is a potential, the weights do not fit, or they rest on too few rows.
+    /// </exception>
+    public End Weighted(IReadOnlyList<double> weights)
+    {
+        ArgumentNullException.ThrowIfNull(weights);
+        int rows = Points?.GetLength(0)
+            ?? throw new InputException("weights are for samples, but this end is a potential. Remove them.");
+        Guard.Require(weights.Count == rows, weights.Count, "number of weights", $"one for each of the {rows} rows");
+        foreach (double weight in weights)
+        {
+            Guard.Require(double.IsFinite(weight) && weight >= 0, weight, "weight", "a finite number, 0 or more");
+        }
+
+        double largest = weights.Max();
+        double[] scaled = [.. weights.Select(weight => weight / largest)];
+        double effective = largest == 0 ? 0 : Math.Pow(scaled.Sum(), 2) / scaled.Sum(weight => weight * weight);
+        if (effective < FewestSamples)
+        {
+            throw new InputException(
+                FormattableString.Invariant($"with their weights, the {rows} rows count as only {effective:G3}, ")
+                    + $"and at least {FewestSamples} are needed. Give more rows, or more even weights."
+            );
+        }
+
+        return new End(this) { Weights = Array.TrueForAll(scaled, weight => weight == 1) ? null : scaled };
+    }
+
+    /// <summary>The share of the whole that a sample stands for.</summary>
+    internal double ShareOf(int row) => (Weights?[row] ?? 1) / TotalWeight;
+
+    /// <summary>These samples, with a record of where and how they were read.</summary>
+    internal End From(SampleOrigin origin, SampleLayout? layout = null) =>
+        new(this) { Origin = origin, Layout = layout };
 
     /// <summary>This end, with a <see cref="Key"/>.</summary>
     internal End Named(string key) => new(this) { Key = key };

@@ -20,5 +20,15 @@ public sealed class Overdamped(double beta, double mobility) : Dynamics(beta)
 
     internal override double SteadyMobility => Mobility;
 
+    /// <summary>The motion dq = b dt + σ dw of data, with β = 1 and μ = σ²/2. Its velocity is b = −μ∇U.</summary>
+    /// <param name="sigma">The strength σ of the noise.</param>
+    /// <exception cref="InputException">It is not above 0, or its square is out of range.</exception>
+    public static Overdamped WithNoise(double sigma)
+    {
+        double mobility = Guard.Positive(sigma, "dynamics.sigma") * sigma / 2;
+        Guard.Require(double.IsNormal(mobility), sigma, "dynamics.sigma", "a number whose square a double can hold");
+        return new Overdamped(beta: 1, mobility);
+    }
+
     internal override Motion In(Units units) => new OverdampedMotion(units.Variance);
 }

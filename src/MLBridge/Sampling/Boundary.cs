@@ -106,7 +106,12 @@ internal sealed class Boundary
         {
             if (end.Potential is not { } potential)
             {
-                return new DataSampler(end.Positions!, holdout ?? new Holdout(0), backend.Seed(end.Key ?? key));
+                return new DataSampler(
+                    end.Positions!,
+                    holdout ?? new Holdout(0),
+                    backend.Seed(end.Key ?? key),
+                    end.Weights
+                );
             }
 
             Expr Energy(Expr position) => dynamics.Beta * potential(position);

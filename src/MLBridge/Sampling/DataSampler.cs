@@ -8,18 +8,29 @@ namespace MLBridge.Sampling;
 /// <param name="BlockLength">The length of the runs that they come in; null to choose it from the rows' order.</param>
 internal sealed record Holdout(double Share, int? BlockLength = null);
 
-/// <summary>An end known by samples, of which a share is held out of training.</summary>
+/// <summary>
+/// An end known by samples, of which a share is held out of training. Weighted rows are split first, so that none is on
+/// both sides, and each side is then resampled to equal weights. All that uses the rows thus respects the weights.
+/// </summary>
 internal sealed class DataSampler : IEndSampler
 {
     private readonly Lazy<RowOrder> order;
+    private readonly double fittedRepeats = 1;
+    private readonly double heldOutRepeats = 1;
 
-    public DataSampler(double[,] points, Holdout holdout, ulong seed)
+    public DataSampler(double[,] points, Holdout holdout, ulong seed, IReadOnlyList<double>? weights = null)
     {
         using var scope = NewDisposeScope();
+        if (weights is not null)
+        {
+            points = Matrices.Rows(points, [.. weights.Index().Where(row => row.Item > 0).Select(row => row.Index)]);
+            weights = [.. weights.Where(weight => weight > 0)];
+        }
+
         order = new(() => RowOrder.Of(points));
         int rows = points.GetLength(0);
         int held = holdout.Share == 0 ? 0 : Math.Max(2, (int)(holdout.Share * rows));
-        BlockLength = holdout.BlockLength ?? (held == 0 ? 1 : Order.BlockLength(held));
+        BlockLength = holdout.BlockLength ?? (held == 0 ? 1 : order.Value.BlockLength(held));
 
         long[] shuffled = Seeds.Permutation(seed, rows);
         if (BlockLength > 1)
@@ -27,6 +38,15 @@ internal sealed class DataSampler : IEndSampler
             HashSet<long> inBlocks = Blocks(rows, held, Seeds.Derive(seed, "blocks"));
             shuffled = [.. shuffled.Where(inBlocks.Contains), .. shuffled.Where(row => !inBlocks.Contains(row))];
             held = inBlocks.Count;
+        }
+
+        if (weights is not null)
+        {
+            long[] heldOut = Resampling.Systematic(shuffled[..held], weights, Seeds.Derive(seed, "held-out weights"));
+            long[] fitted = Resampling.Systematic(shuffled[held..], weights, Seeds.Derive(seed, "fitted weights"));
+            heldOutRepeats = Resampling.Repeats(heldOut);
+            fittedRepeats = Resampling.Repeats(fitted);
+            shuffled = [.. heldOut, .. fitted];
         }
 
         Tensor all = points.ToTensor().index_select(0, tensor(shuffled));
@@ -45,7 +65,7 @@ internal sealed class DataSampler : IEndSampler
     /// <summary>The length of the runs of rows that are held out; 1 if each row is chosen on its own.</summary>
     public int BlockLength { get; }
 
-    public RowOrder Order => order.Value;
+    public RowOrder Order => order.Value.Repeated(fittedRepeats, heldOutRepeats);
 
     /// <summary>Random rows, none of which comes twice before all have come once.</summary>
     public static Tensor Cycle(Tensor rows, int count, ulong seed)

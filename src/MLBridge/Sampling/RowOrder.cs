@@ -7,7 +7,9 @@ namespace MLBridge.Sampling;
 /// What the order of a table's rows says of their independence. Positions that were measured one after another repeat
 /// each other, and many of them count as one.
 /// </summary>
-/// <param name="CorrelationTime">The rows that count as one independent row; 1 unless they are correlated.</param>
+/// <param name="CorrelationTime">
+/// The rows that count as one independent row; 1 unless they are correlated, or repeated for their weights.
+/// </param>
 /// <param name="IsSorted">
 /// Whether neighbours are alike only because the rows are sorted or come in a few groups.
 /// </param>
@@ -44,6 +46,12 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
 
     public static RowOrder Independent { get; } = new(1, IsSorted: false);
 
+    /// <summary>The factor in <see cref="CorrelationTime"/> that is due to unequal weights.</summary>
+    public double Repeats { get; private init; } = 1;
+
+    /// <summary><see cref="CorrelationTime"/> for the held-out rows, whose weights may be more or less even.</summary>
+    public double HeldOutTime { get; private init; } = CorrelationTime;
+
     public static RowOrder Of(double[,] points)
     {
         using var scope = NewDisposeScope();
@@ -78,6 +86,10 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
 
         return grouped ? new RowOrder(1, IsSorted: true) : new RowOrder(time, IsSorted: false);
     }
+
+    /// <summary>The order of these rows once they are resampled, given <see cref="Resampling.Repeats"/>.</summary>
+    public RowOrder Repeated(double fitted, double heldOut) =>
+        new(CorrelationTime * fitted, IsSorted) { Repeats = fitted, HeldOutTime = CorrelationTime * heldOut };
 
     /// <summary>The length of the runs of rows in which a given number are held out.</summary>
     public int BlockLength(int heldOut) =>

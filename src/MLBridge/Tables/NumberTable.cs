@@ -24,21 +24,26 @@ public sealed class NumberTable
     /// <summary>The numbers, as [row, column].</summary>
     public double[,] Rows { get; }
 
+    /// <summary>
+    /// The names of the rows, if any. They are the first column of CSV and .xlsx, and left out of arrays.
+    /// </summary>
+    /// <exception cref="ArgumentException">There is not one for each row.</exception>
+    public TextColumn? Ids
+    {
+        get;
+        init
+        {
+            ArgumentOutOfRangeException.ThrowIfNotEqual(value?.Cells.Count ?? Rows.GetLength(0), Rows.GetLength(0));
+            field = value;
+        }
+    }
+
     /// <summary>Reads some columns of a text, NumPy or Excel file, whose format is told by its content.</summary>
     /// <param name="path">The file.</param>
     /// <param name="columns">Their names, in any case and order. A file without names must have just these.</param>
     /// <param name="horizon">If given, the first of the columns holds times, which must lie from 0 to this.</param>
     /// <exception cref="InputException">The file, a column or a cell cannot be used.</exception>
-    public static NumberTable Read(string path, IReadOnlyList<string> columns, double? horizon = null) =>
-        ReadFrom(path, columns, start: 0, horizon);
-
-    /// <summary>Reads as <see cref="Read"/> does. The first of the columns holds times within a problem's.</summary>
-    /// <param name="path">The file.</param>
-    /// <param name="columns">Their names.</param>
-    /// <param name="start">The earliest time.</param>
-    /// <param name="horizon">How much later the latest is; null if there are no times.</param>
-    /// <inheritdoc cref="Read" path="/exception"/>
-    public static NumberTable ReadFrom(string path, IReadOnlyList<string> columns, double start, double? horizon)
+    public static NumberTable Read(string path, IReadOnlyList<string> columns, double? horizon = null)
     {
         ArgumentNullException.ThrowIfNull(path);
         ArgumentNullException.ThrowIfNull(columns);
@@ -47,11 +52,11 @@ public sealed class NumberTable
         double[,] rows = file.Select([.. columns]);
         for (int row = 0; row < file.Rows; row++)
         {
-            if (horizon is { } last && !Queries.IsWithin(rows[row, 0] - start, last))
+            if (horizon is { } last && !Queries.IsWithin(rows[row, 0], last))
             {
                 throw UserText.Error(
                     file.Place(row),
-                    $"'time' is {NumberText.Format(rows[row, 0])}. " + $"Give {Queries.TimesAllowed(start, last)}."
+                    $"'time' is {NumberText.Format(rows[row, 0])}. " + $"Give {Queries.TimesAllowed(start: 0, last)}."
                 );
             }
         }
@@ -79,7 +84,7 @@ public sealed class NumberTable
         ArgumentNullException.ThrowIfNull(path);
 
         // To the writer, a lone dash means standard output.
-        TableWriter.Write(path == "-" ? "./-" : path, TextWriter.Null, [.. Columns], Rows);
+        TableWriter.Write(path == "-" ? "./-" : path, TextWriter.Null, [.. Columns], Rows, Ids);
     }
 
     /// <summary>Writes CSV, with the digits that read back exactly.</summary>
@@ -87,7 +92,7 @@ public sealed class NumberTable
     public void Write(TextWriter writer)
     {
         ArgumentNullException.ThrowIfNull(writer);
-        TableWriter.Write(null, writer, [.. Columns], Rows);
+        TableWriter.Write(null, writer, [.. Columns], Rows, Ids);
     }
 
     internal static NumberTable Of(IReadOnlyList<string> columns, IReadOnlyList<double[]> rows)

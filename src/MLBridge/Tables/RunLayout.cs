@@ -13,6 +13,8 @@ internal static class RunLayout
     public const string Lock = ".lock";
     public const string SampleList = "samples.sha256";
     public const string ColumnList = "columns.txt";
+    public const string SampleLayout = "columns.json";
+    public const string LeftOut = "left_out.npy";
     public const string Checkpoints = "checkpoints";
     public const string CheckpointExtension = ".ckpt";
     public const string Events = "tensorboard";
@@ -30,7 +32,7 @@ internal static class RunLayout
 
     /// <summary>These are read whenever they are there, so making one can spoil a run as replacing one can.</summary>
     public static IReadOnlyList<string> Reserved { get; } =
-    [Config, Lock, SampleList, ColumnList, .. Samples.Values.Select(OriginFile.Beside)];
+    [Config, Lock, SampleList, ColumnList, SampleLayout, LeftOut, .. Samples.Values.Select(OriginFile.Beside)];
 
     public static bool IsRun(string path) => File.Exists(Path.Join(path, Config));
 

@@ -40,6 +40,11 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
 
     public Header? Header => field ??= Header.Choose(this);
 
+    /// <summary>
+    /// The number of leading columns that the format itself marks as coordinates; 0 if it marks none.
+    /// </summary>
+    public int MatrixWidth { get; init; }
+
     public char Separator { get; init; }
 
     /// <summary>Gives the cells of a column as they were written, if the format has text.</summary>
@@ -50,17 +55,25 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
 
     /// <summary>Reads a file, whose format is told by its content.</summary>
     /// <param name="path">The file.</param>
-    /// <param name="part">The sheet of a workbook or the array of an archive, if it has several.</param>
+    /// <param name="part">The sheet of a workbook, the array of an archive, or the entry of AnnData's obsm.</param>
     /// <exception cref="InputException">It is missing, too large, or holds no table.</exception>
     public static Table Read(string path, string? part = null) =>
         Parse(InputFile.Read(path, InputLimits.TableBytes), path, part);
 
+    /// <summary>Reads a file, and if it is AnnData, from a given entry of its obsm.</summary>
+    public static Table ReadWithAnyObsm(string path, string? obsm)
+    {
+        ArraySegment<byte> bytes = Unpacked(InputFile.Read(path, InputLimits.TableBytes), path);
+        return Parse(bytes, path, bytes.AsSpan().StartsWith(AnnData.Magic) ? obsm : null);
+    }
+
     /// <summary>Reads bytes as if they were the file at a path.</summary>
     public static Table Parse(ArraySegment<byte> bytes, string path, string? part = null)
     {
-        if (bytes.AsSpan().StartsWith(Gzip.Magic))
+        bytes = Unpacked(bytes, path);
+        if (bytes.AsSpan().StartsWith(AnnData.Magic))
         {
-            bytes = Gzip.Unpack(bytes, path, InputLimits.TableBytes);
+            return AnnData.Parse(bytes, path, part);
         }
 
         if (bytes.AsSpan().StartsWith(Archive.Magic))
@@ -71,7 +84,10 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
 
         if (part is not null)
         {
-            throw UserText.Error(path, "it holds one table, and no sheets or named arrays. Remove 'sheet' or 'array'.");
+            throw UserText.Error(
+                path,
+                "it holds one table, and no sheets or named arrays. Remove 'sheet', 'array' or 'obsm'."
+            );
         }
 
         return bytes.AsSpan().StartsWith(Npy.Magic)
@@ -170,6 +186,9 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
         RequireOneReading(chosen, names);
         return taken;
     }
+
+    private static ArraySegment<byte> Unpacked(ArraySegment<byte> bytes, string path) =>
+        bytes.AsSpan().StartsWith(Gzip.Magic) ? Gzip.Unpack(bytes, path, InputLimits.TableBytes) : bytes;
 
     private static string Title(string[]? names, int column) =>
         names?.ElementAtOrDefault(column) is { Length: > 0 } name

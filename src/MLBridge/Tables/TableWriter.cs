@@ -22,13 +22,13 @@ internal static class TableWriter
     /// <exception cref="InputException">
     /// A value is NaN, or the extension is another format's. Nothing is written.
     /// </exception>
-    public static void Write(string? path, TextWriter stdout, string[] columns, double[,] rows)
+    public static void Write(string? path, TextWriter stdout, string[] columns, double[,] rows, TextColumn? ids = null)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(columns.Length, rows.GetLength(1));
         RequireNumbers(columns, rows);
         if (path is null or "-")
         {
-            WriteCsv(stdout, columns, rows);
+            WriteCsv(stdout, columns, rows, ids);
             return;
         }
 
@@ -44,15 +44,15 @@ internal static class TableWriter
 
         if (extension == ".XLSX")
         {
-            WorkbookWriter.RequireFits(path, rows);
+            WorkbookWriter.RequireFits(path, rows.GetLength(0), columns.Length + (ids is null ? 0 : 1));
         }
 
         Action<Stream> write = extension switch
         {
             ".NPY" => stream => Npy.Write(stream, rows),
             ".NPZ" => stream => Npz.Write(stream, rows),
-            ".XLSX" => stream => WorkbookWriter.Write(stream, columns, rows),
-            _ => stream => WriteCsv(new StreamWriter(stream), columns, rows),
+            ".XLSX" => stream => WorkbookWriter.Write(stream, columns, rows, ids),
+            _ => stream => WriteCsv(new StreamWriter(stream), columns, rows, ids),
         };
         OutputFile.Write(path, packed ? stream => Pack(stream, write) : write);
     }
@@ -94,14 +94,20 @@ internal static class TableWriter
         );
     }
 
-    private static void WriteCsv(TextWriter writer, string[] columns, double[,] rows)
+    private static void WriteCsv(TextWriter writer, string[] columns, double[,] rows, TextColumn? ids)
     {
         // The console flushes at every write, so text goes out in large pieces.
         const int Piece = 1 << 15;
-        var text = new StringBuilder(2 * Piece).AppendJoin(',', columns.Select(AsText)).Append('\n');
+        string[] header = ids is null ? columns : [ids.Name, .. columns];
+        var text = new StringBuilder(2 * Piece).AppendJoin(',', header.Select(AsText)).Append('\n');
         int written = 0;
         foreach (double value in rows)
         {
+            if (ids is not null && written % columns.Length == 0)
+            {
+                text.Append(AsText(ids.Cells[written / columns.Length])).Append(',');
+            }
+
             text.Append(CultureInfo.InvariantCulture, $"{value:R}")
                 .Append(++written % columns.Length == 0 ? '\n' : ',');
             if (text.Length > Piece)
@@ -115,10 +121,16 @@ internal static class TableWriter
         writer.Flush();
     }
 
-    /// <summary>A name as one cell, which a spreadsheet will not take for a formula.</summary>
+    /// <summary>A name as one cell, which no spreadsheet takes for a formula, and no reader for a comment.</summary>
     private static string AsText(string name)
     {
-        string text = (name.TrimStart() is ['=' or '+' or '-' or '@', ..] ? "'" : "") + UserText.Printable(name);
-        return text.AsSpan().ContainsAny(",;\"") ? $"\"{text.Replace("\"", "\"\"")}\"" : text;
+        bool isNumber =
+            double.TryParse(name, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+            && double.IsFinite(number);
+        bool isFormula = !isNumber && name.TrimStart() is ['=' or '+' or '-' or '@', ..];
+        string text = (isFormula ? "'" : "") + UserText.Printable(name);
+        return text.AsSpan().ContainsAny(",;\"") || text is ['#' or '%' or '/', ..]
+            ? $"\"{text.Replace("\"", "\"\"")}\""
+            : text;
     }
 }

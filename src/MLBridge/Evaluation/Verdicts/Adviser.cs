@@ -66,12 +66,18 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     {
         foreach ((string name, EndSamples rows) in SampledEnds())
         {
+            if (rows.Order.Repeats > 1)
+            {
+                yield return Invariant($"For their unequal weights, the {rows.Count:N0} {name} rows count as ")
+                    + Invariant($"{rows.Count / rows.Order.Repeats:N0}, and the errors allow for that.");
+            }
+
             if (rows.Order.IsSorted)
             {
                 yield return $"The {name} rows are sorted or grouped, and were taken for independent. "
                     + "If they are a time series, the errors are too small.";
             }
-            else if (rows.Order.CorrelationTime > 1)
+            else if (rows.Order.CorrelationTime > rows.Order.Repeats)
             {
                 yield return Invariant($"The {name} rows are correlated in their order, as a time series is: ")
                     + Invariant($"{rows.Count:N0} count as {rows.IndependentCount:N0} independent ones, ")

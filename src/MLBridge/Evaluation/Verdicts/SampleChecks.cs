@@ -149,7 +149,7 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
             );
         }
 
-        static double Independent(Tensor rows, EndSamples? end) => rows.shape[0] / (end?.Order.CorrelationTime ?? 1);
+        static double Independent(Tensor rows, EndSamples? end) => rows.shape[0] / (end?.Order.HeldOutTime ?? 1);
         double rows = Independent(wanted, finalRows);
         var counts = new Counts(Independent(reached, initialRows), rows, rows);
         return Largest(Check.HeldOutRows, Projections.Standard(subject.Backend, reached, wanted), counts, SideRisk);

@@ -126,6 +126,11 @@ internal static class ProblemText
             JsonObject entry = stop.End.Points is null
                 ? PotentialSection(stop.End, constants) ?? new() { ["potential"] = StandIn }
                 : new() { ["samples"] = RunLayout.Samples[BridgeProblem.ViaKey(index)] };
+            if (Config.WeightColumnOfCopy(stop.End) is { } column)
+            {
+                entry["weight"] = column;
+            }
+
             entry.Insert(0, "time", stop.Time);
             return $"  - {entry.ToJsonString(Readable)}\n";
         }
@@ -140,7 +145,8 @@ internal static class ProblemText
     private static string SampleLines(string key, End end)
     {
         string penalty = end.Penalty is { } weight ? $"  penalty: {NumberText.Format(weight)}\n" : "";
-        return end.Points is null ? "" : $"{key}:\n  samples: {RunLayout.Samples[key]}\n{penalty}";
+        string weights = Config.WeightColumnOfCopy(end) is { } column ? $"  weight: {column}\n" : "";
+        return end.Points is null ? "" : $"{key}:\n  samples: {RunLayout.Samples[key]}\n{weights}{penalty}";
     }
 
     private static bool IsSame(End given, End? saved, Config config)
@@ -158,6 +164,8 @@ internal static class ProblemText
 
         return given.Written is { } formula
             ? formula.Constants.All(constant => config.Constants.Contains(constant))
-            : given.Points is not null && given.Points.Flat().SequenceEqual(saved.Points!.Flat());
+            : given.Points is not null
+                && given.Points.Flat().SequenceEqual(saved.Points!.Flat())
+                && (given.Weights ?? []).SequenceEqual(saved.Weights ?? []);
     }
 }

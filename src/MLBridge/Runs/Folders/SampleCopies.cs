@@ -26,14 +26,14 @@ internal static class SampleCopies
             .Distinct()
             .Where(source => CanBeReadAgain(source) && !source.Contains('\n'))
             .Select(source => new Entry(Hash(source), source));
-        Entry?[] entries = [.. problem.Ends.Select(end => Copy(run, Names[end.Key], end.End)), .. originals];
+        Entry?[] entries =
+        [
+            .. problem.Ends.Select(end => Copy(run, Names[end.Key], end.End)),
+            .. LayoutFiles.Write(run, problem).Select(name => new Entry(Hash(Path.Join(run, name)), name)),
+            .. originals,
+        ];
         WriteLines(run, RunLayout.SampleList, [.. entries.OfType<Entry>().Select(entry => entry.Line)]);
-        WriteLines(run, RunLayout.ColumnList, config?.CoordinateNames ?? []);
     }
-
-    /// <summary>What the original files called the coordinates, which the copies cannot hold; or null.</summary>
-    public static string[]? CoordinateNames(string run) =>
-        File.Exists(Path.Join(run, RunLayout.ColumnList)) ? ReadLines(run, RunLayout.ColumnList) : null;
 
     /// <exception cref="InputException">A copy has changed.</exception>
     public static void Verify(string run, Config config)
@@ -45,6 +45,21 @@ internal static class SampleCopies
                 throw UserText.Error(
                     copy,
                     "these samples have changed since the run began. Put the old file back, or train a new run."
+                );
+            }
+        }
+
+        foreach (
+            string name in config.SampleFiles.Count == 0 ? [] : new[] { RunLayout.SampleLayout, RunLayout.LeftOut }
+        )
+        {
+            string path = Path.Join(run, name);
+            string? listed = Listed(run).FirstOrDefault(entry => entry.File == name)?.Sha256;
+            if (listed != (File.Exists(path) ? Hash(path) : null))
+            {
+                throw UserText.Error(
+                    path,
+                    "this file has changed since the run began. Put the old one back, or train a new run."
                 );
             }
         }
@@ -70,7 +85,15 @@ internal static class SampleCopies
     public static void Delete(string run)
     {
         IEnumerable<string> origins = Names.Values.Select(OriginFile.Beside);
-        string[] names = [.. Names.Values, .. origins, RunLayout.SampleList, RunLayout.ColumnList];
+        string[] names =
+        [
+            .. Names.Values,
+            .. origins,
+            RunLayout.SampleList,
+            RunLayout.ColumnList,
+            RunLayout.SampleLayout,
+            RunLayout.LeftOut,
+        ];
         foreach (string name in names)
         {
             File.Delete(Path.Join(run, name));
@@ -83,7 +106,7 @@ internal static class SampleCopies
         return Convert.ToHexStringLower(SHA256.HashData(stream));
     }
 
-    /// <summary>Null for an end that has no samples.</summary>
+    /// <summary>Any weights are the last column. Null for an end that has no samples.</summary>
     private static Entry? Copy(string run, string name, End end)
     {
         if (end.Points is not { } points)
@@ -93,7 +116,7 @@ internal static class SampleCopies
 
         string path = Path.Join(run, name);
         using var bytes = new MemoryStream();
-        Npy.Write(bytes, points);
+        Npy.Write(bytes, end.Weights is { } weights ? Matrices.Beside(points, Matrices.OfColumn(weights)) : points);
         DurableFile.Write(path, bytes.ToArray());
         if (end.Origin is { } origin)
         {

@@ -77,7 +77,9 @@ internal sealed class Dashboard : IDisposable
                 return;
             }
 
-            foreach (Chart chart in new PortraitCharts(portrait, leg.From).Glances())
+            foreach (
+                Chart chart in new PortraitCharts(portrait, leg.From, leg.Problem.Layout.CoordinateNames()).Glances()
+            )
             {
                 events?.Image(iteration, Tag(leg, "pictures/" + chart.Name), painter(chart), chart.Width, chart.Height);
             }

@@ -16,9 +16,9 @@ internal static class WorkbookWriter
     private const string Spreadsheet = Schemas + "/spreadsheetml/2006/main";
     private const string MediaType = "application/vnd.openxmlformats-";
 
-    public static void RequireFits(string path, double[,] rows)
+    public static void RequireFits(string path, int rows, int columns)
     {
-        if (rows.GetLength(0) >= MostRows || rows.GetLength(1) > MostColumns)
+        if (rows >= MostRows || columns > MostColumns)
         {
             throw UserText.Error(
                 path,
@@ -27,7 +27,7 @@ internal static class WorkbookWriter
         }
     }
 
-    public static void Write(Stream stream, string[] columns, double[,] rows)
+    public static void Write(Stream stream, string[] columns, double[,] rows, TextColumn? ids = null)
     {
         using var zip = new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true);
         void Add(string name, string xml)
@@ -61,16 +61,18 @@ internal static class WorkbookWriter
         using var sheet = new StreamWriter(
             zip.CreateEntry("xl/worksheets/sheet1.xml", CompressionLevel.Fastest).Open()
         );
-        WriteSheet(sheet, columns, rows);
+        WriteSheet(sheet, columns, rows, ids);
     }
 
-    private static void WriteSheet(StreamWriter sheet, string[] columns, double[,] rows)
+    private static void WriteSheet(StreamWriter sheet, string[] columns, double[,] rows, TextColumn? ids)
     {
         sheet.Write($"""<worksheet xmlns="{Spreadsheet}"><sheetData><row r="1">""");
+        sheet.Write(ids is null ? "" : TextCell(ids.Name));
         sheet.Write(string.Concat(columns.Select(TextCell)));
         for (int row = 0; row < rows.GetLength(0); row++)
         {
             sheet.Write($"""</row><row r="{row + 2}">""");
+            sheet.Write(ids is null ? "" : TextCell(ids.Cells[row]));
             for (int column = 0; column < columns.Length; column++)
             {
                 // A sheet has no number for infinity.

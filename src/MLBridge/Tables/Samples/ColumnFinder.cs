@@ -74,6 +74,13 @@ internal sealed class ColumnFinder
         string advice = names is null
             ? $". The columns have no names, so give a number from 1 to {table.Width}."
             : $" among {NameText.List(names.Where(name => name != ""))}. Give one of them.";
+        if (table.MatrixWidth > 0)
+        {
+            string annotations = string.Join(", ", names![table.MatrixWidth..]);
+            advice =
+                $". Its 'obs' has {annotations}; its matrix has {NameText.List(names[..table.MatrixWidth], ", ")}.";
+        }
+
         throw UserText.Error(table.Path, $"there is no column {UserText.Quote(wanted)}{advice}");
     }
 

@@ -22,15 +22,22 @@ internal static class OriginFile
     public static void Write(string copy, SampleOrigin origin) =>
         DurableFile.Write(Beside(copy), JsonSerializer.SerializeToUtf8Bytes(origin, Format));
 
+    /// <summary>Whether samples are all of a file that is named as a run's copy, which has any weights last.</summary>
+    public static bool IsWholeCopy(SampleSelection selection)
+    {
+        Table table = selection.Table;
+        int width = table.Width - (selection.WeightColumn is null ? 0 : 1);
+        bool isWhole =
+            selection.Rows.Length == table.Rows && selection.Columns.SequenceEqual(Enumerable.Range(0, width));
+        return isWhole && RunLayout.Samples.Values.Contains(Path.GetFileName(table.Path));
+    }
+
     /// <summary>The origin of samples that are the whole of a run's copy; null for any others.</summary>
     public static SampleOrigin? Read(SampleSelection selection)
     {
         Table table = selection.Table;
         string path = Beside(table.Path);
-        bool hasAllColumns = selection.Columns.SequenceEqual(Enumerable.Range(0, table.Width));
-        bool isWhole = selection.Rows.Length == table.Rows && hasAllColumns;
-        bool isCopy = RunLayout.Samples.Values.Contains(Path.GetFileName(table.Path));
-        if (!isWhole || !isCopy || !File.Exists(path))
+        if (!IsWholeCopy(selection) || !File.Exists(path))
         {
             return null;
         }
@@ -38,8 +45,8 @@ internal static class OriginFile
         try
         {
             var origin = JsonSerializer.Deserialize<SampleOrigin>(InputFile.Read(path, InputLimits.TableBytes), Format);
-            int width = origin?.Columns?.Count(name => name is not null) ?? table.Width;
-            return origin?.Rows.Count == table.Rows && width == table.Width ? origin : null;
+            int width = origin?.Columns?.Count(name => name is not null) ?? selection.Columns.Length;
+            return origin?.Rows.Count == table.Rows && width == selection.Columns.Length ? origin : null;
         }
         catch (Exception error) when (error is JsonException or InputException)
         {

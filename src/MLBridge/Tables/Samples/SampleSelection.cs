@@ -13,6 +13,9 @@ internal enum ColumnBasis
     /// <summary>They are called q, or q1, q2, ….</summary>
     CalledQ,
 
+    /// <summary>They are the matrix of an AnnData file.</summary>
+    Matrix,
+
     /// <summary>The user listed them, for this table or for one that it is matched with.</summary>
     Listed,
 }
@@ -23,7 +26,13 @@ internal enum ColumnBasis
 /// <param name="Names">The names of all its columns, if it has any.</param>
 /// <param name="Roles">What each of its columns looks like.</param>
 /// <param name="Rows">The rows taken.</param>
-internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]? Names, ColumnRole[] Roles, int[] Rows)
+internal sealed partial record SampleSelection(
+    Table Table,
+    TableChoice Choice,
+    string[]? Names,
+    ColumnRole[] Roles,
+    int[] Rows
+)
 {
     /// <summary>The columns taken, in the order of the coordinates.</summary>
     public int[] Columns { get; init; } = [];
@@ -63,11 +72,37 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
             rows = RowFilter.Apply(table, rows, reserved[^1], condition);
         }
 
+        int? Reserve(string? column)
+        {
+            if (column is null)
+            {
+                return null;
+            }
+
+            reserved.Add(finder.One(column));
+            return reserved[^1];
+        }
+
+        reserved.AddRange(choice.Ignored.Select(finder.One));
+        int? id = Reserve(choice.Id);
+        int? weight = Reserve(choice.Weight);
+        int? time = Reserve(choice.Time);
         ColumnRole[] roles = ColumnRoles.Decide(table, names, reserved, dimension);
-        var selection = new SampleSelection(table, choice, names, roles, rows);
+        var selection = new SampleSelection(table, choice, names, roles, rows)
+        {
+            IdColumn = id,
+            WeightColumn = weight,
+            TimeColumn = time,
+        };
         if (choice.Columns is { } listed)
         {
             return selection with { Columns = finder.All(listed), Basis = ColumnBasis.Listed };
+        }
+
+        if (table.MatrixWidth > 0)
+        {
+            int[] matrix = [.. Enumerable.Range(0, table.MatrixWidth).Except(reserved)];
+            return selection with { Columns = matrix, Basis = ColumnBasis.Matrix };
         }
 
         if (PositionColumns(table, names) is [_, ..] positions)
@@ -232,11 +267,14 @@ internal sealed record SampleSelection(Table Table, TableChoice Choice, string[]
     private string Reason(int column) =>
         Roles[column] switch
         {
+            _ when column == IdColumn => "the id",
+            _ when column == WeightColumn => "the weight",
+            _ when column == TimeColumn => "the time",
             ColumnRole.Text => "text",
             ColumnRole.Empty => "empty",
             ColumnRole.Index => "an index",
             ColumnRole.Time => "the time",
-            ColumnRole.Reserved => "used by 'where'",
+            ColumnRole.Reserved when Choice.Ignored.Count == 0 => "used by 'where'",
             _ => "not asked for",
         };
 }

@@ -16,8 +16,12 @@ internal static partial class SampleWarnings
     private const double StepTolerance = 0.1;
 
     /// <param name="ends">Selections whose columns have been matched.</param>
-    public static IEnumerable<TableNote> Of(IReadOnlyList<SampleSelection> ends) =>
-        ends.SelectMany(OfOneEnd).Concat(ends.Count > 1 ? BetweenEnds(ends) : []).Distinct().Select(TableNote.Warning);
+    /// <param name="areProjected">Whether only their principal components are used.</param>
+    public static IEnumerable<TableNote> Of(IReadOnlyList<SampleSelection> ends, bool areProjected) =>
+        ends.SelectMany(OfOneEnd)
+            .Concat(ends.Count > 1 ? BetweenEnds(ends, areProjected) : [])
+            .Distinct()
+            .Select(TableNote.Warning);
 
     private static IEnumerable<string> OfOneEnd(SampleSelection end)
     {
@@ -68,13 +72,17 @@ internal static partial class SampleWarnings
         }
     }
 
-    private static IEnumerable<string> BetweenEnds(IReadOnlyList<SampleSelection> ends)
+    private static IEnumerable<string> BetweenEnds(IReadOnlyList<SampleSelection> ends, bool areProjected)
     {
         SampleSelection first = ends[0];
         int[] coordinates = [.. Enumerable.Range(0, first.Columns.Length)];
         string Titles(IEnumerable<int> some) => NameText.List(some.Select(i => first.Title(first.Columns[i])), ", ");
 
         int[] constant = Array.FindAll(coordinates, i => ends.All(end => IsConstant(Values(end, end.Columns[i]))));
+
+        // A column that is the same everywhere, as a silent gene is, has no part in any component.
+        bool Differs(int i) => !IsConstant(ends.Select(end => Values(end, end.Columns[i]).First()));
+        constant = areProjected ? Array.FindAll(constant, Differs) : constant;
         if (constant.Length > 0)
         {
             yield return $"the column {Titles(constant)} is taken as a coordinate, but is constant within each end, "

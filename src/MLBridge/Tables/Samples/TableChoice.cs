@@ -1,15 +1,24 @@
+using MLBridge.Text;
+
 namespace MLBridge.Tables;
 
 /// <summary>A condition on rows: the cell in a column is one of some values.</summary>
 internal sealed record RowCondition(string Column, IReadOnlyList<string> Values)
 {
     public override string ToString() => $"{NameText.List([Column])} is {NameText.List(Values, " or ")}";
+
+    /// <summary>Reads <c>day=2</c> or <c>day=2,3</c>.</summary>
+    /// <exception cref="InputException">It has another form.</exception>
+    public static RowCondition Parse(string text) =>
+        text.Split('=', 2, StringSplitOptions.TrimEntries) is [[_, ..] column, [_, ..] values]
+            ? new RowCondition(column, values.Split(',', StringSplitOptions.TrimEntries))
+            : throw new InputException($"{UserText.Quote(text)} is no condition. Write it as day=2, or as day=2,3.");
 }
 
 /// <summary>What the user asks for from a table of samples. What is left open follows from the table.</summary>
 internal sealed record TableChoice
 {
-    /// <summary>The sheet of a workbook, or the array of an archive.</summary>
+    /// <summary>The sheet of a workbook, the array of an archive, or the entry of AnnData's obsm.</summary>
     public string? Part { get; init; }
 
     /// <summary>The coordinates in order: names, numbers from 1, or ranges such as <c>PC1..PC30</c>.</summary>
@@ -17,4 +26,16 @@ internal sealed record TableChoice
 
     /// <summary>Conditions that a row must all meet.</summary>
     public IReadOnlyList<RowCondition> Where { get; init; } = [];
+
+    /// <summary>The column that names the rows.</summary>
+    public string? Id { get; init; }
+
+    /// <summary>The column of the rows' weights.</summary>
+    public string? Weight { get; init; }
+
+    /// <summary>The column of the rows' times.</summary>
+    public string? Time { get; init; }
+
+    /// <summary>Further columns that are known not to be coordinates.</summary>
+    public IReadOnlyList<string> Ignored { get; init; } = [];
 }

@@ -1,0 +1,51 @@
+using MLBridge.Tables;
+
+namespace MLBridge;
+
+/// <summary>Reads tables as the bridge's samples were read, and names columns as those were named.</summary>
+public sealed partial class Bridge
+{
+    /// <summary>The rows of <see cref="ReadStates"/>, for <see cref="Move"/>.</summary>
+    /// <inheritdoc cref="ReadStates" path="/exception"/>
+    public double[,] ReadStarts(string path) => ReadStates(path).Rows;
+
+    /// <summary>
+    /// Reads positions, or whole states if the table has momenta. If the bridge was trained on named columns, they are
+    /// found by those names, and if on their principal components, they are projected.
+    /// </summary>
+    /// <param name="path">The table.</param>
+    /// <param name="id">The column for <see cref="NumberTable.Ids"/>; by default the config's, if it is there.</param>
+    /// <param name="where">Conditions that the rows must meet, such as <c>day=2</c> or <c>type=stem,blast</c>.</param>
+    /// <exception cref="InputException">The file cannot be read, or its columns do not fit.</exception>
+    public NumberTable ReadStates(string path, string? id = null, IReadOnlyList<string>? where = null) =>
+        Further(path, id, where).Starts();
+
+    /// <summary>Reads a time and a position from each row, as <see cref="ReadStates"/> reads positions.</summary>
+    /// <param name="path">The table. Its times are called t, or as those of the config's snapshots.</param>
+    /// <param name="withMomenta">Whether momenta follow the positions, if there is inertia.</param>
+    /// <param name="id"><inheritdoc cref="ReadStates" path="/param[@name='id']"/></param>
+    /// <param name="where"><inheritdoc cref="ReadStates" path="/param[@name='where']"/></param>
+    /// <exception cref="InputException">The file or its columns do not fit, or a time is out of range.</exception>
+    public NumberTable ReadPoints(
+        string path,
+        bool withMomenta = false,
+        string? id = null,
+        IReadOnlyList<string>? where = null
+    ) => Further(path, id, where).Points(withMomenta);
+
+    /// <summary>
+    /// A table of results under the names of the user's columns: <c>q1</c> becomes <c>x</c>, <c>grad_u1</c> becomes
+    /// <c>grad_u_x</c>, and <c>t</c> the snapshots' column of times.
+    /// </summary>
+    public NumberTable WithOwnNames(NumberTable table)
+    {
+        ArgumentNullException.ThrowIfNull(table);
+        return new NumberTable(ColumnNames.Own(table.Columns, Problem.Layout), table.Rows) { Ids = table.Ids };
+    }
+
+    private FurtherRows Further(string path, string? id, IReadOnlyList<string>? where)
+    {
+        ArgumentNullException.ThrowIfNull(path);
+        return new FurtherRows(Problem, path, id, where ?? [], Compute.Logger);
+    }
+}

@@ -1,0 +1,41 @@
+using MLBridge.Problems;
+
+namespace MLBridge.Configs;
+
+/// <summary>The dynamics of a config.</summary>
+internal sealed partial class Config
+{
+    private Dynamics ReadDynamics(Section section)
+    {
+        double Number(string key) => values.Number(section.Require(key), section.FullKey(key));
+        string[] names = [.. Dynamics.Kinds.Select(known => known.Name)];
+        string name = ValueReader.Choice(section.Require("kind"), "dynamics.kind", names);
+        DynamicsKind kind = Dynamics.Kinds.Single(known => known.Name == name);
+        IEnumerable<string> otherKeys = Dynamics.Kinds.SelectMany(known => known.Keys).Except(kind.Keys);
+        if (otherKeys.Select(key => section[key]).FirstOrDefault(node => node is not null) is { } stray)
+        {
+            string keys = string.Join(" and ", kind.Keys.Where(key => key != "beta").Select(key => $"'{key}'"));
+            throw stray.Error($"{name} dynamics take {keys}. Remove this key, or change 'kind' from {name}.");
+        }
+
+        return kind.Create(Array.ConvertAll(kind.Keys, Number));
+    }
+
+    /// <summary>Dynamics that are given by <c>sigma</c> alone.</summary>
+    private Overdamped ReadNoise(Section section)
+    {
+        if (section["kind"] is { } kind)
+        {
+            ValueReader.Choice(kind, "dynamics.kind", [Overdamped.Definition.Name]);
+        }
+
+        if (ConfigKeys.Dynamics.Except(["kind", "sigma"]).FirstOrDefault(key => section[key] is not null) is { } stray)
+        {
+            throw section
+                .Require(stray)
+                .Error($"'sigma' stands for beta 1 and the mobility sigma^2 / 2. Remove it, or remove '{stray}'.");
+        }
+
+        return Overdamped.WithNoise(values.Number(section.Require("sigma"), "dynamics.sigma"));
+    }
+}

@@ -1,0 +1,121 @@
+using CsCheck;
+using MLBridge.Tables;
+using PureHDF;
+
+namespace MLBridge.Tests.Tables;
+
+/// <summary>The files come from Fixtures/make_h5ad.py, which gives each value by its row and column.</summary>
+public class AnnDataTests
+{
+    private const int Cells = 60;
+
+    public static TheoryData<string> Layouts => ["dense", "csc", "csr-0.7", "csr-0.6"];
+
+    internal static string Fixture(string name) => Repository.File($"tests/MLBridge.Tests/Tables/Fixtures/{name}.h5ad");
+
+    [Theory]
+    [MemberData(nameof(Layouts))]
+    public void EveryLayoutGivesTheSameMatrix(string name)
+    {
+        SampleSelection genes = Select(name, new TableChoice());
+        Assert.Equal(["Sox2", "T", "Q1", "mt-Co1", "Gata6"], genes.CoordinateNames!);
+        Assert.Equal(Matrix(5, Count), genes.Points(null));
+
+        SampleSelection umap = Select(name, new TableChoice { Part = "X_umap" });
+        Assert.Equal(["X_umap_1", "X_umap_2"], umap.CoordinateNames!);
+        Assert.Equal(Matrix(2, (row, column) => column == 0 ? row % 5 : row / 4.0), umap.Points(null));
+    }
+
+    [Theory]
+    [MemberData(nameof(Layouts))]
+    public void EveryLayoutGivesTheSameAnnotations(string name)
+    {
+        string[] conditions = ["day=3.50,7", "type=β cell", "kept=true", "batch=0"];
+        var choice = new TableChoice
+        {
+            Where = [.. conditions.Select(RowCondition.Parse)],
+            Id = "index",
+            Weight = "growth",
+        };
+        SampleSelection chosen = Select(name, choice);
+
+        // Row 5 has no type.
+        int[] rows = [1, 7, 11, 13, 17, 19, 23, 25, 29];
+        Assert.Equal(rows.Select(row => $"cell-{row:D3}"), chosen.Ids()!.Cells);
+        Assert.Equal(rows.Select(row => 1 + (row / 8.0)), chosen.Weights());
+    }
+
+    [Fact]
+    public void ThePresentLayoutsFurtherEncodingsAreRead()
+    {
+        SampleSelection frame = Select(
+            "dense",
+            new TableChoice
+            {
+                Part = "frame",
+                Time = "hour",
+                Id = "clone",
+            }
+        );
+        Assert.Equal(["u", "v"], frame.CoordinateNames!);
+        Assert.Equal(Matrix(2, (row, column) => column == 0 ? row / 2.0 : row * 3), frame.Points(null));
+        Assert.Equal([0.5, 12, 0.5], frame.Times()[..3]);
+        Assert.Equal(["0", "", "2"], frame.Ids()!.Cells.Take(3));
+        Assert.Equal(Matrix(2, Count), Select("dense", new TableChoice { Part = "sparse" }).Points(null));
+    }
+
+    [Theory]
+    [MemberData(nameof(Layouts))]
+    public void AMissingKeyListsThoseThatExist(string name)
+    {
+        string Refusal(TableChoice choice) => Assert.Throws<InputException>(() => Select(name, choice)).Message;
+        Assert.Contains("X_pca, X_umap", Refusal(new TableChoice { Part = "X_tsne" }));
+        Assert.Contains("index, day, type, growth, batch, kept", Refusal(new TableChoice { Time = "stage" }));
+    }
+
+    [Fact]
+    public void AMatrixBeyondTheLimitsIsRefusedBeforeItIsRead()
+    {
+        var matrix = new H5Group
+        {
+            Attributes = new() { ["encoding-type"] = "csr_matrix", ["shape"] = new long[] { 1L << 40, 15_000 } },
+        };
+        Assert.Contains("the limits are", Refusal(new H5File { ["obs"] = new H5Group(), ["X"] = matrix }));
+    }
+
+    [Fact]
+    public void OtherHdf5FilesAreNamedAsSuch() =>
+        Assert.Contains("not AnnData", Refusal(new H5File { ["values"] = new double[3] }));
+
+    [Fact]
+    public void ADamagedFileIsReadOrRefused()
+    {
+        byte[] whole = File.ReadAllBytes(Fixture("csc"));
+        Seeded
+            .Mutations(whole, Gen.Byte.Array[0, 4])
+            .ForAll(200, bytes => Seeded.ReadsOrRefuses(() => Table.Parse(bytes, "cells.h5ad")));
+    }
+
+    private static string Refusal(H5File file)
+    {
+        using var scratch = new Scratch();
+        file.Write(scratch["made.h5ad"]);
+        return Assert.Throws<InputException>(() => Table.Read(scratch["made.h5ad"])).Message;
+    }
+
+    private static double Count(int row, int gene) => (row + gene) % 3 == 0 ? 0 : row + (gene / 4.0);
+
+    private static SampleSelection Select(string name, TableChoice choice) =>
+        SampleSelection.Of(Table.Read(Fixture(name), choice.Part), choice, dimension: null);
+
+    private static double[,] Matrix(int width, Func<int, int, double> value)
+    {
+        var matrix = new double[Cells, width];
+        for (int i = 0; i < matrix.Length; i++)
+        {
+            matrix[i / width, i % width] = value(i / width, i % width);
+        }
+
+        return matrix;
+    }
+}
