@@ -40,6 +40,7 @@ internal sealed class App
             new EvaluateCommand(),
             new PredictCommand(),
             new SampleCommand(),
+            new FatesCommand(),
             new ExportCommand(),
             new DensityCommand(),
             new ValueCommand(),

@@ -33,14 +33,14 @@ internal sealed class TableFlags
         Flags.Create<string[]>("--where", "COLUMN=VALUE", "Take only these rows of the table. May be repeated.");
 
     /// <summary>Null if no table is given.</summary>
-    public NumberTable? ReadStates(Session session, Bridge bridge, string? path)
+    public PointTable? ReadStarts(Session session, Bridge bridge, string? path, double? start)
     {
         if (path is null && ChoosesFromTable(session))
         {
             throw new UsageException("--where and --id choose from a table. Give one with --from.");
         }
 
-        return path is null ? null : bridge.ReadStates(path, session.Get(id), session.Get(where));
+        return path is null ? null : new(bridge.ReadTimedStates(path, start, session.Get(id), session.Get(where)));
     }
 
     public PointTable ReadPoints(Session session, Bridge bridge, string path, bool withMomenta) =>

@@ -59,7 +59,7 @@ public sealed partial class Bridge
         int rows = starts.GetLength(0);
         Guard.Between(count, 1, Math.Max(1, MostPaths / Math.Max(1, rows)), "count");
         double[,] repeated =
-            count == 1 ? starts : starts.Pick([.. Enumerable.Range(0, rows * count).Select(i => i / count)]);
+            count == 1 ? starts : Matrices.Rows(starts, [.. Enumerable.Range(0, rows * count).Select(i => i / count)]);
         return new Journey(Timeline, backward).From(repeated, start, times, (ulong)seed);
     }
 

@@ -33,6 +33,23 @@ public sealed partial class Bridge
         IReadOnlyList<string>? where = null
     ) => Further(path, id, where).Points(withMomenta);
 
+    /// <summary>Reads rows as <see cref="ReadStates"/> does, with the time of each in a first column.</summary>
+    /// <param name="path">The table.</param>
+    /// <param name="start">The time of all rows; by default the table's own times, or else the initial end's.</param>
+    /// <param name="id"><inheritdoc cref="ReadStates" path="/param[@name='id']"/></param>
+    /// <param name="where"><inheritdoc cref="ReadStates" path="/param[@name='where']"/></param>
+    /// <inheritdoc cref="ReadPoints" path="/exception"/>
+    public NumberTable ReadTimedStates(
+        string path,
+        double? start = null,
+        string? id = null,
+        IReadOnlyList<string>? where = null
+    )
+    {
+        Timeline.RequireWithin(start ?? Problem.Start, "start");
+        return Further(path, id, where).TimedStarts(start);
+    }
+
     /// <summary>
     /// A table of results under the names of the user's columns: <c>q1</c> becomes <c>x</c>, <c>grad_u1</c> becomes
     /// <c>grad_u_x</c>, and <c>t</c> the snapshots' column of times.

@@ -19,6 +19,7 @@ internal sealed class EvaluateCommand : Verb
     private readonly Option<string?> against;
     private readonly Option<double?> time;
     private readonly Option<string[]> where = TableFlags.WhereOption();
+    private readonly Option<string?> labels;
     private readonly Option<string?> output;
     private readonly ComputeFlags compute;
 
@@ -43,6 +44,7 @@ internal sealed class EvaluateCommand : Verb
         );
         time = AddOption<double?>("--time", "T", "The time of the samples of --against.");
         Add(where);
+        labels = AddOption<string?>("--labels", "COLUMN", "Also draw the paths over samples coloured by this column.");
         output = AddOption<string?>("--out", "FOLDER", "Where the report and the plots go. Default: RUN/report.");
         compute = AddCompute();
     }
@@ -53,10 +55,12 @@ internal sealed class EvaluateCommand : Verb
         ComputeFlags compute,
         int? paths,
         bool json,
-        string? output = null
+        string? output = null,
+        string? labels = null
     )
     {
         using Bridge bridge = Bridge.Open(run, compute.Read(session, alone: true));
+        Chart[] labelled = labels is null ? [] : [bridge.PathChart(labels)];
         BridgeReport report = bridge.Evaluate(paths, compute.Seed(session));
         session.Out.Write(json ? report.ToJson() : report.ToString());
         session.Out.Flush();
@@ -64,7 +68,7 @@ internal sealed class EvaluateCommand : Verb
         string folder = output ?? Path.Join(run, "report");
         try
         {
-            Save(report, folder);
+            Save(report, labelled, folder);
             session.Logger.LogInformation("the report and its plots are in {Folder}", folder);
             ChartPainter.WarnWithoutFont(session.Logger);
         }
@@ -93,16 +97,26 @@ internal sealed class EvaluateCommand : Verb
         }
 
         int? count = session.GetBetween(paths, FewestPaths, MostPaths);
-        Evaluate(session, session.Get(run), compute, count, session.Get(json), session.Get(output));
+        Evaluate(
+            session,
+            session.Get(run),
+            compute,
+            count,
+            session.Get(json),
+            session.Get(output),
+            session.Get(labels)
+        );
     }
 
     private void Score(Session session, string table)
     {
         double when = session.Get(time)
             ?? throw new UsageException("--against needs the time of its samples. Add --time.");
-        if (session.Get(paths) is not null || session.Get(output) is not null)
+        if (session.Get(paths) is not null || (session.Get(output) ?? session.Get(labels)) is not null)
         {
-            throw new UsageException("--against prints one score, and makes no report. Leave out --paths and --out.");
+            throw new UsageException(
+                "--against prints one score, and makes no report. Leave out --paths, --labels and --out."
+            );
         }
 
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session, alone: true));
@@ -114,10 +128,10 @@ internal sealed class EvaluateCommand : Verb
         session.Out.Flush();
     }
 
-    private static void Save(BridgeReport report, string folder)
+    private static void Save(BridgeReport report, Chart[] further, string folder)
     {
         SafeFiles.Write(Path.Join(folder, "report.json"), Encoding.UTF8.GetBytes(report.ToJson()));
-        foreach (Chart chart in report.Charts())
+        foreach (Chart chart in report.Charts().Concat(further))
         {
             ChartPainter.Save(chart, folder);
         }

@@ -85,8 +85,8 @@ internal sealed class SampleCommand : Verb
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         double first = session.Get(start) ?? bridge.Problem.Start;
         double[] times = Times(session, first, session.Get(time) ?? bridge.Problem.Finish);
-        NumberTable? given = tables.ReadStates(session, bridge, session.Get(from));
-        double[,]? starts = given?.Rows;
+        PointTable? given = tables.ReadStarts(session, bridge, session.Get(from), first);
+        double[,]? starts = given?.States;
         int? asked = session.GetBetween(count, 1, int.MaxValue);
         int paths = asked ?? (starts is null ? DefaultCount : 1);
         int? pathsOfRow = starts is null ? null : asked;

@@ -6,8 +6,14 @@ namespace MLBridge.Cli.Plots;
 /// <summary>Draws one panel of a chart with ScottPlot.</summary>
 internal sealed class PanelPainter
 {
-    /// <summary>Okabe and Ito's colours, which readers with colour blindness can tell apart.</summary>
-    private static readonly string[] Palette = "#0072B2 #E69F00 #009E73 #CC79A7 #D55E00 #56B4E9 #666666".Split(' ');
+    /// <summary>Okabe and Ito's colours, which readers with colour blindness can tell apart, then six more.</summary>
+    private static readonly string[] Palette =
+        "#0072B2 #E69F00 #009E73 #CC79A7 #D55E00 #56B4E9 #666666 #882255 #999933 #332288 #44DDBB #8C510A #EE3377".Split(
+            ' '
+        );
+
+    /// <summary>Of paths and arrows, which lie over dots of any colour.</summary>
+    private static readonly Color Ink = Color.FromHex("#1A1A1A");
 
     /// <summary>Where a legend may go, the best first, with its centre in shares of the panel.</summary>
     private static readonly (Alignment Place, double X, double Y)[] LegendPlaces =
@@ -78,6 +84,12 @@ internal sealed class PanelPainter
         return LegendPlaces.MinBy(legend => drawn.Count(point => IsCovered(point, legend.X, legend.Y))).Place;
     }
 
+    /// <summary>The ends of the ordered scale are left out, as too dark for paths and too pale for white.</summary>
+    private static Color ColourOf(ChartSeries series) =>
+        series.Shade is { } shade
+            ? new ScottPlot.Colormaps.Plasma().GetColor(double.Lerp(0.1, 0.8, shade))
+            : Color.FromHex(Palette[series.Colour % Palette.Length]);
+
     private static void AddLine(Plot plot, ChartSeries series, Coordinates[] points, Color colour)
     {
         Scatter line = plot.Add.ScatterLine(points, colour);
@@ -142,7 +154,7 @@ internal sealed class PanelPainter
 
     private void AddSeries(Plot plot, ChartSeries series)
     {
-        Color colour = Color.FromHex(Palette[series.Colour % Palette.Length]);
+        Color colour = ColourOf(series);
         Coordinates[] outline = Placed(Band(series));
         if (outline.Length > 0)
         {
@@ -157,13 +169,38 @@ internal sealed class PanelPainter
             return;
         }
 
-        if (series.Style is SeriesStyle.Points or SeriesStyle.Cloud)
+        switch (series.Style)
         {
-            AddDots(plot, series, points, colour);
+            case SeriesStyle.Points or SeriesStyle.Cloud:
+                AddDots(plot, series, points, colour);
+                break;
+            case SeriesStyle.Trail:
+                plot.Add.ScatterLine(points, Ink.WithAlpha(0.6)).LineWidth = 1;
+                plot.Add.Marker(points[^1], MarkerShape.FilledCircle, 5, Ink);
+                break;
+            case SeriesStyle.Arrows:
+                AddArrows(plot, series);
+                break;
+            default:
+                AddLine(plot, series, points, colour);
+                break;
         }
-        else
+    }
+
+    private void AddArrows(Plot plot, ChartSeries series)
+    {
+        foreach ((double[] x, double[] y) in series.X.Chunk(2).Zip(series.Y.Chunk(2)))
         {
-            AddLine(plot, series, points, colour);
+            if (Placed(Shown(x, y)) is [var tail, var tip])
+            {
+                Arrow arrow = plot.Add.Arrow(tail, tip);
+                arrow.ArrowFillColor = Ink;
+                arrow.ArrowLineWidth = 0;
+                arrow.ArrowWidth = 1.5f;
+                arrow.ArrowheadWidth = 7;
+                arrow.ArrowheadLength = 8;
+                arrow.ArrowheadAxisLength = 7;
+            }
         }
     }
 

@@ -20,6 +20,12 @@ public enum SeriesStyle
 
     /// <summary>Many small, faint dots.</summary>
     Cloud,
+
+    /// <summary>One of many paths: a fine dark line, with a dot at its end.</summary>
+    Trail,
+
+    /// <summary>An arrow from the first point to the second, one from the third to the fourth, and so on.</summary>
+    Arrows,
 }
 
 /// <summary>A curve or a set of points.</summary>
@@ -51,4 +57,7 @@ public sealed class ChartSeries
 
     /// <summary>A place in a palette, from 0. Series that belong together have the same.</summary>
     public int Colour { get; }
+
+    /// <summary>A place from 0 to 1 on an ordered scale of colours, to use instead if the series has one.</summary>
+    public double? Shade { get; internal init; }
 }

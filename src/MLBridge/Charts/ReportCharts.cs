@@ -22,11 +22,17 @@ internal static class ReportCharts
     /// <summary>A density below this share of its peak cannot be told from the axis.</summary>
     private const double VisibleShare = 1e-3;
 
-    /// <summary>Those of each leg, under names that tell the legs apart.</summary>
-    public static IEnumerable<Chart> All(ChainReport chain) =>
-        from leg in chain.Legs
-        from chart in All(leg.Subject, leg.Report, leg.Trained.Leg.From)
-        select chart.Renamed(leg.Trained.Leg.Prefix('-') + chart.Name);
+    /// <summary>Those of each leg, under names that tell the legs apart, and any of paths over the samples.</summary>
+    public static IEnumerable<Chart> All(ChainReport chain)
+    {
+        IEnumerable<Chart> ofLegs =
+            from leg in chain.Legs
+            from chart in All(leg.Subject, leg.Report, leg.Trained.Leg.From)
+            select chart.Renamed(leg.Trained.Leg.Prefix('-') + chart.Name);
+        return PathCharts.Suit(chain.Timeline.Problem)
+            ? ofLegs.Append(new PathCharts(chain.Timeline).Over(labels: null))
+            : ofLegs;
+    }
 
     /// <summary>Those of a two-ended bridge, which begins at a given time on the user's clock.</summary>
     public static IEnumerable<Chart> All(Subject subject, Report report, double start = 0)

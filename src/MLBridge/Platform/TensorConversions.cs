@@ -36,19 +36,6 @@ internal static class TensorConversions
     /// <summary>The one value of a tensor.</summary>
     public static double ToNumber(this Tensor tensor) => tensor.ToDoubles()[0];
 
-    /// <summary>Some rows of a table, by their indices, which may repeat.</summary>
-    public static double[,] Pick(this double[,] rows, int[] indices)
-    {
-        int width = rows.GetLength(1);
-        var picked = new double[indices.Length, width];
-        for (int row = 0; row < indices.Length; row++)
-        {
-            Array.Copy(rows, (long)indices[row] * width, picked, (long)row * width, width);
-        }
-
-        return picked;
-    }
-
     /// <summary>A view of a matrix's values, in row-major order.</summary>
     public static Span<double> Flat(this double[,] rows) =>
         rows.Length == 0 ? [] : MemoryMarshal.CreateSpan(ref rows[0, 0], rows.Length);

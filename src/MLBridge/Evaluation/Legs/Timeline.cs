@@ -66,7 +66,11 @@ internal sealed class Timeline
         foreach (IGrouping<TrainedLeg, int> group in Enumerable.Range(0, times.Length).GroupBy(i => choose(times[i])))
         {
             int[] points = [.. group];
-            IReadOnlyList<T> found = ask(group.Key, Array.ConvertAll(points, i => times[i]), rows.Pick(points));
+            IReadOnlyList<T> found = ask(
+                group.Key,
+                Array.ConvertAll(points, i => times[i]),
+                Matrices.Rows(rows, points)
+            );
             foreach ((int place, int point) in points.Index())
             {
                 answers[point] = found[place];

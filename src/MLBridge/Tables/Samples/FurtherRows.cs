@@ -92,6 +92,21 @@ internal sealed class FurtherRows
         return new NumberTable(columns, rows) { Ids = selection.Ids() };
     }
 
+    /// <summary>A time and a state a row: the given time, or the table's own, or else the problem's start.</summary>
+    public NumberTable TimedStarts(double? start)
+    {
+        if (start is null && (IfPresent("t") ?? IfPresent("time") ?? IfPresent(layout.Time)) is not null)
+        {
+            return Points(withMomenta: Momenta is [var first, ..] && table.Has(first));
+        }
+
+        NumberTable states = Starts();
+        double time = start ?? problem.Start;
+        WarnOfOtherTimes(time);
+        double[,] times = Matrices.OfColumn([.. Enumerable.Repeat(time, states.Rows.GetLength(0))]);
+        return new NumberTable(["t", .. states.Columns], Matrices.Beside(times, states.Rows)) { Ids = states.Ids };
+    }
+
     /// <summary>The samples of one time: all rows, unless the table has the problem's column of times.</summary>
     public End Snapshot(double time)
     {
@@ -106,6 +121,32 @@ internal sealed class FurtherRows
         catch (InputException error)
         {
             throw UserText.Error(table.Path, error.Message, error);
+        }
+    }
+
+    private void WarnOfOtherTimes(double start)
+    {
+        if (IfPresent(layout.Time) is not { } name)
+        {
+            return;
+        }
+
+        int column = finder.One(name);
+        int[] rows = choice.Where.Aggregate(Enumerable.Range(0, table.Rows).ToArray(), (kept, condition) =>
+            RowFilter.Apply(table, kept, finder.One(condition.Column), condition)
+        );
+        int others = rows.Count(row =>
+            Math.Abs(table.At(row, column) - start) > Queries.TimeRounding * problem.Horizon
+        );
+        if (others > 0)
+        {
+            logger.LogWarning(
+                "All rows start at t = {Start}, though {Others} of them have another '{Column}'. "
+                    + "Choose the rows with --where, and their time with --start.",
+                start,
+                others,
+                name
+            );
         }
     }
 

@@ -5,8 +5,8 @@ using MLBridge.Text;
 namespace MLBridge.Tables;
 
 /// <summary>
-/// The file beside a run's copy of some samples that says where they came from. It serves messages alone, so a run
-/// opens just as well without it.
+/// The file beside a run's copy of some samples that says where they came from. It serves messages and labels, so a
+/// run opens just as well without it.
 /// </summary>
 internal static class OriginFile
 {
@@ -46,7 +46,8 @@ internal static class OriginFile
         {
             var origin = JsonSerializer.Deserialize<SampleOrigin>(InputFile.Read(path, InputLimits.TableBytes), Format);
             int width = origin?.Columns?.Count(name => name is not null) ?? selection.Columns.Length;
-            return origin?.Rows.Count == table.Rows && width == selection.Columns.Length ? origin : null;
+            bool labelsFit = origin?.Labels.All(labels => labels?.Fits(table.Rows) == true) ?? false;
+            return labelsFit && origin?.Rows.Count == table.Rows && width == selection.Columns.Length ? origin : null;
         }
         catch (Exception error) when (error is JsonException or InputException)
         {

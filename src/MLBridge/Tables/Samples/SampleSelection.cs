@@ -144,7 +144,8 @@ internal sealed partial record SampleSelection(
         return Table.Take(Columns, Names, Rows, remedy);
     }
 
-    public SampleOrigin Origin() => new(FileName, Array.ConvertAll(Rows, Table.RowNumber), CoordinateNames);
+    public SampleOrigin Origin() =>
+        new(FileName, Array.ConvertAll(Rows, Table.RowNumber), CoordinateNames) { Labels = LabelColumns.Of(this) };
 
     /// <summary>A column's name, or else its number.</summary>
     public string Title(int column) => Names?[column] is { Length: > 0 } name ? name : $"no. {column + 1}";
