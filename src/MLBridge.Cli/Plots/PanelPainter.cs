@@ -6,6 +6,9 @@ namespace MLBridge.Cli.Plots;
 /// <summary>Draws one panel of a chart with ScottPlot.</summary>
 internal sealed class PanelPainter
 {
+    /// <summary>A legend with more kinds of dots would hide too many, so it stands below the panel.</summary>
+    private const int MostEntriesInside = 6;
+
     /// <summary>Okabe and Ito's colours, which readers with colour blindness can tell apart, then six more.</summary>
     private static readonly string[] Palette =
         "#0072B2 #E69F00 #009E73 #CC79A7 #D55E00 #56B4E9 #666666 #882255 #999933 #332288 #44DDBB #8C510A #EE3377".Split(
@@ -69,6 +72,11 @@ internal sealed class PanelPainter
         plot.Legend.OutlineColor = Color.FromHex("#CCCCCC");
         plot.Legend.BackgroundColor = Colors.White.WithAlpha(0.85);
         plot.Legend.Alignment = EmptiestPlace(plot);
+        if (plot.Legend.ManualItems.Count > MostEntriesInside)
+        {
+            plot.ShowLegend(Edge.Bottom);
+        }
+
         return plot;
     }
 

@@ -69,6 +69,25 @@ public sealed class FatesCommandTests : IDisposable
     }
 
     [Fact]
+    public void TimesOnAnUnknownClockAreNotTakenForTheRuns()
+    {
+        IEnumerable<string> rows = Enumerable.Range(0, 80).Select(i => $"{2 + (i % 2)},{i * 7 % 13}.5,k{i % 3}\n");
+        scratch.Write("cells.csv", "time,x,type\n" + string.Concat(rows));
+        const string Ends = """
+            dynamics: {sigma: 0.7}
+            horizon: 3
+            initial: {samples: cells.csv, where: {time: 2}}
+            final: {samples: cells.csv, where: {time: 3}}
+
+            """;
+        Tiny.Train(scratch, Tiny.Config(scratch, problem: Ends));
+        object[] words = ["fates", Run, "--from", Cells, "--labels", "type", "--where", "time=2", "--count", 3];
+
+        Assert.Contains("may be on another clock", Shell.Run(words).Failed());
+        Assert.StartsWith("t,fate_k0,fate_k1,fate_k2,", Shell.Run([.. words, "--start", 0]).Succeeded().Out);
+    }
+
+    [Fact]
     public void APotentialHasNoGroups()
     {
         string run = Tiny.Train(scratch, Tiny.Config(scratch));

@@ -2,6 +2,7 @@ using System.Text.Json;
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.Statistics;
 using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.Tests.Exports;
 using static System.FormattableString;
 
@@ -165,6 +166,32 @@ public class ChainTests
         Assert.Equal(Bridge.Sample(50), opened.Sample(50));
         Assert.Equal(Bridge.Assessment.Reason, opened.Assessment.Reason);
         Assert.Equal([2, 3, 4], opened.Tabulate(new() { Times = 3, Points = 2 }).Rows.Column(0).Distinct());
+    }
+
+    [Fact]
+    public void AChainThroughCodeAndWeightedSamplesOpensWithItsProblem()
+    {
+        using var scratch = new Scratch();
+        double[] rows = [.. Enumerable.Range(0, 60).Select(i => Math.Sin(i))];
+        End samples = End.Samples(Matrices.OfColumn(rows)).Weighted([.. rows.Select(row => 2 + row)]);
+        BridgeProblem Through(double time) =>
+            new BridgeProblem(new Overdamped(Beta, Mobility), horizon: 2, Stops[0].End, Stops[2].End)
+                .StartingAt(2)
+                .Through((time, End.Boltzmann(q => q.square().sum(dim: 1))), (3.5, samples));
+        var options = new TrainingOptions
+        {
+            Refinements = 0,
+            Paths = 256,
+            Phases = [new Phase { Iterations = 1, Updates = 2 }],
+        };
+        using Bridge trained = Bridge.Train(Through(2.5), options, new ComputeOptions { Threads = 1 });
+        trained.Save(scratch["run"]);
+
+        using Bridge opened = Bridge.LoadWeights(scratch["run"], Through(2.5));
+
+        Assert.Equal(trained.Sample(20), opened.Sample(20));
+        Assert.Throws<InputException>(() => Bridge.Load(scratch["run"]));
+        Assert.Throws<InputException>(() => Bridge.LoadWeights(scratch["run"], Through(2.7)));
     }
 
     [Fact]

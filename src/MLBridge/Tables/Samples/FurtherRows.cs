@@ -95,9 +95,16 @@ internal sealed class FurtherRows
     /// <summary>A time and a state a row: the given time, or the table's own, or else the problem's start.</summary>
     public NumberTable TimedStarts(double? start)
     {
-        if (start is null && (IfPresent("t") ?? IfPresent("time") ?? IfPresent(layout.Time)) is not null)
+        if (start is null && (IfPresent("t") ?? IfPresent("time") ?? IfPresent(layout.Time)) is { } name)
         {
-            return Points(withMomenta: Momenta is [var first, ..] && table.Has(first));
+            // Ends that were chosen by 'where: {time: 2}' may well be at time 0 on the problem's clock.
+            return layout.Time is not null
+                ? Points(withMomenta: Momenta is [var first, ..] && table.Has(first))
+                : throw UserText.Error(
+                    table.Path,
+                    $"its column {UserText.Quote(name)} may be on another clock than the run, which was not trained "
+                        + "from 'snapshots'. Give the time of the rows with --start."
+                );
         }
 
         NumberTable states = Starts();
