@@ -74,7 +74,7 @@ internal sealed class PanelPainter
         plot.Legend.Alignment = EmptiestPlace(plot);
         if (plot.Legend.ManualItems.Count > MostEntriesInside)
         {
-            plot.ShowLegend(Edge.Bottom);
+            plot.ShowLegend(Edge.Bottom).Padding = new PixelPadding(10);
         }
 
         return plot;

@@ -173,7 +173,7 @@ public sealed class TrainingCommandTests : IDisposable
             Assert.True(report.GetProperty(key).GetDouble() > 0)
         );
         Assert.Equal(
-            ["drift.png", "marginals.png", "projections.png", "report.json", "training.png"],
+            ["drift.png", "marginals.png", "paths.png", "projections.png", "report.json", "training.png"],
             Files(Path.Join(run, "report"))
         );
 
