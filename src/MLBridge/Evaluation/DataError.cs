@@ -1,4 +1,3 @@
-using MathNet.Numerics.Statistics;
 using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Paths;
@@ -42,9 +41,9 @@ internal static class DataError
         ValueVariances variances = subject.Units.Dynamics.HasMomentum
             ? ByMultiplier(subject, subject.Multiplier!, starts, seed)
             : ByGirsanov(subject, starts, seed);
-        static double Part(double variance, EndSamples? rows) =>
-            rows is null ? 0 : Math.Max(0, variance) * rows.Order.CorrelationTime / rows.Fitted.shape[0];
-        return Math.Sqrt(Part(variances.Initial, initial) + Part(variances.Final, final));
+        double ofInitial = initial?.VarianceOfMean(starts, variances.Initial) ?? 0;
+        double ofFinal = final?.VarianceOfMean(variances.Ends, variances.Final) ?? 0;
+        return Math.Sqrt(ofInitial + ofFinal);
     }
 
     /// <summary>
@@ -54,8 +53,10 @@ internal static class DataError
     private static ValueVariances ByGirsanov(Subject subject, Tensor starts, ulong seed)
     {
         Tensor atStart = InitialValue(subject, Expr.Vector(starts.mean([0]).ToDoubles())).Map(starts);
-        Tensor atEnd = atStart - LogLikelihood(subject).Run([starts], Seeds.Derive(seed, "paths"))[0];
-        return new ValueVariances(atStart.ToDoubles().Variance(), atEnd.ToDoubles().Variance());
+        Tensor[] walked = LogLikelihood(subject).Run([starts], Seeds.Derive(seed, "paths"));
+        double[] first = atStart.ToDoubles();
+        double[] last = (atStart - walked[0]).ToDoubles();
+        return new ValueVariances(Products(first, first), Products(last, last), Ends: walked[1]);
     }
 
     /// <summary>V₀ of a position, less its value at a centre.</summary>
@@ -70,7 +71,7 @@ internal static class DataError
         return subject.Backend.Compile(line);
     }
 
-    /// <summary>The log likelihood of the path from a position, against free diffusion.</summary>
+    /// <summary>The log likelihood of the path from a position, against free diffusion, and its end.</summary>
     private static Walker LogLikelihood(Subject subject)
     {
         OverdampedMotion motion = subject.Units.MotionAs<OverdampedMotion>();
@@ -84,8 +85,13 @@ internal static class DataError
             proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, subject.Force(tick.Start, at))),
             truth: (_, _) => GaussianStep.Free,
             logEnd: _ => 0
-        );
-        program.Output(-program.Walk(chain, grid).LogWeight);
+        )
+        {
+            GivesPosition = true,
+        };
+        Payoff walked = program.Walk(chain, grid);
+        program.Output(-walked.LogWeight);
+        program.Output(walked.Values!);
         return subject.Backend.Compile(program);
     }
 
@@ -107,10 +113,20 @@ internal static class DataError
         double[] Multipliers(string purpose) =>
             lambda.Map(subject.WithThermalMomenta(ends, Seeds.Derive(seed, purpose))).ToDoubles();
         return new ValueVariances(
-            Payoffs("first paths").Covariance(Payoffs("second paths")),
-            Multipliers("first momenta").Covariance(Multipliers("second momenta"))
+            Products(Payoffs("first paths"), Payoffs("second paths")),
+            Products(Multipliers("first momenta"), Multipliers("second momenta")),
+            ends
         );
     }
 
-    private sealed record ValueVariances(double Initial, double Final);
+    /// <summary>Terms whose mean is the covariance of two series.</summary>
+    private static double[] Products(double[] first, double[] second)
+    {
+        double firstMean = first.Average();
+        double secondMean = second.Average();
+        return [.. first.Zip(second, (one, other) => (one - firstMean) * (other - secondMean))];
+    }
+
+    /// <summary>The squared deviation of V at each start, and at each of some final positions.</summary>
+    private sealed record ValueVariances(double[] Initial, double[] Final, Tensor Ends);
 }

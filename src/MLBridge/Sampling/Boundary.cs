@@ -62,11 +62,11 @@ internal sealed class Boundary
     /// <summary>All rows, as evaluation needs them; null for a Boltzmann end.</summary>
     public EndSamples? Samples =>
         Data is { } data
-            ? new EndSamples(InStandardUnits(data.Population), InStandardUnits(data.HeldOut), data.Order)
+            ? new EndSamples(InStandardUnits(data.Population), InStandardUnits(data.HeldOut), data.Order, data.Sources)
             : null;
 
-    /// <summary>The rows that count as one independent row; 1 for a Boltzmann end.</summary>
-    public double CorrelationTime => Data?.Order.CorrelationTime ?? 1;
+    /// <summary>The held-out rows that count as one independent row; 1 for a Boltzmann end.</summary>
+    public double CorrelationTime => Data?.Order.HeldOutTime ?? 1;
 
     /// <summary>The length of the runs of rows that are held out; 1 for a Boltzmann end.</summary>
     public int HoldoutBlock => Data?.BlockLength ?? 1;

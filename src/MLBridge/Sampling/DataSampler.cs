@@ -47,6 +47,7 @@ internal sealed class DataSampler : IEndSampler
             heldOutRepeats = Resampling.Repeats(heldOut);
             fittedRepeats = Resampling.Repeats(fitted);
             shuffled = [.. heldOut, .. fitted];
+            Sources = [.. fitted, .. heldOut];
         }
 
         Tensor all = points.ToTensor().index_select(0, tensor(shuffled));
@@ -61,6 +62,9 @@ internal sealed class DataSampler : IEndSampler
 
     /// <summary>The other rows, in a random order.</summary>
     public Tensor HeldOut { get; }
+
+    /// <inheritdoc cref="EndSamples.Sources"/>
+    public long[]? Sources { get; }
 
     /// <summary>The length of the runs of rows that are held out; 1 if each row is chosen on its own.</summary>
     public int BlockLength { get; }

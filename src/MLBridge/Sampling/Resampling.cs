@@ -7,10 +7,11 @@ internal static class Resampling
 {
     /// <summary>
     /// Systematic resampling: a row comes its share of the count, rounded up or down at random and without bias.
+    /// Its copies stay together, so that a check which fits one half and scores the other does not see it twice.
     /// </summary>
     /// <param name="rows">Rows with a weight above 0, in a random order.</param>
     /// <param name="weights">The weights of all rows.</param>
-    /// <param name="seed">Keys the rounding and the order of the result.</param>
+    /// <param name="seed">Keys the rounding.</param>
     public static long[] Systematic(long[] rows, IReadOnlyList<double> weights, ulong seed)
     {
         double largest = weights.Max();
@@ -30,7 +31,7 @@ internal static class Resampling
             picks[pick] = rows[next - 1];
         }
 
-        return Array.ConvertAll(Seeds.Permutation(Seeds.Derive(seed, "order"), picks.Length), place => picks[place]);
+        return picks;
     }
 
     /// <summary>

@@ -37,6 +37,26 @@ public class WeightedRowsTests
     }
 
     [Fact]
+    public void TheErrorOfAMeanAllowsForHeavyRowsThatLieFarOut()
+    {
+        const int Repeats = 300;
+        var means = new List<double>();
+        var variances = new List<double>();
+        for (int seed = 0; seed < Repeats; seed++)
+        {
+            using var scope = TorchSharp.torch.NewDisposeScope();
+            DataSampler sampler = Sampler(600, seed);
+            var rows = new EndSamples(sampler.Population, sampler.HeldOut, sampler.Order, sampler.Sources);
+            double[] values = rows.Fitted.ToDoubles();
+            means.Add(values.Mean());
+            variances.Add(rows.VarianceOfMean(rows.Fitted, Array.ConvertAll(values, q => Math.Pow(q - means[^1], 2))));
+        }
+
+        // The effective count alone would give 0.77 of the scatter, which is known to 1 / √(2 × 300).
+        Assert.InRange(Math.Sqrt(variances.Mean()) / means.StandardDeviation(), 0.87, 1.13);
+    }
+
+    [Fact]
     public void ARowComesItsShareRoundedUpOrDown()
     {
         double[] weights = [.. Enumerable.Range(0, 40).Select(row => row % 4 == 0 ? 2.5 : 0.5)];

@@ -96,6 +96,47 @@ public class AnnDataTests
             .ForAll(200, bytes => Seeded.ReadsOrRefuses(() => Table.Parse(bytes, "cells.h5ad")));
     }
 
+    /// <summary>Unlike an insertion, this keeps the file's addresses, and so reaches its deeper parts.</summary>
+    [Theory]
+    [MemberData(nameof(Layouts))]
+    public void AFileWithWrongBytesIsReadOrRefused(string name)
+    {
+        byte[] whole = File.ReadAllBytes(Fixture(name));
+        int[] used = [.. Enumerable.Range(0, whole.Length).Where(place => whole[place] != 0)];
+        Gen.Select(Gen.Int[0, used.Length - 1].Select(i => used[i]), Gen.Int[0, 3], Gen.Byte)
+            .ForAll(60, edit =>
+            {
+                byte[] bytes = [.. whole];
+                bytes[Math.Min(edit.Item1 + edit.Item2, whole.Length - 1)] = edit.Item3;
+                Seeded.ReadsOrRefuses(() => Table.Parse(bytes, "cells.h5ad"));
+            });
+    }
+
+    [Fact]
+    public void GenesThatGoByNumbersAreMatchedByThem()
+    {
+        using var scratch = new Scratch();
+        static H5Group Frame(string[] index) =>
+            new()
+            {
+                ["_index"] = index,
+                Attributes = new() { ["column-order"] = new[] { 0.5 } },
+            };
+        SampleSelection Genes(params string[] names)
+        {
+            string path = scratch[names[0] + ".h5ad"];
+            new H5File
+            {
+                ["obs"] = Frame(["a"]),
+                ["var"] = Frame(names),
+                ["X"] = new double[1, 2],
+            }.Write(path);
+            return SampleSelection.Of(Table.Read(path), new TableChoice(), dimension: null);
+        }
+
+        Assert.Equal([1, 0], ColumnMatching.Follow(Genes("6657", "2627"), Genes("2627", "6657")).Columns);
+    }
+
     private static string Refusal(H5File file)
     {
         using var scratch = new Scratch();

@@ -70,21 +70,27 @@ internal sealed class AnnData
             );
         AnnDataMatrix matrix = obsm is null ? MainMatrix() : Embedding(obsm);
         FrameColumn[] annotations = frames.Read(obs);
-        double[] values = Table.Allocate(path, matrix.Rows, matrix.Width + annotations.Length);
-        int rows = (int)matrix.Rows;
-        int coordinates = (int)matrix.Width;
-        int width = coordinates + annotations.Length;
-        string[] names = matrix.Names ?? CoordinateNames(obsm, coordinates);
-        if (rows == 0 || coordinates == 0)
+        if (annotations.Any(column => column.Cells.Length != matrix.Rows))
+        {
+            throw new InvalidDataException("'obs' and the matrix differ in length");
+        }
+
+        if (matrix.Rows == 0 || matrix.Width == 0)
         {
             throw UserText.Error(path, $"{UserText.Quote(obsm ?? "X")} is empty. {ObsmAdvice}");
         }
 
-        if (names.Length != coordinates || annotations.Any(column => column.Cells.Length != rows))
+        Table.RequireSize(path, matrix.Rows, matrix.Width);
+        int rows = (int)matrix.Rows;
+        int coordinates = (int)matrix.Width;
+        string[] names = matrix.Names ?? CoordinateNames(obsm, coordinates);
+        if (names.Length != coordinates)
         {
-            throw new InvalidDataException("its parts differ in length");
+            throw new InvalidDataException("'var' and the matrix differ in length");
         }
 
+        int width = coordinates + annotations.Length;
+        double[] values = Table.Allocate(path, rows, width);
         foreach (AnnDataMatrix.Entry entry in matrix.Entries())
         {
             values.AsSpan(checked(entry.Row * width), coordinates)[entry.Column] += entry.Value;

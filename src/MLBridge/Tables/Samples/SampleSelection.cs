@@ -47,7 +47,9 @@ internal sealed partial record SampleSelection(
     {
         get
         {
-            bool named = Names is not null && Columns.All(i => !Names[i].All(char.IsAsciiDigit));
+            // Genes may go by numbers, which are names all the same.
+            bool IsNamed(int column) => column < Table.MatrixWidth || !Names![column].All(char.IsAsciiDigit);
+            bool named = Names is not null && Columns.All(IsNamed);
             return named ? Array.ConvertAll(Columns, i => Names![i]) : null;
         }
     }
