@@ -6,7 +6,7 @@ namespace MLBridge.Cli.Plots;
 /// <summary>Draws one panel of a chart with ScottPlot.</summary>
 internal sealed class PanelPainter
 {
-    /// <summary>A legend with more kinds of dots would hide too many, so it stands below the panel.</summary>
+    /// <summary>A legend with more kinds of dots would hide too many, so it stands beside the panel.</summary>
     private const int MostEntriesInside = 6;
 
     /// <summary>Okabe and Ito's colours, which readers with colour blindness can tell apart, then six more.</summary>
@@ -74,7 +74,7 @@ internal sealed class PanelPainter
         plot.Legend.Alignment = EmptiestPlace(plot);
         if (plot.Legend.ManualItems.Count > MostEntriesInside)
         {
-            plot.ShowLegend(Edge.Bottom).Padding = new PixelPadding(10);
+            plot.ShowLegend(Edge.Right);
         }
 
         return plot;

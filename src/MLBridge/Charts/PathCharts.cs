@@ -59,7 +59,7 @@ internal sealed class PathCharts
         ChartPanel arrows = plane.Panel("mean velocity up to the next time, scaled");
         Array.ForEach([.. Dots(withLegend: true), .. Trails()], series => paths.Add(series));
         Array.ForEach([.. Dots(withLegend: false), Arrows()], series => arrows.Add(series));
-        return new Chart(labels is null ? "paths" : "paths-by-label", 2, paths, arrows) { PanelSize = (720, 620) };
+        return new Chart(labels is null ? "paths" : "paths-by-label", 2, paths, arrows) { PanelSize = (860, 620) };
     }
 
     private static ChartSeries Series(
