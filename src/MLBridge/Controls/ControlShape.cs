@@ -13,6 +13,8 @@ namespace MLBridge.Controls;
 [JsonDerivedType(typeof(PlainNetworkShape), "plain_network")]
 [JsonDerivedType(typeof(SpreadNetworkShape), "spread_network")]
 [JsonDerivedType(typeof(UserNetworkShape), "user_network")]
+[JsonDerivedType(typeof(MixtureShape), "mixture")]
+[JsonDerivedType(typeof(ParticleShape), "particle_network")]
 [JsonDerivedType(typeof(RidgeShape), "ridge_splines")]
 [JsonDerivedType(typeof(SplineVelocityShape), "spline_velocity")]
 [JsonDerivedType(typeof(SplineMultiplierShape), "spline_multiplier")]

@@ -12,6 +12,12 @@ internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(n
     /// <summary>The time steps that a crowded grid needs to follow this drift's stiffest part.</summary>
     public abstract int SimulationSteps { get; }
 
+    /// <summary>Draws its paths without time steps; null unless they have a closed form.</summary>
+    public virtual ExactTransition? Transition => null;
+
+    /// <summary>What one force costs, in multiplications by weights.</summary>
+    public virtual long Work => parameters().Sum(parameter => parameter.numel());
+
     nn.Module IControl.Module => this;
 
     /// <summary>The same function as a graph on the module's own weights.</summary>

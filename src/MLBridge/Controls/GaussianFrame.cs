@@ -103,6 +103,10 @@ internal sealed class GaussianFrame
         return (position - startMean).Dot(velocities) / (2 * Variance);
     }
 
+    /// <summary>log φ at any time, up to a function of time.</summary>
+    public Expr LogPhi(Clock clock, Expr position) =>
+        Offset(clock, position).Dot(Velocity(clock, position) + (endMean - startMean)) / (2 * Variance);
+
     /// <summary>A function of a symmetric matrix, given as that of its eigenvalues.</summary>
     private static Tensor MatrixFunction(Tensor symmetric, Func<Tensor, Tensor> function)
     {

@@ -36,12 +36,15 @@ internal sealed class Perceptron : nn.Module<Tensor, Tensor>
         }
     }
 
+    /// <summary>
+    /// The outputs for one input, or for several that are listed as <see cref="Expr.ThroughEach"/> says.
+    /// </summary>
     public Expr Apply(Expr input)
     {
-        Expr output = input.Through(layers[0]);
+        Expr output = input.ThroughEach(layers[0]);
         foreach (Layer layer in layers.Skip(1))
         {
-            output = Expr.Silu(output).Through(layer);
+            output = Expr.Silu(output).ThroughEach(layer);
         }
 
         return output;

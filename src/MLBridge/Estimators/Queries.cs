@@ -100,6 +100,7 @@ internal static class Queries
     /// <summary>A function of each point, in double precision and with no paths.</summary>
     public static double[][] Exactly(Func<Expr, Expr> function, double[][] points)
     {
+        TorchRuntime.Load();
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         double[,] rows = TensorEvaluator.Apply(args => function(args[0]), AsTensor(points)).ToRows();

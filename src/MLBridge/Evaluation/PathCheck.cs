@@ -32,6 +32,10 @@ internal sealed class PathCheck
     /// <summary>A long step takes two forces, and its two halves take four.</summary>
     private const int ForcesPerStep = 6;
 
+    /// <summary>The dearest 1% of a Gaussian bridge's paths carry at most 9% of its cost.</summary>
+    private const double RareShare = 0.01;
+    private const double HeavyShare = 0.2;
+
     private readonly Subject subject;
     private readonly ulong seed;
 
@@ -53,6 +57,8 @@ internal sealed class PathCheck
         Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
         Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
         Measures = [Cost(arrivals), .. InertialExcess.Of(subject, arrivals, Seed("excess"))];
+        Tensor dearest = arrivals.Costs.topk(Math.Max(1, (int)(RareShare * Paths))).values;
+        HasHeavyCosts = dearest.sum().ToNumber() > HeavyShare * arrivals.Costs.sum().ToNumber();
 
         // One path from each held-out row, since more would not be independent.
         if (subject.Initial.Samples() is { HeldOut: var unseen })
@@ -74,6 +80,9 @@ internal sealed class PathCheck
     }
 
     public int Paths { get; }
+
+    /// <summary>Whether a few paths carry so much of the cost that rarer ones may carry more.</summary>
+    public bool HasHeavyCosts { get; }
 
     public List<Measure> Measures { get; }
 

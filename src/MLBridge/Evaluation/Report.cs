@@ -44,7 +44,17 @@ internal sealed class Report
             var check = new PathCheck(subject, paths, Seeds.Derive(seed, "report"));
             measures.AddRange(check.Measures);
             Paths = check.Paths;
+            Note(
+                check.HasHeavyCosts,
+                "The dearest 1% of the paths carry over a fifth of the cost. It hangs on the far tail of the final "
+                    + "end, and may be too low by far more than its error."
+            );
             Note(suitsGrid, "No grid could resolve the density under this force, so the figures come from paths.");
+        }
+
+        if (ExcessCost.Of(subject, Seeds.Derive(seed, "excess")) is { } excess)
+        {
+            measures.Add(excess.AsMeasure);
         }
 
         Exact = suitsGrid ? SolveOnGrid(subject) : SolveGaussian(subject);

@@ -27,12 +27,16 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<EndSamples?> 
     /// <summary>Gives <see cref="Boundary.NonGaussianDirections"/>.</summary>
     public Func<Tensor?> NonGaussianDirections { get; init; } = () => null;
 
+    /// <summary>Gives <see cref="Boundary.Doubt"/>.</summary>
+    public Func<EndDoubt> Doubt { get; init; } = () => EndDoubt.None;
+
     public static EndView Of(Boundary end) =>
         new((count, seed) => end.Draw(count, seed), () => end.Samples)
         {
             Energy = end.Energy,
             LogNormaliser = end.Energy is null ? null : end.Summary.LogNormaliser,
             EnergyError = end.Summary.LogNormaliserError,
+            Doubt = () => end.Doubt,
             NonGaussianDirections = () => end.NonGaussianDirections,
         };
 }
@@ -66,6 +70,9 @@ internal sealed record Subject(
     /// <summary>The velocity of the reversed process on its own clock, if one was learnt.</summary>
     public Func<Clock, Expr, Expr>? Guide { get; init; }
 
+    /// <summary>Draws the force's paths exactly, if they have a closed form.</summary>
+    public ExactTransition? Transition { get; init; }
+
     /// <summary>λ as a function of the final state, if one was learnt.</summary>
     public Func<Expr, Expr>? Multiplier { get; init; }
 
@@ -82,7 +89,6 @@ internal sealed record Subject(
     {
         Drift drift = solution.Drift;
         int steps = Math.Max(drift.SimulationSteps / 2, trainedSteps * 3 / 2);
-        long weights = drift.parameters().Sum(parameter => parameter.numel());
         var initial = EndView.Of(solution.Initial);
         var final = EndView.Of(solution.Final);
         return new Subject(
@@ -93,10 +99,11 @@ internal sealed record Subject(
             initial,
             final,
             steps,
-            weights
+            drift.Work
         )
         {
             Solution = solution,
+            Transition = drift.Transition,
             Guide = solution.Guide is { } guide ? guide.Velocity : null,
             Multiplier = solution.Multiplier is { } multiplier ? multiplier.Apply : null,
         };
@@ -149,7 +156,7 @@ internal sealed record Subject(
     {
         using var scope = NewDisposeScope();
         double[] shares = Array.ConvertAll(times, time => Math.Min(1, time / Problem.Horizon));
-        var simulation = new Simulation(Backend, Units, Force, Steps);
+        var simulation = new Simulation(Backend, Units, Force, Steps) { Transition = Transition };
         Tensor states = simulation.Follow(Initial.Draw(paths, seed), shares, Seeds.Derive(seed, "noise"));
         return [.. times.Select((_, n) => Units.ToUser(states[n].ToRows()))];
     }

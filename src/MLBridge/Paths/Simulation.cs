@@ -6,6 +6,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Paths;
 
+/// <summary>An exact draw of the state at a later time, with a sample of the cost up to then.</summary>
+internal delegate (Expr State, Expr Cost) ExactTransition(PathProgram program, double from, double to, Expr start);
+
 /// <summary>
 /// Follows paths forward under a force, on <see cref="TimeGrid.OfPhases"/> with a given number of steps. All is in
 /// standard units.
@@ -14,6 +17,9 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
 {
     /// <summary>The walks over the whole horizon, by the width of their starts.</summary>
     private readonly ConcurrentDictionary<int, Walker> wholeWalks = new();
+
+    /// <summary>Takes the place of the time steps, where the force has one.</summary>
+    public ExactTransition? Transition { get; init; }
 
     /// <summary>The states [paths, width] at a later time, and the objective's costs [paths, 1] up to then.</summary>
     /// <param name="starts">Whole states, or positions, which then get Maxwellian momenta if there is inertia.</param>
@@ -47,6 +53,15 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
 
     private Walker Compile(double from, double to, int width)
     {
+        if (Transition is not null && to > from)
+        {
+            var exact = new PathProgram();
+            (Expr state, Expr cost) = Transition(exact, from, to, exact.Input(width));
+            exact.Output(state);
+            exact.Output(cost);
+            return backend.Compile(exact);
+        }
+
         TimeGrid grid = TimeGrid.OfPhases(steps).Between(from, to);
         var program = new PathProgram(grid.Steps);
         Expr given = program.Input(width);

@@ -6,28 +6,40 @@ using static TorchSharp.torch;
 namespace MLBridge.Sampling;
 
 /// <summary>
-/// A Boltzmann end in any dimension, by sequential Monte Carlo. Particles from a Gaussian that covers all known wells
-/// are cooled to the end, reweighed, resampled and moved at each stage. The weights give the wells their proportions
-/// and the end its normalising constant. Islands that never exchange particles give the errors.
-/// The particles live in coordinates z in which that Gaussian is standard. At a coldness c between 0 and 1, their
-/// energy is (1 − c)‖z‖²/2 + cE(z).
+/// A Boltzmann end in any dimension, by rounds of <see cref="Annealing"/>. The first starts from a Gaussian that covers
+/// all known wells. Each later one starts from a mixture fitted to the last one's particles, with the wells that those
+/// have missed. It has less far to cool, so its weights are more even. The last round has the most particles.
+/// The particles live in coordinates z that are centred on the wells and scaled alike along all axes.
 /// </summary>
 internal sealed class AnnealedSampler : IEndSampler
 {
-    /// <summary>The scatter of this many islands gives a standard error to about a fifth of itself.</summary>
-    private const int Islands = 16;
+    /// <summary>The particles of a round that only prepares the next.</summary>
+    private const int PilotParticles = 4096;
+    private const int MostPilots = 4;
 
-    /// <summary>Cooling that has not ended by now is taken for a density with no finite mass.</summary>
-    private const int MostStages = 2000;
+    /// <summary>A proposal that is cooled in so few stages leaves nothing for a further pilot to gain.</summary>
+    private const int FewStages = 2;
 
-    /// <summary>Each stage cools as far as leaves this share of the particles effective.</summary>
-    private const double EffectiveShare = 0.8;
+    /// <summary>A move changes a local scale by a tenth or so, and at random, so these change it severalfold.</summary>
+    private const int ExploringMoves = 300;
 
-    /// <summary>
-    /// Moves separate the copies that resampling makes. The last stage's particles are kept, so they get more.
-    /// </summary>
-    private const int MovesInStage = 3;
-    private const int MovesInLastStage = 12;
+    /// <summary>A proposal needs only the rough shape, and each move pays for its components.</summary>
+    private const int MostComponents = 64;
+
+    /// <summary>A Gaussian whose log density is within this of the end's, as a deviation, needs no mixture.</summary>
+    private const double GaussianMisfit = 0.3;
+
+    /// <summary>Wells with less of the mass than this change no figure.</summary>
+    private const double LeastWellShare = 1e-4;
+
+    /// <summary>Missing as much again would show in a verdict.</summary>
+    private const double LeastHiddenShare = 0.005;
+
+    /// <summary>A well is missed if the proposal has less than this share of its density.</summary>
+    private const double MissedDensityShare = 0.02;
+
+    /// <summary>Missed wells get at most this share of a proposal, as their masses are only guesses.</summary>
+    private const double MostMissedShare = 0.5;
 
     /// <summary>
     /// A draw needs more moves if it takes a particle twice, or is from another power of the density.
@@ -35,126 +47,228 @@ internal sealed class AnnealedSampler : IEndSampler
     private const int MovesInDraw = 2;
     private const int MovesInHardDraw = 6;
 
-    /// <summary>Stands for an energy that is not finite. It still fits in float32.</summary>
-    private const double NoMass = 1e30;
-
+    private readonly Backend backend;
+    private readonly Landscape landscape;
     private readonly Tensor centre;
-    private readonly Tensor scale;
+    private readonly double scale;
+    private readonly Func<Expr, Expr> scaledEnergy;
     private readonly Tensor particles;
     private readonly HamiltonianMoves moves;
 
-    public AnnealedSampler(Backend backend, Landscape landscape, Func<Expr, Expr> energy, string key)
+    /// <summary>The end's own particles, if it has all their <see cref="Symmetries"/>.</summary>
+    private readonly Particles? symmetric;
+
+    /// <summary>Whether annealing alone has missed a well that matters.</summary>
+    private bool hasHiddenWells;
+
+    public AnnealedSampler(
+        Backend backend,
+        Landscape landscape,
+        Func<Expr, Expr> energy,
+        string key,
+        Particles? system = null
+    )
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
+        this.backend = backend;
+        this.landscape = landscape;
         Well lowest = landscape.Wells[0];
         int dimension = lowest.Point.Length;
 
         // A standard Gaussian's points lie about √d from its centre, and on a line within about 2.
-        double leastScale = landscape.Reach / Math.Sqrt(4 + dimension);
+        double leastSpread = landscape.Reach / Math.Sqrt(4 + dimension);
         Tensor wells = stack([.. landscape.Wells.Select(well => well.Point.ToTensor())]);
-        Tensor widths = lowest.Widths.ToTensor();
+        symmetric = system is not null && Symmetries.Hold(system, energy, wells) ? system : null;
+        if (symmetric is not null)
+        {
+            // Each well has its images, among which is its opposite.
+            wells = wells.square().mean().sqrt() * stack([ones(dimension, float64), -ones(dimension, float64)]);
+        }
+
         centre = ((wells.amax([0]) + wells.amin([0])) / 2).DetachFromDisposeScope();
-        scale = (wells.amax([0]) - centre + widths).clamp_min(leastScale).DetachFromDisposeScope();
+        Tensor spreads = (wells.amax([0]) - centre + lowest.Widths.ToTensor()).clamp_min(leastSpread);
+        scale = spreads.max().ToNumber();
+        scaledEnergy = z => energy(Expr.Vector(centre.ToDoubles()) + (scale * z)) - lowest.Energy;
 
         ulong seed = backend.Seed(key);
-        using var generator = new Generator(seed);
-        Tensor start = randn([ParticleCount(dimension), dimension], float64, generator: generator);
+        Func<Expr, Expr> safeEnergy = SafeEnergy.Of(scaledEnergy, dimension, NeedsDouble(lowest, seed));
+        moves = new HamiltonianMoves(backend, (z, power) => power * safeEnergy(z), dimension);
+        var annealing = new Annealing(backend, safeEnergy, moves, key);
 
-        const int PrecisionProbes = 256;
-        Expr ScaledEnergy(Expr z) =>
-            energy(Expr.Vector(centre.ToDoubles()) + (Expr.Vector(scale.ToDoubles()) * z)) - lowest.Energy;
-        Tensor inLowestWell = (wells[0] + (widths * start.narrow(0, 0, PrecisionProbes)) - centre) / scale;
-        bool inDouble = SafeEnergy.NeedsDouble(ScaledEnergy, inLowestWell);
-        Func<Expr, Expr> safeEnergy = SafeEnergy.Of(ScaledEnergy, dimension, inDouble);
-        moves = new HamiltonianMoves(backend, safeEnergy, dimension);
+        var cover = new GaussianMixture(
+            ones(1, float64),
+            zeros(1, dimension, float64),
+            diag(spreads / scale).square().unsqueeze(0)
+        );
+        (Proposal proposal, int stages) = Adapted(annealing, AsProposal(cover), key);
+        Annealed result = annealing.Run(proposal, ParticleCount(dimension, stages), seed);
 
-        (Tensor cooled, Tensor logMasses) = Cool(backend, safeEnergy, start, generator, key);
-        Tensor gradients = backend.Compile(z => Calculus.Gradient(safeEnergy, z[0]), dimension).Map(cooled);
-        RequireConfined(gradients.to(float64, CPU), cooled.to(float64, CPU), key);
-
-        double logMeanMass = logMasses.logsumexp(0).ToNumber() - Math.Log(Islands);
-        double logVolume = scale.log().sum().ToNumber();
-        double logGaussianMass = dimension / 2.0 * Math.Log(2 * Math.PI);
-        double error = (logMasses.softmax(0) * Islands).std().ToNumber() / Math.Sqrt(Islands);
-        LogNormaliser = (logMeanMass + logVolume + logGaussianMass - lowest.Energy, error);
-        particles = cooled.DetachFromDisposeScope();
+        LogNormaliser = (result.LogMass + (dimension * Math.Log(scale)) - lowest.Energy, result.LogMassError);
+        particles = Scrambled(result.Particles, seed).DetachFromDisposeScope();
         Population = ToUser(particles).DetachFromDisposeScope();
-        WarnOfBadMixing(backend.Options.Logger, key);
+        Doubt =
+            MixesBadly(key) ? EndDoubt.MixesBadly
+            : hasHiddenWells && landscape.MayMissWells ? EndDoubt.MayMissWells
+            : EndDoubt.None;
     }
 
     public (double Value, double Error) LogNormaliser { get; }
 
     public Tensor Population { get; }
 
+    public EndDoubt Doubt { get; }
+
     /// <summary>Particles of the population, moved on, so that no two draws are the same.</summary>
     public Tensor Draw(int count, ulong seed, double power)
     {
         using var scope = NewDisposeScope();
         bool isHard = count > particles.shape[0] || power != 1;
-        Tensor picked = DataSampler.Cycle(particles, count, seed);
-        Tensor moved = moves.Move(picked, priorWeight: 0, power, isHard ? MovesInHardDraw : MovesInDraw, seed);
+        Tensor picked = Scrambled(DataSampler.Cycle(particles, count, seed), seed);
+        Tensor moved = moves.Move(picked, power, isHard ? MovesInHardDraw : MovesInDraw, seed);
         return ToUser(moved).MoveToOuterDisposeScope();
     }
 
     /// <summary>
-    /// Both the cost of a move and the number of stages grow with the dimension, so fewer particles are afforded.
-    /// The fewest still fix a mean to 1% of a standard deviation.
+    /// A move costs in proportion to the dimension, and a long cooling takes many. The fewest particles still fix a
+    /// mean to 1% of a standard deviation.
     /// </summary>
-    private static int ParticleCount(int dimension) =>
-        dimension switch
-        {
-            <= 4 => 65_536,
-            <= 128 => 32_768,
-            _ => 16_384,
-        };
-
-    /// <summary>The largest cooling that keeps enough particles effective, by bisection of its logarithm.</summary>
-    private static double LargestCooling(Tensor excessEnergies, double most)
+    private static int ParticleCount(int dimension, int stages)
     {
-        const double Least = 1e-30;
-        const double CloseEnough = 1.1;
-        Tensor alive = excessEnergies.masked_select(excessEnergies.lt(NoMass / 10));
-        bool KeepsEnough(double cooling)
-        {
-            using var scope = NewDisposeScope();
-            double effectiveCount = 1 / (-cooling * alive).softmax(0).square().sum().ToNumber();
-            return effectiveCount >= EffectiveShare * alive.numel();
-        }
-
-        double low = KeepsEnough(most) ? most : Least;
-        double high = most;
-        while (high > CloseEnough * low)
-        {
-            double middle = Math.Sqrt(low * high);
-            if (KeepsEnough(middle))
-            {
-                low = middle;
-            }
-            else
-            {
-                high = middle;
-            }
-        }
-
-        return low;
+        const int Numbers = 1 << 21;
+        const int Fewest = 1 << 14;
+        const int Most = 1 << 17;
+        const int StagesOfLongCooling = 6;
+        int afforded = Math.Min(Numbers / dimension, stages < StagesOfLongCooling ? Most : Most / 2);
+        return 1 << int.Log2(Math.Max(afforded, Fewest));
     }
 
-    /// <summary>Systematic resampling within each island, which is a row. Gives indices among all particles.</summary>
-    private static Tensor Resample(Tensor logWeights, Generator generator)
+    private bool NeedsDouble(Well lowest, ulong seed)
     {
-        long size = logWeights.shape[1];
-        Tensor marks = (arange(size, float64) + rand([Islands, 1], float64, generator: generator)) / size;
-        Tensor withinIsland = searchsorted(logWeights.softmax(1).cumsum(1), marks).clamp_max(size - 1);
-        return (withinIsland + (arange(Islands).unsqueeze(1) * size)).flatten();
+        const int PrecisionProbes = 256;
+        using var generator = new Generator(seed);
+        Tensor noise = randn([PrecisionProbes, lowest.Point.Length], float64, generator: generator);
+        Tensor inLowestWell = lowest.Point.ToTensor() + (lowest.Widths.ToTensor() * noise);
+        return SafeEnergy.NeedsDouble(scaledEnergy, (inLowestWell - centre) / scale);
     }
+
+    /// <summary>
+    /// Runs pilots for as long as each has clearly less far to cool than the last, or finds more mass.
+    /// </summary>
+    /// <returns>The proposal for the last round, and the stages that the last pilot took.</returns>
+    private (Proposal Proposal, int Stages) Adapted(Annealing annealing, Proposal proposal, string key)
+    {
+        const double ClearErrors = 3;
+        Annealed? last = null;
+        for (int pilot = 0; pilot < MostPilots; pilot++)
+        {
+            ulong seed = Seeds.Derive(backend.Seed(key), $"pilot {pilot}");
+            Annealed result = annealing.Run(proposal, PilotParticles, seed);
+            Tensor rows = Scrambled(DataSampler.Cycle(result.Particles, PilotParticles, seed), seed).to(float64, CPU);
+            RequireConfined(rows, key);
+            proposal = Fitted(moves.IsMultiscale ? Explored(rows, seed) : rows, result.LogMass, seed);
+
+            bool gains =
+                last is null
+                || moves.IsMultiscale
+                || 2 * result.Stages <= last.Stages
+                || result.LogMass > last.LogMass + (ClearErrors * double.Hypot(result.LogMassError, last.LogMassError));
+            if (symmetric is not null || !gains || result.Stages <= (moves.IsMultiscale ? 1 : FewStages))
+            {
+                return (proposal, result.Stages);
+            }
+
+            last = result;
+        }
+
+        return (proposal, last!.Stages);
+    }
+
+    /// <summary>
+    /// Annealing loses the narrow parts of an end that has many scales, such as the neck of a funnel. Long walks find
+    /// them again, and sooner at other temperatures: a third of the rows go a little colder and a third a little
+    /// hotter.
+    /// </summary>
+    private Tensor Explored(Tensor rows, ulong seed)
+    {
+        // In a Gaussian well the mean energy then shifts by 0.7 of its spread.
+        double change = 1 / Math.Sqrt(2 + rows.shape[1]);
+        double[] powers = [1 - change, 1, 1 + change];
+        Tensor Walk(Tensor part, int i) => moves.Move(part, powers[i], ExploringMoves, Seeds.Derive(seed, ~i));
+        Tensor moved = cat([.. rows.chunk(powers.Length).Select(Walk)]);
+        return DataSampler.Cycle(moved, (int)rows.shape[0], seed).to(float64, CPU);
+    }
+
+    /// <summary>A mixture fitted to the rows, with the wells that it misses.</summary>
+    private Proposal Fitted(Tensor rows, double logMass, ulong seed)
+    {
+        var separation = Separation.Of((scaledEnergy, rows));
+        var model = ProductMixture.Fit(separation, rows, components: 1, seed);
+        Tensor energies = TensorEvaluator.Apply(z => scaledEnergy(z[0]), rows).view(-1);
+        if (symmetric is not null)
+        {
+            // No mixture could cover the images of even one well.
+            return model.ToProposal(backend);
+        }
+
+        if ((model.LogDensity(rows) + energies).std().ToNumber() > GaussianMisfit)
+        {
+            separation = ProductMixture.BestBlocks(separation, rows, seed);
+            model = ProductMixture.Fit(separation, rows, Components(separation.Sizes), seed);
+        }
+
+        Proposal proposal = model.ToProposal(backend);
+        if (MissedWells(model, logMass) is not var (wells, share))
+        {
+            return proposal;
+        }
+
+        hasHiddenWells |= share > LeastHiddenShare;
+        return proposal.With(AsProposal(wells), share);
+    }
+
+    /// <summary>No more than the pilot's particles can fix, at five for each number in a component.</summary>
+    private static int Components(int[] sizes)
+    {
+        const int ParticlesPerNumber = 5;
+        int numbers = (sizes.Max() + 1) * (sizes.Max() + 2) / 2;
+        int most = Math.Clamp(PilotParticles / (ParticlesPerNumber * numbers), 1, MostComponents);
+        return Math.Min(most, ProductMixture.UsualComponents(sizes));
+    }
+
+    /// <summary>The Gaussians of the wells that a model lacks, and their share of the mass; or null.</summary>
+    private (GaussianMixture Wells, double Share)? MissedWells(ProductMixture model, double logMass)
+    {
+        IReadOnlyList<Well> wells = landscape.Wells;
+        Tensor points = (stack([.. wells.Select(well => well.Point.ToTensor())]) - centre) / scale;
+        Tensor covariances = stack([.. wells.Select(well => well.Covariance.ToTensor())]) / (scale * scale);
+        Tensor logDensities = wells.Select(well => wells[0].Energy - well.Energy - logMass).ToArray().ToTensor();
+        double logTotal = logMass + (centre.numel() * Math.Log(scale)) - wells[0].Energy;
+        Tensor logShares = wells.Select(well => well.LogMass - logTotal).ToArray().ToTensor();
+
+        Tensor isLacking = (model.LogDensity(points) - logDensities).lt(Math.Log(MissedDensityShare));
+        Tensor missed = isLacking.logical_and(logShares.gt(Math.Log(LeastWellShare))).nonzero().view(-1);
+        if (missed.numel() == 0)
+        {
+            return null;
+        }
+
+        Tensor largest = logShares[missed].argsort(descending: true);
+        missed = missed[largest].narrow(0, 0, Math.Min(missed.numel(), MostComponents));
+        double share = Math.Min(MostMissedShare, logShares[missed].logsumexp(0).sigmoid().ToNumber());
+        return (new GaussianMixture(logShares[missed].softmax(0), points[missed], covariances[missed]), share);
+    }
+
+    private Proposal AsProposal(GaussianMixture mixture) =>
+        new ProductMixture(Separation.None((int)centre.numel()), [mixture]).ToProposal(backend);
 
     /// <summary>
     /// In any direction, Var(z) Var(∇E) ≥ 1 for a smooth density. Far less means that nothing holds the particles.
     /// </summary>
-    private static void RequireConfined(Tensor gradients, Tensor positions, string key)
+    private void RequireConfined(Tensor positions, string key)
     {
         const double FarLess = 1e-3;
+        Tensor gradients = TensorEvaluator.Apply(z => Calculus.Gradient(scaledEnergy, z[0]), positions);
         Tensor whitened = gradients.nan_to_num(0, 0, 0).matmul(linalg.cholesky(EndSummary.CovarianceOf(positions)));
         double leastProduct = linalg.eigvalsh(whitened.t().matmul(whitened) / whitened.shape[0])[0].ToNumber();
         if (leastProduct < FarLess)
@@ -163,68 +277,31 @@ internal sealed class AnnealedSampler : IEndSampler
         }
     }
 
-    /// <summary>
-    /// Gives the cooled particles, and each island's estimate of the log mass relative to the Gaussian's.
-    /// </summary>
-    private (Tensor Particles, Tensor LogMasses) Cool(
-        Backend backend,
-        Func<Expr, Expr> energy,
-        Tensor current,
-        Generator generator,
-        string key
-    )
-    {
-        int dimension = (int)current.shape[1];
-        long islandSize = current.shape[0] / Islands;
-        Walker excess = backend.Compile(z => Expr.FiniteOr(energy(z[0]) - (z[0].SquaredNorm() / 2), NoMass), dimension);
-        Tensor logMasses = zeros(Islands, float64);
-        double coldness = 0;
-        for (int stage = 0; coldness < 1; stage++)
-        {
-            if (stage == MostStages)
-            {
-                throw Landscape.NotNormalisable(key, "its samples keep spreading");
-            }
-
-            using var scope = NewDisposeScope();
-            using var status = WorkStatus.During($"sampling the {key} end: cooled to {coldness:G2} of its beta");
-            Tensor excessEnergies = excess.Map(current).to(float64, CPU).view(Islands, -1);
-            double remaining = 1 - coldness;
-            double cooling = LargestCooling(excessEnergies, remaining);
-            coldness = cooling == remaining ? 1 : coldness + cooling;
-
-            Tensor logWeights = -cooling * excessEnergies;
-            logMasses.add_(logWeights.logsumexp(1) - Math.Log(islandSize));
-            Tensor survivors = current.index_select(0, Resample(logWeights, generator).to(current.device));
-            int moveCount = coldness < 1 ? MovesInStage : MovesInLastStage;
-            ulong seed = Seeds.Derive(backend.Seed(key), stage);
-            Tensor moved = moves.Adapt(survivors, 1 - coldness, coldness, moveCount, seed);
-            current.Dispose();
-            current = moved.MoveToOuterDisposeScope();
-        }
-
-        return (current, logMasses);
-    }
+    private Tensor Scrambled(Tensor rows, ulong seed) =>
+        symmetric is null ? rows : backend.Place(Symmetries.Scramble(symmetric, rows.to(float64, CPU), seed));
 
     private Tensor ToUser(Tensor rows) => centre + (scale * rows.to(float64, CPU));
 
-    private void WarnOfBadMixing(ILogger logger, string key)
+    private bool MixesBadly(string key)
     {
         // Islands that mix well differ by about 1/√1000 of a standard deviation, or less.
         const double LargestDisagreement = 0.1;
         const double LargestLogError = 0.05;
-        Tensor islandMeans = Population.view(Islands, -1, Population.shape[1]).mean([1]);
+        Tensor islandMeans = Population.view(Annealing.Islands, -1, Population.shape[1]).mean([1]);
         double disagreement = (islandMeans.std(0) / Population.std(0)).max().ToNumber();
-        if (disagreement > LargestDisagreement || LogNormaliser.Error > LargestLogError)
+        if (disagreement <= LargestDisagreement && LogNormaliser.Error <= LargestLogError)
         {
-            logger.LogWarning(
-                "Sampling of the {End} end mixes badly: independent populations differ by {Gap:F2} standard "
-                    + "deviations in their means, and the log of its normalising constant is known to ±{Error:F2}. "
-                    + "Its wells may not be in their right proportions; give that end as samples if you can.",
-                key,
-                disagreement,
-                LogNormaliser.Error
-            );
+            return false;
         }
+
+        backend.Options.Logger.LogWarning(
+            "Sampling of the {End} end mixes badly: independent populations differ by {Gap:F2} standard "
+                + "deviations in their means, and the log of its normalising constant is known to ±{Error:F2}. "
+                + "Its wells may not be in their right proportions; give that end as samples if you can.",
+            key,
+            disagreement,
+            LogNormaliser.Error
+        );
+        return true;
     }
 }

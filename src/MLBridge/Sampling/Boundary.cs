@@ -53,6 +53,9 @@ internal sealed class Boundary
     /// </summary>
     public Func<Expr, Expr>? Energy { get; }
 
+    /// <summary>Why the draws may not stand for this end.</summary>
+    public EndDoubt Doubt => sampler.Value.Doubt;
+
     /// <summary>What a model needs to know of this end.</summary>
     public EndShape Shape => new(Mean, Covariance, Summary.Stiffness, Energy);
 
@@ -119,7 +122,7 @@ internal sealed class Boundary
             landscape.WarnOfMissedWells(backend.Options.Logger);
             return dimension == 1
                 ? new StratifiedSampler(landscape)
-                : new AnnealedSampler(backend, landscape, Energy, end.Key ?? key);
+                : new AnnealedSampler(backend, landscape, Energy, end.Key ?? key, end.Particles);
         });
 
     /// <summary>Units in which the given ends, taken together, have mean 0 and on average variance 1.</summary>

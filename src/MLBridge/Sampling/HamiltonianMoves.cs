@@ -5,7 +5,7 @@ using static TorchSharp.torch;
 namespace MLBridge.Sampling;
 
 /// <summary>
-/// Hamiltonian Monte Carlo on the energy a‖z‖²/2 + bE(z), for many particles at once. The metric is the population's
+/// Hamiltonian Monte Carlo on an energy E(z, c) at a coldness c, for many particles at once. The metric is their
 /// covariance, and each particle's step is random over a wide range, so that wells of different widths all mix.
 /// </summary>
 internal sealed class HamiltonianMoves
@@ -19,67 +19,127 @@ internal sealed class HamiltonianMoves
     /// <summary>The change in the logarithm of the step for each unit by which the acceptance is off.</summary>
     private const double AdaptationRate = 2;
 
-    /// <summary>A particle's step is shorter than the common one by a random factor, up to e to this power.</summary>
-    private const double LogStepRange = 2;
+    /// <summary>
+    /// A particle's step is shorter than the common one by a random factor, up to e to this power, and by more where
+    /// the energy is far steeper in some places than in most.
+    /// </summary>
+    private const double LeastLogStepRange = 2;
+
+    /// <summary>The steepest place in 200 is up to e to this power steeper than the median in a plain well.</summary>
+    private const double UsualLogSteepness = 1.5;
+    private const double SteepQuantile = 0.995;
 
     /// <summary>Added to each variance, so that the covariance of coinciding particles has a Cholesky factor.</summary>
     private const double RelativeJitter = 1e-9;
     private const double AbsoluteJitter = 1e-30;
 
-    /// <summary>The weights a and b, and the step.</summary>
+    /// <summary>The first step is found on a few particles, in moves enough to shorten it 100,000 times.</summary>
+    private const int TuningParticles = 256;
+    private const int TuningMoves = 10;
+
+    /// <summary>The coldness, the step and its range.</summary>
     private const int SettingCount = 3;
 
     private readonly Backend backend;
     private readonly Layer metric;
     private readonly Walker walker;
+    private readonly Walker slopes;
+    private double logStepRange = LeastLogStepRange;
     private double step = 0.5;
+    private bool isTuned;
 
-    public HamiltonianMoves(Backend backend, Func<Expr, Expr> energy, int dimension)
+    public HamiltonianMoves(Backend backend, Func<Expr, Expr, Expr> energy, int dimension)
     {
         this.backend = backend;
         metric = new Layer(eye(dimension, dtype: backend.Type, device: backend.Device).DetachFromDisposeScope());
         walker = backend.Compile(Trajectory(energy, dimension));
+        Expr Slope(Expr[] args) => Calculus.Gradient(z => energy(z, args[1]), args[0]).BackThrough(metric);
+        slopes = backend.Compile(args => Expr.FiniteOr(Slope(args).SquaredNorm(), 0), dimension, 1);
     }
 
+    public int Dimension => metric.Inputs;
+
+    /// <summary>Whether the particles that it was last adapted to lay in places of very different widths.</summary>
+    public bool IsMultiscale => logStepRange > LeastLogStepRange;
+
     /// <summary>Moves the particles a number of times, with the present metric and step.</summary>
-    public Tensor Move(Tensor particles, double priorWeight, double energyWeight, int moves, ulong seed)
+    public Tensor Move(Tensor particles, double coldness, int moves, ulong seed)
     {
         for (int move = 0; move < moves; move++)
         {
-            particles = MoveOnce(particles, priorWeight, energyWeight, Seeds.Derive(seed, move)).Particles;
+            using var scope = NewDisposeScope();
+            Tensor moved = MoveOnce(particles, coldness, Seeds.Derive(seed, move)).Particles;
+            if (move > 0)
+            {
+                particles.Dispose();
+            }
+
+            particles = moved.MoveToOuterDisposeScope();
         }
 
         return particles;
     }
 
     /// <summary>Moves the particles, while it fits the metric to them and the step to the wanted acceptance.</summary>
-    public Tensor Adapt(Tensor particles, double priorWeight, double energyWeight, int moves, ulong seed)
+    public Tensor Adapt(Tensor particles, double coldness, int moves, ulong seed)
     {
         Tensor covariance = EndSummary.CovarianceOf(particles.to(float64, CPU));
         Tensor jitter = diag((RelativeJitter * covariance.diagonal()) + AbsoluteJitter);
         metric.Weight.copy_(linalg.cholesky(covariance + jitter));
+        AdaptRange(particles, coldness, seed);
+        if (!isTuned)
+        {
+            Tune(particles, coldness, seed);
+        }
+
         for (int move = 0; move < moves; move++)
         {
-            Outcome outcome = MoveOnce(particles, priorWeight, energyWeight, Seeds.Derive(seed, move));
-            step *= Math.Exp(AdaptationRate * (outcome.Accepted.mean().ToNumber() - WantedAcceptance));
+            Outcome outcome = MoveOnce(particles, coldness, Seeds.Derive(seed, move));
+            AdaptStep(outcome);
             particles = outcome.Particles;
         }
 
         return particles;
     }
 
+    private void Tune(Tensor particles, double coldness, ulong seed)
+    {
+        using var scope = NewDisposeScope();
+        Tensor some = DataSampler.Cycle(particles, TuningParticles, seed);
+        for (int move = 0; move < TuningMoves; move++)
+        {
+            AdaptStep(MoveOnce(some, coldness, Seeds.Derive(seed, ~move)));
+        }
+
+        isTuned = true;
+    }
+
+    private void AdaptRange(Tensor particles, double coldness, ulong seed)
+    {
+        const int Probes = 4096;
+        const double WidestRange = 10;
+        using var scope = NewDisposeScope();
+        Tensor squares = slopes.Map(DataSampler.Cycle(particles, Probes, seed), full([Probes, 1], coldness));
+        double[] sorted = [.. squares.ToDoubles().Order()];
+        double logSteepness = Math.Log(sorted[(int)(SteepQuantile * Probes)] / sorted[Probes / 2]) / 2;
+        double excess = double.MaxNumber(0, logSteepness - UsualLogSteepness);
+        logStepRange = Math.Min(LeastLogStepRange + (2 * excess), WidestRange);
+    }
+
+    private void AdaptStep(Outcome outcome) =>
+        step *= Math.Exp(AdaptationRate * (outcome.Accepted.mean().ToNumber() - WantedAcceptance));
+
     /// <summary>Leapfrog steps from a fresh momentum, and then the Metropolis test.</summary>
-    private PathProgram Trajectory(Func<Expr, Expr> energy, int dimension)
+    private PathProgram Trajectory(Func<Expr, Expr, Expr> energy, int dimension)
     {
         var program = new PathProgram(Leapfrogs);
         Expr start = program.Input(dimension);
         Expr settings = program.Input(SettingCount);
-        Expr priorWeight = settings[0];
-        Expr energyWeight = settings[1];
-        Expr commonStep = settings[2];
-        Expr Potential(Expr z) => (priorWeight / 2 * z.SquaredNorm()) + (energyWeight * energy(z));
+        Expr coldness = settings[0];
+        Expr commonStep = settings[1];
+        Expr Potential(Expr z) => energy(z, coldness);
 
-        Expr ownStep = program.Fixed(commonStep * Expr.Exp(-LogStepRange * program.Uniform(1)));
+        Expr ownStep = program.Fixed(commonStep * Expr.Exp(-settings[2] * program.Uniform(1)));
         PathState position = program.State(start);
         PathState momentum = program.State(program.Noise(dimension));
         Expr energyBefore = program.Fixed(Potential(start) + (momentum.Value.SquaredNorm() / 2));
@@ -96,9 +156,9 @@ internal sealed class HamiltonianMoves
         return program;
     }
 
-    private Outcome MoveOnce(Tensor particles, double priorWeight, double energyWeight, ulong seed)
+    private Outcome MoveOnce(Tensor particles, double coldness, ulong seed)
     {
-        double[] settings = [priorWeight, energyWeight, step];
+        double[] settings = [coldness, step, logStepRange];
         Tensor forEach = backend.Place(settings.ToTensor(1, SettingCount)).expand(particles.shape[0], SettingCount);
         Tensor[] outputs = walker.Run([particles, forEach], seed);
         return new Outcome(Particles: outputs[0], Accepted: outputs[1]);

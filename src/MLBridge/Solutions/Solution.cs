@@ -26,7 +26,7 @@ internal sealed class Solution
         Context = new ControlContext(Units, Initial.Shape, Final.Shape, like, modules);
 
         Drift = Build<Drift>("drift", design.Drift, Context)!;
-        Multiplier = Build<IMultiplier>("multiplier", design.Multiplier, Context);
+        Multiplier = Build<IMultiplier>("multiplier", design.Multiplier, Context) ?? Drift as IMultiplier;
         Guide = Build<VelocityField>("guide", design.Guide, Context.Reversed());
         GuideMultiplier = Build<IMultiplier>("guide_multiplier", design.GuideMultiplier, Context.Reversed());
 
@@ -89,7 +89,8 @@ internal sealed class Solution
     }
 
     /// <summary>Simulates the drift as it now is, with steps fine enough for its samples to be used.</summary>
-    public Simulation Simulation() => new(Backend, Units, Drift.Force, Drift.SimulationSteps);
+    public Simulation Simulation() =>
+        new(Backend, Units, Drift.Force, Drift.SimulationSteps) { Transition = Drift.Transition };
 
     /// <summary>A copy of the weights.</summary>
     public Dictionary<string, StateArray> CopyWeights() =>

@@ -20,7 +20,11 @@ internal sealed record IterationPlan(
     double MultiplierStep,
     double Cooling,
     bool IsLast
-);
+)
+{
+    /// <summary>The number of refinements that this iteration's phase has had.</summary>
+    public int Level { get; init; }
+}
 
 /// <summary>Tables for a learner to fit, with the share of the phase's updates that it gets.</summary>
 internal sealed record FitTask(Learner Learner, Tensor[] Tables, double Share = 1);
@@ -60,6 +64,9 @@ internal interface ISolver
 
     /// <summary>Walks paths, moves the multiplier, and says what the networks should fit.</summary>
     IterationResult Iterate(IterationPlan plan);
+
+    /// <summary>Settles the solution after the last updates of a round, before it is examined.</summary>
+    void Finish() { }
 
     /// <summary>How far the density that the drift now reaches is from the final end. Changes no state.</summary>
     double Measure(IterationPlan plan);

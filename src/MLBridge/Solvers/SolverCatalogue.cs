@@ -5,13 +5,19 @@ internal static class SolverCatalogue
 {
     /// <summary>In the order in which <see cref="SolverKind.Auto"/> tries them.</summary>
     public static IReadOnlyList<SolverDefinition> All { get; } =
-    [new Algorithm5Definition(), new MultiplierDefinition(), new MatchingDefinition(), new NewtonDefinition()];
+    [
+        new Algorithm5Definition(),
+        new MixtureDefinition(),
+        new MultiplierDefinition(),
+        new MatchingDefinition(),
+        new NewtonDefinition(),
+    ];
 
     /// <exception cref="InputException">The solver that the options name does not take the problem.</exception>
     public static SolverDefinition Choose(BridgeProblem problem, TrainingOptions options)
     {
         bool CanSolve(SolverDefinition solver) => solver.Takes(problem) && solver.Minimises(problem.Objective);
-        SolverDefinition automatic = All.FirstOrDefault(solver => CanSolve(solver) && solver.Suits(options))
+        SolverDefinition automatic = All.FirstOrDefault(solver => CanSolve(solver) && solver.Suits(problem, options))
             ?? throw new InputException("no solver takes this dynamics with this objective. Change one of them.");
         SolverDefinition chosen = All.FirstOrDefault(solver => solver.Kind == options.Solver) ?? automatic;
         return CanSolve(chosen)

@@ -42,7 +42,7 @@ internal abstract class SolverDefinition
     public virtual bool Minimises(Objective objective) => objective is DivergenceObjective;
 
     /// <summary>Whether <see cref="SolverKind.Auto"/> may choose it for a problem that it takes.</summary>
-    public virtual bool Suits(TrainingOptions options) => true;
+    public virtual bool Suits(BridgeProblem problem, TrainingOptions options) => true;
 
     /// <summary>The options with every default filled in. Those that are given stay as they are.</summary>
     /// <exception cref="InputException">An option does not go with this solver or this problem.</exception>

@@ -17,4 +17,7 @@ public enum SolverKind
 
     /// <summary>The paper's Algorithm 5 to the letter. Overdamped, between two potentials.</summary>
     Algorithm5,
+
+    /// <summary>A mixture as the multiplier, and a network's potential to correct it. Overdamped.</summary>
+    Mixture,
 }

@@ -153,6 +153,8 @@ internal sealed class Trainer : IDisposable
         {
             learner.Dispose();
         }
+
+        (solver as IDisposable)?.Dispose();
     }
 
     private void RequireOptimizers()
@@ -241,7 +243,10 @@ internal sealed class Trainer : IDisposable
                 * Math.Max(LeastMultiplierShare, stage.Cooling(done)),
             Cooling: stage.Cooling(done),
             IsLast: History.Count + 1 == course.Schedule.Iterations
-        );
+        )
+        {
+            Level = stage.Level,
+        };
     }
 
     /// <summary>The learning rate at some part of the way through an iteration.</summary>
@@ -293,6 +298,8 @@ internal sealed class Trainer : IDisposable
 
     private Examination Conclude(IterationPlan plan, TrainingProgress progress)
     {
+        solver.Finish();
+
         // The other measures are distances between samples, which the examiner takes more precisely.
         if (Manifest.Measure is not (TerminalMeasure.DensityL1 or TerminalMeasure.Imbalance))
         {

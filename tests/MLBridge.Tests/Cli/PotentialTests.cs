@@ -48,7 +48,9 @@ public sealed class PotentialTests : IDisposable
     {
         Tiny.Samples(scratch, "b.csv", seed: 3, mean: 0.8);
         string problem = Tiny.Overdamped + "initial: {potential: sum(q^2)}\nfinal: {samples: b.csv}\n";
-        string run = Tiny.Train(scratch, Tiny.Config(scratch, problem: problem));
+        string run = scratch["run"];
+        string config = Tiny.Config(scratch, problem: problem);
+        Shell.Run("train", config, "--out", run, "--set", "training.solver=matching").Succeeded();
         string table = Shell.Run("predict", run, "--at", scratch.Write("at.csv", "t,q1,q2\n0.1,0,1\n")).Succeeded().Out;
         using Bridge bridge = Bridge.Load(run);
 

@@ -17,7 +17,9 @@ public sealed class VerdictCommandTests : IDisposable
         static End Rows(double time, int rows, int seed) => End.Samples(Wells.Draw(time, rows, 1, seed));
         var problem = new BridgeProblem(Wells.Dynamics, Wells.Horizon, Rows(0, rows, 1), Rows(Wells.Horizon, rows, 2));
         string run = scratch["run"];
-        using (Bridge bridge = Bridge.Train(problem, Wells.Brief(1, 1) with { Paths = 256 }))
+        using (
+            Bridge bridge = Bridge.Train(problem, Wells.Brief(1, 1) with { Solver = SolverKind.Matching, Paths = 256 })
+        )
         {
             Assert.Equal(expected, bridge.Assessment.Verdict.Key());
             bridge.Save(run);

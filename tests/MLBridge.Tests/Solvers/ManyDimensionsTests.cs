@@ -14,7 +14,12 @@ public sealed class ManyDimensionsTests
     public void WellsAreLearntInManyDimensions()
     {
         const int D = 24;
-        TrainingOptions options = Wells.Brief(iterations: 12, updates: 100, step: 1) with { Paths = 1024, Batch = 256 };
+        TrainingOptions options = Wells.Brief(iterations: 12, updates: 100, step: 1) with
+        {
+            Solver = SolverKind.Multiplier,
+            Paths = 1024,
+            Batch = 256,
+        };
 
         var learning = Learning.Of(Wells.Problem(D), options, bridge => Wells.DriftError(bridge.Gradient, D));
 
@@ -54,7 +59,8 @@ public sealed class ManyDimensionsTests
         }
 
         var problem = new BridgeProblem(dynamics, Horizon, initial, final, D);
-        Assert.InRange(Learning.Of(problem, Wells.Brief(iterations: 1), Error).Before, 0, 0.05);
+        TrainingOptions options = Wells.Brief(iterations: 1) with { Solver = SolverKind.Multiplier };
+        Assert.InRange(Learning.Of(problem, options, Error).Before, 0, 0.05);
     }
 
     /// <summary>Two dimensions take the polynomial multiplier, and more the neural one.</summary>
@@ -67,6 +73,7 @@ public sealed class ManyDimensionsTests
             Wells.Problem(dimension),
             Wells.Brief(4 + (4 * dimension), 200, step: 1) with
             {
+                Solver = SolverKind.Multiplier,
                 Paths = 2048,
                 Network = new NetworkOptions { Hidden = [32, 32] },
             }
@@ -135,7 +142,14 @@ public sealed class ManyDimensionsTests
             End.Samples(final.ToArray()),
             D
         );
-        using Bridge gaussian = Bridge.Train(problem, Wells.Brief(1, 1) with { Paths = 256 });
+        using Bridge gaussian = Bridge.Train(
+            problem,
+            Wells.Brief(1, 1) with
+            {
+                Solver = SolverKind.Matching,
+                Paths = 256,
+            }
+        );
         Assert.False(gaussian.Converged);
         Assert.InRange(gaussian.History[^1].TerminalError, 0.03, 0.15);
 
@@ -166,6 +180,7 @@ public sealed class ManyDimensionsTests
             problem,
             Wells.Brief(200, 50) with
             {
+                Solver = SolverKind.Matching,
                 Paths = 512,
             },
             new ComputeOptions { Logger = log }

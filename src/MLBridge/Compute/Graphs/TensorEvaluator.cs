@@ -94,7 +94,9 @@ internal sealed class TensorEvaluator
     private static Tensor[] ForEachPath(Tensor[] values, long paths) =>
         Array.ConvertAll(values, value => value.expand(paths, -1));
 
-    /// <summary>Maps the features of each item, where rows are laid out as <see cref="Expr.ThroughEach"/> says.</summary>
+    /// <summary>
+    /// Maps the features of each item, where rows are laid out as <see cref="Expr.ThroughEach"/> says.
+    /// </summary>
     private static Tensor ForEachItem(Tensor rows, int features, Func<Tensor, Tensor> map)
     {
         if (rows.shape[1] == features)

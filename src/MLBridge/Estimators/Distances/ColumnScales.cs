@@ -69,6 +69,26 @@ internal sealed class ColumnScales
         return values.ToTensor(rows.shape);
     }
 
+    /// <summary>
+    /// The rows, spread over their cells in the columns that lie on a lattice, so that they have a density. A
+    /// constant column fills only the middle of its cell, so that a Gaussian of its spread stays within it.
+    /// </summary>
+    public Tensor Spread(Tensor rows, ulong seed)
+    {
+        const double ShareOfConstantCell = 0.3;
+        static double Cell(ColumnScale column) =>
+            column.Spacing * (column.Spacing == ConstantCell ? ShareOfConstantCell : 1);
+        if (Array.TrueForAll(columns, column => column.Spacing == 0))
+        {
+            return rows;
+        }
+
+        using var generator = new Generator(seed);
+        Tensor offsets =
+            (rand(rows.shape, float64, generator: generator) - 0.5) * Array.ConvertAll(columns, Cell).ToTensor();
+        return rows + offsets.to(rows.dtype, rows.device);
+    }
+
     private static ColumnScale Measure(double[] values)
     {
         Array.Sort(values);

@@ -38,7 +38,8 @@ internal static class Projections
         return OfColumns(backend, reached.matmul(directions), wanted.matmul(directions));
     }
 
-    private static Projection[] OfColumns(Backend backend, Tensor reached, Tensor wanted)
+    /// <summary>Each column on its own.</summary>
+    public static Projection[] OfColumns(Backend backend, Tensor reached, Tensor wanted)
     {
         static IEnumerable<double[]> Columns(Tensor rows) => rows.t().ToDoubles().Chunk((int)rows.shape[0]);
         Projection[] projections = [.. Columns(reached).Zip(Columns(wanted), (a, b) => new Projection(a, b))];

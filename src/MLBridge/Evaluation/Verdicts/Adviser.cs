@@ -34,7 +34,7 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
             return [.. outliers, .. notes];
         }
 
-        List<string> causes = [.. outliers];
+        List<string> causes = [.. outliers, .. DoubtfulDraws()];
         if (verdict == Verdict.NotConverged)
         {
             causes.AddRange(flaws.ObstaclesToFitting(evidence.Main.SmallestVisibleMiss));
@@ -58,6 +58,29 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
             if (end.Samples() is { } rows)
             {
                 yield return (name, rows);
+            }
+        }
+    }
+
+    private IEnumerable<string> DoubtfulDraws()
+    {
+        foreach (
+            (string name, EndDoubt doubt) in new[]
+            {
+                ("initial", evidence.InitialDoubt),
+                ("final", evidence.FinalDoubt),
+            }
+        )
+        {
+            if (doubt == EndDoubt.MixesBadly)
+            {
+                yield return $"Sampling of the {name} end mixes badly, so its wells may not be in their right "
+                    + "proportions. Give that end as samples if you can.";
+            }
+            else if (doubt == EndDoubt.MayMissWells)
+            {
+                yield return $"The {name} end has narrow wells, and the search may have missed some. "
+                    + $"Name them under '{name}.wells', or give that end as samples.";
             }
         }
     }

@@ -1,3 +1,4 @@
+using MLBridge.Sampling;
 using MLBridge.Solutions;
 
 namespace MLBridge.Evaluation;
@@ -24,6 +25,14 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
     /// With inertia, the spread of the multiplier over 1 + cost. It has no bound for an end out of reach.
     /// </summary>
     public double Strain { get; init; }
+
+    /// <summary>Why the draws from the initial end may be wrong, which no check against them could see.</summary>
+    public EndDoubt InitialDoubt { get; init; }
+
+    /// <summary>The same for the final end.</summary>
+    public EndDoubt FinalDoubt { get; init; }
+
+    public bool DoubtsDraws => InitialDoubt != EndDoubt.None || FinalDoubt != EndDoubt.None;
 
     public Finding Main => Findings[0];
 
@@ -53,6 +62,8 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
             Iteration = (int)context[0],
             EarlierSeverity = context[1],
             Strain = context[2],
+            InitialDoubt = (EndDoubt)context.ElementAtOrDefault(3),
+            FinalDoubt = (EndDoubt)context.ElementAtOrDefault(4),
         };
     }
 
@@ -61,6 +72,6 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
         static double[] Row(Finding found) =>
             [(int)found.Check, found.Seen, found.Allowed, found.Noise, found.WidestNoise, found.Column ?? NoColumn];
         arrays[FindingsKey] = new StateArray([Findings.Count, Columns], [.. Findings.SelectMany(Row)]);
-        arrays[ContextKey] = StateArray.Of(Iteration, EarlierSeverity, Strain);
+        arrays[ContextKey] = StateArray.Of(Iteration, EarlierSeverity, Strain, (int)InitialDoubt, (int)FinalDoubt);
     }
 }

@@ -30,6 +30,14 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
     /// <summary>Stratified draws that place the edges of the cells, to 1 part in 4,000 of a cell's mass.</summary>
     private const int EdgeDraws = 1 << 16;
 
+    /// <summary>The share of the cost that may lie above the optimum, which is that of a force 14% off.</summary>
+    private const double LeastAllowedExcess = 0.02;
+    private const double ExcessTolerances = 4;
+    private const double ExcessErrors = 3;
+
+    /// <summary>Added to the cost, in nats, so that a bridge that costs nothing can pass.</summary>
+    private const double NegligibleCost = 0.1;
+
     /// <param name="measure">What the tolerance means.</param>
     /// <param name="ownError">
     /// Training's own last measure, which counts only where no independent one can be had.
@@ -47,7 +55,16 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             TerminalMeasure.CellL1 => InTwoLooks(PathsFor(CellPathsPerTolerance, MostCellPaths), OnCells),
             _ => BySamples(),
         };
-        var evidence = new Evidence(findings);
+        if (Array.TrueForAll(findings, finding => finding.IsClear) && Optimality() is { } optimality)
+        {
+            findings = [.. findings, optimality];
+        }
+
+        var evidence = new Evidence(findings)
+        {
+            InitialDoubt = subject.Initial.Doubt(),
+            FinalDoubt = subject.Final.Doubt(),
+        };
         return evidence.IsClear ? evidence : evidence with { Strain = MultiplierSpread() / (1 + cost) };
     }
 
@@ -67,6 +84,19 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
 
     private int PathsFor(double perTolerance, int most) =>
         (int)Math.Clamp(perTolerance / (tolerance * tolerance), FewestPaths, most);
+
+    private Finding? Optimality()
+    {
+        if (ExcessCost.Of(subject, Seeds.Derive(seed, "excess")) is not { } excess)
+        {
+            return null;
+        }
+
+        double cost = Math.Max(excess.Cost, 0) + NegligibleCost;
+        double allowed = Math.Max(LeastAllowedExcess, ExcessTolerances * tolerance);
+        double noise = ((ExcessErrors * excess.Error) + excess.StepBias) / cost;
+        return new Finding(Check.Optimality, excess.Value / cost, allowed, noise, noise);
+    }
 
     private Finding? OnGrid() =>
         CarriedDensity.Solve(subject, tolerance) is { } carried

@@ -29,6 +29,14 @@ internal enum Check
 
     /// <summary>The L1 distance that a classifier can prove.</summary>
     Classifier,
+
+    /// <summary>
+    /// The Kolmogorov–Smirnov distance of the final energy, and of the distances of pairs of particles.
+    /// </summary>
+    Energy,
+
+    /// <summary>The share of the cost that lies above the optimum.</summary>
+    Optimality,
 }
 
 /// <summary>What one check saw.</summary>

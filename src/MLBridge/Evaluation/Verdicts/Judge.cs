@@ -49,12 +49,17 @@ internal static class Judge
             return Verdict.NotConverged;
         }
 
-        return evidence.IsClear && !IsBlind(evidence) ? Verdict.Converged : Verdict.Undecided;
+        return evidence.IsClear && !IsBlind(evidence) && !evidence.DoubtsDraws ? Verdict.Converged : Verdict.Undecided;
     }
 
     private static string Reason(Subject subject, Evidence evidence, Verdict verdict, string measure)
     {
         double visible = evidence.Main.SmallestVisibleMiss;
+        if (evidence.IsClear && evidence.DoubtsDraws)
+        {
+            return "The paths match the draws from the ends, but those draws may be wrong.";
+        }
+
         if (evidence.IsClear)
         {
             return verdict == Verdict.Converged
@@ -88,6 +93,8 @@ internal static class Judge
             Check.Interval => "The share of the mass that is misplaced in one interval",
             Check.EmptySpace => "The share of the paths that end where the final end has no rows",
             Check.Classifier => "The L1 distance from the final end that a classifier proves",
+            Check.Energy => "The KS distance of the final energies, or of the distances of pairs,",
+            Check.Optimality => "The paths arrive, but wastefully: the share of the cost above the optimum",
             _ => $"The terminal error ({measure})",
         };
 

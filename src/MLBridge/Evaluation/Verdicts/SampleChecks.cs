@@ -1,3 +1,4 @@
+using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
@@ -13,7 +14,7 @@ namespace MLBridge.Evaluation;
 internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed)
 {
     /// <summary>
-    /// The chance of a false alarm from each check beside the main one. There are five, so it must be small.
+    /// The chance of a false alarm from each check beside the main one. There are several, so it must be small.
     /// </summary>
     private const double SideRisk = 0.001;
 
@@ -29,6 +30,12 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     /// An L1 distance adds up the misses of all directions, of which the tolerance bounds only the largest.
     /// </summary>
     private const double ClassifierTolerances = 20;
+
+    /// <summary>The energy, too, adds up the misses of all directions.</summary>
+    private const double EnergyTolerances = 3;
+
+    /// <summary>Particles that are alike have pairs that are alike, so a few stand for all.</summary>
+    private const int MostPairs = 6;
 
     /// <summary>The standard errors that a normal figure passes with about the chance <see cref="SideRisk"/>.</summary>
     private const double SideErrors = 3;
@@ -47,7 +54,10 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         subject.Units,
         subject.Force,
         subject is { Final.Energy: null, Problem.Dynamics.HasMomentum: false } ? 2 * subject.Steps : subject.Steps
-    );
+    )
+    {
+        Transition = subject.Transition,
+    };
 
     /// <summary>The findings, the main one first.</summary>
     public Finding[] Run(int paths)
@@ -77,6 +87,7 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
             InIntervals(projections, counts),
             InEmptySpace(reached, wanted),
             ByClassifier(reached, wanted, counts),
+            OfEnergies(ends, goals, counts),
         ];
         return [.. findings.OfType<Finding>()];
     }
@@ -202,6 +213,42 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         Shares excess = shares with { Reached = Math.Max(shares.Reached, shares.Wanted) };
         var counts = new Counts(paths, rows, rows);
         return ByShares(Check.EmptySpace, excess, EmptySpaceTolerances * tolerance, counts, -Math.Log(SideRisk));
+    }
+
+    /// <summary>The energy shows a thin valley or a wall that is blurred, which no projection does.</summary>
+    private Finding? OfEnergies(Tensor ends, Tensor goals, Counts counts)
+    {
+        int dimension = subject.Units.Dimension;
+        if (subject.Final.Energy is not { } energy || dimension == 1)
+        {
+            return null;
+        }
+
+        Expr Features(Expr position)
+        {
+            Expr finite = Expr.FiniteOr(energy(position), float.MaxValue);
+            Expr? pairs = subject.Problem.Particles?.SquaredDistances(position);
+            return pairs is null ? finite : Expr.Join(finite, pairs.Slice(0, Math.Min(pairs.Width, MostPairs)));
+        }
+
+        Walker features = subject.Backend.Compile(args => Features(args[0]), dimension);
+        Tensor Of(Tensor states) => features.Map(states.narrow(1, 0, dimension));
+        Projection[] projections = Projections.OfColumns(subject.Backend, Of(ends), Of(goals));
+        double seen = projections.Max(projection => KolmogorovSmirnov.Distance(Blurred(projection)));
+        double inverseCount = (1 / counts.Paths) + (1 / counts.IndependentRows);
+        double noise = KolmogorovSmirnov.Noise(projections.Length, inverseCount, SideRisk);
+        return new Finding(Check.Energy, seen, EnergyTolerances * tolerance, noise, noise);
+    }
+
+    /// <summary>
+    /// Adds an even spread of a thousandth to both samples, since the floor of a box is all one energy.
+    /// </summary>
+    private static Projection Blurred(Projection projection)
+    {
+        const double Spread = 1e-3;
+        static double[] Blur(double[] values) =>
+            [.. values.Select((value, i) => value + (Spread * Seeds.Uniform(0, i))).Order()];
+        return new Projection(Blur(projection.Reached), Blur(projection.Wanted));
     }
 
     private Finding ByClassifier(Tensor reached, Tensor wanted, Counts counts)

@@ -37,7 +37,7 @@ internal sealed class Algorithm5Definition : OverdampedDefinition
         problem is { Dynamics: Overdamped, Initial.Points: null, Final.Points: null };
 
     /// <summary>Only options that spell out the whole recipe.</summary>
-    public override bool Suits(TrainingOptions options) =>
+    public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
         options is { Gradient: GradientEstimator.Bel, Density: DensityEstimator.Girsanov, Multiplier.Plain: true }
         && (options.Network.Plain || options.Network.Module is not null)
         && AllowsPolynomial(options.Multiplier);

@@ -16,16 +16,6 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class MatchingSolver : ISolver
 {
-    /// <summary>One path in this many starts from a held-out row, to be judged by and not fitted.</summary>
-    private const int PathsPerHeldOutPath = 4;
-
-    /// <summary>Brownian bridges for each pair, in antithetic twos, over which its gain is averaged.</summary>
-    private const int BridgesPerPair = 4;
-
-    /// <summary>The networks memorise if the held-out rows gain this share less, so many iterations in a row.</summary>
-    private const double MemorisingShare = 0.25;
-    private const int MemorisingIterations = 3;
-
     /// <summary>The measure on the way takes at most these rows, whose noise is three default tolerances.</summary>
     private const int MeasureRows = 1 << 14;
 
@@ -40,7 +30,7 @@ internal sealed class MatchingSolver : ISolver
     private readonly Recent<Simulation> backwardSimulations;
     private readonly Learner drift;
     private readonly Learner guide;
-    private readonly Lazy<Walker> gains;
+    private readonly HeldOutGain gain;
 
     /// <summary>Whether the dimensions are few enough for the rows to outline the fine shape of their end.</summary>
     private readonly bool resolvesDetail;
@@ -58,7 +48,7 @@ internal sealed class MatchingSolver : ISolver
         backwardSimulations = backward.Simulations();
         drift = forward.Matching();
         guide = backward.Matching();
-        gains = new(CompileGains);
+        gain = new HeldOutGain(forward, forward.Ahead.Velocity);
     }
 
     public int MeasureEvery => 5;
@@ -73,7 +63,7 @@ internal sealed class MatchingSolver : ISolver
 
     public IterationResult Iterate(IterationPlan plan)
     {
-        Tensor heldOut = backward.From.Unseen(plan.Paths / PathsPerHeldOutPath, 0);
+        Tensor heldOut = backward.From.Unseen(plan.Paths / HeldOutGain.PathsPerHeldOutPath, 0);
         int count = plan.Paths + (int)heldOut.shape[0];
         Tensor initialRows = forward.From.Draw(count, Seeds.Derive(plan.Seed, "initial"));
         Tensor finalRows = cat([backward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "final")), heldOut]);
@@ -90,12 +80,13 @@ internal sealed class MatchingSolver : ISolver
             reached.copy_(SlicedTransport.Move(reached, wanted, Seeds.Derive(plan.Seed, ~side)));
         });
 
-        suspectIterations = FavoursFittedRows(origins, finalRows, plan) ? suspectIterations + 1 : 0;
+        Gains gains = gain.Measure(origins, finalRows, plan.Paths, plan.Seed);
+        suspectIterations = gains.FavourFittedRows ? suspectIterations + 1 : 0;
         var driftTask = new FitTask(drift, [origins.narrow(0, 0, plan.Paths), finalRows.narrow(0, 0, plan.Paths)]);
         var guideTask = new FitTask(guide, [ends, initialRows]);
         return new IterationResult([driftTask, guideTask], costs.mean().ToNumber())
         {
-            IsMemorising = suspectIterations >= MemorisingIterations,
+            IsMemorising = suspectIterations >= HeldOutGain.MemorisingIterations,
         };
     }
 
@@ -116,26 +107,4 @@ internal sealed class MatchingSolver : ISolver
 
     private static int Steps(Direction direction, IterationPlan plan) =>
         plan.Steps * Math.Max(1, direction.Field.SimulationSteps / SmoothSimulationSteps);
-
-    /// <summary>
-    /// What the drift gains over the Gaussian bridge on a pair. The losses themselves are mostly noise.
-    /// </summary>
-    private Walker CompileGains()
-    {
-        var program = new PathProgram { Antithetic = true };
-        Expr losses = forward.MatchingLoss(program, forward.Ahead.Velocity, forward.Field.Velocity);
-        program.Output(losses[0] - losses[1]);
-        return forward.Backend.Compile(program);
-    }
-
-    /// <summary>The pairs of the fitted rows come first, and those of the held-out ones after them.</summary>
-    private bool FavoursFittedRows(Tensor origins, Tensor finalRows, IterationPlan plan)
-    {
-        Tensor samples = gains.Value.Run([origins, finalRows], Seeds.Derive(plan.Seed, "gain"), BridgesPerPair)[0];
-        Tensor byPair = samples.view(-1, BridgesPerPair).mean([1]);
-        Tensor heldOut = byPair.narrow(0, plan.Paths, byPair.shape[0] - plan.Paths);
-        double fittedGain = byPair.narrow(0, 0, plan.Paths).mean().ToNumber();
-        double error = heldOut.std().ToNumber() / Math.Sqrt(heldOut.shape[0] / forward.To.CorrelationTime);
-        return fittedGain > 0 && fittedGain - heldOut.mean().ToNumber() > (MemorisingShare * fittedGain) + error;
-    }
 }

@@ -109,7 +109,8 @@ internal sealed record Direction(
     }
 
     /// <summary>Simulations of this direction's paths, by their number of steps.</summary>
-    public Recent<Simulation> Simulations() => new(steps => new Simulation(Backend, Setting.Units, Field.Force, steps));
+    public Recent<Simulation> Simulations() =>
+        new(steps => new Simulation(Backend, Setting.Units, Field.Force, steps) { Transition = Field.Transition });
 
     private Expr RegressionLoss(PathProgram program)
     {
@@ -122,7 +123,7 @@ internal sealed record Direction(
     /// <summary>
     /// A miss counts by the time that its phase stands for, as in the cost, and in units of the usual velocity.
     /// </summary>
-    private Expr Weighed(Clock clock, Expr miss, double weightAtEnds)
+    public Expr Weighed(Clock clock, Expr miss, double weightAtEnds)
     {
         var grid = TimeGrid.OfPhases(QuadratureSteps);
         Expr scales = Field.Scale(Clock.AtTime(grid.Starts));

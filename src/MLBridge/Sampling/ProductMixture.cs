@@ -1,0 +1,144 @@
+using MLBridge.Compute;
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Sampling;
+
+/// <summary>A density that is a product over blocks of mixtures of Gaussians.</summary>
+/// <param name="Separation">The blocks.</param>
+/// <param name="Blocks">The mixture of each, in its own coordinates. All have the same number of components.</param>
+internal sealed record ProductMixture(Separation Separation, GaussianMixture[] Blocks)
+{
+    /// <summary>Up to this size, a block's components can cover its wells even if each axis has two.</summary>
+    private const int LargestCoveredBlock = 5;
+
+    /// <summary>Components that are pieces of a line are cheap, but too many of them only fit noise.</summary>
+    private const int LineTerms = 256;
+    private const int FewestLineComponents = 8;
+    private const int MostLineComponents = 32;
+
+    /// <summary>The multiplications that turning a position into all components' axes may take.</summary>
+    private const int AxisEntries = 8192;
+    private const int MostComponents = 128;
+
+    /// <summary>As many components as the blocks can use, at about the cost of a small network.</summary>
+    public static int UsualComponents(int[] sizes)
+    {
+        int dimension = sizes.Sum();
+        return sizes.Length == dimension
+            ? Math.Clamp(LineTerms / dimension, FewestLineComponents, MostLineComponents)
+            : Math.Clamp(AxisEntries / (dimension * dimension), 1, MostComponents);
+    }
+
+    /// <summary>Fits rows, which are in a random order.</summary>
+    public static ProductMixture Fit(Separation separation, Tensor rows, int components, ulong seed)
+    {
+        GaussianMixture FitBlock(Tensor part, int block)
+        {
+            using var scope = NewDisposeScope();
+            return GaussianMixture
+                .Fit(separation.Prepare(part), components, Seeds.Derive(seed, block))
+                .Outliving(scope);
+        }
+
+        return new ProductMixture(separation, [.. separation.Split(rows).Select(FitBlock)]);
+    }
+
+    /// <summary>
+    /// The blocks to fit rows in. A large block may have more wells than components, and then do worse on unseen rows
+    /// than its axes do singly, couplings ignored.
+    /// </summary>
+    public static Separation BestBlocks(Separation separation, Tensor rows, ulong seed)
+    {
+        if (separation.Sizes.Max() <= LargestCoveredBlock)
+        {
+            return separation;
+        }
+
+        // Few components, so that the rows can fix them.
+        const int TrialComponents = 8;
+        Tensor[] halves = rows.chunk(2);
+        double Likelihood(Separation candidate)
+        {
+            using var scope = NewDisposeScope();
+            int components = Math.Min(TrialComponents, UsualComponents(candidate.Sizes));
+            return Fit(candidate, halves[0], components, seed).LogDensity(halves[1]).mean().ToNumber();
+        }
+
+        return new[] { separation, separation.Singly() }.MaxBy(Likelihood)!;
+    }
+
+    /// <summary>
+    /// Doubles the components until that no longer pays. The gain on the fitted rows is too high by about as much as
+    /// that on the others is too low, so their mean is what endless rows would give.
+    /// </summary>
+    public static int BestComponents(Separation separation, Tensor rows, ulong seed)
+    {
+        // A block that is this many nats from its end misplaces under half a percent of the mass in any direction.
+        const double LeastGain = 0.004;
+        int most = UsualComponents(separation.Sizes);
+        int components = Math.Min(most, FewestLineComponents);
+        double Likelihood()
+        {
+            using var scope = NewDisposeScope();
+            ProductMixture model = Fit(separation, rows.chunk(2)[0], components, seed);
+            return model.LogDensity(rows).mean().ToNumber() / separation.Sizes.Length;
+        }
+
+        double before = double.NegativeInfinity;
+        while (components < most && Likelihood() is var now && now > before + LeastGain)
+        {
+            before = now;
+            components = Math.Min(most, 2 * components);
+        }
+
+        return components;
+    }
+
+    /// <summary>The logarithm of the density at each row.</summary>
+    public Tensor LogDensity(Tensor rows)
+    {
+        using var scope = NewDisposeScope();
+        Tensor Of(GaussianMixture block, Tensor part) => block.LogDensity(Separation.Prepare(part));
+        return stack([.. Blocks.Zip(Separation.Split(rows), Of)]).sum(dim: 0).MoveToOuterDisposeScope();
+    }
+
+    /// <summary>The density as a graph. Its tensors belong to the caller's scope.</summary>
+    public Proposal ToProposal(Backend backend)
+    {
+        var layout = new MixtureLayout(Separation.Sizes, Blocks[0].Count, Separation.IsDiagonal);
+        (Tensor Values, Tensor? Vectors)[] frames = Array.ConvertAll(Blocks, block =>
+            Symmetric.Eigen(block.Covariances)
+        );
+        var axes = new Layer(backend.Place(layout.Axes(Separation, frames.Select(frame => frame.Vectors))));
+        static Expr Constant(IEnumerable<Tensor> blocks) => Expr.Vector(MixtureLayout.Interleave(blocks).ToDoubles());
+
+        Expr means = Constant(Blocks.Zip(frames, (block, frame) => Symmetric.Along(frame.Vectors, block.Means)));
+        Expr deviations = Constant(frames.Select(frame => frame.Values.sqrt()));
+        Expr logShares = Constant(Blocks.Select(block => block.Shares.log().unsqueeze(1)));
+        Expr logPeaks = logShares - layout.Collect(Expr.Log(Math.Sqrt(2 * Math.PI) * deviations));
+        Expr LogDensityAt(Expr position)
+        {
+            Expr scores = (layout.Coordinates(position, axes) - means) / deviations;
+            return layout.LogTotal(logPeaks - layout.Collect(scores * scores / 2));
+        }
+
+        return new Proposal(LogDensityAt, program => layout.Draw(program, axes, logShares, means, deviations));
+    }
+}
+
+/// <summary>A normalised density that can be drawn from.</summary>
+/// <param name="LogDensity">Its logarithm at a position.</param>
+/// <param name="Draw">A position, from a program's noise.</param>
+internal sealed record Proposal(Func<Expr, Expr> LogDensity, Func<PathProgram, Expr> Draw)
+{
+    /// <summary>The mixture of this and another, which has the given share.</summary>
+    public Proposal With(Proposal other, double share)
+    {
+        Expr logShares = Expr.Vector([Math.Log(1 - share), Math.Log(share)]);
+        return new Proposal(
+            position => (logShares + Expr.Join(LogDensity(position), other.LogDensity(position))).LogSumExp(),
+            program => Expr.Select(Expr.Less(program.Uniform(1), share), other.Draw(program), Draw(program))
+        );
+    }
+}

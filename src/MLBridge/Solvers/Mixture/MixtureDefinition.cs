@@ -1,0 +1,97 @@
+using MLBridge.Controls;
+using MLBridge.Estimators;
+using MLBridge.Solutions;
+
+namespace MLBridge.Solvers;
+
+/// <summary>Declares the <see cref="MixtureSolver"/>.</summary>
+internal sealed class MixtureDefinition : OverdampedDefinition
+{
+    /// <summary>
+    /// A refinement of a network of particles takes minutes beyond this many, and is left to the user.
+    /// </summary>
+    private const int MostParticlesToRefine = 8;
+
+    public override SolverKind Kind => SolverKind.Mixture;
+
+    public override string Scope => "overdamped problems";
+
+    public override bool Takes(BridgeProblem problem) => problem.Dynamics is Overdamped;
+
+    /// <summary>
+    /// On a line every force is a gradient, and toward a potential a polynomial multiplier does better.
+    /// </summary>
+    public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
+        (problem.Dimension > 1 || problem.Final.Points is not null) && ForeignSetting(options) is null;
+
+    public override TrainingOptions FillDefaults(Setting setting)
+    {
+        TrainingOptions given = setting.Options;
+        RefuseSoftEnd(setting.Problem);
+        if (ForeignSetting(given) is { } key)
+        {
+            throw new InputException(
+                "the solver mixture has no such choice. Leave this setting out, or choose the solver auto.",
+                "training." + key
+            );
+        }
+
+        // A resumed run has all its settings, and need not sample its ends for them.
+        var budget = new Lazy<Budget>(() =>
+            SymmetricStart.Applies(setting) ? OfParticles(setting.Problem.Particles!) : Usual(setting.Units.Dimension)
+        );
+        return given with
+        {
+            Tolerance = given.Tolerance ?? SampleTolerance,
+            Refinements = given.Refinements ?? (given.Phases is null ? budget.Value.Refinements : 0),
+            Steps = given.Steps ?? Steps(setting, 2 * FewestSteps),
+            Paths = given.Paths ?? budget.Value.Paths,
+            Batch = given.Batch ?? UsualBatch,
+            Network = given.Network with { Hidden = given.Network.Hidden ?? budget.Value.Hidden },
+            Phases = given.Phases ?? SgdThenAdam(budget.Value.LearningRate, budget.Value.Iterations),
+        };
+    }
+
+    public override Design Design(Setting setting) =>
+        SymmetricStart.Applies(setting)
+            ? SymmetricStart.Design(setting)
+            : new Design(MixtureChoice.For(setting), Guide: SimpleGuide(setting));
+
+    public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.KolmogorovSmirnov;
+
+    public override ISolver Create(Setting setting, Solution solution) => new MixtureSolver(setting, solution);
+
+    /// <summary>The mixture's round, and then up to two of the network.</summary>
+    private static Budget Usual(int dimension) =>
+        new(UsualHidden(dimension), UsualPaths, LearningRate: 5e-3, Iterations: 40, Refinements: 2);
+
+    /// <summary>
+    /// The network of particles learns all from nothing, so it gets a higher rate and more iterations. It runs once for
+    /// each particle and sees only its surroundings, so it is narrow, and its paths are dear.
+    /// </summary>
+    private static Budget OfParticles(Particles particles)
+    {
+        int refinements = particles.Count <= MostParticlesToRefine ? 1 : 0;
+        return new Budget([32, 32], Paths: 1536, LearningRate: 0.01, Iterations: 100, refinements);
+    }
+
+    /// <summary>The key of a setting that only the other solvers have; or null.</summary>
+    private static string? ForeignSetting(TrainingOptions options) =>
+        options switch
+        {
+            { Gradient: not GradientEstimator.Auto } => "gradient",
+            { Density: not DensityEstimator.Auto } => "density",
+            { Network: { Plain: true } or { Module: not null } } => "network",
+            _ => options.Multiplier == new MultiplierOptions() ? null : "multiplier",
+        };
+
+    /// <summary>The guide ends where the drift starts, which is seldom intricate, so it needs no descents.</summary>
+    private static BridgeNetworkShape SimpleGuide(Setting setting)
+    {
+        const int WidestLayer = 128;
+        var usual = (BridgeNetworkShape)GuideShape(setting);
+        return usual with { Descents = 0, Hidden = [.. usual.Hidden.Select(width => Math.Min(width, WidestLayer))] };
+    }
+
+    private sealed record Budget(int[] Hidden, int Paths, double LearningRate, int Iterations, int Refinements);
+}

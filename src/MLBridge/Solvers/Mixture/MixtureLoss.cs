@@ -1,0 +1,60 @@
+using MLBridge.Compute;
+using MLBridge.Controls;
+
+namespace MLBridge.Solvers;
+
+/// <summary>
+/// The losses of a <see cref="MixtureMultiplier"/>. Both are minus its dual value, with a term added.
+/// </summary>
+internal static class MixtureLoss
+{
+    /// <summary>
+    /// Each component is held to its first place as if by this many rows. Without that it could shrink onto one row.
+    /// </summary>
+    private const double PriorRows = 4;
+
+    /// <summary>
+    /// The weight of the energy's term. It has no sampling noise, so it outweighs the draws within a well.
+    /// </summary>
+    private const double FullEnergyWeight = 16;
+
+    /// <summary>The square, for each axis, of a miss that a mixture of the right shape can still reduce: 10%.</summary>
+    private const double CloseMiss = 0.01;
+
+    /// <summary>For tables of starts and of ends, which need not be paired.</summary>
+    /// <param name="program">Gets the tables as inputs.</param>
+    /// <param name="mixture">What is trained.</param>
+    /// <param name="rows">The number of samples that the ends come from.</param>
+    public static Expr ToSamples(PathProgram program, MixtureMultiplier mixture, int rows)
+    {
+        Expr start = program.Input(mixture.Layout.Dimension);
+        Expr end = program.Input(mixture.Layout.Dimension);
+        return (PriorRows / (2.0 * rows) * mixture.SquaredChange()) - mixture.Gain(start, end);
+    }
+
+    /// <summary>
+    /// The dual value decides how the mass divides among wells. The energy shapes each well, through the miss of the
+    /// last velocity, which counts only linearly where it is large. The tables hold starts, ends, the velocities wanted
+    /// at those ends, and the weight of the miss.
+    /// </summary>
+    public static Expr ToPotential(PathProgram program, MixtureMultiplier mixture, Direction direction)
+    {
+        Expr start = program.Input(direction.Dimension);
+        Expr end = program.Input(direction.Dimension);
+        Expr squares = SquaredMiss(mixture, direction, end, program.Input(direction.Dimension));
+        return (program.Input(1) * Expr.Sqrt(1 + squares)) - mixture.Gain(start, end);
+    }
+
+    /// <summary>The miss of a wanted velocity at an end, in units of the wells' widths.</summary>
+    public static Expr SquaredMiss(MixtureMultiplier mixture, Direction direction, Expr end, Expr wantedVelocity)
+    {
+        Expr miss = Calculus.Gradient(mixture.LastLogPhi, end) - (wantedVelocity / direction.Variance);
+        return (miss * miss / Expr.Vector(direction.To.Summary.Stiffness)).Sum();
+    }
+
+    /// <summary>
+    /// A mixture that cannot follow the energy closely had better get the mass right, so the weight falls.
+    /// </summary>
+    public static double EnergyWeight(double meanSquaredMiss, int dimension) =>
+        FullEnergyWeight / (1 + (meanSquaredMiss / (CloseMiss * dimension)));
+}

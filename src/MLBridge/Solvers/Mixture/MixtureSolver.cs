@@ -1,0 +1,235 @@
+using Microsoft.Extensions.Logging;
+using MLBridge.Compute;
+using MLBridge.Controls;
+using MLBridge.Estimators;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Solutions;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>
+/// Trains a <see cref="PotentialField"/>. The first round raises the mixture's dual value, which needs draws of the
+/// two ends and no paths. If the verdict then finds a miss, the refinements leave the mixture as it is and train the
+/// network by iterative Markovian fitting: each direction walks from true draws of its start, and the other fits
+/// Brownian bridges back along those pairs, with any energy in its targets. The bridge is the fixed point of that.
+/// </summary>
+internal sealed class MixtureSolver : ISolver, IDisposable
+{
+    /// <summary>
+    /// Shares of the updates. An energy takes most of the noise out, and the guide's end is usually simple.
+    /// </summary>
+    private const double MixtureShareWithEnergy = 0.25;
+    private const double GuideShareWithMixture = 0.1;
+    private const double GuideShareWithNetwork = 0.25;
+
+    /// <summary>The drift's targets are noisier than the guide's, and the walks that give them cost less.</summary>
+    private const int FinalDrawsPerPath = 3;
+
+    /// <summary>The paths of a measure on the way, whose noise is about six default tolerances.</summary>
+    private const int MeasurePaths = 1 << 13;
+
+    private const int FewestSteps = 16;
+
+    /// <summary>An iteration's updates do not see more rows than these.</summary>
+    private const int MostRows = 1 << 16;
+
+    private readonly Direction forward;
+    private readonly Direction backward;
+    private readonly PotentialField potential;
+    private readonly bool trainsMixture;
+    private readonly Learner mixture;
+    private readonly BlendedMatching drift;
+    private readonly BlendedMatching guide;
+    private readonly Recent<Simulation> backwardSimulations;
+
+    // These hold the mixture as it stood when they were made.
+    private Recent<Simulation> forwardSimulations;
+    private HeldOutGain? gain;
+
+    /// <summary>
+    /// For how many iterations in a row the network has done clearly better on its own rows than on others.
+    /// </summary>
+    private int suspectIterations;
+
+    /// <summary>The network's gain on the held-out rows, as a running mean over a few iterations.</summary>
+    private double heldOutGain;
+
+    public MixtureSolver(Setting setting, Solution solution)
+    {
+        (forward, backward) = Direction.Both(setting, solution);
+        potential = (PotentialField)forward.Field;
+        trainsMixture = solution.Design.Drift is MixtureShape;
+        mixture = new Learner("multiplier", setting.Backend, potential.Mixture, Loss);
+        drift = new BlendedMatching(forward, backward);
+        guide = new BlendedMatching(backward, forward);
+        forwardSimulations = forward.Simulations();
+        backwardSimulations = backward.Simulations();
+    }
+
+    public int MeasureEvery => 10;
+
+    public IReadOnlyList<Learner> Learners => [mixture, drift.Learner, guide.Learner];
+
+    /// <summary>Whoever sets these has set the mixture's weights too.</summary>
+    public double[] Numbers
+    {
+        get => [suspectIterations, heldOutGain, .. BlendWeights.SelectMany(weights => weights.ToDoubles())];
+        set
+        {
+            using var scope = NewDisposeScope();
+            using IDisposable plain = no_grad();
+            suspectIterations = (int)value[0];
+            heldOutGain = value[1];
+            Tensor[] parts = value[2..].ToTensor().split([.. BlendWeights.Select(weights => weights.numel())]);
+            foreach ((Tensor weights, Tensor part) in BlendWeights.Zip(parts))
+            {
+                weights.copy_(part.view(weights.shape));
+            }
+
+            ForgetMixture();
+        }
+    }
+
+    private IEnumerable<Tensor> BlendWeights => drift.BlendWeights.Concat(guide.BlendWeights);
+
+    private Walker SquaredMisses =>
+        field ??= forward.Backend.Compile(
+            args => MixtureLoss.SquaredMiss(potential.Mixture, forward, args[0], args[1]),
+            forward.Dimension,
+            forward.Dimension
+        );
+
+    private ColumnScales FinalScales =>
+        field ??= new ColumnScales(forward.To.Draw(Math.Min(forward.To.SampleCount!.Value, MeasurePaths), seed: 0));
+
+    public IterationResult Iterate(IterationPlan plan)
+    {
+        Tensor starts = forward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "starts"));
+        bool fitsMixture = trainsMixture && plan.Level == 0;
+
+        // The mixture walks no paths from its goals, so it can afford all the samples.
+        int rows = fitsMixture ? Math.Min(forward.To.SampleCount ?? 0, MostRows) : 0;
+        Tensor goals = forward.To.Draw(
+            Math.Max(rows, FinalDrawsPerPath * plan.Paths),
+            Seeds.Derive(plan.Seed, "goals")
+        );
+        if (forward.To.Energy is null)
+        {
+            goals = FinalScales.Spread(goals, Seeds.Derive(plan.Seed, "cells"));
+        }
+
+        return fitsMixture ? FitMixture(starts, goals, plan) : FitNetwork(starts, goals, plan);
+    }
+
+    /// <summary>Toward samples, a network that the held-out rows gain nothing from is switched off again.</summary>
+    public void Finish()
+    {
+        if (forward.To.Energy is null && potential.IsCorrected && heldOutGain <= 0)
+        {
+            forward.Backend.Options.Logger.LogInformation(
+                "The network gains nothing on the held-out rows, so it is left out."
+            );
+            potential.IsCorrected = false;
+            ForgetMixture();
+        }
+    }
+
+    public double Measure(IterationPlan plan)
+    {
+        ulong seed = Seeds.Derive(plan.Seed, "measure");
+        Tensor starts = forward.From.Unseen(MeasurePaths, seed);
+        Tensor reached = forwardSimulations[Steps(forward, plan)].Run(starts, seed).States;
+        Tensor wanted = forward.To.Unseen(MeasurePaths, Seeds.Derive(seed, "wanted"));
+        return KolmogorovSmirnov.BeyondNoise(forward.Backend, reached, wanted, further: null);
+    }
+
+    /// <summary>A network that was left out would be so again.</summary>
+    public bool WouldRefine(IterationPlan plan) => plan.Level == 0 || potential.IsCorrected;
+
+    public void Dispose()
+    {
+        mixture.Dispose();
+        drift.Dispose();
+        guide.Dispose();
+    }
+
+    private IterationResult FitMixture(Tensor starts, Tensor goals, IterationPlan plan)
+    {
+        ForgetMixture();
+        (Tensor ends, Tensor costs) = forwardSimulations[plan.Steps].Run(starts, Seeds.Derive(plan.Seed, "paths"));
+        List<Tensor> tables = [forward.From.Draw((int)goals.shape[0], Seeds.Derive(plan.Seed, "more starts")), goals];
+        if (forward.To.Energy is not null)
+        {
+            Tensor velocities = drift.LastVelocities(goals);
+            double miss = SquaredMisses.Map(goals, velocities).mean().ToNumber();
+            tables.Add(velocities);
+            tables.Add(full([goals.shape[0], 1], MixtureLoss.EnergyWeight(miss, forward.Dimension)));
+        }
+
+        double share = forward.To.Energy is null ? 1 : MixtureShareWithEnergy;
+        FitTask[] fits = [new(mixture, [.. tables], share), guide.Task(ends, starts, GuideShareWithMixture)];
+        return new IterationResult(fits, costs.mean().ToNumber());
+    }
+
+    private IterationResult FitNetwork(Tensor starts, Tensor goals, IterationPlan plan)
+    {
+        if (!potential.IsCorrected)
+        {
+            potential.IsCorrected = true;
+            ForgetMixture();
+        }
+
+        (Tensor ends, Tensor costs) = forwardSimulations[Steps(forward, plan)].Run(starts, Seeds.Derive(plan.Seed, 0));
+        ends = forward.To.WithinBulk(ends);
+        Tensor origins = WalkBack(goals, plan, "fitted");
+        if (forward.To.Energy is null)
+        {
+            WatchHeldOutRows(origins, goals, plan);
+        }
+
+        FitTask[] fits =
+        [
+            drift.WithOwnPaths(drift.Task(origins, goals, share: 1), starts, ends),
+            guide.Task(ends, starts, GuideShareWithNetwork),
+        ];
+        return new IterationResult(fits, costs.mean().ToNumber())
+        {
+            IsMemorising = suspectIterations >= HeldOutGain.MemorisingIterations,
+        };
+    }
+
+    private Tensor WalkBack(Tensor goals, IterationPlan plan, string purpose) =>
+        backwardSimulations[Steps(backward, plan)].Run(goals, Seeds.Derive(plan.Seed, purpose)).States;
+
+    private void WatchHeldOutRows(Tensor origins, Tensor goals, IterationPlan plan)
+    {
+        const double NewestShare = 0.3;
+        Tensor unseen = FinalScales.Spread(forward.To.Unseen(plan.Paths, seed: 0), plan.Seed);
+        Tensor starts = cat([origins, WalkBack(unseen, plan, "held out")]);
+        gain ??= new HeldOutGain(forward, potential.MixtureVelocity);
+        Gains gains = gain.Measure(starts, cat([goals, unseen]), (int)goals.shape[0], plan.Seed);
+        suspectIterations = gains.FavourFittedRows ? suspectIterations + 1 : 0;
+        heldOutGain += NewestShare * (gains.HeldOut - heldOutGain);
+    }
+
+    /// <summary>The stiffer direction gets the planned steps, and the other as many fewer as it needs.</summary>
+    private int Steps(Direction direction, IterationPlan plan)
+    {
+        int most = Math.Max(forward.Field.SimulationSteps, backward.Field.SimulationSteps);
+        return Math.Max(FewestSteps, plan.Steps * direction.Field.SimulationSteps / most);
+    }
+
+    private void ForgetMixture()
+    {
+        forwardSimulations = forward.Simulations();
+        gain = null;
+        guide.Refresh();
+    }
+
+    private Expr Loss(PathProgram program) =>
+        forward.To.SampleCount is { } rows
+            ? MixtureLoss.ToSamples(program, potential.Mixture, rows)
+            : MixtureLoss.ToPotential(program, potential.Mixture, forward);
+}
