@@ -1,5 +1,6 @@
 using MLBridge.Evaluation;
 using MLBridge.Platform;
+using MLBridge.Tables;
 
 namespace MLBridge;
 
@@ -7,7 +8,7 @@ namespace MLBridge;
 public sealed partial class Bridge
 {
     /// <summary>The numbers of all paths' states, with room for their bytes to be counted in an int.</summary>
-    private const int MostStateNumbers = int.MaxValue / 16;
+    internal const int MostStateNumbers = int.MaxValue / 16;
 
     private int MostPaths => MostStateNumbers / StateWidth;
 
@@ -61,6 +62,27 @@ public sealed partial class Bridge
         double[,] repeated =
             count == 1 ? starts : Matrices.Rows(starts, [.. Enumerable.Range(0, rows * count).Select(i => i / count)]);
         return new Journey(Timeline, backward).From(repeated, start, times, (ulong)seed);
+    }
+
+    /// <summary>The last state, the work and the heat of each of some new paths. The work counts both jumps.</summary>
+    /// <param name="count">The number of paths.</param>
+    /// <param name="seed">Keys the starts and the noise.</param>
+    /// <exception cref="InputException">The work is not defined, or the bridge has several legs.</exception>
+    public NumberTable SampleWork(int count, int seed = 0)
+    {
+        Guard.Between(count, 1, MostPaths, "count");
+        if (Timeline.Legs.Count > 1)
+        {
+            throw new InputException("the work of single paths is given between two ends only. Evaluate the run instead.");
+        }
+
+        Driving driving = Driving.Of(Result.Subject)
+            ?? throw new InputException(
+                "this bridge has no work, as an end is known only by samples or its particles are centred. "
+                    + "Sample without it."
+            );
+        string[] columns = [.. ColumnNames.State(Problem.Dynamics, Problem.Dimension), .. WorkTable.Columns];
+        return NumberTable.Of(columns, WorkTable.Rows(driving, count, Seeds.Derive((ulong)seed, "work")));
     }
 
     private void RequireStarts(double[,] starts, double start)

@@ -10,8 +10,8 @@ namespace MLBridge;
 /// <summary>A trained Schrödinger bridge. Everything that goes in and comes out is in the user's units.</summary>
 public sealed partial class Bridge : IDisposable, IBridge
 {
-    private const int FewestReportPaths = 100;
-    private const int MostReportPaths = 20_000_000;
+    internal const int FewestReportPaths = 100;
+    internal const int MostReportPaths = 20_000_000;
 
     internal Bridge(Timeline timeline) => Timeline = timeline;
 

@@ -9,7 +9,7 @@ namespace MLBridge;
 /// A config file, read and checked: a problem or a protocol, and how to work on it. The errors of its methods begin
 /// with the file and line at fault.
 /// </summary>
-public sealed class BridgeConfig
+public sealed partial class BridgeConfig
 {
     private readonly Config config;
 

@@ -1,5 +1,6 @@
 using MLBridge.Estimators;
 using MLBridge.Evaluation;
+using MLBridge.Problems;
 using MLBridge.References;
 using MLBridge.Tables;
 
@@ -30,8 +31,14 @@ public sealed class ExactBridge
     /// <summary>The solver, in a few words.</summary>
     public string Method => solution.Method;
 
-    /// <summary>The least cost: the divergence from the free diffusion.</summary>
+    /// <summary>
+    /// The least value of the problem's objective: the divergence from the free diffusion, unless
+    /// <see cref="IsDivergence"/> says otherwise.
+    /// </summary>
     public double Cost => solution.Cost;
+
+    /// <summary>Whether the objective is the divergence. Only then has the table the value's gradient.</summary>
+    public bool IsDivergence => problem.Objective is DivergenceObjective;
 
     /// <summary>Solves a problem by whichever exact solver applies.</summary>
     /// <param name="problem">The problem.</param>
@@ -91,7 +98,7 @@ public sealed class ExactBridge
             .. stateColumns,
             "density",
             .. ColumnNames.Vector("grad_u", problem.Dimension),
-            .. stateColumns.Select(name => "grad_" + name),
+            .. IsDivergence ? stateColumns.Select(name => "grad_" + name) : [],
         ];
         return NumberTable.Of(columns, [.. points.Select((point, row) => Row(row, point.Time, point.State))]);
     }
@@ -106,7 +113,7 @@ public sealed class ExactBridge
         }
 
         ExactPoint found = solution.At(Math.Clamp(time, 0, problem.Horizon), state);
-        double[] cells = [time, .. state, found.Density, .. found.PotentialGradient, .. found.ValueGradient];
+        double[] cells = [time, .. state, found.Density, .. found.PotentialGradient, .. IsDivergence ? found.ValueGradient : []];
         return Array.TrueForAll(cells, double.IsFinite)
             ? cells
             : throw new InputException(

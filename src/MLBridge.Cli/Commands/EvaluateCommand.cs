@@ -26,11 +26,11 @@ internal sealed class EvaluateCommand : Verb
     public EvaluateCommand()
         : base(
             "evaluate",
-            "Report a run's cost and terminal error with their uncertainty, and draw its plots.",
+            "Report a run's cost, work and terminal error with their uncertainty, and draw its plots.",
             "evaluate checkpoints/example\nevaluate checkpoints/example --json"
         )
     {
-        run = AddArgument("RUN", "The folder that 'train' made.");
+        run = AddArgument("RUN", "The folder that 'train' made, or a config with a 'protocol'.");
         json = AddOption<bool>("--json", null, "Print the report as JSON.");
         paths = AddOption<int?>(
             "--paths",
@@ -45,7 +45,7 @@ internal sealed class EvaluateCommand : Verb
         time = AddOption<double?>("--time", "T", "The time of the samples of --against.");
         Add(where);
         labels = AddOption<string?>("--labels", "COLUMN", "Also draw the paths over samples coloured by this column.");
-        output = AddOption<string?>("--out", "FOLDER", "Where the report and the plots go. Default: RUN/report.");
+        output = AddOption<string?>("--out", "FOLDER", "Where the report and the plots go. Default: RUN/report; for a config, nowhere.");
         compute = AddCompute();
     }
 
@@ -68,7 +68,7 @@ internal sealed class EvaluateCommand : Verb
         string folder = output ?? Path.Join(run, "report");
         try
         {
-            Save(report, labelled, folder);
+            Save(report.ToJson(), report.Charts().Concat(labelled), folder);
             session.Logger.LogInformation("the report and its plots are in {Folder}", folder);
             ChartPainter.WarnWithoutFont(session.Logger);
         }
@@ -97,6 +97,12 @@ internal sealed class EvaluateCommand : Verb
         }
 
         int? count = session.GetBetween(paths, FewestPaths, MostPaths);
+        if (SampleCommand.IsConfig(session.Get(run)))
+        {
+            EvaluateProtocol(session, count);
+            return;
+        }
+
         Evaluate(
             session,
             session.Get(run),
@@ -106,6 +112,25 @@ internal sealed class EvaluateCommand : Verb
             session.Get(output),
             session.Get(labels)
         );
+    }
+
+    private void EvaluateProtocol(Session session, int? count)
+    {
+        if (session.Get(labels) is not null)
+        {
+            throw new UsageException("--labels is for a trained run. Leave it out for a config.");
+        }
+
+        BridgeConfig config = BridgeConfig.Load(session.Get(run), logger: session.Logger);
+        EnergyReport report = config.Evaluate(count, compute.Read(session, alone: true));
+        session.Out.Write(session.Get(json) ? report.ToJson() : report.ToString());
+        session.Out.Flush();
+        if (session.Get(output) is { } folder)
+        {
+            Save(report.ToJson(), report.Charts(), folder);
+            session.Logger.LogInformation("the report and its plot are in {Folder}", folder);
+            ChartPainter.WarnWithoutFont(session.Logger);
+        }
     }
 
     private void Score(Session session, string table)
@@ -128,10 +153,10 @@ internal sealed class EvaluateCommand : Verb
         session.Out.Flush();
     }
 
-    private static void Save(BridgeReport report, Chart[] further, string folder)
+    private static void Save(string report, IEnumerable<Chart> charts, string folder)
     {
-        SafeFiles.Write(Path.Join(folder, "report.json"), Encoding.UTF8.GetBytes(report.ToJson()));
-        foreach (Chart chart in report.Charts().Concat(further))
+        SafeFiles.Write(Path.Join(folder, "report.json"), Encoding.UTF8.GetBytes(report));
+        foreach (Chart chart in charts)
         {
             ChartPainter.Save(chart, folder);
         }

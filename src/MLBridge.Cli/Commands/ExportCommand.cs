@@ -80,6 +80,10 @@ internal sealed class ExportCommand : Verb
         if (chosen == ExportFormat.Csv)
         {
             session.Write(bridge.Tabulate(grid), path);
+            session.Logger.LogInformation(
+                "The potential jumps from the initial one to the table's first time, and from its last to the final "
+                    + "one. The table alone leaves out the work of both jumps."
+            );
         }
         else
         {

@@ -41,16 +41,17 @@ internal sealed class ReferenceCommand : Verb
             ? new PointTable(NumberTable.Read(file, ["t", .. state], problem.Horizon))
             : null;
         ExactBridge exact = config.SolveExactly(points?.States);
+        string figure = exact.IsDivergence ? "cost" : "objective";
         if (session.Get(json))
         {
-            session.Out.WriteLine(new JsonObject { ["cost"] = exact.Cost, ["method"] = exact.Method }.ToJsonString());
+            session.Out.WriteLine(new JsonObject { [figure] = exact.Cost, ["method"] = exact.Method }.ToJsonString());
             if (session.Get(output) is null)
             {
                 return;
             }
         }
 
-        session.Logger.LogInformation("the exact cost is {Cost:G7} ({Method})", exact.Cost, exact.Method);
+        session.Logger.LogInformation("the exact {Figure} is {Value:G7} ({Method})", figure, exact.Cost, exact.Method);
         NumberTable table = points is null ? exact.Tabulate() : exact.Tabulate(points.Times, points.States);
         session.Write(table, session.Get(output));
     }

@@ -23,6 +23,7 @@ internal sealed class SampleCommand : Verb
     private readonly Option<double?> start;
     private readonly Option<int?> frames;
     private readonly Option<bool> weights;
+    private readonly Option<bool> work;
     private readonly TableFlags tables;
     private readonly Option<string?> output;
     private readonly ComputeFlags compute;
@@ -37,7 +38,7 @@ internal sealed class SampleCommand : Verb
                 + "sample checkpoints/example --count 20 --frames 101"
         )
     {
-        run = AddArgument("RUN", "The folder that 'train' made.");
+        run = AddArgument("RUN", "The folder that 'train' made, or a config with a 'protocol'.");
         time = AddOption<double?>("--time", "T", "When to look. Default: at the final end.");
         count = AddOption<int?>(
             "--count",
@@ -61,10 +62,15 @@ internal sealed class SampleCommand : Verb
             null,
             "Add the column weight: importance weights that make averages over the final end exact."
         );
+        work = AddOption<bool>("--work", null, "Add the columns work and heat, of each path up to the horizon.");
         tables = new TableFlags(this);
         output = AddTableOutput();
         compute = AddCompute();
     }
+
+    /// <summary>Whether an argument names a config in place of a run. Any other file is left to the run's errors.</summary>
+    public static bool IsConfig(string path) =>
+        File.Exists(path) && Path.GetExtension(path).ToUpperInvariant() is ".YAML" or ".YML" or ".JSON";
 
     public override void Run(Session session)
     {
@@ -82,6 +88,49 @@ internal sealed class SampleCommand : Verb
             );
         }
 
+        if (session.Get(work) && (choosesPaths || session.Get(weights)))
+        {
+            throw new UsageException(
+                "--work is for plain paths from the initial end to the horizon. "
+                    + "Leave out --from, --time, --frames and --weights."
+            );
+        }
+
+        if (IsConfig(session.Get(run)))
+        {
+            SampleProtocol(session);
+        }
+        else
+        {
+            SampleRun(session);
+        }
+    }
+
+    private void SampleProtocol(Session session)
+    {
+        tables.RequireNone(session);
+        if (session.Get(from) is not null || session.Get(weights))
+        {
+            throw new UsageException("--from and --weights are for a trained run. Leave them out for a config.");
+        }
+
+        BridgeConfig config = BridgeConfig.Load(session.Get(run), logger: session.Logger);
+        int paths = session.GetBetween(count, 1, int.MaxValue) ?? DefaultCount;
+        double[] times = Times(session, 0, session.Get(time) ?? config.Horizon);
+        string[] columns = [.. times.Length == 1 ? [] : FrameColumns, .. NumberTable.StateColumns(config.Dynamics, config.Dimension)];
+        RequireRoom((double)paths * times.Length * columns.Length);
+        if (session.Get(work))
+        {
+            session.Write(config.SampleWork(paths, compute.Read(session)), session.Get(output));
+            return;
+        }
+
+        double[][,] states = config.Trajectories(paths, times, compute.Read(session));
+        session.Write(new NumberTable(columns, ByPath(times, states, pathsOfRow: null, columns.Length)), session.Get(output));
+    }
+
+    private void SampleRun(Session session)
+    {
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         double first = session.Get(start) ?? bridge.Problem.Start;
         double[] times = Times(session, first, session.Get(time) ?? bridge.Problem.Finish);
@@ -96,6 +145,12 @@ internal sealed class SampleCommand : Verb
         RequireRoom((double)paths * (starts?.GetLength(0) ?? 1) * times.Length * columns.Length);
 
         int seed = compute.Seed(session);
+        if (session.Get(work))
+        {
+            tables.Write(session, bridge, bridge.SampleWork(paths, seed), ids: null, session.Get(output));
+            return;
+        }
+
         if (session.Get(weights))
         {
             double[,] weighted = WithWeights(bridge.SampleWeighted(paths, seed));

@@ -45,6 +45,9 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
     /// <summary>The first coordinate's density over time, and at the end beside the one wanted.</summary>
     public Chart Density() => new("density", 2, DensityMap("density"), Marginal(0));
 
+    /// <summary>On a line: U over time, where the paths go.</summary>
+    public Chart Potential() => EnergyCharts.Potential(times, axis, portrait.Gradient, portrait.Visited);
+
     /// <summary>∇U over time and at three moments, where the paths go.</summary>
     public Chart Drift()
     {

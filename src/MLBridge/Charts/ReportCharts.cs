@@ -38,9 +38,9 @@ internal static class ReportCharts
     public static IEnumerable<Chart> All(Subject subject, Report report, double start = 0)
     {
         IEnumerable<Chart> ofBridge = report.Carried is { } carried
-            ? [Drift(subject, carried, report.Exact, start), Density(carried, report.Exact, start)]
+            ? [Drift(subject, carried, report.Exact, start), Density(carried, report.Exact, start), Potential(subject, carried, start)]
             : FromPaths(subject, report, start);
-        return ofBridge.Append(Training(report));
+        return [.. ofBridge, .. EnergyCharts.Work(report.Energetics), Training(report)];
     }
 
     private static List<Chart> FromPaths(Subject subject, Report report, double start)
@@ -58,6 +58,11 @@ internal static class ReportCharts
         if (subject.Problem.Dynamics is Underdamped inertial)
         {
             charts.Add(of.Joint(inertial, subject.FinalProfile));
+        }
+
+        if (isLine)
+        {
+            charts.Add(of.Potential());
         }
 
         return charts;
@@ -122,6 +127,20 @@ internal static class ReportCharts
         }
 
         return new Chart("density", 2, map, moments) { PanelSize = (640, 440) };
+    }
+
+    private static Chart Potential(Subject subject, CarriedDensity flow, double start)
+    {
+        double[] times = new UniformGrid(0, flow.Frame.Horizon, MapTimes).Positions();
+        double[] q = Bulk(flow, times);
+        Range Visited(int n)
+        {
+            (double low, double high) = flow.Bulk(times[n], VisibleShare);
+            return q.Count(at => at < low)..q.Count(at => at <= high);
+        }
+
+        double[] onClock = Array.ConvertAll(times, time => start + time);
+        return EnergyCharts.Potential(onClock, q, subject.GradientOnGrid(times, q), Visited);
     }
 
     private static Chart Training(Report report)

@@ -26,6 +26,7 @@ internal sealed partial class Config
             ("particles", ParticleEntries()),
             ("start", Start == 0 ? null : Start),
             ("horizon", Horizon),
+            ("objective", ObjectiveEntries()),
             ("initial", EndEntries("initial", initial, sampleFiles.GetValueOrDefault("initial"))),
             ("via", ViaEntries(sampleFiles)),
             ("final", EndEntries("final", final, sampleFiles.GetValueOrDefault("final"))),

@@ -67,6 +67,7 @@ internal sealed partial class Config
 
         TerminalCost = ReadFormula(top, "terminal_cost", momentum: Dynamics.HasMomentum);
         RunningCost = ReadFormula(top, "running_cost", momentum: Dynamics.HasMomentum);
+        ReadObjective(top);
         CheckClock(top);
         if (dynamics["sigma"] is not null)
         {
@@ -96,16 +97,11 @@ internal sealed partial class Config
 
     /// <exception cref="InputException">The config lacks an end.</exception>
     public BridgeProblem Problem =>
-        field ??= new BridgeProblem(
-            Dynamics,
-            Horizon,
-            Initial,
-            final ?? throw MissingEnd("final"),
-            Dimension,
-            Particles
-        )
-            .StartingAt(Start)
-            .Through([.. Via])
+        field ??= WithObjective(
+                new BridgeProblem(Dynamics, Horizon, Initial, final ?? throw MissingEnd("final"), Dimension, Particles)
+                    .StartingAt(Start)
+                    .Through([.. Via])
+            )
             .Leaving(leftOut);
 
     public TrainingOptions Training { get; }

@@ -15,6 +15,7 @@ internal static class ConfigKeys
         "particles",
         "start",
         "horizon",
+        "objective",
         "initial",
         "via",
         "final",
@@ -58,6 +59,8 @@ internal static class ConfigKeys
 
     public static readonly string[] Snapshots = ["table", "time", "leave_out", .. Choice];
 
+    public static readonly string[] Objective = ["minimise", "minimize", "regularisation", "terminal_cost"];
+
     public static readonly string[] Protocol = ["potential", "table"];
 
     /// <summary>Every key in full, such as <c>training.phases.decay</c>.</summary>
@@ -66,6 +69,7 @@ internal static class ConfigKeys
             .. Top,
             .. Dynamics.Select(key => $"dynamics.{key}"),
             .. Particles.Select(key => $"particles.{key}"),
+            .. Objective.Select(key => $"objective.{key}"),
             .. Initial.Select(key => $"initial.{key}"),
             .. Final.Select(key => $"final.{key}"),
             .. Via.Select(key => $"via.{key}"),

@@ -30,6 +30,10 @@ internal static class ConfigSchema
         ["centred"] = "Keeps the particles' mean at 0, for energies that do not change under translation.",
         ["horizon"] = "The time allowed.",
         ["start"] = "The time of the initial end, by default 0. The final end is a horizon later.",
+        ["objective"] = "What the protocol makes least.",
+        ["minimise"] = "The divergence from free diffusion, which is the default; the entropy production; or the work.",
+        ["minimize"] = "Another spelling of minimise.",
+        ["regularisation"] = "With entropy_production: the weight of the divergence that is added to it.",
         ["initial"] = "The distribution at the start.",
         ["via"] = "Distributions to pass on the way, each given as an end is, with its time. Overdamped only.",
         ["time"] = "When the distribution is to be passed, on the clock that begins at 'start'.",
@@ -51,7 +55,7 @@ internal static class ConfigSchema
         ["leave_out"] = "Times that training does not see, and that the report scores.",
         ["penalty"] = "Makes the end soft: the weight of the divergence from it, beside the cost.",
         ["constants"] = "Names for formulas and numbers to use. Each may use those above it.",
-        ["protocol"] = "A given potential, for the density and value commands.",
+        ["protocol"] = "A given potential, for the commands evaluate, sample, density and value.",
         ["table"] = "A file with the columns t, q and grad_u, relative to the config.",
         ["terminal_cost"] = "The cost of the final state, as a formula in q and p.",
         ["running_cost"] =
@@ -88,6 +92,9 @@ internal static class ConfigSchema
                 ["kind", "beta", "mass", "tau"],
                 ["sigma"]
             ),
+            "objective" => Keys(ConfigKeys.Objective),
+            "minimise" or "minimize" => new JsonObject { ["enum"] = Words("divergence", "entropy_production", "work") },
+            "regularisation" => Setting(typeof(double)),
             "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
             "via" => new JsonObject
             {

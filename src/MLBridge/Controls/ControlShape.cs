@@ -23,6 +23,7 @@ namespace MLBridge.Controls;
 [JsonDerivedType(typeof(NeuralMultiplierShape), "neural_multiplier")]
 [JsonDerivedType(typeof(UserMultiplierShape), "user_multiplier")]
 [JsonDerivedType(typeof(PhaseMultiplierShape), "phase_multiplier")]
+[JsonDerivedType(typeof(QuantileDriftShape), "quantile_drift")]
 internal abstract record ControlShape
 {
     /// <summary>The control with its first weights.</summary>

@@ -30,11 +30,13 @@ internal sealed class CarriedDensity
     private const double MassAtWalls = 1e-5;
 
     private readonly FokkerPlanck flow;
+    private readonly FokkerPlanck coarseFlow;
 
     private CarriedDensity(MovingFrame frame, FokkerPlanck coarse, FokkerPlanck fine)
     {
         Frame = frame;
         flow = fine;
+        coarseFlow = coarse;
         Miss = fine.FinalDistance(frame.LogFinal);
         MissChange = coarse.Integral(i => Math.Abs(coarse.Densities[^1][i] - fine.Densities[^1][2 * i]));
         Cost = CostOf(fine);
@@ -52,6 +54,9 @@ internal sealed class CarriedDensity
     public double Cost { get; }
 
     public double CostChange { get; }
+
+    /// <summary>The mean work and heat; null if much of the mass ends beyond the final walls.</summary>
+    public MeanEnergies? Energies => GridEnergies.Of(Frame, flow, coarseFlow);
 
     /// <summary>Null if no grid can resolve the density well enough to hold it against the tolerance.</summary>
     public static CarriedDensity? Solve(Subject subject, double tolerance) =>

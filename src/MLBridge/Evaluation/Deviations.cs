@@ -14,10 +14,11 @@ internal static class Deviations
 
     /// <summary>
     /// The exact cost, the cost's relative excess, and the relative RMS error of ∇U under the exact density.
+    /// Another objective takes the place of the cost, under its own name.
     /// </summary>
-    public static Measure[] FromExact(Subject subject, double cost, ExactOnLine exact)
+    public static Measure[] FromExact(Subject subject, double cost, ExactOnLine exact, string name = "cost")
     {
-        var exactCost = new Measure("exact_cost", "exact cost", exact.Cost);
+        var exactCost = new Measure($"exact_{name}", $"exact {name}", exact.Cost);
         if (exact.Cost < LeastCost)
         {
             return [exactCost];
@@ -46,7 +47,7 @@ internal static class Deviations
         return
         [
             exactCost,
-            new Measure("cost_deviation", "cost / exact cost − 1", (cost / exact.Cost) - 1),
+            new Measure($"{name}_deviation", $"{name} / exact {name} − 1", (cost / exact.Cost) - 1),
             new Measure("drift_deviation", "drift error (relative RMS)", Math.Sqrt(miss / size)),
         ];
     }

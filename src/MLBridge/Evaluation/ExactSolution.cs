@@ -2,6 +2,7 @@ using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.References;
 using MLBridge.Sampling;
 
@@ -15,7 +16,7 @@ internal sealed record ExactPoint(double Density, double[] PotentialGradient, do
 
 /// <summary>The solution of a problem by whichever exact solver applies, in the user's units.</summary>
 /// <param name="Method">The solver, in a few words.</param>
-/// <param name="Cost">The divergence from the free diffusion.</param>
+/// <param name="Cost">The least value of the objective.</param>
 /// <param name="At">The solution at a time and a state.</param>
 internal sealed record ExactSolution(string Method, double Cost, Func<double, double[], ExactPoint> At)
 {
@@ -23,14 +24,14 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
     private const int ProfileDraws = 1024;
 
     /// <summary>The bulk leaves out this share of an end on each side, or this many deviations of a Gaussian.</summary>
-    private const double BulkTail = 1e-5;
+    public const double BulkTail = 1e-5;
     private const double BulkDeviations = 4;
 
     /// <summary>Paths may miss a soft end by their free spread, so its grid has this many of those to spare.</summary>
     private const double SoftSpreads = 5;
 
     /// <summary>Where each component of the state has its mass at any time; null above one dimension.</summary>
-    public Interval[]? Bulk { get; private init; }
+    public Interval[]? Bulk { get; init; }
 
     /// <summary>The positions that the solver's grid was laid out for, if it has one.</summary>
     public Interval? Grid { get; private init; }
@@ -50,6 +51,10 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         EndProfile Final() => Profile(backend, problem, problem.Final, "final");
         return problem switch
         {
+            { Dynamics: Overdamped, Dimension: 1, Objective: EntropyProductionObjective { Regularisation: null or 0 } } =>
+                LeastDissipation.ByQuantiles(problem, Initial(), Final()),
+            { Dynamics: Overdamped, Objective: EntropyProductionObjective objective } =>
+                LeastDissipation.ByQuietBridges(problem, objective.Regularisation ?? 0, positions),
             { Dimension: 1, Dynamics: Overdamped dynamics } => OnGrid(problem, dynamics, Initial(), Final(), positions),
             { Final.Penalty: not null } => throw None("the final end is soft"),
             { Dynamics: Overdamped dynamics } => BetweenGaussians(problem, dynamics),
@@ -134,7 +139,8 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             dynamics,
             problem.Horizon,
             (initial.Mean, initial.Variance),
-            (final.Mean, final.Variance)
+            (final.Mean, final.Variance),
+            (problem.Objective as EntropyProductionObjective)?.Regularisation
         );
         if (!bridge.Converged)
         {
@@ -158,7 +164,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         GaussianPhase[] course = Array.ConvertAll(new UniformGrid(0, problem.Horizon, Looks).Positions(), bridge.At);
         Interval positions = BulkOf([.. course.Select(now => (now.Mean.Q, now.Covariance.QQ))]);
         Interval momenta = BulkOf([.. course.Select(now => (now.Mean.P, now.Covariance.PP))]);
-        return new ExactSolution("Gaussian boundary-value problem", bridge.Cost, At) { Bulk = [positions, momenta] };
+        return new ExactSolution("Gaussian boundary-value problem", bridge.Objective, At) { Bulk = [positions, momenta] };
     }
 
     private static Interval BulkOf((double Mean, double Variance)[] normals) =>

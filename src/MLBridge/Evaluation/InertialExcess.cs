@@ -2,6 +2,7 @@ using MathNet.Numerics.Statistics;
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 using MLBridge.Solvers;
@@ -59,17 +60,19 @@ internal static class InertialExcess
         (Part waste, Part saving) = isLinear
             ? FromMoments(grid, GaussianEnd.Of(solution.Initial))
             : (NewtonDecrease(solution, grid, seed), SavedByMiss(solution, multiplier, arrivals.States, seed));
+        double scale = (subject.Units.Objective as EntropyProductionObjective)?.Scale ?? 1;
         if (!(waste.Value + Math.Abs(saving.Value) < arrivals.Costs.mean().ToNumber()))
         {
             // Terms of leading order that exceed the whole cost say nothing, as when the end is out of reach.
             return [];
         }
 
-        double error = double.Hypot(waste.Error, saving.Error);
+        double error = scale * double.Hypot(waste.Error, saving.Error);
+        string name = subject.Regularisation is null ? "cost" : "objective";
         return
         [
-            new Measure("excess_cost", "cost above the optimum", waste.Value - saving.Value) { Error = error },
-            new Measure("miss_saving", "cost saved by the miss", saving.Value) { Error = saving.Error },
+            new Measure($"excess_{name}", $"{name} above the optimum", scale * (waste.Value - saving.Value)) { Error = error },
+            new Measure("miss_saving", $"{name} saved by the miss", scale * saving.Value) { Error = scale * saving.Error },
         ];
     }
 

@@ -20,4 +20,7 @@ internal sealed record Measure(string Key, string Label, double Value)
 
     /// <summary>The size that sampling alone gives the figure, were the bridge perfect.</summary>
     public double? Noise { get; init; }
+
+    /// <summary>Whether another figure says the same, so that only programs need this one.</summary>
+    public bool IsRepeat { get; init; }
 }

@@ -1,5 +1,6 @@
 using MLBridge.Estimators;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using static System.FormattableString;
 using static TorchSharp.torch;
 
@@ -27,7 +28,7 @@ internal sealed class PathCheck
     /// <summary>
     /// Multiplications by weights that the default number of paths may take: a few seconds on one core.
     /// </summary>
-    private const double Work = 3e11;
+    public const double Work = 3e11;
 
     /// <summary>A long step takes two forces, and its two halves take four.</summary>
     private const int ForcesPerStep = 6;
@@ -53,7 +54,7 @@ internal sealed class PathCheck
         Paths = paths
             ?? (subject.PathsFor(Work, ForcesPerStep * steps, 10_000, isLine ? 500_000 : 50_000) / 1000 * 1000);
 
-        var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
+        var rollout = new Rollout(subject.Backend, subject.Units with { Objective = Objective.Default }, subject.Force, steps);
         Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
         Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
         Measures = [Cost(arrivals), .. InertialExcess.Of(subject, arrivals, Seed("excess"))];

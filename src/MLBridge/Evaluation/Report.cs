@@ -52,15 +52,17 @@ internal sealed class Report
             Note(suitsGrid, "No grid could resolve the density under this force, so the figures come from paths.");
         }
 
+        AddEnergetics(subject, paths, Seeds.Derive(seed, "energetics"));
         if (ExcessCost.Of(subject, Seeds.Derive(seed, "excess")) is { } excess)
         {
             measures.Add(excess.AsMeasure);
         }
 
         Exact = suitsGrid ? SolveOnGrid(subject) : SolveGaussian(subject);
-        if (Exact is not null)
+        string minimised = subject.Regularisation is null ? "cost" : "objective";
+        if (Exact is not null && measures.Find(measure => measure.Key == minimised) is { } found)
         {
-            measures.AddRange(Deviations.FromExact(subject, this["cost"].Value, Exact));
+            measures.AddRange(Deviations.FromExact(subject, found.Value, Exact, minimised));
         }
 
         if (subject.Final.LogNormaliser is { } standard)
@@ -96,6 +98,9 @@ internal sealed class Report
     /// <summary>The density under the trained force, if the figures come from a grid.</summary>
     public CarriedDensity? Carried { get; }
 
+    /// <summary>The work and the heat, where they are defined.</summary>
+    public Energetics? Energetics { get; private set; }
+
     /// <summary>The exact bridge, where a solver has one.</summary>
     public ExactOnLine? Exact { get; }
 
@@ -104,8 +109,54 @@ internal sealed class Report
 
     public Measure this[string key] => measures.Single(measure => measure.Key == key);
 
+    /// <summary>Adds the work and the heat, and then the value of what was minimised.</summary>
+    private void AddEnergetics(Subject subject, int? paths, ulong seed)
+    {
+        if (Driving.Of(subject) is { } driving)
+        {
+            MeanEnergies? onGrid = Carried?.Energies;
+            bool isWhatCounts = subject.Regularisation is not null && onGrid is null;
+            double work = isWhatCounts ? PathCheck.Work : Energetics.UsualWork;
+            Energetics = new Energetics(driving, paths, seed, work, onGrid);
+            measures.AddRange(Energetics.Measures);
+            notes.AddRange(Energetics.Notes);
+        }
+
+        Measure cost = this["cost"];
+        if (subject.Regularisation is not { } weight)
+        {
+            measures.Add(cost with { Key = "objective", Label = "objective", IsRepeat = true });
+            return;
+        }
+
+        measures.Add(new Measure("regularisation", "regularisation", weight));
+        if (Energetics?["entropy_production"] is { } produced)
+        {
+            measures.Add(
+                new Measure("objective", "objective", produced.Value + (weight * cost.Value))
+                {
+                    Error = double.Hypot(produced.Error ?? 0, weight * (cost.Error ?? 0)),
+                    StepBias = produced.StepBias + (weight * cost.StepBias),
+                }
+            );
+        }
+
+        Note(
+            weight > 0,
+            FormattableString.Invariant($"The objective is the entropy production plus {weight:G3} times the cost. ")
+                + "A smaller 'objective.regularisation' dissipates less, and is harder to train."
+        );
+    }
+
     private ExactOnLine? SolveOnGrid(Subject subject)
     {
+        if (subject.Regularisation is { } weight)
+        {
+            return weight == 0
+                ? LeastDissipation.OnLine(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)
+                : null;
+        }
+
         ExactOnLine? exact = MovingFrame
             .For(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)[0]
             .SolveExactly();
@@ -128,7 +179,8 @@ internal sealed class Report
             dynamics,
             horizon,
             (initial.Mean, initial.Variance),
-            (final.Mean, final.Variance)
+            (final.Mean, final.Variance),
+            subject.Regularisation
         );
         if (!exact.Converged)
         {
@@ -144,7 +196,7 @@ internal sealed class Report
         double low = course.Min(normal => normal.Mean - (Reach * normal.StdDev));
         double high = course.Max(normal => normal.Mean + (Reach * normal.StdDev));
         return new ExactOnLine(
-            exact.Cost,
+            exact.Objective,
             (time, q) => Position(time).Density(q),
             (time, q) => exact.At(time).PotentialGradient(q),
             new UniformGrid(low, high, 1001)

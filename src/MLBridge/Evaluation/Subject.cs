@@ -76,6 +76,9 @@ internal sealed record Subject(
     /// <summary>λ as a function of the final state, if one was learnt.</summary>
     public Func<Expr, Expr>? Multiplier { get; init; }
 
+    /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>
+    public double? Regularisation { get; init; }
+
     /// <summary>The initial end, if it is a potential in one dimension.</summary>
     public EndProfile? InitialProfile => field ??= Profile(Problem.Initial, Initial);
 
@@ -103,6 +106,7 @@ internal sealed record Subject(
         )
         {
             Solution = solution,
+            Regularisation = solution.Regularisation,
             Transition = drift.Transition,
             Guide = solution.Guide is { } guide ? guide.Velocity : null,
             Multiplier = solution.Multiplier is { } multiplier ? multiplier.Apply : null,

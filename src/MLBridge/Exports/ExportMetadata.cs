@@ -7,6 +7,9 @@ namespace MLBridge.Exports;
 /// <summary>What an exported model says of its units and its verdict.</summary>
 internal static class ExportMetadata
 {
+    private const string Jumps =
+        "The potential jumps from the initial one at the start, and to the final one at the end. The work counts both.";
+
     public static Dictionary<string, string> Of(Timeline timeline)
     {
         var metadata = new Dictionary<string, string> { ["horizon"] = NumberText.Format(timeline.Problem.Horizon) };
@@ -30,6 +33,7 @@ internal static class ExportMetadata
             metadata[prefix + "force"] = NumberText.Format(units.Force);
         }
 
+        metadata["jumps"] = Jumps;
         metadata["converged"] = timeline.Assessment.Verdict == Verdict.Converged ? "true" : "false";
         metadata["verdict"] = timeline.Assessment.Verdict.Key();
         return metadata;

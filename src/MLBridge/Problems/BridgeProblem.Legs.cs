@@ -54,7 +54,7 @@ public sealed partial class BridgeProblem
     /// <summary>The key in a config of one of <see cref="Via"/>.</summary>
     internal static string ViaKey(int index) => Invariant($"via.{index}");
 
-    private BridgeProblem With(double start, IReadOnlyList<(double Time, End End)> via)
+    private BridgeProblem With(double start, IReadOnlyList<(double Time, End End)> via, Objective? objective = null)
     {
         RequireChain(start, via);
         End Fitted(End end, int i)
@@ -63,12 +63,18 @@ public sealed partial class BridgeProblem
             return end.Among(Particles).Checked(Dimension, ViaKey(i));
         }
 
-        return new BridgeProblem(Dynamics, Horizon, Initial, Final, Dimension, Particles)
+        var changed = new BridgeProblem(Dynamics, Horizon, Initial, Final, Dimension, Particles)
         {
-            Objective = Objective,
+            Objective = objective ?? Objective,
             Start = start,
             Via = [.. via.Select((stop, i) => (stop.Time, Fitted(stop.End, i)))],
         };
+        if (changed.Objective is EntropyProductionObjective)
+        {
+            changed.RequireKnownEntropies();
+        }
+
+        return changed;
     }
 
     private void RequireChain(double start, IReadOnlyList<(double Time, End End)> via)

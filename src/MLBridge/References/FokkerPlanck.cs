@@ -62,6 +62,7 @@ internal sealed class FokkerPlanck
             foreach (int n in batch)
             {
                 Cost += Step(dynamics, n, gradients, n - batch[0]);
+                Heat += HeatOfStep(n, gradients, n - batch[0]);
             }
         }
     }
@@ -75,6 +76,12 @@ internal sealed class FokkerPlanck
 
     /// <summary>(βμ/4) ∫ E[F²] dt.</summary>
     public double Cost { get; }
+
+    /// <summary>The mean heat given to the bath, −∫∫ F J dq dt for the current J.</summary>
+    public double Heat { get; }
+
+    /// <summary>The mass in the cell around each node, after a number of steps.</summary>
+    public double[] Masses(Index step) => [.. Densities[step].Zip(widths, (density, width) => density * width)];
 
     /// <summary>The density on the grid at any time, interpolated between steps.</summary>
     public double[] DensityAt(double time)
@@ -127,6 +134,21 @@ internal sealed class FokkerPlanck
             ? ImplicitHalfStep(dynamics, density, span, gradients, row)
             : Extrapolate(before, density);
         return dynamics.CostRate * span * meanSquare;
+    }
+
+    /// <summary>What crosses a face to the left in step n is what the cells left of it gain.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private double HeatOfStep(int n, double[,] gradients, int row)
+    {
+        double gained = 0;
+        double heat = 0;
+        for (int face = 0; face < Nodes.Length - 1; face++)
+        {
+            gained += widths[face] * (Densities[n + 1][face] - Densities[n][face]);
+            heat += gained * gradients[row, face] * (Nodes[face + 1] - Nodes[face]);
+        }
+
+        return heat;
     }
 
     /// <summary>Crank–Nicolson's other half is an extrapolation through the middle, which it overwrites.</summary>

@@ -26,6 +26,7 @@ internal sealed class UnderdampedGaussianBridge
     private const double StrideCut = 3;
     private const int MostAttempts = 300;
 
+    private readonly double? regularisation;
     private readonly double horizon;
     private readonly double origin;
     private readonly double length;
@@ -41,14 +42,22 @@ internal sealed class UnderdampedGaussianBridge
     /// <summary>The <see cref="Spreads"/> at each node.</summary>
     private readonly double[][] spreads;
 
-    /// <summary>Each end is the mean and the variance of the position.</summary>
+    /// <summary>The share of the heat's cost that the equations now hold. It rises with the strides.</summary>
+    private double heatShare = 1;
+
+    /// <summary>
+    /// Each end is the mean and the variance of the position. With a regularisation g, it minimises the entropy
+    /// production plus g times the cost, and V is that of the cost plus the heat over g.
+    /// </summary>
     public UnderdampedGaussianBridge(
         Underdamped dynamics,
         double horizon,
         (double Mean, double Variance) initial,
-        (double Mean, double Variance) final
+        (double Mean, double Variance) final,
+        double? regularisation = null
     )
     {
+        this.regularisation = regularisation;
         this.horizon = horizon;
         origin = initial.Mean;
         length = Math.Sqrt(initial.Variance);
@@ -57,7 +66,7 @@ internal sealed class UnderdampedGaussianBridge
         friction = horizon / dynamics.Tau;
 
         double frequency = speed * Math.Sqrt(Math.Max(1, initial.Variance / final.Variance));
-        double forLayers = StepsPerRootRate * Math.Sqrt(friction + speed);
+        double forLayers = StepsPerRootRate * Math.Sqrt(friction + speed + Math.Sqrt(2 * friction * HeatCurvature));
         double forOscillations = frequency > friction ? StepsPerRadian * frequency : 0;
         int steps = (int)Math.Clamp(Math.Max(forLayers, forOscillations), FewestSteps, MostSteps);
         double[] mesh = [.. Enumerable.Range(0, steps + 1).Select(n => (1 - Math.Cos(Math.PI * n / steps)) / 2)];
@@ -73,10 +82,11 @@ internal sealed class UnderdampedGaussianBridge
         Continuation best = starts
             .Select(start => Array.ConvertAll(mesh, time => start(time).ToArray()))
             .Select(guess => Continue(guess, final.Variance / initial.Variance))
-            .MinBy(found => found.Reached ? CostOf(found.Solution, mesh) : double.MaxValue)!;
+            .MinBy(found => found.Reached ? ObjectiveOf(found.Solution, mesh) : double.MaxValue)!;
         spreads = best.Solution;
         Converged = best.Reached && moved is not null;
         Cost = CostOf(spreads, mesh);
+        Objective = ObjectiveOf(spreads, mesh);
     }
 
     /// <summary>Whether the final end was reached. If not, this is the bridge to the nearest end that was.</summary>
@@ -84,6 +94,12 @@ internal sealed class UnderdampedGaussianBridge
 
     /// <summary>The divergence from the free diffusion.</summary>
     public double Cost { get; }
+
+    /// <summary>What was minimised.</summary>
+    public double Objective { get; }
+
+    /// <summary>The second derivative by p of the heat's running cost γp²/g.</summary>
+    private double HeatCurvature => regularisation is { } weight ? 2 * heatShare * friction / weight : 0;
 
     /// <summary>The density, force and value function at one time, in the caller's units.</summary>
     public GaussianPhase At(double time)
@@ -121,6 +137,7 @@ internal sealed class UnderdampedGaussianBridge
         for (int attempt = 0; done < 1 && stride > LeastStride && attempt < MostAttempts; attempt++)
         {
             double share = Math.Min(1, done + stride);
+            heatShare = share * share;
             double wantedQQ = from.QQ * Math.Pow(variance / from.QQ, share);
             double wantedQP = (1 - share) * firstCorrelation * Math.Sqrt(wantedQQ);
             double[][] guess = lastStride > 0 ? Extrapolate(earlier, solution, (share - done) / lastStride) : solution;
@@ -178,7 +195,7 @@ internal sealed class UnderdampedGaussianBridge
             Q: speed * y.P,
             P: -friction * (y.P + (2 * y.ValueP)),
             ValueQ: 0,
-            ValueP: (friction * y.ValueP) - (speed * y.ValueQ)
+            ValueP: (friction * y.ValueP) - (speed * y.ValueQ) - (HeatCurvature * y.P)
         );
 
     /// <summary>The rates of change.</summary>
@@ -191,17 +208,31 @@ internal sealed class UnderdampedGaussianBridge
             PP: 2 * ((friction * (1 - y.PP)) - (k * y.QP)),
             ValueQQ: k * ((2 * y.ValueQP) - (k / (2 * friction))),
             ValueQP: (k * y.ValuePP) + (friction * y.ValueQP) - (speed * y.ValueQQ),
-            ValuePP: 2 * ((friction * y.ValuePP) - (speed * y.ValueQP))
+            ValuePP: (2 * ((friction * y.ValuePP) - (speed * y.ValueQP))) - HeatCurvature
         );
     }
 
     /// <summary>By Simpson's rule.</summary>
-    private double CostOf(double[][] solution, double[] mesh)
+    private double Integral(Func<double, Spreads, double> rate, double[][] solution, double[] mesh)
     {
-        double Rate(double time) => RunningCost(time, Spreads.Of(spreadProblem.Interpolate(solution, time)));
+        double Rate(double time) => rate(time, Spreads.Of(spreadProblem.Interpolate(solution, time)));
         double Between(double from, double to) =>
             (to - from) / 6 * (Rate(from) + (4 * Rate((from + to) / 2)) + Rate(to));
         return mesh.Zip(mesh.Skip(1), Between).Sum();
+    }
+
+    private double CostOf(double[][] solution, double[] mesh) => Integral(RunningCost, solution, mesh);
+
+    private double ObjectiveOf(double[][] solution, double[] mesh)
+    {
+        if (regularisation is not { } weight)
+        {
+            return CostOf(solution, mesh);
+        }
+
+        double HeatRate(double time, Spreads spread) => friction * (spread.PP + Math.Pow(MeansAt(time).P, 2) - 1);
+        double entropyChange = Math.Log(Spreads.Of(solution[^1]).QQ) / 2;
+        return Integral(HeatRate, solution, mesh) + entropyChange + (weight * CostOf(solution, mesh));
     }
 
     private double RunningCost(double time, Spreads spread)

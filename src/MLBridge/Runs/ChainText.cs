@@ -41,7 +41,7 @@ internal static class ChainText
         (string, string)[] rows =
         [
             ("converged", Invariant($"{answer} ({chain.Legs.Count} legs, {chain.Timeline.History.Count} iterations)")),
-            .. chain.Totals().Select(measure => (measure.Label, ReportText.Describe(measure))),
+            .. ReportText.Rows(chain.Totals()),
         ];
         IEnumerable<string> legs = chain.Legs.Select(leg =>
             $"\n{leg.Trained.Leg.Name}\n{ReportText.Plain(leg.Report)}"

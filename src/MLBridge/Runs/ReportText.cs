@@ -57,6 +57,12 @@ internal static class ReportText
             ["verdict_measure"] = assessment.Measure,
             ["solver"] = solver,
         };
+        return Filled(json, numbers, notes);
+    }
+
+    /// <summary>Adds the numbers and then the notes to an object.</summary>
+    public static JsonObject Filled(JsonObject json, IEnumerable<(string Key, double Value)> numbers, IEnumerable<string> notes)
+    {
         foreach ((string key, double value) in numbers)
         {
             json[key] = double.IsFinite(value) ? JsonValue.Create(value) : null;
@@ -71,12 +77,15 @@ internal static class ReportText
         (string Label, string Value)[] rows =
         [
             ("converged", DescribeVerdict(report)),
-            .. report.Measures.Select(measure => (measure.Label, Describe(measure))),
+            .. Rows(report.Measures),
             ("solver", DescribeSolver(report)),
-            ("method", DescribeMethod(report)),
+            ("method", DescribeMethod(report.Paths)),
         ];
         return Plain(rows, report.Notes);
     }
+
+    public static IEnumerable<(string Label, string Value)> Rows(IEnumerable<Measure> measures) =>
+        measures.Where(measure => !measure.IsRepeat).Select(measure => (measure.Label, Describe(measure)));
 
     public static string Plain((string Label, string Value)[] rows, IEnumerable<string> notes)
     {
@@ -118,18 +127,25 @@ internal static class ReportText
             int retreats => $"{report.Training.Solver}, with {retreats} retreats from divergence",
         };
 
-    private static string DescribeMethod(Report report) =>
-        report.Paths is { } paths
+    public static string DescribeMethod(int? walked) =>
+        walked is { } paths
             ? Invariant($"{paths:N0} fresh paths; ± is one standard error")
             : "the Fokker–Planck equation on a grid, with no sampling";
 
     public static string Describe(Measure measure) =>
-        measure.Value.ToString(
-            measure.Key is "cost" or "exact_cost" or "log_z" ? "G6" : "G3",
-            CultureInfo.InvariantCulture
-        )
+        measure.Value.ToString(FormatOf(measure.Key), CultureInfo.InvariantCulture)
         + (measure.Error > 0 ? Invariant($" ± {measure.Error:G2}") : "")
         + (measure.DataError is { } ofData ? Invariant($"  ({ofData:G2} of that from the samples)") : "")
         + (measure.StepBias is { } bias ? Invariant($"  (step bias < {bias:G2})") : "")
         + (measure.Noise is { } noise ? Invariant($"  (sampling alone gives {noise:G2})") : "");
+
+    /// <summary>Results get more digits than checks.</summary>
+    private static string FormatOf(string key) =>
+        key switch
+        {
+            "cost" or "exact_cost" or "log_z" or "objective" or "exact_objective" => "G6",
+            "work" or "heat" or "entropy_production" or "transport_bound" or "free_energy_change" => "G5",
+            "jarzynski_effective_paths" => "N0",
+            _ => "G3",
+        };
 }

@@ -15,7 +15,14 @@ internal sealed record Design(
     ControlShape? Multiplier = null,
     ControlShape? Guide = null,
     ControlShape? GuideMultiplier = null
-);
+)
+{
+    /// <summary>
+    /// If given, the shapes are those of the plain bridge with this share of the noise's variance, and the protocol is
+    /// the <see cref="DissipationDrift"/> of its drift and its guide.
+    /// </summary>
+    public double? NoiseShare { get; init; }
+}
 
 /// <summary>What a checkpoint says of one of several legs.</summary>
 /// <param name="Manifest">What it would say of that leg alone.</param>

@@ -25,10 +25,19 @@ internal sealed class Solution
         Tensor like = empty(0, Backend.Type, Backend.Device);
         Context = new ControlContext(Units, Initial.Shape, Final.Shape, like, modules);
 
-        Drift = Build<Drift>("drift", design.Drift, Context)!;
-        Multiplier = Build<IMultiplier>("multiplier", design.Multiplier, Context) ?? Drift as IMultiplier;
-        Guide = Build<VelocityField>("guide", design.Guide, Context.Reversed());
-        GuideMultiplier = Build<IMultiplier>("guide_multiplier", design.GuideMultiplier, Context.Reversed());
+        if (design.NoiseShare is { } share)
+        {
+            Quiet = new Solution(standard.WithNoiseShare(share), design with { NoiseShare = null }, modules);
+            Drift = new DissipationDrift((VelocityField)Quiet.Drift, Quiet.Guide!, share, Context);
+            controls = Quiet.controls;
+        }
+        else
+        {
+            Drift = Build<Drift>("drift", design.Drift, Context)!;
+            Multiplier = Build<IMultiplier>("multiplier", design.Multiplier, Context) ?? Drift as IMultiplier;
+            Guide = Build<VelocityField>("guide", design.Guide, Context.Reversed());
+            GuideMultiplier = Build<IMultiplier>("guide_multiplier", design.GuideMultiplier, Context.Reversed());
+        }
 
         // The controls outlive any caller's scope, and are finalised with the solution.
         scope.Detach(scope.DisposablesView.ToArray());
@@ -51,6 +60,15 @@ internal sealed class Solution
 
     /// <summary>The reversed process's multiplier, at the initial end; or null.</summary>
     public IMultiplier? GuideMultiplier { get; }
+
+    /// <summary>The plain bridge with less noise that is trained in its place, and holds its weights; or null.</summary>
+    public Solution? Quiet { get; }
+
+    /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>
+    public double? Regularisation =>
+        Units.Objective is EntropyProductionObjective objective
+            ? objective.Regularisation ?? EntropyProductionObjective.RegularisationAt(Design.NoiseShare ?? 0)
+            : null;
 
     public BridgeProblem Problem => Standard.Problem;
 

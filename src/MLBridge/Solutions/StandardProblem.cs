@@ -1,4 +1,5 @@
 using MLBridge.Compute;
+using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Sampling;
 
@@ -17,6 +18,14 @@ internal sealed record StandardProblem(
     private const string InitialKey = "initial";
     private const string FinalKey = "final";
     private const string BlockEnding = ".holdout_block";
+
+    /// <summary>Draws that fix an end's entropy to about 0.01 nats for each dimension.</summary>
+    private const int EntropyDraws = 8192;
+
+    private double? entropyChange;
+
+    /// <summary>Roughly, the entropy of the final end less that of the initial one. Both must be potentials.</summary>
+    public double EntropyChange => entropyChange ??= Entropy(Final) - Entropy(Initial);
 
     /// <summary>Samples both ends to find the units.</summary>
     /// <param name="problem">The problem.</param>
@@ -68,6 +77,13 @@ internal sealed record StandardProblem(
         );
     }
 
+    /// <summary>The plain overdamped bridge between the same ends, with a share of the mobility and so of σ².</summary>
+    public StandardProblem WithNoiseShare(double share)
+    {
+        BridgeProblem quiet = Problem.WithNoiseShare(share);
+        return this with { Problem = quiet, Units = Units with { Dynamics = quiet.Dynamics, Objective = quiet.Objective } };
+    }
+
     /// <summary>Adds what <see cref="Restore"/> reads.</summary>
     public void Save(Dictionary<string, StateArray> arrays)
     {
@@ -77,5 +93,12 @@ internal sealed record StandardProblem(
             arrays[key] = StateArray.Of(end.Summary.Pack());
             arrays[key + BlockEnding] = StateArray.Of(end.HoldoutBlock);
         }
+    }
+
+    private double Entropy(Boundary end)
+    {
+        using var scope = TorchSharp.torch.NewDisposeScope();
+        Walker energy = Backend.Compile(args => Expr.FiniteOr(end.Energy!(args[0]), 0), Units.Dimension);
+        return energy.Map(end.Draw(EntropyDraws, seed: 0)).mean().ToNumber();
     }
 }

@@ -6,6 +6,7 @@ internal static class SolverCatalogue
     /// <summary>In the order in which <see cref="SolverKind.Auto"/> tries them.</summary>
     public static IReadOnlyList<SolverDefinition> All { get; } =
     [
+        new TransportDefinition(),
         new Algorithm5Definition(),
         new MixtureDefinition(),
         new MultiplierDefinition(),

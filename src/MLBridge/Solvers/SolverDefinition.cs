@@ -11,6 +11,9 @@ namespace MLBridge.Solvers;
 /// <summary>A problem with the options that it is trained by.</summary>
 internal sealed record Setting(StandardProblem Standard, TrainingOptions Options)
 {
+    /// <summary>Whether the reversed process is part of the result, so that it must be learnt.</summary>
+    public bool NeedsGuide { get; init; }
+
     public BridgeProblem Problem => Standard.Problem;
 
     public Backend Backend => Standard.Backend;
@@ -40,6 +43,9 @@ internal abstract class SolverDefinition
 
     /// <summary>Whether its iteration leads to an objective's optimum.</summary>
     public virtual bool Minimises(Objective objective) => objective is DivergenceObjective;
+
+    /// <summary>The <see cref="Solutions.Design.NoiseShare"/> of a new run, if its objective calls for one.</summary>
+    public virtual double? NoiseShare(StandardProblem standard) => null;
 
     /// <summary>Whether <see cref="SolverKind.Auto"/> may choose it for a problem that it takes.</summary>
     public virtual bool Suits(BridgeProblem problem, TrainingOptions options) => true;

@@ -20,4 +20,7 @@ public enum SolverKind
 
     /// <summary>A mixture as the multiplier, and a network's potential to correct it. Overdamped.</summary>
     Mixture,
+
+    /// <summary>The map between quantiles: the least entropy production, overdamped and on a line.</summary>
+    Transport,
 }

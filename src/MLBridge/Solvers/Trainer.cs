@@ -52,12 +52,17 @@ internal sealed class Trainer : IDisposable
         StandardProblem standard = state is null
             ? StandardProblem.Explore(problem, backend, options.Holdout)
             : StandardProblem.Restore(problem, backend, options.Holdout, state);
-        Resolved = definition.FillDefaults(new Setting(standard, options)) with { Solver = definition.Kind };
-        var setting = new Setting(standard, Resolved);
+        double? share = state is null ? definition.NoiseShare(standard) : state.Manifest!.Design.NoiseShare;
+        var given = new Setting(share is null ? standard : standard.WithNoiseShare(share.Value), options)
+        {
+            NeedsGuide = share is not null,
+        };
+        Resolved = definition.FillDefaults(given) with { Solver = definition.Kind };
+        Setting setting = given with { Options = Resolved };
         Manifest = state?.Manifest
-            ?? new Manifest(definition.Name, definition.Measure(problem), definition.Design(setting));
+            ?? new Manifest(definition.Name, definition.Measure(problem), definition.Design(setting) with { NoiseShare = share });
         Solution = new Solution(standard, Manifest.Design, options.Modules);
-        solver = definition.Create(setting, Solution);
+        solver = definition.Create(setting, Solution.Quiet ?? Solution);
         examiner = makeExaminer(Solution, Manifest.Measure, Tolerance, state);
         recovery = new Recovery(Solution, solver);
         scope.Detach(scope.DisposablesView.ToArray());

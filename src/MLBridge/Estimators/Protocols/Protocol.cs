@@ -124,6 +124,10 @@ public sealed class Protocol
     internal static Protocol Of(Formula potential) =>
         new((time, position) => Calculus.Gradient(q => potential.Build(time, q, momentum: null), position), potential);
 
+    /// <summary>Equilibrium in its potential at a time; null unless it is a formula.</summary>
+    internal End? EndAt(double time) =>
+        formula is null ? null : End.InPotential(position => formula.Build(time, position, momentum: null));
+
     /// <summary>Whether the formula has abs, min or max in it, so that its force may jump.</summary>
     internal bool HasKinks(int dimension) =>
         formula is { NamesKink: true }

@@ -5,6 +5,17 @@ namespace MLBridge.Evaluation;
 /// <summary>The reports of all legs of a bridge, and the figures of the whole.</summary>
 internal sealed class ChainReport
 {
+    /// <summary>Between two legs the potential jumps to that of their shared end and back, which takes no work.</summary>
+    private static readonly string[] Additive =
+    [
+        "work",
+        "heat",
+        "entropy_production",
+        "transport_bound",
+        "free_energy_change",
+        "objective",
+    ];
+
     /// <param name="timeline">The bridge.</param>
     /// <param name="paths">The number of paths in each leg, where paths are walked.</param>
     /// <param name="seed">Keys the paths. Each leg has paths of its own.</param>
@@ -27,10 +38,16 @@ internal sealed class ChainReport
 
     public IReadOnlyList<(TrainedLeg Trained, Subject Subject, Report Report)> Legs { get; }
 
-    /// <summary>The cost, the exact one if every leg has it, and the final end's log Z if it is known.</summary>
+    /// <summary>The cost, the other sums that every leg has a part of, and the final end's log Z if it is known.</summary>
     public IEnumerable<Measure> Totals()
     {
-        yield return TotalCost();
+        Measure total = TotalCost();
+        yield return total;
+        foreach (Measure[] parts in Additive.Select(OfEach).Where(parts => parts.Length == Legs.Count))
+        {
+            yield return parts[0].IsRepeat ? total with { Key = parts[0].Key, IsRepeat = true } : Sum(parts);
+        }
+
         Measure[] exact = OfEach("exact_cost");
         if (exact.Length == Legs.Count)
         {
@@ -45,6 +62,14 @@ internal sealed class ChainReport
             yield return logZ;
         }
     }
+
+    private static Measure Sum(Measure[] parts) =>
+        parts[0] with
+        {
+            Value = parts.Sum(part => part.Value),
+            Error = Math.Sqrt(parts.Sum(part => Math.Pow(part.Error ?? 0, 2))),
+            StepBias = parts[0].StepBias is null ? null : parts.Sum(part => part.StepBias),
+        };
 
     /// <summary>
     /// The legs' paths are independent. Their samples are not, where two legs share a snapshot. The shared parts b and

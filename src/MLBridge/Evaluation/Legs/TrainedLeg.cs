@@ -62,6 +62,14 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
     /// <summary>The cost up to the end of the leg, plus the mean of its multiplier there.</summary>
     public IReadOnlyList<ValueEstimate> Values(double[] times, double[,] states, EstimatorOptions? options)
     {
+        if (Solution.Regularisation is not null)
+        {
+            throw new InputException(
+                leg.About("this bridge minimises the entropy production, and values are given only for the ")
+                    + "divergence. Ask for ∇U instead."
+            );
+        }
+
         if (Solution.Multiplier is not { } multiplier)
         {
             throw new InputException(

@@ -127,7 +127,9 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     /// </summary>
     private IEnumerable<string> OutOfReach()
     {
-        const string Remedy = "Allow a longer horizon, or make the end soft with 'final.penalty'.";
+        string remedy = subject.Regularisation is null
+            ? "Allow a longer horizon, or make the end soft with 'final.penalty'."
+            : "Allow a longer horizon.";
         if (subject.Problem is not { Dynamics: { HasMomentum: true } inertial, Final.Penalty: null })
         {
             yield break;
@@ -138,12 +140,12 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
         if (leastTime > subject.Problem.Horizon)
         {
             yield return "The final end cannot be reached: it has less entropy than the initial one, "
-                + Invariant($"and friction needs a time of at least {leastTime:G2} to take that away. {Remedy}");
+                + Invariant($"and friction needs a time of at least {leastTime:G2} to take that away. {remedy}");
         }
         else if (evidence.Strain > LargestStrain)
         {
             yield return "The final end seems out of reach in this time, as pushing harder does not bring it closer. "
-                + Remedy;
+                + remedy;
         }
     }
 

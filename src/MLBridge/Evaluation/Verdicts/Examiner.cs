@@ -2,6 +2,7 @@ using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
@@ -38,6 +39,8 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
     /// <summary>Added to the cost, in nats, so that a bridge that costs nothing can pass.</summary>
     private const double NegligibleCost = 0.1;
 
+    private CarriedDensity? carried;
+
     /// <param name="measure">What the tolerance means.</param>
     /// <param name="ownError">
     /// Training's own last measure, which counts only where no independent one can be had.
@@ -65,7 +68,8 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             InitialDoubt = subject.Initial.Doubt(),
             FinalDoubt = subject.Final.Doubt(),
         };
-        return evidence.IsClear ? evidence : evidence with { Strain = MultiplierSpread() / (1 + cost) };
+        double scale = (subject.Units.Objective as EntropyProductionObjective)?.Scale ?? 1;
+        return evidence.IsClear ? evidence : evidence with { Strain = MultiplierSpread() / (1 + (cost / scale)) };
     }
 
     private static Finding[] InTwoLooks(int paths, Func<int, Finding[]> look)
@@ -87,7 +91,13 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
 
     private Finding? Optimality()
     {
-        if (ExcessCost.Of(subject, Seeds.Derive(seed, "excess")) is not { } excess)
+        ExcessCost? found = subject switch
+        {
+            { Solution.Quiet: { } quiet } => ExcessCost.Of(Subject.Of(quiet, 0), Seeds.Derive(seed, "excess")),
+            { Regularisation: 0 } => AboveTransport(),
+            _ => ExcessCost.Of(subject, Seeds.Derive(seed, "excess")),
+        };
+        if (found is not { } excess)
         {
             return null;
         }
@@ -98,8 +108,14 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
         return new Finding(Check.Optimality, excess.Value / cost, allowed, noise, noise);
     }
 
+    /// <summary>On a line the least entropy production is its bound by optimal transport.</summary>
+    private ExcessCost? AboveTransport() =>
+        carried?.Energies is { Dissipation: var produced, Bound: var bound }
+            ? new ExcessCost(produced.Value - bound.Value, Error: 0, produced.StepBias, produced.Value)
+            : null;
+
     private Finding? OnGrid() =>
-        CarriedDensity.Solve(subject, tolerance) is { } carried
+        (carried = CarriedDensity.Solve(subject, tolerance)) is not null
             ? new Finding(Check.Grid, carried.Miss, tolerance, carried.MissChange, carried.MissChange)
             : null;
 

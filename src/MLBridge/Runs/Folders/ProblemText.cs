@@ -3,6 +3,7 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using MLBridge.Configs;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Tables;
 using MLBridge.Text;
 
@@ -41,6 +42,11 @@ internal static class ProblemText
             };
         }
 
+        if (problem.Objective is EntropyProductionObjective { Regularisation: var weight })
+        {
+            root["objective"] = new JsonObject { ["minimise"] = "entropy_production", ["regularisation"] = weight };
+        }
+
         root["initial"] = PotentialSection(problem.Initial, root["constants"]!);
         root["final"] = PotentialSection(problem.Final, root["constants"]!);
         string via = ViaLines(problem, root["constants"]!);
@@ -68,6 +74,8 @@ internal static class ProblemText
     public static bool Fits(BridgeProblem problem, Config config) =>
         JsonNode.DeepEquals(Section(problem.Dynamics), Section(config.Dynamics))
         && problem.Horizon == config.Horizon
+        && (problem.Objective is EntropyProductionObjective) == (config.Minimise == Minimised.EntropyProduction)
+        && (problem.Objective as EntropyProductionObjective)?.Regularisation == config.Regularisation
         && problem.Start == config.Start
         && problem.Via.Select(stop => stop.Time).SequenceEqual(config.Via.Select(stop => stop.Time))
         && problem.Via.Zip(config.Via).All(pair => IsSameVia(pair.First.End, pair.Second.End, config))

@@ -1,6 +1,7 @@
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Sampling;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
@@ -32,6 +33,8 @@ internal sealed class Algorithm5Definition : OverdampedDefinition
     public override SolverKind Kind => SolverKind.Algorithm5;
 
     public override string Scope => "overdamped problems between two potentials";
+
+    public override bool Minimises(Objective objective) => objective is DivergenceObjective;
 
     public override bool Takes(BridgeProblem problem) =>
         problem is { Dynamics: Overdamped, Initial.Points: null, Final.Points: null };

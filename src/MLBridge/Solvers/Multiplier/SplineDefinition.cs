@@ -33,6 +33,7 @@ internal static class SplineDefinition
 
         bool isOpen = ForeignKey(given) is null && given is { Phases: null, Density: DensityEstimator.Auto };
         return isOpen
+            && !setting.NeedsGuide
             && IsLineOfPotentials(setting)
             && (new LineEnergy(setting.Final).IsHard || new LineEnergy(setting.Initial).IsHard);
     }
@@ -46,6 +47,14 @@ internal static class SplineDefinition
         {
             throw new InputException(
                 "a spline multiplier needs two potentials in one dimension. Choose the kind auto.",
+                "training.multiplier.kind"
+            );
+        }
+
+        if (setting.NeedsGuide)
+        {
+            throw new InputException(
+                "a spline multiplier learns no reversed process, which this objective needs. Choose the kind auto.",
                 "training.multiplier.kind"
             );
         }
@@ -93,7 +102,7 @@ internal static class SplineDefinition
         setting is { Units.Dimension: 1, Initial.Energy: not null, Final.Energy: not null };
 
     /// <summary>The first setting that has no meaning for a spline, if there is one.</summary>
-    private static string? ForeignKey(TrainingOptions given) =>
+    public static string? ForeignKey(TrainingOptions given) =>
         given switch
         {
             { Network: not { Hidden: null or [], Plain: false, Module: null } } => "training.network",

@@ -91,7 +91,7 @@ internal sealed class AdjointPaths
     {
         Tensor costsToGo = paths.Multipliers.Plus(paths.Costs) - paths.CostsBefore;
         Tensor weightedPayoffs = LessBaseline(costsToGo, pathAxis: 1) * paths.PushWeights;
-        return walker.Value.RunAlone([paths.Ends, paths.Positions, weightedPayoffs], seed: 0)[0];
+        return walker.Value.RunAlone([paths.Ends, paths.Positions, paths.Momenta, weightedPayoffs], seed: 0)[0];
     }
 
     private static Expr Sum(IEnumerable<Expr> terms) => terms.Aggregate((sum, term) => sum + term);
@@ -134,11 +134,12 @@ internal sealed class AdjointPaths
         var program = new PathProgram(grid.Nodes) { Reversed = true };
         Expr end = program.Input(2 * dimension);
         Expr position = program.Tape(dimension);
+        Expr momentum = program.Tape(dimension);
         Expr weightedPayoff = program.Tape(dimension);
 
         Expr force = drift.Force(grid.Time, position);
         Expr finalSlope = Calculus.Gradient(grid.Multiplier.Apply, end);
-        Expr costSlope = grid.Cost.Slope(grid.Duration, force);
+        var costSlope = new Node(0, grid.Cost.MomentumSlope(grid.Duration, momentum), grid.Cost.Slope(grid.Duration, force));
         Expr byForce = CarryBack(program, CurvatureOf(force, position), finalSlope, costSlope, weightedPayoff);
         program.Record(record(position, byForce));
         return grid.Backend.Compile(program);
@@ -158,7 +159,7 @@ internal sealed class AdjointPaths
             // The last axis lies beyond the state, so the Girsanov weight's adjoint starts from 0.
             Expr finalSlope = Expr.Axis(2 * dimension, adjoint);
             Expr weightedPayoff = adjoint == BasicAdjoints - 1 ? pushWeight : 0;
-            Expr byForce = CarryBack(program, curvature, finalSlope, costSlope: 0, weightedPayoff);
+            Expr byForce = CarryBack(program, curvature, finalSlope, costSlope: new Node(0, 0, 0), weightedPayoff);
             byFeature.Add(drift.Project(grid.Time, position, byForce));
         }
 
@@ -187,13 +188,13 @@ internal sealed class AdjointPaths
     /// <param name="program">A reversed program.</param>
     /// <param name="curvature">The curvature at each node.</param>
     /// <param name="finalSlope">The derivative by the final state.</param>
-    /// <param name="costSlope">The derivative of what is paid at a node by the force there.</param>
+    /// <param name="costSlope">The derivatives of what is paid at a node by the momentum and force there.</param>
     /// <param name="weightedPayoff">The payoff from a node on, times the Girsanov weight of a push before it.</param>
     private Expr CarryBack(
         PathProgram program,
         Curvature curvature,
         Expr finalSlope,
-        Expr costSlope,
+        Node costSlope,
         Expr weightedPayoff
     )
     {
@@ -205,8 +206,8 @@ internal sealed class AdjointPaths
         // multiple of it that is known before the push may be added.
         PathState gap = program.State(Expr.Filled(dimension, 0));
 
-        var later = new Node(byPosition.Value, byMomentum.Value, byLaterForce.Value);
-        Expr byForce = grid.Splitting.ByForce(later) + costSlope;
+        var later = new Node(byPosition.Value, byMomentum.Value + costSlope.Momentum, byLaterForce.Value);
+        Expr byForce = grid.Splitting.ByForce(later) + costSlope.Force;
         Expr byProbe = byPosition.Value + Times(byForce, curvature.Force) + Times(gap.Value, curvature.Spring);
         Node earlier = grid.Splitting.Retreat(later, byProbe);
         byPosition.Next = earlier.Position;

@@ -45,7 +45,7 @@ internal sealed class BelGradient
         Expr valueAndGradient = program.Walk(new UnderdampedBel(paths, time, baselines), time, 1).Values!;
         Expr valueByMomentum = valueAndGradient.Slice(1 + d, d);
 
-        Expr costSlope = new QuadraticCost(units).Slope(duration: 1, drift.Force(time, position));
+        Expr costSlope = new QuadraticCost(setting.Standard).Slope(duration: 1, drift.Force(time, position));
         program.Output(drift.Project(time, position, costSlope - (units.Speed * valueByMomentum)));
         gradients = setting.Backend.Compile(program);
     }

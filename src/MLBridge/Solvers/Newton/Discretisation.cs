@@ -29,7 +29,7 @@ internal sealed class Discretisation
         Time = Expr.PerStep(times);
         Duration = Expr.PerStep(durations);
         Splitting = new Splitting(setting.Units, Expr.PerStep(stepsBefore));
-        Cost = new QuadraticCost(setting.Units);
+        Cost = new QuadraticCost(setting.Standard);
     }
 
     public Backend Backend { get; }

@@ -68,7 +68,7 @@ internal sealed class ForwardPaths
         position.Next = next.Position;
         momentum.Next = next.Momentum;
         force.Next = next.Force;
-        cost.Next = cost.Value + grid.Cost.Over(grid.Duration, next.Force);
+        cost.Next = cost.Value + grid.Cost.Over(grid.Duration, next.Force, next.Momentum);
         if (records)
         {
             program.Record(probe);

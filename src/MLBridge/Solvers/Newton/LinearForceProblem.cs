@@ -48,7 +48,7 @@ internal sealed class LinearForceProblem
     private readonly RidgeDrift drift;
     private readonly LinearSteps steps;
     private readonly Tensor basis;
-    private readonly Tensor costWeights;
+    private readonly NodeCosts costWeights;
     private readonly Tensor inverseHessianInTime;
     private readonly Tensor start;
 
@@ -68,7 +68,7 @@ internal sealed class LinearForceProblem
         drift = grid.Drift;
         steps = new LinearSteps(grid);
         basis = grid.TimeBasis();
-        costWeights = (grid.Cost.Curvature / 2 * grid.Durations()).view(-1, 1, 1);
+        costWeights = grid.Cost.AtNodes(grid.Durations().view(-1, 1, 1));
         inverseHessianInTime = Invert(grid.Cost.Curvature * grid.Quadrature().matmul(basis), TimeRidge);
         start = StartingMoments(initial);
         featureForms = FeatureForms();

@@ -12,7 +12,7 @@ internal sealed class LinearMoments
 {
     private readonly LinearSteps steps;
     private readonly Tensor gains;
-    private readonly Tensor costWeights;
+    private readonly NodeCosts costs;
 
     /// <summary>S = C + BG, which takes u to the next z.</summary>
     private readonly Tensor toState;
@@ -20,12 +20,12 @@ internal sealed class LinearMoments
     /// <param name="steps">The steps.</param>
     /// <param name="start">E[zzᵀ] at the start.</param>
     /// <param name="gains">G, as [nodes, dimension, width].</param>
-    /// <param name="costWeights">What ‖F‖² costs at each node, as [nodes, 1, 1].</param>
-    public LinearMoments(LinearSteps steps, Tensor start, Tensor gains, Tensor costWeights)
+    /// <param name="costs">What is paid at each node.</param>
+    public LinearMoments(LinearSteps steps, Tensor start, Tensor gains, NodeCosts costs)
     {
         this.steps = steps;
         this.gains = gains;
-        this.costWeights = costWeights;
+        this.costs = costs;
         toState = steps.Unforced + steps.ByForce.bmm(gains);
 
         // The first transition is never used, so it does not matter that it comes from the last node.
@@ -33,7 +33,11 @@ internal sealed class LinearMoments
         sources[0].add_(steps.ToProbe[0].matmul(start).matmul(steps.ToProbe[0].t()));
         AtProbes = LinearSteps.Accumulate(steps.ToProbe.bmm(toState.roll(1, 0)), sources).Sums;
         Final = toState[-1].matmul(AtProbes[-1]).matmul(toState[-1].t());
-        Cost = (costWeights * gains.bmm(AtProbes) * gains).sum().ToNumber();
+        Cost = MeanSquare(costs.OfForce, gains) + costs.Constant;
+        if (costs.OfMomentum is { } ofMomentum)
+        {
+            Cost += MeanSquare(ofMomentum, toState.narrow(1, Dimension, Dimension));
+        }
     }
 
     /// <summary>E[uuᵀ] at each node.</summary>
@@ -44,26 +48,36 @@ internal sealed class LinearMoments
 
     public double Cost { get; }
 
+    private long Dimension => gains.shape[1];
+
     /// <summary>The derivatives by G at each node, by the adjoint recursion.</summary>
     public GainDerivatives Differentiate()
     {
         // Row n of these belongs to the step that leaves node n. None leaves the last.
         Tensor nextForce = gains.bmm(steps.ToProbe);
         Tensor transitions = toState.bmm(steps.ToProbe).roll(-1, 0);
-        Tensor sources = (costWeights * nextForce.mT.bmm(nextForce)).roll(-1, 0);
+        Tensor sources = (costs.OfForce * nextForce.mT.bmm(nextForce)).roll(-1, 0);
         transitions[-1].copy_(eye(steps.Width, dtype: float64));
         sources[-1].zero_();
+        if (costs.OfMomentum is { } ofMomentum)
+        {
+            Tensor ofMomenta = sources.narrow(1, Dimension, Dimension).narrow(2, Dimension, Dimension);
+            ofMomenta.add_(ofMomentum * eye(Dimension, dtype: float64));
+        }
 
         (Tensor sums, Tensor products) = LinearSteps.Accumulate(transitions.mT.flip(0).contiguous(), sources.flip(0));
         Tensor costToGo = sums.flip(0);
         Tensor toHorizon = products.flip(0).mT;
-        Tensor byForce = (costWeights * gains) + steps.ByForce.mT.bmm(costToGo).bmm(toState);
+        Tensor byForce = (costs.OfForce * gains) + steps.ByForce.mT.bmm(costToGo).bmm(toState);
         return new GainDerivatives(
             OfCost: 2 * byForce.bmm(AtProbes),
             Response: toHorizon.bmm(steps.ByForce),
             Correlation: toHorizon.bmm(toState).bmm(AtProbes)
         );
     }
+
+    /// <summary>The weighted sum over the nodes of E‖Mu‖².</summary>
+    private double MeanSquare(Tensor weights, Tensor maps) => (weights * maps.bmm(AtProbes) * maps).sum().ToNumber();
 }
 
 /// <summary>A change δG at a node changes the final E[zzᵀ] by Response δG Correlationᵀ and its transpose.</summary>

@@ -1,6 +1,7 @@
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Estimators;
 using MLBridge.Paths;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 
@@ -21,6 +22,12 @@ internal sealed class NewtonDefinition : SolverDefinition
     private const int BaseSteps = 40;
     private const double StepsPerRadian = 5;
     private const int FewestSteps = 48;
+
+    /// <summary>
+    /// A step h misjudges the heat in a stiff trap by a share (γh)²/g of what the regularisation g charges for that
+    /// trap. This many steps for each γ/√g keep training from gaining much by it.
+    /// </summary>
+    private const double StepsPerDampingTime = 2;
 
     /// <summary>The damping α. The Hessian leaves out how the density moves, so a full step would overshoot.</summary>
     private const double Damping = 0.3;
@@ -47,6 +54,8 @@ internal sealed class NewtonDefinition : SolverDefinition
         && HasGaussianEnds(setting);
 
     public override bool Takes(BridgeProblem problem) => problem.Dynamics is Underdamped;
+
+    public override bool Minimises(Objective objective) => objective is DivergenceObjective or EntropyProductionObjective;
 
     public override TerminalMeasure Measure(BridgeProblem problem) =>
         problem switch
@@ -106,6 +115,11 @@ internal sealed class NewtonDefinition : SolverDefinition
     private static int Steps(Setting setting, NewtonBudget budget)
     {
         double wanted = BaseSteps + (StepsPerRadian * SplineDesign.ResponseRate(setting));
+        if (setting.Units.Objective is EntropyProductionObjective { Regularisation: { } weight })
+        {
+            wanted = Math.Max(wanted, StepsPerDampingTime * setting.Units.Friction / Math.Sqrt(weight));
+        }
+
         int steps = (int)Math.Clamp(wanted, FewestSteps, TimeGrid.MostSteps);
         int factor = HasGaussianEnds(setting) ? budget.GaussianStepFactor : 1;
         int most = IsDeterministic(setting) ? budget.MostGaussianSteps : factor * budget.MostSteps;

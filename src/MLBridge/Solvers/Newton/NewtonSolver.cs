@@ -3,6 +3,7 @@ using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 using static TorchSharp.torch;
@@ -128,6 +129,9 @@ internal sealed class NewtonSolver : ISolver
         }
     }
 
+    /// <summary>What the objective is for each unit of the running cost.</summary>
+    private double Scale => (setting.Units.Objective as EntropyProductionObjective)?.Scale ?? 1;
+
     private double? Penalty => setting.Problem.Final.Penalty;
 
     private FinalCondition Final => finalCondition.Value;
@@ -204,7 +208,7 @@ internal sealed class NewtonSolver : ISolver
         GaussianOutcome outcome = stage.Solve(firstWeight, Penalty ?? hardWeight);
         weight = outcome.Weight;
         imbalance = outcome.Imbalance;
-        return new IterationResult([], outcome.Cost, MultiplierLoss: imbalance);
+        return new IterationResult([], Scale * outcome.Cost, MultiplierLoss: imbalance);
     }
 
     private IterationResult StepOnPaths(IterationPlan plan)
@@ -246,7 +250,7 @@ internal sealed class NewtonSolver : ISolver
             Move(newton, gradient, condition, plan, arrival.Cost);
         }
 
-        return new IterationResult(fits, arrival.Cost, arrival.EffectiveShare, imbalance);
+        return new IterationResult(fits, Scale * arrival.Cost, arrival.EffectiveShare, imbalance);
     }
 
     private Arrival Arrive(ForwardPaths forward, IterationPlan plan)

@@ -1,5 +1,7 @@
 using MLBridge.Controls;
+using MLBridge.Problems;
 using MLBridge.Sampling;
+using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
@@ -34,6 +36,33 @@ internal abstract class OverdampedDefinition : SolverDefinition
 
     /// <summary>Steps of descent that bring a point from a barrier to the bottom of its well.</summary>
     private const int DescentSteps = 6;
+
+    /// <summary>
+    /// By default the quiet bridge's σ² is this over the ends' stiffness, so that its noise spreads about as wide as a
+    /// well; and at most this share of the true σ². It costs entropy only at fourth order.
+    /// </summary>
+    private const double QuietVarianceTimesStiffness = 1;
+    private const double LargestNoiseShare = 0.3;
+
+    public override bool Minimises(Objective objective) => objective is DivergenceObjective or EntropyProductionObjective;
+
+    public override double? NoiseShare(StandardProblem standard)
+    {
+        if (standard.Units.Objective is not EntropyProductionObjective objective)
+        {
+            return null;
+        }
+
+        Refuse(
+            objective.Regularisation == 0,
+            "objective.regularisation",
+            "only the solver transport, on a line, does without a regularisation. Remove it for a small default."
+        );
+        double stiffness = standard.Initial.Summary.Stiffness.Concat(standard.Final.Summary.Stiffness).Average();
+        return objective.Regularisation is { } weight
+            ? EntropyProductionObjective.NoiseShare(weight)
+            : Math.Min(LargestNoiseShare, QuietVarianceTimesStiffness / (stiffness * standard.Units.Variance));
+    }
 
     /// <summary>
     /// How much fine shape there is to be learnt, from 4 in a few dimensions down to 1 above 16. Points lie √d apart in

@@ -1,0 +1,105 @@
+using MLBridge.Platform;
+using MLBridge.Problems;
+using MLBridge.Text;
+
+namespace MLBridge.Configs;
+
+/// <summary>What a config's <c>objective.minimise</c> names.</summary>
+internal enum Minimised
+{
+    Divergence,
+    EntropyProduction,
+    Work,
+}
+
+/// <summary>Reads and writes the section <c>objective</c>.</summary>
+internal sealed partial class Config
+{
+    /// <summary>Null if the config does not say.</summary>
+    public Minimised? Minimise { get; private set; }
+
+    /// <summary>The weight of the divergence beside the entropy production, if it is given.</summary>
+    public double? Regularisation { get; private set; }
+
+    /// <summary>What is added to the work: a formula in q and, if underdamped, p.</summary>
+    public string? WorkTerminalCost { get; private set; }
+
+    private static Minimised ReadMinimised(ConfigNode node, string key)
+    {
+        string word = ValueReader.Text(node, key);
+        Minimised[] all = Enum.GetValues<Minimised>();
+        string[] names = Array.ConvertAll(all, each => OptionRanges.Key(each.ToString()));
+        int index = Array.FindIndex(names, name => ConfigNode.Plain(name) == ConfigNode.Plain(word));
+        return index >= 0
+            ? all[index]
+            : throw node.Error($"'{key}' is {UserText.Quote(word)}. Give one of {string.Join(", ", names)}.");
+    }
+
+    private void ReadObjective(Section top)
+    {
+        if (top["objective"] is not { } node)
+        {
+            return;
+        }
+
+        var section = new Section(node, "objective", ConfigKeys.Objective);
+        if ((section["minimise"] ?? section["minimize"]) is not null)
+        {
+            string key = section.Either("minimise", "minimize");
+            Minimise = ReadMinimised(section.Require(key), section.FullKey(key));
+        }
+
+        void RequireOwner(string key, Minimised owner)
+        {
+            if (section[key] is { } given && Minimise != owner)
+            {
+                string name = OptionRanges.Key(owner.ToString());
+                throw given.Error($"'objective.{key}' goes with 'minimise: {name}'. Add that, or remove this key.");
+            }
+        }
+
+        RequireOwner("regularisation", Minimised.EntropyProduction);
+        RequireOwner("terminal_cost", Minimised.Work);
+        if (section["regularisation"] is { } weight)
+        {
+            Regularisation = values.Number(weight, "objective.regularisation");
+        }
+
+        WorkTerminalCost = ReadFormula(section, "terminal_cost", momentum: Dynamics.HasMomentum);
+    }
+
+    /// <summary>A problem between ends, with the config's objective.</summary>
+    private BridgeProblem WithObjective(BridgeProblem problem)
+    {
+        try
+        {
+            return Minimise switch
+            {
+                Minimised.EntropyProduction => problem.MinimisingEntropyProduction(Regularisation),
+                Minimised.Work => throw new InputException(
+                    "between two ends the least work is the least entropy production, as they fix the free energy. "
+                        + "Write 'minimise: entropy_production', or give 'controls' in place of the ends.",
+                    "objective"
+                ),
+                _ => problem,
+            };
+        }
+        catch (InputException error)
+        {
+            throw Locate(error);
+        }
+    }
+
+    /// <summary>A default regularisation is spelt out, so that a run keeps it.</summary>
+    private (string, object?)[] ObjectiveEntries()
+    {
+        bool hasDefault = Minimise == Minimised.EntropyProduction && Dynamics.HasMomentum;
+        double? usual = hasDefault ? EntropyProductionObjective.InertialRegularisation : null;
+        return
+        [
+            ("minimise", Minimise is { } aim ? OptionRanges.Key(aim.ToString()) : null),
+            ("regularisation", Regularisation ?? usual),
+            ("terminal_cost", WorkTerminalCost),
+        ];
+    }
+}
