@@ -73,7 +73,9 @@ public sealed partial class Bridge
         Guard.Between(count, 1, MostPaths, "count");
         if (Timeline.Legs.Count > 1)
         {
-            throw new InputException("the work of single paths is given between two ends only. Evaluate the run instead.");
+            throw new InputException(
+                "the work of single paths is given between two ends only. Evaluate the run instead."
+            );
         }
 
         Driving driving = Driving.Of(Result.Subject)

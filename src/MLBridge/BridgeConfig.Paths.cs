@@ -54,7 +54,13 @@ public sealed partial class BridgeConfig
         Guard.Between(count, 1, Bridge.MostStateNumbers / (Dimension * Dynamics.Order), "count");
 
     private GivenProtocol Given(ComputeOverrides? compute) =>
-        new(Dynamics, Horizon, ProtocolSource.Read(config), Dimension, new Backend(compute?.ApplyTo(Compute) ?? Compute))
+        new(
+            Dynamics,
+            Horizon,
+            ProtocolSource.Read(config),
+            Dimension,
+            new Backend(compute?.ApplyTo(Compute) ?? Compute)
+        )
         {
             Initial = config.Ends.Initial?.Among(config.Particles),
             Final = config.Ends.Final?.Among(config.Particles),

@@ -18,7 +18,9 @@ public sealed class EnergyReport
             .ToDictionary();
     }
 
-    /// <summary>The figures, under their keys in <see cref="ToJson"/>, such as <c>work</c> and <c>work_error</c>.</summary>
+    /// <summary>
+    /// The figures, under their keys in <see cref="ToJson"/>, such as <c>work</c> and <c>work_error</c>.
+    /// </summary>
     public IReadOnlyDictionary<string, double> Numbers { get; }
 
     /// <summary>The distribution of the work.</summary>

@@ -113,7 +113,14 @@ public sealed class ExactBridge
         }
 
         ExactPoint found = solution.At(Math.Clamp(time, 0, problem.Horizon), state);
-        double[] cells = [time, .. state, found.Density, .. found.PotentialGradient, .. IsDivergence ? found.ValueGradient : []];
+        double[] cells =
+        [
+            time,
+            .. state,
+            found.Density,
+            .. found.PotentialGradient,
+            .. IsDivergence ? found.ValueGradient : [],
+        ];
         return Array.TrueForAll(cells, double.IsFinite)
             ? cells
             : throw new InputException(

@@ -45,7 +45,11 @@ internal sealed class EvaluateCommand : Verb
         time = AddOption<double?>("--time", "T", "The time of the samples of --against.");
         Add(where);
         labels = AddOption<string?>("--labels", "COLUMN", "Also draw the paths over samples coloured by this column.");
-        output = AddOption<string?>("--out", "FOLDER", "Where the report and the plots go. Default: RUN/report; for a config, nowhere.");
+        output = AddOption<string?>(
+            "--out",
+            "FOLDER",
+            "Where the report and the plots go. Default: RUN/report; for a config, nowhere."
+        );
         compute = AddCompute();
     }
 

@@ -68,7 +68,9 @@ internal sealed class SampleCommand : Verb
         compute = AddCompute();
     }
 
-    /// <summary>Whether an argument names a config in place of a run. Any other file is left to the run's errors.</summary>
+    /// <summary>
+    /// Whether an argument names a config in place of a run. Any other file is left to the run's errors.
+    /// </summary>
     public static bool IsConfig(string path) =>
         File.Exists(path) && Path.GetExtension(path).ToUpperInvariant() is ".YAML" or ".YML" or ".JSON";
 
@@ -117,7 +119,11 @@ internal sealed class SampleCommand : Verb
         BridgeConfig config = BridgeConfig.Load(session.Get(run), logger: session.Logger);
         int paths = session.GetBetween(count, 1, int.MaxValue) ?? DefaultCount;
         double[] times = Times(session, 0, session.Get(time) ?? config.Horizon);
-        string[] columns = [.. times.Length == 1 ? [] : FrameColumns, .. NumberTable.StateColumns(config.Dynamics, config.Dimension)];
+        string[] columns =
+        [
+            .. times.Length == 1 ? [] : FrameColumns,
+            .. NumberTable.StateColumns(config.Dynamics, config.Dimension),
+        ];
         RequireRoom((double)paths * times.Length * columns.Length);
         if (session.Get(work))
         {
@@ -126,7 +132,10 @@ internal sealed class SampleCommand : Verb
         }
 
         double[][,] states = config.Trajectories(paths, times, compute.Read(session));
-        session.Write(new NumberTable(columns, ByPath(times, states, pathsOfRow: null, columns.Length)), session.Get(output));
+        session.Write(
+            new NumberTable(columns, ByPath(times, states, pathsOfRow: null, columns.Length)),
+            session.Get(output)
+        );
     }
 
     private void SampleRun(Session session)

@@ -13,7 +13,9 @@ internal static class EnergyCharts
     private const int FewestBins = 12;
     private const int MostBins = 100;
 
-    /// <summary>The distribution of the work, with its mean and the change in free energy; none if it is undefined.</summary>
+    /// <summary>
+    /// The distribution of the work, with its mean and the change in free energy; none if it is undefined.
+    /// </summary>
     public static Chart[] Work(Energetics? energetics)
     {
         if (energetics is not { Works: [_, ..] works } || energetics["work"] is not { } mean)
@@ -46,9 +48,11 @@ internal static class EnergyCharts
             double[] energies = Array.ConvertAll(positions, _ => double.NaN);
             for (int i = first; i < first + count; i++)
             {
-                energies[i] = i == first
-                    ? 0
-                    : energies[i - 1] + ((positions[i] - positions[i - 1]) * (gradient[n, i - 1] + gradient[n, i]) / 2);
+                energies[i] =
+                    i == first
+                        ? 0
+                        : energies[i - 1]
+                            + ((positions[i] - positions[i - 1]) * (gradient[n, i - 1] + gradient[n, i]) / 2);
             }
 
             double least = energies.Where(double.IsFinite).DefaultIfEmpty().Min();

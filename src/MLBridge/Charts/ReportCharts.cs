@@ -38,7 +38,12 @@ internal static class ReportCharts
     public static IEnumerable<Chart> All(Subject subject, Report report, double start = 0)
     {
         IEnumerable<Chart> ofBridge = report.Carried is { } carried
-            ? [Drift(subject, carried, report.Exact, start), Density(carried, report.Exact, start), Potential(subject, carried, start)]
+            ?
+            [
+                Drift(subject, carried, report.Exact, start),
+                Density(carried, report.Exact, start),
+                Potential(subject, carried, start),
+            ]
             : FromPaths(subject, report, start);
         return [.. ofBridge, .. EnergyCharts.Work(report.Energetics), Training(report)];
     }

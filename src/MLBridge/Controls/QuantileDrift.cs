@@ -1,5 +1,4 @@
 using MLBridge.Compute;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Sampling;
 using static TorchSharp.torch;
@@ -77,7 +76,12 @@ internal sealed class QuantileDrift : Drift
     {
         foreach ((Tensor table, EndPoint[] points) in new[] { (initial, from), (final, to) })
         {
-            double[] rows = [.. points.Select(p => p.Position), .. points.Select(p => p.Energy), .. points.Select(p => p.Slope)];
+            double[] rows =
+            [
+                .. points.Select(p => p.Position),
+                .. points.Select(p => p.Energy),
+                .. points.Select(p => p.Slope),
+            ];
             table.copy_(rows.ToTensor(3, Knots));
         }
     }
@@ -89,13 +93,17 @@ internal sealed class QuantileDrift : Drift
         Expr elapsed = Expr.Clamp(time, 0, 1);
         Expr remaining = 1 - elapsed;
         Expr places = (remaining * from.Positions) + (elapsed * to.Positions);
-        Expr gaps = Expr.Max((remaining * Differences(from.Positions)) + (elapsed * Differences(to.Positions)), LeastGap);
+        Expr gaps = Expr.Max(
+            (remaining * Differences(from.Positions)) + (elapsed * Differences(to.Positions)),
+            LeastGap
+        );
 
         // How much denser each quantile's surroundings are now than in each end.
         Expr spread = (remaining * from.Spreads) + (elapsed * to.Spreads);
         Expr overInitial = from.Spreads / spread;
         Expr overFinal = to.Spreads / spread;
-        Expr holding = (remaining * overInitial * overInitial * from.Slopes) + (elapsed * overFinal * overFinal * to.Slopes);
+        Expr holding =
+            (remaining * overInitial * overInitial * from.Slopes) + (elapsed * overFinal * overFinal * to.Slopes);
         Expr forces = holding - (2 / variance * (to.Positions - from.Positions));
 
         Expr passed = Expr.Clamp((position - places.Slice(0, Knots - 1)) * (1 / gaps), 0, 1);
@@ -103,7 +111,8 @@ internal sealed class QuantileDrift : Drift
         return forces[0] + passed.Dot(Differences(forces)) + (Spring * beyond);
     }
 
-    private static Expr Differences(Expr values) => values.Slice(1, values.Width - 1) - values.Slice(0, values.Width - 1);
+    private static Expr Differences(Expr values) =>
+        values.Slice(1, values.Width - 1) - values.Slice(0, values.Width - 1);
 
     private Columns Read(Tensor table)
     {

@@ -51,8 +51,11 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         EndProfile Final() => Profile(backend, problem, problem.Final, "final");
         return problem switch
         {
-            { Dynamics: Overdamped, Dimension: 1, Objective: EntropyProductionObjective { Regularisation: null or 0 } } =>
-                LeastDissipation.ByQuantiles(problem, Initial(), Final()),
+            {
+                Dynamics: Overdamped,
+                Dimension: 1,
+                Objective: EntropyProductionObjective { Regularisation: null or 0 }
+            } => LeastDissipation.ByQuantiles(problem, Initial(), Final()),
             { Dynamics: Overdamped, Objective: EntropyProductionObjective objective } =>
                 LeastDissipation.ByQuietBridges(problem, objective.Regularisation ?? 0, positions),
             { Dimension: 1, Dynamics: Overdamped dynamics } => OnGrid(problem, dynamics, Initial(), Final(), positions),
@@ -164,7 +167,10 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         GaussianPhase[] course = Array.ConvertAll(new UniformGrid(0, problem.Horizon, Looks).Positions(), bridge.At);
         Interval positions = BulkOf([.. course.Select(now => (now.Mean.Q, now.Covariance.QQ))]);
         Interval momenta = BulkOf([.. course.Select(now => (now.Mean.P, now.Covariance.PP))]);
-        return new ExactSolution("Gaussian boundary-value problem", bridge.Objective, At) { Bulk = [positions, momenta] };
+        return new ExactSolution("Gaussian boundary-value problem", bridge.Objective, At)
+        {
+            Bulk = [positions, momenta],
+        };
     }
 
     private static Interval BulkOf((double Mean, double Variance)[] normals) =>

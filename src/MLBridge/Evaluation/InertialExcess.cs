@@ -71,8 +71,14 @@ internal static class InertialExcess
         string name = subject.Regularisation is null ? "cost" : "objective";
         return
         [
-            new Measure($"excess_{name}", $"{name} above the optimum", scale * (waste.Value - saving.Value)) { Error = error },
-            new Measure("miss_saving", $"{name} saved by the miss", scale * saving.Value) { Error = scale * saving.Error },
+            new Measure($"excess_{name}", $"{name} above the optimum", scale * (waste.Value - saving.Value))
+            {
+                Error = error,
+            },
+            new Measure("miss_saving", $"{name} saved by the miss", scale * saving.Value)
+            {
+                Error = scale * saving.Error,
+            },
         ];
     }
 

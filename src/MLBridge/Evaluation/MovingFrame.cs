@@ -68,7 +68,7 @@ internal sealed class MovingFrame
         return cost + (Dynamics.CostRate * Drag * ((Drag * Horizon) + (2 * ownTravel / Dynamics.Mobility)));
     }
 
-    /// <summary>The heat at rest, likewise. The drag's force does on average 4/β times the work that it costs.</summary>
+    /// <summary>The heat at rest, likewise. The frame's motion adds 4/β times what it adds to the cost.</summary>
     public double HeatAtRest(double heat, double finalMean) => heat + (4 / Dynamics.Beta * CostAtRest(0, finalMean));
 
     /// <summary>The exact bridge, for an observer at rest; null if no grid resolves it.</summary>

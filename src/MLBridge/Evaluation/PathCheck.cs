@@ -54,7 +54,15 @@ internal sealed class PathCheck
         Paths = paths
             ?? (subject.PathsFor(Work, ForcesPerStep * steps, 10_000, isLine ? 500_000 : 50_000) / 1000 * 1000);
 
-        var rollout = new Rollout(subject.Backend, subject.Units with { Objective = Objective.Default }, subject.Force, steps);
+        var rollout = new Rollout(
+            subject.Backend,
+            subject.Units with
+            {
+                Objective = Objective.Default,
+            },
+            subject.Force,
+            steps
+        );
         Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
         Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
         Measures = [Cost(arrivals), .. InertialExcess.Of(subject, arrivals, Seed("excess"))];

@@ -115,8 +115,8 @@ internal sealed class Report
         if (Driving.Of(subject) is { } driving)
         {
             MeanEnergies? onGrid = Carried?.Energies;
-            bool isWhatCounts = subject.Regularisation is not null && onGrid is null;
-            double work = isWhatCounts ? PathCheck.Work : Energetics.UsualWork;
+            double forMeans = subject.Regularisation is null ? Energetics.UsualWork : PathCheck.Work;
+            double work = onGrid is null ? forMeans : Energetics.WorkBesideGrid;
             Energetics = new Energetics(driving, paths, seed, work, onGrid);
             measures.AddRange(Energetics.Measures);
             notes.AddRange(Energetics.Notes);

@@ -38,7 +38,14 @@ public sealed partial class BridgeProblem
 
     /// <summary>The plain overdamped bridge between the two ends, with a share of the mobility.</summary>
     internal BridgeProblem WithNoiseShare(double share) =>
-        new(new Overdamped(Dynamics.Beta, share * Dynamics.SteadyMobility), Horizon, Initial, Final, Dimension, Particles);
+        new(
+            new Overdamped(Dynamics.Beta, share * Dynamics.SteadyMobility),
+            Horizon,
+            Initial,
+            Final,
+            Dimension,
+            Particles
+        );
 
     /// <summary>The entropy production is the heat plus the change in entropy, which the ends must fix.</summary>
     private void RequireKnownEntropies()

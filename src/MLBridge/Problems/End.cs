@@ -215,7 +215,8 @@ public sealed class End
     internal End Named(string key) => new(this) { Key = key };
 
     /// <summary>Equilibrium in a potential that is already a graph.</summary>
-    internal static End InPotential(Func<Expr, Expr> potential) => new((position, _) => potential(position), points: null);
+    internal static End InPotential(Func<Expr, Expr> potential) =>
+        new((position, _) => potential(position), points: null);
 
     /// <summary>The end as it was given, for a problem with these particles or none.</summary>
     internal End Among(Particles? particles)

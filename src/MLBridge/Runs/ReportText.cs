@@ -10,6 +10,9 @@ namespace MLBridge.Runs;
 /// <summary>Writes a report for programs and for readers.</summary>
 internal static class ReportText
 {
+    /// <summary>An error below this share of its figure is that of the arithmetic, and is not shown.</summary>
+    private const double Rounding = 1e-12;
+
     private static readonly JsonSerializerOptions Layout = new()
     {
         WriteIndented = true,
@@ -61,7 +64,11 @@ internal static class ReportText
     }
 
     /// <summary>Adds the numbers and then the notes to an object.</summary>
-    public static JsonObject Filled(JsonObject json, IEnumerable<(string Key, double Value)> numbers, IEnumerable<string> notes)
+    public static JsonObject Filled(
+        JsonObject json,
+        IEnumerable<(string Key, double Value)> numbers,
+        IEnumerable<string> notes
+    )
     {
         foreach ((string key, double value) in numbers)
         {
@@ -134,7 +141,7 @@ internal static class ReportText
 
     public static string Describe(Measure measure) =>
         measure.Value.ToString(FormatOf(measure.Key), CultureInfo.InvariantCulture)
-        + (measure.Error > 0 ? Invariant($" ± {measure.Error:G2}") : "")
+        + (measure.Error > Rounding * Math.Abs(measure.Value) ? Invariant($" ± {measure.Error:G2}") : "")
         + (measure.DataError is { } ofData ? Invariant($"  ({ofData:G2} of that from the samples)") : "")
         + (measure.StepBias is { } bias ? Invariant($"  (step bias < {bias:G2})") : "")
         + (measure.Noise is { } noise ? Invariant($"  (sampling alone gives {noise:G2})") : "");

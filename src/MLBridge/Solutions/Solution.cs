@@ -61,7 +61,9 @@ internal sealed class Solution
     /// <summary>The reversed process's multiplier, at the initial end; or null.</summary>
     public IMultiplier? GuideMultiplier { get; }
 
-    /// <summary>The plain bridge with less noise that is trained in its place, and holds its weights; or null.</summary>
+    /// <summary>
+    /// The plain bridge with less noise that is trained in its place, and holds its weights; or null.
+    /// </summary>
     public Solution? Quiet { get; }
 
     /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>

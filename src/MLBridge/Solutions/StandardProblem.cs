@@ -81,7 +81,11 @@ internal sealed record StandardProblem(
     public StandardProblem WithNoiseShare(double share)
     {
         BridgeProblem quiet = Problem.WithNoiseShare(share);
-        return this with { Problem = quiet, Units = Units with { Dynamics = quiet.Dynamics, Objective = quiet.Objective } };
+        return this with
+        {
+            Problem = quiet,
+            Units = Units with { Dynamics = quiet.Dynamics, Objective = quiet.Objective },
+        };
     }
 
     /// <summary>Adds what <see cref="Restore"/> reads.</summary>

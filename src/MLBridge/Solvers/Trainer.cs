@@ -60,7 +60,14 @@ internal sealed class Trainer : IDisposable
         Resolved = definition.FillDefaults(given) with { Solver = definition.Kind };
         Setting setting = given with { Options = Resolved };
         Manifest = state?.Manifest
-            ?? new Manifest(definition.Name, definition.Measure(problem), definition.Design(setting) with { NoiseShare = share });
+            ?? new Manifest(
+                definition.Name,
+                definition.Measure(problem),
+                definition.Design(setting) with
+                {
+                    NoiseShare = share,
+                }
+            );
         Solution = new Solution(standard, Manifest.Design, options.Modules);
         solver = definition.Create(setting, Solution.Quiet ?? Solution);
         examiner = makeExaminer(Solution, Manifest.Measure, Tolerance, state);

@@ -27,7 +27,10 @@ public sealed class TrainingCommandTests : IDisposable
         Assert.Contains("warning: not converged after 6 iterations", outcome.Error);
         Assert.Contains("phase 2 (adam)", outcome.Error);
         Assert.Matches(@"converged +no", outcome.Out);
-        Assert.Equal(["density.png", "drift.png", "report.json", "training.png"], Files(Path.Join(run, "report")));
+        Assert.Equal(
+            ["density.png", "drift.png", "potential.png", "report.json", "training.png", "work.png"],
+            Files(Path.Join(run, "report"))
+        );
 
         Config written = Config.Load(Path.Join(run, "config.yaml"), []);
         Assert.Equal((3, 32), (written.Compute.Seed, written.Training.Batch));

@@ -51,7 +51,10 @@ public sealed class LibraryRunTests : IDisposable
         Assert.Matches("(?m)^solver +multiplier$", report.ToString());
         JsonElement json = JsonDocument.Parse(report.ToJson()).RootElement;
         Assert.Equal(json.GetProperty("cost").GetDouble(), report.Numbers["cost"]);
-        Assert.Equal(["drift", "density", "training"], report.Charts().Select(chart => chart.Name));
+        Assert.Equal(
+            ["drift", "density", "potential", "work", "training"],
+            report.Charts().Select(chart => chart.Name)
+        );
     }
 
     [Fact]

@@ -35,7 +35,7 @@ internal sealed record Driving(
     /// equilibrium.
     /// </summary>
     public static Driving? Of(Subject subject) =>
-        subject is { Initial.Energy: not null, Final.Energy: not null, Problem.Centre: null }
+        subject is { Initial.LogNormaliser: not null, Final.LogNormaliser: not null, Problem.Centre: null }
             ? new Driving(
                 subject.Units,
                 subject.Backend,

@@ -13,6 +13,9 @@ internal sealed class Energetics
     /// <summary>Multiplications to spend by default: about a second on one core.</summary>
     public const double UsualWork = 4e10;
 
+    /// <summary>Where a grid gives the means, the paths only show their scatter.</summary>
+    public const double WorkBesideGrid = 1e10;
+
     /// <summary>Up to this share of the mass may end beyond a wall, and is left out of the work.</summary>
     public const double NegligibleEscape = 2e-3;
 

@@ -7,15 +7,25 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>A protocol that the user gives, made ready for paths. An end that is left out is its own potential.</summary>
+/// <summary>
+/// A protocol that the user gives, made ready for paths. An end that is left out is its own potential.
+/// </summary>
 /// <param name="dynamics">How the system moves.</param>
 /// <param name="horizon">The time at which the protocol ends.</param>
 /// <param name="protocol">What drives it.</param>
 /// <param name="dimension">The number of position coordinates.</param>
 /// <param name="backend">Where to compute.</param>
-internal sealed class GivenProtocol(Dynamics dynamics, double horizon, Protocol protocol, int dimension, Backend backend)
+internal sealed class GivenProtocol(
+    Dynamics dynamics,
+    double horizon,
+    Protocol protocol,
+    int dimension,
+    Backend backend
+)
 {
-    /// <summary>Nothing is known of its shape in time, so the first steps are short enough to see a brief pulse.</summary>
+    /// <summary>
+    /// Nothing is known of its shape in time, so the first steps are short enough to see a brief pulse.
+    /// </summary>
     private const int FirstSteps = 256;
 
     /// <summary>A formula costs about this many multiplications for each coordinate.</summary>

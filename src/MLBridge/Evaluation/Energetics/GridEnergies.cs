@@ -69,7 +69,11 @@ internal static class GridEnergies
         {
             double wanted = (level + 0.5) / Levels * below[^1];
             int cell = Sorted.IntervalOf(below, wanted);
-            yield return double.Lerp(edges[cell], edges[cell + 1], (wanted - below[cell]) / (below[cell + 1] - below[cell]));
+            yield return double.Lerp(
+                edges[cell],
+                edges[cell + 1],
+                (wanted - below[cell]) / (below[cell + 1] - below[cell])
+            );
         }
     }
 }

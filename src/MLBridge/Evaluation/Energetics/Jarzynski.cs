@@ -29,7 +29,8 @@ internal sealed record Jarzynski(Measure[] Measures, string? Note)
         // Weights that vary little need few paths, however few were walked.
         if (!(effective >= Math.Min(FewestEffectivePaths, count / 2.0)))
         {
-            string tooFew = Invariant($"Jarzynski's equality has too few paths to be checked: {count:N0} count as ")
+            string tooFew =
+                Invariant($"Jarzynski's equality has too few paths to be checked: {count:N0} count as ")
                 + Invariant($"{effective:N0}, as it hangs on rare ones of low work. The other figures do not.");
             return new Jarzynski([counted], tooFew);
         }
@@ -44,7 +45,8 @@ internal sealed record Jarzynski(Measure[] Measures, string? Note)
             StepBias = bias / beta,
         };
         bool agrees = Math.Abs(gap) <= (Errors * double.Hypot(error, driving.FreeEnergyError)) + bias + NegligibleGap;
-        string disagreement = Invariant($"Jarzynski's estimate is {gap:G2} kT off the change in free energy. ")
+        string disagreement =
+            Invariant($"Jarzynski's estimate is {gap:G2} kT off the change in free energy. ")
             + (
                 gap > 0
                     ? "It has too few paths to include the rare ones of low work, or a wall excludes them."

@@ -25,8 +25,8 @@ internal static class LeastDissipation
     {
         var dynamics = (Overdamped)problem.Dynamics;
         double horizon = problem.Horizon;
-        IInterpolation logInitial = LogDensity(initial);
-        IInterpolation logFinal = LogDensity(final);
+        LinearSpline logInitial = LogDensity(initial);
+        LinearSpline logFinal = LogDensity(final);
         static double Share(double logOdds) => 1 / (1 + Math.Exp(-logOdds));
         (double Density, double Gradient) At(double time, double position)
         {
@@ -36,7 +36,8 @@ internal static class LeastDissipation
             for (int i = 0; i < Bisections; i++)
             {
                 double middle = (low + high) / 2;
-                bool isBelow = double.Lerp(initial.Quantile(Share(middle)), final.Quantile(Share(middle)), t) < position;
+                bool isBelow =
+                    double.Lerp(initial.Quantile(Share(middle)), final.Quantile(Share(middle)), t) < position;
                 (low, high) = isBelow ? (middle, high) : (low, middle);
             }
 
@@ -88,7 +89,14 @@ internal static class LeastDissipation
     {
         double share = Math.Max(VanishingShare, EntropyProductionObjective.NoiseShare(weight));
         BridgeProblem quiet = problem.WithNoiseShare(share);
-        var reversed = new BridgeProblem(quiet.Dynamics, quiet.Horizon, quiet.Final, quiet.Initial, quiet.Dimension, quiet.Particles);
+        var reversed = new BridgeProblem(
+            quiet.Dynamics,
+            quiet.Horizon,
+            quiet.Final,
+            quiet.Initial,
+            quiet.Dimension,
+            quiet.Particles
+        );
         var forward = ExactSolution.Of(quiet, positions);
         var backward = ExactSolution.Of(reversed, positions);
         ExactPoint At(double time, double[] state)

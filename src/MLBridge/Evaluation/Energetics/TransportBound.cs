@@ -25,8 +25,8 @@ internal static class TransportBound
         using var scope = NewDisposeScope();
         Tensor starts = paths.Starts.ToTensor();
         Tensor ends = paths.Ends.ToTensor().narrow(1, 0, units.Dimension);
-        bool usesMoments = units.Dimension > 1
-            && starts.shape[0] >= (long)RowsPerSquaredDimension * units.Dimension * units.Dimension;
+        bool usesMoments =
+            units.Dimension > 1 && starts.shape[0] >= (long)RowsPerSquaredDimension * units.Dimension * units.Dimension;
         double Bound(Tensor from, Tensor to) =>
             2 / units.Variance * Math.Max(AlongAxes(from, to), usesMoments ? Gelbrich(from, to) : 0);
         double scatter = starts.chunk(Batches).Zip(ends.chunk(Batches), Bound).StandardDeviation();

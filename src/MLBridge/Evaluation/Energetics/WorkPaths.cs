@@ -24,10 +24,14 @@ internal sealed record WorkPaths(double[,] Starts, double[,] Ends, PathEnergies 
 
     private const int FewestSteps = 48;
 
-    /// <summary>The steps are chosen on this many paths. Coupled paths show a bias long before their mean does.</summary>
+    /// <summary>
+    /// The steps are chosen on this many paths. Coupled paths show a bias long before their mean does.
+    /// </summary>
     private const int PilotPaths = 512;
 
-    /// <summary>The steps are doubled until that changes the dissipation by less than this share, or by noise.</summary>
+    /// <summary>
+    /// The steps are doubled until that changes the dissipation by less than this share, or by noise.
+    /// </summary>
     private const double SettledShare = 0.01;
     private const double SettledErrors = 2;
 

@@ -5,7 +5,9 @@ namespace MLBridge.Evaluation;
 /// <summary>The reports of all legs of a bridge, and the figures of the whole.</summary>
 internal sealed class ChainReport
 {
-    /// <summary>Between two legs the potential jumps to that of their shared end and back, which takes no work.</summary>
+    /// <summary>
+    /// Between two legs the potential jumps to that of their shared end and back, which takes no work.
+    /// </summary>
     private static readonly string[] Additive =
     [
         "work",
@@ -38,7 +40,9 @@ internal sealed class ChainReport
 
     public IReadOnlyList<(TrainedLeg Trained, Subject Subject, Report Report)> Legs { get; }
 
-    /// <summary>The cost, the other sums that every leg has a part of, and the final end's log Z if it is known.</summary>
+    /// <summary>
+    /// The cost, the other sums that every leg has a part of, and the final end's log Z if it is known.
+    /// </summary>
     public IEnumerable<Measure> Totals()
     {
         Measure total = TotalCost();

@@ -1,7 +1,7 @@
 using MLBridge.Controls;
 using MLBridge.Estimators;
-using MLBridge.Sampling;
 using MLBridge.Problems;
+using MLBridge.Sampling;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;

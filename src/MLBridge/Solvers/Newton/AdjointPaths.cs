@@ -139,7 +139,11 @@ internal sealed class AdjointPaths
 
         Expr force = drift.Force(grid.Time, position);
         Expr finalSlope = Calculus.Gradient(grid.Multiplier.Apply, end);
-        var costSlope = new Node(0, grid.Cost.MomentumSlope(grid.Duration, momentum), grid.Cost.Slope(grid.Duration, force));
+        var costSlope = new Node(
+            0,
+            grid.Cost.MomentumSlope(grid.Duration, momentum),
+            grid.Cost.Slope(grid.Duration, force)
+        );
         Expr byForce = CarryBack(program, CurvatureOf(force, position), finalSlope, costSlope, weightedPayoff);
         program.Record(record(position, byForce));
         return grid.Backend.Compile(program);

@@ -55,7 +55,8 @@ internal sealed class NewtonDefinition : SolverDefinition
 
     public override bool Takes(BridgeProblem problem) => problem.Dynamics is Underdamped;
 
-    public override bool Minimises(Objective objective) => objective is DivergenceObjective or EntropyProductionObjective;
+    public override bool Minimises(Objective objective) =>
+        objective is DivergenceObjective or EntropyProductionObjective;
 
     public override TerminalMeasure Measure(BridgeProblem problem) =>
         problem switch

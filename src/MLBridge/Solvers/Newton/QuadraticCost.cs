@@ -48,7 +48,8 @@ internal sealed class QuadraticCost
     public Expr Slope(Expr duration, Expr force) => 2 * ofForce * duration * force;
 
     /// <summary>That by the momentum.</summary>
-    public Expr MomentumSlope(Expr duration, Expr momentum) => ofMomentum == 0 ? 0 : 2 * ofMomentum * duration * momentum;
+    public Expr MomentumSlope(Expr duration, Expr momentum) =>
+        ofMomentum == 0 ? 0 : 2 * ofMomentum * duration * momentum;
 
     /// <summary>The coefficients for nodes whose durations add up to 1.</summary>
     public NodeCosts AtNodes(Tensor durations) =>

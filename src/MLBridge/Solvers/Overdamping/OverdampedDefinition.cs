@@ -44,7 +44,8 @@ internal abstract class OverdampedDefinition : SolverDefinition
     private const double QuietVarianceTimesStiffness = 1;
     private const double LargestNoiseShare = 0.3;
 
-    public override bool Minimises(Objective objective) => objective is DivergenceObjective or EntropyProductionObjective;
+    public override bool Minimises(Objective objective) =>
+        objective is DivergenceObjective or EntropyProductionObjective;
 
     public override double? NoiseShare(StandardProblem standard)
     {

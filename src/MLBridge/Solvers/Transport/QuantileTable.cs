@@ -20,8 +20,14 @@ internal sealed class QuantileTable
         (double low, double high) = energy.Range(Depth);
         double[] positions = [.. Enumerable.Range(0, Nodes).Select(i => double.Lerp(low, high, i / (Nodes - 1.0)))];
         double[] energies = energy.At(positions);
-        double Slope(int before, int after) => (energies[after] - energies[before]) / (positions[after] - positions[before]);
-        points = [.. positions.Select((at, i) => new EndPoint(at, energies[i], Slope(Math.Max(i - 1, 0), Math.Min(i + 1, Nodes - 1))))];
+        double Slope(int before, int after) =>
+            (energies[after] - energies[before]) / (positions[after] - positions[before]);
+        points =
+        [
+            .. positions.Select(
+                (at, i) => new EndPoint(at, energies[i], Slope(Math.Max(i - 1, 0), Math.Min(i + 1, Nodes - 1)))
+            ),
+        ];
         least = energies.Min();
         width = Math.Sqrt(end.Covariance[0, 0]);
 
@@ -40,8 +46,13 @@ internal sealed class QuantileTable
     public EndPoint At(double node)
     {
         int left = Math.Min((int)node, Nodes - 2);
-        double Between(Func<EndPoint, double> part) => double.Lerp(part(points[left]), part(points[left + 1]), node - left);
-        return new EndPoint(Between(point => point.Position), Between(point => point.Energy), Between(point => point.Slope));
+        double Between(Func<EndPoint, double> part) =>
+            double.Lerp(part(points[left]), part(points[left + 1]), node - left);
+        return new EndPoint(
+            Between(point => point.Position),
+            Between(point => point.Energy),
+            Between(point => point.Slope)
+        );
     }
 
     /// <summary>The number, not whole, of the node at a share that lies between a given node and the next.</summary>

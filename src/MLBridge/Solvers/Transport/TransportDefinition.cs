@@ -1,4 +1,3 @@
-using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Problems;
@@ -35,7 +34,7 @@ internal sealed class TransportDefinition : SolverDefinition
         if (SplineDefinition.ForeignKey(given) is { } key)
         {
             throw new InputException(
-                "on a line the least entropy production needs no network, multiplier or estimator. Remove this setting.",
+                "on a line the least entropy production needs no network or estimator. Remove this setting.",
                 key
             );
         }

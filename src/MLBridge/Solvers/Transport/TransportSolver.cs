@@ -27,7 +27,8 @@ internal sealed class TransportSolver(Setting setting, QuantileDrift drift) : IS
         {
             (Pair before, Pair pair) = (curve[i - 1], curve[i]);
             lengths[i] = lengths[i - 1] + initial.Distance(before.From, pair.From) + final.Distance(before.To, pair.To);
-            double move = final.At((before.To + pair.To) / 2).Position - initial.At((before.From + pair.From) / 2).Position;
+            double move =
+                final.At((before.To + pair.To) / 2).Position - initial.At((before.From + pair.From) / 2).Position;
             squaredDistance += (pair.Share - before.Share) * move * move;
         }
 
@@ -102,6 +103,10 @@ internal sealed class TransportSolver(Setting setting, QuantileDrift drift) : IS
     private sealed record Pair(double Share, double From, double To)
     {
         public Pair Toward(Pair next, double part) =>
-            new(double.Lerp(Share, next.Share, part), double.Lerp(From, next.From, part), double.Lerp(To, next.To, part));
+            new(
+                double.Lerp(Share, next.Share, part),
+                double.Lerp(From, next.From, part),
+                double.Lerp(To, next.To, part)
+            );
     }
 }

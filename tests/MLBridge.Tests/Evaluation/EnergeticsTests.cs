@@ -1,0 +1,110 @@
+using MLBridge.Tests.Cli;
+
+namespace MLBridge.Tests.Evaluation;
+
+/// <summary>The work and heat of given protocols, against closed forms.</summary>
+public sealed class EnergeticsTests : IDisposable
+{
+    private const int Paths = 20_000;
+    private const double Errors = 4;
+
+    private readonly Scratch scratch = new();
+
+    public void Dispose() => scratch.Dispose();
+
+    [Theory]
+    [InlineData(1, 1, 1, 1, 5, 1)]
+    [InlineData(1.7, 0.6, 2.3, 1.4, 1.5, 3)]
+    [InlineData(2.4e20, 1e8, 3e-7, 0.1, 4e-7, 1)]
+    public void ALinearDragTakesItsKnownWork(
+        double beta,
+        double mobility,
+        double k,
+        double horizon,
+        double way,
+        int dimension
+    )
+    {
+        IReadOnlyDictionary<string, double> found = Evaluate(
+            $$"""
+            dynamics: {kind: overdamped, beta: {{beta}}, mobility: {{mobility}}}
+            dimension: {{dimension}}
+            horizon: {{horizon}}
+            protocol: {potential: {{k}} * sum((q - {{way / horizon}} * t)^2) / 2}
+            """
+        ).Numbers;
+
+        // The first case gives 9.197.
+        double rate = k * mobility;
+        double speed = way / horizon;
+        double lag = speed / rate * (1 - Math.Exp(-rate * horizon));
+        double work = dimension * speed / mobility * (way - lag);
+        AssertNear(work, found, "work");
+        AssertNear(work - (dimension * k * lag * lag / 2), found, "heat");
+        AssertNear(beta * work, found, "entropy_production");
+        AssertNear(dimension * beta * Math.Pow(way - lag, 2) / (mobility * horizon), found, "transport_bound");
+    }
+
+    [Theory]
+    [InlineData("kind: overdamped, mobility: 0.6")]
+    [InlineData("kind: underdamped, mass: 0.7, tau: 1.9")]
+    public void JarzynskisEqualityHoldsWithJumpsAtBothEnds(string dynamics)
+    {
+        EnergyReport report = Evaluate(
+            $$"""
+            dynamics: {beta: 1.6, {{dynamics}}}
+            horizon: 1.3
+            initial: {potential: 0.8 * q^2}
+            final: {potential: 2 * (q - 0.4)^2 + 3}
+            protocol: {potential: (1 + t / 2) * (q - 0.2)^2 + 0.1 * q^4 + 50 * t}
+            """
+        );
+
+        double change = 3 + (Math.Log(2 / 0.8) / (2 * 1.6));
+        Assert.Equal(change, report.Numbers["free_energy_change"], 1e-6);
+        AssertNear(change, report.Numbers, "jarzynski_free_energy_change");
+        Assert.DoesNotContain("Jarzynski's", report.ToString());
+    }
+
+    [Fact]
+    public void JarzynskisCheckSaysWhenItHasTooFewPaths()
+    {
+        EnergyReport report = Evaluate(
+            "{dynamics: {kind: overdamped, beta: 2, mobility: 0.5}, horizon: 0.7, protocol: {potential: (q - 9 * t)^2}}"
+        );
+
+        Assert.Contains("too few paths", report.ToString());
+        Assert.DoesNotContain("jarzynski_free_energy_change", report.Numbers.Keys);
+    }
+
+    [Fact]
+    public void EachSampledPathKeepsTheFirstLaw()
+    {
+        // The trap jumps at the start and then stays, so W = ΔU(q₀), and W − Q is the rise in energy.
+        string config = scratch.Write(
+            "jump.yaml",
+            """
+            dynamics: {kind: overdamped, beta: 1.6, mobility: 0.6}
+            horizon: 0.8
+            initial: {potential: q^2}
+            protocol: {potential: q^2 + 0.7 * q}
+            """
+        );
+
+        double[,] rows = BridgeConfig.Load(config).SampleWork(50).Rows;
+        for (int path = 0; path < 50; path++)
+        {
+            (double end, double work, double heat) = (rows[path, 0], rows[path, 1], rows[path, 2]);
+            Assert.Equal((end * end) + (0.7 * end) - Math.Pow(work / 0.7, 2), work - heat, 1e-3);
+        }
+
+        Assert.StartsWith("q,work,heat", Shell.Run("sample", config, "--work", "--count", "3").Succeeded().Out);
+        Assert.StartsWith("path,t,q", Shell.Run("sample", config, "--frames", "3", "--count", "2").Succeeded().Out);
+        Assert.Contains("\"work_error\"", Shell.Run("evaluate", config, "--json", "--paths", "100").Succeeded().Out);
+    }
+
+    private static void AssertNear(double exact, IReadOnlyDictionary<string, double> found, string key) =>
+        Assert.Equal(exact, found[key], (Errors * found[key + "_error"]) + found.GetValueOrDefault(key + "_step_bias"));
+
+    private EnergyReport Evaluate(string yaml) => BridgeConfig.Load(scratch.Write("given.yaml", yaml)).Evaluate(Paths);
+}

@@ -1,0 +1,90 @@
+namespace MLBridge.Tests.Solvers;
+
+/// <summary>The least entropy production, against closed forms and the exact solvers.</summary>
+public sealed class EntropyProductionTests : IDisposable
+{
+    private const double Beta = 1.7;
+    private const double Mobility = 0.6;
+    private const int Paths = 4000;
+
+    private static readonly Overdamped Viscous = new(Beta, Mobility);
+    private static readonly Underdamped Inertial = new(Beta, mass: 1.3, tau: 0.5);
+
+    private readonly Scratch scratch = new();
+
+    public void Dispose() => scratch.Dispose();
+
+    [Theory]
+    [InlineData(0.9)]
+    [InlineData(40)]
+    public void BetweenGaussiansItIsTheSquaredWassersteinDistanceOverDT(double way)
+    {
+        BridgeProblem problem = Gaussians(Viscous, way).MinimisingEntropyProduction();
+        Bridge.Train(problem).Save(scratch["run"]);
+        Bridge bridge = Bridge.Load(scratch["run"]);
+        IReadOnlyDictionary<string, double> found = bridge.Evaluate(Paths).Numbers;
+
+        double least = LeastBetweenGaussians(way);
+        Assert.True(bridge.Converged);
+        Assert.Equal(least, found["entropy_production"], 1e-3 * least);
+        Assert.Equal(least, found["transport_bound"], 1e-3 * least);
+        Assert.Equal(least, ExactBridge.Solve(problem).Cost, 1e-4 * least);
+        Assert.InRange(found["drift_deviation"], 0, 0.01);
+    }
+
+    [Fact]
+    public void ARegularisedOptimumInThePlaneIsTheExactOne()
+    {
+        BridgeProblem problem = Gaussians(Viscous, 0.9, dimension: 2).MinimisingEntropyProduction(0.8);
+        IReadOnlyDictionary<string, double> found = Bridge.Train(problem).Evaluate(4 * Paths).Numbers;
+
+        Assert.Equal(ExactBridge.Solve(problem).Cost, found["objective"], 4 * found["objective_error"]);
+        double unregularised = ExactBridge.Solve(problem.MinimisingEntropyProduction()).Cost;
+        Assert.Equal(2 * LeastBetweenGaussians(0.9), unregularised, 1e-5);
+    }
+
+    [Fact]
+    public void WithInertiaItMeetsTheGaussianSolverAndStaysAboveTheBound()
+    {
+        BridgeProblem problem = Gaussians(Inertial, 0.9).MinimisingEntropyProduction();
+        IReadOnlyDictionary<string, double> found = Bridge.Train(problem).Evaluate(10 * Paths).Numbers;
+
+        Assert.Equal(0.1, found["regularisation"]);
+        Assert.Equal(found["exact_objective"], found["objective"], 4 * found["objective_error"]);
+        Assert.True(found["entropy_production"] > found["transport_bound"]);
+    }
+
+    [Theory]
+    [InlineData("{minimise: heat}", "entropy_production")]
+    [InlineData("{regularisation: 0.1}", "goes with")]
+    [InlineData("{minimize: entropy_production, regularisation: 0}", "no minimum")]
+    [InlineData("{minimise: entropy_production, regularisation: -1}", "from 0 up")]
+    public void ABadObjectiveIsRefusedWithItsCause(string objective, string cause)
+    {
+        string config = scratch.Write(
+            "bad.yaml",
+            $$"""
+            dynamics: {kind: underdamped, beta: 2, mass: 0.5, tau: 0.4}
+            horizon: 2
+            objective: {{objective}}
+            initial: {potential: q^2}
+            final: {potential: q^4}
+            """
+        );
+
+        Assert.Contains(cause, Assert.Throws<InputException>(() => BridgeConfig.Load(config).Problem).Message);
+    }
+
+    /// <summary>From N(0, 1/(2β)) to N(way, 1/(3β)) along each axis, in a time of 2.4.</summary>
+    private static BridgeProblem Gaussians(Dynamics dynamics, double way, int dimension = 1)
+    {
+        End final = End.Boltzmann("1.5 * sum((q - way)^2)", new Dictionary<string, double> { ["way"] = way });
+        return new BridgeProblem(dynamics, 2.4, End.Boltzmann("sum(q^2)"), final, dimension);
+    }
+
+    private static double LeastBetweenGaussians(double way)
+    {
+        double narrowing = Math.Sqrt(1 / (2 * Beta)) - Math.Sqrt(1 / (3 * Beta));
+        return ((way * way) + (narrowing * narrowing)) * Beta / (Mobility * 2.4);
+    }
+}
