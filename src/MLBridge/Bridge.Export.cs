@@ -60,15 +60,23 @@ public sealed partial class Bridge
         return SafetensorsExport.Encode(weights, ExportMetadata.Of(Timeline));
     }
 
-    /// <summary>A table of ∇U and U on an even grid of times and positions.</summary>
+    /// <summary>A table of ∇U and U on an even grid of times and positions, or of any knobs.</summary>
     /// <exception cref="InputException">The grid is empty or too large.</exception>
     public NumberTable Tabulate(GridOptions? options = null)
     {
-        ProtocolGrid grid = GridChoice.For(Timeline, options ?? new());
+        options ??= new();
+        return TrainedKnobs is { } knobs
+            ? KnobTable.Of(Problem, knobs, options)
+            : Tabulate(GridChoice.For(Timeline, options), clock: null);
+    }
+
+    /// <summary>With a device's clock, each time's rows have the values from the middle of its interval.</summary>
+    private NumberTable Tabulate(ProtocolGrid grid, DeviceClock? clock)
+    {
         static double[] Repeated(double time, double[,] positions) =>
             [.. Enumerable.Repeat(time, positions.GetLength(0))];
         double[,] GradientAt(double time, double[,] positions) => Gradient(Repeated(time, positions), positions);
         double[] PotentialAt(double time, double[,] positions) => Potential(Repeated(time, positions), positions);
-        return new NumberTable(grid.Columns, grid.Tabulate(GradientAt, HasPotential ? PotentialAt : null));
+        return new NumberTable(grid.Columns, grid.Tabulate(GradientAt, HasPotential ? PotentialAt : null, clock));
     }
 }

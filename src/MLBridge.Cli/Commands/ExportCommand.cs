@@ -9,6 +9,7 @@ internal sealed class ExportCommand : Verb
     private readonly Option<ExportFormat?> format;
     private readonly Option<string?> output;
     private readonly Option<int?> times;
+    private readonly Option<double?> rate;
     private readonly Option<int?> points;
     private readonly Option<double?> low;
     private readonly Option<double?> high;
@@ -27,7 +28,7 @@ internal sealed class ExportCommand : Verb
         format = AddOption<ExportFormat?>(
             "--format",
             null,
-            "A model from (t, q) to ∇U, the weights, or a table of ∇U and U. "
+            "A model from (t, q) to ∇U, the weights, or a table of ∇U and U or of the knobs. "
                 + "By default, as the extension of --out says."
         );
         output = AddOption<string?>(
@@ -36,6 +37,11 @@ internal sealed class ExportCommand : Verb
             "The file to write. By default a table goes to standard output, and the others into the run folder."
         );
         times = AddOption<int?>("--times", "N", "A table's number of times, from the start to the end.");
+        rate = AddOption<double?>(
+            "--rate",
+            "HZ",
+            "Make the table for a device that holds each row, with these many in a unit of time, and give the error."
+        );
         points = AddOption<int?>("--points", "N", "A table's number of positions along each coordinate.");
         low = AddOption<double?>("--low", "Q", "Where a table starts. By default it covers the paths.");
         high = AddOption<double?>("--high", "Q", "Where a table ends.");
@@ -67,6 +73,12 @@ internal sealed class ExportCommand : Verb
             );
         }
 
+        double? deviceRate = session.Get(rate);
+        if (deviceRate is not null && chosen != ExportFormat.Csv)
+        {
+            throw new UsageException("--rate shapes a table. Remove it, or use --format csv.");
+        }
+
         bool addsPotential = session.Get(withPotential);
         if (addsPotential && chosen != ExportFormat.Onnx)
         {
@@ -77,18 +89,28 @@ internal sealed class ExportCommand : Verb
 
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         string? path = session.Get(output);
-        if (chosen == ExportFormat.Csv)
+        if (deviceRate is { } rowsPerTime)
+        {
+            HeldProtocol held = bridge.Hold(rowsPerTime, grid);
+            session.Write(held.Table, path);
+            session.Logger.LogInformation("With each row held until the next: {Figures}.", held);
+        }
+        else if (chosen == ExportFormat.Csv)
         {
             session.Write(bridge.Tabulate(grid), path);
-            session.Logger.LogInformation(
-                "The potential jumps from the initial one to the table's first time, and from its last to the final "
-                    + "one. The table alone leaves out the work of both jumps."
-            );
         }
         else
         {
             path ??= Path.Join(session.Get(run), $"protocol.{chosen.ToString().ToLowerInvariant()}");
             SafeFiles.Write(path, chosen == ExportFormat.Onnx ? bridge.ToOnnx(addsPotential) : bridge.ToSafetensors());
+        }
+
+        if (chosen == ExportFormat.Csv && bridge.Problem.Knobs.Count == 0)
+        {
+            session.Logger.LogInformation(
+                "The potential jumps from the initial one to the table's first time, and from its last to the final "
+                    + "one. The table alone leaves out the work of both jumps."
+            );
         }
 
         if (path is not null)

@@ -1,3 +1,4 @@
+using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Evaluation;
 using MLBridge.References;
@@ -37,6 +38,12 @@ internal static class ReportCharts
     /// <summary>Those of a two-ended bridge, which begins at a given time on the user's clock.</summary>
     public static IEnumerable<Chart> All(Subject subject, Report report, double start = 0)
     {
+        if (subject.Solution?.Drift is KnobDrift knobs)
+        {
+            Chart courses = KnobCharts.Courses(knobs, start, subject.Problem.Horizon);
+            return [courses, .. EnergyCharts.Work(report.Energetics), Training(report)];
+        }
+
         IEnumerable<Chart> ofBridge = report.Carried is { } carried
             ?
             [

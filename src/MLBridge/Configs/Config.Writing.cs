@@ -30,6 +30,7 @@ internal sealed partial class Config
             ("initial", EndEntries("initial", initial, sampleFiles.GetValueOrDefault("initial"))),
             ("via", ViaEntries(sampleFiles)),
             ("final", EndEntries("final", final, sampleFiles.GetValueOrDefault("final"))),
+            ("controls", ControlsEntries(KnobProblem?.Apparatus)),
             ("protocol", protocol),
             ("terminal_cost", TerminalCost),
             ("running_cost", RunningCost),

@@ -25,6 +25,7 @@ internal sealed partial class Config
         // The key "$schema" is for editors alone.
         ConfigNode settings = root with { Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray() };
         var top = new Section(settings, "", ConfigKeys.Top);
+        RefuseEndsBesideControls(top);
         values = new ValueReader(top["constants"]);
         var dynamics = new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics);
         Dynamics = dynamics["sigma"] is null ? ReadDynamics(dynamics) : ReadNoise(dynamics);
@@ -69,6 +70,7 @@ internal sealed partial class Config
         RunningCost = ReadFormula(top, "running_cost", momentum: Dynamics.HasMomentum);
         ReadObjective(top);
         CheckClock(top);
+        ReadControls(top);
         if (dynamics["sigma"] is not null)
         {
             double[] times = [Start, .. Via.Select(stop => stop.Time), Start + Horizon];
@@ -97,12 +99,20 @@ internal sealed partial class Config
 
     /// <exception cref="InputException">The config lacks an end.</exception>
     public BridgeProblem Problem =>
-        field ??= WithObjective(
-                new BridgeProblem(Dynamics, Horizon, Initial, final ?? throw MissingEnd("final"), Dimension, Particles)
-                    .StartingAt(Start)
-                    .Through([.. Via])
-            )
-            .Leaving(leftOut);
+        field ??= KnobProblem
+            ?? WithObjective(
+                    new BridgeProblem(
+                        Dynamics,
+                        Horizon,
+                        Initial,
+                        final ?? throw MissingEnd("final"),
+                        Dimension,
+                        Particles
+                    )
+                        .StartingAt(Start)
+                        .Through([.. Via])
+                )
+                .Leaving(leftOut);
 
     public TrainingOptions Training { get; }
 

@@ -20,6 +20,7 @@ internal static class ConfigKeys
         "via",
         "final",
         "snapshots",
+        "controls",
         "components",
         "constants",
         "protocol",
@@ -61,6 +62,10 @@ internal static class ConfigKeys
 
     public static readonly string[] Objective = ["minimise", "minimize", "regularisation", "terminal_cost"];
 
+    public static readonly string[] Controls = ["potential", "knobs"];
+
+    public static readonly string[] Knob = ["from", "to", "min", "max"];
+
     public static readonly string[] Protocol = ["potential", "table"];
 
     /// <summary>Every key in full, such as <c>training.phases.decay</c>.</summary>
@@ -74,6 +79,7 @@ internal static class ConfigKeys
             .. Final.Select(key => $"final.{key}"),
             .. Via.Select(key => $"via.{key}"),
             .. Snapshots.Select(key => $"snapshots.{key}"),
+            .. Controls.Select(key => $"controls.{key}"),
             .. Protocol.Select(key => $"protocol.{key}"),
             .. Of(typeof(TrainingOptions), "training"),
             .. Of(typeof(ComputeOptions), "compute"),

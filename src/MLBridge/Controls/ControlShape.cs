@@ -24,6 +24,7 @@ namespace MLBridge.Controls;
 [JsonDerivedType(typeof(UserMultiplierShape), "user_multiplier")]
 [JsonDerivedType(typeof(PhaseMultiplierShape), "phase_multiplier")]
 [JsonDerivedType(typeof(QuantileDriftShape), "quantile_drift")]
+[JsonDerivedType(typeof(KnobShape), "knobs")]
 internal abstract record ControlShape
 {
     /// <summary>The control with its first weights.</summary>

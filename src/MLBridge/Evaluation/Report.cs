@@ -26,6 +26,16 @@ internal sealed class Report
         notes.Add(assessment.Reason);
         notes.AddRange(assessment.Advice);
 
+        if (subject.Problem.Apparatus is not null)
+        {
+            var figures = new KnobFigures(subject, training.Last?.Steps ?? 0, paths, seed);
+            measures.AddRange(figures.Measures);
+            notes.AddRange([KnobFigures.Note, .. figures.Energetics.Notes]);
+            Energetics = figures.Energetics;
+            Paths = figures.Paths;
+            return;
+        }
+
         bool suitsGrid = subject is { Problem.Dynamics: Overdamped, InitialProfile: not null, FinalProfile: not null };
         Carried = suitsGrid ? CarriedDensity.Solve(subject, training.Tolerance) : null;
         if (Carried is not null)

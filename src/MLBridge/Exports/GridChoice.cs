@@ -18,7 +18,7 @@ internal static class GridChoice
     /// <summary>For one, two and more dimensions. The rows grow as a power of the points, so these fall.</summary>
     private static readonly (int Times, int Points)[] Sizes = [(201, 401), (51, 61), (51, 21)];
 
-    public static ProtocolGrid For(Timeline timeline, GridOptions options)
+    public static ProtocolGrid For(Timeline timeline, GridOptions options, int? heldTimes = null)
     {
         int dimension = timeline.Problem.Dimension;
         (int times, int points) = Sizes[Math.Min(dimension, Sizes.Length) - 1];
@@ -26,7 +26,12 @@ internal static class GridChoice
         (double Low, double High) Along(int axis) =>
             Range(extremes.Min(leg => leg[0, axis]), extremes.Max(leg => leg[1, axis]), options);
         (double Low, double High)[] box = [.. Enumerable.Range(0, dimension).Select(Along)];
-        return new ProtocolGrid(timeline.Problem.Horizon, options.Times ?? times, box, options.Points ?? points)
+        return new ProtocolGrid(
+            timeline.Problem.Horizon,
+            heldTimes ?? options.Times ?? times,
+            box,
+            options.Points ?? points
+        )
         {
             Start = timeline.Problem.Start,
         };

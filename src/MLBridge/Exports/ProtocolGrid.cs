@@ -54,9 +54,11 @@ internal sealed class ProtocolGrid
     /// </summary>
     /// <param name="gradient">∇U at one time, for rows of positions.</param>
     /// <param name="energy">U likewise, if it is known.</param>
+    /// <param name="clock">The device that will hold the rows, if any, with an interval for each time.</param>
     public double[,] Tabulate(
         Func<double, double[,], double[,]> gradient,
-        Func<double, double[,], double[]>? energy = null
+        Func<double, double[,], double[]>? energy = null,
+        DeviceClock? clock = null
     )
     {
         (int From, int Axis)[] steps = [.. Enumerable.Range(0, nodes).Select(StepTo)];
@@ -66,9 +68,10 @@ internal sealed class ProtocolGrid
         int potential = Columns.Length - 1;
         for (int n = 0; n < times; n++)
         {
-            double time = Time(n);
-            double[,] slopes = gradient(time, positions);
-            double[]? known = energy?.Invoke(time, positions);
+            double time = clock?.Time(n) ?? Time(n);
+            double sampled = clock is null ? time : Start + (horizon * clock.Middles[n]);
+            double[,] slopes = gradient(sampled, positions);
+            double[]? known = energy?.Invoke(sampled, positions);
             int first = n * nodes;
             foreach (int node in outward)
             {

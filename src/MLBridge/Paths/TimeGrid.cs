@@ -15,6 +15,9 @@ internal sealed record TimeGrid(double[] Times)
     /// <summary>The time at which each step begins.</summary>
     public Expr Starts => Expr.PerStep(Times[..^1]);
 
+    /// <summary>The time in the middle of each step.</summary>
+    public double[] Middles => [.. Times.Zip(Times[1..], (from, to) => (from + to) / 2)];
+
     /// <summary>The length of each step.</summary>
     public Expr Spans => Expr.PerStep(Times[1..]) - Starts;
 

@@ -79,6 +79,11 @@ public sealed partial class BridgeProblem
 
     private void RequireChain(double start, IReadOnlyList<(double Time, End End)> via)
     {
+        if (via.Count > 0 && Apparatus is not null)
+        {
+            throw new InputException("'via' does not work with knobs, which cannot set a density. Remove it.", "via");
+        }
+
         if (via.Count > 0 && Dynamics.HasMomentum)
         {
             throw new InputException(

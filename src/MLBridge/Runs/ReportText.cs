@@ -150,8 +150,9 @@ internal static class ReportText
     private static string FormatOf(string key) =>
         key switch
         {
-            "cost" or "exact_cost" or "log_z" or "objective" or "exact_objective" => "G6",
+            "cost" or "exact_cost" or "log_z" or "objective" or "exact_objective" or "ramp_objective" => "G6",
             "work" or "heat" or "entropy_production" or "transport_bound" or "free_energy_change" => "G5",
+            "ramp_work" or "held_objective" => "G5",
             "jarzynski_effective_paths" => "N0",
             _ => "G3",
         };

@@ -12,6 +12,7 @@ internal static class SolverCatalogue
         new MultiplierDefinition(),
         new MatchingDefinition(),
         new NewtonDefinition(),
+        new KnobsDefinition(),
     ];
 
     /// <exception cref="InputException">The solver that the options name does not take the problem.</exception>

@@ -23,4 +23,7 @@ public enum SolverKind
 
     /// <summary>The map between quantiles: the least entropy production, overdamped and on a line.</summary>
     Transport,
+
+    /// <summary>Quasi-Newton steps on the knobs of a given potential, for the least work. Both dynamics.</summary>
+    Knobs,
 }

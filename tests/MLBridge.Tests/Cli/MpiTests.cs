@@ -102,6 +102,17 @@ public sealed class MpiTests : IDisposable
     }
 
     [MpiFact]
+    public void RanksTrainTheKnobsThatOneProcessWould()
+    {
+        string config = scratch.Write("trap.yaml", KnobCommandTests.Dragged);
+        string Table(string run) => Shell.Run("export", run, "--format", "csv").Succeeded().Out;
+
+        Run(3, "train", config, "--out", scratch["by3"]).Succeeded();
+
+        Assert.Equal(Table(Tiny.Train(scratch, config)), Table(scratch["by3"]));
+    }
+
+    [MpiFact]
     public void EstimatorsAgreeToRounding()
     {
         string config = scratch.Write(

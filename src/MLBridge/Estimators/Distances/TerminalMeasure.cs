@@ -14,6 +14,9 @@ internal enum TerminalMeasure
 
     /// <summary>For a soft end, which is meant to be missed: what is left of its optimality condition.</summary>
     Imbalance,
+
+    /// <summary>For knobs, which have no end to meet: the share of the dissipation that could be saved.</summary>
+    ExcessWork,
 }
 
 /// <summary>Names for readers. They decide nothing.</summary>
@@ -25,6 +28,7 @@ internal static class TerminalMeasureNames
             TerminalMeasure.DensityL1 => "L1",
             TerminalMeasure.CellL1 => "joint L1",
             TerminalMeasure.KolmogorovSmirnov => "KS",
+            TerminalMeasure.ExcessWork => "excess work",
             _ => "imbalance",
         };
 }

@@ -33,7 +33,7 @@ internal sealed class Energetics
     /// <param name="paths">The number of paths; by default, as many as the work allows.</param>
     /// <param name="seed">Keys the paths.</param>
     /// <param name="work">The multiplications to spend on paths.</param>
-    /// <param name="onGrid">Means that need no sampling, which take the place of those of the paths.</param>
+    /// <param name="onGrid">Means from a grid or from better paths, which take the place of those of the paths.</param>
     public Energetics(Driving driving, int? paths, ulong seed, double work = UsualWork, MeanEnergies? onGrid = null)
     {
         this.driving = driving;
@@ -52,7 +52,9 @@ internal sealed class Energetics
 
         double escaped = 1 - ((double)finite.Length / Paths);
         bool hasWork = onGrid is not null || escaped <= NegligibleEscape;
-        Add(onGrid ?? MeansOf(walked), hasWork);
+        MeanEnergies means = onGrid ?? MeansOf(walked);
+        Measure? bound = means.Bound ?? (staysFinite ? TransportBound.Of(driving.Units, walked) : null);
+        Add(means with { Bound = bound }, hasWork);
         if (!hasWork)
         {
             notes.Add(Invariant($"There is no work to give: {escaped:P1} of the paths end beyond the final walls."));
@@ -114,7 +116,7 @@ internal sealed class Energetics
                     StepBias = dissipation.StepBias,
                 }
             );
-            measures.Add(means.Bound);
+            measures.AddRange(means.Bound is { } bound ? [bound] : []);
         }
 
         measures.Add(
@@ -129,5 +131,5 @@ internal sealed class Energetics
 /// <summary>A mean in kT, with its standard error and its change when the steps are twice as long.</summary>
 internal sealed record Mean(double Value, double Error, double StepBias);
 
-/// <summary>The means of β(W − ΔF) and of βQ, and the first one's bound by optimal transport.</summary>
-internal sealed record MeanEnergies(Mean Dissipation, Mean Heat, Measure Bound);
+/// <summary>The means of β(W − ΔF) and of βQ, and any bound of the first by optimal transport.</summary>
+internal sealed record MeanEnergies(Mean Dissipation, Mean Heat, Measure? Bound);

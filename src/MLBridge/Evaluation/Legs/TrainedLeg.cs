@@ -70,6 +70,11 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
             );
         }
 
+        if (leg.Problem.Apparatus is not null)
+        {
+            throw new InputException("knobs are trained without a value function. Ask for ∇U or the density instead.");
+        }
+
         if (Solution.Multiplier is not { } multiplier)
         {
             throw new InputException(

@@ -22,7 +22,8 @@ public sealed class Assessment
     public Verdict Verdict { get; }
 
     /// <summary>
-    /// The measure of <see cref="SmallestVisibleMiss"/>: <c>L1</c>, <c>joint L1</c>, <c>KS</c> or <c>imbalance</c>.
+    /// The measure of <see cref="SmallestVisibleMiss"/>: <c>L1</c>, <c>joint L1</c>, <c>KS</c>, <c>imbalance</c> or,
+    /// for knobs, <c>excess work</c>.
     /// </summary>
     public string Measure { get; }
 

@@ -110,7 +110,7 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
 
     /// <summary>On a line the least entropy production is its bound by optimal transport.</summary>
     private ExcessCost? AboveTransport() =>
-        carried?.Energies is { Dissipation: var produced, Bound: var bound }
+        carried?.Energies is { Dissipation: var produced, Bound: { } bound }
             ? new ExcessCost(produced.Value - bound.Value, Error: 0, produced.StepBias, produced.Value)
             : null;
 

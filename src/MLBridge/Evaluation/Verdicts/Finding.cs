@@ -37,6 +37,12 @@ internal enum Check
 
     /// <summary>The share of the cost that lies above the optimum.</summary>
     Optimality,
+
+    /// <summary>The share of the dissipated work that other values of the knobs would save.</summary>
+    Savings,
+
+    /// <summary>The change of the knobs' objective when the time steps are halved, as such a share.</summary>
+    TimeSteps,
 }
 
 /// <summary>What one check saw.</summary>

@@ -30,6 +30,15 @@ internal static class Judge
 
         Evidence evidence = examine();
         Verdict verdict = Decide(evidence);
+        if (subject.Problem.Apparatus is { } apparatus)
+        {
+            // At a kink the search that looks for savings is as blind as training was.
+            verdict = verdict == Verdict.Converged && apparatus.MayHaveKink ? Verdict.Undecided : verdict;
+            var grounds = new KnobGrounds(apparatus, evidence);
+            double visible = evidence.Main.SmallestVisibleMiss;
+            return new Assessment(verdict, measure, visible, grounds.Reason(), [.. grounds.Advice(verdict)]);
+        }
+
         string reason = Reason(subject, evidence, verdict, measure);
         IReadOnlyList<string> advice = new Adviser(subject, training, evidence).On(verdict);
         return new Assessment(verdict, measure, evidence.Main.SmallestVisibleMiss, reason, advice);

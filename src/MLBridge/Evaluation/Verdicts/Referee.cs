@@ -51,7 +51,11 @@ internal sealed class Referee : IExaminer
         ulong seed = Seeds.Derive(solution.Backend.Seed("verdict"), last.Iteration);
         var examiner = new Examiner(Subject.Of(solution, last.Steps), tolerance, seed);
         bool hasEarlierRound = evidence is not null && last.Iteration - evidence.Iteration >= ShortestRound;
-        evidence = examiner.Examine(measure, last.TerminalError, last.Cost) with
+        Evidence found =
+            measure == TerminalMeasure.ExcessWork
+                ? new KnobExaminer(solution, tolerance, last.Steps).Examine(seed)
+                : examiner.Examine(measure, last.TerminalError, last.Cost);
+        evidence = found with
         {
             Iteration = last.Iteration,
             EarlierSeverity = hasEarlierRound ? evidence!.Worst.Severity : 0,

@@ -26,6 +26,12 @@ internal sealed class Formula
     /// <summary>Whether it names a function with a kink or a jump.</summary>
     public bool NamesKink => tokens.Exists(token => Kinked.Contains(token.Text));
 
+    /// <summary>Whether it names a function that itself jumps.</summary>
+    public bool NamesJump =>
+        tokens.Exists(token =>
+            token.Text.Equals("sign", StringComparison.OrdinalIgnoreCase) && !constants.ContainsKey(token.Text)
+        );
+
     /// <exception cref="InputException">The text is no formula. The message gives the column.</exception>
     public static Formula Parse(string text, IReadOnlyDictionary<string, double>? constants = null)
     {
@@ -52,17 +58,19 @@ internal sealed class Formula
     public Formula Among(Particles? others) => new(tokens, constants, others);
 
     /// <summary>The formula's value, one number for each path. A variable that is null may not occur.</summary>
+    /// <remarks>The knobs take the place of the constants of their names.</remarks>
     /// <exception cref="InputException">
     /// It uses such a variable or a component that does not exist, or its value is a vector.
     /// </exception>
-    public Expr Build(Expr? time, Expr position, Expr? momentum)
+    public Expr Build(Expr? time, Expr position, Expr? momentum, IReadOnlyDictionary<string, Expr>? knobs = null)
     {
         var names = new FormulaNames(constants, time, position, momentum);
         Expr SquaredDistances(Token pairs) =>
             particles?.SquaredDistances(position)
             ?? throw pairs.Error("pairs(...) needs to know the particles. Add 'particles: {count: …, space: …}'.");
 
-        var scope = new FormulaScope(constants, names.Find, FormulaNames.Pick, SquaredDistances);
+        Expr LookUp(Token name) => knobs?.GetValueOrDefault(name.Text) ?? names.Find(name);
+        var scope = new FormulaScope(constants, LookUp, FormulaNames.Pick, SquaredDistances);
         Expr value = new FormulaParser(tokens, scope).Parse();
         if (value.Width != 1)
         {

@@ -47,8 +47,16 @@ internal static class ProblemText
             root["objective"] = new JsonObject { ["minimise"] = "entropy_production", ["regularisation"] = weight };
         }
 
-        root["initial"] = PotentialSection(problem.Initial, root["constants"]!);
-        root["final"] = PotentialSection(problem.Final, root["constants"]!);
+        if (problem.Apparatus is { } apparatus)
+        {
+            AddControls(root, apparatus);
+        }
+        else
+        {
+            root["initial"] = PotentialSection(problem.Initial, root["constants"]!);
+            root["final"] = PotentialSection(problem.Final, root["constants"]!);
+        }
+
         string via = ViaLines(problem, root["constants"]!);
         Config config = Config.Parse(root.ToJsonString(), RunLayout.Config, []);
 
@@ -76,6 +84,7 @@ internal static class ProblemText
         && problem.Horizon == config.Horizon
         && (problem.Objective is EntropyProductionObjective) == (config.Minimise == Minimised.EntropyProduction)
         && (problem.Objective as EntropyProductionObjective)?.Regularisation == config.Regularisation
+        && (problem.Apparatus?.IsSame(config.KnobProblem?.Apparatus) ?? config.KnobProblem is null)
         && problem.Start == config.Start
         && problem.Via.Select(stop => stop.Time).SequenceEqual(config.Via.Select(stop => stop.Time))
         && problem.Via.Zip(config.Via).All(pair => IsSameVia(pair.First.End, pair.Second.End, config))
@@ -85,6 +94,25 @@ internal static class ProblemText
         && IsSame(problem.Final, config.Ends.Final, config);
 
     private static bool IsCode(End end) => end.Written is null && end.Points is null;
+
+    private static void AddControls(JsonObject root, Apparatus apparatus)
+    {
+        var knobs = new JsonObject();
+        foreach (Knob knob in apparatus.Knobs)
+        {
+            knobs[knob.Name] = new JsonObject
+            {
+                ["from"] = knob.From,
+                ["to"] = knob.To,
+                ["min"] = knob.Min,
+                ["max"] = knob.Max,
+            };
+        }
+
+        root["constants"] = JsonSerializer.SerializeToNode(apparatus.Constants);
+        root["objective"] = new JsonObject { ["minimise"] = "work", ["terminal_cost"] = apparatus.TerminalText };
+        root["controls"] = new JsonObject { ["potential"] = apparatus.PotentialText, ["knobs"] = knobs };
+    }
 
     private static JsonObject Section(Dynamics dynamics)
     {

@@ -1,0 +1,225 @@
+using MathNet.Numerics.LinearAlgebra;
+using MLBridge.Controls;
+using MLBridge.Estimators;
+using MLBridge.Evaluation;
+using MLBridge.Solutions;
+using MLBridge.Solvers;
+
+namespace MLBridge.Tests.Solvers;
+
+/// <summary>The least work with knobs, against the closed forms of Schmiedl and Seifert (2007).</summary>
+public sealed class KnobTests
+{
+    private const double Beta = 1.7;
+    private const double Mobility = 0.6;
+    private const double Horizon = 1.3;
+    private const double Stiffness = 3;
+    private const double Distance = 1.5;
+    private const string Trap = "3 * (q - c)^2 / 2";
+    private const int ReportPaths = 1 << 16;
+
+    private static readonly Overdamped Bath = new(Beta, Mobility);
+    private static readonly Knob Centre = new("c", 0, Distance);
+    private static readonly ComputeOptions OneThread = new() { Threads = 1 };
+    private static readonly TrainingOptions Brief = new()
+    {
+        Paths = 4096,
+        Refinements = 0,
+        WarmStart = false,
+        Phases = [new() { MultiplierStep = 1, Iterations = 2 }, new() { Decay = 0.3, Iterations = 4 }],
+    };
+
+    private static double LeastDragWork => Stiffness * Distance * Distance / (2 + (Stiffness * Mobility * Horizon));
+
+    [Fact]
+    public void ADraggedTrapJumpsAtBothEndsAndBeatsTheRamp()
+    {
+        using Bridge bridge = Train(BridgeProblem.LeastWork(Bath, Horizon, Trap, [Centre]));
+        BridgeReport report = bridge.Evaluate(ReportPaths);
+
+        double relaxations = Stiffness * Mobility * Horizon;
+        double ramp = Distance * Distance / (Mobility * Horizon) * (1 - ((1 - Math.Exp(-relaxations)) / relaxations));
+        Assert.True(bridge.Converged);
+        AssertFigure(LeastDragWork, report, "work");
+        AssertFigure(ramp, report, "ramp_work");
+        foreach (double share in new[] { 0, 0.4, 1 })
+        {
+            double exact = Distance * ((relaxations * share) + 1) / (relaxations + 2);
+            Assert.Equal(exact, bridge.Knobs(share * Horizon)[0], 0.01);
+            Assert.Equal(Stiffness * (0.2 - exact), bridge.Gradient(share * Horizon, [0.2])[0], 0.03);
+        }
+    }
+
+    [Fact]
+    public void AStiffenedTrapTakesTheLeastWork()
+    {
+        using Bridge bridge = Train(BridgeProblem.LeastWork(Bath, Horizon, "k * q^2 / 2", [new("k", 2, 7)]));
+        BridgeReport report = bridge.Evaluate(ReportPaths);
+
+        Assert.True(bridge.Converged);
+        AssertFigure(LeastStiffeningWork(2, 7), report, "work");
+        Assert.Equal(Math.Log(3.5) / (2 * Beta), report.Numbers["free_energy_change"], 1e-4);
+    }
+
+    [Fact]
+    public void InAPlaneTheWorksOfTwoAxesAddUp()
+    {
+        const string Potential = "3 * (q1 - c)^2 / 2 + k * q2^2 / 2";
+        using Bridge bridge = Train(
+            BridgeProblem.LeastWork(Bath, Horizon, Potential, [Centre, new("k", 2, 7)], dimension: 2)
+        );
+
+        AssertFigure(LeastDragWork + LeastStiffeningWork(2, 7), bridge.Evaluate(ReportPaths), "work");
+    }
+
+    [Fact]
+    public void WithInertiaImpulsesApproachTheOptimumAndHoldingKeepsThem()
+    {
+        const double Mass = 0.8;
+        const double Tau = 2.5;
+        using Bridge bridge = Train(BridgeProblem.LeastWork(new Underdamped(Beta, Mass, Tau), Horizon, Trap, [Centre]));
+
+        // Gomez-Marin, Schmiedl and Seifert (2008): it is the overdamped work at the mobility τ/m.
+        double least = Stiffness * Distance * Distance / (2 + (Stiffness * Tau / Mass * Horizon));
+        AssertFigure(least, bridge.Evaluate(ReportPaths), "work");
+        Assert.True(bridge.Knobs(0)[0] > 10 * Distance);
+        Assert.InRange(bridge.Hold(rate: 40).Numbers["objective_change"], 0, 0.03 * least);
+    }
+
+    [Fact]
+    public void ATerminalCostPullsTheTrapFurther()
+    {
+        // The mean ends at x, for a cost of x²/(μT) + k(d − x)²/2 + 4(x − 2)², and the variance stays 1/(βk).
+        double end = ((Stiffness * Distance) + 16) / ((2 / (Mobility * Horizon)) + Stiffness + 8);
+        double work = (end * end / (Mobility * Horizon)) + (Stiffness * Math.Pow(Distance - end, 2) / 2);
+        using Bridge bridge = Train(BridgeProblem.LeastWork(Bath, Horizon, Trap, [Centre], "4 * (q - 2)^2"));
+        BridgeReport report = bridge.Evaluate(ReportPaths);
+
+        AssertFigure(work, report, "work");
+        AssertFigure(work + (4 * Math.Pow(end - 2, 2)) + (4 / (Beta * Stiffness)), report, "objective");
+    }
+
+    [Fact]
+    public void ALimitThatBindsIsKept()
+    {
+        Knob limited = Centre with { Max = Distance };
+        using Bridge bridge = Train(BridgeProblem.LeastWork(Bath, Horizon, Trap, [limited], "40 * (q - 5)^2"));
+
+        Assert.True(bridge.Converged);
+        Assert.All([0, 0.3, Horizon], time => Assert.InRange(bridge.Knobs(time)[0], Distance - 0.01, Distance));
+    }
+
+    [Fact]
+    public void KnobsThatDoTheSameTrainInSiUnits()
+    {
+        const string Potential = "2e-6 * (q - c)^2 / 2 - f * q";
+        Knob[] knobs = [new("c", 1e-5, 1.03e-5), new("f", 0, 0)];
+        using Bridge bridge = Train(BridgeProblem.LeastWork(new Overdamped(2.4e20, 5.3e7), 0.05, Potential, knobs));
+
+        Assert.True(bridge.Converged);
+        AssertFigure(2e-6 * 3e-7 * 3e-7 / (2 + (2e-6 * 5.3e7 * 0.05)), bridge.Evaluate(ReportPaths), "work");
+    }
+
+    [Fact]
+    public void TheVerdictSeesWhatUntrainedKnobsWaste()
+    {
+        TrainingOptions idle = Brief with { Phases = [new() { MultiplierStep = 0, Iterations = 1 }] };
+        using Bridge bridge = Bridge.Train(BridgeProblem.LeastWork(Bath, Horizon, Trap, [Centre]), idle, OneThread);
+
+        double ramp = bridge.Evaluate(ReportPaths).Numbers["ramp_work"];
+        Assert.Equal(Verdict.NotConverged, bridge.Assessment.Verdict);
+        Assert.Equal((ramp - LeastDragWork) / (ramp + (0.1 / Beta)), bridge.History[^1].TerminalError, 0.01);
+    }
+
+    [Fact]
+    public void ADetourFindsTheWayOverABarrierThatTheRampNeverCrosses()
+    {
+        // The barrier is 20 kT. Doing nothing leaves half of the paths to pay 12.
+        Knob[] knobs = [new("b", 1, 1) { Min = 0, Max = 1 }, new("f", 0, 0) { Min = -4, Max = 4 }];
+        const string Potential = "12 * (q^4 - 2 * b * q^2) - f * q";
+        BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, Potential, knobs, "6 * (1 - tanh(4 * q))");
+        using var trainer = new Trainer(problem, Brief with { WarmStart = true }, OneThread, Referee.For);
+
+        Assert.InRange(trainer.Iterate().Cost, 0, 5);
+    }
+
+    [Fact]
+    public void AKinkLeavesTheVerdictOpen()
+    {
+        using Bridge bridge = Train(BridgeProblem.LeastWork(Bath, Horizon, Trap + " + max(q - 9, 0)", [Centre]));
+
+        Assert.Equal(Verdict.Undecided, bridge.Assessment.Verdict);
+        Assert.Contains("kink", bridge.Assessment.Advice[0]);
+    }
+
+    [Theory]
+    [InlineData(BackendKind.Simd)]
+    [InlineData(BackendKind.Tensor)]
+    public void AcrossABarrierTheGradientIsTheSlopeOfTheWork(BackendKind kind)
+    {
+        BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, "1.5 * (q^2 - 1)^2 - f * q", [new("f", -2, 2)]);
+        using var trainer = new Trainer(problem, Brief, OneThread with { Backend = kind }, Referee.For);
+        Solution solution = trainer.Solution;
+        var knobs = (KnobDrift)solution.Drift;
+        var gradient = new WorkGradient(solution.Backend, solution.Units, knobs, steps: 96);
+        var paths = new PairedPaths(solution.Backend, solution.Initial, 8192, seed: 5);
+        Vector<double> ramp = CreateVector.Dense(knobs.Ramp);
+
+        const double Shift = 0.05;
+        GroupMeans rise = gradient.At(ramp + Shift, paths).Objective.Minus(gradient.At(ramp - Shift, paths).Objective);
+
+        // The two estimates have about the same noise.
+        double error = Math.Sqrt(2) * rise.Error / (2 * Shift);
+        Assert.Equal(rise.Mean / (2 * Shift), gradient.At(ramp, paths).Gradient.Sum(), 4 * error);
+    }
+
+    [Fact]
+    public void ACapturedStateGoesOnToTheSameBitsOnOtherThreads()
+    {
+        BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, "k * q^4", [new("k", 2, 3) { Min = 1.5 }]);
+        using var whole = new Trainer(problem, Brief with { Steps = 64 }, OneThread, Referee.For);
+        whole.Iterate();
+        ComputeOptions others = OneThread with { Threads = 3 };
+        using var resumed = new Trainer(problem, whole.Resolved, others, Referee.For, whole.Capture());
+        while (!whole.Finished)
+        {
+            Assert.Equal(whole.Iterate(), resumed.Iterate());
+        }
+
+        SavedState actual = resumed.Capture();
+        Assert.All(whole.Capture().Arrays, array => Assert.Equal(array.Value.Values, actual[array.Key].Values));
+    }
+
+    [Fact]
+    public void ASavedRunOpensWithTheSameKnobs()
+    {
+        using var scratch = new Scratch();
+        var constants = new Dictionary<string, double> { ["k"] = Stiffness };
+        Knob[] knobs = [Centre with { Min = -1 }];
+        BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, "k * (q - c)^2", knobs, "q^2", constants);
+        using Bridge bridge = Train(problem);
+        bridge.Save(scratch["run"]);
+        using Bridge loaded = Bridge.Load(scratch["run"]);
+
+        Assert.Equal(knobs, loaded.Problem.Knobs);
+        Assert.Equal(bridge.Knobs(0.4), loaded.Knobs(0.4));
+        Assert.Equal(bridge.Knobs(0.4), Bridge.LoadWeights(scratch["run"], problem).Knobs(0.4));
+        BridgeProblem other = BridgeProblem.LeastWork(Bath, Horizon, Trap, knobs);
+        Assert.Throws<InputException>(() => Bridge.LoadWeights(scratch["run"], other));
+    }
+
+    private static Bridge Train(BridgeProblem problem) => Bridge.Train(problem, Brief, OneThread);
+
+    /// <summary>The width grows evenly by a factor g, at a cost of its squared change over μT.</summary>
+    private static double LeastStiffeningWork(double first, double last)
+    {
+        double drag = 1 / (first * Mobility * Horizon);
+        double square = (2 * drag) + (last / first);
+        double g = (drag + Math.Sqrt((drag * drag) + square)) / square;
+        return ((drag * (g - 1) * (g - 1)) - Math.Log(g) + (((last / first * g * g) - 1) / 2)) / Beta;
+    }
+
+    /// <summary>Within four standard errors, and a fifth of the tolerance of training.</summary>
+    private static void AssertFigure(double exact, BridgeReport report, string key) =>
+        Assert.Equal(exact, report.Numbers[key], (4 * report.Numbers[key + "_error"]) + (0.002 * exact));
+}
