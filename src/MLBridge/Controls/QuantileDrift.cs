@@ -5,22 +5,41 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Controls;
 
+/// <summary>
+/// The variance s² = ((1 − t)h₀ + th₁)² + 4ℓ²t(1 − t) of each parcel of a <see cref="QuantileDrift"/>.
+/// </summary>
+/// <param name="Initial">h₀.</param>
+/// <param name="Final">h₁.</param>
+/// <param name="Blur">ℓ.</param>
+internal sealed record ParcelWidths(double Initial, double Final, double Blur)
+{
+    public Expr Variance(Expr time) => (Linear(time) * Linear(time)) + (4 * Blur * Blur * time * (1 - time));
+
+    /// <summary>The derivative of the variance by time.</summary>
+    public Expr Growth(Expr time) => (2 * (Final - Initial) * Linear(time)) + (4 * Blur * Blur * (1 - (2 * time)));
+
+    private Expr Linear(Expr time) => Initial + ((Final - Initial) * time);
+}
+
+/// <summary>A share of the mass, with its first and its last place.</summary>
+internal readonly record struct Parcel(double Mass, double From, double To);
+
 /// <summary>The shape of a <see cref="QuantileDrift"/>.</summary>
-/// <param name="Knots">The number of quantiles.</param>
+/// <param name="Parcels">The number of parcels.</param>
+/// <param name="Widths">How wide they are.</param>
 /// <param name="Steps">The time steps that follow it closely.</param>
-internal sealed record QuantileDriftShape(int Knots, int Steps) : ControlShape
+internal sealed record QuantileDriftShape(int Parcels, ParcelWidths Widths, int Steps) : ControlShape
 {
     public override IControl Build(ControlContext context) => new QuantileDrift(this, context);
 }
 
-/// <summary>An end at one of its quantiles: the position, the energy E = −log density there, and E′.</summary>
-internal readonly record struct EndPoint(double Position, double Energy, double Slope);
-
 /// <summary>
-/// The overdamped protocol of least entropy production on a line (Aurell and others, 2012). Each quantile moves at a
-/// constant speed v from its place x in the initial end to its place y in the final one. The density there is 1/J, with
-/// J = (1 − t)/P_i(x) + t/P_f(y), and the force is F = −s − 2v/σ² for its score s. F is linear between the quantiles
-/// that are kept, and a spring adds to it beyond them. A graph holds the quantiles as they were when it was built.
+/// The overdamped protocol of least entropy production on a line. In the optimum each quantile moves at a constant
+/// speed (Aurell and others, 2012), but where two wells merge that takes a barrier which grows infinitely thin. So the
+/// mass moves as narrow Gaussian parcels, which swell a little on the way. Their sum is exactly the density under
+/// <code>b = E[v + (q − m)(ds²/dt − σ²)/(2s²)],</code>
+/// where the mean is over the parcels at q, with their centres m and speeds v. A graph holds the parcels as they were
+/// when it was built.
 /// </summary>
 /// <remarks>Saved weights are made for this very function, so its constants must stay as they are.</remarks>
 internal sealed class QuantileDrift : Drift
@@ -28,98 +47,63 @@ internal sealed class QuantileDrift : Drift
     /// <summary>The protocol holds the wells all the time, so even the longest step must resolve them.</summary>
     private const double StepsPerRelaxation = 8;
     private const int FewestSteps = 128;
-    private const int MostSteps = 1 << 14;
+    private const int MostSteps = 1 << 15;
 
-    /// <summary>Quantiles that rounding has merged are this far apart.</summary>
-    private const double LeastGap = 1e-9;
-
-    /// <summary>A knot costs about as much as this many multiplications by weights.</summary>
-    private const long KnotWork = 6;
+    /// <summary>A parcel costs about as much as this many multiplications by weights.</summary>
+    private const long ParcelWork = 24;
 
     private readonly double variance;
 
-    /// <summary>The position, energy and slope at each quantile, as [3, knots].</summary>
-    private readonly Tensor initial;
-    private readonly Tensor final;
+    /// <summary>The parcels' masses, first places and last places, as [3, parcels].</summary>
+    private readonly Tensor parcels;
 
     public QuantileDrift(QuantileDriftShape shape, ControlContext context)
         : base(nameof(QuantileDrift))
     {
-        Knots = shape.Knots;
-        SimulationSteps = shape.Steps;
+        Shape = shape;
         variance = context.Units.Variance;
-        Spring = Math.Max(context.From.Stiffness[0], context.To.Stiffness[0]);
-        initial = zeros([3, Knots], context.Like.dtype, context.Like.device);
-        final = zeros_like(initial);
-        register_buffer("initial", initial);
-        register_buffer("final", final);
+        parcels = ones([3, shape.Parcels], context.Like.dtype, context.Like.device);
+        register_buffer("parcels", parcels);
     }
 
-    public int Knots { get; }
+    public QuantileDriftShape Shape { get; }
 
-    /// <summary>The stiffness beyond the outer quantiles.</summary>
-    public double Spring { get; }
+    public override int SimulationSteps => Shape.Steps;
 
-    public override int SimulationSteps { get; }
-
-    public override long Work => KnotWork * Knots;
+    public override long Work => ParcelWork * Shape.Parcels;
 
     /// <summary>The time steps for a protocol that is as stiff as its ends throughout.</summary>
-    public static int StepsToHold(EndShape from, EndShape to, double variance)
-    {
-        double rate = variance / 2 * Math.Max(from.Stiffness.Max(), to.Stiffness.Max());
-        return (int)Math.Clamp(StepsPerRelaxation * rate, FewestSteps, MostSteps);
-    }
+    public static int StepsToHold(EndShape from, EndShape to, double variance) =>
+        StepsToHold(Math.Max(from.Stiffness.Max(), to.Stiffness.Max()), variance);
 
-    /// <summary>Sets the same rising quantiles of the two ends.</summary>
-    public void SetQuantiles(EndPoint[] from, EndPoint[] to)
+    /// <summary>Those for one that has a given stiffness.</summary>
+    public static int StepsToHold(double stiffness, double variance) =>
+        (int)Math.Clamp(StepsPerRelaxation * variance / 2 * stiffness, FewestSteps, MostSteps);
+
+    public void SetParcels(Parcel[] all)
     {
-        foreach ((Tensor table, EndPoint[] points) in new[] { (initial, from), (final, to) })
-        {
-            double[] rows =
-            [
-                .. points.Select(p => p.Position),
-                .. points.Select(p => p.Energy),
-                .. points.Select(p => p.Slope),
-            ];
-            table.copy_(rows.ToTensor(3, Knots));
-        }
+        double[] rows =
+        [
+            .. all.Select(each => each.Mass),
+            .. all.Select(each => each.From),
+            .. all.Select(each => each.To),
+        ];
+        parcels.copy_(rows.ToTensor(3, all.Length));
     }
 
     public override Expr Force(Expr time, Expr position)
     {
-        Columns from = Read(initial);
-        Columns to = Read(final);
+        double[][] rows = [.. parcels.ToDoubles().Chunk(Shape.Parcels)];
+        Expr logMasses = Expr.Vector(rows[0].Select(mass => Math.Log(mass)));
+        Expr starts = Expr.Vector(rows[1]);
+        Expr speeds = Expr.Vector(rows[2]) - starts;
         Expr elapsed = Expr.Clamp(time, 0, 1);
-        Expr remaining = 1 - elapsed;
-        Expr places = (remaining * from.Positions) + (elapsed * to.Positions);
-        Expr gaps = Expr.Max(
-            (remaining * Differences(from.Positions)) + (elapsed * Differences(to.Positions)),
-            LeastGap
-        );
+        Expr precision = 1 / Shape.Widths.Variance(elapsed);
 
-        // How much denser each quantile's surroundings are now than in each end.
-        Expr spread = (remaining * from.Spreads) + (elapsed * to.Spreads);
-        Expr overInitial = from.Spreads / spread;
-        Expr overFinal = to.Spreads / spread;
-        Expr holding =
-            (remaining * overInitial * overInitial * from.Slopes) + (elapsed * overFinal * overFinal * to.Slopes);
-        Expr forces = holding - (2 / variance * (to.Positions - from.Positions));
-
-        Expr passed = Expr.Clamp((position - places.Slice(0, Knots - 1)) * (1 / gaps), 0, 1);
-        Expr beyond = position - Expr.Clamp(position, places[0], places[Knots - 1]);
-        return forces[0] + passed.Dot(Differences(forces)) + (Spring * beyond);
+        Expr offsets = position - (starts + (elapsed * speeds));
+        Expr logits = logMasses - (precision / 2 * offsets * offsets);
+        Expr weights = Expr.Exp(logits - logits.Peak());
+        Expr pull = (Shape.Widths.Growth(elapsed) - variance) * precision / 2;
+        return -2 / variance * weights.Dot(speeds + (pull * offsets)) / weights.Sum();
     }
-
-    private static Expr Differences(Expr values) =>
-        values.Slice(1, values.Width - 1) - values.Slice(0, values.Width - 1);
-
-    private Columns Read(Tensor table)
-    {
-        double[][] rows = [.. table.ToDoubles().Chunk(Knots)];
-        return new Columns(Expr.Vector(rows[0]), Expr.Vector(rows[1].Select(Math.Exp)), Expr.Vector(rows[2]));
-    }
-
-    /// <summary>An end's positions, inverse densities and slopes at all quantiles.</summary>
-    private sealed record Columns(Expr Positions, Expr Spreads, Expr Slopes);
 }

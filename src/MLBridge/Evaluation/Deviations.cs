@@ -24,6 +24,13 @@ internal static class Deviations
             return [exactCost];
         }
 
+        var deviation = new Measure($"{name}_deviation", $"{name} / exact {name} − 1", (cost / exact.Cost) - 1);
+        if (subject.Regularisation == 0)
+        {
+            // The exact force can have an infinitely thin barrier, which the trained one rounds off on purpose.
+            return [exactCost, deviation];
+        }
+
         double[] times = [.. Enumerable.Range(0, Moments).Select(n => (n + 0.5) / Moments * subject.Problem.Horizon)];
         double[] places = exact.Places.Positions();
         double[,] found = subject.GradientOnGrid(times, places, exact.Velocity);
@@ -47,7 +54,7 @@ internal static class Deviations
         return
         [
             exactCost,
-            new Measure($"{name}_deviation", $"{name} / exact {name} − 1", (cost / exact.Cost) - 1),
+            deviation,
             new Measure("drift_deviation", "drift error (relative RMS)", Math.Sqrt(miss / size)),
         ];
     }

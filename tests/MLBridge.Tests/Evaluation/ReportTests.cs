@@ -145,7 +145,7 @@ public class ReportTests
         Assert.InRange(report["exact_cost"].Value, 0, cost.Value);
         Assert.Equal(Verdict.Converged, report.Assessment.Verdict);
         Assert.Equal(
-            ["drift", "density", "joint", "potential", "work", "training"],
+            ["drift", "density", "joint", "potential", "training"],
             ReportCharts.All(subject, report).Select(figure => figure.Name)
         );
     }

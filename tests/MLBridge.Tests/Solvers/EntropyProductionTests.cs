@@ -29,7 +29,43 @@ public sealed class EntropyProductionTests : IDisposable
         Assert.Equal(least, found["entropy_production"], 1e-3 * least);
         Assert.Equal(least, found["transport_bound"], 1e-3 * least);
         Assert.Equal(least, ExactBridge.Solve(problem).Cost, 1e-4 * least);
-        Assert.InRange(found["drift_deviation"], 0, 0.01);
+
+        // Midway the score vanishes at the mean, and only the drag is left.
+        double drag = -way / (2.4 * Mobility);
+        Assert.Equal(drag, bridge.Gradient(1.2, [way / 2])[0], 0.01);
+        Assert.Equal(
+            drag,
+            ExactBridge
+                .Solve(problem)
+                .Tabulate(
+                    [1.2],
+                    new[,]
+                    {
+                        { way / 2 },
+                    }
+                )
+                .Rows[0, 3],
+            0.01
+        );
+    }
+
+    [Fact]
+    public void TheLeastWorkOfAnErasureApproachesLandauersAsOneOverT()
+    {
+        // Lifting the left of two like wells raises the free energy by kT ln 2, but for the mass on the barrier.
+        const string Wells = "6 * (q^2 - 1)^2";
+        double Excess(double horizon)
+        {
+            End erased = End.Boltzmann(Wells + " + 30 * min(q, 0)^2");
+            var problem = new BridgeProblem(Viscous, horizon, End.Boltzmann(Wells), erased);
+            Bridge bridge = Bridge.Train(problem.MinimisingEntropyProduction());
+            Assert.True(bridge.Converged);
+            return (Beta * bridge.Evaluate(paths: 100).Numbers["work"]) - Math.Log(2);
+        }
+
+        double quick = Excess(3);
+        Assert.InRange(quick, 1, 2);
+        Assert.Equal(quick / 8, Excess(24), 0.01 * quick / 8);
     }
 
     [Fact]

@@ -19,7 +19,7 @@ internal sealed class Energetics
     /// <summary>Up to this share of the mass may end beyond a wall, and is left out of the work.</summary>
     public const double NegligibleEscape = 2e-3;
 
-    private const int FewestPaths = 1000;
+    private const int FewestPaths = 250;
     private const int MostPaths = 200_000;
 
     /// <summary>However simple a force is, its step costs as much as this many multiplications.</summary>

@@ -1,3 +1,4 @@
+using MLBridge.Controls;
 using MLBridge.Platform;
 using MLBridge.Sampling;
 using MLBridge.Solvers;
@@ -164,6 +165,18 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
         if (evidence.IsClear)
         {
             return "The check cannot resolve so small a tolerance. Raise 'training.tolerance'.";
+        }
+
+        if (subject.Solution?.Drift is QuantileDrift)
+        {
+            return "The ends have edges, or wells too narrow for the space between them, and more iterations change "
+                + "nothing. Soften the walls and barriers, or raise 'training.tolerance'.";
+        }
+
+        if (subject.Solution?.Quiet is not null && evidence.EarlierSeverity > 0)
+        {
+            return "The protocol magnifies the errors of what was learnt, the more so the smaller the regularisation "
+                + "is. Raise 'objective.regularisation', or train longer with 'resume --iterations N'.";
         }
 
         bool onlyHeldOut = evidence.Findings.All(finding => finding.IsClear || finding.Check == Check.HeldOutRows);

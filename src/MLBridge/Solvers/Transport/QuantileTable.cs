@@ -1,4 +1,3 @@
-using MLBridge.Controls;
 using MLBridge.Sampling;
 
 namespace MLBridge.Solvers;
@@ -6,31 +5,22 @@ namespace MLBridge.Solvers;
 /// <summary>An end on a line at many evenly spaced nodes, with the share of its mass below each.</summary>
 internal sealed class QuantileTable
 {
-    /// <summary>It reaches out to this many kT, which leaves out about 1e-8 of the mass.</summary>
-    private const double Depth = 16;
+    /// <summary>It reaches out to this many kT, which leaves out about 1e-7 of the mass.</summary>
+    private const double Depth = 14;
     private const int Nodes = 20_001;
 
-    private readonly EndPoint[] points;
-    private readonly double least;
-    private readonly double width;
+    /// <summary>A density is compared with the end's at every node of this many.</summary>
+    private const int ComparisonStride = 4;
+
+    private readonly double[] positions;
+    private readonly double[] energies;
 
     public QuantileTable(Boundary end)
     {
         var energy = new LineEnergy(end);
         (double low, double high) = energy.Range(Depth);
-        double[] positions = [.. Enumerable.Range(0, Nodes).Select(i => double.Lerp(low, high, i / (Nodes - 1.0)))];
-        double[] energies = energy.At(positions);
-        double Slope(int before, int after) =>
-            (energies[after] - energies[before]) / (positions[after] - positions[before]);
-        points =
-        [
-            .. positions.Select(
-                (at, i) => new EndPoint(at, energies[i], Slope(Math.Max(i - 1, 0), Math.Min(i + 1, Nodes - 1)))
-            ),
-        ];
-        least = energies.Min();
-        width = Math.Sqrt(end.Covariance[0, 0]);
-
+        positions = [.. Enumerable.Range(0, Nodes).Select(i => double.Lerp(low, high, i / (Nodes - 1.0)))];
+        energies = energy.At(positions);
         double[] below = new double[Nodes];
         for (int i = 1; i < Nodes; i++)
         {
@@ -42,35 +32,33 @@ internal sealed class QuantileTable
 
     public double[] Shares { get; }
 
-    /// <summary>The end at a node's number, which need not be whole.</summary>
-    public EndPoint At(double node)
-    {
-        int left = Math.Min((int)node, Nodes - 2);
-        double Between(Func<EndPoint, double> part) =>
-            double.Lerp(part(points[left]), part(points[left + 1]), node - left);
-        return new EndPoint(
-            Between(point => point.Position),
-            Between(point => point.Energy),
-            Between(point => point.Slope)
-        );
-    }
+    private double Spacing => positions[1] - positions[0];
 
-    /// <summary>The number, not whole, of the node at a share that lies between a given node and the next.</summary>
-    public double NodeAt(double share, int left)
+    /// <summary>The position of a share that lies between a given node and the next.</summary>
+    public double Quantile(double share, int left)
     {
         double mass = left + 1 < Nodes ? Shares[left + 1] - Shares[left] : 0;
-        return mass > 0 ? left + Math.Clamp((share - Shares[left]) / mass, 0, 1) : left;
+        return positions[left] + (mass > 0 ? Spacing * Math.Clamp((share - Shares[left]) / mass, 0, 1) : 0);
     }
 
     /// <summary>
-    /// How far apart two nodes are for a force that is linear between them: in the end's width, plus in the width of
-    /// a parabolic well that rises as much.
+    /// Where mass at a position must be put so that a Gaussian blur of a given width restores the end, to second order.
+    /// On a steep wall that order fails, so the move is at most the width.
     /// </summary>
-    public double Distance(double from, double to)
+    public double Sharpened(double position, double width)
     {
-        double Rise(EndPoint point) => Math.Sqrt(2 * Math.Max(0, point.Energy - least));
-        EndPoint first = At(from);
-        EndPoint second = At(to);
-        return ((second.Position - first.Position) / width) + Math.Abs(Rise(second) - Rise(first));
+        int left = Sorted.IntervalOf(positions, position);
+        double slope = (energies[left + 1] - energies[left]) / Spacing;
+        return position - (width * Math.Clamp(width * slope / 2, -1, 1));
+    }
+
+    /// <summary>The L1 distance of a density from the end: twice the mass that it lacks anywhere.</summary>
+    public double Distance(Func<double, double> density)
+    {
+        IEnumerable<int> nodes = Enumerable.Range(0, Nodes / ComparisonStride).Select(i => i * ComparisonStride);
+        return 2
+            * ComparisonStride
+            * Spacing
+            * nodes.Sum(i => Math.Max(0, Math.Exp(-energies[i]) - density(positions[i])));
     }
 }

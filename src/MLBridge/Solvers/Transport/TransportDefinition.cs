@@ -11,13 +11,8 @@ internal sealed class TransportDefinition : SolverDefinition
     /// <summary>As for any bridge between potentials on a line.</summary>
     private const double Tolerance = 0.002;
 
-    /// <summary>
-    /// The error of the force falls as the square of the knots. At the usual tolerance these lie about 1/30 of a
-    /// well's width apart.
-    /// </summary>
-    private const double KnotsTimesRootTolerance = 18;
-    private const int FewestKnots = 128;
-    private const int MostKnots = 4096;
+    /// <summary>It walks no paths and fits no batches, so this only fills the schedule's plan.</summary>
+    private const int UnusedCount = 128;
 
     public override SolverKind Kind => SolverKind.Transport;
 
@@ -52,20 +47,13 @@ internal sealed class TransportDefinition : SolverDefinition
             Tolerance = given.Tolerance ?? Tolerance,
             Refinements = 0,
             Steps = given.Steps ?? (steps / 2),
-
-            // It walks no paths and fits no batches, so these only fill the schedule's plan.
-            Paths = given.Paths ?? FewestKnots,
-            Batch = given.Batch ?? FewestKnots,
+            Paths = given.Paths ?? UnusedCount,
+            Batch = given.Batch ?? UnusedCount,
             Phases = given.Phases ?? [once],
         };
     }
 
-    public override Design Design(Setting setting)
-    {
-        double knots = KnotsTimesRootTolerance / Math.Sqrt(setting.Options.Tolerance!.Value);
-        int steps = 2 * setting.Options.Steps!.Value;
-        return new Design(new QuantileDriftShape((int)Math.Clamp(knots, FewestKnots, MostKnots), steps));
-    }
+    public override Design Design(Setting setting) => new(ParcelDesign.Shape(setting));
 
     public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.DensityL1;
 
