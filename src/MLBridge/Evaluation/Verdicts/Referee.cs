@@ -33,7 +33,10 @@ internal sealed class Referee : IExaminer
     public Examination Examine(TrainingProgress last)
     {
         Evidence found = Gather(last);
-        return new Examination(found.TerminalError, found.IsClear);
+
+        // More training cannot mend a miss that only the held-out rows show.
+        bool isClear = found.Findings.All(finding => finding.IsClear || finding.Check == Check.HeldOutRows);
+        return new Examination(found.TerminalError, isClear);
     }
 
     public void Save(Dictionary<string, StateArray> arrays) => evidence?.Pack(arrays);

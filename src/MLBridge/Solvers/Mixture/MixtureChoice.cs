@@ -38,6 +38,12 @@ internal sealed class MixtureChoice
     private const double LeastGain = 1e-3;
     private const double LeastGainErrors = 1;
 
+    /// <summary>
+    /// A product that the rows' entropy speaks for stands unless it is clearly beaten. A column that is far wider than
+    /// the noise makes dual values noisy, and a product is the shape that copes with such a column.
+    /// </summary>
+    private const double ErrorsAgainstProduct = 3;
+
     /// <summary>This share of the held-out rows at each side cannot outvote the others.</summary>
     private const double WildShare = 0.02;
 
@@ -86,7 +92,14 @@ internal sealed class MixtureChoice
     private static Tensor First(Tensor rows, int most) => rows.narrow(0, 0, Math.Min(rows.shape[0], most));
 
     /// <summary>Whether one shape's dual value is clearly above another's.</summary>
-    private static bool Beats(Trial challenger, Trial holder)
+    private static bool Beats(Trial challenger, Trial holder, double errors = LeastGainErrors)
+    {
+        (double gain, double error) = Advantage(challenger, holder);
+        return gain > LeastGain + (errors * error);
+    }
+
+    /// <summary>The difference of two shapes' dual values, with its standard error.</summary>
+    private static (double Gain, double Error) Advantage(Trial challenger, Trial holder)
     {
         static (double Mean, double Variance) Compare(Tensor differences)
         {
@@ -94,14 +107,14 @@ internal sealed class MixtureChoice
             Tensor tamed = differences.clamp(bounds[0], bounds[1]);
 
             // Rare rows that gain much are real where there are enough to average over.
-            Tensor used = WildShare * differences.numel() < 10 ? tamed : differences;
+            const int FewestRareRows = 10;
+            Tensor used = WildShare * differences.numel() < FewestRareRows ? tamed : differences;
             return (used.mean().ToNumber(), used.var().ToNumber() / differences.numel());
         }
 
         (double atEnds, double endVariance) = Compare(challenger.AtEnds - holder.AtEnds);
         (double atStarts, double startVariance) = Compare(challenger.AtStarts - holder.AtStarts);
-        double error = Math.Sqrt(endVariance + startVariance);
-        return atEnds - atStarts > LeastGain + (LeastGainErrors * error);
+        return (atEnds - atStarts, Math.Sqrt(endVariance + startVariance));
     }
 
     private MixtureShape ToPotential(Func<Expr, Expr> energy)
@@ -133,7 +146,7 @@ internal sealed class MixtureChoice
             Trial full = Grow(gaussian, Separation.None(Dimension), most, Dimension * (Dimension + 3) / 2, rival: best);
             best = Beats(full, best) ? full : best;
             Trial? product = TryProduct(best, gaussian);
-            best = product is not null && !Beats(best, product) ? product : best;
+            best = product is not null && !Beats(best, product, ErrorsAgainstProduct) ? product : best;
         }
 
         return best.Shape;
@@ -177,9 +190,9 @@ internal sealed class MixtureChoice
         Tensor axes = candidates.MinBy(axes => LineShape.Entropy(rows.matmul(axes.t())))!;
         double gaussianEntropy = (2 * Math.PI * Math.E * EndSummary.CovarianceOf(rows)).logdet().ToNumber() / 2;
         double promise = gaussianEntropy - LineShape.Entropy(rows.matmul(axes.t()));
-        double achieved =
-            (best.AtEnds - gaussian.AtEnds).mean().ToNumber() - (best.AtStarts - gaussian.AtStarts).mean().ToNumber();
-        return promise > achieved / 2 ? Try(new Separation(axes, [Dimension]).Singly(), LineComponents) : null;
+        (double achieved, double error) = Advantage(best, gaussian);
+        double achievedAtLeast = Math.Max(0, achieved - (ErrorsAgainstProduct * error));
+        return promise > achievedAtLeast / 2 ? Try(new Separation(axes, [Dimension]).Singly(), LineComponents) : null;
     }
 
     private MixtureShape Place(Separation separation, int components)

@@ -38,7 +38,7 @@ internal sealed class MixtureDefinition : OverdampedDefinition
 
         // A resumed run has all its settings, and need not sample its ends for them.
         var budget = new Lazy<Budget>(() =>
-            SymmetricStart.Applies(setting) ? OfParticles(setting.Problem.Particles!) : Usual(setting.Units.Dimension)
+            SymmetricStart.Applies(setting) ? OfParticles(setting.Problem.Particles!) : Usual(setting)
         );
         return given with
         {
@@ -61,9 +61,21 @@ internal sealed class MixtureDefinition : OverdampedDefinition
 
     public override ISolver Create(Setting setting, Solution solution) => new MixtureSolver(setting, solution);
 
-    /// <summary>The mixture's round, and then up to two of the network.</summary>
-    private static Budget Usual(int dimension) =>
-        new(UsualHidden(dimension), UsualPaths, LearningRate: 5e-3, Iterations: 40, Refinements: 2);
+    /// <summary>
+    /// The mixture's round, and then up to two of the network. Samples in many dimensions show too little fine shape
+    /// for the second.
+    /// </summary>
+    private static Budget Usual(Setting setting)
+    {
+        int refinements = setting.Final.Energy is null ? Refinements(setting) : 2;
+        return new Budget(
+            UsualHidden(setting.Units.Dimension),
+            UsualPaths,
+            LearningRate: 5e-3,
+            Iterations: 40,
+            refinements
+        );
+    }
 
     /// <summary>
     /// The network of particles learns all from nothing, so it gets a higher rate and more iterations. It runs once for

@@ -109,12 +109,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         Tensor starts = forward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "starts"));
         bool fitsMixture = trainsMixture && plan.Level == 0;
 
-        // The mixture walks no paths from its goals, so it can afford all the samples.
-        int rows = fitsMixture ? Math.Min(forward.To.SampleCount ?? 0, MostRows) : 0;
-        Tensor goals = forward.To.Draw(
-            Math.Max(rows, FinalDrawsPerPath * plan.Paths),
-            Seeds.Derive(plan.Seed, "goals")
-        );
+        Tensor goals = forward.To.Draw(CountGoals(plan, fitsMixture), Seeds.Derive(plan.Seed, "goals"));
         if (forward.To.Energy is null)
         {
             goals = FinalScales.Spread(goals, Seeds.Derive(plan.Seed, "cells"));
@@ -155,6 +150,15 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         guide.Dispose();
     }
 
+    /// <summary>The mixture walks no paths from its goals, so it can afford all the samples.</summary>
+    private int CountGoals(IterationPlan plan, bool fitsMixture) =>
+        forward.To.SampleCount switch
+        {
+            null => FinalDrawsPerPath * plan.Paths,
+            int rows when fitsMixture => Math.Clamp(rows, plan.Paths, Math.Max(plan.Paths, MostRows)),
+            _ => plan.Paths,
+        };
+
     private IterationResult FitMixture(Tensor starts, Tensor goals, IterationPlan plan)
     {
         ForgetMixture();
@@ -179,6 +183,12 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         {
             potential.IsCorrected = true;
             ForgetMixture();
+        }
+
+        if (forward.To.Energy is null)
+        {
+            // These paths then serve only the guide, so half of them are enough.
+            starts = starts.narrow(0, 0, plan.Paths / 2);
         }
 
         (Tensor ends, Tensor costs) = forwardSimulations[Steps(forward, plan)].Run(starts, Seeds.Derive(plan.Seed, 0));

@@ -1,0 +1,77 @@
+using MLBridge.Controls;
+using MLBridge.Evaluation;
+using MLBridge.Platform;
+using MLBridge.Solutions;
+using MLBridge.Solvers;
+using MLBridge.Tests.Exports;
+
+namespace MLBridge.Tests.Solvers;
+
+/// <summary>A mixture with its network switched on is resumed and exported like any other drift.</summary>
+public sealed class MixtureRunTests
+{
+    private static readonly TrainingOptions Tiny = new()
+    {
+        Tolerance = 0.02,
+        Refinements = 1,
+        Paths = 128,
+        Batch = 64,
+        Steps = 16,
+        Network = new NetworkOptions { Hidden = [8] },
+        Phases =
+        [
+            new Phase
+            {
+                LearningRate = 0.01,
+                Iterations = 3,
+                Updates = 8,
+            },
+        ],
+    };
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void ItResumesToTheSameBitsAndExportsItsForceAndPotential(bool asParticles)
+    {
+        End initial = End.Boltzmann("0.6 * sum(q^2)");
+        End shell = End.Boltzmann("3 * (sum(q^2) - 4)^2");
+        BridgeProblem problem = asParticles
+            ? BridgeProblem.Of(new Particles(count: 2, space: 2), Wells.Dynamics, Wells.Horizon, initial, shell)
+            : new BridgeProblem(Wells.Dynamics, Wells.Horizon, initial, shell, 4);
+        using var whole = new Trainer(problem, Tiny, new ComputeOptions { Threads = 1 }, Referee.For);
+        while (whole.History.Count < 4)
+        {
+            whole.Iterate();
+        }
+
+        using var resumed = new Trainer(
+            problem,
+            whole.Resolved,
+            new ComputeOptions { Threads = 2 },
+            Referee.For,
+            whole.Capture()
+        );
+        while (!whole.Finished)
+        {
+            Assert.Equal(whole.Iterate(), resumed.Iterate());
+        }
+
+        SavedState state = resumed.Capture();
+        Assert.True(((PotentialField)whole.Solution.Drift).IsCorrected);
+        Assert.All(whole.Capture().Arrays, array => Assert.Equal(array.Value.Values, state[array.Key].Values));
+
+        using var bridge = new Bridge(TrainingResult.Of(whole));
+        double[] times = [0, 0.6 * Wells.Horizon, Wells.Horizon];
+        double[,] points =
+        {
+            { 0.3, -1, 0.5, 0.2 },
+            { 1.1, 0.4, -0.7, 0.9 },
+            { -1, 1.2, 0.8, -1 },
+        };
+        byte[] model = bridge.ToOnnx(withPotential: true);
+        static bool Agree(double a, double b) => Math.Abs(a - b) < 1e-3 * (1 + Math.Abs(a));
+        Assert.Equal(bridge.Gradient(times, points).Flat().ToArray(), OnnxExportTests.Run(model, times, points), Agree);
+        Assert.Equal(bridge.Potential(times, points), OnnxExportTests.Run(model, times, points, "u"), Agree);
+    }
+}
