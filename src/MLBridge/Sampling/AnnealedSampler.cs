@@ -23,24 +23,6 @@ internal sealed class AnnealedSampler : IEndSampler
     /// <summary>A move changes a local scale by a tenth or so, and at random, so these change it severalfold.</summary>
     private const int ExploringMoves = 300;
 
-    /// <summary>A proposal needs only the rough shape, and each move pays for its components.</summary>
-    private const int MostComponents = 64;
-
-    /// <summary>A Gaussian whose log density is within this of the end's, as a deviation, needs no mixture.</summary>
-    private const double GaussianMisfit = 0.3;
-
-    /// <summary>Wells with less of the mass than this change no figure.</summary>
-    private const double LeastWellShare = 1e-4;
-
-    /// <summary>Missing as much again would show in a verdict.</summary>
-    private const double LeastHiddenShare = 0.005;
-
-    /// <summary>A well is missed if the proposal has less than this share of its density.</summary>
-    private const double MissedDensityShare = 0.02;
-
-    /// <summary>Missed wells get at most this share of a proposal, as their masses are only guesses.</summary>
-    private const double MostMissedShare = 0.5;
-
     /// <summary>
     /// A draw needs more moves if it takes a particle twice, or is from another power of the density.
     /// </summary>
@@ -48,18 +30,15 @@ internal sealed class AnnealedSampler : IEndSampler
     private const int MovesInHardDraw = 6;
 
     private readonly Backend backend;
-    private readonly Landscape landscape;
     private readonly Tensor centre;
     private readonly double scale;
     private readonly Func<Expr, Expr> scaledEnergy;
     private readonly Tensor particles;
     private readonly HamiltonianMoves moves;
+    private readonly ProposalFit proposals;
 
     /// <summary>The end's own particles, if it has all their <see cref="Symmetries"/>.</summary>
     private readonly Particles? symmetric;
-
-    /// <summary>Whether annealing alone has missed a well that matters.</summary>
-    private bool hasHiddenWells;
 
     public AnnealedSampler(
         Backend backend,
@@ -72,7 +51,6 @@ internal sealed class AnnealedSampler : IEndSampler
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         this.backend = backend;
-        this.landscape = landscape;
         Well lowest = landscape.Wells[0];
         int dimension = lowest.Point.Length;
 
@@ -94,6 +72,10 @@ internal sealed class AnnealedSampler : IEndSampler
         ulong seed = backend.Seed(key);
         Func<Expr, Expr> safeEnergy = SafeEnergy.Of(scaledEnergy, dimension, NeedsDouble(lowest, seed));
         moves = new HamiltonianMoves(backend, (z, power) => power * safeEnergy(z), dimension);
+        proposals = new ProposalFit(backend, landscape, scaledEnergy, centre, scale)
+        {
+            IsSymmetric = symmetric is not null,
+        };
         var annealing = new Annealing(backend, safeEnergy, moves, key);
 
         var cover = new GaussianMixture(
@@ -101,7 +83,7 @@ internal sealed class AnnealedSampler : IEndSampler
             zeros(1, dimension, float64),
             diag(spreads / scale).square().unsqueeze(0)
         );
-        (Proposal proposal, int stages) = Adapted(annealing, AsProposal(cover), key);
+        (Proposal proposal, int stages) = Adapted(annealing, proposals.AsProposal(cover), key);
         Annealed result = annealing.Run(proposal, ParticleCount(dimension, stages), seed);
 
         LogNormaliser = (result.LogMass + (dimension * Math.Log(scale)) - lowest.Energy, result.LogMassError);
@@ -109,7 +91,7 @@ internal sealed class AnnealedSampler : IEndSampler
         Population = ToUser(particles).DetachFromDisposeScope();
         Doubt =
             MixesBadly(key) ? EndDoubt.MixesBadly
-            : hasHiddenWells && landscape.MayMissWells ? EndDoubt.MayMissWells
+            : proposals.HasHiddenWells && landscape.MayMissWells ? EndDoubt.MayMissWells
             : EndDoubt.None;
     }
 
@@ -166,7 +148,7 @@ internal sealed class AnnealedSampler : IEndSampler
             Annealed result = annealing.Run(proposal, PilotParticles, seed);
             Tensor rows = Scrambled(DataSampler.Cycle(result.Particles, PilotParticles, seed), seed).to(float64, CPU);
             RequireConfined(rows, key);
-            proposal = Fitted(moves.IsMultiscale ? Explored(rows, seed) : rows, result.LogMass, seed);
+            proposal = proposals.Fitted(moves.IsMultiscale ? Explored(rows, seed) : rows, result.LogMass, seed);
 
             bool gains =
                 last is null
@@ -198,69 +180,6 @@ internal sealed class AnnealedSampler : IEndSampler
         Tensor moved = cat([.. rows.chunk(powers.Length).Select(Walk)]);
         return DataSampler.Cycle(moved, (int)rows.shape[0], seed).to(float64, CPU);
     }
-
-    /// <summary>A mixture fitted to the rows, with the wells that it misses.</summary>
-    private Proposal Fitted(Tensor rows, double logMass, ulong seed)
-    {
-        var separation = Separation.Of((scaledEnergy, rows));
-        var model = ProductMixture.Fit(separation, rows, components: 1, seed);
-        Tensor energies = TensorEvaluator.Apply(z => scaledEnergy(z[0]), rows).view(-1);
-        if (symmetric is not null)
-        {
-            // No mixture could cover the images of even one well.
-            return model.ToProposal(backend);
-        }
-
-        if ((model.LogDensity(rows) + energies).std().ToNumber() > GaussianMisfit)
-        {
-            separation = ProductMixture.BestBlocks(separation, rows, seed);
-            model = ProductMixture.Fit(separation, rows, Components(separation.Sizes), seed);
-        }
-
-        Proposal proposal = model.ToProposal(backend);
-        if (MissedWells(model, logMass) is not var (wells, share))
-        {
-            return proposal;
-        }
-
-        hasHiddenWells |= share > LeastHiddenShare;
-        return proposal.With(AsProposal(wells), share);
-    }
-
-    /// <summary>No more than the pilot's particles can fix, at five for each number in a component.</summary>
-    private static int Components(int[] sizes)
-    {
-        const int ParticlesPerNumber = 5;
-        int numbers = (sizes.Max() + 1) * (sizes.Max() + 2) / 2;
-        int most = Math.Clamp(PilotParticles / (ParticlesPerNumber * numbers), 1, MostComponents);
-        return Math.Min(most, ProductMixture.UsualComponents(sizes));
-    }
-
-    /// <summary>The Gaussians of the wells that a model lacks, and their share of the mass; or null.</summary>
-    private (GaussianMixture Wells, double Share)? MissedWells(ProductMixture model, double logMass)
-    {
-        IReadOnlyList<Well> wells = landscape.Wells;
-        Tensor points = (stack([.. wells.Select(well => well.Point.ToTensor())]) - centre) / scale;
-        Tensor covariances = stack([.. wells.Select(well => well.Covariance.ToTensor())]) / (scale * scale);
-        Tensor logDensities = wells.Select(well => wells[0].Energy - well.Energy - logMass).ToArray().ToTensor();
-        double logTotal = logMass + (centre.numel() * Math.Log(scale)) - wells[0].Energy;
-        Tensor logShares = wells.Select(well => well.LogMass - logTotal).ToArray().ToTensor();
-
-        Tensor isLacking = (model.LogDensity(points) - logDensities).lt(Math.Log(MissedDensityShare));
-        Tensor missed = isLacking.logical_and(logShares.gt(Math.Log(LeastWellShare))).nonzero().view(-1);
-        if (missed.numel() == 0)
-        {
-            return null;
-        }
-
-        Tensor largest = logShares[missed].argsort(descending: true);
-        missed = missed[largest].narrow(0, 0, Math.Min(missed.numel(), MostComponents));
-        double share = Math.Min(MostMissedShare, logShares[missed].logsumexp(0).sigmoid().ToNumber());
-        return (new GaussianMixture(logShares[missed].softmax(0), points[missed], covariances[missed]), share);
-    }
-
-    private Proposal AsProposal(GaussianMixture mixture) =>
-        new ProductMixture(Separation.None((int)centre.numel()), [mixture]).ToProposal(backend);
 
     /// <summary>
     /// In any direction, Var(z) Var(∇E) ≥ 1 for a smooth density. Far less means that nothing holds the particles.

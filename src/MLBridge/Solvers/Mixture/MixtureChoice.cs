@@ -22,11 +22,6 @@ internal sealed class MixtureChoice
     /// <summary>More samples than these would not change the choice.</summary>
     private const int MostFittedRows = 1 << 16;
 
-    /// <summary>A trial only has to rank the shapes, which are placed well already.</summary>
-    private const int TrialUpdates = 150;
-    private const int TrialBatch = 512;
-    private const double TrialRate = 0.01;
-
     /// <summary>Each trial has this many times the components of the last.</summary>
     private const int Growth = 2;
     private const int MostComponents = 128;
@@ -34,19 +29,13 @@ internal sealed class MixtureChoice
     /// <summary>A shape that has fewer rows than this for each of its numbers is not tried.</summary>
     private const double RowsPerNumber = 2;
 
-    /// <summary>A larger shape must gain this many nats, and this many standard errors, on the held-out rows.</summary>
-    private const double LeastGain = 1e-3;
-    private const double LeastGainErrors = 1;
-
     /// <summary>
     /// A product that the rows' entropy speaks for stands unless it is clearly beaten. A column that is far wider than
     /// the noise makes dual values noisy, and a product is the shape that copes with such a column.
     /// </summary>
     private const double ErrorsAgainstProduct = 3;
 
-    /// <summary>This share of the held-out rows at each side cannot outvote the others.</summary>
-    private const double WildShare = 0.02;
-
+    /// <summary>Enough for the few wells of one axis, and few enough for a few hundred rows.</summary>
     private const int LineComponents = 8;
 
     private readonly Setting setting;
@@ -91,32 +80,6 @@ internal sealed class MixtureChoice
 
     private static Tensor First(Tensor rows, int most) => rows.narrow(0, 0, Math.Min(rows.shape[0], most));
 
-    /// <summary>Whether one shape's dual value is clearly above another's.</summary>
-    private static bool Beats(Trial challenger, Trial holder, double errors = LeastGainErrors)
-    {
-        (double gain, double error) = Advantage(challenger, holder);
-        return gain > LeastGain + (errors * error);
-    }
-
-    /// <summary>The difference of two shapes' dual values, with its standard error.</summary>
-    private static (double Gain, double Error) Advantage(Trial challenger, Trial holder)
-    {
-        static (double Mean, double Variance) Compare(Tensor differences)
-        {
-            Tensor bounds = differences.quantile(tensor([WildShare, 1 - WildShare], float64));
-            Tensor tamed = differences.clamp(bounds[0], bounds[1]);
-
-            // Rare rows that gain much are real where there are enough to average over.
-            const int FewestRareRows = 10;
-            Tensor used = WildShare * differences.numel() < FewestRareRows ? tamed : differences;
-            return (used.mean().ToNumber(), used.var().ToNumber() / differences.numel());
-        }
-
-        (double atEnds, double endVariance) = Compare(challenger.AtEnds - holder.AtEnds);
-        (double atStarts, double startVariance) = Compare(challenger.AtStarts - holder.AtStarts);
-        return (atEnds - atStarts, Math.Sqrt(endVariance + startVariance));
-    }
-
     private MixtureShape ToPotential(Func<Expr, Expr> energy)
     {
         Separation found = setting.Initial.Energy is { } initial
@@ -130,23 +93,29 @@ internal sealed class MixtureChoice
     {
         // One Gaussian in the coordinates' axes or, if the rows can fix them, in those of its own bridge.
         Separation diagonal = Separation.None(Dimension) with { IsDiagonal = true };
-        Trial best = Try(diagonal, components: 1);
-        Trial turned = Try(Separation.None(Dimension), components: 1);
-        if (Beats(turned, best))
+        MixtureTrial best = Try(diagonal, components: 1);
+        MixtureTrial turned = Try(Separation.None(Dimension), components: 1);
+        if (turned.Beats(best))
         {
             best = turned;
             diagonal = diagonal with { Axes = turned.Shape.Start!.Axes };
         }
 
-        Trial gaussian = best;
+        MixtureTrial gaussian = best;
         best = Grow(best, diagonal, MostComponents, numbersEach: 2 * Dimension);
         if (Dimension > 1)
         {
             int most = ProductMixture.UsualComponents([Dimension]);
-            Trial full = Grow(gaussian, Separation.None(Dimension), most, Dimension * (Dimension + 3) / 2, rival: best);
-            best = Beats(full, best) ? full : best;
-            Trial? product = TryProduct(best, gaussian);
-            best = product is not null && !Beats(best, product, ErrorsAgainstProduct) ? product : best;
+            MixtureTrial full = Grow(
+                gaussian,
+                Separation.None(Dimension),
+                most,
+                Dimension * (Dimension + 3) / 2,
+                rival: best
+            );
+            best = full.Beats(best) ? full : best;
+            MixtureTrial? product = TryProduct(best, gaussian);
+            best = product is not null && !best.Beats(product, ErrorsAgainstProduct) ? product : best;
         }
 
         return best.Shape;
@@ -156,17 +125,23 @@ internal sealed class MixtureChoice
     /// Adds components until that has failed twice in a row, since a few wells can hide the next gain. A family that
     /// is behind a rival with as many numbers stops at once.
     /// </summary>
-    private Trial Grow(Trial best, Separation separation, int most, int numbersEach, Trial? rival = null)
+    private MixtureTrial Grow(
+        MixtureTrial best,
+        Separation separation,
+        int most,
+        int numbersEach,
+        MixtureTrial? rival = null
+    )
     {
         int failures = 0;
         most = Math.Min(most, (int)(ends.shape[0] / (RowsPerNumber * numbersEach)));
         for (int components = Growth; components <= most && failures < 2; components *= Growth)
         {
-            Trial next = Try(separation, components);
-            bool gains = Beats(next, best);
+            MixtureTrial next = Try(separation, components);
+            bool gains = next.Beats(best);
             (best, failures) = gains ? (next, 0) : (best, failures + 1);
             bool isLarger = components * numbersEach >= 2 * Dimension * rival?.Shape.Components;
-            if (isLarger && Beats(rival!, best))
+            if (isLarger && rival!.Beats(best))
             {
                 break;
             }
@@ -176,7 +151,7 @@ internal sealed class MixtureChoice
     }
 
     /// <summary>A mixture for each axis, in the axes in which the final rows are most independent.</summary>
-    private Trial? TryProduct(Trial best, Trial gaussian)
+    private MixtureTrial? TryProduct(MixtureTrial best, MixtureTrial gaussian)
     {
         Tensor rows = ends.to(float64, CPU);
         List<Tensor> candidates = [eye(Dimension, dtype: float64)];
@@ -190,7 +165,7 @@ internal sealed class MixtureChoice
         Tensor axes = candidates.MinBy(axes => LineShape.Entropy(rows.matmul(axes.t())))!;
         double gaussianEntropy = (2 * Math.PI * Math.E * EndSummary.CovarianceOf(rows)).logdet().ToNumber() / 2;
         double promise = gaussianEntropy - LineShape.Entropy(rows.matmul(axes.t()));
-        (double achieved, double error) = Advantage(best, gaussian);
+        (double achieved, double error) = best.AdvantageOver(gaussian);
         double achievedAtLeast = Math.Max(0, achieved - (ErrorsAgainstProduct * error));
         return promise > achievedAtLeast / 2 ? Try(new Separation(axes, [Dimension]).Singly(), LineComponents) : null;
     }
@@ -203,48 +178,16 @@ internal sealed class MixtureChoice
             separation.IsDiagonal,
             [.. setting.Options.Network.Hidden!]
         );
+        using var scope = NewDisposeScope();
         int rows = components == 1 ? MostFittedRows : PlacingDraws;
-        return shape with
-        {
-            Start = placing.Find(separation, shape.Layout, First(starts, rows), First(ends, rows), seed),
-        };
+        MixtureAnchors start = placing.Find(separation, shape.Layout, First(starts, rows), First(ends, rows), seed);
+        scope.MoveToOuter(start.All());
+        return shape with { Start = start };
     }
 
-    private Trial Try(Separation separation, int components)
+    private MixtureTrial Try(Separation separation, int components)
     {
-        MixtureShape shape = Place(separation, components);
-        var mixture = new MixtureMultiplier(shape.Layout, shape.Start, setting.Units.Variance, setting.Like);
-        if (components > 1)
-        {
-            int rows = setting.Final.SampleCount!.Value;
-            using var learner = new Learner("trial", Backend, mixture, program =>
-                MixtureLoss.ToSamples(program, mixture, rows)
-            );
-            int count = (int)Math.Max(starts.shape[0], ends.shape[0]);
-            double[] rates =
-            [
-                .. Enumerable
-                    .Range(0, TrialUpdates)
-                    .Select(update => TrialRate * (TrialUpdates - update) / TrialUpdates),
-            ];
-            learner.Fit(
-                [DataSampler.Cycle(starts, count, seed), DataSampler.Cycle(ends, count, seed + 1)],
-                TrialBatch,
-                OptimizerKind.Adam,
-                rates,
-                seed
-            );
-        }
-
-        Tensor LogPhi(double time, Tensor rows) =>
-            Backend
-                .Compile(args => mixture.LogPhi(Clock.AtTime(time), args[0]), Dimension)
-                .Map(rows)
-                .to(float64, CPU)
-                .view(-1);
-        return new Trial(shape, LogPhi(0, setting.Initial.Unseen(PlacingDraws, seed)), LogPhi(1, unseenEnds!));
+        var rows = new TrialRows(starts, ends, setting.Initial.Unseen(PlacingDraws, seed), unseenEnds!);
+        return MixtureTrial.Of(setting, Place(separation, components), rows, seed);
     }
-
-    /// <summary>A shape, and its log φ at the held-out rows of each end after a brief training.</summary>
-    private sealed record Trial(MixtureShape Shape, Tensor AtStarts, Tensor AtEnds);
 }

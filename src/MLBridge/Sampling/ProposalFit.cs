@@ -1,0 +1,107 @@
+using MLBridge.Compute;
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Sampling;
+
+/// <summary>Turns the particles of one round of annealing into the proposal of the next.</summary>
+/// <param name="backend">Where the proposal is used.</param>
+/// <param name="landscape">The wells, in the user's units.</param>
+/// <param name="scaledEnergy">The energy above the lowest well's, of the particles' coordinates z.</param>
+/// <param name="centre">The user's position at z = 0.</param>
+/// <param name="scale">The user's length of one unit of z.</param>
+internal sealed class ProposalFit(
+    Backend backend,
+    Landscape landscape,
+    Func<Expr, Expr> scaledEnergy,
+    Tensor centre,
+    double scale
+)
+{
+    /// <summary>A proposal needs only the rough shape, and each move pays for its components.</summary>
+    private const int MostComponents = 64;
+
+    /// <summary>A Gaussian whose log density is within this of the end's, as a deviation, needs no mixture.</summary>
+    private const double GaussianMisfit = 0.3;
+
+    /// <summary>Wells with less of the mass than this change no figure.</summary>
+    private const double LeastWellShare = 1e-4;
+
+    /// <summary>Missing as much again would show in a verdict.</summary>
+    private const double LeastHiddenShare = 0.005;
+
+    /// <summary>A well is missed if the proposal has less than this share of its density.</summary>
+    private const double MissedDensityShare = 0.02;
+
+    /// <summary>Missed wells get at most this share of a proposal, as their masses are only guesses.</summary>
+    private const double MostMissedShare = 0.5;
+
+    /// <summary>Whether the end has all the <see cref="Symmetries"/> of particles.</summary>
+    public bool IsSymmetric { get; init; }
+
+    /// <summary>Whether annealing alone has missed a well that matters.</summary>
+    public bool HasHiddenWells { get; private set; }
+
+    /// <summary>A mixture fitted to the rows, with the wells that it misses.</summary>
+    public Proposal Fitted(Tensor rows, double logMass, ulong seed)
+    {
+        var separation = Separation.Of((scaledEnergy, rows));
+        var model = ProductMixture.Fit(separation, rows, components: 1, seed);
+        Tensor energies = TensorEvaluator.Apply(z => scaledEnergy(z[0]), rows).view(-1);
+        if (IsSymmetric)
+        {
+            // No mixture could cover the images of even one well.
+            return model.ToProposal(backend);
+        }
+
+        if ((model.LogDensity(rows) + energies).std().ToNumber() > GaussianMisfit)
+        {
+            separation = ProductMixture.BestBlocks(separation, rows, seed);
+            model = ProductMixture.Fit(separation, rows, Components(separation.Sizes, rows.shape[0]), seed);
+        }
+
+        Proposal proposal = model.ToProposal(backend);
+        if (MissedWells(model, logMass) is not var (wells, share))
+        {
+            return proposal;
+        }
+
+        HasHiddenWells |= share > LeastHiddenShare;
+        return proposal.With(AsProposal(wells), share);
+    }
+
+    /// <summary>No more than the pilot's particles can fix, at five for each number in a component.</summary>
+    private static int Components(int[] sizes, long particles)
+    {
+        const int ParticlesPerNumber = 5;
+        int numbers = (sizes.Max() + 1) * (sizes.Max() + 2) / 2;
+        int most = (int)Math.Clamp(particles / (ParticlesPerNumber * numbers), 1, MostComponents);
+        return Math.Min(most, ProductMixture.UsualComponents(sizes));
+    }
+
+    /// <summary>The Gaussians of the wells that a model lacks, and their share of the mass; or null.</summary>
+    private (GaussianMixture Wells, double Share)? MissedWells(ProductMixture model, double logMass)
+    {
+        IReadOnlyList<Well> wells = landscape.Wells;
+        Tensor points = (stack([.. wells.Select(well => well.Point.ToTensor())]) - centre) / scale;
+        Tensor covariances = stack([.. wells.Select(well => well.Covariance.ToTensor())]) / (scale * scale);
+        Tensor logDensities = wells.Select(well => wells[0].Energy - well.Energy - logMass).ToArray().ToTensor();
+        double logTotal = logMass + (centre.numel() * Math.Log(scale)) - wells[0].Energy;
+        Tensor logShares = wells.Select(well => well.LogMass - logTotal).ToArray().ToTensor();
+
+        Tensor isLacking = (model.LogDensity(points) - logDensities).lt(Math.Log(MissedDensityShare));
+        Tensor missed = isLacking.logical_and(logShares.gt(Math.Log(LeastWellShare))).nonzero().view(-1);
+        if (missed.numel() == 0)
+        {
+            return null;
+        }
+
+        Tensor largest = logShares[missed].argsort(descending: true);
+        missed = missed[largest].narrow(0, 0, Math.Min(missed.numel(), MostComponents));
+        double share = Math.Min(MostMissedShare, logShares[missed].logsumexp(0).sigmoid().ToNumber());
+        return (new GaussianMixture(logShares[missed].softmax(0), points[missed], covariances[missed]), share);
+    }
+
+    public Proposal AsProposal(GaussianMixture mixture) =>
+        new ProductMixture(Separation.None((int)centre.numel()), [mixture]).ToProposal(backend);
+}

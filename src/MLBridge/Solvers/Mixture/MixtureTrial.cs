@@ -1,0 +1,90 @@
+using MLBridge.Compute;
+using MLBridge.Controls;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Sampling;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>The rows that a trial is trained on, and those that it is judged by.</summary>
+internal sealed record TrialRows(Tensor Starts, Tensor Ends, Tensor UnseenStarts, Tensor UnseenEnds);
+
+/// <summary>A mixture's shape, and its log φ at the held-out rows of each end after a brief training.</summary>
+internal sealed record MixtureTrial(MixtureShape Shape, Tensor AtStarts, Tensor AtEnds)
+{
+    /// <summary>A trial only has to rank the shapes, which are placed well already.</summary>
+    private const int Updates = 150;
+    private const int Batch = 512;
+    private const double FirstRate = 0.01;
+
+    /// <summary>A larger shape must gain this many nats, and this many standard errors, on the held-out rows.</summary>
+    private const double LeastGain = 1e-3;
+    private const double LeastGainErrors = 1;
+
+    /// <summary>
+    /// This share of the held-out rows at each side cannot outvote the others, unless it is at least so many rows.
+    /// </summary>
+    private const double WildShare = 0.02;
+    private const int FewestRareRows = 10;
+
+    public static MixtureTrial Of(Setting setting, MixtureShape shape, TrialRows rows, ulong seed)
+    {
+        using var scope = NewDisposeScope();
+        var mixture = new MixtureMultiplier(shape.Layout, shape.Start, setting.Units.Variance, setting.Like);
+        if (shape.Components > 1)
+        {
+            Train(setting, mixture, rows, seed);
+        }
+
+        Tensor LogPhi(double time, Tensor at)
+        {
+            Walker walker = setting.Backend.Compile(
+                args => mixture.LogPhi(Clock.AtTime(time), args[0]),
+                setting.Units.Dimension
+            );
+            return walker.Map(at).to(float64, CPU).view(-1).MoveToOuterDisposeScope();
+        }
+
+        return new MixtureTrial(shape, LogPhi(0, rows.UnseenStarts), LogPhi(1, rows.UnseenEnds));
+    }
+
+    /// <summary>Whether its dual value is clearly above another's.</summary>
+    public bool Beats(MixtureTrial other, double errors = LeastGainErrors)
+    {
+        (double gain, double error) = AdvantageOver(other);
+        return gain > LeastGain + (errors * error);
+    }
+
+    /// <summary>The difference of the dual values, with its standard error.</summary>
+    public (double Gain, double Error) AdvantageOver(MixtureTrial other)
+    {
+        (double atEnds, double endVariance) = Mean(AtEnds - other.AtEnds);
+        (double atStarts, double startVariance) = Mean(AtStarts - other.AtStarts);
+        return (atEnds - atStarts, Math.Sqrt(endVariance + startVariance));
+    }
+
+    private static (double Value, double Variance) Mean(Tensor differences)
+    {
+        long count = differences.numel();
+        if (WildShare * count < FewestRareRows)
+        {
+            Tensor bounds = differences.quantile(tensor([WildShare, 1 - WildShare], float64));
+            differences = differences.clamp(bounds[0], bounds[1]);
+        }
+
+        return (differences.mean().ToNumber(), differences.var().ToNumber() / count);
+    }
+
+    private static void Train(Setting setting, MixtureMultiplier mixture, TrialRows rows, ulong seed)
+    {
+        int samples = setting.Final.SampleCount!.Value;
+        using var learner = new Learner("trial", setting.Backend, mixture, program =>
+            MixtureLoss.ToSamples(program, mixture, samples)
+        );
+        int count = (int)Math.Max(rows.Starts.shape[0], rows.Ends.shape[0]);
+        Tensor[] tables = [DataSampler.Cycle(rows.Starts, count, seed), DataSampler.Cycle(rows.Ends, count, seed + 1)];
+        double[] rates = [.. Enumerable.Range(0, Updates).Select(update => FirstRate * (Updates - update) / Updates)];
+        learner.Fit(tables, Batch, OptimizerKind.Adam, rates, seed);
+    }
+}
