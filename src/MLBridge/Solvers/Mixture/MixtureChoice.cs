@@ -1,7 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Sampling;
 using static TorchSharp.torch;
@@ -63,8 +62,6 @@ internal sealed class MixtureChoice
     }
 
     private int Dimension => setting.Units.Dimension;
-
-    private Backend Backend => setting.Backend;
 
     /// <summary>The shape, with its first weights. Those belong to the caller's scope.</summary>
     public static MixtureShape For(Setting setting)

@@ -30,8 +30,6 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     /// <summary>The paths of a measure on the way, whose noise is about six default tolerances.</summary>
     private const int MeasurePaths = 1 << 13;
 
-    private const int FewestSteps = 16;
-
     /// <summary>An iteration's updates do not see more rows than these.</summary>
     private const int MostRows = 1 << 16;
 
@@ -224,11 +222,17 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         heldOutGain += NewestShare * (gains.HeldOut - heldOutGain);
     }
 
-    /// <summary>The stiffer direction gets the planned steps, and the other as many fewer as it needs.</summary>
-    private int Steps(Direction direction, IterationPlan plan)
+    /// <summary>
+    /// The direction with the stiffer end gets the planned steps, and the other as few as half. Samples do not tell
+    /// their stiffness, so a direction toward them gets all.
+    /// </summary>
+    private static int Steps(Direction direction, IterationPlan plan)
     {
-        int most = Math.Max(forward.Field.SimulationSteps, backward.Field.SimulationSteps);
-        return Math.Max(FewestSteps, plan.Steps * direction.Field.SimulationSteps / most);
+        const double LeastShare = 0.5;
+        double share = Math.Sqrt(direction.To.Summary.Stiffness.Max() / direction.From.Summary.Stiffness.Max());
+        return direction.To.Energy is null
+            ? plan.Steps
+            : (int)Math.Ceiling(plan.Steps * Math.Clamp(share, LeastShare, 1));
     }
 
     private void ForgetMixture()
