@@ -144,6 +144,16 @@ public sealed class KnobTests
     }
 
     [Fact]
+    public void AnOptimumTooStiffForTheStepsIsAdmittedAndYieldsNoFreeWork()
+    {
+        using Bridge bridge = Train(BridgeProblem.LeastWork(Bath, Horizon, "k * q^2", [new("k", 2, 2)], "3000 * q^2"));
+
+        Assert.False(bridge.Converged);
+        Assert.Contains("too stiff", bridge.Assessment.Advice[0]);
+        Assert.True(bridge.Evaluate(4096).Numbers["work"] > 0);
+    }
+
+    [Fact]
     public void AKinkLeavesTheVerdictOpen()
     {
         using Bridge bridge = Train(BridgeProblem.LeastWork(Bath, Horizon, Trap + " + max(q - 9, 0)", [Centre]));

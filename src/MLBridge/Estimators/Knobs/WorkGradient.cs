@@ -14,6 +14,9 @@ namespace MLBridge.Estimators;
 /// <param name="Noise">A draw of that gradient's error: half the difference between two halves of the paths.</param>
 internal sealed record WorkSlope(GroupMeans Objective, Vector<double> Gradient, Vector<double> Noise)
 {
+    /// <summary>Without inertia, the mean over paths of their largest step times rate of relaxation.</summary>
+    public double Stiffness { get; init; }
+
     public bool IsFinite => double.IsFinite(Objective.Mean + Gradient.Sum());
 }
 
@@ -69,15 +72,19 @@ internal sealed class WorkGradient
             Tensor surprise = toPay - toPay.mean([1], keepdim: true);
             Tensor byStep = backward.RunAlone([last, states, noises, tape, surprise], seed: 0)[0];
             Tensor gradient = byKnot.matmul(byStep.to(float64, CPU).mean([1])).t();
-            return [total.to(float64).mean().ToNumber(), .. gradient.contiguous().ToDoubles()];
+            double stiffness = walked[5].mean().ToNumber();
+            return [total.to(float64).mean().ToNumber(), .. gradient.contiguous().ToDoubles(), stiffness];
         }
 
-        double[][] groups = paths.Summarise(1 + course.Count, OfGroup);
+        double[][] groups = paths.Summarise(2 + course.Count, OfGroup);
         Vector<double> GradientOf(double[][] some) =>
             CreateVector.Dense(course.Count, i => some.Average(group => group[1 + i]));
         Vector<double> whole = GradientOf(groups);
         var objective = new GroupMeans(Array.ConvertAll(groups, group => group[0]));
-        return new WorkSlope(objective, whole, Noise: GradientOf(groups[..(groups.Length / 2)]) - whole);
+        return new WorkSlope(objective, whole, Noise: GradientOf(groups[..(groups.Length / 2)]) - whole)
+        {
+            Stiffness = groups.Average(group => group[^1]),
+        };
     }
 
     /// <summary>
@@ -129,7 +136,7 @@ internal sealed class WorkGradient
         return backend.Compile(program);
     }
 
-    /// <summary>Each step's state, noise and the work up to it; then the last state and the whole objective.</summary>
+    /// <summary>Each step's state, noise and the work up to it; then the last state, objective and stiffness.</summary>
     private void RecordPath(PathProgram program, Walking path)
     {
         PathState released = program.State(-knobs.Energy(knobs.Before, path.Start));
@@ -139,6 +146,23 @@ internal sealed class WorkGradient
         program.Record(released.Value + knobs.Energy(path.Knobs, units.Position(path.State)));
         program.Output(path.State);
         program.Output(released.Value + FinalCost(path.State));
+        PathState stiffest = program.State(0);
+        stiffest.Next = Expr.Max(stiffest.Value, StepStiffness(path));
+        program.Output(stiffest.Value);
+    }
+
+    /// <summary>The step times the rate at which the velocity changes along the noise.</summary>
+    private Expr StepStiffness(Walking path)
+    {
+        const double Tiny = 1e-20;
+        if (units.Motion is not OverdampedMotion motion)
+        {
+            return 0;
+        }
+
+        Expr velocity = motion.Velocity(path.State, knobs.Slope(path.Knobs, path.State));
+        Expr change = Calculus.Push(velocity, path.State, path.Noise);
+        return grid.Spans * Expr.Sqrt(change.SquaredNorm() / (path.Noise.SquaredNorm() + Tiny));
     }
 
     /// <summary>The derivative of each step's release by its knobs, with the path fixed.</summary>

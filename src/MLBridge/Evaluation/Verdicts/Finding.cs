@@ -43,6 +43,9 @@ internal enum Check
 
     /// <summary>The change of the knobs' objective when the time steps are halved, as such a share.</summary>
     TimeSteps,
+
+    /// <summary>The share that is still promised by courses which are too stiff for the time steps.</summary>
+    Stiffness,
 }
 
 /// <summary>What one check saw.</summary>

@@ -31,7 +31,7 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
         foreach (int paths in Looks)
         {
             findings = Look(search, paths, Seeds.Derive(seed, paths));
-            if (findings.Any(finding => finding.HasFailed) || findings[0].WidestNoise <= tolerance / 2)
+            if (findings.Any(IsSettled) || findings[0].WidestNoise <= tolerance / 2)
             {
                 break;
             }
@@ -39,6 +39,10 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
 
         return new Evidence(findings) { InitialDoubt = solution.Initial.Doubt };
     }
+
+    /// <summary>More paths would not mend a failure, or steps that are too long.</summary>
+    private static bool IsSettled(Finding found) =>
+        found.HasFailed || found is { Check: Check.Stiffness, IsClear: false };
 
     private Finding[] Look(KnobSearch search, int count, ulong seed)
     {
@@ -61,11 +65,13 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
         double excess = Math.Max(0, (found.Gain + confirmed.Mean) / 2);
         double doubt =
             Math.Max(Math.Abs(found.Gain - confirmed.Mean) / 2, found.Doubt) + (Errors * confirmed.Error / 2);
+        double barred = found.MetStiffness ? found.Doubt / scale : 0;
         double biasNoise = Errors * bias.Error / scale;
         return
         [
             new Finding(Check.Savings, excess / scale, tolerance, Noise: 0, WidestNoise: doubt / scale),
             new Finding(Check.TimeSteps, Math.Abs(bias.Mean) / scale, tolerance, biasNoise, biasNoise),
+            new Finding(Check.Stiffness, barred, tolerance, Noise: 0, WidestNoise: barred),
         ];
     }
 }

@@ -13,6 +13,8 @@ internal sealed class KnobGrounds(Apparatus apparatus, Evidence evidence)
     private Finding? CoarseSteps =>
         evidence.Findings.FirstOrDefault(found => found is { Check: Check.TimeSteps, IsClear: false });
 
+    private bool IsBarred => evidence.Findings.Any(found => found is { Check: Check.Stiffness, IsClear: false });
+
     public string Reason()
     {
         if (HasRunAway)
@@ -25,6 +27,11 @@ internal sealed class KnobGrounds(Apparatus apparatus, Evidence evidence)
             return Invariant(
                     $"Halving the time steps changes the objective by {steps.Seen:G3} of the dissipated work, "
                 ) + Invariant($"above the tolerance of {steps.Allowed:G3}.");
+        }
+
+        if (IsBarred)
+        {
+            return "A stiffer potential may save work, but the time steps could not follow it.";
         }
 
         string seen = Invariant($"A search on fresh paths saves {Savings.Seen:G2} ± {Savings.WidestNoise:G2}");
@@ -55,7 +62,7 @@ internal sealed class KnobGrounds(Apparatus apparatus, Evidence evidence)
             yield return "The draws from the equilibrium at the start may be wrong, and with them the work.";
         }
 
-        if (HasRunAway || CoarseSteps is not null)
+        if (HasRunAway || IsBarred || CoarseSteps is not null)
         {
             yield return "The potential gets too stiff for the time steps, or ceases to confine. Give the knobs a "
                 + "'min' and a 'max', or raise training.steps.";

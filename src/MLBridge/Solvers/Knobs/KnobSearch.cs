@@ -15,7 +15,11 @@ namespace MLBridge.Solvers;
 /// What it may have missed: what noise alone promises in its first gradient, and what is still promised if it ran out
 /// of trials. It is large on chaotic paths, where a search stalls though the gain is small.
 /// </param>
-internal sealed record SearchResult(double[] Course, double Objective, double Gain, double Doubt = 0);
+internal sealed record SearchResult(double[] Course, double Objective, double Gain, double Doubt = 0)
+{
+    /// <summary>Whether it turned down a course as too stiff for the time steps.</summary>
+    public bool MetStiffness { get; init; }
+}
 
 /// <summary>
 /// Lowers the objective on one set of paths by quasi-Newton steps within the knobs' limits. It starts from
@@ -43,6 +47,11 @@ internal sealed class KnobSearch(Solution solution, int steps)
 
     /// <summary>The standard errors by which a measured change of the objective may mislead.</summary>
     private const double AllowedErrors = 2;
+
+    /// <summary>
+    /// Heun's step is unstable from a stiffness of 2. Near that it cools the paths, which a search would take for work.
+    /// </summary>
+    private const double MostStiffness = 1.5;
 
     /// <summary>Powell's damping: one update leaves at least this share of the curvature along its step.</summary>
     private const double LeastKeptCurvature = 0.2;
@@ -88,19 +97,25 @@ internal sealed class KnobSearch(Solution solution, int steps)
         double noise = NewtonStep(course, here.Noise, curvature).Promise;
         double gain = 0;
         double length = 1;
+        bool metStiffness = false;
         for (int trial = 0; ; trial++)
         {
             (Vector<double> full, double promise) = NewtonStep(course, here.Gradient, curvature);
             bool isDone = promise <= Math.Max(NegligibleGain, NegligibleShare * gain);
             if (isDone || trial == trials)
             {
-                return new SearchResult([.. course], first, gain, Doubt: isDone ? noise : noise + promise);
+                return new SearchResult([.. course], first, gain, Doubt: isDone ? noise : noise + promise)
+                {
+                    MetStiffness = metStiffness,
+                };
             }
 
             Vector<double> step = length * full;
             WorkSlope there = Gradient.At(course + step, paths);
             double fall = -((here.Gradient + there.Gradient) * step) / 2;
-            if (!there.IsFinite || fall <= 0 || HasRisen(here.Objective, there.Objective))
+            bool isTooStiff = there.Stiffness > Math.Max(MostStiffness, here.Stiffness);
+            metStiffness |= isTooStiff;
+            if (isTooStiff || !there.IsFinite || fall <= 0 || HasRisen(here.Objective, there.Objective))
             {
                 length /= Backtrack;
                 continue;
