@@ -69,6 +69,20 @@ public sealed class EntropyProductionTests : IDisposable
     }
 
     [Fact]
+    public void TheFiguresOfSeveralLegsAddUp()
+    {
+        BridgeProblem problem = new BridgeProblem(Viscous, 2.5, End.Boltzmann("q^2"), End.Boltzmann("(q - 3)^2 + 0.7"))
+            .Through((1.5, End.Boltzmann("(q - 1)^2 - 5")))
+            .MinimisingEntropyProduction();
+        IReadOnlyDictionary<string, double> found = Bridge.Train(problem).Evaluate(paths: 100).Numbers;
+
+        double heat = ((1 / 1.5) + 4) / Mobility;
+        Assert.Equal(heat, found["heat"], 1e-3);
+        Assert.Equal(heat + 0.7, found["work"], 1e-3);
+        Assert.Equal(Beta * heat, found["objective"], 1e-3);
+    }
+
+    [Fact]
     public void ARegularisedOptimumInThePlaneIsTheExactOne()
     {
         BridgeProblem problem = Gaussians(Viscous, 0.9, dimension: 2).MinimisingEntropyProduction(0.8);

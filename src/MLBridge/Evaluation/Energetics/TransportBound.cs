@@ -29,8 +29,11 @@ internal static class TransportBound
             units.Dimension > 1 && starts.shape[0] >= (long)RowsPerSquaredDimension * units.Dimension * units.Dimension;
         double Bound(Tensor from, Tensor to) =>
             2 / units.Variance * Math.Max(AlongAxes(from, to), usesMoments ? Gelbrich(from, to) : 0);
-        double scatter = starts.chunk(Batches).Zip(ends.chunk(Batches), Bound).StandardDeviation();
-        return AsMeasure(Bound(starts, ends)) with { Error = scatter / Math.Sqrt(Batches) };
+        double[] ofBatches = [.. starts.chunk(Batches).Zip(ends.chunk(Batches), Bound)];
+
+        // Noise raises a distance between samples in proportion to 1/rows, which the batches show and take off.
+        double unbiased = ((Batches * Bound(starts, ends)) - ofBatches.Mean()) / (Batches - 1);
+        return AsMeasure(Math.Max(0, unbiased)) with { Error = ofBatches.StandardDeviation() / Math.Sqrt(Batches) };
     }
 
     private static double AlongAxes(Tensor from, Tensor to) =>
