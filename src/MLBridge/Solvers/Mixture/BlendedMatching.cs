@@ -42,6 +42,9 @@ internal sealed class BlendedMatching : IDisposable
 
     public Learner Learner { get; }
 
+    /// <summary>The factor on the energy of the end that is taught.</summary>
+    public double Coldness { get; set; } = 1;
+
     /// <summary>The weights of the blend, which belong to training alone.</summary>
     public IEnumerable<Tensor> BlendWeights => blend.parameters();
 
@@ -71,8 +74,8 @@ internal sealed class BlendedMatching : IDisposable
     /// <summary>The velocities that the energy and the opposite direction ask for at the end.</summary>
     public Tensor LastVelocities(Tensor ends)
     {
-        lastVelocities ??= direction.Backend.Compile(args => LastVelocity(args[0]), direction.Dimension);
-        return lastVelocities.Map(ends);
+        lastVelocities ??= direction.Backend.Compile(args => LastVelocity(args[0], args[1]), direction.Dimension, 1);
+        return lastVelocities.Map(ends, full([ends.shape[0], 1], Coldness));
     }
 
     /// <summary>Drops what was compiled from the opposite direction's mixture, after that has changed.</summary>
@@ -84,9 +87,9 @@ internal sealed class BlendedMatching : IDisposable
         blend.Dispose();
     }
 
-    private Expr LastVelocity(Expr end)
+    private Expr LastVelocity(Expr end, Expr coldness)
     {
-        Expr score = -Calculus.Gradient(direction.To.Energy!, end);
+        Expr score = -coldness * Calculus.Gradient(direction.To.Energy!, end);
         return Expr.FiniteOr((direction.Variance * score) - opposite.Field.Velocity(Clock.AtTime(0), end), 0);
     }
 

@@ -8,7 +8,7 @@ namespace MLBridge.Solvers;
 internal sealed class MixtureDefinition : OverdampedDefinition
 {
     /// <summary>
-    /// A refinement of a network of particles takes minutes beyond this many, and is left to the user.
+    /// Beyond this many particles an iteration takes seconds, so further ones are left to the user.
     /// </summary>
     private const int MostParticlesToRefine = 8;
 
@@ -83,8 +83,15 @@ internal sealed class MixtureDefinition : OverdampedDefinition
     /// </summary>
     private static Budget OfParticles(Particles particles)
     {
-        int refinements = particles.Count <= MostParticlesToRefine ? 1 : 0;
-        return new Budget([32, 32], Paths: 1536, LearningRate: 0.01, Iterations: 100, refinements);
+        var few = new Budget([32, 32], Paths: 1536, LearningRate: 0.01, Iterations: 100, Refinements: 1);
+        return particles.Count <= MostParticlesToRefine
+            ? few
+            : few with
+            {
+                Paths = 1024,
+                Iterations = 50,
+                Refinements = 0,
+            };
     }
 
     /// <summary>The key of a setting that only the other solvers have; or null.</summary>

@@ -40,6 +40,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     private readonly Learner mixture;
     private readonly BlendedMatching drift;
     private readonly BlendedMatching guide;
+    private readonly EnergyMultiplier temperature;
     private readonly Recent<Simulation> backwardSimulations;
 
     // These hold the mixture as it stood when they were made.
@@ -62,6 +63,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         mixture = new Learner("multiplier", setting.Backend, potential.Mixture, Loss);
         drift = new BlendedMatching(forward, backward);
         guide = new BlendedMatching(backward, forward);
+        temperature = new EnergyMultiplier(forward);
         forwardSimulations = forward.Simulations();
         backwardSimulations = backward.Simulations();
     }
@@ -73,14 +75,21 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     /// <summary>Whoever sets these has set the mixture's weights too.</summary>
     public double[] Numbers
     {
-        get => [suspectIterations, heldOutGain, .. BlendWeights.SelectMany(weights => weights.ToDoubles())];
+        get =>
+            [
+                suspectIterations,
+                heldOutGain,
+                temperature.Cooling,
+                .. BlendWeights.SelectMany(weights => weights.ToDoubles()),
+            ];
         set
         {
             using var scope = NewDisposeScope();
             using IDisposable plain = no_grad();
             suspectIterations = (int)value[0];
             heldOutGain = value[1];
-            Tensor[] parts = value[2..].ToTensor().split([.. BlendWeights.Select(weights => weights.numel())]);
+            temperature.Cooling = value[2];
+            Tensor[] parts = value[3..].ToTensor().split([.. BlendWeights.Select(weights => weights.numel())]);
             foreach ((Tensor weights, Tensor part) in BlendWeights.Zip(parts))
             {
                 weights.copy_(part.view(weights.shape));
@@ -160,6 +169,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     private IterationResult FitMixture(Tensor starts, Tensor goals, IterationPlan plan)
     {
         ForgetMixture();
+        drift.Coldness = 1;
         (Tensor ends, Tensor costs) = forwardSimulations[plan.Steps].Run(starts, Seeds.Derive(plan.Seed, "paths"));
         List<Tensor> tables = [forward.From.Draw((int)goals.shape[0], Seeds.Derive(plan.Seed, "more starts")), goals];
         if (forward.To.Energy is not null)
@@ -191,6 +201,12 @@ internal sealed class MixtureSolver : ISolver, IDisposable
 
         (Tensor ends, Tensor costs) = forwardSimulations[Steps(forward, plan)].Run(starts, Seeds.Derive(plan.Seed, 0));
         ends = forward.To.WithinBulk(ends);
+        if (forward.To.Energy is not null)
+        {
+            goals = temperature.Step(goals, ends, plan);
+            drift.Coldness = 1 + temperature.Cooling;
+        }
+
         Tensor origins = WalkBack(goals, plan, "fitted");
         if (forward.To.Energy is null)
         {
