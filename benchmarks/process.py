@@ -15,6 +15,7 @@ class Outcome(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    processor_seconds: float
 
 
 def measure(*words: object, **variables: str) -> Outcome:
@@ -29,4 +30,4 @@ def measure(*words: object, **variables: str) -> Outcome:
         errors.seek(0)
         if status:
             sys.exit(output.read() + errors.read())
-        return Outcome(seconds, usage.ru_maxrss / 1024, output.read())
+        return Outcome(seconds, usage.ru_maxrss / 1024, output.read(), usage.ru_utime + usage.ru_stime)
