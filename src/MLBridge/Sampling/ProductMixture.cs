@@ -21,6 +21,9 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
     private const int AxisEntries = 8192;
     private const int MostComponents = 128;
 
+    /// <summary>A curved well's force needs several times the components that its density does.</summary>
+    private const int FewestBlockComponents = 32;
+
     /// <summary>As many components as the blocks can use, at about the cost of a small network.</summary>
     public static int UsualComponents(int[] sizes)
     {
@@ -77,7 +80,7 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
         // A block that is this many nats from its end misplaces under half a percent of the mass in any direction.
         const double LeastGain = 0.004;
         int most = UsualComponents(separation.Sizes);
-        int components = Math.Min(most, FewestLineComponents);
+        int components = Math.Min(most, separation.Sizes.Max() == 1 ? FewestLineComponents : FewestBlockComponents);
         double Likelihood()
         {
             using var scope = NewDisposeScope();
