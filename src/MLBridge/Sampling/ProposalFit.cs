@@ -30,6 +30,9 @@ internal sealed class ProposalFit(
     /// <summary>Missing as much again would show in a verdict.</summary>
     private const double LeastHiddenShare = 0.005;
 
+    /// <summary>Wells count as found by annealing if they hold this part of the particles that they should.</summary>
+    private const double VisitedPart = 0.1;
+
     /// <summary>A well is missed if the proposal has less than this share of its density.</summary>
     private const double MissedDensityShare = 0.02;
 
@@ -66,7 +69,10 @@ internal sealed class ProposalFit(
             return proposal;
         }
 
-        HasHiddenWells |= share > LeastHiddenShare;
+        // A model can lack wells that the particles did find, as a product does where its axes are coupled.
+        Tensor inWells = wells.LogDensity(new QuadraticRows(rows, isDiagonal: false)) + Math.Log(share);
+        double visited = inWells.gt(model.LogDensity(rows)).to(float64).mean().ToNumber();
+        HasHiddenWells |= share > LeastHiddenShare && visited < VisitedPart * share;
         return proposal.With(AsProposal(wells), share);
     }
 
