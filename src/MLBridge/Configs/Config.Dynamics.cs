@@ -7,7 +7,13 @@ internal sealed partial class Config
 {
     private Dynamics ReadDynamics(Section section)
     {
-        double Number(string key) => values.Number(section.Require(key), section.FullKey(key));
+        double[] Numbers(string key)
+        {
+            ConfigNode node = section.Require(key);
+            IReadOnlyList<ConfigNode> items = key == "beta" ? [node] : node.Items ?? [node];
+            return [.. items.Select(item => values.Number(item, section.FullKey(key)))];
+        }
+
         string[] names = [.. Dynamics.Kinds.Select(known => known.Name)];
         string name = ValueReader.Choice(section.Require("kind"), "dynamics.kind", names);
         DynamicsKind kind = Dynamics.Kinds.Single(known => known.Name == name);
@@ -18,7 +24,31 @@ internal sealed partial class Config
             throw stray.Error($"{name} dynamics take {keys}. Remove this key, or change 'kind' from {name}.");
         }
 
-        return kind.Create(Array.ConvertAll(kind.Keys, Number));
+        return kind.Create(Array.ConvertAll(kind.Keys, Numbers));
+    }
+
+    private double?[] ReadPeriods(ConfigNode node) =>
+        [.. (node.Items ?? [node]).Select(item => item.IsEmpty ? (double?)null : values.Number(item, Torus.Key))];
+
+    /// <summary>Checks the lists that have a value for each coordinate, once the dimension is known.</summary>
+    private void CheckAxes(Section top, Section dynamics)
+    {
+        foreach (string key in Dynamics.Kind.Keys)
+        {
+            AxisValues.RequireFit(dynamics[key]?.Items?.Count ?? 1, Dimension, dynamics.FullKey(key));
+        }
+
+        AxisValues.RequireFit(top[Torus.Key]?.Items?.Count ?? 1, Dimension, Torus.Key);
+        if (
+            Dynamics.Features.FirstOrDefault() is { } feature
+            && (initial?.Layout ?? final?.Layout)?.Components is not null
+        )
+        {
+            throw new InputException(
+                $"{feature} does not go with 'components', which mix the coordinates. Remove one of them.",
+                "components"
+            );
+        }
     }
 
     /// <summary>Dynamics that are given by <c>sigma</c> alone.</summary>

@@ -24,6 +24,12 @@ internal sealed partial class Config
     /// <summary>What is added to the work: a formula in q and, if underdamped, p.</summary>
     public string? WorkTerminalCost { get; private set; }
 
+    /// <summary>The system's own potential, if it is given.</summary>
+    public ScalarField? Reference { get; private set; }
+
+    /// <summary>The cost of being at a place, if it is given.</summary>
+    public ScalarField? StateCost { get; private set; }
+
     private static Minimised ReadMinimised(ConfigNode node, string key)
     {
         string word = ValueReader.Text(node, key);
@@ -51,13 +57,26 @@ internal sealed partial class Config
 
         void RequireOwner(string key, Minimised owner)
         {
-            if (section[key] is { } given && Minimise != owner)
+            if (section[key] is { } given && (Minimise ?? Minimised.Divergence) != owner)
             {
                 string name = OptionRanges.Key(owner.ToString());
-                throw given.Error($"'objective.{key}' goes with 'minimise: {name}'. Add that, or remove this key.");
+                string remedy = Minimise is null ? "Add" : "Write";
+                throw given.Error(
+                    $"'objective.{key}' goes with 'minimise: {name}'. {remedy} that, or remove this key."
+                );
             }
         }
 
+        ScalarField? Field(string key)
+        {
+            RequireOwner(key, Minimised.Divergence);
+            return ReadFormula(section, key, momentum: false) is { } text
+                ? ScalarField.FromFormula(text, Constants)
+                : null;
+        }
+
+        Reference = Field("reference");
+        StateCost = Field("state_cost");
         RequireOwner("regularisation", Minimised.EntropyProduction);
         RequireOwner("terminal_cost", Minimised.Work);
         if (section["regularisation"] is { } weight)
@@ -81,7 +100,7 @@ internal sealed partial class Config
                         + "Write 'minimise: entropy_production', or give 'controls' in place of the ends.",
                     "objective"
                 ),
-                _ => problem,
+                _ => problem.InLandscape(Reference, StateCost),
             };
         }
         catch (InputException error)
@@ -98,6 +117,8 @@ internal sealed partial class Config
         return
         [
             ("minimise", Minimise is { } aim ? OptionRanges.Key(aim.ToString()) : null),
+            ("reference", Reference?.Written?.Text),
+            ("state_cost", StateCost?.Written?.Text),
             ("regularisation", Regularisation ?? usual),
             ("terminal_cost", WorkTerminalCost),
         ];

@@ -29,6 +29,7 @@ internal sealed partial class Config
         values = new ValueReader(top["constants"]);
         var dynamics = new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics);
         Dynamics = dynamics["sigma"] is null ? ReadDynamics(dynamics) : ReadNoise(dynamics);
+        Dynamics = top["period"] is { } period ? Dynamics.Periodic(ReadPeriods(period)) : Dynamics;
         Training = values.Options<TrainingOptions>(top["training"], "training");
         Compute = values.Options<ComputeOptions>(top["compute"], "compute");
 
@@ -56,6 +57,7 @@ internal sealed partial class Config
         }
 
         Dimension = dimension ?? 1;
+        CheckAxes(top, dynamics);
         initial?.Among(Particles).Checked(Dimension, "initial");
         final?.Among(Particles).Checked(Dimension, "final");
 

@@ -12,6 +12,7 @@ internal static class ConfigKeys
     [
         "dynamics",
         "dimension",
+        "period",
         "particles",
         "start",
         "horizon",
@@ -60,7 +61,15 @@ internal static class ConfigKeys
 
     public static readonly string[] Snapshots = ["table", "time", "leave_out", .. Choice];
 
-    public static readonly string[] Objective = ["minimise", "minimize", "regularisation", "terminal_cost"];
+    public static readonly string[] Objective =
+    [
+        "minimise",
+        "minimize",
+        "reference",
+        "state_cost",
+        "regularisation",
+        "terminal_cost",
+    ];
 
     public static readonly string[] Controls = ["potential", "knobs"];
 

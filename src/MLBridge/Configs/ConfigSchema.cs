@@ -19,11 +19,12 @@ internal static class ConfigSchema
         ["dynamics"] = "How the system moves.",
         ["kind"] = "Overdamped dynamics take a mobility; underdamped ones take a mass and tau.",
         ["beta"] = "The inverse temperature 1/kT.",
-        ["mobility"] = "Velocity per unit of force.",
+        ["mobility"] = "Velocity per unit of force: one, or a list with one for each coordinate.",
         ["sigma"] = "For data, in place of the other keys: the noise in dq = b dt + sigma dw.",
-        ["mass"] = "The mass.",
-        ["tau"] = "The time in which friction damps the momentum.",
+        ["mass"] = "The mass: one, or a list with one for each coordinate.",
+        ["tau"] = "The time in which friction damps the momentum: one, or a list with one for each coordinate.",
         ["dimension"] = "The number of position coordinates. By default the width of the samples, or 1.",
+        ["period"] = "One period for all coordinates, or a list with null for each that is open. Overdamped only.",
         ["particles"] = "Says that q lists particle after particle, so that formulas can use pairs(f).",
         ["count"] = "The number of particles.",
         ["space"] = "The number of coordinates of each particle.",
@@ -33,6 +34,8 @@ internal static class ConfigSchema
         ["objective"] = "What the protocol makes least.",
         ["minimise"] = "The divergence from free diffusion, which is the default; the entropy production; or the work.",
         ["minimize"] = "Another spelling of minimise.",
+        ["reference"] = "The system's own potential, as a formula in t and q. The divergence is from motion in it.",
+        ["state_cost"] = "The cost of being at a place, in nats per unit of time, as a formula in t and q.",
         ["regularisation"] = "With entropy_production: the weight of the divergence that is added to it.",
         ["initial"] = "The distribution at the start.",
         ["via"] = "Distributions to pass on the way, each given as an end is, with its time. Overdamped only.",
@@ -100,7 +103,9 @@ internal static class ConfigSchema
             ),
             "objective" => Keys(ConfigKeys.Objective),
             "minimise" or "minimize" => new JsonObject { ["enum"] = Words("divergence", "entropy_production", "work") },
-            "regularisation" => Setting(typeof(double)),
+            "regularisation" or "reference" or "state_cost" => Setting(typeof(double)),
+            "mobility" or "mass" or "tau" => Positive(OneOrMore("number", "string")),
+            "period" => Positive(OneOrMore("number", "string", "null")),
             "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
             "via" => new JsonObject
             {
@@ -140,6 +145,13 @@ internal static class ConfigSchema
             Meanings.GetValueOrDefault($"snapshots.{key}") ?? Meanings[key],
             key == "time" ? ColumnName() : OfKey(key)
         );
+
+    private static JsonObject Positive(JsonObject oneOrMore)
+    {
+        oneOrMore["exclusiveMinimum"] = 0;
+        oneOrMore["items"]!["exclusiveMinimum"] = 0;
+        return oneOrMore;
+    }
 
     private static JsonObject ColumnName() => new() { ["type"] = Words("string", "integer") };
 

@@ -33,6 +33,8 @@ internal static class ProtocolSource
             Initial = withInitial ? config.Initial : null,
             TerminalCost = config.TerminalCost,
             RunningCost = config.RunningCost,
+            Reference = config.Reference,
+            StateCost = config.StateCost,
             Constants = config.Constants,
             Particles = config.Particles,
             Compute = compute,

@@ -22,6 +22,10 @@ internal static class YamlWriter
         {
             null => [],
             string or ValueType => [$"{Scalar(key)}: {Scalar(value)}"],
+            double?[] gapped =>
+            [
+                $"{key}: [{string.Join(", ", gapped.Select(x => x is null ? "null" : Number(x.Value)))}]",
+            ],
             (string, object?)[] section => Nested(key, Lines(section)),
             IEnumerable list => ListLines(key, [.. list.Cast<object>()]),
             _ => Nested(key, Lines(Settings(value))),

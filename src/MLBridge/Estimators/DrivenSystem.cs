@@ -35,6 +35,7 @@ public sealed class DrivenSystem
         this.horizon = Guard.Positive(horizon, "horizon");
         this.protocol = protocol;
         this.dimension = Guard.Between(dimension, 1, BridgeProblem.LargestDimension, "dimension");
+        dynamics.RequireFit(dimension);
         protocol.Check(dimension, horizon);
     }
 
@@ -46,9 +47,20 @@ public sealed class DrivenSystem
 
     /// <summary>
     /// The cost per unit of time, as a formula in q, p and t. By default, that whose total is the divergence from the
-    /// free diffusion.
+    /// free diffusion, or from motion in the <see cref="Reference"/>.
     /// </summary>
     public string? RunningCost { get; init; }
+
+    /// <summary>
+    /// The system's own potential U₀(t, q), from motion in which the default running cost is the divergence. The
+    /// protocol is the whole potential, with this one included.
+    /// </summary>
+    public ScalarField? Reference { get; init; }
+
+    /// <summary>
+    /// A cost of being at a place, for each unit of time, which is added to the default running cost.
+    /// </summary>
+    public ScalarField? StateCost { get; init; }
 
     /// <summary>Values of the other names in the two costs.</summary>
     public IReadOnlyDictionary<string, double>? Constants { get; init; }
@@ -57,7 +69,11 @@ public sealed class DrivenSystem
     public ComputeOptions Compute { get; init; } = new();
 
     /// <summary>Gives the running cost, unless there is a formula for it, and adds to the terminal one.</summary>
-    internal Objective Objective { get; init; } = Objective.Default;
+    internal Objective Objective
+    {
+        get => field ??= LandscapeObjective.Of(Reference, StateCost, Particles, dimension);
+        init;
+    }
 
     /// <summary>What pairs(...) goes over in the initial end and the costs.</summary>
     internal Particles? Particles { get; init; }
@@ -118,7 +134,16 @@ public sealed class DrivenSystem
             );
         }
 
+        if (RunningCost is not null && Objective.Features.FirstOrDefault() is { } unused)
+        {
+            throw new InputException(
+                $"'running_cost' takes the place of {unused}. Remove one of them.",
+                "running_cost"
+            );
+        }
+
         Units units = UnitsAround(states);
+        Periodicity.RequireOfObjective(units);
         Func<Expr, Expr, Expr> terminal = Cost(units, TerminalCost ?? "0", 1);
         Func<Expr, Expr, Expr> running = Cost(units, RunningCost ?? "0", horizon);
         (double scale, double offset) = SizeOfCosts(terminal, running, units.StateWidth);
@@ -132,9 +157,13 @@ public sealed class DrivenSystem
             (time, state, force) =>
                 RunningCost is null ? Objective.Running(units, time, state, force) / scale : rate(time, state)
         );
+        Expr Landscape(Expr time, Expr state) => Objective.Running(units, time, state, Expr.Filled(dimension, 0));
         var estimation = new ValueEstimation(Backend, units, protocol.Drive(units), costs, scale, offset)
         {
-            CostTiming = TimeDependence.OfFormula(running, units.StateWidth),
+            CostTiming = TimeDependence.OfFormula(
+                Objective is LandscapeObjective ? Landscape : running,
+                units.StateWidth
+            ),
         };
         return estimation.At(times, states, options);
     }

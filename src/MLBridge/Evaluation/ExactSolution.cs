@@ -46,6 +46,11 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             throw None("an end is known only by samples");
         }
 
+        if (problem.Features.FirstOrDefault() is { } feature)
+        {
+            throw None($"it has {feature}");
+        }
+
         var backend = new Backend(new ComputeOptions());
         EndProfile Initial() => Profile(backend, problem, problem.Initial, "initial");
         EndProfile Final() => Profile(backend, problem, problem.Final, "final");

@@ -1,6 +1,5 @@
 using MLBridge.Estimators;
 using MLBridge.Platform;
-using MLBridge.Problems;
 using static System.FormattableString;
 using static TorchSharp.torch;
 
@@ -58,7 +57,7 @@ internal sealed class PathCheck
             subject.Backend,
             subject.Units with
             {
-                Objective = Objective.Default,
+                Objective = subject.Units.Objective.Divergence,
             },
             subject.Force,
             steps

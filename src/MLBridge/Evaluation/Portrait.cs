@@ -34,7 +34,9 @@ internal sealed class Portrait
         int room = MostNumbers / (Times.Length * subject.Units.StateWidth);
         int paths = subject.PathsFor(work, 2 * subject.Steps, FewestPaths, Math.Min(mostPaths, room));
         States = subject.Snapshots(Times, paths, seed);
-        Wanted = subject.Units.ToUser((subject.Final.Samples()?.HeldOut ?? subject.Final.Draw(paths, seed)).ToRows());
+        Wanted = subject.Units.ToUserWrapped(
+            (subject.Final.Samples()?.HeldOut ?? subject.Final.Draw(paths, seed)).ToRows()
+        );
         Axis = Histogram.Bins(States.Append(Wanted).SelectMany(rows => rows.Column(0).Take(RangePaths)), Bins);
         Densities = Array.ConvertAll(States, rows => Histogram.Density(rows.Column(0), Axis));
 

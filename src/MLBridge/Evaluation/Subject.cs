@@ -162,7 +162,7 @@ internal sealed record Subject(
         double[] shares = Array.ConvertAll(times, time => Math.Min(1, time / Problem.Horizon));
         var simulation = new Simulation(Backend, Units, Force, Steps) { Transition = Transition };
         Tensor states = simulation.Follow(Initial.Draw(paths, seed), shares, Seeds.Derive(seed, "noise"));
-        return [.. times.Select((_, n) => Units.ToUser(states[n].ToRows()))];
+        return [.. times.Select((_, n) => Units.ToUserWrapped(states[n].ToRows()))];
     }
 
     /// <summary>The first component of ∇U at points [time, place, dimension], in the user's units.</summary>

@@ -65,7 +65,7 @@ public sealed partial class BridgeProblem
 
         var changed = new BridgeProblem(Dynamics, Horizon, Initial, Final, Dimension, Particles)
         {
-            Objective = objective ?? Objective,
+            Objective = (objective ?? Objective).StartingAt(start),
             Start = start,
             Via = [.. via.Select((stop, i) => (stop.Time, Fitted(stop.End, i)))],
         };
@@ -119,7 +119,7 @@ public sealed partial class BridgeProblem
         BridgeProblem Between(int i) =>
             new(Dynamics, times[i + 1] - times[i], ends[i], ends[i + 1], Dimension, Particles)
             {
-                Objective = Objective,
+                Objective = Objective.StartingAt(times[i]),
             };
         return [.. Enumerable.Range(0, Via.Count + 1).Select(i => new Leg(i, times[i], times[i + 1], Between(i)))];
     }

@@ -18,6 +18,7 @@ public sealed partial class BridgeProblem
     /// </exception>
     public BridgeProblem MinimisingEntropyProduction(double? regularisation = null)
     {
+        Refuse(Features, "the least entropy production", "objective");
         if (regularisation is { } weight)
         {
             Guard.Require(double.IsFinite(weight) && weight >= 0, weight, RegularisationKey, "a number from 0 up");

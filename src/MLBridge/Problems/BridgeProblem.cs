@@ -33,6 +33,12 @@ public sealed partial class BridgeProblem
         Dynamics = dynamics;
         Horizon = Guard.Positive(horizon, "horizon");
         Dimension = Guard.Between(dimension, 1, LargestDimension, "dimension");
+        dynamics.RequireFit(dimension);
+        if (particles is { Centred: true })
+        {
+            Refuse(dynamics.Features, "'particles.centred'", "particles.centred");
+        }
+
         Particles = particles;
         Centre = CentreOfMass.Of(particles, dynamics, horizon);
         Initial = initial.Among(particles).Checked(dimension, "initial").Around(Centre, time: 0);

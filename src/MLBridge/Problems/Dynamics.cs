@@ -22,13 +22,22 @@ public abstract class Dynamics
     /// <summary>How a config names it.</summary>
     internal abstract DynamicsKind Kind { get; }
 
-    /// <summary>The values of its kind's keys, in their order.</summary>
-    internal abstract double[] Values { get; }
+    /// <summary>The values of its kind's keys, in their order: each a number, or one for each coordinate.</summary>
+    internal abstract object[] Values { get; }
 
     /// <summary>The keys and values with which a config states it, apart from its kind.</summary>
-    internal IEnumerable<(string Key, double Value)> Parameters => Kind.Keys.Zip(Values);
+    internal IEnumerable<(string Key, object Value)> Parameters => Kind.Keys.Zip(Values);
 
-    /// <summary>The velocity that a steady unit force gives in the end: μ, or with inertia τ/m.</summary>
+    /// <summary>Its periodic coordinates; null if it has none.</summary>
+    internal virtual Torus? Torus => null;
+
+    /// <summary>What it has beyond one set of constants on an open space, as messages name it.</summary>
+    internal virtual IEnumerable<string> Features => [];
+
+    /// <summary>
+    /// The velocity that a steady unit force gives in the end: μ, or with inertia τ/m. If the coordinates differ, this
+    /// and the other constants are typical values, which set the standard units.
+    /// </summary>
     internal abstract double SteadyMobility { get; }
 
     /// <summary>The mass, or 0 if a state has no momentum.</summary>
@@ -48,6 +57,24 @@ public abstract class Dynamics
     /// <summary>The standard deviation of a momentum in equilibrium.</summary>
     internal double ThermalMomentum => Math.Sqrt(Inertia / Beta);
 
+    /// <summary>These dynamics, with coordinates that wrap round. They must be overdamped.</summary>
+    /// <param name="periods">One period for all coordinates, or one for each, with null for one that is open.</param>
+    /// <exception cref="InputException">A period is not above 0, or the dynamics have inertia.</exception>
+    public Dynamics Periodic(params double?[] periods)
+    {
+        ArgumentNullException.ThrowIfNull(periods);
+        return Array.TrueForAll(periods, period => period is null) ? this : On(new Torus(periods));
+    }
+
+    /// <summary>One coordinate's <see cref="SteadyMobility"/>.</summary>
+    internal virtual double SteadyMobilityOf(int axis) => SteadyMobility;
+
+    /// <summary>One coordinate's <see cref="Inertia"/>.</summary>
+    internal virtual double InertiaOf(int axis) => Inertia;
+
+    /// <exception cref="InputException">It has a list of constants whose length is not the dimension.</exception>
+    internal virtual void RequireFit(int dimension) { }
+
     /// <summary>
     /// About how far the noise alone carries a position in a time: by diffusion, or by flight at the thermal speed
     /// while that time is below the damping time.
@@ -57,4 +84,10 @@ public abstract class Dynamics
 
     /// <summary>Its equation of motion in standard units.</summary>
     internal abstract Motion In(Units units);
+
+    private protected virtual Dynamics On(Torus other) =>
+        throw new InputException(
+            "'period' does not go with inertia. Remove it, or make the dynamics overdamped.",
+            "period"
+        );
 }

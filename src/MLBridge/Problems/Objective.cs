@@ -17,6 +17,31 @@ internal abstract class Objective
     /// <summary>The objective of a problem that names none.</summary>
     public static Objective Default { get; } = new DivergenceObjective();
 
+    /// <summary>The system's own potential U₀, from motion in which the divergence is taken; or null.</summary>
+    public virtual ScalarField? Reference => null;
+
+    /// <summary>The cost of being at a place; or null.</summary>
+    public virtual ScalarField? StateCost => null;
+
+    /// <summary>The objective that pays only the divergence, from the reference if there is one.</summary>
+    public virtual Objective Divergence => Default;
+
+    /// <summary>What it adds to the plain divergence, as messages name it.</summary>
+    public virtual IEnumerable<string> Features => [];
+
+    /// <summary>The same objective, for paths whose standard time 0 is this time on the user's clock.</summary>
+    public virtual Objective StartingAt(double time) => this;
+
+    /// <summary>βU₀ at a standard time and position.</summary>
+    public virtual Expr ReferenceEnergy(Units units, Expr time, Expr position) => 0;
+
+    /// <summary>The part of the standard F that costs nothing: the gradient of βU₀.</summary>
+    public Expr ReferenceForce(Units units, Expr time, Expr position) =>
+        Calculus.Gradient(at => ReferenceEnergy(units, time, at), position);
+
+    /// <summary>The state cost per unit of standard time, at a standard time and position.</summary>
+    public virtual Expr StateRate(Units units, Expr time, Expr position) => 0;
+
     /// <summary>The cost per unit of standard time, at a standard time and state, under the standard F there.</summary>
     public abstract Expr Running(Units units, Expr time, Expr state, Expr force);
 

@@ -12,11 +12,11 @@ public sealed class Overdamped(double beta, double mobility) : Dynamics(beta)
     public double Mobility { get; } = Guard.Positive(mobility, "dynamics.mobility");
 
     internal static DynamicsKind Definition { get; } =
-        new("overdamped", ["beta", "mobility"], values => new Overdamped(values[0], values[1]));
+        new("overdamped", ["beta", "mobility"], values => WithMobilities(values[0][0], values[1]));
 
     internal override DynamicsKind Kind => Definition;
 
-    internal override double[] Values => [Beta, Mobility];
+    internal override object[] Values => [Beta, Mobility];
 
     internal override double SteadyMobility => Mobility;
 
@@ -30,5 +30,19 @@ public sealed class Overdamped(double beta, double mobility) : Dynamics(beta)
         return new Overdamped(beta: 1, mobility);
     }
 
+    /// <summary>Motion without inertia, with a mobility for each coordinate.</summary>
+    /// <param name="beta">The inverse temperature β.</param>
+    /// <param name="mobilities">The mobilities μᵢ.</param>
+    /// <exception cref="InputException">A value is not above 0.</exception>
+    public static Dynamics WithMobilities(double beta, params double[] mobilities)
+    {
+        ArgumentNullException.ThrowIfNull(mobilities);
+        var each = new AxisValues(mobilities, "dynamics.mobility");
+        return each.AreEqual ? new Overdamped(beta, each.Typical) : new AxialOverdamped(beta, each, torus: null);
+    }
+
     internal override Motion In(Units units) => new OverdampedMotion(units.Variance);
+
+    private protected override Dynamics On(Torus other) =>
+        new AxialOverdamped(Beta, new AxisValues([Mobility], "dynamics.mobility"), other);
 }

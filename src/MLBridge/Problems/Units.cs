@@ -34,6 +34,9 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     /// <summary>σ².</summary>
     public double Variance => 2 * Dynamics.SteadyMobility * Horizon / (Dynamics.Beta * Length * Length);
 
+    /// <summary>The periods in these units; null if no coordinate is periodic.</summary>
+    public Torus? Torus => Dynamics.Torus?.InUnitsOf(Length);
+
     /// <summary>s, if there is a momentum.</summary>
     public double Speed => Momentum / Dynamics.Inertia * Horizon / Length;
 
@@ -49,7 +52,11 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     public double LogVolume => Enumerable.Range(0, StateWidth).Sum(i => Math.Log(Scale(i)));
 
     /// <summary>One standard unit of a state's component, in the user's units.</summary>
-    public double Scale(int component) => component < Dimension ? Length : Momentum;
+    public double Scale(int component) =>
+        component < Dimension ? Length : Math.Sqrt(Dynamics.InertiaOf(component - Dimension) / Dynamics.Beta);
+
+    /// <summary>σ² along one axis.</summary>
+    public double VarianceOf(int axis) => Variance * (Dynamics.SteadyMobilityOf(axis) / Dynamics.SteadyMobility);
 
     /// <summary>Converts rows of positions, or of whole states.</summary>
     public double[,] ToStandard(double[,] rows) => Map(rows, (value, i) => (value - Origin(i)) / Scale(i));
@@ -57,10 +64,16 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     /// <inheritdoc cref="ToStandard"/>
     public double[,] ToUser(double[,] rows) => Map(rows, (value, i) => Origin(i) + (value * Scale(i)));
 
+    /// <summary>Converts rows for users, who see each periodic coordinate within half a period of 0.</summary>
+    public double[,] ToUserWrapped(double[,] rows) => Dynamics.Torus?.Wrapped(ToUser(rows)) ?? ToUser(rows);
+
     public Expr UserPosition(Expr position) => Expr.Vector(Centre) + (Length * position);
 
     /// <summary>The momentum of a standard state in the user's units, if it has one.</summary>
-    public Expr? UserMomentum(Expr state) => Dynamics.HasMomentum ? Momentum * state.Slice(Dimension, Dimension) : null;
+    public Expr? UserMomentum(Expr state) =>
+        Dynamics.HasMomentum
+            ? Expr.Vector(Enumerable.Range(Dimension, Dimension).Select(Scale)) * state.Slice(Dimension, Dimension)
+            : null;
 
     public Expr Position(Expr state) => state.Slice(0, Dimension);
 

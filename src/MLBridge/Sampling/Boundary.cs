@@ -19,6 +19,9 @@ internal sealed class Boundary
     /// <summary>Keeps the stiffness of a constant column of samples finite.</summary>
     private const double LeastVariance = 1e-6;
 
+    /// <summary>In more dimensions, probing each axis for a period would hold up the error of a faulty end.</summary>
+    private const int MostPeriodsSought = 64;
+
     private readonly Lazy<IEndSampler> sampler;
     private readonly Backend backend;
     private readonly Units units;
@@ -52,6 +55,9 @@ internal sealed class Boundary
     /// Minus the logarithm of the normalised density; null for an end known by samples. NaN means no mass.
     /// </summary>
     public Func<Expr, Expr>? Energy { get; }
+
+    /// <summary>Whether its density is that on a torus, so that it has no finite mass on the open space.</summary>
+    public bool IsPeriodic => units.Dynamics.Torus is not null;
 
     /// <summary>Why the draws may not stand for this end.</summary>
     public EndDoubt Doubt => sampler.Value.Doubt;
@@ -109,20 +115,44 @@ internal sealed class Boundary
         {
             if (end.Potential is not { } potential)
             {
+                double[,] rows = end.Positions!;
                 return new DataSampler(
-                    end.Positions!,
+                    dynamics.Torus?.Wrapped(rows, dynamics.Torus.CircularMeans(rows)) ?? rows,
                     holdout ?? new Holdout(0),
                     backend.Seed(end.Key ?? key),
                     end.Weights
                 );
             }
 
+            string name = end.Key ?? key;
             Expr Energy(Expr position) => dynamics.Beta * potential(position);
-            var landscape = new Landscape(Energy, dimension, end.Key ?? key, end.Wells);
-            landscape.WarnOfMissedWells(backend.Options.Logger);
-            return dimension == 1
-                ? new StratifiedSampler(landscape)
-                : new AnnealedSampler(backend, landscape, Energy, end.Key ?? key, end.Particles);
+            Landscape Search(Func<Expr, Expr> energy)
+            {
+                try
+                {
+                    return new Landscape(energy, dimension, name, end.Wells);
+                }
+                catch (InputException)
+                    when (dimension <= MostPeriodsSought
+                        && Periodicity.Suggestion(Energy, dimension, dynamics.Torus, name) is { } hint
+                    )
+                {
+                    throw hint;
+                }
+            }
+
+            IEndSampler Sample(Func<Expr, Expr> energy)
+            {
+                Landscape landscape = Search(energy);
+                landscape.WarnOfMissedWells(backend.Options.Logger);
+                return dimension == 1
+                    ? new StratifiedSampler(landscape)
+                    : new AnnealedSampler(backend, landscape, energy, name, end.Particles);
+            }
+
+            return dynamics.Torus is { } torus
+                ? new PeriodicSampler(torus, Energy, Search, Sample, dimension, name)
+                : Sample(Energy);
         });
 
     /// <summary>Units in which the given ends, taken together, have mean 0 and on average variance 1.</summary>

@@ -42,6 +42,7 @@ internal sealed record StandardProblem(
         {
             Objective = problem.Objective,
         };
+        Periodicity.RequireOfObjective(units);
         return new StandardProblem(
             problem,
             backend,

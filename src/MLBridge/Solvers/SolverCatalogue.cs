@@ -20,7 +20,7 @@ internal static class SolverCatalogue
     {
         bool CanSolve(SolverDefinition solver) => solver.Takes(problem) && solver.Minimises(problem.Objective);
         SolverDefinition automatic = All.FirstOrDefault(solver => CanSolve(solver) && solver.Suits(problem, options))
-            ?? throw new InputException("no solver takes this dynamics with this objective. Change one of them.");
+            ?? throw NoSolver(problem);
         SolverDefinition chosen = All.FirstOrDefault(solver => solver.Kind == options.Solver) ?? automatic;
         return CanSolve(chosen)
             ? chosen
@@ -32,4 +32,15 @@ internal static class SolverCatalogue
 
     /// <summary>The solver that a checkpoint names.</summary>
     public static SolverDefinition Named(string name) => All.Single(solver => solver.Name == name);
+
+    private static InputException NoSolver(BridgeProblem problem)
+    {
+        string features = string.Join(" and ", problem.Features);
+        string motion = problem.Dynamics.HasMomentum ? "with inertia" : "without inertia";
+        return new InputException(
+            features == ""
+                ? "no solver takes this dynamics with this objective. Change one of them."
+                : $"no solver trains {features} {motion}. Remove one of them, or change the dynamics."
+        );
+    }
 }

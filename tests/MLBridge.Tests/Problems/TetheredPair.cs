@@ -10,9 +10,14 @@ namespace MLBridge.Tests.Problems;
 internal sealed class TetheredPair(double beta, double first, double second, double tether) : Dynamics(beta)
 {
     internal override DynamicsKind Kind =>
-        new("tethered", ["beta", "first", "second", "tether"], v => new TetheredPair(v[0], v[1], v[2], v[3]));
+        new("tethered", ["beta", "first", "second", "tether"], v => new TetheredPair(
+            v[0][0],
+            v[1][0],
+            v[2][0],
+            v[3][0]
+        ));
 
-    internal override double[] Values => [Beta, first, second, tether];
+    internal override object[] Values => [Beta, first, second, tether];
 
     internal override double SteadyMobility => first;
 

@@ -8,6 +8,9 @@ namespace MLBridge.Estimators;
 /// <summary>Estimates densities by Girsanov's formula, from the user's units to the user's units.</summary>
 internal sealed class DensityEstimation
 {
+    /// <summary>On a circle, a grid's walls lie this far out, where they hardly disturb the middle period.</summary>
+    private const double PeriodsToWall = 1.5;
+
     private readonly Backend backend;
     private readonly Units units;
     private readonly Drive drive;
@@ -44,10 +47,17 @@ internal sealed class DensityEstimation
         guides = new Lazy<Guides>(() => new Guides(backend, units, drive.Force, initial, profile));
     }
 
+    /// <summary>
+    /// Guides that are fitted to a cloud lead paths back to one image of it. On a torus they would miss the weight that
+    /// has come the other way round.
+    /// </summary>
+    private bool IsOpen => units.Dynamics.Torus is null;
+
     public Estimate[] At(double[] times, double[,] states, EstimatorOptions? options)
     {
         options = EstimatorOptions.Checked(options);
         Queries.Check(times, states, units.Horizon, units.StateWidth);
+        states = units.Dynamics.Torus?.Wrapped(states, units.Centre) ?? states;
         LookAhead(Math.Min(1, times.DefaultIfEmpty().Max() / units.Horizon));
         var onGrid = new Lazy<Score?>(() => GridScore(units.ToStandard(states)));
         bool isFree = options.Proposal == Proposal.Free;
@@ -116,12 +126,13 @@ internal sealed class DensityEstimation
     private IEnumerable<Func<Expr, IChain>> Candidates(double time, TimeCells cells, Score? onGrid)
     {
         Steering? fromGrid = onGrid is null ? null : SteeringOf(onGrid);
-        foreach (Steering steering in new[] { fromGrid, learnt }.OfType<Steering>().Concat(guides.Value.Fits))
+        Steering[] fits = IsOpen ? guides.Value.Fits : [];
+        foreach (Steering steering in new[] { fromGrid, learnt }.OfType<Steering>().Concat(fits))
         {
             yield return Chain(time, steering);
         }
 
-        Score?[] forPulses = cells.IsCut ? [onGrid, guides.Value.GaussianScore] : [];
+        Score?[] forPulses = cells.IsCut ? [onGrid, IsOpen ? guides.Value.GaussianScore : null] : [];
         foreach (Score score in forPulses.OfType<Score>())
         {
             OverdampedMotion motion = units.MotionAs<OverdampedMotion>();
@@ -162,7 +173,9 @@ internal sealed class DensityEstimation
                 drive.Force,
                 energy,
                 guides.Value.Times,
-                guides.Value.Walls(points.Cast<double>())
+                units.Torus?[0] is { } period
+                    ? (-PeriodsToWall * period, PeriodsToWall * period)
+                    : guides.Value.Walls(points.Cast<double>())
             )
             : null;
 
@@ -174,7 +187,7 @@ internal sealed class DensityEstimation
         Func<Expr, IChain>[] candidates =
         [
             Chain(time, guides.Value.Relaxing),
-            Chain(time, guides.Value.Climbing),
+            Chain(time, IsOpen ? guides.Value.Climbing : guides.Value.Relaxing),
             .. Candidates(time, runner.Cells, onGrid),
         ];
         int steps = guides.Value.StableSteps(time, runner.Cells);

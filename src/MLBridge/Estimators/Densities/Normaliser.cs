@@ -44,7 +44,7 @@ internal sealed class Normaliser(Func<Expr, Expr> energy, double[] mean, Matrix<
     public static (double Log, double Error) Of(Backend backend, Boundary end)
     {
         (double Log, double Error) known = (0, end.Summary.LogNormaliserError);
-        if (known.Error < SmallError || end.Mean.Length > LargestDimension)
+        if (known.Error < SmallError || end.IsPeriodic || end.Mean.Length > LargestDimension)
         {
             return known;
         }

@@ -3,6 +3,7 @@ using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
+using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge;
@@ -174,7 +175,17 @@ public sealed class Protocol
         {
             Expr Standard(Expr time, Expr position) =>
                 gradient(units.Horizon * time, units.UserPosition(position)) / units.Force;
+            if (units.Torus is { } torus)
+            {
+                Periodicity.Require(Periodicity.OverTime(Standard), torus, new double[units.Dimension], "protocol");
+            }
+
             return new ForceField(SafeFunction.Of(Standard, units.Dimension));
+        }
+
+        if (units.Torus is not null)
+        {
+            throw new InputException("'period' does not go with a protocol's table. Give a formula.", "protocol.table");
         }
 
         // A single row serves at both ends of the horizon.

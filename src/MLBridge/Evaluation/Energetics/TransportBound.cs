@@ -19,12 +19,23 @@ internal static class TransportBound
 
     public static Measure AsMeasure(double value) => new("transport_bound", "its bound by optimal transport", value);
 
-    /// <summary>The bound from the starts and ends of some paths, with its error from batches of them.</summary>
-    public static Measure Of(Units units, WorkPaths paths)
+    /// <summary>
+    /// The bound from the starts and ends of some paths, with its error from batches of them. It is null on a torus,
+    /// where mass can go the other way round.
+    /// </summary>
+    public static Measure? Of(Units units, WorkPaths paths)
     {
+        if (units.Torus is not null)
+        {
+            return null;
+        }
+
+        // A way along a slow coordinate counts as longer.
         using var scope = NewDisposeScope();
-        Tensor starts = paths.Starts.ToTensor();
-        Tensor ends = paths.Ends.ToTensor().narrow(1, 0, units.Dimension);
+        double Stretch(int axis) => Math.Sqrt(units.Variance / units.VarianceOf(axis));
+        Tensor stretches = Enumerable.Range(0, units.Dimension).Select(Stretch).ToArray().ToTensor();
+        Tensor starts = paths.Starts.ToTensor() * stretches;
+        Tensor ends = paths.Ends.ToTensor().narrow(1, 0, units.Dimension) * stretches;
         bool usesMoments =
             units.Dimension > 1 && starts.shape[0] >= (long)RowsPerSquaredDimension * units.Dimension * units.Dimension;
         double Bound(Tensor from, Tensor to) =>

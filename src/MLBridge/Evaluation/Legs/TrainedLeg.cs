@@ -92,7 +92,7 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
         Units.ToStandard(Centre?.Drawn(rows, leg.Elapsed(time), seed) ?? rows).ToTensor();
 
     /// <summary>Standard states as the user sees them.</summary>
-    public double[,] ForUser(Tensor states) => Centred(Units.ToUser(states.ToRows()));
+    public double[,] ForUser(Tensor states) => Centred(Units.ToUserWrapped(states.ToRows()));
 
     private double[,] Centred(double[,] states) => Centre?.Removed(states) ?? states;
 

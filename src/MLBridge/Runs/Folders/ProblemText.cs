@@ -28,6 +28,7 @@ internal static class ProblemText
         {
             ["dynamics"] = Section(problem.Dynamics),
             ["dimension"] = problem.Dimension,
+            ["period"] = Periods(problem.Dynamics),
             ["start"] = problem.Start,
             ["horizon"] = problem.Horizon,
             ["constants"] = new JsonObject(),
@@ -47,6 +48,15 @@ internal static class ProblemText
             root["objective"] = new JsonObject { ["minimise"] = "entropy_production", ["regularisation"] = weight };
         }
 
+        if (problem.Objective is LandscapeObjective)
+        {
+            root["objective"] = new JsonObject
+            {
+                ["reference"] = Text(problem.Reference?.Written, root["constants"]!),
+                ["state_cost"] = Text(problem.StateCost?.Written, root["constants"]!),
+            };
+        }
+
         if (problem.Apparatus is { } apparatus)
         {
             AddControls(root, apparatus);
@@ -61,7 +71,8 @@ internal static class ProblemText
         Config config = Config.Parse(root.ToJsonString(), RunLayout.Config, []);
 
         bool hasModules = training.Network.Module is not null || training.Multiplier.Module is not null;
-        bool hasCode = hasModules || problem.Ends.Any(end => IsCode(end.End));
+        bool hasFunctions = problem.Reference is { Written: null } || problem.StateCost is { Written: null };
+        bool hasCode = hasModules || hasFunctions || problem.Ends.Any(end => IsCode(end.End));
         return (hasCode ? CodeMark + "\n" : "")
             + config.ToYaml(training, compute, RunLayout.Samples)
             + SampleLines("initial", problem.Initial)
@@ -81,6 +92,9 @@ internal static class ProblemText
     /// <summary>Whether a problem is the config's, as far as a config can hold it.</summary>
     public static bool Fits(BridgeProblem problem, Config config) =>
         JsonNode.DeepEquals(Section(problem.Dynamics), Section(config.Dynamics))
+        && JsonNode.DeepEquals(Periods(problem.Dynamics), Periods(config.Dynamics))
+        && IsSame(problem.Reference, config.Reference, config)
+        && IsSame(problem.StateCost, config.StateCost, config)
         && problem.Horizon == config.Horizon
         && (problem.Objective is EntropyProductionObjective) == (config.Minimise == Minimised.EntropyProduction)
         && (problem.Objective as EntropyProductionObjective)?.Regularisation == config.Regularisation
@@ -117,13 +131,36 @@ internal static class ProblemText
     private static JsonObject Section(Dynamics dynamics)
     {
         var section = new JsonObject { ["kind"] = dynamics.Kind.Name };
-        foreach ((string key, double value) in dynamics.Parameters)
+        foreach ((string key, object value) in dynamics.Parameters)
         {
-            section[key] = value;
+            section[key] = JsonSerializer.SerializeToNode(value);
         }
 
         return section;
     }
+
+    private static JsonNode? Periods(Dynamics dynamics) => JsonSerializer.SerializeToNode(dynamics.Torus?.Written);
+
+    /// <summary>The text of a formula, whose constants are added to the config's; null for none.</summary>
+    private static string? Text(
+        (string Text, IReadOnlyDictionary<string, double> Constants)? formula,
+        JsonNode constants
+    )
+    {
+        foreach ((string name, double value) in formula?.Constants ?? new Dictionary<string, double>())
+        {
+            bool agrees = constants[name]?.GetValue<double>().Equals(value) ?? true;
+            Guard.Require(agrees, value, name, "it one value at all ends, or two names, so that a config can hold it");
+            constants[name] = value;
+        }
+
+        return formula?.Text;
+    }
+
+    /// <summary>A function leaves no trace in a config.</summary>
+    private static bool IsSame(ScalarField? given, ScalarField? saved, Config config) =>
+        given?.Written?.Text == saved?.Written?.Text
+        && (given?.Written?.Constants.All(constant => config.Constants.Contains(constant)) ?? true);
 
     /// <summary>Null unless the end is a formula, whose constants are added to the config's.</summary>
     private static JsonObject? PotentialSection(End end, JsonNode constants)
@@ -133,7 +170,7 @@ internal static class ProblemText
             return null;
         }
 
-        var section = new JsonObject { ["potential"] = formula.Text };
+        var section = new JsonObject { ["potential"] = Text(formula, constants) };
         if (end.Penalty is { } weight)
         {
             section["penalty"] = weight;
@@ -142,13 +179,6 @@ internal static class ProblemText
         if (end.Wells.Count > 0)
         {
             section["wells"] = JsonSerializer.SerializeToNode(end.Wells);
-        }
-
-        foreach ((string name, double value) in formula.Constants)
-        {
-            bool agrees = constants[name]?.GetValue<double>().Equals(value) ?? true;
-            Guard.Require(agrees, value, name, "it one value at all ends, or two names, so that a config can hold it");
-            constants[name] = value;
         }
 
         return section;

@@ -1,0 +1,64 @@
+using MLBridge.Problems;
+
+namespace MLBridge;
+
+/// <summary>Problems in a landscape: the system's own potential, and a cost of being at a place.</summary>
+public sealed partial class BridgeProblem
+{
+    /// <summary>The system's own potential U₀(t, q); null if the divergence is from the free diffusion.</summary>
+    public ScalarField? Reference => Objective.Reference;
+
+    /// <summary>The cost of being at a place, in nats for each unit of time; null if there is none.</summary>
+    public ScalarField? StateCost => Objective.StateCost;
+
+    /// <summary>What it has beyond a plain bridge's dynamics and objective, as messages name it.</summary>
+    internal IEnumerable<string> Features => [.. Objective.Features, .. Dynamics.Features];
+
+    /// <summary>
+    /// This problem, with the divergence taken from motion in the system's own potential. The trained protocol is the
+    /// whole potential, with this one included.
+    /// </summary>
+    /// <param name="potential">U₀(t, q), with t on the problem's clock.</param>
+    /// <exception cref="InputException">It does not fit the dimension, the objective or the particles.</exception>
+    public BridgeProblem WithReference(ScalarField potential)
+    {
+        ArgumentNullException.ThrowIfNull(potential);
+        return InLandscape(potential, StateCost);
+    }
+
+    /// <summary>This problem, with a cost of being at a place added to the divergence.</summary>
+    /// <param name="cost">V(t, q), in nats for each unit of time, with t on the problem's clock.</param>
+    /// <exception cref="InputException">It does not fit the dimension, the objective or the particles.</exception>
+    public BridgeProblem WithStateCost(ScalarField cost)
+    {
+        ArgumentNullException.ThrowIfNull(cost);
+        return InLandscape(Reference, cost);
+    }
+
+    /// <summary>This problem, with both in place of any that it had.</summary>
+    internal BridgeProblem InLandscape(ScalarField? reference, ScalarField? stateCost)
+    {
+        Objective objective = LandscapeObjective.Of(reference, stateCost, Particles, Dimension);
+        if (Objective is EntropyProductionObjective or WorkObjective)
+        {
+            Refuse(objective.Features, "the least entropy production or the least work", "objective");
+            return this;
+        }
+
+        if (Centre is not null)
+        {
+            Refuse(objective.Features, "'particles.centred'", "particles.centred");
+        }
+
+        return With(Start, Via, objective);
+    }
+
+    /// <exception cref="InputException">There is any feature.</exception>
+    private static void Refuse(IEnumerable<string> features, string other, string key)
+    {
+        if (features.FirstOrDefault() is { } feature)
+        {
+            throw new InputException($"{feature} does not go with {other}. Remove one of them.", key);
+        }
+    }
+}

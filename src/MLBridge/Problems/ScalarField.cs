@@ -1,0 +1,56 @@
+using MLBridge.Compute;
+using MLBridge.Problems;
+using static TorchSharp.torch;
+
+namespace MLBridge;
+
+/// <summary>
+/// A function of the time and the position, in the user's units: a reference potential or a state cost.
+/// </summary>
+public sealed class ScalarField
+{
+    private readonly Func<Expr, Expr, Particles?, Expr> build;
+
+    private ScalarField(Func<Expr, Expr, Particles?, Expr> build) => this.build = build;
+
+    /// <summary>The text and the constants, if it was given as a formula.</summary>
+    internal (string Text, IReadOnlyDictionary<string, double> Constants)? Written { get; private init; }
+
+    /// <summary>A formula, such as <c>4 * (q^2 - 1)^2 - t * q</c>.</summary>
+    /// <param name="formula">A formula in t and q, or in q's components q1, q2, ….</param>
+    /// <param name="constants">Values of the other names in the formula.</param>
+    /// <exception cref="InputException">The formula does not parse.</exception>
+    public static ScalarField FromFormula(string formula, IReadOnlyDictionary<string, double>? constants = null)
+    {
+        Formula parsed = Formula.Parse(formula, constants);
+        return new ScalarField((time, q, particles) => parsed.Among(particles).Build(time, q, momentum: null))
+        {
+            Written = (formula, constants?.ToDictionary() ?? []),
+        };
+    }
+
+    /// <summary>A smooth TorchSharp function, or a module's <c>forward</c>.</summary>
+    /// <param name="function">
+    /// Takes float64 times [points, 1] and positions [points, dimension], and gives one number for each point.
+    /// </param>
+    public static ScalarField FromFunction(Func<Tensor, Tensor, Tensor> function)
+    {
+        ArgumentNullException.ThrowIfNull(function);
+        Tensor Checked(Tensor[] args)
+        {
+            Tensor result = function(args[0], args[1]);
+            long points = args[1].shape[0];
+            return result.numel() == points
+                ? result.reshape(points, 1)
+                : throw new InputException(
+                    $"the function of a reference or a state cost gave a tensor of shape "
+                        + $"[{string.Join(", ", result.shape)}] for {points} points. Return 1 number for each point."
+                );
+        }
+
+        return new ScalarField((time, q, _) => Expr.Call(Checked, 1, time, q));
+    }
+
+    /// <exception cref="InputException">A formula uses a name or a component that does not exist.</exception>
+    internal Expr At(Expr time, Expr position, Particles? particles) => build(time, position, particles);
+}

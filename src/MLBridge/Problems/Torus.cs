@@ -1,0 +1,69 @@
+using MLBridge.Platform;
+
+namespace MLBridge.Problems;
+
+/// <summary>
+/// Which coordinates wrap round, and their periods in the user's units. Paths are walked without wrapping, under
+/// functions that are periodic, and only what is compared or shown is wrapped.
+/// </summary>
+internal sealed class Torus
+{
+    public const string Key = "period";
+
+    private readonly double?[] periods;
+
+    /// <param name="periods">One for all coordinates, or one for each, with null for one that is open.</param>
+    public Torus(IEnumerable<double?> periods) =>
+        this.periods = [.. periods.Select(period => period is { } length ? Guard.Positive(length, Key) : period)];
+
+    /// <summary>A number or a list, as a config holds it.</summary>
+    public object Written => periods is [{ } only] ? only : periods;
+
+    /// <summary>The period of a coordinate; null if it is open.</summary>
+    public double? this[int axis] => periods[periods.Length == 1 ? 0 : axis];
+
+    /// <summary>The image of a value that lies from half a period below a centre to just under half above.</summary>
+    public static double Nearest(double value, double centre, double period) =>
+        value - (period * Math.Floor(((value - centre) / period) + 0.5));
+
+    public void RequireFit(int dimension) => AxisValues.RequireFit(periods.Length, dimension, Key);
+
+    /// <summary>Rows of positions, with each periodic coordinate within half a period of a centre, or of 0.</summary>
+    public double[,] Wrapped(double[,] rows, double[]? centre = null)
+    {
+        var wrapped = (double[,])rows.Clone();
+        for (int axis = 0; axis < rows.GetLength(1); axis++)
+        {
+            if (this[axis] is not { } period)
+            {
+                continue;
+            }
+
+            for (int row = 0; row < rows.GetLength(0); row++)
+            {
+                wrapped[row, axis] = Nearest(rows[row, axis], centre?[axis] ?? 0, period);
+            }
+        }
+
+        return wrapped;
+    }
+
+    /// <summary>The circular mean of each periodic coordinate of some rows, and 0 for each open one.</summary>
+    public double[] CircularMeans(double[,] rows)
+    {
+        double Mean(int axis, double period)
+        {
+            double[] angles =
+            [
+                .. Enumerable.Range(0, rows.GetLength(0)).Select(i => Math.Tau * rows[i, axis] / period),
+            ];
+            return period / Math.Tau * Math.Atan2(angles.Sum(Math.Sin), angles.Sum(Math.Cos));
+        }
+
+        IEnumerable<int> axes = Enumerable.Range(0, rows.GetLength(1));
+        return [.. axes.Select(axis => this[axis] is { } period ? Mean(axis, period) : 0)];
+    }
+
+    /// <summary>The same torus, measured in a unit of length.</summary>
+    public Torus InUnitsOf(double length) => new(periods.Select(period => period / length));
+}
