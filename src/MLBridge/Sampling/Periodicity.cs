@@ -75,7 +75,7 @@ internal static class Periodicity
                     .Take(1),
             ];
         double?[] periods = [.. point.Select((_, axis) => given?[axis] ?? Found(axis).FirstOrDefault())];
-        if (periods.Where((period, axis) => period != given?[axis]).Any() is false)
+        if (periods.Index().All(axis => axis.Item == given?[axis.Index]))
         {
             return null;
         }
@@ -96,7 +96,7 @@ internal static class Periodicity
         );
     }
 
-    /// <summary>Radians and degrees, then multiples of the period of each sine or cosine in a formula.</summary>
+    /// <summary>Multiples of the period of a formula's slowest sine or cosine, then radians and degrees.</summary>
     private static IEnumerable<double> Candidates(Func<Expr, Expr> function, double[] point, int axis)
     {
         Expr Frequencies(Expr[] args)
@@ -110,7 +110,7 @@ internal static class Periodicity
         using var scope = NewDisposeScope();
         double[] frequencies = TensorEvaluator.Apply(Frequencies, point.ToTensor(1, point.Length)).ToDoubles();
         double slowest = frequencies.Select(Math.Abs).Where(double.IsNormal).DefaultIfEmpty(1).Min();
-        return [Math.Tau, 360, .. Enumerable.Range(1, MostHarmonics).Select(turns => turns * Math.Tau / slowest)];
+        return [.. Enumerable.Range(1, MostHarmonics).Select(turns => turns * Math.Tau / slowest), Math.Tau, 360];
     }
 
     /// <summary>Probes lie along the axis, and are scattered over the other periodic ones.</summary>
