@@ -14,3 +14,4 @@ initial:
   potential: barrier * ((q / a)^2 - 1)^2
 final:
   potential: stiffness * (q - a)^2 / 2
+axes: {t: (s), q: x (m), U: (J), grad_u: (N)}   # names and units for the plots

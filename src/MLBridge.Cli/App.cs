@@ -37,6 +37,7 @@ internal sealed class App
             new InitCommand(),
             new TrainCommand(),
             new ResumeCommand(),
+            new SweepCommand(),
             new EvaluateCommand(),
             new PredictCommand(),
             new SampleCommand(),
@@ -55,7 +56,8 @@ internal sealed class App
         MpiJob? job;
         try
         {
-            job = terminal.IsProcess ? MpiJob.Detect(anyRank) : null;
+            // The tasks of a sweep share its runs through their folder, and need no MPI.
+            job = terminal.IsProcess && args is not [SweepCommand.Word, ..] ? MpiJob.Detect(anyRank) : null;
         }
         catch (InputException error)
         {
@@ -98,7 +100,7 @@ internal sealed class App
         try
         {
             using Heartbeat? heartbeat = Leads && terminal.IsProcess ? new Heartbeat(logger) : null;
-            Dispatch(Parse(args));
+            Dispatch(args);
             terminal.Out.Flush();
             return null;
         }
@@ -113,8 +115,9 @@ internal sealed class App
         }
     }
 
-    private void Dispatch(ParseResult parsed)
+    private void Dispatch(string[] args)
     {
+        ParseResult parsed = Parse(args);
         if (parsed.Action is not null || parsed.CommandResult.Command is not Verb verb)
         {
             var streams = new InvocationConfiguration
@@ -127,7 +130,7 @@ internal sealed class App
         }
         else if (Leads || verb.IsSpread)
         {
-            RunVerb(verb, parsed);
+            RunVerb(verb, args, parsed);
         }
         else if (job is { Rank: 1 })
         {
@@ -138,7 +141,7 @@ internal sealed class App
         }
     }
 
-    private void RunVerb(Verb verb, ParseResult parsed)
+    private void RunVerb(Verb verb, string[] args, ParseResult parsed)
     {
         if (job is not null && verb.IsSpread)
         {
@@ -154,7 +157,7 @@ internal sealed class App
             SafeFiles.RequireWritable(output);
         }
 
-        verb.Run(new Session(parsed, terminal, logger, joined));
+        verb.Run(new Session(args, parsed, terminal, logger, joined));
     }
 
     private int Finish(Failure? failure)

@@ -42,11 +42,12 @@ internal sealed class ComputeFlags
 
     /// <param name="session">The command line.</param>
     /// <param name="alone">Whether this process works without the other ranks.</param>
-    public ComputeOverrides Read(Session session, bool alone = false) =>
+    /// <param name="threads">Takes the place of the command line's, if given.</param>
+    public ComputeOverrides Read(Session session, bool alone = false, int? threads = null) =>
         new()
         {
             Seed = GivenSeed(session),
-            Threads = session.GetBetween(ThreadsFlag, 1, MostThreads),
+            Threads = threads ?? session.GetBetween(ThreadsFlag, 1, MostThreads),
             Device = session.Get(DeviceFlag),
             Precision = session.Get(PrecisionFlag),
             Backend = session.Get(BackendFlag),

@@ -4,12 +4,15 @@ using System.Numerics;
 namespace MLBridge.Cli;
 
 /// <summary>What a command has to work with: its arguments, its output, and the ranks that share its work.</summary>
-internal sealed class Session(ParseResult parsed, Terminal terminal, LineLogger logger, MpiJob? job)
+internal sealed class Session(string[] words, ParseResult parsed, Terminal terminal, LineLogger logger, MpiJob? job)
 {
     public Terminal Terminal => terminal;
 
     /// <summary>Standard output. On ranks other than 0 it leads nowhere.</summary>
     public TextWriter Out => terminal.Out;
+
+    /// <summary>The command line, without the program.</summary>
+    public IEnumerable<string> Words => words;
 
     public LineLogger Logger => logger;
 

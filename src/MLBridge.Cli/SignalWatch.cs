@@ -11,8 +11,6 @@ internal sealed partial class SignalWatch : IDisposable
     /// <summary>One press can arrive twice, from the terminal and from a wrapper such as 'dotnet run'.</summary>
     private const int EchoMilliseconds = 500;
 
-    private const int TerminatedExitCode = 128 + 15;
-
     /// <summary>
     /// The program ends within 5 s, which is also all that Windows allows. The rest is for tidying up.
     /// </summary>
@@ -48,6 +46,17 @@ internal sealed partial class SignalWatch : IDisposable
 
     /// <summary>Whether this process is alone or rank 0.</summary>
     public bool Leads { get; set; } = true;
+
+    /// <summary>Takes the end of standard input for a signal, so that a worker does not outlive its parent.</summary>
+    public void StopWithInput()
+    {
+        Stream input = Console.OpenStandardInput();
+        Later(TimeSpan.Zero, () =>
+        {
+            _ = input.ReadByte();
+            Stop();
+        });
+    }
 
     public void Dispose()
     {
@@ -88,7 +97,7 @@ internal sealed partial class SignalWatch : IDisposable
         if (insists || (first == 0 && !Saves))
         {
             // The signal then takes its course, by which a shell knows to leave its loop too.
-            Tidy(isCtrlC ? Failure.Interrupted : TerminatedExitCode);
+            Tidy(isCtrlC ? Failure.Interrupted : Failure.Terminated);
             return;
         }
 
@@ -98,17 +107,22 @@ internal sealed partial class SignalWatch : IDisposable
             return;
         }
 
+        Stop();
+        if (OperatingSystem.IsWindows() && !isCtrlC)
+        {
+            // Windows ends the process as soon as this handler returns.
+            Thread.Sleep(Timeout.Infinite);
+        }
+    }
+
+    private void Stop()
+    {
         stop.Cancel();
         Later(Leads ? Grace : Grace + FollowersDelay, () =>
         {
             Tidy(Failure.Interrupted);
             ExitAtOnce(Failure.Interrupted);
         });
-        if (OperatingSystem.IsWindows() && !isCtrlC)
-        {
-            // Windows ends the process as soon as this handler returns.
-            Thread.Sleep(Timeout.Infinite);
-        }
     }
 
     /// <summary>

@@ -12,6 +12,9 @@ namespace MLBridge;
 /// <summary>Saves a bridge as a run folder, and opens one.</summary>
 public sealed partial class Bridge
 {
+    /// <summary>The <c>axes</c> of the config that it came from, for <see cref="Chart.Labelled"/>.</summary>
+    public IReadOnlyDictionary<string, string> Axes { get; internal init; } = new Dictionary<string, string>();
+
     /// <summary>The run that it came from, if any.</summary>
     internal string? RunPath { get; init; }
 
@@ -69,6 +72,7 @@ public sealed partial class Bridge
         // The options of several legs differ, and are in the checkpoint.
         TrainingOptions training = legs is [var only] ? only.Options : GivenOptions;
         string yaml = ProblemText.ToYaml(Problem, training, Compute with { Threads = null });
+        yaml += YamlWriter.Write([("axes", Config.AxesEntries(Axes))]);
         using RunFolder folder = RunFolder.Create(run, yaml, Problem);
         folder.Save(LegStates.Join(Problem, legs));
     }
@@ -134,6 +138,11 @@ public sealed partial class Bridge
             );
         }
 
-        return new Bridge(timeline) { GivenOptions = training, RunPath = Path.GetFullPath(run) };
+        return new Bridge(timeline)
+        {
+            GivenOptions = training,
+            RunPath = Path.GetFullPath(run),
+            Axes = config.Axes,
+        };
     }
 }

@@ -35,6 +35,9 @@ public sealed partial class BridgeConfig
     /// <exception cref="InputException">It lacks an end, as a config with a protocol may.</exception>
     public BridgeProblem Problem => config.Problem;
 
+    /// <summary>Its <c>axes</c>, for <see cref="Chart.Labelled"/>.</summary>
+    public IReadOnlyDictionary<string, string> Axes => config.Axes;
+
     /// <summary>Its <c>training</c> section.</summary>
     public TrainingOptions Training => config.Training;
 

@@ -4,7 +4,7 @@ using MLBridge.Runs;
 
 namespace MLBridge;
 
-/// <summary>How good a trained bridge is, by methods that training had no part in.</summary>
+/// <summary>How good a trained bridge is, measured anew on a grid or on fresh paths.</summary>
 public sealed class BridgeReport
 {
     private readonly ChainReport chain;
@@ -30,6 +30,28 @@ public sealed class BridgeReport
 
     /// <summary>Works out the numbers of the report's pictures, which may take as long as the report did.</summary>
     public IReadOnlyList<Chart> Charts() => [.. ReportCharts.All(chain)];
+
+    /// <summary>
+    /// Adds the figures to a run's TensorBoard events, in place of any earlier report on the same iteration. It does
+    /// nothing for a run that has no events, or is still to be trained.
+    /// </summary>
+    /// <param name="run">The folder of the run that the bridge came from.</param>
+    /// <exception cref="IOException">The events cannot be written.</exception>
+    public void LogTo(string run)
+    {
+        ArgumentNullException.ThrowIfNull(run);
+        string folder = RunFolder.Open(run).EventsPath;
+        if (!Directory.Exists(folder) || !chain.Legs.All(leg => leg.Report.Training.Finished))
+        {
+            return;
+        }
+
+        int iteration = chain.Timeline.History.Count;
+        double converged = chain.Timeline.Assessment.Verdict == Verdict.Converged ? 1 : 0;
+        using var events = EventFile.ForReport(folder, iteration);
+        IEnumerable<(string, double)> figures = Numbers.Select(number => ("report/" + number.Key, number.Value));
+        events.Scalars(iteration, [("report/converged", converged), .. figures]);
+    }
 
     /// <summary>The report as one JSON object. It is flat, but for the lists <c>legs</c> and <c>left_out</c>.</summary>
     public string ToJson() => leftOut.AddToJson(Alone is { } report ? ReportText.Json(report) : ChainText.Json(chain));

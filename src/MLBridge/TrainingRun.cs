@@ -103,6 +103,7 @@ public sealed class TrainingRun : IDisposable
         return trained ??= new Bridge(Trainer.ToTimeline())
         {
             GivenOptions = run.Training,
+            Axes = run.Axes,
             RunPath = Path.GetFullPath(Folder),
         };
     }

@@ -17,6 +17,7 @@ internal abstract class EstimatorVerb<T> : Verb
     private readonly Option<bool> euler;
     private readonly TableFlags tables;
     private readonly Option<string?> output;
+    private readonly SetFlag settings;
     private readonly ComputeFlags compute;
 
     protected EstimatorVerb(string name, string description, string example)
@@ -46,6 +47,7 @@ internal abstract class EstimatorVerb<T> : Verb
         );
         tables = new TableFlags(this);
         output = AddTableOutput();
+        settings = new SetFlag(this);
         compute = AddCompute();
     }
 
@@ -59,6 +61,7 @@ internal abstract class EstimatorVerb<T> : Verb
         EstimatorOptions options = Configure(session, SharedOptions(session));
         if (Directory.Exists(path))
         {
+            settings.RequireNone(session);
             using Bridge bridge = Bridge.Open(path, compute.Read(session));
             BridgeProblem problem = bridge.Problem;
             string[] columns = NumberTable.StateColumns(problem.Dynamics, problem.Dimension);
@@ -69,7 +72,7 @@ internal abstract class EstimatorVerb<T> : Verb
         else
         {
             tables.RequireNone(session);
-            BridgeConfig config = BridgeConfig.Load(path, logger: session.Logger);
+            BridgeConfig config = settings.Load(session, path);
             string[] columns = NumberTable.StateColumns(config.Dynamics, config.Dimension);
             Estimator estimator = Of(config, compute.Read(session));
             var points = new PointTable(NumberTable.Read(session.Get(at)!, ["t", .. columns], config.Horizon));

@@ -2,7 +2,6 @@ using System.CommandLine;
 using System.Text;
 using System.Text.Json;
 using Microsoft.Extensions.Logging;
-using MLBridge.Cli.Plots;
 
 namespace MLBridge.Cli;
 
@@ -21,6 +20,8 @@ internal sealed class EvaluateCommand : Verb
     private readonly Option<string[]> where = TableFlags.WhereOption();
     private readonly Option<string?> labels;
     private readonly Option<string?> output;
+    private readonly AxisFlag axes;
+    private readonly SetFlag settings;
     private readonly ComputeFlags compute;
 
     public EvaluateCommand()
@@ -50,6 +51,8 @@ internal sealed class EvaluateCommand : Verb
             "FOLDER",
             "Where the report and the plots go. Default: RUN/report; for a config, nowhere."
         );
+        axes = new AxisFlag(this);
+        settings = new SetFlag(this);
         compute = AddCompute();
     }
 
@@ -57,6 +60,7 @@ internal sealed class EvaluateCommand : Verb
         Session session,
         string run,
         ComputeFlags compute,
+        AxisFlag axes,
         int? paths,
         bool json,
         string? output = null,
@@ -72,9 +76,14 @@ internal sealed class EvaluateCommand : Verb
         string folder = output ?? Path.Join(run, "report");
         try
         {
-            Save(report.ToJson(), report.Charts().Concat(labelled), folder);
+            Save(report.ToJson(), folder);
+            if (output is null)
+            {
+                LogReport(session, report, run);
+            }
+
+            axes.Save(session, [.. report.Charts(), .. labelled], bridge.Axes, folder);
             session.Logger.LogInformation("the report and its plots are in {Folder}", folder);
-            ChartPainter.WarnWithoutFont(session.Logger);
         }
         catch (Exception error) when (output is null && error is IOException or InputException)
         {
@@ -89,6 +98,11 @@ internal sealed class EvaluateCommand : Verb
 
     public override void Run(Session session)
     {
+        if (!SampleCommand.IsConfig(session.Get(run)))
+        {
+            settings.RequireNone(session);
+        }
+
         if (session.Get(against) is { } table)
         {
             Score(session, table);
@@ -111,6 +125,7 @@ internal sealed class EvaluateCommand : Verb
             session,
             session.Get(run),
             compute,
+            axes,
             count,
             session.Get(json),
             session.Get(output),
@@ -125,15 +140,15 @@ internal sealed class EvaluateCommand : Verb
             throw new UsageException("--labels is for a trained run. Leave it out for a config.");
         }
 
-        BridgeConfig config = BridgeConfig.Load(session.Get(run), logger: session.Logger);
+        BridgeConfig config = settings.Load(session, session.Get(run));
         EnergyReport report = config.Evaluate(count, compute.Read(session, alone: true));
         session.Out.Write(session.Get(json) ? report.ToJson() : report.ToString());
         session.Out.Flush();
         if (session.Get(output) is { } folder)
         {
-            Save(report.ToJson(), report.Charts(), folder);
+            Save(report.ToJson(), folder);
+            axes.Save(session, report.Charts(), config.Axes, folder);
             session.Logger.LogInformation("the report and its plot are in {Folder}", folder);
-            ChartPainter.WarnWithoutFont(session.Logger);
         }
     }
 
@@ -157,12 +172,18 @@ internal sealed class EvaluateCommand : Verb
         session.Out.Flush();
     }
 
-    private static void Save(string report, IEnumerable<Chart> charts, string folder)
-    {
+    private static void Save(string report, string folder) =>
         SafeFiles.Write(Path.Join(folder, "report.json"), Encoding.UTF8.GetBytes(report));
-        foreach (Chart chart in charts)
+
+    private static void LogReport(Session session, BridgeReport report, string run)
+    {
+        try
         {
-            ChartPainter.Save(chart, folder);
+            report.LogTo(run);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            session.Logger.LogWarning("TensorBoard will miss the report: {Cause}.", Cause(error));
         }
     }
 

@@ -52,7 +52,7 @@ internal sealed class FiguresCommand : Verb
             );
             figure.Table.Write(stem + ".csv");
             SafeFiles.Write(stem + "-measures.csv", Encoding.UTF8.GetBytes($"{Header}\n{measures}"));
-            ChartPainter.Save(figure.Chart, folder);
+            ChartPainter.SavePictures(figure.Chart, folder);
             session.Out.Write(measures);
             session.Out.Flush();
         }

@@ -10,6 +10,7 @@ internal sealed class ReferenceCommand : Verb
     private readonly Option<string?> at;
     private readonly Option<bool> json;
     private readonly Option<string?> output;
+    private readonly SetFlag settings;
 
     public ReferenceCommand()
         : base(
@@ -30,11 +31,12 @@ internal sealed class ReferenceCommand : Verb
             "Print the cost and the method as JSON. A table then goes only to --out."
         );
         output = AddTableOutput();
+        settings = new SetFlag(this);
     }
 
     public override void Run(Session session)
     {
-        BridgeConfig config = BridgeConfig.Load(session.Get(path), logger: session.Logger);
+        BridgeConfig config = settings.Load(session, session.Get(path));
         BridgeProblem problem = config.Problem;
         string[] state = NumberTable.StateColumns(problem.Dynamics, problem.Dimension);
         PointTable? points = session.Get(at) is { } file

@@ -26,6 +26,7 @@ internal sealed class SampleCommand : Verb
     private readonly Option<bool> work;
     private readonly TableFlags tables;
     private readonly Option<string?> output;
+    private readonly SetFlag settings;
     private readonly ComputeFlags compute;
 
     public SampleCommand()
@@ -65,6 +66,7 @@ internal sealed class SampleCommand : Verb
         work = AddOption<bool>("--work", null, "Add the columns work and heat, of each path up to the horizon.");
         tables = new TableFlags(this);
         output = AddTableOutput();
+        settings = new SetFlag(this);
         compute = AddCompute();
     }
 
@@ -116,7 +118,7 @@ internal sealed class SampleCommand : Verb
             throw new UsageException("--from and --weights are for a trained run. Leave them out for a config.");
         }
 
-        BridgeConfig config = BridgeConfig.Load(session.Get(run), logger: session.Logger);
+        BridgeConfig config = settings.Load(session, session.Get(run));
         int paths = session.GetBetween(count, 1, int.MaxValue) ?? DefaultCount;
         double[] times = Times(session, 0, session.Get(time) ?? config.Horizon);
         string[] columns =
@@ -140,6 +142,7 @@ internal sealed class SampleCommand : Verb
 
     private void SampleRun(Session session)
     {
+        settings.RequireNone(session);
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         double first = session.Get(start) ?? bridge.Problem.Start;
         double[] times = Times(session, first, session.Get(time) ?? bridge.Problem.Finish);

@@ -6,7 +6,7 @@ internal sealed class TrainCommand : TrainingVerb
 {
     private readonly Argument<string> config;
     private readonly Option<string?> output;
-    private readonly Option<string[]> settings;
+    private readonly SetFlag settings;
     private readonly ComputeFlags compute;
 
     public TrainCommand()
@@ -22,14 +22,14 @@ internal sealed class TrainCommand : TrainingVerb
             "RUN",
             "The run folder, which must be new or empty. Default: checkpoints/<name of the config>."
         );
-        settings = AddOption<string[]>("--set", "KEY=VALUE", "Override a key of the config. Can be repeated.");
+        settings = new SetFlag(this);
         compute = AddCompute();
     }
 
     public override void Run(Session session)
     {
         TrainingRun Create(ComputeOverrides overrides) =>
-            TrainingRun.Create(session.Get(config), session.Get(output), session.Get(settings), overrides);
+            TrainingRun.Create(session.Get(config), session.Get(output), settings.Assignments(session), overrides);
         Train(session, compute, Create);
     }
 }

@@ -9,6 +9,7 @@ namespace MLBridge.Cli;
 internal abstract class TrainingVerb : Verb
 {
     private readonly Option<bool> evaluate;
+    private readonly AxisFlag axes;
 
     protected TrainingVerb(string name, string description, string example)
         : base(name, description, example)
@@ -18,6 +19,7 @@ internal abstract class TrainingVerb : Verb
             null,
             "Afterwards, write the report and its plots, as 'evaluate' does."
         );
+        axes = new AxisFlag(this);
     }
 
     public override bool IsSpread => true;
@@ -29,10 +31,15 @@ internal abstract class TrainingVerb : Verb
         int? moreIterations = null
     )
     {
+        if (axes.IsGiven(session) && !session.Get(evaluate))
+        {
+            throw new UsageException("--axis labels the plots of --evaluate. Add that, or leave it out.");
+        }
+
         string folder = TrainToEnd(session, () => open(compute.Read(session)), moreIterations);
         if (session.Writes && session.Get(evaluate))
         {
-            EvaluateCommand.Evaluate(session, folder, compute, paths: null, json: false);
+            EvaluateCommand.Evaluate(session, folder, compute, axes, paths: null, json: false);
         }
     }
 

@@ -18,6 +18,8 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
     private const double FewDecades = 2.5;
     private const int MostDecadeTicks = 7;
 
+    private const int LabelGap = 9;
+
     private double low = double.PositiveInfinity;
     private double high = double.NegativeInfinity;
     private double? sharedSize;
@@ -25,8 +27,25 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
     /// <summary>The values shown; by default, all.</summary>
     public (double Low, double High)? Limits { get; init; }
 
-    public string Label =>
-        Exponent == 0 ? quantity : FormattableString.Invariant($"{quantity} (×1e{Exponent})").TrimStart();
+    /// <summary>What the positions 0, 1, … stand for, if they are not numbers.</summary>
+    public IReadOnlyList<string>? Names { get; init; }
+
+    /// <summary>The power goes before the unit, if the quantity has one in brackets.</summary>
+    public string Label
+    {
+        get
+        {
+            if (Exponent == 0)
+            {
+                return quantity;
+            }
+
+            int unit = quantity.EndsWith(')') ? quantity.IndexOf(" (", StringComparison.Ordinal) : -1;
+            return unit < 0
+                ? $"{quantity} (×{PowerOfTen(Exponent)})".TrimStart()
+                : quantity.Insert(unit + 2, PowerOfTen(Exponent) + " ");
+        }
+    }
 
     private (double Low, double High) Extent => Limits ?? (low <= high ? (low, high) : (1, 1));
 
@@ -94,11 +113,45 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
         axis.Label.FontSize = 15;
         axis.TickLabelStyle.FontSize = 13;
         axis.MinorTickStyle.Length = 0;
-        axis.TickGenerator =
-            isLogarithmic && to - from > LeastDecades
-                ? Decades(from, to)
-                : new NumericAutomatic { LabelFormatter = TickText, MinimumTickSpacing = axis is IXAxis ? 45 : 28 };
+        if (axis is ScottPlot.AxisPanels.YAxisBase upright)
+        {
+            upright.PaddingBetweenTickAndAxisLabels = new PixelPadding(LabelGap, 3);
+        }
+
+        if (Names is not null)
+        {
+            ApplyNames(axis, Names);
+            return;
+        }
+
+        bool showsDecades = isLogarithmic && to - from > LeastDecades;
+        axis.TickGenerator = showsDecades ? Decades(from, to) : Ticks(spacing: axis is IXAxis ? 45 : 28);
     }
+
+    /// <summary>Ticks at round values, at least some pixels apart.</summary>
+    public NumericAutomatic Ticks(int spacing) => new() { LabelFormatter = TickText, MinimumTickSpacing = spacing };
+
+    /// <summary>Names that would not fit side by side are slanted.</summary>
+    private static void ApplyNames(IAxis axis, IReadOnlyList<string> names)
+    {
+        const int LettersAcross = 40;
+        const int LongestName = 18;
+        const int HeightPerLetter = 5;
+        const int LabelHeight = 34;
+        static string Short(string name) => name.Length > LongestName ? name[..(LongestName - 1)] + "…" : name;
+        string[] shown = [.. names.Select(Short)];
+        axis.TickGenerator = new NumericManual([.. shown.Select((_, place) => (double)place)], shown);
+        int longest = shown.Max(name => name.Length);
+        if (longest * shown.Length > LettersAcross)
+        {
+            axis.TickLabelStyle.Rotation = -35;
+            axis.TickLabelStyle.Alignment = Alignment.MiddleRight;
+            axis.MinimumSize = LabelHeight + (HeightPerLetter * longest);
+        }
+    }
+
+    private static string PowerOfTen(int power) =>
+        "10" + string.Concat(Text(power, "F0").Select(sign => sign == '−' ? '⁻' : "⁰¹²³⁴⁵⁶⁷⁸⁹"[sign - '0']));
 
     private static NumericManual Decades(double from, double to)
     {
@@ -110,7 +163,8 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
             foreach (int digit in digits)
             {
                 bool readsPlainly = power is >= -3 and <= 4;
-                string text = readsPlainly ? Text(digit * Math.Pow(10, power), "G6") : $"{digit}e{Text(power, "F0")}";
+                string factor = digit == 1 ? "" : $"{digit}×";
+                string text = readsPlainly ? Text(digit * Math.Pow(10, power), "G6") : factor + PowerOfTen(power);
                 ticks.AddMajor(power + Math.Log10(digit), text);
             }
         }
@@ -120,7 +174,7 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
 
     /// <summary>Adding zero turns −0 into 0.</summary>
     private static string Text(double value, string format) =>
-        (value + 0.0).ToString(format, CultureInfo.InvariantCulture);
+        (value + 0.0).ToString(format, CultureInfo.InvariantCulture).Replace('-', '−');
 
     private string TickText(double place) =>
         isLogarithmic ? Text(Math.Pow(10, place), "G3") : Text(Math.Round(place, 10), "G10");

@@ -1,5 +1,6 @@
 using ScottPlot;
 using ScottPlot.Plottables;
+using SkiaSharp;
 
 namespace MLBridge.Cli.Plots;
 
@@ -18,24 +19,17 @@ internal sealed class PanelPainter
     /// <summary>Of paths and arrows, which lie over dots of any colour.</summary>
     private static readonly Color Ink = Color.FromHex("#1A1A1A");
 
-    /// <summary>Where a legend may go, the best first, with its centre in shares of the panel.</summary>
-    private static readonly (Alignment Place, double X, double Y)[] LegendPlaces =
-    [
-        (Alignment.UpperRight, 0.8, 0.87),
-        (Alignment.UpperLeft, 0.2, 0.87),
-        (Alignment.LowerRight, 0.8, 0.13),
-        (Alignment.LowerLeft, 0.2, 0.13),
-        (Alignment.UpperCenter, 0.5, 0.87),
-        (Alignment.LowerCenter, 0.5, 0.13),
-        (Alignment.MiddleRight, 0.8, 0.5),
-    ];
-
     private readonly ChartPanel panel;
+    private readonly bool hasLegend;
+    private readonly MapPainter? map;
 
-    public PanelPainter(ChartPanel panel)
+    public PanelPainter(ChartPanel panel, bool hasLegend = true)
     {
         this.panel = panel;
-        X = new Axis(panel.XLabel) { Limits = panel.XLimits };
+        this.hasLegend = hasLegend;
+        bool isBackdrop = panel.Series.Count > 0;
+        map = panel.Map is null ? null : new MapPainter(panel.Map, isBackdrop);
+        X = new Axis(panel.XLabel, panel.IsXLogarithmic) { Limits = panel.XLimits, Names = panel.XNames };
         Y = new Axis(panel.YLabel, panel.IsLogarithmic) { Limits = panel.YLimits };
         X.Include(panel.Map?.X ?? []);
         Y.Include(panel.Map?.Y ?? []);
@@ -48,14 +42,21 @@ internal sealed class PanelPainter
 
     public Axis Y { get; }
 
-    public Plot ToPlot()
+    public SKPicture Draw(int width, int height)
+    {
+        using var recorder = new SKPictureRecorder();
+        SKCanvas canvas = recorder.BeginRecording(SKRect.Create(width, height));
+        using Plot plot = ToPlot(width, height);
+        plot.RenderManager.ClearCanvasBeforeEachRender = false;
+        plot.Render(canvas, width - (map is null ? 0 : MapPainter.LabelWidth), height);
+        map?.DrawLabel(canvas, right: width, plot.RenderManager.LastRender.DataRect.VerticalCenter);
+        return recorder.EndRecording();
+    }
+
+    private Plot ToPlot(int width, int height)
     {
         var plot = new Plot();
-        if (panel.Map is { } map)
-        {
-            AddMap(plot, map);
-        }
-
+        map?.AddTo(plot, X, Y);
         foreach (ChartSeries series in panel.Series)
         {
             AddSeries(plot, series);
@@ -64,32 +65,21 @@ internal sealed class PanelPainter
         plot.Title(panel.Title, 16);
         plot.Axes.Title.Label.Bold = false;
         plot.Grid.MajorLineColor = Color.FromHex("#EEEEEE");
-        X.Apply(plot.Axes.Bottom, margin: panel.Map is null ? 0.02 : 0);
+        X.Apply(plot.Axes.Bottom, margin: panel.Map is null ? 0.03 : 0);
         Y.Apply(plot.Axes.Left, margin: panel.Map is null ? 0.06 : 0);
         plot.Axes.Right.MinimumSize = 18;
         plot.Legend.FontSize = 13;
         plot.Legend.ShadowColor = Colors.Transparent;
         plot.Legend.OutlineColor = Color.FromHex("#CCCCCC");
         plot.Legend.BackgroundColor = Colors.White.WithAlpha(0.85);
-        plot.Legend.Alignment = EmptiestPlace(plot);
-        if (plot.Legend.ManualItems.Count > MostEntriesInside)
+        plot.Legend.Alignment = LegendPlace.Emptiest(panel, X, Y, plot.Axes.GetLimits(), width, height);
+        plot.Legend.IsVisible = hasLegend;
+        if (hasLegend && plot.Legend.ManualItems.Count > MostEntriesInside)
         {
             plot.ShowLegend(Edge.Right);
         }
 
         return plot;
-    }
-
-    private static Alignment EmptiestPlace(Plot plot)
-    {
-        const double HalfWidth = 0.21;
-        const double HalfHeight = 0.17;
-        AxisLimits box = plot.Axes.GetLimits();
-        Coordinates[] drawn = [.. plot.GetPlottables<Scatter>().SelectMany(series => series.Data.GetScatterPoints())];
-        bool IsCovered(Coordinates point, double x, double y) =>
-            Math.Abs(((point.X - box.Left) / box.HorizontalSpan) - x) < HalfWidth
-            && Math.Abs(((point.Y - box.Bottom) / box.VerticalSpan) - y) < HalfHeight;
-        return LegendPlaces.MinBy(legend => drawn.Count(point => IsCovered(point, legend.X, legend.Y))).Place;
     }
 
     /// <summary>The ends of the ordered scale are left out, as too dark for paths and too pale for white.</summary>
@@ -101,6 +91,8 @@ internal sealed class PanelPainter
     private static void AddLine(Plot plot, ChartSeries series, Coordinates[] points, Color colour)
     {
         Scatter line = plot.Add.ScatterLine(points, colour);
+        line.MarkerSize = points.Length == 1 ? 6 : 0;
+        line.MarkerShape = points.Length == 1 ? MarkerShape.FilledCircle : MarkerShape.None;
         line.LegendText = series.Label ?? "";
         line.LinePattern = series.Style == SeriesStyle.Dashed ? LinePattern.DenselyDashed : LinePattern.Solid;
         line.LineWidth = series.Style switch
@@ -114,9 +106,17 @@ internal sealed class PanelPainter
     private static void AddDots(Plot plot, ChartSeries series, Coordinates[] points, Color colour)
     {
         bool isCloud = series.Style == SeriesStyle.Cloud;
+        bool isMark = series.Style == SeriesStyle.Marks;
         Scatter dots = plot.Add.ScatterPoints(points, isCloud ? colour.WithAlpha(0.45) : colour);
-        dots.MarkerSize = isCloud ? 3 : 5;
-        if (series.Label is not null)
+        dots.MarkerSize = isCloud ? 3 : 6;
+        if (isMark)
+        {
+            dots.MarkerShape = MarkerShape.OpenCircle;
+            dots.MarkerSize = 13;
+            dots.MarkerLineWidth = 2.5f;
+            dots.LegendText = series.Label ?? "";
+        }
+        else if (series.Label is not null)
         {
             var item = new LegendItem
             {
@@ -127,20 +127,6 @@ internal sealed class PanelPainter
             };
             plot.Legend.ManualItems.Add(item);
         }
-    }
-
-    private static void AddColourBar(Plot plot, Heatmap heatmap, string label)
-    {
-        ScottPlot.Panels.ColorBar bar = plot.Add.ColorBar(heatmap);
-        bar.Label = label;
-        bar.Width = 14;
-        bar.Axis.MinorTickStyle.Length = 0;
-        bar.LabelStyle.Bold = false;
-        bar.LabelStyle.FontSize = 15;
-
-        // Turned like the left axis's label, since ∇ the other way up reads as Δ.
-        bar.LabelStyle.Rotation = -90;
-        bar.LabelStyle.OffsetX = -18;
     }
 
     private Coordinates[] Curve(ChartSeries series) => Shown(series.X, series.Y);
@@ -179,7 +165,7 @@ internal sealed class PanelPainter
 
         switch (series.Style)
         {
-            case SeriesStyle.Points or SeriesStyle.Cloud:
+            case SeriesStyle.Points or SeriesStyle.Cloud or SeriesStyle.Marks:
                 AddDots(plot, series, points, colour);
                 break;
             case SeriesStyle.Trail:
@@ -197,6 +183,18 @@ internal sealed class PanelPainter
 
     private void AddArrows(Plot plot, ChartSeries series)
     {
+        if (series.Label is { } label)
+        {
+            plot.Legend.ManualItems.Add(
+                new LegendItem
+                {
+                    LabelText = label,
+                    LineColor = Ink,
+                    LineWidth = 1.5f,
+                }
+            );
+        }
+
         foreach ((double[] x, double[] y) in series.X.Chunk(2).Zip(series.Y.Chunk(2)))
         {
             if (Placed(Shown(x, y)) is [var tail, var tip])
@@ -210,36 +208,5 @@ internal sealed class PanelPainter
                 arrow.ArrowheadAxisLength = 7;
             }
         }
-    }
-
-    private void AddMap(Plot plot, ChartMap map)
-    {
-        var colours = new Axis(map.Label);
-        colours.Include(map.Values.Cast<double>().SelectMany(value => new[] { value, map.IsSigned ? -value : 0 }));
-        double[,] rowsFromTop = new double[map.Y.Count, map.X.Count];
-        for (int i = 0; i < map.X.Count; i++)
-        {
-            for (int j = 0; j < map.Y.Count; j++)
-            {
-                double value = map.Values[i, j];
-                rowsFromTop[map.Y.Count - 1 - j, i] = double.IsFinite(value) ? colours.Place(value) : double.NaN;
-            }
-        }
-
-        Heatmap heatmap = plot.Add.Heatmap(rowsFromTop);
-        double halfWidth = X.Place(map.X[1] - map.X[0]) / 2;
-        double halfHeight = Y.Place(map.Y[1] - map.Y[0]) / 2;
-        heatmap.Rectangle = new CoordinateRect(
-            X.Place(map.X[0]) - halfWidth,
-            X.Place(map.X[^1]) + halfWidth,
-            Y.Place(map.Y[0]) - halfHeight,
-            Y.Place(map.Y[^1]) + halfHeight
-        );
-        heatmap.Colormap = map.IsSigned ? new ScottPlot.Colormaps.Balance() : new ScottPlot.Colormaps.Viridis();
-        (double low, double high) = colours.Span(margin: 0);
-        heatmap.ManualRange = new ScottPlot.Range(low, high);
-        heatmap.Smooth = true;
-        AddColourBar(plot, heatmap, colours.Label);
-        plot.HideGrid();
     }
 }

@@ -9,12 +9,18 @@ namespace MLBridge.Cli.Plots;
 /// </summary>
 internal static class Sketch
 {
-    private const int Left = 84;
-    private const int Top = 34;
-    private const int MapWidth = 400;
-    private const int MapHeight = 296;
-    private const int SideWidth = 116;
-    private const int Intervals = 4;
+    private const int Left = 128;
+    private const int Top = 84;
+    private const int Bottom = 424;
+    private const int RightMargin = 16;
+    private const int SideWidth = 130;
+    private const int Intervals = 2;
+
+    /// <summary>
+    /// A card shows the picture at half its size by dropping pixels, so every stroke must be two wide.
+    /// </summary>
+    private const int FontSize = 24;
+    private const int LineHeight = 32;
 
     private static readonly SKColor Blue = new(0, 114, 178);
     private static readonly SKColor Orange = new(230, 159, 0);
@@ -37,21 +43,26 @@ internal static class Sketch
 
         using SKSurface surface = SKSurface.Create(new SKImageInfo(chart.Width, chart.Height));
         using SKTypeface? face = SKTypeface.FromFamilyName("DejaVu Sans");
-        using var font = new SKFont(face, 13);
+        using var font = new SKFont(face, FontSize) { Embolden = true };
+        using var ink = new SKPaint { IsAntialias = true };
         SKCanvas canvas = surface.Canvas;
         canvas.Clear(SKColors.White);
-        DrawMap(canvas, map, largest: Math.Max(Math.Max(high, -low), double.Epsilon));
+        int right = chart.Width - RightMargin;
+        var frame = new SKRect(Left, Top, chart.Panels.Count > 1 ? right - SideWidth : right, Bottom);
+        DrawMap(canvas, frame, map, largest: Math.Max(Math.Max(high, -low), double.Epsilon));
+        DrawFrame(canvas, frame, font, map);
         string range = $"{Number(low)}{(low < 0 ? " (red)" : "")} to {Number(high)} (blue)";
-        DrawFrame(canvas, font, map, $"{chart.Panels[0].Title}: {range}");
+        canvas.DrawText(chart.Panels[0].Title, RightMargin, LineHeight, SKTextAlign.Left, font, ink);
+        canvas.DrawText(range, RightMargin, 2 * LineHeight, SKTextAlign.Left, font, ink);
         if (chart.Panels is [_, var side])
         {
-            DrawSideways(canvas, font, side, right: chart.Width);
+            DrawSideways(canvas, new SKRect(frame.Right + RightMargin, Top, right, Bottom), font, side);
         }
 
         return ChartPainter.Encode(surface);
     }
 
-    private static void DrawMap(SKCanvas canvas, ChartMap map, double largest)
+    private static void DrawMap(SKCanvas canvas, SKRect frame, ChartMap map, double largest)
     {
         var colours = new SKColor[map.Values.Length];
         for (int cell = 0; cell < colours.Length; cell++)
@@ -62,28 +73,27 @@ internal static class Sketch
 
         using var bitmap = new SKBitmap(map.X.Count, map.Y.Count) { Pixels = colours };
         using SKImage image = SKImage.FromBitmap(bitmap);
-        var smoothly = new SKSamplingOptions(SKFilterMode.Linear);
-        canvas.DrawImage(image, SKRect.Create(Left, Top, MapWidth, MapHeight), smoothly);
+        canvas.DrawImage(image, frame, new SKSamplingOptions(SKFilterMode.Linear));
     }
 
-    private static void DrawFrame(SKCanvas canvas, SKFont font, ChartMap map, string title)
+    private static void DrawFrame(SKCanvas canvas, SKRect frame, SKFont font, ChartMap map)
     {
-        using var ink = new SKPaint { IsAntialias = true };
-        canvas.DrawText(title, Left, Top - 12, SKTextAlign.Left, font, ink);
+        using var ink = new SKPaint { IsAntialias = true, StrokeWidth = 2 };
         for (int tick = 0; tick <= Intervals; tick++)
         {
             float share = (float)tick / Intervals;
             string position = Number(double.Lerp(map.Y[0], map.Y[^1], share));
-            string time = (tick == 0 ? "t = " : "") + Number(share * map.X[^1]);
-            canvas.DrawText(position, Left - 6, Top + 5 + (MapHeight * (1 - share)), SKTextAlign.Right, font, ink);
-            canvas.DrawText(time, Left + (MapWidth * share), Top + MapHeight + 22, SKTextAlign.Center, font, ink);
+            float baseline = float.Lerp(frame.Bottom, frame.Top + (0.75f * FontSize), share);
+            canvas.DrawText(position, frame.Left - 8, baseline, SKTextAlign.Right, font, ink);
         }
 
+        canvas.DrawText("t = " + Number(map.X[0]), frame.Left, Bottom + LineHeight, SKTextAlign.Left, font, ink);
+        canvas.DrawText(Number(map.X[^1]), frame.Right, Bottom + LineHeight, SKTextAlign.Right, font, ink);
         ink.IsStroke = true;
-        canvas.DrawRect(Left - 0.5f, Top - 0.5f, MapWidth + 1, MapHeight + 1, ink);
+        canvas.DrawRect(frame, ink);
     }
 
-    private static void DrawSideways(SKCanvas canvas, SKFont font, ChartPanel panel, int right)
+    private static void DrawSideways(SKCanvas canvas, SKRect frame, SKFont font, ChartPanel panel)
     {
         double peak = Math.Max(panel.Series.Max(series => series.Y.Max()), double.Epsilon);
         foreach ((int line, ChartSeries series) in panel.Series.Index())
@@ -91,8 +101,8 @@ internal static class Sketch
             var points = new SKPoint[series.Y.Count];
             for (int i = 0; i < points.Length; i++)
             {
-                points[i].X = Left + MapWidth + 8 + (float)(SideWidth * series.Y[i] / peak);
-                points[i].Y = Top + (MapHeight * (1 - ((i + 0.5f) / points.Length)));
+                points[i].X = frame.Left + (float)(frame.Width * series.Y[i] / peak);
+                points[i].Y = frame.Bottom - (frame.Height * (i + 0.5f) / points.Length);
             }
 
             bool isReference = series.Style == SeriesStyle.Reference;
@@ -100,11 +110,11 @@ internal static class Sketch
             {
                 Color = isReference ? Orange : Blue,
                 IsAntialias = true,
-                StrokeWidth = isReference ? 4 : 1.5f,
+                StrokeWidth = isReference ? 7 : 3,
                 StrokeCap = SKStrokeCap.Round,
             };
             canvas.DrawPoints(SKPointMode.Polygon, points, pen);
-            canvas.DrawText(series.Label ?? "", right - 6, Top - 12 + (16 * line), SKTextAlign.Right, font, pen);
+            canvas.DrawText(series.Label ?? "", frame.Right, LineHeight * (line + 1), SKTextAlign.Right, font, pen);
         }
     }
 
@@ -115,5 +125,10 @@ internal static class Sketch
         return double.IsFinite(share) ? new SKColor(Mix(full.Red), Mix(full.Green), Mix(full.Blue)) : Grey;
     }
 
-    private static string Number(double value) => value.ToString("G3", CultureInfo.InvariantCulture);
+    /// <summary>With true minus signs, which are longer than hyphens, and short exponents.</summary>
+    private static string Number(double value)
+    {
+        bool readsPlainly = Math.Abs(value) is 0 or (>= 0.01 and < 1000);
+        return value.ToString(readsPlainly ? "G3" : "0.#e0", CultureInfo.InvariantCulture).Replace('-', '−');
+    }
 }

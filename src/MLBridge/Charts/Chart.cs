@@ -1,3 +1,5 @@
+using MLBridge.Charts;
+
 namespace MLBridge;
 
 /// <summary>The numbers of a picture, in the user's units, for any plotting library to draw.</summary>
@@ -26,6 +28,21 @@ public sealed class Chart
     public int Height => (Panels.Count + Columns - 1) / Columns * PanelSize.Height;
 
     internal (int Width, int Height) PanelSize { get; init; } = (480, 360);
+
+    /// <summary>The same chart, with names and units on its axes. No number changes.</summary>
+    /// <param name="axes">
+    /// A label such as <c>x (m)</c>, or a unit alone such as <c>(m)</c>, for any of <c>t</c>, <c>q</c>, <c>p</c>,
+    /// <c>U</c>, <c>grad_u</c> and the other quantities that it shows.
+    /// </param>
+    public Chart Labelled(IReadOnlyDictionary<string, string> axes)
+    {
+        ArgumentNullException.ThrowIfNull(axes);
+        var labels = new AxisLabels(axes);
+        return new Chart(Name, Columns, Panels.Select(panel => panel.Labelled(labels))) { PanelSize = PanelSize };
+    }
+
+    /// <summary>Every number that is drawn, with a row for each point.</summary>
+    public string ToCsv() => ChartText.Csv(this);
 
     internal Chart Renamed(string name) => new(name, Columns, Panels) { PanelSize = PanelSize };
 }

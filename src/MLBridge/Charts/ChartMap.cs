@@ -37,4 +37,6 @@ public sealed class ChartMap
 
     /// <summary>Whether the colours are to be centred on zero.</summary>
     public bool IsSigned { get; internal init; }
+
+    internal ChartMap Labelled(string label) => new(label, [.. X], [.. Y], Values) { IsSigned = IsSigned };
 }

@@ -1,3 +1,5 @@
+using MLBridge.Charts;
+
 namespace MLBridge;
 
 /// <summary>One pair of axes and what is drawn on it. Values that are not finite are to be left out.</summary>
@@ -30,11 +32,32 @@ public sealed class ChartPanel
     /// <summary>Whether the vertical axis is logarithmic.</summary>
     public bool IsLogarithmic { get; internal init; }
 
+    /// <summary>Whether the horizontal axis is logarithmic.</summary>
+    public bool IsXLogarithmic { get; internal init; }
+
+    /// <summary>What the horizontal positions 0, 1, … stand for; null if they are numbers.</summary>
+    public IReadOnlyList<string>? XNames { get; internal init; }
+
     /// <summary>The curves and points, in the order of drawing.</summary>
     public IReadOnlyList<ChartSeries> Series => series;
 
     /// <summary>A colour map beneath them, if there is one.</summary>
     public ChartMap? Map { get; internal init; }
+
+    internal ChartPanel Labelled(AxisLabels labels)
+    {
+        var copy = new ChartPanel(labels.OfText(Title), labels.Of(XLabel), labels.Of(YLabel))
+        {
+            XLimits = XLimits,
+            YLimits = YLimits,
+            IsLogarithmic = IsLogarithmic,
+            IsXLogarithmic = IsXLogarithmic,
+            XNames = XNames,
+            Map = Map?.Labelled(labels.Of(Map.Label)),
+        };
+        copy.series.AddRange(series.Select(each => each.Label is { } text ? each.Labelled(labels.OfText(text)) : each));
+        return copy;
+    }
 
     internal ChartPanel Add(ChartSeries next)
     {
@@ -60,5 +83,6 @@ internal static class Colours
     public const int Reference = 1;
     public const int SecondResult = 2;
     public const int ThirdResult = 3;
+    public const int Alarm = 4;
     public const int Background = 6;
 }

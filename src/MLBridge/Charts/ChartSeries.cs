@@ -26,6 +26,9 @@ public enum SeriesStyle
 
     /// <summary>An arrow from the first point to the second, one from the third to the fourth, and so on.</summary>
     Arrows,
+
+    /// <summary>A few large rings, which call attention to their points.</summary>
+    Marks,
 }
 
 /// <summary>A curve or a set of points.</summary>
@@ -52,7 +55,7 @@ public sealed class ChartSeries
     /// <summary>The half-width of a band of uncertainty around each of <see cref="Y"/>, if it has one.</summary>
     public IReadOnlyList<double>? HalfWidths { get; internal init; }
 
-    /// <summary>Its entry in the legend, if it needs one.</summary>
+    /// <summary>Its entry in a legend, if it needs one. A legend need not be repeated in later panels.</summary>
     public string? Label { get; }
 
     /// <summary>A place in a palette, from 0. Series that belong together have the same.</summary>
@@ -60,4 +63,7 @@ public sealed class ChartSeries
 
     /// <summary>A place from 0 to 1 on an ordered scale of colours, to use instead if the series has one.</summary>
     public double? Shade { get; internal init; }
+
+    internal ChartSeries Labelled(string label) =>
+        new(Style, [.. X], [.. Y], label, Colour) { HalfWidths = HalfWidths, Shade = Shade };
 }

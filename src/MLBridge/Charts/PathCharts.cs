@@ -54,11 +54,11 @@ internal sealed class PathCharts
     /// <exception cref="InputException">No end has that column.</exception>
     public Chart Over(string? labels)
     {
-        ChartSeries[] Dots(bool withLegend) => labels is null ? ByTime(withLegend) : ByLabel(labels, withLegend);
+        ChartSeries[] dots = labels is null ? ByTime() : ByLabel(labels);
         ChartPanel paths = plane.Panel("paths");
         ChartPanel arrows = plane.Panel("mean velocity up to the next time, scaled");
-        Array.ForEach([.. Dots(withLegend: true), .. Trails()], series => paths.Add(series));
-        Array.ForEach([.. Dots(withLegend: false), Arrows()], series => arrows.Add(series));
+        Array.ForEach([.. dots, .. Trails()], series => paths.Add(series));
+        Array.ForEach([.. dots, Arrows()], series => arrows.Add(series));
         return new Chart(labels is null ? "paths" : "paths-by-label", 2, paths, arrows) { PanelSize = (860, 620) };
     }
 
@@ -74,12 +74,12 @@ internal sealed class PathCharts
             Shade = shade,
         };
 
-    private ChartSeries[] ByTime(bool withLegend)
+    private ChartSeries[] ByTime()
     {
         int named = (int)Math.Ceiling((double)clouds.Length / MostGroups);
         ChartSeries Dots(Cloud cloud, int i)
         {
-            string? label = withLegend && i % named == 0 ? PortraitCharts.Moment(cloud.Time) : null;
+            string? label = i % named == 0 ? PortraitCharts.Moment(cloud.Time) : null;
             return Series(
                 SeriesStyle.Cloud,
                 plane.Project(cloud.Positions),
@@ -93,7 +93,7 @@ internal sealed class PathCharts
     }
 
     /// <summary>The largest groups have colours of their own, and the rest are grey beneath them.</summary>
-    private ChartSeries[] ByLabel(string column, bool withLegend)
+    private ChartSeries[] ByLabel(string column)
     {
         if (clouds.All(cloud => Labels.Find(cloud.End, column) is null))
         {
@@ -113,8 +113,8 @@ internal sealed class PathCharts
         ];
         var others = groups.Where(group => !largest.Contains(group.Key)).SelectMany(group => group);
         ChartSeries Dots(string label, int i) =>
-            Series(SeriesStyle.Cloud, groups[label], withLegend ? label : null, i < Colours.Background ? i : i + 1);
-        return [Series(SeriesStyle.Cloud, others, withLegend ? "others" : null), .. largest.Select(Dots)];
+            Series(SeriesStyle.Cloud, groups[label], label, i < Colours.Background ? i : i + 1);
+        return [Series(SeriesStyle.Cloud, others, "others"), .. largest.Select(Dots)];
     }
 
     private IEnumerable<ChartSeries> Trails()

@@ -37,8 +37,8 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
             .Line(axis, portrait.Densities[^1], "reached");
         return
         [
-            new Chart("density", 2, DensityMap($"density of {Name("q", 0)}"), ends) { PanelSize = (310, 360) },
-            new Chart("drift", 1, DriftMap($"{ForceName} where the paths go")) { PanelSize = (620, 360) },
+            new Chart("density", 2, DensityMap($"density of {Name("q", 0)}"), ends) { PanelSize = (320, 480) },
+            new Chart("drift", 1, DriftMap()) { PanelSize = (640, 480) },
         ];
     }
 
@@ -51,13 +51,23 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
     /// <summary>∇U over time and at three moments, where the paths go.</summary>
     public Chart Drift()
     {
-        var moments = new ChartPanel("drift, other coordinates at their means", Name("q", 0), ForceName);
+        var moments = new ChartPanel("other coordinates at their means", Name("q", 0), ForceName);
         foreach ((int colour, int n) in Moments(3).Index())
         {
             moments.Line(axis[portrait.Visited(n)], VisitedGradient(n), Moment(times[n]), colour);
         }
 
         return new Chart("drift", 2, DriftMap(), moments);
+    }
+
+    /// <summary>In a plane: the force over the potential, at four moments.</summary>
+    public Chart Forces(TrainedLeg leg)
+    {
+        var plane = new ForceCharts(leg, portrait.States, Name("q", 0), Name("q", 1));
+        return new Chart("drift", 2, Moments(4).Select(n => plane.At(times[n], portrait.States[n])))
+        {
+            PanelSize = (620, 520),
+        };
     }
 
     /// <summary>On a line: ∇U over time and at seven moments, with the exact one if it is known.</summary>
@@ -67,14 +77,13 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
         {
             double[] q = axis[portrait.Visited(n)];
             var panel = new ChartPanel(Moment(times[n]), Name("q", 0), "∇U");
-            bool hasLegend = exact is not null && n == 0;
             if (exact is not null)
             {
                 double[] gradient = Array.ConvertAll(q, exact.At(portrait.Times[n]).PotentialGradient);
-                panel.Reference(q, gradient, hasLegend ? "exact" : null);
+                panel.Reference(q, gradient, "exact");
             }
 
-            return panel.Line(q, VisitedGradient(n), hasLegend ? "trained" : null);
+            return panel.Line(q, VisitedGradient(n), exact is null ? null : "trained");
         }
 
         return new Chart("drift", 4, Moments(7).Select(At).Prepend(DriftMap()));
@@ -101,8 +110,8 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
 
         ChartPanel One(int n, string name, UniformGrid bins, double[] values, double[] wanted) =>
             new ChartPanel("", Name(name, 0), "density")
-                .Reference(bins.Positions(), wanted, n == 0 ? "final end" : null)
-                .Line(bins.Positions(), Histogram.Density(values, bins), n == 0 ? "paths" : null);
+                .Reference(bins.Positions(), wanted, "final end")
+                .Line(bins.Positions(), Histogram.Density(values, bins), "paths");
 
         ChartPanel[] panels =
         [
@@ -151,9 +160,8 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
                 XLimits = Extent(clouds.Append(wanted), 0),
                 YLimits = Extent(clouds.Append(wanted), 1),
             };
-            panel.Add(SeriesStyle.Cloud, Dots(cloud, 0), Dots(cloud, 1), n == 0 ? "paths" : null);
-            string? label = n == 0 ? "final end" : null;
-            yield return panel.Add(SeriesStyle.Cloud, Dots(wanted, 0), Dots(wanted, 1), label, Colours.Reference);
+            panel.Add(SeriesStyle.Cloud, Dots(cloud, 0), Dots(cloud, 1), "paths");
+            yield return panel.Add(SeriesStyle.Cloud, Dots(wanted, 0), Dots(wanted, 1), "final end", Colours.Reference);
         }
     }
 
@@ -183,13 +191,13 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
             Map = new ChartMap("density", times, axis, (n, i) => portrait.Densities[n][i]),
         };
 
-    private ChartPanel DriftMap(string title = "drift, where the paths go")
+    private ChartPanel DriftMap()
     {
         Range[] visited = [.. portrait.Times.Select((_, n) => portrait.Visited(n))];
         double Shown(int n, int i) =>
             i >= visited[n].Start.Value && i < visited[n].End.Value ? portrait.Gradient[n, i] : double.NaN;
         var map = new ChartMap(ForceName, times, axis, Shown) { IsSigned = true };
-        return new ChartPanel(title, "t", Name("q", 0)) { Map = map };
+        return new ChartPanel($"{ForceName} where the paths go", "t", Name("q", 0)) { Map = map };
     }
 
     private ChartPanel Marginal(int coordinate)
@@ -203,10 +211,9 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
         double[][] all = [initial, reached, wanted];
         UniformGrid bins = Histogram.Bins(all.SelectMany(values => values.Take(RangeSamples)), count);
         double[] q = bins.Positions();
-        string? Label(string text) => coordinate == 0 ? text : null;
         return new ChartPanel(IsLine ? "the ends" : "", Name("q", coordinate), "density")
-            .Add(SeriesStyle.Dashed, q, Histogram.Density(initial, bins), Label("initial"), Colours.Background)
-            .Reference(q, Histogram.Density(wanted, bins), Label("wanted"))
-            .Line(q, Histogram.Density(reached, bins), Label("reached"));
+            .Add(SeriesStyle.Dashed, q, Histogram.Density(initial, bins), "initial", Colours.Background)
+            .Reference(q, Histogram.Density(wanted, bins), "wanted")
+            .Line(q, Histogram.Density(reached, bins), "reached");
     }
 }

@@ -1,5 +1,4 @@
 using MLBridge.Controls;
-using MLBridge.Estimators;
 using MLBridge.Evaluation;
 using MLBridge.References;
 
@@ -28,20 +27,22 @@ internal static class ReportCharts
     {
         IEnumerable<Chart> ofLegs =
             from leg in chain.Legs
-            from chart in All(leg.Subject, leg.Report, leg.Trained.Leg.From)
+            from chart in All(leg.Subject, leg.Report, leg.Trained)
             select chart.Renamed(leg.Trained.Leg.Prefix('-') + chart.Name);
         return PathCharts.Suit(chain.Timeline.Problem)
             ? ofLegs.Append(new PathCharts(chain.Timeline).Over(labels: null))
             : ofLegs;
     }
 
-    /// <summary>Those of a two-ended bridge, which begins at a given time on the user's clock.</summary>
-    public static IEnumerable<Chart> All(Subject subject, Report report, double start = 0)
+    /// <summary>Those of a two-ended bridge. A force that no leg has learnt begins at time 0.</summary>
+    public static IEnumerable<Chart> All(Subject subject, Report report, TrainedLeg? leg = null)
     {
+        double start = leg?.Leg.From ?? 0;
+        Chart training = new TrainingCharts(report, leg is null ? null : Evidence.Unpack(leg.Result.State)).Course();
         if (subject.Solution?.Drift is KnobDrift knobs)
         {
             Chart courses = KnobCharts.Courses(knobs, start, subject.Problem.Horizon);
-            return [courses, .. EnergyCharts.Work(report.Energetics), Training(report)];
+            return [courses, .. EnergyCharts.Work(report.Energetics), training];
         }
 
         IEnumerable<Chart> ofBridge = report.Carried is { } carried
@@ -51,11 +52,11 @@ internal static class ReportCharts
                 Density(carried, report.Exact, start),
                 Potential(subject, carried, start),
             ]
-            : FromPaths(subject, report, start);
-        return [.. ofBridge, .. EnergyCharts.Work(report.Energetics), Training(report)];
+            : FromPaths(subject, report, start, leg);
+        return [.. ofBridge, .. EnergyCharts.Work(report.Energetics), training];
     }
 
-    private static List<Chart> FromPaths(Subject subject, Report report, double start)
+    private static List<Chart> FromPaths(Subject subject, Report report, double start, TrainedLeg? leg)
     {
         bool isLine = subject.Problem.Dimension == 1;
         int paths = Math.Min(MostPaths, report.Paths!.Value);
@@ -64,9 +65,10 @@ internal static class ReportCharts
             start,
             subject.Problem.Layout.CoordinateNames()
         );
+        Chart Force() => subject.Problem.Dimension == 2 && leg is not null ? of.Forces(leg) : of.Drift();
         List<Chart> charts = isLine
             ? [of.Protocol(report.Gaussian), of.Density()]
-            : [of.Drift(), of.Marginals(), of.Projections()];
+            : [Force(), of.Marginals(), of.Projections()];
         if (subject.Problem.Dynamics is Underdamped inertial)
         {
             charts.Add(of.Joint(inertial, subject.FinalProfile));
@@ -104,11 +106,11 @@ internal static class ReportCharts
             if (exact is not null)
             {
                 double[] gradient = Array.ConvertAll(q, at => exact.PotentialGradient(time, at));
-                panel.Reference(q, gradient, time == 0 ? "exact" : null);
+                panel.Reference(q, gradient, "exact");
             }
 
             double[] trained = [.. subject.GradientOnGrid([time], q).Cast<double>()];
-            panels.Add(panel.Line(q, trained, time == 0 ? "trained" : null));
+            panels.Add(panel.Line(q, trained, "trained"));
         }
 
         return new Chart("drift", 4, panels) { PanelSize = (400, 320) };
@@ -122,7 +124,7 @@ internal static class ReportCharts
         double[] q = Bulk(flow, times);
         double[] dots = [.. q.Where((_, i) => i % PointsPerDot == 0)];
         double[][] densities = Array.ConvertAll(times, time => flow.At(time, q));
-        var map = new ChartPanel("density under the trained drift", "t", "q")
+        var map = new ChartPanel("density under the trained force", "t", "q")
         {
             Map = new ChartMap("density", Array.ConvertAll(times, time => start + time), q, (n, i) => densities[n][i]),
         };
@@ -153,43 +155,6 @@ internal static class ReportCharts
 
         double[] onClock = Array.ConvertAll(times, time => start + time);
         return EnergyCharts.Potential(onClock, q, subject.GradientOnGrid(times, q), Visited);
-    }
-
-    private static Chart Training(Report report)
-    {
-        double[] Of(Func<TrainingProgress, double> figure) => [.. report.Training.History.Select(figure)];
-        ChartPanel Linear(string title) => new(title, "iteration", "");
-        ChartPanel Logarithmic(string title) => new(title, "iteration", "") { IsLogarithmic = true };
-        double[] x = Of(progress => progress.Iteration);
-        double[] span = x is [] ? [] : [x[0], x[^1]];
-        double[] Level(double value) => Array.ConvertAll(span, _ => value);
-
-        ChartPanel cost = Linear("cost");
-        if (report.Measures.FirstOrDefault(measure => measure.Key == "exact_cost") is { } exact)
-        {
-            cost.Reference(span, Level(exact.Value), "exact");
-        }
-
-        List<ChartPanel> panels =
-        [
-            cost.Line(x, Of(progress => progress.Cost)),
-            Logarithmic(report.Training.Measure.Name())
-                .Reference(span, Level(report.Training.Tolerance), "tolerance")
-                .Line(x, Of(progress => progress.TerminalError)),
-            Logarithmic("losses")
-                .Line(x, Of(progress => progress.DriftLoss), "drift")
-                .Line(x, Of(progress => progress.GuideLoss), "guide", Colours.SecondResult)
-                .Line(x, Of(progress => progress.MultiplierLoss), "multiplier", Colours.ThirdResult),
-            Logarithmic("learning rate").Line(x, Of(progress => progress.LearningRate)),
-            Linear("phase").Line(x, Of(progress => progress.Phase)),
-        ];
-        double[] shares = Of(progress => progress.EffectiveShare);
-        if (shares.Any(double.IsFinite))
-        {
-            panels.Add(Linear("share of effective paths").Line(x, shares));
-        }
-
-        return new Chart("training", 3, panels) { PanelSize = (440, 320) };
     }
 
     /// <summary>Even positions over where the density is visible at some times, and over any others given.</summary>

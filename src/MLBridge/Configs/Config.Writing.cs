@@ -35,6 +35,7 @@ internal sealed partial class Config
             ("protocol", protocol),
             ("terminal_cost", TerminalCost),
             ("running_cost", RunningCost),
+            ("axes", AxesEntries(Axes)),
             ("training", training),
             ("compute", compute),
         ]);

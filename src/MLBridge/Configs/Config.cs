@@ -73,6 +73,7 @@ internal sealed partial class Config
         ReadObjective(top);
         CheckClock(top);
         ReadControls(top);
+        ReadAxes(top);
         if (dynamics["sigma"] is not null)
         {
             double[] times = [Start, .. Via.Select(stop => stop.Time), Start + Horizon];

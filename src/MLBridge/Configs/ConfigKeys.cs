@@ -27,6 +27,7 @@ internal static class ConfigKeys
         "protocol",
         "terminal_cost",
         "running_cost",
+        "axes",
         "training",
         "compute",
     ];

@@ -69,6 +69,7 @@ internal static class ConfigSchema
         ["terminal_cost"] = "The cost of the final state, as a formula in q and p.",
         ["running_cost"] =
             "The cost per unit of time, as a formula in t, q and p. By default the Kullback–Leibler one.",
+        ["axes"] = "Names and units for the plots, by quantity: {t: time (s), q: x (m), U: (J)}.",
         ["training"] = "How the bridge is trained.",
         ["compute"] = "How calculations are carried out.",
     };
@@ -133,6 +134,7 @@ internal static class ConfigSchema
             "samples" or "table" or "array" or "obsm" => Setting(typeof(string)),
             "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double)),
             "constants" => AnyKeys(Setting(typeof(double))),
+            "axes" => AnyKeys(Setting(typeof(string))),
             "training" => Setting(typeof(TrainingOptions)),
             "compute" => Setting(typeof(ComputeOptions)),
             _ => new JsonObject { ["type"] = Words("number", "string"), ["exclusiveMinimum"] = 0 },

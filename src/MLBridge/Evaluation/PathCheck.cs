@@ -156,13 +156,9 @@ internal sealed class PathCheck
 
         // Beyond eight times the wanted rows, more paths would only take longer to sort.
         Tensor some = reached.narrow(0, 0, Math.Min(reached.shape[0], 8 * wanted.shape[0]));
-        double gap = KolmogorovSmirnov.BeyondNoise(
-            subject.Backend,
-            some,
-            wanted,
-            subject.Final.NonGaussianDirections(),
-            widening
-        );
+        double gap = KolmogorovSmirnov
+            .BeyondNoise(subject.Backend, some, wanted, subject.Final.NonGaussianDirections(), widening)
+            .Value;
         return
         [
             new Measure("terminal_ks", "terminal KS, beyond noise", gap),

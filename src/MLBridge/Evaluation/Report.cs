@@ -7,7 +7,7 @@ using MLBridge.Solvers;
 namespace MLBridge.Evaluation;
 
 /// <summary>
-/// How good a trained bridge is, by methods that training had no part in. docs/evaluation.md defines the figures.
+/// How good a trained bridge is, measured anew on a grid or on fresh paths. docs/evaluation.md defines the figures.
 /// </summary>
 internal sealed class Report
 {

@@ -2,7 +2,7 @@ using static System.FormattableString;
 
 namespace MLBridge.Paper;
 
-/// <summary>Lays the paper's figures out, each over its reference. Only the first panel has a legend.</summary>
+/// <summary>Lays the paper's figures out, each over its reference.</summary>
 internal static class PaperCharts
 {
     /// <summary>The standard errors on each side of a curve that its band covers.</summary>
@@ -72,7 +72,6 @@ internal static class PaperCharts
         double[] q = [.. data["q", time].Distinct()];
         double[] p = [.. data["p", time].Distinct()];
         double[] joint = data["girsanov", time];
-        bool hasLegend = time == data.Times[0];
 
         ChartPanel Marginal(string axis, double[] nodes, int stride)
         {
@@ -83,13 +82,13 @@ internal static class PaperCharts
             }
 
             return new ChartPanel(Invariant($"t = {time}"), axis, "density")
-                .Reference(nodes, AtNodes("_forward"), hasLegend ? "forward paths" : null)
-                .Add(SeriesStyle.Dashed, nodes, AtNodes("_marginal"), hasLegend ? "Girsanov" : null);
+                .Reference(nodes, AtNodes("_forward"), "forward paths")
+                .Add(SeriesStyle.Dashed, nodes, AtNodes("_marginal"), "Girsanov");
         }
 
         var map = new ChartPanel(Invariant($"joint density, t = {time}"), "q", "p")
         {
-            Map = new ChartMap("", q, p, (i, j) => joint[(i * p.Length) + j]),
+            Map = new ChartMap("density", q, p, (i, j) => joint[(i * p.Length) + j]),
         };
         return [map, Marginal("q", q, stride: p.Length), Marginal("p", p, stride: 1)];
     }
@@ -101,7 +100,7 @@ internal static class PaperCharts
 
         public Moment Add(SeriesStyle style, string column, string label, int colour = Colours.Result)
         {
-            Panel.Add(style, data["q", time], data[column, time], Legend(label), colour);
+            Panel.Add(style, data["q", time], data[column, time], label, colour);
             return this;
         }
 
@@ -114,14 +113,12 @@ internal static class PaperCharts
             Reference("reference", "exact");
             double[] estimate = data[column, time];
             Panel.Add(
-                new ChartSeries(SeriesStyle.Dashed, data["q", time], estimate, Legend(label), Colours.Result)
+                new ChartSeries(SeriesStyle.Dashed, data["q", time], estimate, label, Colours.Result)
                 {
                     HalfWidths = Array.ConvertAll(data[column + "_error", time], error => BandErrors * error),
                 }
             );
             return this;
         }
-
-        private string? Legend(string label) => time == data.Times[0] ? label : null;
     }
 }

@@ -14,7 +14,17 @@ internal delegate IExaminer ExaminerFactory(
 /// <summary>What an examination tells the loop.</summary>
 /// <param name="TerminalError">The miss that it measured, beyond its noise.</param>
 /// <param name="IsClear">Whether it found nothing for a further round of training to mend.</param>
-internal sealed record Examination(double TerminalError, bool IsClear);
+internal sealed record Examination(double TerminalError, bool IsClear)
+{
+    /// <summary>What sampling alone could give that measure; NaN if it is not known.</summary>
+    public double Noise { get; init; } = double.NaN;
+
+    /// <summary>What each check of the verdict saw. None between the ends of rounds.</summary>
+    public IReadOnlyList<(string Name, double Seen, double Allowed, double Noise)> Checks { get; init; } = [];
+
+    /// <summary>The solver's own measure, on the way.</summary>
+    public static Examination Of(Miss miss) => new(miss.Value, IsClear: true) { Noise = miss.Noise };
+}
 
 /// <summary>Checks a solution when its schedule ends, by means that the solver has no part in.</summary>
 internal interface IExaminer

@@ -1,3 +1,4 @@
+using MLBridge.Estimators;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
@@ -69,7 +70,7 @@ internal interface ISolver
     void Finish() { }
 
     /// <summary>How far the density that the drift now reaches is from the final end. Changes no state.</summary>
-    double Measure(IterationPlan plan);
+    Miss Measure(IterationPlan plan);
 
     /// <summary>Whether a miss that the examiner has found is worth a further round. Changes no state.</summary>
     bool WouldRefine(IterationPlan plan) => true;

@@ -96,6 +96,9 @@ internal sealed class Trainer : IDisposable
 
     public IReadOnlyList<TrainingProgress> History => course.History;
 
+    /// <summary>What the latest iteration measured; null if it carried an earlier error forward.</summary>
+    public Examination? Measured { get; private set; }
+
     public int PlannedIterations => course.Schedule.Iterations;
 
     public bool Finished => course.Finished;
@@ -216,7 +219,7 @@ internal sealed class Trainer : IDisposable
         bool isMeasured = plan.IsLast || History.Count % solver.MeasureEvery == 0;
         Examination found =
             plan.IsLast ? Conclude(plan, progress)
-            : isMeasured ? new Examination(solver.Measure(plan), IsClear: true)
+            : isMeasured ? Examination.Of(solver.Measure(plan))
             : new Examination(History[^1].TerminalError, IsClear: true);
         if (!(found.TerminalError < Runaway))
         {
@@ -228,6 +231,7 @@ internal sealed class Trainer : IDisposable
             recovery.Observe(found.TerminalError);
         }
 
+        Measured = isMeasured ? found : null;
         Replan(result.IsMemorising, fallsShort: !found.IsClear && solver.WouldRefine(plan));
         course.Add(
             progress with
@@ -318,9 +322,9 @@ internal sealed class Trainer : IDisposable
             return examiner.Examine(progress with { TerminalError = double.NaN });
         }
 
-        double own = solver.Measure(plan);
+        (double own, double noise) = solver.Measure(plan);
         Examination found = examiner.Examine(progress with { TerminalError = own });
-        return new Examination(own, found.IsClear && own <= Tolerance);
+        return found with { TerminalError = own, Noise = noise, IsClear = found.IsClear && own <= Tolerance };
     }
 
     private void Replan(bool isMemorising, bool fallsShort)

@@ -99,13 +99,13 @@ internal static class TableWriter
         // The console flushes at every write, so text goes out in large pieces.
         const int Piece = 1 << 15;
         string[] header = ids is null ? columns : [ids.Name, .. columns];
-        var text = new StringBuilder(2 * Piece).AppendJoin(',', header.Select(AsText)).Append('\n');
+        var text = new StringBuilder(2 * Piece).AppendJoin(',', header.Select(UserText.AsCell)).Append('\n');
         int written = 0;
         foreach (double value in rows)
         {
             if (ids is not null && written % columns.Length == 0)
             {
-                text.Append(AsText(ids.Cells[written / columns.Length])).Append(',');
+                text.Append(UserText.AsCell(ids.Cells[written / columns.Length])).Append(',');
             }
 
             text.Append(CultureInfo.InvariantCulture, $"{value:R}")
@@ -119,18 +119,5 @@ internal static class TableWriter
 
         writer.Write(text);
         writer.Flush();
-    }
-
-    /// <summary>A name as one cell, which no spreadsheet takes for a formula, and no reader for a comment.</summary>
-    private static string AsText(string name)
-    {
-        bool isNumber =
-            double.TryParse(name, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
-            && double.IsFinite(number);
-        bool isFormula = !isNumber && name.TrimStart() is ['=' or '+' or '-' or '@', ..];
-        string text = (isFormula ? "'" : "") + UserText.Printable(name);
-        return text.AsSpan().ContainsAny(",;\"") || text is ['#' or '%' or '/', ..]
-            ? $"\"{text.Replace("\"", "\"\"")}\""
-            : text;
     }
 }

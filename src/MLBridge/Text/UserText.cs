@@ -41,4 +41,17 @@ internal static class UserText
     /// <summary>An error at a place, which is a file or <c>file:line</c>.</summary>
     public static InputException Error(string place, string message, Exception? inner = null) =>
         new(Printable($"{place}: {message}"), inner: inner);
+
+    /// <summary>A cell of CSV, which no spreadsheet takes for a formula, and no reader for a comment.</summary>
+    public static string AsCell(string name)
+    {
+        bool isNumber =
+            double.TryParse(name, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+            && double.IsFinite(number);
+        bool isFormula = !isNumber && name.TrimStart() is ['=' or '+' or '-' or '@', ..];
+        string text = (isFormula ? "'" : "") + Printable(name);
+        return text.AsSpan().ContainsAny(",;\"") || text is ['#' or '%' or '/', ..]
+            ? $"\"{text.Replace("\"", "\"\"")}\""
+            : text;
+    }
 }

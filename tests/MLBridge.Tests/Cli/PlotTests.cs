@@ -1,3 +1,4 @@
+using System.Xml.Linq;
 using MLBridge.Cli.Plots;
 using SkiaSharp;
 
@@ -18,10 +19,61 @@ public class PlotTests
         ChartPanel tiny = Draw(1e-9, 1e-21);
         var painter = new PanelPainter(tiny);
 
-        Assert.Equal(("q (×1e-9)", "U (×1e-21)"), (painter.X.Label, painter.Y.Label));
+        Assert.Equal(("q (×10⁻⁹)", "U (×10⁻²¹)"), (painter.X.Label, painter.Y.Label));
         int ordinary = Blue(new Chart("ordinary", 1, Draw(1, 1)));
         Assert.InRange(ordinary, 300, 5000);
         Assert.InRange(Blue(new Chart("tiny", 1, tiny)), 0.9 * ordinary, 1.1 * ordinary);
+    }
+
+    [Fact]
+    public void NamesAndUnitsReachAxesTitlesAndBothFormats()
+    {
+        var panel = new ChartPanel("t = 0.5", "q2", "∇U").Line([1e-9, 2e-9, double.NaN], [3, 5, 7], "=a, b");
+        var axes = new Dictionary<string, string>
+        {
+            ["t"] = "time (s)",
+            ["q"] = "x (m)",
+            ["grad_u"] = "(J/(m mol))",
+        };
+        Chart chart = new Chart("well", 1, panel).Labelled(axes);
+        using var scratch = new Scratch();
+        ChartPainter.Save(chart, scratch.Folder);
+
+        var painter = new PanelPainter(chart.Panels[0]);
+        Assert.Equal(("q2 (10⁻⁹ m)", "∇U (J/(m mol))"), (painter.X.Label, painter.Y.Label));
+        Assert.Equal("0 0 480 360", XDocument.Load(scratch["well.svg"]).Root!.Attribute("viewBox")!.Value);
+        Assert.Equal(
+            [
+                "panel,title,series,label,x,y,half_width,value",
+                "1,time = 0.5 s,1,\"'=a, b\",1E-09,3,,",
+                "1,time = 0.5 s,1,\"'=a, b\",2E-09,5,,",
+            ],
+            File.ReadAllLines(scratch["well.csv"])
+        );
+    }
+
+    [Fact]
+    public void InAPlaneArrowsFollowTheForceOverThePotential()
+    {
+        using var scratch = new Scratch();
+        string config = scratch.Write(
+            "plane.yaml",
+            Tiny.Overdamped
+                + "dimension: 2\ninitial: {potential: sum(q^2)}\nfinal: {potential: (q1 - 1)^2 + 3 * (q2 + 0.5)^2}\n"
+                + "axes: {q1: x (m)}\ntraining: {phases: [{iterations: 1, updates: 2}], paths: 512}\n"
+        );
+        using Bridge bridge = Bridge.Load(Tiny.Train(scratch, config));
+        Chart chart = bridge.Evaluate(paths: 2000).Charts().Single(each => each.Name == "drift");
+        ChartPanel last = chart.Labelled(bridge.Axes).Panels[^1];
+        ChartSeries arrows = Assert.Single(last.Series);
+
+        double[] gradient = bridge.Gradient(0.4, [arrows.X[0], arrows.Y[0]]);
+        Assert.Equal(("x (m)", "U"), (last.XLabel, last.Map!.Label));
+        Assert.Equal(
+            Math.Atan2(-gradient[1], -gradient[0]),
+            Math.Atan2(arrows.Y[1] - arrows.Y[0], arrows.X[1] - arrows.X[0]),
+            1e-4
+        );
     }
 
     [Fact]

@@ -27,10 +27,7 @@ public sealed class TrainingCommandTests : IDisposable
         Assert.Contains("warning: not converged after 6 iterations", outcome.Error);
         Assert.Contains("phase 2 (adam)", outcome.Error);
         Assert.Matches(@"converged +no", outcome.Out);
-        Assert.Equal(
-            ["density.png", "drift.png", "potential.png", "report.json", "training.png", "work.png"],
-            Files(Path.Join(run, "report"))
-        );
+        Assert.Equal(ReportFiles("density", "drift", "potential", "training", "work"), Files(Path.Join(run, "report")));
 
         Config written = Config.Load(Path.Join(run, "config.yaml"), []);
         Assert.Equal((3, 32), (written.Compute.Seed, written.Training.Batch));
@@ -38,15 +35,16 @@ public sealed class TrainingCommandTests : IDisposable
 
         var events = EventReader.Read(Path.Join(run, "tensorboard"));
         Assert.All(
-            [
-                "bridge/cost",
-                "bridge/terminal_error",
-                "bridge/effective_share",
-                "loss/drift",
-                "schedule/learning_rate",
-                "schedule/phase",
-            ],
+            ["bridge/cost", "bridge/effective_share", "loss/drift", "schedule/learning_rate", "schedule/phase"],
             tag => Assert.Equal(Enumerable.Range(1, 6), Tiny.Curve(run, tag))
+        );
+
+        // The error is measured in every fifth iteration, and by the verdict's checks in the last.
+        Assert.All(["bridge/terminal_error", "error/l1", "error/l1_tolerance"], tag =>
+            Assert.Equal([1, 6], Tiny.Curve(run, tag))
+        );
+        Assert.All(["verdict/grid_l1", "verdict/grid_l1_noise", "report/cost"], tag =>
+            Assert.Equal([6], Tiny.Curve(run, tag))
         );
         Assert.Contains("    horizon: 0.4", events.Single(entry => entry.Tag == "config").Value[8].Text(8));
         Assert.Contains(events, entry =>
@@ -117,6 +115,7 @@ public sealed class TrainingCommandTests : IDisposable
         Assert.Contains("has not finished", Shell.Run("sample", run, "--count", 1).Succeeded().Error);
         Shell.Run("resume", run).Succeeded();
         Assert.Equal(Enumerable.Range(1, 9), Tiny.Curve(run));
+        Assert.Distinct(EventReader.Read(Path.Join(run, "tensorboard")).Select(entry => (entry.Tag, entry.Step)));
     }
 
     [Fact]
@@ -176,7 +175,7 @@ public sealed class TrainingCommandTests : IDisposable
             Assert.True(report.GetProperty(key).GetDouble() > 0)
         );
         Assert.Equal(
-            ["drift.png", "marginals.png", "paths.png", "projections.png", "report.json", "training.png"],
+            ReportFiles("drift", "marginals", "paths", "projections", "training"),
             Files(Path.Join(run, "report"))
         );
 
@@ -228,6 +227,14 @@ public sealed class TrainingCommandTests : IDisposable
             Assert.True(outcome.ExitCode is 0 or 2, $"{name}: {outcome.Error}");
         }
     }
+
+    private static string[] ReportFiles(params string[] charts) =>
+        [
+            .. charts
+                .SelectMany(chart => new[] { chart + ".csv", chart + ".png", chart + ".svg" })
+                .Append("report.json")
+                .Order(StringComparer.Ordinal),
+        ];
 
     private static string[] Files(string folder) =>
         [

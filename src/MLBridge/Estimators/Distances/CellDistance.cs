@@ -18,6 +18,8 @@ internal sealed record CellDistance(double Value, double Error)
     /// <summary>The value, but no less than these paths could have seen.</summary>
     public double Resolved => Math.Max(Value, 2 * Error);
 
+    public Miss AsMiss => new(Resolved, Noise: 2 * Error);
+
     /// <param name="reached">Independent states, in standard units.</param>
     /// <param name="wanted">Stratified positions of the final end.</param>
     public static CellDistance Between(Tensor reached, Tensor wanted)

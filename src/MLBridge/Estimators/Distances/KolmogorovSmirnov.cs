@@ -53,13 +53,7 @@ internal static class KolmogorovSmirnov
     /// <param name="wanted">Independent states of the final end.</param>
     /// <param name="further">More directions of position, as columns.</param>
     /// <param name="widening">The factor by which correlated rows widen the noise.</param>
-    public static double BeyondNoise(
-        Backend backend,
-        Tensor reached,
-        Tensor wanted,
-        Tensor? further,
-        double widening = 1
-    )
+    public static Miss BeyondNoise(Backend backend, Tensor reached, Tensor wanted, Tensor? further, double widening = 1)
     {
         using var scope = NewDisposeScope();
         var scales = new ColumnScales(wanted);
@@ -75,6 +69,7 @@ internal static class KolmogorovSmirnov
         }
 
         double inverseCount = (1.0 / reached.shape[0]) + (1.0 / wanted.shape[0]);
-        return Math.Max(0, projections.Max(Distance) - (widening * Noise(projections.Length, inverseCount, UsualRisk)));
+        double noise = widening * Noise(projections.Length, inverseCount, UsualRisk);
+        return new Miss(Math.Max(0, projections.Max(Distance) - noise), noise);
     }
 }

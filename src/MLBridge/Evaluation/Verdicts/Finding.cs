@@ -64,6 +64,20 @@ internal sealed record Finding(
     int? Column = null
 )
 {
+    /// <summary>What plots and TensorBoard call its check.</summary>
+    public string Name =>
+        Check switch
+        {
+            Check.Grid => "grid_l1",
+            Check.Cells => "joint_l1",
+            Check.AllRows => "ks",
+            Check.HeldOutRows => "held_out_ks",
+            Check.NonGaussianDirections => "non_gaussian_ks",
+            Check.Classifier => "classifier_l1",
+            Check.Energy => "energy_ks",
+            _ => Platform.OptionRanges.Key(Check.ToString()),
+        };
+
     /// <summary>Whether it shows no miss.</summary>
     public bool IsClear => Seen <= Allowed + Noise;
 

@@ -36,7 +36,11 @@ internal sealed class Referee : IExaminer
 
         // More training cannot mend a miss that only the held-out rows show.
         bool isClear = found.Findings.All(finding => finding.IsClear || finding.Check == Check.HeldOutRows);
-        return new Examination(found.TerminalError, isClear);
+        return new Examination(found.TerminalError, isClear)
+        {
+            Noise = found.Main.WidestNoise,
+            Checks = [.. found.Findings.Select(each => (each.Name, each.Seen, each.Allowed, each.WidestNoise))],
+        };
     }
 
     public void Save(Dictionary<string, StateArray> arrays) => evidence?.Pack(arrays);

@@ -166,20 +166,30 @@ internal sealed class RunFolder : IDisposable
         }
     }
 
-    /// <exception cref="InputException">Another process holds the lock.</exception>
-    public void Lock()
+    /// <summary>Takes the operating system's lock on a file; null if another process holds it.</summary>
+    public static FileStream? TryLock(string path)
     {
         const int WouldBlockOnLinux = 11;
         const int WouldBlockOnMac = 35;
         const int SharingViolation = unchecked((int)0x80070020);
         try
         {
-            claim = new FileStream(Inside(RunLayout.Lock), FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
-            anchor = new FolderAnchor(givenPath, RunLayout.Lock);
+            return new FileStream(path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
         }
         catch (IOException error) when (error.HResult is WouldBlockOnLinux or WouldBlockOnMac or SharingViolation)
         {
-            throw UserText.Error(Path, "another process is training this run. Wait for it to end, or stop it.", error);
+            return null;
+        }
+    }
+
+    /// <exception cref="InputException">Another process holds the lock.</exception>
+    public void Lock()
+    {
+        try
+        {
+            claim = TryLock(Inside(RunLayout.Lock))
+                ?? throw UserText.Error(Path, "another process is training this run. Wait for it to end, or stop it.");
+            anchor = new FolderAnchor(givenPath, RunLayout.Lock);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {

@@ -1,9 +1,11 @@
 using Microsoft.Extensions.Logging;
 using MLBridge.Charts;
+using MLBridge.Estimators;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Solutions;
+using MLBridge.Solvers;
 
 namespace MLBridge.Runs;
 
@@ -11,6 +13,9 @@ namespace MLBridge.Runs;
 internal sealed class Dashboard : IDisposable
 {
     private const int MostHistograms = 24;
+
+    /// <summary>A long list of wells would bury the other settings.</summary>
+    private const string WellsKey = ".wells.";
 
     private readonly Func<Chart, byte[]>? painter;
     private readonly ILogger logger;
@@ -31,16 +36,17 @@ internal sealed class Dashboard : IDisposable
             if (iteration == 0)
             {
                 events.Text(0, "config", folder.ConfigText);
+                ConfigValue[] settings = ConfigValues.Of(folder.ConfigText, folder.ConfigPath);
+                events.Settings(settings.Where(setting => !setting.Key.Contains(WellsKey, StringComparison.Ordinal)));
             }
         });
     }
 
-    public void Log(Leg leg, TrainingProgress progress)
+    public void Log(Leg leg, TrainingProgress progress, Trainer trainer)
     {
         (string Tag, double Value)[] curves =
         [
             ("bridge/cost", progress.Cost),
-            ("bridge/terminal_error", progress.TerminalError),
             ("bridge/effective_share", progress.EffectiveShare),
             ("loss/drift", progress.DriftLoss),
             ("loss/guide", progress.GuideLoss),
@@ -48,6 +54,7 @@ internal sealed class Dashboard : IDisposable
             ("schedule/learning_rate", progress.LearningRate),
             ("schedule/phase", progress.Phase),
             ("schedule/steps", progress.Steps),
+            .. Errors(trainer),
         ];
         Attempt(() =>
             events?.Scalars(progress.Iteration, [.. curves.Select(curve => (Tag(leg, curve.Tag), curve.Value))])
@@ -86,6 +93,27 @@ internal sealed class Dashboard : IDisposable
         });
 
     public void Dispose() => events?.Dispose();
+
+    /// <summary>None unless the latest iteration measured the error.</summary>
+    private static IEnumerable<(string Tag, double Value)> Errors(Trainer trainer)
+    {
+        if (trainer.Measured is not { } found)
+        {
+            yield break;
+        }
+
+        string measure = "error/" + trainer.Manifest.Measure.Name().ToLowerInvariant().Replace(' ', '_');
+        yield return ("bridge/terminal_error", found.TerminalError);
+        yield return (measure, found.TerminalError);
+        yield return (measure + "_tolerance", trainer.Resolved.Tolerance!.Value);
+        yield return (measure + "_noise", found.Noise);
+        foreach ((string check, double seen, double allowed, double noise) in found.Checks)
+        {
+            yield return ($"verdict/{check}", seen);
+            yield return ($"verdict/{check}_tolerance", allowed);
+            yield return ($"verdict/{check}_noise", noise);
+        }
+    }
 
     private static string Tag(Leg leg, string name) => leg.Prefix('/') + name;
 

@@ -29,32 +29,41 @@ internal sealed class EventFile : IDisposable
     /// TensorBoard forgets what earlier files say from this step on, so a resumed curve does not double back.
     /// </param>
     public EventFile(string folder, long firstStep)
+        : this(NextPath(folder, FormattableString.Invariant($"{Environment.ProcessId}.0")), FileMode.CreateNew)
     {
-        // Files are read in the order of their names, even after two starts in a second or a clock set back.
-        Directory.CreateDirectory(folder);
-        long seconds = Directory
-            .EnumerateFiles(folder, Prefix + "*")
-            .Select(file => Seconds(file) + 1)
-            .Append(DateTimeOffset.UtcNow.ToUnixTimeSeconds())
-            .Max();
-        string name = FormattableString.Invariant($"{Prefix}{seconds}.mlbridge.{Environment.ProcessId}.0");
-        stream = new FileStream(
-            Path.Combine(folder, name),
-            FileMode.CreateNew,
-            FileAccess.Write,
-            FileShare.ReadWrite,
-            bufferSize: 0
-        );
-        Write(new Event { FileVersion = "brain.Event:2" });
-
         // Also in a run's first file, because TensorBoard ignores the first start that it sees.
-        Write(
-            new Event
-            {
-                Step = firstStep,
-                SessionLog = new SessionLog { Status = SessionLog.Types.SessionStatus.Start },
-            }
-        );
+        var start = new SessionLog { Status = SessionLog.Types.SessionStatus.Start };
+        Write(new Event { Step = firstStep, SessionLog = start });
+    }
+
+    private EventFile(string path, FileMode mode)
+    {
+        stream = new FileStream(path, mode, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0);
+        Write(new Event { FileVersion = "brain.Event:2" });
+    }
+
+    /// <summary>A file for the report on a step. It takes the place of any earlier report on that step.</summary>
+    public static EventFile ForReport(string folder, long step)
+    {
+        string ending = FormattableString.Invariant($"report.{step}");
+        string? earlier = Directory.EnumerateFiles(folder, $"{Prefix}*.{ending}").FirstOrDefault();
+        return new EventFile(earlier ?? NextPath(folder, ending), FileMode.Create);
+    }
+
+    /// <summary>The settings by which the HParams view compares runs.</summary>
+    public void Settings(IEnumerable<ConfigValue> settings)
+    {
+        var plugin = new SummaryMetadata.Types.PluginData
+        {
+            PluginName = "hparams",
+            Content = PluginMessages.SessionStart(settings),
+        };
+        var value = new Summary.Types.Value
+        {
+            Tag = "_hparams_/session_start_info",
+            Metadata = new SummaryMetadata { PluginData = plugin },
+        };
+        Write(0, value);
     }
 
     /// <summary>Values that are not finite are left out.</summary>
@@ -141,6 +150,20 @@ internal sealed class EventFile : IDisposable
         );
 
     public void Dispose() => stream.Dispose();
+
+    /// <summary>
+    /// Files are read in the order of their names, even after two starts in a second or a clock set back.
+    /// </summary>
+    private static string NextPath(string folder, string ending)
+    {
+        Directory.CreateDirectory(folder);
+        long seconds = Directory
+            .EnumerateFiles(folder, Prefix + "*")
+            .Select(file => Seconds(file) + 1)
+            .Append(DateTimeOffset.UtcNow.ToUnixTimeSeconds())
+            .Max();
+        return Path.Combine(folder, FormattableString.Invariant($"{Prefix}{seconds}.mlbridge.{ending}"));
+    }
 
     private static long Seconds(string file) =>
         uint.TryParse(

@@ -14,6 +14,7 @@ internal sealed class ActiveRun : IDisposable
     {
         Folder = folder;
         Compute = compute;
+        Axes = config.Axes;
         givenPath = path;
         SavedIteration = state?.Iteration;
         WorkStatus.WhatIsKept = WhatIsKept;
@@ -37,6 +38,8 @@ internal sealed class ActiveRun : IDisposable
 
     /// <summary>The options as the config gives them.</summary>
     public TrainingOptions Training { get; }
+
+    public IReadOnlyDictionary<string, string> Axes { get; }
 
     public ChainTrainer Trainer { get; }
 

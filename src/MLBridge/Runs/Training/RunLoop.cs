@@ -79,7 +79,7 @@ internal sealed class RunLoop(ActiveRun run, Func<Chart, byte[]>? painter) : IDi
             throw new DivergenceException($"{error.Message} {kept}", error);
         }
 
-        dashboard?.Log(Trainer.Latest, done);
+        dashboard?.Log(Trainer.Latest, done, Trainer[Trainer.Latest]);
         if (Trainer.Finished || pace.IsSaveDue(began))
         {
             Save();
@@ -125,8 +125,13 @@ internal sealed class RunLoop(ActiveRun run, Func<Chart, byte[]>? painter) : IDi
         }
 
         double began = pace.Now;
+        bool isLogged = run.SavedIteration == Iteration && Iteration > 0;
         SavedState state = run.Save();
         pace.Saved(began);
-        dashboard?.Log(Trainer.Latest, state, Trainer[Trainer.Latest].Solution.Weights.Select(weight => weight.Name));
+        if (!isLogged)
+        {
+            Solution solution = Trainer[Trainer.Latest].Solution;
+            dashboard?.Log(Trainer.Latest, state, solution.Weights.Select(weight => weight.Name));
+        }
     }
 }

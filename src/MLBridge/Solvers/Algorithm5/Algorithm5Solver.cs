@@ -1,3 +1,4 @@
+using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.Solutions;
 using static TorchSharp.torch;
@@ -70,5 +71,5 @@ internal sealed class Algorithm5Solver : ISolver
         return new IterationResult([driftFit, guideFit], paths.Cost, density.MeanShare, multiplierLoss);
     }
 
-    public double Measure(IterationPlan plan) => terminalDistance.Estimate(plan);
+    public Miss Measure(IterationPlan plan) => terminalDistance.Estimate(plan);
 }

@@ -15,7 +15,7 @@ internal sealed class TerminalDistance(Direction forward, Direction backward)
     private readonly LineDistance? line = forward.Dimension == 1 ? new LineDistance(forward, backward) : null;
     private readonly Recent<Simulation> simulations = forward.Simulations();
 
-    public double Estimate(IterationPlan plan)
+    public Miss Estimate(IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         if (line is not null)

@@ -42,5 +42,5 @@ internal sealed class KnobSolver(Solution solution, int firstSteps) : ISolver
         return new IterationResult([], found.Objective / solution.Units.Dynamics.Beta);
     }
 
-    public double Measure(IterationPlan plan) => Numbers[0];
+    public Miss Measure(IterationPlan plan) => Numbers[0];
 }

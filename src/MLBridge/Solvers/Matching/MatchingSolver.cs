@@ -90,7 +90,7 @@ internal sealed class MatchingSolver : ISolver
         };
     }
 
-    public double Measure(IterationPlan plan)
+    public Miss Measure(IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         Tensor starts = forward.From.Unseen(MeasureRows, seed);
@@ -103,7 +103,8 @@ internal sealed class MatchingSolver : ISolver
     /// In many dimensions the fitted rows nearly always show some miss. A further round triples the time, so it is left
     /// to the user unless the held-out rows show the miss too.
     /// </summary>
-    public bool WouldRefine(IterationPlan plan) => resolvesDetail || Measure(plan) > forward.Setting.Options.Tolerance;
+    public bool WouldRefine(IterationPlan plan) =>
+        resolvesDetail || Measure(plan).Value > forward.Setting.Options.Tolerance;
 
     private static int Steps(Direction direction, IterationPlan plan) =>
         plan.Steps * Math.Max(1, direction.Field.SimulationSteps / SmoothSimulationSteps);

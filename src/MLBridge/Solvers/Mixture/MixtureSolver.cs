@@ -138,7 +138,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         }
     }
 
-    public double Measure(IterationPlan plan)
+    public Miss Measure(IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         Tensor starts = forward.From.Unseen(MeasurePaths, seed);

@@ -93,7 +93,7 @@ internal sealed class MultiplierSolver : ISolver
         return result;
     }
 
-    public double Measure(IterationPlan plan)
+    public Miss Measure(IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         if (lineDistance is not null)

@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
+using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.Solutions;
 using static TorchSharp.torch;
@@ -78,7 +79,7 @@ internal sealed class SplineSolver : ISolver
     }
 
     /// <summary>∫|p_T − P_f| over draws of the final end, plus the mass of p_T that they miss.</summary>
-    public double Measure(IterationPlan plan)
+    public Miss Measure(IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         var draws = new DiffusedDraws(setting, plan.Paths, Seeds.Derive(seed, "starts"));

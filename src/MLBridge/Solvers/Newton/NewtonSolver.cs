@@ -176,7 +176,7 @@ internal sealed class NewtonSolver : ISolver
     public IterationResult Iterate(IterationPlan plan) => isDeterministic ? SolveGaussian(plan) : StepOnPaths(plan);
 
     /// <summary>Walks new paths with the steps of a refinement, so that the error includes training's bias.</summary>
-    public double Measure(IterationPlan plan)
+    public Miss Measure(IterationPlan plan)
     {
         if (measure == TerminalMeasure.Imbalance)
         {
@@ -191,7 +191,7 @@ internal sealed class NewtonSolver : ISolver
         Tensor reached = simulation.Run(draws.Starts(count, seed), seed).States;
         if (hasCells)
         {
-            return CellDistance.Between(reached, Final.States.select(1, 0)).Resolved;
+            return CellDistance.Between(reached, Final.States.select(1, 0)).AsMiss;
         }
 
         Tensor wanted = draws.WithMomenta(setting.Final.Unseen(count, seed), seed);

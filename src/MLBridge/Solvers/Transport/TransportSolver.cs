@@ -1,4 +1,5 @@
 using MLBridge.Controls;
+using MLBridge.Estimators;
 
 namespace MLBridge.Solvers;
 
@@ -24,7 +25,7 @@ internal sealed class TransportSolver(Setting setting, QuantileDrift drift) : IS
 
     public IterationResult Iterate(IterationPlan plan) => new([], Cost: Numbers[0]);
 
-    public double Measure(IterationPlan plan) => Numbers[1];
+    public Miss Measure(IterationPlan plan) => Numbers[1];
 
     public bool WouldRefine(IterationPlan plan) => false;
 }
