@@ -15,6 +15,12 @@ internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(n
     /// <summary>Draws its paths without time steps; null unless they have a closed form.</summary>
     public virtual ExactTransition? Transition => null;
 
+    /// <summary>
+    /// Whether it is σ²∇log φ, in closed form, for a φ that free diffusion carries back from the horizon. It then has
+    /// the least cost between its own ends, whatever its weights.
+    /// </summary>
+    public virtual bool IsOptimalByForm => Transition is not null;
+
     /// <summary>What one force costs, in multiplications by weights.</summary>
     public virtual long Work => parameters().Sum(parameter => parameter.numel());
 

@@ -18,6 +18,9 @@ internal sealed record SplineVelocityShape(double[] Knots, int Steps) : ControlS
 /// <remarks>Saved weights are trained for this very function, so its constants must stay as they are.</remarks>
 internal sealed class SplineVelocity : VelocityField
 {
+    /// <summary>Smoothing one piece takes about as long as this many multiplications by weights.</summary>
+    private const long PieceWork = 512;
+
     public SplineVelocity(SplineVelocityShape shape, ControlContext context)
         : base(nameof(SplineVelocity), context.Units.Variance)
     {
@@ -29,6 +32,10 @@ internal sealed class SplineVelocity : VelocityField
     public SplineMultiplier Multiplier { get; }
 
     public override int SimulationSteps { get; }
+
+    public override bool IsOptimalByForm => true;
+
+    public override long Work => PieceWork * (Multiplier.Knots.Length + 1);
 
     /// <summary>How long the last of some equal steps of the phase lasts, nearly.</summary>
     public static double LastSpan(int steps) => Math.Pow(2.0 / steps, 2);

@@ -59,10 +59,13 @@ internal sealed class CarriedDensity
     public MeanEnergies? Energies => GridEnergies.Of(Frame, flow, coarseFlow);
 
     /// <summary>Null if no grid can resolve the density well enough to hold it against the tolerance.</summary>
-    public static CarriedDensity? Solve(Subject subject, double tolerance) =>
+    /// <param name="subject">The bridge.</param>
+    /// <param name="tolerance">The L1 distance that is allowed.</param>
+    /// <param name="missOnly">Whether to stop refining as soon as the miss is safely within the tolerance.</param>
+    public static CarriedDensity? Solve(Subject subject, double tolerance, bool missOnly = false) =>
         MovingFrame
             .For(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)
-            .Select(frame => Refine(subject, frame, tolerance))
+            .Select(frame => Refine(subject, frame, tolerance, missOnly))
             .FirstOrDefault(carried => carried.IsTrusted(tolerance));
 
     /// <summary>The density at a time and at some positions; 0 beyond the grid.</summary>
@@ -79,7 +82,7 @@ internal sealed class CarriedDensity
         return (low + (Frame.Velocity * time), high + (Frame.Velocity * time));
     }
 
-    private static CarriedDensity Refine(Subject subject, MovingFrame frame, double tolerance)
+    private static CarriedDensity Refine(Subject subject, MovingFrame frame, double tolerance, bool missOnly)
     {
         double[,] Gradient(double[] times, double[] positions)
         {
@@ -108,7 +111,9 @@ internal sealed class CarriedDensity
         {
             var carried = new CarriedDensity(frame, coarse, Carry(cells));
             bool missSettled = carried.MissChange <= Math.Min(SettledMiss, TrustedShare * tolerance);
-            if (cells >= MostCells || (missSettled && carried.CostChange <= SettledCost * carried.Cost))
+            bool costSettled = carried.CostChange <= SettledCost * carried.Cost;
+            bool isSafe = missOnly && carried.IsSafelyWithin(tolerance);
+            if (cells >= MostCells || isSafe || (missSettled && costSettled))
             {
                 return carried;
             }
@@ -122,6 +127,9 @@ internal sealed class CarriedDensity
         double mean = solved.Integral(i => solved.Densities[^1][i] * solved.Nodes[i]);
         return Frame.CostAtRest(solved.Cost, mean);
     }
+
+    /// <summary>The scheme is of second order, so the finer grid's own error is about a third of the change.</summary>
+    private bool IsSafelyWithin(double tolerance) => Miss + MissChange <= tolerance && IsTrusted(tolerance);
 
     private bool IsTrusted(double tolerance)
     {

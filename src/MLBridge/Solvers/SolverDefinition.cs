@@ -11,9 +11,6 @@ namespace MLBridge.Solvers;
 /// <summary>A problem with the options that it is trained by.</summary>
 internal sealed record Setting(StandardProblem Standard, TrainingOptions Options)
 {
-    /// <summary>Whether the reversed process is part of the result, so that it must be learnt.</summary>
-    public bool NeedsGuide { get; init; }
-
     public BridgeProblem Problem => Standard.Problem;
 
     public Backend Backend => Standard.Backend;

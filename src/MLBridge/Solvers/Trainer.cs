@@ -53,10 +53,7 @@ internal sealed class Trainer : IDisposable
             ? StandardProblem.Explore(problem, backend, options.Holdout)
             : StandardProblem.Restore(problem, backend, options.Holdout, state);
         double? share = state is null ? definition.NoiseShare(standard) : state.Manifest!.Design.NoiseShare;
-        var given = new Setting(share is null ? standard : standard.WithNoiseShare(share.Value), options)
-        {
-            NeedsGuide = share is not null,
-        };
+        var given = new Setting(share is null ? standard : standard.WithNoiseShare(share.Value), options);
         Resolved = definition.FillDefaults(given) with { Solver = definition.Kind };
         Setting setting = given with { Options = Resolved };
         Manifest = state?.Manifest

@@ -10,8 +10,8 @@ internal static class Fusion
     /// </summary>
     private const int LargestGroup = 96;
 
-    /// <summary>About so many operations make up <see cref="LaneMath{T}.Sigmoid"/>, which is inlined whole.</summary>
-    private const int SigmoidOperations = 16;
+    /// <summary>About so many operations make up the sigmoid or the exponential, which are inlined whole.</summary>
+    private const int InlinedOperations = 16;
 
     /// <summary>
     /// The roots in the operations that kernels have. SiLU is taken apart, so that its derivative shares the sigmoid.
@@ -89,7 +89,7 @@ internal static class Fusion
         int operations = 0;
         foreach (Expr node in group)
         {
-            operations += node.Op == Op.Sigmoid ? SigmoidOperations : 1;
+            operations += node.Op is Op.Sigmoid or Op.Exp ? InlinedOperations : 1;
             if (operations >= LargestGroup)
             {
                 yield return [.. part];

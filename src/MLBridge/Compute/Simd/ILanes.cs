@@ -57,10 +57,6 @@ internal unsafe interface ILanes<T>
 
     static abstract T Sqrt(T a);
 
-    static abstract T Exp(T a);
-
-    static abstract T Log(T a);
-
     static abstract T Sin(T a);
 
     static abstract T Cos(T a);

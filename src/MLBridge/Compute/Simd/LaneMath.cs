@@ -24,6 +24,17 @@ internal static class LaneMath<T>
     private const float Log2OfE = 1.44269504f;
     private const float TwiceLogOf2 = 1.38629436f;
 
+    /// <summary>log 2 as a short part, whose products with an exponent are exact, and the rest.</summary>
+    private const float LogOf2Head = 355f / 512;
+    private const float LogOf2Rest = -2.12194440e-4f;
+
+    /// <summary>Beyond these, the exponential is 0 or infinite.</summary>
+    private const float LeastExpArgument = -87.4f;
+    private const float LargestExpArgument = 89f;
+
+    /// <summary>2⁻¹²⁶. A smaller float is denormal, and is normal after a product with 2²³.</summary>
+    private const uint BitsOfLeastNormal = 1 << MantissaBits;
+
     /// <summary>Just below 60 log 2, where the sigmoid is 2⁻⁶⁰ from its limits.</summary>
     private const float LargestSigmoidArgument = 41.5f;
 
@@ -63,6 +74,42 @@ internal static class LaneMath<T>
         T even = T.MultiplyAdd(f * f, T.Of(0.11523893f), T.Of(2.8854078f));
         T below = even - f;
         return below / T.MultiplyAdd(even + f, whole << MantissaBits, below);
+    }
+
+    /// <summary>eˣ, to 2e-7 relative. It gives 0 in place of anything below 2e-38, so no slow denormal number.</summary>
+    [MethodImpl(Inline)]
+    public static T Exp(T x)
+    {
+        // eˣ = 2ⁿ⁻¹·2eʳ, with a whole n and |r| ≤ (log 2)/2. The low bits of 'whole' are the biased exponent of 2ⁿ⁻¹.
+        T shift = T.Of(RoundingShift + ExponentBias - 1);
+        T clamped = T.ClampQuickly(x, T.Of(LeastExpArgument), T.Of(LargestExpArgument));
+        T whole = T.MultiplyAdd(clamped, T.Of(Log2OfE), shift);
+        T minusN = shift - whole;
+        T r = T.MultiplyAdd(minusN, T.Of(LogOf2Rest), T.MultiplyAdd(minusN, T.Of(LogOf2Head), clamped));
+
+        // Twice Taylor's series, by Horner's rule.
+        T sum = T.MultiplyAdd(r, T.Of(2f / 5040), T.Of(2f / 720));
+        sum = T.MultiplyAdd(r, sum, T.Of(2f / 120));
+        sum = T.MultiplyAdd(r, sum, T.Of(2f / 24));
+        sum = T.MultiplyAdd(r, sum, T.Of(2f / 6));
+        sum = T.MultiplyAdd(r, sum, T.Of(1));
+        sum = T.MultiplyAdd(r, sum, T.Of(2));
+        sum = T.MultiplyAdd(r, sum, T.Of(2));
+        return sum * (whole << MantissaBits);
+    }
+
+    /// <summary>The natural logarithm of any float, to 5e-7 relative.</summary>
+    public static T Log(T x)
+    {
+        T leastNormal = Bits(BitsOfLeastNormal);
+        T normal = T.WhereLess(x, leastNormal, x * T.Of(1 << MantissaBits), x);
+        T scaling = T.WhereLess(x, leastNormal, T.Of(-MantissaBits * TwiceLogOf2 / 2), default);
+        T usual = T.MultiplyAdd(MinusTwiceLog(normal), T.Of(-0.5f), scaling);
+
+        // No comparison holds for NaN, which therefore passes through as infinity does.
+        T notPositive = T.WhereLess(x, default, T.Of(float.NaN), T.Of(float.NegativeInfinity));
+        T finite = T.WhereLess(default, x, usual, notPositive);
+        return T.WhereLess(x, T.Of(float.PositiveInfinity), finite, x);
     }
 
     /// <summary>tanh, to 1e-6 relative. Near 0, where 2σ(2x) − 1 would cancel, it takes the Taylor series.</summary>
@@ -117,7 +164,7 @@ internal static class LaneMath<T>
         tail = T.MultiplyAdd(u, tail, T.Of(1.421413741f));
         tail = T.MultiplyAdd(u, tail, T.Of(-0.284496736f));
         tail = T.MultiplyAdd(u, tail, T.Of(0.254829592f));
-        T elsewhere = (one - (u * tail * T.Exp(minusSquare))) ^ (x & Bits(SignMask));
+        T elsewhere = (one - (u * tail * Exp(minusSquare))) ^ (x & Bits(SignMask));
         return T.WhereLess(Abs(x), one, T.Of(2 / MathF.Sqrt(MathF.PI)) * x * series, elsewhere);
     }
 

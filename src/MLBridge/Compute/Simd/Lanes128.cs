@@ -81,10 +81,6 @@ internal readonly unsafe struct Lanes128 : ILanes<Lanes128>
     [MethodImpl(Inline)]
     public static float Total(Lanes128 a) => Vector128.Sum(a.v);
 
-    public static Lanes128 Exp(Lanes128 a) => new(Vector128.Exp(a.v));
-
-    public static Lanes128 Log(Lanes128 a) => new(Vector128.Log(a.v));
-
     public static Lanes128 Sin(Lanes128 a) => new(Vector128.Sin(a.v));
 
     public static Lanes128 Cos(Lanes128 a) => new(Vector128.Cos(a.v));

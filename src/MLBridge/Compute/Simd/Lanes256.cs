@@ -81,10 +81,6 @@ internal readonly unsafe struct Lanes256 : ILanes<Lanes256>
     [MethodImpl(Inline)]
     public static float Total(Lanes256 a) => Vector256.Sum(a.v);
 
-    public static Lanes256 Exp(Lanes256 a) => new(Vector256.Exp(a.v));
-
-    public static Lanes256 Log(Lanes256 a) => new(Vector256.Log(a.v));
-
     public static Lanes256 Sin(Lanes256 a) => new(Vector256.Sin(a.v));
 
     public static Lanes256 Cos(Lanes256 a) => new(Vector256.Cos(a.v));

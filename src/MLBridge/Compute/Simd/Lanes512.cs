@@ -81,10 +81,6 @@ internal readonly unsafe struct Lanes512 : ILanes<Lanes512>
     [MethodImpl(Inline)]
     public static float Total(Lanes512 a) => Vector512.Sum(a.v);
 
-    public static Lanes512 Exp(Lanes512 a) => new(Vector512.Exp(a.v));
-
-    public static Lanes512 Log(Lanes512 a) => new(Vector512.Log(a.v));
-
     public static Lanes512 Sin(Lanes512 a) => new(Vector512.Sin(a.v));
 
     public static Lanes512 Cos(Lanes512 a) => new(Vector512.Cos(a.v));

@@ -93,6 +93,7 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
     {
         ExcessCost? found = subject switch
         {
+            { Solution: { } solution } when (solution.Quiet ?? solution).Drift.IsOptimalByForm => null,
             { Solution.Quiet: { } quiet } => ExcessCost.Of(Subject.Of(quiet, 0), Seeds.Derive(seed, "excess")),
             { Regularisation: 0 } => AboveTransport(),
             _ => ExcessCost.Of(subject, Seeds.Derive(seed, "excess")),
@@ -114,10 +115,14 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             ? new ExcessCost(produced.Value - bound.Value, Error: 0, produced.StepBias, produced.Value)
             : null;
 
-    private Finding? OnGrid() =>
-        (carried = CarriedDensity.Solve(subject, tolerance)) is not null
-            ? new Finding(Check.Grid, carried.Miss, tolerance, carried.MissChange, carried.MissChange)
-            : null;
+    private Finding? OnGrid()
+    {
+        // Least dissipation is held against its bound, which needs the grid's energies as well as its miss.
+        carried = CarriedDensity.Solve(subject, tolerance, missOnly: subject.Regularisation != 0);
+        return carried is null
+            ? null
+            : new Finding(Check.Grid, carried.Miss, tolerance, carried.MissChange, carried.MissChange);
+    }
 
     private Finding[] OnCells(int paths)
     {

@@ -6,22 +6,25 @@ using static TorchSharp.torch;
 namespace MLBridge.Solvers;
 
 /// <summary>
-/// Weighted draws of the initial end on a line, moved onto the final mean. Given log φ at each, they estimate the
-/// remainder r = log φ̂ = log E[N(y − x; σ²)/φ(x)] of the centred multiplier at any final position y.
+/// Weighted draws of one end on a line, moved onto the mean of the other. Given log φ at each, they estimate the
+/// remainder r = log φ̂ = log E[N(y − x; σ²)/φ(x)] of the centred multiplier at any position y of the other end.
 /// </summary>
 internal sealed class DiffusedDraws
 {
-    /// <summary>The draws of each end for a rough coupling, which has the square of these as its entries.</summary>
-    private const int CoupledDraws = 384;
+    /// <summary>A kernel is worked out for so many pairs at a time, which stay in the cache.</summary>
+    private const int PairsAtOnce = 1 << 14;
 
-    private readonly Setting setting;
+    /// <summary>A pair counts as at most this many nats below the best, short of slow denormal numbers.</summary>
+    private const double LeastLogShare = -700;
+
+    private readonly double variance;
 
     /// <summary>Its tensors belong to the caller's dispose scope.</summary>
-    public DiffusedDraws(Setting setting, int count, ulong seed)
+    public DiffusedDraws(Boundary from, Boundary to, double variance, int count, ulong seed)
     {
-        this.setting = setting;
-        (Tensor starts, Masses) = Tempered(setting.Initial, count, seed);
-        Starts = starts + (setting.Final.Mean[0] - setting.Initial.Mean[0]);
+        this.variance = variance;
+        (Tensor starts, Masses) = Tempered(from, count, seed);
+        Starts = starts + (to.Mean[0] - from.Mean[0]);
     }
 
     /// <summary>[draws, 1], in float64 on the processor.</summary>
@@ -29,15 +32,6 @@ internal sealed class DiffusedDraws
 
     /// <summary>Their weights, which add up to 1.</summary>
     public Tensor Masses { get; }
-
-    /// <summary>A rough r, up to a constant, from a <see cref="SampleCoupling"/> of a few draws.</summary>
-    public static Func<double[], double[]> RoughRemainder(Setting setting, ulong seed)
-    {
-        var draws = new DiffusedDraws(setting, CoupledDraws, Seeds.Derive(seed, "starts"));
-        (Tensor ends, Tensor endMasses) = Tempered(setting.Final, CoupledDraws, Seeds.Derive(seed, "ends"));
-        var coupling = new SampleCoupling(draws.Starts, draws.Masses, ends, endMasses, setting.Units.Variance);
-        return positions => draws.Remainder(positions, coupling.StartRemainder);
-    }
 
     /// <summary>Stratified draws that reach into an end's tails, and the weights that make them stand for it.</summary>
     public static (Tensor Points, Tensor Masses) Tempered(Boundary end, int count, ulong seed)
@@ -50,9 +44,17 @@ internal sealed class DiffusedDraws
     public double[] Remainder(double[] positions, Tensor logPhi)
     {
         using var scope = NewDisposeScope();
-        double variance = setting.Units.Variance;
         Tensor logWeights = Masses.log() - logPhi - (Math.Log(2 * Math.PI * variance) / 2);
-        Tensor logKernel = (positions.ToTensor(positions.Length, 1) - Starts.t()).square().mul_(-0.5 / variance);
-        return logKernel.add_(logWeights).logsumexp(1).ToDoubles();
+        double[] AtSome(double[] some)
+        {
+            using var chunkScope = NewDisposeScope();
+            Tensor logKernel = (some.ToTensor(some.Length, 1) - Starts.t()).square().mul_(-0.5 / variance);
+            Tensor largest = logKernel.add_(logWeights).amax([1], keepdim: true);
+            Tensor shares = logKernel.sub_(largest).clamp_min_(LeastLogShare).exp_();
+            return (shares.sum(dim: 1).log_() + largest.view(-1)).ToDoubles();
+        }
+
+        int chunk = (int)Math.Max(1, PairsAtOnce / Starts.shape[0]);
+        return [.. positions.Chunk(chunk).SelectMany(AtSome)];
     }
 }

@@ -22,12 +22,6 @@ internal sealed class LineEnergy
     private const double CurvatureDepth = 10;
     private const int CurvatureProbes = 2000;
 
-    /// <summary>
-    /// An end is hard if its largest curvature is this many times its mean one. Quartic wells come to about 10, and
-    /// q⁶ to 23. A network learns the force of a harder wall only roughly, from the few paths that meet it.
-    /// </summary>
-    private const double HardnessRatio = 16;
-
     private readonly Boundary end;
     private readonly double least;
 
@@ -41,9 +35,6 @@ internal sealed class LineEnergy
 
     /// <summary>Rising positions that cover all wells.</summary>
     public double[] Scouts { get; }
-
-    /// <summary>Whether the end has a steep wall, a kink or an edge.</summary>
-    public bool IsHard => Curvatures().Max(probe => probe.Curvature) > HardnessRatio * end.Summary.Stiffness[0];
 
     /// <summary>Minus the logarithm of the normalised density, which is finite everywhere.</summary>
     public double[] At(double[] positions) =>

@@ -1,3 +1,4 @@
+using MLBridge.Sampling;
 using MLBridge.Controls;
 using MLBridge.Solutions;
 
@@ -6,8 +7,13 @@ namespace MLBridge.Solvers;
 /// <summary>When the multiplier is a spline, and what the <see cref="SplineSolver"/> then needs.</summary>
 internal static class SplineDefinition
 {
-    /// <summary>Stratified draws, whose noise in the final density is well below the default tolerance.</summary>
-    private const int Draws = 8192;
+    /// <summary>
+    /// So many stratified draws leave a noise in the final density of a tenth of this tolerance. The noise falls as the
+    /// power 3/2 of their number.
+    /// </summary>
+    private const int Draws = 2048;
+    private const double DrawsTolerance = 0.002;
+    private const int MostDraws = 1 << 16;
 
     /// <summary>The warm start leaves errors of fine shape, which a few dozen steps remove.</summary>
     private const int Iterations = 8;
@@ -22,7 +28,7 @@ internal static class SplineDefinition
     /// <summary>The share of the mass that may lie in walls which relax within the last time step.</summary>
     private const double UnresolvedMass = 1e-3;
 
-    /// <summary>Whether the options name a spline, or leave the method open while an end is hard.</summary>
+    /// <summary>Whether the options name a spline, or leave the method open.</summary>
     public static bool IsChosen(Setting setting)
     {
         TrainingOptions given = setting.Options;
@@ -32,10 +38,7 @@ internal static class SplineDefinition
         }
 
         bool isOpen = ForeignKey(given) is null && given is { Phases: null, Density: DensityEstimator.Auto };
-        return isOpen
-            && !setting.NeedsGuide
-            && IsLineOfPotentials(setting)
-            && (new LineEnergy(setting.Final).IsHard || new LineEnergy(setting.Initial).IsHard);
+        return isOpen && IsLineOfPotentials(setting);
     }
 
     /// <summary>Fills in what differs from the defaults of a network.</summary>
@@ -47,14 +50,6 @@ internal static class SplineDefinition
         {
             throw new InputException(
                 "a spline multiplier needs two potentials in one dimension. Choose the kind auto.",
-                "training.multiplier.kind"
-            );
-        }
-
-        if (setting.NeedsGuide)
-        {
-            throw new InputException(
-                "a spline multiplier learns no reversed process, which this objective needs. Choose the kind auto.",
                 "training.multiplier.kind"
             );
         }
@@ -77,10 +72,11 @@ internal static class SplineDefinition
             Iterations = Iterations,
             Updates = 0,
         };
+        double draws = Draws * Math.Pow(DrawsTolerance / (given.Tolerance ?? DrawsTolerance), 2.0 / 3);
         return given with
         {
-            Steps = given.Steps ?? (SimulationSteps(setting) / 2),
-            Paths = given.Paths ?? Draws,
+            Steps = given.Steps ?? (SimulationSteps(setting.Final, setting.Units.Variance) / 2),
+            Paths = given.Paths ?? (int)Math.Clamp(draws, Draws, MostDraws),
             Density = DensityEstimator.Implied,
             Multiplier = given.Multiplier with { Kind = MultiplierKind.Spline },
             Phases = given.Phases ?? [phase],
@@ -89,13 +85,19 @@ internal static class SplineDefinition
 
     public static Design Design(Setting setting)
     {
-        Func<double[], double[]> remainder = DiffusedDraws.RoughRemainder(setting, setting.Backend.Seed("knots"));
-        var placement = new KnotPlacement(new LineEnergy(setting.Final), remainder, setting.Units.Variance);
-        double[] knots = placement.Place(setting.Options.Tolerance!.Value);
+        double variance = setting.Units.Variance;
+        var rough = new RoughRemainders(setting, setting.Backend.Seed("knots"));
+        double[] Knots(Boundary end, Func<double[], double[]> remainder) =>
+            new KnotPlacement(new LineEnergy(end), remainder, variance).Place(setting.Options.Tolerance!.Value);
 
         // Samples for use take twice the steps that the options name, as with any other drift.
         int steps = Math.Max(FewestSimulationSteps, 2 * setting.Options.Steps!.Value);
-        return new Design(new SplineVelocityShape(knots, steps), new SplineMultiplierShape(knots));
+        double[] knots = Knots(setting.Final, rough.AtFinal);
+        var guide = new SplineVelocityShape(
+            Knots(setting.Initial, rough.AtInitial),
+            SimulationSteps(setting.Initial, variance)
+        );
+        return new Design(new SplineVelocityShape(knots, steps), new SplineMultiplierShape(knots), guide);
     }
 
     private static bool IsLineOfPotentials(Setting setting) =>
@@ -113,12 +115,12 @@ internal static class SplineDefinition
         };
 
     /// <summary>A wall relaxes in the time 1/(σ²E″), and its error goes as the square of a step over that.</summary>
-    private static int SimulationSteps(Setting setting)
+    private static int SimulationSteps(Boundary end, double variance)
     {
-        List<(double Curvature, double Mass)> probes = new LineEnergy(setting.Final).Curvatures();
+        List<(double Curvature, double Mass)> probes = new LineEnergy(end).Curvatures();
         double Unresolved(int steps)
         {
-            double noise = setting.Units.Variance * SplineVelocity.LastSpan(steps);
+            double noise = variance * SplineVelocity.LastSpan(steps);
             return probes.Sum(probe => probe.Mass * Math.Min(1, Math.Pow(noise * probe.Curvature, 2)));
         }
 
