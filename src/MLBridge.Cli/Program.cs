@@ -1,5 +1,7 @@
 using MLBridge.Cli;
 
+NativeHeap.KeepFreedMemory();
+
 // Open MPI makes standard output look like a terminal, to which .NET would send escape codes ahead of our table.
 if (Console.IsErrorRedirected)
 {

@@ -50,6 +50,10 @@ internal abstract class Descent : IDisposable
         return sum / rates.Count;
     }
 
+    /// <summary>The gradient of the loss summed over all rows of tables, and then that sum. It changes nothing.</summary>
+    /// <param name="tables">A tensor for each input, with a multiple of <see cref="BatchUnit"/> rows.</param>
+    public abstract double[] Total(Tensor[] tables);
+
     public virtual void Dispose() { }
 
     /// <summary>Returns the function that makes one update and gives its loss.</summary>
@@ -58,10 +62,20 @@ internal abstract class Descent : IDisposable
     /// <summary>One update, on a mini-batch of <c>Batch</c> rows that are drawn from the tables' <c>Rows</c>.</summary>
     protected sealed record Update(int Batch, int Rows, OptimizerKind Optimizer, double Rate, ulong Seed)
     {
+        /// <summary>Whether the batch is all rows in their order.</summary>
+        public bool IsInOrder { get; private init; }
+
+        /// <summary>All rows of tables, for a sum that no step follows.</summary>
+        public static Update OfAll(Tensor[] tables)
+        {
+            int rows = (int)tables[0].shape[0];
+            return new Update(rows, rows, OptimizerKind.Sgd, Rate: 0, Seed: 0) { IsInOrder = true };
+        }
+
         /// <summary>
         /// The row of the tables that stands at a place in the batch. Its seeds have negative labels, since the noise
         /// takes the others.
         /// </summary>
-        public int Row(int place) => Seeds.Index(Seed, ~place, Rows);
+        public int Row(int place) => IsInOrder ? place : Seeds.Index(Seed, ~place, Rows);
     }
 }

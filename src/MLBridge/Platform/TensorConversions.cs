@@ -26,6 +26,10 @@ internal static class TensorConversions
         return MemoryMarshal.Cast<byte, double>(doubles.bytes).ToArray();
     }
 
+    /// <summary>All values of a contiguous float32 tensor on the processor.</summary>
+    public static float[] ToFloats(this Tensor tensor) =>
+        tensor.numel() == 0 ? [] : MemoryMarshal.Cast<byte, float>(tensor.bytes).ToArray();
+
     public static double[,] ToRows(this Tensor matrix)
     {
         var rows = new double[matrix.shape[0], matrix.shape[1]];

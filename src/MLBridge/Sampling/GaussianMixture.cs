@@ -12,6 +12,9 @@ internal sealed record GaussianMixture(Tensor Shares, Tensor Means, Tensor Covar
     /// <summary>The fit is only ever a start, and gains little from further rounds.</summary>
     private const int Rounds = 20;
 
+    /// <summary>It ends sooner once a round moves less than this share of the rows between components.</summary>
+    private const double SettledShares = 1e-3;
+
     /// <summary>Keeps a component from collapsing onto a few rows, or onto copies of one.</summary>
     private const double PriorRows = 1;
 
@@ -42,18 +45,23 @@ internal sealed record GaussianMixture(Tensor Shares, Tensor Means, Tensor Covar
     public static GaussianMixture Fit(QuadraticRows rows, int components, ulong seed)
     {
         using var scope = NewDisposeScope();
-        Tensor floor = rows.Matrix((LeastVarianceShare * rows.Rows.square().mean([0])) + LeastVariance);
+        Tensor floor = rows.Matrix((LeastVarianceShare * rows.MeanSquares) + LeastVariance);
         GaussianMixture Floored(GaussianMixture next) => next with { Covariances = next.Covariances + floor };
 
-        GaussianMixture mixture = Floored(Clusters(rows, components, seed));
+        GaussianMixture mixture = Floored(components == 1 ? Single(rows) : Clusters(rows, components, seed));
         Tensor firstCovariances = mixture.Covariances;
         for (int round = 0; components > 1 && round < Rounds; round++)
         {
             Cancellation.Check();
             using var roundScope = NewDisposeScope();
             Tensor memberships = rows.Evaluate(mixture.LogDensities).softmax(0);
+            Tensor oldShares = mixture.Shares;
             GaussianMixture prior = mixture with { Covariances = firstCovariances };
             mixture = Floored(rows.Moments(memberships, prior, PriorRows)).Outliving(roundScope);
+            if (round > 0 && (mixture.Shares - oldShares).abs().sum().ToNumber() < SettledShares)
+            {
+                break;
+            }
         }
 
         return mixture.Outliving(scope);
@@ -69,23 +77,27 @@ internal sealed record GaussianMixture(Tensor Shares, Tensor Means, Tensor Covar
         return this;
     }
 
+    /// <summary>The rows' own moments. The prior keeps the matrix regular where columns outnumber rows.</summary>
+    private static GaussianMixture Single(QuadraticRows rows)
+    {
+        Tensor mean = rows.Rows.mean([0], keepdim: true);
+        Tensor variances = (rows.MeanSquares - mean.view(-1).square()).clamp_min(0);
+        var prior = new GaussianMixture(ones(1), mean, rows.Matrix(variances));
+        return rows.Moments(ones([1, rows.Count], float64), prior, PriorRows);
+    }
+
     /// <summary>
     /// Gives each row to the nearest seed, with each column on its own scale. A cluster of few rows gets about the
     /// spread that rows usually have around their seeds.
     /// </summary>
     private static GaussianMixture Clusters(QuadraticRows rows, int components, ulong seed)
     {
-        Tensor seeds = rows.Rows.mean([0], keepdim: true);
-        Tensor nearest = zeros(rows.Count, int64);
-        if (components > 1)
-        {
-            // Unlike the standard deviation, this is not set by one wild row.
-            Tensor candidates = rows.Rows.narrow(0, 0, Math.Min(rows.Count, SeedCandidates));
-            Tensor distances = (candidates - candidates.quantile(tensor(0.5, float64), 0)).abs();
-            Tensor spreads = distances.quantile(tensor(SpreadQuantile, float64), 0) + LeastVariance;
-            seeds = PickSeeds(candidates / spreads, components, seed) * spreads;
-            nearest = cdist(rows.Rows / spreads, seeds / spreads).argmin(1);
-        }
+        // Unlike the standard deviation, this spread is not set by one wild row.
+        Tensor candidates = rows.Rows.narrow(0, 0, Math.Min(rows.Count, SeedCandidates));
+        Tensor distances = (candidates - candidates.quantile(tensor(0.5, float64), 0)).abs();
+        Tensor spreads = distances.quantile(tensor(SpreadQuantile, float64), 0) + LeastVariance;
+        Tensor seeds = PickSeeds(candidates / spreads, components, seed) * spreads;
+        Tensor nearest = cdist(rows.Rows / spreads, seeds / spreads).argmin(1);
 
         Tensor squares = (rows.Rows - seeds.index_select(0, nearest)).square();
         Tensor usual = rows.Matrix(squares.mean([0]));

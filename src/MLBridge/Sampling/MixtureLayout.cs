@@ -46,6 +46,9 @@ internal sealed class MixtureLayout
     /// <summary>The rows of the matrix of axes.</summary>
     public int AxisCount => SharesAxes ? Dimension : Terms;
 
+    /// <summary>The logit that each term adds to.</summary>
+    public long[] LogitOfTerm => [.. logitOfTerm.SlotOfEntry.Select(logit => (long)logit)];
+
     /// <summary>Puts each block's values [components, size] in the order of the terms, or of the logits.</summary>
     public static Tensor Interleave(IEnumerable<Tensor> blocks) => cat([.. blocks], 1).flatten();
 
@@ -66,7 +69,10 @@ internal sealed class MixtureLayout
 
     /// <summary>A position's coordinate along each component's axes, as terms.</summary>
     public Expr Coordinates(Expr position, Layer axes) =>
-        SharesAxes ? position.Through(axes).Gather(axisOfTerm) : position.Through(axes);
+        SharesAxes ? ForEachComponent(position.Through(axes)) : position.Through(axes);
+
+    /// <summary>Coordinates along shared axes, as terms.</summary>
+    public Expr ForEachComponent(Expr coordinates) => coordinates.Gather(axisOfTerm);
 
     /// <summary>Adds up the terms of each logit.</summary>
     public Expr Collect(Expr terms) => Blocks == Dimension ? terms : terms.ScatterAdd(logitOfTerm);

@@ -35,11 +35,15 @@ internal sealed class QuadraticRows
         Rows = rows.contiguous();
         IsDiagonal = isDiagonal;
         products = isDiagonal || Width <= WidestWithProducts ? Squares(Rows).flatten(1) : null;
+        MeanSquares = (isDiagonal ? products! : Rows.square()).mean([0]);
     }
 
     public Tensor Rows { get; }
 
     public bool IsDiagonal { get; }
+
+    /// <summary>That of each column.</summary>
+    public Tensor MeanSquares { get; }
 
     public long Count => Rows.shape[0];
 

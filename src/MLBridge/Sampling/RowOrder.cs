@@ -98,12 +98,12 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
     /// <summary>The integrated autocorrelation time, by Geyer's initial monotone sequence.</summary>
     private static RowOrder OfSeries(double[] series)
     {
-        double[] correlations = Autocorrelations(series);
-        if (!(correlations[1] > Significant / Math.Sqrt(series.Length)))
+        if (!(NeighbourCorrelation(series) > Significant / Math.Sqrt(series.Length)))
         {
             return Independent;
         }
 
+        double[] correlations = Autocorrelations(series);
         double time = -1;
         int memory = 0;
         double pair = double.PositiveInfinity;
@@ -126,6 +126,14 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
         }
 
         return time >= LeastTime ? new RowOrder(time, IsSorted: false) : Independent;
+    }
+
+    private static double NeighbourCorrelation(double[] series)
+    {
+        using var scope = NewDisposeScope();
+        Tensor centred = series.ToTensor() - series.Average();
+        Tensor ofNeighbours = centred.narrow(0, 1, series.Length - 1).dot(centred.narrow(0, 0, series.Length - 1));
+        return (ofNeighbours / centred.dot(centred)).ToNumber();
     }
 
     /// <summary>At each lag from 0, by the Wiener–Khinchin theorem.</summary>

@@ -62,9 +62,16 @@ internal sealed unsafe class SimdDescent<T> : Descent
         }
     }
 
+    public override double[] Total(Tensor[] tables)
+    {
+        using var scope = NewDisposeScope();
+        SumOverBatch(Addresses(tables), Update.OfAll(tables));
+        return Array.ConvertAll(total[..(weightCount + 1)], sum => (double)sum);
+    }
+
     protected override Func<Update, double> Prepare(Tensor[] tables)
     {
-        nint[] data = Array.ConvertAll(tables, table => (nint)TensorMemory.Address(backend.Place(table)));
+        nint[] data = Addresses(tables);
         nint[] weights = [.. parameters.Select(parameter => (nint)TensorMemory.Address(parameter))];
         return update =>
         {
@@ -83,6 +90,10 @@ internal sealed unsafe class SimdDescent<T> : Descent
     /// </summary>
     private static float[] Pinned(int length) =>
         GC.AllocateArray<float>(length + (2 * Alignment.LineFloats), pinned: true);
+
+    /// <summary>They hold as long as the caller's dispose scope.</summary>
+    private nint[] Addresses(Tensor[] tables) =>
+        Array.ConvertAll(tables, table => (nint)TensorMemory.Address(backend.Place(table)));
 
     /// <summary>Sets the total, with the work shared among all threads of all ranks.</summary>
     private void SumOverBatch(nint[] tables, Update update)

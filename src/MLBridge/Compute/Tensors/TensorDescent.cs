@@ -74,6 +74,12 @@ internal sealed class TensorDescent : Descent
         base.Dispose();
     }
 
+    public override double[] Total(Tensor[] tables)
+    {
+        using var scope = NewDisposeScope();
+        return SumOverBatch(Array.ConvertAll(tables, engine.Backend.Place), Update.OfAll(tables)).ToDoubles();
+    }
+
     protected override Func<Update, double> Prepare(Tensor[] tables)
     {
         Tensor[] placed = Array.ConvertAll(tables, engine.Backend.Place);
@@ -83,6 +89,20 @@ internal sealed class TensorDescent : Descent
     private double Apply(Tensor[] tables, Update update)
     {
         using var scope = NewDisposeScope();
+        Tensor mean = SumOverBatch(tables, update) / update.Batch;
+        Tensor gradient = mean.narrow(0, 0, weightCount);
+        double norm = gradient.norm().ToNumber();
+        if (double.IsFinite(norm))
+        {
+            Step(gradient / Math.Max(1, norm / LargestGradientNorm), update);
+        }
+
+        return mean[weightCount].ToNumber();
+    }
+
+    /// <summary>The gradient summed over the batch, and then the summed loss.</summary>
+    private Tensor SumOverBatch(Tensor[] tables, Update update)
+    {
         Backend backend = engine.Backend;
         int piecesForThreads = usesThreads ? Math.Clamp(update.Batch / RowsPerPiece, 1, MostPieces) : 1;
         int pieces = Math.Max(backend.Ranks.Size, piecesForThreads);
@@ -100,15 +120,7 @@ internal sealed class TensorDescent : Descent
         }
 
         backend.Share(pieces, FillPart);
-        Tensor mean = SumOverRanks(parts.sum(dim: 0)) / update.Batch;
-        Tensor gradient = mean.narrow(0, 0, weightCount);
-        double norm = gradient.norm().ToNumber();
-        if (double.IsFinite(norm))
-        {
-            Step(gradient / Math.Max(1, norm / LargestGradientNorm), update);
-        }
-
-        return mean[weightCount].ToNumber();
+        return SumOverRanks(parts.sum(dim: 0));
     }
 
     /// <summary>The summed loss of the rows from one place in the batch up to another.</summary>

@@ -28,6 +28,13 @@ internal sealed record MixtureAnchors(
 )
 {
     public Tensor[] All() => [Origins, Axes, Starts, Ends, Gains, Spreads, LogWeights];
+
+    /// <summary>The same in float64 on the processor.</summary>
+    public MixtureAnchors OnProcessor()
+    {
+        Tensor[] all = Array.ConvertAll(All(), values => values.to(float64, CPU));
+        return new MixtureAnchors(all[0], all[1], all[2], all[3], all[4], all[5], all[6]);
+    }
 }
 
 /// <summary>
@@ -72,7 +79,7 @@ internal sealed class MixtureMultiplier : nn.Module
             return buffer;
         }
 
-        Layer Trained(string name, int count)
+        Layer Register(string name, int count)
         {
             Parameter parameter = nn.Parameter(zeros([count, 1], like.dtype, like.device));
             register_parameter(name, parameter);
@@ -94,9 +101,9 @@ internal sealed class MixtureMultiplier : nn.Module
         }
 
         axes = new Layer(anchors.Axes);
-        shifts = Trained("shifts", layout.Terms);
-        stretches = Trained("stretches", layout.Terms);
-        reweighings = Trained("reweighings", layout.Logits);
+        shifts = Register("shifts", layout.Terms);
+        stretches = Register("stretches", layout.Terms);
+        reweighings = Register("reweighings", layout.Logits);
     }
 
     public MixtureLayout Layout { get; }
@@ -118,9 +125,43 @@ internal sealed class MixtureMultiplier : nn.Module
     /// <summary>log φ at the horizon, which is −λ, as a graph that follows the weights.</summary>
     public Expr LastLogPhi(Expr end) => LogPhi(Clock.AtTime(1), end, isLive: true);
 
-    /// <summary>How far training has moved the components: Σ (change of μ in spreads)² + (change of log s)².</summary>
-    public Expr SquaredChange() =>
-        Change(shifts, isLive: true).SquaredNorm() + Change(stretches, isLive: true).SquaredNorm();
+    /// <summary>The buffers that hold the first components.</summary>
+    public MixtureAnchors Anchors => anchors;
+
+    /// <summary>
+    /// The changes from the anchors, joined: of each μ in its spread, of each log s, and of each b in the root of its
+    /// <see cref="Widenings"/>.
+    /// </summary>
+    public double[] Changes
+    {
+        get => [.. Trained.SelectMany(layer => layer.Weight.ToDoubles()).Select(weight => WeightScale * weight)];
+        set
+        {
+            using var scope = NewDisposeScope();
+            using IDisposable plain = no_grad();
+            Tensor[] parts = (value.ToTensor() / WeightScale).split([.. Trained.Select(layer => (long)layer.Outputs)]);
+            foreach ((Layer layer, Tensor part) in Trained.Zip(parts))
+            {
+                layer.Weight.copy_(part.unsqueeze(1));
+            }
+        }
+    }
+
+    /// <summary>
+    /// The variance of each component's ends over that of the ends of one start, as logits. With little noise it is
+    /// large, and the component's share is slow to answer to its weight.
+    /// </summary>
+    public Expr Widenings
+    {
+        get
+        {
+            Expr spreads = Constant(anchors.Spreads);
+            Expr ofTerms = spreads * spreads / (variance * Constant(anchors.Gains));
+            return Layout.Collect(ofTerms) / Layout.Collect(Expr.Filled(Layout.Terms, 1));
+        }
+    }
+
+    private Layer[] Trained => [shifts, stretches, reweighings];
 
     /// <summary>Draws where a path ends, and then its place on the Brownian bridge to there.</summary>
     public (Expr State, Expr Cost) Transition(PathProgram program, double from, double to, Expr start)
@@ -189,21 +230,13 @@ internal sealed class MixtureMultiplier : nn.Module
             : all.LogWeights + Layout.Collect(atCentre + rise);
     }
 
-    private Component Components(bool isLive)
-    {
-        Expr gains = Constant(anchors.Gains);
-        Expr spreads = Constant(anchors.Spreads);
-
-        // With little noise a component's ends are far wider than those of one start, and its share is slow to answer.
-        Expr widenings =
-            Layout.Collect(spreads * spreads / (variance * gains)) / Layout.Collect(Expr.Filled(Layout.Terms, 1));
-        return new Component(
+    private Component Components(bool isLive) =>
+        new(
             Constant(anchors.Starts),
-            Constant(anchors.Ends) + (spreads * Change(shifts, isLive)),
-            gains * Expr.Exp(Change(stretches, isLive)),
-            Constant(anchors.LogWeights) + (Expr.Sqrt(widenings) * Change(reweighings, isLive))
+            Constant(anchors.Ends) + (Constant(anchors.Spreads) * Change(shifts, isLive)),
+            Constant(anchors.Gains) * Expr.Exp(Change(stretches, isLive)),
+            Constant(anchors.LogWeights) + (Expr.Sqrt(Widenings) * Change(reweighings, isLive))
         );
-    }
 
     /// <summary>m, μ, s and b of all components.</summary>
     private sealed record Component(Expr Starts, Expr Ends, Expr Gains, Expr LogWeights)

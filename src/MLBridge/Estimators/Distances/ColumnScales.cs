@@ -53,17 +53,12 @@ internal sealed class ColumnScales
     public Tensor Apply(Tensor rows, ulong seed)
     {
         double[] values = rows.ToDoubles();
-        for (int i = 0; i < values.Length; i++)
+        for (int first = 0; first < values.Length; first += columns.Length)
         {
-            ColumnScale column = columns[i % columns.Length];
-            double offset = values[i] - column.Median;
-            if (column.Spacing > 0)
+            for (int i = first; i < first + columns.Length; i++)
             {
-                double withinCell = Seeds.Uniform(seed, i) - 0.5;
-                offset = column.Spacing * (Math.Round(offset / column.Spacing) + withinCell);
+                values[i] = columns[i - first].Apply(values[i], seed, i);
             }
-
-            values[i] = offset / column.Width;
         }
 
         return values.ToTensor(rows.shape);
@@ -99,5 +94,19 @@ internal sealed class ColumnScales
     }
 
     /// <summary>The median is one of the values, and so a point of the lattice if there is one.</summary>
-    private readonly record struct ColumnScale(double Median, double Width, double Spacing);
+    private readonly record struct ColumnScale(double Median, double Width, double Spacing)
+    {
+        /// <summary>The seed and the value's place key where it lies within its cell.</summary>
+        public double Apply(double value, ulong seed, int place)
+        {
+            double offset = value - Median;
+            if (Spacing > 0)
+            {
+                double withinCell = Seeds.Uniform(seed, place) - 0.5;
+                offset = Spacing * (Math.Round(offset / Spacing) + withinCell);
+            }
+
+            return offset / Width;
+        }
+    }
 }

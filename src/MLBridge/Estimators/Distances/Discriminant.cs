@@ -21,7 +21,7 @@ internal sealed record Discriminant((double Value, double Error) Divergence, (do
     private const int MostFeatures = 600;
     private const int MostRows = 400_000;
 
-    /// <summary>Rows times features, which holds the table of features to about 100 MB.</summary>
+    /// <summary>Rows times features, which holds the table of features to about 50 MB.</summary>
     private const int MostValues = 12_000_000;
 
     /// <summary>With fewer rows than this for each feature, the fit would be mostly noise.</summary>
@@ -42,12 +42,10 @@ internal sealed record Discriminant((double Value, double Error) Divergence, (do
         long n = Math.Min(x.shape[0], mostRows) / 2;
         long m = Math.Min(y.shape[0], mostRows) / 2;
         Tensor features = Features(cat([x.narrow(0, 0, 2 * n), y.narrow(0, 0, 2 * m)]), budget);
-        Tensor featuresX = features.narrow(0, 0, 2 * n);
-        Tensor featuresY = features.narrow(0, 2 * n, 2 * m);
-
-        Func<Tensor, Tensor> score = Fit(featuresX.narrow(0, 0, n), featuresY.narrow(0, 0, m));
-        Tensor scoresX = score(featuresX.narrow(0, n, n));
-        Tensor scoresY = score(featuresY.narrow(0, m, m));
+        Tensor[] halves = features.split([n, n, m, m], dim: 1);
+        Func<Tensor, Tensor> score = Fit(halves[0], halves[2]);
+        Tensor scoresX = score(halves[1]);
+        Tensor scoresY = score(halves[3]);
 
         // The gap between the mean scores estimates ΔᵀΣ⁻¹Δ. Its variance has a part from each half of the rows.
         double inverseCount = (1.0 / n) + (1.0 / m);
@@ -66,24 +64,26 @@ internal sealed record Discriminant((double Value, double Error) Divergence, (do
     private static int FeatureBudget(long rows, long width) =>
         (int)Math.Min(Math.Clamp(rows / RowsPerFeature, 2, MostFeatures), HighestOrder * width * width);
 
-    /// <summary>Gives the score of rows of features, which is positive on the side of x.</summary>
+    /// <summary>Gives the score of each column of features, which is positive on the side of x.</summary>
     private static Func<Tensor, Tensor> Fit(Tensor x, Tensor y)
     {
-        Tensor meanX = x.mean([0]);
-        Tensor meanY = y.mean([0]);
-        Tensor centred = cat([x - meanX, y - meanY]);
-        long features = centred.shape[1];
+        Tensor meanX = x.mean([1], keepdim: true);
+        Tensor meanY = y.mean([1], keepdim: true);
+        static Tensor Scatter(Tensor centred) => centred.matmul(centred.t()).to(float64);
+        long features = x.shape[0];
 
         // This divisor makes the inverse of the covariance unbiased.
-        long divisor = Math.Max(1, centred.shape[0] - features - 3);
-        Tensor covariance = (centred.t().matmul(centred) / divisor) + (Ridge * eye(features, dtype: float64));
-        Tensor direction = linalg.solve(covariance, (meanX - meanY).unsqueeze(1));
-        Tensor middle = (meanX + meanY) / 2;
-        return rows => (rows - middle).matmul(direction);
+        long divisor = Math.Max(1, x.shape[1] + y.shape[1] - features - 3);
+        Tensor covariance = (Scatter(x - meanX) + Scatter(y - meanY)) / divisor;
+        covariance += Ridge * eye(features, dtype: float64);
+        Tensor direction = linalg.solve(covariance, (meanX - meanY).to(float64)).to(float32).t();
+        Tensor atMiddle = direction.matmul((meanX + meanY) / 2);
+        return columns => (direction.matmul(columns) - atMiddle).to(float64).view(-1);
     }
 
     /// <summary>
-    /// About two thirds of the budget go to cosines along single directions, and the rest to products.
+    /// About two thirds of the budget go to cosines along single directions, and the rest to products. They come
+    /// as [feature, row], in float32.
     /// </summary>
     private static Tensor Features(Tensor rows, int budget)
     {
@@ -93,10 +93,10 @@ internal sealed record Discriminant((double Value, double Error) Divergence, (do
         int directions = Math.Clamp(budget / 3, 1, mainAxes + width);
         int orders = Math.Clamp(2 * budget / 3 / directions, FewestOrders, HighestOrder);
 
-        Tensor angles = RankAngles(AlongAxes(rows, mainAxes).narrow(1, 0, directions));
+        Tensor angles = RankAngles(AlongAxes(rows, mainAxes).narrow(1, 0, directions)).to(float32).t().contiguous();
         Tensor[] cosines = [.. Enumerable.Range(1, orders).Select(order => cos(order * angles))];
         int productCount = Math.Max(0, budget - (orders * directions));
-        return cat([.. cosines, .. Products(cosines, firstColumn: mainAxes).Take(productCount)], 1);
+        return cat([.. cosines, .. Products(cosines, firstColumn: mainAxes).Take(productCount)]);
     }
 
     /// <summary>The centred rows along their widest principal axes, and then along each coordinate.</summary>
@@ -120,11 +120,11 @@ internal sealed record Discriminant((double Value, double Error) Divergence, (do
     /// <summary>The products of the cosines of each pair of columns, lowest total order first.</summary>
     private static IEnumerable<Tensor> Products(Tensor[] cosines, int firstColumn)
     {
-        int columns = Math.Max(0, (int)cosines[0].shape[1] - firstColumn);
+        int columns = Math.Max(0, (int)cosines[0].shape[0] - firstColumn);
         return from total in Enumerable.Range(0, cosines.Length)
             from order in Enumerable.Range(0, total + 1)
             from second in Enumerable.Range(firstColumn, columns)
             from first in Enumerable.Range(firstColumn, second - firstColumn)
-            select cosines[order].narrow(1, first, 1) * cosines[total - order].narrow(1, second, 1);
+            select cosines[order].narrow(0, first, 1) * cosines[total - order].narrow(0, second, 1);
     }
 }

@@ -27,8 +27,8 @@ internal static class Projections
 
         using var generator = new Generator(0);
         Tensor oblique = randn([width, ObliqueDirections], float64, generator: generator);
-        Tensor Views(Tensor rows) => cat([rows, rows.matmul(oblique), rows.square().sum(dim: 1, keepdim: true)], 1);
-        return OfColumns(backend, Views(reached), Views(wanted));
+        Tensor Further(Tensor rows) => cat([rows.matmul(oblique), rows.norm(1, keepdim: true)], 1);
+        return [.. OfColumns(backend, reached, wanted), .. OfColumns(backend, Further(reached), Further(wanted))];
     }
 
     /// <summary>Along the columns of a matrix of directions.</summary>
@@ -38,16 +38,24 @@ internal static class Projections
         return OfColumns(backend, reached.matmul(directions), wanted.matmul(directions));
     }
 
-    /// <summary>Each column on its own.</summary>
+    /// <summary>Each column on its own, rounded to float32.</summary>
     public static Projection[] OfColumns(Backend backend, Tensor reached, Tensor wanted)
     {
-        static IEnumerable<double[]> Columns(Tensor rows) => rows.t().ToDoubles().Chunk((int)rows.shape[0]);
-        Projection[] projections = [.. Columns(reached).Zip(Columns(wanted), (a, b) => new Projection(a, b))];
-        backend.InParallel(projections.Length, i =>
+        using var scope = NewDisposeScope();
+        static float[] ByColumn(Tensor rows) => rows.to(float32, CPU).t().contiguous().ToFloats();
+        float[] reachedValues = ByColumn(reached);
+        float[] wantedValues = ByColumn(wanted);
+        var projections = new Projection[wanted.shape[1]];
+        double[] SortedColumn(float[] values, int column)
         {
-            Array.Sort(projections[i].Reached);
-            Array.Sort(projections[i].Wanted);
-        });
+            int rows = values.Length / projections.Length;
+            return RadixSort.Rising(values.AsSpan(column * rows, rows));
+        }
+
+        backend.InParallel(
+            projections.Length,
+            i => projections[i] = new Projection(SortedColumn(reachedValues, i), SortedColumn(wantedValues, i))
+        );
         return projections;
     }
 }

@@ -42,7 +42,7 @@ internal sealed class DataFlaws(BridgeProblem problem)
     {
         foreach ((string name, End end) in new[] { ("initial", problem.Initial), ("final", problem.Final) })
         {
-            SortedColumn[] columns = end == problem.Final ? FinalColumns : Columns(end);
+            IEnumerable<SortedColumn> columns = ColumnsWithFarRows(end);
             int[] rows = [.. columns.SelectMany(OutlyingRows).Distinct()];
             if (rows.Length > 0)
             {
@@ -99,6 +99,22 @@ internal sealed class DataFlaws(BridgeProblem problem)
         }
 
         return [.. Enumerable.Range(0, points.GetLength(1)).Select(index => new SortedColumn(points, index))];
+    }
+
+    /// <summary>Spares the sorting of a column whose rows all lie too near to be outlying.</summary>
+    private static IEnumerable<SortedColumn> ColumnsWithFarRows(End end)
+    {
+        for (int index = 0; index < end.Points?.GetLength(1); index++)
+        {
+            double[] values = end.Points.Column(index);
+            int tail = (int)(TailShare * values.Length);
+            double low = ArrayStatistics.OrderStatisticInplace(values, 1 + tail);
+            double high = ArrayStatistics.OrderStatisticInplace(values, values.Length - tail);
+            if (values.Max() - values.Min() > OutlyingWidths * (high - low))
+            {
+                yield return new SortedColumn(end.Points, index);
+            }
+        }
     }
 
     /// <summary>The rows' numbers from 0, the furthest first.</summary>

@@ -45,6 +45,9 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     /// </summary>
     private const int MostHeldOut = 1 << 14;
 
+    /// <summary>These paths fix the correlation of their starts and ends to 0.01.</summary>
+    private const int MemoryPaths = 1 << 13;
+
     private readonly EndSamples? initialRows = subject.Initial.Samples();
     private readonly EndSamples? finalRows = subject.Final.Samples();
 
@@ -112,7 +115,12 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
             return final;
         }
 
-        static Tensor Centred(Tensor rows) => rows.to(float64, CPU) - rows.to(float64, CPU).mean([0]);
+        static Tensor Centred(Tensor rows)
+        {
+            Tensor some = rows.narrow(0, 0, Math.Min(rows.shape[0], MemoryPaths)).to(float64, CPU);
+            return some - some.mean([0]);
+        }
+
         Tensor from = Centred(starts);
         Tensor to = Centred(ends.narrow(1, 0, subject.Units.Dimension));
         Tensor squaredCorrelations =

@@ -21,6 +21,9 @@ internal sealed class MixtureChoice
     /// <summary>More samples than these would not change the choice.</summary>
     private const int MostFittedRows = 1 << 16;
 
+    /// <summary>These give a column's entropy to about 0.002 nats.</summary>
+    private const int EntropyRows = 1 << 14;
+
     /// <summary>Each trial has this many times the components of the last.</summary>
     private const int Growth = 2;
     private const int MostComponents = 128;
@@ -41,7 +44,7 @@ internal sealed class MixtureChoice
     private readonly ulong seed;
     private readonly Tensor starts;
     private readonly Tensor ends;
-    private readonly Tensor? unseenEnds;
+    private readonly TrialRows? trialRows;
     private readonly MixtureStart placing;
 
     private MixtureChoice(Setting setting)
@@ -55,7 +58,8 @@ internal sealed class MixtureChoice
         {
             var scales = new ColumnScales(ends);
             ends = scales.Spread(ends, seed);
-            unseenEnds = scales.Spread(setting.Final.Unseen(PlacingDraws, seed), seed);
+            Tensor unseenEnds = scales.Spread(setting.Final.Unseen(PlacingDraws, seed), seed);
+            trialRows = new TrialRows(starts, ends, setting.Initial.Unseen(PlacingDraws, seed), unseenEnds);
         }
 
         placing = new MixtureStart(setting.Units.Variance, setting.Options.WarmStart ? PlacingRounds : 1);
@@ -150,7 +154,7 @@ internal sealed class MixtureChoice
     /// <summary>A mixture for each axis, in the axes in which the final rows are most independent.</summary>
     private MixtureTrial? TryProduct(MixtureTrial best, MixtureTrial gaussian)
     {
-        Tensor rows = ends.to(float64, CPU);
+        Tensor rows = First(ends, EntropyRows).to(float64, CPU);
         List<Tensor> candidates = [eye(Dimension, dtype: float64)];
         if (setting.Final.NonGaussianDirections is { } directions && directions.shape[1] == Dimension)
         {
@@ -159,9 +163,11 @@ internal sealed class MixtureChoice
             candidates.Add(left.matmul(right).t());
         }
 
-        Tensor axes = candidates.MinBy(axes => LineShape.Entropy(rows.matmul(axes.t())))!;
+        (Tensor axes, double entropy) = candidates
+            .Select(axes => (Axes: axes, Entropy: LineShape.Entropy(rows.matmul(axes.t()))))
+            .MinBy(candidate => candidate.Entropy);
         double gaussianEntropy = (2 * Math.PI * Math.E * EndSummary.CovarianceOf(rows)).logdet().ToNumber() / 2;
-        double promise = gaussianEntropy - LineShape.Entropy(rows.matmul(axes.t()));
+        double promise = gaussianEntropy - entropy;
         (double achieved, double error) = best.AdvantageOver(gaussian);
         double achievedAtLeast = Math.Max(0, achieved - (ErrorsAgainstProduct * error));
         return promise > achievedAtLeast / 2 ? Try(new Separation(axes, [Dimension]).Singly(), LineComponents) : null;
@@ -182,9 +188,6 @@ internal sealed class MixtureChoice
         return shape with { Start = start };
     }
 
-    private MixtureTrial Try(Separation separation, int components)
-    {
-        var rows = new TrialRows(starts, ends, setting.Initial.Unseen(PlacingDraws, seed), unseenEnds!);
-        return MixtureTrial.Of(setting, Place(separation, components), rows, seed);
-    }
+    private MixtureTrial Try(Separation separation, int components) =>
+        MixtureTrial.Of(setting, Place(separation, components), trialRows!);
 }

@@ -61,20 +61,23 @@ internal sealed class MixtureDefinition : OverdampedDefinition
 
     public override ISolver Create(Setting setting, Solution solution) => new MixtureSolver(setting, solution);
 
-    /// <summary>
-    /// The mixture's round, and then up to two of the network. Samples in many dimensions show too little fine shape
-    /// for the second.
-    /// </summary>
+    /// <summary>The mixture's round, and then up to two of the network.</summary>
     private static Budget Usual(Setting setting)
     {
-        int refinements = setting.Final.Energy is null ? Refinements(setting) : 2;
-        return new Budget(
-            UsualHidden(setting.Units.Dimension),
-            UsualPaths,
-            LearningRate: 5e-3,
-            Iterations: 40,
-            refinements
-        );
+        int[] hidden = UsualHidden(setting.Units.Dimension);
+        int refinements = setting.Final.SampleCount is { } rows ? RefinementsToward(rows, setting, hidden) : 2;
+        return new Budget(hidden, UsualPaths, LearningRate: 5e-3, Iterations: 40, refinements);
+    }
+
+    /// <summary>
+    /// Samples in many dimensions show too little fine shape for a second round. If they are also fewer than the
+    /// network's weights, it learns them by heart within a few iterations, and gets no round.
+    /// </summary>
+    private static int RefinementsToward(int rows, Setting setting, int[] hidden)
+    {
+        int dimension = setting.Units.Dimension;
+        int weights = hidden.Prepend(dimension).Zip(hidden, (inputs, outputs) => inputs * outputs).Sum();
+        return Fineness(dimension) == 1 && rows < weights ? 0 : Refinements(setting);
     }
 
     /// <summary>

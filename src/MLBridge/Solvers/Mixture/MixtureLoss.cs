@@ -4,15 +4,10 @@ using MLBridge.Controls;
 namespace MLBridge.Solvers;
 
 /// <summary>
-/// The losses of a <see cref="MixtureMultiplier"/>. Both are minus its dual value, with a term added.
+/// The loss of a <see cref="MixtureMultiplier"/> toward a potential: minus its dual value, with a term of the energy.
 /// </summary>
 internal static class MixtureLoss
 {
-    /// <summary>
-    /// Each component is held to its first place as if by this many rows. Without that it could shrink onto one row.
-    /// </summary>
-    private const double PriorRows = 4;
-
     /// <summary>
     /// The weight of the energy's term. It has no sampling noise, so it outweighs the draws within a well.
     /// </summary>
@@ -20,17 +15,6 @@ internal static class MixtureLoss
 
     /// <summary>The square, for each axis, of a miss that a mixture of the right shape can still reduce: 10%.</summary>
     private const double CloseMiss = 0.01;
-
-    /// <summary>For tables of starts and of ends, which need not be paired.</summary>
-    /// <param name="program">Gets the tables as inputs.</param>
-    /// <param name="mixture">What is trained.</param>
-    /// <param name="rows">The number of samples that the ends come from.</param>
-    public static Expr ToSamples(PathProgram program, MixtureMultiplier mixture, int rows)
-    {
-        Expr start = program.Input(mixture.Layout.Dimension);
-        Expr end = program.Input(mixture.Layout.Dimension);
-        return (PriorRows / (2.0 * rows) * mixture.SquaredChange()) - mixture.Gain(start, end);
-    }
 
     /// <summary>
     /// The dual value decides how the mass divides among wells. The energy shapes each well, through the miss of the

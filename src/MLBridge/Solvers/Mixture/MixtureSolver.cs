@@ -30,14 +30,12 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     /// <summary>The paths of a measure on the way, whose noise is about six default tolerances.</summary>
     private const int MeasurePaths = 1 << 13;
 
-    /// <summary>An iteration's updates do not see more rows than these.</summary>
-    private const int MostRows = 1 << 16;
-
     private readonly Direction forward;
     private readonly Direction backward;
     private readonly PotentialField potential;
     private readonly bool trainsMixture;
     private readonly Learner mixture;
+    private readonly SampleRound sampleRound;
     private readonly BlendedMatching drift;
     private readonly BlendedMatching guide;
     private readonly EnergyMultiplier temperature;
@@ -60,7 +58,10 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         (forward, backward) = Direction.Both(setting, solution);
         potential = (PotentialField)forward.Field;
         trainsMixture = solution.Design.Drift is MixtureShape;
-        mixture = new Learner("multiplier", setting.Backend, potential.Mixture, Loss);
+        mixture = new Learner("multiplier", setting.Backend, potential.Mixture, program =>
+            MixtureLoss.ToPotential(program, potential.Mixture, forward)
+        );
+        sampleRound = new SampleRound(setting, potential.Mixture);
         drift = new BlendedMatching(forward, backward);
         guide = new BlendedMatching(backward, forward);
         temperature = new EnergyMultiplier(forward);
@@ -80,6 +81,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
                 suspectIterations,
                 heldOutGain,
                 temperature.Cooling,
+                .. sampleRound.Numbers,
                 .. BlendWeights.SelectMany(weights => weights.ToDoubles()),
             ];
         set
@@ -89,7 +91,8 @@ internal sealed class MixtureSolver : ISolver, IDisposable
             suspectIterations = (int)value[0];
             heldOutGain = value[1];
             temperature.Cooling = value[2];
-            Tensor[] parts = value[3..].ToTensor().split([.. BlendWeights.Select(weights => weights.numel())]);
+            sampleRound.Numbers = value[3..6];
+            Tensor[] parts = value[6..].ToTensor().split([.. BlendWeights.Select(weights => weights.numel())]);
             foreach ((Tensor weights, Tensor part) in BlendWeights.Zip(parts))
             {
                 weights.copy_(part.view(weights.shape));
@@ -114,20 +117,18 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     public IterationResult Iterate(IterationPlan plan)
     {
         Tensor starts = forward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "starts"));
-        bool fitsMixture = trainsMixture && plan.Level == 0;
-
-        Tensor goals = forward.To.Draw(CountGoals(plan, fitsMixture), Seeds.Derive(plan.Seed, "goals"));
-        if (forward.To.Energy is null)
+        if (!trainsMixture || plan.Level > 0 || sampleRound.IsOver)
         {
-            goals = FinalScales.Spread(goals, Seeds.Derive(plan.Seed, "cells"));
+            return FitNetwork(starts, Goals(plan), plan);
         }
 
-        return fitsMixture ? FitMixture(starts, goals, plan) : FitNetwork(starts, goals, plan);
+        return forward.To.Energy is null ? FitToSamples(starts, plan) : FitToPotential(starts, Goals(plan), plan);
     }
 
     /// <summary>Toward samples, a network that the held-out rows gain nothing from is switched off again.</summary>
     public void Finish()
     {
+        sampleRound.EndSchedule();
         if (forward.To.Energy is null && potential.IsCorrected && heldOutGain <= 0)
         {
             forward.Backend.Options.Logger.LogInformation(
@@ -153,36 +154,49 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     public void Dispose()
     {
         mixture.Dispose();
+        sampleRound.Dispose();
         drift.Dispose();
         guide.Dispose();
     }
 
-    /// <summary>The mixture walks no paths from its goals, so it can afford all the samples.</summary>
-    private int CountGoals(IterationPlan plan, bool fitsMixture) =>
-        forward.To.SampleCount switch
-        {
-            null => FinalDrawsPerPath * plan.Paths,
-            int rows when fitsMixture => Math.Clamp(rows, plan.Paths, Math.Max(plan.Paths, MostRows)),
-            _ => plan.Paths,
-        };
+    private Tensor Goals(IterationPlan plan)
+    {
+        ulong seed = Seeds.Derive(plan.Seed, "goals");
+        return forward.To.Energy is null
+            ? FinalScales.Spread(forward.To.Draw(plan.Paths, seed), Seeds.Derive(plan.Seed, "cells"))
+            : forward.To.Draw(FinalDrawsPerPath * plan.Paths, seed);
+    }
 
-    private IterationResult FitMixture(Tensor starts, Tensor goals, IterationPlan plan)
+    private IterationResult FitToSamples(Tensor starts, IterationPlan plan)
+    {
+        bool moves = !sampleRound.IsSettled;
+        double loss = sampleRound.Iterate();
+        if (moves)
+        {
+            ForgetMixture();
+        }
+
+        return FollowMixture(starts, plan) with { MultiplierLoss = loss };
+    }
+
+    private IterationResult FitToPotential(Tensor starts, Tensor goals, IterationPlan plan)
     {
         ForgetMixture();
         drift.Coldness = 1;
-        (Tensor ends, Tensor costs) = forwardSimulations[plan.Steps].Run(starts, Seeds.Derive(plan.Seed, "paths"));
-        List<Tensor> tables = [forward.From.Draw((int)goals.shape[0], Seeds.Derive(plan.Seed, "more starts")), goals];
-        if (forward.To.Energy is not null)
-        {
-            Tensor velocities = drift.LastVelocities(goals);
-            double miss = SquaredMisses.Map(goals, velocities).mean().ToNumber();
-            tables.Add(velocities);
-            tables.Add(full([goals.shape[0], 1], MixtureLoss.EnergyWeight(miss, forward.Dimension)));
-        }
+        IterationResult followed = FollowMixture(starts, plan);
+        Tensor velocities = drift.LastVelocities(goals);
+        double miss = SquaredMisses.Map(goals, velocities).mean().ToNumber();
+        Tensor weights = full([goals.shape[0], 1], MixtureLoss.EnergyWeight(miss, forward.Dimension));
+        Tensor moreStarts = forward.From.Draw((int)goals.shape[0], Seeds.Derive(plan.Seed, "more starts"));
+        var fit = new FitTask(mixture, [moreStarts, goals, velocities, weights], MixtureShareWithEnergy);
+        return followed with { Fits = [fit, .. followed.Fits] };
+    }
 
-        double share = forward.To.Energy is null ? 1 : MixtureShareWithEnergy;
-        FitTask[] fits = [new(mixture, [.. tables], share), guide.Task(ends, starts, GuideShareWithMixture)];
-        return new IterationResult(fits, costs.mean().ToNumber());
+    /// <summary>Draws the mixture's own paths, for their cost and for the guide to fit.</summary>
+    private IterationResult FollowMixture(Tensor starts, IterationPlan plan)
+    {
+        (Tensor ends, Tensor costs) = forwardSimulations[plan.Steps].Run(starts, Seeds.Derive(plan.Seed, "paths"));
+        return new IterationResult([guide.Task(ends, starts, GuideShareWithMixture)], costs.mean().ToNumber());
     }
 
     private IterationResult FitNetwork(Tensor starts, Tensor goals, IterationPlan plan)
@@ -257,9 +271,4 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         gain = null;
         guide.Refresh();
     }
-
-    private Expr Loss(PathProgram program) =>
-        forward.To.SampleCount is { } rows
-            ? MixtureLoss.ToSamples(program, potential.Mixture, rows)
-            : MixtureLoss.ToPotential(program, potential.Mixture, forward);
 }

@@ -14,9 +14,7 @@ internal sealed record TrialRows(Tensor Starts, Tensor Ends, Tensor UnseenStarts
 internal sealed record MixtureTrial(MixtureShape Shape, Tensor AtStarts, Tensor AtEnds)
 {
     /// <summary>A trial only has to rank the shapes, which are placed well already.</summary>
-    private const int Updates = 150;
-    private const int Batch = 512;
-    private const double FirstRate = 0.01;
+    private const int Evaluations = 16;
 
     /// <summary>A larger shape must gain this many nats, and this many standard errors, on the held-out rows.</summary>
     private const double LeastGain = 1e-3;
@@ -28,13 +26,14 @@ internal sealed record MixtureTrial(MixtureShape Shape, Tensor AtStarts, Tensor 
     private const double WildShare = 0.02;
     private const int FewestRareRows = 10;
 
-    public static MixtureTrial Of(Setting setting, MixtureShape shape, TrialRows rows, ulong seed)
+    public static MixtureTrial Of(Setting setting, MixtureShape shape, TrialRows rows)
     {
         using var scope = NewDisposeScope();
         var mixture = new MixtureMultiplier(shape.Layout, shape.Start, setting.Units.Variance, setting.Like);
         if (shape.Components > 1)
         {
-            Train(setting, mixture, rows, seed);
+            using var fit = new MixtureFit(setting, mixture, rows.Starts, rows.Ends);
+            fit.Improve(Evaluations);
         }
 
         Tensor LogPhi(double time, Tensor at)
@@ -74,17 +73,5 @@ internal sealed record MixtureTrial(MixtureShape Shape, Tensor AtStarts, Tensor 
         }
 
         return (differences.mean().ToNumber(), differences.var().ToNumber() / count);
-    }
-
-    private static void Train(Setting setting, MixtureMultiplier mixture, TrialRows rows, ulong seed)
-    {
-        int samples = setting.Final.SampleCount!.Value;
-        using var learner = new Learner("trial", setting.Backend, mixture, program =>
-            MixtureLoss.ToSamples(program, mixture, samples)
-        );
-        int count = (int)Math.Max(rows.Starts.shape[0], rows.Ends.shape[0]);
-        Tensor[] tables = [DataSampler.Cycle(rows.Starts, count, seed), DataSampler.Cycle(rows.Ends, count, seed + 1)];
-        double[] rates = [.. Enumerable.Range(0, Updates).Select(update => FirstRate * (Updates - update) / Updates)];
-        learner.Fit(tables, Batch, OptimizerKind.Adam, rates, seed);
     }
 }
