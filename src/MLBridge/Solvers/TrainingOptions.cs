@@ -137,7 +137,7 @@ public sealed record NetworkOptions
 /// <summary>The family of functions that the multiplier is taken from.</summary>
 public enum MultiplierKind
 {
-    /// <summary>A polynomial, unless it would have too many terms; a spline for hard ends on a line.</summary>
+    /// <summary>A polynomial, unless it would have too many terms; a spline between potentials on a line.</summary>
     Auto,
 
     /// <summary>A polynomial, continued linearly outside the bulk of the final end.</summary>

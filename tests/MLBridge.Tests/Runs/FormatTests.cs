@@ -70,7 +70,8 @@ public sealed class FormatTests : IDisposable
 
         Shell.Run("resume", run, "--iterations", 1).Succeeded();
         using Bridge after = Bridge.Load(run);
-        Assert.Equal(before.History, after.History.SkipLast(1));
+        Assert.True(after.History.Count > before.History.Count);
+        Assert.Equal(before.History, after.History.Take(before.History.Count));
         Assert.Equal(before.Result.State.Manifest!.ToJson(), after.Result.State.Manifest!.ToJson());
     }
 

@@ -1,9 +1,11 @@
 using MathNet.Numerics;
 using MLBridge.Controls;
 using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.References;
 using MLBridge.Solutions;
 using MLBridge.Solvers;
+using static TorchSharp.torch;
 
 namespace MLBridge.Tests.Solvers;
 
@@ -22,6 +24,15 @@ public sealed class HardEndTests
 
     // A loose tolerance lets the verdict's grid stay coarse.
     private static readonly TrainingOptions Rough = new() { Paths = 1024, Tolerance = 0.02 };
+
+    [Fact]
+    public void ATighterToleranceIsReached()
+    {
+        using Bridge bridge = Bridge.Train(Wells.Problem(), new TrainingOptions { Tolerance = 1e-4 });
+
+        Assert.True(bridge.Converged);
+        Assert.InRange(Wells.DriftError(bridge.Gradient), 0, 5e-4);
+    }
 
     [Fact]
     public void TheMillsRatioIsExactToSinglePrecision()
@@ -108,21 +119,35 @@ public sealed class HardEndTests
         Assert.All(whole.Capture().Arrays, array => Assert.Equal(array.Value.Values, actual[array.Key].Values));
     }
 
-    [Theory]
-    [InlineData("(q^2 - 1)^2 / 4", MultiplierKind.Polynomial)]
-    [InlineData("q^2 / 2 + cos(3 * q)", MultiplierKind.Polynomial)]
-    [InlineData("q^8", MultiplierKind.Spline)]
-    [InlineData("q^2 + 300 * min(q + 0.5, 0)^2", MultiplierKind.Spline)]
-    public void HardEndsGetASplineUnlessTheOptionsDescribeANetwork(string final, MultiplierKind expected)
+    [Fact]
+    public void ALineGetsASplineUnlessTheOptionsDescribeANetwork()
     {
-        MultiplierKind Chosen(TrainingOptions options)
+        static MultiplierKind Chosen(TrainingOptions options)
         {
-            using var trainer = new Trainer(Problem("(q - 1)^4", final), options, new ComputeOptions(), Referee.For);
+            using var trainer = new Trainer(Problem("(q - 1)^4", "q^2"), options, new ComputeOptions(), Referee.For);
             return trainer.Resolved.Multiplier.Kind;
         }
 
-        Assert.Equal(expected, Chosen(new TrainingOptions()));
+        Assert.Equal(MultiplierKind.Spline, Chosen(new TrainingOptions()));
         Assert.Equal(MultiplierKind.Polynomial, Chosen(new TrainingOptions { Gradient = GradientEstimator.Bel }));
+    }
+
+    /// <summary>The reversed process is the bridge with the ends exchanged.</summary>
+    [Fact]
+    public void TheGuideIsTheExactBridgeBack()
+    {
+        static double[] LogInitial(double[] at) => [.. at.Select(q => -Beta * Math.Pow((q * q) - 1, 2))];
+        static double[] LogFinal(double[] at) => [.. at.Select(q => -Beta * 3 * Math.Pow(q - 0.8, 4))];
+        var back = new GridBridge(Dynamics, Horizon, LogFinal, LogInitial, -3, 3);
+        using Bridge bridge = Bridge.Train(Problem("(q^2 - 1)^2", "3 * (q - 0.8)^4"));
+        Solution solution = bridge.Solution;
+
+        foreach ((double time, double q) in new[] { (0, 0.3), (0.2, -0.3), (0.35, 1.4), (0.39, -0.6) })
+        {
+            double standard = (q - solution.Units.Centre[0]) / solution.Units.Length;
+            using Tensor force = solution.Guide!.forward(full(1, 1, time / Horizon), full(1, 1, standard));
+            Assert.Equal(1, solution.Units.Force * force.ToNumber() / back.PotentialGradient(time, q), 0.02);
+        }
     }
 
     [Fact]

@@ -10,10 +10,17 @@ namespace MLBridge.Tests.Solvers;
 /// <summary>Training in one dimension, against the Caluya–Halder iteration on a grid.</summary>
 public sealed class OverdampedTests
 {
-    [Fact]
-    public void TheDefaultsReachTheExactBridgeAndKnowTheirError()
+    [Theory]
+    [InlineData(MultiplierKind.Auto, OptimizerKind.Newton, OptimizerKind.Newton)]
+    [InlineData(MultiplierKind.Polynomial, OptimizerKind.Sgd, OptimizerKind.Adam)]
+    public void TheDefaultsReachTheExactBridgeAndKnowTheirError(
+        MultiplierKind kind,
+        OptimizerKind first,
+        OptimizerKind last
+    )
     {
-        using Bridge bridge = Bridge.Train(Wells.Problem());
+        var options = new TrainingOptions { Multiplier = new MultiplierOptions { Kind = kind } };
+        using Bridge bridge = Bridge.Train(Wells.Problem(), options);
         double[,] OnGrid(double[] times, double[] positions) =>
             bridge
                 .Gradient(
@@ -36,10 +43,7 @@ public sealed class OverdampedTests
         Assert.Equal(flow.FinalDistance(Wells.LogFinal), bridge.History[^1].TerminalError, 0.001);
         Assert.Equal(1, flow.Cost / Wells.Exact.Cost, 0.003);
         Assert.InRange(Wells.DriftError(bridge.Gradient), 0, 0.01);
-        Assert.Equal(
-            (OptimizerKind.Sgd, OptimizerKind.Adam),
-            (bridge.History[0].Optimizer, bridge.History[^1].Optimizer)
-        );
+        Assert.Equal((first, last), (bridge.History[0].Optimizer, bridge.History[^1].Optimizer));
     }
 
     [Fact]

@@ -28,8 +28,7 @@ internal static class LaneMath<T>
     private const float LogOf2Head = 355f / 512;
     private const float LogOf2Rest = -2.12194440e-4f;
 
-    /// <summary>Beyond these, the exponential is 0 or infinite.</summary>
-    private const float LeastExpArgument = -87.4f;
+    /// <summary>From this size of its argument on, the exponential is 0 or infinite.</summary>
     private const float LargestExpArgument = 89f;
 
     /// <summary>2⁻¹²⁶. A smaller float is denormal, and is normal after a product with 2²³.</summary>
@@ -76,26 +75,29 @@ internal static class LaneMath<T>
         return below / T.MultiplyAdd(even + f, whole << MantissaBits, below);
     }
 
-    /// <summary>eˣ, to 2e-7 relative. It gives 0 in place of anything below 2e-38, so no slow denormal number.</summary>
+    /// <summary>eˣ, to 3e-7 relative. It gives 0 in place of nearly all denormal numbers, which are slow.</summary>
     [MethodImpl(Inline)]
     public static T Exp(T x)
     {
-        // eˣ = 2ⁿ⁻¹·2eʳ, with a whole n and |r| ≤ (log 2)/2. The low bits of 'whole' are the biased exponent of 2ⁿ⁻¹.
-        T shift = T.Of(RoundingShift + ExponentBias - 1);
-        T clamped = T.ClampQuickly(x, T.Of(LeastExpArgument), T.Of(LargestExpArgument));
+        // eˣ = 2ⁿeʳ, with a whole n and |r| ≤ (log 2)/2. At both ends of the range 2ⁿ itself is no float, so the low
+        // bits of 'whole' are the biased exponent of the next power toward 1, and 'rest' makes up for that.
+        const int Shift = RoundingShift + ExponentBias;
+        T shift = T.WhereLess(x, default, T.Of(Shift + 1), T.Of(Shift - 1));
+        T rest = T.WhereLess(x, default, T.Of(0.5f), T.Of(2));
+        T clamped = T.ClampQuickly(x, T.Of(-LargestExpArgument), T.Of(LargestExpArgument));
         T whole = T.MultiplyAdd(clamped, T.Of(Log2OfE), shift);
         T minusN = shift - whole;
         T r = T.MultiplyAdd(minusN, T.Of(LogOf2Rest), T.MultiplyAdd(minusN, T.Of(LogOf2Head), clamped));
 
-        // Twice Taylor's series, by Horner's rule.
-        T sum = T.MultiplyAdd(r, T.Of(2f / 5040), T.Of(2f / 720));
-        sum = T.MultiplyAdd(r, sum, T.Of(2f / 120));
-        sum = T.MultiplyAdd(r, sum, T.Of(2f / 24));
-        sum = T.MultiplyAdd(r, sum, T.Of(2f / 6));
+        // Taylor's series, by Horner's rule.
+        T sum = T.MultiplyAdd(r, T.Of(1f / 5040), T.Of(1f / 720));
+        sum = T.MultiplyAdd(r, sum, T.Of(1f / 120));
+        sum = T.MultiplyAdd(r, sum, T.Of(1f / 24));
+        sum = T.MultiplyAdd(r, sum, T.Of(1f / 6));
+        sum = T.MultiplyAdd(r, sum, T.Of(0.5f));
         sum = T.MultiplyAdd(r, sum, T.Of(1));
-        sum = T.MultiplyAdd(r, sum, T.Of(2));
-        sum = T.MultiplyAdd(r, sum, T.Of(2));
-        return sum * (whole << MantissaBits);
+        sum = T.MultiplyAdd(r, sum, T.Of(1));
+        return sum * rest * (whole << MantissaBits);
     }
 
     /// <summary>The natural logarithm of any float, to 5e-7 relative.</summary>

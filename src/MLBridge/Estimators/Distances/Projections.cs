@@ -52,9 +52,8 @@ internal static class Projections
             return RadixSort.Rising(values.AsSpan(column * rows, rows));
         }
 
-        backend.InParallel(
-            projections.Length,
-            i => projections[i] = new Projection(SortedColumn(reachedValues, i), SortedColumn(wantedValues, i))
+        backend.InParallel(projections.Length, i =>
+            projections[i] = new Projection(SortedColumn(reachedValues, i), SortedColumn(wantedValues, i))
         );
         return projections;
     }

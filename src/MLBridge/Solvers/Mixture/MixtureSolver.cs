@@ -27,6 +27,12 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     /// <summary>The drift's targets are noisier than the guide's, and the walks that give them cost less.</summary>
     private const int FinalDrawsPerPath = 3;
 
+    /// <summary>
+    /// Beyond this dimension the annealed population is only a few iterations' draws, so that more draws and updates
+    /// of the mixture would mostly repeat it.
+    /// </summary>
+    private const int ThriftyDimension = 16;
+
     /// <summary>The paths of a measure on the way, whose noise is about six default tolerances.</summary>
     private const int MeasurePaths = 1 << 13;
 
@@ -35,7 +41,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     private readonly PotentialField potential;
     private readonly bool trainsMixture;
     private readonly Learner mixture;
-    private readonly SampleRound sampleRound;
+    private readonly SampleRound? sampleRound;
     private readonly BlendedMatching drift;
     private readonly BlendedMatching guide;
     private readonly EnergyMultiplier temperature;
@@ -61,7 +67,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         mixture = new Learner("multiplier", setting.Backend, potential.Mixture, program =>
             MixtureLoss.ToPotential(program, potential.Mixture, forward)
         );
-        sampleRound = new SampleRound(setting, potential.Mixture);
+        sampleRound = forward.To.Energy is null ? new SampleRound(setting, potential.Mixture) : null;
         drift = new BlendedMatching(forward, backward);
         guide = new BlendedMatching(backward, forward);
         temperature = new EnergyMultiplier(forward);
@@ -81,8 +87,8 @@ internal sealed class MixtureSolver : ISolver, IDisposable
                 suspectIterations,
                 heldOutGain,
                 temperature.Cooling,
-                .. sampleRound.Numbers,
                 .. BlendWeights.SelectMany(weights => weights.ToDoubles()),
+                .. sampleRound?.Numbers ?? [],
             ];
         set
         {
@@ -91,8 +97,10 @@ internal sealed class MixtureSolver : ISolver, IDisposable
             suspectIterations = (int)value[0];
             heldOutGain = value[1];
             temperature.Cooling = value[2];
-            sampleRound.Numbers = value[3..6];
-            Tensor[] parts = value[6..].ToTensor().split([.. BlendWeights.Select(weights => weights.numel())]);
+            long[] sizes = [.. BlendWeights.Select(weights => weights.numel())];
+            int afterBlends = 3 + (int)sizes.Sum();
+            sampleRound?.Numbers = value[afterBlends..];
+            Tensor[] parts = value[3..afterBlends].ToTensor().split(sizes);
             foreach ((Tensor weights, Tensor part) in BlendWeights.Zip(parts))
             {
                 weights.copy_(part.view(weights.shape));
@@ -117,18 +125,18 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     public IterationResult Iterate(IterationPlan plan)
     {
         Tensor starts = forward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "starts"));
-        if (!trainsMixture || plan.Level > 0 || sampleRound.IsOver)
+        if (!trainsMixture || plan.Level > 0 || sampleRound is { IsOver: true })
         {
             return FitNetwork(starts, Goals(plan), plan);
         }
 
-        return forward.To.Energy is null ? FitToSamples(starts, plan) : FitToPotential(starts, Goals(plan), plan);
+        return sampleRound is null ? FitToPotential(starts, plan) : FitToSamples(sampleRound, starts, plan);
     }
 
     /// <summary>Toward samples, a network that the held-out rows gain nothing from is switched off again.</summary>
     public void Finish()
     {
-        sampleRound.EndSchedule();
+        sampleRound?.EndSchedule();
         if (forward.To.Energy is null && potential.IsCorrected && heldOutGain <= 0)
         {
             forward.Backend.Options.Logger.LogInformation(
@@ -154,7 +162,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     public void Dispose()
     {
         mixture.Dispose();
-        sampleRound.Dispose();
+        sampleRound?.Dispose();
         drift.Dispose();
         guide.Dispose();
     }
@@ -167,28 +175,36 @@ internal sealed class MixtureSolver : ISolver, IDisposable
             : forward.To.Draw(FinalDrawsPerPath * plan.Paths, seed);
     }
 
-    private IterationResult FitToSamples(Tensor starts, IterationPlan plan)
+    private IterationResult FitToSamples(SampleRound round, Tensor starts, IterationPlan plan)
     {
-        bool moves = !sampleRound.IsSettled;
-        double loss = sampleRound.Iterate();
+        bool moves = !round.IsSettled;
+        double loss = round.Iterate();
         if (moves)
         {
             ForgetMixture();
         }
 
-        return FollowMixture(starts, plan) with { MultiplierLoss = loss };
+        return FollowMixture(starts, plan) with
+        {
+            MultiplierLoss = loss,
+        };
     }
 
-    private IterationResult FitToPotential(Tensor starts, Tensor goals, IterationPlan plan)
+    private IterationResult FitToPotential(Tensor starts, IterationPlan plan)
     {
+        // Each row costs in proportion to the dimension, to draw and to fit.
+        double thrift = Math.Clamp((double)ThriftyDimension / forward.Dimension, 1.0 / FinalDrawsPerPath, 1);
+        int rows = (int)Math.Round(thrift * FinalDrawsPerPath * plan.Paths);
+        Tensor goals = forward.To.Draw(rows, Seeds.Derive(plan.Seed, "goals"));
+        Tensor moreStarts =
+            rows > plan.Paths ? forward.From.Draw(rows, Seeds.Derive(plan.Seed, "more starts")) : starts;
         ForgetMixture();
         drift.Coldness = 1;
         IterationResult followed = FollowMixture(starts, plan);
         Tensor velocities = drift.LastVelocities(goals);
         double miss = SquaredMisses.Map(goals, velocities).mean().ToNumber();
         Tensor weights = full([goals.shape[0], 1], MixtureLoss.EnergyWeight(miss, forward.Dimension));
-        Tensor moreStarts = forward.From.Draw((int)goals.shape[0], Seeds.Derive(plan.Seed, "more starts"));
-        var fit = new FitTask(mixture, [moreStarts, goals, velocities, weights], MixtureShareWithEnergy);
+        var fit = new FitTask(mixture, [moreStarts, goals, velocities, weights], thrift * MixtureShareWithEnergy);
         return followed with { Fits = [fit, .. followed.Fits] };
     }
 

@@ -19,7 +19,13 @@ internal sealed class RoughRemainders
     public RoughRemainders(Setting setting, ulong seed)
     {
         double variance = setting.Units.Variance;
-        starts = new DiffusedDraws(setting.Initial, setting.Final, variance, CoupledDraws, Seeds.Derive(seed, "starts"));
+        starts = new DiffusedDraws(
+            setting.Initial,
+            setting.Final,
+            variance,
+            CoupledDraws,
+            Seeds.Derive(seed, "starts")
+        );
         ends = new DiffusedDraws(setting.Final, setting.Initial, variance, CoupledDraws, Seeds.Derive(seed, "ends"));
         Tensor finalPositions = ends.Starts + (setting.Final.Mean[0] - setting.Initial.Mean[0]);
         coupling = new SampleCoupling(starts.Starts, starts.Masses, finalPositions, ends.Masses, variance);

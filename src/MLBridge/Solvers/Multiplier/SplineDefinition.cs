@@ -1,5 +1,5 @@
-using MLBridge.Sampling;
 using MLBridge.Controls;
+using MLBridge.Sampling;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
