@@ -5,22 +5,19 @@ using static TorchSharp.torch;
 namespace MLBridge.Sampling;
 
 /// <summary>
-/// A one-dimensional Boltzmann end, by importance sampling. The proposal mixes a Student distribution of two degrees of
-/// freedom for each well with a wide one over all, and each is sampled at its quantiles, which leaves almost no noise.
+/// A one-dimensional Boltzmann end, by the trapezoid rule. Its points are the quantiles of a Student distribution of
+/// two degrees of freedom for each well, and of a wide one over all.
 /// </summary>
 internal sealed class StratifiedSampler : IEndSampler
 {
-    /// <summary>The number of points of the proposal, and of the population.</summary>
+    /// <summary>The number of points, and the size of the population.</summary>
     private const int Points = 1 << 14;
 
-    /// <summary>The points of the proposal, in rising order.</summary>
+    /// <summary>The points, in rising order.</summary>
     private readonly double[] positions;
 
     /// <summary>The energy at each, above that of the lowest well.</summary>
     private readonly double[] energies;
-
-    /// <summary>The number of points for each unit of length, at each.</summary>
-    private readonly double[] proposal;
 
     private readonly ConcurrentDictionary<double, double[]> cumulativeByPower = new();
 
@@ -28,17 +25,14 @@ internal sealed class StratifiedSampler : IEndSampler
     {
         using var scope = NewDisposeScope();
         double lowest = landscape.Wells[0].Energy;
-        Student[] mixture = Mixture(landscape);
-        positions = [.. mixture.SelectMany(part => part.Quantiles())];
-        int[] strata = [.. Enumerable.Range(0, positions.Length)];
-        Array.Sort(positions, strata);
-        proposal = Array.ConvertAll(positions, position => mixture.Sum(part => part.PointsPerLength(position)));
+        positions = [.. Mixture(landscape).SelectMany(part => part.Quantiles())];
+        Array.Sort(positions);
         energies = [.. landscape.Energies(positions.ToTensor(positions.Length, 1)).Select(energy => energy - lowest)];
 
-        // The odd and the even strata each give an estimate of their own.
+        // Every other point gives a rougher estimate of its own.
         double total = Cumulative(power: 1)[^1];
-        double even = Enumerable.Range(0, strata.Length).Where(i => strata[i] % 2 == 0).Sum(i => Weight(i, power: 1));
-        LogNormaliser = (Math.Log(total) - lowest, Math.Abs((2 * even / total) - 1));
+        double rough = Enumerable.Range(0, positions.Length / 2).Sum(i => Weight(2 * i, power: 1, stride: 2));
+        LogNormaliser = (Math.Log(total) - lowest, Math.Abs((rough / total) - 1));
         Population = Quantiles([.. Midpoints(Points)], power: 1).DetachFromDisposeScope();
     }
 
@@ -85,7 +79,12 @@ internal sealed class StratifiedSampler : IEndSampler
         return (positions[i] + left + advance) / 2;
     }
 
-    private double Weight(int point, double power) => Math.Exp(-power * energies[point]) / proposal[point];
+    private double Weight(int point, double power, int stride = 1)
+    {
+        double left = positions[Math.Max(point - stride, 0)];
+        double right = positions[Math.Min(point + stride, positions.Length - 1)];
+        return Math.Exp(-power * energies[point]) * (right - left) / 2;
+    }
 
     /// <summary>The weight of the points before each, and at last of all.</summary>
     private double[] Cumulative(double power) => cumulativeByPower.GetOrAdd(power, AddUpWeights);
@@ -106,12 +105,5 @@ internal sealed class StratifiedSampler : IEndSampler
     {
         public IEnumerable<double> Quantiles() =>
             Midpoints(Count).Select(u => Centre + (Width * ((2 * u) - 1) / Math.Sqrt(2 * u * (1 - u))));
-
-        public double PointsPerLength(double position)
-        {
-            double z = (position - Centre) / Width;
-            double spread = 2 + (z * z);
-            return Count / (Width * spread * Math.Sqrt(spread));
-        }
     }
 }

@@ -31,6 +31,18 @@ public sealed class SamplerTests
         Assert.Equal(1, scores.std().ToNumber(), 1 / Math.Sqrt(4096));
     }
 
+    /// <summary>The ripple is so fine that the Gaussian sees only its mean, which is a Bessel function.</summary>
+    [Fact]
+    public void ManyWellsOnALineHaveTheirNormaliserWithinItsError()
+    {
+        using var scope = NewDisposeScope();
+        IEndSampler sampler = Sampler(End.Boltzmann("(q - 1)^2 / 5 + 2.2 * cos(7 * q)"), 1);
+        double exact = Math.Log(Math.Sqrt(5 * Math.PI / Beta) * MathNet.Numerics.SpecialFunctions.BesselI0(2.2 * Beta));
+
+        Assert.InRange(sampler.LogNormaliser.Error, 0, 1e-4);
+        Assert.Equal(exact, sampler.LogNormaliser.Value, 1e-4);
+    }
+
     /// <summary>
     /// A narrow well that is deeper, and a wide one that holds more. No local move crosses between them.
     /// </summary>

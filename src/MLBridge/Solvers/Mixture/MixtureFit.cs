@@ -1,4 +1,3 @@
-using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Platform;
 using static TorchSharp.torch;

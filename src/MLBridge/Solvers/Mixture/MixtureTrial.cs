@@ -2,7 +2,6 @@ using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Paths;
 using MLBridge.Platform;
-using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;

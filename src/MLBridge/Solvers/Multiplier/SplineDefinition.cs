@@ -15,7 +15,7 @@ internal static class SplineDefinition
     private const double DrawsTolerance = 0.002;
     private const int MostDraws = 1 << 16;
 
-    /// <summary>The warm start leaves errors of fine shape, which a few dozen steps remove.</summary>
+    /// <summary>The first removes what the warm start has left, and the others average the draws' noise.</summary>
     private const int Iterations = 8;
 
     /// <summary>The step falls to this share, which averages the draws' noise over the last iterations.</summary>

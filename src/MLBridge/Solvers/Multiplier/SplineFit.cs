@@ -30,6 +30,9 @@ internal sealed class SplineFit
 
     public LineEnergy Energy => field ??= new LineEnergy(end);
 
+    /// <summary>The share of the end's mass that lies around each node.</summary>
+    public double[] Masses => field ??= FindMasses();
+
     private double[] Energies => field ??= Energy.At(Nodes);
 
     public void Set(double[] remainder)
@@ -47,6 +50,14 @@ internal sealed class SplineFit
         {
             spline.SetPieces([left, .. inner, right]);
         }
+    }
+
+    private double[] FindMasses()
+    {
+        double Width(int i) => Nodes[Math.Min(i + 1, Nodes.Length - 1)] - Nodes[Math.Max(i - 1, 0)];
+        double[] masses = [.. Energies.Select((energy, i) => Width(i) * Math.Exp(-energy))];
+        double total = masses.Sum();
+        return Array.ConvertAll(masses, mass => mass / total);
     }
 
     /// <summary>Goes on from an outer piece, curving up at least as a well does, with a wall at an edge.</summary>

@@ -14,8 +14,11 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class SplineSolver : ISolver
 {
-    /// <summary>The steps that one set of draws serves for.</summary>
-    private const int StepsPerIteration = 4;
+    /// <summary>The steps that one set of draws serves for, at most. Little noise needs many.</summary>
+    private const int MostSteps = 32;
+
+    /// <summary>They end when log(p_T/P_f) is down to this share of the tolerance.</summary>
+    private const double SettledShare = 0.05;
 
     /// <summary>Stratified draws of the final end, which place an L1 distance to a few percent of itself.</summary>
     private const int FinalDraws = 256;
@@ -61,11 +64,21 @@ internal sealed class SplineSolver : ISolver
     public IterationResult Iterate(IterationPlan plan)
     {
         DiffusedDraws draws = Draw(plan.Paths, plan.Seed);
-        for (int step = 0; step < StepsPerIteration; step++)
+        double[] Step(double[] remainder)
         {
+            using var scope = NewDisposeScope();
+            final.Set(remainder);
             double[] wanted = draws.Remainder(final.Nodes, Map(logPhi, draws.Starts));
-            SetRemainder([.. Numbers.Zip(wanted, (now, aim) => double.Lerp(now, aim, plan.MultiplierStep))]);
+            double[] change = [.. wanted.Zip(remainder, (aim, now) => aim - now)];
+
+            // A constant changes nothing.
+            double mean = change.Zip(final.Masses, (value, mass) => value * mass).Sum();
+            return Array.ConvertAll(change, value => value - mean);
         }
+
+        double settled = SettledShare * setting.Options.Tolerance!.Value;
+        double[] solved = new AndersonMixing(Step, final.Masses).Solve(Numbers, MostSteps, settled);
+        SetRemainder([.. Numbers.Zip(solved, (now, aim) => double.Lerp(now, aim, plan.MultiplierStep))]);
 
         Tensor movedNodes = initial.Nodes.ToTensor(initial.Nodes.Length, 1) + multiplier.Travel;
         initial.Set(Map(logPhi, movedNodes).ToDoubles());
