@@ -20,6 +20,8 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
 
     private const int LabelGap = 9;
 
+    private static readonly int[] RoundDigits = [1, 2, 5];
+
     private double low = double.PositiveInfinity;
     private double high = double.NegativeInfinity;
     private double? sharedSize;
@@ -124,12 +126,18 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
             return;
         }
 
-        bool showsDecades = isLogarithmic && to - from > LeastDecades;
-        axis.TickGenerator = showsDecades ? Decades(from, to) : Ticks(spacing: axis is IXAxis ? 45 : 28);
+        if (isLogarithmic)
+        {
+            axis.TickGenerator = to - from > LeastDecades ? Decades(from, to) : RoundValues(from, to);
+            return;
+        }
+
+        axis.TickGenerator = Ticks(spacing: axis is IXAxis ? 45 : 28);
     }
 
     /// <summary>Ticks at round values, at least some pixels apart.</summary>
-    public NumericAutomatic Ticks(int spacing) => new() { LabelFormatter = TickText, MinimumTickSpacing = spacing };
+    public static NumericAutomatic Ticks(int spacing) =>
+        new() { LabelFormatter = place => Text(Math.Round(place, 10), "G10"), MinimumTickSpacing = spacing };
 
     /// <summary>Names that would not fit side by side are slanted.</summary>
     private static void ApplyNames(IAxis axis, IReadOnlyList<string> names)
@@ -153,11 +161,29 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
     private static string PowerOfTen(int power) =>
         "10" + string.Concat(Text(power, "F0").Select(sign => sign == '−' ? '⁻' : "⁰¹²³⁴⁵⁶⁷⁸⁹"[sign - '0']));
 
+    /// <summary>Within a decade, a logarithmic axis is marked as a linear one would be.</summary>
+    private static NumericManual RoundValues(double from, double to)
+    {
+        const int FewestTicks = 3;
+        double low = Math.Pow(10, from);
+        double high = Math.Pow(10, to);
+        double longest = (high - low) / FewestTicks;
+        double decade = Math.Pow(10, Math.Floor(Math.Log10(longest)));
+        double step = decade * RoundDigits.Last(digit => digit == 1 || digit * decade <= longest);
+        var ticks = new NumericManual();
+        for (double count = Math.Ceiling(low / step); count * step <= high; count++)
+        {
+            ticks.AddMajor(Math.Log10(count * step), Text(count * step, "G10"));
+        }
+
+        return ticks;
+    }
+
     private static NumericManual Decades(double from, double to)
     {
         var ticks = new NumericManual();
         int stride = (int)Math.Ceiling((to - from) / MostDecadeTicks);
-        int[] digits = to - from < FewDecades ? [1, 2, 5] : [1];
+        int[] digits = to - from < FewDecades ? RoundDigits : [1];
         for (int power = (int)Math.Floor(from); power <= to; power += stride)
         {
             foreach (int digit in digits)
@@ -175,7 +201,4 @@ internal sealed class Axis(string quantity, bool isLogarithmic = false)
     /// <summary>Adding zero turns −0 into 0.</summary>
     private static string Text(double value, string format) =>
         (value + 0.0).ToString(format, CultureInfo.InvariantCulture).Replace('-', '−');
-
-    private string TickText(double place) =>
-        isLogarithmic ? Text(Math.Pow(10, place), "G3") : Text(Math.Round(place, 10), "G10");
 }

@@ -8,7 +8,7 @@ namespace MLBridge.Cli.Plots;
 internal sealed class MapPainter
 {
     /// <summary>The strip that the bar's label has to itself, so that no width of the ticks can reach it.</summary>
-    public const int LabelWidth = 20;
+    public const int LabelWidth = 32;
 
     private const int FontSize = 15;
 
@@ -55,19 +55,19 @@ internal sealed class MapPainter
         bar.Width = 14;
         bar.Axis.MinorTickStyle.Length = 0;
         bar.Axis.TickLabelStyle.FontSize = 13;
-        bar.Axis.TickGenerator = colours.Ticks(spacing: 28);
+        bar.Axis.TickGenerator = Axis.Ticks(spacing: 28);
         plot.HideGrid();
     }
 
     /// <summary>It is turned like the left axis's label, since ∇ the other way up reads as Δ.</summary>
     public void DrawLabel(SKCanvas canvas, float right, float middle)
     {
-        const int Descent = 5;
+        const int Gap = 17;
         using SKTypeface? face = SKTypeface.FromFamilyName(Fonts.Default);
         using var font = new SKFont(face, FontSize);
         using var ink = new SKPaint { IsAntialias = true };
         canvas.Save();
-        canvas.Translate(right - Descent, middle);
+        canvas.Translate(right - Gap, middle);
         canvas.RotateDegrees(-90);
         canvas.DrawText(colours.Label, 0, 0, SKTextAlign.Center, font, ink);
         canvas.Restore();

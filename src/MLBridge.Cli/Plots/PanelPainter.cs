@@ -10,6 +10,9 @@ internal sealed class PanelPainter
     /// <summary>A legend with more kinds of dots would hide too many, so it stands beside the panel.</summary>
     private const int MostEntriesInside = 6;
 
+    /// <summary>A cloud of no more dots would be lost if they were faint.</summary>
+    private const int FewDots = 120;
+
     /// <summary>Okabe and Ito's colours, which readers with colour blindness can tell apart, then six more.</summary>
     private static readonly string[] Palette =
         "#0072B2 #E69F00 #009E73 #CC79A7 #D55E00 #56B4E9 #666666 #882255 #999933 #332288 #44DDBB #8C510A #EE3377".Split(
@@ -105,10 +108,10 @@ internal sealed class PanelPainter
 
     private static void AddDots(Plot plot, ChartSeries series, Coordinates[] points, Color colour)
     {
-        bool isCloud = series.Style == SeriesStyle.Cloud;
+        bool isDense = series.Style == SeriesStyle.Cloud && points.Length > FewDots;
         bool isMark = series.Style == SeriesStyle.Marks;
-        Scatter dots = plot.Add.ScatterPoints(points, isCloud ? colour.WithAlpha(0.45) : colour);
-        dots.MarkerSize = isCloud ? 3 : 6;
+        Scatter dots = plot.Add.ScatterPoints(points, isDense ? colour.WithAlpha(0.45) : colour);
+        dots.MarkerSize = isDense ? 3 : 5;
         if (isMark)
         {
             dots.MarkerShape = MarkerShape.OpenCircle;

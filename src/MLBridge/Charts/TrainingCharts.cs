@@ -65,7 +65,7 @@ internal sealed class TrainingCharts(Report report, Evidence? evidence)
         double tolerance = report.Training.Tolerance;
         ChartPanel panel = Panel($"terminal error, {report.Training.Measure.Name()}", !errors.Contains(0))
             .Reference(Span, Level(tolerance), Invariant($"tolerance: {tolerance:G3}"))
-            .Line(x, errors)
+            .Line(Iterations, Of(progress => progress.TerminalError))
             .Add(SeriesStyle.Points, x, errors);
         if (errors is not [.., var last])
         {
