@@ -1,0 +1,110 @@
+"""What the real TensorBoard makes of a sweep, by its Python loader and by its server."""
+
+import json
+import re
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+from tensorboard.backend.event_processing.event_file_loader import EventFileLoader
+from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
+from tensorboard.util.tensor_util import make_ndarray
+
+import mlbridge
+
+HORIZONS = [0.5, 2]
+PLANE: dict[str, Any] = {"initial": "sum(q^2)", "final": "sum((q - 0.5)^2)"}
+
+
+@pytest.fixture(scope="module")
+def moves(traps: dict[str, Any]) -> mlbridge.Sweep:
+    least = {"minimise": "entropy_production"}
+    with pytest.warns(mlbridge.BridgeWarning) as doubts:
+        sweep = mlbridge.sweep(traps, objective=least, over={"horizon": [*HORIZONS, -1]}, paths=200, out="least")
+    assert "1 of 3 runs failed" in str(doubts[-1].message)
+    return sweep
+
+
+def test_the_sweep_finds_the_least_work(moves: mlbridge.Sweep) -> None:
+    assert list(moves.table["verdict"]) == ["converged", "converged", "failed"]
+    np.testing.assert_allclose(moves.table["work"][:2], 1.2**2 / 0.7 / np.array(HORIZONS), rtol=0.01)
+
+
+@pytest.mark.parametrize("row", [0, 1])
+def test_the_loader_finds_settings_and_final_figures(moves: mlbridge.Sweep, row: int) -> None:
+    events = EventAccumulator(str(moves.bridge(row).folder / "tensorboard")).Reload()
+
+    (content,) = events.PluginTagToContent("hparams").values()
+    settings = parse_session_start_info_plugin_data(content).hparams
+    assert settings["horizon"].number_value == HORIZONS[row]
+    assert settings["final.potential"].string_value == "(q + 0.7)^2"
+    (work,) = events.Tensors("report/work")
+    assert make_ndarray(work.tensor_proto) == pytest.approx(moves.table["work"][row])
+    assert {"error/l1", "error/l1_tolerance", "verdict/grid_l1_noise"} <= set(events.PluginTagToContent("scalars"))
+
+
+@pytest.mark.parametrize("fast", ["true", "false"])
+def test_the_hparams_view_compares_the_runs(moves: mlbridge.Sweep, fast: str) -> None:
+    query = {"sliceSize": 10, "allowedStatuses": ["STATUS_UNKNOWN", "STATUS_SUCCESS"]}
+    wanted = dict(zip(HORIZONS, moves.table["work"], strict=False))
+    works: dict[float, float] = {}
+    with serve(moves.folder, fast) as address:
+        deadline = time.monotonic() + 120
+        while len(works) < len(wanted) and time.monotonic() < deadline:
+            time.sleep(0.3)
+            works = {
+                group["hparams"]["horizon"]: metric["value"]
+                for group in post(f"{address}data/plugin/hparams/session_groups", query)["sessionGroups"]
+                for metric in group["metricValues"]
+                if metric["name"]["tag"] == "report/work"
+            }
+    assert works == pytest.approx(wanted)
+
+
+@pytest.mark.filterwarnings("ignore::mlbridge.BridgeWarning")
+def test_resuming_and_evaluating_again_log_nothing_twice() -> None:
+    brief = {"phases": [{"iterations": 12, "updates": 2}], "paths": 256}
+    bridge = mlbridge.train(dynamics={"sigma": 0.8}, horizon=0.6, dimension=2, training=brief, **PLANE)
+    mlbridge.resume(bridge, iterations=2)
+    for _ in range(2):
+        bridge.evaluate(paths=200)
+
+    files = sorted((bridge.folder / "tensorboard").iterdir())
+    logged = [
+        (value.tag, event.step)
+        for file in files
+        for event in EventFileLoader(str(file)).Load()
+        for value in event.summary.value
+    ]
+    assert len(logged) == len(set(logged))
+    for tag in ("error/ks", "error/ks_tolerance", "error/ks_noise", "bridge/terminal_error"):
+        assert [step for name, step in logged if name == tag] == [1, 11, 12, 14]
+    assert {("pictures/density", 14), ("report/cost", 14)} <= set(logged)
+
+
+@contextmanager
+def serve(folder: Path, fast: str) -> Iterator[str]:
+    """Starts TensorBoard on a free port of the loopback address."""
+    options = [f"--logdir={folder}", "--host=127.0.0.1", "--port=0", f"--load_fast={fast}"]
+    command = [sys.executable, "-m", "tensorboard.main", *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            addresses = (re.search(r"http://127\.0\.0\.1:\d+/", line) for line in server.stderr or ())
+            yield next(filter(None, addresses))[0]
+        finally:
+            server.terminate()
+
+
+def post(address: str, query: dict[str, Any]) -> Any:
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    request = urllib.request.Request(address, json.dumps(query).encode(), {"Content-Type": "application/json"})
+    with direct.open(request, timeout=60) as answer:
+        return json.load(answer)
