@@ -15,7 +15,6 @@ internal static partial class NativeHeap
     /// <summary>Free memory is kept up to this size, and blocks up to this size come from it.</summary>
     private const int KeptBytes = 256 << 20;
 
-    /// <summary>Call it before any other thread starts.</summary>
     public static void KeepFreedMemory()
     {
         if (!OperatingSystem.IsLinux() || RuntimeInformation.RuntimeIdentifier.Contains("musl"))
@@ -28,14 +27,8 @@ internal static partial class NativeHeap
         {
             _ = SetOption(TrimThreshold, KeptBytes);
         }
-
-        // libtorch then asks for huge pages, of which 500 times fewer fault. A value that the user exported stays.
-        _ = SetEnvironment("THP_MEM_ALLOC_ENABLE", "1", overwrite: 0);
     }
 
     [LibraryImport("libc", EntryPoint = "mallopt")]
     private static partial int SetOption(int option, int value);
-
-    [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int SetEnvironment(string name, string value, int overwrite);
 }

@@ -160,7 +160,7 @@ internal sealed class Boundary
     {
         using var scope = NewDisposeScope();
         Tensor centre = stack([.. ends.Select(end => end.Population.mean([0]))]).mean([0]);
-        double length = Math.Sqrt(ends.Average(end => (end.Population - centre).square().mean().ToNumber()));
+        double length = Math.Sqrt(ends.Average(end => MeanSquare(end.Population - centre)));
         var units = new Units(dynamics, horizon, centre.ToDoubles(), Length: 1);
         if (length > 0)
         {
@@ -207,6 +207,8 @@ internal sealed class Boundary
     public Tensor Unseen(int most, ulong seed) =>
         HeldOut is { } held ? held.narrow(0, 0, Math.Min(most, held.shape[0])) : Draw(most, seed);
 
+    private static double MeanSquare(Tensor offsets) => offsets.mul_(offsets).mean().ToNumber();
+
     /// <summary>The mean of (∂E/∂q)² along each axis, which is at least the inverse variance.</summary>
     private static Tensor Stiffness(Tensor variances, Func<Expr, Expr>? energy, Tensor probes)
     {
@@ -219,7 +221,7 @@ internal sealed class Boundary
         return maximum(1 / variances, gradients.nan_to_num(0, 0, 0).square().mean([0]));
     }
 
-    private Tensor InStandardUnits(Tensor rows) => (rows - units.Centre.ToTensor()) / units.Length;
+    private Tensor InStandardUnits(Tensor rows) => (rows - units.Centre.ToTensor()).div_(units.Length);
 
     private Tensor Standard(Tensor rows) => backend.Place(InStandardUnits(rows));
 

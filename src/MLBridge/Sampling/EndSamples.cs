@@ -27,7 +27,7 @@ internal sealed record EndSamples(Tensor Fitted, Tensor HeldOut, RowOrder Order,
     /// <remarks>The copies of a weighted row stay together.</remarks>
     public Tensor Any(int count, ulong seed)
     {
-        Tensor all = cat([Fitted, HeldOut]);
+        using Tensor all = cat([Fitted, HeldOut]);
         if (Sources is null)
         {
             return DataSampler.Cycle(all, count, seed);

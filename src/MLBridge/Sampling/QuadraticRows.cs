@@ -30,12 +30,13 @@ internal sealed class QuadraticRows
 
     /// <param name="rows">The rows.</param>
     /// <param name="isDiagonal">Whether the components' matrices are diagonal.</param>
-    public QuadraticRows(Tensor rows, bool isDiagonal)
+    /// <param name="isUsedOnce">Whether too little follows for the products to pay.</param>
+    public QuadraticRows(Tensor rows, bool isDiagonal, bool isUsedOnce = false)
     {
         Rows = rows.contiguous();
         IsDiagonal = isDiagonal;
-        products = isDiagonal || Width <= WidestWithProducts ? Squares(Rows).flatten(1) : null;
-        MeanSquares = (isDiagonal ? products! : Rows.square()).mean([0]);
+        products = isDiagonal || (Width <= WidestWithProducts && !isUsedOnce) ? Squares(Rows).flatten(1) : null;
+        MeanSquares = Rows.norm(0).square() / Count;
     }
 
     public Tensor Rows { get; }
@@ -71,7 +72,12 @@ internal sealed class QuadraticRows
     {
         using var scope = NewDisposeScope();
         Tensor priorSquares = priorRows * (prior.Covariances + Squares(prior.Means));
-        Tensor Second(Tensor weights) => (Rows * weights.unsqueeze(1)).t().matmul(Rows);
+        Tensor Second(Tensor weights)
+        {
+            using var inner = NewDisposeScope();
+            return (Rows * weights.unsqueeze(1)).t().matmul(Rows).MoveToOuterDisposeScope();
+        }
+
         Tensor squares = products is null
             ? stack([.. memberships.unbind(0).Select(Second)])
             : memberships.matmul(products).view(priorSquares.shape);

@@ -19,6 +19,9 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
     private const int MostValues = 1 << 21;
     private const int MostColumns = 32;
 
+    /// <summary>Ranks among so many rows are as good as exact ones for a correlation, and need no long sort.</summary>
+    private const int RankedRows = 256;
+
     /// <summary>
     /// Among 64 series of independent rows, a correlation of this many standard errors comes once in 4,000.
     /// </summary>
@@ -147,12 +150,21 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
     }
 
     /// <summary>
-    /// From −1/2 to 1/2. Equal values get the same rank, or their order in the file would look like a trend.
+    /// From −1/2 to 1/2, among some evenly spaced rows. Equal values get the same rank, or their order in the file
+    /// would look like a trend.
     /// </summary>
     private static double[] CentredRanks(double[] values)
     {
-        double[] ranks = MathNet.Numerics.Statistics.ArrayStatistics.RanksInplace([.. values]);
-        return Array.ConvertAll(ranks, rank => (rank / (values.Length + 1)) - 0.5);
+        int count = Math.Min(values.Length, RankedRows);
+        double[] some = [.. Enumerable.Range(0, count).Select(i => values[(long)i * values.Length / count]).Order()];
+        double[] ownRanks = MathNet.Numerics.Statistics.ArrayStatistics.RanksInplace([.. some]);
+        double Rank(double value)
+        {
+            int place = Array.BinarySearch(some, value);
+            return place >= 0 ? ownRanks[place] : ~place + 0.5;
+        }
+
+        return Array.ConvertAll(values, value => (Rank(value) / (count + 1)) - 0.5);
     }
 
     private static bool IsMonotone(double[] values)

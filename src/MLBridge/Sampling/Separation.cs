@@ -64,7 +64,7 @@ internal sealed record Separation(Tensor Axes, int[] Sizes)
         rows.to(float64, CPU).matmul(Axes.t()).split([.. Sizes.Select(size => (long)size)], 1);
 
     /// <summary>One block's part of <see cref="Split"/>, ready to be fitted.</summary>
-    public QuadraticRows Prepare(Tensor part) => new(part, IsDiagonal);
+    public QuadraticRows Prepare(Tensor part, bool isUsedOnce = false) => new(part, IsDiagonal, isUsedOnce);
 
     /// <summary>[points, d, d].</summary>
     private static Tensor Hessians(Func<Expr, Expr> energy, Tensor rows)

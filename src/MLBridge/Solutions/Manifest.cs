@@ -61,5 +61,9 @@ internal sealed record Manifest(string Solver, TerminalMeasure Measure, Design D
         }
     }
 
+    /// <summary>Learning the shapes' types takes a tenth of a second, which another thread can spend early.</summary>
+    public static void PrepareAhead() =>
+        _ = Task.Run(() => Parse(new Manifest("", default, new Design(new SplineMultiplierShape([]))).ToJson()));
+
     public string ToJson() => JsonSerializer.Serialize(this, Format);
 }

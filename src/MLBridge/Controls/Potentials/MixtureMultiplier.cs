@@ -174,13 +174,13 @@ internal sealed class MixtureMultiplier : nn.Module
             state = start + (share * (state - start)) + (spread * program.Noise(Layout.Dimension));
         }
 
-        return (state, LogPhi(Clock.AtTime(to), state, isLive: true) - LogPhi(Clock.AtTime(from), start, isLive: true));
+        return (state, LogPhi(Clock.AtTime(to), state) - LogPhi(Clock.AtTime(from), start));
     }
 
-    /// <summary>An exact draw of where a path ends, as a graph that follows the weights.</summary>
+    /// <summary>An exact draw of where a path ends, for the weights as they now are.</summary>
     private Expr DrawEnd(PathProgram program, Clock clock, Expr position)
     {
-        Component all = Components(isLive: true);
+        Component all = Components(isLive: false);
         Expr offsets = Offsets(all, clock, position);
         Expr ratios = all.Gains / Blend(all, clock);
         Expr deviations = Expr.Sqrt(variance * clock.Remaining * ratios);

@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 
@@ -52,7 +53,8 @@ internal sealed class ColumnScales
     /// <summary>The rows in float64, each column in interquartile ranges from the wanted rows' median.</summary>
     public Tensor Apply(Tensor rows, ulong seed)
     {
-        double[] values = rows.ToDoubles();
+        Tensor scaled = empty(rows.shape, float64).copy_(rows);
+        Span<double> values = MemoryMarshal.Cast<byte, double>(scaled.bytes);
         for (int first = 0; first < values.Length; first += columns.Length)
         {
             for (int i = first; i < first + columns.Length; i++)
@@ -61,7 +63,7 @@ internal sealed class ColumnScales
             }
         }
 
-        return values.ToTensor(rows.shape);
+        return scaled;
     }
 
     /// <summary>

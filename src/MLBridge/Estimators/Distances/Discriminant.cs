@@ -38,7 +38,7 @@ internal sealed record Discriminant((double Value, double Error) Divergence, (do
     {
         using var scope = NewDisposeScope();
         int budget = FeatureBudget(Math.Min(x.shape[0], y.shape[0]), width: x.shape[1]);
-        long mostRows = Math.Min(MostRows, MostValues / budget / 2);
+        long mostRows = UsedRows(x, y);
         long n = Math.Min(x.shape[0], mostRows) / 2;
         long m = Math.Min(y.shape[0], mostRows) / 2;
         Tensor features = Features(cat([x.narrow(0, 0, 2 * n), y.narrow(0, 0, 2 * m)]), budget);
@@ -59,6 +59,10 @@ internal sealed record Discriminant((double Value, double Error) Divergence, (do
             Distance: (2 * (aboveX - aboveY), Math.Sqrt(inverseCount))
         );
     }
+
+    /// <summary>The most rows of each sample that a comparison looks at.</summary>
+    public static long UsedRows(Tensor x, Tensor y) =>
+        Math.Min(MostRows, MostValues / FeatureBudget(Math.Min(x.shape[0], y.shape[0]), width: x.shape[1]) / 2);
 
     /// <summary>As many features as the rows can fit, and no more than all orders for each pair of columns.</summary>
     private static int FeatureBudget(long rows, long width) =>

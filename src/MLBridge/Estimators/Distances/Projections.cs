@@ -41,8 +41,12 @@ internal static class Projections
     /// <summary>Each column on its own, rounded to float32.</summary>
     public static Projection[] OfColumns(Backend backend, Tensor reached, Tensor wanted)
     {
-        using var scope = NewDisposeScope();
-        static float[] ByColumn(Tensor rows) => rows.to(float32, CPU).t().contiguous().ToFloats();
+        static float[] ByColumn(Tensor rows)
+        {
+            using var scope = NewDisposeScope();
+            return empty([rows.shape[1], rows.shape[0]], float32).copy_(rows.t()).ToFloats();
+        }
+
         float[] reachedValues = ByColumn(reached);
         float[] wantedValues = ByColumn(wanted);
         var projections = new Projection[wanted.shape[1]];

@@ -141,8 +141,8 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
         var checks = new SampleChecks(subject, tolerance, seed);
 
         // Beyond twice the final rows, more paths would lower the noise by less than a fifth.
-        return subject.Final.Samples() is { } rows
-            ? checks.Run(Math.Clamp(2 * rows.Count, FewestPaths, paths))
+        return checks.FinalRowCount is { } rows
+            ? checks.Run(Math.Clamp(2 * rows, FewestPaths, paths))
             : InTwoLooks(paths, checks.Run);
     }
 

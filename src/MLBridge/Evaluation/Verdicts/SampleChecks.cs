@@ -62,6 +62,9 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         Transition = subject.Transition,
     };
 
+    /// <summary>Null for a potential.</summary>
+    public int? FinalRowCount => finalRows?.Count;
+
     /// <summary>The findings, the main one first.</summary>
     public Finding[] Run(int paths)
     {
@@ -262,7 +265,9 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     private Finding ByClassifier(Tensor reached, Tensor wanted, Counts counts)
     {
         // The inverse hyperbolic sine keeps a far row from setting the scale of the classifier's features.
-        (double distance, double error) = Discriminant.Between(reached.asinh(), wanted.asinh()).Distance;
+        long used = Discriminant.UsedRows(reached, wanted);
+        Tensor Tamed(Tensor rows) => rows.narrow(0, 0, Math.Min(rows.shape[0], used)).asinh();
+        (double distance, double error) = Discriminant.Between(Tamed(reached), Tamed(wanted)).Distance;
         double noise = SideErrors * error * Math.Sqrt(counts.Rows / counts.IndependentRows);
         return new Finding(Check.Classifier, distance, ClassifierTolerances * tolerance, noise, noise);
     }

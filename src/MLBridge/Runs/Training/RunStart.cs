@@ -18,6 +18,7 @@ internal static class RunStart
         Func<ComputeOptions, ComputeOptions> configure
     )
     {
+        Manifest.PrepareAhead();
         try
         {
             return ranks.Rank == 0 ? Lead(ranks, OpenAndAnnounce(ranks, open), configure) : Follow(ranks, configure);

@@ -45,17 +45,20 @@ internal sealed class MixtureAtEnd : IDisposable
 
         Parameter Zeros(params long[] shape) => nn.Parameter(zeros(shape, backend.Type, backend.Device));
         coefficients = IsOneProduct
-            ? [Zeros(layout.Logits), Zeros(layout.Components, 2 * layout.Dimension)]
+            ? [Zeros(layout.Logits, 1), Zeros(2 * layout.Dimension, layout.Components)]
             : [Zeros(layout.Logits, 1), Zeros(layout.Terms, 1), Zeros(layout.Terms, 1)];
         sums = backend.Descend(WeightedLogPhi(anchors.Axes), coefficients);
 
         // Shared axes are applied once, here.
-        Tensor positions = backend.Place(rows) - anchors.Origins[time];
-        foreach (Tensor chunk in positions.split(RowsAtOnce))
+        for (long first = 0; first < rows.shape[0]; first += RowsAtOnce)
         {
+            using var scope = NewDisposeScope();
+            Tensor chunk = rows.narrow(0, first, Math.Min(RowsAtOnce, rows.shape[0] - first));
+            chunk = backend.Place(chunk) - anchors.Origins[time];
             Tensor table = layout.SharesAxes ? chunk.matmul(anchors.Axes.t()) : chunk;
             Tensor weights = full([chunk.shape[0], 1], 1.0 / rows.shape[0], backend.Type, backend.Device);
             chunks.Add([Padded(table), Padded(weights)]);
+            scope.MoveToOuter(chunks[^1]);
         }
     }
 
@@ -104,7 +107,7 @@ internal sealed class MixtureAtEnd : IDisposable
         }
 
         Tensor ByComponent(Tensor terms) => terms.view(layout.Components, layout.Dimension);
-        return [values, cat([ByComponent(slopes), ByComponent(quadratics.Curvatures)], 1).flatten()];
+        return [values, cat([ByComponent(slopes), ByComponent(quadratics.Curvatures)], 1).t().flatten()];
     }
 
     private PathProgram WeightedLogPhi(Tensor axes)
@@ -112,17 +115,18 @@ internal sealed class MixtureAtEnd : IDisposable
         var program = new PathProgram();
         Expr row = program.Input(layout.Dimension);
         Expr weight = program.Input(1);
-        Expr logits = IsOneProduct
-            ? Expr.Join(row, row * row).Through(new Layer(coefficients[1], coefficients[0]))
+        Expr rises = IsOneProduct
+            ? Expr.Join(row, row * row).BackThrough(new Layer(coefficients[1]))
             : TermByTerm(layout.SharesAxes ? layout.ForEachComponent(row) : row.Through(new Layer(axes)));
-        program.Output(weight * layout.LogTotal(logits));
+        program.Output(weight * layout.LogTotal(Column(0) + rises));
         return program;
     }
 
+    private Expr Column(int index) => ((Expr)1).Through(new Layer(coefficients[index]));
+
     private Expr TermByTerm(Expr coordinates)
     {
-        Expr Column(int index) => ((Expr)1).Through(new Layer(coefficients[index]));
         Expr offsets = coordinates - Expr.Vector(centres.ToDoubles());
-        return Column(0) + layout.Collect(offsets * (Column(1) + (Column(2) * offsets)));
+        return layout.Collect(offsets * (Column(1) + (Column(2) * offsets)));
     }
 }

@@ -39,7 +39,7 @@ internal sealed class MixtureFit : IDisposable
     {
         this.mixture = mixture;
         variance = setting.Units.Variance;
-        rows = setting.Final.SampleCount!.Value;
+        rows = (int)Math.Min(setting.Final.SampleCount!.Value, endRows.shape[0]);
         anchors = mixture.Anchors.OnProcessor();
         logitOfTerm = tensor(mixture.Layout.LogitOfTerm);
         weightUnits = mixture.Widenings.Numbers!.Values.ToTensor().sqrt();

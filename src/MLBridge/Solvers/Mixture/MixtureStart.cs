@@ -42,18 +42,16 @@ internal sealed class MixtureStart(double variance, int rounds)
     /// <param name="seed">Keys the fit.</param>
     public MixtureAnchors Find(Separation separation, MixtureLayout layout, Tensor starts, Tensor ends, ulong seed)
     {
-        starts = starts.to(float64, CPU);
-        ends = ends.to(float64, CPU);
-        Tensor origins = stack([starts.mean([0]), ends.mean([0])]);
-        Tensor[] startParts = separation.Split(starts - origins[0]);
-        Tensor[] endParts = separation.Split(ends - origins[1]);
+        (Tensor startMean, Tensor[] startParts) = CentreAndSplit(starts, separation);
+        (Tensor endMean, Tensor[] endParts) = CentreAndSplit(ends, separation);
+        Tensor origins = stack([startMean, endMean]);
 
         var blocks = new Block[layout.Blocks];
         for (int block = 0; block < blocks.Length; block++)
         {
             using var scope = NewDisposeScope();
-            QuadraticRows startRows = separation.Prepare(startParts[block]);
-            QuadraticRows endRows = separation.Prepare(endParts[block]);
+            QuadraticRows startRows = separation.Prepare(startParts[block], isUsedOnce: layout.Components == 1);
+            QuadraticRows endRows = separation.Prepare(endParts[block], isUsedOnce: layout.Components == 1);
             bool needsOne =
                 endRows.Width == 1 && LineShape.IsGaussian(startRows.Rows) && LineShape.IsGaussian(endRows.Rows);
             var fitted = GaussianMixture.Fit(endRows, needsOne ? 1 : layout.Components, Seeds.Derive(seed, block));
@@ -71,6 +69,16 @@ internal sealed class MixtureStart(double variance, int rounds)
             All(block => block.Spreads),
             All(block => block.LogWeights)
         );
+    }
+
+    private static (Tensor Mean, Tensor[] Parts) CentreAndSplit(Tensor rows, Separation separation)
+    {
+        using var scope = NewDisposeScope();
+        Tensor copy = rows.to(float64, CPU, copy: true);
+        Tensor mean = copy.mean([0]);
+        Tensor[] parts = separation.Split(copy.sub_(mean));
+        scope.MoveToOuter([mean, .. parts]);
+        return (mean, parts);
     }
 
     /// <summary>A block of one Gaussian fills up the layout with copies of it that have no weight.</summary>
@@ -130,7 +138,7 @@ internal sealed class MixtureStart(double variance, int rounds)
     private ComponentBridges Improve(QuadraticRows starts, QuadraticRows ends, GaussianMixture to)
     {
         GaussianMixture allStarts = GaussianMixture.Fit(starts, components: 1, seed: 0);
-        GaussianMixture allEnds = GaussianMixture.Fit(ends, components: 1, seed: 0);
+        GaussianMixture allEnds = to.Count == 1 ? to : GaussianMixture.Fit(ends, components: 1, seed: 0);
         var present = ComponentBridges.Between(allStarts, allEnds, zeros(1, float64), variance);
         if (to.Count == 1)
         {

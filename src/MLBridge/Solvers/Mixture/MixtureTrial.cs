@@ -15,6 +15,10 @@ internal sealed record MixtureTrial(MixtureShape Shape, Tensor AtStarts, Tensor 
     /// <summary>A trial only has to rank the shapes, which are placed well already.</summary>
     private const int Evaluations = 16;
 
+    /// <summary>On these many rows, a shape loses too little by overfitting to change its rank.</summary>
+    private const int FewestRows = 1 << 14;
+    private const int RowsPerTerm = 16;
+
     /// <summary>A larger shape must gain this many nats, and this many standard errors, on the held-out rows.</summary>
     private const double LeastGain = 1e-3;
     private const double LeastGainErrors = 1;
@@ -31,7 +35,9 @@ internal sealed record MixtureTrial(MixtureShape Shape, Tensor AtStarts, Tensor 
         var mixture = new MixtureMultiplier(shape.Layout, shape.Start, setting.Units.Variance, setting.Like);
         if (shape.Components > 1)
         {
-            using var fit = new MixtureFit(setting, mixture, rows.Starts, rows.Ends);
+            long count = Math.Max(FewestRows, RowsPerTerm * shape.Layout.Terms);
+            Tensor Some(Tensor all) => all.narrow(0, 0, Math.Min(all.shape[0], count));
+            using var fit = new MixtureFit(setting, mixture, Some(rows.Starts), Some(rows.Ends));
             fit.Improve(Evaluations);
         }
 
