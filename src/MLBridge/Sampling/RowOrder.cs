@@ -20,7 +20,7 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
     private const int MostColumns = 32;
 
     /// <summary>Ranks among so many rows are as good as exact ones for a correlation, and need no long sort.</summary>
-    private const int RankedRows = 256;
+    private const int RankedRows = 1024;
 
     /// <summary>
     /// Among 64 series of independent rows, a correlation of this many standard errors comes once in 4,000.
