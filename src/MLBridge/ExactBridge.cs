@@ -32,13 +32,16 @@ public sealed class ExactBridge
     public string Method => solution.Method;
 
     /// <summary>
-    /// The least value of the problem's objective: the divergence from the free diffusion, unless
+    /// The least value of the problem's objective: the divergence, from the reference if there is one, unless
     /// <see cref="IsDivergence"/> says otherwise.
     /// </summary>
     public double Cost => solution.Cost;
 
-    /// <summary>Whether the objective is the divergence. Only then has the table the value's gradient.</summary>
-    public bool IsDivergence => problem.Objective is DivergenceObjective;
+    /// <summary>Whether the objective is the divergence alone.</summary>
+    public bool IsDivergence => HasValue && problem.StateCost is null;
+
+    /// <summary>Whether the table has the value's gradient, which that of the least entropy production lacks.</summary>
+    private bool HasValue => problem.Objective is DivergenceObjective or LandscapeObjective;
 
     /// <summary>Solves a problem by whichever exact solver applies.</summary>
     /// <param name="problem">The problem.</param>
@@ -98,7 +101,7 @@ public sealed class ExactBridge
             .. stateColumns,
             "density",
             .. ColumnNames.Vector("grad_u", problem.Dimension),
-            .. IsDivergence ? stateColumns.Select(name => "grad_" + name) : [],
+            .. HasValue ? stateColumns.Select(name => "grad_" + name) : [],
         ];
         return NumberTable.Of(columns, [.. points.Select((point, row) => Row(row, point.Time, point.State))]);
     }
@@ -119,7 +122,7 @@ public sealed class ExactBridge
             .. state,
             found.Density,
             .. found.PotentialGradient,
-            .. IsDivergence ? found.ValueGradient : [],
+            .. HasValue ? found.ValueGradient : [],
         ];
         return Array.TrueForAll(cells, double.IsFinite)
             ? cells

@@ -51,8 +51,7 @@ internal sealed class SweepCommand : Verb
     }
 
     /// <summary>Of the tasks that a launcher has started, the first waits for all runs and prints the table.</summary>
-    private static bool IsFirstTask =>
-        Variable("MLBRIDGE_MPI") == 0 || (MpiJob.Detect()?.Rank ?? Variable("SLURM_PROCID") ?? 0) == 0;
+    private static bool IsFirstTask => (MpiJob.Detect()?.Rank ?? Variable("SLURM_PROCID") ?? 0) == 0;
 
     public override void Run(Session session)
     {
@@ -76,7 +75,7 @@ internal sealed class SweepCommand : Verb
             Share(session, sweep, interruption.Token);
         }
 
-        if (IsFirstTask || sweep.Runs.All(run => run.IsSettled))
+        if (sweep.Runs.All(run => run.IsSettled))
         {
             Conclude(session, sweep);
         }

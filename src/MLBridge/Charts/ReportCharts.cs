@@ -29,6 +29,11 @@ internal static class ReportCharts
             from leg in chain.Legs
             from chart in All(leg.Subject, leg.Report, leg.Trained)
             select chart.Renamed(leg.Trained.Leg.Prefix('-') + chart.Name);
+        if (LandscapeCharts.Suit(chain.Timeline.Problem))
+        {
+            return ofLegs.Append(new LandscapeCharts(chain.Timeline).Draw());
+        }
+
         return PathCharts.Suit(chain.Timeline.Problem)
             ? ofLegs.Append(new PathCharts(chain.Timeline).Over(labels: null))
             : ofLegs;

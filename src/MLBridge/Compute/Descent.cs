@@ -50,7 +50,9 @@ internal abstract class Descent : IDisposable
         return sum / rates.Count;
     }
 
-    /// <summary>The gradient of the loss summed over all rows of tables, and then that sum. It changes nothing.</summary>
+    /// <summary>
+    /// The gradient of the loss summed over all rows of tables, and then that sum. It changes nothing.
+    /// </summary>
     /// <param name="tables">A tensor for each input, with a multiple of <see cref="BatchUnit"/> rows.</param>
     public abstract double[] Total(Tensor[] tables);
 

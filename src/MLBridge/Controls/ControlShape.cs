@@ -25,6 +25,8 @@ namespace MLBridge.Controls;
 [JsonDerivedType(typeof(PhaseMultiplierShape), "phase_multiplier")]
 [JsonDerivedType(typeof(QuantileDriftShape), "quantile_drift")]
 [JsonDerivedType(typeof(KnobShape), "knobs")]
+[JsonDerivedType(typeof(LatticeShape), "lattice")]
+[JsonDerivedType(typeof(ValueNetworkShape), "value_network")]
 internal abstract record ControlShape
 {
     /// <summary>The control with its first weights.</summary>

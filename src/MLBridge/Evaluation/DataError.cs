@@ -1,4 +1,5 @@
 using MLBridge.Compute;
+using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
@@ -38,9 +39,12 @@ internal static class DataError
         }
 
         Tensor starts = subject.Initial.Draw(Paths, Seeds.Derive(seed, "starts"));
-        ValueVariances variances = subject.Units.Dynamics.HasMomentum
-            ? ByMultiplier(subject, subject.Multiplier!, starts, seed)
-            : ByGirsanov(subject, starts, seed);
+        ValueVariances variances = subject switch
+        {
+            { Units.Dynamics.HasMomentum: true } => ByMultiplier(subject, subject.Multiplier!, starts, seed),
+            { Solution.Drift: LandscapeField field } => ByValue(subject, field, starts, seed),
+            _ => ByGirsanov(subject, starts, seed),
+        };
         double ofInitial = initial?.VarianceOfMean(starts, variances.Initial) ?? 0;
         double ofFinal = final?.VarianceOfMean(variances.Ends, variances.Final) ?? 0;
         return Math.Sqrt(ofInitial + ofFinal);
@@ -57,6 +61,20 @@ internal static class DataError
         double[] first = atStart.ToDoubles();
         double[] last = (atStart - walked[0]).ToDoubles();
         return new ValueVariances(Products(first, first), Products(last, last), Ends: walked[1]);
+    }
+
+    /// <summary>A control that is held as its value function gives it at both ends.</summary>
+    private static ValueVariances ByValue(Subject subject, LandscapeField field, Tensor starts, ulong seed)
+    {
+        Tensor ends = subject.Final.Draw(Paths, Seeds.Derive(seed, "ends"));
+        double[] Values(double time, Tensor positions) =>
+            subject
+                .Backend.Compile(args => field.Value(time, args[0]), subject.Units.Dimension)
+                .Map(positions)
+                .ToDoubles();
+        double[] first = Values(0, starts);
+        double[] last = Values(1, ends);
+        return new ValueVariances(Products(first, first), Products(last, last), ends);
     }
 
     /// <summary>V₀ of a position, less its value at a centre.</summary>

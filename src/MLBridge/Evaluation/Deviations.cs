@@ -19,7 +19,7 @@ internal static class Deviations
     public static Measure[] FromExact(Subject subject, double cost, ExactOnLine exact, string name = "cost")
     {
         var exactCost = new Measure($"exact_{name}", $"exact {name}", exact.Cost);
-        if (exact.Cost < LeastCost)
+        if (Math.Abs(exact.Cost) < LeastCost)
         {
             return [exactCost];
         }

@@ -5,11 +5,15 @@ using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.References;
 using MLBridge.Sampling;
+using MLBridge.Solutions;
 
 namespace MLBridge.Evaluation;
 
 /// <summary>The values from one to another.</summary>
-internal readonly record struct Interval(double Low, double High);
+internal readonly record struct Interval(double Low, double High)
+{
+    public double Length => High - Low;
+}
 
 /// <summary>An exact solution at a time and a state. The value's gradient is by each component of the state.</summary>
 internal sealed record ExactPoint(double Density, double[] PotentialGradient, double[] ValueGradient);
@@ -46,9 +50,13 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             throw None("an end is known only by samples");
         }
 
-        if (problem.Features.FirstOrDefault() is { } feature)
+        if (problem.Features.FirstOrDefault() is { } feature && !ExactInLandscape.Suits(problem))
         {
-            throw None($"it has {feature}");
+            string other =
+                problem.Dynamics.HasMomentum ? "inertia"
+                : problem.Dimension > 1 ? "more than one dimension"
+                : "a soft end";
+            throw new InputException($"no exact solver takes {feature} with {other}. Train the problem.");
         }
 
         var backend = new Backend(new ComputeOptions());
@@ -56,6 +64,9 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         EndProfile Final() => Profile(backend, problem, problem.Final, "final");
         return problem switch
         {
+            { Dynamics.Torus: not null } => OnCircle(backend, problem),
+            { Objective: LandscapeObjective } => InLandscape(problem, Initial(), Final(), positions)
+                ?? throw Unresolved(),
             {
                 Dynamics: Overdamped,
                 Dimension: 1,
@@ -70,6 +81,50 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             _ => throw None("it is underdamped and has more than one dimension"),
         };
     }
+
+    /// <summary>The solution on a line with a reference or a state cost; null if its grids cannot resolve it.</summary>
+    public static ExactSolution? InLandscape(
+        BridgeProblem problem,
+        EndProfile? initial,
+        EndProfile? final,
+        double[] positions
+    )
+    {
+        double[] edges =
+        [
+            .. new[] { initial, final }
+                .OfType<EndProfile>()
+                .SelectMany(end => new[] { end.Grid.Low, end.Grid.High })
+                .DefaultIfEmpty(),
+        ];
+        var exact = new ExactInLandscape(problem, new Interval(edges.Min(), edges.Max()), positions);
+        if (!exact.IsResolved)
+        {
+            return null;
+        }
+
+        double[] reached = [exact.Bulk.Low, exact.Bulk.High, .. positions];
+        return new ExactSolution("Sinkhorn's iteration for a jump process", exact.Objective, (time, state) =>
+            exact.At(time, state[0])
+        )
+        {
+            Bulk = [exact.Bulk],
+            Grid = problem.Dynamics.Torus is null ? new Interval(reached.Min(), reached.Max()) : null,
+        };
+    }
+
+    /// <summary>Exploring the problem checks that all its functions have the period.</summary>
+    private static ExactSolution OnCircle(Backend backend, BridgeProblem problem)
+    {
+        StandardProblem.Explore(problem, backend, holdout: 0);
+        return InLandscape(problem, initial: null, final: null, positions: []) ?? throw Unresolved();
+    }
+
+    private static InputException Unresolved() =>
+        new(
+            "the exact solver's grid cannot resolve this problem: the noise is too weak, an end too narrow, or a "
+                + "point too far out. Leave out far points, or train the problem."
+        );
 
     private static InputException None(string cause) =>
         new(
@@ -110,10 +165,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         );
         if (!bridge.Converged || !bridge.Resolved)
         {
-            throw new InputException(
-                "the exact solver's grid cannot resolve this problem: the noise is too weak, an end too narrow, or a "
-                    + "point too far out. Leave out far points, or train the problem."
-            );
+            throw Unresolved();
         }
 
         ExactPoint At(double time, double[] state)

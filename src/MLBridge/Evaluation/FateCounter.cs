@@ -79,13 +79,15 @@ internal sealed class FateCounter
     private List<int> Nearest(double[,] ends, ulong seed)
     {
         using var scope = NewDisposeScope();
-        Tensor samples = Matrices.Rows(Problem.Centre?.Removed(Final.Points!) ?? Final.Points!, candidates).ToTensor();
+        Tensor samples = Problem.ForDistances(
+            Matrices.Rows(Problem.Centre?.Removed(Final.Points!) ?? Final.Points!, candidates)
+        );
 
         // About their mean, the squares in |x − y|² = |x|² − 2x·y + |y|² lose nothing to rounding.
         Tensor mean = samples.mean([0]);
         samples -= mean;
         Tensor squares = samples.square().sum(dim: 1);
-        Tensor positions = ends.ToTensor().narrow(1, 0, Problem.Dimension) - mean;
+        Tensor positions = Problem.ForDistances(ends) - mean;
         int neighbours = Final.Weights is null ? 1 : WeighedNeighbours;
         var chosen = new List<int>();
         foreach (Tensor part in positions.split(Math.Max(1, NumbersAtOnce / candidates.Length)))

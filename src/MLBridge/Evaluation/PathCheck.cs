@@ -53,18 +53,10 @@ internal sealed class PathCheck
         Paths = paths
             ?? (subject.PathsFor(Work, ForcesPerStep * steps, 10_000, isLine ? 500_000 : 50_000) / 1000 * 1000);
 
-        var rollout = new Rollout(
-            subject.Backend,
-            subject.Units with
-            {
-                Objective = subject.Units.Objective.Divergence,
-            },
-            subject.Force,
-            steps
-        );
+        var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
         Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
         Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
-        Measures = [Cost(arrivals), .. InertialExcess.Of(subject, arrivals, Seed("excess"))];
+        Measures = [.. Costs(arrivals), .. InertialExcess.Of(subject, arrivals, Seed("excess"))];
         Tensor dearest = arrivals.Costs.topk(Math.Max(1, (int)(RareShare * Paths))).values;
         HasHeavyCosts = dearest.sum().ToNumber() > HeavyShare * arrivals.Costs.sum().ToNumber();
 
@@ -74,7 +66,12 @@ internal sealed class PathCheck
             arrivals = Finite(unseen, rollout.Run(unseen, Seed("held out")));
         }
 
-        Tensor wanted = subject.WithThermalMomenta(WantedPositions(), Seed("momenta"));
+        arrivals = arrivals with
+        {
+            States = subject.Wrapped(arrivals.States),
+            CoarseStates = subject.Wrapped(arrivals.CoarseStates),
+        };
+        Tensor wanted = subject.WithThermalMomenta(subject.Wrapped(WantedPositions()), Seed("momenta"));
         if (isLine)
         {
             Measures.Add(OnCells(arrivals, wanted));
@@ -118,16 +115,32 @@ internal sealed class PathCheck
         );
     }
 
-    private Measure Cost(Arrivals arrivals)
+    /// <summary>
+    /// The cost and, if there is a state cost, that and the sum of both. The error from having few samples is known
+    /// only for the sum, and stands in for that of its parts.
+    /// </summary>
+    private Measure[] Costs(Arrivals arrivals)
     {
-        double ofPaths = arrivals.Costs.std().ToNumber() / Math.Sqrt(Paths);
         double? ofData = DataError.OfCost(subject, Seed("data"));
-        return new Measure("cost", "cost", arrivals.Costs.mean().ToNumber())
+        Measure MeanOf(string key, Tensor fine, Tensor coarse) =>
+            new(key, key.Replace('_', ' '), fine.mean().ToNumber())
+            {
+                Error = double.Hypot(fine.std().ToNumber() / Math.Sqrt(Paths), ofData ?? 0),
+                DataError = ofData,
+                StepBias = Math.Abs((fine - coarse).mean().ToNumber()),
+            };
+        Measure cost = MeanOf("cost", arrivals.Costs, arrivals.CoarseCosts);
+        if (arrivals.StateCosts is not var (tolls, coarseTolls))
         {
-            Error = double.Hypot(ofPaths, ofData ?? 0),
-            DataError = ofData,
-            StepBias = Math.Abs((arrivals.Costs - arrivals.CoarseCosts).mean().ToNumber()),
-        };
+            return [cost];
+        }
+
+        return
+        [
+            cost,
+            MeanOf("state_cost", tolls, coarseTolls),
+            MeanOf("objective", arrivals.Costs + tolls, arrivals.CoarseCosts + coarseTolls),
+        ];
     }
 
     private double StandardQuantile(EndProfile final, double share) =>
@@ -148,7 +161,8 @@ internal sealed class PathCheck
 
     private Measure[] Distances(Tensor reached, Tensor wanted)
     {
-        Tensor Positions(Tensor states) => states.narrow(1, 0, subject.Units.Dimension);
+        Tensor Positions(Tensor states) =>
+            subject.Units.Torus?.Embedded(states.ToRows()).ToTensor() ?? states.narrow(1, 0, subject.Units.Dimension);
         (double energy, double noise) = EnergyDistance.Between(Positions(reached), Positions(wanted), Seed("shuffles"));
         var classifier = Discriminant.Between(reached, wanted);
         double widening = Widening;

@@ -1,6 +1,7 @@
 using MathNet.Numerics.Distributions;
 using MLBridge.Estimators;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.References;
 using MLBridge.Solvers;
 
@@ -11,6 +12,9 @@ namespace MLBridge.Evaluation;
 /// </summary>
 internal sealed class Report
 {
+    private const string Unresolved =
+        "The exact solver could not resolve this problem, so there is no comparison with it.";
+
     private readonly List<Measure> measures = [];
     private readonly List<string> notes = [];
 
@@ -36,7 +40,9 @@ internal sealed class Report
             return;
         }
 
-        bool suitsGrid = subject is { Problem.Dynamics: Overdamped, InitialProfile: not null, FinalProfile: not null };
+        bool suitsGrid =
+            subject is { Problem.Dynamics: Overdamped, InitialProfile: not null, FinalProfile: not null }
+            && subject.Units.Objective is not LandscapeObjective;
         Carried = suitsGrid ? CarriedDensity.Solve(subject, training.Tolerance) : null;
         if (Carried is not null)
         {
@@ -63,13 +69,20 @@ internal sealed class Report
         }
 
         AddEnergetics(subject, paths, Seeds.Derive(seed, "energetics"));
-        if (ExcessCost.Of(subject, Seeds.Derive(seed, "excess")) is { } excess)
+        ulong excessSeed = Seeds.Derive(seed, "excess");
+        if (
+            (ExcessCost.Of(subject, excessSeed)?.AsMeasure ?? DualityGap.Of(subject, excessSeed)?.AsMeasure) is
+            { } excess
+        )
         {
-            measures.Add(excess.AsMeasure);
+            measures.Add(excess);
         }
 
-        Exact = suitsGrid ? SolveOnGrid(subject) : SolveGaussian(subject);
-        string minimised = subject.Regularisation is null ? "cost" : "objective";
+        Exact =
+            suitsGrid ? SolveOnGrid(subject)
+            : ExactInLandscape.Suits(subject.Problem) ? SolveInLandscape(subject)
+            : SolveGaussian(subject);
+        string minimised = subject.Regularisation is null && subject.Problem.StateCost is null ? "cost" : "objective";
         if (Exact is not null && measures.Find(measure => measure.Key == minimised) is { } found)
         {
             measures.AddRange(Deviations.FromExact(subject, found.Value, Exact, minimised));
@@ -132,6 +145,12 @@ internal sealed class Report
             notes.AddRange(Energetics.Notes);
         }
 
+        if (subject.Problem.StateCost is not null)
+        {
+            // The paths have given the objective, with the error of the sum.
+            return;
+        }
+
         Measure cost = this["cost"];
         if (subject.Regularisation is not { } weight)
         {
@@ -170,14 +189,30 @@ internal sealed class Report
         ExactOnLine? exact = MovingFrame
             .For(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)[0]
             .SolveExactly();
-        Note(exact is null, "The exact solver could not resolve this problem, so there is no comparison with it.");
+        Note(exact is null, Unresolved);
         return exact;
+    }
+
+    private ExactOnLine? SolveInLandscape(Subject subject)
+    {
+        const int Places = 1001;
+        var exact = ExactSolution.InLandscape(subject.Problem, subject.InitialProfile, subject.FinalProfile, []);
+        Note(exact is null, Unresolved);
+        return exact is null
+            ? null
+            : new ExactOnLine(
+                exact.Cost,
+                (time, q) => exact.At(time, [q]).Density,
+                (time, q) => exact.At(time, [q]).PotentialGradient[0],
+                new UniformGrid(exact.Bulk![0].Low, exact.Bulk[0].High, Places)
+            );
     }
 
     private ExactOnLine? SolveGaussian(Subject subject)
     {
         if (
-            subject.Problem is not { Dynamics: Underdamped dynamics, Final.Penalty: null }
+            subject.Problem
+                is not { Dynamics: Underdamped dynamics, Final.Penalty: null, Objective: not LandscapeObjective }
             || subject is not { InitialProfile: { IsGaussian: true } initial, FinalProfile: { IsGaussian: true } final }
         )
         {

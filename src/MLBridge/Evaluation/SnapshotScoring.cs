@@ -48,7 +48,7 @@ internal static class SnapshotScoring
             .Select(end => Of(end.Time, Rows(problem, end.End, Seeds.Derive(seed, "nearest"))))
             .MinBy(score => score.Distance);
 
-        Tensor reached = states.ToTensor().narrow(1, 0, problem.Dimension);
+        Tensor reached = problem.ForDistances(states);
         Tensor equalShares = full([reached.shape[0]], 1.0 / reached.shape[0], float64);
         return Of(time, (reached, equalShares)) with { Nearest = nearest };
     }
@@ -60,6 +60,6 @@ internal static class SnapshotScoring
         int[] chosen = [.. shuffled.Where(row => end.ShareOf(row) > 0).Take(MostRows)];
         double[,] rows = Matrices.Rows(end.Points, chosen);
         Tensor shares = Array.ConvertAll(chosen, end.ShareOf).ToTensor();
-        return ((problem.Centre?.Removed(rows) ?? rows).ToTensor(), shares / shares.sum());
+        return (problem.ForDistances(problem.Centre?.Removed(rows) ?? rows), shares / shares.sum());
     }
 }

@@ -85,6 +85,9 @@ internal sealed record Subject(
     /// <summary>The final end, if it is a potential in one dimension.</summary>
     public EndProfile? FinalProfile => field ??= Profile(Problem.Final, Final);
 
+    /// <summary>The middle of the final end along each periodic coordinate.</summary>
+    private double[] FinalCentre => field ??= Units.Torus!.CircularMeans(Final.Draw(ProfileDraws, 0).ToRows());
+
     private Walker Field => field ??= Backend.Compile(args => Force(args[0], args[1]), 1, Units.Dimension);
 
     /// <summary>A solution as it now is, which was last trained with a given number of steps.</summary>
@@ -118,6 +121,13 @@ internal sealed record Subject(
     /// </summary>
     public int PathsFor(double work, double forcesPerPath, int fewest, int most) =>
         (int)Math.Clamp(work / (forcesPerPath * Weights), fewest, Math.Max(fewest, most));
+
+    /// <summary>
+    /// Positions with each periodic coordinate within half a period of the middle of the final end, so that they can be
+    /// compared as if they were not periodic.
+    /// </summary>
+    public Tensor Wrapped(Tensor positions) =>
+        Units.Torus is { } torus ? torus.Wrapped(positions.ToRows(), FinalCentre).ToTensor() : positions;
 
     /// <summary>Whole states at some positions, in float64 on the processor.</summary>
     public Tensor WithThermalMomenta(Tensor positions, ulong seed)
@@ -177,7 +187,7 @@ internal sealed record Subject(
 
     private EndProfile? Profile(End end, EndView view)
     {
-        if (Units.Dimension > 1 || end.Potential is null)
+        if (Units.Dimension > 1 || end.Potential is null || Units.Torus is not null)
         {
             return null;
         }

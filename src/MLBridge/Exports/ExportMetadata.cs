@@ -18,6 +18,13 @@ internal static class ExportMetadata
             metadata["start"] = NumberText.Format(timeline.Problem.Start);
         }
 
+        if (timeline.Problem.Dynamics.Torus is { } torus)
+        {
+            string Period(int axis) => torus[axis] is { } period ? NumberText.Format(period) : "null";
+            metadata["period"] =
+                $"[{string.Join(", ", Enumerable.Range(0, timeline.Problem.Dimension).Select(Period))}]";
+        }
+
         foreach (TrainedLeg leg in timeline.Legs)
         {
             string prefix = leg.Leg.Prefix('.');

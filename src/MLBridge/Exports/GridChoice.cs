@@ -24,7 +24,13 @@ internal static class GridChoice
         (int times, int points) = Sizes[Math.Min(dimension, Sizes.Length) - 1];
         double[][,] extremes = [.. timeline.Legs.Select(leg => Extremes(leg.Solution))];
         (double Low, double High) Along(int axis) =>
-            Range(extremes.Min(leg => leg[0, axis]), extremes.Max(leg => leg[1, axis]), options);
+            timeline.Problem.Dynamics.Torus?[axis] is { } period
+                ? Range(
+                    0,
+                    period,
+                    new GridOptions { Low = options.Low ?? (-period / 2), High = options.High ?? (period / 2) }
+                )
+                : Range(extremes.Min(leg => leg[0, axis]), extremes.Max(leg => leg[1, axis]), options);
         (double Low, double High)[] box = [.. Enumerable.Range(0, dimension).Select(Along)];
         return new ProtocolGrid(
             timeline.Problem.Horizon,

@@ -133,6 +133,7 @@ internal sealed class OnnxExport
             Op.Linear or Op.LinearTransposed => Product(node, x[0]),
             Op.Gather => Pick(x[0], [.. node.Map.SlotOfEntry]),
             Op.ScatterAdd => AddUp(x[0], node.Map),
+            Op.Lookup when node.Table is PatchTable table => Patch(x[0], table),
             Op.Peak => Peak(x[0], node),
             Op.Identity => Node("Expand", [x[0], Integers(1, node.Width)]),
             Op.Add or Op.Exp or Op.Log or Op.Sqrt or Op.Sin or Op.Cos or Op.Tanh or Op.Abs or Op.Min or Op.Max => Node(
@@ -189,6 +190,13 @@ internal sealed class OnnxExport
         axes.Ints.Add(1);
         graph.Node[^1].Attribute.Add(axes);
         return largest;
+    }
+
+    private string Patch(string index, PatchTable table)
+    {
+        string within = Node("Min", [Node("Max", [index, Floats([0], 1, 1)]), Floats([table.LastCell], 1, 1)]);
+        string offsets = Integers([.. table.Offsets.Select(offset => (long)offset)]);
+        return Node("Gather", [Weight(table.Values), Node("Add", [Cast(within, DataType.Int64), offsets])]);
     }
 
     private string Pick(string x, long[] columns) => Node("Gather", [x, Integers(columns)], ("axis", 1));

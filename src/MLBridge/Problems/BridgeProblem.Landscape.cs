@@ -1,4 +1,6 @@
+using MLBridge.Platform;
 using MLBridge.Problems;
+using static TorchSharp.torch;
 
 namespace MLBridge;
 
@@ -52,6 +54,10 @@ public sealed partial class BridgeProblem
 
         return With(Start, Via, objective);
     }
+
+    /// <summary>The positions of some states, in coordinates whose Euclidean distances respect any periods.</summary>
+    internal Tensor ForDistances(double[,] states) =>
+        Dynamics.Torus?.Embedded(states).ToTensor() ?? states.ToTensor().narrow(1, 0, Dimension);
 
     /// <exception cref="InputException">There is any feature.</exception>
     private static void Refuse(IEnumerable<string> features, string other, string key)

@@ -48,6 +48,29 @@ internal sealed class Torus
         return wrapped;
     }
 
+    /// <summary>
+    /// Rows of positions, with each periodic coordinate as a point on a circle of its length. Distances between them do
+    /// not depend on where a period is cut, and short ones are those on the torus.
+    /// </summary>
+    public double[,] Embedded(double[,] rows)
+    {
+        int dimension = rows.GetLength(1);
+        int[] periodic = [.. Enumerable.Range(0, dimension).Where(axis => this[axis] is not null)];
+        var embedded = new double[rows.GetLength(0), dimension + periodic.Length];
+        for (int row = 0; row < rows.GetLength(0); row++)
+        {
+            rows.Flat().Slice(row * dimension, dimension).CopyTo(embedded.Flat()[(row * embedded.GetLength(1))..]);
+            foreach ((int extra, int axis) in periodic.Index())
+            {
+                double radius = this[axis]!.Value / Math.Tau;
+                embedded[row, axis] = radius * Math.Cos(rows[row, axis] / radius);
+                embedded[row, dimension + extra] = radius * Math.Sin(rows[row, axis] / radius);
+            }
+        }
+
+        return embedded;
+    }
+
     /// <summary>The circular mean of each periodic coordinate of some rows, and 0 for each open one.</summary>
     public double[] CircularMeans(double[,] rows)
     {

@@ -13,6 +13,8 @@ internal static class SolverCatalogue
         new MatchingDefinition(),
         new NewtonDefinition(),
         new KnobsDefinition(),
+        new LatticeDefinition(),
+        new PolicyDefinition(),
     ];
 
     /// <exception cref="InputException">The solver that the options name does not take the problem.</exception>

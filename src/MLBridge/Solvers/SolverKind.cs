@@ -26,4 +26,10 @@ public enum SolverKind
 
     /// <summary>Quasi-Newton steps on the knobs of a given potential, for the least work. Both dynamics.</summary>
     Knobs,
+
+    /// <summary>Sinkhorn's iteration on a lattice. Overdamped, in any landscape, in up to three dimensions.</summary>
+    Lattice,
+
+    /// <summary>Policy iteration on a network for the value. Overdamped, in any landscape and dimension.</summary>
+    Policy,
 }

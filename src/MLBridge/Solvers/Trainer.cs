@@ -19,7 +19,7 @@ internal sealed class Trainer : IDisposable
     /// <summary>
     /// The multiplier's step falls with the learning rate, but keeps this share so that it still averages.
     /// </summary>
-    private const double LeastMultiplierShare = 0.1;
+    public const double LeastMultiplierShare = 0.1;
 
     private const string NumbersKey = "scheme";
     private const string OptimizerPrefix = "optimizer.";

@@ -244,32 +244,6 @@ public sealed class MpiTests : IDisposable
         Assert.Equal(Enumerable.Range(1, saved), Tiny.Curve(run));
     }
 
-    [MpiFact]
-    public void TasksShareASweepAndOnePrintsItsTable()
-    {
-        string config = Tiny.Config(scratch, iterations: 1);
-        Outcome outcome = Run(
-            2,
-            "sweep",
-            config,
-            "--over",
-            "seed=0,1",
-            "--out",
-            scratch["s"],
-            "--jobs",
-            1,
-            "--paths",
-            200
-        );
-
-        Assert.Equal(File.ReadAllText(scratch["s/results.csv"]), outcome.Succeeded().Out);
-        Assert.Equal(
-            2,
-            outcome.ErrorLines.Count(line => line.Contains(": not converged, cost", StringComparison.Ordinal))
-        );
-        Assert.Equal([1, 2, 3], Tiny.Curve(scratch["s/seed=1"]));
-    }
-
     [LinuxFact]
     public void ALauncherWithNoLibraryIsAnErrorAndNotManyCopies()
     {

@@ -48,7 +48,7 @@ public class OnnxExportTests
 
         HashSet<Op> used = [.. Graph.Sorted(Force(Input(1), Input(2))).Select(node => node.Op)];
 
-        // Only protocols that are given as tables look values up, and those are never exported.
+        // Of the tables that values are looked up in, only a lattice is exported, which its own tests check.
         Assert.Equal([Op.Call, Op.Lookup], Enum.GetValues<Op>().Except(used));
 
         double[,] standard =

@@ -36,7 +36,7 @@ internal sealed partial class Expr
     public Layer Layer => (Layer)Data!;
 
     /// <summary>The table of an <see cref="Op.Lookup"/>.</summary>
-    public StepTable Table => (StepTable)Data!;
+    public RowTable Table => (RowTable)Data!;
 
     /// <summary>The function of an <see cref="Op.Call"/>.</summary>
     public Func<Tensor[], Tensor> Function => (Func<Tensor[], Tensor>)Data!;
@@ -147,7 +147,7 @@ internal sealed partial class Expr
     }
 
     /// <summary>The row of the table in whose cell this single number lies. Its derivative is 0.</summary>
-    public Expr LookUp(StepTable table)
+    public Expr LookUp(RowTable table)
     {
         if (Width != 1)
         {

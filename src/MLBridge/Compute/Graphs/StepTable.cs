@@ -10,18 +10,17 @@ namespace MLBridge.Compute;
 /// </summary>
 /// <param name="nodes">Two or more.</param>
 /// <param name="rows">The rows of the cells, one after the other.</param>
-internal sealed class StepTable(double[] nodes, double[] rows)
+internal sealed class StepTable(double[] nodes, double[] rows) : RowTable
 {
     private readonly double cellsPerUnit = (nodes.Length - 1) / (nodes[^1] - nodes[0]);
     private readonly ConcurrentDictionary<(string Device, ScalarType Type), TensorTable> tensors = new();
 
-    public int Width { get; } = rows.Length / (nodes.Length - 1);
+    public override int Width { get; } = rows.Length / (nodes.Length - 1);
 
-    public double this[int cell, int column] => rows[(cell * Width) + column];
+    public override double this[int cell, int column] => rows[(cell * Width) + column];
 
-    /// <summary>The number of the cell in which a point lies.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public int Cell(double x)
+    public override int Cell(double x)
     {
         // Nodes are most often evenly spaced, and then the first guess is right.
         int last = nodes.Length - 2;
@@ -35,9 +34,8 @@ internal sealed class StepTable(double[] nodes, double[] rows)
         return guess;
     }
 
-    /// <summary>Looks up a row of lanes, and writes a row of lanes for each column.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public unsafe void Read(float* source, float* target, int lanes)
+    public override unsafe void Read(float* source, float* target, int lanes)
     {
         int width = Width;
         fixed (double* first = rows)
@@ -53,8 +51,7 @@ internal sealed class StepTable(double[] nodes, double[] rows)
         }
     }
 
-    /// <summary>Looks up a tensor [paths, 1].</summary>
-    public Tensor Read(Tensor x)
+    public override Tensor Read(Tensor x)
     {
         TensorTable table = tensors.GetOrAdd((x.device.ToString(), x.dtype), _ => CopyLike(x));
         using TorchSharp.Scalar first = 0;

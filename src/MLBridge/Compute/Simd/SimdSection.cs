@@ -117,7 +117,7 @@ internal sealed unsafe class SimdSection<T>
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         (memory) => Copy(memory + source, memory + target, count);
 
-    private static Instruction LookUp(StepTable table, int source, int target, int lanes) =>
+    private static Instruction LookUp(RowTable table, int source, int target, int lanes) =>
         memory => table.Read(memory + source, memory + target, lanes);
 
     private static Instruction Rearrange(Expr node, int source, int target, int lanes)

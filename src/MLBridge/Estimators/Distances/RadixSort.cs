@@ -4,7 +4,9 @@ using System.Runtime.InteropServices;
 
 namespace MLBridge.Estimators;
 
-/// <summary>Sorts floats by their bits in three passes, which for a large sample is several times as fast as comparing.</summary>
+/// <summary>
+/// Sorts floats by their bits in three passes, which for a large sample is several times as fast as comparing.
+/// </summary>
 internal static class RadixSort
 {
     private const int DigitBits = 11;

@@ -10,6 +10,7 @@ internal sealed class ChainReport
     /// </summary>
     private static readonly string[] Additive =
     [
+        "state_cost",
         "work",
         "heat",
         "entropy_production",

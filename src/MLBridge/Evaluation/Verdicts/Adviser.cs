@@ -173,6 +173,18 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
                 + "nothing. Soften the walls and barriers, or raise 'training.tolerance'.";
         }
 
+        if (subject.Solution?.Drift is LatticeField)
+        {
+            return "The lattice is too coarse for this landscape or these ends, and more iterations change nothing. "
+                + "Soften the steepest walls, or try 'training.solver: policy'.";
+        }
+
+        if (evidence.Worst.Check == Check.Detour)
+        {
+            return "Training has settled on a poor route, and more of it would not leave that. "
+                + "Lead the paths the other way with a 'via' to compare the objectives.";
+        }
+
         if (subject.Solution?.Quiet is not null && evidence.EarlierSeverity > 0)
         {
             return "The protocol magnifies the errors of what was learnt, the more so the smaller the regularisation "

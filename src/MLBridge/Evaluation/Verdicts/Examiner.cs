@@ -36,6 +36,11 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
     private const double ExcessTolerances = 4;
     private const double ExcessErrors = 3;
 
+    /// <summary>
+    /// The share that may be misplaced on the way. No end pins the paths there, so it is above the tolerance.
+    /// </summary>
+    private const double RouteTolerances = 4;
+
     /// <summary>Added to the cost, in nats, so that a bridge that costs nothing can pass.</summary>
     private const double NegligibleCost = 0.1;
 
@@ -58,9 +63,9 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             TerminalMeasure.CellL1 => InTwoLooks(PathsFor(CellPathsPerTolerance, MostCellPaths), OnCells),
             _ => BySamples(),
         };
-        if (Array.TrueForAll(findings, finding => finding.IsClear) && Optimality() is { } optimality)
+        if (Array.TrueForAll(findings, finding => finding.IsClear))
         {
-            findings = [.. findings, optimality];
+            findings = [.. findings, .. Optimality()];
         }
 
         var evidence = new Evidence(findings)
@@ -89,8 +94,19 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
     private int PathsFor(double perTolerance, int most) =>
         (int)Math.Clamp(perTolerance / (tolerance * tolerance), FewestPaths, most);
 
-    private Finding? Optimality()
+    private Finding[] Optimality()
     {
+        if (DualityGap.Of(subject, Seeds.Derive(seed, "excess")) is { } gap)
+        {
+            Mean saving = new DetourSearch(subject, Seeds.Derive(seed, "detours")).BestSaving();
+            return
+            [
+                OfExcess(Check.Optimality, gap.Excess, gap.Cost),
+                new Finding(Check.Routes, gap.Misplaced, RouteTolerances * tolerance, Noise: 0, gap.MisplacedNoise),
+                OfExcess(Check.Detour, saving with { Value = Math.Max(0, saving.Value) }, gap.Cost),
+            ];
+        }
+
         ExcessCost? found = subject switch
         {
             { Solution: { } solution } when (solution.Quiet ?? solution).Drift.IsOptimalByForm => null,
@@ -98,15 +114,17 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             { Regularisation: 0 } => AboveTransport(),
             _ => ExcessCost.Of(subject, Seeds.Derive(seed, "excess")),
         };
-        if (found is not { } excess)
-        {
-            return null;
-        }
+        return found is null
+            ? []
+            : [OfExcess(Check.Optimality, new Mean(found.Value, found.Error, found.StepBias), found.Cost)];
+    }
 
-        double cost = Math.Max(excess.Cost, 0) + NegligibleCost;
+    private Finding OfExcess(Check check, Mean excess, double paid)
+    {
+        double cost = Math.Max(paid, 0) + NegligibleCost;
         double allowed = Math.Max(LeastAllowedExcess, ExcessTolerances * tolerance);
         double noise = ((ExcessErrors * excess.Error) + excess.StepBias) / cost;
-        return new Finding(Check.Optimality, excess.Value / cost, allowed, noise, noise);
+        return new Finding(check, excess.Value / cost, allowed, noise, noise);
     }
 
     /// <summary>On a line the least entropy production is its bound by optimal transport.</summary>

@@ -46,6 +46,12 @@ internal enum Check
 
     /// <summary>The share that is still promised by courses which are too stiff for the time steps.</summary>
     Stiffness,
+
+    /// <summary>The share of the mass that is in the wrong place on the way.</summary>
+    Routes,
+
+    /// <summary>The share of the cost that a shift of all paths to another route would save.</summary>
+    Detour,
 }
 
 /// <summary>What one check saw.</summary>

@@ -104,6 +104,8 @@ internal static class Judge
             Check.Classifier => "The L1 distance from the final end that a classifier proves",
             Check.Energy => "The KS distance of the final energies, or of the distances of pairs,",
             Check.Optimality => "The paths arrive, but wastefully: the share of the cost above the optimum",
+            Check.Routes => "The paths arrive, but by the wrong routes: the share of them that is misplaced on the way",
+            Check.Detour => "The paths arrive, but another route is cheaper: the share of the cost that it saves",
             _ => $"The terminal error ({measure})",
         };
 

@@ -70,7 +70,7 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     {
         using var scope = NewDisposeScope();
         Tensor starts = initialRows?.Any(paths, Seed("starts")) ?? subject.Initial.Draw(paths, Seed("starts"));
-        Tensor ends = simulation.Run(starts, Seed("paths")).States;
+        Tensor ends = subject.Wrapped(simulation.Run(starts, Seed("paths")).States);
         if (!double.IsFinite(ends.sum().ToNumber()))
         {
             return [new Finding(Check.AllRows, double.PositiveInfinity, tolerance, Noise: 0, WidestNoise: 0)];
@@ -78,7 +78,7 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
 
         Tensor positions = finalRows?.Any(Math.Min(finalRows.Count, paths), Seed("wanted"))
             ?? subject.Final.Draw(paths, Seed("wanted"));
-        Tensor goals = subject.WithThermalMomenta(positions, Seed("momenta"));
+        Tensor goals = subject.WithThermalMomenta(subject.Wrapped(positions), Seed("momenta"));
         var scales = new ColumnScales(goals);
         Tensor reached = scales.Apply(ends, Seed("reached cells"));
         Tensor wanted = scales.Apply(goals, Seed("wanted cells"));
@@ -160,13 +160,14 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         static Tensor Some(EndSamples rows) => rows.HeldOut.narrow(0, 0, Math.Min(rows.HeldOut.shape[0], MostHeldOut));
         if (initialRows is not null)
         {
-            reached = scales.Apply(simulation.Run(Some(initialRows), Seed("held-out paths")).States, Seed("reached"));
+            Tensor ends = simulation.Run(Some(initialRows), Seed("held-out paths")).States;
+            reached = scales.Apply(subject.Wrapped(ends), Seed("reached"));
         }
 
         if (finalRows is not null)
         {
             wanted = scales.Apply(
-                subject.WithThermalMomenta(Some(finalRows), Seed("held-out momenta")),
+                subject.WithThermalMomenta(subject.Wrapped(Some(finalRows)), Seed("held-out momenta")),
                 Seed("wanted")
             );
         }

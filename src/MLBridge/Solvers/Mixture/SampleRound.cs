@@ -24,7 +24,9 @@ internal sealed class SampleRound(Setting setting, MixtureMultiplier mixture) : 
     /// <summary>Whether further steps would gain nothing.</summary>
     public bool IsSettled { get; private set; }
 
-    /// <summary>Whether it had settled when a schedule ended, so that any further iterations are the network's.</summary>
+    /// <summary>
+    /// Whether it had settled when a schedule ended, so that any further iterations are the network's.
+    /// </summary>
     public bool IsOver { get; private set; }
 
     /// <summary>Its whole state beside the weights.</summary>

@@ -1,0 +1,77 @@
+using MLBridge.Controls;
+using MLBridge.Solutions;
+
+namespace MLBridge.Solvers;
+
+/// <summary>Declares the <see cref="PolicySolver"/>.</summary>
+internal sealed class PolicyDefinition : LandscapeDefinition
+{
+    /// <summary>With these, the noise of a step on the multiplier's few hundred features is about 0.03 nats.</summary>
+    private const int Paths = 8192;
+
+    /// <summary>Enough paths for each of the random features to lie at a draw of its own.</summary>
+    private const int FewestPaths = 512;
+
+    private const int Batch = 256;
+
+    /// <summary>
+    /// A third of them lead from the free bridge to the solution, and the rest average out the noise.
+    /// </summary>
+    private const int Iterations = 40;
+
+    /// <summary>These fit each row of an iteration about twice.</summary>
+    private const int Updates = 400;
+
+    private const double LearningRate = 2e-3;
+    private const double Decay = 0.03;
+
+    /// <summary>A step somewhat short of Newton's leaves less noise, and is hardly slower.</summary>
+    private const double Step = 0.5;
+
+    private static readonly int[] Hidden = [64, 64];
+
+    public override SolverKind Kind => SolverKind.Policy;
+
+    public override string Scope => "the least divergence, overdamped, unless particles are centred";
+
+    public override TrainingOptions FillDefaults(Setting setting)
+    {
+        TrainingOptions given = setting.Options;
+        RefuseForeignOptions(setting);
+        Refuse(
+            given.Paths < FewestPaths,
+            "training.paths",
+            $"the solver policy needs {FewestPaths} paths or more. Give more."
+        );
+        var adam = new Phase
+        {
+            Optimizer = OptimizerKind.Adam,
+            LearningRate = LearningRate,
+            Decay = Decay,
+            MultiplierStep = Step,
+            Iterations = Iterations,
+            Updates = Updates,
+        };
+        return given with
+        {
+            Tolerance = given.Tolerance ?? Tolerance,
+            Refinements = given.Refinements ?? (given.Phases is null ? 1 : 0),
+            Steps = given.Steps ?? new ValueNetworkDesign(setting.Standard).Steps(PolicyPaths.Stretches),
+            Paths = given.Paths ?? Paths,
+            Batch = given.Batch ?? Batch,
+            Network = given.Network with { Hidden = given.Network.Hidden ?? Hidden },
+            Phases = given.Phases ?? [adam],
+        };
+    }
+
+    public override Design Design(Setting setting) =>
+        new(
+            new ValueNetworkDesign(setting.Standard).Shape(
+                [.. setting.Options.Network.Hidden!],
+                setting.Options.Steps!.Value
+            )
+        );
+
+    public override ISolver Create(Setting setting, Solution solution) =>
+        new PolicySolver(setting, (ValueNetwork)solution.Drift);
+}

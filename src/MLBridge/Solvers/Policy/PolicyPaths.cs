@@ -1,0 +1,154 @@
+using MLBridge.Compute;
+using MLBridge.Controls;
+using MLBridge.Estimators;
+using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Problems;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>Paths at the nodes where the value is fitted. All tensors are [nodes, paths, width].</summary>
+/// <param name="Positions">Where they are.</param>
+/// <param name="Values">V there, and then its gradient.</param>
+/// <param name="Residuals">The residual R, and then its gradient, each times a span.</param>
+internal sealed record ExaminedPaths(Tensor Positions, Tensor Values, Tensor Residuals);
+
+/// <summary>The programs of a <see cref="PolicySolver"/> for one number of time steps.</summary>
+internal sealed class PolicyPaths
+{
+    /// <summary>The stretches into which the nodes cut a path, however many steps it takes.</summary>
+    public const int Stretches = 40;
+
+    /// <summary>In more dimensions than this, the Laplacian is estimated along this many random directions.</summary>
+    private const int MostDirections = 12;
+
+    private readonly Backend backend;
+    private readonly Units units;
+    private readonly ValueNetwork network;
+    private readonly int stride;
+    private readonly TimeGrid nodes = TimeGrid.OfPhases(Stretches);
+    private readonly Walker arrivals;
+    private readonly Walker courses;
+    private readonly Walker residuals;
+    private readonly Walker adjoints;
+
+    public PolicyPaths(Setting setting, ValueNetwork network, int steps)
+    {
+        backend = setting.Backend;
+        units = setting.Units;
+        this.network = network;
+        Steps = steps;
+        stride = (steps + Stretches - 1) / Stretches;
+        arrivals = CompileWalk(records: false);
+        courses = CompileWalk(records: true);
+        residuals = CompileResiduals();
+        adjoints = CompileAdjoints();
+    }
+
+    public int Steps { get; }
+
+    /// <summary>The time of each node, the last included.</summary>
+    public double[] Times => nodes.Times;
+
+    /// <summary>The time that each node stands for, by the trapezoidal rule.</summary>
+    public double[] Spans =>
+        [.. Times.Select((_, n) => (Times[Math.Min(n + 1, Stretches)] - Times[Math.Max(n - 1, 0)]) / 2)];
+
+    /// <summary>The ends and the objectives of two paths from each start.</summary>
+    public (Tensor Ends, Tensor Costs) Arrive(Tensor starts, ulong seed)
+    {
+        Tensor[] walked = arrivals.Run([starts, ones(starts.shape[0], 1)], seed, repeats: 2);
+        return (walked[0], walked[1]);
+    }
+
+    /// <summary>Two paths from each start, with the noise times a factor for each start.</summary>
+    public ExaminedPaths Examine(Tensor starts, Tensor heats, ulong seed)
+    {
+        Tensor[] walked = courses.Run([starts, heats], seed, repeats: 2);
+        Tensor positions = cat([walked[2].slice(0, 0, stride * Stretches, stride), walked[0].unsqueeze(0)]);
+        Tensor[] found = residuals.Run([positions], Seeds.Derive(seed, "directions"));
+        return new ExaminedPaths(positions, found[0], found[1]);
+    }
+
+    /// <summary>
+    /// At each node, the sum of all later residuals and of a change of the terminal cost, and then its gradient by the
+    /// position there, with the noise held fixed.
+    /// </summary>
+    /// <param name="paths">The paths.</param>
+    /// <param name="terminal">The change, and then its gradient, at the end of each path.</param>
+    public Tensor Corrections(ExaminedPaths paths, Tensor terminal) =>
+        adjoints.Run([paths.Positions, paths.Residuals, terminal], seed: 0)[0];
+
+    private Walker CompileWalk(bool records)
+    {
+        var grid = TimeGrid.OfPhases(stride * Stretches);
+        var program = new PathProgram(grid.Steps);
+        PathState position = program.State(program.Input(units.Dimension));
+        PathState paid = program.State(0);
+        Expr noise = program.Fixed(program.Input(1)) * program.Noise(units.Dimension);
+        Stride step = IStepper.For(units).Step(network.Force, grid.Starts, grid.Spans, position.Value, noise);
+        position.Next = step.State;
+        paid.Next =
+            paid.Value + (grid.Spans * units.Objective.Running(units, grid.Starts, position.Value, step.ForceBefore));
+        program.Output(position.Value);
+        program.Output(paid.Value);
+        if (records)
+        {
+            program.Record(position.Value);
+        }
+
+        return backend.Compile(program);
+    }
+
+    private Walker CompileResiduals()
+    {
+        var program = new PathProgram(Times.Length);
+        Expr position = program.Tape(units.Dimension);
+        Expr time = Expr.PerStep(Times);
+        var residual = new BellmanResidual(units, network.Value);
+        Expr Direction(int _) => Expr.Sign(program.Noise(units.Dimension)) / Math.Sqrt(MostDirections);
+        Expr Residual(Expr at) =>
+            units.Dimension <= MostDirections
+                ? residual.Exact(time, at)
+                : residual.Along(time, at, [.. Enumerable.Range(0, MostDirections).Select(Direction)]);
+        Expr WithGradient(Func<Expr, Expr> function)
+        {
+            Expr at = position.Watch();
+            Expr value = function(at);
+            return Expr.Join(value, Calculus.Pull(value, at, 1));
+        }
+
+        program.Record(WithGradient(at => network.Value(time, at)));
+        program.Record(Expr.PerStep(Spans) * WithGradient(Residual));
+        return backend.Compile(program);
+    }
+
+    /// <summary>
+    /// A stretch is too long for a stiff force, so its change of the gradient is kept within the gradient's own length.
+    /// The corrections vanish at the solution, so that cannot bias it.
+    /// </summary>
+    private Walker CompileAdjoints()
+    {
+        const double Tiny = 1e-20;
+        var program = new PathProgram(Times.Length) { Reversed = true };
+        Expr position = program.Tape(units.Dimension).Watch();
+        Expr added = program.Tape(1 + units.Dimension);
+        PathState later = program.State(program.Input(1 + units.Dimension));
+
+        Expr spans = Expr.PerStep([.. Times.Zip(Times[1..], (from, to) => to - from), 0]);
+        Expr gradient = later.Value.Slice(1, units.Dimension);
+        Expr velocity = units
+            .MotionAs<OverdampedMotion>()
+            .Velocity(position, network.Force(Expr.PerStep(Times), position));
+        Expr bending = spans * Calculus.Pull(velocity, position, gradient);
+        Expr excess = Expr.Sqrt(bending.SquaredNorm() / (gradient.SquaredNorm() + Tiny));
+        Expr carried = Expr.Join(later.Value[0], gradient + (bending / Expr.Max(excess, 1)));
+        later.Next = carried + added;
+        program.Record(carried + (Expr.PerStep(Spans.Select(OwnShare)) * added));
+        return backend.Compile(program);
+    }
+
+    /// <summary>The share of a node's span that lies after it.</summary>
+    private double OwnShare(double span, int node) => (Times[Math.Min(node + 1, Stretches)] - Times[node]) / 2 / span;
+}
