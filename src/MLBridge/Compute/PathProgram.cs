@@ -86,6 +86,12 @@ internal sealed class PathProgram(int steps = 0)
     /// <summary>Returns a value from after the last step, as a tensor [paths, width].</summary>
     public void Output(Expr value) => results.Add(new Port(value, PerStep: false));
 
+    /// <summary>Returns a value's sum over the paths from every step, as a tensor [steps, width].</summary>
+    public void RecordTotal(Expr value) => results.Add(new Port(value, PerStep: true, IsTotal: true));
+
+    /// <summary>Returns a value's sum over the paths from after the last step, as a tensor [width].</summary>
+    public void OutputTotal(Expr value) => results.Add(new Port(value, PerStep: false, IsTotal: true));
+
     /// <summary>The number of the step that is taken after so many others.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int StepNumber(int done) => Reversed ? Steps - 1 - done : done;
@@ -98,7 +104,7 @@ internal sealed class PathProgram(int steps = 0)
 }
 
 /// <summary>An argument or a result of a <see cref="PathProgram"/>.</summary>
-internal sealed record Port(Expr Node, bool PerStep);
+internal sealed record Port(Expr Node, bool PerStep, bool IsTotal = false);
 
 /// <summary>A source of noise in a <see cref="PathProgram"/>.</summary>
 internal sealed record Draw(Expr Node, bool Normal);

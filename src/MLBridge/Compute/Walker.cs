@@ -5,6 +5,7 @@ namespace MLBridge.Compute;
 
 /// <summary>
 /// One run of a program. Path i takes row i / Repeats of the inputs, and the noise stream FirstPath + i of the seed.
+/// A result that is a total has a row for each piece of work instead of each path, and starts at 0.
 /// </summary>
 internal sealed record Walk(Tensor[] Arguments, Tensor[] Results, int Paths, int Repeats, ulong Seed, long FirstPath);
 
@@ -53,7 +54,10 @@ internal abstract class Walker(Backend backend, PathProgram program)
         RequireShapes(arguments, paths, repeats);
         RequireMemory(arguments, paths);
 
-        Tensor Allocate(Port port) => empty(Shape(port, paths), backend.Type, backend.Device);
+        Tensor Allocate(Port port) =>
+            port.IsTotal
+                ? zeros(Shape(port, Pieces(paths)), backend.Type, backend.Device)
+                : empty(Shape(port, paths), backend.Type, backend.Device);
         Tensor[] results = [.. Program.Results.Select(Allocate)];
         if (paths > 0)
         {
@@ -61,8 +65,11 @@ internal abstract class Walker(Backend backend, PathProgram program)
             WalkInPieces(new Walk(placed, results, paths, repeats, seed, firstPath), schedule);
         }
 
-        return Array.ConvertAll(results, result => result.MoveToOuterDisposeScope());
+        static Tensor Complete(Port port, Tensor result) => port.IsTotal ? result.sum(dim: -2) : result;
+        return [.. Program.Results.Zip(results, Complete).Select(result => result.MoveToOuterDisposeScope())];
     }
+
+    private int Pieces(int paths) => (paths + PieceSize(paths) - 1) / PieceSize(paths);
 
     private long CountPaths(Tensor[] arguments, int repeats)
     {
@@ -99,7 +106,8 @@ internal abstract class Walker(Backend backend, PathProgram program)
             return;
         }
 
-        double CountValues(Port port) => (port.PerStep ? Program.Steps : 1.0) * paths * port.Node.Width;
+        double CountValues(Port port) =>
+            (port.PerStep ? Program.Steps : 1.0) * (port.IsTotal ? Pieces(paths) : paths) * port.Node.Width;
         double values = arguments.Sum(argument => argument.numel()) + Program.Results.Sum(CountValues);
         int bytesEach = backend.Type == ScalarType.Float64 ? sizeof(double) : sizeof(float);
         MachineMemory.Require(values * bytesEach);
@@ -125,8 +133,7 @@ internal abstract class Walker(Backend backend, PathProgram program)
             }
         }
 
-        int pieces = (walk.Paths + size - 1) / size;
-        schedule(walk, pieces, WalkPiece);
+        schedule(walk, Pieces(walk.Paths), WalkPiece);
     }
 
     private void ShareAndGather(Walk walk, int pieces, Action<int> walkPiece)
@@ -144,18 +151,24 @@ internal abstract class Walker(Backend backend, PathProgram program)
             return Math.Min(walk.Paths, to * size) - Math.Min(walk.Paths, from * size);
         }
 
-        int[] pathsOfRanks = [.. Enumerable.Range(0, backend.Ranks.Size).Select(CountPathsOf)];
-        foreach (Tensor result in walk.Results)
+        int CountPiecesOf(int rank)
         {
-            Gather(result, pathsOfRanks);
+            (int from, int to) = backend.PartOf(pieces, rank);
+            return to - from;
+        }
+
+        IEnumerable<int> ranks = Enumerable.Range(0, backend.Ranks.Size);
+        foreach ((Port port, Tensor result) in Program.Results.Zip(walk.Results))
+        {
+            Gather(result, [.. port.IsTotal ? ranks.Select(CountPiecesOf) : ranks.Select(CountPathsOf)]);
         }
     }
 
-    /// <summary>Fills in the other ranks' paths. A record is gathered one step at a time.</summary>
-    private void Gather(Tensor result, int[] pathsOfRanks)
+    /// <summary>Fills in the other ranks' rows. A record is gathered one step at a time.</summary>
+    private void Gather(Tensor result, int[] rowsOfRanks)
     {
-        int pathBytes = (int)(result.shape[^1] * result.ElementSize);
-        int[] bytesOfRanks = Array.ConvertAll(pathsOfRanks, paths => paths * pathBytes);
+        int rowBytes = (int)(result.shape[^1] * result.ElementSize);
+        int[] bytesOfRanks = Array.ConvertAll(rowsOfRanks, rows => rows * rowBytes);
         int stepBytes = bytesOfRanks.Sum();
 
         Tensor host = result.cpu();

@@ -109,7 +109,7 @@ internal sealed class RidgeDrift : Drift
             int first = ridge * Shape.Profile;
             int firstBump = first + RidgeShape.LineFeatures;
             Expr line = coefficients[first] + (coefficients[first + 1] * y[ridge]);
-            Expr bumps = Shape.Bumps == 0 ? 0 : coefficients.Slice(firstBump, Shape.Bumps).Dot(Bumps(y[ridge]));
+            Expr bumps = Shape.Bumps == 0 ? 0 : SumOfBumps(coefficients.Slice(firstBump, Shape.Bumps), y[ridge]);
             force += Expr.Vector(Shape.Directions[ridge]) * (line + bumps);
         }
 
@@ -194,6 +194,8 @@ internal sealed class RidgeDrift : Drift
         Expr curves = CurvesAt(time, frame);
         return (curves.Slice(0, count), Expr.Exp(curves.Slice(count, count)));
     }
+
+    private static Expr SumOfBumps(Expr coefficients, Expr y) => CubicPieces.Sum(coefficients, y, -BumpReach, BumpReach);
 
     /// <summary>The coefficients of some curves in time, which start at 0.</summary>
     private Layer RegisterCurves(string bufferName, int count, Tensor like)

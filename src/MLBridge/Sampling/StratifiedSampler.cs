@@ -33,7 +33,7 @@ internal sealed class StratifiedSampler : IEndSampler
         double total = Cumulative(power: 1)[^1];
         double rough = Enumerable.Range(0, positions.Length / 2).Sum(i => Weight(2 * i, power: 1, stride: 2));
         LogNormaliser = (Math.Log(total) - lowest, Math.Abs((rough / total) - 1));
-        Population = Quantiles([.. Midpoints(Points)], power: 1).DetachFromDisposeScope();
+        Population = Quantiles([.. Midpoints(Points)], power: 1).ToTensor(Points, 1).DetachFromDisposeScope();
     }
 
     public (double Value, double Error) LogNormaliser { get; }
@@ -44,7 +44,14 @@ internal sealed class StratifiedSampler : IEndSampler
     public Tensor Draw(int count, ulong seed, double power)
     {
         long[] order = Seeds.Permutation(Seeds.Derive(seed, "order"), count);
-        return Quantiles(Array.ConvertAll(order, stratum => (stratum + Seeds.Uniform(seed, stratum)) / count), power);
+        var shares = new double[count];
+        for (int stratum = 0; stratum < count; stratum++)
+        {
+            shares[stratum] = (stratum + Seeds.Uniform(seed, stratum)) / count;
+        }
+
+        double[] quantiles = Quantiles(shares, power);
+        return Array.ConvertAll(order, stratum => quantiles[stratum]).ToTensor(count, 1);
     }
 
     /// <summary>Half of the points cover all wells, and the wells share the rest, in even numbers.</summary>
@@ -61,17 +68,29 @@ internal sealed class StratifiedSampler : IEndSampler
     private static IEnumerable<double> Midpoints(int count) =>
         Enumerable.Range(0, count).Select(i => (i + 0.5) / count);
 
-    private Tensor Quantiles(double[] shares, double power)
+    /// <summary>For rising shares, in one pass over the points.</summary>
+    private double[] Quantiles(double[] shares, double power)
     {
         double[] cumulative = Cumulative(power);
-        return Array.ConvertAll(shares, share => Quantile(cumulative, share)).ToTensor(shares.Length, 1);
+        var quantiles = new double[shares.Length];
+        int point = 0;
+        for (int n = 0; n < shares.Length; n++)
+        {
+            double mass = shares[n] * cumulative[^1];
+            while (point < positions.Length - 1 && cumulative[point + 1] < mass)
+            {
+                point++;
+            }
+
+            quantiles[n] = Quantile(cumulative, mass, point);
+        }
+
+        return quantiles;
     }
 
     /// <summary>A point's weight is spread evenly from halfway to its left neighbour to halfway to its right.</summary>
-    private double Quantile(double[] cumulative, double share)
+    private double Quantile(double[] cumulative, double mass, int i)
     {
-        double mass = share * cumulative[^1];
-        int i = Sorted.IntervalOf(cumulative, mass);
         double left = positions[Math.Max(i - 1, 0)];
         double right = positions[Math.Min(i + 1, positions.Length - 1)];
         double weight = Math.Max(cumulative[i + 1] - cumulative[i], double.Epsilon);

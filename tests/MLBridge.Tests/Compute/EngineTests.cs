@@ -1,3 +1,4 @@
+using MLBridge.Controls;
 using MLBridge.Compute;
 using MLBridge.Compute.Simd;
 using MLBridge.Compute.Tensors;
@@ -68,12 +69,39 @@ public sealed class EngineTests
         previous.Next = q.Value;
         program.Record(previous.Value.Slice(1, 2));
         program.Output(Expr.Join(q.Value, cost.Value, 2.5, program.Noise(1)));
+        program.RecordTotal(q.Value.Slice(1, 2));
+        program.OutputTotal(Expr.Join(q.Value, cost.Value, 2.5));
 
         Tensor[] arguments = [Random(2, 101, 3), Random(3, 7, 303, 1)];
         Tensor[] expected = Tensors().Compile(program).Run(arguments, seed: 5, repeats: 3, firstPath: 40);
         Tensor[] actual = Simd(bits).Compile(program).Run(arguments, seed: 5, repeats: 3, firstPath: 40);
         AssertClose(expected[0], actual[0], 1e-4);
         AssertClose(expected[1], actual[1], 1e-4);
+        AssertClose(expected[2], actual[2], 1e-3);
+        AssertClose(expected[3], actual[3], 1e-3);
+        AssertClose(actual[1].narrow(1, 0, 5).sum(dim: 0), actual[3], 1e-4);
+    }
+
+    [Theory]
+    [InlineData(128)]
+    [InlineData(512)]
+    public void TabulatedSplinesHaveTheValuesAndSlopesOfTheirSum(int bits)
+    {
+        using var scope = NewDisposeScope();
+        var program = new PathProgram(5);
+        Expr x = program.Input(1);
+        Expr coefficients = Expr.Constant(new Numbers(Random(1, 5, 9).ToDoubles(), width: 9));
+        Expr Tabulated(Expr at) => CubicPieces.Sum(coefficients, at, -1.3, 0.9);
+        Expr Direct(Expr at) => coefficients.Dot(Splines.Between(at, -1.3, 0.9, 9));
+        program.Record(Expr.Join(Direct(x), Calculus.Gradient(Direct, x)));
+        program.Record(Expr.Join(Tabulated(x), Calculus.Gradient(Tabulated, x)));
+
+        Tensor[] points = [linspace(-3, 3, 301).view(-1, 1)];
+        foreach (IEngine engine in new[] { Tensors(), Simd(bits) })
+        {
+            Tensor[] results = engine.Compile(program).Run(points, seed: 0);
+            AssertClose(results[0], results[1], 1e-4);
+        }
     }
 
     [Theory]

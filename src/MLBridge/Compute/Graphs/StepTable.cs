@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics.X86;
+using System.Runtime.Intrinsics;
 using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
 using MLBridge.Platform;
@@ -15,9 +17,24 @@ internal sealed class StepTable(double[] nodes, double[] rows) : RowTable
     private readonly double cellsPerUnit = (nodes.Length - 1) / (nodes[^1] - nodes[0]);
     private readonly ConcurrentDictionary<(string Device, ScalarType Type), TensorTable> tensors = new();
 
+    /// <summary>The rows in float32, if the nodes are 0, 1, 2, …, so that a point's whole part is its cell.</summary>
+    private float[]? NumberedRows { get; init; }
+
     public override int Width { get; } = rows.Length / (nodes.Length - 1);
 
     public override double this[int cell, int column] => rows[(cell * Width) + column];
+
+    /// <summary>A table whose nodes are 0, 1, 2, …, which needs no search.</summary>
+    public static StepTable Numbered(double[] rows, int width)
+    {
+        var nodes = new double[(rows.Length / width) + 1];
+        for (int i = 0; i < nodes.Length; i++)
+        {
+            nodes[i] = i;
+        }
+
+        return new StepTable(nodes, rows) { NumberedRows = Array.ConvertAll(rows, value => (float)value) };
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public override int Cell(double x)
@@ -37,6 +54,12 @@ internal sealed class StepTable(double[] nodes, double[] rows) : RowTable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override unsafe void Read(float* source, float* target, int lanes)
     {
+        if (NumberedRows is not null)
+        {
+            ReadNumbered(source, target, lanes);
+            return;
+        }
+
         int width = Width;
         fixed (double* first = rows)
         {
@@ -57,10 +80,58 @@ internal sealed class StepTable(double[] nodes, double[] rows) : RowTable
         using TorchSharp.Scalar first = 0;
         using TorchSharp.Scalar one = 1;
         using TorchSharp.Scalar last = nodes.Length - 2;
-        Tensor points = x.detach().flatten().contiguous();
-        Tensor nextNodes = searchsorted(table.Nodes, points, right: true);
-        Tensor cells = nextNodes.sub(one).clamp(first, last);
+        Tensor points = x.detach().flatten();
+        Tensor unbounded = NumberedRows is null
+            ? searchsorted(table.Nodes, points.contiguous(), right: true).sub(one)
+            : points.to_type(ScalarType.Int64);
+        Tensor cells = unbounded.clamp(first, last);
         return table.Rows.index_select(0, cells);
+    }
+
+    /// <summary>Writes four rows of four numbers as four columns, which lie a stride apart.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static unsafe void Transpose(float* a, float* b, float* c, float* d, float* target, nint stride)
+    {
+        Vector128<float> lowOfAB = Sse.UnpackLow(Vector128.Load(a), Vector128.Load(b));
+        Vector128<float> lowOfCD = Sse.UnpackLow(Vector128.Load(c), Vector128.Load(d));
+        Vector128<float> highOfAB = Sse.UnpackHigh(Vector128.Load(a), Vector128.Load(b));
+        Vector128<float> highOfCD = Sse.UnpackHigh(Vector128.Load(c), Vector128.Load(d));
+        Sse.MoveLowToHigh(lowOfAB, lowOfCD).Store(target);
+        Sse.MoveHighToLow(lowOfCD, lowOfAB).Store(target + stride);
+        Sse.MoveLowToHigh(highOfAB, highOfCD).Store(target + (2 * stride));
+        Sse.MoveHighToLow(highOfCD, highOfAB).Store(target + (3 * stride));
+    }
+
+    /// <summary>Takes four lanes at a time, and turns their rows into columns in registers.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private unsafe void ReadNumbered(float* source, float* target, nint lanes)
+    {
+        nint width = Width;
+        var last = Vector128.Create(nodes.Length - 2);
+        var rowLength = Vector128.Create(Width);
+        fixed (float* first = NumberedRows)
+        {
+            for (nint lane = 0; lane < lanes; lane += 4)
+            {
+                Vector128<int> whole = Vector128.ConvertToInt32Native(Vector128.Load(source + lane));
+                Vector128<int> starts = Vector128.Min(Vector128.Max(whole, Vector128<int>.Zero), last) * rowLength;
+                float* a = first + (uint)starts[0];
+                float* b = first + (uint)starts[1];
+                float* c = first + (uint)starts[2];
+                float* d = first + (uint)starts[3];
+                float* into = target + lane;
+                nint column = 0;
+                for (; Sse.IsSupported && column + 4 <= width; column += 4, into += 4 * lanes)
+                {
+                    Transpose(a + column, b + column, c + column, d + column, into, lanes);
+                }
+
+                for (; column < width; column++, into += lanes)
+                {
+                    Vector128.Create(a[column], b[column], c[column], d[column]).Store(into);
+                }
+            }
+        }
     }
 
     private TensorTable CopyLike(Tensor x)

@@ -52,6 +52,29 @@ internal static unsafe class RowKernels<T>
         }
     }
 
+    /// <summary>Adds each row's lanes to its total, but not those whose path has a negative number.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void AddLanes(float* source, nint lanes, int* paths, float* totals, nint rows)
+    {
+        // The last lane has the highest path.
+        bool isFull = paths[lanes - 1] >= 0;
+        for (nint row = 0; row < rows; row++, source += lanes)
+        {
+            for (nint lane = 0; !isFull && lane < lanes; lane++)
+            {
+                totals[row] += paths[lane] >= 0 ? source[lane] : 0;
+            }
+
+            T sum = default;
+            for (nint lane = 0; isFull && lane < lanes; lane += T.Count)
+            {
+                sum += T.Load(source + lane);
+            }
+
+            totals[row] += T.Total(sum);
+        }
+    }
+
     /// <summary>The maximum over parts that follow each other, of so many floats each.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Peak(float* source, float* target, int parts, nint floats)

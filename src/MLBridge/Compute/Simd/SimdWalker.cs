@@ -72,8 +72,8 @@ internal sealed unsafe class SimdWalker<T> : Walker
 
     protected override Action<int, int> Prepare(Walk walk)
     {
-        Channel[] arguments = Connect(Program.Arguments, argumentPlaces, walk.Arguments, walk.Paths);
-        Channel[] results = Connect(Program.Results, resultPlaces, walk.Results, walk.Paths);
+        Channel[] arguments = Connect(Program.Arguments, argumentPlaces, walk.Arguments);
+        Channel[] results = Connect(Program.Results, resultPlaces, walk.Results);
         return (from, to) =>
             layout.Use(memory =>
             {
@@ -85,14 +85,15 @@ internal sealed unsafe class SimdWalker<T> : Walker
             });
     }
 
-    private static Channel[] Connect(IReadOnlyList<Port> ports, int[] places, Tensor[] tensors, int paths)
+    private static Channel[] Connect(IReadOnlyList<Port> ports, int[] places, Tensor[] tensors)
     {
         var channels = new Channel[ports.Count];
         for (int i = 0; i < channels.Length; i++)
         {
             int width = ports[i].Node.Width;
             nint data = tensors[i].numel() == 0 ? 0 : (nint)TensorMemory.Address(tensors[i]);
-            channels[i] = new Channel(ports[i].PerStep, places[i], width, data, StepStride: (long)paths * width);
+            long stepStride = tensors[i].shape[^2] * width;
+            channels[i] = new Channel(ports[i].PerStep, ports[i].IsTotal, places[i], width, data, stepStride);
         }
 
         return channels;
@@ -174,6 +175,12 @@ internal sealed unsafe class SimdWalker<T> : Walker
                 {
                     Transposition.Load(table, rows, channel.Width, memory + channel.Place, layout.Lanes);
                 }
+                else if (channel.IsTotal)
+                {
+                    // The first lane always holds a path, whose piece owns a row of the totals.
+                    float* totals = table + ((long)(rows[0] / (layout.Lanes * blocksPerPiece)) * channel.Width);
+                    RowKernels<T>.AddLanes(memory + channel.Place, layout.Lanes, rows, totals, channel.Width);
+                }
                 else
                 {
                     Transposition.Store(memory + channel.Place, layout.Lanes, table, rows, channel.Width);
@@ -186,5 +193,5 @@ internal sealed unsafe class SimdWalker<T> : Walker
     private sealed record Move(int Source, int Target, int Count);
 
     /// <summary>Ties an argument's or a result's place in a block to the data of its tensor.</summary>
-    private sealed record Channel(bool PerStep, int Place, int Width, nint Data, long StepStride);
+    private sealed record Channel(bool PerStep, bool IsTotal, int Place, int Width, nint Data, long StepStride);
 }

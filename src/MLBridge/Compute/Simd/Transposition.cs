@@ -1,3 +1,4 @@
+using System.Runtime.Intrinsics;
 using System.Runtime.CompilerServices;
 
 namespace MLBridge.Compute.Simd;
@@ -25,7 +26,22 @@ internal static unsafe class Transposition
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Store(float* block, nint lanes, float* table, int* rows, nint width)
     {
-        for (float* column = table; column < table + width; column++, block += lanes)
+        // Four columns go together, so that a wide table's cache lines are visited less often.
+        float* column = table;
+        for (; column + 4 <= table + width; column += 4, block += 4 * lanes)
+        {
+            for (nint lane = 0; lane < lanes; lane++)
+            {
+                if (rows[lane] >= 0)
+                {
+                    float* from = block + lane;
+                    var four = Vector128.Create(from[0], from[lanes], from[2 * lanes], from[3 * lanes]);
+                    four.Store(column + (rows[lane] * width));
+                }
+            }
+        }
+
+        for (; column < table + width; column++, block += lanes)
         {
             for (nint lane = 0; lane < lanes; lane++)
             {

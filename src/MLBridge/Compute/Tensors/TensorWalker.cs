@@ -47,6 +47,9 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
         return nodes.Select(node => node.Width).Append(1).Max();
     }
 
+    private static void Write(Port port, Tensor target, Tensor value) =>
+        target.copy_(port.IsTotal ? value.sum(0, keepdim: true) : value);
+
     private void WalkPiece(Walk walk, int from, int to)
     {
         using var scope = NewDisposeScope();
@@ -68,9 +71,9 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
         }
 
         Tensor[] finalValues = end.Evaluate(piece.Paths, piece.Known, noise);
-        foreach ((Tensor output, Tensor value) in piece.Outputs.Zip(finalValues))
+        foreach (((Port port, Tensor output), Tensor value) in piece.Outputs.Zip(finalValues))
         {
-            output.copy_(value);
+            Write(port, output, value);
         }
     }
 
@@ -92,14 +95,10 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
 
         foreach ((Port port, Tensor result) in Program.Results.Zip(walk.Results))
         {
-            if (port.PerStep)
-            {
-                piece.Records.Add(result.narrow(1, from, piece.Paths));
-            }
-            else
-            {
-                piece.Outputs.Add(result.narrow(0, from, piece.Paths));
-            }
+            Tensor rows = port.IsTotal
+                ? result.narrow(-2, from / PieceSize(walk.Paths), 1)
+                : result.narrow(-2, from, piece.Paths);
+            (port.PerStep ? piece.Records : piece.Outputs).Add((port, rows));
         }
     }
 
@@ -125,9 +124,9 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
 
         // The moving states' next values come first, and then the records.
         Tensor[] values = step.Evaluate(piece.Paths, piece.Known, piece.Noise, number);
-        foreach ((Tensor record, Tensor value) in piece.Records.Zip(values.Skip(moving.Length)))
+        foreach (((Port port, Tensor record), Tensor value) in piece.Records.Zip(values.Skip(moving.Length)))
         {
-            record[number].copy_(value);
+            Write(port, record[number], value);
         }
 
         foreach ((PathState state, Tensor value) in moving.Zip(values))
@@ -145,8 +144,8 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
 
         public List<(Expr Node, Tensor Values)> Tapes { get; } = [];
 
-        public List<Tensor> Records { get; } = [];
+        public List<(Port Port, Tensor Rows)> Records { get; } = [];
 
-        public List<Tensor> Outputs { get; } = [];
+        public List<(Port Port, Tensor Rows)> Outputs { get; } = [];
     }
 }

@@ -50,23 +50,16 @@ internal sealed class EqualMassCells
     /// <summary>The share of some states, one a row, in each cell.</summary>
     public double[] SharesOf(Tensor states)
     {
-        double[,] rows = states.ToRows();
-        int rowCount = rows.GetLength(0);
-        var counts = new int[Count];
-        for (int row = 0; row < rowCount; row++)
+        using var scope = NewDisposeScope();
+        Tensor cells = zeros(states.shape[0], states.dtype, states.device);
+        for (int column = 0; column < edges.Length; column++)
         {
-            int cell = 0;
-            for (int column = 0; column < edges.Length; column++)
-            {
-                int found = Array.BinarySearch(edges[column], rows[row, column]);
-                int edgesBelow = found < 0 ? ~found : found;
-                cell = (cell * (edges[column].Length + 1)) + edgesBelow;
-            }
-
-            counts[cell]++;
+            Tensor inner = edges[column].ToTensor().to(states.dtype, states.device);
+            cells.mul_(edges[column].Length + 1).add_(searchsorted(inner, states.select(1, column).contiguous()));
         }
 
-        return Array.ConvertAll(counts, count => (double)count / rowCount);
+        double[] counts = bincount(cells.to_type(int64), null, Count).ToDoubles();
+        return Array.ConvertAll(counts, count => count / states.shape[0]);
     }
 
     private static double[] Edges(int cells, Func<double, double> quantile) =>

@@ -24,6 +24,9 @@ internal sealed class AdjointPaths
     /// <summary>The spring is this multiple of the downward curvature, so derivatives shrink on a barrier.</summary>
     private const double SpringStrength = 1.25;
 
+    /// <summary>About so many numbers are kept of each coordinate at each node, on the way forward and back.</summary>
+    private const int NumbersOfNode = 8;
+
     private readonly Discretisation grid;
     private readonly RidgeDrift drift;
     private readonly int dimension;
@@ -37,8 +40,8 @@ internal sealed class AdjointPaths
         this.grid = grid;
         drift = grid.Drift;
         dimension = grid.Dimension;
-        gradients = new(() => CompileLagrangian((position, byForce) => drift.Project(grid.Time, position, byForce)));
-        excesses = new(() => CompileLagrangian((_, byForce) => byForce / (grid.Cost.Curvature * grid.Duration)));
+        gradients = new(() => CompileLagrangian(RecordGradient));
+        excesses = new(() => CompileLagrangian(RecordExcess));
         responses = new(CompileResponses);
         featureSlopes = new(() => grid.Backend.Compile(args => FeatureSlopes(args[0]), 2 * dimension));
     }
@@ -56,7 +59,7 @@ internal sealed class AdjointPaths
     public Tensor Gradient(PathBatch batch)
     {
         int features = drift.Shape.Features;
-        Tensor atNodes = batch.Mean(features, grid.Nodes * features, paths => WalkBack(gradients, paths).sum(dim: 1));
+        Tensor atNodes = batch.Mean(NumbersOfNode * dimension, grid.Nodes * features, paths => WalkBack(gradients, paths));
         return grid.TimeBasis().t().matmul(atNodes.view(grid.Nodes, -1));
     }
 
@@ -128,8 +131,14 @@ internal sealed class AdjointPaths
         return Expr.Join([.. slopes, features]);
     }
 
-    /// <param name="record">What is kept of each node, given the position and the derivative by the force.</param>
-    private Walker CompileLagrangian(Func<Expr, Expr, Expr> record)
+    private void RecordGradient(PathProgram program, Expr position, Expr byForce) =>
+        program.RecordTotal(drift.Project(grid.Time, position, byForce));
+
+    private void RecordExcess(PathProgram program, Expr position, Expr byForce) =>
+        program.Record(byForce / (grid.Cost.Curvature * grid.Duration));
+
+    /// <param name="record">Keeps something of each node, given the position and the derivative by the force.</param>
+    private Walker CompileLagrangian(Action<PathProgram, Expr, Expr> record)
     {
         var program = new PathProgram(grid.Nodes) { Reversed = true };
         Expr end = program.Input(2 * dimension);
@@ -145,7 +154,7 @@ internal sealed class AdjointPaths
             grid.Cost.Slope(grid.Duration, force)
         );
         Expr byForce = CarryBack(program, CurvatureOf(force, position), finalSlope, costSlope, weightedPayoff);
-        program.Record(record(position, byForce));
+        record(program, position, byForce);
         return grid.Backend.Compile(program);
     }
 

@@ -52,6 +52,9 @@ internal sealed class FinalCondition
     private readonly Setting setting;
     private readonly PhaseMultiplier multiplier;
     private readonly Walker features;
+
+    /// <summary>Adds up the features of some states, each times a weight.</summary>
+    private readonly Walker featureTotals;
     private readonly Tensor wantedMeans;
     private readonly Tensor ridge;
 
@@ -71,6 +74,9 @@ internal sealed class FinalCondition
         this.multiplier = multiplier;
         States = states;
         features = setting.Backend.Compile(args => multiplier.Features(args[0]), setting.Units.StateWidth);
+        var totals = new PathProgram();
+        totals.OutputTotal(multiplier.Features(totals.Input(setting.Units.StateWidth)) * totals.Input(1));
+        featureTotals = setting.Backend.Compile(totals);
 
         Tensor isFine = Mask(feature => feature >= multiplier.Quadratics);
         Tensor isPositional = Mask(feature => multiplier.OfPositionAlone[feature]);
@@ -147,8 +153,12 @@ internal sealed class FinalCondition
     private Tensor Mask(Func<int, bool> holds) =>
         Enumerable.Range(0, multiplier.Count).Select(feature => holds(feature) ? 1.0 : 0).ToArray().ToTensor();
 
-    private Tensor FeatureMeans(Tensor states, Tensor? weights = null) =>
-        setting.Backend.MeanOf(features, multiplier.Count, states, weights);
+    private Tensor FeatureMeans(Tensor states, Tensor? weights = null)
+    {
+        long count = states.shape[0];
+        Tensor total = featureTotals.Run([states, weights ?? ones([count, 1], states.dtype, states.device)], seed: 0)[0];
+        return total.to(float64, CPU) / count;
+    }
 
     /// <summary>
     /// Weighted points that stand for the final end. Half are its draws, and half come from a wide Gaussian over the

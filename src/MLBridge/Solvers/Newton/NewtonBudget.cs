@@ -9,6 +9,7 @@ namespace MLBridge.Solvers;
 /// <param name="MostGaussianSteps">The same for Gaussian ends, whose training walks no paths.</param>
 /// <param name="GaussianStepFactor">Multiplies the steps for Gaussian ends, whose only error is bias.</param>
 /// <param name="Iterations">The iterations of the main phase.</param>
+/// <param name="SlowIterations">The same for the entropy production, whose curvature a step overrates.</param>
 /// <param name="Refinements">The most refinements.</param>
 /// <param name="MomentumDegree">The multiplier's highest degree in the momentum.</param>
 /// <param name="PoolSize">The draws that are kept of each end. On a line they are stratified, so fewer do.</param>
@@ -18,6 +19,7 @@ internal sealed record NewtonBudget(
     int MostGaussianSteps,
     int GaussianStepFactor,
     int Iterations,
+    int SlowIterations,
     int Refinements,
     int MomentumDegree,
     int PoolSize
@@ -28,8 +30,9 @@ internal sealed record NewtonBudget(
         MostSteps: 320,
         MostGaussianSteps: 4096,
         GaussianStepFactor: 2,
-        Iterations: 50,
-        Refinements: 1,
+        Iterations: 20,
+        SlowIterations: 50,
+        Refinements: 2,
         MomentumDegree: 4,
         PoolSize: 1 << 16
     );
@@ -40,6 +43,7 @@ internal sealed record NewtonBudget(
         MostGaussianSteps: 512,
         GaussianStepFactor: 1,
         Iterations: 30,
+        SlowIterations: 30,
         Refinements: 0,
         MomentumDegree: 2,
         PoolSize: 1 << 18

@@ -144,12 +144,13 @@ internal sealed class NewtonDefinition : SolverDefinition
             Iterations = 10,
             Updates = NetworkUpdates,
         };
+        bool isSlow = setting.Units.Objective is EntropyProductionObjective;
         Phase cooling = opening with
         {
             Optimizer = OptimizerKind.Adam,
             LearningRate = 1e-3,
             Decay = 0.01,
-            Iterations = budget.Iterations,
+            Iterations = isSlow ? budget.SlowIterations : budget.Iterations,
         };
         return HasNetwork(setting.Options) ? [opening, cooling] : [WithoutNetwork(opening), WithoutNetwork(cooling)];
     }

@@ -32,6 +32,10 @@ internal sealed class NewtonSolver : ISolver
     private const double WeightRise = 1.25;
     private const double WeightFall = 0.8;
 
+    /// <summary>Where the systematic miss is this many times what is negligible, ρ has far to go and rises faster.</summary>
+    private const double GlaringMiss = 10;
+    private const double SteepWeightRise = 1.6;
+
     /// <summary>
     /// λ carries ρ times the noise of the miss, whose variance is about 1/paths. Above the first of these, that noise
     /// outgrows λ itself and sets the cost wandering. So that holds in a first round which a refinement can
@@ -56,7 +60,7 @@ internal sealed class NewtonSolver : ISolver
     /// <summary>The paths are divided by these where each is dear, or where noise only slows the iteration.</summary>
     private const int GirsanovDivisor = 4;
     private const int BelDivisor = 32;
-    private const int JacobianDivisor = 4;
+    private const int JacobianDivisor = 8;
     private const int NetworkDivisor = 8;
 
     /// <summary>The fewest antithetic pairs, of which each takes its baseline from the others.</summary>
@@ -277,9 +281,10 @@ internal sealed class NewtonSolver : ISolver
     /// </summary>
     private void AdaptWeight(Arrival arrival, int paths)
     {
-        bool stillMisses = Final.SystematicSquare(arrival.Miss, weight) > NegligibleVarianceShare / paths;
+        double miss = Final.SystematicSquare(arrival.Miss, weight) * paths / NegligibleVarianceShare;
         bool isWithinReach = Final.MultiplierSpread() < LargestMultiplierPerCost * (1 + arrival.Cost);
-        double factor = stillMisses && isWithinReach ? WeightRise : WeightFall;
+        double rise = miss > GlaringMiss ? SteepWeightRise : WeightRise;
+        double factor = miss > 1 && isWithinReach ? rise : WeightFall;
         bool isFirstOfSeveral = paths == setting.Options.Paths && setting.Options.Refinements > 0;
         double perPath = isFirstOfSeveral ? QuietWeightPerPath : LargestWeightPerPath;
         weight = Math.Max(LeastWeight, Math.Min(weight * factor, perPath * paths));

@@ -15,12 +15,9 @@ internal static class Totals
     private const int FewestPartialSums = 2;
     private const int MostPartialSums = 64;
 
-    /// <summary>Enough rows to outweigh the cost of a call.</summary>
-    private const int RowsPerPiece = 2048;
-
     /// <summary>
-    /// Adds up a vector over pieces of the rows, on all threads and ranks. The float64 result does not depend on their
-    /// number.
+    /// Adds up a vector over pieces of the rows, on all threads and ranks. The result does not depend on their number.
+    /// It is in float64, and is all that comes back from the device.
     /// </summary>
     /// <param name="backend">Shares the work out.</param>
     /// <param name="rows">The number of rows.</param>
@@ -32,33 +29,26 @@ internal static class Totals
         int pieces = (rows + piece - 1) / piece;
         int parts = (int)Math.Min(pieces, Math.Clamp(PartialSumsLength / length, FewestPartialSums, MostPartialSums));
         MachineMemory.Require(sizeof(double) * (parts + 1.0) * length);
-        using Tensor partialSums = zeros([parts, length], float64);
+        using Tensor partialSums = zeros([parts, length], float64, backend.Device);
         void AddUp(int part)
         {
             using IDisposable plain = no_grad();
             for (int first = part * piece; first < rows; first += parts * piece)
             {
                 using var scope = NewDisposeScope();
-                partialSums[part].Accumulate(sum(first, Math.Min(piece, rows - first)).flatten().cpu());
+                partialSums[part].Accumulate(sum(first, Math.Min(piece, rows - first)).flatten());
             }
         }
 
         backend.Share(parts, AddUp);
-        backend.Ranks.Sum(MemoryMarshal.Cast<byte, double>(partialSums.bytes));
-        return partialSums.sum(dim: 0);
-    }
-
-    /// <summary>The mean of a compiled function over some rows, each with a weight if any are given.</summary>
-    public static Tensor MeanOf(this Backend backend, Walker function, int width, Tensor rows, Tensor? weights = null)
-    {
-        Tensor Sum(int first, int count)
+        if (backend.Ranks.Size == 1)
         {
-            Tensor values = function.RunAlone([rows.narrow(0, first, count)], seed: 0)[0];
-            Tensor weighted = weights is null ? values : values * weights.narrow(0, first, count);
-            return weighted.sum(dim: 0);
+            return partialSums.sum(dim: 0).cpu();
         }
 
-        return backend.Total((int)rows.shape[0], RowsPerPiece, width, Sum) / rows.shape[0];
+        Tensor onHost = partialSums.cpu();
+        backend.Ranks.Sum(MemoryMarshal.Cast<byte, double>(onHost.bytes));
+        return onHost.sum(dim: 0);
     }
 
     /// <summary>Standard normal numbers in float64.</summary>
