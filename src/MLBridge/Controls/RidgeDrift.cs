@@ -1,3 +1,5 @@
+using MLBridge.Problems;
+using System.Text.Json.Serialization;
 using MLBridge.Compute;
 using MLBridge.Paths;
 using MLBridge.Platform;
@@ -21,12 +23,16 @@ internal sealed record RidgeShape(double[][] Directions, int TimeSplines, int Bu
     /// <summary>Whether the user's own network is added instead.</summary>
     public bool HasUserNetwork { get; init; }
 
+    /// <summary>Whether the force of the problem's reference potential is added too.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool HasReference { get; init; }
+
     /// <summary>The features along one direction: 1, y and the bumps.</summary>
     public int Profile => LineFeatures + Bumps;
 
     public int Features => Directions.Length * Profile;
 
-    public override IControl Build(ControlContext context) => new RidgeDrift(this, context.Like, BuildNetwork(context));
+    public override IControl Build(ControlContext context) => new RidgeDrift(this, context.Like, BuildNetwork(context)) { Landscape = HasReference ? context.Units : null };
 
     private nn.Module? BuildNetwork(ControlContext context)
     {
@@ -44,7 +50,8 @@ internal sealed record RidgeShape(double[][] Directions, int TimeSplines, int Bu
 /// An underdamped protocol that is linear in its weights, so that Newton's method can find them. It is a sum of ridge
 /// functions, F = Σ v f(t, y), over some directions v. The frame y = (v·q − m(t))/σ(t) moves with the bulk of the
 /// paths. Each f is a straight line plus splines in y, with coefficients that are splines in time. F is the gradient of
-/// a potential in any dimension, and linear far out. A network may be added to it.
+/// a potential in any dimension, and linear far out. A network, and the force of a reference
+/// potential, may be added to it.
 /// </summary>
 /// <remarks>Saved weights are trained for this very function, so its constants must stay as they are.</remarks>
 internal sealed class RidgeDrift : Drift
@@ -78,6 +85,9 @@ internal sealed class RidgeDrift : Drift
 
     public nn.Module? Network { get; }
 
+    /// <summary>The units whose objective has the reference potential; null if none is added.</summary>
+    public Units? Landscape { get; init; }
+
     /// <summary>[features, splines in time].</summary>
     public Tensor Weights => weights.Weight;
 
@@ -103,7 +113,7 @@ internal sealed class RidgeDrift : Drift
     {
         Expr coefficients = CurvesAt(time, weights);
         Expr y = InFrame(time, position);
-        Expr force = NetworkForce(time, position);
+        Expr force = NetworkForce(time, position) + (Landscape?.Objective.ReferenceForce(Landscape, time, position) ?? 0);
         for (int ridge = 0; ridge < Shape.Directions.Length; ridge++)
         {
             int first = ridge * Shape.Profile;
@@ -136,13 +146,14 @@ internal sealed class RidgeDrift : Drift
             return coefficients.Slice(ridge * Shape.Profile, Shape.Profile).Dot(features);
         }
 
-        return FrameAt(time).Spread.Dot(Expr.Join(Enumerable.Range(0, Shape.Directions.Length).Select(Integral)));
+        Expr added = FrameAt(time).Spread.Dot(Expr.Join(Enumerable.Range(0, Shape.Directions.Length).Select(Integral)));
+        return added + (Landscape?.Objective.ReferenceEnergy(Landscape, time, position) ?? 0);
     }
 
     /// <summary>A copy that shares the network. It is faster, as its functions of time alone are constants.</summary>
     public RidgeDrift Snapshot()
     {
-        var copy = new RidgeDrift(Shape, Weights, Network) { IsFrozen = true };
+        var copy = new RidgeDrift(Shape, Weights, Network) { IsFrozen = true, Landscape = Landscape };
         copy.Weights.copy_(Weights);
         copy.Frame.copy_(Frame);
         return copy;
@@ -187,6 +198,17 @@ internal sealed class RidgeDrift : Drift
         return Expr.Join(products);
     }
 
+    /// <summary>y along each direction.</summary>
+    public Expr InFrame(Expr time, Expr position)
+    {
+        (Expr mean, Expr spread) = FrameAt(time);
+        Expr along = Expr.Join(Shape.Directions.Select(direction => position.Dot(Expr.Vector(direction))));
+        return (along - mean) / spread;
+    }
+
+    /// <summary>The features along one direction.</summary>
+    public Expr ProfileAt(Expr y) => Expr.Join(1, y, Bumps(y));
+
     /// <summary>m and σ along each direction.</summary>
     public (Expr Mean, Expr Spread) FrameAt(Expr time)
     {
@@ -220,12 +242,4 @@ internal sealed class RidgeDrift : Drift
     }
 
     private Expr Bumps(Expr y) => Splines.Between(y, -BumpReach, BumpReach, Shape.Bumps);
-
-    /// <summary>y along each direction.</summary>
-    private Expr InFrame(Expr time, Expr position)
-    {
-        (Expr mean, Expr spread) = FrameAt(time);
-        Expr along = Expr.Join(Shape.Directions.Select(direction => position.Dot(Expr.Vector(direction))));
-        return (along - mean) / spread;
-    }
 }

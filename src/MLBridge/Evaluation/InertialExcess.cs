@@ -68,7 +68,7 @@ internal static class InertialExcess
         }
 
         double error = scale * double.Hypot(waste.Error, saving.Error);
-        string name = subject.Regularisation is null ? "cost" : "objective";
+        string name = subject is { Regularisation: null, Problem.StateCost: null } ? "cost" : "objective";
         return
         [
             new Measure($"excess_{name}", $"{name} above the optimum", scale * (waste.Value - saving.Value))
@@ -80,6 +80,30 @@ internal static class InertialExcess
                 Error = scale * saving.Error,
             },
         ];
+    }
+
+    /// <summary>
+    /// What one more Newton step would save in a landscape, where a force can meet the end long before it is the best.
+    /// Null for any other bridge.
+    /// </summary>
+    public static ExcessCost? InLandscape(Subject subject, ulong seed)
+    {
+        if (
+            subject.Solution is not { Drift: RidgeDrift drift, Multiplier: PhaseMultiplier multiplier } solution
+            || subject.Problem.Final.Penalty is not null
+            || Landscapes.IsQuadratic(subject.Units)
+        )
+        {
+            return null;
+        }
+
+        using var scope = NewDisposeScope();
+        var setting = new Setting(solution.Standard, new TrainingOptions());
+        var grid = new Discretisation(setting, drift.Snapshot(), multiplier, subject.Steps);
+        Tensor starts = solution.Initial.Draw(MostPairs, Seeds.Derive(seed, "starts"));
+        double cost = new ForwardPaths(grid).EndsOfPairs(starts, Seeds.Derive(seed, "paths")).Effort;
+        Part waste = NewtonDecrease(solution, grid, seed);
+        return new ExcessCost(waste.Value, waste.Error, StepBias: 0, cost);
     }
 
     /// <summary>Both parts for a linear force between Gaussian ends, with no sampling.</summary>

@@ -26,6 +26,9 @@ internal class UnderdampedMotion(Expr speed, Expr friction) : Motion
     public static Expr LogMaxwell(Expr momentum) =>
         (-0.5 * momentum.SquaredNorm()) - (momentum.Width * Math.Log(2 * Math.PI) / 2);
 
+    /// <summary>The motion of one coordinate alone.</summary>
+    public UnderdampedMotion Along(int axis) => new(speed.Numbers![0, axis], friction.Numbers![0, axis]);
+
     public override Expr[] Step(Expr[] state, Expr force, Expr span, Expr noise)
     {
         Expr position = state[0];

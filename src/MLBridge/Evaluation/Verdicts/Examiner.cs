@@ -112,6 +112,7 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             { Solution: { } solution } when (solution.Quiet ?? solution).Drift.IsOptimalByForm => null,
             { Solution.Quiet: { } quiet } => ExcessCost.Of(Subject.Of(quiet, 0), Seeds.Derive(seed, "excess")),
             { Regularisation: 0 } => AboveTransport(),
+            { Problem.Dynamics.HasMomentum: true } => InertialExcess.InLandscape(subject, Seeds.Derive(seed, "excess")),
             _ => ExcessCost.Of(subject, Seeds.Derive(seed, "excess")),
         };
         return found is null

@@ -135,7 +135,7 @@ internal sealed class AdjointPaths
         program.RecordTotal(drift.Project(grid.Time, position, byForce));
 
     private void RecordExcess(PathProgram program, Expr position, Expr byForce) =>
-        program.Record(byForce / (grid.Cost.Curvature * grid.Duration));
+        program.Record(byForce / (grid.Cost.Curvature * Expr.Vector(grid.Cost.Ratios) * grid.Duration));
 
     /// <param name="record">Keeps something of each node, given the position and the derivative by the force.</param>
     private Walker CompileLagrangian(Action<PathProgram, Expr, Expr> record)
@@ -148,11 +148,8 @@ internal sealed class AdjointPaths
 
         Expr force = drift.Force(grid.Time, position);
         Expr finalSlope = Calculus.Gradient(grid.Multiplier.Apply, end);
-        var costSlope = new Node(
-            0,
-            grid.Cost.MomentumSlope(grid.Duration, momentum),
-            grid.Cost.Slope(grid.Duration, force)
-        );
+        Node rates = grid.Cost.Slopes(grid.Time, new Node(position, momentum, force));
+        var costSlope = new Node(grid.Duration * rates.Position, grid.Duration * rates.Momentum, grid.Duration * rates.Force);
         Expr byForce = CarryBack(program, CurvatureOf(force, position), finalSlope, costSlope, weightedPayoff);
         record(program, position, byForce);
         return grid.Backend.Compile(program);
@@ -177,7 +174,8 @@ internal sealed class AdjointPaths
         }
 
         program.Record(Expr.Join(byFeature));
-        program.Record(Expr.Join(Axes().Select(axis => drift.Project(grid.Time, position, axis))));
+        IEnumerable<Expr> weighedAxes = Axes().Zip(grid.Cost.Ratios, (axis, ratio) => Math.Sqrt(ratio) * axis);
+        program.Record(Expr.Join(weighedAxes.Select(axis => drift.Project(grid.Time, position, axis))));
         return grid.Backend.Compile(program);
     }
 
@@ -201,7 +199,7 @@ internal sealed class AdjointPaths
     /// <param name="program">A reversed program.</param>
     /// <param name="curvature">The curvature at each node.</param>
     /// <param name="finalSlope">The derivative by the final state.</param>
-    /// <param name="costSlope">The derivatives of what is paid at a node by the momentum and force there.</param>
+    /// <param name="costSlope">The derivatives of what is paid at a node by its position, momentum and force.</param>
     /// <param name="weightedPayoff">The payoff from a node on, times the Girsanov weight of a push before it.</param>
     private Expr CarryBack(
         PathProgram program,
@@ -221,7 +219,8 @@ internal sealed class AdjointPaths
 
         var later = new Node(byPosition.Value, byMomentum.Value + costSlope.Momentum, byLaterForce.Value);
         Expr byForce = grid.Splitting.ByForce(later) + costSlope.Force;
-        Expr byProbe = byPosition.Value + Times(byForce, curvature.Force) + Times(gap.Value, curvature.Spring);
+        Expr throughForces = Times(byForce, curvature.Force) + Times(gap.Value, curvature.Spring);
+        Expr byProbe = byPosition.Value + costSlope.Position + throughForces;
         Node earlier = grid.Splitting.Retreat(later, byProbe);
         byPosition.Next = earlier.Position;
         byMomentum.Next = earlier.Momentum;

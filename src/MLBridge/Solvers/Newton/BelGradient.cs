@@ -45,13 +45,15 @@ internal sealed class BelGradient
         Expr valueAndGradient = program.Walk(new UnderdampedBel(paths, time, baselines), time, 1).Values!;
         Expr valueByMomentum = valueAndGradient.Slice(1 + d, d);
 
-        Expr costSlope = new QuadraticCost(setting.Standard).Slope(duration: 1, drift.Force(time, position));
-        program.Output(drift.Project(time, position, costSlope - (units.Speed * valueByMomentum)));
+        var node = new Node(position, state.Slice(d, d), drift.Force(time, position));
+        Expr costSlope = new QuadraticCost(setting.Standard).Slopes(time, node).Force;
+        Expr speed = units.MotionAs<UnderdampedMotion>().Speed;
+        program.Output(drift.Project(time, position, costSlope - (speed * valueByMomentum)));
         gradients = setting.Backend.Compile(program);
     }
 
     /// <summary>The equal steps over the horizon that resolve the friction.</summary>
-    public static int FewestEqualSteps(Units units) => (int)Math.Ceiling(StepsPerRelaxation * units.Friction);
+    public static int FewestEqualSteps(Units units) => (int)Math.Ceiling(StepsPerRelaxation * units.Motion.DampingRate);
 
     /// <summary>Like <see cref="AdjointPaths.Gradient"/>, with new paths from every node of the given ones.</summary>
     public Tensor Estimate(Discretisation grid, PathBatch batch, ulong seed)

@@ -1,3 +1,4 @@
+using MLBridge.Problems;
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Paths;
@@ -28,7 +29,9 @@ internal sealed class Discretisation
         durations = [.. stepsBefore.Zip(stepsAfter, (before, after) => (before + after) / 2)];
         Time = Expr.PerStep(times);
         Duration = Expr.PerStep(durations);
-        Splitting = new Splitting(setting.Units, Expr.PerStep(stepsBefore));
+        Span = Expr.PerStep(stepsBefore);
+        Motion = setting.Units.MotionAs<UnderdampedMotion>();
+        Splitting = new Splitting(Motion, Span);
         Cost = new QuadraticCost(setting.Standard);
     }
 
@@ -39,6 +42,11 @@ internal sealed class Discretisation
     public RidgeDrift Drift { get; }
 
     public PhaseMultiplier Multiplier { get; }
+
+    public UnderdampedMotion Motion { get; }
+
+    /// <summary>The length of the step that leads to each node, within a path program.</summary>
+    public Expr Span { get; }
 
     /// <summary>The step that leads to each node.</summary>
     public Splitting Splitting { get; }

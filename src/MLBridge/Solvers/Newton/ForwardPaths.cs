@@ -33,11 +33,21 @@ internal sealed class ForwardPaths
         return new PathBatch(grid.Backend, grid.Nodes, PathsPerPair * (int)positions.shape[0], Walk);
     }
 
-    /// <summary>The final states and the mean cost of <see cref="Pairs"/>, without recording the way.</summary>
-    public (Tensor Ends, double Cost) EndsOfPairs(Tensor positions, ulong seed)
+    /// <summary>The final states and the mean effort of <see cref="Pairs"/>, without recording the way.</summary>
+    public (Tensor Ends, double Effort) EndsOfPairs(Tensor positions, ulong seed)
     {
         Tensor[] results = endsOfPairs.Value.Run([positions], seed, PathsPerPair);
-        return (Ends: results[0], Cost: results[1].to(float64).mean().ToNumber());
+        return (Ends: results[0], Effort: results[1].to(float64).mean().ToNumber());
+    }
+
+    /// <summary>At each node, the means of the position in the drift's frame, and then those of its squares.</summary>
+    public Tensor MomentsInFrame(Tensor positions, ulong seed)
+    {
+        var program = new PathProgram(grid.Nodes) { Antithetic = true };
+        Expr y = grid.Drift.InFrame(grid.Time, AddSteps(program).Next.Position);
+        program.RecordTotal(Expr.Join(y, y * y));
+        Tensor totals = grid.Backend.Compile(program).Run([positions], seed, PathsPerPair)[0];
+        return totals.to(float64, CPU) / (PathsPerPair * positions.shape[0]);
     }
 
     /// <summary>Names the results in the order in which <see cref="CompilePairs"/> declares them.</summary>
@@ -55,29 +65,18 @@ internal sealed class ForwardPaths
     private Walker CompilePairs(bool records)
     {
         var program = new PathProgram(grid.Nodes) { Antithetic = true };
-        Expr firstPosition = program.Input(grid.Dimension);
-        Expr noise = program.Noise(2 * grid.Dimension);
-        Expr firstMomentum = program.Noise(grid.Dimension);
-        PathState position = program.State(firstPosition);
-        PathState momentum = program.State(firstMomentum);
-        PathState force = program.State(Expr.Filled(grid.Dimension, 0));
+        (Node next, Expr noise, Expr end) = AddSteps(program);
         PathState cost = program.State(0);
-
-        var node = new Node(position.Value, momentum.Value, force.Value);
-        (Node next, Expr probe) = grid.Splitting.Advance(node, at => grid.Drift.Force(grid.Time, at), noise);
-        position.Next = next.Position;
-        momentum.Next = next.Momentum;
-        force.Next = next.Force;
-        cost.Next = cost.Value + grid.Cost.Over(grid.Duration, next.Force, next.Momentum);
+        Expr rate = records ? grid.Cost.Rate(grid.Time, next) : grid.Cost.Effort(grid.Time, next);
+        cost.Next = cost.Value + (grid.Duration * rate);
         if (records)
         {
-            program.Record(probe);
+            program.Record(next.Position);
             program.Record(next.Momentum);
             program.Record(grid.Splitting.PushWeight(noise));
             program.Record(cost.Value);
         }
 
-        Expr end = Expr.Join(position.Value, momentum.Value);
         program.Output(end);
         program.Output(cost.Value);
         if (records)
@@ -86,5 +85,23 @@ internal sealed class ForwardPaths
         }
 
         return grid.Backend.Compile(program);
+    }
+
+    /// <returns>Each step's node, at the position where its force is taken; that step's noise; and the last state.</returns>
+    private (Node Next, Expr Noise, Expr End) AddSteps(PathProgram program)
+    {
+        Expr firstPosition = program.Input(grid.Dimension);
+        Expr noise = program.Noise(2 * grid.Dimension);
+        Expr firstMomentum = program.Noise(grid.Dimension);
+        PathState position = program.State(firstPosition);
+        PathState momentum = program.State(firstMomentum);
+        PathState force = program.State(Expr.Filled(grid.Dimension, 0));
+
+        var node = new Node(position.Value, momentum.Value, force.Value);
+        (Node next, Expr probe) = grid.Splitting.Advance(node, at => grid.Drift.Force(grid.Time, at), noise);
+        position.Next = next.Position;
+        momentum.Next = next.Momentum;
+        force.Next = next.Force;
+        return (next with { Position = probe }, noise, Expr.Join(position.Value, momentum.Value));
     }
 }

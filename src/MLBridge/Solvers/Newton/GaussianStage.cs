@@ -1,3 +1,4 @@
+using MLBridge.Problems;
 using MLBridge.Controls;
 using MLBridge.Platform;
 using MLBridge.Sampling;
@@ -7,7 +8,7 @@ namespace MLBridge.Solvers;
 
 /// <summary>How the <see cref="GaussianStage"/> ended.</summary>
 /// <param name="Weight">The last ρ.</param>
-/// <param name="Cost">The cost of the force.</param>
+/// <param name="Cost">The cost of the force, without any state cost.</param>
 /// <param name="Imbalance">What is left of the condition λ = ρη, in standard deviations of the features.</param>
 internal sealed record GaussianOutcome(double Weight, double Cost, double Imbalance);
 
@@ -53,7 +54,8 @@ internal sealed class GaussianStage
         this.multiplier = multiplier;
         problem = new LinearForceProblem(new Discretisation(setting, drift, multiplier, steps), initial);
         isSoft = setting.Problem.Final.Penalty is not null;
-        largestMultiplierPerCost = LargestMultiplierPerCost / Math.Min(1, setting.Units.Friction);
+        double leastFriction = setting.Units.MotionAs<UnderdampedMotion>().Friction.Numbers!.Values.Min();
+        largestMultiplierPerCost = LargestMultiplierPerCost / Math.Min(1, leastFriction);
     }
 
     /// <summary>Moves the drift and the multiplier to the optimum.</summary>
@@ -83,11 +85,11 @@ internal sealed class GaussianStage
     {
         bool hasStalled =
             previous is not null
-            && best.Cost > Math.Max(LargeCost, StalledCostGrowth * previous.Cost)
+            && best.Effort > Math.Max(LargeCost, StalledCostGrowth * previous.Effort)
             && best.Miss > StalledMissShare * previous.Miss;
-        bool isMultiplierModest = weight * best.Miss < largestMultiplierPerCost * (1 + best.Cost);
+        bool isMultiplierModest = weight * best.Miss < largestMultiplierPerCost * (1 + best.Effort);
         double saving = weight * best.Miss * best.Miss;
-        bool isMet = best.Miss < NegligibleMiss && saving < NegligibleSavingShare * (1 + best.Cost);
+        bool isMet = best.Miss < NegligibleMiss && saving < NegligibleSavingShare * (1 + best.Effort);
         return isMet || hasStalled || !isMultiplierModest;
     }
 
@@ -97,6 +99,6 @@ internal sealed class GaussianStage
         multiplier.Coefficients = lambda;
         Tensor gap = best.Divergence.Slope - (lambda / weight);
         double imbalance = Math.Sqrt(gap.dot(best.Divergence.Covariance.matmul(gap)).ToNumber());
-        return new GaussianOutcome(weight, best.Cost, imbalance);
+        return new GaussianOutcome(weight, best.Effort, imbalance);
     }
 }

@@ -77,7 +77,8 @@ internal sealed class GirsanovMiss
         // The frame's first directions are the axes.
         Expr stretch = (laterSpread / spread).Slice(0, d);
         Expr carried = laterMean.Slice(0, d) + (stretch * (position - mean.Slice(0, d)));
-        Expr twiceFlowMomentum = 2 * (carried - position) / (units.Speed * (after - before));
-        return units.Friction * (twiceFlowMomentum - momentum);
+        UnderdampedMotion motion = units.MotionAs<UnderdampedMotion>();
+        Expr twiceFlowMomentum = 2 * (carried - position) / (motion.Speed * (after - before));
+        return motion.Friction * (twiceFlowMomentum - momentum);
     }
 }

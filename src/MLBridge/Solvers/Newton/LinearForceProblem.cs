@@ -7,8 +7,8 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Weights θ of a linear force, with its cost, the features' final means, and their divergence.</summary>
-internal sealed record Trial(Tensor Weights, double Cost, Tensor Means, MomentDivergence Divergence)
+/// <summary>Weights θ of a linear force, with its cost, the effort within that, the features' final means, and their divergence.</summary>
+internal sealed record Trial(Tensor Weights, double Cost, double Effort, Tensor Means, MomentDivergence Divergence)
 {
     /// <summary>√(2 KL), which for a shifted mean is the shift in standard deviations.</summary>
     public double Miss => Math.Sqrt(2 * Math.Max(0, Divergence.Value));
@@ -68,7 +68,7 @@ internal sealed class LinearForceProblem
         drift = grid.Drift;
         steps = new LinearSteps(grid);
         basis = grid.TimeBasis();
-        costWeights = grid.Cost.AtNodes(grid.Durations().view(-1, 1, 1));
+        costWeights = grid.Cost.AtNodes(grid, steps.Width);
         inverseHessianInTime = Invert(grid.Cost.Curvature * grid.Quadrature().matmul(basis), TimeRidge);
         start = StartingMoments(initial);
         featureForms = FeatureForms();
@@ -84,7 +84,7 @@ internal sealed class LinearForceProblem
     {
         LinearMoments moments = MomentsUnder(weights);
         Tensor means = featureForms.mv(moments.Final.flatten());
-        return new Trial(weights, moments.Cost, means, MomentDivergence.OfGaussian(grid.Multiplier, means));
+        return new Trial(weights, moments.Cost, moments.Effort, means, MomentDivergence.OfGaussian(grid.Multiplier, means));
     }
 
     public LinearisedTrial Linearise(Trial trial)
@@ -99,7 +99,7 @@ internal sealed class LinearForceProblem
         Tensor bySpline = basis.t().matmul(atNodes).view(gradient.numel(), -1);
         Tensor jacobian = 2 * featureForms.matmul(bySpline.t());
 
-        Tensor grams = forms.bmm(moments.AtProbes).bmm(forms.mT) * pushes.matmul(pushes.t());
+        Tensor grams = forms.bmm(moments.AtProbes).bmm(forms.mT) * (pushes * grid.Cost.Ratios.ToTensor()).matmul(pushes.t());
         return new LinearisedTrial(trial, gradient.flatten(), jacobian, InverseCostHessian(grams));
     }
 
@@ -163,25 +163,10 @@ internal sealed class LinearForceProblem
             + outer(mean, mean);
     }
 
-    /// <summary>The features are quadratic, so their values at 0, on each axis and on each two fix them.</summary>
     private Tensor FeatureForms()
     {
-        int states = 2 * grid.Dimension;
-        int last = steps.Width - 1;
         Tensor At(Tensor points) => TensorEvaluator.Apply(args => grid.Multiplier.Features(args[0]), points).t();
-        Tensor axes = eye(states, dtype: float64);
-        Tensor atOrigin = At(zeros([1, states], float64));
-        Tensor onAxes = At(axes) - atOrigin;
-        Tensor onPairs = (At((axes.unsqueeze(1) + axes).flatten(0, 1)) - atOrigin).reshape(-1, states, states);
-        Tensor quadratic = (onPairs - onAxes.unsqueeze(1) - onAxes.unsqueeze(2)) / 2;
-        Tensor halfLinear = (onAxes - quadratic.diagonal(0, 1, 2)) / 2;
-
-        Tensor result = zeros([grid.Multiplier.Count, steps.Width, steps.Width], float64);
-        result.narrow(1, 0, states).narrow(2, 0, states).copy_(quadratic);
-        result.select(1, last).narrow(1, 0, states).copy_(halfLinear);
-        result.select(2, last).narrow(1, 0, states).copy_(halfLinear);
-        result.select(2, last).narrow(1, last, 1).copy_(atOrigin);
-        return result.flatten(1);
+        return LinearSteps.QuadraticForms(At, 2 * grid.Dimension, steps.Width).flatten(1);
     }
 
     private Tensor FormsInFrame()

@@ -14,7 +14,7 @@ internal sealed class LinearMoments
     private readonly Tensor gains;
     private readonly NodeCosts costs;
 
-    /// <summary>S = C + BG, which takes u to the next z.</summary>
+    /// <summary>S = C + B(G + G₀), which takes u to the next z. G₀ is the reference's part of the force.</summary>
     private readonly Tensor toState;
 
     /// <param name="steps">The steps.</param>
@@ -26,18 +26,20 @@ internal sealed class LinearMoments
         this.steps = steps;
         this.gains = gains;
         this.costs = costs;
-        toState = steps.Unforced + steps.ByForce.bmm(gains);
+        toState = steps.Unforced + steps.ByForce.bmm(costs.FreeGains is { } free ? gains + free : gains);
 
         // The first transition is never used, so it does not matter that it comes from the last node.
         Tensor sources = steps.NoiseMoments.clone();
         sources[0].add_(steps.ToProbe[0].matmul(start).matmul(steps.ToProbe[0].t()));
         AtProbes = LinearSteps.Accumulate(steps.ToProbe.bmm(toState.roll(1, 0)), sources).Sums;
         Final = toState[-1].matmul(AtProbes[-1]).matmul(toState[-1].t());
-        Cost = MeanSquare(costs.OfForce, gains) + costs.Constant;
+        Effort = MeanSquare(costs.OfForce, gains) + costs.Constant;
         if (costs.OfMomentum is { } ofMomentum)
         {
-            Cost += MeanSquare(ofMomentum, toState.narrow(1, Dimension, Dimension));
+            Effort += MeanSquare(ofMomentum, toState.narrow(1, Dimension, Dimension));
         }
+
+        Cost = costs.OfPosition is { } ofPosition ? Effort + (ofPosition * AtProbes).sum().ToNumber() : Effort;
     }
 
     /// <summary>E[uuᵀ] at each node.</summary>
@@ -48,6 +50,9 @@ internal sealed class LinearMoments
 
     public double Cost { get; }
 
+    /// <summary>The cost without the state cost.</summary>
+    public double Effort { get; }
+
     private long Dimension => gains.shape[1];
 
     /// <summary>The derivatives by G at each node, by the adjoint recursion.</summary>
@@ -56,7 +61,13 @@ internal sealed class LinearMoments
         // Row n of these belongs to the step that leaves node n. None leaves the last.
         Tensor nextForce = gains.bmm(steps.ToProbe);
         Tensor transitions = toState.bmm(steps.ToProbe).roll(-1, 0);
-        Tensor sources = (costs.OfForce * nextForce.mT.bmm(nextForce)).roll(-1, 0);
+        Tensor paid = nextForce.mT.bmm(costs.OfForce * nextForce);
+        if (costs.OfPosition is { } ofPosition)
+        {
+            paid += steps.ToProbe.mT.bmm(ofPosition).bmm(steps.ToProbe);
+        }
+
+        Tensor sources = paid.roll(-1, 0);
         transitions[-1].copy_(eye(steps.Width, dtype: float64));
         sources[-1].zero_();
         if (costs.OfMomentum is { } ofMomentum)

@@ -26,19 +26,14 @@ internal sealed class LinearSteps
     {
         dimension = grid.Dimension;
 
-        // Given a unit vector for each cause, the step returns its own coefficients.
-        static Expr Cause(int cause) => Expr.Axis(Causes, cause);
-        var start = new Node(Cause(0), Cause(1), Cause(2));
-        Expr noise = Expr.Join(Cause(FirstNoise), Cause(FirstNoise + 1));
-        (Node next, Expr probe) = grid.Splitting.Advance(start, _ => Cause(NextForce), noise);
-        Tensor Table(Expr part) => part.Numbers!.Values.ToTensor(part.Numbers.Steps, Causes).expand(grid.Nodes, Causes);
-        Tensor ofU = stack([Table(probe), Table(next.Position), Table(next.Momentum)], 1);
-        Tensor ofZ = stack([Table(next.Position), Table(next.Momentum), Table(next.Force)], 1);
+        (Tensor U, Tensor Z)[] axes = [.. Enumerable.Range(0, dimension).Select(axis => Coefficients(grid, axis))];
+        Tensor ofU = stack(axes.Select(axis => axis.U), 3);
+        Tensor ofZ = stack(axes.Select(axis => axis.Z), 3);
 
         Tensor constant = zeros([Width, Width], float64);
         constant[Width - 1, Width - 1].fill_(1);
         Tensor noises = ForEachAxis(ofU.narrow(2, FirstNoise, 2));
-        Tensor shift = ones(Parts - 1, float64).diag(1).unsqueeze(0);
+        Tensor shift = ones(Parts - 1, float64).diag(1).view(1, Parts, Parts, 1).expand(-1, -1, -1, dimension);
         ToProbe = WithLastColumn(ForEachAxis(ofU.narrow(2, 0, Parts))) + constant;
         NoiseMoments = noises.matmul(noises.mT);
         Unforced = WithLastColumn(ForEachAxis(shift)) + constant;
@@ -81,12 +76,56 @@ internal sealed class LinearSteps
         return (sums, products);
     }
 
+    /// <summary>
+    /// Quadratic functions of the first components of z or u, as symmetric forms [functions, width, width]. Their values
+    /// at 0, on each axis and on each two fix them.
+    /// </summary>
+    /// <param name="at">Gives the values [functions, points] at points [points, variables].</param>
+    /// <param name="variables">The number of those components.</param>
+    /// <param name="width">That of all components.</param>
+    public static Tensor QuadraticForms(Func<Tensor, Tensor> at, int variables, int width)
+    {
+        int last = width - 1;
+        Tensor axes = eye(variables, dtype: float64);
+        Tensor atOrigin = at(zeros([1, variables], float64));
+        Tensor onAxes = at(axes) - atOrigin;
+        Tensor onPairs = (at((axes.unsqueeze(1) + axes).flatten(0, 1)) - atOrigin).reshape(-1, variables, variables);
+        Tensor quadratic = (onPairs - onAxes.unsqueeze(1) - onAxes.unsqueeze(2)) / 2;
+        Tensor halfLinear = (onAxes - quadratic.diagonal(0, 1, 2)) / 2;
+
+        Tensor result = zeros([atOrigin.shape[0], width, width], float64);
+        result.narrow(1, 0, variables).narrow(2, 0, variables).copy_(quadratic);
+        result.select(1, last).narrow(1, 0, variables).copy_(halfLinear);
+        result.select(2, last).narrow(1, 0, variables).copy_(halfLinear);
+        result.select(2, last).narrow(1, last, 1).copy_(atOrigin);
+        return result;
+    }
+
     private static Tensor WithLastColumn(Tensor matrices) => nn.functional.pad(matrices, [0, 1]);
 
-    /// <summary>Repeats coefficients for each axis of position, and adds a row of zeros for the constant.</summary>
-    private Tensor ForEachAxis(Tensor coefficients)
+    /// <summary>One axis's u and z for each unit of each cause, as [nodes, parts, causes].</summary>
+    private static (Tensor U, Tensor Z) Coefficients(Discretisation grid, int axis)
     {
-        Tensor blocks = kron(coefficients.contiguous(), eye(dimension, dtype: float64).unsqueeze(0));
+        // Given a unit vector for each cause, the step returns its own coefficients.
+        static Expr Cause(int cause) => Expr.Axis(Causes, cause);
+        var start = new Node(Cause(0), Cause(1), Cause(2));
+        Expr noise = Expr.Join(Cause(FirstNoise), Cause(FirstNoise + 1));
+        var splitting = new Splitting(grid.Motion.Along(axis), grid.Span);
+        (Node next, Expr probe) = splitting.Advance(start, _ => Cause(NextForce), noise);
+        Tensor Table(Expr part) => part.Numbers!.Values.ToTensor(part.Numbers.Steps, Causes).expand(grid.Nodes, Causes);
+        return (
+            stack([Table(probe), Table(next.Position), Table(next.Momentum)], 1),
+            stack([Table(next.Position), Table(next.Momentum), Table(next.Force)], 1)
+        );
+    }
+
+    /// <summary>
+    /// Turns coefficients [nodes, parts, causes, axes] into matrices of diagonal blocks, with a row of zeros for the
+    /// constant.
+    /// </summary>
+    private static Tensor ForEachAxis(Tensor coefficients)
+    {
+        Tensor blocks = coefficients.diag_embed().permute(0, 1, 3, 2, 4).flatten(3, 4).flatten(1, 2);
         return nn.functional.pad(blocks, [0, 0, 0, 1]);
     }
 }

@@ -32,6 +32,10 @@ internal sealed class NewtonDefinition : SolverDefinition
     /// <summary>The damping α. The Hessian leaves out how the density moves, so a full step would overshoot.</summary>
     private const double Damping = 0.3;
 
+    /// <summary>Full steps after a warm start, and where that knows nothing of the landscape.</summary>
+    private const int OpeningIterations = 10;
+    private const int LandscapeOpeningIterations = 40;
+
     /// <summary>A network only corrects the splines, so it gets few updates.</summary>
     private const int NetworkUpdates = 50;
     private const int NetworkBatch = 512;
@@ -44,19 +48,19 @@ internal sealed class NewtonDefinition : SolverDefinition
     public override string Scope => "underdamped problems";
 
     /// <summary>Whether the best force is linear.</summary>
-    public static bool HasGaussianEnds(Setting setting) =>
-        GaussianEnd.Of(setting.Initial).IsExact && GaussianEnd.Of(setting.Final).IsExact;
+    public static bool IsLinear(Setting setting) =>
+        GaussianEnd.Of(setting.Initial).IsExact && GaussianEnd.Of(setting.Final).IsExact && Landscapes.IsQuadratic(setting.Units);
 
     /// <summary>Whether the <see cref="GaussianStage"/> solves the whole problem as the options ask.</summary>
     public static bool IsDeterministic(Setting setting) =>
         setting.Options is { Gradient: GradientEstimator.Pathwise, Density: DensityEstimator.Forward }
         && !HasNetwork(setting.Options)
-        && HasGaussianEnds(setting);
+        && IsLinear(setting);
 
-    public override bool Takes(BridgeProblem problem) => problem.Dynamics is Underdamped;
+    public override bool Takes(BridgeProblem problem) => problem.Dynamics is Underdamped or AxialUnderdamped;
 
     public override bool Minimises(Objective objective) =>
-        objective is DivergenceObjective or EntropyProductionObjective;
+        objective is DivergenceObjective or EntropyProductionObjective or LandscapeObjective;
 
     public override TerminalMeasure Measure(BridgeProblem problem) =>
         problem switch
@@ -122,7 +126,7 @@ internal sealed class NewtonDefinition : SolverDefinition
         }
 
         int steps = (int)Math.Clamp(wanted, FewestSteps, TimeGrid.MostSteps);
-        int factor = HasGaussianEnds(setting) ? budget.GaussianStepFactor : 1;
+        int factor = IsLinear(setting) ? budget.GaussianStepFactor : 1;
         int most = IsDeterministic(setting) ? budget.MostGaussianSteps : factor * budget.MostSteps;
         return Math.Min(factor * steps, most);
     }
@@ -141,7 +145,7 @@ internal sealed class NewtonDefinition : SolverDefinition
             Optimizer = OptimizerKind.Sgd,
             LearningRate = 0.01,
             MultiplierStep = Damping,
-            Iterations = 10,
+            Iterations = Landscapes.IsQuadratic(setting.Units) ? OpeningIterations : LandscapeOpeningIterations,
             Updates = NetworkUpdates,
         };
         bool isSlow = setting.Units.Objective is EntropyProductionObjective;

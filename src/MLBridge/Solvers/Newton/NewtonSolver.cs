@@ -77,6 +77,16 @@ internal sealed class NewtonSolver : ISolver
     private const double LeastGain = 0.3;
     private const double CoolingAtFullDamping = 10;
 
+    /// <summary>In a landscape so many pairs place the frame, until training has cooled this far.</summary>
+    private const int FramePairs = 2048;
+    private const double CoolestForFrame = 0.9;
+
+    /// <summary>
+    /// Crossing a barrier sooner or later changes the force much and the cost little, so plain steps creep that way. In
+    /// a landscape each step therefore carries on with this share of the last, and less as training cools.
+    /// </summary>
+    private static readonly double Momentum = double.Parse(Environment.GetEnvironmentVariable("X_M") ?? "0.8");
+
     /// <summary>The most paths of a measure. Counts in cells need more than a distance between samples.</summary>
     private const int MostCellPaths = 1 << 20;
     private const int MostSamplePaths = 1 << 17;
@@ -97,11 +107,17 @@ internal sealed class NewtonSolver : ISolver
     private readonly NetworkCorrection? network;
     private readonly bool isDeterministic;
 
+    /// <summary>Whether the frame follows the paths. It does not under a network, whose inputs it is.</summary>
+    private readonly bool followsPaths;
+
     /// <summary>ρ.</summary>
     private double weight = LeastWeight;
 
     /// <summary>The size of what is left of the final condition.</summary>
     private double imbalance;
+
+    /// <summary>The last δθ, if the next step is to carry on with it.</summary>
+    private double[] lastStep = [];
 
     public NewtonSolver(Setting setting, Solution solution, TerminalMeasure measure)
     {
@@ -117,6 +133,7 @@ internal sealed class NewtonSolver : ISolver
         girsanovMisses = new(steps => new GirsanovMiss(setting, drift, steps));
         network = drift.Network is null ? null : new NetworkCorrection(setting, drift);
         isDeterministic = NewtonDefinition.IsDeterministic(setting);
+        followsPaths = network is null && !Landscapes.IsQuadratic(setting.Units);
     }
 
     public int MeasureEvery => isDeterministic ? 1 : SampledMeasureEvery;
@@ -125,11 +142,12 @@ internal sealed class NewtonSolver : ISolver
 
     public double[] Numbers
     {
-        get => [weight, imbalance];
+        get => [weight, imbalance, .. lastStep];
         set
         {
             weight = value[0];
             imbalance = value[1];
+            lastStep = value[2..];
         }
     }
 
@@ -154,8 +172,14 @@ internal sealed class NewtonSolver : ISolver
         drift.Frame.copy_((FrameOf(initial) * (1 - progress)) + (FrameOf(final) * progress));
     }
 
+    /// <summary>Where the reference's force is not linear, training starts from motion under that alone.</summary>
     public void WarmStart(ulong seed)
     {
+        if (!Landscapes.HasLinearReference(setting.Units))
+        {
+            return;
+        }
+
         var linear = new RidgeDrift(drift.Shape with { Bumps = 0 }, setting.Like);
         var quadratic = new PhaseMultiplier(final.Mean, final.Covariance, [], null, setting.Like);
         linear.Frame.copy_(drift.Frame);
@@ -217,6 +241,11 @@ internal sealed class NewtonSolver : ISolver
 
     private IterationResult StepOnPaths(IterationPlan plan)
     {
+        if (followsPaths && plan.Cooling > CoolestForFrame)
+        {
+            MoveFrame(plan);
+        }
+
         var grid = new Discretisation(setting, drift.Snapshot(), multiplier, plan.Steps);
         var forward = new ForwardPaths(grid);
         var adjoint = new AdjointPaths(grid);
@@ -257,6 +286,17 @@ internal sealed class NewtonSolver : ISolver
         return new IterationResult(fits, Scale * arrival.Cost, arrival.EffectiveShare, imbalance);
     }
 
+    private void MoveFrame(IterationPlan plan)
+    {
+        var grid = new Discretisation(setting, drift.Snapshot(), multiplier, plan.Steps);
+        ulong seed = Seeds.Derive(plan.Seed, "frame");
+        Tensor moments = new ForwardPaths(grid).MomentsInFrame(draws.Starts(FramePairs, seed), seed);
+        if (FrameFollower.Follow(drift, grid.TimeBasis(), moments))
+        {
+            lastStep = [];
+        }
+    }
+
     private Arrival Arrive(ForwardPaths forward, IterationPlan plan)
     {
         bool usesEnds = setting.Options.Density == DensityEstimator.Forward;
@@ -294,12 +334,14 @@ internal sealed class NewtonSolver : ISolver
     {
         double damping = plan.MultiplierStep * Math.Sqrt(Math.Min(1, CoolingAtFullDamping * plan.Cooling));
         double radius = LeastRadius + (RadiusPerCost * cost);
-        (Tensor weights, Tensor lambda) = newton.Take(gradient, condition, damping, radius);
+        Tensor? carried = lastStep is [] ? null : Momentum * plan.Cooling * lastStep.ToTensor();
+        (Tensor weights, Tensor lambda) = newton.Take(gradient, condition, damping, radius, carried);
+        lastStep = followsPaths ? weights.ToDoubles() : [];
         double gain = Math.Max(plan.Cooling, LeastGain);
         drift.Weights.add_(setting.Backend.Place(gain * weights.t()));
         multiplier.Coefficients += gain * lambda;
     }
 
-    /// <summary>Where forward paths end and at what mean cost, and how far the features' means are missed.</summary>
+    /// <summary>Where forward paths end and at what mean effort, and how far the features' means are missed.</summary>
     private sealed record Arrival(Tensor Ends, double Cost, Tensor Miss, double EffectiveShare);
 }

@@ -61,14 +61,21 @@ internal sealed class NewtonStep
     /// <param name="condition">What the final end asks.</param>
     /// <param name="damping">α, unless the step would then be too long.</param>
     /// <param name="radius">The longest step, as the divergence between the paths before and after it.</param>
+    /// <param name="carried">A flat δθ that is added before the condition is met, as momentum.</param>
     public (Tensor Weights, Tensor Multiplier) Take(
         Tensor gradient,
         LinearCondition condition,
         double damping,
-        double radius
+        double radius,
+        Tensor? carried = null
     )
     {
         Tensor unconstrained = Solve(gradient.flatten());
+        if (carried is not null)
+        {
+            unconstrained -= carried / damping;
+        }
+
         Tensor meansShift = jacobian.matmul(unconstrained);
         for (double alpha = damping; ; alpha *= Backtracking)
         {
@@ -93,29 +100,30 @@ internal sealed class NewtonStep
         RidgeShape shape = grid.Drift.Shape;
         double curvature = grid.Cost.Curvature;
         Tensor lumped = curvature * grid.TimeBasis().t() * grid.Durations();
-        Tensor penalised = grams + Penalties(shape).ToTensor();
+        Tensor penalised = grams + Penalties(shape, grid.Cost.Ratios).ToTensor();
         Tensor blocks = lumped.matmul(penalised.flatten(1)).view(-1, shape.Features, shape.Features);
         Tensor relative = RelativeJitter * blocks.diagonal(0, 1, 2).diag_embed();
         Tensor absolute = AbsoluteJitter * curvature * eye(shape.Features, dtype: float64);
         return blocks + (relative + absolute);
     }
 
-    private static double[,] Penalties(RidgeShape shape)
+    private static double[,] Penalties(RidgeShape shape, double[] curvatureRatios)
     {
         bool IsBump(int feature) => feature % shape.Profile >= RidgeShape.LineFeatures;
         var penalties = new double[shape.Features, shape.Features];
         for (int i = 0; i < shape.Features; i++)
         {
+            double ratio = shape.Directions[i / shape.Profile].Zip(curvatureRatios, (v, each) => v * v * each).Sum();
             for (int j = 0; j < shape.Features; j++)
             {
                 int distance = Math.Abs(i - j);
                 if (IsBump(i) && IsBump(j) && distance < RoughnessStencil.Length)
                 {
-                    penalties[i, j] = RoughnessPenalty * RoughnessStencil[distance];
+                    penalties[i, j] = ratio * RoughnessPenalty * RoughnessStencil[distance];
                 }
             }
 
-            penalties[i, i] += SizePenalty;
+            penalties[i, i] += ratio * SizePenalty;
         }
 
         return penalties;

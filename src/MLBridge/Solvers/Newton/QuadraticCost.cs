@@ -1,28 +1,44 @@
 using MLBridge.Compute;
+using MLBridge.Paths;
+using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Solutions;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>What ‖F‖² and any ‖p‖² cost at each node, as [nodes, 1, 1], and what is paid whatever they are.</summary>
-internal sealed record NodeCosts(Tensor OfForce, Tensor? OfMomentum, double Constant);
+/// <summary>What a linear force pays at each node.</summary>
+/// <param name="OfForce">For the square of each component of the added force, as [nodes, dimension, 1].</param>
+/// <param name="OfMomentum">For ‖p‖², as [nodes, 1, 1].</param>
+/// <param name="Constant">What is paid in all, whatever they are.</param>
+internal sealed record NodeCosts(Tensor OfForce, Tensor? OfMomentum, double Constant)
+{
+    /// <summary>The reference's force, which is free, as gains [nodes, dimension, width].</summary>
+    public Tensor? FreeGains { get; init; }
+
+    /// <summary>The state cost as a form in u, [nodes, width, width].</summary>
+    public Tensor? OfPosition { get; init; }
+}
 
 /// <summary>
-/// The running cost a‖F‖² + b‖p‖² + c, with the derivatives that a Newton step needs. The divergence has only a. For
-/// the entropy production, c holds the change in entropy, so that the total is never negative.
+/// The running cost Σ aᵢ(Fᵢ − ∂ᵢU₀)² + b‖p‖² + c + V(t, q), with the derivatives that a Newton step needs. The plain
+/// divergence has only a. For the entropy production, c holds the change in entropy, so that the total is never
+/// negative. The effort is all but the state cost V, which may have any sign and size.
 /// </summary>
 internal sealed class QuadraticCost
 {
-    private readonly double ofForce;
+    private readonly Units units;
+    private readonly Expr ofForce;
     private readonly double ofMomentum;
     private readonly double constant;
 
     public QuadraticCost(StandardProblem standard)
     {
-        Units units = standard.Units;
+        units = standard.Units;
         Curvature = 2 * units.CostRate;
-        ofForce = units.CostRate;
+        double Ratio(int axis) => units.Dynamics.SteadyMobilityOf(axis) / units.Dynamics.SteadyMobility;
+        Ratios = [.. Enumerable.Range(0, units.Dimension).Select(Ratio)];
+        ofForce = units.CostRate * Expr.Vector(Ratios);
         if (units.Objective is EntropyProductionObjective objective)
         {
             ofForce *= objective.Regularisation!.Value / objective.Scale;
@@ -32,26 +48,51 @@ internal sealed class QuadraticCost
     }
 
     /// <summary>
-    /// The second derivative of the divergence by each component of F. It bounds that of the entropy production's
+    /// The second derivative of the divergence by a typical component of F. It bounds that of the entropy production's
     /// cost, which reaches it for a force that drags the paths along.
     /// </summary>
     public double Curvature { get; }
 
-    /// <summary>What a force and a momentum cost over a stretch of time.</summary>
-    public Expr Over(Expr duration, Expr force, Expr momentum)
+    /// <summary>Each component's own second derivative, over <see cref="Curvature"/>.</summary>
+    public double[] Ratios { get; }
+
+    /// <summary>The effort at a node, per unit of time.</summary>
+    public Expr Effort(Expr time, Node at)
     {
-        Expr paid = ofForce * duration * force.SquaredNorm();
-        return ofMomentum == 0 ? paid : paid + (duration * ((ofMomentum * momentum.SquaredNorm()) + constant));
+        Expr added = at.Force - units.Objective.ReferenceForce(units, time, at.Position);
+        return (ofForce * added).Dot(added) + (ofMomentum * at.Momentum.SquaredNorm()) + constant;
     }
 
-    /// <summary>The derivative of <see cref="Over"/> by the force.</summary>
-    public Expr Slope(Expr duration, Expr force) => 2 * ofForce * duration * force;
+    /// <summary>The whole cost at a node, per unit of time.</summary>
+    public Expr Rate(Expr time, Node at) => Effort(time, at) + units.Objective.StateRate(units, time, at.Position);
 
-    /// <summary>That by the momentum.</summary>
-    public Expr MomentumSlope(Expr duration, Expr momentum) =>
-        ofMomentum == 0 ? 0 : 2 * ofMomentum * duration * momentum;
+    /// <summary>The derivatives of <see cref="Rate"/> by the position, the momentum and the whole force.</summary>
+    public Node Slopes(Expr time, Node at) =>
+        new(
+            Calculus.Gradient(position => Rate(time, at with { Position = position }), at.Position),
+            2 * ofMomentum * at.Momentum,
+            2 * ofForce * (at.Force - units.Objective.ReferenceForce(units, time, at.Position))
+        );
 
-    /// <summary>The coefficients for nodes whose durations add up to 1.</summary>
-    public NodeCosts AtNodes(Tensor durations) =>
-        new(ofForce * durations, ofMomentum == 0 ? null : ofMomentum * durations, constant);
+    /// <summary>
+    /// The coefficients for the nodes of a grid, and for vectors u of a width. The reference must be quadratic. A state
+    /// cost that is not is left out.
+    /// </summary>
+    public NodeCosts AtNodes(Discretisation grid, int width)
+    {
+        Tensor durations = grid.Durations().view(-1, 1, 1);
+        Tensor Forms(Func<Units, Expr, Expr, Expr> field) =>
+            Landscapes.FormsOf((time, position) => field(units, time, position), grid, width);
+        Objective objective = units.Objective;
+        bool paysForPlace = objective.StateCost is not null && Landscapes.HasQuadraticStateCost(units);
+        return new NodeCosts(
+            durations * ofForce.Numbers!.Values.ToTensor(units.Dimension, 1),
+            ofMomentum == 0 ? null : ofMomentum * durations,
+            constant
+        )
+        {
+            FreeGains = objective.Reference is null ? null : 2 * Forms(objective.ReferenceEnergy).narrow(1, 0, units.Dimension),
+            OfPosition = paysForPlace ? durations * Forms(objective.StateRate) : null,
+        };
+    }
 }

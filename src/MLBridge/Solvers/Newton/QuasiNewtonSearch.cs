@@ -95,7 +95,7 @@ internal sealed class QuasiNewtonSearch(LinearForceProblem problem, double weigh
         Trial from = point.Trial;
         Tensor gradient = point.Gradient + (weight * from.Divergence.Slope.matmul(point.Jacobian));
         double slope = step.Change.dot(gradient).ToNumber();
-        bool isWorthTrying = -slope > LeastDecrease * (1 + from.Cost);
+        bool isWorthTrying = -slope > LeastDecrease * (1 + from.Effort);
         bool Descends(Trial to, double length)
         {
             double rise = to.Cost - from.Cost + (weight * (to.Divergence.Value - from.Divergence.Value));

@@ -1,3 +1,4 @@
+using MLBridge.Problems;
 using MLBridge.Controls;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
@@ -44,6 +45,9 @@ internal sealed class SplineDesign(Setting setting)
     /// <summary>Samples show no stiffness, so they are taken to have the <see cref="Detail"/> of a few wells.</summary>
     private const double SampleDetail = 4;
 
+    /// <summary>In a landscape the paths may spread over several wells, whatever the ends are like.</summary>
+    private const double LandscapeDetail = 12;
+
     /// <summary>The multiplier's splines span ± this many standard deviations: 99.5% of a Gaussian.</summary>
     private const double MultiplierReach = 2.8;
 
@@ -51,7 +55,7 @@ internal sealed class SplineDesign(Setting setting)
     private const int HighestSoftDegree = 3;
 
     private readonly int dimension = setting.Units.Dimension;
-    private readonly bool isLinear = NewtonDefinition.HasGaussianEnds(setting);
+    private readonly bool isLinear = NewtonDefinition.IsLinear(setting);
     private readonly bool isSoft = setting.Problem.Final.Penalty is not null;
 
     /// <summary>
@@ -60,9 +64,16 @@ internal sealed class SplineDesign(Setting setting)
     /// </summary>
     public static double ResponseRate(Setting setting)
     {
-        double stiffness = setting.Initial.Summary.Stiffness.Concat(setting.Final.Summary.Stiffness).Max();
-        double frequency = setting.Units.Speed * Math.Sqrt(stiffness);
-        return Math.Min(frequency, frequency * frequency / setting.Units.Friction);
+        UnderdampedMotion motion = setting.Units.MotionAs<UnderdampedMotion>();
+        double[] ofLandscape = Landscapes.Stiffness(setting.Standard);
+        double RateAlong(int axis)
+        {
+            double ofEnds = Math.Max(setting.Initial.Summary.Stiffness[axis], setting.Final.Summary.Stiffness[axis]);
+            double frequency = motion.Speed.Numbers![0, axis] * Math.Sqrt(Math.Max(ofEnds, ofLandscape[axis]));
+            return Math.Min(frequency, frequency * frequency / motion.Friction.Numbers![0, axis]);
+        }
+
+        return Enumerable.Range(0, setting.Units.Dimension).Max(RateAlong);
     }
 
     public Design Shapes()
@@ -81,18 +92,20 @@ internal sealed class SplineDesign(Setting setting)
     {
         // Strong friction makes a thin layer at each end, and each halving of its width takes one more spline.
         double forMotion = TimeSplinesPerRadian * ResponseRate(setting);
-        double forLayers = Math.Log2(1 + setting.Units.Friction);
+        double forLayers = Math.Log2(1 + setting.Units.Motion.DampingRate);
         int wantedInTime = TimeBudget.Grant(BaseTimeSplines + forMotion + forLayers, dimension);
         int steps = setting.Options.Steps!.Value;
         int timeSplines = Math.Clamp(steps / StepsPerTimeSpline, CubicSplines, wantedInTime);
 
         double detail = Math.Max(Detail(setting.Initial), Detail(setting.Final));
+        detail = Landscapes.IsQuadratic(setting.Units) ? detail : Math.Max(detail, LandscapeDetail);
         int bumps = isLinear ? 0 : DriftBudget.Grant(BaseDriftSplines + detail, dimension);
         NetworkOptions network = setting.Options.Network;
         return new RidgeShape(directions, timeSplines, bumps, Math.Max(FewestSimulationSteps, 2 * steps))
         {
             Hidden = network.Module is null ? [.. network.Hidden ?? []] : [],
             HasUserNetwork = network.Module is not null,
+            HasReference = setting.Units.Objective.Reference is not null,
         };
     }
 

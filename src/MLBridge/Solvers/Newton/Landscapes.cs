@@ -1,0 +1,109 @@
+using MLBridge.Compute;
+using MLBridge.Platform;
+using MLBridge.Problems;
+using MLBridge.Solutions;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>What underdamped training needs to know of a reference potential and a state cost beforehand.</summary>
+internal static class Landscapes
+{
+    /// <summary>The points between the ends at which the landscape's curvature is taken.</summary>
+    private const int Probes = 1024;
+
+    /// <summary>The share of them that the steps must resolve. The rest lie on walls that paths keep off.</summary>
+    private const double ResolvedShare = 0.9;
+
+    /// <summary>Whether both are at most quadratic in the position, as they are if there are none.</summary>
+    public static bool IsQuadratic(Units units) => HasLinearReference(units) && HasQuadraticStateCost(units);
+
+    public static bool HasLinearReference(Units units) =>
+        IsQuadratic(units, (time, position) => units.Objective.ReferenceEnergy(units, time, position));
+
+    public static bool HasQuadraticStateCost(Units units) =>
+        IsQuadratic(units, (time, position) => units.Objective.StateRate(units, time, position));
+
+    /// <summary>
+    /// The stiffness along each axis: that of the reference, plus that of the trap which the state cost is worth.
+    /// </summary>
+    public static double[] Stiffness(StandardProblem standard)
+    {
+        Units units = standard.Units;
+        int d = units.Dimension;
+        if (units.Objective is not LandscapeObjective objective)
+        {
+            return new double[d];
+        }
+
+        Expr Along(Func<Expr, Expr> function, Expr at)
+        {
+            Expr position = at.Watch();
+            Expr slope = Calculus.Gradient(function, position);
+            IEnumerable<int> axes = Enumerable.Range(0, d);
+            return Expr.Abs(Expr.Join(axes.Select(axis => Calculus.Pull(slope, position, Expr.Axis(d, axis))[axis])));
+        }
+
+        Expr Total(Expr time, Expr position)
+        {
+            Expr ofReference = Along(at => objective.ReferenceEnergy(units, time, at), position);
+            Expr ofStateCost = Along(at => objective.StateRate(units, time, at), position);
+            return Expr.FiniteOr(ofReference + Expr.Sqrt(ofStateCost / (2 * units.Motion.DivergenceRates)), 0);
+        }
+
+        // The points lie on straight lines from one end to the other, and linger at both.
+        using var scope = NewDisposeScope();
+        Tensor times = linspace(0, 1, Probes, float64).view(-1, 1);
+        Tensor shares = ((2 * times) - 0.5).clamp(0, 1);
+        Tensor starts = standard.Initial.Draw(Probes, seed: 1).to(float64, CPU);
+        Tensor points = starts + (shares * (standard.Final.Draw(Probes, seed: 2).to(float64, CPU) - starts));
+        Tensor values = TensorEvaluator.Apply(args => Total(args[0], args[1]), times, points);
+        return values.sort(0).Values[(int)(ResolvedShare * Probes)].ToDoubles();
+    }
+
+    /// <summary>The symmetric M, as [nodes, width, width], for which a quadratic function of time and position is uᵀMu.</summary>
+    /// <param name="function">The function.</param>
+    /// <param name="grid">The times.</param>
+    /// <param name="width">The components of u, which begins with the position and ends with 1.</param>
+    public static Tensor FormsOf(Func<Expr, Expr, Expr> function, Discretisation grid, int width)
+    {
+        Tensor AtNodes(Tensor points)
+        {
+            Tensor times = grid.Times().expand(-1, points.shape[0], 1).flatten(0, 1);
+            Tensor values = TensorEvaluator.Apply(args => function(args[0], args[1]), times, points.repeat(grid.Nodes, 1));
+            return values.reshape(grid.Nodes, -1);
+        }
+
+        return LinearSteps.QuadraticForms(AtNodes, grid.Dimension, width);
+    }
+
+    private static bool IsQuadratic(Units units, Func<Expr, Expr, Expr> function)
+    {
+        Expr position = Expr.Input(units.Dimension);
+        return DegreeIn(position, function(Expr.Input(1), position)) <= 2;
+    }
+
+    /// <summary>A bound on the degree of a polynomial, from its graph. It is infinite for any other function.</summary>
+    private static double DegreeIn(Expr variable, Expr value)
+    {
+        var degrees = new Dictionary<Expr, double>();
+        foreach (Expr node in Graph.Sorted(value))
+        {
+            double[] of = Array.ConvertAll(node.Args, arg => degrees[arg]);
+            degrees[node] = node.Op switch
+            {
+                _ when node == variable => 1,
+                _ when Array.TrueForAll(of, degree => degree == 0) => 0,
+                Op.Sum or Op.Slice or Op.Join or Op.Gather or Op.ScatterAdd => of.Max(),
+                Op.Identity or Op.Add or Op.Subtract or Op.Negate => of.Max(),
+                Op.Multiply => of.Sum(),
+                Op.Divide when of[1] == 0 => of[0],
+                Op.Select when of[0] == 0 => of.Max(),
+                Op.Power when node.Args[1].Scalar is > 0 and { } power && double.IsInteger(power) => power * of[0],
+                _ => double.PositiveInfinity,
+            };
+        }
+
+        return degrees[value];
+    }
+}
