@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
-MLBRIDGE = ['dotnet', ROOT / 'src/MLBridge.Cli/bin/Release/net10.0/MLBridge.Cli.dll']
+BUILD = 'src/MLBridge.Cli/bin/Release/net10.0'
+MLBRIDGE = ['dotnet', ROOT / BUILD / 'MLBridge.Cli.dll']
 
 
 class Outcome(NamedTuple):
@@ -31,3 +32,7 @@ def measure(*words: object, **variables: str) -> Outcome:
         if status:
             sys.exit(output.read() + errors.read())
         return Outcome(seconds, usage.ru_maxrss / 1024, output.read(), usage.ru_utime + usage.ru_stime)
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    return '\n'.join('| ' + ' | '.join(cells) + ' |' for cells in [header, ['---'] * len(header), *rows])

@@ -12,18 +12,18 @@ public class Estimators
     [Params(1, 2)]
     public int Threads { get; set; }
 
-    /// <summary>1,000 free paths of 750 steps from each of 10,000 points: 7.5 billion steps.</summary>
+    /// <summary>1,000 free paths of 750 steps from each of 2,000 points: a fifth of the figure.</summary>
     [Benchmark]
-    public object DensityBySimd() => Density(BackendKind.Simd, 10_000);
+    public object DensityBySimd() => Density(BackendKind.Simd, 2_000);
 
-    /// <summary>A tenth of the points, which is long enough to give the rate.</summary>
+    /// <summary>A tenth of those points, which is long enough to give the rate.</summary>
     [Benchmark]
-    public object DensityByTensors() => Density(BackendKind.Tensor, 1_000);
+    public object DensityByTensors() => Density(BackendKind.Tensor, 200);
 
     /// <summary>The value and its Bismut–Elworthy–Li gradient, with every default.</summary>
     [Benchmark]
     public object ValueBySimd() =>
-        System(BackendKind.Simd).Values(new double[100], Points(100, reach: 2), new EstimatorOptions { Step = 1e-3 });
+        System(BackendKind.Simd).Values(new double[20], Points(20, reach: 2), new EstimatorOptions { Step = 1e-3 });
 
     private static double[,] Points(int count, double reach)
     {

@@ -5,7 +5,7 @@ using BenchmarkDotNet.Jobs;
 using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 
-// Each case lasts from a fraction of a second to half a minute, so a few runs in this process say all there is to say.
+// Each case lasts from a fraction of a second to a few seconds, so a few runs in this process say all there is to say.
 Job job = Job
     .Default.WithStrategy(RunStrategy.Monitoring)
     .WithWarmupCount(1)

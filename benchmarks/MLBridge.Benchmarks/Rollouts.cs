@@ -8,7 +8,7 @@ namespace MLBridge.Benchmarks;
 /// <summary>
 /// 2¹⁷ paths of 128 Euler steps through a 3-32-32-1 network with SiLU, on one thread, noise included.
 /// </summary>
-[IterationCount(15)]
+[IterationCount(5)]
 public class Rollouts
 {
     private const int Paths = 1 << 17;

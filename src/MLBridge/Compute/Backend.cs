@@ -20,6 +20,12 @@ internal sealed class Backend
         Threads = options.Threads ?? Environment.ProcessorCount;
         Type = options.Precision == Precision.Float64 ? ScalarType.Float64 : ScalarType.Float32;
         Device = FindDevice(options);
+        if (options.Device == ComputeDevice.Cuda)
+        {
+            // Ranks must cut their work alike, whatever GPU each has.
+            long bytes = Ranks.Size == 1 ? DeviceMemory.Bytes(Device.index) : DeviceMemory.FallbackBytes;
+            DeviceValues = bytes / (Type == ScalarType.Float64 ? sizeof(double) : sizeof(float));
+        }
 
         // The threads share out whole pieces of work. Were libtorch to split operations too, sums would depend on their
         // number.
@@ -45,6 +51,9 @@ internal sealed class Backend
     public ScalarType Type { get; }
 
     public int Threads { get; }
+
+    /// <summary>The numbers that fit the GPU's memory, by which batches are sized; null on the processor.</summary>
+    public long? DeviceValues { get; }
 
     public ICollectives Ranks => Options.Ranks;
 

@@ -36,18 +36,10 @@ internal abstract class Descent : IDisposable
     public double Run(Tensor[] tables, int batch, OptimizerKind optimizer, IReadOnlyList<double> rates, ulong seed)
     {
         using var scope = NewDisposeScope();
-        Func<Update, double> apply = Prepare(tables);
         int roundedBatch = Alignment.RoundUp(batch, BatchUnit);
         int rows = (int)tables[0].shape[0];
-        double sum = 0;
-        for (int i = 0; i < rates.Count; i++)
-        {
-            Cancellation.Check();
-            var update = new Update(roundedBatch, rows, optimizer, rates[i], Seeds.Derive(seed, i));
-            sum += apply(update);
-        }
-
-        return sum / rates.Count;
+        Update At(double rate, int number) => new(roundedBatch, rows, optimizer, rate, Seeds.Derive(seed, number));
+        return Make(tables, [.. rates.Select(At)]) / rates.Count;
     }
 
     /// <summary>
@@ -58,8 +50,8 @@ internal abstract class Descent : IDisposable
 
     public virtual void Dispose() { }
 
-    /// <summary>Returns the function that makes one update and gives its loss.</summary>
-    protected abstract Func<Update, double> Prepare(Tensor[] tables);
+    /// <summary>Makes updates in their order, and gives the sum of their losses.</summary>
+    protected abstract double Make(Tensor[] tables, Update[] updates);
 
     /// <summary>One update, on a mini-batch of <c>Batch</c> rows that are drawn from the tables' <c>Rows</c>.</summary>
     protected sealed record Update(int Batch, int Rows, OptimizerKind Optimizer, double Rate, ulong Seed)

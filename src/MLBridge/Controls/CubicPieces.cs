@@ -48,7 +48,12 @@ internal static class CubicPieces
             Array.Copy(coefficients.Values, step * coefficients.Width, padded, CellsBeyond + 1, coefficients.Width);
             for (int cell = 0; cell < cells; cell++)
             {
-                (double a, double b, double c, double d) = (padded[cell], padded[cell + 1], padded[cell + 2], padded[cell + 3]);
+                (double a, double b, double c, double d) = (
+                    padded[cell],
+                    padded[cell + 1],
+                    padded[cell + 2],
+                    padded[cell + 3]
+                );
                 int row = ((step * cells) + cell) * Columns;
                 rows[row] = cell;
                 rows[row + 1] = (a + (4 * b) + c) / 6;

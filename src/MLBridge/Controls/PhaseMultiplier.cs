@@ -88,6 +88,9 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
 
     nn.Module IControl.Module => this;
 
+    /// <summary>Adds to the λⱼ where they lie.</summary>
+    public void Move(Tensor change) => layer.Weight.add_(change.to(layer.Weight.dtype, layer.Weight.device));
+
     public Expr Apply(Expr state) => Features(state).Through(layer);
 
     /// <summary>The ψⱼ.</summary>

@@ -1,8 +1,8 @@
-using MLBridge.Problems;
 using System.Text.Json.Serialization;
 using MLBridge.Compute;
 using MLBridge.Paths;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using static TorchSharp.torch;
 
 namespace MLBridge.Controls;
@@ -32,7 +32,8 @@ internal sealed record RidgeShape(double[][] Directions, int TimeSplines, int Bu
 
     public int Features => Directions.Length * Profile;
 
-    public override IControl Build(ControlContext context) => new RidgeDrift(this, context.Like, BuildNetwork(context)) { Landscape = HasReference ? context.Units : null };
+    public override IControl Build(ControlContext context) =>
+        new RidgeDrift(this, context.Like, BuildNetwork(context)) { Landscape = HasReference ? context.Units : null };
 
     private nn.Module? BuildNetwork(ControlContext context)
     {
@@ -100,8 +101,11 @@ internal sealed class RidgeDrift : Drift
 
     public override int SimulationSteps => Shape.Steps;
 
-    /// <summary>Whether the weights will not change, so that graphs may hold them as constants.</summary>
-    private bool IsFrozen { get; init; }
+    /// <summary>
+    /// If the weights will not change, so that graphs may hold them as constants: they and then the frame, as read
+    /// once.
+    /// </summary>
+    private double[]? Frozen { get; init; }
 
     /// <summary>A copy of the weights in float64, ordered by spline in time and then by feature.</summary>
     public Tensor FlatWeights() => Weights.t().flatten().to(float64, CPU, copy: true);
@@ -113,7 +117,8 @@ internal sealed class RidgeDrift : Drift
     {
         Expr coefficients = CurvesAt(time, weights);
         Expr y = InFrame(time, position);
-        Expr force = NetworkForce(time, position) + (Landscape?.Objective.ReferenceForce(Landscape, time, position) ?? 0);
+        Expr force =
+            NetworkForce(time, position) + (Landscape?.Objective.ReferenceForce(Landscape, time, position) ?? 0);
         for (int ridge = 0; ridge < Shape.Directions.Length; ridge++)
         {
             int first = ridge * Shape.Profile;
@@ -153,7 +158,8 @@ internal sealed class RidgeDrift : Drift
     /// <summary>A copy that shares the network. It is faster, as its functions of time alone are constants.</summary>
     public RidgeDrift Snapshot()
     {
-        var copy = new RidgeDrift(Shape, Weights, Network) { IsFrozen = true, Landscape = Landscape };
+        using Tensor all = cat([Weights, Frame]);
+        var copy = new RidgeDrift(Shape, Weights, Network) { Frozen = all.ToDoubles(), Landscape = Landscape };
         copy.Weights.copy_(Weights);
         copy.Frame.copy_(Frame);
         return copy;
@@ -217,7 +223,8 @@ internal sealed class RidgeDrift : Drift
         return (curves.Slice(0, count), Expr.Exp(curves.Slice(count, count)));
     }
 
-    private static Expr SumOfBumps(Expr coefficients, Expr y) => CubicPieces.Sum(coefficients, y, -BumpReach, BumpReach);
+    private static Expr SumOfBumps(Expr coefficients, Expr y) =>
+        CubicPieces.Sum(coefficients, y, -BumpReach, BumpReach);
 
     /// <summary>The coefficients of some curves in time, which start at 0.</summary>
     private Layer RegisterCurves(string bufferName, int count, Tensor like)
@@ -230,14 +237,16 @@ internal sealed class RidgeDrift : Drift
     private Expr CurvesAt(Expr time, Layer coefficients)
     {
         Expr splines = Splines.OfTime(time, Shape.TimeSplines);
-        if (!IsFrozen || splines.Numbers is not { } known)
+        if (Frozen is null || splines.Numbers is not { } known)
         {
             return splines.Through(coefficients);
         }
 
         using var scope = NewDisposeScope();
         Tensor basis = known.Values.ToTensor(known.Steps, known.Width);
-        Tensor values = basis.matmul(coefficients.Weight.to(float64, CPU).t());
+        int firstRow = coefficients == frame ? Shape.Features : 0;
+        Tensor rows = Frozen.ToTensor().view(-1, Shape.TimeSplines).narrow(0, firstRow, coefficients.Outputs);
+        Tensor values = basis.matmul(rows.t());
         return Expr.Constant(new Numbers(values.ToDoubles(), coefficients.Outputs));
     }
 

@@ -104,6 +104,10 @@ internal sealed class Report
             problem.Dynamics.HasMomentum,
             "With inertia, a small miss of the final end can save much cost. Quote the two together."
         );
+        Note(
+            problem.Dynamics.HasMomentum && !Landscapes.IsQuadratic(subject.Units),
+            "With inertia in this landscape the optimum found is a local one, so its objective is an upper bound."
+        );
     }
 
     public TrainingRecord Training { get; }

@@ -7,7 +7,11 @@ namespace MLBridge.Platform;
 internal static class Seeds
 {
     /// <summary>SplitMix64's increment: 2⁶⁴ over the golden ratio.</summary>
-    private const ulong GoldenGamma = 0x9e3779b97f4a7c15;
+    public const ulong GoldenGamma = 0x9e3779b97f4a7c15;
+
+    /// <summary>The two factors of its output function.</summary>
+    public const ulong FirstMixer = 0xbf58476d1ce4e5b9;
+    public const ulong SecondMixer = 0x94d049bb133111eb;
 
     public static ulong Derive(ulong seed, long label) => Mix(Mix(seed) + ((ulong)label * GoldenGamma));
 
@@ -47,8 +51,8 @@ internal static class Seeds
     private static ulong Mix(ulong x)
     {
         x += GoldenGamma;
-        x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
-        x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
+        x = (x ^ (x >> 30)) * FirstMixer;
+        x = (x ^ (x >> 27)) * SecondMixer;
         return x ^ (x >> 31);
     }
 }

@@ -169,6 +169,12 @@ internal sealed class Trainer : IDisposable
         (solver as IDisposable)?.Dispose();
     }
 
+    /// <summary>Waits once for each device, and not for each tensor.</summary>
+    private static bool AreFinite(IEnumerable<Tensor> weights) =>
+        weights
+            .GroupBy(weight => weight.device_type, weight => weight.isfinite().all())
+            .All(answers => stack(answers).all().item<bool>());
+
     private void RequireOptimizers()
     {
         if (solver.Learners.Count > 0 && Resolved.Phases!.Any(phase => phase.Optimizer == OptimizerKind.Newton))
@@ -206,8 +212,10 @@ internal sealed class Trainer : IDisposable
         IterationPlan plan = Plan(place);
         IterationResult result = solver.Iterate(plan);
         Dictionary<string, double> losses = Fit(result.Fits, place, plan);
-        bool isFinite = Solution.Weights.All(weight => weight.Value.isfinite().all().item<bool>());
-        if (!isFinite || !(result.Cost + losses.Values.Sum() < Runaway))
+        if (
+            !AreFinite(Solution.Weights.Select(weight => weight.Value))
+            || !(result.Cost + losses.Values.Sum() < Runaway)
+        )
         {
             return false;
         }

@@ -1,7 +1,7 @@
-using MLBridge.Controls;
 using MLBridge.Compute;
 using MLBridge.Compute.Simd;
 using MLBridge.Compute.Tensors;
+using MLBridge.Controls;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using static TorchSharp.torch;
@@ -82,6 +82,25 @@ public sealed class EngineTests
         AssertClose(actual[1].narrow(1, 0, 5).sum(dim: 0), actual[3], 1e-4);
     }
 
+    [Fact]
+    public void KernelsOfOneShapeDoNotAssumeHowTheirOperandsWereMade()
+    {
+        using var scope = NewDisposeScope();
+        foreach (Func<Expr, Expr, Expr> combine in new Func<Expr, Expr, Expr>[] { (a, b) => a * b, (a, b) => a - b })
+        {
+            // The sum puts the last operations into a later kernel, of which a, b and their combination are operands.
+            var program = new PathProgram();
+            Expr a = program.Input(1);
+            Expr b = program.Input(1);
+            Expr combined = combine(a, b);
+            Expr later = Expr.Join(combined, a).Sum();
+            program.Output(Expr.Max(Expr.Min(later, a), b) + combined);
+
+            Tensor[] arguments = [Random(1, 70, 1), Random(2, 70, 1)];
+            AssertClose(Tensors().Compile(program).Map(arguments), Simd(128).Compile(program).Map(arguments), 1e-5);
+        }
+    }
+
     [Theory]
     [InlineData(128)]
     [InlineData(512)]
@@ -109,7 +128,7 @@ public sealed class EngineTests
     [InlineData(256, OptimizerKind.Adam)]
     [InlineData(512, OptimizerKind.Adam)]
     [InlineData(512, OptimizerKind.Sgd)]
-    public void DescentsAgreeWithAutogradAndTorchOptimizers(int bits, OptimizerKind optimizer)
+    public void DescentsAgreeWithAutograd(int bits, OptimizerKind optimizer)
     {
         using var scope = NewDisposeScope();
         (Tensor Weights, Tensor Moments, double Loss) Train(IEngine engine)

@@ -43,7 +43,7 @@ public class OtherSystemsTests
         using var scope = NewDisposeScope();
         var program = new PathProgram();
         program.Noise(3);
-        using var noise = new HostNoise(float32, META, seed: 5, paths: 7, antithetic: true);
+        using var noise = new DeviceNoise(float32, META, seed: 5, firstPath: 0, paths: 7, antithetic: true);
 
         Tensor drawn = noise.Next(program.Draws[0]);
 

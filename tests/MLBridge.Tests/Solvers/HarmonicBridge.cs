@@ -7,15 +7,24 @@ namespace MLBridge.Tests.Solvers;
 /// The bridge with inertia between Gaussians on a line, under the reference Stiffness (q − Speed t)²/2 and the state
 /// cost Toll (q − Place)². It shoots Pontryagin's equations for five moments, in the user's units.
 /// </summary>
-internal sealed record HarmonicBridge(double Beta, double Mass, double Tau, double Horizon, double Stiffness, double Speed, double Toll, double Place)
+internal sealed record HarmonicBridge(
+    double Beta,
+    double Mass,
+    double Tau,
+    double Horizon,
+    double Stiffness,
+    double Speed,
+    double Toll,
+    double Place
+)
 {
-    private const int Steps = 360;
+    private const int Steps = 120;
     private const int Moments = 5;
 
-    /// <summary>The goal moves in so many stages from where no costates lead, with a few Newton steps each.</summary>
-    private const int Stages = 30;
-    private const int NewtonSteps = 4;
-    private const double Difference = 1e-6;
+    private const int NewtonSteps = 6;
+    private const double Accuracy = 1e-7;
+    private const double ShortestStage = 1e-5;
+    private const double Difference = 1e-7;
 
     /// <summary>At each step: E q, E p, Var q, Cov(q, p), Var p, their costates, and the divergence so far.</summary>
     private Vector<double>[] course = [];
@@ -36,21 +45,46 @@ internal sealed record HarmonicBridge(double Beta, double Mass, double Tau, doub
             return course[^1].SubVector(0, Moments);
         }
 
-        // Costates of 0 at the start would blow up under a state cost, so that too is turned on in stages.
-        Vector<double> guess = CreateVector.Dense<double>(Moments);
+        // The goal moves in stages from where costates of 0 lead, and the state cost is turned on with it.
         Vector<double> goal = CreateVector.Dense([to.Mean, 0, to.Variance, 0, Mass / Beta]);
+        Vector<double> solved = CreateVector.Dense<double>(Moments);
         share = 0;
-        Vector<double> free = Reached(guess);
-        for (int step = 0; step < Stages * NewtonSteps; step++)
+        Vector<double> free = Reached(solved);
+        Vector<double>? Newton(Vector<double> guess)
         {
-            share = (1.0 + (step / NewtonSteps)) / Stages;
-            Vector<double> reached = Reached(guess);
-            Matrix<double> moves = Difference * CreateMatrix.DenseIdentity<double>(Moments);
-            Matrix<double> changes = CreateMatrix.DenseOfColumnVectors(moves.EnumerateColumns().Select(move => Reached(guess + move) - reached));
-            guess += Difference * changes.Solve(free + (share * (goal - free)) - reached);
+            for (int step = 0; step < NewtonSteps; step++)
+            {
+                Vector<double> reached = Reached(guess);
+                Vector<double> miss = free + (share * (goal - free)) - reached;
+                if (miss.L2Norm() < Accuracy)
+                {
+                    return guess;
+                }
+
+                Matrix<double> moves = Difference * CreateMatrix.DenseIdentity<double>(Moments);
+                IEnumerable<Vector<double>> changes = moves
+                    .EnumerateColumns()
+                    .Select(move => Reached(guess + move) - reached);
+                guess += Difference * CreateMatrix.DenseOfColumnVectors([.. changes]).Solve(miss);
+            }
+
+            return null;
         }
 
-        Assert.InRange((Reached(guess) - goal).L2Norm(), 0, 1e-6);
+        Vector<double> trend = 0 * solved;
+        for (double done = 0, stage = 0.01; done < 1; stage *= 1.5)
+        {
+            Assert.True(stage > ShortestStage, $"Shooting stalls at {done}.");
+            share = Math.Min(1, done + stage);
+            if (Newton(solved + ((share - done) * trend)) is { } found)
+            {
+                (trend, solved, done) = ((found - solved) / (share - done), found, share);
+            }
+            else
+            {
+                stage /= 4;
+            }
+        }
     }
 
     /// <summary>The whole ∇U.</summary>

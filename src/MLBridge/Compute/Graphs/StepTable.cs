@@ -1,7 +1,7 @@
-using System.Runtime.Intrinsics.X86;
-using System.Runtime.Intrinsics;
 using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 

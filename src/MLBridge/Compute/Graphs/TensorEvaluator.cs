@@ -32,7 +32,7 @@ internal sealed class TensorEvaluator
         lastUse = FindLastUses();
 
         using var scope = NewDisposeScope();
-        constants = Array.ConvertAll(nodes, ConstantTable);
+        constants = ConstantTables();
         foreach (Expr node in nodes.Where(node => node.Data is IndexMap))
         {
             Tensor numbers = node.Op == Op.Gather ? tensor(node.Map.SlotOfEntry) : tensor(node.Map.PaddedEntries());
@@ -129,16 +129,29 @@ internal sealed class TensorEvaluator
         return last;
     }
 
-    /// <summary>A constant's values as a tensor [steps, width]; null for any other node.</summary>
-    private Tensor? ConstantTable(Expr node)
+    /// <summary>Each constant's values as a tensor [steps, width], all moved together; null for other nodes.</summary>
+    private Tensor?[] ConstantTables()
     {
-        if (node.Numbers is not { } numbers)
+        var values = new List<double>();
+        foreach (Expr node in nodes)
         {
-            return null;
+            values.AddRange(node.Numbers?.Values ?? []);
         }
 
-        Tensor table = numbers.Values.ToTensor(numbers.Steps, numbers.Width);
-        return table.to(type, device).DetachFromDisposeScope();
+        var tables = new Tensor?[nodes.Length];
+        Tensor? all = values.Count == 0 ? null : values.ToArray().ToTensor().to(type).to(device);
+        int start = 0;
+        for (int i = 0; i < nodes.Length; i++)
+        {
+            if (nodes[i].Numbers is { } numbers)
+            {
+                Tensor flat = all!.narrow(0, start, numbers.Values.Length);
+                tables[i] = flat.view(numbers.Steps, numbers.Width).DetachFromDisposeScope();
+                start += numbers.Values.Length;
+            }
+        }
+
+        return tables;
     }
 
     private Tensor Compute(Expr node, Tensor[] x, long paths) =>

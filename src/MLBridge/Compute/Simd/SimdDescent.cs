@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Compute.Simd;
@@ -69,20 +70,23 @@ internal sealed unsafe class SimdDescent<T> : Descent
         return Array.ConvertAll(total[..(weightCount + 1)], sum => (double)sum);
     }
 
-    protected override Func<Update, double> Prepare(Tensor[] tables)
+    protected override double Make(Tensor[] tables, Update[] updates)
     {
         nint[] data = Addresses(tables);
         nint[] weights = [.. parameters.Select(parameter => (nint)TensorMemory.Address(parameter))];
-        return update =>
+        double losses = 0;
+        foreach (Update update in updates)
         {
+            Cancellation.Check();
             SumOverBatch(data, update);
-            double loss = total[weightCount] / (double)update.Batch;
+            losses += total[weightCount] / (double)update.Batch;
 
             // Whole registers are read, so the loss would otherwise count toward the gradient's norm.
             total[weightCount] = 0;
             Step(update, weights);
-            return loss;
-        };
+        }
+
+        return losses;
     }
 
     /// <summary>

@@ -5,7 +5,7 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Compute.Tensors;
 
-/// <summary>Descent by autograd and TorchSharp's own optimizers.</summary>
+/// <summary>Descent by autograd. Its updates never wait for the host: their losses are read once, at the end.</summary>
 internal sealed class TensorDescent : Descent
 {
     /// <summary>Below this many weights, an update is over before a second thread would have helped.</summary>
@@ -19,12 +19,14 @@ internal sealed class TensorDescent : Descent
     /// <summary>Each piece holds a whole gradient, which must be stored and added up.</summary>
     private const int MostPieces = 16;
 
+    /// <summary>A GPU works out the rows of this many updates together.</summary>
+    private const int UpdatesAhead = 256;
+
     private readonly TensorEngine engine;
     private readonly PathProgram program;
     private readonly TensorSection loss;
     private readonly Parameter[] parameters;
-    private readonly Adam adam;
-    private readonly SGD sgd;
+    private readonly TensorOptimizer optimizer;
     private readonly long weightCount;
     private readonly bool usesThreads;
 
@@ -34,8 +36,7 @@ internal sealed class TensorDescent : Descent
         this.program = program;
         this.parameters = [.. parameters.Cast<Parameter>()];
         loss = new TensorSection(engine.Backend, program, program.OutputRoots);
-        adam = optim.Adam(this.parameters, beta1: FirstDecay, beta2: SecondDecay, eps: Epsilon);
-        sgd = optim.SGD(this.parameters, 0);
+        optimizer = new TensorOptimizer(engine.Backend, parameters, FirstDecay, SecondDecay, Epsilon);
         weightCount = parameters.Sum(parameter => parameter.numel());
         bool isOnProcessor = engine.Backend.Options.Device == ComputeDevice.Cpu;
         usesThreads = weightCount >= LeastWeightsToShare && !program.HasCalls && isOnProcessor;
@@ -43,65 +44,66 @@ internal sealed class TensorDescent : Descent
 
     public override double[] Moments
     {
-        get => [States[0].step, .. MomentTensors.SelectMany(moment => moment.ToDoubles())];
-        set
-        {
-            using var scope = NewDisposeScope();
-            foreach (Adam.State state in States)
-            {
-                state.step = (long)value[0];
-            }
-
-            int start = 1;
-            foreach (Tensor moment in MomentTensors)
-            {
-                int end = start + (int)moment.numel();
-                moment.copy_(value[start..end].ToTensor(moment.shape));
-                start = end;
-            }
-        }
+        get => optimizer.State;
+        set => optimizer.State = value;
     }
-
-    private Adam.State[] States => [.. adam.state_dict().State.Cast<Adam.State>()];
-
-    private IEnumerable<Tensor> MomentTensors =>
-        States.Select(state => state.exp_avg).Concat(States.Select(state => state.exp_avg_sq));
 
     public override void Dispose()
     {
-        adam.Dispose();
-        sgd.Dispose();
+        optimizer.Dispose();
         base.Dispose();
     }
 
     public override double[] Total(Tensor[] tables)
     {
         using var scope = NewDisposeScope();
-        return SumOverBatch(Array.ConvertAll(tables, engine.Backend.Place), Update.OfAll(tables)).ToDoubles();
+        var all = Update.OfAll(tables);
+        Tensor rows = arange(all.Rows, ScalarType.Int64, engine.Backend.Device);
+        return SumOverBatch(Array.ConvertAll(tables, engine.Backend.Place), all, rows).ToDoubles();
     }
 
-    protected override Func<Update, double> Prepare(Tensor[] tables)
+    protected override double Make(Tensor[] tables, Update[] updates)
     {
         Tensor[] placed = Array.ConvertAll(tables, engine.Backend.Place);
-        return update => Apply(placed, update);
-    }
-
-    private double Apply(Tensor[] tables, Update update)
-    {
-        using var scope = NewDisposeScope();
-        Tensor mean = SumOverBatch(tables, update) / update.Batch;
-        Tensor gradient = mean.narrow(0, 0, weightCount);
-        double norm = gradient.norm().ToNumber();
-        if (double.IsFinite(norm))
+        Tensor losses = zeros([], ScalarType.Float64, engine.Backend.Device);
+        foreach (Update[] some in updates.Chunk(engine.Backend.DeviceValues is null ? 1 : UpdatesAhead))
         {
-            Step(gradient / Math.Max(1, norm / LargestGradientNorm), update);
+            using var outerScope = NewDisposeScope();
+            Tensor rows = RowsOf(some);
+            foreach ((int number, Update update) in some.Index())
+            {
+                Cancellation.Check();
+                using var scope = NewDisposeScope();
+                Tensor mean = SumOverBatch(placed, update, rows[number]) / update.Batch;
+                Tensor gradient = mean.narrow(0, 0, weightCount);
+                optimizer.Step(gradient, LargestGradientNorm, update.Optimizer, update.Rate);
+                losses.add_(mean[weightCount]);
+            }
         }
 
-        return mean[weightCount].ToNumber();
+        return losses.ToNumber();
+    }
+
+    /// <summary>Each <see cref="Descent.Update.Row"/> of some updates, as [updates, batch].</summary>
+    private Tensor RowsOf(Update[] updates)
+    {
+        int batch = updates[0].Batch;
+        if (engine.Backend.DeviceValues is null)
+        {
+            long[] rows =
+            [
+                .. updates.SelectMany(update => Enumerable.Range(0, batch).Select(place => (long)update.Row(place))),
+            ];
+            return tensor(rows).view(-1, batch);
+        }
+
+        Tensor seeds = tensor(Array.ConvertAll(updates, update => (long)update.Seed)).to(engine.Backend.Device);
+        Tensor places = arange(batch, ScalarType.Int64, engine.Backend.Device);
+        return TensorSeeds.Index(seeds.unsqueeze(1), places.bitwise_not(), updates[0].Rows);
     }
 
     /// <summary>The gradient summed over the batch, and then the summed loss.</summary>
-    private Tensor SumOverBatch(Tensor[] tables, Update update)
+    private Tensor SumOverBatch(Tensor[] tables, Update update, Tensor rows)
     {
         Backend backend = engine.Backend;
         int piecesForThreads = usesThreads ? Math.Clamp(update.Batch / RowsPerPiece, 1, MostPieces) : 1;
@@ -115,7 +117,7 @@ internal sealed class TensorDescent : Descent
             using IDisposable recording = enable_grad();
             int from = update.Batch * piece / pieces;
             int to = update.Batch * (piece + 1) / pieces;
-            Tensor summedLoss = SumLoss(tables, update, from, to);
+            Tensor summedLoss = SumLoss(tables, update, rows.narrow(0, from, to - from), from);
             parts[piece].copy_(cat([.. FlatGradients(summedLoss), summedLoss.detach().reshape(1)]));
         }
 
@@ -123,12 +125,10 @@ internal sealed class TensorDescent : Descent
         return SumOverRanks(parts.sum(dim: 0));
     }
 
-    /// <summary>The summed loss of the rows from one place in the batch up to another.</summary>
-    private Tensor SumLoss(Tensor[] tables, Update update, int from, int to)
+    /// <summary>The summed loss of some rows, which stand in the batch from a given place on.</summary>
+    private Tensor SumLoss(Tensor[] tables, Update update, Tensor rows, int from)
     {
-        int count = to - from;
-        long[] rowNumbers = [.. Enumerable.Range(from, count).Select(place => (long)update.Row(place))];
-        Tensor rows = tensor(rowNumbers).to(engine.Backend.Device);
+        int count = (int)rows.shape[0];
         var known = new Dictionary<Expr, Tensor>();
         foreach ((Port port, Tensor table) in program.Arguments.Zip(tables))
         {
@@ -162,20 +162,5 @@ internal sealed class TensorDescent : Descent
         Tensor host = values.to(ScalarType.Float64, CPU);
         engine.Backend.Ranks.Sum(MemoryMarshal.Cast<byte, double>(host.bytes));
         return engine.Backend.Place(host);
-    }
-
-    private void Step(Tensor gradient, Update update)
-    {
-        long start = 0;
-        foreach (Parameter parameter in parameters)
-        {
-            Tensor part = gradient.narrow(0, start, parameter.numel());
-            parameter.grad = part.view(parameter.shape).to(parameter.dtype);
-            start += parameter.numel();
-        }
-
-        OptimizerHelper optimizer = update.Optimizer == OptimizerKind.Adam ? adam : sgd;
-        optimizer.ParamGroups.Single().LearningRate = update.Rate;
-        optimizer.step();
     }
 }

@@ -25,7 +25,9 @@ internal sealed class TensorEngine(Backend backend) : IEngine
     /// </summary>
     public NoiseFactory Noise { get; init; } =
         (seed, firstPath, paths, antithetic) =>
-            new HostNoise(backend.Type, backend.Device, Seeds.Derive(seed, firstPath), paths, antithetic);
+            backend.DeviceValues is null
+                ? new HostNoise(backend.Type, Seeds.Derive(seed, firstPath), paths, antithetic)
+                : new DeviceNoise(backend.Type, backend.Device, seed, firstPath, paths, antithetic);
 
     public Walker Compile(PathProgram program) => new TensorWalker(this, program);
 

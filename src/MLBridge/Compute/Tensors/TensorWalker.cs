@@ -4,7 +4,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Compute.Tensors;
 
-/// <summary>Walks paths by tensor operations, in pieces small enough to stay in a processor's cache.</summary>
+/// <summary>
+/// Walks paths by tensor operations, in pieces small enough for a processor's cache or a GPU's memory.
+/// </summary>
 internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : Walker(engine.Backend, program)
 {
     /// <summary>
@@ -17,8 +19,8 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
     /// </summary>
     private const int ValuesPerScalarPiece = 1 << 14;
 
-    /// <summary>A GPU needs large tensors to keep busy.</summary>
-    private const int ValuesPerGpuPiece = 1 << 24;
+    /// <summary>A GPU needs large tensors to keep busy. This many of the widest must fit its memory together.</summary>
+    private const int TensorsOnDevice = 256;
 
     /// <summary>Each piece pays for every tensor operation anew, so it needs paths to spread that over.</summary>
     private const int FewestPathsPerPiece = 256;
@@ -31,8 +33,13 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
 
     protected override int PieceSize(int paths)
     {
-        int valuesInCache = widest == 1 ? ValuesPerScalarPiece : ValuesPerPiece;
-        int values = engine.Backend.Options.Device == ComputeDevice.Cuda ? ValuesPerGpuPiece : valuesInCache;
+        if (engine.Backend.DeviceValues is { } room)
+        {
+            return (int)
+                BitOperations.RoundUpToPowerOf2((uint)Math.Max(FewestPathsPerPiece, room / TensorsOnDevice / widest));
+        }
+
+        int values = widest == 1 ? ValuesPerScalarPiece : ValuesPerPiece;
 
         // About half of the paths at most, which leaves work for a second thread.
         int size = Math.Max(FewestPathsPerPiece, Math.Min(paths / 2, values / widest));

@@ -22,6 +22,7 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
 
     /// <summary>A piece takes no more points than have about this many numbers in their tallies.</summary>
     private const int MostTallyNumbers = 4096;
+    private const int MostTallyNumbersOnDevice = 1 << 16;
 
     /// <summary>A job is cut into about this many pieces, which keeps all threads busy to the end.</summary>
     private const int UsualPieces = 128;
@@ -31,7 +32,11 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
     /// </summary>
     private static readonly (int Least, int Most) SimdPiece = (256, 2048);
     private static readonly (int Least, int Most) TensorPiece = (8192, 32768);
-    private const int CudaPiece = 1 << 20;
+
+    /// <summary>
+    /// On a GPU the results of a piece take this part of its memory, as their sums make copies in float64.
+    /// </summary>
+    private const int DeviceDivisor = 64;
 
     public Tally[] Run(Func<Expr, IChain> chain, TimeGrid grid, int levels, double[][] points, long paths, ulong seed)
     {
@@ -44,7 +49,8 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
 
         int pieceSize = PieceSize(program, paths * points.Length);
         int pathsEach = (int)Math.Min(paths, pieceSize);
-        int pointsEach = Math.Clamp(pieceSize / pathsEach, 1, 1 + (MostTallyNumbers / size));
+        int mostNumbers = backend.DeviceValues is null ? MostTallyNumbers : MostTallyNumbersOnDevice;
+        int pointsEach = Math.Clamp(pieceSize / pathsEach, 1, 1 + (mostNumbers / size));
 
         Tally[] totals = Array.ConvertAll(points, _ => new Tally(levels, values, new double[size]));
         foreach (Piece[] round in Pieces(points.Length, paths, pointsEach, pathsEach).Chunk(PiecesInRound))
@@ -59,6 +65,12 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
                 Piece piece = round[number];
                 Tensor inputs = Queries.AsTensor(points[piece.FirstPoint..(piece.FirstPoint + piece.Points)]);
                 Tensor[] results = walker.RunAlone([inputs], seed, piece.Paths, piece.FirstStream);
+                if (backend.DeviceValues is not null)
+                {
+                    Tally.SumsOf(results, piece.Points, group).ToDoubles().CopyTo(slots, number * pointsEach * size);
+                    return;
+                }
+
                 double[][] outputs = Array.ConvertAll(results, result => result.ToDoubles());
                 for (int row = 0; row < piece.Points; row++)
                 {
@@ -93,9 +105,10 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
     private int PieceSize(PathProgram program, long work)
     {
         ComputeOptions options = backend.Options;
-        if (options.Device == ComputeDevice.Cuda)
+        if (backend.DeviceValues is { } room)
         {
-            return CudaPiece;
+            long paths = room / DeviceDivisor / program.Results.Sum(port => port.Node.Width);
+            return (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Max(paths, SimdPiece.Least));
         }
 
         bool usesTensors =

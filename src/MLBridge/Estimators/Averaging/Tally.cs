@@ -10,7 +10,7 @@ namespace MLBridge.Estimators;
 /// <param name="levels">The number of coupled chains.</param>
 /// <param name="values">The number of values that a path gives beside its weight.</param>
 /// <param name="sums">Zeros, as many as <see cref="Size"/> says. They may be part of a larger buffer.</param>
-internal sealed class Tally(int levels, int values, Memory<double> sums)
+internal sealed partial class Tally(int levels, int values, Memory<double> sums)
 {
     // The sums begin with these counts. Then come each level's shift, each value's moments and each value's range.
     private const int SampleCount = 0;

@@ -59,7 +59,9 @@ internal sealed class AdjointPaths
     public Tensor Gradient(PathBatch batch)
     {
         int features = drift.Shape.Features;
-        Tensor atNodes = batch.Mean(NumbersOfNode * dimension, grid.Nodes * features, paths => WalkBack(gradients, paths));
+        Tensor atNodes = batch.Mean(NumbersOfNode * dimension, grid.Nodes * features, paths =>
+            WalkBack(gradients, paths)
+        );
         return grid.TimeBasis().t().matmul(atNodes.view(grid.Nodes, -1));
     }
 
@@ -149,7 +151,11 @@ internal sealed class AdjointPaths
         Expr force = drift.Force(grid.Time, position);
         Expr finalSlope = Calculus.Gradient(grid.Multiplier.Apply, end);
         Node rates = grid.Cost.Slopes(grid.Time, new Node(position, momentum, force));
-        var costSlope = new Node(grid.Duration * rates.Position, grid.Duration * rates.Momentum, grid.Duration * rates.Force);
+        var costSlope = new Node(
+            grid.Duration * rates.Position,
+            grid.Duration * rates.Momentum,
+            grid.Duration * rates.Force
+        );
         Expr byForce = CarryBack(program, CurvatureOf(force, position), finalSlope, costSlope, weightedPayoff);
         record(program, position, byForce);
         return grid.Backend.Compile(program);

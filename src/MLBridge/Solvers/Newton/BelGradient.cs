@@ -27,6 +27,9 @@ internal sealed class BelGradient
     private const int PathsPerPiece = 16;
     private const int PathsPerNode = 2;
 
+    /// <summary>On a GPU the samples of a piece take this part of its memory.</summary>
+    private const int DeviceDivisor = 16;
+
     private readonly Walker gradients;
 
     public BelGradient(Setting setting, RidgeDrift drift, PhaseMultiplier multiplier, int steps)
@@ -69,7 +72,9 @@ internal sealed class BelGradient
             return samples.view(grid.Nodes, -1, features).sum(dim: 1);
         }
 
-        Tensor sums = grid.Backend.Total(batch.Count, PathsPerPiece, grid.Nodes * features, SumAtNodes);
+        long? onDevice = grid.Backend.DeviceValues / (DeviceDivisor * PathsPerNode * grid.Nodes * features);
+        int piece = PathsPerPiece * (int)Math.Clamp((onDevice ?? 0) / PathsPerPiece, 1, batch.Count);
+        Tensor sums = grid.Backend.Total(batch.Count, piece, grid.Nodes * features, SumAtNodes);
         return grid.Quadrature().matmul(sums.view(grid.Nodes, features)) / (PathsPerNode * batch.Count);
     }
 }

@@ -1,8 +1,8 @@
-using MLBridge.Problems;
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Paths;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;

@@ -104,20 +104,21 @@ internal sealed class FinalCondition
         FeatureMeans(states, ratios - 1) - (wantedMeans * (ratios.mean().ToNumber() - 1));
 
     /// <summary>The standard deviation of λ over the final end, nearly.</summary>
-    public double MultiplierSpread() => multiplier.Coefficients.matmul(covarianceRoot).norm().ToNumber();
+    public double MultiplierSpread(Tensor lambda) => lambda.matmul(covarianceRoot).norm().ToNumber();
 
     /// <summary>
     /// The squared norm of the part of the miss that is not noise. λ remembers earlier misses, whose noise is
     /// independent of this one's and so drops out of their product.
     /// </summary>
-    public double SystematicSquare(Tensor miss, double weight)
-    {
-        Tensor lambda = multiplier.Coefficients;
-        return lambda.dot(miss - samplingSlack.matmul(lambda)).ToNumber() / weight;
-    }
+    public double SystematicSquare(Tensor miss, Tensor lambda, double weight) =>
+        lambda.dot(miss - samplingSlack.matmul(lambda)).ToNumber() / weight;
+
+    /// <summary>The penalty on a miss for ρ = 1, with the emphasis that most of a large one gets.</summary>
+    public double Penalty(Tensor miss) =>
+        QuadraticEmphasis * linalg.solve(covarianceRoot, miss).square().sum().ToNumber() / 2;
 
     /// <summary>The condition λ = ρC⁻¹c.</summary>
-    public LinearCondition Hard(Tensor miss, double weight, bool isRefined)
+    public LinearCondition Hard(Tensor miss, Tensor lambda, double weight, bool isRefined)
     {
         Tensor inverseWeights = ones(multiplier.Count, float64) / weight;
         inverseWeights.narrow(0, 0, multiplier.Quadratics).div_(QuadraticEmphasis);
@@ -127,7 +128,7 @@ internal sealed class FinalCondition
         }
 
         Tensor slack = (covarianceRoot * inverseWeights).matmul(covarianceRoot.t()) + samplingSlack;
-        Tensor residual = miss - slack.matmul(multiplier.Coefficients);
+        Tensor residual = miss - slack.matmul(lambda);
         return new LinearCondition(residual, slack, linalg.solve(covarianceRoot, residual).norm().ToNumber());
     }
 
@@ -156,7 +157,9 @@ internal sealed class FinalCondition
     private Tensor FeatureMeans(Tensor states, Tensor? weights = null)
     {
         long count = states.shape[0];
-        Tensor total = featureTotals.Run([states, weights ?? ones([count, 1], states.dtype, states.device)], seed: 0)[0];
+        Tensor total = featureTotals.Run([states, weights ?? ones([count, 1], states.dtype, states.device)], seed: 0)[
+            0
+        ];
         return total.to(float64, CPU) / count;
     }
 

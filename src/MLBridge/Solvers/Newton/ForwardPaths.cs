@@ -87,7 +87,9 @@ internal sealed class ForwardPaths
         return grid.Backend.Compile(program);
     }
 
-    /// <returns>Each step's node, at the position where its force is taken; that step's noise; and the last state.</returns>
+    /// <returns>
+    /// Each step's node, at the position where its force is taken; that step's noise; and the last state.
+    /// </returns>
     private (Node Next, Expr Noise, Expr End) AddSteps(PathProgram program)
     {
         Expr firstPosition = program.Input(grid.Dimension);

@@ -17,7 +17,9 @@ internal static class FrameFollower
     /// </summary>
     private const double LargestFrameError = 0.25;
 
-    /// <summary>The force is kept at so many points within so many standard deviations, well beyond the bumps.</summary>
+    /// <summary>
+    /// The force is kept at so many points within so many standard deviations, well beyond the bumps.
+    /// </summary>
     private const int Points = 128;
     private const double Reach = 5;
 
@@ -25,11 +27,11 @@ internal static class FrameFollower
     private const double Ridge = 1e-8;
     private const double LeastVariance = 1e-6;
 
-    /// <summary>Moves the frame if it has strayed, and says whether it did. The force stays as near as the splines can keep it.</summary>
+    /// <summary>Moves the frame if it has strayed. The force stays as near as the splines can keep it.</summary>
     /// <param name="drift">The drift.</param>
     /// <param name="basis">Its splines in time, as [nodes, splines].</param>
     /// <param name="moments">At each node, the means of y along each direction, and then those of y².</param>
-    public static bool Follow(RidgeDrift drift, Tensor basis, Tensor moments)
+    public static void Follow(RidgeDrift drift, Tensor basis, Tensor moments)
     {
         int directions = drift.Shape.Directions.Length;
         Tensor First(Tensor columns) => columns.narrow(1, 0, directions);
@@ -43,7 +45,7 @@ internal static class FrameFollower
         Tensor shift = First(change) / oldSpread;
         if (!(maximum(shift.abs(), Second(change).abs()).max().ToNumber() > LargestFrameError))
         {
-            return false;
+            return;
         }
 
         Tensor FeaturesAt(Tensor y) => TensorEvaluator.Apply(args => drift.ProfileAt(args[0]), y.reshape(-1, 1));
@@ -54,7 +56,6 @@ internal static class FrameFollower
         Tensor atNodes = Fit(FeaturesAt(points), forces.t()).t().reshape(basis.shape[0], -1);
         drift.Weights.copy_(Fit(basis, atNodes).t());
         drift.Frame.copy_(frame.t());
-        return true;
     }
 
     /// <summary>By least squares, for each column of values.</summary>

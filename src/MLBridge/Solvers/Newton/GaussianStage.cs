@@ -1,6 +1,6 @@
-using MLBridge.Problems;
 using MLBridge.Controls;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using static TorchSharp.torch;
 

@@ -61,7 +61,9 @@ internal static class Landscapes
         return values.sort(0).Values[(int)(ResolvedShare * Probes)].ToDoubles();
     }
 
-    /// <summary>The symmetric M, as [nodes, width, width], for which a quadratic function of time and position is uᵀMu.</summary>
+    /// <summary>
+    /// The symmetric M, as [nodes, width, width], for which a quadratic function of time and position is uᵀMu.
+    /// </summary>
     /// <param name="function">The function.</param>
     /// <param name="grid">The times.</param>
     /// <param name="width">The components of u, which begins with the position and ends with 1.</param>
@@ -70,7 +72,11 @@ internal static class Landscapes
         Tensor AtNodes(Tensor points)
         {
             Tensor times = grid.Times().expand(-1, points.shape[0], 1).flatten(0, 1);
-            Tensor values = TensorEvaluator.Apply(args => function(args[0], args[1]), times, points.repeat(grid.Nodes, 1));
+            Tensor values = TensorEvaluator.Apply(
+                args => function(args[0], args[1]),
+                times,
+                points.repeat(grid.Nodes, 1)
+            );
             return values.reshape(grid.Nodes, -1);
         }
 

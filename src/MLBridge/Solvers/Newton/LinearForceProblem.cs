@@ -7,7 +7,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Weights θ of a linear force, with its cost, the effort within that, the features' final means, and their divergence.</summary>
+/// <summary>
+/// Weights θ of a linear force, with its cost, the effort within that, the features' final means, and their divergence.
+/// </summary>
 internal sealed record Trial(Tensor Weights, double Cost, double Effort, Tensor Means, MomentDivergence Divergence)
 {
     /// <summary>√(2 KL), which for a shifted mean is the shift in standard deviations.</summary>
@@ -84,7 +86,13 @@ internal sealed class LinearForceProblem
     {
         LinearMoments moments = MomentsUnder(weights);
         Tensor means = featureForms.mv(moments.Final.flatten());
-        return new Trial(weights, moments.Cost, moments.Effort, means, MomentDivergence.OfGaussian(grid.Multiplier, means));
+        return new Trial(
+            weights,
+            moments.Cost,
+            moments.Effort,
+            means,
+            MomentDivergence.OfGaussian(grid.Multiplier, means)
+        );
     }
 
     public LinearisedTrial Linearise(Trial trial)
@@ -99,7 +107,8 @@ internal sealed class LinearForceProblem
         Tensor bySpline = basis.t().matmul(atNodes).view(gradient.numel(), -1);
         Tensor jacobian = 2 * featureForms.matmul(bySpline.t());
 
-        Tensor grams = forms.bmm(moments.AtProbes).bmm(forms.mT) * (pushes * grid.Cost.Ratios.ToTensor()).matmul(pushes.t());
+        Tensor grams =
+            forms.bmm(moments.AtProbes).bmm(forms.mT) * (pushes * grid.Cost.Ratios.ToTensor()).matmul(pushes.t());
         return new LinearisedTrial(trial, gradient.flatten(), jacobian, InverseCostHessian(grams));
     }
 

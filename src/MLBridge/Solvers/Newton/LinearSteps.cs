@@ -77,8 +77,8 @@ internal sealed class LinearSteps
     }
 
     /// <summary>
-    /// Quadratic functions of the first components of z or u, as symmetric forms [functions, width, width]. Their values
-    /// at 0, on each axis and on each two fix them.
+    /// Quadratic functions of the first components of z or u, as symmetric forms [functions, width, width]. Their
+    /// values at 0, on each axis and on each two fix them.
     /// </summary>
     /// <param name="at">Gives the values [functions, points] at points [points, variables].</param>
     /// <param name="variables">The number of those components.</param>

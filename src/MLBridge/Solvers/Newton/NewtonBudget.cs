@@ -30,7 +30,7 @@ internal sealed record NewtonBudget(
         MostSteps: 320,
         MostGaussianSteps: 4096,
         GaussianStepFactor: 2,
-        Iterations: 20,
+        Iterations: 24,
         SlowIterations: 50,
         Refinements: 2,
         MomentumDegree: 4,

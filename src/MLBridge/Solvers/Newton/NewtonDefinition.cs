@@ -33,8 +33,8 @@ internal sealed class NewtonDefinition : SolverDefinition
     private const double Damping = 0.3;
 
     /// <summary>Full steps after a warm start, and where that knows nothing of the landscape.</summary>
-    private const int OpeningIterations = 10;
-    private const int LandscapeOpeningIterations = 40;
+    private const int OpeningIterations = 8;
+    private const int LandscapeOpeningIterations = 50;
 
     /// <summary>A network only corrects the splines, so it gets few updates.</summary>
     private const int NetworkUpdates = 50;
@@ -49,7 +49,9 @@ internal sealed class NewtonDefinition : SolverDefinition
 
     /// <summary>Whether the best force is linear.</summary>
     public static bool IsLinear(Setting setting) =>
-        GaussianEnd.Of(setting.Initial).IsExact && GaussianEnd.Of(setting.Final).IsExact && Landscapes.IsQuadratic(setting.Units);
+        GaussianEnd.Of(setting.Initial).IsExact
+        && GaussianEnd.Of(setting.Final).IsExact
+        && Landscapes.IsQuadratic(setting.Units);
 
     /// <summary>Whether the <see cref="GaussianStage"/> solves the whole problem as the options ask.</summary>
     public static bool IsDeterministic(Setting setting) =>

@@ -32,8 +32,10 @@ internal sealed class NewtonSolver : ISolver
     private const double WeightRise = 1.25;
     private const double WeightFall = 0.8;
 
-    /// <summary>Where the systematic miss is this many times what is negligible, ρ has far to go and rises faster.</summary>
-    private const double GlaringMiss = 10;
+    /// <summary>
+    /// Where the systematic miss is this many times what is negligible, ρ has far to go and rises faster.
+    /// </summary>
+    private const double GlaringMiss = 40;
     private const double SteepWeightRise = 1.6;
 
     /// <summary>
@@ -60,8 +62,11 @@ internal sealed class NewtonSolver : ISolver
     /// <summary>The paths are divided by these where each is dear, or where noise only slows the iteration.</summary>
     private const int GirsanovDivisor = 4;
     private const int BelDivisor = 32;
-    private const int JacobianDivisor = 8;
+    private const int JacobianDivisor = 4;
     private const int NetworkDivisor = 8;
+
+    /// <summary>The gradient's noise matters less than the Jacobian's, unless paths must cross a landscape.</summary>
+    private const int GradientDivisor = 2;
 
     /// <summary>The fewest antithetic pairs, of which each takes its baseline from the others.</summary>
     private const int FewestPairs = 32;
@@ -82,10 +87,10 @@ internal sealed class NewtonSolver : ISolver
     private const double CoolestForFrame = 0.9;
 
     /// <summary>
-    /// Crossing a barrier sooner or later changes the force much and the cost little, so plain steps creep that way. In
-    /// a landscape each step therefore carries on with this share of the last, and less as training cools.
+    /// With no warm start, ρ begins where the miss weighs this many nats. A larger one would haul the paths over a
+    /// barrier at any price, and plain steps take very long to undo that.
     /// </summary>
-    private static readonly double Momentum = double.Parse(Environment.GetEnvironmentVariable("X_M") ?? "0.8");
+    private const double FirstPenalty = 5;
 
     /// <summary>The most paths of a measure. Counts in cells need more than a distance between samples.</summary>
     private const int MostCellPaths = 1 << 20;
@@ -116,8 +121,8 @@ internal sealed class NewtonSolver : ISolver
     /// <summary>The size of what is left of the final condition.</summary>
     private double imbalance;
 
-    /// <summary>The last δθ, if the next step is to carry on with it.</summary>
-    private double[] lastStep = [];
+    /// <summary>Whether the trust radius cut the last step short.</summary>
+    private bool wasShortened;
 
     public NewtonSolver(Setting setting, Solution solution, TerminalMeasure measure)
     {
@@ -142,12 +147,12 @@ internal sealed class NewtonSolver : ISolver
 
     public double[] Numbers
     {
-        get => [weight, imbalance, .. lastStep];
+        get => [weight, imbalance, wasShortened ? 1 : 0];
         set
         {
             weight = value[0];
             imbalance = value[1];
-            lastStep = value[2..];
+            wasShortened = value is [_, _, 1];
         }
     }
 
@@ -259,16 +264,17 @@ internal sealed class NewtonSolver : ISolver
             return new IterationResult([], double.NaN);
         }
 
-        AdaptWeight(arrival, plan.Paths);
+        Tensor lambda = multiplier.Coefficients;
+        AdaptWeight(arrival, lambda, plan.Paths);
         LinearCondition condition = Penalty is { } penalty
             ? Final.Soft(arrival.Miss, penalty, arrival.Ends, Seed("tilt"))
-            : Final.Hard(arrival.Miss, weight, isRefined: plan.Paths > setting.Options.Paths);
+            : Final.Hard(arrival.Miss, lambda, weight, isRefined: plan.Paths > setting.Options.Paths);
         imbalance = condition.Size;
 
         Tensor gradient =
             setting.Options.Gradient == GradientEstimator.Bel
                 ? belGradients[plan.Steps].Estimate(grid, Paths(plan.Paths / BelDivisor, "gradient"), Seed("bel"))
-                : adjoint.Gradient(Paths(plan.Paths, "gradient"));
+                : adjoint.Gradient(Paths(followsPaths ? plan.Paths : plan.Paths / GradientDivisor, "gradient"));
         var newton = new NewtonStep(grid, adjoint.Linearise(Paths(plan.Paths / JacobianDivisor, "jacobian")));
 
         var fits = new List<FitTask>();
@@ -291,10 +297,7 @@ internal sealed class NewtonSolver : ISolver
         var grid = new Discretisation(setting, drift.Snapshot(), multiplier, plan.Steps);
         ulong seed = Seeds.Derive(plan.Seed, "frame");
         Tensor moments = new ForwardPaths(grid).MomentsInFrame(draws.Starts(FramePairs, seed), seed);
-        if (FrameFollower.Follow(drift, grid.TimeBasis(), moments))
-        {
-            lastStep = [];
-        }
+        FrameFollower.Follow(drift, grid.TimeBasis(), moments);
     }
 
     private Arrival Arrive(ForwardPaths forward, IterationPlan plan)
@@ -319,10 +322,22 @@ internal sealed class NewtonSolver : ISolver
     /// ρ turns the noise of the miss into noise of λ, and that crumples the force. So it rises only while the
     /// systematic miss stands out from that noise, and the end seems within reach.
     /// </summary>
-    private void AdaptWeight(Arrival arrival, int paths)
+    private void AdaptWeight(Arrival arrival, Tensor lambda, int paths)
     {
-        double miss = Final.SystematicSquare(arrival.Miss, weight) * paths / NegligibleVarianceShare;
-        bool isWithinReach = Final.MultiplierSpread() < LargestMultiplierPerCost * (1 + arrival.Cost);
+        if (followsPaths && !lambda.any().item<bool>())
+        {
+            weight = Math.Min(LeastWeight, FirstPenalty / Final.Penalty(arrival.Miss));
+            return;
+        }
+
+        if (weight < LeastWeight)
+        {
+            weight *= wasShortened ? 1 : SteepWeightRise;
+            return;
+        }
+
+        double miss = Final.SystematicSquare(arrival.Miss, lambda, weight) * paths / NegligibleVarianceShare;
+        bool isWithinReach = Final.MultiplierSpread(lambda) < LargestMultiplierPerCost * (1 + arrival.Cost);
         double rise = miss > GlaringMiss ? SteepWeightRise : WeightRise;
         double factor = miss > 1 && isWithinReach ? rise : WeightFall;
         bool isFirstOfSeveral = paths == setting.Options.Paths && setting.Options.Refinements > 0;
@@ -334,12 +349,11 @@ internal sealed class NewtonSolver : ISolver
     {
         double damping = plan.MultiplierStep * Math.Sqrt(Math.Min(1, CoolingAtFullDamping * plan.Cooling));
         double radius = LeastRadius + (RadiusPerCost * cost);
-        Tensor? carried = lastStep is [] ? null : Momentum * plan.Cooling * lastStep.ToTensor();
-        (Tensor weights, Tensor lambda) = newton.Take(gradient, condition, damping, radius, carried);
-        lastStep = followsPaths ? weights.ToDoubles() : [];
+        (Tensor weights, Tensor lambda, bool isShortened) = newton.Take(gradient, condition, damping, radius);
+        wasShortened = isShortened;
         double gain = Math.Max(plan.Cooling, LeastGain);
         drift.Weights.add_(setting.Backend.Place(gain * weights.t()));
-        multiplier.Coefficients += gain * lambda;
+        multiplier.Move(gain * lambda);
     }
 
     /// <summary>Where forward paths end and at what mean effort, and how far the features' means are missed.</summary>

@@ -56,26 +56,19 @@ internal sealed class NewtonStep
         return blocks.cholesky_solve(hessianRoot).reshape(columns.shape);
     }
 
-    /// <summary>δθ as [splines, features], and δλ.</summary>
+    /// <summary>δθ as [splines, features], δλ, and whether the radius has shortened them.</summary>
     /// <param name="gradient">g, as [splines, features].</param>
     /// <param name="condition">What the final end asks.</param>
     /// <param name="damping">α, unless the step would then be too long.</param>
     /// <param name="radius">The longest step, as the divergence between the paths before and after it.</param>
-    /// <param name="carried">A flat δθ that is added before the condition is met, as momentum.</param>
-    public (Tensor Weights, Tensor Multiplier) Take(
+    public (Tensor Weights, Tensor Multiplier, bool IsShortened) Take(
         Tensor gradient,
         LinearCondition condition,
         double damping,
-        double radius,
-        Tensor? carried = null
+        double radius
     )
     {
         Tensor unconstrained = Solve(gradient.flatten());
-        if (carried is not null)
-        {
-            unconstrained -= carried / damping;
-        }
-
         Tensor meansShift = jacobian.matmul(unconstrained);
         for (double alpha = damping; ; alpha *= Backtracking)
         {
@@ -87,7 +80,7 @@ internal sealed class NewtonStep
             {
                 // A shortened step needs a larger multiplier for the same effect, which must not outlast it.
                 double scale = Math.Min(1, Math.Sqrt(radius / length));
-                return (FiniteOrZero(scale * change), FiniteOrZero(scale * alpha / damping * lambda));
+                return (FiniteOrZero(scale * change), FiniteOrZero(scale * alpha / damping * lambda), alpha < damping);
             }
         }
     }

@@ -37,6 +37,9 @@ internal sealed class PathBatch(Backend backend, int nodes, int count, Func<int,
     /// <summary>Keeps the pieces many enough to be shared among threads.</summary>
     private const int LargestPiece = 1024;
 
+    /// <summary>On a GPU they take this part of its memory, which leaves room for the copies that sums make.</summary>
+    private const int DeviceDivisor = 8;
+
     public int Count => count;
 
     /// <summary>Walks a range of the paths on the calling thread. Both numbers must be even.</summary>
@@ -48,8 +51,11 @@ internal sealed class PathBatch(Backend backend, int nodes, int count, Func<int,
     /// <param name="sum">Its sum over some of the paths.</param>
     public Tensor Mean(int numbersPerNode, long length, Func<RecordedPaths, Tensor> sum)
     {
-        int affordable = NumbersPerPiece / (nodes * numbersPerNode);
-        int piece = Math.Clamp(affordable / PieceUnit * PieceUnit, PieceUnit, LargestPiece);
+        long affordable = ((backend.DeviceValues / DeviceDivisor) ?? NumbersPerPiece) / ((long)nodes * numbersPerNode);
+        int largest = backend.DeviceValues is null
+            ? LargestPiece
+            : Alignment.RoundUp((count / backend.Ranks.Size) + 1, PieceUnit);
+        int piece = (int)Math.Clamp(affordable / PieceUnit * PieceUnit, PieceUnit, largest);
         return backend.Total(count, piece, length, (first, paths) => sum(walk(first, paths))) / count;
     }
 }

@@ -91,7 +91,9 @@ internal sealed class QuadraticCost
             constant
         )
         {
-            FreeGains = objective.Reference is null ? null : 2 * Forms(objective.ReferenceEnergy).narrow(1, 0, units.Dimension),
+            FreeGains = objective.Reference is null
+                ? null
+                : 2 * Forms(objective.ReferenceEnergy).narrow(1, 0, units.Dimension),
             OfPosition = paysForPlace ? durations * Forms(objective.StateRate) : null,
         };
     }

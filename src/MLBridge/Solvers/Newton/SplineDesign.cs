@@ -1,5 +1,5 @@
-using MLBridge.Problems;
 using MLBridge.Controls;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 
