@@ -138,7 +138,7 @@ internal sealed class FusedKernel<T>
 
         foreach (Expr node in nodes)
         {
-            PushValue(node);
+            PushValue(node, nodes);
             PopInto(node);
         }
 
@@ -153,10 +153,12 @@ internal sealed class FusedKernel<T>
         RepeatWhileBelow(nextLanes, position, lanes * sizeof(float));
     }
 
-    private void PushValue(Expr node)
+    private void PushValue(Expr node, Expr[] group)
     {
         // A sum with a product becomes one multiply-add. The compiler drops a product that is used only here.
-        int product = node.Op == Op.Add ? Array.FindLastIndex(node.Args, IsProductOfRegisters) : -1;
+        // It must be one of the group: how an operand was made is no part of the shape under which the code is kept.
+        bool IsOwnProduct(Expr arg) => arg.Op == Op.Multiply && group.Contains(arg);
+        int product = node.Op == Op.Add ? Array.FindLastIndex(node.Args, IsOwnProduct) : -1;
         if (product >= 0)
         {
             Expr addend = node.Args[1 - product];
@@ -171,9 +173,6 @@ internal sealed class FusedKernel<T>
             Call(MethodName(node.Op));
         }
     }
-
-    private bool IsProductOfRegisters(Expr node) =>
-        node.Op == Op.Multiply && Array.TrueForAll(node.Args, registers.ContainsKey);
 
     private void Call(string name) => il.Emit(OpCodes.Call, Methods[name]);
 
