@@ -33,7 +33,13 @@ internal static class TensorConversions
     public static double[,] ToRows(this Tensor matrix)
     {
         var rows = new double[matrix.shape[0], matrix.shape[1]];
-        matrix.ToDoubles().CopyTo(Flat(rows));
+        if (rows.Length > 0)
+        {
+            using var scope = NewDisposeScope();
+            Tensor doubles = matrix.detach().cpu().to_type(ScalarType.Float64).contiguous();
+            doubles.bytes.CopyTo(MemoryMarshal.AsBytes(Flat(rows)));
+        }
+
         return rows;
     }
 

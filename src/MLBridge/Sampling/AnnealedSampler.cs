@@ -17,6 +17,9 @@ internal sealed class AnnealedSampler : IEndSampler
     private const int PilotParticles = 4096;
     private const int MostPilots = 4;
 
+    /// <summary>Each scale of an end needs components of its own in a proposal, and those need rows.</summary>
+    private const int MultiscaleRows = 4 * PilotParticles;
+
     /// <summary>A proposal that is cooled in so few stages leaves nothing for a further pilot to gain.</summary>
     private const int FewStages = 2;
 
@@ -146,7 +149,8 @@ internal sealed class AnnealedSampler : IEndSampler
         {
             ulong seed = Seeds.Derive(backend.Seed(key), $"pilot {pilot}");
             Annealed result = annealing.Run(proposal, PilotParticles, seed);
-            Tensor rows = Scrambled(DataSampler.Cycle(result.Particles, PilotParticles, seed), seed).to(float64, CPU);
+            int count = moves.IsMultiscale && symmetric is null ? MultiscaleRows : PilotParticles;
+            Tensor rows = Scrambled(DataSampler.Cycle(result.Particles, count, seed), seed).to(float64, CPU);
             RequireConfined(rows, key);
             proposal = proposals.Fitted(moves.IsMultiscale ? Explored(rows, seed) : rows, result.LogMass, seed);
 

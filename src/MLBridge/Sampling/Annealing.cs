@@ -160,8 +160,7 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
     private static Tensor Resample(Tensor logWeights, Generator generator)
     {
         long size = logWeights.shape[1];
-        Tensor marks = (arange(size, float64) + rand([Islands, 1], float64, generator: generator)) / size;
-        Tensor withinIsland = searchsorted(logWeights.softmax(1).cumsum(1), marks).clamp_max(size - 1);
+        Tensor withinIsland = Resampling.Systematic(logWeights, rand([Islands, 1], float64, generator: generator));
         return (withinIsland + (arange(Islands).unsqueeze(1) * size)).flatten();
     }
 }

@@ -63,12 +63,9 @@ internal sealed class Landscape
 
     /// <summary>
     /// Whether wells with real mass still turned up at the end of the search. Further copies of a known well do not
-    /// count once <see cref="HasMoreWells"/> holds.
+    /// count once there are too many wells to list.
     /// </summary>
     public bool MayMissWells { get; }
-
-    /// <summary>Whether there are too many wells to list, so that their masses do not add up to the whole.</summary>
-    public bool HasMoreWells => found.IsCut;
 
     /// <summary>A descent costs in proportion to the dimension, so fewer are afforded.</summary>
     private int StartsInRound => Math.Clamp(4096 / dimension, 16, 256);

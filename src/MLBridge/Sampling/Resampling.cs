@@ -1,4 +1,5 @@
 using MLBridge.Platform;
+using static TorchSharp.torch;
 
 namespace MLBridge.Sampling;
 
@@ -32,6 +33,16 @@ internal static class Resampling
         }
 
         return picks;
+    }
+
+    /// <summary>The same along the last axis of a tensor, which has as many picks as weights.</summary>
+    /// <param name="logWeights">In float64 on the processor.</param>
+    /// <param name="offsets">A uniform number for each row of weights, which rounds its counts.</param>
+    public static Tensor Systematic(Tensor logWeights, Tensor offsets)
+    {
+        long count = logWeights.shape[^1];
+        Tensor marks = (arange(count, float64) + offsets) / count;
+        return searchsorted(logWeights.softmax(-1).cumsum(-1), marks).clamp_max(count - 1);
     }
 
     /// <summary>

@@ -25,7 +25,7 @@ internal sealed class WellList(EnergyProbe probe)
     public IReadOnlyList<Well> Wells => wells;
 
     /// <summary>Whether more wells were found than are kept.</summary>
-    public bool IsCut { get; private set; }
+    private bool IsCut { get; set; }
 
     /// <summary>Measuring a well and using it both cost the square of the dimension, so fewer are kept.</summary>
     private int MostWells => Math.Clamp((1 << 17) / (probe.Dimension * probe.Dimension), 32, 256);

@@ -19,6 +19,9 @@ internal sealed record Examination(double TerminalError, bool IsClear)
     /// <summary>What sampling alone could give that measure; NaN if it is not known.</summary>
     public double Noise { get; init; } = double.NaN;
 
+    /// <summary>Whether it found a miss, and a worse one than at the end of the round before.</summary>
+    public bool IsWorse { get; init; }
+
     /// <summary>What each check of the verdict saw. None between the ends of rounds.</summary>
     public IReadOnlyList<(string Name, double Seen, double Allowed, double Noise)> Checks { get; init; } = [];
 

@@ -69,6 +69,9 @@ internal interface ISolver
     /// <summary>Settles the solution after the last updates of a round, before it is examined.</summary>
     void Finish() { }
 
+    /// <summary>Takes back the refinement that ends here, if it can. Gives whether it has.</summary>
+    bool TryUndoRound(IterationPlan plan) => false;
+
     /// <summary>How far the density that the drift now reaches is from the final end. Changes no state.</summary>
     Miss Measure(IterationPlan plan);
 

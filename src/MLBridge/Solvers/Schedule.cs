@@ -45,6 +45,9 @@ internal sealed class Schedule(IEnumerable<Stage> stages)
 
     public Stage Last => stages[^1];
 
+    /// <summary>Whether the last stage is a whole round of refinement.</summary>
+    public bool EndsWithRefinement => stages is [.., var before, var last] && last.Level > before.Level;
+
     public static Schedule Unpack(StateArray array) => new(array.Values.Chunk(Columns).Select(StageOf));
 
     public StateArray Pack() => new([stages.Count, Columns], [.. stages.SelectMany(RowOf)]);

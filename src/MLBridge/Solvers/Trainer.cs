@@ -16,11 +16,6 @@ internal sealed class Trainer : IDisposable
     /// <summary>Clipped gradients can keep a ruined run finite. No sound cost or loss comes near this.</summary>
     private const double Runaway = 1e12;
 
-    /// <summary>
-    /// The multiplier's step falls with the learning rate, but keeps this share so that it still averages.
-    /// </summary>
-    public const double LeastMultiplierShare = 0.1;
-
     private const string NumbersKey = "scheme";
     private const string OptimizerPrefix = "optimizer.";
 
@@ -28,6 +23,7 @@ internal sealed class Trainer : IDisposable
     private readonly IExaminer examiner;
     private readonly Course course;
     private readonly Recovery recovery;
+    private readonly Pace pace;
 
     /// <param name="problem">What to solve.</param>
     /// <param name="options">How.</param>
@@ -69,6 +65,7 @@ internal sealed class Trainer : IDisposable
         solver = definition.Create(setting, Solution.Quiet ?? Solution);
         examiner = makeExaminer(Solution, Manifest.Measure, Tolerance, state);
         recovery = new Recovery(Solution, solver);
+        pace = new Pace(Resolved, recovery, backend.Seed("iteration"));
         scope.Detach(scope.DisposablesView.ToArray());
 
         RequireOptimizers();
@@ -209,13 +206,11 @@ internal sealed class Trainer : IDisposable
     {
         using var scope = NewDisposeScope();
         SchedulePlace place = course.Schedule.At(History.Count);
-        IterationPlan plan = Plan(place);
+        IterationPlan plan = pace.Plan(place, History.Count, isLast: History.Count + 1 == PlannedIterations);
         IterationResult result = solver.Iterate(plan);
-        Dictionary<string, double> losses = Fit(result.Fits, place, plan);
-        if (
-            !AreFinite(Solution.Weights.Select(weight => weight.Value))
-            || !(result.Cost + losses.Values.Sum() < Runaway)
-        )
+        Dictionary<string, double> losses = pace.Fit(result.Fits, place, plan);
+        bool isFinite = AreFinite(Solution.Weights.Select(weight => weight.Value));
+        if (!isFinite || !(result.Cost + losses.Values.Sum() < Runaway))
         {
             return false;
         }
@@ -248,51 +243,6 @@ internal sealed class Trainer : IDisposable
         return true;
     }
 
-    private IterationPlan Plan(SchedulePlace place)
-    {
-        (Stage stage, _, int done) = place;
-        ulong seed = Seeds.Derive(Backend.Seed("iteration"), History.Count);
-
-        // Paths that are too stiff for their time steps diverge too, so each retreat refines those as a level does.
-        return new IterationPlan(
-            recovery.Retreats == 0 ? seed : Seeds.Derive(seed, $"retreat {recovery.Retreats}"),
-            Steps: (int)(Resolved.Steps!.Value * Math.Pow(Stage.StepGrowth, stage.Level + recovery.Retreats)),
-            Paths: (int)(Resolved.Paths!.Value * Math.Pow(Stage.PathGrowth, stage.Level)),
-            Batch: Resolved.Batch!.Value << stage.Level,
-            MultiplierStep: recovery.StepFactor
-                * stage.Phase.MultiplierStep
-                * Math.Max(LeastMultiplierShare, stage.Cooling(done)),
-            Cooling: stage.Cooling(done),
-            IsLast: History.Count + 1 == course.Schedule.Iterations
-        )
-        {
-            Level = stage.Level,
-        };
-    }
-
-    /// <summary>The learning rate at some part of the way through an iteration.</summary>
-    private double LearningRate(SchedulePlace place, double part) =>
-        recovery.StepFactor * place.Stage.Phase.LearningRate * place.Stage.Cooling(place.Done + part);
-
-    /// <summary>Makes the phase's updates, and gives the mean loss of each learner.</summary>
-    private Dictionary<string, double> Fit(IReadOnlyList<FitTask> fits, SchedulePlace place, IterationPlan plan)
-    {
-        Phase phase = place.Stage.Phase;
-        var losses = new Dictionary<string, double>();
-        foreach ((Learner learner, Tensor[] tables, double share) in fits.Where(_ => phase.Updates > 0))
-        {
-            int updates = (int)Math.Ceiling(share * phase.Updates);
-            double[] rates =
-            [
-                .. Enumerable.Range(1, updates).Select(update => LearningRate(place, (double)update / updates)),
-            ];
-            ulong seed = Seeds.Derive(plan.Seed, learner.Name);
-            losses[learner.Name] = learner.Fit(tables, plan.Batch, phase.Optimizer, rates, seed);
-        }
-
-        return losses;
-    }
-
     /// <summary>A solver without learners takes Newton steps of its own, whatever optimizer a phase names.</summary>
     private TrainingProgress Describe(
         SchedulePlace place,
@@ -307,7 +257,7 @@ internal sealed class Trainer : IDisposable
             Iteration = History.Count + 1,
             Phase = place.Number + 1,
             Optimizer = usesOptimizer ? place.Stage.Phase.Optimizer : OptimizerKind.Newton,
-            LearningRate = usesOptimizer ? LearningRate(place, 1) : double.NaN,
+            LearningRate = usesOptimizer ? pace.LearningRate(place, 1) : double.NaN,
             Steps = plan.Steps,
             Cost = result.Cost,
             EffectiveShare = result.EffectiveShare,
@@ -324,7 +274,10 @@ internal sealed class Trainer : IDisposable
         // The other measures are distances between samples, which the examiner takes more precisely.
         if (Manifest.Measure is not (TerminalMeasure.DensityL1 or TerminalMeasure.Imbalance))
         {
-            return examiner.Examine(progress with { TerminalError = double.NaN });
+            TrainingProgress unmeasured = progress with { TerminalError = double.NaN };
+            Examination first = examiner.Examine(unmeasured);
+            bool isUndone = first.IsWorse && course.Schedule.EndsWithRefinement && solver.TryUndoRound(plan);
+            return isUndone ? examiner.Examine(unmeasured) : first;
         }
 
         (double own, double noise) = solver.Measure(plan);

@@ -58,14 +58,14 @@ public sealed class LandscapeTests
     {
         Landscape landscape = Of("sum((q^2 - 3)^2 + q / 5)", 6);
         Assert.Equal(64, landscape.Wells.Count);
-        Assert.False(landscape.MayMissWells || landscape.HasMoreWells);
+        Assert.False(landscape.MayMissWells);
     }
 
     [Fact]
     public void CountlessCopiesAreCutShortWithoutAWarning()
     {
         Landscape landscape = Of("sum((q^2 - 3)^2)", 40);
-        Assert.True(landscape.HasMoreWells);
+        Assert.InRange(landscape.Wells.Count, 64, 4096);
         Assert.False(landscape.MayMissWells);
     }
 

@@ -31,6 +31,18 @@ public sealed class SamplerTests
         Assert.Equal(1, scores.std().ToNumber(), 1 / Math.Sqrt(4096));
     }
 
+    /// <summary>A funnel: the first coordinate is Gaussian, and is the logarithm of the others' variance.</summary>
+    [Fact]
+    public void ANarrowNeckGetsItsShare()
+    {
+        using var scope = NewDisposeScope();
+        string others = "(sum(q^2) - q1^2) * exp(-q1) / 2 + 2 * q1";
+        IEndSampler sampler = Sampler(End.Boltzmann($"(q1^2 / 12.5 + {others}) / {Beta}"), 5);
+        double inNeck = sampler.Population.select(1, 0).lt(-2 * 2.5).to(float64).mean().ToNumber();
+
+        Assert.Equal(MathNet.Numerics.Distributions.Normal.CDF(0, 1, -2), inNeck, 0.004);
+    }
+
     /// <summary>The ripple is so fine that the Gaussian sees only its mean, which is a Bessel function.</summary>
     [Fact]
     public void ManyWellsOnALineHaveTheirNormaliserWithinItsError()

@@ -74,4 +74,35 @@ public sealed class MixtureRunTests
         Assert.Equal(bridge.Gradient(times, points).Flat().ToArray(), OnnxExportTests.Run(model, times, points), Agree);
         Assert.Equal(bridge.Potential(times, points), OnnxExportTests.Run(model, times, points, "u"), Agree);
     }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void ANetworkThatMakesTheMissWorseIsLeftOut(bool isWorse)
+    {
+        End shell = End.Boltzmann("3 * (sum(q^2) - 4)^2");
+        var problem = new BridgeProblem(Wells.Dynamics, Wells.Horizon, End.Boltzmann("0.6 * sum(q^2)"), shell, 2);
+        var examiner = new NeverClear(isWorse);
+        using var trainer = new Trainer(problem, Tiny, new ComputeOptions(), (_, _, _, _) => examiner);
+        while (!trainer.Finished)
+        {
+            trainer.Iterate();
+        }
+
+        Assert.Equal(!isWorse, ((PotentialField)trainer.Solution.Drift).IsCorrected);
+        Assert.Equal(isWorse ? [3, 6, 6] : [3, 6], examiner.Iterations);
+    }
+
+    private sealed class NeverClear(bool isWorse) : IExaminer
+    {
+        public List<int> Iterations { get; } = [];
+
+        public Examination Examine(TrainingProgress last)
+        {
+            Iterations.Add(last.Iteration);
+            return new Examination(0.3, IsClear: false) { IsWorse = isWorse };
+        }
+
+        public void Save(Dictionary<string, StateArray> arrays) { }
+    }
 }

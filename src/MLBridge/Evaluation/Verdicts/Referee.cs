@@ -38,6 +38,7 @@ internal sealed class Referee : IExaminer
         bool isClear = found.Findings.All(finding => finding.IsClear || finding.Check == Check.HeldOutRows);
         return new Examination(found.TerminalError, isClear)
         {
+            IsWorse = !isClear && found.EarlierSeverity > 0 && found.Worst.Severity > found.EarlierSeverity,
             Noise = found.Main.WidestNoise,
             Checks = [.. found.Findings.Select(each => (each.Name, each.Seen, each.Allowed, each.WidestNoise))],
         };
@@ -53,20 +54,24 @@ internal sealed class Referee : IExaminer
         return Judge.Assess(Subject.Of(solution, training.Last?.Steps ?? 0), training, Present);
     }
 
+    /// <summary>A round that is taken back is examined twice, and has the same round before it both times.</summary>
+    private double EarlierSeverity(int iteration) =>
+        (iteration - evidence?.Iteration) switch
+        {
+            0 => evidence!.EarlierSeverity,
+            >= ShortestRound => evidence!.Worst.Severity,
+            _ => 0,
+        };
+
     private Evidence Gather(TrainingProgress last)
     {
         ulong seed = Seeds.Derive(solution.Backend.Seed("verdict"), last.Iteration);
         var examiner = new Examiner(Subject.Of(solution, last.Steps), tolerance, seed);
-        bool hasEarlierRound = evidence is not null && last.Iteration - evidence.Iteration >= ShortestRound;
         Evidence found =
             measure == TerminalMeasure.ExcessWork
                 ? new KnobExaminer(solution, tolerance, last.Steps).Examine(seed)
                 : examiner.Examine(measure, last.TerminalError, last.Cost);
-        evidence = found with
-        {
-            Iteration = last.Iteration,
-            EarlierSeverity = hasEarlierRound ? evidence!.Worst.Severity : 0,
-        };
+        evidence = found with { Iteration = last.Iteration, EarlierSeverity = EarlierSeverity(last.Iteration) };
         return evidence;
     }
 }

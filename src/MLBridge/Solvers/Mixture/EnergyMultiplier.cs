@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Platform;
+using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
@@ -45,10 +46,7 @@ internal sealed class EnergyMultiplier(Direction direction)
         double limit = Math.Min(LargestTilt / deviation, LargestCooling);
         Cooling = double.IsFinite(change) ? Math.Clamp(Cooling + change, -limit, limit) : Cooling;
 
-        // Systematic resampling, which repeats as few draws as it can.
-        long count = goals.shape[0];
-        Tensor marks = (arange(count, float64) + Seeds.Uniform(plan.Seed, 0)) / count;
-        Tensor picks = searchsorted((-Cooling * wanted).softmax(0).cumsum(0), marks).clamp_max(count - 1);
+        Tensor picks = Resampling.Systematic(-Cooling * wanted, tensor(Seeds.Uniform(plan.Seed, 0), float64));
         return goals.index_select(0, picks.to(goals.device));
     }
 }

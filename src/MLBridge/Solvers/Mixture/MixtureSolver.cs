@@ -139,12 +139,20 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         sampleRound?.EndSchedule();
         if (forward.To.Energy is null && potential.IsCorrected && heldOutGain <= 0)
         {
-            forward.Backend.Options.Logger.LogInformation(
-                "The network gains nothing on the held-out rows, so it is left out."
-            );
-            potential.IsCorrected = false;
-            ForgetMixture();
+            LeaveNetworkOut("gains nothing on the held-out rows");
         }
+    }
+
+    /// <summary>The network's first round started from the mixture alone, which it has not changed.</summary>
+    public bool TryUndoRound(IterationPlan plan)
+    {
+        bool canUndo = trainsMixture && plan.Level == 1 && potential.IsCorrected;
+        if (canUndo)
+        {
+            LeaveNetworkOut("has made the miss worse");
+        }
+
+        return canUndo;
     }
 
     public Miss Measure(IterationPlan plan)
@@ -279,6 +287,13 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         return direction.To.Energy is null
             ? plan.Steps
             : (int)Math.Ceiling(plan.Steps * Math.Clamp(share, LeastShare, 1));
+    }
+
+    private void LeaveNetworkOut(string reason)
+    {
+        forward.Backend.Options.Logger.LogInformation("The network {Reason}, so it is left out.", reason);
+        potential.IsCorrected = false;
+        ForgetMixture();
     }
 
     private void ForgetMixture()

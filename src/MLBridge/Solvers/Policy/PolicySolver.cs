@@ -108,7 +108,7 @@ internal sealed class PolicySolver : ISolver
     /// <summary>The phase's step, which falls less than the schedule would have it.</summary>
     private static double Step(IterationPlan plan) =>
         plan.MultiplierStep
-        / Math.Max(Trainer.LeastMultiplierShare, plan.Cooling)
+        / Math.Max(Pace.LeastMultiplierShare, plan.Cooling)
         * double.Lerp(LastStepShare, 1, plan.Cooling);
 
     /// <summary>A tensor [nodes, paths, 1], less its median over the paths.</summary>

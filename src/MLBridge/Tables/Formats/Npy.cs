@@ -1,7 +1,9 @@
 using System.Buffers.Binary;
 using System.Globalization;
+using System.Runtime.InteropServices;
 using System.Text;
 using System.Text.RegularExpressions;
+using MLBridge.Platform;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
@@ -23,6 +25,9 @@ internal static partial class Npy
 
     /// <summary>The header is padded so that the values start at a multiple of this.</summary>
     private const int Alignment = 64;
+
+    /// <summary>Keeps the count of the bytes of one write within an integer.</summary>
+    private const int ValuesAtOnce = 1 << 20;
 
     private delegate double Decoder(ReadOnlySpan<byte> littleEndian);
 
@@ -77,9 +82,12 @@ internal static partial class Npy
         writer.Write([.. Magic, 1, 0]);
         writer.Write((ushort)header.Length);
         writer.Write(Encoding.ASCII.GetBytes(header));
-        foreach (double value in rows)
+
+        // libtorch runs only on processors that are little-endian, as the header says.
+        Span<double> values = rows.Flat();
+        for (int first = 0; first < values.Length; first += ValuesAtOnce)
         {
-            writer.Write(value);
+            writer.Write(MemoryMarshal.AsBytes(values.Slice(first, Math.Min(ValuesAtOnce, values.Length - first))));
         }
     }
 
