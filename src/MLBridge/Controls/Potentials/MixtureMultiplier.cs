@@ -151,15 +151,7 @@ internal sealed class MixtureMultiplier : nn.Module
     /// The variance of each component's ends over that of the ends of one start, as logits. With little noise it is
     /// large, and the component's share is slow to answer to its weight.
     /// </summary>
-    public Expr Widenings
-    {
-        get
-        {
-            Expr spreads = Constant(anchors.Spreads);
-            Expr ofTerms = spreads * spreads / (variance * Constant(anchors.Gains));
-            return Layout.Collect(ofTerms) / Layout.Collect(Expr.Filled(Layout.Terms, 1));
-        }
-    }
+    public Expr Widenings => WideningsOf(Constant(anchors.Spreads), Constant(anchors.Gains));
 
     private Layer[] Trained => [shifts, stretches, reweighings];
 
@@ -185,13 +177,27 @@ internal sealed class MixtureMultiplier : nn.Module
         Expr ratios = all.Gains / Blend(all, clock);
         Expr deviations = Expr.Sqrt(variance * clock.Remaining * ratios);
         Expr logits = Logits(all, clock, offsets);
-        return Origin(1) + Layout.Draw(program, axes, logits, all.Ends + (ratios * offsets), deviations);
+        return Origin(all, 1) + Layout.Draw(program, axes, logits, all.Ends + (ratios * offsets), deviations);
     }
 
     private static Expr Constant(Tensor values) => Expr.Vector(values.ToDoubles());
 
-    private static Expr Change(Layer layer, bool isLive) =>
-        WeightScale * (isLive ? ((Expr)1).Through(layer) : Constant(layer.Weight));
+    /// <summary>Several tensors as constants, with one wait for the device.</summary>
+    private static Dictionary<Tensor, Expr> Constants(Tensor[] tensors)
+    {
+        using var scope = NewDisposeScope();
+        double[] all = cat([.. tensors.Select(tensor => tensor.detach().flatten())]).ToDoubles();
+        var constants = new Dictionary<Tensor, Expr>(ReferenceEqualityComparer.Instance);
+        int start = 0;
+        foreach (Tensor tensor in tensors)
+        {
+            int end = start + (int)tensor.numel();
+            constants[tensor] = Expr.Vector(all[start..end]);
+            start = end;
+        }
+
+        return constants;
+    }
 
     /// <summary>M.</summary>
     private static Expr Blend(Component all, Clock clock) => clock.Remaining + (clock.Time * all.Gains);
@@ -199,24 +205,26 @@ internal sealed class MixtureMultiplier : nn.Module
     private bool FitsTables(Clock clock) => (long)(clock.Time.Numbers?.Steps ?? 1) * Layout.Terms <= LargestTable;
 
     /// <summary>The line between the origins takes up the ends' distance, which float32 could not cancel.</summary>
-    private Expr Origin(Expr time)
+    private Expr Origin(Component all, Expr time)
     {
-        double[] both = anchors.Origins.ToDoubles();
-        Expr first = Expr.Vector(both[..Layout.Dimension]);
-        return first + (time * (Expr.Vector(both[Layout.Dimension..]) - first));
+        Expr first = all.Origins.Slice(0, Layout.Dimension);
+        return first + (time * (all.Origins.Slice(Layout.Dimension, Layout.Dimension) - first));
     }
+
+    private Expr WideningsOf(Expr spreads, Expr gains) =>
+        Layout.Collect(spreads * spreads / (variance * gains)) / Layout.Collect(Expr.Filled(Layout.Terms, 1));
 
     private Expr LogPhi(Clock clock, Expr position, bool isLive)
     {
         Component all = Components(isLive);
-        Expr travel = Origin(1) - Origin(0);
-        Expr ofTravel = travel.Dot(position - Origin(clock.Time / 2)) / variance;
+        Expr travel = Origin(all, 1) - Origin(all, 0);
+        Expr ofTravel = travel.Dot(position - Origin(all, clock.Time / 2)) / variance;
         return Layout.LogTotal(Logits(all, clock, Offsets(all, clock, position))) + ofTravel;
     }
 
     /// <summary>u.</summary>
     private Expr Offsets(Component all, Clock clock, Expr position) =>
-        Layout.Coordinates(position - Origin(clock.Time), axes) - (all.Starts + (clock.Time * all.Velocities));
+        Layout.Coordinates(position - Origin(all, clock.Time), axes) - (all.Starts + (clock.Time * all.Velocities));
 
     private Expr Logits(Component all, Clock clock, Expr offsets)
     {
@@ -230,16 +238,23 @@ internal sealed class MixtureMultiplier : nn.Module
             : all.LogWeights + Layout.Collect(atCentre + rise);
     }
 
-    private Component Components(bool isLive) =>
-        new(
-            Constant(anchors.Starts),
-            Constant(anchors.Ends) + (Constant(anchors.Spreads) * Change(shifts, isLive)),
-            Constant(anchors.Gains) * Expr.Exp(Change(stretches, isLive)),
-            Constant(anchors.LogWeights) + (Expr.Sqrt(Widenings) * Change(reweighings, isLive))
+    private Component Components(bool isLive)
+    {
+        IEnumerable<Tensor> fixedParts = anchors.All().Where(part => !ReferenceEquals(part, anchors.Axes));
+        Dictionary<Tensor, Expr> of = Constants([.. fixedParts, .. Trained.Select(layer => layer.Weight)]);
+        Expr Change(Layer layer) => WeightScale * (isLive ? ((Expr)1).Through(layer) : of[layer.Weight]);
+        Expr widenings = WideningsOf(of[anchors.Spreads], of[anchors.Gains]);
+        return new Component(
+            of[anchors.Origins],
+            of[anchors.Starts],
+            of[anchors.Ends] + (of[anchors.Spreads] * Change(shifts)),
+            of[anchors.Gains] * Expr.Exp(Change(stretches)),
+            of[anchors.LogWeights] + (Expr.Sqrt(widenings) * Change(reweighings))
         );
+    }
 
-    /// <summary>m, μ, s and b of all components.</summary>
-    private sealed record Component(Expr Starts, Expr Ends, Expr Gains, Expr LogWeights)
+    /// <summary>The two origins, and m, μ, s and b of all components.</summary>
+    private sealed record Component(Expr Origins, Expr Starts, Expr Ends, Expr Gains, Expr LogWeights)
     {
         public Expr Velocities => Ends - Starts;
     }
