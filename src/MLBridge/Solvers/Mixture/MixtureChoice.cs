@@ -3,6 +3,7 @@ using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.Sampling;
+using static MLBridge.Solvers.MixtureTrial;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
@@ -32,7 +33,7 @@ internal sealed class MixtureChoice
     private const double RowsPerNumber = 2;
 
     /// <summary>
-    /// A product that the rows' entropy speaks for stands unless it is clearly beaten. A column that is far wider than
+    /// A product that fits the final rows better stands unless it is clearly beaten. A column that is far wider than
     /// the noise makes dual values noisy, and a product is the shape that copes with such a column.
     /// </summary>
     private const double ErrorsAgainstProduct = 3;
@@ -79,8 +80,6 @@ internal sealed class MixtureChoice
         return shape;
     }
 
-    private static Tensor First(Tensor rows, int most) => rows.narrow(0, 0, Math.Min(rows.shape[0], most));
-
     private MixtureShape ToPotential(Func<Expr, Expr> energy)
     {
         Separation found = setting.Initial.Energy is { } initial
@@ -116,7 +115,7 @@ internal sealed class MixtureChoice
             );
             best = full.Beats(best) ? full : best;
             MixtureTrial? product = TryProduct(best, gaussian);
-            best = product is not null && !best.Beats(product, ErrorsAgainstProduct) ? product : best;
+            best = product is not null && Prefers(product, best) ? product : best;
         }
 
         return best.Shape;
@@ -139,7 +138,7 @@ internal sealed class MixtureChoice
         for (int components = Growth; components <= most && failures < 2; components *= Growth)
         {
             MixtureTrial next = Try(separation, components);
-            bool gains = next.Beats(best);
+            bool gains = next.IsWorthGrowing(best);
             (best, failures) = gains ? (next, 0) : (best, failures + 1);
             bool isLarger = components * numbersEach >= 2 * Dimension * rival?.Shape.Components;
             if (isLarger && rival!.Beats(best))
@@ -173,6 +172,20 @@ internal sealed class MixtureChoice
         return promise > achievedAtLeast / 2 ? Try(new Separation(axes, [Dimension]).Singly(), LineComponents) : null;
     }
 
+    private bool Prefers(MixtureTrial product, MixtureTrial rival) =>
+        product.Beats(rival)
+        || (!rival.Beats(product, ErrorsAgainstProduct) && Likelihood(product) > Likelihood(rival));
+
+    /// <summary>
+    /// The median log density of the held-out final rows, under a mixture of Gaussians in a trial's shape.
+    /// </summary>
+    private double Likelihood(MixtureTrial trial)
+    {
+        using var scope = NewDisposeScope();
+        var model = ProductMixture.Fit(trial.Separation, First(ends, PlacingDraws), trial.Shape.Components, seed);
+        return model.LogDensity(trialRows!.UnseenEnds).median().ToNumber();
+    }
+
     private MixtureShape Place(Separation separation, int components)
     {
         var shape = new MixtureShape(
@@ -189,5 +202,5 @@ internal sealed class MixtureChoice
     }
 
     private MixtureTrial Try(Separation separation, int components) =>
-        MixtureTrial.Of(setting, Place(separation, components), trialRows!);
+        MixtureTrial.Of(setting, separation, Place(separation, components), trialRows!);
 }
