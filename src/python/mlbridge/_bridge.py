@@ -21,6 +21,8 @@ from ._source import Source
 class Bridge(Source):
     """A run folder. Every method starts the program once, so ask for many points at a time.
 
+    Arrays have a point in each row, so a flat array is many points on a line.
+
     Further keywords of a method are options of its command, such as ``seed=3`` for ``--seed 3``.
     """
 
