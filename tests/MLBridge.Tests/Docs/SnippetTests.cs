@@ -183,6 +183,23 @@ public sealed partial class SnippetTests : IDisposable
         Assert.True(density.IsReliable);
     }
 
+    [Fact]
+    public void TheLandscapesPageStatesAProblem()
+    {
+        Dynamics dynamics = Overdamped.WithMobilities(beta: 1.5, 0.7, 2).Periodic(null, 2 * Math.PI);
+        var problem = new BridgeProblem(
+            dynamics,
+            horizon: 1.4,
+            End.Boltzmann("8 * (q1 + 1)^2 - 2 * cos(q2 - 3)"),
+            End.Boltzmann("8 * (q1 - 1)^2 - 2 * cos(q2)"),
+            dimension: 2
+        )
+            .WithReference(ScalarField.FromFormula("3 * (q1^2 - 1)^2 + q1 * cos(q2)"))
+            .WithStateCost(ScalarField.FromFunction((t, q) => q.select(1, 1).cos().exp()));
+
+        Assert.Equal((2, 1.4), (problem.Dimension, problem.Horizon));
+    }
+
     public void Dispose() => folder.Dispose();
 
     [GeneratedRegex("^`{3}csharp\n(.*?)^`{3}", RegexOptions.Singleline | RegexOptions.Multiline)]
