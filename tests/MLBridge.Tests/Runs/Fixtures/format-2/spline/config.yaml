@@ -1,0 +1,39 @@
+# The settings of this run, written by MLBridge. To try others, train a copy of this file.
+dynamics:
+  kind: overdamped
+  beta: 1.3
+  mobility: 0.7
+dimension: 1
+horizon: 0.4
+initial:
+  potential: "(q - 0.5)^2 + q^4 / 9"
+final:
+  potential: "1.5 * (q^2 - 1)^2"
+training:
+  solver: multiplier
+  tolerance: 0.02
+  refinements: 3
+  steps: 64
+  paths: 2048
+  batch: 256
+  gradient: auto
+  density: implied
+  warm_start: true
+  holdout: 0.1
+  network:
+    plain: false
+  multiplier:
+    kind: spline
+    plain: false
+  phases:
+    - optimizer: newton
+      learning_rate: 0
+      decay: 0.1
+      multiplier_step: 1
+      iterations: 8
+      updates: 0
+compute:
+  seed: 0
+  device: cpu
+  precision: float32
+  backend: auto
