@@ -60,6 +60,10 @@ public sealed class FormatTests : IDisposable
             }
         }
 
+        // Each leg gets more iterations, which renumbers those of the later legs.
+        static IEnumerable<TrainingProgress> Unnumbered(IEnumerable<TrainingProgress> steps) =>
+            steps.Select(step => step with { Iteration = 0, PlannedIterations = 0 });
+
         AssertPredictsAsPinned(run);
         using Bridge before = Bridge.Load(run);
         before.Save(scratch["saved"]);
@@ -71,7 +75,12 @@ public sealed class FormatTests : IDisposable
         Shell.Run("resume", run, "--iterations", 1).Succeeded();
         using Bridge after = Bridge.Load(run);
         Assert.True(after.History.Count > before.History.Count);
-        Assert.Equal(before.History, after.History.Take(before.History.Count));
+        Assert.All(before.History.GroupBy(step => step.Leg), leg =>
+            Assert.Equal(
+                Unnumbered(leg),
+                Unnumbered(after.History.Where(step => step.Leg == leg.Key)).Take(leg.Count())
+            )
+        );
         Assert.Equal(before.Result.State.Manifest!.ToJson(), after.Result.State.Manifest!.ToJson());
     }
 
