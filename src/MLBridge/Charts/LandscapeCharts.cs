@@ -21,8 +21,8 @@ internal sealed class LandscapeCharts
     /// <summary>The picture reaches beyond the paths by this share of their span.</summary>
     private const double Margin = 0.15;
 
-    /// <summary>The colours end at this quantile of the map, so that steep walls do not hide the wells.</summary>
-    private const double ColouredShare = 0.7;
+    /// <summary>The colours of a reference end at twice the height of this quantile, so that steep walls do not hide the wells.</summary>
+    private const double ColouredShare = 0.5;
 
     private readonly BridgeProblem problem;
     private readonly double[] times;
@@ -115,31 +115,29 @@ internal sealed class LandscapeCharts
         Tensor second = up.ToTensor(MapPoints, 1).repeat(MapPoints, 1);
         double[] values = TensorEvaluator.Apply(Value, first, second).expand_as(first).ToDoubles();
         double[] sorted = [.. values.Where(double.IsFinite).DefaultIfEmpty().Order()];
-        double top = field == problem.Reference ? sorted[(int)(ColouredShare * sorted.Length)] : sorted[^1];
+        double middle = sorted[(int)(ColouredShare * sorted.Length)];
+        double top = field == problem.Reference ? middle + (middle - sorted[0]) : sorted[^1];
         return new ChartMap(name, across, up, (i, j) => Math.Min(values[(i * MapPoints) + j], top));
     }
 
-    /// <summary>A path, cut wherever it passes from one edge of a period to the other.</summary>
+    /// <summary>A path, cut where it leaves a period. Each piece runs on past the edge, so that it has no gap there.</summary>
     private List<List<(double X, double Y)>> Pieces(int path)
     {
-        bool Wraps(int? side, int look) =>
-            side is { } axis
-            && Math.Abs(states[look][path, axis] - states[look - 1][path, axis]) > problem.Dynamics.Torus?[axis] / 2;
-        List<List<(double X, double Y)>> pieces = [];
-        for (int look = 0; look < Looks; look++)
-        {
-            if (look == 0 || Wraps(sides.Across, look) || Wraps(sides.Up, look))
-            {
-                pieces.Add([]);
-            }
+        double Place(int? side, int look) => side is { } axis ? states[look][path, axis] : times[look];
+        double Near(int? side, int look, int other) =>
+            side is { } axis && problem.Dynamics.Torus?[axis] is { } period
+                ? Place(side, look) - (period * Math.Round((Place(side, look) - Place(side, other)) / period))
+                : Place(side, look);
+        (double X, double Y) Seen(int look, int from) => (Near(sides.Across, look, from), Near(sides.Up, look, from));
 
-            pieces[^1]
-                .Add(
-                    (
-                        sides.Across is { } across ? states[look][path, across] : times[look],
-                        states[look][path, sides.Up]
-                    )
-                );
+        List<List<(double X, double Y)>> pieces = [[Seen(0, from: 0)]];
+        for (int look = 1; look < Looks; look++)
+        {
+            pieces[^1].Add(Seen(look, from: look - 1));
+            if (pieces[^1][^1] != Seen(look, from: look))
+            {
+                pieces.Add([Seen(look - 1, from: look), Seen(look, from: look)]);
+            }
         }
 
         return pieces;

@@ -104,7 +104,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         }
 
         double[] reached = [exact.Bulk.Low, exact.Bulk.High, .. positions];
-        return new ExactSolution("Sinkhorn's iteration for a jump process", exact.Objective, (time, state) =>
+        return new ExactSolution("Sinkhorn iteration for a jump process", exact.Objective, (time, state) =>
             exact.At(time, state[0])
         )
         {

@@ -55,6 +55,32 @@ public sealed class MpiTests : IDisposable
     }
 
     [MpiFact]
+    public void RanksTrainInALandscapeWhatOneProcessWould()
+    {
+        string config = scratch.Write(
+            "landscape.yaml",
+            """
+            dynamics: {kind: overdamped, beta: 1.5, mobility: 0.4}
+            horizon: 0.8
+            objective: {reference: (q^2 - 1)^2, state_cost: q^2}
+            initial: {potential: 3 * (q + 1)^2}
+            final: {potential: 3 * (q - 1)^2}
+            training: {tolerance: 0.1, paths: 512, phases: [{optimizer: adam, iterations: 2, updates: 8}]}
+            """
+        );
+        string points = scratch.Write("points.csv", "t,q\n0,-0.8\n0.4,0.1\n0.79,1\n");
+        double[] Drift(string run) => Numbers(Shell.Run("predict", scratch[run], "--at", points));
+        foreach (string solver in new[] { "lattice", "policy" })
+        {
+            string choice = $"training.solver={solver}";
+            Shell.Run("train", config, "--set", choice, "--out", scratch[solver]).Succeeded();
+            Run(2, "train", config, "--set", choice, "--out", scratch[solver + "2"]).Succeeded();
+
+            Assert.Equal(Drift(solver), Drift(solver + "2"), (a, b) => Math.Abs(a - b) < 1e-3);
+        }
+    }
+
+    [MpiFact]
     public void InertiaSamplesAndManyDimensionsTrainOnAnOddNumberOfRanks()
     {
         Tiny.Samples(scratch, "a.csv", 1, -0.5);
