@@ -40,7 +40,7 @@ internal sealed class PolicySolver : ISolver
     private const double LastStepShare = 0.4;
 
     /// <summary>The residuals fade to this share, which still holds the shares of the routes.</summary>
-    private const double LastResidualShare = 0.1;
+    private const double LastResidualShare = 0.15;
 
     private readonly Setting setting;
     private readonly ValueNetwork network;
@@ -63,6 +63,8 @@ internal sealed class PolicySolver : ISolver
     private Units Units => setting.Units;
 
     private EndCorrection Correction => field ??= new EndCorrection(setting, network);
+
+    private Walker Multiplier => field ??= setting.Backend.Compile(args => network.Apply(args[0]), Units.Dimension);
 
     public IterationResult Iterate(IterationPlan plan)
     {
@@ -89,7 +91,8 @@ internal sealed class PolicySolver : ISolver
         }
 
         Correction.Fit(ends, Shortened(Centred(residuals.unsqueeze(0)))[0], wanted, Seed("features"));
-        Tensor corrections = Limited(programs.Corrections(paths, Correction.At(examinedEnds)));
+        Tensor terminal = Correction.At(examinedEnds) + Floor(paths.Values[-1], wanted);
+        Tensor corrections = Limited(programs.Corrections(paths, terminal));
         double spread = EndCorrection
             .WithinPairs(corrections[0].narrow(0, 0, 2 * usual).narrow(1, 0, 1))
             .std()
@@ -119,6 +122,17 @@ internal sealed class PolicySolver : ISolver
     {
         Tensor lengths = vectors.square().sum(2, keepdim: true).sqrt().clamp_min(float.Epsilon);
         return vectors * (lengths.mean([1], keepdim: true).Times(LargestCorrection) / lengths).clamp_max(1);
+    }
+
+    /// <summary>
+    /// What lifts the multiplier, given with its gradient at the paths' ends, to its least value on the final end.
+    /// Beyond that end it is an extrapolation, and a dip there would draw ever more paths.
+    /// </summary>
+    private Tensor Floor(Tensor multipliers, Tensor wanted)
+    {
+        Tensor shortfalls = Multiplier.Map(wanted).min() - multipliers.narrow(1, 0, 1);
+        Tensor lifts = cat([shortfalls, -multipliers.narrow(1, 1, Units.Dimension)], 1);
+        return lifts * shortfalls.relu().sign();
     }
 
     /// <summary>

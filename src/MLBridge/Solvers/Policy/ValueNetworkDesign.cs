@@ -17,6 +17,9 @@ internal sealed class ValueNetworkDesign(StandardProblem standard)
     private const double CeilingInSpreads = 6;
     private const double LeastCeiling = 15;
 
+    /// <summary>The final energy must outgrow the others, as it keeps the paths from where they would pull.</summary>
+    private const double LeastFinalCeiling = 200;
+
     /// <summary>A function must be finite this many σ from the straight ways, or the network is not given it.</summary>
     private const double FarNoise = 3;
 
@@ -129,7 +132,8 @@ internal sealed class ValueNetworkDesign(StandardProblem standard)
                 )
                 : OnTheWay(Known, noise: 0);
         double spread = values.std().ToNumber();
-        double ceiling = Math.Max(CeilingInSpreads * spread, LeastCeiling);
+        double least = function == KnownFunction.FinalEnergy ? LeastFinalCeiling : LeastCeiling;
+        double ceiling = Math.Max(CeilingInSpreads * spread, least);
         return spread > 0 ? new KnownTerm(function, values.mean().ToNumber(), Math.Max(spread, 1), ceiling) : null;
     }
 
