@@ -21,7 +21,9 @@ internal sealed class LandscapeCharts
     /// <summary>The picture reaches beyond the paths by this share of their span.</summary>
     private const double Margin = 0.15;
 
-    /// <summary>The colours of a reference end at twice the height of this quantile, so that steep walls do not hide the wells.</summary>
+    /// <summary>
+    /// The colours of a reference end at twice the height of this quantile, so that steep walls do not hide the wells.
+    /// </summary>
     private const double ColouredShare = 0.5;
 
     private readonly BridgeProblem problem;
@@ -120,7 +122,9 @@ internal sealed class LandscapeCharts
         return new ChartMap(name, across, up, (i, j) => Math.Min(values[(i * MapPoints) + j], top));
     }
 
-    /// <summary>A path, cut where it leaves a period. Each piece runs on past the edge, so that it has no gap there.</summary>
+    /// <summary>
+    /// A path, cut where it leaves a period. Each piece runs on past the edge, so that it has no gap there.
+    /// </summary>
     private List<List<(double X, double Y)>> Pieces(int path)
     {
         double Place(int? side, int look) => side is { } axis ? states[look][path, axis] : times[look];
@@ -130,7 +134,10 @@ internal sealed class LandscapeCharts
                 : Place(side, look);
         (double X, double Y) Seen(int look, int from) => (Near(sides.Across, look, from), Near(sides.Up, look, from));
 
-        List<List<(double X, double Y)>> pieces = [[Seen(0, from: 0)]];
+        List<List<(double X, double Y)>> pieces =
+        [
+            [Seen(0, from: 0)],
+        ];
         for (int look = 1; look < Looks; look++)
         {
             pieces[^1].Add(Seen(look, from: look - 1));
