@@ -60,6 +60,9 @@ public sealed class FormatTests : IDisposable
             }
         }
 
+        static IEnumerable<string> Manifests(Bridge bridge) =>
+            bridge.Timeline.Legs.Select(leg => leg.Result.State.Manifest!.ToJson());
+
         // Each leg gets more iterations, which renumbers those of the later legs.
         static IEnumerable<TrainingProgress> Unnumbered(IEnumerable<TrainingProgress> steps) =>
             steps.Select(step => step with { Iteration = 0, PlannedIterations = 0 });
@@ -81,7 +84,7 @@ public sealed class FormatTests : IDisposable
                 Unnumbered(after.History.Where(step => step.Leg == leg.Key)).Take(leg.Count())
             )
         );
-        Assert.Equal(before.Result.State.Manifest!.ToJson(), after.Result.State.Manifest!.ToJson());
+        Assert.Equal(Manifests(before), Manifests(after));
     }
 
     /// <summary>Values show that the multiplier is rebuilt as it was, which no prediction does.</summary>
