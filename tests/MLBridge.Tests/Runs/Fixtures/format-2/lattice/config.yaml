@@ -1,22 +1,22 @@
 # The settings of this run, written by MLBridge. To try others, train a copy of this file.
 dynamics:
   kind: overdamped
-  beta: 1.3
-  mobility: 0.3
+  beta: 1.5
+  mobility: 0.6
 dimension: 1
 period: 6.283185307179586
-horizon: 0.4
+horizon: 1.2
 objective:
-  reference: "0.5 * cos(q)"
+  reference: "-2 * cos(3 * q)"
 initial:
-  potential: "-cos(q - 2.6)"
+  potential: "-8 * cos(q - 2 * pi / 3)"
 final:
-  potential: "-cos(q + 2.9)"
+  potential: "-8 * cos(q + 2 * pi / 3)"
 training:
   solver: lattice
-  tolerance: 0.1
+  tolerance: 0.05
   refinements: 0
-  steps: 4
+  steps: 12
   paths: 128
   batch: 128
   gradient: auto
