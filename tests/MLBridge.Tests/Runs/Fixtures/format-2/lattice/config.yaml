@@ -1,22 +1,22 @@
 # The settings of this run, written by MLBridge. To try others, train a copy of this file.
 dynamics:
   kind: overdamped
-  beta: 1.5
-  mobility: 0.6
+  beta: 1.3
+  mobility: 0.3
 dimension: 1
 period: 6.283185307179586
-horizon: 1.2
+horizon: 0.4
 objective:
-  reference: "-2 * cos(3 * q)"
+  reference: "0.5 * cos(q)"
 initial:
-  potential: "-8 * cos(q - 2 * pi / 3)"
+  potential: "-cos(q - 2.6)"
 final:
-  potential: "-8 * cos(q + 2 * pi / 3)"
+  potential: "-cos(q + 2.9)"
 training:
   solver: lattice
-  tolerance: 0.05
+  tolerance: 0.1
   refinements: 0
-  steps: 12
+  steps: 4
   paths: 128
   batch: 128
   gradient: auto
