@@ -76,6 +76,7 @@ internal sealed class SplineSolver : ISolver
             return Array.ConvertAll(change, value => value - mean);
         }
 
+        double loss = Step(Numbers).Zip(final.Masses, (change, mass) => change * change * mass).Sum();
         double settled = SettledShare * setting.Options.Tolerance!.Value;
         double[] solved = new AndersonMixing(Step, final.Masses).Solve(Numbers, MostSteps, settled);
         SetRemainder([.. Numbers.Zip(solved, (now, aim) => double.Lerp(now, aim, plan.MultiplierStep))]);
@@ -87,7 +88,8 @@ internal sealed class SplineSolver : ISolver
         (Tensor ends, Tensor endMasses) = DiffusedDraws.Tempered(setting.Final, plan.Paths, plan.Seed);
         Tensor lambda = Map(centred, ends);
         double ofShape = -(endMasses.dot(lambda) + draws.Masses.dot(Map(logPhi, draws.Starts))).ToNumber();
-        return new IterationResult([], ofShape + (multiplier.Travel * multiplier.Travel / (2 * Variance)));
+        double ofTravel = multiplier.Travel * multiplier.Travel / (2 * Variance);
+        return new IterationResult([], ofShape + ofTravel, MultiplierLoss: loss);
     }
 
     /// <summary>∫|p_T − P_f| over draws of the final end, plus the mass of p_T that they miss.</summary>

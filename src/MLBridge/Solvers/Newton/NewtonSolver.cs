@@ -18,39 +18,12 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class NewtonSolver : ISolver
 {
-    /// <summary>The first and least ρ on sampled paths, which leaves a miss of a few percent of λ.</summary>
-    private const double LeastWeight = 30;
-
     /// <summary>The largest ρ of the Gaussian stage: as a warm start, and as good as infinite as the answer.</summary>
     private const double WarmStartWeight = 1000;
     private const double GaussianWeight = 1e14;
 
     /// <summary>With up to these steps, the Gaussian stage's time goes to its search and not to the steps.</summary>
     private const int CheapSteps = 256;
-
-    /// <summary>ρ moves by these factors, slowly enough for λ to follow.</summary>
-    private const double WeightRise = 1.25;
-    private const double WeightFall = 0.8;
-
-    /// <summary>
-    /// Where the systematic miss is this many times what is negligible, ρ has far to go and rises faster.
-    /// </summary>
-    private const double GlaringMiss = 40;
-    private const double SteepWeightRise = 1.6;
-
-    /// <summary>
-    /// λ carries ρ times the noise of the miss, whose variance is about 1/paths. Above the first of these, that noise
-    /// outgrows λ itself and sets the cost wandering. So that holds in a first round which a refinement can
-    /// follow. In any other, meeting the end comes first, and ρ may go up to the second.
-    /// </summary>
-    private const double QuietWeightPerPath = 0.125;
-    private const double LargestWeightPerPath = 1.25;
-
-    /// <summary>A systematic miss whose square is below this share of that variance is not worth a larger ρ.</summary>
-    private const double NegligibleVarianceShare = 0.6;
-
-    /// <summary>A λ whose spread is this many times the cost shows that the end is out of reach.</summary>
-    private const double LargestMultiplierPerCost = 30;
 
     /// <summary>
     /// The miss is cheap to measure and its noise stays in the result. It gets this multiple of an iteration's paths,
@@ -86,12 +59,6 @@ internal sealed class NewtonSolver : ISolver
     private const int FramePairs = 2048;
     private const double CoolestForFrame = 0.9;
 
-    /// <summary>
-    /// With no warm start, ρ begins where the miss weighs this many nats. A larger one would haul the paths over a
-    /// barrier at any price, and plain steps take very long to undo that.
-    /// </summary>
-    private const double FirstPenalty = 5;
-
     /// <summary>The most paths of a measure. Counts in cells need more than a distance between samples.</summary>
     private const int MostCellPaths = 1 << 20;
     private const int MostSamplePaths = 1 << 17;
@@ -110,19 +77,14 @@ internal sealed class NewtonSolver : ISolver
     private readonly Recent<BelGradient> belGradients;
     private readonly Recent<GirsanovMiss> girsanovMisses;
     private readonly NetworkCorrection? network;
+    private readonly MissWeight weight;
     private readonly bool isDeterministic;
 
     /// <summary>Whether the frame follows the paths. It does not under a network, whose inputs it is.</summary>
     private readonly bool followsPaths;
 
-    /// <summary>ρ.</summary>
-    private double weight = LeastWeight;
-
     /// <summary>The size of what is left of the final condition.</summary>
     private double imbalance;
-
-    /// <summary>Whether the trust radius cut the last step short.</summary>
-    private bool wasShortened;
 
     public NewtonSolver(Setting setting, Solution solution, TerminalMeasure measure)
     {
@@ -139,6 +101,7 @@ internal sealed class NewtonSolver : ISolver
         network = drift.Network is null ? null : new NetworkCorrection(setting, drift);
         isDeterministic = NewtonDefinition.IsDeterministic(setting);
         followsPaths = network is null && !Landscapes.IsQuadratic(setting.Units);
+        weight = new MissWeight(setting.Options, startsGently: followsPaths);
     }
 
     public int MeasureEvery => isDeterministic ? 1 : SampledMeasureEvery;
@@ -147,12 +110,12 @@ internal sealed class NewtonSolver : ISolver
 
     public double[] Numbers
     {
-        get => [weight, imbalance, wasShortened ? 1 : 0];
+        get => [weight.Value, imbalance, weight.WasShortened ? 1 : 0];
         set
         {
-            weight = value[0];
+            weight.Value = value[0];
             imbalance = value[1];
-            wasShortened = value is [_, _, 1];
+            weight.WasShortened = value is [_, _, 1];
         }
     }
 
@@ -201,7 +164,7 @@ internal sealed class NewtonSolver : ISolver
         drift.LineWeights.copy_(linear.LineWeights);
         if (isLinear)
         {
-            weight = outcome.Weight;
+            weight.Value = outcome.Weight;
             multiplier.Coefficients = quadratic.Coefficients;
         }
     }
@@ -235,11 +198,11 @@ internal sealed class NewtonSolver : ISolver
     private IterationResult SolveGaussian(IterationPlan plan)
     {
         bool isCold = multiplier.Coefficients.abs().sum().ToNumber() == 0;
-        double firstWeight = isCold ? GaussianStage.ColdWeight : weight;
-        double hardWeight = isCold ? GaussianWeight : weight;
+        double firstWeight = isCold ? GaussianStage.ColdWeight : weight.Value;
+        double hardWeight = isCold ? GaussianWeight : weight.Value;
         var stage = new GaussianStage(setting, drift, multiplier, initial, plan.Steps);
         GaussianOutcome outcome = stage.Solve(firstWeight, Penalty ?? hardWeight);
-        weight = outcome.Weight;
+        weight.Value = outcome.Weight;
         imbalance = outcome.Imbalance;
         return new IterationResult([], Scale * outcome.Cost, MultiplierLoss: imbalance);
     }
@@ -265,10 +228,10 @@ internal sealed class NewtonSolver : ISolver
         }
 
         Tensor lambda = multiplier.Coefficients;
-        AdaptWeight(arrival, lambda, plan.Paths);
+        weight.Adapt(Final, arrival.Miss, arrival.Cost, lambda, plan.Paths);
         LinearCondition condition = Penalty is { } penalty
             ? Final.Soft(arrival.Miss, penalty, arrival.Ends, Seed("tilt"))
-            : Final.Hard(arrival.Miss, lambda, weight, isRefined: plan.Paths > setting.Options.Paths);
+            : Final.Hard(arrival.Miss, lambda, weight.Value, isRefined: plan.Paths > setting.Options.Paths);
         imbalance = condition.Size;
 
         Tensor gradient =
@@ -318,39 +281,12 @@ internal sealed class NewtonSolver : ISolver
         return new Arrival(ends, cost, miss, effectiveShare);
     }
 
-    /// <summary>
-    /// ρ turns the noise of the miss into noise of λ, and that crumples the force. So it rises only while the
-    /// systematic miss stands out from that noise, and the end seems within reach.
-    /// </summary>
-    private void AdaptWeight(Arrival arrival, Tensor lambda, int paths)
-    {
-        if (followsPaths && !lambda.any().item<bool>())
-        {
-            weight = Math.Min(LeastWeight, FirstPenalty / Final.Penalty(arrival.Miss));
-            return;
-        }
-
-        if (weight < LeastWeight)
-        {
-            weight *= wasShortened ? 1 : SteepWeightRise;
-            return;
-        }
-
-        double miss = Final.SystematicSquare(arrival.Miss, lambda, weight) * paths / NegligibleVarianceShare;
-        bool isWithinReach = Final.MultiplierSpread(lambda) < LargestMultiplierPerCost * (1 + arrival.Cost);
-        double rise = miss > GlaringMiss ? SteepWeightRise : WeightRise;
-        double factor = miss > 1 && isWithinReach ? rise : WeightFall;
-        bool isFirstOfSeveral = paths == setting.Options.Paths && setting.Options.Refinements > 0;
-        double perPath = isFirstOfSeveral ? QuietWeightPerPath : LargestWeightPerPath;
-        weight = Math.Max(LeastWeight, Math.Min(weight * factor, perPath * paths));
-    }
-
     private void Move(NewtonStep newton, Tensor gradient, LinearCondition condition, IterationPlan plan, double cost)
     {
         double damping = plan.MultiplierStep * Math.Sqrt(Math.Min(1, CoolingAtFullDamping * plan.Cooling));
         double radius = LeastRadius + (RadiusPerCost * cost);
         (Tensor weights, Tensor lambda, bool isShortened) = newton.Take(gradient, condition, damping, radius);
-        wasShortened = isShortened;
+        weight.WasShortened = isShortened;
         double gain = Math.Max(plan.Cooling, LeastGain);
         drift.Weights.add_(setting.Backend.Place(gain * weights.t()));
         multiplier.Move(gain * lambda);
