@@ -34,18 +34,27 @@ public sealed class ExportTests : IDisposable
         string run = Tiny.Train(scratch, Tiny.Config(scratch, problem: problem));
         Shell.Run("export", run, "--format", "onnx").Succeeded();
         Shell.Run("export", run, "--out", scratch["table.csv"], "--times", 4, "--points", 7).Succeeded();
-        Shell.Run("predict", run, "--at", scratch["table.csv"], "--out", scratch["predicted.csv"]).Succeeded();
 
         Table table = Table.Read(scratch["table.csv"]);
         string[] gradients = positions.Replace("q", "grad_u").Split(',');
-        double[] predicted = Table.Read(scratch["predicted.csv"]).Select(gradients).Flat().ToArray();
+        double[] Predicted(string precision)
+        {
+            string file = scratch[precision + ".csv"];
+            Shell
+                .Run("predict", run, "--at", scratch["table.csv"], "--precision", precision, "--out", file)
+                .Succeeded();
+            return Table.Read(file).Select(gradients).Flat().ToArray();
+        }
+
+        // ONNX Runtime rounds in its own way, so the model is held against the force without rounding.
+        double[] predicted = Predicted("float32");
         double[] modelled = OnnxExportTests.Run(
             File.ReadAllBytes(Path.Join(run, "protocol.onnx")),
             table.Select("t").Flat().ToArray(),
             table.Select(positions.Split(','))
         );
         double tolerance = 2e-5 * predicted.Max(Math.Abs);
-        Assert.Equal(predicted, modelled, (a, b) => Math.Abs(a - b) < tolerance);
+        Assert.Equal(Predicted("float64"), modelled, (a, b) => Math.Abs(a - b) < tolerance);
         Assert.Equal(predicted, table.Select(gradients).Flat().ToArray(), (a, b) => Math.Abs(a - b) < tolerance);
     }
 

@@ -36,7 +36,7 @@ public sealed class SamplerTests
     public void ANarrowNeckGetsItsShare()
     {
         using var scope = NewDisposeScope();
-        string others = "(sum(q^2) - q1^2) * exp(-q1) / 2 + 2 * q1";
+        string others = "(q2^2 + q3^2 + q4^2 + q5^2) * exp(-q1) / 2 + 2 * q1";
         IEndSampler sampler = Sampler(End.Boltzmann($"(q1^2 / 12.5 + {others}) / {Beta}"), 5);
         double inNeck = sampler.Population.select(1, 0).lt(-2 * 2.5).to(float64).mean().ToNumber();
 

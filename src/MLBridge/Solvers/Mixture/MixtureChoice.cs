@@ -30,7 +30,7 @@ internal sealed class MixtureChoice
     private const int MostComponents = 128;
 
     /// <summary>A shape that has fewer rows than this for each of its numbers is not tried.</summary>
-    private const double RowsPerNumber = 2;
+    private const double RowsPerNumber = 1;
 
     /// <summary>
     /// A product that fits the final rows better stands unless it is clearly beaten. A column that is far wider than

@@ -17,9 +17,9 @@ internal sealed class MixtureFit : IDisposable
 
     /// <summary>
     /// Sampling error costs a fit about (weights)/(rows) on unseen rows. It has settled when a step gains less than
-    /// this share of that.
+    /// this share of that. On real cells the held-out rows go on gaining until about then.
     /// </summary>
-    private const double SettledShare = 0.003;
+    private const double SettledShare = 0.0005;
 
     private readonly MixtureMultiplier mixture;
     private readonly MixtureAnchors anchors;
