@@ -69,8 +69,8 @@ public sealed class LandscapeRunTests : IDisposable
         Assert.Equal(force[2..4], force[4..6], IsNear);
         Assert.Equal(force, onTensors.Gradient(Times, Positions).Cast<double>(), IsNear);
         byte[] model = bridge.ToOnnx(withPotential: true);
-        Assert.Equal(force, OnnxExportTests.Run(model, Times, Positions), IsNear);
-        Assert.Equal(bridge.Potential(Times, Positions), OnnxExportTests.Run(model, Times, Positions, "u"), IsNear);
+        Assert.Equal(force, OnnxModel.Run(model, Times, Positions), IsNear);
+        Assert.Equal(bridge.Potential(Times, Positions), OnnxModel.Run(model, Times, Positions, "u"), IsNear);
         Assert.Equal(Math.PI, bridge.Tabulate(new GridOptions { Times = 2, Points = 5 }).Rows[4, 2], 1e-9);
     }
 

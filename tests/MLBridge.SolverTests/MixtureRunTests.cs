@@ -71,8 +71,8 @@ public sealed class MixtureRunTests
         };
         byte[] model = bridge.ToOnnx(withPotential: true);
         static bool Agree(double a, double b) => Math.Abs(a - b) < 1e-3 * (1 + Math.Abs(a));
-        Assert.Equal(bridge.Gradient(times, points).Flat().ToArray(), OnnxExportTests.Run(model, times, points), Agree);
-        Assert.Equal(bridge.Potential(times, points), OnnxExportTests.Run(model, times, points, "u"), Agree);
+        Assert.Equal(bridge.Gradient(times, points).Flat().ToArray(), OnnxModel.Run(model, times, points), Agree);
+        Assert.Equal(bridge.Potential(times, points), OnnxModel.Run(model, times, points, "u"), Agree);
     }
 
     [Theory]

@@ -48,7 +48,7 @@ public sealed class ExportTests : IDisposable
 
         // ONNX Runtime rounds in its own way, so the model is held against the force without rounding.
         double[] predicted = Predicted("float32");
-        double[] modelled = OnnxExportTests.Run(
+        double[] modelled = OnnxModel.Run(
             File.ReadAllBytes(Path.Join(run, "protocol.onnx")),
             table.Select("t").Flat().ToArray(),
             table.Select(positions.Split(','))

@@ -26,7 +26,7 @@ public sealed class PotentialTests : IDisposable
         Table predicted = Table.Read(scratch["predicted.csv"]);
         double[] Column(string name) => predicted.Select(name).Flat().ToArray();
         byte[] model = File.ReadAllBytes(Path.Join(run, "protocol.onnx"));
-        double[] modelled = OnnxExportTests.Run(model, Column("t"), predicted.Select("q"), "u");
+        double[] modelled = OnnxModel.Run(model, Column("t"), predicted.Select("q"), "u");
         double tolerance = 2e-5 * modelled.Max(Math.Abs);
         Assert.Equal(modelled, Column("u"), (a, b) => Math.Abs(a - b) < tolerance);
         Assert.All(modelled, (energy, row) => Assert.Equal(energy, rows[row, 3], tolerance));

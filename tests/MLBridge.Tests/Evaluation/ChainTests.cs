@@ -148,7 +148,7 @@ public class ChainTests
         Assert.Equal(FirstGradient(Stops[0], Stops[1], -0.6), gradients[1], 0.05);
         Assert.Equal(Stops[1].Density(0.9), densities[0].Value, TrainingError);
         Assert.Equal(Stops[2].Density(0.3), densities[2].Value, TrainingError);
-        Assert.Equal(gradients, OnnxExportTests.Run(Bridge.ToOnnx(), times, points), (a, b) => Math.Abs(a - b) < 1e-3);
+        Assert.Equal(gradients, OnnxModel.Run(Bridge.ToOnnx(), times, points), (a, b) => Math.Abs(a - b) < 1e-3);
 
         // Without inertia, ∇V = β∇U/2.
         Estimate slope = Bridge.Value(2.6, [0.9], options).Gradient[0];

@@ -1,4 +1,3 @@
-using Microsoft.ML.OnnxRuntime;
 using MLBridge.Compute;
 using MLBridge.Exports;
 using MLBridge.Platform;
@@ -11,21 +10,6 @@ public class OnnxExportTests
 {
     // The centre is so far from 0 that float32 could not tell the points apart, and the force is below its range.
     private static readonly Units Tiny = new(new Overdamped(2.4e52, 1e8), 0.04, [3, -2e-6], 5e-8);
-
-    /// <summary>Runs a model in ONNX Runtime on rows of t and q.</summary>
-    internal static double[] Run(byte[] model, double[] times, double[,] positions, string output = "grad_u")
-    {
-        using var options = new SessionOptions { IntraOpNumThreads = 1 };
-        using var session = new InferenceSession(model, options);
-        using var run = new RunOptions();
-        using OrtValue t = OrtValue.CreateTensorValueFromMemory(times, [times.Length, 1]);
-        using OrtValue q = OrtValue.CreateTensorValueFromMemory(
-            positions.Flat().ToArray(),
-            [times.Length, positions.GetLength(1)]
-        );
-        using IDisposableReadOnlyCollection<OrtValue> results = session.Run(run, ["t", "q"], [t, q], [output]);
-        return results[0].GetTensorDataAsSpan<double>().ToArray();
-    }
 
     [Fact]
     public void EveryOperationAgreesWithTorchSharpAtExtremeMagnitudes()
@@ -63,7 +47,7 @@ public class OnnxExportTests
             .ToDoubles();
 
         // Times outside the horizon count as its ends.
-        double[] actual = Run(
+        double[] actual = OnnxModel.Run(
             OnnxExport.Encode([new(0, Tiny, Force)], new Dictionary<string, string>()),
             [-1, 0.35 * Tiny.Horizon, 1],
             Tiny.ToUser(standard)
@@ -75,7 +59,7 @@ public class OnnxExportTests
     public void AConstantForceHasARowForEachPoint() =>
         Assert.Equal(
             Enumerable.Repeat(2 * Tiny.Force, 6),
-            Run(
+            OnnxModel.Run(
                 OnnxExport.Encode([new(0, Tiny, (_, _) => 2)], new Dictionary<string, string>()),
                 new double[3],
                 new double[3, 2]
