@@ -1,4 +1,3 @@
-using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
@@ -10,7 +9,10 @@ namespace MLBridge.Solvers;
 /// The dual objective, which is largest at the solution and there equals the least cost.
 /// </param>
 /// <param name="Miss">The share of the mass that ends in the wrong place.</param>
-internal sealed record LatticePass(double[] LogFinal, double[] Change, double Objective, double Miss);
+internal sealed record LatticePass(double[] LogFinal, double[] Change, double Objective, double Miss) : IFixedPointStep
+{
+    double[] IFixedPointStep.Point => LogFinal;
+}
 
 /// <summary>
 /// The Schrödinger system on a lattice: the density is φ φ̂, where φ goes back along a <see cref="LatticeChain"/> and
@@ -21,9 +23,6 @@ internal sealed class LatticeBridge(Lattice lattice, StandardProblem standard, i
 {
     /// <summary>The passes that a step is extrapolated from. Older ones tell little of a nonlinear map.</summary>
     private const int Memory = 12;
-
-    /// <summary>Keeps the extrapolation regular, relative to the size of each pass's change.</summary>
-    private const double Ridge = 1e-8;
 
     /// <summary>The dual objective may fall by this much from rounding.</summary>
     private const double Rounding = 1e-9;
@@ -44,7 +43,7 @@ internal sealed class LatticeBridge(Lattice lattice, StandardProblem standard, i
         List<LatticePass> history = [Pass(start)];
         for (int passes = 1; passes < mostPasses && history[^1].Miss > miss; passes++)
         {
-            LatticePass next = Pass(Extrapolated(history));
+            LatticePass next = Pass(AndersonMixing.Mix(history, FinalShares));
 
             // A plain step always raises the objective, so an extrapolation that lowers it gives way to one.
             if (next.Objective >= history[^1].Objective - Rounding || history.Count == 1)
@@ -78,45 +77,4 @@ internal sealed class LatticeBridge(Lattice lattice, StandardProblem standard, i
     }
 
     private static double[] Minus(double[] first, double[] second) => [.. first.Zip(second, (a, b) => a - b)];
-
-    /// <summary>
-    /// Sinkhorn's step from the mixture of passes whose change is least where the final end has its mass.
-    /// </summary>
-    private double[] Extrapolated(List<LatticePass> history)
-    {
-        Matrix<double> products = CreateMatrix.Dense<double>(history.Count, history.Count);
-        for (int i = 0; i < history.Count; i++)
-        {
-            for (int j = 0; j <= i; j++)
-            {
-                products[i, j] = Product(history[i].Change, history[j].Change) * (i == j ? 1 + Ridge : 1);
-                products[j, i] = products[i, j];
-            }
-        }
-
-        Vector<double> weights = products.Solve(CreateVector.Dense(history.Count, 1.0));
-        weights /= weights.Sum();
-        var next = new double[lattice.Count];
-        foreach ((LatticePass pass, double weight) in history.Zip(weights))
-        {
-            for (int node = 0; node < next.Length; node++)
-            {
-                next[node] += weight * (pass.LogFinal[node] + pass.Change[node]);
-            }
-        }
-
-        return next;
-    }
-
-    private double Product(double[] first, double[] second)
-    {
-        double[] shares = FinalShares;
-        double sum = 0;
-        for (int node = 0; node < shares.Length; node++)
-        {
-            sum += shares[node] * first[node] * second[node];
-        }
-
-        return sum;
-    }
 }

@@ -42,40 +42,41 @@ internal sealed class BlendedMatching : IDisposable
 
     public Learner Learner { get; }
 
-    /// <summary>The factor on the energy of the end that is taught.</summary>
-    public double Coldness { get; set; } = 1;
-
     /// <summary>The weights of the blend, which belong to training alone.</summary>
     public IEnumerable<Tensor> BlendWeights => blend.parameters();
 
     /// <param name="starts">Where the opposite direction has taken the ends.</param>
     /// <param name="ends">True draws of the end.</param>
     /// <param name="share">The share of the phase's updates.</param>
-    public FitTask Task(Tensor starts, Tensor ends, double share) =>
-        new(Learner, direction.To.Energy is null ? [starts, ends] : [starts, ends, LastVelocities(ends)], share);
+    /// <param name="coldness">The factor on the energy of the end that is taught.</param>
+    public FitTask Task(Tensor starts, Tensor ends, double share, double coldness = 1)
+    {
+        Tensor[] tables = direction.To.Energy is null ? [starts, ends] : [starts, ends, LastVelocities(ends, coldness)];
+        return new FitTask(Learner, tables, share);
+    }
 
     /// <summary>
     /// Adds the direction's own paths to a task. Their second target pushes them off whatever barrier or wall they end
     /// on, where no true draw would teach anything. It is cut to the longest of the true draws'.
     /// </summary>
-    public FitTask WithOwnPaths(FitTask task, Tensor starts, Tensor ends)
+    public FitTask WithOwnPaths(FitTask task, Tensor starts, Tensor ends, double coldness)
     {
         if (direction.To.Energy is null)
         {
             return task;
         }
 
-        Tensor velocities = LastVelocities(ends);
+        Tensor velocities = LastVelocities(ends, coldness);
         Tensor longest = task.Tables[^1].norm(1).max();
         Tensor[] own = [starts, ends, velocities * (longest / velocities.norm(1, keepdim: true)).clamp_max(1)];
         return task with { Tables = [.. task.Tables.Zip(own, (first, second) => cat([first, second]))] };
     }
 
     /// <summary>The velocities that the energy and the opposite direction ask for at the end.</summary>
-    public Tensor LastVelocities(Tensor ends)
+    public Tensor LastVelocities(Tensor ends, double coldness)
     {
         lastVelocities ??= direction.Backend.Compile(args => LastVelocity(args[0], args[1]), direction.Dimension, 1);
-        return lastVelocities.Map(ends, full([ends.shape[0], 1], Coldness));
+        return lastVelocities.Map(ends, full([ends.shape[0], 1], coldness));
     }
 
     /// <summary>Drops what was compiled from the opposite direction's mixture, after that has changed.</summary>

@@ -11,82 +11,52 @@ namespace MLBridge.Solvers;
 
 /// <summary>
 /// Trains a <see cref="PotentialField"/>. The first round raises the mixture's dual value, which needs draws of the
-/// two ends and no paths. If the verdict then finds a miss, the refinements leave the mixture as it is and train the
-/// network by iterative Markovian fitting: each direction walks from true draws of its start, and the other fits
-/// Brownian bridges back along those pairs, with any energy in its targets. The bridge is the fixed point of that.
+/// two ends and no paths: a <see cref="SampleRound"/> or a <see cref="PotentialRound"/>. If the verdict then finds a
+/// miss, the refinements leave the mixture as it is, and each is a <see cref="NetworkRound"/>.
 /// </summary>
 internal sealed class MixtureSolver : ISolver, IDisposable
 {
-    /// <summary>
-    /// Shares of the updates. An energy takes most of the noise out, and the guide's end is usually simple.
-    /// </summary>
-    private const double MixtureShareWithEnergy = 0.25;
-    private const double GuideShareWithMixture = 0.1;
-    private const double GuideShareWithNetwork = 0.25;
-
-    /// <summary>The drift's targets are noisier than the guide's, and the walks that give them cost less.</summary>
-    private const int FinalDrawsPerPath = 3;
-
-    /// <summary>
-    /// Beyond this dimension the annealed population is only a few iterations' draws, so that more draws and updates
-    /// of the mixture would mostly repeat it.
-    /// </summary>
-    private const int ThriftyDimension = 16;
+    /// <summary>The guide's share of the updates while the mixture trains. Its end is usually simple.</summary>
+    private const double GuideShare = 0.1;
 
     /// <summary>The paths of a measure on the way, whose noise is about six default tolerances.</summary>
     private const int MeasurePaths = 1 << 13;
 
     private readonly Direction forward;
-    private readonly Direction backward;
     private readonly PotentialField potential;
     private readonly bool trainsMixture;
-    private readonly Learner mixture;
-    private readonly SampleRound? sampleRound;
     private readonly BlendedMatching drift;
     private readonly BlendedMatching guide;
-    private readonly EnergyMultiplier temperature;
-    private readonly Recent<Simulation> backwardSimulations;
+    private readonly SampleRound? sampleRound;
+    private readonly PotentialRound potentialRound;
+    private readonly NetworkRound networkRound;
 
-    // These hold the mixture as it stood when they were made.
-    private Recent<Simulation> forwardSimulations;
-    private HeldOutGain? gain;
-
-    /// <summary>
-    /// For how many iterations in a row the network has done clearly better on its own rows than on others.
-    /// </summary>
-    private int suspectIterations;
-
-    /// <summary>The network's gain on the held-out rows, as a running mean over a few iterations.</summary>
-    private double heldOutGain;
+    /// <summary>These hold the mixture as it stood when they were made.</summary>
+    private Recent<Simulation> simulations;
 
     public MixtureSolver(Setting setting, Solution solution)
     {
-        (forward, backward) = Direction.Both(setting, solution);
+        (forward, Direction backward) = Direction.Both(setting, solution);
         potential = (PotentialField)forward.Field;
         trainsMixture = solution.Design.Drift is MixtureShape;
-        mixture = new Learner("multiplier", setting.Backend, potential.Mixture, program =>
-            MixtureLoss.ToPotential(program, potential.Mixture, forward)
-        );
-        sampleRound = forward.To.Energy is null ? new SampleRound(setting, potential.Mixture) : null;
         drift = new BlendedMatching(forward, backward);
         guide = new BlendedMatching(backward, forward);
-        temperature = new EnergyMultiplier(forward);
-        forwardSimulations = forward.Simulations();
-        backwardSimulations = backward.Simulations();
+        sampleRound = forward.To.Energy is null ? new SampleRound(setting, potential.Mixture) : null;
+        potentialRound = new PotentialRound(forward, potential.Mixture, drift);
+        networkRound = new NetworkRound(forward, backward, drift, guide);
+        simulations = forward.Simulations();
     }
 
     public int MeasureEvery => 10;
 
-    public IReadOnlyList<Learner> Learners => [mixture, drift.Learner, guide.Learner];
+    public IReadOnlyList<Learner> Learners => [potentialRound.Learner, drift.Learner, guide.Learner];
 
     /// <summary>Whoever sets these has set the mixture's weights too.</summary>
     public double[] Numbers
     {
         get =>
             [
-                suspectIterations,
-                heldOutGain,
-                temperature.Cooling,
+                .. networkRound.Numbers,
                 .. BlendWeights.SelectMany(weights => weights.ToDoubles()),
                 .. sampleRound?.Numbers ?? [],
             ];
@@ -94,13 +64,12 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         {
             using var scope = NewDisposeScope();
             using IDisposable plain = no_grad();
-            suspectIterations = (int)value[0];
-            heldOutGain = value[1];
-            temperature.Cooling = value[2];
+            int beforeBlends = networkRound.Numbers.Length;
             long[] sizes = [.. BlendWeights.Select(weights => weights.numel())];
-            int afterBlends = 3 + (int)sizes.Sum();
+            int afterBlends = beforeBlends + (int)sizes.Sum();
+            networkRound.Numbers = value[..beforeBlends];
             sampleRound?.Numbers = value[afterBlends..];
-            Tensor[] parts = value[3..afterBlends].ToTensor().split(sizes);
+            Tensor[] parts = value[beforeBlends..afterBlends].ToTensor().split(sizes);
             foreach ((Tensor weights, Tensor part) in BlendWeights.Zip(parts))
             {
                 weights.copy_(part.view(weights.shape));
@@ -112,22 +81,12 @@ internal sealed class MixtureSolver : ISolver, IDisposable
 
     private IEnumerable<Tensor> BlendWeights => drift.BlendWeights.Concat(guide.BlendWeights);
 
-    private Walker SquaredMisses =>
-        field ??= forward.Backend.Compile(
-            args => MixtureLoss.SquaredMiss(potential.Mixture, forward, args[0], args[1]),
-            forward.Dimension,
-            forward.Dimension
-        );
-
-    private ColumnScales FinalScales =>
-        field ??= new ColumnScales(forward.To.Draw(Math.Min(forward.To.SampleCount!.Value, MeasurePaths), seed: 0));
-
     public IterationResult Iterate(IterationPlan plan)
     {
         Tensor starts = forward.From.Draw(plan.Paths, Seeds.Derive(plan.Seed, "starts"));
         if (!trainsMixture || plan.Level > 0 || sampleRound is { IsOver: true })
         {
-            return FitNetwork(starts, Goals(plan), plan);
+            return FitNetwork(starts, plan);
         }
 
         return sampleRound is null ? FitToPotential(starts, plan) : FitToSamples(sampleRound, starts, plan);
@@ -137,7 +96,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     public void Finish()
     {
         sampleRound?.EndSchedule();
-        if (forward.To.Energy is null && potential.IsCorrected && heldOutGain <= 0)
+        if (forward.To.Energy is null && potential.IsCorrected && networkRound.HeldOutMean <= 0)
         {
             LeaveNetworkOut("gains nothing on the held-out rows");
         }
@@ -159,7 +118,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
         Tensor starts = forward.From.Unseen(MeasurePaths, seed);
-        Tensor reached = forwardSimulations[Steps(forward, plan)].Run(starts, seed).States;
+        Tensor reached = simulations[NetworkRound.Steps(forward, plan)].Run(starts, seed).States;
         Tensor wanted = forward.To.Unseen(MeasurePaths, Seeds.Derive(seed, "wanted"));
         return KolmogorovSmirnov.BeyondNoise(forward.Backend, reached, wanted, further: null);
     }
@@ -169,18 +128,10 @@ internal sealed class MixtureSolver : ISolver, IDisposable
 
     public void Dispose()
     {
-        mixture.Dispose();
+        potentialRound.Learner.Dispose();
         sampleRound?.Dispose();
         drift.Dispose();
         guide.Dispose();
-    }
-
-    private Tensor Goals(IterationPlan plan)
-    {
-        ulong seed = Seeds.Derive(plan.Seed, "goals");
-        return forward.To.Energy is null
-            ? FinalScales.Spread(forward.To.Draw(plan.Paths, seed), Seeds.Derive(plan.Seed, "cells"))
-            : forward.To.Draw(FinalDrawsPerPath * plan.Paths, seed);
     }
 
     private IterationResult FitToSamples(SampleRound round, Tensor starts, IterationPlan plan)
@@ -200,30 +151,19 @@ internal sealed class MixtureSolver : ISolver, IDisposable
 
     private IterationResult FitToPotential(Tensor starts, IterationPlan plan)
     {
-        // Each row costs in proportion to the dimension, to draw and to fit.
-        double thrift = Math.Clamp((double)ThriftyDimension / forward.Dimension, 1.0 / FinalDrawsPerPath, 1);
-        int rows = (int)Math.Round(thrift * FinalDrawsPerPath * plan.Paths);
-        Tensor goals = forward.To.Draw(rows, Seeds.Derive(plan.Seed, "goals"));
-        Tensor moreStarts =
-            rows > plan.Paths ? forward.From.Draw(rows, Seeds.Derive(plan.Seed, "more starts")) : starts;
         ForgetMixture();
-        drift.Coldness = 1;
         IterationResult followed = FollowMixture(starts, plan);
-        Tensor velocities = drift.LastVelocities(goals);
-        double miss = SquaredMisses.Map(goals, velocities).mean().ToNumber();
-        Tensor weights = full([goals.shape[0], 1], MixtureLoss.EnergyWeight(miss, forward.Dimension));
-        var fit = new FitTask(mixture, [moreStarts, goals, velocities, weights], thrift * MixtureShareWithEnergy);
-        return followed with { Fits = [fit, .. followed.Fits] };
+        return followed with { Fits = [potentialRound.Task(starts, plan), .. followed.Fits] };
     }
 
     /// <summary>Draws the mixture's own paths, for their cost and for the guide to fit.</summary>
     private IterationResult FollowMixture(Tensor starts, IterationPlan plan)
     {
-        (Tensor ends, Tensor costs) = forwardSimulations[plan.Steps].Run(starts, Seeds.Derive(plan.Seed, "paths"));
-        return new IterationResult([guide.Task(ends, starts, GuideShareWithMixture)], costs.mean().ToNumber());
+        (Tensor ends, Tensor costs) = simulations[plan.Steps].Run(starts, Seeds.Derive(plan.Seed, "paths"));
+        return new IterationResult([guide.Task(ends, starts, GuideShare)], costs.mean().ToNumber());
     }
 
-    private IterationResult FitNetwork(Tensor starts, Tensor goals, IterationPlan plan)
+    private IterationResult FitNetwork(Tensor starts, IterationPlan plan)
     {
         if (!potential.IsCorrected)
         {
@@ -231,62 +171,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
             ForgetMixture();
         }
 
-        if (forward.To.Energy is null)
-        {
-            // These paths then serve only the guide, so half of them are enough.
-            starts = starts.narrow(0, 0, plan.Paths / 2);
-        }
-
-        (Tensor ends, Tensor costs) = forwardSimulations[Steps(forward, plan)].Run(starts, Seeds.Derive(plan.Seed, 0));
-        ends = forward.To.WithinBulk(ends);
-        if (forward.To.Energy is not null)
-        {
-            goals = temperature.Step(goals, ends, plan);
-            drift.Coldness = 1 + temperature.Cooling;
-        }
-
-        Tensor origins = WalkBack(goals, plan, "fitted");
-        if (forward.To.Energy is null)
-        {
-            WatchHeldOutRows(origins, goals, plan);
-        }
-
-        FitTask[] fits =
-        [
-            drift.WithOwnPaths(drift.Task(origins, goals, share: 1), starts, ends),
-            guide.Task(ends, starts, GuideShareWithNetwork),
-        ];
-        return new IterationResult(fits, costs.mean().ToNumber())
-        {
-            IsMemorising = suspectIterations >= HeldOutGain.MemorisingIterations,
-        };
-    }
-
-    private Tensor WalkBack(Tensor goals, IterationPlan plan, string purpose) =>
-        backwardSimulations[Steps(backward, plan)].Run(goals, Seeds.Derive(plan.Seed, purpose)).States;
-
-    private void WatchHeldOutRows(Tensor origins, Tensor goals, IterationPlan plan)
-    {
-        const double NewestShare = 0.3;
-        Tensor unseen = FinalScales.Spread(forward.To.Unseen(plan.Paths, seed: 0), plan.Seed);
-        Tensor starts = cat([origins, WalkBack(unseen, plan, "held out")]);
-        gain ??= new HeldOutGain(forward, potential.MixtureVelocity);
-        Gains gains = gain.Measure(starts, cat([goals, unseen]), (int)goals.shape[0], plan.Seed);
-        suspectIterations = gains.FavourFittedRows ? suspectIterations + 1 : 0;
-        heldOutGain += NewestShare * (gains.HeldOut - heldOutGain);
-    }
-
-    /// <summary>
-    /// The direction with the stiffer end gets the planned steps, and the other as few as half. Samples do not tell
-    /// their stiffness, so a direction toward them gets all.
-    /// </summary>
-    private static int Steps(Direction direction, IterationPlan plan)
-    {
-        const double LeastShare = 0.5;
-        double share = Math.Sqrt(direction.To.Summary.Stiffness.Max() / direction.From.Summary.Stiffness.Max());
-        return direction.To.Energy is null
-            ? plan.Steps
-            : (int)Math.Ceiling(plan.Steps * Math.Clamp(share, LeastShare, 1));
+        return networkRound.Iterate(simulations[NetworkRound.Steps(forward, plan)], starts, plan);
     }
 
     private void LeaveNetworkOut(string reason)
@@ -298,8 +183,8 @@ internal sealed class MixtureSolver : ISolver, IDisposable
 
     private void ForgetMixture()
     {
-        forwardSimulations = forward.Simulations();
-        gain = null;
+        simulations = forward.Simulations();
+        networkRound.Refresh();
         guide.Refresh();
     }
 }

@@ -76,9 +76,8 @@ internal sealed class SplineSolver : ISolver
             return Array.ConvertAll(change, value => value - mean);
         }
 
-        double loss = Step(Numbers).Zip(final.Masses, (change, mass) => change * change * mass).Sum();
         double settled = SettledShare * setting.Options.Tolerance!.Value;
-        double[] solved = new AndersonMixing(Step, final.Masses).Solve(Numbers, MostSteps, settled);
+        (double[] solved, double loss) = new AndersonMixing(Step, final.Masses).Solve(Numbers, MostSteps, settled);
         SetRemainder([.. Numbers.Zip(solved, (now, aim) => double.Lerp(now, aim, plan.MultiplierStep))]);
 
         Tensor movedNodes = initial.Nodes.ToTensor(initial.Nodes.Length, 1) + multiplier.Travel;
