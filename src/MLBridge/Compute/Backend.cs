@@ -92,6 +92,10 @@ internal sealed class Backend
     public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) =>
         EngineFor(loss).Descend(loss, parameters);
 
+    /// <inheritdoc cref="IEngine.TransposeAndMultiply"/>
+    public Tensor TransposeAndMultiply(Tensor lefts, Tensor right) =>
+        (simd ?? tensors).TransposeAndMultiply(lefts, right);
+
     /// <summary>
     /// Does this rank's share of the pieces 0 … count − 1, on all its threads. A piece should use
     /// <see cref="Walker.RunAlone"/> and write to a slot of its own; <see cref="ICollectives.Sum(Span{double})"/> then

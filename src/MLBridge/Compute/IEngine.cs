@@ -11,4 +11,9 @@ internal interface IEngine
     /// Prepares to minimise the mean of a program's one output, which has no steps, over the given parameters.
     /// </summary>
     Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters);
+
+    /// <summary>AᵀB for each of some matrices A, on the calling thread and without gradients.</summary>
+    /// <param name="lefts">[matrices, inner, rows].</param>
+    /// <param name="right">[inner, columns].</param>
+    Tensor TransposeAndMultiply(Tensor lefts, Tensor right);
 }

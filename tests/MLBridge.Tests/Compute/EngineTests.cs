@@ -46,6 +46,21 @@ public sealed class EngineTests
     }
 
     [Theory]
+    [InlineData(128, 3)]
+    [InlineData(256, 64)]
+    [InlineData(512, 75)]
+    public void ProductsAgree(int bits, int columns)
+    {
+        using var generator = new Generator(7);
+        Tensor lefts = randn([3, 37, 6], generator: generator);
+        Tensor right = randn([columns, 37], generator: generator).t();
+
+        Tensor expected = einsum("mir,ic->mrc", lefts, right);
+        AssertClose(expected, Simd(bits).TransposeAndMultiply(lefts, right), tolerance: 1e-5);
+        AssertClose(expected, Tensors().TransposeAndMultiply(lefts, right), tolerance: 1e-5);
+    }
+
+    [Theory]
     [MemberData(nameof(Cases))]
     public void WalksAgree(int bits, bool antithetic)
     {

@@ -12,7 +12,7 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
 
     public int Width { get; } = width;
 
-    public int Steps => Values.Length / Width;
+    public int Steps { get; } = width == 0 ? 0 : values.Length / width;
 
     /// <summary>The value, if all are the same.</summary>
     public double? Scalar => Values.AsSpan().ContainsAnyExcept(Values[0]) ? null : Values[0];
@@ -31,9 +31,12 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
     public static Numbers Tabulate(int steps, int width, Func<int, int, double> value)
     {
         var values = new double[steps * width];
-        for (int i = 0; i < values.Length; i++)
+        for (int step = 0; step < steps; step++)
         {
-            values[i] = value(i / width, i % width);
+            for (int component = 0; component < width; component++)
+            {
+                values[(step * width) + component] = value(step, component);
+            }
         }
 
         return new Numbers(values, width);

@@ -28,6 +28,9 @@ internal sealed class FusedKernel<T>
 {
     private static readonly ConcurrentDictionary<string, Kernel> Compiled = new();
 
+    /// <summary>Kernels that may not have their machine code yet, which is made at their first call.</summary>
+    private static readonly ConcurrentQueue<Kernel> Fresh = new();
+
     /// <summary>The operations on registers, by name. Most are named after their <see cref="Op"/>.</summary>
     private static readonly Dictionary<string, MethodInfo> Methods = new[] { typeof(T), typeof(LaneMath<T>) }
         .SelectMany(type => type.GetMethods(BindingFlags.Public | BindingFlags.Static))
@@ -60,6 +63,18 @@ internal sealed class FusedKernel<T>
         return Compiled.GetOrAdd(shape, _ => new FusedKernel<T>().Emit(nodes, operands, results, lanes));
     }
 
+    /// <summary>Makes the machine code of new kernels on all threads. A walk would meet them one by one.</summary>
+    public static unsafe void Finish(Backend backend)
+    {
+        var kernels = new List<Kernel>();
+        while (Fresh.TryDequeue(out Kernel? kernel))
+        {
+            kernels.Add(kernel);
+        }
+
+        backend.InParallel(kernels.Count, i => kernels[i](memory: null, offsets: null, rows: 0));
+    }
+
     /// <summary>A text that holds all that the machine code depends on.</summary>
     private static string Shape(Expr[] nodes, Expr[] operands, Expr[] results, int lanes)
     {
@@ -87,6 +102,10 @@ internal sealed class FusedKernel<T>
 
     private Kernel Emit(Expr[] nodes, Expr[] operands, Expr[] results, int lanes)
     {
+        Label done = il.DefineLabel();
+        il.Emit(OpCodes.Ldarg_3);
+        il.Emit(OpCodes.Brfalse, done);
+
         Expr[] inMemory = [.. operands, .. results];
         foreach ((int index, Expr node) in inMemory.Index())
         {
@@ -105,10 +124,13 @@ internal sealed class FusedKernel<T>
         }
 
         RepeatWhileRowsRemain(nextRow);
+        il.MarkLabel(done);
         il.Emit(OpCodes.Ret);
 
         // Bound to a dummy, because a delegate to a static method must shuffle its arguments on every call.
-        return method.CreateDelegate<Kernel>(new object());
+        Kernel kernel = method.CreateDelegate<Kernel>(new object());
+        Fresh.Enqueue(kernel);
+        return kernel;
     }
 
     private void EmitRow(Expr[] nodes, Expr[] operands, Expr[] results, int lanes)

@@ -10,6 +10,9 @@ internal static class LaneMath<T>
 {
     private const MethodImplOptions Inline = MethodImplOptions.AggressiveInlining;
 
+    /// <summary>Longer functions are called, and must not start as unoptimised code, which is far slower.</summary>
+    private const MethodImplOptions Called = MethodImplOptions.AggressiveOptimization;
+
     // A float is a sign bit, a biased exponent, and a mantissa.
     private const uint SignMask = 0x80000000;
     private const int ExponentBias = 127;
@@ -101,6 +104,7 @@ internal static class LaneMath<T>
     }
 
     /// <summary>The natural logarithm of any float, to 5e-7 relative.</summary>
+    [MethodImpl(Called)]
     public static T Log(T x)
     {
         T leastNormal = Bits(BitsOfLeastNormal);
@@ -115,6 +119,7 @@ internal static class LaneMath<T>
     }
 
     /// <summary>tanh, to 1e-6 relative. Near 0, where 2σ(2x) − 1 would cancel, it takes the Taylor series.</summary>
+    [MethodImpl(Called)]
     public static T Tanh(T x)
     {
         T square = x * x;
@@ -127,6 +132,7 @@ internal static class LaneMath<T>
     }
 
     /// <summary>The arctangent, to 3e-7 relative.</summary>
+    [MethodImpl(Called)]
     public static T Atan(T x)
     {
         // Turning by a quarter or an eighth brings the tangent within tan(π/8), where Taylor's series is short.
@@ -148,6 +154,7 @@ internal static class LaneMath<T>
     }
 
     /// <summary>The error function, to 1e-6 relative.</summary>
+    [MethodImpl(Called)]
     public static T Erf(T x)
     {
         // Below 1, Taylor's series: each term is the last times −x² (2n − 1)/(n (2n + 1)).

@@ -56,6 +56,7 @@ internal sealed unsafe class SimdWalker<T> : Walker
         start = new SimdSection<T>(layout, program, program.StartRoots);
         step = new SimdSection<T>(layout, program, program.StepRoots, detached: program.Moving.Length);
         end = new SimdSection<T>(layout, program, program.OutputRoots);
+        FusedKernel<T>.Finish(backend);
 
         Move Into(PathState state, int source) =>
             new(source, layout.Fix(state.Value), state.Value.Width * layout.Lanes);

@@ -33,4 +33,6 @@ internal sealed class TensorEngine(Backend backend) : IEngine
 
     public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) =>
         new TensorDescent(this, loss, parameters);
+
+    public Tensor TransposeAndMultiply(Tensor lefts, Tensor right) => lefts.transpose(1, 2).matmul(right);
 }

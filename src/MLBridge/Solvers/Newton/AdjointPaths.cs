@@ -74,13 +74,13 @@ internal sealed class AdjointPaths
         int constraints = grid.Multiplier.Count;
         int jacobianLength = constraints * drift.Shape.TimeSplines * features;
         int gramsLength = grid.Nodes * features * features;
-        Tensor basis = grid.Backend.Place(grid.TimeBasis().t());
+        Tensor basis = grid.Backend.Place(grid.TimeBasis().unsqueeze(0));
 
         int numbersPerNode = (BasicAdjoints + dimension) * features;
         Tensor means = batch.Mean(numbersPerNode, jacobianLength + gramsLength, paths => LinearSums(paths, basis));
-        Tensor bySpline = means.narrow(0, 0, jacobianLength).view(-1, constraints, features);
+        Tensor byWeight = means.narrow(0, 0, jacobianLength).view(-1, constraints);
         return new Linearisation(
-            bySpline.transpose(0, 1).reshape(constraints, -1),
+            byWeight.t().contiguous(),
             means.narrow(0, jacobianLength, gramsLength).view(grid.Nodes, features, features)
         );
     }
@@ -104,7 +104,7 @@ internal sealed class AdjointPaths
     /// <summary>A row vector times the matrix with the given rows.</summary>
     private static Expr Times(Expr vector, Expr[] rows) => Sum(rows.Select((row, i) => row * vector[i]));
 
-    /// <summary>Sums over paths: the Jacobian as [splines, ψ, features], and after it the Gram matrices.</summary>
+    /// <summary>Sums over paths: the Jacobian as [θ, ψ], and after it the Gram matrices.</summary>
     private Tensor LinearSums(RecordedPaths paths, Tensor basis)
     {
         int features = drift.Shape.Features;
@@ -117,8 +117,8 @@ internal sealed class AdjointPaths
         Tensor payoffs = slopes.select(1, BasicAdjoints - 1);
         payoffs.copy_(LessBaseline(payoffs, pathAxis: 0));
 
-        Tensor bySpline = basis.matmul(atNodes).view(basis.shape[0], -1, features);
-        Tensor jacobian = slopes.view(-1, constraints).t().matmul(bySpline);
+        Tensor bySpline = grid.Backend.TransposeAndMultiply(basis, atNodes).view(drift.Shape.TimeSplines, -1, features);
+        Tensor jacobian = grid.Backend.TransposeAndMultiply(bySpline, slopes.view(-1, constraints));
         Tensor grams = featureValues.transpose(1, 2).bmm(featureValues);
         return cat([jacobian.flatten(), grams.flatten()]);
     }

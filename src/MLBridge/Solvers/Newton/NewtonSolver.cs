@@ -38,6 +38,9 @@ internal sealed class NewtonSolver : ISolver
     private const int JacobianDivisor = 4;
     private const int NetworkDivisor = 8;
 
+    /// <summary>A step of the Jacobian's paths spans so many of the others, which leaves 15 to a period.</summary>
+    private const int JacobianStride = 2;
+
     /// <summary>The gradient's noise matters less than the Jacobian's, unless paths must cross a landscape.</summary>
     private const int GradientDivisor = 2;
 
@@ -218,8 +221,7 @@ internal sealed class NewtonSolver : ISolver
         var forward = new ForwardPaths(grid);
         var adjoint = new AdjointPaths(grid);
         ulong Seed(string purpose) => Seeds.Derive(plan.Seed, purpose);
-        PathBatch Paths(int count, string purpose) =>
-            forward.Pairs(draws.Starts(Math.Max(FewestPairs, count / 2), Seed(purpose)), Seed(purpose));
+        PathBatch Paths(int count, string purpose) => Pairs(forward, count, Seed(purpose));
 
         Arrival arrival = Arrive(forward, plan);
         if (!double.IsFinite(arrival.Cost + arrival.Miss.sum().ToNumber()))
@@ -238,7 +240,7 @@ internal sealed class NewtonSolver : ISolver
             setting.Options.Gradient == GradientEstimator.Bel
                 ? belGradients[plan.Steps].Estimate(grid, Paths(plan.Paths / BelDivisor, "gradient"), Seed("bel"))
                 : adjoint.Gradient(Paths(followsPaths ? plan.Paths : plan.Paths / GradientDivisor, "gradient"));
-        var newton = new NewtonStep(grid, adjoint.Linearise(Paths(plan.Paths / JacobianDivisor, "jacobian")));
+        NewtonStep newton = Linearise(grid.Drift, plan);
 
         var fits = new List<FitTask>();
         if (network is not null)
@@ -253,6 +255,20 @@ internal sealed class NewtonSolver : ISolver
         }
 
         return new IterationResult(fits, Scale * arrival.Cost, arrival.EffectiveShare, imbalance);
+    }
+
+    private PathBatch Pairs(ForwardPaths forward, int paths, ulong seed) =>
+        forward.Pairs(draws.Starts(Math.Max(FewestPairs, paths / 2), seed), seed);
+
+    /// <summary>An error in the Newton system does not move the fixed point, so its paths take longer steps.</summary>
+    private NewtonStep Linearise(RidgeDrift snapshot, IterationPlan plan)
+    {
+        int fewest = SplineDesign.StepsPerTimeSpline * drift.Shape.TimeSplines;
+        int steps = Math.Min(plan.Steps, Math.Max(fewest, plan.Steps / JacobianStride));
+        var grid = new Discretisation(setting, snapshot, multiplier, steps);
+        ulong seed = Seeds.Derive(plan.Seed, "jacobian");
+        PathBatch paths = Pairs(new ForwardPaths(grid), plan.Paths / JacobianDivisor, seed);
+        return new NewtonStep(grid, new AdjointPaths(grid).Linearise(paths));
     }
 
     private void MoveFrame(IterationPlan plan)

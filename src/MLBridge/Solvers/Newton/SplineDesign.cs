@@ -36,7 +36,7 @@ internal sealed class SplineDesign(Setting setting)
     private const double TimeSplinesPerRadian = 0.7;
 
     /// <summary>A spline in time needs two steps to be told from its neighbours, and one cubic takes four.</summary>
-    private const int StepsPerTimeSpline = 2;
+    public const int StepsPerTimeSpline = 2;
     private const int CubicSplines = 4;
 
     /// <summary>Samples for use take twice the steps of training, and at least these.</summary>
