@@ -33,15 +33,18 @@ internal sealed class TableFlags
         Flags.Create<string[]>("--where", "COLUMN=VALUE", "Take only these rows of the table. May be repeated.");
 
     /// <summary>Null if no table is given.</summary>
-    public PointTable? ReadStarts(Session session, Bridge bridge, string? path, double? start)
+    public NumberTable? ReadStarts(Session session, Bridge bridge, string? path, double start)
     {
         if (path is null && ChoosesFromTable(session))
         {
             throw new UsageException("--where and --id choose from a table. Give one with --from.");
         }
 
-        return path is null ? null : new(bridge.ReadTimedStates(path, start, session.Get(id), session.Get(where)));
+        return path is null ? null : bridge.ReadStates(path, session.Get(id), session.Get(where), start);
     }
+
+    public PointTable ReadTimedStarts(Session session, Bridge bridge, string path, double? start) =>
+        new(bridge.ReadTimedStates(path, start, session.Get(id), session.Get(where)));
 
     public PointTable ReadPoints(Session session, Bridge bridge, string path, bool withMomenta) =>
         new(bridge.ReadPoints(path, withMomenta, session.Get(id), session.Get(where)));

@@ -112,7 +112,7 @@ public sealed partial class Bridge
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(run);
         RunFolder folder = RunFolder.Open(run);
-        (Config config, SavedState? state) = folder.Load(logger);
+        (Config config, SavedState? state) = TorchRuntime.LoadDuring(() => folder.Load(logger));
         if (state is null)
         {
             throw UserText.Error(run, "it has no checkpoint yet. Wait for training, or go on with 'resume'.");

@@ -16,9 +16,19 @@ public sealed partial class Bridge
     /// <param name="path">The table.</param>
     /// <param name="id">The column for <see cref="NumberTable.Ids"/>; by default the config's, if it is there.</param>
     /// <param name="where">Conditions that the rows must meet, such as <c>day=2</c> or <c>type=stem,blast</c>.</param>
+    /// <param name="start">The time of the rows. If the table gives another, a warning is logged.</param>
     /// <exception cref="InputException">The file cannot be read, or its columns do not fit.</exception>
-    public NumberTable ReadStates(string path, string? id = null, IReadOnlyList<string>? where = null) =>
-        Further(path, id, where).Starts();
+    public NumberTable ReadStates(
+        string path,
+        string? id = null,
+        IReadOnlyList<string>? where = null,
+        double? start = null
+    )
+    {
+        Timeline.RequireWithin(start ?? Problem.Start, "start");
+        FurtherRows rows = Further(path, id, where);
+        return start is { } time ? rows.StartsAt(time) : rows.Starts();
+    }
 
     /// <summary>Reads a time and a position from each row, as <see cref="ReadStates"/> reads positions.</summary>
     /// <param name="path">The table. Its times are called t, or as those of the config's snapshots.</param>

@@ -152,7 +152,10 @@ public sealed partial class Bridge : IDisposable, IBridge
         );
         foreach (double value in rows.Flat())
         {
-            Guard.Require(double.IsFinite(value), value, "position", "finite numbers");
+            if (!double.IsFinite(value))
+            {
+                Guard.Require(holds: false, value, "position", "finite numbers");
+            }
         }
     }
 }

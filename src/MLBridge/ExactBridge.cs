@@ -1,5 +1,6 @@
 using MLBridge.Estimators;
 using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.References;
 using MLBridge.Tables;

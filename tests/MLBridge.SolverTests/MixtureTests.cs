@@ -1,7 +1,7 @@
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Controls;
-using MLBridge.Evaluation;
+using MLBridge.Platform;
 
 namespace MLBridge.Tests.Solvers;
 

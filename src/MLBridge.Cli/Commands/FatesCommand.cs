@@ -44,7 +44,7 @@ internal sealed class FatesCommand : Verb
         int? paths = session.GetBetween(count, 1, int.MaxValue);
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         IReadOnlyList<string> groups = bridge.FinalLabels(session.Get(labels)!);
-        PointTable points = tables.ReadStarts(session, bridge, session.Get(from), session.Get(start))!;
+        PointTable points = tables.ReadTimedStarts(session, bridge, session.Get(from)!, session.Get(start));
         FateProbabilities fates = bridge.Fates(points.Times, points.States, groups, paths, compute.Seed(session));
         tables.Write(session, bridge, Tabulate(points.Times, fates), points.Ids, session.Get(output));
     }

@@ -146,8 +146,8 @@ internal sealed class SampleCommand : Verb
         using Bridge bridge = Bridge.Open(session.Get(run), compute.Read(session));
         double first = session.Get(start) ?? bridge.Problem.Start;
         double[] times = Times(session, first, session.Get(time) ?? bridge.Problem.Finish);
-        PointTable? given = tables.ReadStarts(session, bridge, session.Get(from), first);
-        double[,]? starts = given?.States;
+        NumberTable? given = tables.ReadStarts(session, bridge, session.Get(from), first);
+        double[,]? starts = given?.Rows;
         int? asked = session.GetBetween(count, 1, int.MaxValue);
         int paths = asked ?? (starts is null ? DefaultCount : 1);
         int? pathsOfRow = starts is null ? null : asked;

@@ -1,4 +1,5 @@
 using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.References;
 
 namespace MLBridge.Charts;

@@ -1,5 +1,6 @@
 using MathNet.Numerics.Distributions;
 using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.References;
 
 namespace MLBridge.Charts;

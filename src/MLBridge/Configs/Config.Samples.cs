@@ -179,7 +179,7 @@ internal sealed partial class Config
 
     private static End ToEnd(SampleSelection selection, double[,] points, SampleLayout layout)
     {
-        End end = End.Samples(points);
+        End end = End.Keeping(points);
         SampleOrigin origin = OriginFile.Read(selection) ?? selection.Origin();
         origin = layout.Components is null ? origin : origin with { Columns = layout.CoordinateNames() };
         return (selection.Weights() is { } weights ? end.Weighted(weights) : end).From(origin, layout);

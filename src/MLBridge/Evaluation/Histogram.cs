@@ -8,17 +8,6 @@ internal static class Histogram
     /// <summary>One value in this many, on each side, is left out, so that an outlier does not set the scale.</summary>
     private const int OutlierRarity = 2000;
 
-    public static double[] Column(this double[,] rows, int column)
-    {
-        double[] values = new double[rows.GetLength(0)];
-        for (int row = 0; row < values.Length; row++)
-        {
-            values[row] = rows[row, column];
-        }
-
-        return values;
-    }
-
     /// <summary>The centres of bins that cover all but the farthest of some values, with a margin.</summary>
     public static UniformGrid Bins(IEnumerable<double> values, int count)
     {

@@ -106,7 +106,7 @@ internal sealed class PathCheck
             return arrivals;
         }
 
-        double[,] start = subject.Units.ToUser(starts.narrow(0, lost, 1).ToRows());
+        double[,] start = subject.Units.ToUser(starts.narrow(0, lost, 1));
         string place = string.Join(", ", start.Cast<double>().Take(3).Select(value => Invariant($"{value:G4}")));
         string more = start.Length > 3 ? ", …" : "";
         throw new InputException(

@@ -172,7 +172,7 @@ internal sealed record Subject(
         double[] shares = Array.ConvertAll(times, time => Math.Min(1, time / Problem.Horizon));
         var simulation = new Simulation(Backend, Units, Force, Steps) { Transition = Transition };
         Tensor states = simulation.Follow(Initial.Draw(paths, seed), shares, Seeds.Derive(seed, "noise"));
-        return [.. times.Select((_, n) => Units.ToUserWrapped(states[n].ToRows()))];
+        return [.. times.Select((_, n) => Units.ToUserWrapped(states[n]))];
     }
 
     /// <summary>The first component of ∇U at points [time, place, dimension], in the user's units.</summary>
@@ -193,7 +193,7 @@ internal sealed record Subject(
         }
 
         using var scope = NewDisposeScope();
-        double[] draws = Units.ToUser(view.Draw(ProfileDraws, 0).ToRows()).Column(0);
+        double[] draws = Units.ToUser(view.Draw(ProfileDraws, 0)).Column(0);
         return new EndProfile(end, Problem.Dynamics.Beta, draws);
     }
 }

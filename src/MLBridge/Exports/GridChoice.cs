@@ -1,5 +1,4 @@
 using MLBridge.Evaluation;
-using MLBridge.Platform;
 using MLBridge.Solutions;
 using static TorchSharp.torch;
 
@@ -53,7 +52,7 @@ internal static class GridChoice
         double[] looks = [.. Enumerable.Range(0, Intervals + 1).Select(n => (double)n / Intervals)];
         Tensor states = solution.Simulation().Follow(solution.Initial.Draw(Paths, 1), looks, 2);
         Tensor positions = states.narrow(2, 0, solution.Units.Dimension);
-        return solution.Units.ToUser(stack([positions.amin([0, 1]), positions.amax([0, 1])]).ToRows());
+        return solution.Units.ToUser(stack([positions.amin([0, 1]), positions.amax([0, 1])]));
     }
 
     /// <summary>By default, the span of the paths and a margin, rounded outward.</summary>

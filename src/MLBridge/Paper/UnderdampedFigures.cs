@@ -3,6 +3,7 @@ using MathNet.Numerics.Distributions;
 using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.References;
 

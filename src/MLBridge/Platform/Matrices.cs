@@ -38,4 +38,15 @@ internal static class Matrices
 
         return rows;
     }
+
+    public static double[] Column(this double[,] rows, int column)
+    {
+        double[] values = new double[rows.GetLength(0)];
+        for (int row = 0; row < values.Length; row++)
+        {
+            values[row] = rows[row, column];
+        }
+
+        return values;
+    }
 }

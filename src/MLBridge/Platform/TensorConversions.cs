@@ -16,14 +16,9 @@ internal static class TensorConversions
     /// <summary>All values, in row-major order.</summary>
     public static double[] ToDoubles(this Tensor tensor)
     {
-        using var scope = NewDisposeScope();
-        if (tensor.numel() == 0)
-        {
-            return [];
-        }
-
-        Tensor doubles = tensor.detach().cpu().to_type(ScalarType.Float64).contiguous();
-        return MemoryMarshal.Cast<byte, double>(doubles.bytes).ToArray();
+        var values = new double[tensor.numel()];
+        CopyOut(tensor, values);
+        return values;
     }
 
     /// <summary>All values of a contiguous float32 tensor on the processor.</summary>
@@ -33,13 +28,7 @@ internal static class TensorConversions
     public static double[,] ToRows(this Tensor matrix)
     {
         var rows = new double[matrix.shape[0], matrix.shape[1]];
-        if (rows.Length > 0)
-        {
-            using var scope = NewDisposeScope();
-            Tensor doubles = matrix.detach().cpu().to_type(ScalarType.Float64).contiguous();
-            doubles.bytes.CopyTo(MemoryMarshal.AsBytes(Flat(rows)));
-        }
-
+        CopyOut(matrix, Flat(rows));
         return rows;
     }
 
@@ -49,6 +38,33 @@ internal static class TensorConversions
     /// <summary>A view of a matrix's values, in row-major order.</summary>
     public static Span<double> Flat(this double[,] rows) =>
         rows.Length == 0 ? [] : MemoryMarshal.CreateSpan(ref rows[0, 0], rows.Length);
+
+    /// <summary>A view of one row.</summary>
+    public static Span<double> Row(this double[,] rows, int row) =>
+        Flat(rows).Slice(row * rows.GetLength(1), rows.GetLength(1));
+
+    /// <summary>float32 is widened on the way, which spares a second copy of a large result.</summary>
+    private static void CopyOut(Tensor tensor, Span<double> values)
+    {
+        if (values.IsEmpty)
+        {
+            return;
+        }
+
+        using var scope = NewDisposeScope();
+        Tensor onHost = tensor.detach().cpu();
+        if (onHost.dtype != ScalarType.Float32)
+        {
+            onHost.to_type(ScalarType.Float64).contiguous().bytes.CopyTo(MemoryMarshal.AsBytes(values));
+            return;
+        }
+
+        ReadOnlySpan<float> singles = MemoryMarshal.Cast<byte, float>(onHost.contiguous().bytes);
+        for (int i = 0; i < values.Length; i++)
+        {
+            values[i] = singles[i];
+        }
+    }
 
     private static Tensor Copy(ReadOnlySpan<double> values, long[] shape)
     {

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics.X86;
+using System.Security.Cryptography;
 using Microsoft.Win32.SafeHandles;
 using MLBridge.Platform;
 using TorchSharp;
@@ -49,6 +50,47 @@ public static partial class TorchRuntime
     /// <exception cref="DllNotFoundException">They cannot be loaded.</exception>
     public static void Load() => _ = Loaded.Value;
 
+    /// <summary>Loads the libraries on another core, while this one does work that needs no tensors.</summary>
+    internal static T LoadDuring<T>(Func<T> work)
+    {
+        // The environment cannot be changed safely beside a thread that reads it.
+        ChooseKernels();
+        BindCommonCalls();
+        Task loading = Task.Run(Load);
+        try
+        {
+            return work();
+        }
+        finally
+        {
+            // The process must not end halfway through. A failure is left to the first use, which meets it again.
+            loading.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing).GetAwaiter().GetResult();
+        }
+    }
+
+    /// <summary>
+    /// While the system loads a library, the first call of any other native function waits for it. Reading a run needs
+    /// the clock and checksums, so they are called before.
+    /// </summary>
+    private static void BindCommonCalls()
+    {
+        _ = DateTime.UtcNow;
+        _ = SHA256.HashData([]);
+        _ = SHA256.HashData(new MemoryStream([0]));
+    }
+
+    /// <summary>
+    /// libtorch's AVX-512 sigmoid is 20 times slower than its AVX2 one on AMD processors. It reads the native
+    /// environment, which .NET's own setter leaves alone. A value that is there already stays.
+    /// </summary>
+    private static void ChooseKernels()
+    {
+        if (OperatingSystem.IsLinux() && Avx512F.IsSupported)
+        {
+            _ = SetEnvironment(CapabilityVariable, "avx2", overwrite: 0);
+        }
+    }
+
     private static nint LoadOrExplain()
     {
         try
@@ -67,13 +109,7 @@ public static partial class TorchRuntime
         nint handle = 0;
         if (OperatingSystem.IsLinux())
         {
-            // libtorch's AVX-512 sigmoid is 20 times slower than its AVX2 one on AMD processors. It reads the native
-            // environment, which .NET's own setter leaves alone; a value that the user exported is not overwritten.
-            if (Avx512F.IsSupported)
-            {
-                _ = SetEnvironment(CapabilityVariable, "avx2", overwrite: 0);
-            }
-
+            ChooseKernels();
             if (Find(Torch) is { } torchPath && Find(Binding) is { } bindingPath)
             {
                 handle = NativeLibrary.Load(torchPath);

@@ -117,31 +117,7 @@ public sealed class End
     public static End Samples(double[,] points)
     {
         ArgumentNullException.ThrowIfNull(points);
-        int rows = points.GetLength(0),
-            columns = points.GetLength(1),
-            index = 0;
-        if (rows < FewestSamples)
-        {
-            throw new InputException(
-                $"there are {rows} rows of samples. Give at least {FewestSamples}, one sample a row."
-            );
-        }
-
-        foreach (double value in points)
-        {
-            if (!double.IsFinite(value))
-            {
-                throw new InputException(
-                    FormattableString.Invariant(
-                        $"sample row {(index / columns) + 1}, column {(index % columns) + 1} is {value}."
-                    ) + " Remove the row, or give a finite number."
-                );
-            }
-
-            index++;
-        }
-
-        return new End(null, (double[,])points.Clone());
+        return Keeping((double[,])points.Clone());
     }
 
     /// <summary>
@@ -213,6 +189,36 @@ public sealed class End
 
     /// <summary>This end, with a <see cref="Key"/>.</summary>
     internal End Named(string key) => new(this) { Key = key };
+
+    /// <summary><see cref="Samples"/> without the copy, for rows that nothing else will change.</summary>
+    internal static End Keeping(double[,] points)
+    {
+        int rows = points.GetLength(0);
+        int columns = points.GetLength(1);
+        int index = 0;
+        if (rows < FewestSamples)
+        {
+            throw new InputException(
+                $"there are {rows} rows of samples. Give at least {FewestSamples}, one sample a row."
+            );
+        }
+
+        foreach (double value in points.Flat())
+        {
+            if (!double.IsFinite(value))
+            {
+                throw new InputException(
+                    FormattableString.Invariant(
+                        $"sample row {(index / columns) + 1}, column {(index % columns) + 1} is {value}."
+                    ) + " Remove the row, or give a finite number."
+                );
+            }
+
+            index++;
+        }
+
+        return new End(null, points);
+    }
 
     /// <summary>Equilibrium in a potential that is already a graph.</summary>
     internal static End InPotential(Func<Expr, Expr> potential) =>

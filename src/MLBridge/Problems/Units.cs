@@ -1,4 +1,8 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
 using MLBridge.Compute;
+using MLBridge.Platform;
+using static TorchSharp.torch;
 
 namespace MLBridge.Problems;
 
@@ -59,13 +63,37 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     public double VarianceOf(int axis) => Variance * (Dynamics.SteadyMobilityOf(axis) / Dynamics.SteadyMobility);
 
     /// <summary>Converts rows of positions, or of whole states.</summary>
-    public double[,] ToStandard(double[,] rows) => Map(rows, (value, i) => (value - Origin(i)) / Scale(i));
+    public double[,] ToStandard(double[,] rows)
+    {
+        var standard = new double[rows.GetLength(0), rows.GetLength(1)];
+        WriteStandard(rows, standard.Flat());
+        return standard;
+    }
 
-    /// <inheritdoc cref="ToStandard"/>
-    public double[,] ToUser(double[,] rows) => Map(rows, (value, i) => Origin(i) + (value * Scale(i)));
+    /// <summary>The same as a tensor on the processor, in float32 or float64.</summary>
+    public Tensor ToStandard(double[,] rows, ScalarType type)
+    {
+        if (type != ScalarType.Float32 || rows.Length == 0)
+        {
+            return ToStandard(rows).ToTensor();
+        }
+
+        Tensor standard = empty([rows.GetLength(0), rows.GetLength(1)], type);
+        WriteStandard(rows, MemoryMarshal.Cast<byte, float>(standard.bytes));
+        return standard;
+    }
+
+    /// <inheritdoc cref="ToStandard(double[,])"/>
+    public double[,] ToUser(double[,] rows) => MakeUser((double[,])rows.Clone());
+
+    /// <inheritdoc cref="ToStandard(double[,])"/>
+    public double[,] ToUser(Tensor rows) => MakeUser(rows.ToRows());
 
     /// <summary>Converts rows for users, who see each periodic coordinate within half a period of 0.</summary>
-    public double[,] ToUserWrapped(double[,] rows) => Dynamics.Torus?.Wrapped(ToUser(rows)) ?? ToUser(rows);
+    public double[,] ToUserWrapped(double[,] rows) => Wrapped(ToUser(rows));
+
+    /// <inheritdoc cref="ToUserWrapped(double[,])"/>
+    public double[,] ToUserWrapped(Tensor rows) => Wrapped(ToUser(rows));
 
     public Expr UserPosition(Expr position) => Expr.Vector(Centre) + (Length * position);
 
@@ -89,19 +117,42 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
         where T : Motion =>
         Motion as T ?? throw new NotSupportedException($"This method does not take {Dynamics.Kind.Name} dynamics.");
 
-    private static double[,] Map(double[,] rows, Func<double, int, double> convert)
+    private void WriteStandard<T>(double[,] rows, Span<T> standard)
+        where T : INumberBase<T>
     {
-        var result = new double[rows.GetLength(0), rows.GetLength(1)];
+        int width = rows.GetLength(1);
+        (double[] origins, double[] scales) = Axes(width);
         for (int row = 0; row < rows.GetLength(0); row++)
         {
-            for (int i = 0; i < rows.GetLength(1); i++)
+            ReadOnlySpan<double> given = rows.Row(row);
+            Span<T> converted = standard.Slice(row * width, width);
+            for (int i = 0; i < width; i++)
             {
-                result[row, i] = convert(rows[row, i], i);
+                converted[i] = T.CreateTruncating((given[i] - origins[i]) / scales[i]);
+            }
+        }
+    }
+
+    /// <summary>Converts in place.</summary>
+    private double[,] MakeUser(double[,] rows)
+    {
+        (double[] origins, double[] scales) = Axes(rows.GetLength(1));
+        for (int row = 0; row < rows.GetLength(0); row++)
+        {
+            Span<double> values = rows.Row(row);
+            for (int i = 0; i < values.Length; i++)
+            {
+                values[i] = origins[i] + (values[i] * scales[i]);
             }
         }
 
-        return result;
+        return rows;
     }
+
+    private double[,] Wrapped(double[,] rows) => Dynamics.Torus?.Wrapped(rows) ?? rows;
+
+    private (double[] Origins, double[] Scales) Axes(int width) =>
+        ([.. Enumerable.Range(0, width).Select(Origin)], [.. Enumerable.Range(0, width).Select(Scale)]);
 
     private double Origin(int component) => component < Dimension ? Centre[component] : 0;
 }

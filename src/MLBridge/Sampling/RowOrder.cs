@@ -57,7 +57,6 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
 
     public static RowOrder Of(double[,] points)
     {
-        using var scope = NewDisposeScope();
         int rows = points.GetLength(0);
         int width = points.GetLength(1);
         int count = Math.Min(width, Math.Clamp(MostValues / rows, 2, MostColumns));
@@ -66,8 +65,8 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
         for (int k = 0; k < count; k++)
         {
             int column = k * width / count;
-            double[] values = [.. Enumerable.Range(0, rows).Select(row => points[row, column])];
-            if (values.All(value => value == values[0]))
+            double[] values = points.Column(column);
+            if (!values.AsSpan().ContainsAnyExcept(values[0]))
             {
                 continue;
             }
@@ -133,10 +132,19 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
 
     private static double NeighbourCorrelation(double[] series)
     {
-        using var scope = NewDisposeScope();
-        Tensor centred = series.ToTensor() - series.Average();
-        Tensor ofNeighbours = centred.narrow(0, 1, series.Length - 1).dot(centred.narrow(0, 0, series.Length - 1));
-        return (ofNeighbours / centred.dot(centred)).ToNumber();
+        double mean = series.Average();
+        double ofNeighbours = 0;
+        double squares = 0;
+        double before = 0;
+        foreach (double value in series)
+        {
+            double centred = value - mean;
+            ofNeighbours += before * centred;
+            squares += centred * centred;
+            before = centred;
+        }
+
+        return ofNeighbours / squares;
     }
 
     /// <summary>At each lag from 0, by the Wiener–Khinchin theorem.</summary>
@@ -160,8 +168,8 @@ internal sealed record RowOrder(double CorrelationTime, bool IsSorted)
         double[] ownRanks = MathNet.Numerics.Statistics.ArrayStatistics.RanksInplace([.. some]);
         double Rank(double value)
         {
-            int place = Array.BinarySearch(some, value);
-            return place >= 0 ? ownRanks[place] : ~place + 0.5;
+            int below = Sorted.CountBelow(some, value);
+            return below < count && some[below] == value ? ownRanks[below] : below + 0.5;
         }
 
         return Array.ConvertAll(values, value => (Rank(value) / (count + 1)) - 0.5);

@@ -61,6 +61,15 @@ internal sealed partial class Column
     /// <summary>Whether every cell is written with digits alone.</summary>
     public bool IsWhole => Forms == NumberForm.Whole && quantities + words == 0;
 
+    /// <summary>A column of a binary array, whose cells have no spelling.</summary>
+    public static Column OfArray(int rows) =>
+        new()
+        {
+            numbers = rows,
+            Forms = NumberForm.Unmarked,
+            LaterForms = rows > 1 ? NumberForm.Unmarked : NumberForm.None,
+        };
+
     /// <summary>Whether a cell is blank, or is how R, pandas or a spreadsheet writes a missing value.</summary>
     public static bool IsMissing(ReadOnlySpan<char> text) =>
         text.IsEmpty || Missing().IsMatch(text) || TextLayout.StartsWithSpreadsheetError(text);

@@ -1,4 +1,5 @@
 using System.Globalization;
+using MLBridge.Platform;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
@@ -7,10 +8,10 @@ namespace MLBridge.Tables;
 /// The cells of a user's table, whatever its format. Points, protocols and samples are all read through it.
 /// </summary>
 /// <param name="path">The file, as messages name it.</param>
-/// <param name="values">The cells, row after row, with NaN for what is not a number.</param>
+/// <param name="values">The cells, with NaN for what is not a number. There may be rows to spare.</param>
 /// <param name="rows">The number of rows.</param>
 /// <param name="columns">What each column's cells looked like.</param>
-internal sealed partial class Table(string path, double[] values, int rows, Column[] columns)
+internal sealed partial class Table(string path, double[,] values, int rows, Column[] columns)
 {
     private readonly RowNumbering?[] numberings = new RowNumbering?[columns.Length];
 
@@ -57,14 +58,20 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
     /// <param name="path">The file.</param>
     /// <param name="part">The sheet of a workbook, the array of an archive, or the entry of AnnData's obsm.</param>
     /// <exception cref="InputException">It is missing, too large, or holds no table.</exception>
-    public static Table Read(string path, string? part = null) =>
-        Parse(InputFile.Read(path, InputLimits.TableBytes), path, part);
+    public static Table Read(string path, string? part = null)
+    {
+        (Table? array, ArraySegment<byte> bytes) = part is null
+            ? ArrayOrBytes(path)
+            : (null, InputFile.Read(path, InputLimits.TableBytes));
+        return array ?? Parse(bytes, path, part);
+    }
 
     /// <summary>Reads a file, and if it is AnnData, from a given entry of its obsm.</summary>
     public static Table ReadWithAnyObsm(string path, string? obsm)
     {
-        ArraySegment<byte> bytes = Unpacked(InputFile.Read(path, InputLimits.TableBytes), path);
-        return Parse(bytes, path, bytes.AsSpan().StartsWith(AnnData.Magic) ? obsm : null);
+        (Table? array, ArraySegment<byte> bytes) = ArrayOrBytes(path);
+        bytes = Unpacked(bytes, path);
+        return array ?? Parse(bytes, path, bytes.AsSpan().StartsWith(AnnData.Magic) ? obsm : null);
     }
 
     /// <summary>Reads bytes as if they were the file at a path.</summary>
@@ -107,13 +114,13 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
         }
     }
 
-    public static double[] Allocate(string path, long rows, long width)
+    public static double[,] Allocate(string path, long rows, long width)
     {
         RequireSize(path, rows, width);
 
         // The chosen columns are copied once more.
         InputLimits.RequireMemory(path, 2 * sizeof(double) * rows * width);
-        return new double[rows * width];
+        return new double[rows, width];
     }
 
     /// <summary>Where a row stands, counted from 0, to begin a message with: <c>points.csv:12</c>.</summary>
@@ -122,7 +129,7 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
     /// <summary>The number by which an editor or a spreadsheet shows a row. An array's rows count from 1.</summary>
     public int RowNumber(int row) => Lines?[row] ?? row + 1;
 
-    public double At(int row, int column) => values[(row * Width) + column];
+    public double At(int row, int column) => values[row, column];
 
     public IEnumerable<double> Numbers(int column) => Enumerable.Range(0, rows).Select(row => At(row, column));
 
@@ -155,7 +162,9 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
                 + $"Start the file with the header {NameText.List(names)}."
         );
 
-    /// <summary>Copies cells out, which must be finite numbers that have one reading.</summary>
+    /// <summary>
+    /// Some cells, which must be finite numbers that have one reading. If they are all, the result is the table's own.
+    /// </summary>
     /// <param name="chosen">The columns.</param>
     /// <param name="names">The names of all columns, for messages.</param>
     /// <param name="chosenRows">The rows, or null for all.</param>
@@ -167,19 +176,18 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
         string remedy = "Give a finite number, or remove the row."
     )
     {
-        var taken = new double[chosenRows?.Length ?? rows, chosen.Length];
+        bool hasAllRows = rows == values.GetLength(0) && (chosenRows is null || IsEvery(chosenRows, rows));
+        double[,] taken =
+            hasAllRows && IsEvery(chosen, Width) ? values : new double[chosenRows?.Length ?? rows, chosen.Length];
         for (int i = 0; i < taken.GetLength(0); i++)
         {
             int row = chosenRows?[i] ?? i;
+            ReadOnlySpan<double> cells = values.Row(row);
+            Span<double> copy = taken.Row(i);
             for (int j = 0; j < chosen.Length; j++)
             {
-                taken[i, j] = At(row, chosen[j]);
-                if (!double.IsFinite(taken[i, j]))
-                {
-                    string text = Texts(chosen[j]).ElementAt(row);
-                    string shown = text == "" ? "empty" : UserText.Quote(text);
-                    throw UserText.Error(Place(row), $"column {Title(names, chosen[j])} is {shown}. {remedy}");
-                }
+                double cell = cells[chosen[j]];
+                copy[j] = double.IsFinite(cell) ? cell : throw NotFinite(row, chosen[j], names, remedy);
             }
         }
 
@@ -187,13 +195,30 @@ internal sealed partial class Table(string path, double[] values, int rows, Colu
         return taken;
     }
 
+    /// <summary>A plain .npy file is decoded as it is read, which halves the memory and the time.</summary>
+    private static (Table? Array, ArraySegment<byte> Bytes) ArrayOrBytes(string path) =>
+        InputFile.Open<(Table?, ArraySegment<byte>)>(path, file =>
+            file is { CanSeek: true, Length: <= InputLimits.TableBytes } && Npy.IsIn(file)
+                ? (Npy.Read(file, path), ArraySegment<byte>.Empty)
+                : (null, InputFile.ReadToEnd(file, path, InputLimits.TableBytes))
+        );
+
     private static ArraySegment<byte> Unpacked(ArraySegment<byte> bytes, string path) =>
         bytes.AsSpan().StartsWith(Gzip.Magic) ? Gzip.Unpack(bytes, path, InputLimits.TableBytes) : bytes;
+
+    private static bool IsEvery(int[] indices, int count) => indices.SequenceEqual(Enumerable.Range(0, count));
 
     private static string Title(string[]? names, int column) =>
         names?.ElementAtOrDefault(column) is { Length: > 0 } name
             ? UserText.Quote(name)
             : (column + 1).ToString(CultureInfo.InvariantCulture);
+
+    private InputException NotFinite(int row, int column, string[]? names, string remedy)
+    {
+        string text = Texts(column).ElementAt(row);
+        string shown = text == "" ? "empty" : UserText.Quote(text);
+        return UserText.Error(Place(row), $"column {Title(names, column)} is {shown}. {remedy}");
+    }
 
     private RowNumbering Numbering(int column) => numberings[column] ??= FindNumbering(column);
 

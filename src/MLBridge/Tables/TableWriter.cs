@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.IO.Compression;
 using System.Text;
+using MLBridge.Platform;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
@@ -65,14 +66,12 @@ internal static class TableWriter
 
     private static void RequireNumbers(string[] columns, double[,] rows)
     {
-        for (int row = 0; row < rows.GetLength(0); row++)
+        ReadOnlySpan<double> values = rows.Flat();
+        for (int i = 0; i < values.Length; i++)
         {
-            for (int column = 0; column < columns.Length; column++)
+            if (double.IsNaN(values[i]))
             {
-                if (double.IsNaN(rows[row, column]))
-                {
-                    throw NotANumber(columns, rows, row, column);
-                }
+                throw NotANumber(columns, rows, i / columns.Length, i % columns.Length);
             }
         }
     }

@@ -20,7 +20,11 @@ internal static partial class InputFile
     public static string ReadText(string path) => Decode(Read(path, InputLimits.ConfigBytes), path);
 
     /// <summary>Reads a file or a pipe to its end.</summary>
-    public static ArraySegment<byte> Read(string path, int mostBytes)
+    public static ArraySegment<byte> Read(string path, int mostBytes) =>
+        Open(path, stream => ReadToEnd(stream, path, mostBytes));
+
+    /// <summary>Hands a file or a pipe to a reader, and explains a failure to read it.</summary>
+    public static T Open<T>(string path, Func<FileStream, T> read)
     {
         ProtectedInputs.Add(path);
         try
@@ -33,7 +37,7 @@ internal static partial class InputFile
                 FileShare.ReadWrite | FileShare.Delete,
                 bufferSize: 0
             );
-            return ReadToEnd(stream, path, mostBytes);
+            return read(stream);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
@@ -74,7 +78,7 @@ internal static partial class InputFile
     }
 
     /// <summary>Asks for one byte more than it expects, so that a buffer with room left proves the end.</summary>
-    private static ArraySegment<byte> ReadToEnd(FileStream stream, string path, int mostBytes)
+    public static ArraySegment<byte> ReadToEnd(FileStream stream, string path, int mostBytes)
     {
         byte[] bytes = [];
         int count = 0;

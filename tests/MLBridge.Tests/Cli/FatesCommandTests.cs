@@ -1,4 +1,4 @@
-using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.Tables;
 
 namespace MLBridge.Tests.Cli;

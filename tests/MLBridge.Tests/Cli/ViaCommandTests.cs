@@ -1,6 +1,6 @@
 using System.Text;
 using System.Text.Json;
-using MLBridge.Evaluation;
+using MLBridge.Platform;
 using MLBridge.Tables;
 
 namespace MLBridge.Tests.Cli;

@@ -1,7 +1,6 @@
 using System.Text.Json;
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.Statistics;
-using MLBridge.Evaluation;
 using MLBridge.Platform;
 using MLBridge.Tests.Exports;
 using static System.FormattableString;

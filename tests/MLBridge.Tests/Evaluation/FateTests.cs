@@ -1,5 +1,4 @@
 using MathNet.Numerics.Distributions;
-using MLBridge.Evaluation;
 using MLBridge.Platform;
 
 namespace MLBridge.Tests.Evaluation;

@@ -73,7 +73,7 @@ internal sealed class GivenProtocol(
         Tensor starts = flat.Draw(count, Seeds.Derive(Seed, "starts"));
         Tensor states = new Simulation(backend, units, driving.Force, steps).Follow(starts, shares, Seed);
         return states.isfinite().all().item<bool>()
-            ? [.. times.Select((_, n) => units.ToUserWrapped(states[n].ToRows()))]
+            ? [.. times.Select((_, n) => units.ToUserWrapped(states[n]))]
             : throw WorkPaths.RunAway();
     }
 

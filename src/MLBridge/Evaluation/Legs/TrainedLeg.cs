@@ -89,10 +89,10 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
 
     /// <summary>The standard states of paths that are at some rows at a time. The seed keys any centres.</summary>
     public Tensor Enter(double[,] rows, double time, ulong seed) =>
-        Units.ToStandard(Centre?.Drawn(rows, leg.Elapsed(time), seed) ?? rows).ToTensor();
+        Units.ToStandard(Centre?.Drawn(rows, leg.Elapsed(time), seed) ?? rows, Solution.Backend.Type);
 
     /// <summary>Standard states as the user sees them.</summary>
-    public double[,] ForUser(Tensor states) => Centred(Units.ToUserWrapped(states.ToRows()));
+    public double[,] ForUser(Tensor states) => Centred(Units.ToUserWrapped(states));
 
     private double[,] Centred(double[,] states) => Centre?.Removed(states) ?? states;
 

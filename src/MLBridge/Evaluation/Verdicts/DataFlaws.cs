@@ -1,5 +1,6 @@
 using MathNet.Numerics.Statistics;
 using MLBridge.Estimators;
+using MLBridge.Platform;
 using static System.FormattableString;
 
 namespace MLBridge.Evaluation;

@@ -38,9 +38,10 @@ internal static class SampleCopies
     /// <exception cref="InputException">A copy has changed.</exception>
     public static void Verify(string run, Config config)
     {
+        var hashes = config.SampleFiles.ToDictionary(file => file.Key, file => Task.Run(() => Hash(file.Value)));
         foreach ((string end, string copy) in config.SampleFiles)
         {
-            if (!Listed(run).Contains(new Entry(Hash(copy), Names[end])))
+            if (!Listed(run).Contains(new Entry(hashes[end].GetAwaiter().GetResult(), Names[end])))
             {
                 throw UserText.Error(
                     copy,

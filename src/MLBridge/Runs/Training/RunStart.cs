@@ -37,7 +37,7 @@ internal static class RunStart
         string path = "";
         try
         {
-            RunOpening opening = open();
+            RunOpening opening = TorchRuntime.LoadDuring(open);
             path = Path.GetFullPath(opening.Folder.Path);
             return opening;
         }

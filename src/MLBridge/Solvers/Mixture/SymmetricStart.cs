@@ -44,7 +44,7 @@ internal static class SymmetricStart
         using var scope = NewDisposeScope();
         bool IsInvariant(End end, Boundary boundary)
         {
-            Tensor rows = setting.Units.ToUser(boundary.Draw(Probes, seed: 0).ToRows()).ToTensor();
+            Tensor rows = setting.Units.ToUser(boundary.Draw(Probes, seed: 0)).ToTensor();
             return Symmetries.Hold(particles, q => problem.Dynamics.Beta * end.Potential!(q), rows);
         }
 

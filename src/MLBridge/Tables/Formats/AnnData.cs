@@ -1,3 +1,4 @@
+using MLBridge.Platform;
 using MLBridge.Text;
 using PureHDF;
 
@@ -90,10 +91,10 @@ internal sealed class AnnData
         }
 
         int width = coordinates + annotations.Length;
-        double[] values = Table.Allocate(path, rows, width);
+        double[,] values = Table.Allocate(path, rows, width);
         foreach (AnnDataMatrix.Entry entry in matrix.Entries())
         {
-            values.AsSpan(checked(entry.Row * width), coordinates)[entry.Column] += entry.Value;
+            values.Row(entry.Row)[..coordinates][entry.Column] += entry.Value;
         }
 
         Column[] columns = [.. Enumerable.Range(0, width).Select(_ => new Column())];
@@ -103,7 +104,7 @@ internal sealed class AnnData
             foreach ((int row, string cell) in annotations[column - coordinates].Cells.Index())
             {
                 NumberForm form = NumberText.Parse(cell, out double number);
-                values[(row * width) + column] = form == NumberForm.None ? double.NaN : number;
+                values[row, column] = form == NumberForm.None ? double.NaN : number;
                 columns[column].Note(row, cell, form);
             }
         }
@@ -111,7 +112,7 @@ internal sealed class AnnData
         IEnumerable<string> Texts(int column) =>
             column >= coordinates
                 ? annotations[column - coordinates].Cells
-                : Enumerable.Range(0, rows).Select(row => NumberText.Format(values[(row * width) + column]));
+                : Enumerable.Range(0, rows).Select(row => NumberText.Format(values[row, column]));
         return new Table(path, values, rows, columns)
         {
             RawHeadings = [new Heading(1, [.. names, .. annotations.Select(column => column.Name)], IsComment: false)],

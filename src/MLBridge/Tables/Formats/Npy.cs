@@ -1,5 +1,6 @@
 using System.Buffers.Binary;
 using System.Globalization;
+using System.Numerics;
 using System.Runtime.InteropServices;
 using System.Text;
 using System.Text.RegularExpressions;
@@ -26,47 +27,69 @@ internal static partial class Npy
     /// <summary>The header is padded so that the values start at a multiple of this.</summary>
     private const int Alignment = 64;
 
-    /// <summary>Keeps the count of the bytes of one write within an integer.</summary>
-    private const int ValuesAtOnce = 1 << 20;
+    /// <summary>The values of one read or write, which stay in the processor's cache.</summary>
+    private const int ValuesAtOnce = 1 << 15;
 
-    private delegate double Decoder(ReadOnlySpan<byte> littleEndian);
+    private delegate void Decoder(ReadOnlySpan<byte> littleEndian, Span<double> values);
 
     public static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
 
-    public static Table Parse(ReadOnlySpan<byte> bytes, string path)
+    /// <summary>Whether a stream that can seek begins as this format does. It is left at its start.</summary>
+    public static bool IsIn(Stream stream)
     {
-        string header = Header(ref bytes, path);
+        Span<byte> start = stackalloc byte[Magic.Length];
+        int count = stream.ReadAtLeast(start, start.Length, throwOnEndOfStream: false);
+        stream.Position = 0;
+        return start[..count].SequenceEqual(Magic);
+    }
+
+    public static Table Parse(ArraySegment<byte> bytes, string path)
+    {
+        using var stream = new MemoryStream(bytes.Array!, bytes.Offset, bytes.Count);
+        return Read(stream, path);
+    }
+
+    /// <summary>Reads the whole of a stream that knows its length.</summary>
+    public static Table Read(Stream stream, string path)
+    {
+        string header = Header(stream, path);
+        long following = stream.Length - stream.Position;
         string type = TypePattern().Match(header).Groups[1].Value;
         Decoder decode = DecoderOf(type, path);
         (long rows, long width) = Shape(header, path);
         Match order = OrderPattern().Match(header);
         bool byColumns = order.Success ? order.Groups[1].Value == "True" : throw Damaged(path);
         int size = type[^1] - '0';
-        if ((Int128)rows * width * size != bytes.Length)
+        if ((Int128)rows * width * size != following)
         {
             throw UserText.Error(
                 path,
-                $"its header promises {rows} × {width} numbers of {size} bytes, but {bytes.Length} bytes follow. "
+                $"its header promises {rows} × {width} numbers of {size} bytes, but {following} bytes follow. "
                     + "Save the array again, alone in its file."
             );
         }
 
-        double[] values = Table.Allocate(path, rows, width);
-        Column[] columns = [.. Enumerable.Range(0, (int)width).Select(_ => new Column())];
-        Span<byte> item = stackalloc byte[size];
-        for (int i = 0; i < values.Length; i++)
+        double[,] values = Table.Allocate(path, rows, width);
+        Span<double> inFileOrder = byColumns ? new double[values.Length] : values.Flat();
+        byte[] buffer = new byte[size * Math.Min(values.Length, ValuesAtOnce)];
+        for (int first = 0; first < values.Length; first += ValuesAtOnce)
         {
-            (int row, int column) = Math.DivRem(i, (int)width);
-            bytes.Slice(size * (byColumns ? (column * (int)rows) + row : i), size).CopyTo(item);
+            Span<byte> items = buffer.AsSpan(0, size * Math.Min(values.Length - first, ValuesAtOnce));
+            stream.ReadExactly(items);
             if (type[0] == '>')
             {
-                item.Reverse();
+                SwapBytes(items, size);
             }
 
-            values[i] = decode(item);
-            columns[column].Note(row, "", NumberForm.Unmarked);
+            decode(items, inFileOrder[first..]);
         }
 
+        if (byColumns)
+        {
+            FillByColumns(values, inFileOrder);
+        }
+
+        Column[] columns = [.. Enumerable.Range(0, (int)width).Select(_ => Column.OfArray((int)rows))];
         return new Table(path, values, (int)rows, columns);
     }
 
@@ -91,42 +114,72 @@ internal static partial class Npy
         }
     }
 
-    private static string Header(ref ReadOnlySpan<byte> bytes, string path)
+    /// <summary>Leaves the stream at the first value.</summary>
+    private static string Header(Stream stream, string path)
     {
-        if (bytes.Length < LongPreamble || bytes[VersionOffset] is < 1 or > 3)
+        Span<byte> preamble = stackalloc byte[LongPreamble];
+        int count = stream.ReadAtLeast(preamble, LongPreamble, throwOnEndOfStream: false);
+        if (count < LongPreamble || preamble[VersionOffset] is < 1 or > 3)
         {
             throw Damaged(path);
         }
 
-        bool isVersion1 = bytes[VersionOffset] == 1;
-        int start = isVersion1 ? ShortPreamble : LongPreamble;
+        bool isVersion1 = preamble[VersionOffset] == 1;
+        stream.Position = isVersion1 ? ShortPreamble : LongPreamble;
         long length = isVersion1
-            ? BinaryPrimitives.ReadUInt16LittleEndian(bytes[LengthOffset..])
-            : BinaryPrimitives.ReadUInt32LittleEndian(bytes[LengthOffset..]);
-        if (length > Math.Min(LongestHeader, bytes.Length - start))
+            ? BinaryPrimitives.ReadUInt16LittleEndian(preamble[LengthOffset..])
+            : BinaryPrimitives.ReadUInt32LittleEndian(preamble[LengthOffset..]);
+        if (length > Math.Min(LongestHeader, stream.Length - stream.Position))
         {
             throw Damaged(path);
         }
 
-        string header = Encoding.Latin1.GetString(bytes.Slice(start, (int)length));
-        bytes = bytes[(start + (int)length)..];
-        return header;
+        byte[] header = new byte[length];
+        stream.ReadExactly(header);
+        return Encoding.Latin1.GetString(header);
+    }
+
+    private static void SwapBytes(Span<byte> items, int size)
+    {
+        for (int first = 0; first < items.Length; first += size)
+        {
+            items.Slice(first, size).Reverse();
+        }
+    }
+
+    private static void FillByColumns(double[,] values, ReadOnlySpan<double> byColumns)
+    {
+        for (int i = 0; i < byColumns.Length; i++)
+        {
+            (int column, int row) = Math.DivRem(i, values.GetLength(0));
+            values[row, column] = byColumns[i];
+        }
+    }
+
+    private static void Decode<T>(ReadOnlySpan<byte> littleEndian, Span<double> values)
+        where T : unmanaged, INumberBase<T>
+    {
+        ReadOnlySpan<T> items = MemoryMarshal.Cast<byte, T>(littleEndian);
+        for (int i = 0; i < items.Length; i++)
+        {
+            values[i] = double.CreateTruncating(items[i]);
+        }
     }
 
     private static Decoder DecoderOf(string type, string path) =>
         (type is ['<' or '>' or '|' or '=', .. var code] ? code : type) switch
         {
-            "f8" => BinaryPrimitives.ReadDoubleLittleEndian,
-            "f4" => item => BinaryPrimitives.ReadSingleLittleEndian(item),
-            "f2" => item => (double)BinaryPrimitives.ReadHalfLittleEndian(item),
-            "i8" => item => BinaryPrimitives.ReadInt64LittleEndian(item),
-            "i4" => item => BinaryPrimitives.ReadInt32LittleEndian(item),
-            "i2" => item => BinaryPrimitives.ReadInt16LittleEndian(item),
-            "i1" => item => (sbyte)item[0],
-            "u8" => item => BinaryPrimitives.ReadUInt64LittleEndian(item),
-            "u4" => item => BinaryPrimitives.ReadUInt32LittleEndian(item),
-            "u2" => item => BinaryPrimitives.ReadUInt16LittleEndian(item),
-            "u1" or "b1" => item => item[0],
+            "f8" => Decode<double>,
+            "f4" => Decode<float>,
+            "f2" => Decode<Half>,
+            "i8" => Decode<long>,
+            "i4" => Decode<int>,
+            "i2" => Decode<short>,
+            "i1" => Decode<sbyte>,
+            "u8" => Decode<ulong>,
+            "u4" => Decode<uint>,
+            "u2" => Decode<ushort>,
+            "u1" or "b1" => Decode<byte>,
             "" => throw Damaged(path),
             "[" => throw UserText.Error(
                 path,

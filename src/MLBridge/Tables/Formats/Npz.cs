@@ -65,7 +65,7 @@ internal static class Npz
     /// <summary>The arrays side by side, or null unless they are all vectors of numbers, of one length.</summary>
     private static Table? AsColumns(ZipArchiveEntry[] arrays, string[] names, string path)
     {
-        double[] values = [];
+        double[,] values = { };
         var columns = new Column[arrays.Length];
         int rows = 0;
         for (int column = 0; column < arrays.Length; column++)
@@ -85,7 +85,7 @@ internal static class Npz
             columns[column] = vector.Columns[0];
             for (int row = 0; row < rows; row++)
             {
-                values[(row * arrays.Length) + column] = vector.At(row, 0);
+                values[row, column] = vector.At(row, 0);
             }
         }
 

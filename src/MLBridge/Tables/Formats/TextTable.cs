@@ -55,7 +55,7 @@ internal sealed partial class TextTable
     private Table Read()
     {
         int mostRows = text.AsSpan().Count('\n') + 2 - layout.FirstLine;
-        double[] values = Table.Allocate(path, mostRows, width);
+        double[,] values = Table.Allocate(path, mostRows, width);
         int[] lines = new int[mostRows];
         Column[] columns = [.. Enumerable.Range(0, width).Select(_ => new Column())];
         var commentedOut = new List<int>();
@@ -77,7 +77,7 @@ internal sealed partial class TextTable
                 ReadOnlySpan<char> cell = record[i];
                 NumberForm form = TextLayout.ParseCell(cell, out double value);
                 columns[i].Note(rows, cell, form);
-                values[(rows * width) + i] = form == NumberForm.None ? double.NaN : value;
+                values[rows, i] = form == NumberForm.None ? double.NaN : value;
             }
 
             if (record.HasMarkedLabel)

@@ -76,6 +76,14 @@ internal sealed class FurtherRows
         return new NumberTable(hasMomenta ? State : Positions, rows) { Ids = selection.Ids() };
     }
 
+    /// <summary><see cref="Starts"/>, with a warning if the table gives them another time.</summary>
+    public NumberTable StartsAt(double time)
+    {
+        NumberTable states = Starts();
+        WarnOfOtherTimes(time);
+        return states;
+    }
+
     /// <summary>A time and a position a row, and then a momentum if that is asked for and there is inertia.</summary>
     public NumberTable Points(bool withMomenta)
     {
@@ -107,9 +115,8 @@ internal sealed class FurtherRows
                 );
         }
 
-        NumberTable states = Starts();
         double time = start ?? problem.Start;
-        WarnOfOtherTimes(time);
+        NumberTable states = StartsAt(time);
         double[,] times = Matrices.OfColumn([.. Enumerable.Repeat(time, states.Rows.GetLength(0))]);
         return new NumberTable(["t", .. states.Columns], Matrices.Beside(times, states.Rows)) { Ids = states.Ids };
     }
