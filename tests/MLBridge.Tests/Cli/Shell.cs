@@ -28,9 +28,17 @@ internal sealed record Outcome(int ExitCode, string Out, string Error)
 /// <summary>Runs the program, in this process or as a child.</summary>
 internal static class Shell
 {
-    /// <summary>The words that start the program as a process.</summary>
-    public static string[] Program =>
-        [Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", typeof(App).Assembly.Location];
+    /// <summary>The words that start the program's own build, which in Release is compiled ahead of time.</summary>
+    public static string[] Program
+    {
+        get
+        {
+            var output = new DirectoryInfo(AppContext.BaseDirectory);
+            string build = Path.Join(Repository.Root, "src", "MLBridge.Cli", "bin", output.Parent!.Name, output.Name);
+            string host = Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet";
+            return [host, Path.Join(build, "MLBridge.Cli.dll")];
+        }
+    }
 
     public static Outcome Run(params object[] words) => RunUntil(CancellationToken.None, words);
 
