@@ -113,6 +113,17 @@ public class AnnDataTests
     }
 
     [Fact]
+    public void AnArrayBeyondItsOwnLimitIsDamage()
+    {
+        const int ThirdByteOfALength = 24946;
+        byte[] bytes = File.ReadAllBytes(Fixture("dense"));
+        bytes[ThirdByteOfALength] = 1;
+
+        var refusal = Assert.Throws<InputException>(() => Table.Parse(bytes, "cells.h5ad"));
+        Assert.Contains("longer than its own stated limit", refusal.Message, StringComparison.Ordinal);
+    }
+
+    [Fact]
     public void GenesThatGoByNumbersAreMatchedByThem()
     {
         using var scratch = new Scratch();

@@ -73,6 +73,12 @@ internal sealed class HdfArrays(string path)
     /// <summary>A packed array may state any size, whatever the size of its file.</summary>
     private long Count(IH5Dataset array, long bytesEach)
     {
+        // The library would fill such an array with blanks, which can take a minute.
+        if (array.Space.Dimensions.Zip(array.Space.MaxDimensions).Any(axis => axis.First > axis.Second))
+        {
+            throw new InvalidDataException("an array is longer than its own stated limit");
+        }
+
         double count = array.Space.Dimensions.Aggregate(1.0, (product, length) => product * length);
         Table.RequireSize(path, (long)Math.Min(count, int.MaxValue), width: 1);
         InputLimits.RequireMemory(path, (long)count * bytesEach);
