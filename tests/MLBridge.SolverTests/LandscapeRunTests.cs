@@ -1,5 +1,4 @@
 using MLBridge.Evaluation;
-using MLBridge.Solutions;
 using MLBridge.Solvers;
 using MLBridge.Tests.Exports;
 
@@ -38,21 +37,7 @@ public sealed class LandscapeRunTests : IDisposable
     {
         using var whole = new Trainer(Problem, Tiny(solver), new ComputeOptions { Threads = 1 }, Referee.For);
         whole.Iterate();
-        using var resumed = new Trainer(
-            Problem,
-            whole.Resolved,
-            new ComputeOptions { Threads = 2 },
-            Referee.For,
-            whole.Capture()
-        );
-
-        while (!whole.Finished)
-        {
-            Assert.Equal(whole.Iterate(), resumed.Iterate());
-        }
-
-        SavedState state = resumed.Capture();
-        Assert.All(whole.Capture().Arrays, array => Assert.Equal(array.Value.Values, state[array.Key].Values));
+        Resuming.AssertSameBits(Problem, whole);
     }
 
     [Theory]

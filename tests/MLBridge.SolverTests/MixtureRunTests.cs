@@ -45,21 +45,8 @@ public sealed class MixtureRunTests
             whole.Iterate();
         }
 
-        using var resumed = new Trainer(
-            problem,
-            whole.Resolved,
-            new ComputeOptions { Threads = 2 },
-            Referee.For,
-            whole.Capture()
-        );
-        while (!whole.Finished)
-        {
-            Assert.Equal(whole.Iterate(), resumed.Iterate());
-        }
-
-        SavedState state = resumed.Capture();
+        Resuming.AssertSameBits(problem, whole);
         Assert.True(((PotentialField)whole.Solution.Drift).IsCorrected);
-        Assert.All(whole.Capture().Arrays, array => Assert.Equal(array.Value.Values, state[array.Key].Values));
 
         using var bridge = new Bridge(TrainingResult.Of(whole));
         double[] times = [0, 0.6 * Wells.Horizon, Wells.Horizon];
