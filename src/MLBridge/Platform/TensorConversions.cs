@@ -21,10 +21,6 @@ internal static class TensorConversions
         return values;
     }
 
-    /// <summary>All values of a contiguous float32 tensor on the processor.</summary>
-    public static float[] ToFloats(this Tensor tensor) =>
-        tensor.numel() == 0 ? [] : MemoryMarshal.Cast<byte, float>(tensor.bytes).ToArray();
-
     public static double[,] ToRows(this Tensor matrix)
     {
         var rows = new double[matrix.shape[0], matrix.shape[1]];

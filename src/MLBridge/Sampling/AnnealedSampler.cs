@@ -149,6 +149,12 @@ internal sealed class AnnealedSampler : IEndSampler
         {
             ulong seed = Seeds.Derive(backend.Seed(key), $"pilot {pilot}");
             Annealed result = annealing.Run(proposal, PilotParticles, seed);
+            if (last is not null && !moves.IsMultiscale && result.Stages <= FewStages)
+            {
+                // The fitted proposal has proved itself, and another fit would be no better.
+                return (proposal, result.Stages);
+            }
+
             int count = moves.IsMultiscale && symmetric is null ? MultiscaleRows : PilotParticles;
             Tensor rows = Scrambled(DataSampler.Cycle(result.Particles, count, seed), seed).to(float64, CPU);
             RequireConfined(rows, key);
@@ -203,7 +209,7 @@ internal sealed class AnnealedSampler : IEndSampler
     private Tensor Scrambled(Tensor rows, ulong seed) =>
         symmetric is null ? rows : backend.Place(Symmetries.Scramble(symmetric, rows.to(float64, CPU), seed));
 
-    private Tensor ToUser(Tensor rows) => centre + (scale * rows.to(float64, CPU));
+    private Tensor ToUser(Tensor rows) => rows.to(float64, CPU, copy: true).mul_(scale).add_(centre);
 
     private bool MixesBadly(string key)
     {

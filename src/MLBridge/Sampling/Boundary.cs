@@ -93,7 +93,7 @@ internal sealed class Boundary
         {
             if (Data is { } data)
             {
-                field ??= ProjectionPursuit.Directions(data.Population).DetachFromDisposeScope();
+                field ??= ProjectionPursuit.Directions(backend, data.Population).DetachFromDisposeScope();
             }
 
             return field;

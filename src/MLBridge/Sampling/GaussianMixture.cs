@@ -49,6 +49,12 @@ internal sealed record GaussianMixture(Tensor Shares, Tensor Means, Tensor Covar
         GaussianMixture Floored(GaussianMixture next) => next with { Covariances = next.Covariances + floor };
 
         GaussianMixture mixture = Floored(components == 1 ? Single(rows) : Clusters(rows, components, seed));
+        if (components > 1 && rows.Width == 1 && rows.Count >= LineMixture.FewestRows)
+        {
+            return OnLine(new LineMixture(mixture, rows.Rows.ToDoubles(), PriorRows, floor.ToNumber()))
+                .Outliving(scope);
+        }
+
         Tensor firstCovariances = mixture.Covariances;
         for (int round = 0; components > 1 && round < Rounds; round++)
         {
@@ -75,6 +81,21 @@ internal sealed record GaussianMixture(Tensor Shares, Tensor Means, Tensor Covar
     {
         scope.MoveToOuter(Shares, Means, Covariances);
         return this;
+    }
+
+    private static GaussianMixture OnLine(LineMixture line)
+    {
+        for (int round = 0; round < Rounds; round++)
+        {
+            Cancellation.Check();
+            double moved = line.Improve();
+            if (round > 0 && moved < SettledShares)
+            {
+                break;
+            }
+        }
+
+        return line.Mixture;
     }
 
     /// <summary>The rows' own moments. The prior keeps the matrix regular where columns outnumber rows.</summary>

@@ -41,6 +41,8 @@ internal sealed class HamiltonianMoves
     private const int SettingCount = 3;
 
     private readonly Backend backend;
+
+    /// <summary>The Cholesky factor of the particles' covariance.</summary>
     private readonly Layer metric;
     private readonly Walker walker;
     private readonly Walker slopes;
@@ -51,7 +53,8 @@ internal sealed class HamiltonianMoves
     public HamiltonianMoves(Backend backend, Func<Expr, Expr, Expr> energy, int dimension)
     {
         this.backend = backend;
-        metric = new Layer(eye(dimension, dtype: backend.Type, device: backend.Device).DetachFromDisposeScope());
+        Tensor identity = eye(dimension, dtype: backend.Type, device: backend.Device).DetachFromDisposeScope();
+        metric = new Layer(identity) { IsLowerTriangular = true };
         walker = backend.Compile(Trajectory(energy, dimension));
         Expr Slope(Expr[] args) => Calculus.Gradient(z => energy(z, args[1]), args[0]).BackThrough(metric);
         slopes = backend.Compile(args => Expr.FiniteOr(Slope(args).SquaredNorm(), 0), dimension, 1);
@@ -83,9 +86,7 @@ internal sealed class HamiltonianMoves
     /// <summary>Moves the particles, while it fits the metric to them and the step to the wanted acceptance.</summary>
     public Tensor Adapt(Tensor particles, double coldness, int moves, ulong seed)
     {
-        Tensor covariance = EndSummary.CovarianceOf(particles.to(float64, CPU));
-        Tensor jitter = diag((RelativeJitter * covariance.diagonal()) + AbsoluteJitter);
-        metric.Weight.copy_(linalg.cholesky(covariance + jitter));
+        AdaptMetric(particles);
         AdaptRange(particles, coldness, seed);
         if (!isTuned)
         {
@@ -100,6 +101,14 @@ internal sealed class HamiltonianMoves
         }
 
         return particles;
+    }
+
+    private void AdaptMetric(Tensor particles)
+    {
+        using var scope = NewDisposeScope();
+        Tensor covariance = EndSummary.CovarianceOf(particles.to(float64, CPU));
+        Tensor jitter = diag((RelativeJitter * covariance.diagonal()) + AbsoluteJitter);
+        metric.Weight.copy_(linalg.cholesky(covariance + jitter));
     }
 
     private void Tune(Tensor particles, double coldness, ulong seed)
@@ -142,11 +151,13 @@ internal sealed class HamiltonianMoves
         Expr ownStep = program.Fixed(commonStep * Expr.Exp(-settings[2] * program.Uniform(1)));
         PathState position = program.State(start);
         PathState momentum = program.State(program.Noise(dimension));
+        PathState velocity = program.State(momentum.Value.Through(metric));
         Expr energyBefore = program.Fixed(Potential(start) + (momentum.Value.SquaredNorm() / 2));
 
-        Expr middle = position.Value + (ownStep / 2 * momentum.Value.Through(metric));
+        Expr middle = position.Value + (ownStep / 2 * velocity.Value);
         momentum.Next = momentum.Value - (ownStep * Calculus.Gradient(Potential, middle).BackThrough(metric));
-        position.Next = middle + (ownStep / 2 * momentum.Next.Through(metric));
+        velocity.Next = momentum.Next.Through(metric);
+        position.Next = middle + (ownStep / 2 * velocity.Next);
 
         Expr logUniform = Expr.Log(program.Uniform(1));
         Expr logAcceptance = energyBefore - Potential(position.Value) - (momentum.Value.SquaredNorm() / 2);

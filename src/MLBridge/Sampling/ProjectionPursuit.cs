@@ -1,3 +1,4 @@
+using MLBridge.Compute;
 using static TorchSharp.torch;
 
 namespace MLBridge.Sampling;
@@ -22,20 +23,22 @@ internal static class ProjectionPursuit
     private const int CoveredDimension = 2;
 
     /// <summary>Directions as columns, by Hyvärinen's fixed-point iteration (FastICA) among the main axes.</summary>
-    public static Tensor Directions(Tensor samples)
+    public static Tensor Directions(Backend backend, Tensor samples)
     {
         using var scope = NewDisposeScope();
         Tensor rows = samples.narrow(0, 0, Math.Min(samples.shape[0], MostRows)).to(float64, CPU);
         Tensor whitening = Whitening(rows);
         long count = whitening.shape[1];
         Tensor white = (rows - rows.mean([0])).matmul(whitening).to(float32);
+        Tensor byAxis = white.t().contiguous().unsqueeze(0);
         Tensor rotation = eye(count, dtype: float32);
         for (int round = 0; round < Rounds && count > 1; round++)
         {
             using var inner = NewDisposeScope();
-            Tensor contrast = white.matmul(rotation).tanh();
+            Tensor contrast = backend.TransposeAndMultiply(byAxis, rotation)[0].tanh_();
             Tensor meanSlope = 1 - contrast.square().mean([0]);
-            Tensor improved = (white.t().matmul(contrast) / rows.shape[0]) - (rotation * meanSlope);
+            Tensor products = backend.TransposeAndMultiply(white.unsqueeze(0), contrast)[0];
+            Tensor improved = (products / rows.shape[0]) - (rotation * meanSlope);
 
             // The nearest rotation keeps the directions apart.
             (Tensor left, _, Tensor right) = linalg.svd(improved);

@@ -61,6 +61,26 @@ public sealed class EngineTests
     }
 
     [Theory]
+    [InlineData(128, 3)]
+    [InlineData(256, 16)]
+    [InlineData(512, 21)]
+    public void TriangularLayersAgree(int bits, int width)
+    {
+        using var generator = new Generator(8);
+        Tensor factor = randn([width, width], generator: generator).tril();
+        Tensor rows = randn([70, width], generator: generator);
+        var layer = new Layer(factor) { IsLowerTriangular = true };
+        var program = new PathProgram();
+        Expr input = program.Input(width);
+        program.Output(input.Through(layer));
+        program.Output(input.BackThrough(layer));
+
+        Tensor[] results = Simd(bits).Compile(program).Run([rows], seed: 0);
+        AssertClose(rows.matmul(factor.t()), results[0], tolerance: 1e-5);
+        AssertClose(rows.matmul(factor), results[1], tolerance: 1e-5);
+    }
+
+    [Theory]
     [MemberData(nameof(Cases))]
     public void WalksAgree(int bits, bool antithetic)
     {

@@ -18,6 +18,9 @@ internal sealed class Layer(Tensor weight, Tensor? bias = null)
 
     public int Inputs { get; } = (int)weight.shape[1];
 
+    /// <summary>Promises that W is square and stays 0 above its diagonal, which products may then skip.</summary>
+    public bool IsLowerTriangular { get; init; }
+
     /// <summary>The map x ↦ Wx, which is this one's derivative.</summary>
     public Layer Unbiased
     {

@@ -54,6 +54,25 @@ internal static unsafe class MatrixKernel<T>
         }
     }
 
+    /// <summary>For a square A that is 0 on one side of its diagonal. It goes in bands of rows.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void MultiplyTriangular(in MatrixProduct product, bool isLower)
+    {
+        const int BandRows = 8;
+        for (nint row = 0; row < product.Rows; row += BandRows)
+        {
+            MatrixProduct band = product;
+            band.Rows = Math.Min(BandRows, product.Rows - row);
+            nint first = isLower ? 0 : row;
+            band.Inner = (isLower ? row + band.Rows : product.Inner) - first;
+            band.A += (row * product.RowStride) + (first * product.InnerStride);
+            band.B += first * product.Columns;
+            band.C += row * product.Columns;
+            band.Bias = product.Bias is null ? null : product.Bias + row;
+            Multiply(band);
+        }
+    }
+
     /// <summary>Does all rows of a strip that is so many registers wide, and returns its number of columns.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static nint Strip<TWide>(in MatrixProduct product, nint column)

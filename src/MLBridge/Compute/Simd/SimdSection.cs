@@ -246,7 +246,14 @@ internal sealed unsafe class SimdSection<T>
             MatrixProduct product = pattern;
             product.B = memory + source;
             product.C = memory + target;
-            MatrixKernel<T>.Multiply(product);
+            if (layer.IsLowerTriangular)
+            {
+                MatrixKernel<T>.MultiplyTriangular(product, isLower: !transposed);
+            }
+            else
+            {
+                MatrixKernel<T>.Multiply(product);
+            }
 
             // The pattern points into the layer's tensors.
             GC.KeepAlive(layer);

@@ -1,5 +1,5 @@
+using System.Runtime.InteropServices;
 using MLBridge.Compute;
-using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Estimators;
@@ -41,21 +41,17 @@ internal static class Projections
     /// <summary>Each column on its own, rounded to float32.</summary>
     public static Projection[] OfColumns(Backend backend, Tensor reached, Tensor wanted)
     {
-        static float[] ByColumn(Tensor rows)
+        using var scope = NewDisposeScope();
+        static Tensor ByColumn(Tensor rows) => empty([rows.shape[1], rows.shape[0]], float32).copy_(rows.t());
+        Tensor reachedValues = ByColumn(reached);
+        Tensor wantedValues = ByColumn(wanted);
+        static double[] SortedColumn(Tensor byColumn, int column)
         {
-            using var scope = NewDisposeScope();
-            return empty([rows.shape[1], rows.shape[0]], float32).copy_(rows.t()).ToFloats();
+            int rows = (int)byColumn.shape[1];
+            return RadixSort.Rising(MemoryMarshal.Cast<byte, float>(byColumn.bytes).Slice(column * rows, rows));
         }
 
-        float[] reachedValues = ByColumn(reached);
-        float[] wantedValues = ByColumn(wanted);
         var projections = new Projection[wanted.shape[1]];
-        double[] SortedColumn(float[] values, int column)
-        {
-            int rows = values.Length / projections.Length;
-            return RadixSort.Rising(values.AsSpan(column * rows, rows));
-        }
-
         backend.InParallel(projections.Length, i =>
             projections[i] = new Projection(SortedColumn(reachedValues, i), SortedColumn(wantedValues, i))
         );

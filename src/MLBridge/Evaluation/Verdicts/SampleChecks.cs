@@ -185,7 +185,7 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     {
         long half = wanted.shape[0] / 2;
         Tensor Positions(Tensor states) => states.narrow(1, 0, subject.Units.Dimension);
-        Tensor directions = ProjectionPursuit.Directions(Positions(wanted).narrow(0, 0, half));
+        Tensor directions = ProjectionPursuit.Directions(subject.Backend, Positions(wanted).narrow(0, 0, half));
         if (directions.shape[1] == 0)
         {
             return null;

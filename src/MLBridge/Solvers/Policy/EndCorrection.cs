@@ -62,7 +62,10 @@ internal sealed class EndCorrection
             dimension
         );
         scope.Detach(scope.DisposablesView.ToArray());
-        Tensor directions = ProjectionPursuit.Directions(Coordinates(setting.Final.Draw(PursuitDraws, seed: 0)));
+        Tensor directions = ProjectionPursuit.Directions(
+            setting.Backend,
+            Coordinates(setting.Final.Draw(PursuitDraws, seed: 0))
+        );
         telling = directions.numel() == 0 ? [] : [.. directions.t().ToDoubles().Chunk(ridges.Inputs)];
     }
 
