@@ -17,8 +17,12 @@ internal sealed record PathRun(TimeGrid Grid, int Levels, bool Antithetic, doubl
 /// </summary>
 internal sealed class PathAverages(Backend backend, bool antithetic)
 {
-    /// <summary>The pieces whose tallies are held at once, and summed over the ranks together.</summary>
-    private const int PiecesInRound = 256;
+    /// <summary>
+    /// The pieces whose tallies are held at once, and summed over the ranks together. Ranks wait for the slowest after
+    /// each round, so it takes as many as have 8 MB of tallies.
+    /// </summary>
+    private static readonly (int Least, int Most) PiecesInRound = (256, 8192);
+    private const int NumbersInRound = 1 << 20;
 
     /// <summary>A piece takes no more points than have about this many numbers in their tallies.</summary>
     private const int MostTallyNumbers = 4096;
@@ -51,9 +55,10 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
         int pathsEach = (int)Math.Min(paths, pieceSize);
         int mostNumbers = backend.DeviceValues is null ? MostTallyNumbers : MostTallyNumbersOnDevice;
         int pointsEach = Math.Clamp(pieceSize / pathsEach, 1, 1 + (mostNumbers / size));
+        int roundSize = Math.Clamp(NumbersInRound / (pointsEach * size), PiecesInRound.Least, PiecesInRound.Most);
 
         Tally[] totals = Array.ConvertAll(points, _ => new Tally(levels, values, new double[size]));
-        foreach (Piece[] round in Pieces(points.Length, paths, pointsEach, pathsEach).Chunk(PiecesInRound))
+        foreach (Piece[] round in Pieces(points.Length, paths, pointsEach, pathsEach).Chunk(roundSize))
         {
             var slots = new double[round.Length * pointsEach * size];
             Tally Slot(int number, int row) =>
