@@ -14,11 +14,10 @@ public sealed class LineMixtureTests
         using var generator = new Generator(5);
         Tensor noise = randn([203, 1], float64, generator: generator);
         Tensor positions = where(arange(203).unsqueeze(1).lt(40), 9 + (0.05 * noise), 1.7 * noise);
-        var start = new GaussianMixture(
-            new[] { 0.5, 0.3, 0.2 }.ToTensor(),
-            new[] { -0.8, 0.9, 8.7 }.ToTensor(3, 1),
-            new[] { 1.3, 2.1, 0.4 }.ToTensor(3, 1)
-        );
+        double[] shares = [0.5, 0.3, 0.2];
+        double[] means = [-0.8, 0.9, 8.7];
+        double[] variances = [1.3, 2.1, 0.4];
+        var start = new GaussianMixture(shares.ToTensor(), means.ToTensor(3, 1), variances.ToTensor(3, 1));
         var rows = new QuadraticRows(positions, isDiagonal: true);
         GaussianMixture expected = rows.Moments(rows.Evaluate(start.LogDensities).softmax(0), start, PriorRows);
 

@@ -43,6 +43,23 @@ public class NpyTests
         Assert.Equal(Values, Table.Parse(File($"'{type}'", "2, 3", data, byColumns, version), "x.npy").Samples(3));
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void AFileOfSeveralReadsKeepsItsOrder(bool byColumns)
+    {
+        const int Rows = 25_001;
+        using var scratch = new Scratch();
+        byte[] data = [.. Enumerable.Range(0, 3 * Rows).SelectMany(i => BitConverter.GetBytes(i).Reverse())];
+        System.IO.File.WriteAllBytes(scratch["x.npy"], File("'>i4'", $"{Rows}, 3", data, byColumns));
+
+        IEnumerable<double> expected =
+            from row in Enumerable.Range(0, Rows)
+            from column in Enumerable.Range(0, 3)
+            select (double)(byColumns ? (column * Rows) + row : (3 * row) + column);
+        Assert.Equal(expected, Table.Read(scratch["x.npy"]).Samples(3).Cast<double>());
+    }
+
     [Fact]
     public void AVectorIsOneColumn() =>
         Assert.Equal(
