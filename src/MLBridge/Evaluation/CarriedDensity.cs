@@ -1,5 +1,7 @@
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.References;
+using MLBridge.Sampling;
 
 namespace MLBridge.Evaluation;
 
@@ -39,8 +41,7 @@ internal sealed class CarriedDensity
         coarseFlow = coarse;
         Miss = fine.FinalDistance(frame.LogFinal);
         MissChange = coarse.Integral(i => Math.Abs(coarse.Densities[^1][i] - fine.Densities[^1][2 * i]));
-        Cost = CostOf(fine);
-        CostChange = Math.Abs(CostOf(coarse) - Cost);
+        Cost = StepLimit.Of(CostOf(fine), CostOf(coarse));
     }
 
     public MovingFrame Frame { get; }
@@ -51,11 +52,9 @@ internal sealed class CarriedDensity
     /// <summary>The L1 distance between the final densities on the last two grids.</summary>
     public double MissChange { get; }
 
-    public double Cost { get; }
+    public Mean Cost { get; }
 
-    public double CostChange { get; }
-
-    /// <summary>The mean work and heat; null if much of the mass ends beyond the final walls.</summary>
+    /// <summary>The mean work and heat; null if much of the mass ends where the final potential is infinite.</summary>
     public MeanEnergies? Energies => GridEnergies.Of(Frame, flow, coarseFlow);
 
     /// <summary>Null if no grid can resolve the density well enough to hold it against the tolerance.</summary>
@@ -81,6 +80,10 @@ internal sealed class CarriedDensity
         double high = flow.Nodes[Array.FindLastIndex(density, value => value >= least)];
         return (low + (Frame.Velocity * time), high + (Frame.Velocity * time));
     }
+
+    /// <summary>The tail of the density after a number of steps, in standard units.</summary>
+    public RadialTail Tail(Index step, Units units) =>
+        RadialTail.OfLine(Array.ConvertAll(flow.Nodes, node => node / units.Length), flow.Masses(step));
 
     private static CarriedDensity Refine(Subject subject, MovingFrame frame, double tolerance, bool missOnly)
     {
@@ -111,7 +114,7 @@ internal sealed class CarriedDensity
         {
             var carried = new CarriedDensity(frame, coarse, Carry(cells));
             bool missSettled = carried.MissChange <= Math.Min(SettledMiss, TrustedShare * tolerance);
-            bool costSettled = carried.CostChange <= SettledCost * carried.Cost;
+            bool costSettled = carried.Cost.StepBias <= SettledCost * carried.Cost.Value;
             bool isSafe = missOnly && carried.IsSafelyWithin(tolerance);
             if (cells >= MostCells || isSafe || (missSettled && costSettled))
             {
@@ -138,6 +141,6 @@ internal sealed class CarriedDensity
         double spacing = Math.Max(nodes[1] - nodes[0], nodes[^1] - nodes[^2]);
         double atWalls = spacing * flow.Densities.Max(density => density[..edge].Sum() + density[^edge..].Sum());
         bool missResolved = MissChange <= Math.Max(tolerance / 2, TrustedShare * Miss);
-        return missResolved && CostChange <= TrustedShare * Cost && atWalls <= MassAtWalls;
+        return missResolved && Cost.StepBias <= TrustedShare * Cost.Value && atWalls <= MassAtWalls;
     }
 }

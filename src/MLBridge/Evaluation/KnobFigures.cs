@@ -1,12 +1,13 @@
 using MLBridge.Controls;
 using MLBridge.Estimators;
+using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Solutions;
 using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>The figures of trained knobs beside the linear ramp's, by steps half as long as training's.</summary>
+/// <summary>The figures of trained knobs beside the linear ramp's, in the limit of short steps.</summary>
 internal sealed class KnobFigures
 {
     /// <summary>The steps of all paths and coordinates that take a few seconds.</summary>
@@ -21,27 +22,30 @@ internal sealed class KnobFigures
         var knobs = (KnobDrift)solution.Drift;
         int steps = Math.Max(trainedSteps, knobs.Steps);
         int count = paths ?? (int)Math.Clamp(StepBudget / steps / solution.Units.Dimension, FewestPaths, MostPaths);
-        var fresh = new PairedPaths(solution.Backend, solution.Initial, count, Seeds.Derive(seed, "knobs"));
-        var work = new KnobWork(solution.Backend, solution.Units, knobs, knobs.Grid(steps));
-        var trained = work.Measure(knobs.Course, fresh);
-        var ramp = work.Measure(knobs.Ramp, fresh);
+        TimeGrid grid = knobs.Grid(steps);
+        TwoWalks[] Walk(int factor, int wanted)
+        {
+            using var inner = NewDisposeScope();
+            ulong own = Seeds.Derive(Seeds.Derive(seed, "knobs"), factor);
+            var fresh = new PairedPaths(solution.Backend, solution.Initial, wanted, own);
+            var work = new KnobWork(solution.Backend, solution.Units, knobs, knobs.Grid(factor * grid.Steps));
+            return [.. Figures(work.Measure(knobs.Course, fresh)), .. Figures(work.Measure(knobs.Ramp, fresh))];
+        }
+
+        TwoWalks[] first = Walk(1, count);
+        Paths = first[0].Fine.Length * PairedPaths.GroupSize;
+        Limits[] limits = [.. StepLimit.Of(first, count, Walk).Chunk(Limits.Count).Select(Limits.Of)];
+        (Limits trained, Limits ramp) = (limits[0], limits[1]);
 
         // The knobs' own steps follow an impulse closely, so their means replace those of the general paths.
         Driving driving = Driving.Of(subject)!;
-        Mean ofWork = MeanOf(trained, means => means.Work);
-        Mean dissipation = ofWork with { Value = ofWork.Value - driving.FreeEnergyChange };
-        var known = new MeanEnergies(dissipation, MeanOf(trained, means => means.Heat), Bound: null);
+        var known = MeanEnergies.OfWork(driving, trained.Work, trained.Heat);
         Energetics = new Energetics(driving, paths, seed, Energetics.WorkBesideGrid, known);
 
         double kT = 1 / solution.Units.Dynamics.Beta;
         bool isWork = solution.Problem.Apparatus!.TerminalText is null;
-        Measure objective = Figure("objective", "objective", MeanOf(trained, means => means.Objective), kT);
-        Measure ofRamp = Figure(
-            "ramp_objective",
-            "objective of the linear ramp",
-            MeanOf(ramp, means => means.Objective),
-            kT
-        );
+        Measure objective = trained.Objective.Times(kT).As("objective", "objective");
+        Measure ofRamp = ramp.Objective.Times(kT).As("ramp_objective", "objective of the linear ramp");
         Measures =
         [
             objective with
@@ -53,11 +57,10 @@ internal sealed class KnobFigures
                 IsRepeat = isWork,
             },
             .. Energetics.Measures.Take(1),
-            Figure("ramp_work", "work of the linear ramp", MeanOf(ramp, means => means.Work), kT),
+            ramp.Work.Times(kT).As("ramp_work", "work of the linear ramp"),
             .. Energetics.Measures.Skip(1),
-            Figure("cost", "divergence from free motion", MeanOf(trained, means => means.Divergence), unit: 1),
+            trained.Divergence.As("cost", "divergence from free motion"),
         ];
-        Paths = fresh.Count;
     }
 
     public static string Note =>
@@ -70,12 +73,18 @@ internal sealed class KnobFigures
 
     public Energetics Energetics { get; }
 
-    private static Mean MeanOf((KnobMeans Fine, KnobMeans Coarse) walks, Func<KnobMeans, GroupMeans> pick)
+    /// <summary>In the order of <see cref="Limits"/>.</summary>
+    private static TwoWalks[] Figures((KnobMeans Fine, KnobMeans Coarse) walks)
     {
-        GroupMeans fine = pick(walks.Fine);
-        return new Mean(fine.Mean, fine.Error, Math.Abs(fine.Mean - pick(walks.Coarse).Mean));
+        TwoWalks Both(Func<KnobMeans, GroupMeans> pick) => new(pick(walks.Fine).Values, pick(walks.Coarse).Values);
+        return [Both(of => of.Work), Both(of => of.Heat), Both(of => of.Objective), Both(of => of.Divergence)];
     }
 
-    private static Measure Figure(string key, string label, Mean mean, double unit) =>
-        new(key, label, unit * mean.Value) { Error = unit * mean.Error, StepBias = unit * mean.StepBias };
+    /// <summary>The <see cref="KnobMeans"/> of one course, in the limit.</summary>
+    private sealed record Limits(Mean Work, Mean Heat, Mean Objective, Mean Divergence)
+    {
+        public const int Count = 4;
+
+        public static Limits Of(Mean[] means) => new(means[0], means[1], means[2], means[3]);
+    }
 }

@@ -6,16 +6,13 @@ namespace MLBridge.Evaluation;
 /// <param name="Value">The figure.</param>
 internal sealed record Measure(string Key, string Label, double Value)
 {
-    /// <summary>One standard error of sampling.</summary>
+    /// <summary>One standard error: that of sampling, with what may be left of the bias of the steps.</summary>
     public double? Error { get; init; }
 
     /// <summary>The part of <see cref="Error"/> that comes from having few samples of the ends.</summary>
     public double? DataError { get; init; }
 
-    /// <summary>
-    /// How much the figure changes when the steps are twice as long. With steps of second order, that is three times
-    /// its bias.
-    /// </summary>
+    /// <summary>How much the last halving of the steps changed it. <see cref="Error"/> allows for that.</summary>
     public double? StepBias { get; init; }
 
     /// <summary>The size that sampling alone gives the figure, were the bridge perfect.</summary>

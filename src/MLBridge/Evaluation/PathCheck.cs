@@ -42,8 +42,9 @@ internal sealed class PathCheck
     /// <param name="subject">The bridge.</param>
     /// <param name="paths">By default, as many as <see cref="Work"/> allows.</param>
     /// <param name="seed">Keys all draws.</param>
+    /// <param name="tail">The ends' heavy tails, if they have any.</param>
     /// <exception cref="InputException">Paths run away, so that there are no figures to give.</exception>
-    public PathCheck(Subject subject, int? paths, ulong seed)
+    public PathCheck(Subject subject, int? paths, ulong seed, TailCost? tail = null)
     {
         using var scope = NewDisposeScope();
         this.subject = subject;
@@ -56,9 +57,10 @@ internal sealed class PathCheck
         var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
         Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
         Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
-        Measures = [.. Costs(arrivals), .. InertialExcess.Of(subject, arrivals, Seed("excess"))];
-        Tensor dearest = arrivals.Costs.topk(Math.Max(1, (int)(RareShare * Paths))).values;
-        HasHeavyCosts = dearest.sum().ToNumber() > HeavyShare * arrivals.Costs.sum().ToNumber();
+        Measure[] costs = Costs(arrivals, steps);
+        CompletedCost? completed = tail?.Complete(costs[0], starts, arrivals.States, arrivals.Costs.ToDoubles());
+        Measures = [.. completed?.Measures ?? costs, .. InertialExcess.Of(subject, arrivals, Seed("excess"))];
+        Note = completed is null ? OnHeavyCosts(arrivals.Costs) : completed.Note;
 
         // One path from each held-out row, since more would not be independent.
         if (subject.Initial.Samples() is { HeldOut: var unseen })
@@ -86,14 +88,34 @@ internal sealed class PathCheck
 
     public int Paths { get; }
 
-    /// <summary>Whether a few paths carry so much of the cost that rarer ones may carry more.</summary>
-    public bool HasHeavyCosts { get; }
+    /// <summary>What a reader should know of a cost that lies in a far tail.</summary>
+    public string? Note { get; }
 
     public List<Measure> Measures { get; }
 
     /// <summary>The factor by which correlated rows widen the noise of a comparison with the held-out ones.</summary>
     private double Widening =>
         Math.Sqrt(new[] { subject.Initial, subject.Final }.Max(end => end.Samples()?.Order.HeldOutTime ?? 1));
+
+    /// <summary>Where a few paths carry so much of the cost, rarer ones may carry more.</summary>
+    private static string? OnHeavyCosts(Tensor costs)
+    {
+        Tensor dearest = costs.topk(Math.Max(1, (int)(RareShare * costs.shape[0]))).values;
+        return dearest.sum().ToNumber() > HeavyShare * costs.sum().ToNumber()
+            ? "The dearest 1% of the paths carry over a fifth of the cost. It is that of the trained force: one that "
+                + "also follows the far tails of the ends may cost much more."
+            : null;
+    }
+
+    /// <summary>The cost and, if there is a state cost, that and the sum of both.</summary>
+    private static TwoWalks[] Paid(Arrivals arrivals)
+    {
+        static TwoWalks Both(Tensor fine, Tensor coarse) => new(fine.ToDoubles(), coarse.ToDoubles());
+        TwoWalks cost = Both(arrivals.Costs, arrivals.CoarseCosts);
+        return arrivals.StateCosts is var (tolls, coarseTolls)
+            ? [cost, Both(tolls, coarseTolls), Both(arrivals.Costs + tolls, arrivals.CoarseCosts + coarseTolls)]
+            : [cost];
+    }
 
     private ulong Seed(string purpose) => Seeds.Derive(seed, purpose);
 
@@ -116,31 +138,27 @@ internal sealed class PathCheck
     }
 
     /// <summary>
-    /// The cost and, if there is a state cost, that and the sum of both. The error from having few samples is known
-    /// only for the sum, and stands in for that of its parts.
+    /// What is <see cref="Paid"/>, in the limit of short steps. The error from having few samples is known only for the
+    /// sum, and stands in for that of its parts.
     /// </summary>
-    private Measure[] Costs(Arrivals arrivals)
+    private Measure[] Costs(Arrivals arrivals, int steps)
     {
-        double? ofData = DataError.OfCost(subject, Seed("data"));
-        Measure MeanOf(string key, Tensor fine, Tensor coarse) =>
-            new(key, key.Replace('_', ' '), fine.mean().ToNumber())
-            {
-                Error = double.Hypot(fine.std().ToNumber() / Math.Sqrt(Paths), ofData ?? 0),
-                DataError = ofData,
-                StepBias = Math.Abs((fine - coarse).mean().ToNumber()),
-            };
-        Measure cost = MeanOf("cost", arrivals.Costs, arrivals.CoarseCosts);
-        if (arrivals.StateCosts is not var (tolls, coarseTolls))
+        TwoWalks[] Finer(int factor, int count)
         {
-            return [cost];
+            using var scope = NewDisposeScope();
+            var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, factor * steps);
+            Tensor starts = subject.Initial.Draw(count, Seed($"starts {factor}"));
+            return Paid(Finite(starts, rollout.Run(starts, Seed($"paths {factor}"))));
         }
 
-        return
-        [
-            cost,
-            MeanOf("state_cost", tolls, coarseTolls),
-            MeanOf("objective", arrivals.Costs + tolls, arrivals.CoarseCosts + coarseTolls),
-        ];
+        double? ofData = DataError.OfCost(subject, Seed("data"));
+        Measure Named(Mean mean, string key) =>
+            mean.As(key, key.Replace('_', ' ')) with
+            {
+                Error = double.Hypot(mean.Error, ofData ?? 0),
+                DataError = ofData,
+            };
+        return [.. StepLimit.Of(Paid(arrivals), Paths, Finer).Zip(["cost", "state_cost", "objective"], Named)];
     }
 
     private double StandardQuantile(EndProfile final, double share) =>
@@ -212,10 +230,11 @@ internal sealed class PathCheck
         double[] coarse = lattice.SharesOf(arrivals.CoarseStates);
         double[] aim = final is null ? lattice.SharesOf(wanted) : lattice.EqualShares;
         double distance = EqualMassCells.Distance(fine, aim);
+        double change = Math.Abs(EqualMassCells.Distance(coarse, aim) - distance);
         return new Measure("terminal_l1", inertial ? "terminal error (joint L1)" : "terminal error (L1)", distance)
         {
-            Error = Math.Sqrt(inverseCount),
-            StepBias = Math.Abs(EqualMassCells.Distance(coarse, aim) - distance),
+            Error = StepLimit.ErrorWith(Math.Sqrt(inverseCount), change),
+            StepBias = change,
             Noise = EqualMassCells.Noise(aim, inverseCount),
         };
     }

@@ -44,27 +44,17 @@ internal sealed class Report
             subject is { Problem.Dynamics: Overdamped, InitialProfile: not null, FinalProfile: not null }
             && subject.Units.Objective is not LandscapeObjective;
         Carried = suitsGrid ? CarriedDensity.Solve(subject, training.Tolerance) : null;
+        var tail = TailCost.Of(subject, Seeds.Derive(seed, "tail"));
         if (Carried is not null)
         {
-            measures.Add(new Measure("cost", "cost", Carried.Cost) { Error = 0, StepBias = Carried.CostChange });
-            measures.Add(
-                new Measure("terminal_l1", "terminal error (L1)", Carried.Miss)
-                {
-                    Error = 0,
-                    StepBias = Carried.MissChange,
-                }
-            );
+            AddGridFigures(Carried, subject.Units, tail);
         }
         else
         {
-            var check = new PathCheck(subject, paths, Seeds.Derive(seed, "report"));
+            var check = new PathCheck(subject, paths, Seeds.Derive(seed, "report"), tail);
             measures.AddRange(check.Measures);
             Paths = check.Paths;
-            Note(
-                check.HasHeavyCosts,
-                "The dearest 1% of the paths carry over a fifth of the cost. It hangs on the far tail of the final "
-                    + "end, and may be too low by far more than its error."
-            );
+            Note(check.Note);
             Note(suitsGrid, "No grid could resolve the density under this force, so the figures come from paths.");
         }
 
@@ -135,6 +125,16 @@ internal sealed class Report
     public UnderdampedGaussianBridge? Gaussian { get; private set; }
 
     public Measure this[string key] => measures.Single(measure => measure.Key == key);
+
+    private void AddGridFigures(CarriedDensity carried, Units units, TailCost? tail)
+    {
+        Measure cost = carried.Cost.As("cost", "cost");
+        CompletedCost? completed = tail?.Complete(cost, carried.Tail(0, units), carried.Tail(^1, units), cost.Error ?? 0);
+        measures.AddRange(completed?.Measures ?? [cost]);
+        Note(completed?.Note);
+        var miss = new Mean(carried.Miss, StepLimit.ErrorWith(0, carried.MissChange), carried.MissChange);
+        measures.Add(miss.As("terminal_l1", "terminal error (L1)"));
+    }
 
     /// <summary>Adds the work and the heat, and then the value of what was minimised.</summary>
     private void AddEnergetics(Subject subject, int? paths, ulong seed)
@@ -267,6 +267,8 @@ internal sealed class Report
         // A figure that does not apply is left out.
         measures.RemoveAll(measure => double.IsNaN(measure.Value));
     }
+
+    private void Note(string? note) => Note(note is not null, note!);
 
     private void Note(bool applies, string note)
     {

@@ -65,18 +65,18 @@ internal static class KnobTable
         var paths = new PairedPaths(solution.Backend, solution.Initial, count, solution.Backend.Seed("holding"));
         var work = new KnobWork(solution.Backend, solution.Units, knobs, grid);
         double[] HeldValues(int knob, double[] times) => Array.ConvertAll(intervals, interval => means[knob][interval]);
-        GroupMeans held = work.Measure(HeldValues, paths).Fine.Objective;
-        GroupMeans change = held.Minus(work.Measure(knobs.Course, paths).Fine.Objective);
+        (KnobMeans heldFine, KnobMeans heldCoarse) = work.Measure(HeldValues, paths);
+        (KnobMeans ownFine, KnobMeans ownCoarse) = work.Measure(knobs.Course, paths);
+        static Mean Limit(GroupMeans fine, GroupMeans coarse) => StepLimit.Of(fine.Mean, coarse.Mean, fine.Error);
+        Mean held = Limit(heldFine.Objective, heldCoarse.Objective);
+        Mean change = Limit(heldFine.Objective.Minus(ownFine.Objective), heldCoarse.Objective.Minus(ownCoarse.Objective));
 
         double kT = 1 / solution.Units.Dynamics.Beta;
         string name = solution.Problem.Apparatus!.TerminalText is null ? "work" : "objective";
         return
         [
-            new("held_objective", name, kT * held.Mean) { Error = kT * held.Error },
-            new("objective_change", "change from the trained protocol's", kT * change.Mean)
-            {
-                Error = kT * change.Error,
-            },
+            held.Times(kT).As("held_objective", name),
+            change.Times(kT).As("objective_change", "change from the trained protocol's"),
         ];
     }
 

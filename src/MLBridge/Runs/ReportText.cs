@@ -136,14 +136,13 @@ internal static class ReportText
 
     public static string DescribeMethod(int? walked) =>
         walked is { } paths
-            ? Invariant($"{paths:N0} fresh paths; ± is one standard error")
+            ? Invariant($"{paths:N0} fresh paths; ± is one standard error, with any bias of the steps")
             : "the Fokker–Planck equation on a grid, with no sampling";
 
     public static string Describe(Measure measure) =>
         measure.Value.ToString(FormatOf(measure.Key), CultureInfo.InvariantCulture)
         + (measure.Error > Rounding * Math.Abs(measure.Value) ? Invariant($" ± {measure.Error:G2}") : "")
         + (measure.DataError is { } ofData ? Invariant($"  ({ofData:G2} of that from the samples)") : "")
-        + (measure.StepBias is { } bias ? Invariant($"  (step bias < {bias:G2})") : "")
         + (measure.Noise is { } noise ? Invariant($"  (sampling alone gives {noise:G2})") : "");
 
     /// <summary>Results get more digits than checks.</summary>

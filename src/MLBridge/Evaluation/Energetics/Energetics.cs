@@ -1,4 +1,3 @@
-using MathNet.Numerics.Statistics;
 using MLBridge.Platform;
 using static System.FormattableString;
 
@@ -16,7 +15,7 @@ internal sealed class Energetics
     /// <summary>Where a grid gives the means, the paths only show their scatter.</summary>
     public const double WorkBesideGrid = 1e10;
 
-    /// <summary>Up to this share of the mass may end beyond a wall, and is left out of the work.</summary>
+    /// <summary>Up to this share of the mass may end beyond an infinite wall, and is left out of the work.</summary>
     public const double NegligibleEscape = 2e-3;
 
     private const int FewestPaths = 250;
@@ -52,8 +51,8 @@ internal sealed class Energetics
 
         double escaped = 1 - ((double)finite.Length / Paths);
         bool hasWork = onGrid is not null || escaped <= NegligibleEscape;
-        MeanEnergies means = onGrid ?? MeansOf(walked);
-        Measure? bound = means.Bound ?? (staysFinite ? TransportBound.Of(driving.Units, walked) : null);
+        MeanEnergies means = onGrid ?? PathMeans.Of(driving, walked, steps, seed);
+        Mean? bound = means.Bound ?? (staysFinite ? TransportBound.Of(driving.Units, walked) : null);
         Add(means with { Bound = bound }, hasWork);
         if (!hasWork)
         {
@@ -61,6 +60,14 @@ internal sealed class Energetics
         }
         else if (staysFinite)
         {
+            if (escaped > 0)
+            {
+                notes.Add(
+                    Invariant($"The work leaves out {escaped:P3} of the paths, which end where the final potential ")
+                        + "is infinite. Give its walls a finite stiffness to count them."
+                );
+            }
+
             var check = Jarzynski.Check(driving, walked);
             measures.AddRange(check.Measures);
             notes.AddRange(check.Note is { } note ? [note] : []);
@@ -82,41 +89,22 @@ internal sealed class Energetics
     /// <summary>The figure with a key; null if it is not defined.</summary>
     public Measure? this[string key] => measures.Find(measure => measure.Key == key);
 
-    private static Mean MeanOf(double[] fine, double[] coarse)
-    {
-        double[] finite = [.. fine.Where(double.IsFinite)];
-        double change = fine.Zip(coarse, (a, b) => a - b).Where(double.IsFinite).Mean();
-        return new Mean(finite.Mean(), finite.StandardDeviation() / Math.Sqrt(finite.Length), Math.Abs(change));
-    }
-
-    private MeanEnergies MeansOf(WorkPaths paths) =>
-        new(
-            MeanOf(paths.Fine.Dissipation, paths.Coarse.Dissipation),
-            MeanOf(paths.Fine.Heat, paths.Coarse.Heat),
-            TransportBound.Of(driving.Units, paths)
-        );
-
     private void Add(MeanEnergies means, bool hasWork)
     {
-        Measure InEnergy(string key, Mean mean) =>
-            new(key, key, mean.Value / Beta) { Error = mean.Error / Beta, StepBias = mean.StepBias / Beta };
-        Mean dissipation = means.Dissipation;
         if (hasWork)
         {
-            measures.Add(InEnergy("work", dissipation with { Value = dissipation.Value + driving.FreeEnergyChange }));
+            measures.Add(means.Work.Times(1 / Beta).As("work", "work"));
         }
 
-        measures.Add(InEnergy("heat", means.Heat));
+        measures.Add(means.Heat.Times(1 / Beta).As("heat", "heat"));
         if (hasWork)
         {
-            measures.Add(
-                new Measure("entropy_production", "entropy production", dissipation.Value)
-                {
-                    Error = double.Hypot(dissipation.Error, driving.FreeEnergyError),
-                    StepBias = dissipation.StepBias,
-                }
-            );
-            measures.AddRange(means.Bound is { } bound ? [bound] : []);
+            measures.Add(means.Dissipation.As("entropy_production", "entropy production"));
+        }
+
+        if (hasWork && means.Bound is { } bound)
+        {
+            measures.Add(bound.As("transport_bound", "its bound by optimal transport"));
         }
 
         measures.Add(
@@ -127,9 +115,3 @@ internal sealed class Energetics
         );
     }
 }
-
-/// <summary>A mean in kT, with its standard error and its change when the steps are twice as long.</summary>
-internal sealed record Mean(double Value, double Error, double StepBias);
-
-/// <summary>The means of β(W − ΔF) and of βQ, and any bound of the first by optimal transport.</summary>
-internal sealed record MeanEnergies(Mean Dissipation, Mean Heat, Measure? Bound);

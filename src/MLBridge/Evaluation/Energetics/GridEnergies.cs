@@ -6,49 +6,64 @@ namespace MLBridge.Evaluation;
 /// <summary>The mean work and heat on a line, from the density that the Fokker–Planck equation carries.</summary>
 internal static class GridEnergies
 {
-    /// <summary>
-    /// Where an end's density is this many kT below its peak, a place counts as beyond its walls. The grid's rounding
-    /// there must not be multiplied by the energy.
-    /// </summary>
-    private const double WallHeight = 200;
+    /// <summary>A density below this share of its peak is rounding, which no wall's energy may multiply.</summary>
+    private const double Rounding = 1e-14;
+
+    /// <summary>The scheme's error swings within this part of the nodes.</summary>
+    private const int TraceDivisor = 100;
 
     /// <summary>The quantiles that give the Wasserstein distance to five digits.</summary>
     private const int Levels = 20_000;
 
-    /// <summary>Null if more than a negligible mass ends beyond the final walls.</summary>
+    /// <summary>Null if more than a negligible mass ends where the final potential is infinite.</summary>
     public static MeanEnergies? Of(MovingFrame frame, FokkerPlanck fine, FokkerPlanck coarse)
     {
         double beta = frame.Dynamics.Beta;
         double Heat(FokkerPlanck flow) =>
             beta * frame.HeatAtRest(flow.Heat, flow.Integral(i => flow.Densities[^1][i] * flow.Nodes[i]));
-        double Dissipation(FokkerPlanck flow) =>
+        double Work(FokkerPlanck flow) =>
             Heat(flow)
-            + MeanSurprise(flow, ^1, frame.LogFinal(flow.Nodes))
-            - MeanSurprise(flow, 0, frame.Initial.LogDensity(flow.Nodes));
+            + MeanEnergy(flow, ^1, frame.LogFinal(flow.Nodes))
+            - MeanEnergy(flow, 0, frame.Initial.LogDensity(flow.Nodes));
         double Bound(FokkerPlanck flow) =>
             beta * SquaredDistance(flow, frame.Velocity * frame.Horizon) / (frame.Dynamics.Mobility * frame.Horizon);
-        Mean OnBoth(Func<FokkerPlanck, double> figure)
-        {
-            double value = figure(fine);
-            return new Mean(value, Error: 0, Math.Abs(value - figure(coarse)));
-        }
+        double FreeEnergyChange(FokkerPlanck flow) =>
+            LogNormaliser(flow, frame.Initial.LogDensity(flow.Nodes)) - LogNormaliser(flow, frame.LogFinal(flow.Nodes));
+        Mean OnBoth(Func<FokkerPlanck, double> figure) => StepLimit.Of(figure(fine), figure(coarse));
 
-        Mean dissipation = OnBoth(Dissipation);
-        Mean bound = OnBoth(Bound);
-        Measure ofBound = TransportBound.AsMeasure(bound.Value) with { Error = 0, StepBias = bound.StepBias };
-        return double.IsFinite(dissipation.StepBias) ? new MeanEnergies(dissipation, OnBoth(Heat), ofBound) : null;
+        var means = new MeanEnergies(OnBoth(Work), OnBoth(flow => Work(flow) - FreeEnergyChange(flow)), OnBoth(Heat));
+        return double.IsFinite(means.Work.Value) ? means with { Bound = OnBoth(Bound) } : null;
     }
 
-    /// <summary>The mean of minus the logarithm of an end's normalised density; NaN if much lies beyond it.</summary>
-    private static double MeanSurprise(FokkerPlanck flow, Index step, double[] logs)
+    /// <summary>
+    /// The density after some steps, with 0 where it is only the scheme's error. Where a hard push has swept the mass away,
+    /// Crank–Nicolson steps leave a trace of either sign. Negative values nearby, in the last two, show its size.
+    /// </summary>
+    private static double[] Resolved(FokkerPlanck flow, Index step)
+    {
+        int index = step.GetOffset(flow.Densities.Length);
+        double[] last = flow.Densities[index];
+        double[] lowest = [.. last.Zip(flow.Densities[Math.Max(0, index - 1)], Math.Min)];
+        double rounding = Rounding * last.Max();
+        int reach = last.Length / TraceDivisor;
+        double Trace(int node) => -lowest[Math.Max(0, node - reach)..Math.Min(last.Length, node + reach + 1)].Min();
+        return [.. last.Select((density, node) => density > Math.Max(rounding, 2 * Trace(node)) ? density : 0)];
+    }
+
+    /// <summary>The mean of βU, given −βU at the nodes; NaN if much of the mass lies where it is infinite.</summary>
+    private static double MeanEnergy(FokkerPlanck flow, Index step, double[] logs)
+    {
+        double[] resolved = Resolved(flow, step);
+        double top = logs.Where(double.IsFinite).Max();
+        double inside = flow.Integral(i => double.IsFinite(logs[i]) ? flow.Densities[step][i] : 0);
+        double height = flow.Integral(i => double.IsFinite(logs[i]) ? resolved[i] * (top - logs[i]) : 0);
+        return inside >= 1 - Energetics.NegligibleEscape ? (height / inside) - top : double.NaN;
+    }
+
+    private static double LogNormaliser(FokkerPlanck flow, double[] logs)
     {
         double top = logs.Where(double.IsFinite).Max();
-        bool IsInside(int node) => logs[node] > top - WallHeight;
-        double[] density = flow.Densities[step];
-        double inside = flow.Integral(i => IsInside(i) ? density[i] : 0);
-        double normaliser = flow.Integral(i => IsInside(i) ? Math.Exp(logs[i] - top) : 0);
-        double energy = flow.Integral(i => IsInside(i) ? density[i] * (top - logs[i]) : 0);
-        return inside >= 1 - Energetics.NegligibleEscape ? (energy / inside) + Math.Log(normaliser) : double.NaN;
+        return top + Math.Log(flow.Integral(i => double.IsFinite(logs[i]) ? Math.Exp(logs[i] - top) : 0));
     }
 
     /// <summary>W₂² between the first density and the last, which is moved by the frame's travel.</summary>

@@ -41,7 +41,7 @@ internal sealed record Jarzynski(Measure[] Measures, string? Note)
         double change = (driving.FreeEnergyChange + gap) / beta;
         var estimate = new Measure("jarzynski_free_energy_change", "the same by Jarzynski", change)
         {
-            Error = error / beta,
+            Error = StepLimit.ErrorWith(error, bias) / beta,
             StepBias = bias / beta,
         };
         bool agrees = Math.Abs(gap) <= (Errors * double.Hypot(error, driving.FreeEnergyError)) + bias + NegligibleGap;

@@ -12,18 +12,21 @@ namespace MLBridge.Evaluation;
 /// </summary>
 internal static class TransportBound
 {
-    private const int Batches = 8;
+    /// <summary>With fewer batches the error is itself so uncertain that misses of three errors are common.</summary>
+    private const int MostBatches = 64;
+    private const int FewestBatches = 8;
+
+    /// <summary>A batch of these rows has the bias in proportion to 1/rows that is taken off.</summary>
+    private const int RowsOfBatch = 250;
 
     /// <summary>The noise of the covariances raises Gelbrich's sum by about d²/rows, so it needs this many.</summary>
     private const int RowsPerSquaredDimension = 200;
-
-    public static Measure AsMeasure(double value) => new("transport_bound", "its bound by optimal transport", value);
 
     /// <summary>
     /// The bound from the starts and ends of some paths, with its error from batches of them. It is null on a torus,
     /// where mass can go the other way round.
     /// </summary>
-    public static Measure? Of(Units units, WorkPaths paths)
+    public static Mean? Of(Units units, WorkPaths paths)
     {
         if (units.Torus is not null)
         {
@@ -35,16 +38,30 @@ internal static class TransportBound
         double Stretch(int axis) => Math.Sqrt(units.Variance / units.VarianceOf(axis));
         Tensor stretches = Enumerable.Range(0, units.Dimension).Select(Stretch).ToArray().ToTensor();
         Tensor starts = paths.Starts.ToTensor() * stretches;
-        Tensor ends = paths.Ends.ToTensor().narrow(1, 0, units.Dimension) * stretches;
+        Tensor EndsOf(PathEnergies walk) => walk.Ends.ToTensor().narrow(1, 0, units.Dimension) * stretches;
+        long rows = starts.shape[0];
         bool usesMoments =
-            units.Dimension > 1 && starts.shape[0] >= (long)RowsPerSquaredDimension * units.Dimension * units.Dimension;
-        double Bound(Tensor from, Tensor to) =>
-            2 / units.Variance * Math.Max(AlongAxes(from, to), usesMoments ? Gelbrich(from, to) : 0);
-        double[] ofBatches = [.. starts.chunk(Batches).Zip(ends.chunk(Batches), Bound)];
+            units.Dimension > 1 && rows >= (long)RowsPerSquaredDimension * units.Dimension * units.Dimension;
+        long batches = Math.Clamp(rows / (RowsOfBatch * (usesMoments ? units.Dimension : 1)), FewestBatches, MostBatches);
+        Mean Unbiased(Func<Tensor, Tensor, double> distance)
+        {
+            Tensor ends = EndsOf(paths.Fine);
+            double whole = distance(starts, ends);
+            double[] ofBatches = [.. starts.chunk(batches).Zip(ends.chunk(batches), distance)];
 
-        // Noise raises a distance between samples in proportion to 1/rows, which the batches show and take off.
-        double unbiased = ((Batches * Bound(starts, ends)) - ofBatches.Mean()) / (Batches - 1);
-        return AsMeasure(Math.Max(0, unbiased)) with { Error = ofBatches.StandardDeviation() / Math.Sqrt(Batches) };
+            // Noise raises a distance between samples in proportion to 1/rows, which the batches show and take off.
+            double ofNoise = (ofBatches.Mean() - whole) / (ofBatches.Length - 1);
+            double error = ofBatches.StandardDeviation() / Math.Sqrt(ofBatches.Length);
+            Tensor coarseEnds = EndsOf(paths.Coarse);
+            double coarse = coarseEnds.isfinite().all().item<bool>() ? distance(starts, coarseEnds) : whole;
+            return StepLimit.Of(whole - ofNoise, coarse - ofNoise, error);
+        }
+
+        // The larger of two noisy sums is too high where they are equal, so Gelbrich's must win by more than its error.
+        Mean alongAxes = Unbiased(AlongAxes);
+        Mean? ofMoments = usesMoments ? Unbiased(Gelbrich) : null;
+        Mean squared = ofMoments?.Value - ofMoments?.Error > alongAxes.Value ? ofMoments! : alongAxes;
+        return (squared with { Value = Math.Max(0, squared.Value) }).Times(2 / units.Variance);
     }
 
     private static double AlongAxes(Tensor from, Tensor to) =>

@@ -7,17 +7,17 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>Each path's energies, in kT.</summary>
+/// <summary>Each path's end, and its energies in kT.</summary>
+/// <param name="Ends">The last states, in standard units.</param>
 /// <param name="Dissipation">β(W − ΔF), with both jumps of the potential. Not finite beyond a wall.</param>
 /// <param name="Heat">βQ, given to the bath up to the horizon.</param>
-internal sealed record PathEnergies(double[] Dissipation, double[] Heat);
+internal sealed record PathEnergies(double[,] Ends, double[] Dissipation, double[] Heat);
 
 /// <summary>Paths of a <see cref="Driving"/> with their energies, by short steps and by steps twice as long.</summary>
 /// <param name="Starts">The first positions, in standard units.</param>
-/// <param name="Ends">The last states, likewise.</param>
 /// <param name="Fine">The energies by the short steps.</param>
 /// <param name="Coarse">Those by the long steps, along the same Brownian paths.</param>
-internal sealed record WorkPaths(double[,] Starts, double[,] Ends, PathEnergies Fine, PathEnergies Coarse)
+internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergies Coarse)
 {
     /// <summary>The short and the long steps together take this many forces for each long step.</summary>
     public const int ForcesPerStep = 3 * HeatedPath.ForcesPerStep;
@@ -58,24 +58,25 @@ internal sealed record WorkPaths(double[,] Starts, double[,] Ends, PathEnergies 
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         Units units = driving.Units;
-        var coupling = new Coupling(TimeGrid.OfPhases(steps).Halved(), levels: 2);
+        var coupling = new Coupling(TimeGrid.OfPhases(2 * steps), levels: 2);
         var program = new PathProgram(coupling.Rounds);
         Expr start = program.Fixed(units.Motion.Thermal(program, program.Input(units.Dimension)));
         Payoff[] fineThenCoarse = coupling.Walk(program, new HeatedPath(units, driving.Force, start));
-        program.Output(fineThenCoarse[0].Values!.Slice(0, units.StateWidth));
         foreach (Payoff payoff in fineThenCoarse)
         {
             Expr end = payoff.Values!.Slice(0, units.StateWidth);
             Expr handed = payoff.Values[units.StateWidth];
             Expr rise = driving.Final.Energy!(units.Position(end)) - driving.Initial.Energy!(units.Position(start));
             Expr kineticRise = units.Motion.LogThermal(units.Split(start)) - units.Motion.LogThermal(units.Split(end));
+            program.Output(end);
             program.Output(Expr.Join(handed + rise, handed - kineticRise));
         }
 
         Tensor starts = driving.Initial.Draw(count, Seeds.Derive(seed, "starts"));
         Tensor[] results = driving.Backend.Compile(program).Run([starts], Seeds.Derive(seed, "paths"));
-        static PathEnergies Named(Tensor rows) => new(rows.select(1, 0).ToDoubles(), rows.select(1, 1).ToDoubles());
-        return new WorkPaths(starts.ToRows(), Ends: results[0].ToRows(), Named(results[1]), Named(results[2]));
+        static PathEnergies Named(Tensor ends, Tensor energies) =>
+            new(ends.ToRows(), energies.select(1, 0).ToDoubles(), energies.select(1, 1).ToDoubles());
+        return new WorkPaths(starts.ToRows(), Named(results[0], results[1]), Named(results[2], results[3]));
     }
 
     public static InputException RunAway() =>

@@ -28,7 +28,7 @@ internal static class WorkTable
         }
 
         double beta = driving.Units.Dynamics.Beta;
-        double[,] ends = driving.Units.ToUserWrapped(paths.Ends);
+        double[,] ends = driving.Units.ToUserWrapped(paths.Fine.Ends);
         double[] Row(int path) =>
             [
                 .. Queries.Row(ends, path),
