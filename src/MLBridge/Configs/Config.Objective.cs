@@ -109,18 +109,12 @@ internal sealed partial class Config
         }
     }
 
-    /// <summary>A default regularisation is spelt out, so that a run keeps it.</summary>
-    private (string, object?)[] ObjectiveEntries()
-    {
-        bool hasDefault = Minimise == Minimised.EntropyProduction && Dynamics.HasMomentum;
-        double? usual = hasDefault ? EntropyProductionObjective.InertialRegularisation : null;
-        return
+    private (string, object?)[] ObjectiveEntries() =>
         [
             ("minimise", Minimise is { } aim ? OptionRanges.Key(aim.ToString()) : null),
             ("reference", Reference?.Written?.Text),
             ("state_cost", StateCost?.Written?.Text),
-            ("regularisation", Regularisation ?? usual),
+            ("regularisation", Regularisation),
             ("terminal_cost", WorkTerminalCost),
         ];
-    }
 }

@@ -213,7 +213,7 @@ internal sealed class RidgeDrift : Drift
     }
 
     /// <summary>The features along one direction.</summary>
-    public Expr ProfileAt(Expr y) => Expr.Join(1, y, Bumps(y));
+    public Expr ProfileAt(Expr y) => Shape.Bumps == 0 ? Expr.Join(1, y) : Expr.Join(1, y, Bumps(y));
 
     /// <summary>m and σ along each direction.</summary>
     public (Expr Mean, Expr Spread) FrameAt(Expr time)

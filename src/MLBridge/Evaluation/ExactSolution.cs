@@ -77,7 +77,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             { Dimension: 1, Dynamics: Overdamped dynamics } => OnGrid(problem, dynamics, Initial(), Final(), positions),
             { Final.Penalty: not null } => throw None("the final end is soft"),
             { Dynamics: Overdamped dynamics } => BetweenGaussians(problem, dynamics),
-            { Dimension: 1, Dynamics: Underdamped dynamics } => WithInertia(problem, dynamics, Initial(), Final()),
+            { Dimension: 1, Dynamics: Underdamped dynamics } => WithInertia(backend, problem, dynamics, Initial(), Final()),
             _ => throw None("it is underdamped and has more than one dimension"),
         };
     }
@@ -183,7 +183,14 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         };
     }
 
+    /// <summary>The given one, or that which training would choose; null for the divergence.</summary>
+    private static double? Regularisation(BridgeProblem problem, Backend backend) =>
+        problem.Objective is EntropyProductionObjective
+            ? ((EntropyProductionObjective)StandardProblem.Explore(problem, backend, holdout: 0).Units.Objective).Regularisation
+            : null;
+
     private static ExactSolution WithInertia(
+        Backend backend,
         BridgeProblem problem,
         Underdamped dynamics,
         EndProfile initial,
@@ -200,7 +207,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             problem.Horizon,
             (initial.Mean, initial.Variance),
             (final.Mean, final.Variance),
-            (problem.Objective as EntropyProductionObjective)?.Regularisation
+            Regularisation(problem, backend)
         );
         if (!bridge.Converged)
         {

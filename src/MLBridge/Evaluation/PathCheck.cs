@@ -16,6 +16,9 @@ internal sealed class PathCheck
     /// </summary>
     private const int FewestSteps = 96;
 
+    /// <summary>Only a protocol that holds its wells for many relaxation times takes more long steps.</summary>
+    private const int UsualMostSteps = 512;
+
     /// <summary>The classifier needs two rows to fit and two to score.</summary>
     private const int FewestRows = 4;
 
@@ -52,7 +55,7 @@ internal sealed class PathCheck
         int steps = Math.Max(FewestSteps, subject.Steps);
         bool isLine = subject.Units.Dimension == 1;
         Paths = paths
-            ?? (subject.PathsFor(Work, ForcesPerStep * steps, 10_000, isLine ? 500_000 : 50_000) / 1000 * 1000);
+            ?? (subject.PathsFor(Work, ForcesPerStep * steps, FewestPaths(steps), isLine ? 500_000 : 50_000) / 1000 * 1000);
 
         var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
         Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
@@ -96,6 +99,9 @@ internal sealed class PathCheck
     /// <summary>The factor by which correlated rows widen the noise of a comparison with the held-out ones.</summary>
     private double Widening =>
         Math.Sqrt(new[] { subject.Initial, subject.Final }.Max(end => end.Samples()?.Order.HeldOutTime ?? 1));
+
+    /// <summary>Ten thousand; but a slow protocol, whose long paths average more, makes do with down to a tenth.</summary>
+    private static int FewestPaths(int steps) => Math.Clamp(10_000 * UsualMostSteps / steps, 1000, 10_000);
 
     /// <summary>Where a few paths carry so much of the cost, rarer ones may carry more.</summary>
     private static string? OnHeavyCosts(Tensor costs)

@@ -20,6 +20,9 @@ internal sealed class Splitting
     /// <summary>Enough for the series to be exact in double precision but for a few digits, up to that limit.</summary>
     private const int SeriesTerms = 12;
 
+    /// <summary>The heat of an OBABO step scatters as the exponential of its γh, so that is held to this.</summary>
+    private const double LargestDamping = 1.5;
+
     /// <summary>The next position and momentum, for each unit of the momentum.</summary>
     private readonly Expr flight;
     private readonly Expr keptMomentum;
@@ -78,6 +81,46 @@ internal sealed class Splitting
         secondWeight = scale * (second - (first * sharedPart / momentumPart)) / ownPart;
     }
 
+    /// <summary>The step of <see cref="KeepingSecondLaw"/>.</summary>
+    private Splitting(UnderdampedMotion motion, Expr span, Expr damping)
+    {
+        // This flight gives a free particle its true diffusion, whatever the damping.
+        Expr kept = Expr.Exp(-damping / 2);
+        Expr lost = damping * Phi(1, damping);
+        Expr both = Expr.Sqrt(1 + (kept * kept));
+        Expr reachPerNoise = motion.Speed * Expr.Sqrt(2 * span / motion.Friction) / both;
+        Expr noise = Expr.Sqrt(lost);
+        Expr reach = reachPerNoise * noise;
+
+        flight = reach * kept;
+        keptMomentum = kept * kept;
+        momentumNoise = noise * both;
+        ownPositionNoise = reach * noise / both;
+        sharedPositionNoise = kept * ownPositionNoise;
+        positionByForce = reach * reach / 2;
+        momentumByForce = reach * kept;
+        momentumByChange = momentumByForce / 2;
+        positionByChange = 0 * reach;
+        firstWeight = reachPerNoise * kept / both;
+        secondWeight = reach * noise / (2 * both);
+    }
+
+    /// <summary>
+    /// The OBABO step instead: half of the friction and noise, a step of velocity Verlet, and the other half. Its heat
+    /// obeys the second law exactly and vanishes in a trap at rest, so training cannot draw work from its error. A step
+    /// that is long beside the damping time is that of a heavier particle with the same mobility.
+    /// </summary>
+    public static Splitting KeepingSecondLaw(UnderdampedMotion motion, Expr span) =>
+        new(motion, span, Damping(motion, span));
+
+    /// <summary>The mean heat of such a step, for each unit of p² − 1 at its start and at its end.</summary>
+    public static (Expr Start, Expr End) HeatWeights(UnderdampedMotion motion, Expr span)
+    {
+        Expr damping = Damping(motion, span);
+        Expr lost = damping * Phi(1, damping);
+        return (lost / 2, lost / 2 * Expr.Exp(damping));
+    }
+
     /// <summary>The next node, and the position at which its force was taken.</summary>
     /// <param name="from">The node at the start of the step.</param>
     /// <param name="force">F at the end of the step.</param>
@@ -125,6 +168,8 @@ internal sealed class Splitting
     public Expr PushWeight(Expr noise) =>
         (firstWeight * noise.Slice(0, noise.Width / 2))
         + (secondWeight * noise.Slice(noise.Width / 2, noise.Width / 2));
+
+    private static Expr Damping(UnderdampedMotion motion, Expr span) => Expr.Min(motion.Friction * span, LargestDamping);
 
     /// <summary>
     /// The free position's variance over (sh)²x, for x = γh. Each form cancels where the other does not.

@@ -10,8 +10,8 @@ public sealed partial class BridgeProblem
 
     /// <summary>This problem, with the least entropy production as its aim in place of the least divergence.</summary>
     /// <param name="regularisation">
-    /// The weight of the divergence that is added to it. By default 0.1 with inertia. Without inertia it is 0 on a
-    /// line, and in more dimensions it suits the ends. The report states it.
+    /// The weight of the divergence that is added to it. By default it is 0 on a line without inertia, and
+    /// otherwise so small that it adds about 1% to the dissipation. The report states it.
     /// </param>
     /// <exception cref="InputException">
     /// The weight is out of range, an end is soft or known by samples, or the particles are centred.
@@ -33,8 +33,7 @@ public sealed partial class BridgeProblem
             );
         }
 
-        double? usual = Dynamics.HasMomentum ? EntropyProductionObjective.InertialRegularisation : null;
-        return With(Start, Via, new EntropyProductionObjective(regularisation ?? usual));
+        return With(Start, Via, new EntropyProductionObjective(regularisation));
     }
 
     /// <summary>The plain overdamped bridge between the two ends, with a share of the mobility.</summary>

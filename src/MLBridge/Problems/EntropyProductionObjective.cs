@@ -8,16 +8,10 @@ namespace MLBridge.Problems;
 /// <param name="regularisation">g; null leaves it to the solver.</param>
 internal sealed class EntropyProductionObjective(double? regularisation) : Objective
 {
-    /// <summary>
-    /// With inertia Σ alone has no minimum, as ever harder kicks lower it. This g keeps them within what a few hundred
-    /// time steps resolve.
-    /// </summary>
-    public const double InertialRegularisation = 0.1;
-
     /// <summary>A steady drag produces this many times as much entropy as divergence.</summary>
     private const double EntropyPerDivergence = 4;
 
-    /// <summary>g. With inertia it is always given.</summary>
+    /// <summary>g. With inertia, the units of a solution always have one.</summary>
     public double? Regularisation => regularisation;
 
     /// <summary>

@@ -17,6 +17,7 @@ internal sealed record StandardProblem(
     private const string UnitsKey = "units";
     private const string InitialKey = "initial";
     private const string FinalKey = "final";
+    private const string RegularisationKey = "regularisation";
     private const string BlockEnding = ".holdout_block";
 
     /// <summary>Draws that fix an end's entropy to about 0.01 nats for each dimension.</summary>
@@ -43,13 +44,9 @@ internal sealed record StandardProblem(
             Objective = problem.Objective,
         };
         Periodicity.RequireOfObjective(units);
-        return new StandardProblem(
-            problem,
-            backend,
-            units,
-            new Boundary(backend, units, problem.Initial, initial),
-            new Boundary(backend, units, problem.Final, final)
-        );
+        Boundary[] ends = [new(backend, units, problem.Initial, initial), new(backend, units, problem.Final, final)];
+        units = WithRegularisation(units, () => InertialRegularisation.For(units, ends));
+        return new StandardProblem(problem, backend, units, ends[0], ends[1]);
     }
 
     /// <summary>
@@ -62,6 +59,7 @@ internal sealed record StandardProblem(
         {
             Objective = problem.Objective,
         };
+        units = WithRegularisation(units, () => state.Find(RegularisationKey)?.Values[0] ?? InertialRegularisation.Largest);
         Boundary Restored(End end, string key)
         {
             var split = new Holdout(holdout, (int)state[key + BlockEnding].Values[0]);
@@ -93,6 +91,11 @@ internal sealed record StandardProblem(
     public void Save(Dictionary<string, StateArray> arrays)
     {
         arrays[UnitsKey] = StateArray.Of([Units.Length, .. Units.Centre]);
+        if (Units.Objective is EntropyProductionObjective { Regularisation: { } weight })
+        {
+            arrays[RegularisationKey] = StateArray.Of(weight);
+        }
+
         foreach ((string key, Boundary end) in new[] { (InitialKey, Initial), (FinalKey, Final) })
         {
             arrays[key] = StateArray.Of(end.Summary.Pack());
@@ -100,9 +103,23 @@ internal sealed record StandardProblem(
         }
     }
 
+    /// <summary>With inertia the entropy production needs a regularisation, which the problem may leave open.</summary>
+    private static Units WithRegularisation(Units units, Func<double> weight) =>
+        units is { Dynamics.HasMomentum: true, Objective: EntropyProductionObjective { Regularisation: null } }
+            ? units with
+            {
+                Objective = new EntropyProductionObjective(weight()),
+            }
+            : units;
+
     private double Entropy(Boundary end)
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
+        if (GaussianEnd.Of(end) is { IsExact: true } gaussian)
+        {
+            return (TorchSharp.torch.logdet(2 * Math.PI * Math.E * gaussian.Covariance.ToTensor()) / 2).ToNumber();
+        }
+
         Walker energy = Backend.Compile(args => Expr.FiniteOr(end.Energy!(args[0]), 0), Units.Dimension);
         return energy.Map(end.Draw(EntropyDraws, seed: 0)).mean().ToNumber();
     }

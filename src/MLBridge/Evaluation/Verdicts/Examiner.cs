@@ -3,6 +3,7 @@ using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
+using MLBridge.Solutions;
 using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
@@ -44,6 +45,12 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
     /// <summary>Added to the cost, in nats, so that a bridge that costs nothing can pass.</summary>
     private const double NegligibleCost = 0.1;
 
+    /// <summary>The same for the entropy production, which a slow protocol makes far smaller.</summary>
+    private const double NegligibleEntropy = 0.005;
+
+    /// <summary>A slow protocol takes thousands of steps, so its paths times their steps are held to this.</summary>
+    private const int MostProtocolSteps = 1 << 23;
+
     private CarriedDensity? carried;
 
     /// <param name="measure">What the tolerance means.</param>
@@ -61,6 +68,7 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             TerminalMeasure.Imbalance => [own],
             TerminalMeasure.DensityL1 => OnGrid() is { } finding ? [finding] : [own, .. BySamples()],
             TerminalMeasure.CellL1 => InTwoLooks(PathsFor(CellPathsPerTolerance, MostCellPaths), OnCells),
+            _ when subject.Solution?.Quiet is { } quiet => ThroughQuietBridge(quiet),
             _ => BySamples(),
         };
         if (Array.TrueForAll(findings, finding => finding.IsClear))
@@ -94,6 +102,25 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
     private int PathsFor(double perTolerance, int most) =>
         (int)Math.Clamp(perTolerance / (tolerance * tolerance), FewestPaths, most);
 
+    private Examiner Of(Solution quiet) => new(Subject.Of(quiet, 0), tolerance, Seeds.Derive(seed, "quiet"));
+
+    /// <summary>
+    /// A protocol of least dissipation has the densities of its quiet bridge, whose paths are cheap. Its own are walked
+    /// only once those arrive.
+    /// </summary>
+    private Finding[] ThroughQuietBridge(Solution quiet)
+    {
+        Finding[] ofQuiet = Of(quiet).BySamples();
+        if (!Array.TrueForAll(ofQuiet, finding => finding.IsClear))
+        {
+            return ofQuiet;
+        }
+
+        int affordable = Math.Max(FewestPaths / 2, MostProtocolSteps / subject.Steps);
+        int paths = Math.Min(affordable, PathsFor(SamplePathsPerTolerance, MostSamplePaths));
+        return [.. new SampleChecks(subject, tolerance, seed).Run(paths), .. ofQuiet];
+    }
+
     private Finding[] Optimality()
     {
         if (DualityGap.Of(subject, Seeds.Derive(seed, "excess")) is { } gap)
@@ -109,20 +136,21 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
 
         ExcessCost? found = subject switch
         {
-            { Solution: { } solution } when (solution.Quiet ?? solution).Drift.IsOptimalByForm => null,
-            { Solution.Quiet: { } quiet } => ExcessCost.Of(Subject.Of(quiet, 0), Seeds.Derive(seed, "excess")),
+            { Solution.Drift.IsOptimalByForm: true } => null,
+            { Solution.Quiet: { } quiet } => ExcessDissipation.Of(subject, quiet, Seeds.Derive(seed, "excess")),
             { Regularisation: 0 } => AboveTransport(),
             { Problem.Dynamics.HasMomentum: true } => InertialExcess.InLandscape(subject, Seeds.Derive(seed, "excess")),
             _ => ExcessCost.Of(subject, Seeds.Derive(seed, "excess")),
         };
+        Finding[] ofQuiet = subject.Solution?.Quiet is { } plain ? Of(plain).Optimality() : [];
         return found is null
-            ? []
-            : [OfExcess(Check.Optimality, new Mean(found.Value, found.Error, found.StepBias), found.Cost)];
+            ? ofQuiet
+            : [OfExcess(Check.Optimality, new Mean(found.Value, found.Error, found.StepBias), found.Cost), .. ofQuiet];
     }
 
     private Finding OfExcess(Check check, Mean excess, double paid)
     {
-        double cost = Math.Max(paid, 0) + NegligibleCost;
+        double cost = Math.Max(paid, 0) + (subject.Regularisation is null ? NegligibleCost : NegligibleEntropy);
         double allowed = Math.Max(LeastAllowedExcess, ExcessTolerances * tolerance);
         double noise = ((ExcessErrors * excess.Error) + excess.StepBias) / cost;
         return new Finding(check, excess.Value / cost, allowed, noise, noise);

@@ -49,7 +49,7 @@ internal sealed class BelGradient
         Expr valueByMomentum = valueAndGradient.Slice(1 + d, d);
 
         var node = new Node(position, state.Slice(d, d), drift.Force(time, position));
-        Expr costSlope = new QuadraticCost(setting.Standard).Slopes(time, node).Force;
+        Expr costSlope = new QuadraticCost(setting.Standard, heatRate: units.Friction).Slopes(time, node).Force;
         Expr speed = units.MotionAs<UnderdampedMotion>().Speed;
         program.Output(drift.Project(time, position, costSlope - (speed * valueByMomentum)));
         gradients = setting.Backend.Compile(program);

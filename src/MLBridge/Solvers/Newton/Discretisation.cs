@@ -15,6 +15,7 @@ internal sealed class Discretisation
 {
     private readonly double[] times;
     private readonly double[] durations;
+    private readonly bool countsHeat;
 
     public Discretisation(Setting setting, RidgeDrift drift, PhaseMultiplier multiplier, int steps)
     {
@@ -31,8 +32,10 @@ internal sealed class Discretisation
         Duration = Expr.PerStep(durations);
         Span = Expr.PerStep(stepsBefore);
         Motion = setting.Units.MotionAs<UnderdampedMotion>();
-        Splitting = new Splitting(Motion, Span);
-        Cost = new QuadraticCost(setting.Standard);
+        countsHeat = setting.Units.Objective is EntropyProductionObjective;
+        Splitting = SplittingOf(Motion);
+        Expr heatWeights = Splitting.HeatWeights(Motion, Span).End + Splitting.HeatWeights(Motion, Expr.PerStep(stepsAfter)).Start;
+        Cost = new QuadraticCost(setting.Standard, heatRate: heatWeights / Duration);
     }
 
     public Backend Backend { get; }
@@ -60,6 +63,10 @@ internal sealed class Discretisation
 
     /// <summary>Each node's weight in the trapezoidal rule, within a path program.</summary>
     public Expr Duration { get; }
+
+    /// <summary>The step that leads to each node, for the whole motion or that along one axis.</summary>
+    public Splitting SplittingOf(UnderdampedMotion motion) =>
+        countsHeat ? Splitting.KeepingSecondLaw(motion, Span) : new Splitting(motion, Span);
 
     /// <summary>The times as [nodes, 1, 1], to be broadcast over paths.</summary>
     public Tensor Times() => times.ToTensor(Nodes, 1, 1);

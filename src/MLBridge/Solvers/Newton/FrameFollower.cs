@@ -59,7 +59,7 @@ internal static class FrameFollower
     }
 
     /// <summary>By least squares, for each column of values.</summary>
-    private static Tensor Fit(Tensor features, Tensor values)
+    public static Tensor Fit(Tensor features, Tensor values)
     {
         Tensor normalMatrix = features.t().matmul(features) + (Ridge * eye(features.shape[1], dtype: float64));
         return linalg.solve(normalMatrix, features.t().matmul(values));

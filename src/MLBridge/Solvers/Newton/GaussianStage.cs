@@ -21,6 +21,9 @@ internal sealed class GaussianStage
     /// <summary>A first ρ so small that no force at all is near the optimum.</summary>
     public const double ColdWeight = 0.25;
 
+    /// <summary>A first ρ that keeps a force which nearly meets the end from leaving it.</summary>
+    public const double WarmWeight = 4;
+
     /// <summary>ρ rises by this factor, which leaves each optimum a good start for the next.</summary>
     private const double WeightGrowth = 4;
 

@@ -110,7 +110,7 @@ internal sealed class LinearSteps
         static Expr Cause(int cause) => Expr.Axis(Causes, cause);
         var start = new Node(Cause(0), Cause(1), Cause(2));
         Expr noise = Expr.Join(Cause(FirstNoise), Cause(FirstNoise + 1));
-        var splitting = new Splitting(grid.Motion.Along(axis), grid.Span);
+        Splitting splitting = grid.SplittingOf(grid.Motion.Along(axis));
         (Node next, Expr probe) = splitting.Advance(start, _ => Cause(NextForce), noise);
         Tensor Table(Expr part) => part.Numbers!.Values.ToTensor(part.Numbers.Steps, Causes).expand(grid.Nodes, Causes);
         return (

@@ -23,11 +23,8 @@ internal sealed class NewtonDefinition : SolverDefinition
     private const double StepsPerRadian = 5;
     private const int FewestSteps = 48;
 
-    /// <summary>
-    /// A step h misjudges the heat in a stiff trap by a share (γh)²/g of what the regularisation g charges for that
-    /// trap. This many steps for each γ/√g keep training from gaining much by it.
-    /// </summary>
-    private const double StepsPerDampingTime = 2;
+    /// <summary>A protocol of least dissipation holds its wells all the way, so it may have this many times the steps.</summary>
+    private const int HoldingStepFactor = 4;
 
     /// <summary>The damping α. The Hessian leaves out how the density moves, so a full step would overshoot.</summary>
     private const double Damping = 0.3;
@@ -122,15 +119,12 @@ internal sealed class NewtonDefinition : SolverDefinition
     private static int Steps(Setting setting, NewtonBudget budget)
     {
         double wanted = BaseSteps + (StepsPerRadian * SplineDesign.ResponseRate(setting));
-        if (setting.Units.Objective is EntropyProductionObjective { Regularisation: { } weight })
-        {
-            wanted = Math.Max(wanted, StepsPerDampingTime * setting.Units.Friction / Math.Sqrt(weight));
-        }
-
         int steps = (int)Math.Clamp(wanted, FewestSteps, TimeGrid.MostSteps);
         int factor = IsLinear(setting) ? budget.GaussianStepFactor : 1;
         int most = IsDeterministic(setting) ? budget.MostGaussianSteps : factor * budget.MostSteps;
-        return Math.Min(factor * steps, most);
+        bool holds = setting.Units.Objective is EntropyProductionObjective;
+        int fewest = holds ? SplineDesign.StepsPerKickSpline * SplineDesign.KickSplines(setting) : 0;
+        return Math.Min(Math.Max(fewest, factor * steps), holds ? HoldingStepFactor * most : most);
     }
 
     /// <summary>An opening of full steps, and then a phase that cools until the noise has averaged out.</summary>

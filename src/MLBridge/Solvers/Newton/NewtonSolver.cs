@@ -151,18 +151,29 @@ internal sealed class NewtonSolver : ISolver
             return;
         }
 
+        bool isLinear = drift.Shape.Bumps == 0;
+        bool seeksLeastDissipation = setting.Problem.Objective is EntropyProductionObjective { Regularisation: null };
+        if (seeksLeastDissipation)
+        {
+            TransportStart.Fit(setting, drift, multiplier, seed);
+            if (!isLinear)
+            {
+                return;
+            }
+        }
+
         var linear = new RidgeDrift(drift.Shape with { Bumps = 0 }, setting.Like);
         var quadratic = new PhaseMultiplier(final.Mean, final.Covariance, [], null, setting.Like);
         linear.Frame.copy_(drift.Frame);
-
-        bool isLinear = drift.Shape.Bumps == 0;
+        linear.LineWeights.copy_(drift.LineWeights);
         double hardWeight = isLinear ? GaussianWeight : WarmStartWeight;
 
         // The iterations go on from here with all steps, so the long search may take fewer.
         int steps = setting.Options.Steps!.Value;
         int coarseSteps = isDeterministic ? Math.Min(steps, Math.Max(CheapSteps, steps / 2)) : steps;
         var stage = new GaussianStage(setting, linear, quadratic, initial, coarseSteps);
-        GaussianOutcome outcome = stage.Solve(GaussianStage.ColdWeight, Penalty ?? hardWeight);
+        double firstWeight = seeksLeastDissipation ? GaussianStage.WarmWeight : GaussianStage.ColdWeight;
+        GaussianOutcome outcome = stage.Solve(firstWeight, Penalty ?? hardWeight);
         drift.Frame.copy_(linear.Frame);
         drift.LineWeights.copy_(linear.LineWeights);
         if (isLinear)

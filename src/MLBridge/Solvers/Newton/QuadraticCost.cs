@@ -21,7 +21,7 @@ internal sealed record NodeCosts(Tensor OfForce, Tensor? OfMomentum, double Cons
 }
 
 /// <summary>
-/// The running cost Σ aᵢ(Fᵢ − ∂ᵢU₀)² + b‖p‖² + c + V(t, q), with the derivatives that a Newton step needs. The plain
+/// The running cost Σ aᵢ(Fᵢ − ∂ᵢU₀)² + b(‖p‖² − d) + c + V(t, q), with the derivatives that a Newton step needs. The plain
 /// divergence has only a. For the entropy production, c holds the change in entropy, so that the total is never
 /// negative. The effort is all but the state cost V, which may have any sign and size.
 /// </summary>
@@ -29,10 +29,12 @@ internal sealed class QuadraticCost
 {
     private readonly Units units;
     private readonly Expr ofForce;
-    private readonly double ofMomentum;
+    private readonly Expr ofMomentum = 0;
     private readonly double constant;
 
-    public QuadraticCost(StandardProblem standard)
+    /// <param name="standard">The problem.</param>
+    /// <param name="heatRate">The heat for each unit of time and of ‖p‖² − d: γ, as the time steps have it.</param>
+    public QuadraticCost(StandardProblem standard, Expr heatRate)
     {
         units = standard.Units;
         Curvature = 2 * units.CostRate;
@@ -42,8 +44,8 @@ internal sealed class QuadraticCost
         if (units.Objective is EntropyProductionObjective objective)
         {
             ofForce *= objective.Regularisation!.Value / objective.Scale;
-            ofMomentum = units.Friction / objective.Scale;
-            constant = (standard.EntropyChange / objective.Scale) - (units.Dimension * ofMomentum);
+            ofMomentum = heatRate / objective.Scale;
+            constant = standard.EntropyChange / objective.Scale;
         }
     }
 
@@ -60,7 +62,7 @@ internal sealed class QuadraticCost
     public Expr Effort(Expr time, Node at)
     {
         Expr added = at.Force - units.Objective.ReferenceForce(units, time, at.Position);
-        return (ofForce * added).Dot(added) + (ofMomentum * at.Momentum.SquaredNorm()) + constant;
+        return (ofForce * added).Dot(added) + (ofMomentum * (at.Momentum.SquaredNorm() - units.Dimension)) + constant;
     }
 
     /// <summary>The whole cost at a node, per unit of time.</summary>
@@ -85,10 +87,11 @@ internal sealed class QuadraticCost
             Landscapes.FormsOf((time, position) => field(units, time, position), grid, width);
         Objective objective = units.Objective;
         bool paysForPlace = objective.StateCost is not null && Landscapes.HasQuadraticStateCost(units);
+        Tensor? ofMomenta = ofMomentum.Scalar == 0 ? null : durations * ofMomentum.Numbers!.Values.ToTensor(grid.Nodes, 1, 1);
         return new NodeCosts(
             durations * ofForce.Numbers!.Values.ToTensor(units.Dimension, 1),
-            ofMomentum == 0 ? null : ofMomentum * durations,
-            constant
+            ofMomenta,
+            constant - (units.Dimension * ofMomenta?.sum().ToNumber() ?? 0)
         )
         {
             FreeGains = objective.Reference is null

@@ -39,6 +39,15 @@ internal sealed class SplineDesign(Setting setting)
     public const int StepsPerTimeSpline = 2;
     private const int CubicSplines = 4;
 
+    /// <summary>A kick is as brief as the splines allow, so each takes more steps than a smooth protocol's.</summary>
+    public const int StepsPerKickSpline = 4;
+
+    /// <summary>The splines that put two within a kick, for each root of its rate. They crowd at the ends.</summary>
+    private const double SplinesPerRootRate = 4;
+
+    /// <summary>A kick that is briefer than this share of the horizon saves nothing to speak of.</summary>
+    private const double BriefestKick = 0.005;
+
     /// <summary>Samples for use take twice the steps of training, and at least these.</summary>
     private const int FewestSimulationSteps = 128;
 
@@ -76,6 +85,23 @@ internal sealed class SplineDesign(Setting setting)
         return Enumerable.Range(0, setting.Units.Dimension).Max(RateAlong);
     }
 
+    /// <summary>
+    /// The splines in time for the kicks that start and stop a protocol of least dissipation, which last √g/(2γ). With
+    /// much friction the momentum soon follows by itself, and they save little.
+    /// </summary>
+    public static int KickSplines(Setting setting)
+    {
+        if (setting.Units.Objective is not EntropyProductionObjective { Regularisation: { } weight })
+        {
+            return 0;
+        }
+
+        double dampingTime = 1 / setting.Units.Friction;
+        double duration = Math.Max(BriefestKick, Math.Sqrt(weight) / 2 * dampingTime);
+        double wanted = SplinesPerRootRate * Math.Sqrt(Math.Min(1, dampingTime) / duration);
+        return TimeBudget.Grant(wanted, setting.Units.Dimension);
+    }
+
     public Design Shapes()
     {
         double[][] directions = Directions();
@@ -94,6 +120,7 @@ internal sealed class SplineDesign(Setting setting)
         double forMotion = TimeSplinesPerRadian * ResponseRate(setting);
         double forLayers = Math.Log2(1 + setting.Units.Motion.DampingRate);
         int wantedInTime = TimeBudget.Grant(BaseTimeSplines + forMotion + forLayers, dimension);
+        wantedInTime = Math.Max(wantedInTime, KickSplines(setting));
         int steps = setting.Options.Steps!.Value;
         int timeSplines = Math.Clamp(steps / StepsPerTimeSpline, CubicSplines, wantedInTime);
 
