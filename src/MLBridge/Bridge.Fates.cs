@@ -14,7 +14,7 @@ public sealed partial class Bridge
     private const int FatePaths = 400;
 
     /// <summary>A column of the table that the final samples came from, which the run has kept.</summary>
-    /// <param name="column">Its name. It holds text or whole numbers, of at most 200 values.</param>
+    /// <param name="column">Its name. It holds at most 200 labels, which are text whatever they spell.</param>
     /// <returns>A label for each final sample.</returns>
     /// <exception cref="InputException">The final end is a potential, or has no such column.</exception>
     public IReadOnlyList<string> FinalLabels(string column)

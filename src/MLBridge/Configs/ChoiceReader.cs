@@ -59,7 +59,7 @@ internal static class ChoiceReader
 
             string[] accepted = value.Text is { } text
                 ? [text]
-                : Texts(value, $"{key}.{NameText.List([column])}", "2, or [2, 3]");
+                : Texts(value, $"{key}.{NameText.List([column])}", "2, as [2, 3], or with a comma in it as \"3,1\"");
             conditions.Add(new RowCondition(column, accepted));
         }
 

@@ -40,6 +40,11 @@ internal sealed partial class Config
 
             tables.Add(At(section, "samples", () => PointsOf(selections[i], width, components)));
             width = selections[i].Columns.Length;
+            foreach (SampleSelection earlier in selections[..i])
+            {
+                sampleNotes.AddRange(At(section, "samples", () => StatedUnits.BetweenEnds(selections[i], earlier)));
+            }
+
             sampleNotes.AddRange(selections[i].Notes(section.Name));
         }
 
@@ -117,6 +122,12 @@ internal sealed partial class Config
     {
         sampleNotes.AddRange(SampleWarnings.Of(selections, areProjected: key is not null));
         SampleLayout layout = SampleSelection.LayoutOf(selections);
+        if (layout.Columns?.Where(Undecoded.IsIn).ToArray() is [_, ..] garbled)
+        {
+            string doubt = "cannot be read, so plots do not show them, and those that look alike go by their order.";
+            sampleNotes.Add(TableNote.Warning($"the names {NameText.List(garbled, ", ")} {doubt} {Undecoded.Advice}"));
+        }
+
         if (key is null)
         {
             return layout;

@@ -29,7 +29,9 @@ internal sealed partial class Config
             SampleSelection.Of(Table.Read(file, choice.Part), choice, width)
         );
         Snapshot[] snapshots = At(section, "time", () => Snapshot.Split(all));
-        Snapshot[] unseen = ReadLeaveOut(section, snapshots);
+        string[] spellings = [.. all.Table.Texts(all.TimeColumn!.Value)];
+        string[] SpellingsOf(Snapshot snapshot) => [.. snapshot.Rows.Rows.Select(row => spellings[row]).Distinct()];
+        Snapshot[] unseen = ReadLeaveOut(section, snapshots, SpellingsOf);
         Snapshot[] used = [.. snapshots.Except(unseen)];
         RequireTrainable(section, used);
 
@@ -54,7 +56,11 @@ internal sealed partial class Config
             sampleFiles[key] = file;
             choices[key] = choice with
             {
-                Where = [.. choice.Where, new(timeColumn, [NumberText.Format(snapshot.Time)])],
+                Where =
+                [
+                    .. choice.Where.Where(other => other.Column != timeColumn),
+                    new(timeColumn, SpellingsOf(snapshot)),
+                ],
             };
         }
 
@@ -63,7 +69,7 @@ internal sealed partial class Config
         return [.. used.Zip(tables, Timed)];
     }
 
-    private Snapshot[] ReadLeaveOut(Section section, Snapshot[] snapshots)
+    private Snapshot[] ReadLeaveOut(Section section, Snapshot[] snapshots, Func<Snapshot, string[]> spellingsOf)
     {
         if (section["leave_out"] is not { } node)
         {
@@ -73,7 +79,9 @@ internal sealed partial class Config
         var times = new HashSet<double>();
         foreach (ConfigNode item in node.Items ?? [node])
         {
-            double time = values.Number(item, "snapshots.leave_out");
+            bool IsNamed(Snapshot snapshot) =>
+                spellingsOf(snapshot).Contains(item.Text, StringComparer.OrdinalIgnoreCase);
+            double time = Array.Find(snapshots, IsNamed)?.Time ?? TimeOf(item, snapshots.SelectMany(spellingsOf));
             string shown = NumberText.Format(time);
             if (!snapshots.Any(snapshot => snapshot.Time == time))
             {
@@ -92,6 +100,20 @@ internal sealed partial class Config
         }
 
         return Array.FindAll(snapshots, snapshot => times.Contains(snapshot.Time));
+    }
+
+    /// <summary>The number that a node gives, which is none of the labels that the times have.</summary>
+    private double TimeOf(ConfigNode node, IEnumerable<string> labels)
+    {
+        try
+        {
+            return values.Number(node, "snapshots.leave_out");
+        }
+        catch (InputException error) when (TimeLabel.Parse(node.Text ?? "") is not null)
+        {
+            string known = NameText.List(labels, ", ");
+            throw node.Error($"no snapshot has the time {UserText.Quote(node.Text)}. They are at {known}.", error);
+        }
     }
 
     private void RequireTrainable(Section section, Snapshot[] used)

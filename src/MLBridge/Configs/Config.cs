@@ -142,13 +142,25 @@ internal sealed partial class Config
     /// <param name="path">A YAML or JSON file.</param>
     /// <param name="overrides">Assignments such as <c>training.phases.0.iterations=5</c>, applied in order.</param>
     /// <exception cref="InputException">Anything is amiss. The message starts with the file and line.</exception>
-    public static Config Load(string path, IReadOnlyList<string> overrides) =>
-        Parse(InputFile.Decode(InputFile.Read(path, InputLimits.ConfigBytes), path), path, overrides);
+    public static Config Load(string path, IReadOnlyList<string> overrides)
+    {
+        ConfigNode written = YamlTree.Parse(InputFile.ReadText(path), path);
+        written.RequireDecoded();
+        return Of(written, path, overrides);
+    }
 
     /// <summary>Reads text as if it were the file at a path.</summary>
-    public static Config Parse(string text, string path, IReadOnlyList<string> overrides)
+    public static Config Parse(string text, string path, IReadOnlyList<string> overrides) =>
+        Of(YamlTree.Parse(text, path), path, overrides);
+
+    /// <summary>
+    /// Puts the file and line of its key before an error. One that has no key, or was located before, stays as it is.
+    /// </summary>
+    public InputException Locate(InputException error) => Locate(root, error);
+
+    private static Config Of(ConfigNode written, string path, IReadOnlyList<string> overrides)
     {
-        ConfigNode root = overrides.Aggregate(YamlTree.Parse(text, path), Overrides.Apply);
+        ConfigNode root = overrides.Aggregate(written, Overrides.Apply);
         try
         {
             return new Config(root, path);
@@ -158,11 +170,6 @@ internal sealed partial class Config
             throw Locate(root, error);
         }
     }
-
-    /// <summary>
-    /// Puts the file and line of its key before an error. One that has no key, or was located before, stays as it is.
-    /// </summary>
-    public InputException Locate(InputException error) => Locate(root, error);
 
     private static InputException Locate(ConfigNode root, InputException error) =>
         error.Key is null ? error : UserText.Error(root.PlaceOf(error.Key.Split('.')), error.Message, error);

@@ -1,3 +1,4 @@
+using MLBridge.Platform;
 using MLBridge.Text;
 
 namespace MLBridge.Configs;
@@ -34,6 +35,25 @@ internal sealed record ConfigNode(string Place)
     }
 
     public InputException Error(string message, Exception? inner = null) => UserText.Error(Place, message, inner);
+
+    /// <exception cref="InputException">A key or a value within it has letters that could not be decoded.</exception>
+    public void RequireDecoded()
+    {
+        RequireDecoded(Text);
+        foreach ((string? key, ConfigNode child) in Entries ?? [.. (Items ?? []).Select(item => ("", item))])
+        {
+            child.RequireDecoded(key);
+            child.RequireDecoded();
+        }
+    }
+
+    private void RequireDecoded(string? text)
+    {
+        if (Undecoded.IsIn(text))
+        {
+            throw Error($"{UserText.Quote(text)} cannot be read. {Undecoded.Advice}");
+        }
+    }
 
     /// <summary>
     /// An item by its index, or an entry by its key. The exact spelling wins, as constants may differ in case alone.

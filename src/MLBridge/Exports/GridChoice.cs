@@ -1,15 +1,13 @@
 using MLBridge.Evaluation;
 using MLBridge.Solutions;
-using static TorchSharp.torch;
 
 namespace MLBridge.Exports;
 
 /// <summary>Fills in the defaults of a protocol's table, which docs/export.md promises.</summary>
 internal static class GridChoice
 {
-    /// <summary>The paths, and the intervals between looks at them, that show where the bridge goes.</summary>
+    /// <summary>The paths that show where the bridge goes.</summary>
     private const int Paths = 4096;
-    private const int Intervals = 16;
 
     /// <summary>The share of the paths' span that is added on each side, for the rare path that goes further.</summary>
     private const double Margin = 0.15;
@@ -21,7 +19,7 @@ internal static class GridChoice
     {
         int dimension = timeline.Problem.Dimension;
         (int times, int points) = Sizes[Math.Min(dimension, Sizes.Length) - 1];
-        double[][,] extremes = [.. timeline.Legs.Select(leg => Extremes(leg.Solution))];
+        double[][,] extremes = [.. timeline.Legs.Select(leg => PathExtremes.Of(leg.Solution, Paths))];
         (double Low, double High) Along(int axis) =>
             timeline.Problem.Dynamics.Torus?[axis] is { } period
                 ? Range(
@@ -40,19 +38,6 @@ internal static class GridChoice
         {
             Start = timeline.Problem.Start,
         };
-    }
-
-    /// <summary>
-    /// A row of the least and one of the greatest positions on simulated paths. The ends alone would not do: on the
-    /// way, a bridge can be far wider than either.
-    /// </summary>
-    private static double[,] Extremes(Solution solution)
-    {
-        using var scope = NewDisposeScope();
-        double[] looks = [.. Enumerable.Range(0, Intervals + 1).Select(n => (double)n / Intervals)];
-        Tensor states = solution.Simulation().Follow(solution.Initial.Draw(Paths, 1), looks, 2);
-        Tensor positions = states.narrow(2, 0, solution.Units.Dimension);
-        return solution.Units.ToUser(stack([positions.amin([0, 1]), positions.amax([0, 1])]));
     }
 
     /// <summary>By default, the span of the paths and a margin, rounded outward.</summary>

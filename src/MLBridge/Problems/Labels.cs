@@ -1,3 +1,5 @@
+using MLBridge.Platform;
+
 namespace MLBridge.Problems;
 
 /// <summary>A column that sorts an end's samples into groups, such as cell types.</summary>
@@ -33,13 +35,21 @@ internal sealed record Labels(string Column, string[] Groups, int[] Codes)
     {
         string[] kept = [.. (final.Origin?.Labels ?? []).Select(labels => labels.Column)];
         string advice = kept is []
-            ? $"Train on a table with a named column of text or whole numbers, of at most {MostGroups} values."
+            ? $"Train on a table with a named column of labels, of at most {MostGroups} values, that is no coordinate."
             : $"Give one of {string.Join(", ", kept)}.";
-        return new InputException($"the final samples have no labels called '{column}'. {advice}");
+        return new InputException(
+            $"the final samples have no labels called '{column}'. {advice}{Undecoded.AdviceOn(kept)}"
+        );
     }
 
     /// <summary>The label of each sample.</summary>
-    public string[] Cells() => Array.ConvertAll(Codes, code => Groups[code]);
+    /// <exception cref="InputException">Some could not be decoded, so that groups may have merged.</exception>
+    public string[] Cells() =>
+        Array.Find(Groups, Undecoded.IsIn) is { } garbled
+            ? throw new InputException(
+                $"the label '{garbled}' in the column '{Column}' cannot be read. {Undecoded.Advice} Then train again."
+            )
+            : Array.ConvertAll(Codes, code => Groups[code]);
 
     /// <summary>Whether it labels this many rows, as one that was read from a file may not.</summary>
     public bool Fits(int rows) =>

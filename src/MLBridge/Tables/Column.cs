@@ -30,6 +30,7 @@ internal sealed partial class Column
     private int numbers;
     private int quantities;
     private int words;
+    private bool hasSubClusters;
 
     /// <summary>The spellings of numbers that occur.</summary>
     public NumberForm Forms { get; private set; }
@@ -54,7 +55,8 @@ internal sealed partial class Column
             }
 
             bool hasDecimals = (Forms & ~(NumberForm.Whole | NumberForm.Unmarked)) != NumberForm.None;
-            return hasDecimals || numbers + quantities >= words ? ColumnContent.Numbers : ColumnContent.Text;
+            bool areMostlyNumbers = numbers + quantities >= words && !hasSubClusters;
+            return hasDecimals || areMostlyNumbers ? ColumnContent.Numbers : ColumnContent.Text;
         }
     }
 
@@ -104,18 +106,23 @@ internal sealed partial class Column
         else if (!IsMissing(text))
         {
             words++;
+            hasSubClusters = hasSubClusters || SubCluster().IsMatch(text);
         }
     }
 
     [GeneratedRegex(@"^(NA|N/A|null|None|<NA>|\?)$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex Missing();
 
+    // Seurat splits the cluster 1 into 1_0, 1_1, …, and scanpy splits 3,1 into 3,1,0, ….
+    [GeneratedRegex("^[0-9]+((_[0-9]+)+|(,[0-9]+){2,})$")]
+    private static partial Regex SubCluster();
+
     // A number with something attached: 0.5nm, $1.50, (0.1), tensor(0.5), 2 nm, 5%, 0.5±0.1, 0.5+0.1j, [0.5 1.5].
     [GeneratedRegex(
         """
             ^([\w.]+\()?[^\p{L}\d\#]{0,3}
             ((\d*|\d{1,3}([,.'\s]\d{3})+)[.,]\d+([eE][-+]?\d+)?(\D{0,12}|\s*[-+±,\s][-+/\s]*\d+[.,]\d.*)
-            |\d+(\s\p{L}{1,3}|\s?[%°€]|[nuµμmc]m|px))$
+            |\d+(\s\p{L}{1,3}|\s?[%°€]|[nuµμmc]m|px|\uFFFD(m|[0-9]{3})?))$
             """,
         RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture
     )]

@@ -1,4 +1,6 @@
 using System.Text.RegularExpressions;
+using MLBridge.Problems;
+using MLBridge.Text;
 
 namespace MLBridge.Tables;
 
@@ -14,6 +16,9 @@ internal enum ColumnRole
 
     /// <summary>It says when each row was measured.</summary>
     Time,
+
+    /// <summary>It holds the errors of another column.</summary>
+    ErrorBar,
 
     /// <summary>The config uses it for something else, such as choosing rows.</summary>
     Reserved,
@@ -47,7 +52,8 @@ internal static partial class ColumnRoles
         bool leading = true;
         foreach (int i in candidates.TakeWhile(_ => surplus > 0))
         {
-            if (names is not null && IsTimeName(names[i]) && Rises(table.Numbers(i)))
+            bool mayBeTime = names is null ? i == 0 && Xvg.IsNameOfOne(table.Path) : IsTimeName(names[i]);
+            if (mayBeTime && Rises(table.Numbers(i)))
             {
                 roles[i] = ColumnRole.Time;
             }
@@ -78,7 +84,9 @@ internal static partial class ColumnRoles
         bool unnamedAtLeft = names is not null && name == "" && names.Take(column).All(left => left == "");
         return table.Columns[column].Content switch
         {
+            _ when table.StatedRoles.TryGetValue(column, out ColumnRole stated) => stated,
             ColumnContent.Text => ColumnRole.Text,
+            ColumnContent.Numbers when HoldsSubClusters(table, column) => ColumnRole.Text,
             ColumnContent.Empty when expected is not null || string.IsNullOrEmpty(name) || !NeedsValues(name) =>
                 ColumnRole.Empty,
             _ when name is not null && IndexName().IsMatch(name) => ColumnRole.Index,
@@ -86,6 +94,12 @@ internal static partial class ColumnRoles
             _ => ColumnRole.Coordinate,
         };
     }
+
+    /// <summary>Whether a few labels such as scanpy's 3,1 repeat, in a table whose numbers have points.</summary>
+    private static bool HoldsSubClusters(Table table, int column) =>
+        (table.Columns[column].Forms & ~NumberForm.Whole) == NumberForm.Comma
+        && !table.MayHaveDecimalCommas
+        && table.Numbers(column).Distinct().Count() <= Math.Min(Labels.MostGroups, table.Rows / 2);
 
     /// <summary>
     /// A column of notes may be empty. One called y or PC2 is kept, so that its lack of values is reported.

@@ -47,7 +47,9 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
         Heading? unitLine = candidates.FirstOrDefault(line => line.Line > chosen.Line && LooksLikeUnits(line));
         string[] units =
         [
-            .. chosen.Cells.Select((name, i) => unitLine?.Cells[i].Trim('(', ')', '[', ']') ?? NameText.Unit(name)),
+            .. chosen
+                .Cells.Select((name, i) => unitLine?.Cells[i].Trim('(', ')', '[', ']') ?? NameText.StatedUnit(name))
+                .Select(unit => unit is "-" or "–" ? "" : UnitText.WithMicro(unit)),
         ];
         return new Header(chosen.Cells, units, chosen.IsComment, chosen.IsComment && IsProse(chosen, table.Separator));
     }
@@ -110,7 +112,7 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
     private static string[] Words(string[] cells) =>
         [.. Word().Matches(Opening().Replace(string.Join(' ', cells), "")).Select(word => word.Value)];
 
-    private static bool IsProse(Heading line, char separator) =>
+    public static bool IsProse(Heading line, char separator) =>
         !HasUsualNames(line) && (separator is ' ' or '\n' || line.Cells.Any(IsPhrase));
 
     private static bool HasNumbers(Heading line) =>
@@ -137,14 +139,15 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
     [GeneratedRegex(@"[^\s,;|]+(\s[(\[][^()\[\]]*[)\]])?")]
     private static partial Regex Word();
 
-    // Besides a word and a colon, these are what PLUMED and LAMMPS put before the names.
-    [GeneratedRegex(@"^(!\s?FIELDS|ITEM: ATOMS|\p{L}+\s?:)\s")]
+    // A word and a colon, or what LAMMPS puts before the names.
+    [GeneratedRegex(@"^(ITEM: ATOMS|\p{L}+\s?:)\s")]
     private static partial Regex Opening();
 
     [GeneratedRegex(
         """
-            ^([(\[].*[)\]] | [-–%°Å] | °[CF] | a\.?u\.? | px | (?i:pixels?|microns?|deg(rees?)?|sec|min|units?) | h
-            | [fpnuµμmckMG]?(m|s|g|l|L|M|N|V|A|K|J|W|Hz|Pa|eV|rad|mol)(\^?-?[23²³])?([/·*]\S+)? | 1/\S+)$
+            ^([(\[].*[)\]] | [-–%°Å\uFFFD] | [°\uFFFD][CF] | a\.?u\.? | px | (?i:pixels?|microns?|deg(rees?)?|sec|min|units?) | h
+            | ([fpnuµμmckMG]|\uFFFD{1,2})?(m|s|g|l|L|M|N|V|A|K|J|W|Hz|Pa|eV|rad|mol)(\^?-?[23²³\uFFFD])?([/·*]\S+)?
+            | 1/\S+)$
             """,
         RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture
     )]

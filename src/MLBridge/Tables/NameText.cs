@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Text;
 
@@ -10,11 +11,17 @@ internal static partial class NameText
     /// <summary>A longer list is shortened, so that a message stays a line.</summary>
     private const int LongestList = 8;
 
-    /// <summary>One spelling for a column's name: "Q_01 (nm)", "q1" and "q" are the same.</summary>
+    /// <summary>A name without its unit, its case, its spaces and the like: q1 for "Q_01 (nm)".</summary>
+    public static string Bare(string name)
+    {
+        string bare = Decoration().Replace(WithoutUnit(FormulaLexer.PlainName(name)), "");
+        return Padding().Replace(bare, "").ToLowerInvariant();
+    }
+
+    /// <summary>One spelling for a column's name and its synonyms: "Q_01 (nm)", "q1" and "q" are the same.</summary>
     public static string Plain(string name)
     {
-        string bare = Decoration().Replace(BracketedUnit().Replace(FormulaLexer.PlainName(name), ""), "");
-        string plain = Padding().Replace(bare, "").ToLowerInvariant();
+        string plain = Bare(name);
         return plain switch
         {
             "time" => "t",
@@ -27,6 +34,15 @@ internal static partial class NameText
 
     /// <summary>The unit in brackets at the end of a name, or "".</summary>
     public static string Unit(string name) => BracketedUnit().Match(name).Groups["unit"].Value;
+
+    /// <summary>The same, or else the length or time that a name such as x_nm ends in.</summary>
+    public static string StatedUnit(string name) =>
+        Unit(name) is [_, ..] unit ? unit : TrailingUnit().Match(name).Value;
+
+    public static string WithoutUnit(string name) => BracketedUnit().Replace(name, "").TrimEnd();
+
+    /// <summary>A name to keep and to write. Its unit is dropped if that could not be decoded.</summary>
+    public static string Legible(string name) => Undecoded.IsIn(Unit(name)) ? WithoutUnit(name) : name;
 
     /// <summary>A name on one line, though its cell may be wrapped.</summary>
     public static string Unwrapped(string name) => Spaces().Replace(name, " ").Trim();
@@ -49,8 +65,11 @@ internal static partial class NameText
         );
     }
 
-    [GeneratedRegex(@"(?<=\w\s?)[(\[](?<unit>([^()\[\]0-9]|1/)[^()\[\]]{0,20})[)\]]$")]
+    [GeneratedRegex(@"(?<=[\w.\uFFFD]\s?)[(\[](?<unit>([^()\[\]0-9]|1/)[^()\[\]]{0,20})[)\]]$")]
     private static partial Regex BracketedUnit();
+
+    [GeneratedRegex(@"(?<=\w[_/ ])([nuµμm]m|[fpnuµμm]s)$")]
+    private static partial Regex TrailingUnit();
 
     [GeneratedRegex(@"[\s_'""$\p{Cf}{}\[\]-]")]
     private static partial Regex Decoration();

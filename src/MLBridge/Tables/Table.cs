@@ -51,6 +51,16 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
     /// <summary>Gives the cells of a column as they were written, if the format has text.</summary>
     public Func<int, IEnumerable<string>>? TextSource { private get; init; }
 
+    /// <summary>Gives the same for several columns, if that is quicker than one by one.</summary>
+    public Func<int[], string[][]>? ColumnsSource { private get; init; }
+
+    /// <summary>What the format itself says that some columns are, by their numbers from 0.</summary>
+    public IReadOnlyDictionary<int, ColumnRole> StatedRoles { get; init; } = new Dictionary<int, ColumnRole>();
+
+    /// <summary>Whether 3,1 could be a number here. Beside decimal points, and in AnnData, it is a label.</summary>
+    public bool MayHaveDecimalCommas =>
+        MatrixWidth == 0 && !columns.Any(column => column.Forms.HasFlag(NumberForm.Point));
+
     /// <summary>What the reader has to say of lines that it took or passed over.</summary>
     public IReadOnlyList<TableNote> Notes { get; init; } = [];
 
@@ -99,7 +109,7 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
 
         return bytes.AsSpan().StartsWith(Npy.Magic)
             ? Npy.Parse(bytes, path)
-            : TextTable.Parse(InputFile.Decode(bytes, path), path);
+            : ParseText(InputFile.Decode(bytes, path), path);
     }
 
     public static void RequireSize(string path, long rows, long width)
@@ -135,6 +145,14 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
 
     public IEnumerable<string> Texts(int column) =>
         TextSource?.Invoke(column) ?? Numbers(column).Select(NumberText.Format);
+
+    public string[][] Texts(int[] chosen) =>
+        chosen is [_, ..] && ColumnsSource is not null
+            ? ColumnsSource(chosen)
+            : Array.ConvertAll(chosen, column => Texts(column).ToArray());
+
+    /// <summary>The unit that the header states for a column, or "".</summary>
+    public string UnitOf(int column) => Header?.Units[column] ?? "";
 
     /// <summary>Whether a column of a text table holds 0, 1, 2, … or 1, 2, 3, ….</summary>
     public bool CountsRows(int column) => Numbering(column) == RowNumbering.Consecutive;
@@ -205,6 +223,14 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
 
     private static ArraySegment<byte> Unpacked(ArraySegment<byte> bytes, string path) =>
         bytes.AsSpan().StartsWith(Gzip.Magic) ? Gzip.Unpack(bytes, path, InputLimits.TableBytes) : bytes;
+
+    private static Table ParseText(string text, string path) =>
+        text switch
+        {
+            _ when Xvg.IsIn(text) => Xvg.Parse(text, path),
+            _ when Plumed.IsIn(text) => Plumed.Parse(text, path),
+            _ => TextTable.Parse(text, path),
+        };
 
     private static bool IsEvery(int[] indices, int count) => indices.SequenceEqual(Enumerable.Range(0, count));
 

@@ -1,13 +1,10 @@
-using System.Text;
-using System.Text.RegularExpressions;
-using System.Text.Unicode;
+using MLBridge.Platform;
 
 namespace MLBridge.Text;
 
 /// <summary>The one place where users' files are opened and decoded.</summary>
-internal static partial class InputFile
+internal static class InputFile
 {
-    private const int WesternCodePage = 1252;
     private const int TarMarkAt = 257;
 
     /// <summary>A pipe tells no length, so its buffer starts at this size and then doubles.</summary>
@@ -45,34 +42,29 @@ internal static partial class InputFile
         }
     }
 
-    /// <summary>Decodes UTF-8, UTF-16, UTF-32 or else Windows-1252. Every line then ends in \n alone.</summary>
-    public static string Decode(ReadOnlySpan<byte> bytes, string path)
+    /// <summary>
+    /// Decodes UTF-8, or what a byte-order mark says. Other bytes become <see cref="Undecoded.Mark"/>. Every line then
+    /// ends in \n alone.
+    /// </summary>
+    public static string Decode(ArraySegment<byte> bytes, string path)
     {
         if (OtherFormat(bytes) is { } format)
         {
             throw UserText.Error(path, $"it is {format}");
         }
 
-        InputLimits.RequireMemory(path, DecodingBytesPerByte * bytes.Length);
-        Encoding encoding = bytes switch
-        {
-            [0xFF, 0xFE, 0, 0, ..] or [not 0, 0, 0, 0, ..] => Encoding.UTF32,
-            [0, 0, 0xFE, 0xFF, ..] or [0, 0, 0, not 0, ..] => new UTF32Encoding(bigEndian: true, byteOrderMark: true),
-            [0xFF, 0xFE, ..] or [not 0, 0, ..] => Encoding.Unicode,
-            [0xFE, 0xFF, ..] or [0, not 0, ..] => Encoding.BigEndianUnicode,
-            _ when bytes.StartsWith(Encoding.UTF8.Preamble) || Utf8.IsValid(bytes) => Encoding.UTF8,
+        InputLimits.RequireMemory(path, DecodingBytesPerByte * bytes.Count);
+        using var reader = new StreamReader(new MemoryStream(bytes.Array!, bytes.Offset, bytes.Count));
 
-            // Code pages agree on digits and Latin letters, which is all that decides a result.
-            _ => CodePagesEncodingProvider.Instance.GetEncoding(WesternCodePage)!,
-        };
-
-        // Joined files have byte-order marks inside, and DOS programs end a file with Ctrl-Z.
-        string text = encoding.GetString(bytes).Replace("\uFEFF", "").TrimEnd('\u001A');
-        text = text.Contains("```", StringComparison.Ordinal) ? MarkdownFence().Replace(text, "") : text;
+        // The reader heeds any mark once it has looked. ReadToEnd would hold the text twice, and joined files have more
+        // marks inside.
+        reader.Peek();
+        string text = reader.CurrentEncoding.GetString(bytes).Replace("\uFEFF", "");
         return text.Contains('\0')
             ? throw UserText.Error(
                 path,
-                "it holds zero bytes, so it is damaged or is not text. Save it again as plain text."
+                "it holds zero bytes, so it is damaged, or no text, or UTF-16 without a byte-order mark. "
+                    + "Save it again as plain text, in UTF-8."
             )
             : text.Replace("\r\r\n", "\n").Replace("\r\n", "\n").Replace('\r', '\n');
     }
@@ -139,7 +131,4 @@ internal static partial class InputFile
             UnauthorizedAccessException => "permission to read it is denied. Change its permissions.",
             _ => $"it cannot be read ({error.Message.TrimEnd('.')}). Check the path and the disk.",
         };
-
-    [GeneratedRegex("^```[a-z]*", RegexOptions.Multiline)]
-    private static partial Regex MarkdownFence();
 }

@@ -112,13 +112,15 @@ internal static partial class NumberText
             : Form($"{parts["whole"]}{mark}{parts["fraction"]}{(parts["exponent"].Success ? "e" : "")}", mark[0]);
     }
 
-    // Typeset minus signs, digits in groups, and Fortran's and Mathematica's exponents.
+    // Typeset minus signs, digits in threes, and Fortran's and Mathematica's exponents. 1_0 is a label. A code page's
+    // no-break space is undecoded, and only decimals tell it from the dash of a range.
     [GeneratedRegex(
         """
             ^(?<sign>[-+−–])?
-            (?<whole>[0-9]+(_[0-9]+)*
-                |[1-9][0-9]{0,2}(?<group>[.,'’\u0020\u00A0\u2009\u202F])[0-9]{3}(\k<group>[0-9]{3})*)
-            ((?<mark>[.,])(?<fraction>[0-9]+(_[0-9]+)*)|(?<mark>\.))?
+            (?<whole>[0-9]+
+                |[1-9][0-9]{0,2}(\uFFFD[0-9]{3})+(?=[.,][0-9])
+                |[1-9][0-9]{0,2}(?<group>[_.,'’\u0020\u00A0\u2009\u202F])[0-9]{3}(\k<group>[0-9]{3})*)
+            ((?<mark>[.,])(?<fraction>[0-9]+|([0-9]{3}_)+[0-9]{1,3})|(?<mark>\.))?
             (([eEdD]|\*\^)(?<down>[-+−–])?(?<exponent>[0-9]{1,4}))?$
             """,
         RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture

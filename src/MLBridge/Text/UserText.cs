@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Text;
+using MLBridge.Platform;
 
 namespace MLBridge.Text;
 
@@ -38,9 +39,13 @@ internal static class UserText
         return shown.ToString();
     }
 
-    /// <summary>An error at a place, which is a file or <c>file:line</c>.</summary>
-    public static InputException Error(string place, string message, Exception? inner = null) =>
-        new(Printable($"{place}: {message}"), inner: inner);
+    /// <summary>An error at a place, which is a file or <c>file:line</c>. It explains any undecoded text.</summary>
+    public static InputException Error(string place, string message, Exception? inner = null)
+    {
+        bool isExplained = message.Contains(Undecoded.Advice, StringComparison.Ordinal);
+        string advice = isExplained ? "" : Undecoded.AdviceOn([message]);
+        return new InputException(Printable($"{place}: {message}{advice}"), inner: inner);
+    }
 
     /// <summary>A cell of CSV, which no spreadsheet takes for a formula, and no reader for a comment.</summary>
     public static string AsCell(string name)

@@ -130,6 +130,55 @@ public sealed class OwnColumnsTests : IDisposable
         );
     }
 
+    [Fact]
+    public void TheRunsOwnTimeWinsAndKeepsItsUnit()
+    {
+        TimeCourse.Label(scratch, "{0}h");
+        string run = Train("");
+        Outcome Predict(string times, string row) =>
+            Shell.Run("predict", run, "--at", scratch.Write("at.csv", $"{times},Sox2,T,Gata6\n{row},0.3,-0.2,0.1\n"));
+
+        string plain = Predict("time", "2").Succeeded().Out;
+        Assert.Contains("\n2,0.3,-0.2,0.1,", plain);
+        Assert.Equal(plain, Predict("time,t,Day", "0.25,0.5,2 hours").Succeeded().Out);
+        Assert.Contains("is in 'min', but the run has 'h'", Predict("day", "2min").Failed());
+        Assert.Contains("is in 's', but the run has 'h'", Predict("time (s)", "2").Failed());
+
+        Shell.Run("evaluate", run, "--against", cells, "--time", 1).Succeeded();
+        Outcome mixed = Shell.Run("sample", run, "--from", cells, "--where", "day=0h,1h").Succeeded();
+        Assert.Contains("150 of them have another 'day'", mixed.Error);
+    }
+
+    [Fact]
+    public void OtherUnitsAreRefusedAndFarPointsWarnedOf()
+    {
+        scratch.Write("cells.csv", File.ReadAllText(cells).Replace("Sox2", "Sox2 (µM)"));
+        string run = Train("");
+        Outcome Predict(string names, double first) =>
+            Shell.Run("predict", run, "--at", scratch.Write("at.csv", $"day,{names}\n1,1,0,0\n1,{first},0,0\n"));
+
+        Assert.DoesNotContain("warning", Predict("Sox2 [uM],T,Gata6", 4).Succeeded().Error);
+        Assert.Contains("is in 'nM', but the run has 'µM'", Predict("Sox2 (nM),T,Gata6", 1).Failed());
+        Assert.Contains("is in 'nM', but the run has 'µM'", Predict("q1 (nM),q2,q3", 1).Failed());
+        string warning = Predict("Sox2,T,Gata6", 20).Succeeded().Error;
+        Assert.Contains("1 of the 2 points lie far outside all paths", warning);
+        Assert.Contains("Point 2 has Sox2 (µM) = 20", warning);
+    }
+
+    /// <summary>Midway, this bridge has a standard deviation of about 5, and its ends one of 0.6.</summary>
+    [Fact]
+    public void APointFarFromTheEndsMayLieAmongThePaths()
+    {
+        Tiny.Samples(scratch, "a.csv", seed: 1, mean: 0, dimension: 1);
+        const string Ends = "dynamics: {sigma: 7}\nhorizon: 2\ninitial: {samples: a.csv}\nfinal: {samples: a.csv}\n";
+        string run = Tiny.Train(scratch, scratch.Write("wide.yaml", Ends + TimeCourse.Training));
+        string Log(double q) =>
+            Shell.Run("predict", run, "--at", scratch.Write("at.csv", $"t,q\n1,{q}\n")).Succeeded().Error;
+
+        Assert.DoesNotContain("far outside", Log(10));
+        Assert.Contains("far outside", Log(100));
+    }
+
     private static string[] Lines(params object[] words) => Shell.Run(words).Succeeded().Out.Split('\n');
 
     private string Train(string keys) => Tiny.Train(scratch, TimeCourse.Config(scratch, "leave_out: [1], " + keys));

@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using MathNet.Numerics.Distributions;
 using static System.FormattableString;
 
@@ -23,6 +24,14 @@ internal static class TimeCourse
 
         IEnumerable<string> rows = Enumerable.Range(0, RowsOfDay * days.Length).Select(Row);
         return scratch.Write("cells.csv", "barcode,day,Sox2,T,growth,Gata6\n" + string.Concat(rows));
+    }
+
+    /// <summary>Rewrites each day of the table in a form such as <c>E{0}</c>.</summary>
+    public static void Label(Scratch scratch, string form)
+    {
+        string Labelled(Match day) => form.Replace("{0}", day.Value);
+        string text = File.ReadAllText(scratch["cells.csv"]);
+        scratch.Write("cells.csv", Regex.Replace(text, @"(?<=\n[0-9]+,)[^,]+", Labelled));
     }
 
     /// <summary>A config whose snapshots have some further keys.</summary>

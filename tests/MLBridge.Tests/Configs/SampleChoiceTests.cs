@@ -79,7 +79,8 @@ public sealed class SampleChoiceTests : IDisposable
     [InlineData("len,angle\n{0},{1}", "columns: [len, angle]", "angle,l\n{1},{0}", "columns: [l, angle]", null)]
     [InlineData("a,b\n{0},{1}", "", "c,d\n{0},{1}", "", "The names differ")]
     [InlineData("# first samples\n{0} {1}", "", "# last samples\n{0} {1}", "", "The names differ")]
-    [InlineData("x (nm),y (nm)\n{0},{1}", "", "x,y\nµm,nm\n{0},{1}", "", "different units at the ends, nm and um")]
+    [InlineData("x (um),y (deg)\n{0},{1}", "", "x,y\nµm,°\n{0},{1}", "", null)]
+    [InlineData("x (raw),y\n{0},{1}", "", "x (fit),y\n{0},{1}", "", "is in 'fit', but a.csv has 'raw'")]
     public void EndsAreMatchedByName(string first, string firstChoice, string last, string lastChoice, string? warning)
     {
         Config config = Load(first, firstChoice, last, lastChoice);
@@ -100,7 +101,7 @@ public sealed class SampleChoiceTests : IDisposable
     [InlineData("angle,len\n{1},{0}", "", "The names agree only in part. Give each end 'columns'")]
     [InlineData("# angle len\n{1} {0}", "", "The names agree only in part")]
     [InlineData("length,angle\n{2},{1}", "where: {length: 1}", "The names agree only in part")]
-    [InlineData(Cells, "where: {day: 5}", "no row has '5' in the column 'day', which holds 0.0, 1.0, 2.0")]
+    [InlineData(Cells, "where: {day: 5}", "no row has '5' in the column 'day'. It holds 0.0, 1.0, 2.0")]
     [InlineData(Cells, "where: {day: 1, type: T2}, columns: [x, y]", "0 of the 75 rows meet 'where'")]
     [InlineData(Cells, "where: {day: }", "'final.where.day' takes one or more plain values")]
     [InlineData(Cells, "where: day = 2", "must pair columns with values")]
@@ -112,6 +113,27 @@ public sealed class SampleChoiceTests : IDisposable
             expected,
             Assert.Throws<InputException>(() => Load("length,angle\n{0},{1}", "", last, choice)).Message
         );
+
+    [Theory]
+    [InlineData("x (nm),y (nm)", "x,y\nµm,nm", "the column 'x' is in 'µm', but a.csv has 'nm'")]
+    [InlineData("x,y [rad]", "y [deg],x", "the column 'y [deg]' is in 'deg', but a.csv has 'rad'")]
+    [InlineData("x_um,y_um", "x_nm,y_nm", "the column 'x_nm' is in 'nm', but a.csv has 'um'")]
+    public void EndsInDifferentUnitsAreRefused(string first, string last, string expected) =>
+        Assert.Contains(
+            expected,
+            Assert.Throws<InputException>(() => Load(first + "\n{0},{1}", "", last + "\n{0},{1}", "")).Message
+        );
+
+    [Fact]
+    public void AScalarInAConfigIsALabelAsItIsSpelt()
+    {
+        const string Groups = "group,x,y\n1.1{2:#},{0},{1}";
+        Load(Groups, "", Groups, "");
+        File.WriteAllText(scratch["a.csv"], File.ReadAllText(scratch["a.csv"]).Replace("\n1.11,", "\n1.10,"));
+        Config config = Config.Load(scratch["c.yaml"], ["initial.where={group: 1.10}", "final.where.group=1.1"]);
+        Assert.Equal(Points(row => row % 3 == 1), config.Problem.Initial.Points);
+        Assert.Equal(Points(row => row % 3 == 0), config.Problem.Final.Points);
+    }
 
     private static double[,] Points(Func<int, bool> taken)
     {

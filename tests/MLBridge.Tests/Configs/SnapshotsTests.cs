@@ -1,3 +1,4 @@
+using MLBridge.Configs;
 using MLBridge.Tests.Cli;
 using MLBridge.Tests.Tables;
 
@@ -27,6 +28,23 @@ public sealed class SnapshotsTests : IDisposable
         Assert.Contains(log, line => line.Contains("moves each coordinate by 0.561", StringComparison.Ordinal));
     }
 
+    [Theory]
+    [InlineData("leave_out: [E2.5], where: {day: [E2, E2.5, E3.5]}")]
+    [InlineData("leave_out: [2.5], where: {day: [2, 2.5, 3.5]}")]
+    public void TimesMayBeLabels(string keys)
+    {
+        BridgeProblem plain = BridgeConfig.Load(TimeCourse.Config(scratch, "leave_out: 2.5")).Problem;
+        TimeCourse.Label(scratch, "E{0}");
+
+        Config config = Config.Load(TimeCourse.Config(scratch, keys), []);
+
+        BridgeProblem problem = config.Problem;
+        Assert.Equal((2, 2.5, 3.5), (problem.Start, Assert.Single(problem.LeftOut).Time, problem.Finish));
+        Assert.Equal(plain.Via[0].End.Points, problem.Final.Points);
+        string written = config.ToYaml(config.Training, config.Compute, new Dictionary<string, string>());
+        Assert.Equal(plain.Initial.Points, ConfigTests.Parse(written).Problem.Initial.Points);
+    }
+
     [Fact]
     public void ComponentsComeFromTheTrainingRowsAlone()
     {
@@ -52,6 +70,7 @@ public sealed class SnapshotsTests : IDisposable
 
     [Theory]
     [InlineData("snapshots.leave_out=4", "They are at 2 (150 rows), 2.5")]
+    [InlineData("snapshots.leave_out=day3", "no snapshot has the time 'day3'. They are at 2, 2.5")]
     [InlineData("snapshots.leave_out=7", "the first or the last")]
     [InlineData("snapshots.time=Sox2", "at least 20 rows")]
     [InlineData("snapshots.time=hour", "no column 'hour' among barcode,day")]

@@ -17,7 +17,7 @@ public class TextTableTests
     [Theory]
     [InlineData("t,q\n0.1,-1.5\n0.25,1250\n0,3e-7")]
     [InlineData("t,q\r\n0.1,-1.5\r\n0.25,1250\r\n0,3e-7\r\n")]
-    [InlineData("t,q\r0.1,-1.5\r0.25,1250\r0,3e-7\r\u001a")]
+    [InlineData("t,q\r0.1,-1.5\r0.25,1250\r0,3e-7\r")]
     [InlineData("0.1,-1.5\n0.25,1250\n0,3e-7\n")]
     [InlineData(" T , Q \n 0.1 , -1.5\n0.25, 1250 \n0,3E-07\n")]
     [InlineData("q,t\n-1.5,0.1\n1250,0.25\n3e-7,0\n")]
@@ -43,7 +43,6 @@ public class TextTableTests
     [InlineData(",t,q\n0,0.1,-1.5\n1,0.25,1250.0\n2,0.0,3e-07\n")]
     [InlineData(",0,1\n0,0.1,-1.5\n1,0.25,1250.0\n2,0.0,3e-07\n")]
     [InlineData("\"t\" \"q\"\n\"1\" 0.1 -1.5\n\"2\" 0.25 1250\n\"3\" 0 3e-07\n")]
-    [InlineData("```csv\nt,q\n0.1,-1.5\n0.25,1250\n0,3e-7\n```\n")]
     [InlineData("t,q\n0.1,-1.5\n\uFEFFt,q\n0.25,1250\n0,3e-7\n")]
     public void EveryUsualFormGivesTheSamePoints(string text) => Assert.Equal(Points, Parse(text).Select("t", "q"));
 
@@ -58,9 +57,7 @@ public class TextTableTests
     [Theory]
     [InlineData("utf-8", true)]
     [InlineData("utf-16", true)]
-    [InlineData("utf-16", false)]
     [InlineData("utf-16BE", true)]
-    [InlineData("utf-16BE", false)]
     [InlineData("utf-32", true)]
     [InlineData("latin1", false)]
     public void EveryEncodingGivesTheSamePoints(string name, bool marked)
@@ -95,6 +92,8 @@ public class TextTableTests
     [InlineData("t;q\n0,1;1.250\n", "x.csv:2: '1.250' in column 'q' could have")]
     [InlineData("0,1\n0.5,0.25\n", "x.csv:1: this row could be data, or the column numbers")]
     [InlineData("t,q\n0.1,1\n0.2,\u001b[2J\n", @"is '\u001B[2J'")]
+    [InlineData("t\0,\0q\0\n\0", "or UTF-16 without a byte-order mark")]
+    [InlineData("t,q\n0.1,1\n0.2,1_0\n", "x.csv:3: column 'q' is '1_0'")]
     [InlineData("PK\u0003\u0004", "x.csv: it is a zip archive")]
     public void FaultsAreNamedWithTheirLine(string text, string expected) =>
         Assert.Contains(expected, Assert.Throws<InputException>(() => Parse(text).Select("t", "q")).Message);
@@ -128,6 +127,7 @@ public class TextTableTests
     [InlineData("cell,0,1\n", "c{2},{0},{1}")]
     [InlineData("index,0,1\n", "{2}4,{0},{1}")]
     [InlineData("y x\n", "{1} {0} note")]
+    [InlineData("x,y,seurat\n", "{0},{1},{2}_1")]
     public void SamplesAreFoundAmongOtherColumns(string header, string row)
     {
         var expected = new double[30, 2];

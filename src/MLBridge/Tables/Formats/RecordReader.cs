@@ -61,7 +61,15 @@ internal sealed class RecordReader(string text, char separator, MarkedLabels? la
     /// </summary>
     public static string Copy(ReadOnlySpan<char> cell) => cell[..Math.Min(cell.Length, LongestCopy)].ToString();
 
-    public string[] Cells() => [.. Enumerable.Range(0, Count).Select(index => Copy(this[index]))];
+    /// <summary>The whole of a cell as its writer meant it, with each doubled quote as one.</summary>
+    public ReadOnlySpan<char> Unquoted(int index)
+    {
+        ReadOnlySpan<char> cell = this[index];
+        bool hasDoubledQuotes = cell.Contains('"') && text.AsSpan(..cells[index].Start).EndsWith('"');
+        return hasDoubledQuotes ? cell.ToString().Replace("\"\"", "\"") : cell;
+    }
+
+    public string[] Cells() => [.. Enumerable.Range(0, Count).Select(index => Copy(Unquoted(index)))];
 
     private bool AtCommentMark()
     {

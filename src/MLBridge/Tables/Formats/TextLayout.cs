@@ -29,6 +29,9 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     /// <summary>The rule for labels that start with a comment mark, if the first column holds labels.</summary>
     public MarkedLabels? Labels { get; init; }
 
+    /// <inheritdoc cref="Table.StatedRoles"/>
+    public IReadOnlyDictionary<int, ColumnRole> StatedRoles { get; init; } = new Dictionary<int, ColumnRole>();
+
     /// <summary>
     /// The layout that fits best, or null if there are no numbers. In a tie the rarer separator wins.
     /// </summary>
@@ -143,7 +146,7 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     /// <summary>
     /// Whether cells without a number are a heading, as opposed to a row of missing or mistyped values.
     /// </summary>
-    private static bool AreWords(string[] cells)
+    public static bool AreWords(string[] cells)
     {
         int missing = cells.Count(cell => cell != "" && Column.IsMissing(cell));
         return 2 * missing <= cells.Length && !cells.All(cell => Column.IsMissing(cell) || Mistyped().IsMatch(cell));

@@ -22,6 +22,9 @@ internal sealed partial class TextTable
     private readonly int width;
     private readonly int summaryLine;
 
+    /// <summary>The lines among the rows that hold no number and so may be headers, each by its text.</summary>
+    private readonly Dictionary<string, Heading> linesOfWords = [];
+
     private TextTable(string text, string path, TextLayout layout)
     {
         this.text = text;
@@ -49,12 +52,15 @@ internal sealed partial class TextTable
                 "it has no rows of numbers. "
                     + "Give one row a line, with commas, semicolons, tabs or spaces between the numbers."
             );
-        return new TextTable(text, path, layout).Read();
+        return Parse(text, path, layout);
     }
+
+    /// <summary>Reads text whose layout is known.</summary>
+    public static Table Parse(string text, string path, TextLayout layout) => new TextTable(text, path, layout).Read();
 
     private Table Read()
     {
-        int mostRows = text.AsSpan().Count('\n') + 2 - layout.FirstLine;
+        int mostRows = text.AsSpan().TrimEnd().Count('\n') + 2 - layout.FirstLine;
         double[,] values = Table.Allocate(path, mostRows, width);
         int[] lines = new int[mostRows];
         Column[] columns = [.. Enumerable.Range(0, width).Select(_ => new Column())];
@@ -62,8 +68,19 @@ internal sealed partial class TextTable
         var marked = new List<int>();
 
         int rows = 0;
-        foreach (RecordReader record in Rows(commentedOut))
+        foreach (RecordReader record in Records())
         {
+            RememberIfWords(record);
+            if (record.IsComment)
+            {
+                if (LooksLikeARow(record))
+                {
+                    commentedOut.Add(record.Line);
+                }
+
+                continue;
+            }
+
             if (record.Count > width || (record.Count < width && layout.Separator == ' '))
             {
                 throw UserText.Error(
@@ -88,35 +105,80 @@ internal sealed partial class TextTable
             lines[rows++] = record.Line;
         }
 
-        return new Table(path, values, rows, columns)
+        List<TableNote> notes = [.. Notes(commentedOut, marked, new ArraySegment<int>(lines, 0, rows))];
+        var table = new Table(path, values, rows, columns)
         {
             Lines = lines,
             RawHeadings = layout.Headings,
             Separator = layout.Separator,
-            TextSource = column => Rows(null).Select(record => RecordReader.Copy(record[column]).Replace("\"\"", "\"")),
-            Notes = [.. Notes(commentedOut, marked, new ArraySegment<int>(lines, 0, rows))],
+            StatedRoles = layout.StatedRoles,
+            TextSource = column => Rows().Select(record => record.Unquoted(column).ToString()),
+            ColumnsSource = chosen => Texts(chosen, rows),
+            Notes = notes,
         };
+        TableNote?[] doubts = [.. linesOfWords.Values.Select(line => HeaderChange.Judge(line, table))];
+        notes.AddRange(doubts.OfType<TableNote>().Take(1));
+        return table;
     }
 
-    /// <summary>The one reader, at each row of data in turn.</summary>
-    /// <param name="commentedOut">Collects the lines of comments that look like rows.</param>
-    private IEnumerable<RecordReader> Rows(List<int>? commentedOut)
+    /// <summary>The one reader, at each comment and each row of data in turn.</summary>
+    private IEnumerable<RecordReader> Records()
     {
         var reader = new RecordReader(text, layout.Separator, layout.Labels);
         while (reader.Next() && reader.Line < summaryLine)
         {
-            if (reader.IsComment)
-            {
-                if (LooksLikeARow(reader))
-                {
-                    commentedOut?.Add(reader.Line);
-                }
-            }
-            else if (reader.Line >= layout.FirstLine && !RepeatsAHeading(reader))
+            if (reader.IsComment || (reader.Line >= layout.FirstLine && !RepeatsAHeading(reader)))
             {
                 yield return reader;
             }
         }
+    }
+
+    private IEnumerable<RecordReader> Rows() => Records().Where(record => !record.IsComment);
+
+    /// <summary>The cells of some columns, in one pass. Equal cells share a string.</summary>
+    private string[][] Texts(int[] chosen, int rows)
+    {
+        string[][] cells = Array.ConvertAll(chosen, _ => new string[rows]);
+        var known = new HashSet<string>().GetAlternateLookup<ReadOnlySpan<char>>();
+        foreach ((int row, RecordReader record) in Rows().Index())
+        {
+            for (int i = 0; i < chosen.Length; i++)
+            {
+                ReadOnlySpan<char> cell = record.Unquoted(chosen[i]);
+                known.Add(cell);
+                known.TryGetValue(cell, out cells[i][row]!);
+            }
+        }
+
+        return cells;
+    }
+
+    private void RememberIfWords(RecordReader record)
+    {
+        if (
+            record.Line > layout.FirstLine
+            && HoldsNoNumber(record)
+            && record.Cells() is var cells
+            && TextLayout.AreWords(cells)
+        )
+        {
+            linesOfWords.TryAdd(string.Join('\n', cells), new Heading(record.Line, cells, record.IsComment));
+        }
+    }
+
+    /// <summary>It is asked of every row, so it goes by a cell's first and last signs, and parses nothing.</summary>
+    private static bool HoldsNoNumber(RecordReader record)
+    {
+        for (int i = 0; i < record.Count; i++)
+        {
+            if (record[i].TrimStart("+-−.") is [>= '0' and <= '9', ..] and [.., >= '0' and <= '9' or '.'])
+            {
+                return false;
+            }
+        }
+
+        return true;
     }
 
     private bool LooksLikeARow(RecordReader comment) =>
@@ -166,11 +228,15 @@ internal sealed partial class TextTable
     /// <summary>Whether a record is the header or its units again, as in files joined end to end.</summary>
     private bool RepeatsAHeading(RecordReader record)
     {
+        bool holdsNoNumber = HoldsNoNumber(record);
         foreach (Heading heading in stated)
         {
             string[] cells = heading.Cells;
             bool endsAlike = record.Count == cells.Length && record[record.Count - 1].SequenceEqual(cells[^1]);
-            if (endsAlike && record.Cells().AsSpan().SequenceEqual(cells))
+            bool repeats = holdsNoNumber
+                ? HeaderChange.AreAlike(record.Cells(), cells)
+                : endsAlike && record.Cells().AsSpan().SequenceEqual(cells);
+            if (repeats)
             {
                 return true;
             }

@@ -129,7 +129,7 @@ internal static class Workbook
                 date.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "s",
                 CultureInfo.InvariantCulture
             ),
-            string words => Quoted(NameText.Unwrapped(RecordReader.Copy(words))),
+            string words => Quoted(words.ReplaceLineEndings(" ").Replace('\t', ' ').Trim()),
             var other => Convert.ToString(other, CultureInfo.InvariantCulture) ?? "",
         };
 

@@ -1,10 +1,11 @@
 using System.Globalization;
+using MLBridge.Platform;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
 
 /// <summary>
-/// Finds the columns that a user names. An exact name comes first, then a like one, then a number from 1.
+/// Finds the columns that a user names. An exact name comes first, then a like one, then a synonym, then a number from 1.
 /// </summary>
 internal sealed class ColumnFinder
 {
@@ -14,6 +15,7 @@ internal sealed class ColumnFinder
     private readonly string[]? names;
     private readonly ILookup<string, int> exact;
     private readonly ILookup<string, int> alike;
+    private readonly ILookup<string, int> synonyms;
 
     public ColumnFinder(Table table, string[]? names)
     {
@@ -30,14 +32,21 @@ internal sealed class ColumnFinder
             .SelectMany(line => line.Index())
             .Where(cell => cell.Item != "" && !known.Contains(NameText.Plain(cell.Item)));
         exact = own.Concat(others).Distinct().ToLookup(cell => cell.Item, cell => cell.Index);
-        alike = own.ToLookup(cell => NameText.Plain(cell.Item), cell => cell.Index);
+        alike = own.ToLookup(cell => NameText.Bare(cell.Item), cell => cell.Index);
+        synonyms = own.ToLookup(cell => NameText.Plain(cell.Item), cell => cell.Index);
     }
 
     /// <summary>All columns that go by a name.</summary>
     public int[] Named(string name)
     {
         string unwrapped = NameText.Unwrapped(name);
-        return exact.Contains(unwrapped) ? [.. exact[unwrapped]] : [.. alike[NameText.Plain(unwrapped)]];
+        IEnumerable<int>[] tiers =
+        [
+            exact[unwrapped],
+            alike[NameText.Bare(unwrapped)],
+            synonyms[NameText.Plain(unwrapped)],
+        ];
+        return [.. tiers.FirstOrDefault(columns => columns.Any(), [])];
     }
 
     /// <summary>The one column that a name or number stands for.</summary>
@@ -60,7 +69,7 @@ internal sealed class ColumnFinder
         }
 
         // Where the names are numbers themselves, a number that is none of them is a slip.
-        bool byNumber = names is null || !exact.Contains("1");
+        bool byNumber = names is null || Named("1").Length == 0;
         if (
             byNumber
             && int.TryParse(wanted, NumberStyles.None, CultureInfo.InvariantCulture, out int number)
@@ -81,6 +90,7 @@ internal sealed class ColumnFinder
                 $". Its 'obs' has {annotations}; its matrix has {NameText.List(names[..table.MatrixWidth], ", ")}.";
         }
 
+        advice += Undecoded.AdviceOn(names ?? []);
         throw UserText.Error(table.Path, $"there is no column {UserText.Quote(wanted)}{advice}");
     }
 

@@ -81,17 +81,18 @@ internal static class ColumnMatching
         string both =
             $"{selection.FileName} has the columns {NameText.List(own)}, "
             + $"and {target.Source} has {NameText.List(target.Names)}";
+        string advice = target.Advice + Undecoded.AdviceOn([.. own, .. target.Names]);
         bool mayBeProse = target.MayBeProse || selection.Table.Header is { MayBeProse: true };
         bool someAgree = found.Any(places => places.Length > 0);
         if (someAgree && (!mayBeProse || Misplaced(own, target.Names) is not null))
         {
-            throw new InputException($"{both}. The names agree only in part. {target.Advice}");
+            throw new InputException($"{both}. The names agree only in part. {advice}");
         }
 
         // With one column there is no order to doubt, and two remarks need not agree.
         return mayBeProse && own.Length == 1
             ? selection
-            : Warn(selection, $"{both}. The names differ, so the columns are paired in this order. {target.Advice}");
+            : Warn(selection, $"{both}. The names differ, so the columns are paired in this order. {advice}");
     }
 
     private static SampleSelection ByName(SampleSelection selection, int[] columns, Target target)
@@ -123,7 +124,7 @@ internal static class ColumnMatching
     private static SampleSelection Warn(SampleSelection selection, string text) =>
         selection with
         {
-            MatchNotes = [TableNote.Warning(text)],
+            Doubts = [.. selection.Doubts, TableNote.Warning(text)],
         };
 
     /// <summary>The names to agree with, where they come from, and what to do if they cannot be found.</summary>

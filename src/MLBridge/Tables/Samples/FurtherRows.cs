@@ -34,6 +34,7 @@ internal sealed class FurtherRows
         choice = new TableChoice
         {
             Id = id ?? IfPresent(layout.Id),
+            UnusedTime = IfPresent(layout.Time),
             Where = [.. where.Select(RowCondition.Parse)],
             Ignored = [.. new[] { layout.Id, layout.Weight, layout.Time }.Select(IfPresent).OfType<string>()],
         };
@@ -59,7 +60,10 @@ internal sealed class FurtherRows
         table.MatrixWidth > 0
         || layout.Components is not null
         || (!table.Has("q") && (layout.Columns ?? []).Any(Has))
-        || (!table.Has("t") && IfPresent(layout.Time) is not null);
+        || (layout.Time is not null && TimeName is not null);
+
+    /// <summary>The column of the rows' times. The problem's own comes first: another may be a pseudotime.</summary>
+    private string? TimeName => IfPresent(layout.Time) ?? IfPresent("t") ?? IfPresent("time");
 
     /// <summary>Positions, or whole states if the table has momenta.</summary>
     public NumberTable Starts()
@@ -94,7 +98,10 @@ internal sealed class FurtherRows
         }
 
         (SampleSelection selection, double[,] positions) = Choose(choice with { Time = TimeColumn() }, use: null);
-        double[,] rows = Matrices.Beside(Matrices.OfColumn(selection.Times()), positions);
+        double[,] rows = Matrices.Beside(
+            Matrices.OfColumn(TimesOf(selection.TimeColumn!.Value, selection.Rows)),
+            positions
+        );
         RequireTimes(rows, selection.Rows);
         rows = columns.Length > rows.GetLength(1) ? Matrices.Beside(rows, MomentaOf(selection)) : rows;
         return new NumberTable(columns, rows) { Ids = selection.Ids() };
@@ -103,7 +110,7 @@ internal sealed class FurtherRows
     /// <summary>A time and a state a row: the given time, or the table's own, or else the problem's start.</summary>
     public NumberTable TimedStarts(double? start)
     {
-        if (start is null && (IfPresent("t") ?? IfPresent("time") ?? IfPresent(layout.Time)) is { } name)
+        if (start is null && TimeName is { } name)
         {
             // Ends that were chosen by 'where: {time: 2}' may well be at time 0 on the problem's clock.
             return layout.Time is not null
@@ -127,6 +134,12 @@ internal sealed class FurtherRows
         RowCondition[] atTime = IfPresent(layout.Time) is { } column ? [new(column, [NumberText.Format(time)])] : [];
         TableChoice chosen = choice with { Where = [.. choice.Where, .. atTime], Weight = IfPresent(layout.Weight) };
         (SampleSelection selection, double[,] positions) = Choose(chosen, "--against");
+        if (choice.UnusedTime is { } name)
+        {
+            // Only their unit is of interest.
+            _ = TimesOf(finder.One(name), selection.Rows);
+        }
+
         double[]? weights = selection.Weights();
         try
         {
@@ -146,12 +159,9 @@ internal sealed class FurtherRows
         }
 
         int column = finder.One(name);
-        int[] rows = choice.Where.Aggregate(Enumerable.Range(0, table.Rows).ToArray(), (kept, condition) =>
-            RowFilter.Apply(table, kept, finder.One(condition.Column), condition)
-        );
-        int others = rows.Count(row =>
-            Math.Abs(table.At(row, column) - start) > Queries.TimeRounding * problem.Horizon
-        );
+        int[] rows = RowTimes.RowsWithTimes(table, column, SampleSelection.Of(table, choice, problem.Dimension).Rows);
+        int others = TimesOf(column, rows)
+            .Count(time => Math.Abs(time - start) > Queries.TimeRounding * problem.Horizon);
         if (others > 0)
         {
             logger.LogWarning(
@@ -168,19 +178,15 @@ internal sealed class FurtherRows
 
     /// <summary>A gene may be called T or Id, so only the columns that are no coordinates count.</summary>
     private string? IfPresent(string? name) =>
-        name is not null
-        && finder.Named(name) is [var column]
-        && column >= table.MatrixWidth
-        && layout.Columns?.Contains(table.Header?.Names[column]) != true
-            ? name
-            : null;
+        name is not null && finder.Named(name).Any(column => !IsCoordinate(column)) ? name : null;
+
+    private bool IsCoordinate(int column) =>
+        column < table.MatrixWidth || layout.Columns?.Contains(table.Header?.Names[column]) == true;
 
     private string TimeColumn() =>
         table.Header is null
             ? "1"
-            : IfPresent("t")
-                ?? IfPresent("time")
-                ?? IfPresent(layout.Time)
+            : TimeName
                 ?? throw UserText.Error(
                     table.Path,
                     $"it has no column of times. Add one called {UserText.Quote(layout.Time ?? "t")}."
@@ -188,10 +194,11 @@ internal sealed class FurtherRows
 
     private (SampleSelection Selection, double[,] Positions) Choose(TableChoice wanted, string? use)
     {
-        PrincipalComponents? components = HoldsComponents(wanted) ? null : layout.Components;
+        bool holdsComponents = HoldsComponents(wanted);
+        PrincipalComponents? components = holdsComponents ? null : layout.Components;
         int width = components?.Mean.Length ?? problem.Dimension;
         SampleSelection selection = SampleSelection.Of(table, wanted, width);
-        if ((components is null ? layout.CoordinateNames() : layout.Columns) is { } names)
+        if ((holdsComponents ? layout.CoordinateNames() : layout.Columns) is { } names)
         {
             selection = ColumnMatching.FollowRun(selection, names);
         }
@@ -211,11 +218,8 @@ internal sealed class FurtherRows
         }
 
         double[,] points = selection.Points(width);
-        foreach (TableNote note in use is null ? selection.MatchNotes : selection.Notes(use))
-        {
-            note.Log(logger);
-        }
-
+        Log(StatedUnits.AgainstRun(table, holdsComponents ? [] : selection.Columns, layout));
+        Log(use is null ? [.. table.Notes, .. selection.Doubts] : selection.Notes(use));
         return (selection, components?.Project(points) ?? points);
     }
 
@@ -232,6 +236,22 @@ internal sealed class FurtherRows
             : layout.CoordinateNames()!.All(Has) || (Positions.All(Has) && !Has($"q{problem.Dimension + 1}"));
     }
 
+    /// <summary>The times of some rows, which must be in the problem's unit.</summary>
+    private double[] TimesOf(int column, int[] rows)
+    {
+        RowTimes times = RowTimes.Read(table, column, rows);
+        Log(StatedUnits.AgainstRun(table, column, times, layout));
+        return times.Values;
+    }
+
+    private void Log(IEnumerable<TableNote> notes)
+    {
+        foreach (TableNote note in notes)
+        {
+            note.Log(logger);
+        }
+    }
+
     private double[,] MomentaOf(SampleSelection selection) => Matrices.Rows(table.Select(Momenta), selection.Rows);
 
     private NumberTable ByStandardNames(string[] columns)
@@ -245,6 +265,8 @@ internal sealed class FurtherRows
             RequireTimes(rows, chosen);
         }
 
+        Log(StatedUnits.AgainstRun(table, Positions.SelectMany(finder.Named), layout));
+        Log([.. table.Notes, .. selection?.Doubts ?? []]);
         return new NumberTable(columns, rows) { Ids = selection?.Ids() };
     }
 

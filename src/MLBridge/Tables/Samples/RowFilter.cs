@@ -1,60 +1,171 @@
+using MLBridge.Platform;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
 
 /// <summary>
-/// Applies <c>where</c>. Numbers are compared by value, so that 2 finds 2.0, and text by its spelling.
+/// Applies <c>where</c> to one column. A value finds the label that is spelt as it is. Only where there is none does it
+/// find another spelling, as 2 finds 2.0, and only if there is just one. So 1.1 and 1.10 are never taken as one.
 /// </summary>
-internal static class RowFilter
+internal sealed class RowFilter
 {
-    /// <summary>Those of some rows that meet a condition on a column.</summary>
-    /// <exception cref="InputException">A value occurs nowhere in the column, and so is most likely a slip.</exception>
-    public static int[] Apply(Table table, int[] rows, int column, RowCondition condition)
+    /// <summary>Longer ids may differ, and yet be one double.</summary>
+    private const double LargestExactWhole = 9e15;
+
+    private readonly Table table;
+    private readonly int column;
+    private readonly RowCondition condition;
+    private readonly bool holdsTimes;
+    private readonly bool hasDecimalCommas;
+    private readonly ILookup<string, int> rowsOfLabel;
+
+    /// <param name="table">The table.</param>
+    /// <param name="column">The column that the condition names.</param>
+    /// <param name="condition">What the user asked for.</param>
+    /// <param name="holdsTimes">Whether the column is known to hold times, of which all spellings count.</param>
+    /// <exception cref="InputException">A value finds no label, and so is most likely a slip, or several.</exception>
+    public RowFilter(Table table, int column, RowCondition condition, bool holdsTimes)
     {
-        var kept = new bool[table.Rows];
-        Func<string, IEnumerable<int>> rowsWith = Search(table, column);
-        foreach (string value in condition.Values.Distinct())
+        this.table = table;
+        this.column = column;
+        this.condition = condition;
+        this.holdsTimes = holdsTimes;
+        hasDecimalCommas = holdsTimes || table.MayHaveDecimalCommas;
+        rowsOfLabel = table.Texts(column).Index().ToLookup(cell => cell.Item, cell => cell.Index);
+        Condition = IsOneLabel() ? new RowCondition(condition.Column, [condition.Unsplit!]) : condition;
+        Taken = [.. Condition.Values.SelectMany(Find)];
+    }
+
+    /// <summary>The condition as it was understood.</summary>
+    public RowCondition Condition { get; }
+
+    private HashSet<string> Taken { get; }
+
+    private IEnumerable<string> Labels => rowsOfLabel.Select(rows => rows.Key);
+
+    private ILookup<double?, string> LabelsOfNumber => field ??= Labels.ToLookup(NumberOf);
+
+    /// <summary>Those of some rows that meet the condition.</summary>
+    public int[] Apply(int[] rows)
+    {
+        HashSet<int> kept = [.. Taken.SelectMany(label => rowsOfLabel[label])];
+        return Array.FindAll(rows, kept.Contains);
+    }
+
+    /// <summary>Tells where it matters whether the cells are labels or numbers.</summary>
+    public IEnumerable<TableNote> Warnings()
+    {
+        string place = $"{Path.GetFileName(table.Path)}: in the column {UserText.Quote(condition.Column)},";
+        foreach (string value in holdsTimes ? [] : Condition.Values)
         {
-            int[] matches = [.. rowsWith(value)];
-            if (matches.Length == 0)
+            string[] alike = NumberOf(value) is { } number ? [.. LabelsOfNumber[number]] : [];
+            if (alike.Except(Taken).FirstOrDefault() is { } other)
             {
-                string present = NameText.List(table.Texts(column).Distinct(), ", ");
-                throw UserText.Error(
-                    table.Path,
-                    $"no row has {UserText.Quote(value)} in the column {UserText.Quote(condition.Column)}, which holds "
-                        + $"{present}. Give one of these in 'where'."
+                yield return TableNote.Warning(
+                    $"{place} {UserText.Quote(other)} is another label than {UserText.Quote(value)}, and is left out. "
+                        + "If they mean the same, give both."
                 );
             }
+            else if (alike is [var only] && MayBeAnotherSubCluster(value, only))
+            {
+                yield return TableNote.Warning(
+                    $"{place} no row has {UserText.Quote(value)}, so {UserText.Quote(only)} is taken, which is the "
+                        + "same number. If it is another label, check the spelling."
+                );
+            }
+        }
+    }
 
-            Array.ForEach(matches, row => kept[row] = true);
+    /// <summary>Whether the values are the parts of one label, as in <c>group=3,1</c>.</summary>
+    private bool IsOneLabel()
+    {
+        if (condition.Unsplit is not { } whole || !rowsOfLabel.Contains(whole))
+        {
+            return false;
         }
 
-        return Array.FindAll(rows, row => kept[row]);
+        string parts = string.Join(',', condition.Values.Select(value => $"\"{value}\""));
+        return condition.Values.All(rowsOfLabel.Contains)
+            ? throw Error(
+                $"{UserText.Quote(whole)} could be one label or several",
+                $"Write \"{whole}\" or {parts}, in quotes that the shell passes on."
+            )
+            : true;
     }
 
-    /// <summary>Gives the rows that hold a value. The column is read once, however many values are asked for.</summary>
-    private static Func<string, IEnumerable<int>> Search(Table table, int column)
+    private string[] Find(string value)
     {
-        var numbers = new Lazy<ILookup<double, int>>(() => RowsByValue(table.Numbers(column), null));
-        var texts = new Lazy<ILookup<string, int>>(() => RowsByValue(table.Texts(column), StringComparer.Ordinal));
-        var anyCase = new Lazy<ILookup<string, int>>(() =>
-            RowsByValue(table.Texts(column), StringComparer.OrdinalIgnoreCase)
-        );
-        bool numeric = table.Columns[column].Content == ColumnContent.Numbers;
-        return value =>
+        if (Undecoded.IsIn(value))
         {
-            if (numeric && NumberText.Parse(value, out double number) != NumberForm.None && double.IsFinite(number))
-            {
-                // An array of float32 holds 0.1 only as the nearest number of its kind.
-                bool exact = numbers.Value.Contains(number) || double.IsInteger(number);
-                return numbers.Value[exact ? number : (double)(float)number];
-            }
+            throw Error($"{UserText.Quote(value)} could be any of several labels", Undecoded.Advice);
+        }
 
-            // R writes TRUE, pandas True and YAML true.
-            return texts.Value.Contains(value) ? texts.Value[value] : anyCase.Value[value];
-        };
+        bool isLabel = rowsOfLabel.Contains(value);
+        string[] found = isLabel && !holdsTimes ? [value] : OtherSpellings(value);
+        if (found.Length > 1 && !holdsTimes)
+        {
+            throw Error(
+                $"{UserText.Quote(value)} could mean {NameText.List(found, " or ")}",
+                "Give one as it is spelt."
+            );
+        }
+
+        bool hasCommas = Labels.Any(label => label.Contains(','));
+        string advice = "Give one of these in 'where'" + (hasCommas ? ", in double quotes if it has a comma." : ".");
+        return found is [_, ..]
+            ? found
+            : throw Error(
+                $"no row has {UserText.Quote(value)}",
+                $"It holds {NameText.List(Labels, hasCommas ? "; " : ", ")}. {advice}{Undecoded.AdviceOn(Labels)}"
+            );
     }
 
-    private static ILookup<T, int> RowsByValue<T>(IEnumerable<T> cells, IEqualityComparer<T>? comparer) =>
-        cells.Index().ToLookup(cell => cell.Item, cell => cell.Index, comparer);
+    private string[] OtherSpellings(string value)
+    {
+        if (NumberOf(value) is not { } number)
+        {
+            // R writes TRUE, pandas True and YAML true.
+            return [.. Labels.Where(label => label.Equals(value, StringComparison.OrdinalIgnoreCase))];
+        }
+
+        // An array of float32 holds 0.1 only as the nearest number of its kind.
+        double held = LabelsOfNumber.Contains(number) || double.IsInteger(number) ? number : (float)number;
+        return LabelsOfNumber.Contains(held) ? [.. LabelsOfNumber[held]] : LabelsOfTime(number);
+    }
+
+    /// <summary>The labels such as day2 that stand for a time, if the column is one of times.</summary>
+    private string[] LabelsOfTime(double time)
+    {
+        int[] rows = RowTimes.RowsWithTimes(table, column, [.. rowsOfLabel.Select(rows => rows.First())]);
+        try
+        {
+            double[] times = RowTimes.Read(table, column, rows).Values;
+            HashSet<int> found = [.. rows.Where((_, i) => times[i] == time)];
+            bool HasWord(string label) => TimeLabel.Parse(label) is not null;
+            return [.. Labels.Where(label => found.Contains(rowsOfLabel[label].First()) && HasWord(label))];
+        }
+        catch (InputException) when (!holdsTimes)
+        {
+            return [];
+        }
+    }
+
+    private double? NumberOf(string label)
+    {
+        bool isNumber = NumberText.Parse(label, out double number) != NumberForm.None && double.IsFinite(number);
+        bool mayBeRounded = Math.Abs(number) > LargestExactWhole && label.All(char.IsAsciiDigit);
+        return isNumber && !mayBeRounded && (hasDecimalCommas || !label.Contains(',')) ? number : null;
+    }
+
+    /// <summary>As 1.10 is beside 1.1, unless its last 0 fills it up to the decimals that all cells have.</summary>
+    private bool MayBeAnotherSubCluster(string value, string label)
+    {
+        static int Decimals(string text) => text.Length - text.AsSpan().IndexOfAny('.', ',');
+        bool differInZeros = value != label && value.TrimEnd('0') == label.TrimEnd('0');
+        bool isFilled = label.Length > value.Length && Labels.All(other => Decimals(other) == Decimals(label));
+        return differInZeros && !isFilled && !double.IsInteger(NumberOf(value)!.Value);
+    }
+
+    private InputException Error(string fault, string advice) =>
+        UserText.Error(table.Path, $"{fault} in the column {UserText.Quote(condition.Column)}. {advice}");
 }

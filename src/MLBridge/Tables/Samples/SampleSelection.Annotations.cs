@@ -1,4 +1,3 @@
-using System.Globalization;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Text;
@@ -15,6 +14,7 @@ internal sealed partial record SampleSelection
     public int? TimeColumn { get; private init; }
 
     /// <summary>The ids of the rows taken, as they were written; null if there are none.</summary>
+    /// <exception cref="InputException">One could not be decoded.</exception>
     public TextColumn? Ids()
     {
         if (IdColumn is not { } column)
@@ -23,7 +23,10 @@ internal sealed partial record SampleSelection
         }
 
         string[] all = [.. Table.Texts(column)];
-        return new TextColumn(NameOf(column) ?? "id", Array.ConvertAll(Rows, row => all[row]));
+        var ids = new TextColumn(NameOf(column) ?? "id", Array.ConvertAll(Rows, row => all[row]));
+        return ids.Cells.Prepend(ids.Name).FirstOrDefault(Undecoded.IsIn) is { } garbled
+            ? throw UserText.Error(Table.Path, $"{UserText.Quote(garbled)} in the column of ids cannot be read.")
+            : ids;
     }
 
     /// <summary>The weights of the rows taken; null if there are none.</summary>
@@ -47,19 +50,8 @@ internal sealed partial record SampleSelection
     }
 
     /// <summary>The times of the rows taken.</summary>
-    /// <exception cref="InputException">One is not a number.</exception>
-    public double[] Times()
-    {
-        const string Remedy = "Give each time as a plain number, or leave the row out with 'where'.";
-        double[] times = Table.Take([TimeColumn!.Value], Names, Rows, Remedy).Flat().ToArray();
-
-        // An array of float32 holds 0.1 only as the nearest number of its kind.
-        static double AsTyped(double time) =>
-            (float)time == time && !double.IsInteger(time)
-                ? double.Parse(((float)time).ToString(CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)
-                : time;
-        return Table.Columns[TimeColumn.Value].Forms == NumberForm.Unmarked ? Array.ConvertAll(times, AsTyped) : times;
-    }
+    /// <inheritdoc cref="RowTimes.Read" path="/exception"/>
+    public double[] Times() => RowTimes.Read(Table, TimeColumn!.Value, Rows).Values;
 
     /// <summary>How some matched selections were read. Where they differ, the first that says counts.</summary>
     public static SampleLayout LayoutOf(IReadOnlyList<SampleSelection> selections)
@@ -71,12 +63,18 @@ internal sealed partial record SampleSelection
             Columns = selections
                 .Select(selection => selection.CoordinateNames)
                 .FirstOrDefault(names => names?.All(NameText.IsPosition) == false),
+            Units = StatedUnits.Of(selections),
             Obsm = First(selection => selection.Table.MatrixWidth > 0 ? selection.Choice.Part : null),
             Id = First(selection => selection.NameOf(selection.IdColumn)),
             Weight = First(selection => selection.NameOf(selection.WeightColumn)),
             Time = First(selection => selection.NameOf(selection.TimeColumn)),
+            TimeUnit = First(selection => selection.TimeUnit()),
         };
     }
 
-    private string? NameOf(int? column) => column is { } known && Names?[known] is [_, ..] name ? name : null;
+    private string? TimeUnit() =>
+        TimeColumn is { } column && RowTimes.Read(Table, column, Rows).Unit is [_, ..] unit ? unit : null;
+
+    private string? NameOf(int? column) =>
+        column is { } known && Names?[known] is [_, ..] name ? NameText.Legible(name) : null;
 }

@@ -39,8 +39,8 @@ internal sealed partial record SampleSelection(
 
     public ColumnBasis Basis { get; init; }
 
-    /// <summary>What was doubtful in matching its columns with another table's.</summary>
-    public IReadOnlyList<TableNote> MatchNotes { get; init; } = [];
+    /// <summary>What was doubtful in choosing its rows, or in matching its columns with another table's.</summary>
+    public IReadOnlyList<TableNote> Doubts { get; init; } = [];
 
     /// <summary>The names of the columns taken, unless some have none, or only a number.</summary>
     public string[]? CoordinateNames
@@ -50,7 +50,7 @@ internal sealed partial record SampleSelection(
             // Genes may go by numbers, which are names all the same.
             bool IsNamed(int column) => column < Table.MatrixWidth || !Names![column].All(char.IsAsciiDigit);
             bool named = Names is not null && Columns.All(IsNamed);
-            return named ? Array.ConvertAll(Columns, i => Names![i]) : null;
+            return named ? Array.ConvertAll(Columns, i => NameText.Legible(Names![i])) : null;
         }
     }
 
@@ -68,11 +68,16 @@ internal sealed partial record SampleSelection(
 
         int[] rows = [.. Enumerable.Range(0, table.Rows).Skip(numbered ? 1 : 0)];
         var reserved = new List<int>();
+        int? clock = (choice.Time ?? choice.UnusedTime) is { } timeName ? finder.One(timeName) : null;
+        var filters = new List<RowFilter>();
         foreach (RowCondition condition in choice.Where)
         {
             reserved.Add(finder.One(condition.Column));
-            rows = RowFilter.Apply(table, rows, reserved[^1], condition);
+            filters.Add(new RowFilter(table, reserved[^1], condition, holdsTimes: reserved[^1] == clock));
+            rows = filters[^1].Apply(rows);
         }
+
+        choice = choice with { Where = [.. filters.Select(filter => filter.Condition)] };
 
         int? Reserve(string? column)
         {
@@ -95,6 +100,7 @@ internal sealed partial record SampleSelection(
             IdColumn = id,
             WeightColumn = weight,
             TimeColumn = time,
+            Doubts = [.. filters.SelectMany(filter => filter.Warnings())],
         };
         if (choice.Columns is { } listed)
         {
@@ -150,7 +156,8 @@ internal sealed partial record SampleSelection(
         new(FileName, Array.ConvertAll(Rows, Table.RowNumber), CoordinateNames) { Labels = LabelColumns.Of(this) };
 
     /// <summary>A column's name, or else its number.</summary>
-    public string Title(int column) => Names?[column] is { Length: > 0 } name ? name : $"no. {column + 1}";
+    public string Title(int column) =>
+        Names?[column] is { Length: > 0 } name ? NameText.Legible(name) : $"no. {column + 1}";
 
     /// <summary>Says which rows and columns were taken and which were left out, and then what was doubtful.</summary>
     /// <param name="use">What the samples are for, such as "initial".</param>
@@ -180,7 +187,7 @@ internal sealed partial record SampleSelection(
                 $" The first is row {Table.RowNumber(first)} of the file, and the last is row {Table.RowNumber(last)}.";
         }
 
-        return [new TableNote(LogLevel.Information, text), .. Table.Notes, .. MatchNotes];
+        return [new TableNote(LogLevel.Information, text), .. Table.Notes, .. Doubts];
     }
 
     private static string Number(int value) => value.ToString(CultureInfo.InvariantCulture);
@@ -277,6 +284,7 @@ internal sealed partial record SampleSelection(
             ColumnRole.Empty => "empty",
             ColumnRole.Index => "an index",
             ColumnRole.Time => "the time",
+            ColumnRole.ErrorBar => "error bars",
             ColumnRole.Reserved when Choice.Ignored.Count == 0 => "used by 'where'",
             _ => "not asked for",
         };

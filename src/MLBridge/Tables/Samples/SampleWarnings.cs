@@ -89,14 +89,6 @@ internal static partial class SampleWarnings
                 + $"as a label or a time would be. {Advice}";
         }
 
-        string[] Units(int i) =>
-            [.. ends.Select(end => Unit(end, end.Columns[i])).Where(unit => unit != "").Distinct()];
-        if (Array.FindAll(coordinates, i => Units(i).Length > 1) is [var example, ..] differing)
-        {
-            yield return $"the column {Titles(differing)} has different units at the ends, "
-                + $"{NameText.List(Units(example), " and ")}. Units are not converted: give both ends in one.";
-        }
-
         if (
             ends.All(end =>
                 end.Table == first.Table
@@ -162,10 +154,6 @@ internal static partial class SampleWarnings
 
     private static IEnumerable<double> Values(SampleSelection end, int column) =>
         end.Rows.Select(row => end.Table.At(row, column));
-
-    /// <summary>A column's unit, with one spelling of micro.</summary>
-    private static string Unit(SampleSelection end, int column) =>
-        (end.Table.Header?.Units[column] ?? "").Replace('µ', 'u').Replace('μ', 'u');
 
     [GeneratedRegex(
         @"(?i:(^|[\W_])(id|idx|no|nr)\.?$|^(day|class|group|type)$)|[a-z]I[Dd]$"

@@ -1,19 +1,4 @@
-using MLBridge.Text;
-
 namespace MLBridge.Tables;
-
-/// <summary>A condition on rows: the cell in a column is one of some values.</summary>
-internal sealed record RowCondition(string Column, IReadOnlyList<string> Values)
-{
-    public override string ToString() => $"{NameText.List([Column])} is {NameText.List(Values, " or ")}";
-
-    /// <summary>Reads <c>day=2</c> or <c>day=2,3</c>.</summary>
-    /// <exception cref="InputException">It has another form.</exception>
-    public static RowCondition Parse(string text) =>
-        text.Split('=', 2, StringSplitOptions.TrimEntries) is [[_, ..] column, [_, ..] values]
-            ? new RowCondition(column, values.Split(',', StringSplitOptions.TrimEntries))
-            : throw new InputException($"{UserText.Quote(text)} is no condition. Write it as day=2, or as day=2,3.");
-}
 
 /// <summary>What the user asks for from a table of samples. What is left open follows from the table.</summary>
 internal sealed record TableChoice
@@ -35,6 +20,9 @@ internal sealed record TableChoice
 
     /// <summary>The column of the rows' times.</summary>
     public string? Time { get; init; }
+
+    /// <summary>A column that is known to hold times, though they are not asked for.</summary>
+    public string? UnusedTime { get; init; }
 
     /// <summary>Further columns that are known not to be coordinates.</summary>
     public IReadOnlyList<string> Ignored { get; init; } = [];
