@@ -30,7 +30,11 @@ internal sealed class TableFlags
     }
 
     public static Option<string[]> WhereOption() =>
-        Flags.Create<string[]>("--where", "COLUMN=VALUE", "Take only these rows of the table. May be repeated.");
+        Flags.Create<string[]>(
+            "--where",
+            "COLUMN=VALUE",
+            "Take only these rows. Commas part several values, unless within double quotes. May be repeated."
+        );
 
     /// <summary>Null if no table is given.</summary>
     public NumberTable? ReadStarts(Session session, Bridge bridge, string? path, double start)

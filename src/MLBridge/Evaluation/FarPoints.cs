@@ -4,13 +4,13 @@ using static System.FormattableString;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>Finds points far outside all paths of a bridge. Training saw nothing there, so its force is a guess.</summary>
+/// <summary>Finds points far outside all paths of a bridge, where training saw nothing.</summary>
 internal sealed class FarPoints
 {
-    /// <summary>The standard deviations that an end spans on each side: one Gaussian draw in 16,000 is beyond.</summary>
+    /// <summary>The standard deviations that an end spans each way: one Gaussian draw in 16,000 is beyond.</summary>
     private const double EndDeviations = 4;
 
-    /// <summary>Far is beyond the span by this share of it, which leaves room for tails and for a plot's grid.</summary>
+    /// <summary>Far is beyond the span by this share of it, which leaves room for tails and a plot's grid.</summary>
     private const double Margin = 0.5;
 
     /// <summary>With the margin, the span need not be known well.</summary>

@@ -14,6 +14,8 @@ internal static class Undecoded
 
     public static bool IsIn(string? text) => text?.Contains(Mark) ?? false;
 
+    public static bool MayBeLetter(char sign) => char.IsLetter(sign) || sign == Mark;
+
     /// <summary>The advice, to end a message about some texts with; nothing if they are all whole.</summary>
     public static string AdviceOn(IEnumerable<string?> texts) => texts.Any(IsIn) ? " " + Advice : "";
 }

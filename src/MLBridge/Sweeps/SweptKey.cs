@@ -48,8 +48,10 @@ internal sealed partial record SweptKey(string Name, string[] Values)
         }
 
         var key = new SweptKey(name, values);
-        bool repeats = (key.Numbers?.Distinct().Count() ?? values.Distinct().Count()) < values.Length;
-        return repeats
+        bool areLabels = name.Split('.').Any(step => ConfigNode.Plain(step) == "WHERE");
+        int distinct =
+            key.Numbers is { } numbers && !areLabels ? numbers.Distinct().Count() : values.Distinct().Count();
+        return distinct < values.Length
             ? throw UserText.Error(place, "a value comes twice. Commas part the values; write 0.5, not 0,5.")
             : key;
     }

@@ -98,7 +98,7 @@ internal static partial class ColumnRoles
     /// <summary>Whether a few labels such as scanpy's 3,1 repeat, in a table whose numbers have points.</summary>
     private static bool HoldsSubClusters(Table table, int column) =>
         (table.Columns[column].Forms & ~NumberForm.Whole) == NumberForm.Comma
-        && !table.MayHaveDecimalCommas
+        && table.HasDecimalPoints
         && table.Numbers(column).Distinct().Count() <= Math.Min(Labels.MostGroups, table.Rows / 2);
 
     /// <summary>

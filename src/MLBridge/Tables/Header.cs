@@ -140,12 +140,13 @@ internal sealed partial record Header(string[] Names, string[] Units, bool IsCom
     private static partial Regex Word();
 
     // A word and a colon, or what LAMMPS puts before the names.
-    [GeneratedRegex(@"^(ITEM: ATOMS|\p{L}+\s?:)\s")]
+    [GeneratedRegex(@"^(ITEM: ATOMS|[\p{L}\uFFFD]+\s?:)\s")]
     private static partial Regex Opening();
 
     [GeneratedRegex(
         """
-            ^([(\[].*[)\]] | [-–%°Å\uFFFD] | [°\uFFFD][CF] | a\.?u\.? | px | (?i:pixels?|microns?|deg(rees?)?|sec|min|units?) | h
+            ^([(\[].*[)\]] | [-–%°Å\uFFFD] | [°\uFFFD][CF] | a\.?u\.? | px
+            | (?i:pixels?|microns?|deg(rees?)?|sec|min|units?) | h
             | ([fpnuµμmckMG]|\uFFFD{1,2})?(m|s|g|l|L|M|N|V|A|K|J|W|Hz|Pa|eV|rad|mol)(\^?-?[23²³\uFFFD])?([/·*]\S+)?
             | 1/\S+)$
             """,

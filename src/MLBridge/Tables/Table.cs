@@ -46,20 +46,18 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
     /// </summary>
     public int MatrixWidth { get; init; }
 
-    public char Separator { get; init; }
-
-    /// <summary>Gives the cells of a column as they were written, if the format has text.</summary>
-    public Func<int, IEnumerable<string>>? TextSource { private get; init; }
-
-    /// <summary>Gives the same for several columns, if that is quicker than one by one.</summary>
-    public Func<int[], string[][]>? ColumnsSource { private get; init; }
-
     /// <summary>What the format itself says that some columns are, by their numbers from 0.</summary>
     public IReadOnlyDictionary<int, ColumnRole> StatedRoles { get; init; } = new Dictionary<int, ColumnRole>();
 
-    /// <summary>Whether 3,1 could be a number here. Beside decimal points, and in AnnData, it is a label.</summary>
-    public bool MayHaveDecimalCommas =>
-        MatrixWidth == 0 && !columns.Any(column => column.Forms.HasFlag(NumberForm.Point));
+    public char Separator { get; init; }
+
+    public bool HasDecimalPoints => columns.Any(column => column.Forms.HasFlag(NumberForm.Point));
+
+    /// <summary>Gives the cells of several columns as they were written, if that is quicker than one by one.</summary>
+    public Func<int[], string[][]>? ColumnsSource { private get; init; }
+
+    /// <summary>Gives the cells of a column as they were written, if the format has text.</summary>
+    public Func<int, IEnumerable<string>>? TextSource { private get; init; }
 
     /// <summary>What the reader has to say of lines that it took or passed over.</summary>
     public IReadOnlyList<TableNote> Notes { get; init; } = [];

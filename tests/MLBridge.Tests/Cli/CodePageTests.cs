@@ -20,6 +20,8 @@ public sealed class CodePageTests : IDisposable
     [InlineData(932, "型;x (μm);y (μm)", "表ソ", false)]
     [InlineData(1250, "typ;długość;kąt", "żółty", true)]
     [InlineData(1251, "тип;длина;длина", "нейрон", true)]
+    [InlineData(1251, "Опыт;3\nтип;ген1;ген2", "нейрон", true)]
+    [InlineData(1251, ";ген1;ген2", "клетка7", true)]
     public void TheNumbersAreRight(int page, string header, string label, bool namesAreLost)
     {
         Write("a.csv", page, header, label, label);

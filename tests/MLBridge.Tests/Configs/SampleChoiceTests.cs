@@ -92,6 +92,7 @@ public sealed class SampleChoiceTests : IDisposable
 
     [Theory]
     [InlineData("x,y,g\n{0},{1},{2}", "the column g is taken as a coordinate, but looks like a cluster number")]
+    [InlineData("x,y,cluster\n{0},{1},1.{2}", "the column cluster is taken as a coordinate, but looks like a label")]
     [InlineData("x,y,g\n{0},{1},{3}", "the column g is taken as a coordinate, but looks like an id")]
     [InlineData("x,y,g\n{0},{1},0.5", "the column g is taken as a coordinate, but is constant within each end")]
     public void DoubtfulCoordinatesAreWarnedOf(string table, string warning) =>

@@ -9,6 +9,7 @@ public class HeaderTests
     [InlineData("x,y", "y,x")]
     [InlineData("x,y", "x,z")]
     [InlineData("x,y", "u,v")]
+    [InlineData("r,R", "R,r")]
     [InlineData("x,y", "# y,x")]
     [InlineData("x (nm),y (nm)", "x (um),y (um)")]
     [InlineData("x,y\nnm,nm", "x,y\nµm,µm")]

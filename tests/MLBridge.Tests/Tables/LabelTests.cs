@@ -1,3 +1,4 @@
+using MLBridge.Sweeps;
 using MLBridge.Tables;
 using static System.FormattableString;
 
@@ -69,11 +70,28 @@ public class LabelTests
     public void AmongDecimalCommasANumberFindsItsCell() =>
         Assert.Equal([1], Where(TextTableTests.Parse("day;x\n2,0;0,5\n2,5;1,5\n"), "day=2.5").Rows);
 
+    [Fact]
+    public void BesideCountsACommaIsPartOfALabel() =>
+        Assert.Throws<InputException>(() => Where(TextTableTests.Parse("group,n\n\"1,0\",4\n2,7\n"), "group=1"));
+
     [Theory]
     [InlineData("0|1_0|2|3")]
     [InlineData("0|1,0|1,1|2")]
     public void SubClustersAreNoCoordinates(string labels) =>
         Assert.Equal([1], SampleSelection.Of(Labelled(labels.Split('|')), new TableChoice(), null).Columns);
+
+    [Fact]
+    public void ASheetKeepsItsTextCells()
+    {
+        string[] labels = ["1.1", "1.10", "01", "1_0", "3,1", "a  b", "a b", "\"q\"\""];
+        using var file = new MemoryStream();
+        WorkbookWriter.Write(file, ["x"], new double[labels.Length, 1], new TextColumn("group", labels));
+        Assert.Equal(labels, Table.Parse(file.ToArray(), "x.xlsx").Texts(0));
+    }
+
+    [Fact]
+    public void ASweepTakesLabelsThatSpellOneNumber() =>
+        Assert.Equal(["1.1", "1.10"], SweptKey.Parse("final.where.group=1.1,1.10").Values);
 
     [Fact]
     public void IdsAndNamesKeepAllTheirLetters()

@@ -1,3 +1,4 @@
+using MLBridge.Platform;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
@@ -22,7 +23,7 @@ internal static class HeaderChange
         string[] names = Array.ConvertAll(line.Cells, NameText.Plain);
         int shared = names.Count(name => name != "" && known.Contains(name));
         bool fits = names.Length == known.Length;
-        bool areOtherUnits = fits && header.Units.Any(unit => unit != "") && Header.LooksLikeUnits(line);
+        bool areOtherUnits = fits && header.Units.Any(unit => unit != "") && AreUnits(line);
         string both = $"{NameText.List(line.Cells)} follows the header {NameText.List(header.Names)}";
 
         bool isHeader = raw.IsComment
@@ -46,14 +47,24 @@ internal static class HeaderChange
     }
 
     /// <summary>Whether two lines differ at most in the spelling of their names and units.</summary>
-    public static bool AreAlike(string[] first, string[] second) =>
-        first.Length == second.Length && first.Zip(second, AreAlike).All(alike => alike);
+    public static bool AreAlike(string[] first, string[] second)
+    {
+        // Where only the case tells t from T, a change of case may be a change of order.
+        bool spellingMatters = first.DistinctBy(NameText.Bare).Count() < first.Distinct().Count();
+        return spellingMatters || first.Length != second.Length
+            ? first.SequenceEqual(second)
+            : first.Zip(second, AreAlike).All(alike => alike);
+    }
 
     private static bool AreAlike(string first, string second) =>
         UnitText.IsKnown(first) && UnitText.IsKnown(second)
             ? UnitText.Agree(first, second)
             : NameText.Bare(first) == NameText.Bare(second)
                 && UnitText.Agree(NameText.Unit(first), NameText.Unit(second));
+
+    /// <summary>Accounts put negative numbers in brackets too.</summary>
+    private static bool AreUnits(Heading line) =>
+        Header.LooksLikeUnits(line) && line.Cells.Any(cell => UnitText.IsKnown(cell.Trim('(', ')', '[', ']')));
 
     private static bool AreNames(Heading comment, Header header, Table table) =>
         !header.MayBeProse && !Header.IsProse(comment, table.Separator);
@@ -62,5 +73,6 @@ internal static class HeaderChange
     private static bool AreOtherNames(Heading line) =>
         line.Cells.Length > 1
         && line.Cells.Distinct().Count() == line.Cells.Length
-        && line.Cells.Skip(1).All(cell => cell is [var first, ..] && char.IsLetter(first) && !Column.IsMissing(cell));
+        && line.Cells.Skip(1)
+            .All(cell => cell is [var first, ..] && Undecoded.MayBeLetter(first) && !Column.IsMissing(cell));
 }

@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
@@ -5,12 +6,10 @@ namespace MLBridge.Tables;
 /// <summary>
 /// PLUMED's files, such as COLVAR. Each <c>#! FIELDS</c> line names the rows below it, and a restart may change it.
 /// </summary>
-internal static class Plumed
+internal static partial class Plumed
 {
-    private const string FieldsMark = "#! FIELDS";
-
     public static bool IsIn(string text) =>
-        text.Contains(FieldsMark, StringComparison.Ordinal)
+        text.Contains("#!", StringComparison.Ordinal)
         && NamedRows.Lines(text).TakeWhile(line => line.Text[0] == '#').Any(line => Fields(line.Text) is not null);
 
     /// <summary>The table has every field that occurs, and an empty cell where a row lacks one.</summary>
@@ -31,7 +30,7 @@ internal static class Plumed
             {
                 throw UserText.Error(
                     $"{path}:{number}",
-                    $"this row has {values.Length} values, but the line '{FieldsMark}' above it has {fields.Length} "
+                    $"this row has {values.Length} values, but the line '#! FIELDS' above it has {fields.Length} "
                         + "names. If the simulation was stopped here, remove the row."
                 );
             }
@@ -55,5 +54,8 @@ internal static class Plumed
     }
 
     private static string[]? Fields(string line) =>
-        line.StartsWith(FieldsMark, StringComparison.Ordinal) ? NamedRows.Words(line[FieldsMark.Length..]) : null;
+        FieldsMark().Match(line) is { Success: true } mark ? NamedRows.Words(line[mark.Length..]) : null;
+
+    [GeneratedRegex(@"^#!\s*FIELDS\s")]
+    private static partial Regex FieldsMark();
 }

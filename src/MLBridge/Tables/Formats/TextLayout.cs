@@ -172,7 +172,7 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     private static bool IsTitle(Row row, int width) =>
         row.Text.Cells.Length != width
         && row.Text.Cells[0] is [var letter, ..] first
-        && char.IsLetter(letter)
+        && Undecoded.MayBeLetter(letter)
         && ParseCell(first, out _) == NumberForm.None;
 
     /// <summary>Whether the cells are the ",0,1,2" that pandas writes for unnamed columns.</summary>
@@ -182,7 +182,7 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     [GeneratedRegex(@"^#(N/A|NV|[A-Z/0]{3,8}[!?])")]
     private static partial Regex SpreadsheetError();
 
-    [GeneratedRegex(@"^[-+]?[0-9]*[.,][0-9]|^[^\p{L}\d]*\d\P{L}*$")]
+    [GeneratedRegex(@"^[-+\uFFFD]?[0-9]*[.,][0-9]|^[^\p{L}\uFFFD\d]*\d\P{L}*$")]
     private static partial Regex Mistyped();
 
     private sealed record Row(Heading Text, int Numbers, bool IsWords, bool EndsInSeparator);

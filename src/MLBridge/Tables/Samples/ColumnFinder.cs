@@ -5,7 +5,8 @@ using MLBridge.Text;
 namespace MLBridge.Tables;
 
 /// <summary>
-/// Finds the columns that a user names. An exact name comes first, then a like one, then a synonym, then a number from 1.
+/// Finds the columns that a user names. An exact name comes first, then a like one, then a synonym, then a
+/// number from 1.
 /// </summary>
 internal sealed class ColumnFinder
 {

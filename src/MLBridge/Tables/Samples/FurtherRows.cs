@@ -1,5 +1,4 @@
 using Microsoft.Extensions.Logging;
-using MLBridge.Estimators;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Text;
@@ -10,7 +9,7 @@ namespace MLBridge.Tables;
 /// Reads a table that is given to a trained bridge. Its columns may be those that the bridge was trained on, which are
 /// then projected as those were, or the coordinates under the names that commands write.
 /// </summary>
-internal sealed class FurtherRows
+internal sealed partial class FurtherRows
 {
     private readonly BridgeProblem problem;
     private readonly SampleLayout layout;
@@ -61,9 +60,6 @@ internal sealed class FurtherRows
         || layout.Components is not null
         || (!table.Has("q") && (layout.Columns ?? []).Any(Has))
         || (layout.Time is not null && TimeName is not null);
-
-    /// <summary>The column of the rows' times. The problem's own comes first: another may be a pseudotime.</summary>
-    private string? TimeName => IfPresent(layout.Time) ?? IfPresent("t") ?? IfPresent("time");
 
     /// <summary>Positions, or whole states if the table has momenta.</summary>
     public NumberTable Starts()
@@ -151,46 +147,17 @@ internal sealed class FurtherRows
         }
     }
 
-    private void WarnOfOtherTimes(double start)
-    {
-        if (IfPresent(layout.Time) is not { } name)
-        {
-            return;
-        }
-
-        int column = finder.One(name);
-        int[] rows = RowTimes.RowsWithTimes(table, column, SampleSelection.Of(table, choice, problem.Dimension).Rows);
-        int others = TimesOf(column, rows)
-            .Count(time => Math.Abs(time - start) > Queries.TimeRounding * problem.Horizon);
-        if (others > 0)
-        {
-            logger.LogWarning(
-                "All rows start at t = {Start}, though {Others} of them have another '{Column}'. "
-                    + "Choose the rows with --where, and their time with --start.",
-                start,
-                others,
-                name
-            );
-        }
-    }
-
     private bool Has(string name) => finder.Named(name).Length > 0;
 
     /// <summary>A gene may be called T or Id, so only the columns that are no coordinates count.</summary>
     private string? IfPresent(string? name) =>
         name is not null && finder.Named(name).Any(column => !IsCoordinate(column)) ? name : null;
 
-    private bool IsCoordinate(int column) =>
-        column < table.MatrixWidth || layout.Columns?.Contains(table.Header?.Names[column]) == true;
-
-    private string TimeColumn() =>
-        table.Header is null
-            ? "1"
-            : TimeName
-                ?? throw UserText.Error(
-                    table.Path,
-                    $"it has no column of times. Add one called {UserText.Quote(layout.Time ?? "t")}."
-                );
+    private bool IsCoordinate(int column)
+    {
+        string name = NameText.WithoutUnit(table.Header?.Names[column] ?? "");
+        return column < table.MatrixWidth || (layout.Columns ?? []).Select(NameText.WithoutUnit).Contains(name);
+    }
 
     private (SampleSelection Selection, double[,] Positions) Choose(TableChoice wanted, string? use)
     {
@@ -236,14 +203,6 @@ internal sealed class FurtherRows
             : layout.CoordinateNames()!.All(Has) || (Positions.All(Has) && !Has($"q{problem.Dimension + 1}"));
     }
 
-    /// <summary>The times of some rows, which must be in the problem's unit.</summary>
-    private double[] TimesOf(int column, int[] rows)
-    {
-        RowTimes times = RowTimes.Read(table, column, rows);
-        Log(StatedUnits.AgainstRun(table, column, times, layout));
-        return times.Values;
-    }
-
     private void Log(IEnumerable<TableNote> notes)
     {
         foreach (TableNote note in notes)
@@ -268,22 +227,5 @@ internal sealed class FurtherRows
         Log(StatedUnits.AgainstRun(table, Positions.SelectMany(finder.Named), layout));
         Log([.. table.Notes, .. selection?.Doubts ?? []]);
         return new NumberTable(columns, rows) { Ids = selection?.Ids() };
-    }
-
-    /// <param name="rows">Rows that begin with their time.</param>
-    /// <param name="places">Where each of them stands in the table.</param>
-    private void RequireTimes(double[,] rows, int[] places)
-    {
-        foreach ((int row, int place) in places.Index())
-        {
-            if (!Queries.IsWithin(rows[row, 0] - problem.Start, problem.Horizon))
-            {
-                throw UserText.Error(
-                    table.Place(place),
-                    $"'time' is {NumberText.Format(rows[row, 0])}. "
-                        + $"Give {Queries.TimesAllowed(problem.Start, problem.Horizon)}."
-                );
-            }
-        }
     }
 }

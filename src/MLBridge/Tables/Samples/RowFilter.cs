@@ -30,7 +30,7 @@ internal sealed class RowFilter
         this.column = column;
         this.condition = condition;
         this.holdsTimes = holdsTimes;
-        hasDecimalCommas = holdsTimes || table.MayHaveDecimalCommas;
+        hasDecimalCommas = holdsTimes || OthersShowDecimalCommas();
         rowsOfLabel = table.Texts(column).Index().ToLookup(cell => cell.Item, cell => cell.Index);
         Condition = IsOneLabel() ? new RowCondition(condition.Column, [condition.Unsplit!]) : condition;
         Taken = [.. Condition.Values.SelectMany(Find)];
@@ -74,6 +74,15 @@ internal sealed class RowFilter
                 );
             }
         }
+    }
+
+    /// <summary>Only then could 3,1 be a number. In any other table it is a label.</summary>
+    private bool OthersShowDecimalCommas()
+    {
+        bool anyHasCommas = table
+            .Columns.Where((_, i) => i != column)
+            .Any(other => other.Forms.HasFlag(NumberForm.Comma));
+        return table.MatrixWidth == 0 && !table.HasDecimalPoints && (anyHasCommas || table.Separator == ';');
     }
 
     /// <summary>Whether the values are the parts of one label, as in <c>group=3,1</c>.</summary>
@@ -122,6 +131,11 @@ internal sealed class RowFilter
 
     private string[] OtherSpellings(string value)
     {
+        if (holdsTimes && TimeLabel.Parse(value) is { } time)
+        {
+            return [.. Labels.Where(label => time.IsSameAs(TimeLabel.Parse(label)))];
+        }
+
         if (NumberOf(value) is not { } number)
         {
             // R writes TRUE, pandas True and YAML true.

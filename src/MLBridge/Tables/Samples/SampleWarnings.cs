@@ -119,7 +119,8 @@ internal static partial class SampleWarnings
 
         if (!values.All(double.IsInteger))
         {
-            return null;
+            bool areFew = values.Distinct().Count() <= Math.Min(MostClusters, end.Rows.Length / 2);
+            return LabelName().IsMatch(name) && areFew ? "a label such as 1.1" : null;
         }
 
         int distinct = values.Distinct().Count();

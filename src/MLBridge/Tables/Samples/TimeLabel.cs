@@ -27,6 +27,8 @@ internal sealed partial record TimeLabel(double Number, string Word, bool HasHyp
         return new TimeLabel(isNegative ? -size : size, word, parts["minus"].Success && parts["before"].Success);
     }
 
+    public bool IsSameAs(TimeLabel? other) => other?.Number == Number && UnitText.Agree(Unit, other.Unit);
+
     [GeneratedRegex(
         """
             ^((?<before>\p{L}+)[\s_.=:]*)?
