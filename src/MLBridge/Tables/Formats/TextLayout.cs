@@ -29,6 +29,9 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     /// <summary>The rule for labels that start with a comment mark, if the first column holds labels.</summary>
     public MarkedLabels? Labels { get; init; }
 
+    /// <inheritdoc cref="Table.StatedRoles"/>
+    public IReadOnlyDictionary<int, ColumnRole> StatedRoles { get; init; } = new Dictionary<int, ColumnRole>();
+
     /// <summary>
     /// The layout that fits best, or null if there are no numbers. In a tie the rarer separator wins.
     /// </summary>
@@ -143,7 +146,7 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     /// <summary>
     /// Whether cells without a number are a heading, as opposed to a row of missing or mistyped values.
     /// </summary>
-    private static bool AreWords(string[] cells)
+    public static bool AreWords(string[] cells)
     {
         int missing = cells.Count(cell => cell != "" && Column.IsMissing(cell));
         return 2 * missing <= cells.Length && !cells.All(cell => Column.IsMissing(cell) || Mistyped().IsMatch(cell));
@@ -169,7 +172,7 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     private static bool IsTitle(Row row, int width) =>
         row.Text.Cells.Length != width
         && row.Text.Cells[0] is [var letter, ..] first
-        && char.IsLetter(letter)
+        && Undecoded.MayBeLetter(letter)
         && ParseCell(first, out _) == NumberForm.None;
 
     /// <summary>Whether the cells are the ",0,1,2" that pandas writes for unnamed columns.</summary>
@@ -179,7 +182,7 @@ internal sealed partial record TextLayout(char Separator, int Width, int FirstLi
     [GeneratedRegex(@"^#(N/A|NV|[A-Z/0]{3,8}[!?])")]
     private static partial Regex SpreadsheetError();
 
-    [GeneratedRegex(@"^[-+]?[0-9]*[.,][0-9]|^[^\p{L}\d]*\d\P{L}*$")]
+    [GeneratedRegex(@"^[-+\uFFFD]?[0-9]*[.,][0-9]|^[^\p{L}\uFFFD\d]*\d\P{L}*$")]
     private static partial Regex Mistyped();
 
     private sealed record Row(Heading Text, int Numbers, bool IsWords, bool EndsInSeparator);
