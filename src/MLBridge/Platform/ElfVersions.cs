@@ -1,4 +1,5 @@
 using System.Buffers.Binary;
+using System.Runtime.InteropServices;
 using System.Text;
 
 namespace MLBridge.Platform;
@@ -7,7 +8,9 @@ namespace MLBridge.Platform;
 internal static class ElfVersions
 {
     private const uint VersionNeedsSection = 0x6ffffffe;
+    private const uint SymbolVersionsSection = 0x6fffffff;
     private const ushort WeakFlag = 2;
+    private const ushort AnyVersion = 1; // VER_NDX_GLOBAL
 
     // The offsets of fields, with their names in the ELF specification. First those of the file's header.
     private const int SectionTable = 0x28; // e_shoff
@@ -17,6 +20,7 @@ internal static class ElfVersions
     // The header of a section.
     private const int SectionType = 0x04; // sh_type
     private const int SectionStart = 0x18; // sh_offset
+    private const int SectionSize = 0x20; // sh_size
     private const int StringSection = 0x28; // sh_link
     private const int LibraryCount = 0x2c; // sh_info
 
@@ -27,10 +31,14 @@ internal static class ElfVersions
 
     // The record of a version that is asked of it.
     private const int VersionFlags = 4; // vna_flags
+    private const int VersionIndex = 6; // vna_other
     private const int VersionName = 8; // vna_name
     private const int NextVersion = 12; // vna_next
 
-    /// <summary>Marks the need for <paramref name="version"/> as weak, so that the loader goes on without it.</summary>
+    /// <summary>
+    /// Marks the need for <paramref name="version"/> as weak, so that the loader goes on without it, and lets its
+    /// symbols take whichever version their library has.
+    /// </summary>
     /// <returns>Whether the image asked for that version.</returns>
     public static bool Weaken(byte[] image, string version)
     {
@@ -41,14 +49,8 @@ internal static class ElfVersions
 
         byte[] name = Encoding.ASCII.GetBytes(version + '\0');
         bool found = false;
-        for (int section = 0; section < ReadHalf(image, SectionCount); section++)
+        foreach (int header in HeadersOfType(image, VersionNeedsSection))
         {
-            int header = HeaderOf(image, section);
-            if (ReadWord(image, header + SectionType) != VersionNeedsSection)
-            {
-                continue;
-            }
-
             int stringsHeader = HeaderOf(image, ReadWord(image, header + StringSection));
             int strings = ReadWord(image, stringsHeader + SectionStart);
             foreach (int record in VersionRecords(image, header))
@@ -57,6 +59,7 @@ internal static class ElfVersions
                 if (image.AsSpan(nameStart).StartsWith(name))
                 {
                     BinaryPrimitives.WriteUInt16LittleEndian(image.AsSpan(record + VersionFlags), WeakFlag);
+                    FreeSymbols(image, ReadHalf(image, record + VersionIndex));
                     found = true;
                 }
             }
@@ -64,6 +67,25 @@ internal static class ElfVersions
 
         return found;
     }
+
+    /// <summary>The table of symbols' versions has a 16-bit index for each symbol.</summary>
+    private static void FreeSymbols(byte[] image, int versionIndex)
+    {
+        foreach (int header in HeadersOfType(image, SymbolVersionsSection))
+        {
+            Span<byte> table = image.AsSpan(
+                ReadWord(image, header + SectionStart),
+                ReadWord(image, header + SectionSize)
+            );
+            MemoryMarshal.Cast<byte, ushort>(table).Replace((ushort)versionIndex, AnyVersion);
+        }
+    }
+
+    private static IEnumerable<int> HeadersOfType(byte[] image, uint type) =>
+        Enumerable
+            .Range(0, ReadHalf(image, SectionCount))
+            .Select(section => HeaderOf(image, section))
+            .Where(header => ReadWord(image, header + SectionType) == type);
 
     /// <summary>
     /// Where each version's record starts. Libraries and versions are lists linked by relative offsets.

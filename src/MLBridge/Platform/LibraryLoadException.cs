@@ -3,9 +3,12 @@ using System.Runtime.InteropServices;
 namespace MLBridge.Platform;
 
 /// <summary>A library that MLBridge needs did not load. The installation is at fault, never the user's files.</summary>
-internal sealed class LibraryLoadException(string library, Exception cause)
+internal sealed partial class LibraryLoadException(string library, Exception cause)
     : DllNotFoundException(Describe(library, cause), cause)
 {
+    /// <summary>What TorchSharp's binding was built for.</summary>
+    private static readonly Version OldestGlibc = new(2, 34);
+
     /// <summary>Whether an error, or one behind it, is a failure to load code.</summary>
     public static bool IsBehind(Exception? error) =>
         error switch
@@ -18,15 +21,56 @@ internal sealed class LibraryLoadException(string library, Exception cause)
             _ => IsBehind(error.InnerException),
         };
 
+    /// <summary>What to do about a reason that the loader gave.</summary>
+    /// <param name="reason">The loader's words.</param>
+    /// <param name="glibc">The system's version of glibc, if it has that library.</param>
+    public static string Remedy(string reason, Version? glibc)
+    {
+        // The loader names only the first version that it misses, and a newer libstdc++ would not mend an old glibc.
+        if (glibc is not null && glibc < OldestGlibc)
+        {
+            return $"This system has glibc {glibc}, and libtorch needs {OldestGlibc}, as in Rocky Linux 9 or Ubuntu "
+                + "22.04. Run MLBridge in a container of such a system, with Apptainer or Docker.";
+        }
+
+        if (
+            reason.Contains("GLIBCXX_", StringComparison.Ordinal)
+            || reason.Contains("CXXABI_", StringComparison.Ordinal)
+        )
+        {
+            return "That libstdc++ is too old. Take its folder out of LD_LIBRARY_PATH, or put before it that of GCC 11 "
+                + "or later, as 'module load gcc' does.";
+        }
+
+        return OperatingSystem.IsMacOS()
+            ? "Run 'brew install libomp', or install MLBridge again."
+            : "Install MLBridge again, and check that any limit on memory leaves room to load it.";
+    }
+
     private static string Describe(string library, Exception cause)
     {
         // The loader's own reason stands on the lines after .NET's general advice.
         string[] lines = cause.GetBaseException().Message.Split('\n', StringSplitOptions.TrimEntries);
         bool isLoaders = cause.GetBaseException() is DllNotFoundException;
         string reason = lines.Skip(isLoaders ? 1 : 0).FirstOrDefault(line => line.Length > 0) ?? lines[0];
-        string remedy = OperatingSystem.IsMacOS()
-            ? "Run 'brew install libomp', or install MLBridge again."
-            : "Install MLBridge again, and check that any limit on memory leaves room to load it.";
+        string remedy = Remedy(reason, Glibc());
         return $"{library} could not be loaded ({reason.TrimEnd('.')}). Your files are not at fault. {remedy}";
     }
+
+    private static Version? Glibc()
+    {
+        try
+        {
+            string? text = OperatingSystem.IsLinux() ? Marshal.PtrToStringUTF8(GlibcVersion()) : null;
+            return Version.TryParse(text, out Version? version) ? version : null;
+        }
+        catch (TypeLoadException)
+        {
+            // The system has another C library.
+            return null;
+        }
+    }
+
+    [LibraryImport("libc", EntryPoint = "gnu_get_libc_version")]
+    private static partial nint GlibcVersion();
 }

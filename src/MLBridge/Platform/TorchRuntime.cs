@@ -20,8 +20,13 @@ public static partial class TorchRuntime
     // MFD_CLOEXEC: child processes do not inherit the file.
     private const uint CloseOnExec = 1;
 
-    // Only a marker symbol that nothing calls has this version, and libstdc++ before GCC 13 lacks it.
-    private const string MarkerVersion = "GLIBCXX_3.4.32";
+    // The least severity that libtorch logs, and the value at which it leaves out warnings.
+    private const string LogLevelVariable = "FLAGS_caffe2_log_level";
+    private const int ErrorsOnly = 2;
+
+    // What the binding asks of libstdc++ beyond GCC 11's. Only a marker that nothing calls has the first version.
+    // Only condition_variable::wait has the second, and its older edition differs just in how a thread is cancelled.
+    private static readonly string[] NeedlessVersions = ["GLIBCXX_3.4.32", "GLIBCXX_3.4.30"];
 
     private static readonly Lazy<nint> Loaded = new(LoadOrExplain);
 
@@ -49,6 +54,27 @@ public static partial class TorchRuntime
     /// </summary>
     /// <exception cref="DllNotFoundException">They cannot be loaded.</exception>
     public static void Load() => _ = Loaded.Value;
+
+    /// <summary>Keeps libtorch's warnings off standard error during some work, where it can be told to.</summary>
+    internal static void WithoutWarnings(Action work)
+    {
+        if (Loaded.Value == 0 || !NativeLibrary.TryGetExport(Loaded.Value, LogLevelVariable, out nint level))
+        {
+            work();
+            return;
+        }
+
+        int before = Marshal.ReadInt32(level);
+        Marshal.WriteInt32(level, ErrorsOnly);
+        try
+        {
+            work();
+        }
+        finally
+        {
+            Marshal.WriteInt32(level, before);
+        }
+    }
 
     /// <summary>Loads the libraries on another core, while this one does work that needs no tensors.</summary>
     internal static T LoadDuring<T>(Func<T> work)
@@ -115,7 +141,7 @@ public static partial class TorchRuntime
                 handle = NativeLibrary.Load(torchPath);
                 if (!NativeLibrary.TryLoad(bindingPath, out _))
                 {
-                    LoadWithoutMarker(bindingPath);
+                    LoadWithoutNeedlessVersions(bindingPath);
                 }
             }
         }
@@ -127,10 +153,16 @@ public static partial class TorchRuntime
     /// <summary>
     /// Loads an edited copy from memory. TorchSharp then finds it by its soname, and no file changes.
     /// </summary>
-    private static void LoadWithoutMarker(string path)
+    private static void LoadWithoutNeedlessVersions(string path)
     {
         byte[] image = File.ReadAllBytes(path);
-        int descriptor = ElfVersions.Weaken(image, MarkerVersion) ? CreateMemoryFile(Binding, CloseOnExec) : -1;
+        bool isEdited = false;
+        foreach (string version in NeedlessVersions)
+        {
+            isEdited |= ElfVersions.Weaken(image, version);
+        }
+
+        int descriptor = isEdited ? CreateMemoryFile(Binding, CloseOnExec) : -1;
         if (descriptor >= 0)
         {
             // Left open for good: the loader knows a library by its path, which a reused descriptor would repeat.

@@ -15,7 +15,7 @@ public sealed class TorchRuntimeTests
     }
 
     [LinuxFact]
-    public void WeakeningAVersionChangesOneFlagAndNothingElse()
+    public void WeakeningAVersionChangesItsFlagAndItsOneSymbol()
     {
         string[] copies = Directory.GetFiles(
             AppContext.BaseDirectory,
@@ -26,9 +26,17 @@ public sealed class TorchRuntimeTests
         byte[] image = [.. original];
         Assert.False(ElfVersions.Weaken(image, "GLIBCXX_9.9.99"));
         Assert.Equal(original, image);
-        Assert.True(ElfVersions.Weaken(image, "GLIBCXX_3.4.32"));
-        Assert.Equal(((byte)0, (byte)2), Assert.Single(original.Zip(image), pair => pair.First != pair.Second));
+        Assert.True(ElfVersions.Weaken(image, "GLIBCXX_3.4.30"));
+        Assert.Equal([1, 2], image.Where((value, place) => value != original[place]).Select(value => (int)value));
     }
+
+    [Theory]
+    [InlineData("version `GLIBCXX_3.4.26' not found", "2.28", "container")]
+    [InlineData("version `GLIBC_2.34' not found", "2.31", "container")]
+    [InlineData("version `GLIBCXX_3.4.29' not found", "2.34", "LD_LIBRARY_PATH")]
+    [InlineData("file too short", "2.36", "MLBridge again")]
+    public void AFailureToLoadGetsTheRemedyOfItsCause(string reason, string glibc, string remedy) =>
+        Assert.Contains(remedy, LibraryLoadException.Remedy(reason, Version.Parse(glibc)), StringComparison.Ordinal);
 
     [Fact]
     public void CudaIsUsedOrClearlyRefused()
