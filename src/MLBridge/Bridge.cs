@@ -58,6 +58,7 @@ public sealed partial class Bridge : IDisposable, IBridge
     /// <param name="cancellationToken">Stops the set-up or the training.</param>
     /// <exception cref="InputException">An option is out of range, or an end cannot be normalised.</exception>
     /// <exception cref="DivergenceException">Training broke down.</exception>
+    /// <exception cref="TrainingException">A module or function of yours could not be differentiated.</exception>
     public static Bridge Train(
         BridgeProblem problem,
         TrainingOptions? options = null,
@@ -68,17 +69,30 @@ public sealed partial class Bridge : IDisposable, IBridge
     {
         ArgumentNullException.ThrowIfNull(problem);
         using var cancellation = new Cancellation(cancellationToken);
-        using var trainer = ChainTrainer.Start(problem, options ?? new(), compute ?? new(), saves: false);
-        while (!trainer.Finished)
+        ChainTrainer? trainer = null;
+        Bridge Trained() => new(trainer!.ToTimeline()) { GivenOptions = options ?? new() };
+        try
         {
-            cancellationToken.ThrowIfCancellationRequested();
-            TrainingProgress done = trainer.Iterate();
-            progress?.Report(done);
-        }
+            trainer = ChainTrainer.Start(problem, options ?? new(), compute ?? new(), saves: false);
+            while (!trainer.Finished)
+            {
+                cancellationToken.ThrowIfCancellationRequested();
+                TrainingProgress done = trainer.Iterate();
+                progress?.Report(done);
+            }
 
-        var bridge = new Bridge(trainer.ToTimeline()) { GivenOptions = options ?? new() };
-        bridge.WarnOfFlaws();
-        return bridge;
+            Bridge bridge = Trained();
+            bridge.WarnOfFlaws();
+            return bridge;
+        }
+        catch (DerivativeException error)
+        {
+            throw new TrainingException(error.Message, trainer?.Iteration > 0 ? Trained() : null, error);
+        }
+        finally
+        {
+            trainer?.Dispose();
+        }
     }
 
     /// <summary>Measures the cost and the miss of the final end, with their uncertainty.</summary>

@@ -90,6 +90,12 @@ public sealed class MixtureRunTests
             return new Examination(0.3, IsClear: false) { IsWorse = isWorse };
         }
 
+        public void EnsureExamined(TrainingProgress last) => throw new NotSupportedException();
+
+        public bool ImprovesOn(SavedState earlier) => throw new NotSupportedException();
+
+        public Examination Recall(SavedState earlier, int iteration) => throw new NotSupportedException();
+
         public void Save(Dictionary<string, StateArray> arrays) { }
     }
 }

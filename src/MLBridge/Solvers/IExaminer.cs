@@ -37,6 +37,15 @@ internal interface IExaminer
     /// </param>
     Examination Examine(TrainingProgress last);
 
+    /// <summary>Examines a finished solution unless it has findings already, as all but those of format 1 do.</summary>
+    void EnsureExamined(TrainingProgress last);
+
+    /// <summary>Whether its latest findings are better than those in an earlier, examined state.</summary>
+    bool ImprovesOn(SavedState earlier);
+
+    /// <summary>Takes the findings of an earlier state for its own, since the solution has gone back to that.</summary>
+    Examination Recall(SavedState earlier, int iteration);
+
     /// <summary>Adds its findings to a state.</summary>
     void Save(Dictionary<string, StateArray> arrays);
 }

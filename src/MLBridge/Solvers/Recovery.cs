@@ -71,14 +71,19 @@ internal sealed class Recovery(Solution solution, ISolver solver)
         }
 
         Retreats++;
+        GoBack();
+        return true;
+    }
+
+    /// <summary>Gives the solution and the solver the good state, with fresh optimizers.</summary>
+    public void GoBack()
+    {
         solution.SetWeights(name => good[Prefix + name]);
         solver.Numbers = [.. good[NumbersKey].Values];
         foreach (Learner learner in solver.Learners)
         {
             learner.ForgetMoments();
         }
-
-        return true;
     }
 
     public void Save(Dictionary<string, StateArray> arrays)

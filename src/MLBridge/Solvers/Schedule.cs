@@ -85,16 +85,23 @@ internal sealed class Schedule(IEnumerable<Stage> stages)
     /// <summary>Drops all that would follow an iteration, and ends with a short fall of the learning rate.</summary>
     public void CoolDownAfter(int iteration)
     {
-        (Stage stage, int number, int done) = At(iteration);
+        (Stage stage, _, int done) = At(iteration);
         Phase coolDown = stage.Phase with
         {
             Iterations = Math.Clamp(done / 2, ShortestCoolDown, LongestCoolDown),
             LearningRate = stage.Phase.LearningRate * stage.Cooling(done + 1),
             Decay = CoolDownDecay,
         };
+        EndAfter(iteration);
+        stages.Add(stage with { Phase = coolDown });
+    }
+
+    /// <summary>Drops all that would follow an iteration.</summary>
+    public void EndAfter(int iteration)
+    {
+        (Stage stage, int number, int done) = At(iteration);
         stages.RemoveRange(number, stages.Count - number);
         stages.Add(stage with { Phase = stage.Phase with { Iterations = done + 1 } });
-        stages.Add(stage with { Phase = coolDown });
     }
 
     private static double[] RowOf(Stage stage)

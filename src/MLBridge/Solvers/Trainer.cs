@@ -25,6 +25,9 @@ internal sealed class Trainer : IDisposable
     private readonly Recovery recovery;
     private readonly Pace pace;
 
+    /// <inheritdoc cref="BestState"/>
+    private SavedState? best;
+
     /// <param name="problem">What to solve.</param>
     /// <param name="options">How.</param>
     /// <param name="compute">Where.</param>
@@ -77,6 +80,7 @@ internal sealed class Trainer : IDisposable
         else
         {
             course = Course.Restore(state);
+            best = BestState.In(state);
             Restore(state);
         }
     }
@@ -112,33 +116,34 @@ internal sealed class Trainer : IDisposable
         }
 
         recovery.EnsureStart();
-        while (!TryIterate())
+        try
         {
-            if (!recovery.TryRetreat())
-            {
-                throw new DivergenceException(History.Count + 1, Recovery.MostRetreats);
-            }
-
-            Backend.Options.Logger.LogWarning(
-                "Training diverged in iteration {Iteration}. "
-                    + "It goes back to its last good state with smaller steps ({Retreat} of {Most}).",
-                History.Count + 1,
-                recovery.Retreats,
-                Recovery.MostRetreats
-            );
+            IterateOrRetreat();
+        }
+        catch (DerivativeException)
+        {
+            recovery.GoBack();
+            throw;
         }
 
         if (Finished)
         {
             recovery.Forget();
+            best = null;
         }
 
         return History[^1];
     }
 
-    /// <summary>Adds iterations after those that are planned.</summary>
-    public void Extend(int iterations) =>
-        course.Schedule.Extend(Guard.Between(iterations, 1, 10_000_000, "iterations"));
+    /// <summary>Adds iterations to a finished run. Unless they improve on its state, it ends with that again.</summary>
+    public void Extend(int iterations)
+    {
+        Guard.Between(iterations, 1, 10_000_000, "iterations");
+        using var scope = NewDisposeScope();
+        examiner.EnsureExamined(History[^1]);
+        best = Capture();
+        course.Schedule.Extend(iterations);
+    }
 
     public SavedState Capture()
     {
@@ -147,6 +152,7 @@ internal sealed class Trainer : IDisposable
         course.Save(arrays);
         recovery.Save(arrays);
         examiner.Save(arrays);
+        BestState.Save(best, arrays);
         arrays[NumbersKey] = StateArray.Of([.. solver.Numbers]);
         foreach (Learner learner in solver.Learners)
         {
@@ -197,8 +203,51 @@ internal sealed class Trainer : IDisposable
         solver.Numbers = [.. state[NumbersKey].Values];
         foreach (Learner learner in solver.Learners)
         {
+            learner.ForgetMoments();
             learner.Moments = state[OptimizerPrefix + learner.Name].Values;
         }
+    }
+
+    private void IterateOrRetreat()
+    {
+        while (!TryIterate())
+        {
+            if (!recovery.TryRetreat())
+            {
+                SavedState kept = best ?? throw new DivergenceException(History.Count + 1, Recovery.MostRetreats);
+                course.Schedule.EndAfter(History.Count);
+                EndWith(kept, "diverged, with smaller steps too");
+                return;
+            }
+
+            Backend.Options.Logger.LogWarning(
+                "Training diverged in iteration {Iteration}. "
+                    + "It goes back to its last good state with smaller steps ({Retreat} of {Most}).",
+                History.Count + 1,
+                recovery.Retreats,
+                Recovery.MostRetreats
+            );
+        }
+    }
+
+    /// <summary>Records the last iteration with the weights, figures and findings of an earlier state.</summary>
+    private void EndWith(SavedState earlier, string cause)
+    {
+        Restore(earlier);
+        var earlierCourse = Course.Restore(earlier);
+        TrainingProgress last = earlierCourse.History[^1] with
+        {
+            Iteration = History.Count + 1,
+            PlannedIterations = PlannedIterations,
+            Phase = course.Schedule.At(History.Count).Number + 1,
+        };
+        course.StoppedEarly = earlierCourse.StoppedEarly;
+        course.Add(last);
+        Measured = examiner.Recall(earlier, last.Iteration) with { TerminalError = last.TerminalError };
+        Backend.Options.Logger.LogWarning(
+            "The added iterations {Cause}, so the run keeps the state that it had before them.",
+            cause
+        );
     }
 
     /// <summary>Does one iteration and adds it to the history; or gives false, with the weights ruined.</summary>
@@ -233,14 +282,26 @@ internal sealed class Trainer : IDisposable
 
         Measured = isMeasured ? found : null;
         Replan(result.IsMemorising, fallsShort: !found.IsClear && solver.WouldRefine(plan));
-        course.Add(
-            progress with
-            {
-                TerminalError = found.TerminalError,
-                PlannedIterations = course.Schedule.Iterations,
-            }
-        );
+        Record(progress with { TerminalError = found.TerminalError, PlannedIterations = PlannedIterations });
         return true;
+    }
+
+    /// <summary>Adds to the history. The last added iteration counts only if it beats the best state.</summary>
+    private void Record(TrainingProgress progress)
+    {
+        if (best is null || progress.Iteration < PlannedIterations)
+        {
+            course.Add(progress);
+        }
+        else if (examiner.ImprovesOn(best))
+        {
+            course.Add(progress);
+            Backend.Options.Logger.LogInformation("The added iterations did better in the checks, and are kept.");
+        }
+        else
+        {
+            EndWith(best, "did no better in the checks");
+        }
     }
 
     /// <summary>A solver without learners takes Newton steps of its own, whatever optimizer a phase names.</summary>

@@ -59,6 +59,36 @@ public sealed class ViaCommandTests : IDisposable
     }
 
     [Fact]
+    public void AddedIterationsCountOnlyOnceTheyHaveFinishedAndResumeToTheSameBits()
+    {
+        string config = Config(scratch);
+        string run = Tiny.Train(scratch, config);
+        string points = scratch.Write("points.csv", "t,q1,q2\n2.05,0.1,0.2\n");
+        Outcome Predict() => Shell.Run("predict", run, "--at", points).Succeeded();
+        string before = Predict().Out;
+
+        // Each stop adds a checkpoint, so the finished one is soon gone. The first leg has iterations 19 to 23.
+        foreach (int iteration in new[] { 19, 20, 21, 22, 25 })
+        {
+            using var extended = TrainingRun.Resume(run);
+            using var stop = new CancellationTokenSource();
+            if (extended.Finished)
+            {
+                extended.Extend(5);
+            }
+
+            Assert.Throws<OperationCanceledException>(() => extended.Train(new StopAt(iteration, stop), stop.Token));
+            Outcome predicted = Predict();
+            Assert.Contains("the state from before them", predicted.Error);
+            Assert.True(iteration > 23 || predicted.Out == before);
+        }
+
+        Shell.Run("resume", run).Succeeded();
+        Shell.Run("resume", Tiny.Train(scratch, config, "whole"), "--iterations", 5).Succeeded();
+        Assert.Equal(Tiny.LastCheckpoint(scratch["whole"]), Tiny.LastCheckpoint(run));
+    }
+
+    [Fact]
     public void TheCommandsTakeTheRunAsOne()
     {
         string run = Tiny.Train(scratch, Config(scratch));

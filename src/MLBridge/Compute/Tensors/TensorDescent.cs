@@ -28,6 +28,7 @@ internal sealed class TensorDescent : Descent
     private readonly Parameter[] parameters;
     private readonly TensorOptimizer optimizer;
     private readonly long weightCount;
+    private readonly bool hasCalls;
     private readonly bool usesThreads;
 
     public TensorDescent(TensorEngine engine, PathProgram program, IReadOnlyList<Tensor> parameters)
@@ -39,7 +40,8 @@ internal sealed class TensorDescent : Descent
         optimizer = new TensorOptimizer(engine.Backend, parameters, FirstDecay, SecondDecay, Epsilon);
         weightCount = parameters.Sum(parameter => parameter.numel());
         bool isOnProcessor = engine.Backend.Options.Device == ComputeDevice.Cpu;
-        usesThreads = weightCount >= LeastWeightsToShare && !program.HasCalls && isOnProcessor;
+        hasCalls = program.HasCalls;
+        usesThreads = weightCount >= LeastWeightsToShare && !hasCalls && isOnProcessor;
     }
 
     public override double[] Moments
@@ -148,7 +150,10 @@ internal sealed class TensorDescent : Descent
             return filled.flatten().to(summedLoss.dtype);
         }
 
-        IList<Tensor> gradients = autograd.grad([summedLoss], [.. parameters], allow_unused: true);
+        // Only a call can fail on the way back, and only a loss without calls is shared between threads.
+        Tensor?[] gradients = hasCalls
+            ? Autograd.Gradients(summedLoss, parameters, isRecorded: false)
+            : [.. autograd.grad([summedLoss], [.. parameters], allow_unused: true)];
         return [.. gradients.Zip(parameters, Flatten)];
     }
 

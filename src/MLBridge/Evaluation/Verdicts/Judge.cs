@@ -51,7 +51,7 @@ internal static class Judge
         return main.WidestNoise > (main.Check == Check.AllRows ? LargestHiddenShare : main.Allowed);
     }
 
-    private static Verdict Decide(Evidence evidence)
+    public static Verdict Decide(Evidence evidence)
     {
         if (evidence.Findings.Any(finding => finding.HasFailed))
         {

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Microsoft.Extensions.Logging;
 using MLBridge.Compute;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
@@ -26,10 +27,23 @@ internal sealed class Restoration(string run, BridgeProblem problem, TrainingOpt
         return new ChainTrainer(problem, leg => Restore(leg, state, Resume));
     }
 
+    /// <summary>A leg that is amid added iterations gives the state that those have yet to beat.</summary>
     public Timeline ToTimeline(SavedState state)
     {
-        static TrainingResult Open(Leg leg, Backend backend, LegState own) =>
-            TrainingResult.Restore(leg.Problem, own.Options, backend, own.State);
+        static TrainingResult Open(Leg leg, Backend backend, LegState own)
+        {
+            SavedState? best = BestState.In(own.State);
+            if (best is not null)
+            {
+                backend.Options.Logger.LogWarning(
+                    "Training has not finished its added iterations, so this is the state from before them. "
+                        + "'resume' completes them."
+                );
+            }
+
+            return TrainingResult.Restore(leg.Problem, own.Options, backend, best ?? own.State);
+        }
+
         return new Timeline(problem, problem.Legs.Select(leg => Restore(leg, state, Open)));
     }
 
