@@ -40,13 +40,15 @@ public sealed class BridgeReport
     public void LogTo(string run)
     {
         ArgumentNullException.ThrowIfNull(run);
-        string folder = RunFolder.Open(run).EventsPath;
-        if (!Directory.Exists(folder) || !chain.Legs.All(leg => leg.Report.Training.Finished))
+        RunFolder opened = RunFolder.Open(run);
+        string folder = opened.EventsPath;
+        int iteration = chain.Timeline.History.Count;
+        bool hasGoneOn = opened.Checkpoints.List().Any(file => CheckpointFolder.Iteration(file) > iteration);
+        if (!Directory.Exists(folder) || hasGoneOn || !chain.Legs.All(leg => leg.Report.Training.Finished))
         {
             return;
         }
 
-        int iteration = chain.Timeline.History.Count;
         double converged = chain.Timeline.Assessment.Verdict == Verdict.Converged ? 1 : 0;
         using var events = EventFile.ForReport(folder, iteration);
         IEnumerable<(string, double)> figures = Numbers.Select(number => ("report/" + number.Key, number.Value));

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import time
+import urllib.parse
 import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -94,10 +95,36 @@ def test_resuming_and_evaluating_again_log_nothing_twice() -> None:
     assert {("pictures/density", 14), ("report/cost", 14)} <= set(logged)
 
 
+@pytest.mark.filterwarnings("ignore::mlbridge.BridgeWarning")
+@pytest.mark.parametrize("fast", ["true", "false"])
+def test_a_running_server_shows_each_new_report(fast: str) -> None:
+    brief = {"phases": [{"iterations": 2, "updates": 2}], "paths": 256}
+    bridge = mlbridge.train(dynamics={"sigma": 0.8}, horizon=0.6, dimension=2, training=brief, **PLANE)
+    costs: list[float] = []
+    with serve(bridge.folder, fast) as address:
+        for seed in range(2):
+            costs.append(float(np.float32(bridge.evaluate(paths=200, seed=seed)["cost"])))
+            shown = None
+            deadline = time.monotonic() + 60
+            while shown != costs[-1] and time.monotonic() < deadline:
+                time.sleep(0.3)
+                shown = last_value(address, "report/cost")
+            assert shown == costs[-1]
+    assert costs[0] != costs[1]
+
+
+def last_value(address: str, tag: str) -> float | None:
+    request = {"plugin": "scalars", "tag": tag}
+    query = urllib.parse.urlencode({"requests": json.dumps([request])})
+    (answer,) = fetch(urllib.request.Request(f"{address}data/plugin/timeseries/timeSeries?{query}"))
+    curves = list(answer.get("runToSeries", {}).values())
+    return float(np.float32(curves[0][-1]["value"])) if curves else None
+
+
 @contextmanager
 def serve(folder: Path, fast: str) -> Iterator[str]:
     """Starts TensorBoard on a free port of the loopback address."""
-    options = [f"--logdir={folder}", "--host=127.0.0.1", "--port=0", f"--load_fast={fast}"]
+    options = [f"--logdir={folder}", "--host=127.0.0.1", "--port=0", f"--load_fast={fast}", "--reload_interval=1"]
     command = [sys.executable, "-m", "tensorboard.main", *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
@@ -108,7 +135,10 @@ def serve(folder: Path, fast: str) -> Iterator[str]:
 
 
 def post(address: str, query: dict[str, Any]) -> Any:
+    return fetch(urllib.request.Request(address, json.dumps(query).encode(), {"Content-Type": "application/json"}))
+
+
+def fetch(request: urllib.request.Request) -> Any:
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    request = urllib.request.Request(address, json.dumps(query).encode(), {"Content-Type": "application/json"})
     with direct.open(request, timeout=60) as answer:
         return json.load(answer)

@@ -29,25 +29,34 @@ internal sealed class EventFile : IDisposable
     /// TensorBoard forgets what earlier files say from this step on, so a resumed curve does not double back.
     /// </param>
     public EventFile(string folder, long firstStep)
-        : this(NextPath(folder, FormattableString.Invariant($"{Environment.ProcessId}.0")), FileMode.CreateNew)
+        : this(NextPath(folder, FormattableString.Invariant($"{Environment.ProcessId}.0")))
     {
         // Also in a run's first file, because TensorBoard ignores the first start that it sees.
         var start = new SessionLog { Status = SessionLog.Types.SessionStatus.Start };
         Write(new Event { Step = firstStep, SessionLog = start });
     }
 
-    private EventFile(string path, FileMode mode)
+    private EventFile(string path)
     {
-        stream = new FileStream(path, mode, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0);
+        stream = new FileStream(path, FileMode.CreateNew, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0);
         Write(new Event { FileVersion = "brain.Event:2" });
     }
 
-    /// <summary>A file for the report on a step. It takes the place of any earlier report on that step.</summary>
+    /// <summary>
+    /// A file for the report on a step. It takes the place of any earlier report on that step, but under a new name,
+    /// since a running TensorBoard never reads a file again. The earlier file is emptied and not deleted, since
+    /// TensorBoard's Python loader would wait for it for ever.
+    /// </summary>
     public static EventFile ForReport(string folder, long step)
     {
         string ending = FormattableString.Invariant($"report.{step}");
-        string? earlier = Directory.EnumerateFiles(folder, $"{Prefix}*.{ending}").FirstOrDefault();
-        return new EventFile(earlier ?? NextPath(folder, ending), FileMode.Create);
+        string path = NextPath(folder, ending);
+        foreach (string earlier in Directory.GetFiles(folder, $"{Prefix}*.{ending}"))
+        {
+            new FileStream(earlier, FileMode.Truncate, FileAccess.Write, FileShare.ReadWrite).Dispose();
+        }
+
+        return new EventFile(path);
     }
 
     /// <summary>The settings by which the HParams view compares runs.</summary>
