@@ -47,6 +47,11 @@ internal sealed class Session(string[] words, ParseResult parsed, Terminal termi
             return;
         }
 
+        if (parsed.CommandResult.Command is Verb { Verbatim: { } verbatim } && Get(verbatim))
+        {
+            table = new NumberTable(table.Columns, table.Rows) { Ids = table.Ids, IsVerbatim = true };
+        }
+
         if (path is null or "-")
         {
             table.Write(Out);

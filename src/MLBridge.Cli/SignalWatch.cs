@@ -8,6 +8,9 @@ namespace MLBridge.Cli;
 /// </summary>
 internal sealed partial class SignalWatch : IDisposable
 {
+    /// <summary>Names a file whose appearance counts as Ctrl-C, for a parent that cannot send a signal.</summary>
+    private const string StopFileVariable = "MLBRIDGE_STOP_FILE";
+
     /// <summary>One press can arrive twice, from the terminal and from a wrapper such as 'dotnet run'.</summary>
     private const int EchoMilliseconds = 500;
 
@@ -21,6 +24,9 @@ internal sealed partial class SignalWatch : IDisposable
 
     /// <summary>How long a stalled disk or a full pipe may hold up the end.</summary>
     private static readonly TimeSpan TidyingLimit = TimeSpan.FromSeconds(1);
+
+    /// <summary>Short against <see cref="Grace"/>, and long enough to cost nothing.</summary>
+    private static readonly TimeSpan StopFileInterval = TimeSpan.FromSeconds(0.1);
 
     private readonly CancellationTokenSource stop = new();
     private readonly PosixSignalRegistration[] registrations;
@@ -37,6 +43,10 @@ internal sealed partial class SignalWatch : IDisposable
             ? [PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP]
             : [PosixSignal.SIGINT, PosixSignal.SIGTERM];
         registrations = Array.ConvertAll(signals, signal => PosixSignalRegistration.Create(signal, Handle));
+        if (Environment.GetEnvironmentVariable(StopFileVariable) is [_, ..] stopFile)
+        {
+            Later(TimeSpan.Zero, () => StopWithFile(stopFile));
+        }
     }
 
     public CancellationToken Token => stop.Token;
@@ -113,6 +123,29 @@ internal sealed partial class SignalWatch : IDisposable
             // Windows ends the process as soon as this handler returns.
             Thread.Sleep(Timeout.Infinite);
         }
+    }
+
+    private void StopWithFile(string path)
+    {
+        while (!File.Exists(path))
+        {
+            Thread.Sleep(StopFileInterval);
+        }
+
+        // A console's Ctrl-C may have come first.
+        if (Interlocked.CompareExchange(ref firstAt, Environment.TickCount64, 0) != 0)
+        {
+            return;
+        }
+
+        if (Saves)
+        {
+            Stop();
+            return;
+        }
+
+        Tidy(Failure.Interrupted);
+        ExitAtOnce(Failure.Interrupted);
     }
 
     private void Stop()

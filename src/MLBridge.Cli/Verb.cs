@@ -13,6 +13,9 @@ internal abstract class Verb(string name, string description, string example) : 
     /// <summary>Whether every rank of an MPI job runs it. If not, rank 0 runs it alone.</summary>
     public virtual bool IsSpread => false;
 
+    /// <summary>The option for <see cref="NumberTable.IsVerbatim"/>, if it writes a table.</summary>
+    public Option<bool>? Verbatim { get; private set; }
+
     public abstract void Run(Session session);
 
     /// <summary>Adds a required word, such as the path of a file.</summary>
@@ -44,8 +47,15 @@ internal abstract class Verb(string name, string description, string example) : 
         return option;
     }
 
-    protected Option<string?> AddTableOutput() =>
-        AddOption<string?>("--out", "FILE", "Write the table to a .csv, .csv.gz, .npy, .npz or .xlsx file.");
+    protected Option<string?> AddTableOutput()
+    {
+        Verbatim = AddOption<bool>(
+            "--verbatim",
+            null,
+            "In CSV, give names and ids exactly as they are, in quotes: for a program, and not a spreadsheet."
+        );
+        return AddOption<string?>("--out", "FILE", "Write the table to a .csv, .csv.gz, .npy, .npz or .xlsx file.");
+    }
 
     /// <summary>Adds the options that say how to compute.</summary>
     protected ComputeFlags AddCompute(bool seed = true, bool arithmetic = true) => new(this, seed, arithmetic);

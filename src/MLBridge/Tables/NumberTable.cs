@@ -38,6 +38,12 @@ public sealed class NumberTable
         }
     }
 
+    /// <summary>
+    /// Whether CSV gives every name and id exactly as it is, in quotes, for a program to read. By default it is made
+    /// safe for spreadsheets and terminals, as by an apostrophe before a formula.
+    /// </summary>
+    public bool IsVerbatim { get; init; }
+
     /// <summary>Reads some columns of a text, NumPy or Excel file, whose format is told by its content.</summary>
     /// <param name="path">The file.</param>
     /// <param name="columns">Their names, in any case and order. A file without names must have just these.</param>
@@ -84,7 +90,7 @@ public sealed class NumberTable
         ArgumentNullException.ThrowIfNull(path);
 
         // To the writer, a lone dash means standard output.
-        TableWriter.Write(path == "-" ? "./-" : path, TextWriter.Null, [.. Columns], Rows, Ids);
+        TableWriter.Write(path == "-" ? "./-" : path, TextWriter.Null, [.. Columns], Rows, Ids, IsVerbatim);
     }
 
     /// <summary>Writes CSV, with the digits that read back exactly.</summary>
@@ -92,7 +98,7 @@ public sealed class NumberTable
     public void Write(TextWriter writer)
     {
         ArgumentNullException.ThrowIfNull(writer);
-        TableWriter.Write(null, writer, [.. Columns], Rows, Ids);
+        TableWriter.Write(null, writer, [.. Columns], Rows, Ids, IsVerbatim);
     }
 
     internal static NumberTable Of(IReadOnlyList<string> columns, IReadOnlyList<double[]> rows)

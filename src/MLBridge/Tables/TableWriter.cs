@@ -23,13 +23,21 @@ internal static class TableWriter
     /// <exception cref="InputException">
     /// A value is NaN, or the extension is another format's. Nothing is written.
     /// </exception>
-    public static void Write(string? path, TextWriter stdout, string[] columns, double[,] rows, TextColumn? ids = null)
+    public static void Write(
+        string? path,
+        TextWriter stdout,
+        string[] columns,
+        double[,] rows,
+        TextColumn? ids = null,
+        bool isVerbatim = false
+    )
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(columns.Length, rows.GetLength(1));
         RequireNumbers(columns, rows);
+        Func<string, string> asCell = isVerbatim ? Quoted : UserText.AsCell;
         if (path is null or "-")
         {
-            WriteCsv(stdout, columns, rows, ids);
+            WriteCsv(stdout, columns, rows, ids, asCell);
             return;
         }
 
@@ -53,10 +61,12 @@ internal static class TableWriter
             ".NPY" => stream => Npy.Write(stream, rows),
             ".NPZ" => stream => Npz.Write(stream, rows),
             ".XLSX" => stream => WorkbookWriter.Write(stream, columns, rows, ids),
-            _ => stream => WriteCsv(new StreamWriter(stream), columns, rows, ids),
+            _ => stream => WriteCsv(new StreamWriter(stream), columns, rows, ids, asCell),
         };
         OutputFile.Write(path, packed ? stream => Pack(stream, write) : write);
     }
+
+    private static string Quoted(string text) => $"\"{text.Replace("\"", "\"\"")}\"";
 
     private static void Pack(Stream stream, Action<Stream> write)
     {
@@ -93,18 +103,24 @@ internal static class TableWriter
         );
     }
 
-    private static void WriteCsv(TextWriter writer, string[] columns, double[,] rows, TextColumn? ids)
+    private static void WriteCsv(
+        TextWriter writer,
+        string[] columns,
+        double[,] rows,
+        TextColumn? ids,
+        Func<string, string> asCell
+    )
     {
         // The console flushes at every write, so text goes out in large pieces.
         const int Piece = 1 << 15;
         string[] header = ids is null ? columns : [ids.Name, .. columns];
-        var text = new StringBuilder(2 * Piece).AppendJoin(',', header.Select(UserText.AsCell)).Append('\n');
+        var text = new StringBuilder(2 * Piece).AppendJoin(',', header.Select(asCell)).Append('\n');
         int written = 0;
         foreach (double value in rows)
         {
             if (ids is not null && written % columns.Length == 0)
             {
-                text.Append(UserText.AsCell(ids.Cells[written / columns.Length])).Append(',');
+                text.Append(asCell(ids.Cells[written / columns.Length])).Append(',');
             }
 
             text.Append(CultureInfo.InvariantCulture, $"{value:R}")

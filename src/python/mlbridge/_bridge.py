@@ -4,7 +4,7 @@ import itertools
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
@@ -25,6 +25,8 @@ class Bridge(Source):
 
     Further keywords of a method are options of its command, such as ``seed=3`` for ``--seed 3``.
     """
+
+    _carries_ids = True
 
     def __init__(self, folder: FilePath) -> None:
         self.folder = Path(folder).expanduser().absolute()
@@ -89,12 +91,13 @@ class Bridge(Source):
             return self._states(starts, count, frames, options)
 
         table = self._table("sample", {"count": count, "frames": frames, "names": True, **options}, "from", starts)
+        columns = [name for name in table if name != _data.ROW_ID]
         counters = (count is not None) + 2 * (frames is not None)
-        return _data.like(starts, table, annotations=list(table)[:counters])
+        return _data.like(starts, table, each=(count or 1) * (frames or 1), annotations=columns[:counters])
 
     def sample_weighted(self, count: int | None = None, **options: Any) -> Table:
         """Final states with the importance ``weight`` that makes averages over the final end exact."""
-        return Table.parse(self._ask("sample", flags(weights=True, count=count, **options)))
+        return Table.parse_verbatim(self._ask("sample", flags(weights=True, verbatim=True, count=count, **options)))
 
     @overload
     def fates(self, starts: Labelled, labels: str, **options: Any) -> Labelled: ...
@@ -111,10 +114,10 @@ class Bridge(Source):
     def _words(self, folder: Path) -> list[str]:
         return [str(self.folder)]
 
-    def _layout(self, key: Literal["obsm", "id"]) -> str | None:
+    def _matrix(self) -> Mapping[str, Any]:
         path = self.folder / "columns.json"
-        value = json.loads(path.read_text(encoding="utf-8")).get(key) if path.is_file() else None
-        return value if isinstance(value, str) else None
+        layout = json.loads(path.read_text(encoding="utf-8")) if path.is_file() else {}
+        return {key: layout.get(key) for key in ("obsm", "layer")}
 
 
 def train(

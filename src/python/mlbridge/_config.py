@@ -60,7 +60,7 @@ def _plain(value: Any, key: str, folder: Path, section: Mapping[str, Any]) -> An
 
     parents, _, last = key.rpartition(".")
     if last in _TABLES and value is not None and not parents.endswith(("constants", "where")):
-        return str(_data.write(value, folder / parents, obsm=section.get("obsm"), ids=section.get("id")))
+        return str(_data.write(value, folder / parents, section))
     if isinstance(value, list | tuple | range):
         return [_plain(item, f"{key}.{index}", folder, {}) for index, item in enumerate(value)]
     return value

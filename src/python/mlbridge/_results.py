@@ -27,6 +27,12 @@ class Table(dict[str, NDArray[Any]]):
         columns = zip(header, zip(*rows, strict=True) if rows else [()] * len(header), strict=True)
         return cls({name: np.array(cells, dtype=str) if name in labels else _column(cells) for name, cells in columns})
 
+    @classmethod
+    def parse_verbatim(cls, text: str) -> "Table":
+        """Reads CSV that was written with ``--verbatim``, where text is what stands in quotes."""
+        header, *rows = csv.reader(io.StringIO(text, newline=""), quoting=csv.QUOTE_NONNUMERIC)
+        return cls({name: np.array([row[place] for row in rows]) for place, name in enumerate(header)})
+
     def vector(self, name: str) -> Array:
         """The components of a vector such as ``q`` or ``grad_u``, with a row for each point."""
         parts = [column for key, column in self.items() if re.fullmatch(rf"{re.escape(name)}\d*", key)]

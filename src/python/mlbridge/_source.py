@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,9 @@ from ._results import Array, Table
 
 class Source(ABC):
     """A run or a config. Points have a row each: the position, and with inertia then the momentum."""
+
+    _carries_ids = False
+    """Whether its commands take ``--id``."""
 
     @overload
     def density(self, at: Labelled, time: ArrayLike | None = ..., **options: Any) -> Labelled: ...
@@ -43,34 +46,33 @@ class Source(ABC):
 
     def sample_work(self, count: int | None = None, **options: Any) -> Table:
         """The last state, the ``work`` and the ``heat`` of each of some paths."""
-        return Table.parse(self._ask("sample", flags(work=True, count=count, **options)))
+        return Table.parse_verbatim(self._ask("sample", flags(work=True, verbatim=True, count=count, **options)))
 
     @abstractmethod
     def _words(self, folder: Path) -> list[str]:
         """What names this source in a command. Any files that it needs go into a folder."""
 
-    def _layout(self, key: Literal["obsm", "id"]) -> str | None:
-        """What the source's own tables were read by."""
-        return None
+    def _matrix(self) -> Mapping[str, Any]:
+        """The ``obsm`` or ``layer`` that the source's own tables were read from."""
+        return {}
 
     def _ask(self, command: str, words: list[str], tables: Mapping[str, tuple[Any, Any]] | None = None) -> str:
         """Gives a command's output. Each table is an option's rows, with any times to add to them."""
         with _data.scratch() as folder:
             files = {
-                option: _data.write(rows, folder / option, time=time, obsm=self._layout("obsm"))
+                option: _data.write(rows, folder / option, self._matrix(), time=time, numbered=True)
                 for option, (rows, time) in (tables or {}).items()
             }
             return run([command, *self._words(folder), *flags(**files), *words], scratch=folder).checked()
 
     def _table(self, command: str, options: Mapping[str, Any], option: str, rows: Rows, time: Any = None) -> Table:
-        """A command's results for the rows of an option. Rows that have names keep them, and need no ids."""
-        label = options.get("id") or self._layout("id") or ""
+        """A command's results for the rows of an option. Rows that have names of their own go by their numbers."""
         if _data.is_labelled(rows) and "where" in options:
             raise InputError("`where` chooses from a file. Choose the rows of this object in Python.")
-        table = Table.parse(self._ask(command, flags(**options), {option: (rows, time)}), labels=[label])
-        if _data.is_labelled(rows):
-            table.pop(label, None)
-        return table
+        if self._carries_ids and _data.has_named_columns(rows):
+            rows = _data.without_column(rows, options.get("id"))
+            options = {**options, "id": _data.ROW_ID}
+        return Table.parse_verbatim(self._ask(command, flags(verbatim=True, **options), {option: (rows, time)}))
 
     def _at_points(self, command: str, at: Rows, time: ArrayLike | None, options: Mapping[str, Any]) -> Any:
         return _data.like(at, self._table(command, options, "at", at, time))

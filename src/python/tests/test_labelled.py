@@ -1,5 +1,6 @@
 """Data frames and AnnData objects, in and out."""
 
+from collections.abc import Callable
 from typing import Any
 
 import anndata
@@ -56,3 +57,70 @@ def test_anndata_comes_back_with_its_annotations(cells: Any, obsm: str | None) -
     forces = bridge.predict(early, time=3.5)
     assert forces.obs_names.equals(early.obs_names)
     assert set(forces.to_df()["t"]) == {3.5}
+
+
+@pytest.fixture(scope="module")
+def drifting(cells: Any) -> mlbridge.Bridge:
+    """Each cell moves by 3 in Sox2, with little noise."""
+    return mlbridge.train(dynamics={"sigma": 0.05}, snapshots={"table": cells, "time": "day"})
+
+
+@pytest.mark.parametrize("row", [0, 3])
+def test_a_row_of_missing_values_is_refused_by_its_name(
+    cells: Any, drifting: mlbridge.Bridge, traps: dict[str, Any], row: int
+) -> None:
+    rows = cells[["Sox2", "Pax6"]].iloc[:30].copy()
+    rows.iloc[row] = None
+    calls: list[Callable[[], object]] = [
+        lambda: drifting.sample(rows, count=30),
+        lambda: drifting.fates(rows, labels="kind"),
+        lambda: drifting.predict(rows, time=3),
+        lambda: drifting.density(rows, time=3),
+        lambda: drifting.value(rows, time=3),
+        lambda: mlbridge.System(traps).reference(rows, time=0.1),
+        lambda: mlbridge.train(traps, initial=rows),
+    ]
+    for call in calls:
+        with pytest.raises(mlbridge.InputError, match=f"the row '000{row}', at position {row}"):
+            call()
+
+
+def test_a_first_row_with_a_label_alone_is_not_passed_over(cells: Any, drifting: mlbridge.Bridge) -> None:
+    rows = cells[["kind", "Sox2", "Pax6"]].iloc[:10].copy()
+    rows.iloc[0, 1:] = None
+    with pytest.raises(mlbridge.InputError):
+        drifting.sample(rows, count=10)
+
+
+def test_no_label_costs_a_row_its_paths(cells: Any, drifting: mlbridge.Bridge) -> None:
+    rows = cells[["kind", "Sox2", "Pax6"]].iloc[:5].assign(kind=["# 1", "a", "% b", "c", "Total"])
+    rows["Pax6"] = np.array([-0.6, 0.3, 0, -0.3, 0.6], dtype=np.float32)
+
+    paths = drifting.sample(rows, count=4, frames=2)
+    starts = paths[paths["day"] == 2]
+    assert starts.index.equals(rows.index.repeat(4))
+    np.testing.assert_allclose(starts["Pax6"], rows["Pax6"].repeat(4), atol=1e-5)
+    assert rows["Pax6"].dtype == np.float32
+
+
+@pytest.mark.parametrize("ids", [["=A1", "'x", "'=A1", "-b", "NA", 'a,"b"', "a\u200cb"], ["007", "1.10", "1.1"]])
+def test_ids_come_back_as_their_text(cells: Any, drifting: mlbridge.Bridge, ids: list[str]) -> None:
+    rows = cells[["Sox2", "Pax6", "day"]].iloc[: len(ids)].assign(Name=ids)
+    rows.to_csv("named.csv", index=False)
+    assert list(drifting.predict("named.csv", id="name")["Name"]) == ids
+    assert list(drifting.predict(rows.set_index("Name")).index) == ids
+    assert "Name" not in drifting.predict(rows, id="name")
+
+
+def test_a_layer_is_read_in_place_of_x(cells: Any) -> None:
+    rows = cells[["Sox2", "Pax6"]].to_numpy()
+    data = anndata.AnnData(rows, obs=cells[["day"]], layers={"negative": sparse.csr_matrix(-rows)})
+    data.var_names = ["-Sox2", "Pax6"]
+    bridge = mlbridge.train(dynamics={"sigma": 0.1}, snapshots={"table": data, "time": "day", "layer": "negative"})
+
+    paths = bridge.sample(data[:300:10], frames=2)
+    assert list(paths.var_names) == ["-Sox2", "Pax6"]
+    np.testing.assert_allclose(paths.X[::2], -rows[:300:10], atol=1e-5)
+    assert abs(paths.X[1::2, 0].mean() + 5) < 0.3
+    with pytest.raises(mlbridge.InputError, match=r"no layers\['negative'\]. It has none"):
+        bridge.sample(anndata.AnnData(rows))

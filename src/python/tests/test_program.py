@@ -1,9 +1,11 @@
 """Errors, Ctrl-C, and a program that is missing."""
 
+import _thread
 import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -57,3 +59,32 @@ def test_ctrl_c_saves_the_run(traps: dict[str, Any]) -> None:
         mlbridge.train(traps, training=endless, out="stopped", progress=interrupt)
     with pytest.warns(mlbridge.BridgeWarning, match="has not finished"):
         assert mlbridge.load("stopped").sample(count=3).shape == (3, 1)
+
+
+def test_a_notebooks_interrupt_on_windows_saves_the_run(monkeypatch: pytest.MonkeyPatch, traps: dict[str, Any]) -> None:
+    """There Jupyter sends no signal: another thread sets a flag, which ends no wait."""
+    monkeypatch.setattr("mlbridge._process._ON_WINDOWS", True)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    interrupt = threading.Timer(0.2, _thread.interrupt_main)
+
+    def hear(line: str) -> None:
+        if line.startswith("iteration") and interrupt.ident is None:
+            interrupt.start()
+
+    endless = {"phases": [{"iterations": 100_000, "updates": 2}], "paths": 256}
+    with pytest.raises(KeyboardInterrupt, match="stopped and saved after iteration"):
+        mlbridge.train(traps, training=endless, out="interrupted", progress=hear)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        (r'"C:\Program Files\mlbridge.exe"', [r"C:\Program Files\mlbridge.exe"]),
+        (r'dotnet "C:\My Tools\#1\Cli.dll"', ["dotnet", r"C:\My Tools\#1\Cli.dll"]),
+        (r"dotnet \\host\O'Neil\Cli.dll", ["dotnet", r"\\host\O'Neil\Cli.dll"]),
+    ],
+)
+def test_a_command_is_split_as_windows_does(monkeypatch: pytest.MonkeyPatch, given: str, words: list[str]) -> None:
+    monkeypatch.setattr("mlbridge._process._ON_WINDOWS", True)
+    monkeypatch.setenv("MLBRIDGE", given)
+    assert mlbridge._process._command() == words
