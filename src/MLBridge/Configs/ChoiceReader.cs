@@ -10,7 +10,7 @@ internal static class ChoiceReader
 {
     public static TableChoice Read(Section section)
     {
-        string[] parts = Array.FindAll(["sheet", "array", "obsm"], key => section[key] is not null);
+        string[] parts = Array.FindAll(["sheet", "array", "obsm", "layer"], key => section[key] is not null);
         if (parts is [var first, var second, ..])
         {
             throw section
@@ -21,7 +21,8 @@ internal static class ChoiceReader
         string? Text(string key) => section[key] is { } node ? ValueReader.Text(node, section.FullKey(key)) : null;
         return new TableChoice
         {
-            Part = parts.Select(Text).SingleOrDefault(),
+            Part = Text("sheet") ?? Text("array") ?? Text("obsm"),
+            Layer = Text("layer"),
             Id = Text("id"),
             Weight = Text("weight"),
             Columns = section["columns"] is { } columns ? Columns(columns, section.FullKey("columns")) : null,

@@ -61,7 +61,7 @@ internal sealed partial class Config
     /// <summary>Each end's own choice of rows and columns. A file that serves several is read once.</summary>
     private List<SampleSelection> Select(List<Section> sections, int? dimension)
     {
-        var tables = new Dictionary<(string File, string? Part), Table>();
+        var tables = new Dictionary<(string File, string? Part, string? Layer), Table>();
         var selections = new List<SampleSelection>();
         foreach (Section section in sections)
         {
@@ -69,10 +69,10 @@ internal sealed partial class Config
             TableChoice choice = ChoiceReader.Read(section);
             sampleFiles[section.Name] = file;
             choices[section.Name] = choice;
-            if (!tables.TryGetValue((file, choice.Part), out Table? table))
+            if (!tables.TryGetValue((file, choice.Part, choice.Layer), out Table? table))
             {
-                table = At(section, "samples", () => Table.Read(file, choice.Part));
-                tables[(file, choice.Part)] = table;
+                table = At(section, "samples", () => Table.Read(file, choice.Part, choice.Layer));
+                tables[(file, choice.Part, choice.Layer)] = table;
             }
 
             // Without names to go by, the number of columns at another end is the best guide.

@@ -26,7 +26,7 @@ internal sealed partial class Config
         string timeColumn = ValueReader.Text(section.Require("time"), "snapshots.time");
         TableChoice choice = ChoiceReader.Read(section) with { Time = timeColumn };
         SampleSelection all = At(section, "table", () =>
-            SampleSelection.Of(Table.Read(file, choice.Part), choice, width)
+            SampleSelection.Of(Table.Read(file, choice.Part, choice.Layer), choice, width)
         );
         Snapshot[] snapshots = At(section, "time", () => Snapshot.Split(all));
         Snapshot[] unseen = ReadLeaveOut(section, snapshots);

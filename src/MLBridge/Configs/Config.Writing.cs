@@ -93,6 +93,7 @@ internal sealed partial class Config
             ("columns", choice.Columns),
             ("where", where),
             (partKey, choice.Part),
+            ("layer", choice.Layer),
             ("id", choice.Id),
             ("weight", choice.Weight),
         ];

@@ -49,6 +49,7 @@ internal static class ConfigKeys
         "sheet",
         "array",
         "obsm",
+        "layer",
         "id",
         "weight",
         "components",

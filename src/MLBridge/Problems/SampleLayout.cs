@@ -9,6 +9,9 @@ internal sealed record SampleLayout
     /// <summary>The entry of an AnnData file's <c>obsm</c> that held them.</summary>
     public string? Obsm { get; init; }
 
+    /// <summary>The layer of an AnnData file that held them.</summary>
+    public string? Layer { get; init; }
+
     /// <summary>The column that names the rows.</summary>
     public string? Id { get; init; }
 

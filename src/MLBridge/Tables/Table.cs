@@ -51,36 +51,49 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
     /// <summary>Gives the cells of a column as they were written, if the format has text.</summary>
     public Func<int, IEnumerable<string>>? TextSource { private get; init; }
 
+    /// <summary>Gives the cells in place of the values, if the format leaves them in the file.</summary>
+    public IStoredCells? Stored { private get; init; }
+
     /// <summary>What the reader has to say of lines that it took or passed over.</summary>
     public IReadOnlyList<TableNote> Notes { get; init; } = [];
 
     /// <summary>Reads a file, whose format is told by its content.</summary>
     /// <param name="path">The file.</param>
     /// <param name="part">The sheet of a workbook, the array of an archive, or the entry of AnnData's obsm.</param>
+    /// <param name="layer">The layer of AnnData.</param>
     /// <exception cref="InputException">It is missing, too large, or holds no table.</exception>
-    public static Table Read(string path, string? part = null)
+    public static Table Read(string path, string? part = null, string? layer = null)
     {
-        (Table? array, ArraySegment<byte> bytes) = part is null
-            ? ArrayOrBytes(path)
-            : (null, InputFile.Read(path, InputLimits.TableBytes));
-        return array ?? Parse(bytes, path, part);
+        (Table? opened, ArraySegment<byte> bytes) = TableOrBytes(
+            path,
+            part,
+            layer,
+            mayBeArray: (part ?? layer) is null
+        );
+        return opened ?? Parse(bytes, path, part, layer);
     }
 
-    /// <summary>Reads a file, and if it is AnnData, from a given entry of its obsm.</summary>
-    public static Table ReadWithAnyObsm(string path, string? obsm)
+    /// <summary>Reads a file, and if it is AnnData, from any given entry of its obsm or layer.</summary>
+    public static Table ReadWithAnyMatrix(string path, string? obsm, string? layer)
     {
-        (Table? array, ArraySegment<byte> bytes) = ArrayOrBytes(path);
+        (Table? opened, ArraySegment<byte> bytes) = TableOrBytes(path, obsm, layer, mayBeArray: true);
         bytes = Unpacked(bytes, path);
-        return array ?? Parse(bytes, path, bytes.AsSpan().StartsWith(AnnData.Magic) ? obsm : null);
+        return opened
+            ?? (bytes.AsSpan().StartsWith(HdfFile.Magic) ? Parse(bytes, path, obsm, layer) : Parse(bytes, path));
     }
 
     /// <summary>Reads bytes as if they were the file at a path.</summary>
-    public static Table Parse(ArraySegment<byte> bytes, string path, string? part = null)
+    public static Table Parse(ArraySegment<byte> bytes, string path, string? part = null, string? layer = null)
     {
         bytes = Unpacked(bytes, path);
-        if (bytes.AsSpan().StartsWith(AnnData.Magic))
+        if (bytes.AsSpan().StartsWith(HdfFile.Magic))
         {
-            return AnnData.Parse(bytes, path, part);
+            return AnnData.Open(new HdfFile(path, bytes), part, layer);
+        }
+
+        if (layer is not null)
+        {
+            throw UserText.Error(path, "it is not AnnData, and so has no layers. Remove 'layer'.");
         }
 
         if (bytes.AsSpan().StartsWith(Archive.Magic))
@@ -129,7 +142,7 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
     /// <summary>The number by which an editor or a spreadsheet shows a row. An array's rows count from 1.</summary>
     public int RowNumber(int row) => Lines?[row] ?? row + 1;
 
-    public double At(int row, int column) => values[row, column];
+    public double At(int row, int column) => Stored?.At(row, column) ?? values[row, column];
 
     public IEnumerable<double> Numbers(int column) => Enumerable.Range(0, rows).Select(row => At(row, column));
 
@@ -177,16 +190,16 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
     )
     {
         bool hasAllRows = rows == values.GetLength(0) && (chosenRows is null || IsEvery(chosenRows, rows));
-        double[,] taken =
-            hasAllRows && IsEvery(chosen, Width) ? values : new double[chosenRows?.Length ?? rows, chosen.Length];
+        double[,] taken = Stored?.Read(chosenRows ?? [.. Enumerable.Range(0, rows)], chosen)
+            ?? (hasAllRows && IsEvery(chosen, Width) ? values : new double[chosenRows?.Length ?? rows, chosen.Length]);
         for (int i = 0; i < taken.GetLength(0); i++)
         {
             int row = chosenRows?[i] ?? i;
-            ReadOnlySpan<double> cells = values.Row(row);
+            ReadOnlySpan<double> cells = Stored is null ? values.Row(row) : [];
             Span<double> copy = taken.Row(i);
             for (int j = 0; j < chosen.Length; j++)
             {
-                double cell = cells[chosen[j]];
+                double cell = Stored is null ? cells[chosen[j]] : copy[j];
                 copy[j] = double.IsFinite(cell) ? cell : throw NotFinite(row, chosen[j], names, remedy);
             }
         }
@@ -195,13 +208,23 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
         return taken;
     }
 
-    /// <summary>A plain .npy file is decoded as it is read, which halves the memory and the time.</summary>
-    private static (Table? Array, ArraySegment<byte> Bytes) ArrayOrBytes(string path) =>
-        InputFile.Open<(Table?, ArraySegment<byte>)>(path, file =>
-            file is { CanSeek: true, Length: <= InputLimits.TableBytes } && Npy.IsIn(file)
-                ? (Npy.Read(file, path), ArraySegment<byte>.Empty)
-                : (null, InputFile.ReadToEnd(file, path, InputLimits.TableBytes))
-        );
+    /// <summary>
+    /// AnnData stays in its file. A plain .npy file is decoded as it is read, which halves the memory and the time.
+    /// </summary>
+    private static (Table? Table, ArraySegment<byte> Bytes) TableOrBytes(
+        string path,
+        string? obsm,
+        string? layer,
+        bool mayBeArray
+    ) => InputFile.Open<(Table?, ArraySegment<byte>)>(path, file => file switch
+            {
+                _ when HdfFile.IsIn(file) => (AnnData.Open(new HdfFile(path), obsm, layer), ArraySegment<byte>.Empty),
+                { CanSeek: true, Length: <= InputLimits.TableBytes } when mayBeArray && Npy.IsIn(file) => (
+                    Npy.Read(file, path),
+                    ArraySegment<byte>.Empty
+                ),
+                _ => (null, InputFile.ReadToEnd(file, path, InputLimits.TableBytes)),
+            });
 
     private static ArraySegment<byte> Unpacked(ArraySegment<byte> bytes, string path) =>
         bytes.AsSpan().StartsWith(Gzip.Magic) ? Gzip.Unpack(bytes, path, InputLimits.TableBytes) : bytes;

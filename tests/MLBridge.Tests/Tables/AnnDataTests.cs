@@ -83,6 +83,122 @@ public class AnnDataTests
         Assert.Contains("the limits are", Refusal(new H5File { ["obs"] = new H5Group(), ["X"] = matrix }));
     }
 
+    [Theory]
+    [InlineData("lzf")]
+    [InlineData("lzf_shuffle")]
+    [InlineData("gzip_shuffle")]
+    public void PackedLayersAndStringsAreRead(string layer)
+    {
+        SampleSelection genes = Select("packed", new TableChoice { Layer = layer, Id = "cluster" });
+        Assert.Equal(["Sox2", "T", "Q1", "mt-Co1", "Gata6"], genes.CoordinateNames!);
+        Assert.Equal(Matrix(5, Count), genes.Points(null));
+        Assert.Equal(["1.1", "1.10", "007", "1.1"], genes.Ids()!.Cells.Take(4));
+        Assert.Equal("cell-059", genes.Table.Texts(5).Last());
+    }
+
+    [Theory]
+    [InlineData("noise")]
+    [InlineData("noise_shuffle")]
+    public void ChunksThatLzfCouldNotShortenAreRead(string layer) =>
+        Assert.Equal(
+            Matrix(5, (row, gene) => unchecked((uint)((row * 5) + gene + 1) * 2654435761)),
+            Select("packed", new TableChoice { Layer = layer }).Points(null)
+        );
+
+    [Theory]
+    [InlineData("big_endian", "big-endian")]
+    [InlineData("counts", "'layer' can be big_endian")]
+    public void ALayerThatCannotBeReadIsRefusedWithTheCause(string layer, string cause) =>
+        Assert.Contains(
+            cause,
+            Assert
+                .Throws<InputException>(() => Select("packed", new TableChoice { Layer = layer }).Points(null))
+                .Message
+        );
+
+    [Theory]
+    [InlineData("dense", null)]
+    [InlineData("csc", null)]
+    [InlineData("csr-0.6", null)]
+    [InlineData("packed", "lzf")]
+    [InlineData("packed", "gzip_shuffle")]
+    public void AnyRowsAndColumnsComeInTheirOrder(string name, string? layer) =>
+        Gen.Select(SomeOf(Cells), SomeOf(5))
+            .ForAll(10, choice =>
+            {
+                (int[] rows, int[] genes) = choice;
+                Table table = Table.Read(Fixture(name), layer: layer);
+                double[] expected = [.. rows.SelectMany(row => genes.Select(gene => Count(row, gene)))];
+                Assert.Equal(expected, table.Take(genes, null, rows).Cast<double>());
+                Assert.Equal(Enumerable.Range(0, Cells).Select(row => Count(row, 1)), table.Numbers(1));
+            });
+
+    /// <summary>It has more entries than are read at once, and more columns and zeros than the limits allow.</summary>
+    [Fact]
+    public void TheLimitsCountOnlyWhatIsTaken()
+    {
+        const int Rows = 20_000;
+        const int Genes = 30_000;
+        const int EntriesOfRow = 8;
+        using var scratch = new Scratch();
+        static string[] Names(string stem, int count) => [.. Enumerable.Range(0, count).Select(i => stem + i)];
+        int[] entries = [.. Enumerable.Range(0, Rows * EntriesOfRow)];
+        var matrix = new H5Group
+        {
+            ["indptr"] = Enumerable.Range(0, Rows + 1).Select(row => row * EntriesOfRow).ToArray(),
+            ["indices"] = Array.ConvertAll(entries, entry => entry % EntriesOfRow * 4000),
+            ["data"] = entries,
+            Attributes = new() { ["encoding-type"] = "csr_matrix", ["shape"] = new long[] { Rows, Genes } },
+        };
+        new H5File
+        {
+            ["obs"] = Frame(Names("c", Rows)),
+            ["var"] = Frame(Names("g", Genes)),
+            ["X"] = matrix,
+        }.Write(scratch["wide.h5ad"]);
+        Table table = Table.Read(scratch["wide.h5ad"]);
+        double[,] Points(params string[] genes) =>
+            SampleSelection.Of(table, new TableChoice { Columns = genes }, null).Points(null);
+
+        Assert.Equal(
+            Enumerable.Range(0, Rows).SelectMany(row => new double[] { (row * EntriesOfRow) + 7, 0 }),
+            Points("g28000", "g5").Cast<double>()
+        );
+        Assert.Contains("Choose fewer", Assert.Throws<InputException>(() => Points("g0..g15000")).Message);
+    }
+
+    [Fact]
+    public void AFileAboveTheLimitOnBytesIsReadInPlaceUntilItChanges()
+    {
+        using var scratch = new Scratch();
+        string path = scratch["long.h5ad"];
+        void Lengthen(long length)
+        {
+            using FileStream file = File.OpenWrite(path);
+            file.SetLength(length);
+        }
+
+        File.Copy(Fixture("dense"), path);
+        Lengthen(MLBridge.Text.InputLimits.TableBytes + 1);
+        Table table = Table.Read(path);
+        Assert.Equal(Count(7, 1), table.Take([1], null)[7, 0]);
+
+        Lengthen(MLBridge.Text.InputLimits.TableBytes + 2);
+        Assert.Contains("has changed", Assert.Throws<InputException>(() => table.Take([2], null)).Message);
+    }
+
+    [Fact]
+    public void LzfUnpacksOrRefusesAnyBytes()
+    {
+        byte[] target = new byte[13];
+        Assert.True(Lzf.TryUnpack([1, 7, 9, 0xE0, 2, 1], target));
+        Assert.Equal([7, 9, 7, 9, 7, 9, 7, 9, 7, 9, 7, 9, 7], target);
+
+        // No bytes can fill two targets of different lengths.
+        Gen.Byte.Array[0, 8]
+            .ForAll(2000, bytes => Assert.False(Lzf.TryUnpack(bytes, new byte[6]) & Lzf.TryUnpack(bytes, new byte[7])));
+    }
+
     [Fact]
     public void OtherHdf5FilesAreNamedAsSuch() =>
         Assert.Contains("not AnnData", Refusal(new H5File { ["values"] = new double[3] }));
@@ -93,12 +209,13 @@ public class AnnDataTests
         byte[] whole = File.ReadAllBytes(Fixture("csc"));
         Seeded
             .Mutations(whole, Gen.Byte.Array[0, 4])
-            .ForAll(200, bytes => Seeded.ReadsOrRefuses(() => Table.Parse(bytes, "cells.h5ad")));
+            .ForAll(200, bytes => Seeded.ReadsOrRefuses(() => ReadMatrix(bytes)));
     }
 
     /// <summary>Unlike an insertion, this keeps the file's addresses, and so reaches its deeper parts.</summary>
     [Theory]
     [MemberData(nameof(Layouts))]
+    [InlineData("packed")]
     public void AFileWithWrongBytesIsReadOrRefused(string name)
     {
         byte[] whole = File.ReadAllBytes(Fixture(name));
@@ -108,7 +225,7 @@ public class AnnDataTests
             {
                 byte[] bytes = [.. whole];
                 bytes[Math.Min(edit.Item1 + edit.Item2, whole.Length - 1)] = edit.Item3;
-                Seeded.ReadsOrRefuses(() => Table.Parse(bytes, "cells.h5ad"));
+                Seeded.ReadsOrRefuses(() => ReadMatrix(bytes));
             });
     }
 
@@ -119,7 +236,7 @@ public class AnnDataTests
         byte[] bytes = File.ReadAllBytes(Fixture("dense"));
         bytes[ThirdByteOfALength] = 1;
 
-        var refusal = Assert.Throws<InputException>(() => Table.Parse(bytes, "cells.h5ad"));
+        var refusal = Assert.Throws<InputException>(() => ReadMatrix(bytes));
         Assert.Contains("longer than its own stated limit", refusal.Message, StringComparison.Ordinal);
     }
 
@@ -127,12 +244,6 @@ public class AnnDataTests
     public void GenesThatGoByNumbersAreMatchedByThem()
     {
         using var scratch = new Scratch();
-        static H5Group Frame(string[] index) =>
-            new()
-            {
-                ["_index"] = index,
-                Attributes = new() { ["column-order"] = new[] { 0.5 } },
-            };
         SampleSelection Genes(params string[] names)
         {
             string path = scratch[names[0] + ".h5ad"];
@@ -148,6 +259,22 @@ public class AnnDataTests
         Assert.Equal([1, 0], ColumnMatching.Follow(Genes("6657", "2627"), Genes("2627", "6657")).Columns);
     }
 
+    private static Gen<int[]> SomeOf(int count) => Gen.Shuffle(Enumerable.Range(0, count).ToArray(), 1, count);
+
+    private static H5Group Frame(string[] index) =>
+        new()
+        {
+            ["_index"] = index,
+            Attributes = new() { ["column-order"] = new[] { 0.5 } },
+        };
+
+    /// <summary>Cells stay in the file until they are taken.</summary>
+    private static double[,] ReadMatrix(byte[] bytes)
+    {
+        Table table = Table.Parse(bytes, "cells.h5ad");
+        return table.Take([.. Enumerable.Range(0, table.MatrixWidth)], null);
+    }
+
     private static string Refusal(H5File file)
     {
         using var scratch = new Scratch();
@@ -158,7 +285,7 @@ public class AnnDataTests
     private static double Count(int row, int gene) => (row + gene) % 3 == 0 ? 0 : row + (gene / 4.0);
 
     private static SampleSelection Select(string name, TableChoice choice) =>
-        SampleSelection.Of(Table.Read(Fixture(name), choice.Part), choice, dimension: null);
+        SampleSelection.Of(Table.Read(Fixture(name), choice.Part, choice.Layer), choice, dimension: null);
 
     private static double[,] Matrix(int width, Func<int, int, double> value)
     {

@@ -1,87 +1,73 @@
-using MLBridge.Platform;
 using MLBridge.Text;
 using PureHDF;
 
 namespace MLBridge.Tables;
 
 /// <summary>
-/// AnnData's .h5ad format, as one table: the columns of <c>X</c> or of one entry of <c>obsm</c>, which are the
-/// coordinates, and then the index and the columns of <c>obs</c>.
+/// AnnData's .h5ad format, as one table: the columns of <c>X</c>, of a layer or of an entry of <c>obsm</c>, which are
+/// the coordinates, and then the index and the columns of <c>obs</c>.
 /// </summary>
 internal sealed class AnnData
 {
+    /// <summary>About what the name and the tally of a column take in memory, even if it is never read.</summary>
+    private const int BytesPerColumn = 1000;
+
+    private readonly HdfFile file;
     private readonly IH5Group root;
-    private readonly string path;
-    private readonly HdfArrays arrays;
     private readonly AnnDataFrames frames;
 
-    private AnnData(IH5Group root, string path)
+    private AnnData(HdfFile file, IH5Group root)
     {
+        this.file = file;
         this.root = root;
-        this.path = path;
-        arrays = new HdfArrays(path);
-        frames = new AnnDataFrames(root, arrays);
+        frames = new AnnDataFrames(file);
     }
 
-    public static ReadOnlySpan<byte> Magic => [0x89, (byte)'H', (byte)'D', (byte)'F'];
+    /// <summary>What the user can choose from, as sentences.</summary>
+    private string Choices =>
+        (Keys("obsm") is [_, ..] keys ? $"Give 'obsm' one of {string.Join(", ", keys)}." : "Its 'obsm' is empty.")
+        + (
+            Keys("layers") is [_, ..] layers
+                ? $" 'layer' can be {NameText.List(layers, " or ")}."
+                : " It has no layers."
+        );
 
-    private IH5Object? Obsm => HdfArrays.Child(root, "obsm");
+    /// <summary>The table of <c>X</c>, unless another matrix is named. Its cells stay in the file.</summary>
+    /// <param name="file">The file.</param>
+    /// <param name="obsm">An entry of <c>obsm</c>, or null.</param>
+    /// <param name="layer">A layer, or null.</param>
+    public static Table Open(HdfFile file, string? obsm, string? layer) =>
+        file.Read(root => new AnnData(file, root).ToTable(obsm, layer));
 
-    private string[] ObsmKeys =>
-        Obsm switch
-        {
-            IH5Group group => [.. group.Children().Select(child => child.Name).Order(StringComparer.Ordinal)],
-            IH5Dataset records => [.. records.Type.Compound.Members.Select(member => member.Name)],
-            _ => [],
-        };
-
-    /// <summary>What the user can choose from, as a sentence.</summary>
-    private string ObsmAdvice =>
-        ObsmKeys is [_, ..] keys ? $"Give 'obsm' one of {string.Join(", ", keys)}." : "Its 'obsm' is empty.";
-
-    /// <param name="bytes">The file.</param>
-    /// <param name="path">Its name, for messages.</param>
-    /// <param name="obsm">The entry of <c>obsm</c> to read, or null for <c>X</c>.</param>
-    public static Table Parse(ArraySegment<byte> bytes, string path, string? obsm)
+    /// <summary>Each distinct text counts once, since a million cells may share a few categories.</summary>
+    private static Column Tally(FrameCells cells)
     {
-        try
+        var column = new Column();
+        foreach ((int row, string cell) in cells.Texts.Index().DistinctBy(cell => cell.Item))
         {
-            using var stream = new MemoryStream(bytes.Array!, bytes.Offset, bytes.Count, writable: false);
-            using var file = H5File.Open(stream);
-            return new AnnData(file, path).ToTable(obsm);
+            column.Note(row, cell, NumberText.Parse(cell, out _));
         }
-        catch (Exception error) when (error is not (InputException or OperationCanceledException))
-        {
-            // The library throws plain exceptions, for damage and for what it does not implement alike.
-            throw UserText.Error(
-                path,
-                $"it cannot be read as AnnData ({error.Message.TrimEnd('.')}). It may be damaged, or packed in an "
-                    + "unusual way. Save it again by write_h5ad, with compression='gzip' or none.",
-                error
-            );
-        }
+
+        return column;
     }
 
-    private Table ToTable(string? obsm)
+    private Table ToTable(string? obsm, string? layer)
     {
-        IH5Object obs = HdfArrays.Child(root, "obs")
-            ?? throw UserText.Error(
-                path,
+        if (root.Child("obs") is null)
+        {
+            throw Error(
                 "it is an HDF5 file, but not AnnData, since it has no 'obs'. Save the table as .h5ad, .csv or .npy."
             );
-        AnnDataMatrix matrix = obsm is null ? MainMatrix() : Embedding(obsm);
-        FrameColumn[] annotations = frames.Read(obs);
-        if (annotations.Any(column => column.Cells.Length != matrix.Rows))
-        {
-            throw new InvalidDataException("'obs' and the matrix differ in length");
         }
 
-        if (matrix.Rows == 0 || matrix.Width == 0)
+        AnnDataMatrix matrix = (obsm, layer) switch
         {
-            throw UserText.Error(path, $"{UserText.Quote(obsm ?? "X")} is empty. {ObsmAdvice}");
-        }
-
-        Table.RequireSize(path, matrix.Rows, matrix.Width);
+            (not null, _) => Entry("obsm", obsm),
+            (_, not null) => Entry("layers", layer),
+            _ => (root.Child("X") is null ? null : AnnDataMatrix.Of(file, "X"))
+                ?? throw Error($"it has no matrix 'X'. {Choices}"),
+        };
+        RequireUsableShape(matrix, obsm ?? layer ?? "X");
         int rows = (int)matrix.Rows;
         int coordinates = (int)matrix.Width;
         string[] names = matrix.Names ?? CoordinateNames(obsm, coordinates);
@@ -90,73 +76,67 @@ internal sealed class AnnData
             throw new InvalidDataException("'var' and the matrix differ in length");
         }
 
-        int width = coordinates + annotations.Length;
-        double[,] values = Table.Allocate(path, rows, width);
-        foreach (AnnDataMatrix.Entry entry in matrix.Entries())
-        {
-            values.Row(entry.Row)[..coordinates][entry.Column] += entry.Value;
-        }
-
-        Column[] columns = [.. Enumerable.Range(0, width).Select(_ => new Column())];
-        Array.ForEach(columns[..coordinates], column => column.Note(0, "", NumberForm.Unmarked));
-        for (int column = coordinates; column < width; column++)
-        {
-            foreach ((int row, string cell) in annotations[column - coordinates].Cells.Index())
-            {
-                NumberForm form = NumberText.Parse(cell, out double number);
-                values[row, column] = form == NumberForm.None ? double.NaN : number;
-                columns[column].Note(row, cell, form);
-            }
-        }
-
-        IEnumerable<string> Texts(int column) =>
-            column >= coordinates
-                ? annotations[column - coordinates].Cells
-                : Enumerable.Range(0, rows).Select(row => NumberText.Format(values[row, column]));
-        return new Table(path, values, rows, columns)
+        FrameColumn[] annotations = frames.Columns("obs");
+        var cells = new AnnDataCells(file.Path, matrix, annotations);
+        Column ColumnAt(int column) =>
+            column < coordinates || annotations[column - coordinates].IsNumeric
+                ? Column.OfArray(rows)
+                : Tally(cells.Annotation(column));
+        Column[] columns = [.. Enumerable.Range(0, coordinates + annotations.Length).Select(ColumnAt)];
+        return new Table(file.Path, new double[0, 0], rows, columns)
         {
             RawHeadings = [new Heading(1, [.. names, .. annotations.Select(column => column.Name)], IsComment: false)],
-            TextSource = Texts,
+            Stored = cells,
+            TextSource = cells.Texts,
             MatrixWidth = coordinates,
         };
     }
 
+    private void RequireUsableShape(AnnDataMatrix matrix, string name)
+    {
+        if (matrix.Rows <= 0 || matrix.Width <= 0)
+        {
+            throw Error($"{UserText.Quote(name)} is empty. {Choices}");
+        }
+
+        if (Math.Max(matrix.Rows, matrix.Width) > InputLimits.TableCells)
+        {
+            throw Error(
+                $"{UserText.Quote(name)} has {matrix.Rows} rows and {matrix.Width} columns, and the limits are "
+                    + $"{InputLimits.TableCells} of each. Check that it is the right file."
+            );
+        }
+
+        InputLimits.RequireMemory(file.Path, matrix.Width * BytesPerColumn);
+    }
+
     private string[] CoordinateNames(string? obsm, int count) =>
-        obsm is null && HdfArrays.Child(root, "var") is { } genes
-            ? frames.Index(genes)
+        obsm is null && root.Child("var") is not null
+            ? [.. frames.Columns("var")[0].Read().Texts]
             : [.. Enumerable.Range(1, count).Select(number => $"{obsm ?? "X"}_{number}")];
 
-    private AnnDataMatrix MainMatrix()
-    {
-        AnnDataMatrix matrix = (
-            HdfArrays.Child(root, "X") is { } stored ? AnnDataMatrix.Of(stored, arrays, frames) : null
-        ) ?? throw UserText.Error(path, $"it has no matrix 'X'. {ObsmAdvice}");
-        if (matrix.Width > InputLimits.TableColumns || (double)matrix.Rows * matrix.Width > InputLimits.TableCells)
+    private string[] Keys(string collection) =>
+        root.Child(collection) switch
         {
-            throw UserText.Error(
-                path,
-                $"'X' has {matrix.Rows} rows and {matrix.Width} columns, and the limits are "
-                    + $"{InputLimits.TableColumns} columns and {InputLimits.TableCells} values. "
-                    + $"Save it with the highly variable genes alone, or use an embedding. {ObsmAdvice}"
+            IH5Group group => [.. group.Children().Select(child => child.Name).Order(StringComparer.Ordinal)],
+            IH5Dataset records => [.. records.Type.Compound.Members.Select(member => member.Name)],
+            _ => [],
+        };
+
+    private AnnDataMatrix Entry(string collection, string key)
+    {
+        if (!Keys(collection).Contains(key))
+        {
+            throw Error(
+                $"there is no {UserText.Quote(key)} in its '{collection}'. {Choices} With neither key, 'X' is read."
             );
         }
 
-        return matrix;
+        return root.Get(collection) is IH5Dataset records
+            ? AnnDataMatrix.OfField(new HdfArray(records, file.Path), key)
+            : AnnDataMatrix.Of(file, $"{collection}/{key}")
+                ?? throw Error($"{UserText.Quote(key)} is not a matrix. {Choices}");
     }
 
-    private AnnDataMatrix Embedding(string key)
-    {
-        if (!ObsmKeys.Contains(key))
-        {
-            throw UserText.Error(
-                path,
-                $"there is no {UserText.Quote(key)} in its 'obsm'. {ObsmAdvice} Without that key, 'X' is read."
-            );
-        }
-
-        return Obsm is IH5Dataset records
-            ? AnnDataMatrix.OfField(records, key, arrays)
-            : AnnDataMatrix.Of(HdfArrays.Child(Obsm, key)!, arrays, frames)
-                ?? throw UserText.Error(path, $"{UserText.Quote(key)} is not a matrix. {ObsmAdvice}");
-    }
+    private InputException Error(string message) => UserText.Error(file.Path, message);
 }

@@ -4,115 +4,132 @@ using PureHDF;
 
 namespace MLBridge.Tables;
 
-/// <summary>A column of one of AnnData's data frames.</summary>
+/// <summary>The values of a column, each given as a text table would hold it, with "" for a missing one.</summary>
+internal sealed record FrameCells(int Count, Func<int, string> Text)
+{
+    public IEnumerable<string> Texts => Enumerable.Range(0, Count).Select(Text);
+
+    public static FrameCells Of<T>(T[] values, Func<T, string> text) => new(values.Length, row => text(values[row]));
+
+    /// <summary>NaN for what is not a number.</summary>
+    public double Number(int row) =>
+        NumberText.Parse(Text(row), out double number) == NumberForm.None ? double.NaN : number;
+}
+
+/// <summary>A column of one of AnnData's data frames, which stays in the file until it is asked for.</summary>
 /// <param name="Name">Its name.</param>
-/// <param name="Cells">Its values as a text table would hold them, with "" for a missing one.</param>
-internal sealed record FrameColumn(string Name, string[] Cells);
+/// <param name="IsNumeric">Whether it is a plain array of numbers, and not text or categories.</param>
+/// <param name="Read">Reads it.</param>
+internal sealed record FrameColumn(string Name, bool IsNumeric, Func<FrameCells> Read);
 
 /// <summary>
 /// Reads AnnData's data frames, such as <c>obs</c>. Up to anndata 0.6 a frame is an array of records, with its
 /// categories in <c>uns</c>. In 0.7 it is a group of columns, with their categories in <c>__categories</c>. Since 0.8
 /// a categorical column is a group of its own.
 /// </summary>
-internal sealed class AnnDataFrames(IH5Group root, HdfArrays arrays)
+internal sealed class AnnDataFrames(HdfFile file)
 {
     private const string IndexName = "index";
 
     /// <summary>The index, and then the columns. One of a kind that no table can hold is left out.</summary>
-    public FrameColumn[] Read(IH5Object frame) =>
-        frame is IH5Dataset records ? OfRecords(records) : [.. OfGroup((IH5Group)frame)];
-
-    /// <summary>The names of the rows.</summary>
-    public string[] Index(IH5Object frame) =>
-        (frame is IH5Dataset records ? OfRecords(records) : OfGroup((IH5Group)frame)).First().Cells;
-
-    private static string[] Decoded(IEnumerable<double> codes, string[] categories) =>
-        [.. codes.Select(code => code < 0 ? "" : categories[(int)code])];
+    /// <param name="place">The frame's path in the file.</param>
+    public FrameColumn[] Columns(string place) =>
+        file.Read(root => root.Get(place) is IH5Group frame ? [.. OfGroup(frame, place)] : OfRecords(root, place));
 
     private static string Text(object? value) => Convert.ToString(value, CultureInfo.InvariantCulture) ?? "";
 
-    private IEnumerable<FrameColumn> OfGroup(IH5Group frame)
+    private static FrameCells Decoded(double[] codes, FrameCells categories)
     {
-        string index = HdfArrays.TextAttribute(frame, "_index") ?? "_index";
-        yield return new FrameColumn(index == "_index" ? IndexName : index, Cells(frame.Get(index))!);
+        string[] labels = [.. categories.Texts];
+        return Array.TrueForAll(codes, code => code < labels.Length)
+            ? FrameCells.Of(codes, code => code < 0 ? "" : labels[(int)code])
+            : throw new InvalidDataException("a column has more categories than it lists");
+    }
+
+    private static FrameCells NumberCells(HdfArray array) =>
+        array.Type switch
+        {
+            _ when array.IsBoolean => FrameCells.Of(array.Numbers(), flag => Text(flag != 0)),
+            { Class: H5DataTypeClass.FloatingPoint, Size: 4 } => FrameCells.Of(array.Exactly<float>(), x => Text(x)),
+
+            // An id may have more digits than a double holds.
+            { Class: H5DataTypeClass.FixedPoint, Size: 8 } => array.Type.FixedPoint.IsSigned
+                ? FrameCells.Of(array.Exactly<long>(), value => Text(value))
+                : FrameCells.Of(array.Exactly<ulong>(), value => Text(value)),
+            _ => FrameCells.Of(array.Numbers(), NumberText.Format),
+        };
+
+    private HdfArray ArrayOf(IH5Object? stored) => new(stored!, file.Path);
+
+    private IEnumerable<FrameColumn> OfGroup(IH5Group frame, string place)
+    {
+        string index = frame.TextAttribute("_index") ?? "_index";
 
         // An empty list of names is saved as an array of floats.
         IH5Attribute order = frame.Attribute("column-order");
         bool hasColumns = order.Type.Class != H5DataTypeClass.FloatingPoint && order.Space.Dimensions is [> 0];
-        foreach (string name in hasColumns ? order.Read<string[]>().Except([index]) : [])
+        string[] others = hasColumns ? [.. order.Read<string[]>().Except([index])] : [];
+        foreach (string name in others.Where(name => FitsATable(frame.Get(name))).Prepend(index))
         {
-            IH5Object column = frame.Get(name);
-            string[]? cells = HdfArrays.Child(HdfArrays.Child(frame, "__categories"), name) is { } categories
-                ? Decoded(arrays.Numbers((IH5Dataset)column), Cells(categories)!)
-                : Cells(column);
-            if (cells is not null)
+            bool isNumeric =
+                frame.Get(name) is IH5Dataset stored
+                && ArrayOf(stored) is { IsNumeric: true, IsBoolean: false }
+                && frame.Child("__categories").Child(name) is null;
+            FrameCells Read() => file.Read(root => Cells(root.Group(place), name));
+            yield return new FrameColumn(name == "_index" ? IndexName : name, isNumeric, Read);
+        }
+    }
+
+    private bool FitsATable(IH5Object? column) =>
+        column is IH5Dataset
+            ? ArrayOf(column) is { Shape.Length: 1 } and ({ IsText: true } or { IsNumeric: true })
+            : column.Child("codes") is not null
+                || (column.Child("mask") is not null && FitsATable(column.Child("values")));
+
+    private FrameCells Cells(IH5Group frame, string name) =>
+        frame.Child("__categories").Child(name) is { } categories
+            ? Decoded(ArrayOf(frame.Get(name)).Numbers(), Cells(categories))
+            : Cells(frame.Get(name));
+
+    private FrameCells Cells(IH5Object column)
+    {
+        if (column is IH5Dataset)
+        {
+            HdfArray array = ArrayOf(column);
+            return array.IsText ? FrameCells.Of(array.Texts(), text => text ?? "") : NumberCells(array);
+        }
+
+        if (column.Child("codes") is { } codes)
+        {
+            return Decoded(ArrayOf(codes).Numbers(), Cells(column.Child("categories")!));
+        }
+
+        FrameCells all = Cells(column.Child("values")!);
+        double[] isMissing = ArrayOf(column.Child("mask")).Numbers();
+        return isMissing.Length == all.Count
+            ? new FrameCells(all.Count, row => isMissing[row] == 0 ? all.Text(row) : "")
+            : throw new InvalidDataException("a column and its mask differ in length");
+    }
+
+    /// <summary>Records can only be read whole, so their columns are kept.</summary>
+    private FrameColumn[] OfRecords(IH5Group root, string place)
+    {
+        HdfArray frame = ArrayOf(root.Get(place));
+        Dictionary<string, object>[] records = frame.Records();
+        FrameColumn ColumnOf(string name, IH5DataType type)
+        {
+            object[] values = Array.ConvertAll(records, record => record[name]);
+            double[] Numbers() =>
+                Array.ConvertAll(values, value => Convert.ToDouble(value, CultureInfo.InvariantCulture));
+            FrameCells cells = root.Child("uns").Child(name + "_categories") switch
             {
-                yield return new FrameColumn(name, cells);
-            }
-        }
-    }
-
-    private string[]? Cells(IH5Object column)
-    {
-        if (column is IH5Dataset array)
-        {
-            return HdfArrays.IsText(array) ? arrays.Texts(array) : NumberCells(array);
+                { } categories => Decoded(Numbers(), Cells(categories)),
+                _ when type.Class == H5DataTypeClass.Enumerated => FrameCells.Of(Numbers(), flag => Text(flag != 0)),
+                _ => FrameCells.Of(values, Text),
+            };
+            return new FrameColumn(name, IsNumeric: false, () => cells);
         }
 
-        if (HdfArrays.Child(column, "codes") is IH5Dataset codes)
-        {
-            return Decoded(arrays.Numbers(codes), Cells(HdfArrays.Child(column, "categories")!)!);
-        }
-
-        if (HdfArrays.Child(column, "mask") is IH5Dataset mask && Cells(HdfArrays.Child(column, "values")!) is { } all)
-        {
-            return [.. all.Zip(arrays.Numbers(mask), (cell, isMissing) => isMissing == 0 ? cell : "")];
-        }
-
-        return null;
-    }
-
-    private string[]? NumberCells(IH5Dataset array)
-    {
-        if (!HdfArrays.IsNumeric(array) || array.Space.Rank != 1)
-        {
-            return null;
-        }
-
-        // Reading the numbers also checks the array's size.
-        double[] numbers = arrays.Numbers(array);
-        return array.Type switch
-        {
-            _ when HdfArrays.IsBoolean(array) => Array.ConvertAll(numbers, flag => Text(flag != 0)),
-            { Class: H5DataTypeClass.FloatingPoint, Size: 4 } => Array.ConvertAll(numbers, value => Text((float)value)),
-
-            // An id may have more digits than a double holds.
-            { Class: H5DataTypeClass.FixedPoint, Size: 8 } when numbers.Length > 0 => array.Type.FixedPoint.IsSigned
-                ? Array.ConvertAll(array.Read<long[]>(), value => Text(value))
-                : Array.ConvertAll(array.Read<ulong[]>(), value => Text(value)),
-            _ => Array.ConvertAll(numbers, NumberText.Format),
-        };
-    }
-
-    private FrameColumn[] OfRecords(IH5Dataset frame)
-    {
-        Dictionary<string, object>[] records = arrays.Records(frame);
-        string[] CellsOf(string name, IH5DataType type)
-        {
-            IEnumerable<object> values = records.Select(record => record[name]);
-            IEnumerable<double> numbers = values.Select(value => Convert.ToDouble(value, CultureInfo.InvariantCulture));
-            if (HdfArrays.Child(HdfArrays.Child(root, "uns"), name + "_categories") is { } categories)
-            {
-                return Decoded(numbers, Cells(categories)!);
-            }
-
-            bool isBoolean = type.Class == H5DataTypeClass.Enumerated;
-            return isBoolean ? [.. numbers.Select(flag => Text(flag != 0))] : [.. values.Select(Text)];
-        }
-
-        return
-        [
-            .. frame.Type.Compound.Members.Select(part => new FrameColumn(part.Name, CellsOf(part.Name, part.Type))),
-        ];
+        return [.. frame.Type.Compound.Members.Select(part => ColumnOf(part.Name, part.Type))];
     }
 }

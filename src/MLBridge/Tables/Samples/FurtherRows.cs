@@ -29,7 +29,7 @@ internal sealed class FurtherRows
         this.problem = problem;
         this.logger = logger;
         layout = problem.Layout;
-        table = Table.ReadWithAnyObsm(path, layout.Obsm);
+        table = Table.ReadWithAnyMatrix(path, layout.Obsm, layout.Layer);
         finder = new ColumnFinder(table, table.Header?.Names);
         choice = new TableChoice
         {

@@ -72,6 +72,7 @@ internal sealed partial record SampleSelection
                 .Select(selection => selection.CoordinateNames)
                 .FirstOrDefault(names => names?.All(NameText.IsPosition) == false),
             Obsm = First(selection => selection.Table.MatrixWidth > 0 ? selection.Choice.Part : null),
+            Layer = First(selection => selection.Choice.Layer),
             Id = First(selection => selection.NameOf(selection.IdColumn)),
             Weight = First(selection => selection.NameOf(selection.WeightColumn)),
             Time = First(selection => selection.NameOf(selection.TimeColumn)),

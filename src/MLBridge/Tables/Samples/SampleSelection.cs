@@ -54,7 +54,8 @@ internal sealed partial record SampleSelection(
         }
     }
 
-    public string FileName => Path.GetFileName(Table.Path) + (Choice.Part is null ? "" : $" ({Choice.Part})");
+    public string FileName =>
+        Path.GetFileName(Table.Path) + ((Choice.Part ?? Choice.Layer) is { } part ? $" ({part})" : "");
 
     /// <summary>Chooses rows and columns from one table, without regard to any other.</summary>
     /// <param name="table">The table.</param>

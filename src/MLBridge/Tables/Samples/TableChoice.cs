@@ -21,6 +21,9 @@ internal sealed record TableChoice
     /// <summary>The sheet of a workbook, the array of an archive, or the entry of AnnData's obsm.</summary>
     public string? Part { get; init; }
 
+    /// <summary>The layer of AnnData.</summary>
+    public string? Layer { get; init; }
+
     /// <summary>The coordinates in order: names, numbers from 1, or ranges such as <c>PC1..PC30</c>.</summary>
     public IReadOnlyList<string>? Columns { get; init; }
 
