@@ -94,7 +94,7 @@ public sealed class MixtureRunTests
 
         public bool ImprovesOn(SavedState earlier) => throw new NotSupportedException();
 
-        public Examination Recall(SavedState earlier, int iteration) => throw new NotSupportedException();
+        public void Recall(SavedState earlier, int iteration) => throw new NotSupportedException();
 
         public void Save(Dictionary<string, StateArray> arrays) { }
     }

@@ -79,7 +79,7 @@ public sealed class RecoveryTests
         using var resumed = new Trainer(Wells.Problem(), trainer.Resolved, new(), Referee.For, trainer.Capture());
         Assert.Equal(trainer.Iterate(), resumed.Iterate());
 
-        Assert.Contains("did no better", Assert.Single(log), StringComparison.Ordinal);
+        Assert.Contains("made no gain", Assert.Single(log), StringComparison.Ordinal);
         AssertEndsAs(before, trainer);
         SavedState actual = resumed.Capture();
         Assert.All(trainer.Capture().Arrays, array => Assert.Equal(array.Value.Values, actual[array.Key].Values));

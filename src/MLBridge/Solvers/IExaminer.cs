@@ -44,7 +44,7 @@ internal interface IExaminer
     bool ImprovesOn(SavedState earlier);
 
     /// <summary>Takes the findings of an earlier state for its own, since the solution has gone back to that.</summary>
-    Examination Recall(SavedState earlier, int iteration);
+    void Recall(SavedState earlier, int iteration);
 
     /// <summary>Adds its findings to a state.</summary>
     void Save(Dictionary<string, StateArray> arrays);

@@ -11,7 +11,7 @@ namespace MLBridge.Solvers;
 /// The phased loop around any solver. It knows no files, consoles or clocks: its owner calls <see cref="Iterate"/>
 /// until it has <see cref="Finished"/>, and may <see cref="Capture"/> it between any two calls.
 /// </summary>
-internal sealed class Trainer : IDisposable
+internal sealed partial class Trainer : IDisposable
 {
     /// <summary>Clipped gradients can keep a ruined run finite. No sound cost or loss comes near this.</summary>
     private const double Runaway = 1e12;
@@ -24,9 +24,6 @@ internal sealed class Trainer : IDisposable
     private readonly Course course;
     private readonly Recovery recovery;
     private readonly Pace pace;
-
-    /// <inheritdoc cref="BestState"/>
-    private SavedState? best;
 
     /// <param name="problem">What to solve.</param>
     /// <param name="options">How.</param>
@@ -135,16 +132,6 @@ internal sealed class Trainer : IDisposable
         return History[^1];
     }
 
-    /// <summary>Adds iterations to a finished run. Unless they improve on its state, it ends with that again.</summary>
-    public void Extend(int iterations)
-    {
-        Guard.Between(iterations, 1, 10_000_000, "iterations");
-        using var scope = NewDisposeScope();
-        examiner.EnsureExamined(History[^1]);
-        best = Capture();
-        course.Schedule.Extend(iterations);
-    }
-
     public SavedState Capture()
     {
         Dictionary<string, StateArray> arrays = Solution.CopyWeights();
@@ -230,26 +217,6 @@ internal sealed class Trainer : IDisposable
         }
     }
 
-    /// <summary>Records the last iteration with the weights, figures and findings of an earlier state.</summary>
-    private void EndWith(SavedState earlier, string cause)
-    {
-        Restore(earlier);
-        var earlierCourse = Course.Restore(earlier);
-        TrainingProgress last = earlierCourse.History[^1] with
-        {
-            Iteration = History.Count + 1,
-            PlannedIterations = PlannedIterations,
-            Phase = course.Schedule.At(History.Count).Number + 1,
-        };
-        course.StoppedEarly = earlierCourse.StoppedEarly;
-        course.Add(last);
-        Measured = examiner.Recall(earlier, last.Iteration) with { TerminalError = last.TerminalError };
-        Backend.Options.Logger.LogWarning(
-            "The added iterations {Cause}, so the run keeps the state that it had before them.",
-            cause
-        );
-    }
-
     /// <summary>Does one iteration and adds it to the history; or gives false, with the weights ruined.</summary>
     private bool TryIterate()
     {
@@ -284,24 +251,6 @@ internal sealed class Trainer : IDisposable
         Replan(result.IsMemorising, fallsShort: !found.IsClear && solver.WouldRefine(plan));
         Record(progress with { TerminalError = found.TerminalError, PlannedIterations = PlannedIterations });
         return true;
-    }
-
-    /// <summary>Adds to the history. The last added iteration counts only if it beats the best state.</summary>
-    private void Record(TrainingProgress progress)
-    {
-        if (best is null || progress.Iteration < PlannedIterations)
-        {
-            course.Add(progress);
-        }
-        else if (examiner.ImprovesOn(best))
-        {
-            course.Add(progress);
-            Backend.Options.Logger.LogInformation("The added iterations did better in the checks, and are kept.");
-        }
-        else
-        {
-            EndWith(best, "did no better in the checks");
-        }
     }
 
     /// <summary>A solver without learners takes Newton steps of its own, whatever optimizer a phase names.</summary>

@@ -8,7 +8,7 @@ public sealed class ImprovementTests
 
     [Fact]
     public void AFirstLookWithFewPathsDoesNotFlatterALargerMiss() =>
-        AssertBetter(Of(Ends(0.15, noise: 0.02)), Of(Ends(0.25, noise: 0.08)));
+        AssertBetter(Of(Ends(0.17, noise: 0.02)), Of(Ends(0.19, noise: 0.08)));
 
     [Fact]
     public void ABetterVerdictOutweighsASmallerMissOfTheEnd() =>
@@ -17,6 +17,10 @@ public sealed class ImprovementTests
     [Fact]
     public void ALowerCostCountsWhereTheEndIsMetAsWell() =>
         AssertBetter(Of(Ends(0.021), Excess(0.01)), Of(Ends(0.02), Excess(0.03)));
+
+    [Fact]
+    public void ASmallerMissWithinTheNoiseShowsNothing() =>
+        Assert.False(Improvement.IsShown(Of(Ends(0.012)), Of(Ends(0.019))));
 
     [Fact]
     public void PathsThatRunAwayAreWorseThanAnyMiss() =>

@@ -1,11 +1,11 @@
 namespace MLBridge.Evaluation;
 
-/// <summary>Decides which of two solutions of one problem is the better, by the evidence on each.</summary>
+/// <summary>Decides whether the evidence shows one solution of a problem to be better than another.</summary>
 internal static class Improvement
 {
     /// <summary>
     /// The better verdict wins. Between equal verdicts, the smaller sum of squared misses does, over the checks that
-    /// both have had. A tie is no improvement.
+    /// both have had. A miss counts only beyond its noise, within which a worse solution often looks better.
     /// </summary>
     public static bool IsShown(Evidence later, Evidence earlier)
     {
@@ -25,12 +25,15 @@ internal static class Improvement
         return pairs.Sum(pair => Square(pair.Now, pair.Before)) < pairs.Sum(pair => Square(pair.Before, pair.Now));
     }
 
-    /// <summary>
-    /// A miss in units that it shares with another. By its own, one that was seen with fewer paths would look smaller.
-    /// </summary>
+    /// <summary>Both lose the same noise, or a miss that was seen with fewer paths would look smaller.</summary>
     private static double Square(Finding finding, Finding other)
     {
-        double unit = finding.Allowed + Math.Min(finding.Noise, other.Noise);
-        return double.IsNaN(finding.Seen) ? double.PositiveInfinity : Math.Pow(finding.Seen / unit, 2);
+        if (!double.IsFinite(finding.Seen))
+        {
+            return double.PositiveInfinity;
+        }
+
+        double noise = double.MaxNumber(finding.WidestNoise, double.IsFinite(other.Seen) ? other.WidestNoise : 0);
+        return Math.Pow(Math.Max(0, finding.Seen - noise) / finding.Allowed, 2);
     }
 }

@@ -30,21 +30,10 @@ internal sealed class Referee : IExaminer
     public static Referee For(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state) =>
         new(solution, measure, tolerance, state);
 
-    public Examination Examine(TrainingProgress last) => Summarise(Gather(last));
-
-    public void EnsureExamined(TrainingProgress last) => evidence ??= Gather(last);
-
-    public bool ImprovesOn(SavedState earlier) => Improvement.IsShown(evidence!, Evidence.Unpack(earlier)!);
-
-    public Examination Recall(SavedState earlier, int iteration)
+    public Examination Examine(TrainingProgress last)
     {
-        evidence = Evidence.Unpack(earlier)!;
-        evidence = evidence with { Iteration = iteration, EarlierSeverity = EarlierSeverity(iteration) };
-        return Summarise(evidence);
-    }
+        Evidence found = Gather(last);
 
-    private static Examination Summarise(Evidence found)
-    {
         // More training cannot mend a miss that only the held-out rows show.
         bool isClear = found.Findings.All(finding => finding.IsClear || finding.Check == Check.HeldOutRows);
         return new Examination(found.TerminalError, isClear)
@@ -53,6 +42,16 @@ internal sealed class Referee : IExaminer
             Noise = found.Main.WidestNoise,
             Checks = [.. found.Findings.Select(each => (each.Name, each.Seen, each.Allowed, each.WidestNoise))],
         };
+    }
+
+    public void EnsureExamined(TrainingProgress last) => evidence ??= Gather(last);
+
+    public bool ImprovesOn(SavedState earlier) => Improvement.IsShown(evidence!, Evidence.Unpack(earlier)!);
+
+    public void Recall(SavedState earlier, int iteration)
+    {
+        evidence = Evidence.Unpack(earlier)!;
+        evidence = evidence with { Iteration = iteration, EarlierSeverity = EarlierSeverity(iteration) };
     }
 
     public void Save(Dictionary<string, StateArray> arrays) => evidence?.Pack(arrays);
