@@ -51,8 +51,8 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
     /// <summary>Gives the cells of a column as they were written, if the format has text.</summary>
     public Func<int, IEnumerable<string>>? TextSource { private get; init; }
 
-    /// <summary>Gives the cells in place of the values, if the format leaves them in the file.</summary>
-    public IStoredCells? Stored { private get; init; }
+    /// <summary>Gives the cells in place of the values, for AnnData, which leaves them in its file.</summary>
+    public AnnDataCells? Stored { private get; init; }
 
     /// <summary>What the reader has to say of lines that it took or passed over.</summary>
     public IReadOnlyList<TableNote> Notes { get; init; } = [];
@@ -216,15 +216,22 @@ internal sealed partial class Table(string path, double[,] values, int rows, Col
         string? obsm,
         string? layer,
         bool mayBeArray
-    ) => InputFile.Open<(Table?, ArraySegment<byte>)>(path, file => file switch
+    )
+    {
+        (Table?, ArraySegment<byte>) Open(FileStream file)
+        {
+            if (HdfFile.IsIn(file))
             {
-                _ when HdfFile.IsIn(file) => (AnnData.Open(new HdfFile(path), obsm, layer), ArraySegment<byte>.Empty),
-                { CanSeek: true, Length: <= InputLimits.TableBytes } when mayBeArray && Npy.IsIn(file) => (
-                    Npy.Read(file, path),
-                    ArraySegment<byte>.Empty
-                ),
-                _ => (null, InputFile.ReadToEnd(file, path, InputLimits.TableBytes)),
-            });
+                return (AnnData.Open(new HdfFile(path), obsm, layer), ArraySegment<byte>.Empty);
+            }
+
+            return mayBeArray && file is { CanSeek: true, Length: <= InputLimits.TableBytes } && Npy.IsIn(file)
+                ? (Npy.Read(file, path), ArraySegment<byte>.Empty)
+                : (null, InputFile.ReadToEnd(file, path, InputLimits.TableBytes));
+        }
+
+        return InputFile.Open(path, Open);
+    }
 
     private static ArraySegment<byte> Unpacked(ArraySegment<byte> bytes, string path) =>
         bytes.AsSpan().StartsWith(Gzip.Magic) ? Gzip.Unpack(bytes, path, InputLimits.TableBytes) : bytes;

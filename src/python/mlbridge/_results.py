@@ -16,6 +16,9 @@ Array = NDArray[np.float64]
 
 _ROWS_SHOWN = 20
 
+# What the program puts before text that a spreadsheet would run, such as the formula -q^2 in a sweep's table.
+_FORMULA_GUARD = re.compile(r"^'(?=\s*[-=+@])")
+
 
 class Table(dict[str, NDArray[Any]]):
     """The columns of a result, by name. ``pandas.DataFrame(table)`` makes a data frame of it."""
@@ -23,7 +26,7 @@ class Table(dict[str, NDArray[Any]]):
     @classmethod
     def parse(cls, text: str, labels: Collection[str] = ()) -> "Table":
         """Reads the program's CSV. Columns are numbers, with NaN for an empty cell, unless they are text or labels."""
-        header, *rows = csv.reader(io.StringIO(text))
+        header, *rows = ([_FORMULA_GUARD.sub("", cell) for cell in row] for row in csv.reader(io.StringIO(text)))
         columns = zip(header, zip(*rows, strict=True) if rows else [()] * len(header), strict=True)
         return cls({name: np.array(cells, dtype=str) if name in labels else _column(cells) for name, cells in columns})
 

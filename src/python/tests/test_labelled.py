@@ -124,3 +124,7 @@ def test_a_layer_is_read_in_place_of_x(cells: Any) -> None:
     assert abs(paths.X[1::2, 0].mean() + 5) < 0.3
     with pytest.raises(mlbridge.InputError, match=r"no layers\['negative'\]. It has none"):
         bridge.sample(anndata.AnnData(rows))
+
+
+def test_tables_for_spreadsheets_lose_their_apostrophes() -> None:
+    assert list(mlbridge.Table.parse("potential\n'-q^2\n'x\n")["potential"]) == ["-q^2", "'x"]

@@ -3,7 +3,7 @@ using MLBridge.Text;
 namespace MLBridge.Tables;
 
 /// <summary>The cells of a matrix and then of the columns of <c>obs</c>, read as they are asked for.</summary>
-internal sealed class AnnDataCells(string path, AnnDataMatrix matrix, FrameColumn[] annotations) : IStoredCells
+internal sealed class AnnDataCells(string path, AnnDataMatrix matrix, FrameColumn[] annotations)
 {
     /// <summary>A look at a column often ends early, so its reads start at this many rows and double.</summary>
     private const int FirstRows = 1024;
@@ -16,6 +16,7 @@ internal sealed class AnnDataCells(string path, AnnDataMatrix matrix, FrameColum
     private readonly Queue<(int Column, FrameCells Cells)> recent = [];
     private long cellsRead;
 
+    /// <summary>NaN for what is not a number.</summary>
     public double At(int row, int column)
     {
         if (column >= matrix.Width)
@@ -40,6 +41,8 @@ internal sealed class AnnDataCells(string path, AnnDataMatrix matrix, FrameColum
             ? Annotation(column).Texts
             : Enumerable.Range(0, (int)matrix.Rows).Select(row => NumberText.Format(At(row, column)));
 
+    /// <summary>The cells of some distinct rows and columns, in their given order.</summary>
+    /// <exception cref="InputException">They are too many, or cannot be read.</exception>
     public double[,] Read(int[] rows, int[] columns)
     {
         Pick[] ofMatrix = Array.FindAll(Picks(columns), column => column.Stored < matrix.Width);

@@ -9,11 +9,11 @@ internal sealed record FrameCells(int Count, Func<int, string> Text)
 {
     public IEnumerable<string> Texts => Enumerable.Range(0, Count).Select(Text);
 
-    public static FrameCells Of<T>(T[] values, Func<T, string> text) => new(values.Length, row => text(values[row]));
+    /// <summary>The number that a row's text spells, or NaN. Where it is known, it need not be parsed.</summary>
+    public Func<int, double> Number { get; init; } =
+        row => NumberText.Parse(Text(row), out double number) == NumberForm.None ? double.NaN : number;
 
-    /// <summary>NaN for what is not a number.</summary>
-    public double Number(int row) =>
-        NumberText.Parse(Text(row), out double number) == NumberForm.None ? double.NaN : number;
+    public static FrameCells Of<T>(T[] values, Func<T, string> text) => new(values.Length, row => text(values[row]));
 }
 
 /// <summary>A column of one of AnnData's data frames, which stays in the file until it is asked for.</summary>
@@ -41,9 +41,16 @@ internal sealed class AnnDataFrames(HdfFile file)
     private static FrameCells Decoded(double[] codes, FrameCells categories)
     {
         string[] labels = [.. categories.Texts];
-        return Array.TrueForAll(codes, code => code < labels.Length)
-            ? FrameCells.Of(codes, code => code < 0 ? "" : labels[(int)code])
-            : throw new InvalidDataException("a column has more categories than it lists");
+        double[] numbers = [.. Enumerable.Range(0, labels.Length).Select(categories.Number)];
+        if (!Array.TrueForAll(codes, code => code < labels.Length))
+        {
+            throw new InvalidDataException("a column has more categories than it lists");
+        }
+
+        return FrameCells.Of(codes, code => code < 0 ? "" : labels[(int)code]) with
+        {
+            Number = row => codes[row] < 0 ? double.NaN : numbers[(int)codes[row]],
+        };
     }
 
     private static FrameCells NumberCells(HdfArray array) =>
