@@ -11,7 +11,7 @@ namespace MLBridge.Solvers;
 /// The phased loop around any solver. It knows no files, consoles or clocks: its owner calls <see cref="Iterate"/>
 /// until it has <see cref="Finished"/>, and may <see cref="Capture"/> it between any two calls.
 /// </summary>
-internal sealed class Trainer : IDisposable
+internal sealed partial class Trainer : IDisposable
 {
     /// <summary>Clipped gradients can keep a ruined run finite. No sound cost or loss comes near this.</summary>
     private const double Runaway = 1e12;
@@ -77,6 +77,7 @@ internal sealed class Trainer : IDisposable
         else
         {
             course = Course.Restore(state);
+            best = BestState.In(state);
             Restore(state);
         }
     }
@@ -112,33 +113,24 @@ internal sealed class Trainer : IDisposable
         }
 
         recovery.EnsureStart();
-        while (!TryIterate())
+        try
         {
-            if (!recovery.TryRetreat())
-            {
-                throw new DivergenceException(History.Count + 1, Recovery.MostRetreats);
-            }
-
-            Backend.Options.Logger.LogWarning(
-                "Training diverged in iteration {Iteration}. "
-                    + "It goes back to its last good state with smaller steps ({Retreat} of {Most}).",
-                History.Count + 1,
-                recovery.Retreats,
-                Recovery.MostRetreats
-            );
+            IterateOrRetreat();
+        }
+        catch (DerivativeException)
+        {
+            recovery.GoBack();
+            throw;
         }
 
         if (Finished)
         {
             recovery.Forget();
+            best = null;
         }
 
         return History[^1];
     }
-
-    /// <summary>Adds iterations after those that are planned.</summary>
-    public void Extend(int iterations) =>
-        course.Schedule.Extend(Guard.Between(iterations, 1, 10_000_000, "iterations"));
 
     public SavedState Capture()
     {
@@ -147,6 +139,7 @@ internal sealed class Trainer : IDisposable
         course.Save(arrays);
         recovery.Save(arrays);
         examiner.Save(arrays);
+        BestState.Save(best, arrays);
         arrays[NumbersKey] = StateArray.Of([.. solver.Numbers]);
         foreach (Learner learner in solver.Learners)
         {
@@ -197,7 +190,30 @@ internal sealed class Trainer : IDisposable
         solver.Numbers = [.. state[NumbersKey].Values];
         foreach (Learner learner in solver.Learners)
         {
+            learner.ForgetMoments();
             learner.Moments = state[OptimizerPrefix + learner.Name].Values;
+        }
+    }
+
+    private void IterateOrRetreat()
+    {
+        while (!TryIterate())
+        {
+            if (!recovery.TryRetreat())
+            {
+                SavedState kept = best ?? throw new DivergenceException(History.Count + 1, Recovery.MostRetreats);
+                course.Schedule.EndAfter(History.Count);
+                EndWith(kept, "diverged, with smaller steps too");
+                return;
+            }
+
+            Backend.Options.Logger.LogWarning(
+                "Training diverged in iteration {Iteration}. "
+                    + "It goes back to its last good state with smaller steps ({Retreat} of {Most}).",
+                History.Count + 1,
+                recovery.Retreats,
+                Recovery.MostRetreats
+            );
         }
     }
 
@@ -233,13 +249,7 @@ internal sealed class Trainer : IDisposable
 
         Measured = isMeasured ? found : null;
         Replan(result.IsMemorising, fallsShort: !found.IsClear && solver.WouldRefine(plan));
-        course.Add(
-            progress with
-            {
-                TerminalError = found.TerminalError,
-                PlannedIterations = course.Schedule.Iterations,
-            }
-        );
+        Record(progress with { TerminalError = found.TerminalError, PlannedIterations = PlannedIterations });
         return true;
     }
 

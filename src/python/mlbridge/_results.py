@@ -16,6 +16,9 @@ Array = NDArray[np.float64]
 
 _ROWS_SHOWN = 20
 
+# What the program puts before text that a spreadsheet would run, such as the formula -q^2 in a sweep's table.
+_FORMULA_GUARD = re.compile(r"^'(?=\s*[-=+@])")
+
 
 class Table(dict[str, NDArray[Any]]):
     """The columns of a result, by name. ``pandas.DataFrame(table)`` makes a data frame of it."""
@@ -23,9 +26,15 @@ class Table(dict[str, NDArray[Any]]):
     @classmethod
     def parse(cls, text: str, labels: Collection[str] = ()) -> "Table":
         """Reads the program's CSV. Columns are numbers, with NaN for an empty cell, unless they are text or labels."""
-        header, *rows = csv.reader(io.StringIO(text))
+        header, *rows = ([_FORMULA_GUARD.sub("", cell) for cell in row] for row in csv.reader(io.StringIO(text)))
         columns = zip(header, zip(*rows, strict=True) if rows else [()] * len(header), strict=True)
         return cls({name: np.array(cells, dtype=str) if name in labels else _column(cells) for name, cells in columns})
+
+    @classmethod
+    def parse_verbatim(cls, text: str) -> "Table":
+        """Reads CSV that was written with ``--verbatim``, where text is what stands in quotes."""
+        header, *rows = csv.reader(io.StringIO(text, newline=""), quoting=csv.QUOTE_NONNUMERIC)
+        return cls({name: np.array([row[place] for row in rows]) for place, name in enumerate(header)})
 
     def vector(self, name: str) -> Array:
         """The components of a vector such as ``q`` or ``grad_u``, with a row for each point."""

@@ -44,6 +44,16 @@ internal sealed class Referee : IExaminer
         };
     }
 
+    public void EnsureExamined(TrainingProgress last) => evidence ??= Gather(last);
+
+    public bool ImprovesOn(SavedState earlier) => Improvement.IsShown(evidence!, Evidence.Unpack(earlier)!);
+
+    public void Recall(SavedState earlier, int iteration)
+    {
+        evidence = Evidence.Unpack(earlier)!;
+        evidence = evidence with { Iteration = iteration, EarlierSeverity = EarlierSeverity(iteration) };
+    }
+
     public void Save(Dictionary<string, StateArray> arrays) => evidence?.Pack(arrays);
 
     /// <summary>The verdict. A run of format 1 has kept no evidence, so it is examined now.</summary>

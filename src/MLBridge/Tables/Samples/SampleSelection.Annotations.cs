@@ -65,6 +65,7 @@ internal sealed partial record SampleSelection
                 .FirstOrDefault(names => names?.All(NameText.IsPosition) == false),
             Units = StatedUnits.Of(selections),
             Obsm = First(selection => selection.Table.MatrixWidth > 0 ? selection.Choice.Part : null),
+            Layer = First(selection => selection.Choice.Layer),
             Id = First(selection => selection.NameOf(selection.IdColumn)),
             Weight = First(selection => selection.NameOf(selection.WeightColumn)),
             Time = First(selection => selection.NameOf(selection.TimeColumn)),
