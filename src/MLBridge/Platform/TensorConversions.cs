@@ -31,6 +31,14 @@ internal static class TensorConversions
     /// <summary>The one value of a tensor.</summary>
     public static double ToNumber(this Tensor tensor) => tensor.ToDoubles()[0];
 
+    /// <summary>At most a number of rows, evenly spaced and in their order.</summary>
+    public static Tensor Thinned(this Tensor rows, long most)
+    {
+        long count = rows.shape[0];
+        long[] Places() => [.. Enumerable.Range(0, (int)most).Select(i => i * count / most)];
+        return count <= most ? rows : rows.index_select(0, tensor(Places()));
+    }
+
     /// <summary>A view of a matrix's values, in row-major order.</summary>
     public static Span<double> Flat(this double[,] rows) =>
         rows.Length == 0 ? [] : MemoryMarshal.CreateSpan(ref rows[0, 0], rows.Length);

@@ -50,6 +50,7 @@ internal sealed class DataSampler : IEndSampler
             Sources = [.. fitted, .. heldOut];
         }
 
+        Places = [.. shuffled[held..], .. shuffled[..held]];
         Tensor all = points.ToTensor().index_select(0, tensor(shuffled));
         HeldOut = all.narrow(0, 0, held).DetachFromDisposeScope();
         Population = all.narrow(0, held, rows - held).DetachFromDisposeScope();
@@ -65,6 +66,9 @@ internal sealed class DataSampler : IEndSampler
 
     /// <inheritdoc cref="EndSamples.Sources"/>
     public long[]? Sources { get; }
+
+    /// <inheritdoc cref="EndSamples.Places"/>
+    public long[] Places { get; }
 
     /// <summary>The length of the runs of rows that are held out; 1 if each row is chosen on its own.</summary>
     public int BlockLength { get; }

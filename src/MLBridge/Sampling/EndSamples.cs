@@ -18,6 +18,9 @@ internal sealed record EndSamples(Tensor Fitted, Tensor HeldOut, RowOrder Order,
     /// <summary>Weights vary smoothly enough for the nearest of these many rows to tell.</summary>
     private const int MostNeighbours = 1 << 13;
 
+    /// <summary>Where each row stands in its table: the fitted ones, and then the held-out.</summary>
+    public long[] Places { get; init; } = [];
+
     public int Count => (int)(Fitted.shape[0] + HeldOut.shape[0]);
 
     /// <summary>The number of independent rows that would tell as much as all of these.</summary>

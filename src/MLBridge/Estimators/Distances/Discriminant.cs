@@ -61,7 +61,7 @@ internal sealed record Discriminant((double Value, double Error) Divergence, (do
     }
 
     /// <summary>The most rows of each sample that a comparison looks at.</summary>
-    public static long UsedRows(Tensor x, Tensor y) =>
+    private static long UsedRows(Tensor x, Tensor y) =>
         Math.Min(MostRows, MostValues / FeatureBudget(Math.Min(x.shape[0], y.shape[0]), width: x.shape[1]) / 2);
 
     /// <summary>As many features as the rows can fit, and no more than all orders for each pair of columns.</summary>

@@ -160,9 +160,10 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
         var checks = new SampleChecks(subject, tolerance, seed);
 
         // Beyond twice the final rows, more paths would lower the noise by less than a fifth.
-        return checks.FinalRowCount is { } rows
+        Finding[] findings = checks.FinalRowCount is { } rows
             ? checks.Run(Math.Clamp(2 * rows, FewestPaths, paths))
             : InTwoLooks(paths, checks.Run);
+        return [.. findings, checks.ByClassifiers()];
     }
 
     private double MultiplierSpread()

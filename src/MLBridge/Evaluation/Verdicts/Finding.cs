@@ -24,10 +24,10 @@ internal enum Check
     /// <summary>The difference between the shares of paths and of rows in an interval of some projection.</summary>
     Interval,
 
-    /// <summary>The excess share of paths that end far from every row.</summary>
+    /// <summary>The excess share of paths that end far from every row. Only older checkpoints hold it.</summary>
     EmptySpace,
 
-    /// <summary>The L1 distance that a classifier can prove.</summary>
+    /// <summary>The L1 distance that Fisher's discriminant can prove. Only older checkpoints hold it.</summary>
     Classifier,
 
     /// <summary>
@@ -52,6 +52,9 @@ internal enum Check
 
     /// <summary>The share of the cost that a shift of all paths to another route would save.</summary>
     Detour,
+
+    /// <summary>The excess share of paths in a region that a classifier has learnt from other paths and rows.</summary>
+    Classifiers,
 }
 
 /// <summary>What one check saw.</summary>

@@ -102,6 +102,7 @@ internal static class Judge
             Check.Interval => "The share of the mass that is misplaced in one interval",
             Check.EmptySpace => "The share of the paths that end where the final end has no rows",
             Check.Classifier => "The L1 distance from the final end that a classifier proves",
+            Check.Classifiers => "The share of the mass that a classifier finds misplaced",
             Check.Energy => "The KS distance of the final energies, or of the distances of pairs,",
             Check.Optimality => "The paths arrive, but wastefully: the share of the cost above the optimum",
             Check.Routes => "The paths arrive, but by the wrong routes: the share of them that is misplaced on the way",

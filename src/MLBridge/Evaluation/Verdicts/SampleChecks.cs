@@ -22,23 +22,27 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     private const double IntervalTolerances = 2;
 
     /// <summary>
-    /// Paths that blur an edge of the rows a little count as in empty space, though few have far to go.
+    /// A classifier's region adds up the misses of all directions, of which the tolerance bounds only the largest.
     /// </summary>
-    private const double EmptySpaceTolerances = 10;
+    private const double ClassifierTolerances = 5;
 
-    /// <summary>
-    /// An L1 distance adds up the misses of all directions, of which the tolerance bounds only the largest.
-    /// </summary>
-    private const double ClassifierTolerances = 20;
+    /// <summary>With these rows a classifier's noise is below what it allows, and more would only cost time.</summary>
+    private const int MostClassifiedRows = 15_000;
+
+    /// <summary>Rows times columns, which bounds the classifiers' work in many dimensions.</summary>
+    private const int MostClassifiedValues = 1 << 19;
+
+    /// <summary>Enough to show the paths' own shape, however few the rows or many the columns.</summary>
+    private const int FewestClassifiedPaths = 3000;
+
+    /// <summary>These many paths for each row add an eighth to the rows' own noise.</summary>
+    private const int ClassifiedPathsPerRow = 4;
 
     /// <summary>The energy, too, adds up the misses of all directions.</summary>
     private const double EnergyTolerances = 3;
 
     /// <summary>Particles that are alike have pairs that are alike, so a few stand for all.</summary>
     private const int MostPairs = 6;
-
-    /// <summary>The standard errors that a normal figure passes with about the chance <see cref="SideRisk"/>.</summary>
-    private const double SideErrors = 3;
 
     /// <summary>
     /// As many held-out starts as the main check has paths at least. More would cost more than they tell.
@@ -91,11 +95,47 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
             OnHeldOutRows(scales, reached, wanted),
             AlongNonGaussianDirections(reached, wanted, counts),
             InIntervals(projections, counts),
-            InEmptySpace(reached, wanted),
-            ByClassifier(reached, wanted, counts),
             OfEnergies(ends, goals, counts),
         ];
         return [.. findings.OfType<Finding>()];
+    }
+
+    /// <summary>
+    /// What the best of the classifiers finds. Each fold has paths of its own, from starts of its own. Training drew
+    /// the paths toward the rows, so what is learnt from the noise of one fold does worse than chance on the next.
+    /// </summary>
+    public Finding ByClassifiers()
+    {
+        using var scope = NewDisposeScope();
+        int most = Math.Clamp(MostClassifiedValues / subject.Units.StateWidth, FewestClassifiedPaths, MostClassifiedRows);
+        int rows = Math.Min(most, finalRows?.Count ?? most);
+        int paths = Math.Clamp(ClassifiedPathsPerRow * rows, FewestClassifiedPaths, 2 * most);
+        var origins = RowFolds.Of(subject.Initial, paths, Seed("classified starts"));
+        var goals = RowFolds.Of(subject.Final, rows, Seed("classified goals"));
+
+        Tensor Starts(Tensor fold) => DataSampler.Cycle(fold, paths / ClassifierTest.Folds, Seed("classified order"));
+        Tensor starts = subject.Backend.Place(cat(Array.ConvertAll(origins.Folds, Starts)));
+        Tensor ends = subject.Wrapped(simulation.Run(starts, Seed("classified paths")).States);
+        double allowed = ClassifierTolerances * tolerance;
+        if (!double.IsFinite(ends.sum().ToNumber()))
+        {
+            return new Finding(Check.Classifiers, double.PositiveInfinity, allowed, Noise: 0, WidestNoise: 0);
+        }
+
+        Tensor wanted = subject.WithThermalMomenta(subject.Wrapped(cat(goals.Folds)), Seed("classified momenta"));
+        var scales = new ColumnScales(wanted);
+        Tensor[] Folds(Tensor states, string use) => scales.Apply(states, Seed(use)).tensor_split(ClassifierTest.Folds);
+        Shares[] found = ClassifierTest.Between(subject.Backend, Folds(ends, "reached folds"), Folds(wanted, "wanted folds"));
+
+        // Paths from one start are alike as far as they remember it.
+        double memory = Memory(starts, ends);
+        double independentPaths = 1 / ((memory / origins.IndependentCount) + ((1 - memory) / paths));
+        const double Counted = ClassifierTest.CountedShare;
+        var counts = new Counts(Counted * independentPaths, Counted * rows, Counted * goals.IndependentCount);
+        double level = ClassifierTest.Level(found.Length, SideRisk);
+        return found
+            .Select(shares => ByShares(Check.Classifiers, shares, allowed, counts, level))
+            .MaxBy(finding => finding.Severity)!;
     }
 
     private static Finding ByShares(Check check, Shares shares, double allowed, Counts counts, double level)
@@ -113,11 +153,12 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     private double IndependentRows(Tensor starts, Tensor ends, long wantedRows)
     {
         double final = Math.Min(wantedRows, finalRows?.IndependentCount ?? wantedRows);
-        if (initialRows is null)
-        {
-            return final;
-        }
+        return initialRows is null ? final : Math.Min(final, initialRows.IndependentCount / Memory(starts, ends));
+    }
 
+    /// <summary>The largest share of a column's variance at the end that its value at the start explains.</summary>
+    private double Memory(Tensor starts, Tensor ends)
+    {
         static Tensor Centred(Tensor rows)
         {
             Tensor some = rows.narrow(0, 0, Math.Min(rows.shape[0], MemoryPaths)).to(float64, CPU);
@@ -128,8 +169,7 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         Tensor to = Centred(ends.narrow(1, 0, subject.Units.Dimension));
         Tensor squaredCorrelations =
             (from * to).sum(dim: 0).square() / (from.square().sum(dim: 0) * to.square().sum(dim: 0));
-        double memory = squaredCorrelations.nan_to_num(0, 0, 0).max().ToNumber();
-        return Math.Min(final, initialRows.IndependentCount / memory);
+        return squaredCorrelations.nan_to_num(0, 0, 0).max().ToNumber();
     }
 
     private Finding Largest(Check check, Projection[] projections, Counts counts, double risk)
@@ -210,23 +250,6 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         return finding with { Column = index < subject.Units.StateWidth ? index : null };
     }
 
-    /// <summary>
-    /// On a line the intervals see the same. Correlated rows have nearer neighbours than their density says.
-    /// </summary>
-    private Finding? InEmptySpace(Tensor reached, Tensor wanted)
-    {
-        if (subject.Units.Dimension == 1 || finalRows is not { Order.CorrelationTime: 1 })
-        {
-            return null;
-        }
-
-        Tensor Positions(Tensor states) => states.narrow(1, 0, subject.Units.Dimension).contiguous();
-        (Shares shares, int paths, int rows) = EmptySpace.Between(Positions(reached), Positions(wanted));
-        Shares excess = shares with { Reached = Math.Max(shares.Reached, shares.Wanted) };
-        var counts = new Counts(paths, rows, rows);
-        return ByShares(Check.EmptySpace, excess, EmptySpaceTolerances * tolerance, counts, -Math.Log(SideRisk));
-    }
-
     /// <summary>The energy shows a thin valley or a wall that is blurred, which no projection does.</summary>
     private Finding? OfEnergies(Tensor ends, Tensor goals, Counts counts)
     {
@@ -261,16 +284,6 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         static double[] Blur(double[] values) =>
             [.. values.Select((value, i) => value + (Spread * Seeds.Uniform(0, i))).Order()];
         return new Projection(Blur(projection.Reached), Blur(projection.Wanted));
-    }
-
-    private Finding ByClassifier(Tensor reached, Tensor wanted, Counts counts)
-    {
-        // The inverse hyperbolic sine keeps a far row from setting the scale of the classifier's features.
-        long used = Discriminant.UsedRows(reached, wanted);
-        Tensor Tamed(Tensor rows) => rows.narrow(0, 0, Math.Min(rows.shape[0], used)).asinh();
-        (double distance, double error) = Discriminant.Between(Tamed(reached), Tamed(wanted)).Distance;
-        double noise = SideErrors * error * Math.Sqrt(counts.Rows / counts.IndependentRows);
-        return new Finding(Check.Classifier, distance, ClassifierTolerances * tolerance, noise, noise);
     }
 
     /// <summary>The sizes of the two samples, and the number of independent rows that the second is worth.</summary>
