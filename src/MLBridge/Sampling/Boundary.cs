@@ -71,7 +71,10 @@ internal sealed class Boundary
     /// <summary>All rows, as evaluation needs them; null for a Boltzmann end.</summary>
     public EndSamples? Samples =>
         Data is { } data
-            ? new EndSamples(InStandardUnits(data.Population), InStandardUnits(data.HeldOut), data.Order, data.Sources) { Places = data.Places }
+            ? new EndSamples(InStandardUnits(data.Population), InStandardUnits(data.HeldOut), data.Order, data.Sources)
+            {
+                Places = data.Places,
+            }
             : null;
 
     /// <summary>The held-out rows that count as one independent row; 1 for a Boltzmann end.</summary>

@@ -218,7 +218,7 @@ internal sealed class Trainer : IDisposable
         TrainingProgress progress = Describe(place, plan, result, losses);
         bool isMeasured = plan.IsLast || History.Count % solver.MeasureEvery == 0;
         Examination found =
-            plan.IsLast ? Conclude(plan, progress)
+            plan.IsLast ? Conclude(plan, progress with { HasMemorised = course.StoppedEarly })
             : isMeasured ? Examination.Of(solver.Measure(plan))
             : new Examination(History[^1].TerminalError, IsClear: true);
         if (!(found.TerminalError < Runaway))

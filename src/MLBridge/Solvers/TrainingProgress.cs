@@ -34,6 +34,9 @@ public sealed record TrainingProgress
     /// <summary>The latest measure of how far the density reached is from the final end.</summary>
     public double TerminalError { get; internal init; }
 
+    /// <summary>Whether the networks have begun to learn the samples by heart. Only the verdict is told so.</summary>
+    internal bool HasMemorised { get; init; }
+
     /// <summary>The share of Girsanov paths that count, from 0 to 1. NaN where the method weighs no paths.</summary>
     public double EffectiveShare { get; internal init; }
 

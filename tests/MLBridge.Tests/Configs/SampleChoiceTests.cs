@@ -10,7 +10,9 @@ public sealed class SampleChoiceTests : IDisposable
 {
     private const int Count = 75;
 
-    /// <summary>In a row's pattern, {0} and {1} are x and y, {2} is a day from 0 to 2, and {3} is an id.</summary>
+    /// <summary>
+    /// In a row's pattern, {0} and {1} are x and y, {2} is a day from 0 to 2, {3} is an id, and {4} is a sparse count.
+    /// </summary>
     private const string Cells = "day,type,x,y\n{2}.0,T{2},{0},{1}";
 
     private readonly Scratch scratch = new();
@@ -97,6 +99,19 @@ public sealed class SampleChoiceTests : IDisposable
         Assert.Contains(warning, Log(Load(table, "", table, "")));
 
     [Theory]
+    [InlineData("a,b,c\n{4},{2},0")]
+    [InlineData("x,a,b,c,d,e\n{0},{4},{2},{4},{2},{4}")]
+    public void CountsAndSilentColumnsAmongThemAreOrdinary(string table) =>
+        Assert.DoesNotContain("warning", Log(Load(table, "", table, "")));
+
+    [Fact]
+    public void ColumnsThatWereListedAreNotAskedForAgain()
+    {
+        const string Table = "x,y,g\n{0},{1},0";
+        Assert.Contains("take it out of 'columns'", Log(Load(Table, "columns: [x, g]", Table, "columns: [x, g]")));
+    }
+
+    [Theory]
     [InlineData("angle,len\n{1},{0}", "", "The names agree only in part. Give each end 'columns'")]
     [InlineData("# angle len\n{1} {0}", "", "The names agree only in part")]
     [InlineData("length,angle\n{2},{1}", "where: {length: 1}", "The names agree only in part")]
@@ -144,7 +159,8 @@ public sealed class SampleChoiceTests : IDisposable
                 Math.Sin(row + 1),
                 Math.Cos(row + 1),
                 row % 3,
-                row * row
+                row * row,
+                row % 7 == 1 ? row % 4 : 0
             );
         return table[..start] + string.Concat(Enumerable.Range(0, Count).Select(Row));
     }

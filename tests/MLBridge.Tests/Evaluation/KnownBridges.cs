@@ -103,12 +103,15 @@ internal static class KnownBridges
     }
 
     /// <summary>Overdamped motion between two tables of rows under a force, which by default is none.</summary>
-    public static Subject BetweenRows(double[,] initial, double[,] final, double mobility, ForceField? force = null)
+    public static Subject BetweenRows(double[,] initial, double[,] final, double mobility, ForceField? force = null) =>
+        Between(End.Samples(initial), End.Samples(final), new Overdamped(InverseTemperature, mobility), force);
+
+    /// <summary>The same for any dynamics, and for rows that may have weights.</summary>
+    public static Subject Between(End initial, End final, Dynamics dynamics, ForceField? force = null, int threads = 1)
     {
-        int dimension = initial.GetLength(1);
-        var dynamics = new Overdamped(InverseTemperature, mobility);
-        var problem = new BridgeProblem(dynamics, Horizon, End.Samples(initial), End.Samples(final), dimension);
-        var backend = new Backend(new ComputeOptions { Threads = 1 });
+        int dimension = initial.Points!.GetLength(1);
+        var problem = new BridgeProblem(dynamics, Horizon, initial, final, dimension);
+        var backend = new Backend(new ComputeOptions { Threads = threads });
         var units = new Units(dynamics, Horizon, [.. Enumerable.Repeat(Centre, dimension)], Unit);
         EndView View(End end, string key) =>
             EndView.Of(

@@ -1,5 +1,7 @@
 using MathNet.Numerics.Distributions;
+using MLBridge.Estimators;
 using MLBridge.Evaluation;
+using MLBridge.Platform;
 using static MLBridge.Tests.Evaluation.KnownBridges;
 
 namespace MLBridge.Tests.Evaluation;
@@ -91,8 +93,45 @@ public class VerdictTests
         Evidence evidence = Examine(BetweenRows(Rows(4000, 1, Anywhere), Rows(1000, 3, OnBlack), Frozen));
 
         Assert.True(evidence.Main.IsClear);
-        Assert.True(evidence.Findings.Single(finding => finding.Check == Check.EmptySpace).HasFailed);
+        Assert.True(evidence.Findings.Single(finding => finding.Check == Check.Classifiers).HasFailed);
         Assert.Equal(Verdict.Converged, Compare(OnBlack, OnBlack, rows: 1000).Verdict);
+    }
+
+    [Theory]
+    [InlineData(0, true)]
+    [InlineData(0.9, false)]
+    public void PathsThatCrowdAtTheRowsHaveMemorisedThem(double copiedShare, bool isClear)
+    {
+        double[,] final = Rows(1000, 2, Blob);
+        int next = 0;
+        double[] Reached(Random random) =>
+            random.NextDouble() < copiedShare
+                ? [.. final.Row(next++ % 1000).ToArray().Select(value => Normal.Sample(random, value, 0.01))]
+                : Blob(random);
+        Subject subject = BetweenRows(Rows(4096, 1, Reached), final, Frozen);
+        var examiner = new Examiner(subject, tolerance: 0.005, seed: 0) { HasMemorised = true };
+        Evidence evidence = examiner.Examine(TerminalMeasure.KolmogorovSmirnov, ownError: 0, Cost);
+        Finding memorising = evidence.Findings.Single(finding => finding.Check == Check.Memorising);
+
+        Assert.True(evidence.FitsTrainedRows);
+        Assert.Equal(isClear, memorising.IsClear);
+    }
+
+    [Fact]
+    public void IndependentRowsCrowdNoMoreThanTheErrorSays()
+    {
+        // The root mean square of 40 standard scores is within 11% of its truth.
+        const int Count = 150;
+        static double Score(int seed)
+        {
+            (double value, double error) = Crowding.Between(
+                Rows(Crowding.Samples * Count, seed, Clusters).ToTensor(),
+                Rows(Count, 100 + seed, Clusters).ToTensor()
+            );
+            return value / error;
+        }
+
+        Assert.InRange(Math.Sqrt(Enumerable.Range(0, 40).Select(Score).Average(score => score * score)), 0.6, 1.3);
     }
 
     [Fact]

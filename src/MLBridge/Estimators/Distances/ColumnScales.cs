@@ -31,9 +31,6 @@ internal sealed class ColumnScales
         columns = [.. byColumn.Chunk(rows).Select(Measure)];
     }
 
-    /// <summary>Whether every column holds counts, or is constant.</summary>
-    public bool IsLattice => Array.TrueForAll(columns, column => column.Spacing > 0);
-
     /// <summary>The spacing of the lattice that some rising values lie on, or 0 if they are continuous.</summary>
     public static double LatticeSpacing(double[] sorted)
     {

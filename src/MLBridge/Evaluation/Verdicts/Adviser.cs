@@ -36,10 +36,10 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
         }
 
         List<string> causes = [.. outliers, .. DoubtfulDraws()];
-        if (verdict == Verdict.NotConverged)
+        if (evidence is { MissesEnd: true, HasRunAway: false })
         {
-            causes.AddRange(flaws.ObstaclesToFitting(evidence.Main.SmallestVisibleMiss));
-            causes.AddRange(OutOfReach());
+            // While the end is out of reach, nothing else can mend the miss.
+            causes.AddRange(OutOfReach() is { } reason ? [reason] : flaws.ObstaclesToFitting(evidence));
         }
 
         string[] fewRows = [.. FewRows(verdict)];
@@ -110,44 +110,58 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
         }
     }
 
+    /// <summary>Rows are too few if their noise could hide a large miss, or is what leaves a finding open.</summary>
     private IEnumerable<string> FewRows(Verdict verdict)
     {
-        bool rowsLimit =
-            evidence.Main.Check == Check.AllRows && (Judge.IsBlind(evidence) || verdict == Verdict.Undecided);
-        if (rowsLimit && SampledEnds().Any())
+        bool isOpen = evidence.Findings.Any(finding => finding is { IsBySamples: true, IsClear: false });
+        bool isBlind = evidence.Main.Check == Check.AllRows && Judge.IsBlind(evidence);
+        if ((isBlind || (verdict == Verdict.Undecided && isOpen)) && SampledEnds().Any())
         {
-            (string name, EndSamples rows) = SampledEnds().MinBy(end => end.Rows.IndependentCount);
-            yield return Invariant(
-                $"The {name} end has too few independent rows to judge by: {rows.IndependentCount:N0}. "
-            ) + "Give more samples; more training cannot make up for them.";
+            (string name, EndSamples rows) = LimitingEnd();
+            string lead = verdict == Verdict.Undecided ? "The" : "Even a perfect fit would be undecided, since the";
+            yield return $"{lead} {name} end has too few independent rows to judge by: "
+                + Invariant($"{rows.IndependentCount:N0}. Give more samples.");
         }
+    }
+
+    /// <summary>
+    /// The initial rows count only as far as paths remember their starts. They are the limit only if the noise is wider
+    /// than the final rows' own correlation could make it.
+    /// </summary>
+    private (string Name, EndSamples Rows) LimitingEnd()
+    {
+        Finding main = evidence.Main;
+        bool isFinal =
+            subject.Final.Samples() is { } final
+            && main.WidestNoise <= main.Noise * Math.Sqrt(final.Order.CorrelationTime);
+        return isFinal ? SampledEnds().Last() : SampledEnds().First();
     }
 
     /// <summary>
     /// A force of the position alone keeps volume in phase space. Only friction shrinks it, by 1/τ for each dimension.
     /// </summary>
-    private IEnumerable<string> OutOfReach()
+    private string? OutOfReach()
     {
+        if (subject.Problem is not { Dynamics: { HasMomentum: true } inertial, Final.Penalty: null })
+        {
+            return null;
+        }
+
         string remedy = subject.Regularisation is null
             ? "Allow a longer horizon, or make the end soft with 'final.penalty'."
             : "Allow a longer horizon.";
-        if (subject.Problem is not { Dynamics: { HasMomentum: true } inertial, Final.Penalty: null })
-        {
-            yield break;
-        }
-
-        double leastTime =
-            (Entropy(subject.Initial) - Entropy(subject.Final)) * inertial.DampingTime / subject.Units.Dimension;
+        double Friction(int axis) => 1 / (inertial.SteadyMobilityOf(axis) * inertial.InertiaOf(axis));
+        double shrinking = Enumerable.Range(0, subject.Units.Dimension).Sum(Friction);
+        double leastTime = (Entropy(subject.Initial) - Entropy(subject.Final)) / shrinking;
         if (leastTime > subject.Problem.Horizon)
         {
-            yield return "The final end cannot be reached: it has less entropy than the initial one, "
+            return "The final end cannot be reached: it has less entropy than the initial one, "
                 + Invariant($"and friction needs a time of at least {leastTime:G2} to take that away. {remedy}");
         }
-        else if (evidence.Strain > LargestStrain)
-        {
-            yield return "The final end seems out of reach in this time, as pushing harder does not bring it closer. "
-                + remedy;
-        }
+
+        return evidence.Strain > LargestStrain
+            ? $"The final end seems out of reach in this time, as pushing harder does not bring it closer. {remedy}"
+            : null;
     }
 
     /// <summary>NaN for an end known by samples.</summary>
@@ -160,8 +174,10 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
                 .ToNumber()
             : double.NaN;
 
+    /// <summary>One remedy, so that more training is never both advised and advised against.</summary>
     private string AboutTraining()
     {
+        const string TrainLonger = "Train longer, with 'resume --iterations N'.";
         if (evidence.IsClear)
         {
             return "The check cannot resolve so small a tolerance. Raise 'training.tolerance'.";
@@ -169,14 +185,23 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
 
         if (subject.Solution?.Drift is QuantileDrift)
         {
-            return "The ends have edges, or wells too narrow for the space between them, and more iterations change "
-                + "nothing. Soften the walls and barriers, or raise 'training.tolerance'.";
+            return "The protocol is solved in one pass, so more iterations change nothing. If the ends have edges, or "
+                + "wells too narrow for the space between them, soften those. Or raise 'training.tolerance'.";
         }
 
         if (subject.Solution?.Drift is LatticeField)
         {
-            return "The lattice is too coarse for this landscape or these ends, and more iterations change nothing. "
-                + "Soften the steepest walls, or try 'training.solver: policy'.";
+            // Once the lattice is solved, an iteration does nothing and repeats the cost.
+            bool isSolved = training.History is [.., var before, var last] && before.Cost == last.Cost;
+            return isSolved
+                ? "The lattice is too coarse for this landscape or these ends, and more iterations change nothing. "
+                    + "Soften the steepest walls, or try 'training.solver: policy'."
+                : TrainLonger;
+        }
+
+        if (evidence.HasRunAway)
+        {
+            return "Train it again, with more 'training.steps' or a lower learning rate.";
         }
 
         if (evidence.Worst.Check == Check.Detour)
@@ -185,25 +210,32 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
                 + "Lead the paths the other way with a 'via' to compare the objectives.";
         }
 
-        if (subject.Solution?.Quiet is not null && evidence.EarlierSeverity > 0)
+        if (evidence.FitsTrainedRows)
         {
-            return "The protocol magnifies the errors of what was learnt, the more so the smaller the regularisation "
-                + "is. Raise 'objective.regularisation', or train longer with 'resume --iterations N'.";
+            return "The bridge follows the noise of the rows that it was trained on, so more training "
+                + "would not help. Give more rows, or fewer columns.";
         }
 
-        bool onlyHeldOut = evidence.Findings.All(finding => finding.IsClear || finding.Check == Check.HeldOutRows);
-        if (training.StoppedEarly || onlyHeldOut)
+        if (training.StoppedEarly)
         {
             return "The networks began to learn the samples by heart before they had their shape, so more training "
                 + "would not help. Give more rows, or fewer columns.";
         }
 
-        if (evidence.EarlierSeverity > 0 && evidence.Worst.Severity > StalledShare * evidence.EarlierSeverity)
+        bool isSecondRound = evidence.EarlierSeverity > 0;
+        bool hasStalled = isSecondRound && evidence.Worst.Severity > StalledShare * evidence.EarlierSeverity;
+        if (subject.Solution?.Quiet is not null && isSecondRound && evidence.MissesEnd)
         {
-            return "The last round of training brought the paths no closer, so more of the same is unlikely to help. "
-                + "Try more 'training.steps' or 'training.paths', or a larger 'training.network.hidden'.";
+            return "The protocol magnifies the errors of what was learnt, the more so the smaller the regularisation "
+                + "is. Raise 'objective.regularisation'"
+                + (hasStalled ? "." : ", or train longer with 'resume --iterations N'.");
         }
 
-        return "Train longer, with 'resume --iterations N'.";
+        bool takesNetwork = subject.Solution?.Design.Drift is not SplineVelocityShape;
+        return hasStalled
+            ? "The last round of training brought the paths no closer, so more of the same is unlikely to help. "
+                + "Try more 'training.steps' or 'training.paths'"
+                + (takesNetwork ? ", or a larger 'training.network.hidden'." : ".")
+            : TrainLonger;
     }
 }

@@ -1,4 +1,3 @@
-using MathNet.Numerics.Statistics;
 using MLBridge.Estimators;
 using MLBridge.Platform;
 using static System.FormattableString;
@@ -10,16 +9,6 @@ internal sealed class DataFlaws(BridgeProblem problem)
 {
     /// <summary>The bulk of a column leaves out this share of its rows on each side.</summary>
     private const double TailShare = 0.05;
-
-    /// <summary>
-    /// A row is outlying this many widths of the bulk beyond it: for a Gaussian, 18 standard deviations out.
-    /// </summary>
-    private const double OutlyingWidths = 5;
-
-    /// <summary>
-    /// Outlying rows matter once they widen a column by this factor, since its spread sets the networks' scale.
-    /// </summary>
-    private const double HarmfulWidening = 2;
 
     /// <summary>
     /// Ends are fitted routinely while the noise of the whole horizon is up to this many of their widths.
@@ -36,42 +25,43 @@ internal sealed class DataFlaws(BridgeProblem problem)
 
     private const int MostRowsNamed = 3;
 
-    private SortedColumn[] FinalColumns => field ??= Columns(problem.Final);
-
-    /// <summary>A sentence for each end that has outlying rows.</summary>
+    /// <summary>A sentence for each end that has stray rows.</summary>
     public IEnumerable<string> Outliers()
     {
         foreach ((string name, End end) in new[] { ("initial", problem.Initial), ("final", problem.Final) })
         {
-            IEnumerable<SortedColumn> columns = ColumnsWithFarRows(end);
-            int[] rows = [.. columns.SelectMany(OutlyingRows).Distinct()];
+            int[] rows = StrayRows.Of(end, problem.Dynamics.Torus);
             if (rows.Length > 0)
             {
                 string named = string.Join(", ", rows.Take(MostRowsNamed).Select(end.DescribeRow));
                 string more = rows.Length > MostRowsNamed ? $" and {rows.Length - MostRowsNamed} more" : "";
-                yield return $"Far outside the other {name} samples: {named}{more}. That sets the scale of the problem "
-                    + "and much of its cost. Correct or remove what is a mistake.";
+                yield return $"Far outside the other {name} samples: {named}{more}. That more than doubles the spread "
+                    + "of a column. If it is a mistake, correct or remove it.";
             }
         }
     }
 
     /// <summary>What else would explain a miss of the final samples.</summary>
-    /// <param name="visibleMiss">The smallest Kolmogorov–Smirnov distance that counts as a miss.</param>
-    public IEnumerable<string> ObstaclesToFitting(double visibleMiss)
+    /// <param name="evidence">Evidence of such a miss. If that lies along one column, no other is blamed.</param>
+    public IEnumerable<string> ObstaclesToFitting(Evidence evidence)
     {
-        SortedColumn[] spread = [.. FinalColumns.Where(column => column.Width > 0)];
-        if (spread.MinBy(column => column.Width) is { } narrowest)
+        SortedColumn[] columns = FinalColumns();
+        Finding main = evidence.Main;
+        SortedColumn[] suspects = main is { HasFailed: true, Column: { } missed }
+            ? Array.FindAll(columns, column => column.Index == missed)
+            : columns;
+        SortedColumn[] spread = Array.FindAll(suspects, column => column.Width > 0);
+        if (spread.MinBy(column => column.Deviation / Noise(column)) is { } noisiest)
         {
-            double deviation = narrowest.Width / DeviationsInBulk;
-            double noise = problem.Dynamics.NoiseLength(problem.Horizon);
-            if (noise > LargestNoiseRatio * deviation)
+            if (Noise(noisiest) > LargestNoiseRatio * noisiest.Deviation)
             {
-                yield return Invariant($"The noise dwarfs the data: it spreads a path by {noise:G3}, ")
-                    + Invariant($"and the final samples spread by {deviation:G3} along {narrowest.Name}. ")
-                    + "Lower the noise in 'dynamics' or the 'horizon', or rescale the data.";
+                yield return Invariant($"The noise dwarfs the data: it spreads a path by {Noise(noisiest):G3}, ")
+                    + Invariant($"and the final samples spread by {noisiest.Deviation:G3} along {noisiest.Name}. ")
+                    + "Lower the noise in 'dynamics', or rescale the data.";
             }
 
-            SortedColumn widest = spread.MaxBy(column => column.Width)!;
+            SortedColumn narrowest = spread.MinBy(column => column.Width)!;
+            SortedColumn widest = columns.MaxBy(column => column.Width)!;
             if (widest.Width > LargestWidthRatio * narrowest.Width)
             {
                 yield return Invariant(
@@ -80,86 +70,54 @@ internal sealed class DataFlaws(BridgeProblem problem)
             }
         }
 
-        // A continuous density misses a value that holds a share of the rows by half of that share.
-        IEnumerable<SortedColumn> continuous = FinalColumns.Where(column =>
-            ColumnScales.LatticeSpacing(column.Values) == 0
-        );
-        if (continuous.MaxBy(column => column.Commonest.Share) is { } tied && tied.Commonest.Share > visibleMiss)
+        // A continuous density misses a value that holds a share of the rows by at least half of that share.
+        SortedColumn? tied = suspects
+            .Where(column => ColumnScales.LatticeSpacing(column.Values) == 0)
+            .MaxBy(column => column.Commonest.Share);
+        if (
+            main.Check == Check.AllRows
+            && tied?.Commonest is var (value, share)
+            && share / 2 > main.SmallestVisibleMiss
+        )
         {
-            yield return Invariant(
-                $"{tied.Commonest.Share:P0} of the final samples have {tied.Name} = {tied.Commonest.Value:G6}, "
-            ) + "and diffusion cannot end on a single value. Add a little noise to them, or use principal components.";
+            yield return Invariant($"{share:P0} of the final samples have {tied.Name} = {value:G6}, ")
+                + "and diffusion cannot end on a single value. "
+                + "Add a little noise to them, or use principal components.";
         }
     }
 
-    private static SortedColumn[] Columns(End end)
+    /// <summary>How far the noise spreads a path along a column, which may have a mobility of its own.</summary>
+    private double Noise(SortedColumn column)
     {
-        if (end.Points is not { } points)
+        Dynamics dynamics = problem.Dynamics;
+        double relativeMobility = dynamics.SteadyMobilityOf(column.Index) / dynamics.SteadyMobility;
+        return dynamics.NoiseLength(problem.Horizon) * Math.Sqrt(relativeMobility);
+    }
+
+    /// <summary>A periodic column is taken around its own middle, so that its seam adds nothing to its width.</summary>
+    private SortedColumn[] FinalColumns()
+    {
+        if (problem.Final.Points is not { } points)
         {
             return [];
         }
 
-        return [.. Enumerable.Range(0, points.GetLength(1)).Select(index => new SortedColumn(points, index))];
+        double[,] rows = problem.Dynamics.Torus is { } torus
+            ? torus.Wrapped(points, torus.CircularMeans(points))
+            : points;
+        SortedColumn Sorted(int index) => new(index, [.. rows.Column(index).Order()]);
+        return [.. Enumerable.Range(0, rows.GetLength(1)).Select(Sorted)];
     }
 
-    /// <summary>Spares the sorting of a column whose rows all lie too near to be outlying.</summary>
-    private static IEnumerable<SortedColumn> ColumnsWithFarRows(End end)
+    /// <summary>The values of one column in rising order.</summary>
+    private sealed record SortedColumn(int Index, double[] Values)
     {
-        for (int index = 0; index < end.Points?.GetLength(1); index++)
-        {
-            double[] values = end.Points.Column(index);
-            int tail = (int)(TailShare * values.Length);
-            double low = ArrayStatistics.OrderStatisticInplace(values, 1 + tail);
-            double high = ArrayStatistics.OrderStatisticInplace(values, values.Length - tail);
-            if (values.Max() - values.Min() > OutlyingWidths * (high - low))
-            {
-                yield return new SortedColumn(end.Points, index);
-            }
-        }
-    }
-
-    /// <summary>The rows' numbers from 0, the furthest first.</summary>
-    private static IEnumerable<int> OutlyingRows(SortedColumn column)
-    {
-        double middle = (column.Low + column.High) / 2;
-        double Distance(double value) => Math.Abs(value - middle);
-        double limit = (OutlyingWidths + 0.5) * column.Width;
-        double without = column.Values.Where(value => Distance(value) <= limit).StandardDeviation();
-        if (column.Width == 0 || !(column.Values.StandardDeviation() > HarmfulWidening * without))
-        {
-            return [];
-        }
-
-        return Enumerable
-            .Range(0, column.Values.Length)
-            .Where(rank => Distance(column.Values[rank]) > limit)
-            .OrderByDescending(rank => Distance(column.Values[rank]))
-            .Select(rank => column.Rows[rank]);
-    }
-
-    /// <summary>The values of one column in rising order, with the rows that they come from.</summary>
-    private sealed class SortedColumn
-    {
-        public SortedColumn(double[,] points, int index)
-        {
-            Name = $"q{index + 1}";
-            Values = points.Column(index);
-            Rows = [.. Enumerable.Range(0, Values.Length)];
-            Array.Sort(Values, Rows);
-        }
-
-        public string Name { get; }
-
-        public double[] Values { get; }
-
-        public int[] Rows { get; }
-
-        public double Low => Values[(int)(TailShare * Values.Length)];
-
-        public double High => Values[^(1 + (int)(TailShare * Values.Length))];
+        public string Name => $"q{Index + 1}";
 
         /// <summary>The width of the bulk.</summary>
-        public double Width => High - Low;
+        public double Width => Values[^(1 + TailRows)] - Values[TailRows];
+
+        public double Deviation => Width / DeviationsInBulk;
 
         public (double Value, double Share) Commonest
         {
@@ -169,5 +127,7 @@ internal sealed class DataFlaws(BridgeProblem problem)
                 return (value, (double)count / Values.Length);
             }
         }
+
+        private int TailRows => (int)(TailShare * Values.Length);
     }
 }

@@ -40,6 +40,15 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
 
     public bool IsClear => Findings.All(finding => finding.IsClear);
 
+    /// <summary>Whether a miss of the final end is proved.</summary>
+    public bool MissesEnd => Findings.Any(finding => finding is { IsOfEnd: true, HasFailed: true });
+
+    public bool HasRunAway => Findings.Any(finding => finding.IsOfEnd && !double.IsFinite(finding.Seen));
+
+    /// <summary>Whether the checks show nothing but overfitting, which more training cannot mend.</summary>
+    public bool FitsTrainedRows =>
+        Findings.All(finding => finding.IsClear || finding.Check is Check.HeldOutRows or Check.Memorising);
+
     /// <summary>The largest miss beyond its noise, among the checks that use the tolerance's own measure.</summary>
     public double TerminalError =>
         Findings

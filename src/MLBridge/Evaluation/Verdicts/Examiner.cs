@@ -46,6 +46,9 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
 
     private CarriedDensity? carried;
 
+    /// <inheritdoc cref="TrainingProgress.HasMemorised"/>
+    public bool HasMemorised { get; init; }
+
     /// <param name="measure">What the tolerance means.</param>
     /// <param name="ownError">
     /// Training's own last measure, which counts only where no independent one can be had.
@@ -65,7 +68,7 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
         };
         if (Array.TrueForAll(findings, finding => finding.IsClear))
         {
-            findings = [.. findings, .. Optimality()];
+            findings = [.. findings, .. Optimality(), .. Memorising(cost)];
         }
 
         var evidence = new Evidence(findings)
@@ -164,6 +167,21 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             ? checks.Run(Math.Clamp(2 * rows, FewestPaths, paths))
             : InTwoLooks(paths, checks.Run);
         return [.. findings, checks.ByClassifiers()];
+    }
+
+    /// <summary>
+    /// Paths that follow the noise of the rows meet them all the better, and pay for it. Evenly spread rows, such as
+    /// quantiles, look the same to this check, so it is made only where training has seen memorising too.
+    /// </summary>
+    private Finding[] Memorising(double cost)
+    {
+        if (!HasMemorised || subject is not { Final.Energy: null, Problem.Final.Penalty: null, Regularisation: null })
+        {
+            return [];
+        }
+
+        (double nats, double error) = new SampleChecks(subject, tolerance, seed).CrowdingAtFittedRows();
+        return [OfExcess(Check.Memorising, new Mean(Math.Max(0, nats), error, StepBias: 0), cost)];
     }
 
     private double MultiplierSpread()

@@ -55,6 +55,9 @@ internal enum Check
 
     /// <summary>The excess share of paths in a region that a classifier has learnt from other paths and rows.</summary>
     Classifiers,
+
+    /// <summary>The share of the cost that is paid for following the noise of the training rows.</summary>
+    Memorising,
 }
 
 /// <summary>What one check saw.</summary>
@@ -86,6 +89,12 @@ internal sealed record Finding(
             Check.Energy => "energy_ks",
             _ => Platform.OptionRanges.Key(Check.ToString()),
         };
+
+    /// <summary>Whether it compares the paths' ends with rows of the final end, or with draws from it.</summary>
+    public bool IsBySamples => Check is (>= Check.AllRows and <= Check.Energy) or Check.Classifiers;
+
+    /// <summary>Whether it concerns where the paths end, and not what they pay on the way.</summary>
+    public bool IsOfEnd => IsBySamples || Check is Check.Grid or Check.Training or Check.Cells;
 
     /// <summary>Whether it shows no miss.</summary>
     public bool IsClear => Seen <= Allowed + Noise;

@@ -34,7 +34,7 @@ internal static class Judge
         {
             // At a kink the search that looks for savings is as blind as training was.
             verdict = verdict == Verdict.Converged && apparatus.MayHaveKink ? Verdict.Undecided : verdict;
-            var grounds = new KnobGrounds(apparatus, evidence);
+            var grounds = new KnobGrounds(apparatus, subject.Problem.Dynamics, evidence);
             double visible = evidence.Main.SmallestVisibleMiss;
             return new Assessment(verdict, measure, visible, grounds.Reason(), [.. grounds.Advice(verdict)]);
         }
@@ -72,7 +72,7 @@ internal static class Judge
         if (evidence.IsClear)
         {
             return verdict == Verdict.Converged
-                ? Invariant($"No miss was found, and one above {visible:G2} ({measure}) would have been.")
+                ? Promise(subject, evidence, measure)
                 : Invariant(
                     $"No miss was found, but one as large as {visible:G2} ({measure}) could have passed unseen."
                 );
@@ -93,6 +93,27 @@ internal static class Judge
         return $"{seen}, {limit}{noise}{excuse}.";
     }
 
+    /// <summary>
+    /// What the checks that were made can vouch for. The smallest visible miss is that of the main check, so it holds
+    /// only for what that check looks at.
+    /// </summary>
+    private static string Promise(Subject subject, Evidence evidence, string measure)
+    {
+        string size = Invariant($"{evidence.Main.SmallestVisibleMiss:G2} ({measure})");
+        string joint = evidence.Findings.Any(finding => finding.Check == Check.Classifiers)
+            ? "A larger one in the joint shape could pass, if the classifiers cannot learn it."
+            : "A larger one in the joint shape could pass.";
+        return evidence.Main.Check switch
+        {
+            Check.Grid => $"No miss was found, and one above {size} would have been.",
+            Check.Training => $"No miss was found, and training's own measure of it is within {size}.",
+            Check.Cells => $"No miss was found, and one above about {size} would have been, unless it lies within "
+                + "single cells of position and momentum.",
+            _ when subject.Units.StateWidth == 1 => $"No miss was found, and one above about {size} would have been.",
+            _ => $"No miss was found, and one above about {size} along any one coordinate would have been. {joint}",
+        };
+    }
+
     private static string Describe(Check check, string measure) =>
         check switch
         {
@@ -105,6 +126,8 @@ internal static class Judge
             Check.Classifiers => "The share of the mass that a classifier finds misplaced",
             Check.Energy => "The KS distance of the final energies, or of the distances of pairs,",
             Check.Optimality => "The paths arrive, but wastefully: the share of the cost above the optimum",
+            Check.Memorising =>
+                "The paths arrive, but crowd at the training rows: the share of the cost that this takes",
             Check.Routes => "The paths arrive, but by the wrong routes: the share of them that is misplaced on the way",
             Check.Detour => "The paths arrive, but another route is cheaper: the share of the cost that it saves",
             _ => $"The terminal error ({measure})",

@@ -4,7 +4,7 @@ using static System.FormattableString;
 namespace MLBridge.Evaluation;
 
 /// <summary>The words that go with a verdict on knobs.</summary>
-internal sealed class KnobGrounds(Apparatus apparatus, Evidence evidence)
+internal sealed class KnobGrounds(Apparatus apparatus, Dynamics dynamics, Evidence evidence)
 {
     private Finding Savings => evidence.Main;
 
@@ -62,21 +62,45 @@ internal sealed class KnobGrounds(Apparatus apparatus, Evidence evidence)
             yield return "The draws from the equilibrium at the start may be wrong, and with them the work.";
         }
 
-        if (HasRunAway || IsBarred || CoarseSteps is not null)
+        string? limits = MissingLimits();
+        string orLimit = limits is null ? "" : $", or give {limits}";
+        if (HasRunAway || IsBarred)
         {
-            yield return "The potential gets too stiff for the time steps, or ceases to confine. Give the knobs a "
-                + "'min' and a 'max', or raise training.steps.";
+            string narrow = limits is null ? ", or narrow the knobs' limits" : orLimit;
+            yield return "The potential gets too stiff for the time steps, or ceases to confine. "
+                + $"Raise 'training.steps'{narrow}.";
         }
-        else if (Judge.IsBlind(evidence))
+        else if (CoarseSteps is not null)
         {
-            yield return "The paths are too noisy to place the optimum within the tolerance. With inertia, long paths "
-                + "with little friction are chaotic, and only a shorter horizon helps. Otherwise give the knobs a "
-                + "'min' and a 'max', or raise training.paths and training.tolerance.";
+            yield return $"The potential is too stiff for the time steps. Raise 'training.steps'{orLimit}.";
+        }
+        else if (Judge.IsBlind(evidence) && !Savings.HasFailed)
+        {
+            string chaos = dynamics.HasMomentum
+                ? " Long paths with little friction are chaotic, so try a shorter horizon."
+                : "";
+            yield return "The paths are too noisy to place the optimum within the tolerance. "
+                + $"Raise 'training.tolerance'{orLimit}.{chaos}";
         }
         else if (!Savings.IsClear)
         {
-            yield return "Go on with 'resume --iterations 20', or raise training.paths. If the objective keeps "
-                + "falling, the knobs need a 'min' and a 'max'.";
+            string falling = limits is null ? "" : $" If the objective keeps falling, give {limits}.";
+            yield return $"Go on with 'resume --iterations 20', or raise 'training.paths'.{falling}";
         }
+    }
+
+    /// <summary>As in "the knob k a 'min' and a 'max', and the knob c a 'max'"; null if none is missing.</summary>
+    private string? MissingLimits()
+    {
+        static string? Missing(Knob knob) =>
+            knob switch
+            {
+                { Min: null, Max: null } => $"the knob {knob.Name} a 'min' and a 'max'",
+                { Min: null } => $"the knob {knob.Name} a 'min'",
+                { Max: null } => $"the knob {knob.Name} a 'max'",
+                _ => null,
+            };
+        string[] missing = [.. apparatus.Knobs.Select(Missing).OfType<string>()];
+        return missing.Length == 0 ? null : string.Join(", and ", missing);
     }
 }

@@ -33,9 +33,7 @@ internal sealed class Referee : IExaminer
     public Examination Examine(TrainingProgress last)
     {
         Evidence found = Gather(last);
-
-        // More training cannot mend a miss that only the held-out rows show.
-        bool isClear = found.Findings.All(finding => finding.IsClear || finding.Check == Check.HeldOutRows);
+        bool isClear = found.FitsTrainedRows;
         return new Examination(found.TerminalError, isClear)
         {
             IsWorse = !isClear && found.EarlierSeverity > 0 && found.Worst.Severity > found.EarlierSeverity,
@@ -66,7 +64,10 @@ internal sealed class Referee : IExaminer
     private Evidence Gather(TrainingProgress last)
     {
         ulong seed = Seeds.Derive(solution.Backend.Seed("verdict"), last.Iteration);
-        var examiner = new Examiner(Subject.Of(solution, last.Steps), tolerance, seed);
+        var examiner = new Examiner(Subject.Of(solution, last.Steps), tolerance, seed)
+        {
+            HasMemorised = last.HasMemorised,
+        };
         Evidence found =
             measure == TerminalMeasure.ExcessWork
                 ? new KnobExaminer(solution, tolerance, last.Steps).Examine(seed)

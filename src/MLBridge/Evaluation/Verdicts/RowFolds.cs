@@ -15,6 +15,11 @@ namespace MLBridge.Evaluation;
 /// <param name="IndependentCount">The independent rows that all folds together are worth.</param>
 internal sealed record RowFolds(Tensor[] Folds, double IndependentCount)
 {
+    /// <summary>
+    /// Equal rows are taken for copies unless chance gives a row this many equals, as among few counts.
+    /// </summary>
+    private const double ChanceEquals = 0.1;
+
     /// <param name="end">The end.</param>
     /// <param name="most">The number of draws from a potential, and the most rows of a table.</param>
     /// <param name="seed">Keys the draws or the deal.</param>
@@ -27,9 +32,7 @@ internal sealed record RowFolds(Tensor[] Folds, double IndependentCount)
 
         Tensor all = cat([rows.Fitted, rows.HeldOut]);
         bool isSeries = rows.Order.CorrelationTime > rows.Order.Repeats;
-
-        // Equal rows of counts come by chance, and are no copies.
-        long[] originals = isSeries || new ColumnScales(all).IsLattice ? rows.Places : Fingerprints(all);
+        long[] originals = Originals(all.ToRows(), rows.Places);
         ulong Rank(int row) => isSeries ? (ulong)originals[row] : Seeds.Derive(seed, originals[row]);
         long[] order = [.. Enumerable.Range(0, rows.Count).OrderBy(Rank).Select(row => (long)row)];
         Tensor chosen = tensor(order).Thinned(most);
@@ -40,15 +43,25 @@ internal sealed record RowFolds(Tensor[] Folds, double IndependentCount)
         );
     }
 
-    /// <summary>A number for each row, which is the same for equal rows.</summary>
-    private static long[] Fingerprints(Tensor rows)
+    /// <summary>For each row, the first place in the table of the row that it is a copy of.</summary>
+    private static long[] Originals(double[,] rows, long[] places)
     {
-        double[] values = rows.ToDoubles();
-        return
-        [
-            .. values
-                .Chunk((int)rows.shape[1])
-                .Select(row => (long)XxHash3.HashToUInt64(MemoryMarshal.AsBytes(row.AsSpan()))),
-        ];
+        ulong Fingerprint(int row) => XxHash3.HashToUInt64(MemoryMarshal.AsBytes(rows.Row(row)));
+        ILookup<ulong, int> equals = Enumerable.Range(0, places.Length).ToLookup(Fingerprint);
+        int[] distinct = [.. equals.Select(group => group.First())];
+
+        // The chance that two different rows agree in a column, and then in all if the columns are independent.
+        double Agreement(int column) =>
+            distinct.CountBy(row => rows[row, column]).Sum(value => value.Value * (value.Value - 1.0))
+            / distinct.Length
+            / distinct.Length;
+        double expected = places.Length;
+        for (int column = 0; column < rows.GetLength(1) && expected >= ChanceEquals; column++)
+        {
+            expected *= Agreement(column);
+        }
+
+        var firstPlaces = equals.ToDictionary(group => group.Key, group => group.Min(row => places[row]));
+        return expected >= ChanceEquals ? places : [.. places.Select((_, row) => firstPlaces[Fingerprint(row)])];
     }
 }

@@ -11,7 +11,7 @@ namespace MLBridge.Evaluation;
 /// Compares the ends of fresh paths with the rows of the final end, or with draws from it. All rows show whether
 /// training has fitted the end; the held-out ones show whether it has only learnt it by heart.
 /// </summary>
-internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed)
+internal sealed partial class SampleChecks(Subject subject, double tolerance, ulong seed)
 {
     /// <summary>
     /// The chance of a false alarm from each check beside the main one. There are several, so it must be small.
@@ -20,23 +20,6 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
 
     /// <summary>An interval has two ends, at each of which the tolerance applies.</summary>
     private const double IntervalTolerances = 2;
-
-    /// <summary>
-    /// A classifier's region adds up the misses of all directions, of which the tolerance bounds only the largest.
-    /// </summary>
-    private const double ClassifierTolerances = 5;
-
-    /// <summary>With these rows a classifier's noise is below what it allows, and more would only cost time.</summary>
-    private const int MostClassifiedRows = 15_000;
-
-    /// <summary>Rows times columns, which bounds the classifiers' work in many dimensions.</summary>
-    private const int MostClassifiedValues = 1 << 19;
-
-    /// <summary>Enough to show the paths' own shape, however few the rows or many the columns.</summary>
-    private const int FewestClassifiedPaths = 3000;
-
-    /// <summary>These many paths for each row add an eighth to the rows' own noise.</summary>
-    private const int ClassifiedPathsPerRow = 4;
 
     /// <summary>The energy, too, adds up the misses of all directions.</summary>
     private const double EnergyTolerances = 3;
@@ -100,42 +83,18 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         return [.. findings.OfType<Finding>()];
     }
 
-    /// <summary>
-    /// What the best of the classifiers finds. Each fold has paths of its own, from starts of its own. Training drew
-    /// the paths toward the rows, so what is learnt from the noise of one fold does worse than chance on the next.
-    /// </summary>
-    public Finding ByClassifiers()
+    /// <summary>The <see cref="Crowding"/> of fresh paths at the final rows that training has fitted.</summary>
+    public (double Value, double Error) CrowdingAtFittedRows()
     {
         using var scope = NewDisposeScope();
-        int most = Math.Clamp(MostClassifiedValues / subject.Units.StateWidth, FewestClassifiedPaths, MostClassifiedRows);
-        int rows = Math.Min(most, finalRows?.Count ?? most);
-        int paths = Math.Clamp(ClassifiedPathsPerRow * rows, FewestClassifiedPaths, 2 * most);
-        var origins = RowFolds.Of(subject.Initial, paths, Seed("classified starts"));
-        var goals = RowFolds.Of(subject.Final, rows, Seed("classified goals"));
-
-        Tensor Starts(Tensor fold) => DataSampler.Cycle(fold, paths / ClassifierTest.Folds, Seed("classified order"));
-        Tensor starts = subject.Backend.Place(cat(Array.ConvertAll(origins.Folds, Starts)));
-        Tensor ends = subject.Wrapped(simulation.Run(starts, Seed("classified paths")).States);
-        double allowed = ClassifierTolerances * tolerance;
-        if (!double.IsFinite(ends.sum().ToNumber()))
-        {
-            return new Finding(Check.Classifiers, double.PositiveInfinity, allowed, Noise: 0, WidestNoise: 0);
-        }
-
-        Tensor wanted = subject.WithThermalMomenta(subject.Wrapped(cat(goals.Folds)), Seed("classified momenta"));
-        var scales = new ColumnScales(wanted);
-        Tensor[] Folds(Tensor states, string use) => scales.Apply(states, Seed(use)).tensor_split(ClassifierTest.Folds);
-        Shares[] found = ClassifierTest.Between(subject.Backend, Folds(ends, "reached folds"), Folds(wanted, "wanted folds"));
-
-        // Paths from one start are alike as far as they remember it.
-        double memory = Memory(starts, ends);
-        double independentPaths = 1 / ((memory / origins.IndependentCount) + ((1 - memory) / paths));
-        const double Counted = ClassifierTest.CountedShare;
-        var counts = new Counts(Counted * independentPaths, Counted * rows, Counted * goals.IndependentCount);
-        double level = ClassifierTest.Level(found.Length, SideRisk);
-        return found
-            .Select(shares => ByShares(Check.Classifiers, shares, allowed, counts, level))
-            .MaxBy(finding => finding.Severity)!;
+        Tensor rows = subject.Wrapped(finalRows!.Fitted.Thinned(Crowding.MostRows));
+        Tensor starts = subject.Initial.Draw(Crowding.Samples * (int)rows.shape[0], Seed("crowding starts"));
+        Tensor ends = simulation.Run(starts, Seed("crowding paths")).States.narrow(1, 0, subject.Units.Dimension);
+        var scales = new ColumnScales(rows);
+        return Crowding.Between(
+            scales.Apply(subject.Wrapped(ends), Seed("crowd")),
+            scales.Apply(rows, Seed("crowded"))
+        );
     }
 
     private static Finding ByShares(Check check, Shares shares, double allowed, Counts counts, double level)

@@ -11,7 +11,9 @@ public enum Verdict
     /// <summary>No miss is proved, but the evidence is too weak to rule one out.</summary>
     Undecided,
 
-    /// <summary>Every check is within the tolerance, and the checks could have seen a miss that matters.</summary>
+    /// <summary>
+    /// Every check is within the tolerance, and could have seen a miss of the kind that it looks for.
+    /// </summary>
     Converged,
 }
 

@@ -12,6 +12,9 @@ internal static partial class SampleWarnings
     /// <summary>Clusterings seldom have more groups than this.</summary>
     private const int MostClusters = 50;
 
+    /// <summary>An id and a few clusterings. More columns of whole numbers than this are a table of counts.</summary>
+    private const int MostLabelColumns = 4;
+
     /// <summary>Times that were rounded when written still step evenly to within this share of a step.</summary>
     private const double StepTolerance = 0.1;
 
@@ -27,9 +30,11 @@ internal static partial class SampleWarnings
     {
         if (end.Basis == ColumnBasis.Guessed && end.Columns.Length > 1)
         {
-            bool hasDecimals = end.Columns.Any(column => !Values(end, column).All(double.IsInteger));
+            int whole = end.Columns.Count(column => Values(end, column).All(double.IsInteger));
+            int decimals = end.Columns.Length - whole;
+            bool wholeStandOut = decimals > 0 && whole <= Math.Max(MostLabelColumns, decimals);
             foreach (
-                IGrouping<string?, int> group in end.Columns.GroupBy(column => Suspicion(end, column, hasDecimals))
+                IGrouping<string?, int> group in end.Columns.GroupBy(column => Suspicion(end, column, wholeStandOut))
             )
             {
                 if (group.Key is not null)
@@ -80,13 +85,20 @@ internal static partial class SampleWarnings
 
         int[] constant = Array.FindAll(coordinates, i => ends.All(end => IsConstant(Values(end, end.Columns[i]))));
 
-        // A column that is the same everywhere, as a silent gene is, has no part in any component.
-        bool Differs(int i) => !IsConstant(ends.Select(end => Values(end, end.Columns[i]).First()));
-        constant = areProjected ? Array.FindAll(constant, Differs) : constant;
-        if (constant.Length > 0)
+        // A column that is the same everywhere has no part in any component. Nor is it odd where other columns rest
+        // at its value in most rows, as silent genes and blank pixels do.
+        double Value(int i) => Values(first, first.Columns[i]).First();
+        bool Differs(int i) => ends.Any(end => Values(end, end.Columns[i]).First() != Value(i));
+        bool RestsAt(int i, double value) =>
+            Values(first, first.Columns[i]).Count(value.Equals) > first.Rows.Length / 2;
+        bool IsBackground(double value) => areProjected || coordinates.Except(constant).Any(i => RestsAt(i, value));
+        HashSet<double> backgrounds = [.. constant.Select(Value).Distinct().Where(IsBackground)];
+        int[] odd = Array.FindAll(constant, i => Differs(i) || !backgrounds.Contains(Value(i)));
+        if (odd.Length > 0)
         {
-            yield return $"the column {Titles(constant)} is taken as a coordinate, but is constant within each end, "
-                + $"as a label or a time would be. {Advice}";
+            string remedy = first.Basis == ColumnBasis.Listed ? "If it is one, take it out of 'columns'." : Advice;
+            yield return $"the column {Titles(odd)} is taken as a coordinate, but is constant within each end, "
+                + $"as a label or a time would be. {remedy}";
         }
 
         string[] Units(int i) =>
@@ -110,8 +122,8 @@ internal static partial class SampleWarnings
         }
     }
 
-    /// <summary>What a column looks like, if not a coordinate. Whole numbers stand out only beside decimals.</summary>
-    private static string? Suspicion(SampleSelection end, int column, bool besideDecimals)
+    /// <summary>What a column looks like, if not a coordinate. Whole numbers stand out only among decimals.</summary>
+    private static string? Suspicion(SampleSelection end, int column, bool wholeStandOut)
     {
         string name = end.Names?[column] ?? "";
         IEnumerable<double> values = Values(end, column);
@@ -136,7 +148,7 @@ internal static partial class SampleWarnings
             return "an id or a cluster number";
         }
 
-        if (!besideDecimals || distinct == 1)
+        if (!wholeStandOut || distinct == 1)
         {
             return null;
         }

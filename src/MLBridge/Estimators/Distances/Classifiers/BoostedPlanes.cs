@@ -18,7 +18,9 @@ internal sealed class BoostedPlanes(Backend backend)
     /// <summary>Each sweep takes most of what is left to gain, so later ones would add little.</summary>
     private const int Sweeps = 4;
 
-    /// <summary>The share of a Newton step that is taken. The rest is left to planes that may explain it better.</summary>
+    /// <summary>
+    /// The share of a Newton step that is taken. The rest is left to planes that may explain it better.
+    /// </summary>
     private const double LearningRate = 0.6;
 
     /// <summary>Added to each neighbourhood's curvature, as about six rows of each sample would be.</summary>
@@ -38,9 +40,8 @@ internal sealed class BoostedPlanes(Backend backend)
         long fitted = reachedCount + wantedCount;
         Tensor bins = RankedViews.Of(backend, reached, wanted, points);
         Tensor[] bySample = bins.split([reachedCount, wantedCount, points.shape[0]], dim: 1);
-        Tensor[] planes = Array.ConvertAll(
-            MostDifferentPairs(bySample[0], bySample[1], MostPlanes),
-            pair => (Bins * bins[pair.First]) + bins[pair.Second]
+        Tensor[] planes = Array.ConvertAll(MostDifferentPairs(bySample[0], bySample[1], MostPlanes), pair =>
+            (Bins * bins[pair.First]) + bins[pair.Second]
         );
 
         var loss = new LogisticLoss(reachedCount, wantedCount);
@@ -77,10 +78,14 @@ internal sealed class BoostedPlanes(Backend backend)
         return logOdds.narrow(0, fitted, points.shape[0]) > 0;
     }
 
-    /// <summary>A change of the log odds in each cell of a plane, and the standard errors by which it beats none.</summary>
+    /// <summary>
+    /// A change of the log odds in each cell of a plane, and the standard errors by which it beats none.
+    /// </summary>
     private sealed record Step(Tensor ByCell, double Gain);
 
-    /// <summary>The loss of telling the rows reached from the rows wanted, in which both samples weigh the same.</summary>
+    /// <summary>
+    /// The loss of telling the rows reached from the rows wanted, in which both samples weigh the same.
+    /// </summary>
     private sealed class LogisticLoss
     {
         private readonly Tensor labels;

@@ -9,13 +9,17 @@ namespace MLBridge.Estimators;
 /// </summary>
 internal static class EmptySpace
 {
-    /// <summary>More rows would resolve detail far finer than the tolerance asks for, at a cost for each point.</summary>
+    /// <summary>
+    /// More rows would resolve detail far finer than the tolerance asks for, at a cost for each point.
+    /// </summary>
     private const int MostRows = 1024;
 
     /// <summary>Distances are taken from these many points at a time, so that they stay in the cache.</summary>
     private const int BlockRows = 256;
 
-    /// <summary>The shares of the wanted rows that may count as far themselves: from a blurred edge to a stray clump.</summary>
+    /// <summary>
+    /// The shares of the wanted rows that may count as far themselves: from a blurred edge to a stray clump.
+    /// </summary>
     private static readonly double[] FarShares = [0.5, 0.25, 0.1, 0.02];
 
     /// <inheritdoc cref="Classifier"/>
