@@ -106,6 +106,21 @@ public class AdviceTests
         );
     }
 
+    [Theory]
+    [InlineData(2, "Train longer")]
+    [InlineData(20, "too few to train a network")]
+    public void ANetworkIsNotAdvisedWhereTheSolverWouldRefuseIt(int dimension, string expected)
+    {
+        End Cloud(int seed) =>
+            End.Samples(Rows(200, seed, random => [.. Normal.Samples(random, 0.2, 0.7).Take(dimension)]));
+        var problem = new BridgeProblem(Bath, Horizon, Cloud(1), Cloud(2), dimension);
+        var brief = new TrainingOptions { Phases = [new Phase { Iterations = 1, Updates = 1 }], Refinements = 0 };
+        using Bridge bridge = Bridge.Train(problem, brief);
+
+        string advice = Assert.Single(Advice(Subject.Of(bridge.Solution, 0), Failed(Check.AllRows)));
+        Assert.Contains(expected, advice, StringComparison.Ordinal);
+    }
+
     [Fact]
     public void NoEvidenceGivesAdviceThatContradictsItself()
     {

@@ -222,6 +222,18 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
                 + "would not help. Give more rows, or fewer columns.";
         }
 
+        bool isMixtureAlone = subject.Solution?.Drift is PotentialField { IsCorrected: false };
+        int? fittedRows = subject.Solution?.Final.SampleCount;
+        if (
+            isMixtureAlone
+            && fittedRows is { } rows
+            && MixtureDefinition.AreTooFewForNetwork(rows, subject.Units.Dimension)
+        )
+        {
+            return "The mixture misses the shape of the rows, and they are too few to train a network in so many "
+                + "dimensions. Give more rows, or fewer columns, as with 'components'.";
+        }
+
         bool isSecondRound = evidence.EarlierSeverity > 0;
         bool hasStalled = isSecondRound && evidence.Worst.Severity > StalledShare * evidence.EarlierSeverity;
         if (subject.Solution?.Quiet is not null && isSecondRound && evidence.MissesEnd)

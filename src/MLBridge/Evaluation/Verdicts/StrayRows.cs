@@ -1,5 +1,4 @@
 using MathNet.Numerics.Statistics;
-using MLBridge.Platform;
 using MLBridge.Problems;
 
 namespace MLBridge.Evaluation;

@@ -65,7 +65,7 @@ internal sealed class MixtureDefinition : OverdampedDefinition
     private static Budget Usual(Setting setting)
     {
         int[] hidden = UsualHidden(setting.Units.Dimension);
-        int refinements = setting.Final.SampleCount is { } rows ? RefinementsToward(rows, setting, hidden) : 2;
+        int refinements = setting.Final.SampleCount is { } rows ? RefinementsToward(rows, setting) : 2;
         return new Budget(hidden, UsualPaths, LearningRate: 5e-3, Iterations: 40, refinements);
     }
 
@@ -73,12 +73,15 @@ internal sealed class MixtureDefinition : OverdampedDefinition
     /// Samples in many dimensions show too little fine shape for a second round. If they are also fewer than the
     /// network's weights, it learns them by heart within a few iterations, and gets no round.
     /// </summary>
-    private static int RefinementsToward(int rows, Setting setting, int[] hidden)
+    public static bool AreTooFewForNetwork(int rows, int dimension)
     {
-        int dimension = setting.Units.Dimension;
+        int[] hidden = UsualHidden(dimension);
         int weights = hidden.Prepend(dimension).Zip(hidden, (inputs, outputs) => inputs * outputs).Sum();
-        return Fineness(dimension) == 1 && rows < weights ? 0 : Refinements(setting);
+        return Fineness(dimension) == 1 && rows < weights;
     }
+
+    private static int RefinementsToward(int rows, Setting setting) =>
+        AreTooFewForNetwork(rows, setting.Units.Dimension) ? 0 : Refinements(setting);
 
     /// <summary>
     /// The network of particles learns all from nothing, so it gets a higher rate and more iterations. It runs once for
