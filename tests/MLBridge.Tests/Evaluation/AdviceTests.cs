@@ -128,11 +128,13 @@ public class AdviceTests
         Finding[] Outcomes(Check check) => [Clear(check), Open(check), Failed(check)];
         Finding[] mains = [.. Outcomes(Check.AllRows), Failed(Check.AllRows) with { WidestNoise = 0.2 }];
         Check[] others = [Check.HeldOutRows, Check.Classifiers, Check.Memorising, Check.Optimality, Check.Detour];
+        double[] earlierSeverities = [0, 1, 1e3];
+        bool[] stops = [false, true];
         IEnumerable<Assessment> assessments =
             from main in mains
             from other in others.SelectMany(Outcomes)
-            from earlier in new[] { 0, 1, 1e3 }
-            from stoppedEarly in new[] { false, true }
+            from earlier in earlierSeverities
+            from stoppedEarly in stops
             let evidence = new Evidence([main, other]) { EarlierSeverity = earlier }
             select Judge.Assess(subject, Finished(subject) with { StoppedEarly = stoppedEarly }, () => evidence);
 
