@@ -72,6 +72,9 @@ internal sealed class Boundary
     public EndSamples? Samples =>
         Data is { } data
             ? new EndSamples(InStandardUnits(data.Population), InStandardUnits(data.HeldOut), data.Order, data.Sources)
+            {
+                Places = data.Places,
+            }
             : null;
 
     /// <summary>The held-out rows that count as one independent row; 1 for a Boltzmann end.</summary>

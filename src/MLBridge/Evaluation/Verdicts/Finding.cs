@@ -24,10 +24,10 @@ internal enum Check
     /// <summary>The difference between the shares of paths and of rows in an interval of some projection.</summary>
     Interval,
 
-    /// <summary>The excess share of paths that end far from every row.</summary>
+    /// <summary>The excess share of paths that end far from every row. Only older checkpoints hold it.</summary>
     EmptySpace,
 
-    /// <summary>The L1 distance that a classifier can prove.</summary>
+    /// <summary>The L1 distance that Fisher's discriminant can prove. Only older checkpoints hold it.</summary>
     Classifier,
 
     /// <summary>
@@ -52,6 +52,12 @@ internal enum Check
 
     /// <summary>The share of the cost that a shift of all paths to another route would save.</summary>
     Detour,
+
+    /// <summary>The excess share of paths in a region that a classifier has learnt from other paths and rows.</summary>
+    Classifiers,
+
+    /// <summary>The share of the cost that is paid for following the noise of the training rows.</summary>
+    Memorising,
 }
 
 /// <summary>What one check saw.</summary>
@@ -83,6 +89,12 @@ internal sealed record Finding(
             Check.Energy => "energy_ks",
             _ => Platform.OptionRanges.Key(Check.ToString()),
         };
+
+    /// <summary>Whether it compares the paths' ends with rows of the final end, or with draws from it.</summary>
+    public bool IsBySamples => Check is (>= Check.AllRows and <= Check.Energy) or Check.Classifiers;
+
+    /// <summary>Whether it concerns where the paths end, and not what they pay on the way.</summary>
+    public bool IsOfEnd => IsBySamples || Check is Check.Grid or Check.Training or Check.Cells;
 
     /// <summary>Whether it shows no miss.</summary>
     public bool IsClear => Seen <= Allowed + Noise;

@@ -11,7 +11,7 @@ namespace MLBridge.Evaluation;
 /// Compares the ends of fresh paths with the rows of the final end, or with draws from it. All rows show whether
 /// training has fitted the end; the held-out ones show whether it has only learnt it by heart.
 /// </summary>
-internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed)
+internal sealed partial class SampleChecks(Subject subject, double tolerance, ulong seed)
 {
     /// <summary>
     /// The chance of a false alarm from each check beside the main one. There are several, so it must be small.
@@ -21,24 +21,11 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     /// <summary>An interval has two ends, at each of which the tolerance applies.</summary>
     private const double IntervalTolerances = 2;
 
-    /// <summary>
-    /// Paths that blur an edge of the rows a little count as in empty space, though few have far to go.
-    /// </summary>
-    private const double EmptySpaceTolerances = 10;
-
-    /// <summary>
-    /// An L1 distance adds up the misses of all directions, of which the tolerance bounds only the largest.
-    /// </summary>
-    private const double ClassifierTolerances = 20;
-
     /// <summary>The energy, too, adds up the misses of all directions.</summary>
     private const double EnergyTolerances = 3;
 
     /// <summary>Particles that are alike have pairs that are alike, so a few stand for all.</summary>
     private const int MostPairs = 6;
-
-    /// <summary>The standard errors that a normal figure passes with about the chance <see cref="SideRisk"/>.</summary>
-    private const double SideErrors = 3;
 
     /// <summary>
     /// As many held-out starts as the main check has paths at least. More would cost more than they tell.
@@ -91,11 +78,23 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
             OnHeldOutRows(scales, reached, wanted),
             AlongNonGaussianDirections(reached, wanted, counts),
             InIntervals(projections, counts),
-            InEmptySpace(reached, wanted),
-            ByClassifier(reached, wanted, counts),
             OfEnergies(ends, goals, counts),
         ];
         return [.. findings.OfType<Finding>()];
+    }
+
+    /// <summary>The <see cref="Crowding"/> of fresh paths at the final rows that training has fitted.</summary>
+    public (double Value, double Error) CrowdingAtFittedRows()
+    {
+        using var scope = NewDisposeScope();
+        Tensor rows = subject.Wrapped(finalRows!.Fitted.Thinned(Crowding.MostRows));
+        Tensor starts = subject.Initial.Draw(Crowding.Samples * (int)rows.shape[0], Seed("crowding starts"));
+        Tensor ends = simulation.Run(starts, Seed("crowding paths")).States.narrow(1, 0, subject.Units.Dimension);
+        var scales = new ColumnScales(rows);
+        return Crowding.Between(
+            scales.Apply(subject.Wrapped(ends), Seed("crowd")),
+            scales.Apply(rows, Seed("crowded"))
+        );
     }
 
     private static Finding ByShares(Check check, Shares shares, double allowed, Counts counts, double level)
@@ -113,11 +112,12 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
     private double IndependentRows(Tensor starts, Tensor ends, long wantedRows)
     {
         double final = Math.Min(wantedRows, finalRows?.IndependentCount ?? wantedRows);
-        if (initialRows is null)
-        {
-            return final;
-        }
+        return initialRows is null ? final : Math.Min(final, initialRows.IndependentCount / Memory(starts, ends));
+    }
 
+    /// <summary>The largest share of a column's variance at the end that its value at the start explains.</summary>
+    private double Memory(Tensor starts, Tensor ends)
+    {
         static Tensor Centred(Tensor rows)
         {
             Tensor some = rows.narrow(0, 0, Math.Min(rows.shape[0], MemoryPaths)).to(float64, CPU);
@@ -128,8 +128,7 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         Tensor to = Centred(ends.narrow(1, 0, subject.Units.Dimension));
         Tensor squaredCorrelations =
             (from * to).sum(dim: 0).square() / (from.square().sum(dim: 0) * to.square().sum(dim: 0));
-        double memory = squaredCorrelations.nan_to_num(0, 0, 0).max().ToNumber();
-        return Math.Min(final, initialRows.IndependentCount / memory);
+        return squaredCorrelations.nan_to_num(0, 0, 0).max().ToNumber();
     }
 
     private Finding Largest(Check check, Projection[] projections, Counts counts, double risk)
@@ -210,23 +209,6 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         return finding with { Column = index < subject.Units.StateWidth ? index : null };
     }
 
-    /// <summary>
-    /// On a line the intervals see the same. Correlated rows have nearer neighbours than their density says.
-    /// </summary>
-    private Finding? InEmptySpace(Tensor reached, Tensor wanted)
-    {
-        if (subject.Units.Dimension == 1 || finalRows is not { Order.CorrelationTime: 1 })
-        {
-            return null;
-        }
-
-        Tensor Positions(Tensor states) => states.narrow(1, 0, subject.Units.Dimension).contiguous();
-        (Shares shares, int paths, int rows) = EmptySpace.Between(Positions(reached), Positions(wanted));
-        Shares excess = shares with { Reached = Math.Max(shares.Reached, shares.Wanted) };
-        var counts = new Counts(paths, rows, rows);
-        return ByShares(Check.EmptySpace, excess, EmptySpaceTolerances * tolerance, counts, -Math.Log(SideRisk));
-    }
-
     /// <summary>The energy shows a thin valley or a wall that is blurred, which no projection does.</summary>
     private Finding? OfEnergies(Tensor ends, Tensor goals, Counts counts)
     {
@@ -261,16 +243,6 @@ internal sealed class SampleChecks(Subject subject, double tolerance, ulong seed
         static double[] Blur(double[] values) =>
             [.. values.Select((value, i) => value + (Spread * Seeds.Uniform(0, i))).Order()];
         return new Projection(Blur(projection.Reached), Blur(projection.Wanted));
-    }
-
-    private Finding ByClassifier(Tensor reached, Tensor wanted, Counts counts)
-    {
-        // The inverse hyperbolic sine keeps a far row from setting the scale of the classifier's features.
-        long used = Discriminant.UsedRows(reached, wanted);
-        Tensor Tamed(Tensor rows) => rows.narrow(0, 0, Math.Min(rows.shape[0], used)).asinh();
-        (double distance, double error) = Discriminant.Between(Tamed(reached), Tamed(wanted)).Distance;
-        double noise = SideErrors * error * Math.Sqrt(counts.Rows / counts.IndependentRows);
-        return new Finding(Check.Classifier, distance, ClassifierTolerances * tolerance, noise, noise);
     }
 
     /// <summary>The sizes of the two samples, and the number of independent rows that the second is worth.</summary>
