@@ -77,7 +77,13 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             { Dimension: 1, Dynamics: Overdamped dynamics } => OnGrid(problem, dynamics, Initial(), Final(), positions),
             { Final.Penalty: not null } => throw None("the final end is soft"),
             { Dynamics: Overdamped dynamics } => BetweenGaussians(problem, dynamics),
-            { Dimension: 1, Dynamics: Underdamped dynamics } => WithInertia(backend, problem, dynamics, Initial(), Final()),
+            { Dimension: 1, Dynamics: Underdamped dynamics } => WithInertia(
+                backend,
+                problem,
+                dynamics,
+                Initial(),
+                Final()
+            ),
             _ => throw None("it is underdamped and has more than one dimension"),
         };
     }
@@ -186,7 +192,9 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
     /// <summary>The given one, or that which training would choose; null for the divergence.</summary>
     private static double? Regularisation(BridgeProblem problem, Backend backend) =>
         problem.Objective is EntropyProductionObjective
-            ? ((EntropyProductionObjective)StandardProblem.Explore(problem, backend, holdout: 0).Units.Objective).Regularisation
+            ? (
+                (EntropyProductionObjective)StandardProblem.Explore(problem, backend, holdout: 0).Units.Objective
+            ).Regularisation
             : null;
 
     private static ExactSolution WithInertia(

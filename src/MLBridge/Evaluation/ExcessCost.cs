@@ -33,7 +33,11 @@ internal sealed record ExcessCost(double Value, double Error, double StepBias, d
     private const int FewestSteps = 64;
 
     public Measure AsMeasure =>
-        new("excess_cost", "cost above the optimum", Value) { Error = StepLimit.ErrorWith(Error, StepBias), StepBias = StepBias };
+        new("excess_cost", "cost above the optimum", Value)
+        {
+            Error = StepLimit.ErrorWith(Error, StepBias),
+            StepBias = StepBias,
+        };
 
     /// <summary>Null unless the problem is the overdamped one of least divergence from the free diffusion.</summary>
     public static ExcessCost? Of(Subject subject, ulong seed)

@@ -55,7 +55,11 @@ internal sealed class PathCheck
         int steps = Math.Max(FewestSteps, subject.Steps);
         bool isLine = subject.Units.Dimension == 1;
         Paths = paths
-            ?? (subject.PathsFor(Work, ForcesPerStep * steps, FewestPaths(steps), isLine ? 500_000 : 50_000) / 1000 * 1000);
+            ?? (
+                subject.PathsFor(Work, ForcesPerStep * steps, FewestPaths(steps), isLine ? 500_000 : 50_000)
+                / 1000
+                * 1000
+            );
 
         var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
         Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));

@@ -129,7 +129,12 @@ internal sealed class Report
     private void AddGridFigures(CarriedDensity carried, Units units, TailCost? tail)
     {
         Measure cost = carried.Cost.As("cost", "cost");
-        CompletedCost? completed = tail?.Complete(cost, carried.Tail(0, units), carried.Tail(^1, units), cost.Error ?? 0);
+        CompletedCost? completed = tail?.Complete(
+            cost,
+            carried.Tail(0, units),
+            carried.Tail(^1, units),
+            cost.Error ?? 0
+        );
         measures.AddRange(completed?.Measures ?? [cost]);
         Note(completed?.Note);
         var miss = new Mean(carried.Miss, StepLimit.ErrorWith(0, carried.MissChange), carried.MissChange);

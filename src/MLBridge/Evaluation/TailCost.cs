@@ -51,7 +51,10 @@ internal sealed class TailCost
                 : null;
         }
 
-        (TailSplitting? initial, TailSplitting? final) = (Follow(subject.Initial, "initial"), Follow(subject.Final, "final"));
+        (TailSplitting? initial, TailSplitting? final) = (
+            Follow(subject.Initial, "initial"),
+            Follow(subject.Final, "final")
+        );
         return (initial ?? final) is null ? null : new TailCost(subject.Units.Variance, initial, final);
     }
 
@@ -70,7 +73,12 @@ internal sealed class TailCost
         }
 
         double error = double.Hypot(rest.StandardDeviation() / Math.Sqrt(rest.Length), cost.DataError ?? 0);
-        return Complete(cost, RadialTail.OfRows(starts), RadialTail.OfRows(ends), StepLimit.ErrorWith(error, cost.StepBias ?? 0));
+        return Complete(
+            cost,
+            RadialTail.OfRows(starts),
+            RadialTail.OfRows(ends),
+            StepLimit.ErrorWith(error, cost.StepBias ?? 0)
+        );
     }
 
     /// <summary>Completes a cost, from the tails that it includes and its error without them.</summary>

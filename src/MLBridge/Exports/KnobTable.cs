@@ -69,7 +69,10 @@ internal static class KnobTable
         (KnobMeans ownFine, KnobMeans ownCoarse) = work.Measure(knobs.Course, paths);
         static Mean Limit(GroupMeans fine, GroupMeans coarse) => StepLimit.Of(fine.Mean, coarse.Mean, fine.Error);
         Mean held = Limit(heldFine.Objective, heldCoarse.Objective);
-        Mean change = Limit(heldFine.Objective.Minus(ownFine.Objective), heldCoarse.Objective.Minus(ownCoarse.Objective));
+        Mean change = Limit(
+            heldFine.Objective.Minus(ownFine.Objective),
+            heldCoarse.Objective.Minus(ownCoarse.Objective)
+        );
 
         double kT = 1 / solution.Units.Dynamics.Beta;
         string name = solution.Problem.Apparatus!.TerminalText is null ? "work" : "objective";

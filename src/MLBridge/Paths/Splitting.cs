@@ -169,7 +169,8 @@ internal sealed class Splitting
         (firstWeight * noise.Slice(0, noise.Width / 2))
         + (secondWeight * noise.Slice(noise.Width / 2, noise.Width / 2));
 
-    private static Expr Damping(UnderdampedMotion motion, Expr span) => Expr.Min(motion.Friction * span, LargestDamping);
+    private static Expr Damping(UnderdampedMotion motion, Expr span) =>
+        Expr.Min(motion.Friction * span, LargestDamping);
 
     /// <summary>
     /// The free position's variance over (sh)²x, for x = γh. Each form cancels where the other does not.

@@ -59,7 +59,10 @@ internal sealed record TailSplitting(RadialTail[] Islands, bool IsWhole)
 
             if (isLast)
             {
-                return new TailSplitting([.. shells.Select(own => new RadialTail([.. Enumerable.Reverse(own)]))], isWhole);
+                return new TailSplitting(
+                    [.. shells.Select(own => new RadialTail([.. Enumerable.Reverse(own)]))],
+                    isWhole
+                );
             }
 
             Tensor picks = (order.narrow(1, IslandSize - Kept, Kept) + firstRows).repeat(1, Copies).flatten();

@@ -59,7 +59,9 @@ internal sealed record StandardProblem(
         {
             Objective = problem.Objective,
         };
-        units = WithRegularisation(units, () => state.Find(RegularisationKey)?.Values[0] ?? InertialRegularisation.Largest);
+        units = WithRegularisation(units, () =>
+            state.Find(RegularisationKey)?.Values[0] ?? InertialRegularisation.Largest
+        );
         Boundary Restored(End end, string key)
         {
             var split = new Holdout(holdout, (int)state[key + BlockEnding].Values[0]);

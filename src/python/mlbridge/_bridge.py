@@ -114,10 +114,10 @@ class Bridge(Source):
     def _words(self, folder: Path) -> list[str]:
         return [str(self.folder)]
 
-    def _matrix(self) -> Mapping[str, Any]:
+    def _layout(self) -> Mapping[str, Any]:
         path = self.folder / "columns.json"
         layout = json.loads(path.read_text(encoding="utf-8")) if path.is_file() else {}
-        return {key: layout.get(key) for key in ("obsm", "layer")}
+        return {key: layout.get(key) for key in ("obsm", "layer", "time")}
 
 
 def train(

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterator, Mapping
@@ -23,6 +24,9 @@ ROW_ID = "mlbridge_row"
 
 # The ids come first and begin with a letter, so that the program takes no row for a comment or a line of totals.
 _ROW_MARK = "r"
+
+# A unit in brackets at the end of a name, and the marks that join its words.
+_DECORATION = re.compile(r"[(\[].*[)\]]$|[\s_-]")
 
 
 class DataFrame(Protocol):
@@ -74,9 +78,9 @@ def write(
     Args:
         data: The rows, or a file that has them already.
         stem: The file to make, without its extension.
-        choice: The ``obsm`` or ``layer`` that is needed of an AnnData object, in place of its X, and the ``id`` that
-            is to name the rows, which may be a data frame's index.
-        time: A time for all rows or for each, to add as the column t.
+        choice: The ``obsm`` or ``layer`` that is needed of an AnnData object, in place of its X, the ``id`` that
+            is to name the rows, which may be a data frame's index, and the run's own column of the ``time``.
+        time: A time for all rows or for each, to put in that column or else in t.
         numbered: Whether to add the column `ROW_ID`, if the rows have named columns.
     """
     if is_path(data):
@@ -95,7 +99,7 @@ def write(
     is_anndata = _is(data, "anndata", "AnnData")
     frame = (data.obs if is_anndata else data).copy()
     if time is not None:
-        frame["t"] = _times(time, len(data))
+        frame = _with_times(frame, choice.get("time") or "t", _times(time, len(data)))
     if numbered:
         frame.insert(0, ROW_ID, [f"{_ROW_MARK}{row}" for row in range(len(data))])
     if is_anndata:
@@ -160,6 +164,15 @@ def _times(time: ArrayLike, count: int) -> Array:
     if len(times) not in (1, count):
         raise InputError(f"there are {len(times)} times for {count} points. Give one time, or one for each point.")
     return np.broadcast_to(times, count)
+
+
+def _with_times(frame: Any, name: str, times: Array) -> Any:
+    """The times take the place of any column that the program would know by that name, whatever its case or unit."""
+
+    def bare(column: object) -> str:
+        return _DECORATION.sub("", str(column)).casefold()
+
+    return frame.loc[:, [bare(column) != bare(name) for column in frame.columns]].assign(**{name: times})
 
 
 def _row_name(source: Any, row: int) -> str:

@@ -52,15 +52,15 @@ class Source(ABC):
     def _words(self, folder: Path) -> list[str]:
         """What names this source in a command. Any files that it needs go into a folder."""
 
-    def _matrix(self) -> Mapping[str, Any]:
-        """The ``obsm`` or ``layer`` that the source's own tables were read from."""
+    def _layout(self) -> Mapping[str, Any]:
+        """The ``obsm`` or ``layer`` that the source's own tables were read from, and their column ``time``."""
         return {}
 
     def _ask(self, command: str, words: list[str], tables: Mapping[str, tuple[Any, Any]] | None = None) -> str:
         """Gives a command's output. Each table is an option's rows, with any times to add to them."""
         with _data.scratch() as folder:
             files = {
-                option: _data.write(rows, folder / option, self._matrix(), time=time, numbered=True)
+                option: _data.write(rows, folder / option, self._layout(), time=time, numbered=True)
                 for option, (rows, time) in (tables or {}).items()
             }
             return run([command, *self._words(folder), *flags(**files), *words], scratch=folder).checked()

@@ -36,6 +36,7 @@ def test_a_frame_keeps_its_names_and_its_index(cells: Any) -> None:
 
     # A time that is given counts, though the rows have their own.
     assert set(bridge.predict(early, time=3.5)["t"]) == {3.5}
+    assert set(bridge.predict(early.rename(columns={"day": "Day (d)"}), time=3.5)["t"]) == {3.5}
 
 
 @pytest.mark.parametrize("obsm", [None, "X_pca"])

@@ -42,7 +42,11 @@ internal static class TransportBound
         long rows = starts.shape[0];
         bool usesMoments =
             units.Dimension > 1 && rows >= (long)RowsPerSquaredDimension * units.Dimension * units.Dimension;
-        long batches = Math.Clamp(rows / (RowsOfBatch * (usesMoments ? units.Dimension : 1)), FewestBatches, MostBatches);
+        long batches = Math.Clamp(
+            rows / (RowsOfBatch * (usesMoments ? units.Dimension : 1)),
+            FewestBatches,
+            MostBatches
+        );
         Mean Unbiased(Func<Tensor, Tensor, double> distance)
         {
             Tensor ends = EndsOf(paths.Fine);

@@ -97,7 +97,10 @@ internal static class ProblemText
         && IsSame(problem.StateCost, config.StateCost, config)
         && problem.Horizon == config.Horizon
         && (problem.Objective is EntropyProductionObjective) == (config.Minimise == Minimised.EntropyProduction)
-        && (problem.Objective is not EntropyProductionObjective { Regularisation: { } weight } || weight == config.Regularisation)
+        && (
+            problem.Objective is not EntropyProductionObjective { Regularisation: { } weight }
+            || weight == config.Regularisation
+        )
         && (problem.Apparatus?.IsSame(config.KnobProblem?.Apparatus) ?? config.KnobProblem is null)
         && problem.Start == config.Start
         && problem.Via.Select(stop => stop.Time).SequenceEqual(config.Via.Select(stop => stop.Time))

@@ -34,7 +34,8 @@ internal sealed class Discretisation
         Motion = setting.Units.MotionAs<UnderdampedMotion>();
         countsHeat = setting.Units.Objective is EntropyProductionObjective;
         Splitting = SplittingOf(Motion);
-        Expr heatWeights = Splitting.HeatWeights(Motion, Span).End + Splitting.HeatWeights(Motion, Expr.PerStep(stepsAfter)).Start;
+        Expr heatWeights =
+            Splitting.HeatWeights(Motion, Span).End + Splitting.HeatWeights(Motion, Expr.PerStep(stepsAfter)).Start;
         Cost = new QuadraticCost(setting.Standard, heatRate: heatWeights / Duration);
     }
 

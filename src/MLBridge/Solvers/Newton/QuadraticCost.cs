@@ -87,7 +87,8 @@ internal sealed class QuadraticCost
             Landscapes.FormsOf((time, position) => field(units, time, position), grid, width);
         Objective objective = units.Objective;
         bool paysForPlace = objective.StateCost is not null && Landscapes.HasQuadraticStateCost(units);
-        Tensor? ofMomenta = ofMomentum.Scalar == 0 ? null : durations * ofMomentum.Numbers!.Values.ToTensor(grid.Nodes, 1, 1);
+        Tensor? ofMomenta =
+            ofMomentum.Scalar == 0 ? null : durations * ofMomentum.Numbers!.Values.ToTensor(grid.Nodes, 1, 1);
         return new NodeCosts(
             durations * ofForce.Numbers!.Values.ToTensor(units.Dimension, 1),
             ofMomenta,

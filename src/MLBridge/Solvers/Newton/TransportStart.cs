@@ -66,7 +66,8 @@ internal static class TransportStart
         int profile = drift.Shape.Profile;
         Tensor spreads = frame.narrow(0, count, count).exp();
         Tensor y = ((points.matmul(directions.t()) - frame.narrow(0, 0, count)) / spreads).reshape(-1, 1);
-        Tensor Of(Func<Expr, Expr> function) => TensorEvaluator.Apply(args => function(args[0]), y).view(Pairs, count, profile);
+        Tensor Of(Func<Expr, Expr> function) =>
+            TensorEvaluator.Apply(args => function(args[0]), y).view(Pairs, count, profile);
         Expr Slopes(Expr at)
         {
             Expr watched = at.Watch();
