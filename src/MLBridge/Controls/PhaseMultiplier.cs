@@ -86,6 +86,18 @@ internal sealed class PhaseMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
         set => layer.Weight.copy_(value.unsqueeze(0));
     }
 
+    /// <summary>The λⱼ of the energy plus ‖p‖²/2, up to a constant; null if the energy is no feature.</summary>
+    public Tensor? Hamiltonian
+    {
+        get
+        {
+            double OfPair((int First, int Second) pair) =>
+                pair.First == pair.Second && pair.First >= dimension ? Math.Sqrt(0.5) : 0;
+            double[] leading = [.. new double[2 * dimension], .. Pairs.Select(OfPair), 1];
+            return energy is null ? null : cat([leading.ToTensor(), zeros(Count - leading.Length, float64)]);
+        }
+    }
+
     nn.Module IControl.Module => this;
 
     /// <summary>Adds to the λⱼ where they lie.</summary>

@@ -121,6 +121,15 @@ internal sealed class Splitting
         return (lost / 2, lost / 2 * Expr.Exp(damping));
     }
 
+    /// <summary>The part of such a step's <see cref="PushWeight"/> that belongs to the force at its start.</summary>
+    public static Expr FirstKickWeight(UnderdampedMotion motion, Expr span, Expr noise)
+    {
+        int dimension = noise.Width / 2;
+        Expr kept = Expr.Exp(-Damping(motion, span) / 2);
+        Expr size = motion.Speed * Expr.Sqrt(span / motion.Friction / 2) / (1 + (kept * kept));
+        return size * ((kept * noise.Slice(0, dimension)) + noise.Slice(dimension, dimension));
+    }
+
     /// <summary>The next node, and the position at which its force was taken.</summary>
     /// <param name="from">The node at the start of the step.</param>
     /// <param name="force">F at the end of the step.</param>

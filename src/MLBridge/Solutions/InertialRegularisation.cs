@@ -25,6 +25,20 @@ internal static class InertialRegularisation
     /// <summary>For the initial and the final end.</summary>
     public static double For(Units units, Boundary[] ends)
     {
+        (double dissipation, double addedPerSquare) = Estimate(units, ends);
+
+        // It also spreads the kick at each end over the time √g/(2γ), which adds that share.
+        double forKicks = Math.Pow(2 * units.Friction * AddedShare, 2);
+        double forHolding = Math.Sqrt(AddedShare * dissipation / addedPerSquare);
+        return Math.Min(Largest, Math.Min(forKicks, forHolding));
+    }
+
+    /// <summary>The least dissipation in kT, as it is for a slow protocol that moves each axis by itself.</summary>
+    public static double RoughDissipation(Units units, Boundary[] ends) => Estimate(units, ends).Dissipation;
+
+    /// <summary>That dissipation, and what a weight g adds to it for each unit of g².</summary>
+    private static (double Dissipation, double AddedPerSquare) Estimate(Units units, Boundary[] ends)
+    {
         using var scope = NewDisposeScope();
         Tensor[] sorted = Array.ConvertAll(ends, end => end.Draw(Draws, seed: 0).to(float64, CPU).sort(0).Values);
         double[] squaredWays = (sorted[1] - sorted[0]).square().mean([0]).ToDoubles();
@@ -45,9 +59,6 @@ internal static class InertialRegularisation
             addedPerSquare += holding * holding / (12 * resistance);
         }
 
-        // It also spreads the kick at each end over the time √g/(2γ), which adds that share.
-        double forKicks = Math.Pow(2 * friction * AddedShare, 2);
-        double forHolding = Math.Sqrt(AddedShare * dissipation / addedPerSquare);
-        return Math.Min(Largest, Math.Min(forKicks, forHolding));
+        return (dissipation, addedPerSquare);
     }
 }

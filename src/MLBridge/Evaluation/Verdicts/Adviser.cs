@@ -178,6 +178,12 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     private string AboutTraining()
     {
         const string TrainLonger = "Train longer, with 'resume --iterations N'.";
+        if (evidence is { IsClear: true, HiddenWaste: > Judge.LargestHiddenShare })
+        {
+            return "Compare the report's entropy production with its transport bound, which no protocol can beat. "
+                + "'evaluate --paths N' narrows the errors of both.";
+        }
+
         if (evidence.IsClear)
         {
             return "The check cannot resolve so small a tolerance. Raise 'training.tolerance'.";

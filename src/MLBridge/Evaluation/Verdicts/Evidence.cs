@@ -43,6 +43,10 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
     /// <summary>Whether a miss of the final end is proved.</summary>
     public bool MissesEnd => Findings.Any(finding => finding is { IsOfEnd: true, HasFailed: true });
 
+    /// <summary>The share of the entropy production that could be wasted within the noise of its check.</summary>
+    public double HiddenWaste =>
+        Findings.FirstOrDefault(finding => finding.Check == Check.Dissipation)?.WidestNoise ?? 0;
+
     public bool HasRunAway => Findings.Any(finding => finding.IsOfEnd && !double.IsFinite(finding.Seen));
 
     /// <summary>Whether the checks show nothing but overfitting, which more training cannot mend.</summary>

@@ -137,19 +137,25 @@ internal sealed class Examiner(Subject subject, double tolerance, ulong seed)
             ];
         }
 
+        ulong excessSeed = Seeds.Derive(seed, "excess");
+        if (subject.Solution?.Quiet is { } quiet)
+        {
+            Finding[] ofProtocol = OfExcess(Check.Dissipation, ExcessDissipation.Of(subject, quiet, excessSeed));
+            return [.. ofProtocol, .. Of(quiet).Optimality()];
+        }
+
         ExcessCost? found = subject switch
         {
             { Solution.Drift.IsOptimalByForm: true } => null,
-            { Solution.Quiet: { } quiet } => ExcessDissipation.Of(subject, quiet, Seeds.Derive(seed, "excess")),
             { Regularisation: 0 } => AboveTransport(),
-            { Problem.Dynamics.HasMomentum: true } => InertialExcess.InLandscape(subject, Seeds.Derive(seed, "excess")),
-            _ => ExcessCost.Of(subject, Seeds.Derive(seed, "excess")),
+            { Problem.Dynamics.HasMomentum: true } => InertialExcess.InLandscape(subject, excessSeed),
+            _ => ExcessCost.Of(subject, excessSeed),
         };
-        Finding[] ofQuiet = subject.Solution?.Quiet is { } plain ? Of(plain).Optimality() : [];
-        return found is null
-            ? ofQuiet
-            : [OfExcess(Check.Optimality, new Mean(found.Value, found.Error, found.StepBias), found.Cost), .. ofQuiet];
+        return OfExcess(Check.Optimality, found);
     }
+
+    private Finding[] OfExcess(Check check, ExcessCost? found) =>
+        found is null ? [] : [OfExcess(check, new Mean(found.Value, found.Error, found.StepBias), found.Cost)];
 
     private Finding OfExcess(Check check, Mean excess, double paid)
     {

@@ -58,6 +58,9 @@ internal enum Check
 
     /// <summary>The share of the cost that is paid for following the noise of the training rows.</summary>
     Memorising,
+
+    /// <summary>The share of the entropy production that lies above that of the flow which is meant.</summary>
+    Dissipation,
 }
 
 /// <summary>What one check saw.</summary>

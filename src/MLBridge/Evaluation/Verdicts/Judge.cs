@@ -8,7 +8,9 @@ namespace MLBridge.Evaluation;
 /// <summary>The one place where a verdict is decided. docs/evaluation.md states its rules.</summary>
 internal static class Judge
 {
-    /// <summary>Where sampling could hide more of the mass than this, the absence of a miss says little.</summary>
+    /// <summary>
+    /// Where sampling could hide more of the mass or of the dissipation than this, the absence of a miss says little.
+    /// </summary>
     public const double LargestHiddenShare = 0.15;
 
     /// <param name="subject">The bridge.</param>
@@ -58,7 +60,8 @@ internal static class Judge
             return Verdict.NotConverged;
         }
 
-        return evidence.IsClear && !IsBlind(evidence) && !evidence.DoubtsDraws ? Verdict.Converged : Verdict.Undecided;
+        bool isSure = !IsBlind(evidence) && !evidence.DoubtsDraws && evidence.HiddenWaste <= LargestHiddenShare;
+        return evidence.IsClear && isSure ? Verdict.Converged : Verdict.Undecided;
     }
 
     private static string Reason(Subject subject, Evidence evidence, Verdict verdict, string measure)
@@ -67,6 +70,12 @@ internal static class Judge
         if (evidence.IsClear && evidence.DoubtsDraws)
         {
             return "The paths match the draws from the ends, but those draws may be wrong.";
+        }
+
+        if (evidence is { IsClear: true, HiddenWaste: > LargestHiddenShare })
+        {
+            return "The paths arrive, but their work scatters too widely to show that it is the least: "
+                + Invariant($"a waste of {evidence.HiddenWaste:P0} could have passed unseen.");
         }
 
         if (evidence.IsClear)
@@ -126,6 +135,7 @@ internal static class Judge
             Check.Classifiers => "The share of the mass that a classifier finds misplaced",
             Check.Energy => "The KS distance of the final energies, or of the distances of pairs,",
             Check.Optimality => "The paths arrive, but wastefully: the share of the cost above the optimum",
+            Check.Dissipation => "The paths arrive, but wastefully: the share of the dissipation above the least",
             Check.Memorising =>
                 "The paths arrive, but crowd at the training rows: the share of the cost that this takes",
             Check.Routes => "The paths arrive, but by the wrong routes: the share of them that is misplaced on the way",

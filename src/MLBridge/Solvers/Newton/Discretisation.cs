@@ -62,6 +62,9 @@ internal sealed class Discretisation
     /// <summary>Each node's time, within a path program.</summary>
     public Expr Time { get; }
 
+    /// <summary>The time in the middle of the step that leads to each node.</summary>
+    public Expr MidStep => Time - (Span / 2);
+
     /// <summary>Each node's weight in the trapezoidal rule, within a path program.</summary>
     public Expr Duration { get; }
 
@@ -76,12 +79,17 @@ internal sealed class Discretisation
     public Tensor Durations() => durations.ToTensor();
 
     /// <summary>The drift's splines in time, as [nodes, splines].</summary>
-    public Tensor TimeBasis()
-    {
-        int splines = Drift.Shape.TimeSplines;
-        return Splines.OfTime(Time, splines).Numbers!.Values.ToTensor(Nodes, splines);
-    }
+    public Tensor TimeBasis() => BasisAt(Time);
+
+    /// <summary>The same in the middle of the step that leads to each node.</summary>
+    public Tensor MidStepBasis() => BasisAt(MidStep);
 
     /// <summary>Integrates values at the nodes against each spline in time: [splines, nodes].</summary>
     public Tensor Quadrature() => TimeBasis().t() * Durations();
+
+    private Tensor BasisAt(Expr time)
+    {
+        int splines = Drift.Shape.TimeSplines;
+        return Splines.OfTime(time, splines).Numbers!.Values.ToTensor(Nodes, splines);
+    }
 }

@@ -103,6 +103,9 @@ internal sealed class FinalCondition
     public Tensor Miss(Tensor states, Tensor ratios) =>
         FeatureMeans(states, ratios - 1) - (wantedMeans * (ratios.mean().ToNumber() - 1));
 
+    /// <summary>c, from the ends of forward paths and weights under which those would miss nothing.</summary>
+    public Tensor ControlledMiss(Tensor reached, Tensor controls) => Miss(reached, (2 - controls).to(reached.dtype));
+
     /// <summary>The standard deviation of λ over the final end, nearly.</summary>
     public double MultiplierSpread(Tensor lambda) => lambda.matmul(covarianceRoot).norm().ToNumber();
 

@@ -44,7 +44,7 @@ internal sealed class ForwardPaths
     public Tensor MomentsInFrame(Tensor positions, ulong seed)
     {
         var program = new PathProgram(grid.Nodes) { Antithetic = true };
-        Expr y = grid.Drift.InFrame(grid.Time, AddSteps(program).Next.Position);
+        Expr y = grid.Drift.InFrame(grid.Time, NodeStep.AddTo(program, grid).Next.Position);
         program.RecordTotal(Expr.Join(y, y * y));
         Tensor totals = grid.Backend.Compile(program).Run([positions], seed, PathsPerPair)[0];
         return totals.to(float64, CPU) / (PathsPerPair * positions.shape[0]);
@@ -65,7 +65,8 @@ internal sealed class ForwardPaths
     private Walker CompilePairs(bool records)
     {
         var program = new PathProgram(grid.Nodes) { Antithetic = true };
-        (Node next, Expr noise, Expr end) = AddSteps(program);
+        NodeStep step = NodeStep.AddTo(program, grid);
+        Node next = step.Next;
         PathState cost = program.State(0);
         Expr rate = records ? grid.Cost.Rate(grid.Time, next) : grid.Cost.Effort(grid.Time, next);
         cost.Next = cost.Value + (grid.Duration * rate);
@@ -73,37 +74,17 @@ internal sealed class ForwardPaths
         {
             program.Record(next.Position);
             program.Record(next.Momentum);
-            program.Record(grid.Splitting.PushWeight(noise));
+            program.Record(grid.Splitting.PushWeight(step.Noise));
             program.Record(cost.Value);
         }
 
-        program.Output(end);
+        program.Output(step.End);
         program.Output(cost.Value);
         if (records)
         {
-            program.Output(grid.Multiplier.Apply(end));
+            program.Output(grid.Multiplier.Apply(step.End));
         }
 
         return grid.Backend.Compile(program);
-    }
-
-    /// <returns>
-    /// Each step's node, at the position where its force is taken; that step's noise; and the last state.
-    /// </returns>
-    private (Node Next, Expr Noise, Expr End) AddSteps(PathProgram program)
-    {
-        Expr firstPosition = program.Input(grid.Dimension);
-        Expr noise = program.Noise(2 * grid.Dimension);
-        Expr firstMomentum = program.Noise(grid.Dimension);
-        PathState position = program.State(firstPosition);
-        PathState momentum = program.State(firstMomentum);
-        PathState force = program.State(Expr.Filled(grid.Dimension, 0));
-
-        var node = new Node(position.Value, momentum.Value, force.Value);
-        (Node next, Expr probe) = grid.Splitting.Advance(node, at => grid.Drift.Force(grid.Time, at), noise);
-        position.Next = next.Position;
-        momentum.Next = next.Momentum;
-        force.Next = next.Force;
-        return (next with { Position = probe }, noise, Expr.Join(position.Value, momentum.Value));
     }
 }

@@ -129,6 +129,21 @@ internal sealed class NewtonSolver : ISolver
 
     private FinalCondition Final => finalCondition.Value;
 
+    /// <summary>
+    /// The multiplier that turns the heat into the dissipation, if the protocol is near equilibrium. It is most of λ
+    /// then, so the miss has to account only for the rest.
+    /// </summary>
+    private Tensor? Relaxation =>
+        setting.Units.Objective is EntropyProductionObjective && multiplier.Hamiltonian is { } energy
+            ? energy / Scale
+            : null;
+
+    /// <summary>Whether the estimates are those of <see cref="NearEquilibrium"/>.</summary>
+    private bool IsNearEquilibrium =>
+        setting.Options is { Gradient: GradientEstimator.Pathwise, Density: DensityEstimator.Forward }
+        && network is null
+        && Relaxation is not null;
+
     /// <summary>Lets the drift's frame move straight from one end to the other.</summary>
     public void Initialise()
     {
@@ -158,6 +173,7 @@ internal sealed class NewtonSolver : ISolver
             TransportStart.Fit(setting, drift, multiplier, seed);
             if (!isLinear)
             {
+                multiplier.Coefficients = Relaxation ?? multiplier.Coefficients;
                 return;
             }
         }
@@ -234,24 +250,30 @@ internal sealed class NewtonSolver : ISolver
         ulong Seed(string purpose) => Seeds.Derive(plan.Seed, purpose);
         PathBatch Paths(int count, string purpose) => Pairs(forward, count, Seed(purpose));
 
-        Arrival arrival = Arrive(forward, plan);
+        NearEquilibrium? near = IsNearEquilibrium
+                ? new NearEquilibrium(setting, grid, draws.Starts(plan.Paths, Seed("miss")), Seed("miss"))
+                : null;
+        Arrival arrival = near is null
+            ? Arrive(forward, plan)
+            : new Arrival(near.Ends, near.Cost, Final.ControlledMiss(near.Ends, near.Controls), EffectiveShare: double.NaN);
         if (!double.IsFinite(arrival.Cost + arrival.Miss.sum().ToNumber()))
         {
             return new IterationResult([], double.NaN);
         }
 
-        Tensor lambda = multiplier.Coefficients;
+        Tensor lambda = Relaxation is { } known ? multiplier.Coefficients - known : multiplier.Coefficients;
         weight.Adapt(Final, arrival.Miss, arrival.Cost, lambda, plan.Paths);
         LinearCondition condition = Penalty is { } penalty
             ? Final.Soft(arrival.Miss, penalty, arrival.Ends, Seed("tilt"))
             : Final.Hard(arrival.Miss, lambda, weight.Value, isRefined: plan.Paths > setting.Options.Paths);
         imbalance = condition.Size;
 
-        Tensor gradient =
+        Tensor UsualGradient() =>
             setting.Options.Gradient == GradientEstimator.Bel
                 ? belGradients[plan.Steps].Estimate(grid, Paths(plan.Paths / BelDivisor, "gradient"), Seed("bel"))
                 : adjoint.Gradient(Paths(followsPaths ? plan.Paths : plan.Paths / GradientDivisor, "gradient"));
         NewtonStep newton = Linearise(grid.Drift, plan);
+        Tensor gradient = near is null ? UsualGradient() : near.Gradient() + newton.SlopeOf(lambda).view(drift.Shape.TimeSplines, -1);
 
         var fits = new List<FitTask>();
         if (network is not null)
@@ -279,7 +301,12 @@ internal sealed class NewtonSolver : ISolver
         var grid = new Discretisation(setting, snapshot, multiplier, steps);
         ulong seed = Seeds.Derive(plan.Seed, "jacobian");
         PathBatch paths = Pairs(new ForwardPaths(grid), plan.Paths / JacobianDivisor, seed);
-        return new NewtonStep(grid, new AdjointPaths(grid).Linearise(paths));
+        ulong otherSeed = Seeds.Derive(plan.Seed, "hessian");
+        Tensor? whole =
+            IsNearEquilibrium && drift.Weights.numel() <= DissipationCurvature.MostWeights
+                ? DissipationCurvature.Of(grid, draws.Starts(paths.Count, otherSeed), otherSeed) / Scale
+                : null;
+        return new NewtonStep(grid, new AdjointPaths(grid).Linearise(paths), whole);
     }
 
     private void MoveFrame(IterationPlan plan)

@@ -24,6 +24,9 @@ internal sealed class NewtonStep
     private const double RelativeJitter = 1e-5;
     private const double AbsoluteJitter = 5e-10;
 
+    /// <summary>A sampled Hessian is too low in some directions, so it gets this share of its size from H.</summary>
+    private const double SteadyShare = 0.1;
+
     /// <summary>α shrinks by this factor until the step is within the trust radius, down to this share.</summary>
     private const double Backtracking = 0.7;
     private const double LeastDampingShare = 1e-4;
@@ -31,7 +34,7 @@ internal sealed class NewtonStep
     /// <summary>The square of a second difference couples a weight to those 0, 1 and 2 places away by these.</summary>
     private static readonly int[] RoughnessStencil = [6, -4, 1];
 
-    /// <summary>H and its Cholesky factor, as a block [features, features] for each spline in time.</summary>
+    /// <summary>H and its Cholesky factor, as a block for each spline in time, or as one for all.</summary>
     private readonly Tensor hessian;
     private readonly Tensor hessianRoot;
 
@@ -40,14 +43,27 @@ internal sealed class NewtonStep
     private readonly Tensor weightsByMultiplier;
     private readonly Tensor schurComplement;
 
-    public NewtonStep(Discretisation grid, Linearisation linearisation)
+    /// <param name="grid">The problem.</param>
+    /// <param name="linearisation">A, and what H is made of.</param>
+    /// <param name="whole">A Hessian that allows for how the density moves, to take the place of most of H.</param>
+    public NewtonStep(Discretisation grid, Linearisation linearisation, Tensor? whole = null)
     {
         jacobian = linearisation.Jacobian;
         hessian = Hessian(grid, linearisation.Grams);
+        if (whole is not null)
+        {
+            Tensor steady = block_diag(hessian.unbind());
+            double share = grid.Cost.ForceShare + (SteadyShare * (whole.trace() / steady.trace()).ToNumber());
+            hessian = (whole + (share * steady)).unsqueeze(0);
+        }
+
         hessianRoot = linalg.cholesky_ex(hessian).L;
         weightsByMultiplier = Solve(jacobian.t());
         schurComplement = jacobian.matmul(weightsByMultiplier);
     }
+
+    /// <summary>Aᵀλ, the derivative of E λ by the weights, in one row.</summary>
+    public Tensor SlopeOf(Tensor lambda) => lambda.matmul(jacobian);
 
     /// <summary>H⁻¹ times each column.</summary>
     public Tensor Solve(Tensor columns)
@@ -75,7 +91,8 @@ internal sealed class NewtonStep
             Tensor system = (alpha * schurComplement) + condition.Slack;
             Tensor lambda = linalg.solve_ex(system, condition.Residual - (alpha * meansShift)).result;
             Tensor change = (-alpha * (unconstrained + weightsByMultiplier.matmul(lambda))).view(gradient.shape);
-            double length = (change * hessian.matmul(change.unsqueeze(2)).squeeze(2)).sum().ToNumber() / 2;
+            Tensor byBlock = change.view(hessian.shape[0], -1, 1);
+            double length = (byBlock * hessian.matmul(byBlock)).sum().ToNumber() / 2;
             if (length <= radius || alpha <= LeastDampingShare * damping)
             {
                 // A shortened step needs a larger multiplier for the same effect, which must not outlast it.

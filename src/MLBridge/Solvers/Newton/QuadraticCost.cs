@@ -21,8 +21,8 @@ internal sealed record NodeCosts(Tensor OfForce, Tensor? OfMomentum, double Cons
 }
 
 /// <summary>
-/// The running cost Σ aᵢ(Fᵢ − ∂ᵢU₀)² + b(‖p‖² − d) + c + V(t, q), with the derivatives that a Newton step needs. The plain
-/// divergence has only a. For the entropy production, c holds the change in entropy, so that the total is never
+/// The running cost Σ aᵢ(Fᵢ − ∂ᵢU₀)² + b(‖p‖² − d) + c + V(t, q), with the derivatives that a Newton step needs. The
+/// plain divergence has only a. For the entropy production, c holds the change in entropy, so that the total is never
 /// negative. The effort is all but the state cost V, which may have any sign and size.
 /// </summary>
 internal sealed class QuadraticCost
@@ -43,7 +43,8 @@ internal sealed class QuadraticCost
         ofForce = units.CostRate * Expr.Vector(Ratios);
         if (units.Objective is EntropyProductionObjective objective)
         {
-            ofForce *= objective.Regularisation!.Value / objective.Scale;
+            ForceShare = objective.Regularisation!.Value / objective.Scale;
+            ofForce *= ForceShare;
             ofMomentum = heatRate / objective.Scale;
             constant = standard.EntropyChange / objective.Scale;
         }
@@ -55,15 +56,22 @@ internal sealed class QuadraticCost
     /// </summary>
     public double Curvature { get; }
 
+    /// <summary>The share of <see cref="Curvature"/> that <see cref="OfForce"/> has.</summary>
+    public double ForceShare { get; } = 1;
+
     /// <summary>Each component's own second derivative, over <see cref="Curvature"/>.</summary>
     public double[] Ratios { get; }
 
-    /// <summary>The effort at a node, per unit of time.</summary>
-    public Expr Effort(Expr time, Node at)
+    /// <summary>What the force itself costs at a node, per unit of time.</summary>
+    public Expr OfForce(Expr time, Node at)
     {
         Expr added = at.Force - units.Objective.ReferenceForce(units, time, at.Position);
-        return (ofForce * added).Dot(added) + (ofMomentum * (at.Momentum.SquaredNorm() - units.Dimension)) + constant;
+        return (ofForce * added).Dot(added);
     }
+
+    /// <summary>The effort at a node, per unit of time.</summary>
+    public Expr Effort(Expr time, Node at) =>
+        OfForce(time, at) + (ofMomentum * (at.Momentum.SquaredNorm() - units.Dimension)) + constant;
 
     /// <summary>The whole cost at a node, per unit of time.</summary>
     public Expr Rate(Expr time, Node at) => Effort(time, at) + units.Objective.StateRate(units, time, at.Position);

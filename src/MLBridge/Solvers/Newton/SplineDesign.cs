@@ -143,8 +143,14 @@ internal sealed class SplineDesign(Setting setting)
         double[][] affordable = directions.Length <= AffordableDirections ? directions : directions[..dimension];
         Ridge[] ridges = isLinear ? [] : [.. affordable.Select(direction => RidgeAlong(direction, final))];
 
-        // Far from a soft end, the multiplier is mostly that end's energy.
-        return new PhaseMultiplierShape(final.Mean, covariance, ridges, HasEnergy: isSoft && !final.IsExact);
+        // Far from a soft end, and near equilibrium, the multiplier is mostly the final end's energy.
+        bool isNearEquilibrium =
+            !isLinear
+            && setting.Problem.Objective is EntropyProductionObjective { Regularisation: null }
+            && InertialRegularisation.RoughDissipation(setting.Units, [setting.Initial, setting.Final])
+                < NearEquilibrium.LargestDissipation;
+        bool hasEnergy = isNearEquilibrium || (isSoft && !final.IsExact);
+        return new PhaseMultiplierShape(final.Mean, covariance, ridges, hasEnergy);
     }
 
     /// <summary>The multiplier's splines over the bulk of the final end, along one direction.</summary>

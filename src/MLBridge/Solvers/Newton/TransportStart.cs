@@ -80,7 +80,7 @@ internal static class TransportStart
         Tensor wanted = (Of(Slopes) / spreads.view(-1, 1)) - (features * drags.unsqueeze(2));
 
         Tensor bumps = eye(profile, dtype: float64).narrow(0, RidgeShape.LineFeatures, drift.Shape.Bumps);
-        Tensor bends = drift.Shape.Bumps == 0 ? bumps : bumps.diff(2, dim: 0);
+        Tensor bends = drift.Shape.Bumps == 0 ? bumps : bumps.diff(dim: 0).diff(dim: 0);
         Tensor penalty = (Roughness * bends.t().matmul(bends)) + (Ridge * eye(profile, dtype: float64));
         return linalg.solve(gram + kron(eye(count, dtype: float64), penalty), wanted.mean([0]).flatten());
     }
