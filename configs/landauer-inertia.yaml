@@ -9,7 +9,6 @@ dynamics:
 horizon: 4
 objective:
   minimise: entropy_production
-  regularisation: 0.1      # the weight of the divergence, without which ever harder kicks would do better
 initial:
   potential: (q^2 - 1)^2
 final:

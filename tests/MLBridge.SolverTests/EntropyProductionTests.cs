@@ -96,12 +96,70 @@ public sealed class EntropyProductionTests : IDisposable
     [Fact]
     public void WithInertiaItMeetsTheGaussianSolverAndStaysAboveTheBound()
     {
-        BridgeProblem problem = Gaussians(Inertial, 0.9).MinimisingEntropyProduction();
+        BridgeProblem problem = Gaussians(Inertial, 0.9).MinimisingEntropyProduction(0.1);
         IReadOnlyDictionary<string, double> found = Bridge.Train(problem).Evaluate(10 * Paths).Numbers;
 
         Assert.Equal(0.1, found["regularisation"]);
         Assert.Equal(found["exact_objective"], found["objective"], 4 * found["objective_error"]);
         Assert.True(found["entropy_production"] > found["transport_bound"]);
+    }
+
+    /// <summary>
+    /// Kicks start and stop a rigid well for nothing, and between them the drag is that without inertia.
+    /// </summary>
+    [Theory]
+    [InlineData("1.4 * x^2", 0.6, 0.9)]
+    [InlineData("1.4 * x^2", 25, 0.3)]
+    [InlineData("0.6 * x^4", 8, 0.3)]
+    public void WithInertiaTheDefaultMovesAWellAtTheLeastDissipation(string well, double horizon, double way)
+    {
+        End At(double centre) =>
+            End.Boltzmann(well.Replace("x", "(q - c)"), new Dictionary<string, double> { ["c"] = centre });
+        var problem = new BridgeProblem(Inertial, horizon, At(0), At(way));
+        Bridge bridge = Bridge.Train(problem.MinimisingEntropyProduction());
+        IReadOnlyDictionary<string, double> found = bridge.Evaluate(5 * Paths).Numbers;
+
+        double least = Beta * Inertial.Mass / Inertial.Tau * way * way / horizon;
+        Assert.True(bridge.Converged);
+        Assert.Equal(least, found["entropy_production"], (0.03 * least) + (3 * found["entropy_production_error"]));
+    }
+
+    /// <summary>
+    /// By linear response, a slow change u of log σ dissipates (σ²/D + τ) u², least along a geodesic.
+    /// </summary>
+    [Fact]
+    public void WithInertiaASlowCompressionDissipatesItsSquaredThermodynamicLength()
+    {
+        const double Horizon = 60;
+        var problem = new BridgeProblem(Inertial, Horizon, End.Boltzmann("0.4 * q^2"), End.Boltzmann("0.9 * q^2"));
+        IReadOnlyDictionary<string, double> found = Bridge
+            .Train(problem.MinimisingEntropyProduction())
+            .Evaluate(5 * Paths)
+            .Numbers;
+
+        double diffusivity = Inertial.Tau / (Inertial.Mass * Beta);
+        double Speed(double spread) => Math.Sqrt((spread * spread / diffusivity) + Inertial.Tau) / spread;
+        double length = MathNet.Numerics.Integrate.OnClosedInterval(
+            Speed,
+            Math.Sqrt(1 / (1.8 * Beta)),
+            Math.Sqrt(1 / (0.8 * Beta))
+        );
+        double least = length * length / Horizon;
+        Assert.Equal(least, found["entropy_production"], (0.03 * least) + (3 * found["entropy_production_error"]));
+    }
+
+    [Fact]
+    public void ASlowCompressionInThePlaneIsResolved()
+    {
+        const double Horizon = 45;
+        var problem = new BridgeProblem(Viscous, Horizon, End.Boltzmann("sum(q^2)"), End.Boltzmann("2 * sum(q^2)"), 2);
+        Bridge bridge = Bridge.Train(problem.MinimisingEntropyProduction());
+        IReadOnlyDictionary<string, double> found = bridge.Evaluate(Paths).Numbers;
+
+        double least = 2 * Math.Pow(Math.Sqrt(0.5) - 0.5, 2) / (Mobility * Horizon);
+        Assert.True(bridge.Converged);
+        Assert.InRange(found["entropy_production_error"], 0, 0.05 * least);
+        Assert.Equal(least, found["entropy_production"], 4 * found["entropy_production_error"]);
     }
 
     [Theory]

@@ -222,7 +222,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             throw new InputException(
                 "the exact solver found no force that reaches the final end in the time given. "
                     + "If that end is out of reach, allow a longer horizon. "
-                    + "Over more than about a hundred oscillations, the solver can also miss a force that exists."
+                    + "Over about a hundred oscillations, or with a tiny regularisation, it can miss one that exists."
             );
         }
 

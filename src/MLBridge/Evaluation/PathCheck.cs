@@ -104,7 +104,9 @@ internal sealed class PathCheck
     private double Widening =>
         Math.Sqrt(new[] { subject.Initial, subject.Final }.Max(end => end.Samples()?.Order.HeldOutTime ?? 1));
 
-    /// <summary>Ten thousand; but a slow protocol, whose long paths average more, makes do with down to a tenth.</summary>
+    /// <summary>
+    /// Ten thousand; but a slow protocol, whose long paths average more, makes do with down to a tenth.
+    /// </summary>
     private static int FewestPaths(int steps) => Math.Clamp(10_000 * UsualMostSteps / steps, 1000, 10_000);
 
     /// <summary>Where a few paths carry so much of the cost, rarer ones may carry more.</summary>

@@ -238,7 +238,8 @@ internal sealed class Report
         );
         if (!exact.Converged)
         {
-            notes.Add("The exact solver found no force that reaches this final end in the time given.");
+            const string OutOfReach = "The exact solver found no force that reaches this final end in the time given.";
+            notes.Add(Assessment.Verdict == Verdict.Converged ? Unresolved : OutOfReach);
             return null;
         }
 

@@ -47,7 +47,9 @@ internal static class StepLimit
     /// <summary>The limit of each of some figures.</summary>
     /// <param name="first">The figures of the first walk.</param>
     /// <param name="paths">Its number of paths.</param>
-    /// <param name="walk">Gives the same figures for a factor on the number of steps, and a number of new paths.</param>
+    /// <param name="walk">
+    /// Gives the same figures for a factor on the number of steps, and a number of new paths.
+    /// </param>
     public static Mean[] Of(TwoWalks[] first, int paths, Func<int, int, TwoWalks[]> walk)
     {
         List<TwoWalks>[] levels = Array.ConvertAll(first, figure => new List<TwoWalks> { figure });

@@ -8,9 +8,10 @@ using static TorchSharp.torch;
 namespace MLBridge.Evaluation;
 
 /// <summary>
-/// The cost that lies in a heavy tail of an end, where draws and trained paths are too few to be right. Carrying mass over a way r
-/// that is long beside the noise costs r²/(2σ²). So the tails' part of the cost is about what they add to W₂²/(2σ²).
-/// That is worked out for the ends themselves, by <see cref="TailSplitting"/>, and put in the place of the paths' own.
+/// The cost that lies in a heavy tail of an end, where draws and trained paths are too few to be right. Carrying mass
+/// over a way r that is long beside the noise costs r²/(2σ²). So the tails' part of the cost is about what they add to
+/// W₂²/(2σ²). That is worked out for the ends themselves, by <see cref="TailSplitting"/>, and put in the place of the
+/// paths' own.
 /// </summary>
 internal sealed class TailCost
 {

@@ -26,6 +26,9 @@ internal sealed class UnderdampedGaussianBridge
     private const double StrideCut = 3;
     private const int MostAttempts = 300;
 
+    /// <summary>With the heat, whose thin layers take a long mesh, attempts times steps are held to this.</summary>
+    private const int MostWorkWithHeat = 60_000;
+
     private readonly double? regularisation;
     private readonly double horizon;
     private readonly double origin;
@@ -78,11 +81,18 @@ internal sealed class UnderdampedGaussianBridge
         means = moved ?? atRest;
 
         // With light damping the bridge stays near the held trap, and may be out of reach from free diffusion.
-        Func<double, Spreads>[] starts = speed > friction ? [FreeSpreads, _ => HeldSpreads()] : [FreeSpreads];
-        Continuation best = starts
-            .Select(start => Array.ConvertAll(mesh, time => start(time).ToArray()))
-            .Select(guess => Continue(guess, final.Variance / initial.Variance))
-            .MinBy(found => found.Reached ? ObjectiveOf(found.Solution, mesh) : double.MaxValue)!;
+        Func<double, Spreads>[] starts = speed > friction ? [FreeSpreads, _ => HeldSpreads(0)] : [FreeSpreads];
+        Continuation From(Func<double, Spreads> start, bool hasHeat) =>
+            Continue(Array.ConvertAll(mesh, time => start(time).ToArray()), final.Variance / initial.Variance, hasHeat);
+        List<Continuation> found = [.. starts.Select(start => From(start, hasHeat: false))];
+        if (regularisation is not null)
+        {
+            // Where the heat is most of the objective, strides that bring it in would have to be very short.
+            heatShare = 1;
+            found.Add(From(_ => HeldSpreads(HeatCurvature), hasHeat: true));
+        }
+
+        Continuation best = found.MinBy(one => one.Reached ? ObjectiveOf(one.Solution, mesh) : double.MaxValue)!;
         spreads = best.Solution;
         Converged = best.Reached && moved is not null;
         Cost = CostOf(spreads, mesh);
@@ -126,7 +136,7 @@ internal sealed class UnderdampedGaussianBridge
     /// Drags the final covariance from that of a first guess to the wanted one, in strides that Newton's method can
     /// follow. Each stride starts from the line through the last two solutions.
     /// </summary>
-    private Continuation Continue(double[][] solution, double variance)
+    private Continuation Continue(double[][] solution, double variance, bool hasHeat)
     {
         var from = Spreads.Of(solution[^1]);
         double firstCorrelation = from.QP / Math.Sqrt(from.QQ);
@@ -134,10 +144,11 @@ internal sealed class UnderdampedGaussianBridge
         double lastStride = 0;
         double done = 0;
         double stride = FirstStride;
-        for (int attempt = 0; done < 1 && stride > LeastStride && attempt < MostAttempts; attempt++)
+        int attempts = regularisation is null ? MostAttempts : MostWorkWithHeat / solution.Length;
+        for (int attempt = 0; done < 1 && stride > LeastStride && attempt < attempts; attempt++)
         {
             double share = Math.Min(1, done + stride);
-            heatShare = share * share;
+            heatShare = hasHeat ? 1 : share * share;
             double wantedQQ = from.QQ * Math.Pow(variance / from.QQ, share);
             double wantedQP = (1 - share) * firstCorrelation * Math.Sqrt(wantedQQ);
             double[][] guess = lastStride > 0 ? Extrapolate(earlier, solution, (share - done) / lastStride) : solution;
@@ -178,10 +189,10 @@ internal sealed class UnderdampedGaussianBridge
     /// <summary>
     /// Equilibrium in the initial trap, where k = s, with the V that makes it optimal to leading order in γ.
     /// </summary>
-    private Spreads HeldSpreads()
+    private Spreads HeldSpreads(double heatCurvature)
     {
         double ratio = speed / friction;
-        double valuePP = 0.75 * ratio * ratio;
+        double valuePP = (0.75 * ratio * ratio) + (heatCurvature / (2 * friction));
         return new Spreads(QQ: 1, QP: 0, PP: 1, ValueQQ: valuePP + 0.5, ValueQP: ratio / 2, valuePP);
     }
 

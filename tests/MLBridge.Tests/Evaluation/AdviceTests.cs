@@ -127,7 +127,15 @@ public class AdviceTests
         Subject subject = BetweenRows(Blob(60, 1), Blob(60, 2), Mobility);
         Finding[] Outcomes(Check check) => [Clear(check), Open(check), Failed(check)];
         Finding[] mains = [.. Outcomes(Check.AllRows), Failed(Check.AllRows) with { WidestNoise = 0.2 }];
-        Check[] others = [Check.HeldOutRows, Check.Classifiers, Check.Memorising, Check.Optimality, Check.Detour];
+        Check[] others =
+        [
+            Check.HeldOutRows,
+            Check.Classifiers,
+            Check.Memorising,
+            Check.Optimality,
+            Check.Dissipation,
+            Check.Detour,
+        ];
         double[] earlierSeverities = [0, 1, 1e3];
         bool[] stops = [false, true];
         IEnumerable<Assessment> assessments =
@@ -175,6 +183,15 @@ public class AdviceTests
             Assert.EndsWith(request ?? ".", advice, StringComparison.Ordinal);
             Assert.DoesNotContain("friction", advice, StringComparison.Ordinal);
         });
+    }
+
+    [Theory]
+    [InlineData(0.06, Verdict.Converged)]
+    [InlineData(0.9, Verdict.Undecided)]
+    public void ADissipationThatScattersWidelyIsNotVouchedFor(double noise, Verdict verdict)
+    {
+        var waste = new Finding(Check.Dissipation, Seen: noise / 2, Allowed: 0.02, noise, noise);
+        Assert.Equal(verdict, Judge.Decide(new Evidence([Clear(Check.AllRows), waste])));
     }
 
     private static IReadOnlyList<string> Advice(Subject subject, params Finding[] findings) =>

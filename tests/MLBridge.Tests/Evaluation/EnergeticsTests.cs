@@ -1,3 +1,4 @@
+using MathNet.Numerics.Statistics;
 using MLBridge.Tests.Cli;
 
 namespace MLBridge.Tests.Evaluation;
@@ -66,6 +67,115 @@ public sealed class EnergeticsTests : IDisposable
         Assert.DoesNotContain("Jarzynski's", report.ToString());
     }
 
+    [Theory]
+    [InlineData("kind: overdamped, mobility: 0.6", 0.6)]
+    [InlineData("kind: underdamped, mass: 0.7, tau: 0.35", 0.5)]
+    public void ASlowDragIsResolvedThoughItsWorkScattersFarMore(string dynamics, double mobility)
+    {
+        const double Speed = 0.002;
+        IReadOnlyDictionary<string, double> found = Evaluate(
+            $$"""
+            dynamics: {beta: 1.6, {{dynamics}}}
+            dimension: 2
+            horizon: 60
+            protocol: {potential: 1.5 * sum((q - {{Speed}} * t)^2)}
+            """
+        ).Numbers;
+
+        // The start from rest changes this by 1%.
+        double steady = 2 * 1.6 * Speed * Speed * 60 / mobility;
+        Assert.Equal(steady, found["entropy_production"], 0.04 * steady);
+        Assert.InRange(found["entropy_production_error"], 0, 0.02 * steady);
+    }
+
+    [Fact]
+    public void OverABarrierPathsGiveTheWorkOfTheGrid()
+    {
+        IReadOnlyDictionary<string, double> Over(int dimension, string across) =>
+            Evaluate(
+                $$"""
+                dynamics: {kind: overdamped, beta: 1.3, mobility: 0.8}
+                dimension: {{dimension}}
+                horizon: 0.9
+                protocol:
+                  potential: -log(exp(-11 * (q1 + 1)^2) + exp(-11 * (q1 - 1)^2)) + 5 * (q1 + 1 - 2 * t)^2 + {{across}}
+                """
+            ).Numbers;
+
+        IReadOnlyDictionary<string, double> onGrid = Over(1, "0");
+        Assert.InRange(onGrid["work_error"], 0, 1e-3 * onGrid["work"]);
+        AssertNear(onGrid["work"], Over(2, "q2^2"), "work");
+    }
+
+    [Fact]
+    public void TheErrorOfTheTransportBoundCoversTheTruth()
+    {
+        BridgeConfig config = BridgeConfig.Load(
+            scratch.Write(
+                "moved.yaml",
+                """
+                dynamics: {kind: overdamped, beta: 1.7, mobility: 0.6}
+                dimension: 2
+                horizon: 1.4
+                protocol: {potential: 2.3 * sum((q - t)^2) / 2}
+                """
+            )
+        );
+
+        double way = 1.4 - ((1 - Math.Exp(-2.3 * 0.6 * 1.4)) / (2.3 * 0.6));
+        double exact = 2 * 1.7 * way * way / (0.6 * 1.4);
+        double Deviation(int seed)
+        {
+            IReadOnlyDictionary<string, double> found = config
+                .Evaluate(4000, new ComputeOverrides { Seed = seed })
+                .Numbers;
+            return (found["transport_bound"] - exact) / found["transport_bound_error"];
+        }
+
+        double[] deviations = [.. Enumerable.Range(1, 24).Select(Deviation)];
+        Assert.InRange(deviations.Average(), -0.7, 0.7);
+        Assert.InRange(Math.Sqrt(deviations.Average(deviation => deviation * deviation)), 0.5, 1.5);
+    }
+
+    [Fact]
+    public void TheWorkCountsTheMassThatEndsOnAFiniteWall()
+    {
+        // Nothing moves, so the work is the mean of the wall over the first equilibrium, N(0, 1/(2β)).
+        IReadOnlyDictionary<string, double> found = Evaluate(
+            """
+            dynamics: {kind: overdamped, beta: 1.6, mobility: 0.6}
+            horizon: 0.8
+            protocol: {potential: q^2}
+            final: {potential: "q^2 + 4000 * max(q - 1.8, 0)^2"}
+            """
+        ).Numbers;
+
+        double spread = Math.Sqrt(1 / 3.2);
+        double Wall(double q) => 4000 * Math.Pow(q - 1.8, 2) * MathNet.Numerics.Distributions.Normal.PDF(0, spread, q);
+        double work = MathNet.Numerics.Integrate.OnClosedInterval(Wall, 1.8, 6);
+        AssertNear(work, found, "work");
+    }
+
+    [Fact]
+    public void SoDoesTheWorkOnAGrid()
+    {
+        End walled = End.Boltzmann("q^2 + 300 * max(q - 0.5, 0)^2");
+        var problem = new BridgeProblem(new Overdamped(1.6, 0.6), 0.8, End.Boltzmann("q^2"), walled);
+        Phase nothing = new()
+        {
+            Iterations = 1,
+            Updates = 1,
+            MultiplierStep = 0,
+            LearningRate = 1e-9,
+        };
+        using Bridge untrained = Bridge.Train(problem, new TrainingOptions { WarmStart = false, Phases = [nothing] });
+
+        double[] works = untrained.SampleWork(Paths).Rows.Column(1);
+        double error = works.StandardDeviation() / Math.Sqrt(Paths);
+        Assert.InRange(works.Mean(), 20 * error, 1e3);
+        Assert.Equal(works.Mean(), untrained.Evaluate(paths: 100).Numbers["work"], Errors * error);
+    }
+
     [Fact]
     public void JarzynskisCheckSaysWhenItHasTooFewPaths()
     {
@@ -104,7 +214,7 @@ public sealed class EnergeticsTests : IDisposable
     }
 
     private static void AssertNear(double exact, IReadOnlyDictionary<string, double> found, string key) =>
-        Assert.Equal(exact, found[key], (Errors * found[key + "_error"]) + found.GetValueOrDefault(key + "_step_bias"));
+        Assert.Equal(exact, found[key], Errors * found[key + "_error"]);
 
     private EnergyReport Evaluate(string yaml) => BridgeConfig.Load(scratch.Write("given.yaml", yaml)).Evaluate(Paths);
 }

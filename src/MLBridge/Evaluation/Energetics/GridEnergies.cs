@@ -36,8 +36,8 @@ internal static class GridEnergies
     }
 
     /// <summary>
-    /// The density after some steps, with 0 where it is only the scheme's error. Where a hard push has swept the mass away,
-    /// Crank–Nicolson steps leave a trace of either sign. Negative values nearby, in the last two, show its size.
+    /// The density after some steps, with 0 where it is only the scheme's error. Where a hard push has swept the mass
+    /// away, Crank–Nicolson steps leave a trace of either sign. Negative values nearby, in the last two, show its size.
     /// </summary>
     private static double[] Resolved(FokkerPlanck flow, Index step)
     {

@@ -86,7 +86,8 @@ internal sealed class NearEquilibrium
         NodeStep step = NodeStep.AddTo(program, grid);
         PathState dissipation = program.State(-setting.Initial.Energy!(step.Start));
         PathState effort = program.State(0);
-        dissipation.Next = dissipation.Value - step.Along((position, way) => grid.Drift.Force(grid.MidStep, position).Dot(way));
+        dissipation.Next =
+            dissipation.Value - step.Along((position, way) => grid.Drift.Force(grid.MidStep, position).Dot(way));
         effort.Next = effort.Value + (grid.Duration * grid.Cost.OfForce(grid.Time, step.Next));
         program.Output(step.End);
         program.Output(dissipation.Value + setting.Final.Energy!(step.From.Position));
@@ -94,7 +95,9 @@ internal sealed class NearEquilibrium
         return grid.Backend.Compile(program);
     }
 
-    /// <summary>Adds up what each step does to the dissipation, and each node to the effort and the probability.</summary>
+    /// <summary>
+    /// Adds up what each step does to the dissipation, and each node to the effort and the probability.
+    /// </summary>
     private Walker CompileGradient()
     {
         var program = new PathProgram(grid.Nodes);

@@ -23,7 +23,9 @@ internal sealed class NewtonDefinition : SolverDefinition
     private const double StepsPerRadian = 5;
     private const int FewestSteps = 48;
 
-    /// <summary>A protocol of least dissipation holds its wells all the way, so it may have this many times the steps.</summary>
+    /// <summary>
+    /// A protocol of least dissipation holds its wells all the way, so it may have this many times the steps.
+    /// </summary>
     private const int HoldingStepFactor = 4;
 
     /// <summary>The damping α. The Hessian leaves out how the density moves, so a full step would overshoot.</summary>

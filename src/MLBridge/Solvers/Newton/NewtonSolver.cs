@@ -251,11 +251,16 @@ internal sealed class NewtonSolver : ISolver
         PathBatch Paths(int count, string purpose) => Pairs(forward, count, Seed(purpose));
 
         NearEquilibrium? near = IsNearEquilibrium
-                ? new NearEquilibrium(setting, grid, draws.Starts(plan.Paths, Seed("miss")), Seed("miss"))
-                : null;
+            ? new NearEquilibrium(setting, grid, draws.Starts(plan.Paths, Seed("miss")), Seed("miss"))
+            : null;
         Arrival arrival = near is null
             ? Arrive(forward, plan)
-            : new Arrival(near.Ends, near.Cost, Final.ControlledMiss(near.Ends, near.Controls), EffectiveShare: double.NaN);
+            : new Arrival(
+                near.Ends,
+                near.Cost,
+                Final.ControlledMiss(near.Ends, near.Controls),
+                EffectiveShare: double.NaN
+            );
         if (!double.IsFinite(arrival.Cost + arrival.Miss.sum().ToNumber()))
         {
             return new IterationResult([], double.NaN);
@@ -273,7 +278,9 @@ internal sealed class NewtonSolver : ISolver
                 ? belGradients[plan.Steps].Estimate(grid, Paths(plan.Paths / BelDivisor, "gradient"), Seed("bel"))
                 : adjoint.Gradient(Paths(followsPaths ? plan.Paths : plan.Paths / GradientDivisor, "gradient"));
         NewtonStep newton = Linearise(grid.Drift, plan);
-        Tensor gradient = near is null ? UsualGradient() : near.Gradient() + newton.SlopeOf(lambda).view(drift.Shape.TimeSplines, -1);
+        Tensor gradient = near is null
+            ? UsualGradient()
+            : near.Gradient() + newton.SlopeOf(lambda).view(drift.Shape.TimeSplines, -1);
 
         var fits = new List<FitTask>();
         if (network is not null)

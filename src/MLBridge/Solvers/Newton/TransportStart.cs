@@ -13,7 +13,9 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal static class TransportStart
 {
-    /// <summary>A fit's noise falls as one over their root. On a line they are stratified, and have next to none.</summary>
+    /// <summary>
+    /// A fit's noise falls as one over their root. On a line they are stratified, and have next to none.
+    /// </summary>
     private const int Pairs = 1 << 14;
 
     /// <summary>Times at which the force is fitted, for each spline in time.</summary>
