@@ -1,4 +1,5 @@
 using MathNet.Numerics.Statistics;
+using MLBridge.Platform;
 using MLBridge.Tests.Cli;
 
 namespace MLBridge.Tests.Evaluation;
