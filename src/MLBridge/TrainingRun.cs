@@ -115,12 +115,12 @@ public sealed class TrainingRun : IDisposable
     {
         int ranks = run.Compute.Ranks.Size;
         run.Compute.Logger.LogInformation(
-            "training {Run}{Legs} by the {Solver} solver with {Backend}{Ranks}",
+            "training {Run}{Legs} with {Backend}{Ranks}, by {Solver}",
             Folder,
             Trainer.Legs.Count > 1 ? $" in {Trainer.Legs.Count} legs" : "",
-            string.Join(" and the ", Trainer.Legs.Select(leg => Trainer[leg].Manifest.Solver).Distinct()),
             Trainer[Trainer.Latest].Solution.Backend.Description,
-            ranks > 1 ? $", on each of {ranks} ranks" : ""
+            ranks > 1 ? $", on each of {ranks} ranks" : "",
+            string.Join(" and by ", Trainer.Legs.Select(leg => Trainer[leg].Method).Distinct())
         );
     }
 }

@@ -55,7 +55,7 @@ public sealed class Algorithm5Tests
         var options = new TrainingOptions { Solver = SolverKind.Algorithm5 };
         using var trainer = new Trainer(Wells.Problem(), options, new ComputeOptions(), Referee.For);
 
-        Assert.True(new Algorithm5Definition().Suits(Wells.Problem(), trainer.Resolved));
+        Assert.True(new Algorithm5Recipe().Suits(Wells.Problem(), trainer.Resolved));
         Assert.False(trainer.Resolved.WarmStart);
         Assert.Equal(
             [OptimizerKind.Sgd, OptimizerKind.Adam],

@@ -10,8 +10,8 @@ internal sealed record OrnsteinUhlenbeckBridge(double Mobility, double Stiffness
     public const double Beta = 1.6;
     public const double Horizon = 0.7;
 
-    private const double InitialVariance = 0.3;
-    private const double FinalVariance = 0.18;
+    public const double InitialVariance = 0.3;
+    public const double FinalVariance = 0.18;
 
     /// <summary>The divergence of the coupling of the ends from the reference's.</summary>
     public double Cost

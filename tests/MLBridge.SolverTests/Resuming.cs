@@ -9,7 +9,7 @@ internal static class Resuming
     /// <summary>Finishes a trainer beside a copy that resumes its present state on two threads.</summary>
     public static void AssertSameBits(BridgeProblem problem, Trainer whole)
     {
-        var compute = new ComputeOptions { Threads = 2 };
+        ComputeOptions compute = whole.Solution.Backend.Options with { Threads = 2 };
         using var resumed = new Trainer(problem, whole.Resolved, compute, Referee.For, whole.Capture());
         while (!whole.Finished)
         {

@@ -15,14 +15,17 @@ internal abstract class Descent : IDisposable
     /// <summary>The norm to which a longer gradient is shortened, so that no batch can move the weights far.</summary>
     protected const double LargestGradientNorm = 1;
 
-    /// <summary>Adam's β₁: the mean gradient remembers about 10 updates.</summary>
-    protected const double FirstDecay = 0.9;
+    /// <summary>Adam's usual β₁: the mean gradient remembers about 10 updates.</summary>
+    public const double UsualFirstDecay = 0.9;
 
     /// <summary>Adam's β₂: the mean square remembers about 100 updates, so it follows a target that moves.</summary>
     protected const double SecondDecay = 0.99;
 
     /// <summary>Adam's ε, which keeps its denominator above 0.</summary>
     protected const double Epsilon = 1e-8;
+
+    /// <summary>Adam's β₁.</summary>
+    public double FirstDecay { get; set; } = UsualFirstDecay;
 
     /// <summary>Adam's state: the number of its steps, then all first moments, then all second moments.</summary>
     public abstract double[] Moments { get; set; }

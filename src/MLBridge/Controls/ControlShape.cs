@@ -27,6 +27,8 @@ namespace MLBridge.Controls;
 [JsonDerivedType(typeof(KnobShape), "knobs")]
 [JsonDerivedType(typeof(LatticeShape), "lattice")]
 [JsonDerivedType(typeof(ValueNetworkShape), "value_network")]
+[JsonDerivedType(typeof(FieldNetworkShape), "field_network")]
+[JsonDerivedType(typeof(StateMultiplierShape), "state_multiplier")]
 internal abstract record ControlShape
 {
     /// <summary>The control with its first weights.</summary>

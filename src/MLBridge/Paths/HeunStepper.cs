@@ -3,16 +3,16 @@ using MLBridge.Problems;
 
 namespace MLBridge.Paths;
 
-/// <summary>Heun's method, which has weak order 2 for additive noise. It takes two forces a step.</summary>
+/// <summary>Heun's method, which has weak order 2 for additive noise.</summary>
 internal sealed class HeunStepper(OverdampedMotion motion, int dimension) : IStepper
 {
     public int NoiseWidth => dimension;
 
-    public Stride Step(ForceField force, Expr time, Expr span, Expr state, Expr noise)
+    public Stride Step(ForceField force, Expr time, Expr span, Expr state, Expr noise, Expr? before = null)
     {
         Expr kicked = state + (motion.Spread(span) * noise);
         Expr shiftPerForce = -motion.NoiseVariance / 2 * span;
-        Expr before = force(time, state);
+        before ??= force(time, state);
         Expr netBefore = motion.NetForce(state, before);
         Expr predicted = kicked + (shiftPerForce * netBefore);
         Expr after = force(time + span, predicted);

@@ -24,5 +24,6 @@ internal interface IStepper
             _ => throw new NotSupportedException($"No integrator takes {units.Dynamics.Kind.Name} dynamics."),
         };
 
-    Stride Step(ForceField force, Expr time, Expr span, Expr state, Expr noise);
+    /// <summary>Takes two forces, unless it is given the one that the step before took last.</summary>
+    Stride Step(ForceField force, Expr time, Expr span, Expr state, Expr noise, Expr? before = null);
 }

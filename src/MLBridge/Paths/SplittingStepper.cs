@@ -3,15 +3,15 @@ using MLBridge.Problems;
 
 namespace MLBridge.Paths;
 
-/// <summary>Steps by <see cref="Splitting"/>. Having no memory of the last force, it takes two a step.</summary>
+/// <summary>Steps by <see cref="Splitting"/>.</summary>
 internal sealed class SplittingStepper(UnderdampedMotion motion, int dimension) : IStepper
 {
     public int NoiseWidth => 2 * dimension;
 
-    public Stride Step(ForceField force, Expr time, Expr span, Expr state, Expr noise)
+    public Stride Step(ForceField force, Expr time, Expr span, Expr state, Expr noise, Expr? before = null)
     {
         Expr position = state.Slice(0, dimension);
-        Expr before = force(time, position);
+        before ??= force(time, position);
         Expr after = 0;
         Expr NetForceAfter(Expr probe)
         {

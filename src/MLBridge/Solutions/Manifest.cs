@@ -45,6 +45,9 @@ internal sealed record Manifest(string Solver, TerminalMeasure Measure, Design D
         Converters = { new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower, allowIntegerValues: false) },
     };
 
+    /// <summary>The solver, as a config names it. Format 2 calls the solver spline <c>multiplier</c> too.</summary>
+    public string Solver { get; init; } = Design.Drift is SplineVelocityShape ? "spline" : Solver;
+
     /// <summary>Each leg, if the run has several. The rest then repeats the first.</summary>
     public IReadOnlyList<LegManifest>? Legs { get; init; }
 

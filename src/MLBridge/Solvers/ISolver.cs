@@ -25,10 +25,20 @@ internal sealed record IterationPlan(
 {
     /// <summary>The number of refinements that this iteration's phase has had.</summary>
     public int Level { get; init; }
+
+    /// <summary>γ₁ as it was before its phase began to cool.</summary>
+    public double FirstMultiplierStep => MultiplierStep / Math.Max(Pace.LeastMultiplierShare, Cooling);
 }
 
 /// <summary>Tables for a learner to fit, with the share of the phase's updates that it gets.</summary>
-internal sealed record FitTask(Learner Learner, Tensor[] Tables, double Share = 1);
+internal sealed record FitTask(Learner Learner, Tensor[] Tables, double Share = 1)
+{
+    /// <summary>The rows of one update, in place of the plan's.</summary>
+    public int? Batch { get; init; }
+
+    /// <summary>Multiplies the phase's learning rate.</summary>
+    public double RateFactor { get; init; } = 1;
+}
 
 /// <summary>What an iteration's paths showed. The figures are those of <see cref="TrainingProgress"/>.</summary>
 internal sealed record IterationResult(
@@ -50,6 +60,9 @@ internal interface ISolver
 {
     /// <summary>The iterations from one measure to the next.</summary>
     int MeasureEvery { get; }
+
+    /// <summary>If given, an iteration calls <see cref="Iterate"/> anew for every so many of its updates.</summary>
+    int? UpdatesPerWalk => null;
 
     /// <summary>One for each module that the phases' optimizers train.</summary>
     IReadOnlyList<Learner> Learners { get; }
@@ -77,4 +90,7 @@ internal interface ISolver
 
     /// <summary>Whether a miss that the examiner has found is worth a further round. Changes no state.</summary>
     bool WouldRefine(IterationPlan plan) => true;
+
+    /// <summary>Whether a further round must follow this one, whatever the examiner has found.</summary>
+    bool OwesRound(IterationPlan plan) => false;
 }

@@ -18,6 +18,9 @@ internal sealed class Learner(string name, Backend backend, nn.Module module, Fu
 
     public string Name { get; } = name;
 
+    /// <inheritdoc cref="Descent.FirstDecay"/>
+    public double FirstDecay { get; init; } = Descent.UsualFirstDecay;
+
     /// <summary>The optimizer's state; empty before the first update. It can be set only before that.</summary>
     public double[] Moments
     {
@@ -52,6 +55,7 @@ internal sealed class Learner(string name, Backend backend, nn.Module module, Fu
             [.. module.parameters().Where(parameter => parameter.requires_grad)]
         );
         scope.Detach(scope.DisposablesView.ToArray());
+        compiled.FirstDecay = FirstDecay;
         if (saved.Length > 0)
         {
             compiled.Moments = saved;

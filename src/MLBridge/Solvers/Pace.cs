@@ -43,22 +43,42 @@ internal sealed class Pace(TrainingOptions options, Recovery recovery, ulong run
     public double LearningRate(SchedulePlace place, double part) =>
         recovery.StepFactor * place.Stage.Phase.LearningRate * place.Stage.Cooling(place.Done + part);
 
-    /// <summary>Makes the phase's updates, and gives the mean loss of each learner.</summary>
-    public Dictionary<string, double> Fit(IReadOnlyList<FitTask> fits, SchedulePlace place, IterationPlan plan)
+    /// <summary>Lets a solver walk its paths and makes the phase's updates, in turns if it asks for that.</summary>
+    /// <returns>The last walk's result with the mean cost, and the mean loss of each learner.</returns>
+    public (IterationResult Result, Dictionary<string, double> Losses) Run(
+        ISolver solver,
+        SchedulePlace place,
+        IterationPlan plan
+    )
     {
         Phase phase = place.Stage.Phase;
+        int turns = Math.Max(1, phase.Updates / solver.UpdatesPerWalk ?? 1);
         var losses = new Dictionary<string, double>();
-        foreach ((Learner learner, Tensor[] tables, double share) in fits.Where(_ => phase.Updates > 0))
+        var results = new List<IterationResult>();
+        for (int turn = 0; turn < turns; turn++)
         {
-            int updates = (int)Math.Ceiling(share * phase.Updates);
-            double[] rates =
-            [
-                .. Enumerable.Range(1, updates).Select(update => LearningRate(place, (double)update / updates)),
-            ];
-            ulong seed = Seeds.Derive(plan.Seed, learner.Name);
-            losses[learner.Name] = learner.Fit(tables, plan.Batch, phase.Optimizer, rates, seed);
+            using var scope = NewDisposeScope();
+            IterationPlan own = turn == 0 ? plan : plan with { Seed = Seeds.Derive(plan.Seed, $"turn {turn}") };
+            IterationResult result = solver.Iterate(own);
+            results.Add(result with { Fits = [] });
+            foreach (FitTask fit in result.Fits.Where(_ => phase.Updates > 0))
+            {
+                int updates = (int)Math.Ceiling(fit.Share * phase.Updates / turns);
+                double Rate(int update) =>
+                    fit.RateFactor * LearningRate(place, (turn + ((double)update / updates)) / turns);
+                double[] rates = [.. Enumerable.Range(1, updates).Select(Rate)];
+                string name = fit.Learner.Name;
+                double loss = fit.Learner.Fit(
+                    fit.Tables,
+                    fit.Batch ?? plan.Batch,
+                    phase.Optimizer,
+                    rates,
+                    Seeds.Derive(own.Seed, name)
+                );
+                losses[name] = losses.GetValueOrDefault(name) + (loss / turns);
+            }
         }
 
-        return losses;
+        return (results[^1] with { Cost = results.Average(result => result.Cost) }, losses);
     }
 }

@@ -3,31 +3,48 @@ namespace MLBridge.Solvers;
 /// <summary>The solvers that there are.</summary>
 internal static class SolverCatalogue
 {
-    /// <summary>In the order in which <see cref="SolverKind.Auto"/> tries them.</summary>
+    /// <summary>In the order in which <c>auto</c> tries them. <c>neural</c> tries only its own recipes.</summary>
     public static IReadOnlyList<SolverDefinition> All { get; } =
     [
         new TransportDefinition(),
-        new Algorithm5Definition(),
-        new MixtureDefinition(),
-        new MultiplierDefinition(),
-        new MatchingDefinition(),
+        new SplineDefinition(),
+        new Algorithm5Recipe(),
+        new MixtureDefinition(withNetwork: false),
+        new MixtureDefinition(withNetwork: true),
+        new MultiplierRecipe(),
+        new MatchingRecipe(),
         new NewtonDefinition(),
         new KnobsDefinition(),
         new LatticeDefinition(),
-        new PolicyDefinition(),
+        new PolicyRecipe(),
+        new AdjointRecipe(),
     ];
 
     /// <exception cref="InputException">The solver that the options name does not take the problem.</exception>
     public static SolverDefinition Choose(BridgeProblem problem, TrainingOptions options)
     {
         bool CanSolve(SolverDefinition solver) => solver.Takes(problem) && solver.Minimises(problem.Objective);
-        SolverDefinition automatic = All.FirstOrDefault(solver => CanSolve(solver) && solver.Suits(problem, options))
-            ?? throw NoSolver(problem);
-        SolverDefinition chosen = All.FirstOrDefault(solver => solver.Kind == options.Solver) ?? automatic;
-        return CanSolve(chosen)
+        SolverDefinition[] able = [.. All.Where(CanSolve)];
+        SolverDefinition[] suited = Array.FindAll(able, solver => solver.Suits(problem, options));
+
+        // One that takes the problem says best which of the options is at fault.
+        SolverDefinition automatic = suited.FirstOrDefault() ?? able.FirstOrDefault() ?? throw NoSolver(problem);
+        SolverDefinition? chosen = options switch
+        {
+            { Solver: SolverKind.Auto } => automatic,
+            { Solver: SolverKind.Neural } => suited.FirstOrDefault(solver => solver.IsNeural),
+
+            // The kind of multiplier is enough to name the solver spline.
+            { Solver: SolverKind.Multiplier, Multiplier.Kind: MultiplierKind.Spline } => Named("spline"),
+            _ => All.Single(solver => solver.Kind == options.Solver),
+        };
+        string limit = chosen is null
+            ? "no recipe of the solver neural takes this problem"
+            : $"the solver {chosen.Name} takes {chosen.Scope}";
+        return chosen is not null && CanSolve(chosen)
             ? chosen
             : throw new InputException(
-                $"the solver {chosen.Name} takes {chosen.Scope}. Choose {automatic.Name} or auto for this problem.",
+                $"{limit}. Choose {automatic.Name} or auto for this problem.",
                 "training.solver"
             );
     }

@@ -36,6 +36,13 @@ internal abstract class SolverDefinition
     /// <summary>Its name in configs and checkpoints.</summary>
     public string Name => OptionRanges.Key(Kind.ToString());
 
+    /// <summary>Whether it is a recipe of the neural solver, and so always trains a network.</summary>
+    public virtual bool IsNeural => false;
+
+    /// <summary>How the log names it, with a word on its networks.</summary>
+    public virtual string Method =>
+        IsNeural ? $"the neural solver's recipe {Name}" : $"the {Name} solver, which has no network";
+
     public abstract bool Takes(BridgeProblem problem);
 
     /// <summary>Whether its iteration leads to an objective's optimum.</summary>
@@ -44,7 +51,7 @@ internal abstract class SolverDefinition
     /// <summary>The <see cref="Solutions.Design.NoiseShare"/> of a new run, if its objective calls for one.</summary>
     public virtual double? NoiseShare(StandardProblem standard) => null;
 
-    /// <summary>Whether <see cref="SolverKind.Auto"/> may choose it for a problem that it takes.</summary>
+    /// <summary>Whether <c>auto</c> and <c>neural</c> may choose it for a problem that it takes.</summary>
     public virtual bool Suits(BridgeProblem problem, TrainingOptions options) => true;
 
     /// <summary>The options with every default filled in. Those that are given stay as they are.</summary>

@@ -42,6 +42,7 @@ internal sealed partial class Trainer : IDisposable
         SolverDefinition definition = state is null
             ? SolverCatalogue.Choose(problem, options)
             : SolverCatalogue.Named(state.Manifest!.Solver);
+        Method = definition.Method;
         var backend = new Backend(compute);
 
         using var scope = NewDisposeScope();
@@ -85,6 +86,9 @@ internal sealed partial class Trainer : IDisposable
     public Solution Solution { get; }
 
     public Manifest Manifest { get; }
+
+    /// <inheritdoc cref="SolverDefinition.Method"/>
+    public string Method { get; }
 
     /// <summary>The options, with the solver and every default filled in.</summary>
     public TrainingOptions Resolved { get; }
@@ -223,8 +227,7 @@ internal sealed partial class Trainer : IDisposable
         using var scope = NewDisposeScope();
         SchedulePlace place = course.Schedule.At(History.Count);
         IterationPlan plan = pace.Plan(place, History.Count, isLast: History.Count + 1 == PlannedIterations);
-        IterationResult result = solver.Iterate(plan);
-        Dictionary<string, double> losses = pace.Fit(result.Fits, place, plan);
+        (IterationResult result, Dictionary<string, double> losses) = pace.Run(solver, place, plan);
         bool isFinite = AreFinite(Solution.Weights.Select(weight => weight.Value));
         if (!isFinite || !(result.Cost + losses.Values.Sum() < Runaway))
         {
@@ -248,7 +251,7 @@ internal sealed partial class Trainer : IDisposable
         }
 
         Measured = isMeasured ? found : null;
-        Replan(result.IsMemorising, fallsShort: !found.IsClear && solver.WouldRefine(plan));
+        Replan(plan, result.IsMemorising, fallsShort: !found.IsClear && solver.WouldRefine(plan));
         Record(progress with { TerminalError = found.TerminalError, PlannedIterations = PlannedIterations });
         return true;
     }
@@ -295,7 +298,7 @@ internal sealed partial class Trainer : IDisposable
         return found with { TerminalError = own, Noise = noise, IsClear = found.IsClear && own <= Tolerance };
     }
 
-    private void Replan(bool isMemorising, bool fallsShort)
+    private void Replan(IterationPlan plan, bool isMemorising, bool fallsShort)
     {
         Schedule schedule = course.Schedule;
         if (isMemorising && !course.StoppedEarly)
@@ -311,7 +314,8 @@ internal sealed partial class Trainer : IDisposable
             }
         }
 
-        if (fallsShort && !course.StoppedEarly && schedule.Last.Level < Resolved.Refinements)
+        bool mayRefine = !course.StoppedEarly && schedule.Last.Level < Resolved.Refinements;
+        if ((fallsShort && mayRefine) || (plan.IsLast && solver.OwesRound(plan)))
         {
             schedule.Refine();
         }

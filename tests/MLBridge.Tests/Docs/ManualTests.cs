@@ -23,11 +23,11 @@ public sealed partial class ManualTests : IDisposable
 
         Assert.Contains(
             "\"converged\": true",
-            File.ReadAllText("checkpoints/paper/report/report.json"),
+            File.ReadAllText("checkpoints/neural/report/report.json"),
             StringComparison.Ordinal
         );
         Assert.All(
-            ["checkpoints/paper/report/drift.png", "checkpoints/bridge/report/report.json", "protocol.onnx"],
+            ["checkpoints/neural/report/drift.png", "checkpoints/bridge/report/report.json", "protocol.onnx"],
             path => Assert.True(File.Exists(path), path)
         );
         Assert.Equal(1001, File.ReadAllLines("final.csv").Length);

@@ -3,7 +3,6 @@ using MLBridge.Compute;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
-using MLBridge.Solvers;
 using static TorchSharp.torch;
 
 namespace MLBridge.Tests.Problems;
@@ -79,16 +78,6 @@ public sealed class ExtensionTests
         var dynamics = new Underdamped(Beta, mass: 1.9, tau: 0.7);
         var momentum = new Relaxation(1 / dynamics.Tau, dynamics.Mass / Beta);
         AssertCosts(dynamics, Protocol.FromFormula("0"), 1, momentum);
-    }
-
-    [Fact]
-    public void NoSolverTrainsWhatItDoesNotKnow()
-    {
-        End end = End.Boltzmann("sum(q^2)");
-        var newDynamics = new BridgeProblem(Pair, Horizon, end, end, 2);
-        var newObjective = new BridgeProblem(new Overdamped(Beta, 0.4), Horizon, end, end) { Objective = Squared };
-        Assert.Throws<InputException>(() => SolverCatalogue.Choose(newDynamics, new TrainingOptions()));
-        Assert.Throws<InputException>(() => SolverCatalogue.Choose(newObjective, new TrainingOptions()));
     }
 
     private static void AssertCosts(Dynamics dynamics, Protocol protocol, int dimension, Relaxation last)

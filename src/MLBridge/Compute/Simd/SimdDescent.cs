@@ -204,11 +204,12 @@ internal sealed unsafe class SimdDescent<T> : Descent
         float* change = Alignment.Start(total);
         float* mean = Alignment.Start(firstMoments);
         float* square = Alignment.Start(secondMoments);
+        (T kept, T gained) = (T.Of((float)FirstDecay), T.Of((float)(1 - FirstDecay)));
         T unbias = T.Of((float)(1 / Math.Sqrt(1 - Math.Pow(SecondDecay, adamSteps))));
         for (nint i = 0; i < weightCount; i += T.Count)
         {
             T g = T.Load(change + i) * T.Of(scale);
-            T m = T.MultiplyAdd(T.Load(mean + i), T.Of((float)FirstDecay), g * T.Of((float)(1 - FirstDecay)));
+            T m = T.MultiplyAdd(T.Load(mean + i), kept, g * gained);
             T v = T.MultiplyAdd(T.Load(square + i), T.Of((float)SecondDecay), g * g * T.Of((float)(1 - SecondDecay)));
             T.Store(m, mean + i);
             T.Store(v, square + i);

@@ -37,7 +37,7 @@ internal sealed class TensorDescent : Descent
         this.program = program;
         this.parameters = [.. parameters.Cast<Parameter>()];
         loss = new TensorSection(engine.Backend, program, program.OutputRoots);
-        optimizer = new TensorOptimizer(engine.Backend, parameters, FirstDecay, SecondDecay, Epsilon);
+        optimizer = new TensorOptimizer(engine.Backend, parameters, SecondDecay, Epsilon);
         weightCount = parameters.Sum(parameter => parameter.numel());
         bool isOnProcessor = engine.Backend.Options.Device == ComputeDevice.Cpu;
         hasCalls = program.HasCalls;
@@ -78,7 +78,7 @@ internal sealed class TensorDescent : Descent
                 using var scope = NewDisposeScope();
                 Tensor mean = SumOverBatch(placed, update, rows[number]) / update.Batch;
                 Tensor gradient = mean.narrow(0, 0, weightCount);
-                optimizer.Step(gradient, LargestGradientNorm, update.Optimizer, update.Rate);
+                optimizer.Step(gradient, LargestGradientNorm, update.Optimizer, update.Rate, FirstDecay);
                 losses.add_(mean[weightCount]);
             }
         }

@@ -11,23 +11,15 @@ internal sealed class TensorOptimizer : IDisposable
 {
     private readonly IReadOnlyList<Tensor> parameters;
     private readonly long count;
-    private readonly double firstDecay;
     private readonly double secondDecay;
     private readonly double epsilon;
 
     /// <summary>The number of Adam's steps, then all first moments, then all second moments.</summary>
     private readonly Tensor state;
 
-    public TensorOptimizer(
-        Backend backend,
-        IReadOnlyList<Tensor> parameters,
-        double firstDecay,
-        double secondDecay,
-        double epsilon
-    )
+    public TensorOptimizer(Backend backend, IReadOnlyList<Tensor> parameters, double secondDecay, double epsilon)
     {
         this.parameters = parameters;
-        this.firstDecay = firstDecay;
         this.secondDecay = secondDecay;
         this.epsilon = epsilon;
         count = parameters.Sum(parameter => parameter.numel());
@@ -45,12 +37,13 @@ internal sealed class TensorOptimizer : IDisposable
     }
 
     /// <summary>Moves the weights, within the caller's dispose scope. A longer gradient is shortened first.</summary>
-    public void Step(Tensor gradient, double largestNorm, OptimizerKind kind, double rate)
+    public void Step(Tensor gradient, double largestNorm, OptimizerKind kind, double rate, double firstDecay)
     {
         using IDisposable plain = no_grad();
         Tensor norm = gradient.norm();
         Tensor clipped = (gradient / (norm / largestNorm).clamp_min(1)).nan_to_num(0, 0, 0);
-        Tensor direction = kind == OptimizerKind.Adam ? Adam(clipped, norm.isfinite().to(state.dtype)) : clipped;
+        Tensor direction =
+            kind == OptimizerKind.Adam ? Adam(clipped, norm.isfinite().to(state.dtype), firstDecay) : clipped;
         long start = 0;
         using TorchSharp.Scalar factor = -rate;
         foreach (Tensor parameter in parameters)
@@ -64,7 +57,8 @@ internal sealed class TensorOptimizer : IDisposable
 
     /// <param name="gradient">The clipped gradient.</param>
     /// <param name="counts">1, or 0 for a step that is to change nothing.</param>
-    private Tensor Adam(Tensor gradient, Tensor counts)
+    /// <param name="firstDecay">β₁.</param>
+    private Tensor Adam(Tensor gradient, Tensor counts, double firstDecay)
     {
         Tensor steps = state.narrow(0, 0, 1).add_(counts).clamp_min(1);
         Tensor Average(long start, Tensor sample, double decay)

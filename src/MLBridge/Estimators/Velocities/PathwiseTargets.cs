@@ -33,13 +33,10 @@ internal sealed class PathwiseTargets(ControlledDiffusion diffusion, Func<Expr, 
 
     public TargetPaths Walk(Tensor starts, int steps, ulong seed)
     {
-        WalkedPaths paths = Visit(starts, steps, seed);
+        // The paths' own tapes are h and b + c.
+        var paths = WalkedPaths.Of(Forward[steps].Run([starts], seed));
         return paths.With(Backward[steps].Map([paths.Ends, paths.Phases, paths.Positions, .. paths.Own]));
     }
-
-    /// <summary>The paths without targets. Their own tapes are h and b + c.</summary>
-    public WalkedPaths Visit(Tensor starts, int steps, ulong seed) =>
-        WalkedPaths.Of(Forward[steps].Run([starts], seed));
 
     /// <summary>
     /// The factor that leaves a carried vector no longer than it was, and drops one that turned round.

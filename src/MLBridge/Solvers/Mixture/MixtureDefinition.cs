@@ -5,14 +5,20 @@ using MLBridge.Solutions;
 namespace MLBridge.Solvers;
 
 /// <summary>Declares the <see cref="MixtureSolver"/>.</summary>
-internal sealed class MixtureDefinition : OverdampedDefinition
+/// <param name="withNetwork">Whether the network is trained and kept, even where the mixture alone would do.</param>
+internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
 {
     /// <summary>
     /// Beyond this many particles an iteration takes seconds, so further ones are left to the user.
     /// </summary>
     private const int MostParticlesToRefine = 8;
 
-    public override SolverKind Kind => SolverKind.Mixture;
+    public override SolverKind Kind => withNetwork ? SolverKind.MixtureNetwork : SolverKind.Mixture;
+
+    public override bool IsNeural => withNetwork;
+
+    public override string Method =>
+        withNetwork ? base.Method : "the mixture solver, which trains a network only where the mixture falls short";
 
     public override string Scope => "overdamped problems";
 
@@ -22,7 +28,9 @@ internal sealed class MixtureDefinition : OverdampedDefinition
     /// On a line every force is a gradient, and toward a potential a polynomial multiplier does better.
     /// </summary>
     public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
-        (problem.Dimension > 1 || problem.Final.Points is not null) && ForeignSetting(options) is null;
+        (problem.Dimension > 1 || problem.Final.Points is not null)
+        && ForeignSetting(options) is null
+        && (withNetwork || options.Network.Hidden is null or []);
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
@@ -59,7 +67,8 @@ internal sealed class MixtureDefinition : OverdampedDefinition
 
     public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.KolmogorovSmirnov;
 
-    public override ISolver Create(Setting setting, Solution solution) => new MixtureSolver(setting, solution);
+    public override ISolver Create(Setting setting, Solution solution) =>
+        new MixtureSolver(setting, solution, withNetwork);
 
     /// <summary>The mixture's round, and then up to two of the network.</summary>
     private static Budget Usual(Setting setting)

@@ -25,6 +25,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     private readonly Direction forward;
     private readonly PotentialField potential;
     private readonly bool trainsMixture;
+    private readonly bool keepsNetwork;
     private readonly BlendedMatching drift;
     private readonly BlendedMatching guide;
     private readonly SampleRound? sampleRound;
@@ -34,8 +35,9 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     /// <summary>These hold the mixture as it stood when they were made.</summary>
     private Recent<Simulation> simulations;
 
-    public MixtureSolver(Setting setting, Solution solution)
+    public MixtureSolver(Setting setting, Solution solution, bool keepsNetwork)
     {
+        this.keepsNetwork = keepsNetwork;
         (forward, Direction backward) = Direction.Both(setting, solution);
         potential = (PotentialField)forward.Field;
         trainsMixture = solution.Design.Drift is MixtureShape;
@@ -96,7 +98,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     public void Finish()
     {
         sampleRound?.EndSchedule();
-        if (forward.To.Energy is null && potential.IsCorrected && networkRound.HeldOutMean <= 0)
+        if (!keepsNetwork && forward.To.Energy is null && potential.IsCorrected && networkRound.HeldOutMean <= 0)
         {
             LeaveNetworkOut("gains nothing on the held-out rows");
         }
@@ -105,7 +107,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     /// <summary>The network's first round started from the mixture alone, which it has not changed.</summary>
     public bool TryUndoRound(IterationPlan plan)
     {
-        bool canUndo = trainsMixture && plan.Level == 1 && potential.IsCorrected;
+        bool canUndo = !keepsNetwork && trainsMixture && plan.Level == 1 && potential.IsCorrected;
         if (canUndo)
         {
             LeaveNetworkOut("has made the miss worse");
@@ -125,6 +127,8 @@ internal sealed class MixtureSolver : ISolver, IDisposable
 
     /// <summary>A network that was left out would be so again.</summary>
     public bool WouldRefine(IterationPlan plan) => plan.Level == 0 || potential.IsCorrected;
+
+    public bool OwesRound(IterationPlan plan) => keepsNetwork && !potential.IsCorrected;
 
     public void Dispose()
     {
@@ -167,6 +171,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
     {
         if (!potential.IsCorrected)
         {
+            forward.Backend.Options.Logger.LogInformation("A network goes on from here.");
             potential.IsCorrected = true;
             ForgetMixture();
         }

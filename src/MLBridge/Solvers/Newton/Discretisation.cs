@@ -7,14 +7,10 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>
-/// An underdamped problem on a grid of times, whose points are called nodes. A path program takes one step to each
-/// node. The first has length 0 and only works out the force.
-/// </summary>
+/// <summary>An underdamped problem on a <see cref="NodeGrid"/>.</summary>
 internal sealed class Discretisation
 {
-    private readonly double[] times;
-    private readonly double[] durations;
+    private readonly NodeGrid nodes;
     private readonly bool countsHeat;
 
     public Discretisation(Setting setting, RidgeDrift drift, PhaseMultiplier multiplier, int steps)
@@ -24,18 +20,12 @@ internal sealed class Discretisation
         Drift = drift;
         Multiplier = multiplier;
 
-        times = TimeGrid.OfPhases(steps).Times;
-        double[] stepsBefore = [0, .. times.Zip(times[1..], (earlier, later) => later - earlier)];
-        double[] stepsAfter = [.. stepsBefore[1..], 0];
-        durations = [.. stepsBefore.Zip(stepsAfter, (before, after) => (before + after) / 2)];
-        Time = Expr.PerStep(times);
-        Duration = Expr.PerStep(durations);
-        Span = Expr.PerStep(stepsBefore);
+        nodes = new NodeGrid(steps);
         Motion = setting.Units.MotionAs<UnderdampedMotion>();
         countsHeat = setting.Units.Objective is EntropyProductionObjective;
         Splitting = SplittingOf(Motion);
         Expr heatWeights =
-            Splitting.HeatWeights(Motion, Span).End + Splitting.HeatWeights(Motion, Expr.PerStep(stepsAfter)).Start;
+            Splitting.HeatWeights(Motion, Span).End + Splitting.HeatWeights(Motion, nodes.NextSpan).Start;
         Cost = new QuadraticCost(setting.Standard, heatRate: heatWeights / Duration);
     }
 
@@ -50,33 +40,33 @@ internal sealed class Discretisation
     public UnderdampedMotion Motion { get; }
 
     /// <summary>The length of the step that leads to each node, within a path program.</summary>
-    public Expr Span { get; }
+    public Expr Span => nodes.Span;
 
     /// <summary>The step that leads to each node.</summary>
     public Splitting Splitting { get; }
 
     public QuadraticCost Cost { get; }
 
-    public int Nodes => times.Length;
+    public int Nodes => nodes.Nodes;
 
     /// <summary>Each node's time, within a path program.</summary>
-    public Expr Time { get; }
+    public Expr Time => nodes.Time;
 
     /// <summary>The time in the middle of the step that leads to each node.</summary>
     public Expr MidStep => Time - (Span / 2);
 
     /// <summary>Each node's weight in the trapezoidal rule, within a path program.</summary>
-    public Expr Duration { get; }
+    public Expr Duration => nodes.Duration;
 
     /// <summary>The step that leads to each node, for the whole motion or that along one axis.</summary>
     public Splitting SplittingOf(UnderdampedMotion motion) =>
         countsHeat ? Splitting.KeepingSecondLaw(motion, Span) : new Splitting(motion, Span);
 
     /// <summary>The times as [nodes, 1, 1], to be broadcast over paths.</summary>
-    public Tensor Times() => times.ToTensor(Nodes, 1, 1);
+    public Tensor Times() => nodes.Times.ToTensor(Nodes, 1, 1);
 
     /// <summary>The weights of the trapezoidal rule, as [nodes].</summary>
-    public Tensor Durations() => durations.ToTensor();
+    public Tensor Durations() => nodes.Durations.ToTensor();
 
     /// <summary>The drift's splines in time, as [nodes, splines].</summary>
     public Tensor TimeBasis() => BasisAt(Time);

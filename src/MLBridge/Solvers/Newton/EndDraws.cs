@@ -10,22 +10,17 @@ internal sealed class EndDraws
     private readonly Setting setting;
     private readonly Backend backend;
     private readonly int poolSize;
-    private readonly Lazy<Tensor> starts;
+    private readonly DrawPool starts;
 
     public EndDraws(Setting setting)
     {
         this.setting = setting;
         backend = setting.Backend;
         poolSize = NewtonBudget.Of(setting).PoolSize;
-        starts = new(() => setting.Initial.Draw(poolSize, backend.Seed("starts")).DetachFromDisposeScope());
+        starts = new DrawPool(setting.Initial, backend, "starts", poolSize);
     }
 
-    /// <summary>Initial positions: a run of rows from the pool, which is in a random order.</summary>
-    public Tensor Starts(int count, ulong seed)
-    {
-        Tensor rows = arange(count, device: backend.Device) + Seeds.Index(seed, -1, poolSize);
-        return starts.Value.index_select(0, rows.remainder(poolSize));
-    }
+    public Tensor Starts(int count, ulong seed) => starts.Draw(count, seed);
 
     /// <summary>A pool of final positions and momenta, which belongs to no dispose scope.</summary>
     public Tensor FinalStates()

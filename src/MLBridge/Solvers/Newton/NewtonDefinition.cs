@@ -46,6 +46,8 @@ internal sealed class NewtonDefinition : SolverDefinition
 
     public override string Scope => "underdamped problems";
 
+    public override string Method => "the newton solver, which has a network only if 'network' names one";
+
     /// <summary>Whether the best force is linear.</summary>
     public static bool IsLinear(Setting setting) =>
         GaussianEnd.Of(setting.Initial).IsExact
@@ -60,10 +62,14 @@ internal sealed class NewtonDefinition : SolverDefinition
 
     public override bool Takes(BridgeProblem problem) => problem.Dynamics is Underdamped or AxialUnderdamped;
 
+    public override bool Suits(BridgeProblem problem, TrainingOptions options) => problem.Dimension <= LargestDimension;
+
     public override bool Minimises(Objective objective) =>
         objective is DivergenceObjective or EntropyProductionObjective or LandscapeObjective;
 
-    public override TerminalMeasure Measure(BridgeProblem problem) =>
+    public override TerminalMeasure Measure(BridgeProblem problem) => MeasureWithInertia(problem);
+
+    public static TerminalMeasure MeasureWithInertia(BridgeProblem problem) =>
         problem switch
         {
             { Final.Penalty: not null } => TerminalMeasure.Imbalance,
@@ -81,8 +87,8 @@ internal sealed class NewtonDefinition : SolverDefinition
         Refuse(
             setting.Units.Dimension > LargestDimension,
             "dimension",
-            $"underdamped training goes up to {LargestDimension} dimensions. "
-                + "Train independent coordinates apart, or use overdamped dynamics."
+            $"the solver newton goes up to {LargestDimension} dimensions. "
+                + "Beyond that, the solver auto takes any objective but the entropy production."
         );
         RefuseEstimators(setting);
         RefuseControls(setting.Options);
@@ -110,7 +116,7 @@ internal sealed class NewtonDefinition : SolverDefinition
     private static bool HasNetwork(TrainingOptions options) =>
         options.Network is not { Hidden: null or [], Module: null };
 
-    private static double Tolerance(TerminalMeasure measure) =>
+    public static double Tolerance(TerminalMeasure measure) =>
         measure switch
         {
             TerminalMeasure.Imbalance => ImbalanceTolerance,

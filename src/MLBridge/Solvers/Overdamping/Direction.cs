@@ -78,7 +78,6 @@ internal sealed record Direction(
         kind switch
         {
             GradientEstimator.Weighted => new WeightedTargets(Diffusion, Multiplier!.Apply, To.Summary.Stiffness.Max()),
-            GradientEstimator.Bel => new BelTargets(Diffusion, Multiplier!.Apply),
             _ => new PathwiseTargets(Diffusion, Multiplier!.Apply, controlled: kind == GradientEstimator.Controlled),
         };
 

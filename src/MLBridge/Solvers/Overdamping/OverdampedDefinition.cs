@@ -13,6 +13,12 @@ internal abstract class OverdampedDefinition : SolverDefinition
     /// </summary>
     protected const double SampleTolerance = 0.005;
 
+    /// <summary>
+    /// Between potentials on a line, draws are stratified and the density is known, so less noise is left.
+    /// </summary>
+    protected const double LineTolerance = 0.002;
+    protected const int LineRefinements = 3;
+
     /// <summary>Enough paths and rows in a batch for the targets' noise to average out within 40 iterations.</summary>
     protected const int UsualPaths = 4096;
     protected const int UsualBatch = 512;
@@ -126,6 +132,13 @@ internal abstract class OverdampedDefinition : SolverDefinition
             problem.Final.Penalty is not null,
             "final.penalty",
             "only underdamped problems take a soft end, as overdamped motion can reach any end. Remove the penalty."
+        );
+
+    protected static void RefuseSpline(TrainingOptions options) =>
+        Refuse(
+            options.Multiplier.Kind == MultiplierKind.Spline,
+            "training.multiplier.kind",
+            "a spline multiplier needs two potentials in one dimension, and has no network. Choose the kind auto."
         );
 
     protected static void RefuseGirsanovDensity(TrainingOptions options) =>

@@ -8,7 +8,7 @@ namespace MLBridge.Solvers;
 /// The step λ += γ₁ log(p_T/P_f), as a least-squares fit of the polynomial. The step controls itself: while the
 /// densities are far apart, it shrinks to a change of λ that the drift can follow in one iteration.
 /// </summary>
-internal sealed class MultiplierAscent(Direction forward)
+internal sealed class MultiplierAscent(Direction forward, Direction backward) : IMultiplierStep
 {
     /// <summary>Enough points for each term to keep the fit regular, and enough in all to cover a line.</summary>
     private const int PointsPerTerm = 4;
@@ -33,16 +33,15 @@ internal sealed class MultiplierAscent(Direction forward)
         }
     );
 
-    /// <summary>Points that cover the final end and its tails.</summary>
-    public Tensor DrawPoints(ulong seed) =>
-        forward.To.Draw(Math.Max(FewestPoints, PointsPerTerm * fit.TermCount), seed, TemperedDraws.Power);
+    private readonly FinalDensity finalDensity = new(forward, backward.Field);
 
-    /// <summary>Moves λ, and gives the variance of log(p_T/P_f) over the final end.</summary>
-    /// <param name="points">From <see cref="DrawPoints"/>.</param>
-    /// <param name="density">p_T at the points.</param>
-    /// <param name="rate">γ₁, the longest step.</param>
-    public double Ascend(Tensor points, DensityEstimates density, double rate)
+    /// <summary>The loss is the variance of log(p_T/P_f) over the final end.</summary>
+    public MultiplierMove Compare(IterationPlan plan)
     {
+        // The points cover the final end and its tails.
+        int count = Math.Max(FewestPoints, PointsPerTerm * fit.TermCount);
+        Tensor points = forward.To.Draw(count, Seeds.Derive(plan.Seed, "points"), TemperedDraws.Power);
+        DensityEstimates density = finalDensity.At(points, plan);
         PolynomialValues values = fit.At(points);
         Tensor masses = TemperedDraws.Masses(values.Energy);
 
@@ -52,9 +51,9 @@ internal sealed class MultiplierAscent(Direction forward)
         Tensor deviations = logRatios - (masses * logRatios).sum();
         double variance = (masses * deviations.square()).sum().ToNumber();
 
-        double step = Math.Min(rate, LargestChange / Math.Sqrt(variance));
+        double step = Math.Min(plan.MultiplierStep, LargestChange / Math.Sqrt(variance));
         Tensor weights = TemperedDraws.Masses(values.Energy, TemperedDraws.FitPower) * density.EffectiveShares;
         fit.Add(values.Terms, deviations, weights + LeastWeight, step, Stiffness);
-        return variance;
+        return new MultiplierMove(variance, density.MeanShare);
     }
 }

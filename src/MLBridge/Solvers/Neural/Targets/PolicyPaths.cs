@@ -14,7 +14,7 @@ namespace MLBridge.Solvers;
 /// <param name="Residuals">The residual R, and then its gradient, each times a span.</param>
 internal sealed record ExaminedPaths(Tensor Positions, Tensor Values, Tensor Residuals);
 
-/// <summary>The programs of a <see cref="PolicySolver"/> for one number of time steps.</summary>
+/// <summary>The programs of <see cref="BellmanTargets"/> for one number of time steps.</summary>
 internal sealed class PolicyPaths
 {
     /// <summary>The stretches into which the nodes cut a path, however many steps it takes.</summary>

@@ -6,10 +6,13 @@ using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Declares the <see cref="Algorithm5Solver"/>: its recipe, its sizes and its rates.</summary>
-internal sealed class Algorithm5Definition : OverdampedDefinition
+/// <summary>
+/// The paper's own parts, and the lines before its loop: a network for the drift, a polynomial λ with coefficients 0,
+/// and the rates γ₁ and γ₂.
+/// </summary>
+internal sealed class Algorithm5Recipe : OverdampedDefinition
 {
-    /// <summary>The estimators are noisier than those of the multiplier solver, so the tolerance is looser.</summary>
+    /// <summary>The estimators are noisier than those of the recipe multiplier, so the tolerance is looser.</summary>
     private const double Tolerance = 0.01;
 
     /// <summary>The density also walks with half its steps, and those must still follow the drift.</summary>
@@ -31,6 +34,8 @@ internal sealed class Algorithm5Definition : OverdampedDefinition
     private const int LineWidth = 32;
 
     public override SolverKind Kind => SolverKind.Algorithm5;
+
+    public override bool IsNeural => true;
 
     public override string Scope => "overdamped problems between two potentials";
 
@@ -88,7 +93,20 @@ internal sealed class Algorithm5Definition : OverdampedDefinition
     public override TerminalMeasure Measure(BridgeProblem problem) =>
         problem.Dimension == 1 ? TerminalMeasure.DensityL1 : TerminalMeasure.KolmogorovSmirnov;
 
-    public override ISolver Create(Setting setting, Solution solution) => new Algorithm5Solver(setting, solution);
+    public override ISolver Create(Setting setting, Solution solution)
+    {
+        (Direction forward, Direction backward) = Direction.Both(setting, solution);
+
+        // The plan's steps are of first order, so the line's own, of second order, need be no more.
+        LineDistance? line = forward.Dimension == 1 ? new LineDistance(forward, backward, stepFactor: 1) : null;
+        return new NeuralSolver(
+            new Recipe(new BelPointTargets(forward), new TerminalDistance(setting, solution, line))
+            {
+                Step = new MultiplierAscent(forward, backward),
+                Guide = new RetracingGuide(backward),
+            }
+        );
+    }
 
     private static bool AllowsPolynomial(MultiplierOptions multiplier) =>
         multiplier is { Kind: MultiplierKind.Auto or MultiplierKind.Polynomial, Module: null };

@@ -5,8 +5,8 @@ using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Declares the <see cref="MultiplierSolver"/>.</summary>
-internal sealed class MultiplierDefinition : OverdampedDefinition
+/// <summary>For a Boltzmann final end: the paper's loop, with a choice of better estimators in it.</summary>
+internal sealed class MultiplierRecipe : OverdampedDefinition
 {
     /// <summary>
     /// The least-squares fit of a polynomial costs the cube of its terms, and takes seconds beyond these.
@@ -33,14 +33,11 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
     private const int LowestLineDegree = 32;
     private const int HighestLineDegree = 64;
 
-    /// <summary>
-    /// Between potentials on a line, draws are stratified and the density is known, so less noise is left.
-    /// </summary>
-    private const double LineTolerance = 0.002;
-    private const int LineRefinements = 3;
+    /// <summary>Stratified draws and a cheap measure let a line between potentials do with less.</summary>
     private const int LinePaths = 1024;
     private const int LineBatch = 256;
     private const int LineWidth = 32;
+    private const int LineMeasureEvery = 5;
 
     private const int Iterations = 40;
 
@@ -53,6 +50,8 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
 
     public override SolverKind Kind => SolverKind.Multiplier;
 
+    public override bool IsNeural => true;
+
     public override string Scope => "overdamped problems whose final end is a potential";
 
     public override bool Takes(BridgeProblem problem) => problem is { Dynamics: Overdamped, Final.Points: null };
@@ -61,16 +60,7 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
     {
         TrainingOptions given = setting.Options;
         RefuseSoftEnd(setting.Problem);
-        if (SplineDefinition.IsChosen(setting))
-        {
-            return SplineDefinition.FillDefaults(setting) with
-            {
-                Tolerance = given.Tolerance ?? LineTolerance,
-                Refinements = given.Refinements ?? (given.Phases is null ? LineRefinements : 0),
-                Batch = given.Batch ?? LineBatch,
-            };
-        }
-
+        RefuseSpline(given);
         MultiplierOptions multiplier = FillMultiplier(setting);
         bool canWeighPaths = setting.Initial.Energy is not null && multiplier.Kind == MultiplierKind.Polynomial;
         if (!canWeighPaths)
@@ -105,11 +95,6 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
     public override Design Design(Setting setting)
     {
         TrainingOptions options = setting.Options;
-        if (options.Multiplier.Kind == MultiplierKind.Spline)
-        {
-            return SplineDefinition.Design(setting);
-        }
-
         bool isPlain = options.Multiplier.Plain;
         ControlShape Polynomial(Boundary end, bool plain) =>
             new PolynomialMultiplierShape(options.Multiplier.Degree!.Value, plain, end.Summary.Low, end.Summary.High);
@@ -130,10 +115,42 @@ internal sealed class MultiplierDefinition : OverdampedDefinition
             ? TerminalMeasure.DensityL1
             : TerminalMeasure.KolmogorovSmirnov;
 
-    public override ISolver Create(Setting setting, Solution solution) =>
-        solution.Drift is SplineVelocity
-            ? new SplineSolver(setting, solution)
-            : new MultiplierSolver(setting, solution, Measure(setting.Problem));
+    public override ISolver Create(Setting setting, Solution solution)
+    {
+        (Direction forward, Direction backward) = Direction.Both(setting, solution);
+        TrainingOptions options = setting.Options;
+        LineDistance? line = Measure(setting.Problem) == TerminalMeasure.DensityL1 ? new(forward, backward) : null;
+        bool hasDensity = options.Density != DensityEstimator.Forward;
+        ITargets targets =
+            options.Gradient == GradientEstimator.Bel
+                ? new BelPointTargets(forward)
+                : new PathTargets(forward, options.Gradient) { CoversTails = hasDensity };
+        var recipe = new Recipe(targets, new TerminalDistance(setting, solution, line));
+        recipe = line is null ? recipe : recipe with { MeasureEvery = LineMeasureEvery };
+        if (!hasDensity)
+        {
+            return new NeuralSolver(
+                recipe with
+                {
+                    Step = new CorrectorStep(forward),
+                    Guide = new RetracingGuide(backward),
+                }
+            );
+        }
+
+        var finalFit = new PolynomialFit(forward);
+        var initialFit = new PolynomialFit(backward);
+        GradientEstimator ofGuide =
+            options.Density == DensityEstimator.Implied ? GradientEstimator.Weighted : GradientEstimator.Controlled;
+        return new NeuralSolver(
+            recipe with
+            {
+                WarmStart = new CouplingStart(solution, finalFit, initialFit),
+                Step = new GirsanovStep(finalFit, initialFit),
+                Guide = new PathTargets(backward, ofGuide) { CoversTails = true },
+            }
+        );
+    }
 
     /// <summary>The highest even degree within the usual number of terms, and at least 2.</summary>
     private static int AffordableDegree(int dimension)

@@ -1,8 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
-using MLBridge.Estimators;
 using MLBridge.Paths;
-using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
@@ -14,10 +12,7 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class CorrectorStep : IMultiplierStep
 {
-    /// <summary>
-    /// Shares of the updates. The guide takes no part in the step, and the remainder is smoother than the drift.
-    /// </summary>
-    private const double GuideShare = 0.1;
+    /// <summary>The multiplier's share of the updates. The remainder is smoother than the drift.</summary>
     private const double MultiplierShare = 0.2;
 
     /// <summary>Below this σ² the targets' variance grows as 1/σ², and the loss is scaled to keep its size.</summary>
@@ -25,20 +20,16 @@ internal sealed class CorrectorStep : IMultiplierStep
 
     private readonly Direction forward;
     private readonly IMultiplier multiplier;
-    private readonly IValueTargets targets;
     private readonly Lazy<Walker> slopeTargets;
-    private readonly Learner guide;
 
     /// <summary>A polynomial is fitted by least squares, and a network by its learner. The other is null.</summary>
     private readonly PolynomialFit? polynomial;
     private readonly Learner? network;
 
-    public CorrectorStep(Direction forward, Direction backward)
+    public CorrectorStep(Direction forward)
     {
         this.forward = forward;
         multiplier = forward.Multiplier!;
-        guide = backward.Matching();
-        targets = forward.Targets(forward.Setting.Options.Gradient);
         int dimension = forward.Dimension;
         slopeTargets = new(() =>
             forward.Backend.Compile(args => SlopeTarget(args[0], args[1], args[2]), dimension, dimension, 1)
@@ -53,23 +44,18 @@ internal sealed class CorrectorStep : IMultiplierStep
         }
     }
 
-    public IReadOnlyList<Learner> Learners => network is null ? [guide] : [guide, network];
+    public IReadOnlyList<Learner> Learners => network is null ? [] : [network];
 
-    public IterationResult Iterate(IterationPlan plan, Learner drift)
+    public MultiplierMove Learn(Walk walk, IterationPlan plan)
     {
-        Tensor distinctStarts = forward.From.Draw(plan.Paths / targets.PathsAStart, Seeds.Derive(plan.Seed, "starts"));
-        TargetPaths paths = targets.Walk(distinctStarts, plan.Steps, Seeds.Derive(plan.Seed, "paths"));
-        Tensor starts = distinctStarts.repeat_interleave(targets.PathsAStart, 0);
-        Tensor slopes = slopeTargets.Value.Map(starts, paths.Ends, full([starts.shape[0], 1], plan.MultiplierStep));
-
-        List<FitTask> fits = [new FitTask(drift, paths.Tables), new FitTask(guide, [paths.Ends, starts], GuideShare)];
-        if (network is not null)
-        {
-            fits.Add(new FitTask(network, [paths.Ends, slopes], MultiplierShare));
-        }
-
-        double loss = polynomial?.FitGradient(paths.Ends, slopes) ?? double.NaN;
-        return new IterationResult(fits, paths.Costs.mean().ToNumber(), MultiplierLoss: loss);
+        Tensor slopes = slopeTargets.Value.Map(
+            walk.Starts,
+            walk.Ends,
+            full([walk.Ends.shape[0], 1], plan.MultiplierStep)
+        );
+        return network is null
+            ? new MultiplierMove(polynomial!.FitGradient(walk.Ends, slopes))
+            : new MultiplierMove { Fits = [new FitTask(network, [walk.Ends, slopes], MultiplierShare)] };
     }
 
     private Learner NetworkLearner() => new("multiplier", forward.Backend, multiplier.Module, SlopeLoss);

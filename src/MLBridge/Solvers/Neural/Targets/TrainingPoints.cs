@@ -6,9 +6,6 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Where paths under the drift start and end, as tensors [paths, dimension], and their mean cost.</summary>
-internal sealed record DriftPaths(Tensor Starts, Tensor Ends, double Cost);
-
 /// <summary>Times, as phases [points, 1] of a <see cref="Clock"/>, with positions [points, dimension].</summary>
 internal sealed record TimedPoints(Tensor Phases, Tensor Positions);
 
@@ -27,18 +24,18 @@ internal sealed class TrainingPoints(Direction forward)
     private readonly Recent<Simulation> simulations = forward.Simulations();
     private readonly Lazy<Walker> bridges = new(() => CompileBridges(forward));
 
-    public DriftPaths WalkPaths(IterationPlan plan)
+    public Walk WalkPaths(IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, "paths");
         Tensor starts = forward.From.Draw(plan.Paths, Seeds.Derive(seed, "starts"));
 
         // The simulation's steps are of second order, so half as many will do.
         (Tensor ends, Tensor costs) = simulations[plan.Steps / 2].Run(starts, seed);
-        return new DriftPaths(starts, ends, costs.mean().ToNumber());
+        return new Walk(starts, ends, costs.mean().ToNumber(), Fits: []);
     }
 
     /// <summary>As many points as there are paths.</summary>
-    public TimedPoints Along(DriftPaths paths, IterationPlan plan)
+    public TimedPoints Along(Walk paths, IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, "bridges");
         int outerCount = plan.Paths / BridgesPerOuterBridge;

@@ -10,7 +10,10 @@ namespace MLBridge.Solvers;
 /// importance sampling, with p from Girsanov's formula, plus the mass of p that the points miss. Noise can only add to
 /// it.
 /// </summary>
-internal sealed class LineDistance(Direction forward, Direction backward)
+/// <param name="forward">The drift.</param>
+/// <param name="backward">The guide, which steers the paths.</param>
+/// <param name="stepFactor">Multiplies the steps of training, so that the distance includes their bias.</param>
+internal sealed class LineDistance(Direction forward, Direction backward, int stepFactor = 2)
 {
     /// <summary>Stratified points, which place the integral to about 1% of itself.</summary>
     private const int Points = 96;
@@ -39,9 +42,7 @@ internal sealed class LineDistance(Direction forward, Direction backward)
         Tensor points = forward.To.Draw(Points, seed, Tempering);
         Tensor energies = TemperedDraws.Finite(energy.Value.Map(points).to(float64).flatten());
         int paths = plan.Paths / PathsPerShare * (plan.IsLast ? PreciseShares : RoughShares);
-
-        // Twice the steps of training, so that the distance includes their bias.
-        Tensor logDensities = reached.At(points, paths, 2 * plan.Steps, seed).Log;
+        Tensor logDensities = reached.At(points, paths, stepFactor * plan.Steps, seed).Log;
         Tensor relativeMisses = (logDensities + energies).clamp_max(LargestLogRatio).expm1();
         Tensor masses = ((Tempering - 1) * energies).softmax(0);
         double distance = (masses * relativeMisses.abs()).sum().ToNumber();

@@ -1,6 +1,5 @@
 using MLBridge.Estimators;
 using MLBridge.Platform;
-using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
@@ -37,21 +36,10 @@ internal sealed class GirsanovStep : IMultiplierStep
     /// <summary>Keeps the weights' sum positive when no path counts.</summary>
     private const double LeastWeight = 1e-30;
 
-    /// <summary>The guide only steers, so it gets half the paths and this share of the updates.</summary>
-    private const double GuideShare = 0.3;
-
-    /// <summary>
-    /// One start in this many lies further out. That changes where the velocity is fitted, and not what to.
-    /// </summary>
-    private const int StartsPerOuterStart = 4;
-
     private readonly PolynomialFit final;
     private readonly PolynomialFit initial;
     private readonly GirsanovAverage ahead;
     private readonly GirsanovAverage behind;
-    private readonly IValueTargets driftTargets;
-    private readonly IValueTargets guideTargets;
-    private readonly Learner guide;
     private readonly bool isImplied;
 
     /// <param name="final">The multiplier at the final end, with the forward direction.</param>
@@ -73,35 +61,12 @@ internal sealed class GirsanovStep : IMultiplierStep
                 forward.From.Energy!,
                 steered: options.Density == DensityEstimator.Girsanov
             );
-        guideTargets = backward.Targets(isImplied ? GradientEstimator.Weighted : GradientEstimator.Controlled);
-        driftTargets = forward.Targets(options.Gradient);
-        guide = backward.Regression();
     }
 
-    public IReadOnlyList<Learner> Learners => [guide];
-
-    public IterationResult Iterate(IterationPlan plan, Learner drift)
+    public MultiplierMove Compare(IterationPlan plan)
     {
         Move(initial, ahead, plan, step: 1, givesDensity: false);
-        (double effectiveShare, double miss) = Move(final, behind, plan, plan.MultiplierStep, givesDensity: !isImplied);
-
-        (Tensor[] driftTables, double cost) = Walk(final.Direction, driftTargets, plan);
-        (Tensor[] guideTables, _) = Walk(initial.Direction, guideTargets, plan with { Paths = plan.Paths / 2 });
-        FitTask[] fits = [new FitTask(drift, driftTables), new FitTask(guide, guideTables, GuideShare)];
-        return new IterationResult(fits, cost, effectiveShare, miss);
-    }
-
-    /// <summary>Targets along paths from typical and outer starts, and the cost from the typical ones.</summary>
-    private static (Tensor[] Tables, double Cost) Walk(Direction direction, IValueTargets targets, IterationPlan plan)
-    {
-        ulong seed = Seeds.Derive(plan.Seed, direction.Name + " paths");
-        int outerCount = plan.Paths / targets.PathsAStart / StartsPerOuterStart;
-        int typicalCount = (StartsPerOuterStart - 1) * outerCount;
-        Boundary from = direction.From;
-        Tensor typical = from.Draw(typicalCount, Seeds.Derive(seed, "typical"));
-        Tensor outer = from.WithinBulk(from.Draw(outerCount, Seeds.Derive(seed, "outer"), TemperedDraws.Power));
-        TargetPaths paths = targets.Walk(cat([typical, outer]), plan.Steps, seed);
-        return (paths.Tables, paths.Costs.narrow(0, 0, typicalCount * targets.PathsAStart).mean().ToNumber());
+        return Move(final, behind, plan, plan.MultiplierStep, givesDensity: !isImplied);
     }
 
     /// <summary>Moves a multiplier by the log ratio at points of its end, and gives that ratio's variance.</summary>
@@ -112,7 +77,7 @@ internal sealed class GirsanovStep : IMultiplierStep
     /// <param name="givesDensity">
     /// Which of the two the average gives. Only the density has a bias from its steps.
     /// </param>
-    private static (double EffectiveShare, double Miss) Move(
+    private static MultiplierMove Move(
         PolynomialFit fit,
         GirsanovAverage average,
         IterationPlan plan,
@@ -136,6 +101,9 @@ internal sealed class GirsanovStep : IMultiplierStep
 
         Tensor masses = TemperedDraws.Masses(values.Energy);
         Tensor deviations = ratios - (masses * ratios).sum();
-        return ((masses * effectiveShares).sum().ToNumber(), (masses * deviations.square()).sum().ToNumber());
+        return new MultiplierMove(
+            (masses * deviations.square()).sum().ToNumber(),
+            (masses * effectiveShares).sum().ToNumber()
+        );
     }
 }

@@ -3,8 +3,8 @@ using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Declares the <see cref="MatchingSolver"/>.</summary>
-internal sealed class MatchingDefinition : OverdampedDefinition
+/// <summary>For a final end of samples: <see cref="BridgeTargets"/> for a free vector field.</summary>
+internal sealed class MatchingRecipe : OverdampedDefinition
 {
     /// <summary>Matching gains from a further round only for about this many more samples in each dimension.</summary>
     private const int RowsPerIteration = 20;
@@ -24,6 +24,8 @@ internal sealed class MatchingDefinition : OverdampedDefinition
 
     public override SolverKind Kind => SolverKind.Matching;
 
+    public override bool IsNeural => true;
+
     public override string Scope => "overdamped problems whose final end is samples";
 
     public override bool Takes(BridgeProblem problem) => problem is { Dynamics: Overdamped, Final.Points: not null };
@@ -33,11 +35,7 @@ internal sealed class MatchingDefinition : OverdampedDefinition
         TrainingOptions given = setting.Options;
         RefuseSoftEnd(setting.Problem);
         RefuseGirsanovDensity(given);
-        Refuse(
-            given.Multiplier.Kind == MultiplierKind.Spline,
-            "training.multiplier.kind",
-            "a spline multiplier needs two potentials in one dimension. Choose the kind auto."
-        );
+        RefuseSpline(given);
         Refuse(
             given.Gradient != GradientEstimator.Auto,
             "training.gradient",
@@ -74,6 +72,15 @@ internal sealed class MatchingDefinition : OverdampedDefinition
 
     public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.KolmogorovSmirnov;
 
+    /// <summary>
+    /// In many dimensions the fitted rows nearly always show some miss. A further round triples the time, so it is left
+    /// to the user unless the held-out rows show the miss too.
+    /// </summary>
     public override ISolver Create(Setting setting, Solution solution) =>
-        new MatchingSolver(setting, solution, resolvesDetail: Fineness(setting.Units.Dimension) == HighestFineness);
+        new NeuralSolver(
+            new Recipe(new BridgeTargets(setting, solution), new TerminalDistance(setting, solution))
+            {
+                RefinesAbove = Fineness(setting.Units.Dimension) == HighestFineness ? null : setting.Options.Tolerance,
+            }
+        );
 }

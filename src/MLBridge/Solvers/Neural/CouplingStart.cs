@@ -1,4 +1,6 @@
+using Microsoft.Extensions.Logging;
 using MLBridge.Platform;
+using MLBridge.Solutions;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
@@ -7,9 +9,10 @@ namespace MLBridge.Solvers;
 /// A warm start between two potentials. It couples samples of the ends by Sinkhorn iteration, and fits both
 /// multipliers to the coupling and both networks to its Brownian bridges.
 /// </summary>
+/// <param name="solution">Holds all of them.</param>
 /// <param name="final">The multiplier at the final end, with the forward direction.</param>
 /// <param name="initial">The multiplier at the initial end, with the backward direction.</param>
-internal sealed class CouplingStart(PolynomialFit final, PolynomialFit initial)
+internal sealed class CouplingStart(Solution solution, PolynomialFit final, PolynomialFit initial) : IPart
 {
     /// <summary>Stratified draws on a line cover it evenly, so they can be fewer and need less smoothing.</summary>
     private static readonly CouplingSize OnLine = new(Points: 256, Stiffness: 100 * GirsanovStep.Stiffness);
@@ -23,6 +26,43 @@ internal sealed class CouplingStart(PolynomialFit final, PolynomialFit initial)
     private const double UpdatesToRateZero = 420;
     private const double FirstRate = 1e-2;
     private const int Batch = 512;
+
+    /// <summary>
+    /// A multiplier has strayed if its loss is both large, and this many times the least that it has been.
+    /// </summary>
+    private const double LargeLoss = 0.01;
+    private const double StrayingRatio = 100;
+
+    /// <summary>The least loss of the multiplier since the warm start.</summary>
+    private double leastLoss = double.MaxValue;
+
+    public double[] Numbers
+    {
+        get => [leastLoss];
+        set => leastLoss = value[0];
+    }
+
+    /// <summary>
+    /// With heavy tails, implied multipliers and the networks that steer their estimates can lead each other astray for
+    /// good. The warm start is then the quickest way back. Gives whether a multiplier's loss has called for that.
+    /// </summary>
+    public bool TryRestart(double loss, ulong seed)
+    {
+        bool hasStrayed =
+            final.Direction.Setting.Options is { Density: DensityEstimator.Implied, WarmStart: true }
+            && loss > Math.Max(LargeLoss, StrayingRatio * leastLoss);
+        leastLoss = hasStrayed ? double.MaxValue : double.MinNumber(leastLoss, loss);
+        if (hasStrayed)
+        {
+            solution.Backend.Options.Logger.LogInformation(
+                "The multiplier has strayed, so training goes on from a new warm start."
+            );
+            solution.ResetWeights();
+            Run(Seeds.Derive(seed, "restart"));
+        }
+
+        return hasStrayed;
+    }
 
     public void Run(ulong seed)
     {

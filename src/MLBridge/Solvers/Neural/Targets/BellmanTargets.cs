@@ -14,7 +14,7 @@ namespace MLBridge.Solvers;
 /// The values set the shares of routes, which gradients alone would not. Short steps make the law of the paths pass
 /// gradually from the free bridge's to the solution's, and some paths take extra noise to learn of routes nearby.
 /// </summary>
-internal sealed class PolicySolver : ISolver
+internal sealed class BellmanTargets : ITargets
 {
     /// <summary>A step changes the logarithm of a path's weight by at most this standard deviation.</summary>
     private const double TrustRadius = 2;
@@ -46,19 +46,14 @@ internal sealed class PolicySolver : ISolver
     private readonly ValueNetwork network;
     private PolicyPaths? programs;
 
-    public PolicySolver(Setting setting, ValueNetwork network)
+    public BellmanTargets(Setting setting, ValueNetwork network)
     {
         this.setting = setting;
         this.network = network;
         Learners = [new Learner("drift", setting.Backend, network, Loss)];
     }
 
-    public int MeasureEvery => 1;
-
     public IReadOnlyList<Learner> Learners { get; }
-
-    /// <summary>The Kolmogorov–Smirnov distance that the last iteration's paths showed, and its noise.</summary>
-    public double[] Numbers { get; set; } = [1, double.NaN];
 
     private Units Units => setting.Units;
 
@@ -66,7 +61,7 @@ internal sealed class PolicySolver : ISolver
 
     private Walker Multiplier => field ??= setting.Backend.Compile(args => network.Apply(args[0]), Units.Dimension);
 
-    public IterationResult Iterate(IterationPlan plan)
+    public Walk Walk(IterationPlan plan)
     {
         ulong Seed(string purpose) => Seeds.Derive(plan.Seed, purpose);
         programs = programs?.Steps == plan.Steps ? programs : new PolicyPaths(setting, network, plan.Steps);
@@ -87,7 +82,7 @@ internal sealed class PolicySolver : ISolver
         Tensor residuals = paths.Residuals.narrow(1, 0, 2 * usual).narrow(2, 0, 1).sum(dim: 0);
         if (!double.IsFinite((ends.sum() + residuals.sum()).ToNumber()))
         {
-            return new IterationResult([], Cost: double.NaN);
+            return new Walk(starts, ends, Cost: double.NaN, Fits: []);
         }
 
         Correction.Fit(ends, Shortened(Centred(residuals.unsqueeze(0)))[0], wanted, Seed("features"));
@@ -97,32 +92,25 @@ internal sealed class PolicySolver : ISolver
             .WithinPairs(corrections[0].narrow(0, 0, 2 * usual).narrow(1, 0, 1))
             .std()
             .ToNumber();
-        (double miss, double noise) = Distance(ends, wanted);
-        Numbers = [miss, noise];
         Tensor targets = paths.Values + corrections.Times(Math.Min(Step(plan), TrustRadius / spread));
-        return new IterationResult(
-            [new FitTask(Learners[0], Tables(paths.Positions, targets))],
-            costs.mean().ToNumber()
+        Tensor ofEnds = cat([starts.narrow(0, 0, usual), starts.narrow(0, examined, pairs - usual)])
+            .repeat_interleave(2, 0);
+        return new Walk(
+            ofEnds,
+            ends,
+            costs.mean().ToNumber(),
+            [new FitTask(Learners[0], Tables(paths.Positions, targets))]
         );
     }
 
-    public Miss Measure(IterationPlan plan) => new(Numbers[0], Numbers[1]);
-
     /// <summary>The phase's step, which falls less than the schedule would have it.</summary>
     private static double Step(IterationPlan plan) =>
-        plan.MultiplierStep
-        / Math.Max(Pace.LeastMultiplierShare, plan.Cooling)
-        * double.Lerp(LastStepShare, 1, plan.Cooling);
+        plan.FirstMultiplierStep * double.Lerp(LastStepShare, 1, plan.Cooling);
 
     /// <summary>A tensor [nodes, paths, 1], less its median over the paths.</summary>
     private static Tensor Centred(Tensor values) => values - values.sort(1).Values.narrow(1, values.shape[1] / 2, 1);
 
-    /// <summary>Cuts the vectors of a tensor [nodes, paths, width] off at a multiple of their mean length.</summary>
-    private static Tensor Shortened(Tensor vectors)
-    {
-        Tensor lengths = vectors.square().sum(2, keepdim: true).sqrt().clamp_min(float.Epsilon);
-        return vectors * (lengths.mean([1], keepdim: true).Times(LargestCorrection) / lengths).clamp_max(1);
-    }
+    private static Tensor Shortened(Tensor vectors) => Lengths.Limited(vectors, LargestCorrection);
 
     /// <summary>
     /// What lifts the multiplier, given with its gradient at the paths' ends, to its least value on the final end.
@@ -176,12 +164,5 @@ internal sealed class PolicySolver : ISolver
         Expr ofValue = value - targets[0];
         Expr ofGradient = Calculus.Pull(value, position, 1) - targets.Slice(1, Units.Dimension);
         return weight * ((ValueWeight * ofValue * ofValue) + ofGradient.Dot(Units.Motion.NoiseVariance * ofGradient));
-    }
-
-    private Miss Distance(Tensor ends, Tensor wanted)
-    {
-        Tensor Wrapped(Tensor rows) =>
-            (Units.Torus?.Wrapped(rows.ToRows(), setting.Final.Mean) ?? rows.ToRows()).ToTensor();
-        return KolmogorovSmirnov.BeyondNoise(setting.Backend, Wrapped(ends), Wrapped(wanted), null, 1);
     }
 }

@@ -1,11 +1,12 @@
 using MLBridge.Controls;
+using MLBridge.Estimators;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
-/// <summary>When the multiplier is a spline, and what the <see cref="SplineSolver"/> then needs.</summary>
-internal static class SplineDefinition
+/// <summary>Declares the <see cref="SplineSolver"/>.</summary>
+internal sealed class SplineDefinition : OverdampedDefinition
 {
     /// <summary>
     /// So many stratified draws leave a noise in the final density of a tenth of this tolerance. The noise falls as the
@@ -28,32 +29,32 @@ internal static class SplineDefinition
     /// <summary>The share of the mass that may lie in walls which relax within the last time step.</summary>
     private const double UnresolvedMass = 1e-3;
 
+    /// <summary>It fits no batches, so this only fills the schedule's plan.</summary>
+    private const int UnusedBatch = 256;
+
+    public override SolverKind Kind => SolverKind.Spline;
+
+    public override string Scope => "overdamped problems between two potentials in one dimension";
+
+    public override bool Takes(BridgeProblem problem) =>
+        problem is { Dynamics: Overdamped, Dimension: 1, Initial.Points: null, Final.Points: null };
+
     /// <summary>Whether the options name a spline, or leave the method open.</summary>
-    public static bool IsChosen(Setting setting)
+    public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
+        options.Multiplier.Kind == MultiplierKind.Spline
+        || (
+            ForeignKey(options) is null
+            && options is { Multiplier.Kind: MultiplierKind.Auto, Phases: null, Density: DensityEstimator.Auto }
+        );
+
+    public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.DensityL1;
+
+    public override ISolver Create(Setting setting, Solution solution) => new SplineSolver(setting, solution);
+
+    public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        if (given.Multiplier.Kind != MultiplierKind.Auto)
-        {
-            return given.Multiplier.Kind == MultiplierKind.Spline;
-        }
-
-        bool isOpen = ForeignKey(given) is null && given is { Phases: null, Density: DensityEstimator.Auto };
-        return isOpen && IsLineOfPotentials(setting);
-    }
-
-    /// <summary>Fills in what differs from the defaults of a network.</summary>
-    /// <exception cref="InputException">The problem or an option does not go with a spline.</exception>
-    public static TrainingOptions FillDefaults(Setting setting)
-    {
-        TrainingOptions given = setting.Options;
-        if (!IsLineOfPotentials(setting))
-        {
-            throw new InputException(
-                "a spline multiplier needs two potentials in one dimension. Choose the kind auto.",
-                "training.multiplier.kind"
-            );
-        }
-
+        RefuseSoftEnd(setting.Problem);
         if (ForeignKey(given) is { } key)
         {
             throw new InputException(
@@ -75,6 +76,9 @@ internal static class SplineDefinition
         double draws = Draws * Math.Pow(DrawsTolerance / (given.Tolerance ?? DrawsTolerance), 2.0 / 3);
         return given with
         {
+            Tolerance = given.Tolerance ?? LineTolerance,
+            Refinements = given.Refinements ?? (given.Phases is null ? LineRefinements : 0),
+            Batch = given.Batch ?? UnusedBatch,
             Steps = given.Steps ?? (SimulationSteps(setting.Final, setting.Units.Variance) / 2),
             Paths = given.Paths ?? (int)Math.Clamp(draws, Draws, MostDraws),
             Density = DensityEstimator.Implied,
@@ -83,7 +87,7 @@ internal static class SplineDefinition
         };
     }
 
-    public static Design Design(Setting setting)
+    public override Design Design(Setting setting)
     {
         double variance = setting.Units.Variance;
         var rough = new RoughRemainders(setting, setting.Backend.Seed("knots"));
@@ -100,15 +104,19 @@ internal static class SplineDefinition
         return new Design(new SplineVelocityShape(knots, steps), new SplineMultiplierShape(knots), guide);
     }
 
-    private static bool IsLineOfPotentials(Setting setting) =>
-        setting is { Units.Dimension: 1, Initial.Energy: not null, Final.Energy: not null };
-
     /// <summary>The first setting that has no meaning for a spline, if there is one.</summary>
     public static string? ForeignKey(TrainingOptions given) =>
         given switch
         {
             { Network: not { Hidden: null or [], Plain: false, Module: null } } => "training.network",
-            { Multiplier: not { Degree: null, Plain: false, Module: null } } => "training.multiplier",
+            {
+                Multiplier: not {
+                    Degree: null,
+                    Plain: false,
+                    Module: null,
+                    Kind: MultiplierKind.Auto or MultiplierKind.Spline
+                }
+            } => "training.multiplier",
             { Gradient: not GradientEstimator.Auto } => "training.gradient",
             { Density: not (DensityEstimator.Auto or DensityEstimator.Implied) } => "training.density",
             _ => null,

@@ -1,5 +1,4 @@
 using MLBridge.Compute;
-using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Solutions;
@@ -14,11 +13,8 @@ namespace MLBridge.Solvers;
 /// point. With little noise that alone mends the ends very slowly, so the walks' ends are first nudged onto the true
 /// samples. The networks are built as the Gaussian bridge, which is the warm start.
 /// </summary>
-internal sealed class MatchingSolver : ISolver
+internal sealed class BridgeTargets : ITargets
 {
-    /// <summary>The measure on the way takes at most these rows, whose noise is three default tolerances.</summary>
-    private const int MeasureRows = 1 << 14;
-
     /// <summary>
     /// A drift that needs several times these steps to be followed gets as many times the planned ones.
     /// </summary>
@@ -32,17 +28,13 @@ internal sealed class MatchingSolver : ISolver
     private readonly Learner guide;
     private readonly HeldOutGain gain;
 
-    /// <summary>Whether the dimensions are few enough for the rows to outline the fine shape of their end.</summary>
-    private readonly bool resolvesDetail;
-
     /// <summary>
     /// For how many iterations in a row the drift has done clearly better on its own rows than on the others.
     /// </summary>
     private int suspectIterations;
 
-    public MatchingSolver(Setting setting, Solution solution, bool resolvesDetail)
+    public BridgeTargets(Setting setting, Solution solution)
     {
-        this.resolvesDetail = resolvesDetail;
         (forward, backward) = Direction.Both(setting, solution);
         forwardSimulations = forward.Simulations();
         backwardSimulations = backward.Simulations();
@@ -50,8 +42,6 @@ internal sealed class MatchingSolver : ISolver
         guide = backward.Matching();
         gain = new HeldOutGain(forward, forward.Ahead.Velocity);
     }
-
-    public int MeasureEvery => 5;
 
     public IReadOnlyList<Learner> Learners => [drift, guide];
 
@@ -61,7 +51,7 @@ internal sealed class MatchingSolver : ISolver
         set => suspectIterations = (int)value[0];
     }
 
-    public IterationResult Iterate(IterationPlan plan)
+    public Walk Walk(IterationPlan plan)
     {
         Tensor heldOut = backward.From.Unseen(plan.Paths / HeldOutGain.PathsPerHeldOutPath, 0);
         int count = plan.Paths + (int)heldOut.shape[0];
@@ -84,27 +74,11 @@ internal sealed class MatchingSolver : ISolver
         suspectIterations = gains.FavourFittedRows ? suspectIterations + 1 : 0;
         var driftTask = new FitTask(drift, [origins.narrow(0, 0, plan.Paths), finalRows.narrow(0, 0, plan.Paths)]);
         var guideTask = new FitTask(guide, [ends, initialRows]);
-        return new IterationResult([driftTask, guideTask], costs.mean().ToNumber())
+        return new Walk(initialRows, ends, costs.mean().ToNumber(), [driftTask, guideTask])
         {
             IsMemorising = suspectIterations >= HeldOutGain.MemorisingIterations,
         };
     }
-
-    public Miss Measure(IterationPlan plan)
-    {
-        ulong seed = Seeds.Derive(plan.Seed, "measure");
-        Tensor starts = forward.From.Unseen(MeasureRows, seed);
-        Tensor reached = forwardSimulations[Steps(forward, plan)].Run(starts, seed).States;
-        Tensor wanted = forward.To.Unseen(MeasureRows, seed);
-        return KolmogorovSmirnov.BeyondNoise(forward.Backend, reached, wanted, forward.To.NonGaussianDirections);
-    }
-
-    /// <summary>
-    /// In many dimensions the fitted rows nearly always show some miss. A further round triples the time, so it is left
-    /// to the user unless the held-out rows show the miss too.
-    /// </summary>
-    public bool WouldRefine(IterationPlan plan) =>
-        resolvesDetail || Measure(plan).Value > forward.Setting.Options.Tolerance;
 
     private static int Steps(Direction direction, IterationPlan plan) =>
         plan.Steps * Math.Max(1, direction.Field.SimulationSteps / SmoothSimulationSteps);

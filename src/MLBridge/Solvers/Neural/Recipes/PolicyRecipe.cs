@@ -3,8 +3,8 @@ using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Declares the <see cref="PolicySolver"/>.</summary>
-internal sealed class PolicyDefinition : LandscapeDefinition
+/// <summary>For any overdamped landscape: <see cref="BellmanTargets"/> for a network of the value.</summary>
+internal sealed class PolicyRecipe : LandscapeDefinition
 {
     /// <summary>With these, the noise of a step on the multiplier's few hundred features is about 0.03 nats.</summary>
     private const int Paths = 8192;
@@ -31,6 +31,8 @@ internal sealed class PolicyDefinition : LandscapeDefinition
     private static readonly int[] Hidden = [64, 64];
 
     public override SolverKind Kind => SolverKind.Policy;
+
+    public override bool IsNeural => true;
 
     public override string Scope => "the least divergence, overdamped, unless particles are centred";
 
@@ -73,5 +75,10 @@ internal sealed class PolicyDefinition : LandscapeDefinition
         );
 
     public override ISolver Create(Setting setting, Solution solution) =>
-        new PolicySolver(setting, (ValueNetwork)solution.Drift);
+        new NeuralSolver(
+            new Recipe(
+                new BellmanTargets(setting, (ValueNetwork)solution.Drift),
+                new TerminalDistance(setting, solution)
+            )
+        );
 }
