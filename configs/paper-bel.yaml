@@ -1,7 +1,7 @@
 # The paper's bridge, with Bismut-Elworthy-Li targets
 #
 # The drift is fitted to the paper's estimator of the value gradient. It needs no derivative of the multiplier, but is
-# far noisier than the default, so it gets more paths and a looser tolerance.
+# noisier than the default, so it gets more paths and a looser tolerance.
 dynamics: {kind: overdamped, beta: 1, mobility: 1}
 horizon: 0.2
 initial:

@@ -115,12 +115,12 @@ public sealed class TrainingRun : IDisposable
     {
         int ranks = run.Compute.Ranks.Size;
         run.Compute.Logger.LogInformation(
-            "training {Run}{Legs} with {Backend}{Ranks}, by {Solver}",
+            "training {Run}{Legs} by {Solver} with {Backend}{Ranks}",
             Folder,
             Trainer.Legs.Count > 1 ? $" in {Trainer.Legs.Count} legs" : "",
+            string.Join(" and ", Trainer.Legs.Select(leg => Trainer[leg].Method).Distinct()),
             Trainer[Trainer.Latest].Solution.Backend.Description,
-            ranks > 1 ? $", on each of {ranks} ranks" : "",
-            string.Join(" and by ", Trainer.Legs.Select(leg => Trainer[leg].Method).Distinct())
+            ranks > 1 ? $", on each of {ranks} ranks" : ""
         );
     }
 }

@@ -12,6 +12,7 @@ public sealed class MixtureRunTests
 {
     private static readonly TrainingOptions Tiny = new()
     {
+        Solver = SolverKind.Mixture,
         Tolerance = 0.02,
         Refinements = 1,
         Paths = 128,

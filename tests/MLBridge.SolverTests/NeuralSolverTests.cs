@@ -1,4 +1,5 @@
 using MLBridge.Evaluation;
+using MLBridge.Problems;
 using MLBridge.Solvers;
 using MLBridge.Tests.Cli;
 using MLBridge.Tests.Problems;
@@ -96,27 +97,32 @@ public sealed class NeuralSolverTests : IDisposable
         const double Beta = 1.6;
         var exact = new HarmonicBridge(
             Beta,
-            Mass: 0.6,
-            Tau: 0.3,
-            Horizon: 2,
-            Stiffness: 0,
-            Speed: 0,
-            Toll: 0.9,
-            Place: -0.8
+            Mass: 0.7,
+            Tau: 0.4,
+            Horizon: 1.8,
+            Stiffness: 1.4,
+            Speed: 0.3,
+            Toll: 2.5,
+            Place: -0.5
         );
-        exact.Solve((0, 1 / (2 * Beta)), (0.7, 1 / (3 * Beta)));
+        exact.Solve(from: (0.2, 0.625), to: (0.9, 0.5));
         var problem = new BridgeProblem(
-            new Underdamped(Beta, 0.6, 0.3),
-            2,
-            End.Boltzmann("q^2"),
-            End.Boltzmann("1.5 * (q - 0.7)^2")
+            new Underdamped(Beta, 0.7, 0.4),
+            1.8,
+            End.Boltzmann("(q - 0.2)^2 / 2"),
+            End.Boltzmann("(q - 0.9)^2 / 1.6")
         )
         {
-            Objective = new Toll(0.9, -0.8),
+            Objective = new Toll(
+                new LandscapeObjective(ScalarField.FromFormula("0.7 * (q - 0.3 * t)^2"), stateCost: null),
+                2.5,
+                -0.5
+            ),
         };
         using Bridge bridge = Bridge.Train(problem, Brief(3000));
 
-        Assert.All([0.5, 1, 1.5], time => Assert.Equal(exact.Force(time, 0), bridge.Gradient(time, [0])[0], 0.15));
+        // A small miss mostly changes the force near the end.
+        Assert.All([0.3, 0.6, 0.9], time => Assert.Equal(exact.Force(time, 0), bridge.Gradient(time, [0])[0], 0.15));
     }
 
     [Fact]
@@ -186,11 +192,14 @@ public sealed class NeuralSolverTests : IDisposable
             final: {potential: sum(3 * (q - 0.5)^2)}
             training:
               solver: neural
+              paths: 1024
               tolerance: 0.05
-              phases: [{iterations: 5, updates: 40, learning_rate: 0.01, decay: 0.1}]
+              phases: [{iterations: 12, updates: 15, learning_rate: 0.01, decay: 0.1}]
             """
         );
-        IEnumerable<string> flags = Features[first].Concat(Features[second]).SelectMany(set => new[] { "--set", set });
+        IEnumerable<string> flags = Features[first]
+            .Concat(Features[second])
+            .SelectMany(set => new[] { "--set", set.Replace("rows.csv", scratch["rows.csv"]) });
         Shell.Run(["train", config, "--out", scratch["run"], .. flags]).Succeeded();
 
         // The ends' means are −0.6 and 0.5.

@@ -170,7 +170,11 @@ internal sealed class PathCheck
                 Error = double.Hypot(mean.Error, ofData ?? 0),
                 DataError = ofData,
             };
-        return [.. StepLimit.Of(Paid(arrivals), Paths, Finer).Zip(["cost", "state_cost", "objective"], Named)];
+
+        // A divergence is never negative, though the extrapolation of one that vanishes can be.
+        Mean[] means = StepLimit.Of(Paid(arrivals), Paths, Finer);
+        means[0] = means[0] with { Value = Math.Max(0, means[0].Value) };
+        return [.. means.Zip(["cost", "state_cost", "objective"], Named)];
     }
 
     private double StandardQuantile(EndProfile final, double share) =>

@@ -41,7 +41,7 @@ internal abstract class SolverDefinition
 
     /// <summary>How the log names it, with a word on its networks.</summary>
     public virtual string Method =>
-        IsNeural ? $"the neural solver's recipe {Name}" : $"the {Name} solver, which has no network";
+        IsNeural ? $"the neural solver (recipe {Name})" : $"the {Name} solver (no network)";
 
     public abstract bool Takes(BridgeProblem problem);
 

@@ -70,7 +70,7 @@ public sealed class MpiTests : IDisposable
         );
         string points = scratch.Write("points.csv", "t,q\n0,-0.8\n0.4,0.1\n0.79,1\n");
         double[] Drift(string run) => Numbers(Shell.Run("predict", scratch[run], "--at", points));
-        foreach (string solver in new[] { "lattice", "policy" })
+        foreach (string solver in new[] { "lattice", "policy", "adjoint" })
         {
             string choice = $"training.solver={solver}";
             Shell.Run("train", config, "--set", choice, "--out", scratch[solver]).Succeeded();

@@ -24,7 +24,9 @@ public sealed class ViaCommandTests : IDisposable
             final: {potential: sum((q - 1)^2)}
 
             """;
-        return Tiny.Config(scratch, problem: Tiny.Overdamped + Ends);
+        string config = Tiny.Config(scratch, problem: Tiny.Overdamped + Ends);
+        File.AppendAllText(config, "\n  solver: mixture\n");
+        return config;
     }
 
     [Theory]

@@ -47,7 +47,7 @@ public sealed class LibraryRunTests : IDisposable
         BridgeReport report = bridge.Evaluate();
 
         Assert.Equal(0.5, bridge.Problem.Horizon);
-        Assert.Contains("by the multiplier solver", log[0]);
+        Assert.Contains("by the neural solver (recipe multiplier)", log[0]);
         Assert.Matches("(?m)^solver +multiplier$", report.ToString());
         JsonElement json = JsonDocument.Parse(report.ToJson()).RootElement;
         Assert.Equal(json.GetProperty("cost").GetDouble(), report.Numbers["cost"]);

@@ -18,7 +18,7 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
     public override bool IsNeural => withNetwork;
 
     public override string Method =>
-        withNetwork ? base.Method : "the mixture solver, which trains a network only where the mixture falls short";
+        withNetwork ? base.Method : "the mixture solver (a network only where the mixture falls short)";
 
     public override string Scope => "overdamped problems";
 

@@ -46,7 +46,7 @@ internal sealed class NewtonDefinition : SolverDefinition
 
     public override string Scope => "underdamped problems";
 
-    public override string Method => "the newton solver, which has a network only if 'network' names one";
+    public override string Method => "the newton solver (a network only if 'training.network' names one)";
 
     /// <summary>Whether the best force is linear.</summary>
     public static bool IsLinear(Setting setting) =>
