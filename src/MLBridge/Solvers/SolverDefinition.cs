@@ -40,8 +40,7 @@ internal abstract class SolverDefinition
     public virtual bool IsNeural => false;
 
     /// <summary>How the log names it, with a word on its networks.</summary>
-    public virtual string Method =>
-        IsNeural ? $"the neural solver (recipe {Name})" : $"the {Name} solver (no network)";
+    public virtual string Method => IsNeural ? $"the neural solver (recipe {Name})" : $"the {Name} solver (no network)";
 
     public abstract bool Takes(BridgeProblem problem);
 
