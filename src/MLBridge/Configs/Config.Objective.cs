@@ -1,5 +1,4 @@
 using MLBridge.Platform;
-using MLBridge.Problems;
 using MLBridge.Text;
 
 namespace MLBridge.Configs;

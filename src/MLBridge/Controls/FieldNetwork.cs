@@ -1,6 +1,5 @@
 using MLBridge.Compute;
 using MLBridge.Sampling;
-using static TorchSharp.torch;
 
 namespace MLBridge.Controls;
 
