@@ -1,4 +1,6 @@
 using MLBridge.Compute;
+using MLBridge.Controls;
+using MLBridge.Platform;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
@@ -10,15 +12,31 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal static class DissipationCurvature
 {
-    /// <summary>The work grows with the square of the weights. A line has at most these many.</summary>
-    public const int MostWeights = 2176;
+    /// <summary>The memory grows with the square of the weights. Three dimensions have at most these many.</summary>
+    public const int MostWeights = 4096;
 
-    /// <summary>Paths whose whole way is in memory at once, and paths that go into one product of matrices.</summary>
+    /// <summary>With these, sampling leaves the curvature right to a factor of 3 in every direction.</summary>
+    private const int PathsPerWeight = 6;
+
+    /// <summary>Paths whose whole way is in memory at once, and the pieces that threads and ranks share.</summary>
     private const int RecordedPaths = 64;
-    private const int PiecePaths = 512;
+    private const int Pieces = 4;
 
-    /// <summary>As [weights, weights] in kT, from a path for each position.</summary>
-    public static Tensor Of(Discretisation grid, Tensor starts, ulong seed)
+    /// <summary>
+    /// As [weights, weights] in kT. Training changes a slow protocol little, so it is taken once, for the first one.
+    /// </summary>
+    public static Tensor AtStart(Setting setting, RidgeShape shape, PhaseMultiplier multiplier)
+    {
+        using var scope = NewDisposeScope();
+        var drift = new RidgeDrift(shape, setting.Like);
+        TransportStart.Fit(setting, drift, multiplier, setting.Backend.Seed("start"));
+        var grid = new Discretisation(setting, drift.Snapshot(), multiplier, setting.Options.Steps!.Value);
+        ulong seed = setting.Backend.Seed("curvature");
+        int paths = Alignment.RoundUp(PathsPerWeight * (int)drift.Weights.numel(), Pieces * RecordedPaths);
+        return Of(grid, setting.Initial.Draw(paths, seed), seed).MoveToOuterDisposeScope();
+    }
+
+    private static Tensor Of(Discretisation grid, Tensor starts, ulong seed)
     {
         var program = new PathProgram(grid.Nodes);
         NodeStep step = NodeStep.AddTo(program, grid);
@@ -43,6 +61,6 @@ internal static class DissipationCurvature
         }
 
         int paths = (int)starts.shape[0];
-        return grid.Backend.Total(paths, PiecePaths, (long)weights * weights, Sum).view(weights, weights) / paths;
+        return grid.Backend.Total(paths, paths / Pieces, (long)weights * weights, Sum).view(weights, weights) / paths;
     }
 }

@@ -32,6 +32,11 @@ internal sealed class NewtonSolver : ISolver
     private const int MissPathsFactor = 4;
     private const double CoolestForMiss = 0.25;
 
+    /// <summary>
+    /// Near equilibrium, the noise of each feature's miss is chased at a price, which these keep low.
+    /// </summary>
+    private const int PathsPerFeature = 200;
+
     /// <summary>The paths are divided by these where each is dear, or where noise only slows the iteration.</summary>
     private const int GirsanovDivisor = 4;
     private const int BelDivisor = 32;
@@ -144,6 +149,14 @@ internal sealed class NewtonSolver : ISolver
         && network is null
         && Relaxation is not null;
 
+    /// <summary>Null unless <see cref="DissipationCurvature"/> holds and is affordable.</summary>
+    private Tensor? WholeHessian =>
+        IsNearEquilibrium && drift.Weights.numel() <= DissipationCurvature.MostWeights
+            ? field ??= (
+                DissipationCurvature.AtStart(setting, drift.Shape, multiplier) / Scale
+            ).DetachFromDisposeScope()
+            : null;
+
     /// <summary>Lets the drift's frame move straight from one end to the other.</summary>
     public void Initialise()
     {
@@ -251,7 +264,12 @@ internal sealed class NewtonSolver : ISolver
         PathBatch Paths(int count, string purpose) => Pairs(forward, count, Seed(purpose));
 
         NearEquilibrium? near = IsNearEquilibrium
-            ? new NearEquilibrium(setting, grid, draws.Starts(plan.Paths, Seed("miss")), Seed("miss"))
+            ? new NearEquilibrium(
+                setting,
+                grid,
+                draws.Starts(Math.Max(plan.Paths, PathsPerFeature * multiplier.Count), Seed("miss")),
+                Seed("miss")
+            )
             : null;
         Arrival arrival = near is null
             ? Arrive(forward, plan)
@@ -308,12 +326,7 @@ internal sealed class NewtonSolver : ISolver
         var grid = new Discretisation(setting, snapshot, multiplier, steps);
         ulong seed = Seeds.Derive(plan.Seed, "jacobian");
         PathBatch paths = Pairs(new ForwardPaths(grid), plan.Paths / JacobianDivisor, seed);
-        ulong otherSeed = Seeds.Derive(plan.Seed, "hessian");
-        Tensor? whole =
-            IsNearEquilibrium && drift.Weights.numel() <= DissipationCurvature.MostWeights
-                ? DissipationCurvature.Of(grid, draws.Starts(paths.Count, otherSeed), otherSeed) / Scale
-                : null;
-        return new NewtonStep(grid, new AdjointPaths(grid).Linearise(paths), whole);
+        return new NewtonStep(grid, new AdjointPaths(grid).Linearise(paths), WholeHessian);
     }
 
     private void MoveFrame(IterationPlan plan)
