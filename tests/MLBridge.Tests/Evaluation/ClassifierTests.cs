@@ -128,8 +128,20 @@ public class ClassifierTests
         var older = new Evidence([.. evidence.Findings.Where(finding => finding.Check != Check.Classifiers)]);
         string Reason(Evidence kept) => Judge.Assess(subject, Finished(subject), () => kept).Reason;
 
-        Assert.EndsWith("could pass, if the classifiers cannot learn it.", Reason(evidence), StringComparison.Ordinal);
+        Assert.EndsWith("or more if the classifiers cannot learn it.", Reason(evidence), StringComparison.Ordinal);
         Assert.EndsWith("in the joint shape could pass.", Reason(older), StringComparison.Ordinal);
+    }
+
+    [Fact]
+    public void TheSmallestVisibleMissAllowsForTheJointShape()
+    {
+        Subject subject = Shifted(3, strength: 1);
+        var alongAxes = new Finding(Check.AllRows, Seen: 0, Tolerance, Noise: 0.05, WidestNoise: 0.08);
+        var joint = new Finding(Check.Classifiers, Seen: 0, Allowed: 0.025, Noise: 0.1, WidestNoise: 0.11);
+
+        Assessment found = Judge.Assess(subject, Finished(subject), () => new Evidence([alongAxes, joint]));
+
+        Assert.Equal(0.135, found.SmallestVisibleMiss!.Value, 1e-12);
     }
 
     private static Finding Classify(Subject subject) => new SampleChecks(subject, Tolerance, seed: 0).ByClassifiers();

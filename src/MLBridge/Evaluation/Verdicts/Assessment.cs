@@ -28,8 +28,8 @@ public sealed class Assessment
     public string Measure { get; }
 
     /// <summary>
-    /// A miss of the final end below this could have passed unseen. For <c>KS</c> it holds along each coordinate, and a
-    /// larger miss in their joint shape can pass too. Null while training is unfinished.
+    /// A miss of the final end below this could have passed unseen. For <c>KS</c> a larger miss in the joint shape can
+    /// pass too, if no classifier learns it. Null while training is unfinished.
     /// </summary>
     public double? SmallestVisibleMiss { get; }
 

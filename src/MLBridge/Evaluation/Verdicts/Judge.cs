@@ -43,7 +43,13 @@ internal static class Judge
 
         string reason = Reason(subject, evidence, verdict, measure);
         IReadOnlyList<string> advice = new Adviser(subject, training, evidence).On(verdict);
-        return new Assessment(verdict, measure, evidence.Main.SmallestVisibleMiss, reason, advice);
+        return new Assessment(
+            verdict,
+            measure,
+            Math.Max(evidence.Main.SmallestVisibleMiss, InJointShape(subject, evidence) ?? 0),
+            reason,
+            advice
+        );
     }
 
     /// <summary>Whether the main check is too noisy to vouch for the tolerance.</summary>
@@ -103,14 +109,19 @@ internal static class Judge
     }
 
     /// <summary>
-    /// What the checks that were made can vouch for. The smallest visible miss is that of the main check, so it holds
-    /// only for what that check looks at.
+    /// The least miss in the joint shape that the classifiers could prove; null if they have no part.
     /// </summary>
+    private static double? InJointShape(Subject subject, Evidence evidence) =>
+        subject.Units.StateWidth > 1
+            ? evidence.Findings.FirstOrDefault(finding => finding.Check == Check.Classifiers)?.SmallestVisibleMiss
+            : null;
+
+    /// <summary>What the checks that were made can vouch for, each only for what it looks at.</summary>
     private static string Promise(Subject subject, Evidence evidence, string measure)
     {
         string size = Invariant($"{evidence.Main.SmallestVisibleMiss:G2} ({measure})");
-        string joint = evidence.Findings.Any(finding => finding.Check == Check.Classifiers)
-            ? "A larger one in the joint shape could pass, if the classifiers cannot learn it."
+        string joint = InJointShape(subject, evidence) is { } least
+            ? Invariant($"In the joint shape one of {least:G2} could pass, or more if the classifiers cannot learn it.")
             : "A larger one in the joint shape could pass.";
         return evidence.Main.Check switch
         {
