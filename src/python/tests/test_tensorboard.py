@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import threading
 import time
 import urllib.parse
 import urllib.request
@@ -127,11 +128,15 @@ def serve(folder: Path, fast: str) -> Iterator[str]:
     options = [f"--logdir={folder}", "--host=127.0.0.1", "--port=0", f"--load_fast={fast}", "--reload_interval=1"]
     command = [sys.executable, "-m", "tensorboard.main", *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        # TensorBoard does not always end when asked, so it is killed: after the test, or if it never answers.
+        watchdog = threading.Timer(300, server.kill)
+        watchdog.start()
         try:
             addresses = (re.search(r"http://127\.0\.0\.1:\d+/", line) for line in server.stderr or ())
             yield next(filter(None, addresses))[0]
         finally:
-            server.terminate()
+            watchdog.cancel()
+            server.kill()
 
 
 def post(address: str, query: dict[str, Any]) -> Any:
