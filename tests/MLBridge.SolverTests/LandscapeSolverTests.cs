@@ -52,6 +52,35 @@ public sealed class LandscapeSolverTests
         AssertFigure(parts.Sum(part => part.Cost), bridge.Evaluate(paths: 2000), "cost", share: 0.02);
     }
 
+    /// <summary>Wells along mixed axes, and a final end that reaches far up the reference's walls.</summary>
+    [Fact]
+    public void TheNetworkFindsMixedWellsAtTheCostOfTheirLines()
+    {
+        (string Reference, string Initial, string Final)[] lines =
+        [
+            ("1.1 * (x^2 - 1)^2", "3 * (x + 0.9)^2", "0.8 * (x - 0.3)^2 + 0.5 * sin(3 * x)"),
+            ("2.2 * sqrt(x^2 + 0.4)", "2 * (x - 0.4)^2", "1.4 * (x^2 - 1.2)^2 + 0.3 * x"),
+            ("0.7 * x^2", "1.5 * x^2", "2.5 * (x - 0.6)^2"),
+        ];
+        BridgeProblem Of(Func<int, string> coordinate, params int[] which)
+        {
+            string Sum(Func<int, string> part) =>
+                string.Join(" + ", which.Select(i => part(i).Replace("x", coordinate(i), StringComparison.Ordinal)));
+            End initial = End.Boltzmann(Sum(i => lines[i].Initial));
+            End final = End.Boltzmann(Sum(i => lines[i].Final));
+            return new BridgeProblem(Motion, 1.3, initial, final, which.Length).WithReference(
+                ScalarField.FromFormula(Sum(i => lines[i].Reference))
+            );
+        }
+
+        using Bridge bridge = Bridge.Train(Of(i => $"(q{i + 1} - 2 * sum(q) / 3)", 0, 1, 2), SmallNetwork);
+
+        BridgeReport report = bridge.Evaluate(paths: 8000);
+        Assert.Equal(Verdict.Converged, bridge.Assessment.Verdict);
+        AssertFigure(Enumerable.Range(0, 3).Sum(i => ExactBridge.Solve(Of(_ => "q", i)).Cost), report, "cost", 0.02);
+        Assert.InRange(report.Numbers["excess_cost"], 0, 0.01);
+    }
+
     [Theory]
     [InlineData(2)]
     [InlineData(3)]

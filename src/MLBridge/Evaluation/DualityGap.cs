@@ -105,8 +105,6 @@ internal sealed record DualityGap(Mean Excess, double Cost, double Misplaced, do
         Stride stride = IStepper.For(subject.Units).Step(subject.Force, grid.Starts, grid.Spans, position.Value, noise);
         position.Next = stride.State;
 
-        // The trapezoidal rule, but for the very end.
-        Expr spans = Expr.PerStep(grid.Times[1..].Select((next, n) => (next - grid.Times[Math.Max(n - 1, 0)]) / 2));
         Expr[] rates =
         [
             new BellmanResidual(subject.Units, field.Value).Exact(grid.Starts, position.Value),
@@ -115,7 +113,7 @@ internal sealed record DualityGap(Mean Excess, double Cost, double Misplaced, do
         foreach (Expr rate in rates)
         {
             PathState sum = program.State(0);
-            sum.Next = sum.Value + (spans * rate);
+            sum.Next = sum.Value + (grid.StartWeights * rate);
             program.Output(sum.Value);
         }
 

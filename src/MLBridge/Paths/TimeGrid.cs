@@ -21,6 +21,9 @@ internal sealed record TimeGrid(double[] Times)
     /// <summary>The length of each step.</summary>
     public Expr Spans => Expr.PerStep(Times[1..]) - Starts;
 
+    /// <summary>The weight of each step's start in the trapezoidal rule, which then lacks only the very end.</summary>
+    public Expr StartWeights => Expr.PerStep(Times[1..].Select((next, n) => (next - Times[Math.Max(n - 1, 0)]) / 2));
+
     /// <summary>The fewest equal steps that are no longer than the given one: 0.07 takes 7 steps of 0.01.</summary>
     public static int StepsOf(double span, double step)
     {

@@ -38,6 +38,9 @@ internal sealed record FitTask(Learner Learner, Tensor[] Tables, double Share = 
 
     /// <summary>Multiplies the phase's learning rate.</summary>
     public double RateFactor { get; init; } = 1;
+
+    /// <summary>What has to follow the updates.</summary>
+    public Action? Afterwards { get; init; }
 }
 
 /// <summary>What an iteration's paths showed. The figures are those of <see cref="TrainingProgress"/>.</summary>

@@ -77,6 +77,11 @@ internal sealed class Pace(TrainingOptions options, Recovery recovery, ulong run
                 );
                 losses[name] = losses.GetValueOrDefault(name) + (loss / turns);
             }
+
+            foreach (FitTask fit in result.Fits)
+            {
+                fit.Afterwards?.Invoke();
+            }
         }
 
         return (results[^1] with { Cost = results.Average(result => result.Cost) }, losses);

@@ -15,6 +15,14 @@ internal static class Calculus
         return Pull(function(x), x, 1);
     }
 
+    /// <summary>A function's one number at a point, and then its gradient.</summary>
+    public static Expr WithGradient(Func<Expr, Expr> function, Expr at)
+    {
+        Expr watched = at.Watch();
+        Expr value = function(watched);
+        return Expr.Join(value, Pull(value, watched, 1));
+    }
+
     /// <summary>Forward mode: (∂y/∂x) v.</summary>
     public static Expr Push(Expr y, Expr x, Expr direction)
     {

@@ -13,13 +13,22 @@ namespace MLBridge.Estimators;
 /// <param name="value">V, of a time and a position.</param>
 internal sealed class BellmanResidual(Units units, Func<Expr, Expr, Expr> value)
 {
-    /// <summary>R, at the cost of a derivative of the force for each axis.</summary>
-    public Expr Exact(Expr time, Expr position) =>
-        Along(time, position, [.. Enumerable.Range(0, position.Width).Select(axis => Expr.Axis(position.Width, axis))]);
+    /// <summary>In more dimensions than this, <see cref="Directions"/> are this many random ones.</summary>
+    private const int MostDirections = 12;
 
-    /// <summary>
-    /// R, with the Laplacian from second derivatives along some directions v. Its mean is right if that of Σvvᵀ is 1.
-    /// </summary>
+    private Expr[] Axes => [.. Enumerable.Range(0, units.Dimension).Select(axis => Expr.Axis(units.Dimension, axis))];
+
+    /// <summary>Some directions v, for which the mean of Σvvᵀ is 1: the axes, if those are few.</summary>
+    public Expr[] Directions(PathProgram program)
+    {
+        Expr Random(int _) => Expr.Sign(program.Noise(units.Dimension)) / Math.Sqrt(MostDirections);
+        return units.Dimension <= MostDirections ? Axes : [.. Enumerable.Range(0, MostDirections).Select(Random)];
+    }
+
+    /// <summary>R, at the cost of a derivative of the force for each axis.</summary>
+    public Expr Exact(Expr time, Expr position) => Along(time, position, Axes);
+
+    /// <summary>R, with the Laplacian from second derivatives along some <see cref="Directions"/>.</summary>
     public Expr Along(Expr time, Expr position, Expr[] directions)
     {
         Expr variance = units.Motion.NoiseVariance;

@@ -14,19 +14,14 @@ internal sealed class PolicyRecipe : LandscapeDefinition
 
     private const int Batch = 256;
 
-    /// <summary>
-    /// A third of them lead from the free bridge to the solution, and the rest average out the noise.
-    /// </summary>
-    private const int Iterations = 40;
+    /// <summary>Half of them lead to the solution, and the rest average out the noise.</summary>
+    private const int Iterations = 30;
 
-    /// <summary>These fit each row of an iteration about twice.</summary>
-    private const int Updates = 400;
+    /// <summary>These fit most rows of an iteration once.</summary>
+    private const int Updates = 200;
 
     private const double LearningRate = 2e-3;
     private const double Decay = 0.03;
-
-    /// <summary>A step somewhat short of Newton's leaves less noise, and is hardly slower.</summary>
-    private const double Step = 0.5;
 
     private static readonly int[] Hidden = [64, 64];
 
@@ -50,7 +45,7 @@ internal sealed class PolicyRecipe : LandscapeDefinition
             Optimizer = OptimizerKind.Adam,
             LearningRate = LearningRate,
             Decay = Decay,
-            MultiplierStep = Step,
+            MultiplierStep = 1,
             Iterations = Iterations,
             Updates = Updates,
         };
@@ -58,7 +53,7 @@ internal sealed class PolicyRecipe : LandscapeDefinition
         {
             Tolerance = given.Tolerance ?? Tolerance,
             Refinements = given.Refinements ?? (given.Phases is null ? 1 : 0),
-            Steps = given.Steps ?? new ValueNetworkDesign(setting.Standard).Steps(PolicyPaths.Stretches),
+            Steps = given.Steps ?? new ValueNetworkDesign(setting.Standard).Steps(2 * PolicyPaths.Stretches),
             Paths = given.Paths ?? Paths,
             Batch = given.Batch ?? Batch,
             Network = given.Network with { Hidden = given.Network.Hidden ?? Hidden },

@@ -41,30 +41,50 @@ internal sealed class ValueNetworkDesign(StandardProblem standard)
     private const int MostSteps = 1024;
 
     /// <summary>Samples for use take this many times the steps of training.</summary>
-    private const int SimulationFineness = 4;
+    private const int SimulationFineness = 2;
+
+    /// <summary>About 20 of these lie across the ends, which resolves several wells.</summary>
+    private const int StepsPerRidge = 36;
+
+    /// <summary>Least squares needs some paths for each term, and costs the square of their number.</summary>
+    private const int MostLinearTerms = 1024;
 
     private Units Units => standard.Units;
 
     private IEnumerable<int> Axes => Enumerable.Range(0, Units.Dimension);
 
-    /// <summary>The rate at which the final end's finest well relaxes.</summary>
-    private double LastRate => Axes.Max(axis => Units.VarianceOf(axis) * standard.Final.Summary.Stiffness[axis]);
+    /// <summary>The rate at which the final end's finest well relaxes, or the reference at that end's far edge.</summary>
+    private double LastRate
+    {
+        get
+        {
+            using var scope = NewDisposeScope();
+            Tensor ends = standard.Final.Draw(Probes, seed: 2).to(float64, CPU);
+            double ofReference = Quantile(TensorEvaluator.Apply(args => Relaxation(1, args[0]), ends), 0.99);
+            double ofEnd = Axes.Max(axis => Units.VarianceOf(axis) * standard.Final.Summary.Stiffness[axis]);
+            return Math.Max(ofEnd, ofReference);
+        }
+    }
 
     /// <summary>The time steps of training, which are at least a given number.</summary>
     public int Steps(int fewest)
     {
         // The longest of n crowded steps lasts √2/n.
         using var scope = NewDisposeScope();
-        Expr Relaxation(Expr time, Expr position)
-        {
-            Expr at = position.Watch();
-            Expr velocity = Units.Motion.NoiseVariance / 2 * Units.Objective.ReferenceForce(Units, time, at);
-            return Expr.Join(Axes.Select(axis => Calculus.Push(velocity, at, Expr.Axis(at.Width, axis)).SquaredNorm()));
-        }
-
-        double[] rates = OnTheWay(Relaxation, noise: 0).nan_to_num(0, 0, 0).amax([1]).sqrt().ToDoubles();
-        double ofReference = Math.Sqrt(2) * rates.Order().ElementAt((int)(ResolvedShare * Probes)) / RelaxationPerStep;
+        double ofReference = Math.Sqrt(2) * Quantile(OnTheWay(Relaxation, noise: 0), ResolvedShare) / RelaxationPerStep;
         return (int)Math.Clamp(Math.Max(ofReference, StepsPerRootRate * Math.Sqrt(LastRate)), fewest, MostSteps);
+    }
+
+    private static double Quantile(Tensor rates, double share) =>
+        rates.nan_to_num(0, 0, 0).amax([1]).ToDoubles().Order().ElementAt((int)(share * rates.shape[0]));
+
+    /// <summary>The rate at which the reference relaxes a shift along each axis.</summary>
+    private Expr Relaxation(Expr time, Expr position)
+    {
+        Expr at = position.Watch();
+        Expr velocity = Units.Motion.NoiseVariance / 2 * Units.Objective.ReferenceForce(Units, time, at);
+        Expr Rate(int axis) => Expr.Sqrt(Calculus.Push(velocity, at, Expr.Axis(at.Width, axis)).SquaredNorm());
+        return Expr.Join(Axes.Select(Rate));
     }
 
     public ValueNetworkShape Shape(int[] hidden, int steps)
@@ -74,15 +94,25 @@ internal sealed class ValueNetworkDesign(StandardProblem standard)
         functions.AddRange(Units.Objective.Reference is null ? [] : [KnownFunction.Reference]);
         functions.AddRange(Units.Objective.StateCost is null ? [] : [KnownFunction.StateCost]);
         functions.AddRange(standard.Final.Energy is null ? [] : [KnownFunction.FinalEnergy]);
+        ValueAxis[] axes = [.. Axes.Select(Axis)];
+        double lastSpan = Math.Min(1, 1 / LastRate);
+        bool isTooWide = new ValueBasis(axes, Units.Torus).Terms(Expr.Input(Units.Dimension)).Width > MostLinearTerms;
+        RidgeLine[] Ridges() => RidgeDesign.Find(standard, functions.Select(AtHalfTime));
         return new ValueNetworkShape(
             hidden,
-            [.. Axes.Select(Axis)],
+            axes,
             [.. functions.Select(Term).OfType<KnownTerm>()],
-            LastSpan: Math.Min(1, 1 / LastRate),
+            lastSpan,
             Gain: Math.Sqrt(1 + (1 / Units.Variance)),
             SimulationFineness * steps
-        );
+        )
+        {
+            Linear = isTooWide ? null : new(Ridges(), StepsPerRidge, LinearSweep.Knots(steps, lastSpan)),
+        };
     }
+
+    private Func<Expr, Expr> AtHalfTime(KnownFunction function) =>
+        position => ValueNetwork.Known(function, Units, standard.Final.Shape, 0.5, position);
 
     /// <summary>
     /// The bridge between Gaussians with the ends' moments along an axis. Its λ has the curvature a/(σ²c) − 1/σ², for

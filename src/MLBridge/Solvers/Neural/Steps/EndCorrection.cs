@@ -1,155 +1,134 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Platform;
-using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
+/// <summary>A change of the terminal cost of a <see cref="ValueNetwork"/>.</summary>
+/// <param name="Linear">That of its linear layer's weights at the last knot.</param>
+/// <param name="Remainder">The rest, and then its gradient, at each row of some positions.</param>
+internal sealed record EndMove(Tensor Linear, Func<Tensor, Tensor> Remainder)
+{
+    public EndMove Plus(EndMove other) => new(Linear + other.Linear, at => Remainder(at) + other.Remainder(at));
+}
+
 /// <summary>
 /// A change g = θ·f of the terminal cost, by a Newton step that makes the paths' ends match the final end in the means
-/// of some features f. Paths that pay A + g more are weighed by exp(−A − g) among those with the same start, so the
-/// means move by −Cov(f, A + g | start), which pairs of paths show. The features are quadratics, the problem's own
-/// functions, and steps along random directions. Those are drawn afresh each time, so no miss stays hidden.
+/// of some features f. Paths that pay g more are weighed by exp(−g) among those with the same start, so the means move
+/// by −Cov(f, g | start), which pairs of paths show. The features are the network's linear terms, the problem's own
+/// functions, and <see cref="RandomSteps"/>.
 /// </summary>
 internal sealed class EndCorrection
 {
-    private const int Ridges = 160;
+    /// <summary>A step changes the logarithm of a path's weight by at most this standard deviation.</summary>
+    public const double TrustRadius = 2;
 
-    /// <summary>A step rises over a width between these shares of the final end's, along its direction.</summary>
-    private const double NarrowestRidge = 0.35;
-    private const double WidestRidge = 1;
-
-    /// <summary>This share of the covariance over both samples bounds g where the paths have not yet arrived.</summary>
+    /// <summary>This share of the covariance over both samples bounds g where paths have little choice.</summary>
     private const double Damping = 0.02;
 
-    /// <summary>
-    /// Keeps noise out of the combinations of features that hardly vary, relative to their variances.
-    /// </summary>
-    private const double Ridge = 0.02;
+    /// <summary>With this, g is about 2 nats deep where the final end has mass and the paths have none.</summary>
+    private const double GapDamping = 0.25;
 
-    /// <summary>
-    /// The pull of the residuals is known from far fewer paths, so only its main part is made up for.
-    /// </summary>
-    private const double PullRidge = 0.2;
+    /// <summary>Keep noise out of the features that hardly vary: in g, and in the linear layer's part of it.</summary>
+    private const double Floor = 1e-3;
+    private const double ProjectionFloor = 1e-4;
 
-    /// <summary>Draws in which the directions are sought along which the final end is least Gaussian.</summary>
-    private const int PursuitDraws = 8192;
+    /// <summary>A miss counts as far as it exceeds this many times what sampling gives.</summary>
+    private const double NoiseMargin = 1.3;
 
     private readonly Setting setting;
     private readonly ValueNetwork network;
-    private readonly Layer ridges;
+    private readonly RandomSteps steps;
+    private readonly Tensor metric;
     private readonly Layer coefficients;
-    private readonly Walker coordinates;
     private readonly Walker features;
     private readonly Walker change;
-    private readonly double[][] telling;
 
-    public EndCorrection(Setting setting, ValueNetwork network)
+    /// <param name="setting">The problem.</param>
+    /// <param name="network">The value.</param>
+    /// <param name="sweep">Fits its linear layer, if it has one.</param>
+    public EndCorrection(Setting setting, ValueNetwork network, LinearSweep? sweep)
     {
         using var scope = NewDisposeScope();
         this.setting = setting;
         this.network = network;
+        steps = new RandomSteps(setting, network.Basis);
+        metric = sweep?.Metric ?? zeros(0, 0, float64);
         int dimension = setting.Units.Dimension;
-        Tensor Zeros(params long[] shape) => zeros(shape, setting.Backend.Type, setting.Backend.Device);
-        ridges = new Layer(Zeros(Ridges, network.Coordinates(Expr.Input(dimension)).Width), Zeros(Ridges));
-        coefficients = new Layer(Zeros(1, Features(Expr.Input(dimension)).Width));
-        Expr Change(Expr position) => Features(position).Through(coefficients);
-        coordinates = setting.Backend.Compile(args => network.Coordinates(args[0]), dimension);
+        coefficients = new Layer(setting.Backend.Place(zeros(1, Features(Expr.Input(dimension)).Width)));
         features = setting.Backend.Compile(args => Features(args[0]), dimension);
         change = setting.Backend.Compile(
-            args => Expr.Join(Change(args[0]), Calculus.Gradient(Change, args[0])),
+            args => Calculus.WithGradient(at => Features(at).Through(coefficients), args[0]),
             dimension
         );
         scope.Detach(scope.DisposablesView.ToArray());
-        Tensor directions = ProjectionPursuit.Directions(
-            setting.Backend,
-            Coordinates(setting.Final.Draw(PursuitDraws, seed: 0))
-        );
-        telling = directions.numel() == 0 ? [] : [.. directions.t().ToDoubles().Chunk(ridges.Inputs)];
     }
 
-    /// <summary>
-    /// Half the differences within pairs of rows, times √2: rows with the covariance given the start.
-    /// </summary>
+    /// <summary>Half the differences within pairs of rows, times √2: rows with the covariance given the start.</summary>
     public static Tensor WithinPairs(Tensor rows)
     {
         Tensor pairs = rows.reshape(rows.shape[0] / 2, 2, -1);
         return (pairs.select(1, 0) - pairs.select(1, 1)).Times(Math.Sqrt(0.5));
     }
 
-    /// <summary>g and then its gradient, at each row.</summary>
-    public Tensor At(Tensor positions) => change.Map(positions);
-
-    /// <summary>Draws new features and fits g.</summary>
+    /// <summary>Draws new features, and gives a share of g, or less to stay within the trust radius.</summary>
     /// <param name="ends">Where paths end. Rows 2k and 2k + 1 have the same start.</param>
-    /// <param name="residuals">A of the first few of those paths.</param>
     /// <param name="wanted">Draws from the final end.</param>
+    /// <param name="shares">The share for a miss that is all noise, and for one that is none.</param>
     /// <param name="seed">Keys the features.</param>
-    public void Fit(Tensor ends, Tensor residuals, Tensor wanted, ulong seed)
+    public EndMove Step(Tensor ends, Tensor wanted, (double OfNoise, double OfSignal) shares, ulong seed)
     {
         using var scope = NewDisposeScope();
-        DrawRidges(Coordinates(wanted), seed);
-        Tensor reached = features.Map(ends).to(float64, CPU);
-        Tensor goals = features.Map(wanted).to(float64, CPU);
-        Tensor pooled = EndSummary.CovarianceOf(cat([reached, goals]));
-        Tensor differences = WithinPairs(reached);
-        Tensor response = differences.t().matmul(differences).Times(1.0 / differences.shape[0]);
-        Tensor floor = pooled.diagonal().clamp_min(float.Epsilon).diag();
-        Tensor curvature = response + pooled.Times(Damping);
+        steps.Draw(wanted, seed);
+        Tensor reached = features.Map(ends);
+        Tensor centre = reached.mean([0]);
+        Tensor goals = features.Map(wanted) - centre;
+        Tensor miss = -goals.mean([0]).to(float64, CPU);
+        (long all, long linear) = (miss.shape[0], metric.shape[0]);
+        Tensor floor = Floor * block_diag(metric, eye(all - linear, dtype: float64));
 
-        Tensor paid = WithinPairs(residuals.to(float64, CPU));
-        Tensor pull = (differences.narrow(0, 0, paid.shape[0]) * paid).mean([0]);
-        Tensor miss = reached.mean([0]) - goals.mean([0]);
-        Tensor Undoing(Tensor shift, double ridge) => linalg.solve_ex(curvature + floor.Times(ridge), shift).Item1;
-        coefficients.Weight.copy_((Undoing(miss, Ridge) - Undoing(pull, PullRidge)).unsqueeze(0));
+        // Where the two densities differ much, the means answer to g far from linearly.
+        Tensor response = Moments(WithinPairs(reached));
+        (Tensor ofReached, Tensor ofGoals) = (Moments(reached - centre), Moments(goals));
+        Tensor pooled = ((ofReached + ofGoals) / 2) - (miss.outer(miss) / 4);
+        Tensor gap = ofGoals - ofReached;
+        Tensor caution = (Damping * pooled) + (GapDamping * gap.matmul(Solve(pooled + floor, gap, all)));
+        Tensor Newton(long count) => Padded(Solve(response + caution + floor, miss, count), all);
+
+        double noise = (1.0 / ends.shape[0]) + (1.0 / wanted.shape[0]);
+        (double Seen, double ByChance) SquaredMiss(long count) =>
+            (
+                Padded(Solve(pooled + floor, miss, count), all).dot(miss).ToNumber(),
+                noise * Solve(pooled + floor, pooled, count).diagonal().sum().ToNumber()
+            );
+        long sure = all - RandomSteps.Count;
+        var (ofAll, ofSure) = (SquaredMiss(all), SquaredMiss(sure));
+        double noiseShare = NoiseMargin * (ofAll.ByChance - ofSure.ByChance) / (ofAll.Seen - ofSure.Seen);
+        double doubt = noiseShare is > 0 and < 1 ? noiseShare : 1;
+        Tensor g = (doubt * Newton(sure)) + ((1 - doubt) * Newton(all));
+        double share = Math.Max(shares.OfNoise, shares.OfSignal * (1 - (NoiseMargin * ofSure.ByChance / ofSure.Seen)));
+        g *= Math.Min(share, TrustRadius / Math.Sqrt(Math.Abs(g.dot(response.matmul(g)).ToNumber())));
+
+        Tensor ofLinear = Solve(pooled + (ProjectionFloor / Floor * floor), pooled.matmul(g), linear);
+        coefficients.Weight.copy_(g - Padded(ofLinear, all));
+        return new EndMove(ofLinear.MoveToOuterDisposeScope(), positions => change.Map(positions));
     }
 
-    private Tensor Coordinates(Tensor positions) => coordinates.Map(positions).to(float64, CPU);
+    /// <summary>Solves the equations of the first few features alone.</summary>
+    private static Tensor Solve(Tensor matrix, Tensor right, long count) =>
+        linalg.solve_ex(matrix.narrow(0, 0, count).narrow(1, 0, count), right.narrow(0, 0, count)).Item1;
 
+    private static Tensor Padded(Tensor vector, long length) => cat([vector, zeros(length - vector.shape[0], float64)]);
+
+    private Tensor Moments(Tensor rows) =>
+        setting.Backend.TransposeAndMultiply(rows.unsqueeze(0), rows)[0].to(float64, CPU) / rows.shape[0];
+
+    /// <summary>The problem's functions level off, or a few far paths would decide their means.</summary>
     private Expr Features(Expr position)
     {
-        Expr seen = network.Coordinates(position);
-        IEnumerable<Expr> known = network.Shape.Terms.Select(term => network.Seen(term, 1, position));
-        return Expr.Join([network.Basis(position), Expr.Tanh(seen.Through(ridges)), .. known]);
-    }
-
-    /// <summary>Each step lies at a draw from the final end.</summary>
-    private void DrawRidges(Tensor draws, ulong seed)
-    {
-        double[,] rows = draws.ToRows();
-        double[] Direction(int ridge) => DrawDirection(rows, Seeds.Derive(seed, ridge));
-        Tensor directions = Enumerable
-            .Range(0, Ridges)
-            .SelectMany(Direction)
-            .ToArray()
-            .ToTensor(Ridges, draws.shape[1]);
-        Tensor projections = directions.matmul(draws.t());
-        double Width(int ridge) => NarrowestRidge * Math.Pow(WidestRidge / NarrowestRidge, Seeds.Uniform(seed, ridge));
-        Tensor widths = Enumerable.Range(0, Ridges).Select(Width).ToArray().ToTensor();
-        Tensor steepness = (widths * projections.std([1])).reciprocal().nan_to_num(0, 0, 0);
-        ridges.Weight.copy_(steepness.unsqueeze(1) * directions);
-        ridges.Bias!.copy_(-steepness * projections.diagonal());
-    }
-
-    /// <summary>Along one axis, within two, along a telling direction, or from one draw to another.</summary>
-    private double[] DrawDirection(double[,] rows, ulong seed)
-    {
-        const int Kinds = 5;
-        int draws = 0;
-        int Below(int count) => Seeds.Index(seed, draws++, count);
-        int dimension = setting.Units.Dimension;
-        int[] axes = [.. Enumerable.Range(0, dimension)];
-        int[] axisOfColumn = [.. axes, .. axes.Where(axis => setting.Units.Torus?[axis] is not null)];
-        (int from, int to) = (Below(rows.GetLength(0)), Below(rows.GetLength(0)));
-        double[] Within(params int[] some) =>
-            [.. axisOfColumn.Select((axis, column) => some.Contains(axis) ? rows[to, column] - rows[from, column] : 0)];
-        return Below(Kinds) switch
-        {
-            0 or 1 => Within(Below(dimension)),
-            2 => Within(Below(dimension), Below(dimension)),
-            3 when telling.Length > 0 => telling[Below(telling.Length)],
-            _ => Within(axes),
-        };
+        Expr Known(KnownTerm term) => Expr.Tanh(network.Seen(term, 1, position) / 2);
+        Expr first = network.Linear?.Terms(position) ?? network.Basis.Terms(position);
+        return Expr.Join([first, .. network.Shape.Terms.Select(Known), steps.At(position)]);
     }
 }

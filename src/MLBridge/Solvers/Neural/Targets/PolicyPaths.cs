@@ -20,14 +20,14 @@ internal sealed class PolicyPaths
     /// <summary>The stretches into which the nodes cut a path, however many steps it takes.</summary>
     public const int Stretches = 40;
 
-    /// <summary>In more dimensions than this, the Laplacian is estimated along this many random directions.</summary>
-    private const int MostDirections = 12;
+    /// <summary>This share of them is spread evenly over the time, and the others crowd toward its end.</summary>
+    private const double EvenShare = 0.3;
 
     private readonly Backend backend;
     private readonly Units units;
     private readonly ValueNetwork network;
-    private readonly int stride;
-    private readonly TimeGrid nodes = TimeGrid.OfPhases(Stretches);
+    private readonly TimeGrid grid;
+    private readonly long[] nodes;
     private readonly Walker arrivals;
     private readonly Walker courses;
     private readonly Walker residuals;
@@ -39,7 +39,9 @@ internal sealed class PolicyPaths
         units = setting.Units;
         this.network = network;
         Steps = steps;
-        stride = (steps + Stretches - 1) / Stretches;
+        grid = TimeGrid.OfPhases(Math.Max(steps, Stretches));
+        nodes = Nodes(grid, network.Shape.LastSpan);
+        Times = Array.ConvertAll(nodes, step => grid.Times[step]);
         arrivals = CompileWalk(records: false);
         courses = CompileWalk(records: true);
         residuals = CompileResiduals();
@@ -49,11 +51,29 @@ internal sealed class PolicyPaths
     public int Steps { get; }
 
     /// <summary>The time of each node, the last included.</summary>
-    public double[] Times => nodes.Times;
+    public double[] Times { get; }
 
     /// <summary>The time that each node stands for, by the trapezoidal rule.</summary>
     public double[] Spans =>
         [.. Times.Select((_, n) => (Times[Math.Min(n + 1, Stretches)] - Times[Math.Max(n - 1, 0)]) / 2)];
+
+    /// <summary>
+    /// The steps of a grid that are nodes. They crowd toward the end, evenly in the logarithm of the time that remains,
+    /// down to the span in which the value takes on its last detail.
+    /// </summary>
+    public static long[] Nodes(TimeGrid grid, double lastSpan)
+    {
+        double Closing(double time) => Math.Log((1 + lastSpan) / (1 + lastSpan - time), 1 + (1 / lastSpan));
+        double[] places = Array.ConvertAll(grid.Times, time => Stretches * double.Lerp(Closing(time), time, EvenShare));
+        long[] steps = new long[Stretches + 1];
+        steps[^1] = grid.Steps;
+        for (int node = Stretches - 1; node > 0; node--)
+        {
+            steps[node] = Math.Clamp(places.Count(place => place < node), node, steps[node + 1] - 1);
+        }
+
+        return steps;
+    }
 
     /// <summary>The ends and the objectives of two paths from each start.</summary>
     public (Tensor Ends, Tensor Costs) Arrive(Tensor starts, ulong seed)
@@ -66,7 +86,10 @@ internal sealed class PolicyPaths
     public ExaminedPaths Examine(Tensor starts, Tensor heats, ulong seed)
     {
         Tensor[] walked = courses.Run([starts, heats], seed, repeats: 2);
-        Tensor positions = cat([walked[2].slice(0, 0, stride * Stretches, stride), walked[0].unsqueeze(0)]);
+        Tensor positions = cat([
+            walked[2].index_select(0, tensor(nodes[..^1], device: backend.Device)),
+            walked[0].unsqueeze(0),
+        ]);
         Tensor[] found = residuals.Run([positions], Seeds.Derive(seed, "directions"));
         return new ExaminedPaths(positions, found[0], found[1]);
     }
@@ -80,17 +103,24 @@ internal sealed class PolicyPaths
     public Tensor Corrections(ExaminedPaths paths, Tensor terminal) =>
         adjoints.Run([paths.Positions, paths.Residuals, terminal], seed: 0)[0];
 
+    private Expr Added(Expr time, Expr position) => 2 * Calculus.Gradient(at => network.Value(time, at), position);
+
     private Walker CompileWalk(bool records)
     {
-        var grid = TimeGrid.OfPhases(stride * Stretches);
         var program = new PathProgram(grid.Steps);
-        PathState position = program.State(program.Input(units.Dimension));
+        Expr start = program.Input(units.Dimension);
+        PathState position = program.State(start);
+        PathState added = program.State(Added(0, start));
         PathState paid = program.State(0);
         Expr noise = program.Fixed(program.Input(1)) * program.Noise(units.Dimension);
-        Stride step = IStepper.For(units).Step(network.Force, grid.Starts, grid.Spans, position.Value, noise);
-        position.Next = step.State;
+
+        // The costly, learnt part of the force is kept from where the step before predicted that it would end.
+        Expr Reference(Expr time, Expr at) => units.Objective.ReferenceForce(units, time, at);
+        Expr After(Expr time, Expr at) => Reference(time, at) + (added.Next = Added(time, at));
+        Expr before = Reference(grid.Starts, position.Value) + added.Value;
+        position.Next = IStepper.For(units).Step(After, grid.Starts, grid.Spans, position.Value, noise, before).State;
         paid.Next =
-            paid.Value + (grid.Spans * units.Objective.Running(units, grid.Starts, position.Value, step.ForceBefore));
+            paid.Value + (grid.StartWeights * units.Objective.Running(units, grid.Starts, position.Value, before));
         program.Output(position.Value);
         program.Output(paid.Value);
         if (records)
@@ -106,21 +136,15 @@ internal sealed class PolicyPaths
         var program = new PathProgram(Times.Length);
         Expr position = program.Tape(units.Dimension);
         Expr time = Expr.PerStep(Times);
-        var residual = new BellmanResidual(units, network.Value);
-        Expr Direction(int _) => Expr.Sign(program.Noise(units.Dimension)) / Math.Sqrt(MostDirections);
-        Expr Residual(Expr at) =>
-            units.Dimension <= MostDirections
-                ? residual.Exact(time, at)
-                : residual.Along(time, at, [.. Enumerable.Range(0, MostDirections).Select(Direction)]);
-        Expr WithGradient(Func<Expr, Expr> function)
-        {
-            Expr at = position.Watch();
-            Expr value = function(at);
-            return Expr.Join(value, Calculus.Pull(value, at, 1));
-        }
 
-        program.Record(WithGradient(at => network.Value(time, at)));
-        program.Record(Expr.PerStep(Spans) * WithGradient(Residual));
+        // At any other time the sweep leaves an error of its steps, which the network would chase in vain.
+        Expr when = network.Linear is { } linear
+            ? Expr.PerStep(LinearSweep.CollocationTimes(linear.Shape.Knots))
+            : time;
+        var residual = new BellmanResidual(units, network.Value);
+        Expr Residual(Expr at) => residual.Along(when, at, residual.Directions(program));
+        program.Record(Calculus.WithGradient(at => network.Value(time, at), position));
+        program.Record(Expr.PerStep(Spans) * Calculus.WithGradient(Residual, position));
         return backend.Compile(program);
     }
 
