@@ -31,7 +31,7 @@ public sealed partial class Bridge
     {
         Guard.Between(count, 1, MostPaths, "count");
         RequireOrder(times, Problem.Start, mayFall: false);
-        return new Journey(Timeline, backward: false).FromInitialEnd(count, times, (ulong)seed);
+        return new LegWalk(Timeline, backward: false).FromInitialEnd(count, times, (ulong)seed);
     }
 
     /// <summary>Follows paths from given rows at the start, and gives their states at some rising times.</summary>
@@ -61,7 +61,7 @@ public sealed partial class Bridge
         Guard.Between(count, 1, Math.Max(1, MostPaths / Math.Max(1, rows)), "count");
         double[,] repeated =
             count == 1 ? starts : Matrices.Rows(starts, [.. Enumerable.Range(0, rows * count).Select(i => i / count)]);
-        return new Journey(Timeline, backward).From(repeated, start, times, (ulong)seed);
+        return new LegWalk(Timeline, backward).From(repeated, start, times, (ulong)seed);
     }
 
     /// <summary>The last state, the work and the heat of each of some new paths. The work counts both jumps.</summary>
@@ -78,7 +78,7 @@ public sealed partial class Bridge
             );
         }
 
-        Driving driving = Driving.Of(Result.Subject)
+        Driving driving = Driving.Of(Result.Candidate)
             ?? throw new InputException(
                 "this bridge has no work, as an end is known only by samples or its particles are centred. "
                     + "Sample without it."

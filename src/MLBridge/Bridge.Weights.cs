@@ -27,8 +27,8 @@ public sealed partial class Bridge
 
         // The last leg alone leads from a known density to the final end.
         TrainedLeg last = Timeline.Legs[^1];
-        Subject subject = last.Result.Subject;
-        if (PathWeights.Obstacle(subject) is { } cause)
+        Candidate candidate = last.Result.Candidate;
+        if (PathWeights.Obstacle(candidate) is { } cause)
         {
             throw new InputException(
                 last.Leg.About($"this bridge has no importance weights, as {cause}. Sample without them.")
@@ -36,7 +36,7 @@ public sealed partial class Bridge
         }
 
         using var scope = NewDisposeScope();
-        (Tensor ends, Tensor weights) = PathWeights.Sample(subject, count, Seeds.Derive((ulong)seed, "weighted"));
+        (Tensor ends, Tensor weights) = PathWeights.Sample(candidate, count, Seeds.Derive((ulong)seed, "weighted"));
         var samples = new WeightedSamples(last.ForUser(ends), weights.ToDoubles());
         ILogger logger = Compute.Logger;
         if (samples.EffectiveCount < Math.Max(FewestEffectivePaths, LeastEffectiveShare * count))

@@ -42,7 +42,7 @@ public sealed class ExactBridge
     public bool IsDivergence => HasValue && problem.StateCost is null;
 
     /// <summary>Whether the table has the value's gradient, which that of the least entropy production lacks.</summary>
-    private bool HasValue => problem.Objective is DivergenceObjective or LandscapeObjective;
+    private bool HasValue => !problem.Features.HasFlag(Features.EntropyProduction);
 
     /// <summary>Solves a problem by whichever exact solver applies.</summary>
     /// <param name="problem">The problem.</param>

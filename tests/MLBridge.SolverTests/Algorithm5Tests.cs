@@ -53,7 +53,7 @@ public sealed class Algorithm5Tests
     public void ItsNameAloneSelectsTheRecipe()
     {
         var options = new TrainingOptions { Solver = SolverKind.Algorithm5 };
-        using var trainer = new Trainer(Wells.Problem(), options, new ComputeOptions(), Referee.For);
+        using var trainer = new Trainer(Wells.Problem(), options, new ComputeOptions(), Validator.For);
 
         Assert.True(new Algorithm5Recipe().Suits(Wells.Problem(), trainer.Resolved));
         Assert.False(trainer.Resolved.WarmStart);
@@ -69,7 +69,7 @@ public sealed class Algorithm5Tests
         var options = new TrainingOptions { Solver = SolverKind.Algorithm5, Gradient = GradientEstimator.Pathwise };
         InputException error = Assert.Throws<InputException>(() => Bridge.Train(Wells.Problem(), options));
 
-        Assert.Contains("takes its gradients from bel", error.Message, StringComparison.Ordinal);
+        Assert.Contains("Choose bel", error.Message, StringComparison.Ordinal);
     }
 
     /// <summary>The first force is 0, whose relative error is 1.</summary>
@@ -96,12 +96,12 @@ public sealed class Algorithm5Tests
             Threads = 1,
         };
         TrainingOptions options = Brief(4, 5) with { Multiplier = new MultiplierOptions { Degree = 4 } };
-        using var whole = new Trainer(problem, options, compute, Referee.For);
+        using var whole = new Trainer(problem, options, compute, Validator.For);
         whole.Iterate();
         whole.Iterate();
         SavedState saved = whole.Capture();
         saved = saved with { Manifest = Manifest.Parse(saved.Manifest!.ToJson()) };
-        using var resumed = new Trainer(problem, whole.Resolved, compute with { Threads = 2 }, Referee.For, saved);
+        using var resumed = new Trainer(problem, whole.Resolved, compute with { Threads = 2 }, Validator.For, saved);
 
         Assert.Equal(whole.Iterate(), resumed.Iterate());
         SavedState actual = resumed.Capture();
@@ -111,7 +111,7 @@ public sealed class Algorithm5Tests
     [Fact]
     public void TheMultiplierRisesFarOutsideItsBoxWhateverItsSlope()
     {
-        using var trainer = new Trainer(Wells.Problem(), Brief(1, 1), new ComputeOptions(), Referee.For);
+        using var trainer = new Trainer(Wells.Problem(), Brief(1, 1), new ComputeOptions(), Validator.For);
         var multiplier = (WalledPolynomial)trainer.Solution.Multiplier!;
         multiplier.Plain.Polynomial.Coefficients.fill_(-0.1);
         Walker values = trainer.Solution.Backend.Compile(args => multiplier.Apply(args[0]), 1);

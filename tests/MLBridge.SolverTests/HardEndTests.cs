@@ -108,11 +108,11 @@ public sealed class HardEndTests
     public void ItResumesToTheSameBits()
     {
         BridgeProblem problem = Problem("q^2", "2.2 * abs(q - 0.4)");
-        using var whole = new Trainer(problem, Rough, new ComputeOptions(), Referee.For);
+        using var whole = new Trainer(problem, Rough, new ComputeOptions(), Validator.For);
         whole.Iterate();
         SavedState saved = whole.Capture();
         saved = new SavedState(Manifest.Parse(saved.Manifest!.ToJson()), saved.Arrays.ToDictionary());
-        using var resumed = new Trainer(problem, whole.Resolved, new ComputeOptions(), Referee.For, saved);
+        using var resumed = new Trainer(problem, whole.Resolved, new ComputeOptions(), Validator.For, saved);
 
         Assert.Equal(whole.Iterate(), resumed.Iterate());
         SavedState actual = resumed.Capture();
@@ -124,7 +124,7 @@ public sealed class HardEndTests
     {
         static MultiplierKind Chosen(TrainingOptions options)
         {
-            using var trainer = new Trainer(Problem("(q - 1)^4", "q^2"), options, new ComputeOptions(), Referee.For);
+            using var trainer = new Trainer(Problem("(q - 1)^4", "q^2"), options, new ComputeOptions(), Validator.For);
             return trainer.Resolved.Multiplier.Kind;
         }
 
@@ -160,8 +160,8 @@ public sealed class HardEndTests
         );
         InputException ofPlane = Assert.Throws<InputException>(() => Bridge.Train(plane, Spline));
 
-        Assert.Contains("without a network", ofNetwork.Message, StringComparison.Ordinal);
-        Assert.Contains("one dimension", ofPlane.Message, StringComparison.Ordinal);
+        Assert.Contains("'training.network.hidden' does not go with", ofNetwork.Message, StringComparison.Ordinal);
+        Assert.Contains("up to dimension 1", ofPlane.Message, StringComparison.Ordinal);
     }
 
     private static BridgeProblem Problem(string initial, string final) =>

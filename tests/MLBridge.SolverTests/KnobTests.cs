@@ -138,7 +138,7 @@ public sealed class KnobTests
         Knob[] knobs = [new("b", 1, 1) { Min = 0, Max = 1 }, new("f", 0, 0) { Min = -4, Max = 4 }];
         const string Potential = "12 * (q^4 - 2 * b * q^2) - f * q";
         BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, Potential, knobs, "6 * (1 - tanh(4 * q))");
-        using var trainer = new Trainer(problem, Brief with { WarmStart = true }, OneThread, Referee.For);
+        using var trainer = new Trainer(problem, Brief with { WarmStart = true }, OneThread, Validator.For);
 
         Assert.InRange(trainer.Iterate().Cost, 0, 5);
     }
@@ -168,7 +168,7 @@ public sealed class KnobTests
     public void AcrossABarrierTheGradientIsTheSlopeOfTheWork(BackendKind kind)
     {
         BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, "1.5 * (q^2 - 1)^2 - f * q", [new("f", -2, 2)]);
-        using var trainer = new Trainer(problem, Brief, OneThread with { Backend = kind }, Referee.For);
+        using var trainer = new Trainer(problem, Brief, OneThread with { Backend = kind }, Validator.For);
         Solution solution = trainer.Solution;
         var knobs = (KnobDrift)solution.Drift;
         var gradient = new WorkGradient(solution.Backend, solution.Units, knobs, steps: 96);
@@ -187,10 +187,10 @@ public sealed class KnobTests
     public void ACapturedStateGoesOnToTheSameBitsOnOtherThreads()
     {
         BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, "k * q^4", [new("k", 2, 3) { Min = 1.5 }]);
-        using var whole = new Trainer(problem, Brief with { Steps = 64 }, OneThread, Referee.For);
+        using var whole = new Trainer(problem, Brief with { Steps = 64 }, OneThread, Validator.For);
         whole.Iterate();
         ComputeOptions others = OneThread with { Threads = 3 };
-        using var resumed = new Trainer(problem, whole.Resolved, others, Referee.For, whole.Capture());
+        using var resumed = new Trainer(problem, whole.Resolved, others, Validator.For, whole.Capture());
         while (!whole.Finished)
         {
             Assert.Equal(whole.Iterate(), resumed.Iterate());

@@ -35,7 +35,7 @@ public sealed class LandscapeRunTests : IDisposable
     [InlineData(SolverKind.Policy)]
     public void ItResumesToTheSameBits(SolverKind solver)
     {
-        using var whole = new Trainer(Problem, Tiny(solver), new ComputeOptions { Threads = 1 }, Referee.For);
+        using var whole = new Trainer(Problem, Tiny(solver), new ComputeOptions { Threads = 1 }, Validator.For);
         whole.Iterate();
         Resuming.AssertSameBits(Problem, whole);
     }

@@ -217,7 +217,7 @@ public sealed class LandscapeSolverTests
         double Objective(ScalarField reference, ScalarField cost)
         {
             BridgeProblem problem = plain.WithReference(reference).WithStateCost(cost);
-            using var trainer = new Trainer(problem, Rough, new ComputeOptions(), Referee.For);
+            using var trainer = new Trainer(problem, Rough, new ComputeOptions(), Validator.For);
             return trainer.Iterate().Cost;
         }
 

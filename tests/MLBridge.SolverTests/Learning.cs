@@ -15,7 +15,7 @@ internal sealed record Learning(double Before, double After)
     )
     {
         var compute = new ComputeOptions { Backend = backend, Threads = 1 };
-        using var trainer = new Trainer(problem, options, compute, Referee.For);
+        using var trainer = new Trainer(problem, options, compute, Validator.For);
         double PresentError()
         {
             using var bridge = new Bridge(TrainingResult.Of(trainer));

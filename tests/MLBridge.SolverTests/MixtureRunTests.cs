@@ -40,7 +40,7 @@ public sealed class MixtureRunTests
         BridgeProblem problem = asParticles
             ? BridgeProblem.Of(new Particles(count: 2, space: 2), Wells.Dynamics, Wells.Horizon, initial, shell)
             : new BridgeProblem(Wells.Dynamics, Wells.Horizon, initial, shell, 4);
-        using var whole = new Trainer(problem, Tiny, new ComputeOptions { Threads = 1 }, Referee.For);
+        using var whole = new Trainer(problem, Tiny, new ComputeOptions { Threads = 1 }, Validator.For);
         while (whole.History.Count < 4)
         {
             whole.Iterate();

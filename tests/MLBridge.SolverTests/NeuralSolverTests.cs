@@ -114,7 +114,7 @@ public sealed class NeuralSolverTests : IDisposable
         )
         {
             Objective = new Toll(
-                new LandscapeObjective(ScalarField.FromFormula("0.7 * (q - 0.3 * t)^2"), stateCost: null),
+                new DivergenceObjective(ScalarField.FromFormula("0.7 * (q - 0.3 * t)^2"), stateCost: null),
                 2.5,
                 -0.5
             ),
@@ -163,7 +163,7 @@ public sealed class NeuralSolverTests : IDisposable
             problem,
             options,
             new ComputeOptions { Threads = 1, Backend = backend },
-            Referee.For
+            Validator.For
         );
         whole.Iterate();
         whole.Iterate();

@@ -37,7 +37,7 @@ public sealed class RecoveryTests
             Wells.Problem(),
             whole.Resolved,
             new ComputeOptions(),
-            Referee.For,
+            Validator.For,
             whole.Capture()
         );
 
@@ -76,7 +76,7 @@ public sealed class RecoveryTests
             trainer.Solution.Drift.parameters().Last().add_(3);
         }
 
-        using var resumed = new Trainer(Wells.Problem(), trainer.Resolved, new(), Referee.For, trainer.Capture());
+        using var resumed = new Trainer(Wells.Problem(), trainer.Resolved, new(), Validator.For, trainer.Capture());
         Assert.Equal(trainer.Iterate(), resumed.Iterate());
 
         Assert.Contains("made no gain", Assert.Single(log), StringComparison.Ordinal);
@@ -127,7 +127,7 @@ public sealed class RecoveryTests
             Refinements = 0,
             WarmStart = false,
         };
-        var trainer = new Trainer(Wells.Problem(), options, new ComputeOptions { Logger = log }, Referee.For);
+        var trainer = new Trainer(Wells.Problem(), options, new ComputeOptions { Logger = log }, Validator.For);
         while (!trainer.Finished)
         {
             trainer.Iterate();
@@ -151,7 +151,7 @@ public sealed class RecoveryTests
 
     private static Trainer RuinedAfter(int iterations, ComputeOptions compute)
     {
-        var trainer = new Trainer(Wells.Problem(), Options, compute, Referee.For);
+        var trainer = new Trainer(Wells.Problem(), Options, compute, Validator.For);
         for (int i = 0; i < iterations; i++)
         {
             trainer.Iterate();

@@ -10,7 +10,7 @@ internal static class Resuming
     public static void AssertSameBits(BridgeProblem problem, Trainer whole)
     {
         ComputeOptions compute = whole.Solution.Backend.Options with { Threads = 2 };
-        using var resumed = new Trainer(problem, whole.Resolved, compute, Referee.For, whole.Capture());
+        using var resumed = new Trainer(problem, whole.Resolved, compute, Validator.For, whole.Capture());
         while (!whole.Finished)
         {
             Assert.Equal(whole.Iterate(), resumed.Iterate());

@@ -31,14 +31,14 @@ public sealed class TrainerTests
                 dimension
             )
             : Wells.Problem(dimension);
-        using var whole = new Trainer(problem, Tiny, new ComputeOptions { Seed = 4, Threads = 1 }, Referee.For);
+        using var whole = new Trainer(problem, Tiny, new ComputeOptions { Seed = 4, Threads = 1 }, Validator.For);
         whole.Iterate();
         whole.Iterate();
         using var resumed = new Trainer(
             problem,
             whole.Resolved,
             new ComputeOptions { Seed = 4, Threads = 3 },
-            Referee.For,
+            Validator.For,
             whole.Capture()
         );
         while (!whole.Finished)
@@ -77,7 +77,7 @@ public sealed class TrainerTests
             Wells.Problem(),
             Wells.Brief(12),
             new ComputeOptions { Logger = log },
-            Referee.For
+            Validator.For
         );
         while (!trainer.Finished)
         {
@@ -102,7 +102,7 @@ public sealed class TrainerTests
         );
 
         Assert.Equal("multiplier", bridge.Result.Record.Solver);
-        Assert.Contains("takes underdamped problems. Choose multiplier", error.Message, StringComparison.Ordinal);
+        Assert.Contains("needs inertia. Choose multiplier", error.Message, StringComparison.Ordinal);
     }
 
     /// <summary>
@@ -132,7 +132,7 @@ public sealed class TrainerTests
             WarmStart = false,
             Network = Tiny.Network with { Plain = true },
         };
-        using var trainer = new Trainer(Wells.Problem(), options, new ComputeOptions(), Referee.For);
+        using var trainer = new Trainer(Wells.Problem(), options, new ComputeOptions(), Validator.For);
         double[] WeightsAfterAnIteration()
         {
             trainer.Iterate();
@@ -165,12 +165,12 @@ public sealed class TrainerTests
         static string Refusal(BridgeProblem problem, TrainingOptions options) =>
             Assert.Throws<InputException>(() => Bridge.Train(problem, options)).Message;
         Assert.Contains(
-            "value gradient",
+            "'training.gradient' does not go with",
             Refusal(samples, Tiny with { Gradient = GradientEstimator.Bel }),
             StringComparison.Ordinal
         );
         Assert.Contains(
-            "two Boltzmann ends",
+            "'training.density' does not go with",
             Refusal(samples, Tiny with { Density = DensityEstimator.Free }),
             StringComparison.Ordinal
         );

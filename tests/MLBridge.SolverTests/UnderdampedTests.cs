@@ -58,13 +58,13 @@ public sealed class UnderdampedTests
             Tolerance = 1e-6,
             Network = new NetworkOptions { Hidden = [8] },
         };
-        using var whole = new Trainer(Problem(), options, new ComputeOptions { Seed = 4, Threads = 1 }, Referee.For);
+        using var whole = new Trainer(Problem(), options, new ComputeOptions { Seed = 4, Threads = 1 }, Validator.For);
         whole.Iterate();
         using var resumed = new Trainer(
             Problem(),
             whole.Resolved,
             new ComputeOptions { Seed = 4, Threads = 3 },
-            Referee.For,
+            Validator.For,
             whole.Capture()
         );
         while (!whole.Finished)

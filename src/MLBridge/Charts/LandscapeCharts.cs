@@ -1,6 +1,7 @@
 using MLBridge.Compute;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.References;
 using static TorchSharp.torch;
 
@@ -38,14 +39,13 @@ internal sealed class LandscapeCharts
         problem = timeline.Problem;
         times = new UniformGrid(problem.Start, problem.Finish, Looks).Positions();
         ulong seed = timeline.Legs[0].Solution.Backend.Seed("landscape chart");
-        states = new Journey(timeline, backward: false).FromInitialEnd(Paths, times, seed);
+        states = new LegWalk(timeline, backward: false).FromInitialEnd(Paths, times, seed);
         double Spread(int axis) => Values(axis).Max() - Values(axis).Min();
         int[] widest = [.. Enumerable.Range(0, problem.Dimension).OrderByDescending(Spread).Take(2).Order()];
         sides = widest is [var first, var second] ? (first, second) : (null, 0);
     }
 
-    public static bool Suit(BridgeProblem problem) =>
-        problem.Objective.Features.Any() || problem.Dynamics.Torus is not null;
+    public static bool Suit(BridgeProblem problem) => problem.Features.HasAny(Features.Fields | Features.Periods);
 
     public Chart Draw()
     {

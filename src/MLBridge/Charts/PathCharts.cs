@@ -120,7 +120,7 @@ internal sealed class PathCharts
     private IEnumerable<ChartSeries> Trails()
     {
         double[] looks = new UniformGrid(Problem.Start, Problem.Finish, Looks).Positions();
-        double[][,] states = new Journey(timeline, backward: false).FromInitialEnd(Paths, looks, seed);
+        double[][,] states = new LegWalk(timeline, backward: false).FromInitialEnd(Paths, looks, seed);
         (double, double)[][] points = Array.ConvertAll(states, plane.Project);
         return Enumerable.Range(0, Paths).Select(path => Series(SeriesStyle.Trail, points.Select(look => look[path])));
     }
@@ -147,10 +147,10 @@ internal sealed class PathCharts
     /// <summary>From each sample, one path's displacement up to the next snapshot, per unit of time.</summary>
     private IEnumerable<Arrow> Velocities()
     {
-        var journey = new Journey(timeline, backward: false);
+        var legWalk = new LegWalk(timeline, backward: false);
         foreach ((Leg leg, Cloud cloud) in Problem.Legs.Zip(clouds))
         {
-            double[,] ends = journey.From(cloud.Positions, leg.From, [leg.To], Seeds.Derive(seed, leg.Index))[0];
+            double[,] ends = legWalk.From(cloud.Positions, leg.From, [leg.To], Seeds.Derive(seed, leg.Index))[0];
             double span = leg.To - leg.From;
             foreach ((var from, var to) in plane.Project(cloud.Positions).Zip(plane.Project(ends)))
             {

@@ -91,14 +91,14 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
     }
 
     /// <summary>The density of the first position and momentum at four moments, above their marginals.</summary>
-    public Chart Joint(Underdamped dynamics, EndProfile? final)
+    public Chart Joint(Dynamics dynamics, EndProfile? final)
     {
         int[] moments = Moments(4);
         double[] Positions(int n) => portrait.States[n].Column(0);
         double[] Momenta(int n) => portrait.States[n].Column(portrait.Dimension);
         UniformGrid q = portrait.Axis with { Count = JointBins };
         UniformGrid p = Histogram.Bins(moments.SelectMany(n => Momenta(n).Take(RangeSamples)), JointBins);
-        var maxwell = new Normal(0, Math.Sqrt(dynamics.Mass / dynamics.Beta));
+        var maxwell = new Normal(0, Math.Sqrt(dynamics.InertiaOf(0) / dynamics.Beta));
         double[] wantedMomenta = Array.ConvertAll(p.Positions(), maxwell.Density);
         double[] wantedPositions = final?.Density(q.Positions()) ?? Histogram.Density(portrait.Wanted.Column(0), q);
 

@@ -27,7 +27,7 @@ internal static class ReportCharts
     {
         IEnumerable<Chart> ofLegs =
             from leg in chain.Legs
-            from chart in All(leg.Subject, leg.Report, leg.Trained)
+            from chart in All(leg.Candidate, leg.Report, leg.Trained)
             select chart.Renamed(leg.Trained.Leg.Prefix('-') + chart.Name);
         if (LandscapeCharts.Suit(chain.Timeline.Problem))
         {
@@ -40,43 +40,43 @@ internal static class ReportCharts
     }
 
     /// <summary>Those of a two-ended bridge. A force that no leg has learnt begins at time 0.</summary>
-    public static IEnumerable<Chart> All(Subject subject, Report report, TrainedLeg? leg = null)
+    public static IEnumerable<Chart> All(Candidate candidate, Report report, TrainedLeg? leg = null)
     {
         double start = leg?.Leg.From ?? 0;
         Chart training = new TrainingCharts(report, leg is null ? null : Evidence.Unpack(leg.Result.State)).Course();
-        if (subject.Solution?.Drift is KnobDrift knobs)
+        if (candidate.Solution?.Drift is KnobDrift knobs)
         {
-            Chart courses = KnobCharts.Courses(knobs, start, subject.Problem.Horizon);
+            Chart courses = KnobCharts.Courses(knobs, start, candidate.Problem.Horizon);
             return [courses, .. EnergyCharts.Work(report.Energetics), training];
         }
 
         IEnumerable<Chart> ofBridge = report.Carried is { } carried
             ?
             [
-                Drift(subject, carried, report.Exact, start),
+                Drift(candidate, carried, report.Exact, start),
                 Density(carried, report.Exact, start),
-                Potential(subject, carried, start),
+                Potential(candidate, carried, start),
             ]
-            : FromPaths(subject, report, start, leg);
+            : FromPaths(candidate, report, start, leg);
         return [.. ofBridge, .. EnergyCharts.Work(report.Energetics), training];
     }
 
-    private static List<Chart> FromPaths(Subject subject, Report report, double start, TrainedLeg? leg)
+    private static List<Chart> FromPaths(Candidate candidate, Report report, double start, TrainedLeg? leg)
     {
-        bool isLine = subject.Problem.Dimension == 1;
+        bool isLine = candidate.Problem.Dimension == 1;
         int paths = Math.Min(MostPaths, report.Paths!.Value);
         var of = new PortraitCharts(
-            new Portrait(subject, Work, paths, isLine ? LineMoments : SpaceMoments),
+            new Portrait(candidate, Work, paths, isLine ? LineMoments : SpaceMoments),
             start,
-            subject.Problem.Layout.CoordinateNames()
+            candidate.Problem.Layout.CoordinateNames()
         );
-        Chart Force() => subject.Problem.Dimension == 2 && leg is not null ? of.Forces(leg) : of.Drift();
+        Chart Force() => candidate.Problem.Dimension == 2 && leg is not null ? of.Forces(leg) : of.Drift();
         List<Chart> charts = isLine
             ? [of.Protocol(report.Gaussian), of.Density()]
             : [Force(), of.Marginals(), of.Projections()];
-        if (subject.Problem.Dynamics is Underdamped inertial)
+        if (candidate.Problem.Dynamics.HasMomentum)
         {
-            charts.Add(of.Joint(inertial, subject.FinalProfile));
+            charts.Add(of.Joint(candidate.Problem.Dynamics, candidate.FinalProfile));
         }
 
         if (isLine)
@@ -88,11 +88,11 @@ internal static class ReportCharts
     }
 
     /// <summary>As the paper's Figure 6: the final density beside the one wanted, and ∇U at six times.</summary>
-    private static Chart Drift(Subject subject, CarriedDensity flow, ExactOnLine? exact, double start)
+    private static Chart Drift(Candidate candidate, CarriedDensity flow, ExactOnLine? exact, double start)
     {
         const double Tail = 1e-4;
-        EndProfile final = subject.FinalProfile!;
-        double horizon = subject.Problem.Horizon;
+        EndProfile final = candidate.FinalProfile!;
+        double horizon = candidate.Problem.Horizon;
         double[] ends = Bulk(flow, [horizon], final.Quantile(Tail), final.Quantile(1 - Tail));
         double[] wanted = final.Density(ends);
         double[] reached = flow.At(horizon, ends);
@@ -114,7 +114,7 @@ internal static class ReportCharts
                 panel.Reference(q, gradient, "exact");
             }
 
-            double[] trained = [.. subject.GradientOnGrid([time], q).Cast<double>()];
+            double[] trained = [.. candidate.GradientOnGrid([time], q).Cast<double>()];
             panels.Add(panel.Line(q, trained, "trained"));
         }
 
@@ -148,7 +148,7 @@ internal static class ReportCharts
         return new Chart("density", 2, map, moments) { PanelSize = (640, 440) };
     }
 
-    private static Chart Potential(Subject subject, CarriedDensity flow, double start)
+    private static Chart Potential(Candidate candidate, CarriedDensity flow, double start)
     {
         double[] times = new UniformGrid(0, flow.Frame.Horizon, MapTimes).Positions();
         double[] q = Bulk(flow, times);
@@ -159,7 +159,7 @@ internal static class ReportCharts
         }
 
         double[] onClock = Array.ConvertAll(times, time => start + time);
-        return EnergyCharts.Potential(onClock, q, subject.GradientOnGrid(times, q), Visited);
+        return EnergyCharts.Potential(onClock, q, candidate.GradientOnGrid(times, q), Visited);
     }
 
     /// <summary>Even positions over where the density is visible at some times, and over any others given.</summary>

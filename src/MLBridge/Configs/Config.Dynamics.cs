@@ -39,13 +39,10 @@ internal sealed partial class Config
         }
 
         AxisValues.RequireFit(top[Torus.Key]?.Items?.Count ?? 1, Dimension, Torus.Key);
-        if (
-            Dynamics.Features.FirstOrDefault() is { } feature
-            && (initial?.Layout ?? final?.Layout)?.Components is not null
-        )
+        if ((initial?.Layout ?? final?.Layout)?.Components is not null)
         {
-            throw new InputException(
-                $"{feature} does not go with 'components', which mix the coordinates. Remove one of them.",
+            (Dynamics.Features & Features.Landscape).RefuseWith(
+                "'components', which mix the coordinates",
                 "components"
             );
         }

@@ -124,8 +124,8 @@ internal sealed partial class Config
         SampleLayout layout = SampleSelection.LayoutOf(selections);
         if (layout.Columns?.Where(Undecoded.IsIn).ToArray() is [_, ..] garbled)
         {
-            string doubt = "cannot be read, so plots do not show them, and those that look alike go by their order.";
-            sampleNotes.Add(TableNote.Warning($"the names {NameText.List(garbled, ", ")} {doubt} {Undecoded.Advice}"));
+            string caveat = "cannot be read, so plots do not show them, and those that look alike go by their order.";
+            sampleNotes.Add(TableNote.Warning($"the names {NameText.List(garbled, ", ")} {caveat} {Undecoded.Advice}"));
         }
 
         if (key is null)

@@ -57,8 +57,9 @@ internal sealed class LinearValue
     public Tensor Weights => weights.Weight;
 
     /// <summary>
-    /// The matrix by which least squares should damp the weights. Along a ridge a parabola can stand for steps, but would
-    /// draw paths away for good where it opens downward. So this is the identity, and far more for such curvature.
+    /// The matrix by which least squares should damp the weights. Along a ridge a parabola can stand for steps, but
+    /// would draw paths away for good where it opens downward. So this is the identity, and far more for such
+    /// curvature.
     /// </summary>
     public Tensor Damping()
     {

@@ -45,7 +45,8 @@ internal sealed record ValueNetworkShape(
 /// <summary>
 /// A value function in any dimension. It is the sum of a first guess, which bridges each axis alone; a quadratic that
 /// changes with time; a network, which also sees the problem's own functions; and a <see cref="LinearValue"/>. Without
-/// that layer, it adds those functions instead, each times a gate of the network, and starts by cancelling the reference.
+/// that layer, it adds those functions instead, each times a gate of the network, and starts by cancelling the
+/// reference.
 /// </summary>
 /// <remarks>Saved weights are made for this very function, so its constants must stay as they are.</remarks>
 internal sealed class ValueNetwork : LandscapeField

@@ -71,7 +71,7 @@ public sealed class DrivenSystem
     /// <summary>Gives the running cost, unless there is a formula for it, and adds to the terminal one.</summary>
     internal Objective Objective
     {
-        get => field ??= LandscapeObjective.Of(Reference, StateCost, Particles, dimension);
+        get => field ??= DivergenceObjective.Of(Reference, StateCost, Particles, dimension);
         init;
     }
 
@@ -100,7 +100,7 @@ public sealed class DrivenSystem
         {
             End end = Initial?.Among(Particles).Checked(dimension, "initial")
                 ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
-            (Units units, Boundary initial) = Boundary.Alone(Backend, dynamics, horizon, end, dimension, "initial");
+            (Units units, Marginal initial) = Marginal.Alone(Backend, dynamics, horizon, end, dimension, "initial");
             densities = new DensityEstimation(Backend, units, protocol.Drive(units), initial);
         }
 
@@ -134,7 +134,7 @@ public sealed class DrivenSystem
             );
         }
 
-        if (RunningCost is not null && Objective.Features.FirstOrDefault() is { } unused)
+        if (RunningCost is not null && (Objective.Features & Features.Fields).Names() is [var unused, ..])
         {
             throw new InputException(
                 $"'running_cost' takes the place of {unused}. Remove one of them.",
@@ -157,11 +157,11 @@ public sealed class DrivenSystem
             (time, state, force) =>
                 RunningCost is null ? Objective.Running(units, time, state, force) / scale : rate(time, state)
         );
-        Expr Landscape(Expr time, Expr state) => Objective.Running(units, time, state, Expr.Filled(dimension, 0));
+        Expr OfFields(Expr time, Expr state) => Objective.Running(units, time, state, Expr.Filled(dimension, 0));
         var estimation = new ValueEstimation(Backend, units, protocol.Drive(units), costs, scale, offset)
         {
             CostTiming = TimeDependence.OfFormula(
-                Objective is LandscapeObjective ? Landscape : running,
+                Objective.Features.HasAny(Features.Fields) ? OfFields : running,
                 units.StateWidth
             ),
         };

@@ -6,12 +6,12 @@ namespace MLBridge;
 /// <summary>A Monte Carlo estimate of one number.</summary>
 public sealed record Estimate
 {
-    internal Estimate(double value, double standardError, double effectivePaths, Doubt doubt)
+    internal Estimate(double value, double standardError, double effectivePaths, Caveat caveat)
     {
         Value = value;
         StandardError = standardError;
         EffectivePaths = effectivePaths;
-        Doubt = doubt;
+        Caveat = caveat;
         LogValue = Math.Log(Math.Abs(value));
         RelativeError = standardError == 0 ? 0 : standardError / Math.Abs(value);
     }
@@ -42,9 +42,9 @@ public sealed record Estimate
     /// False if the error bar cannot be trusted: too few paths carry the weight, the time step is too long, or the
     /// result rests on events that are too rare for the paths. The logger is told which.
     /// </summary>
-    public bool IsReliable => Doubt == Doubt.None;
+    public bool IsReliable => Caveat == Caveat.None;
 
-    internal Doubt Doubt { get; init; }
+    internal Caveat Caveat { get; init; }
 
     /// <summary>The value and its standard error.</summary>
     public override string ToString() =>
@@ -53,12 +53,12 @@ public sealed record Estimate
             $"{Value:G6} ± {StandardError:G2}{(IsReliable ? "" : " (unreliable)")}"
         );
 
-    internal static Estimate FromLogarithm(double log, double error, double effectivePaths, Doubt doubt) =>
-        new(Math.Exp(log), Math.Exp(log) * error, effectivePaths, doubt) { LogValue = log, RelativeError = error };
+    internal static Estimate FromLogarithm(double log, double error, double effectivePaths, Caveat caveat) =>
+        new(Math.Exp(log), Math.Exp(log) * error, effectivePaths, caveat) { LogValue = log, RelativeError = error };
 
     /// <summary>A density times a factor, which is given by its logarithm.</summary>
     internal Estimate Scaled(double logFactor) =>
-        FromLogarithm(LogValue + logFactor, RelativeError, EffectivePaths, Doubt);
+        FromLogarithm(LogValue + logFactor, RelativeError, EffectivePaths, Caveat);
 }
 
 /// <summary>The value function and its gradient at one point.</summary>

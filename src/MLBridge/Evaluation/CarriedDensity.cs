@@ -58,13 +58,13 @@ internal sealed class CarriedDensity
     public MeanEnergies? Energies => GridEnergies.Of(Frame, flow, coarseFlow);
 
     /// <summary>Null if no grid can resolve the density well enough to hold it against the tolerance.</summary>
-    /// <param name="subject">The bridge.</param>
+    /// <param name="candidate">The bridge.</param>
     /// <param name="tolerance">The L1 distance that is allowed.</param>
     /// <param name="missOnly">Whether to stop refining as soon as the miss is safely within the tolerance.</param>
-    public static CarriedDensity? Solve(Subject subject, double tolerance, bool missOnly = false) =>
+    public static CarriedDensity? Solve(Candidate candidate, double tolerance, bool missOnly = false) =>
         MovingFrame
-            .For(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)
-            .Select(frame => Refine(subject, frame, tolerance, missOnly))
+            .For(candidate.Problem, candidate.InitialProfile!, candidate.FinalProfile!)
+            .Select(frame => Refine(candidate, frame, tolerance, missOnly))
             .FirstOrDefault(carried => carried.IsTrusted(tolerance));
 
     /// <summary>The density at a time and at some positions; 0 beyond the grid.</summary>
@@ -85,11 +85,11 @@ internal sealed class CarriedDensity
     public RadialTail Tail(Index step, Units units) =>
         RadialTail.OfLine(Array.ConvertAll(flow.Nodes, node => node / units.Length), flow.Masses(step));
 
-    private static CarriedDensity Refine(Subject subject, MovingFrame frame, double tolerance, bool missOnly)
+    private static CarriedDensity Refine(Candidate candidate, MovingFrame frame, double tolerance, bool missOnly)
     {
         double[,] Gradient(double[] times, double[] positions)
         {
-            double[,] gradient = subject.GradientOnGrid(times, positions, frame.Velocity);
+            double[,] gradient = candidate.GradientOnGrid(times, positions, frame.Velocity);
             foreach (ref double value in gradient.Flat())
             {
                 value += frame.Drag;

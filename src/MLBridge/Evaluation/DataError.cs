@@ -28,22 +28,22 @@ internal static class DataError
     private const int StepsPerStep = 4;
 
     /// <summary>One standard error; null if both ends are potentials.</summary>
-    public static double? OfCost(Subject subject, ulong seed)
+    public static double? OfCost(Candidate candidate, ulong seed)
     {
         using var scope = NewDisposeScope();
-        EndSamples? initial = subject.Initial.Samples();
-        EndSamples? final = subject.Final.Samples();
+        EndSamples? initial = candidate.Initial.Samples();
+        EndSamples? final = candidate.Final.Samples();
         if (initial is null && final is null)
         {
             return null;
         }
 
-        Tensor starts = subject.Initial.Draw(Paths, Seeds.Derive(seed, "starts"));
-        ValueVariances variances = subject switch
+        Tensor starts = candidate.Initial.Draw(Paths, Seeds.Derive(seed, "starts"));
+        ValueVariances variances = candidate switch
         {
-            { Units.Dynamics.HasMomentum: true } => ByMultiplier(subject, subject.Multiplier!, starts, seed),
-            { Solution.Drift: LandscapeField field } => ByValue(subject, field, starts, seed),
-            _ => ByGirsanov(subject, starts, seed),
+            { Units.Dynamics.HasMomentum: true } => ByMultiplier(candidate, candidate.Multiplier!, starts, seed),
+            { Solution.Drift: LandscapeField field } => ByValue(candidate, field, starts, seed),
+            _ => ByGirsanov(candidate, starts, seed),
         };
         double ofInitial = initial?.VarianceOfMean(starts, variances.Initial) ?? 0;
         double ofFinal = final?.VarianceOfMean(variances.Ends, variances.Final) ?? 0;
@@ -54,22 +54,22 @@ internal static class DataError
     /// Without inertia ∇V is half the force, which gives V₀ along a line. By Itô's formula V then falls along a path by
     /// the path's log likelihood against free diffusion, which gives V_T with no need of a force between clusters.
     /// </summary>
-    private static ValueVariances ByGirsanov(Subject subject, Tensor starts, ulong seed)
+    private static ValueVariances ByGirsanov(Candidate candidate, Tensor starts, ulong seed)
     {
-        Tensor atStart = InitialValue(subject, Expr.Vector(starts.mean([0]).ToDoubles())).Map(starts);
-        Tensor[] walked = LogLikelihood(subject).Run([starts], Seeds.Derive(seed, "paths"));
+        Tensor atStart = InitialValue(candidate, Expr.Vector(starts.mean([0]).ToDoubles())).Map(starts);
+        Tensor[] walked = LogLikelihood(candidate).Run([starts], Seeds.Derive(seed, "paths"));
         double[] first = atStart.ToDoubles();
         double[] last = (atStart - walked[0]).ToDoubles();
         return new ValueVariances(Products(first, first), Products(last, last), Ends: walked[1]);
     }
 
     /// <summary>A control that is held as its value function gives it at both ends.</summary>
-    private static ValueVariances ByValue(Subject subject, LandscapeField field, Tensor starts, ulong seed)
+    private static ValueVariances ByValue(Candidate candidate, LandscapeField field, Tensor starts, ulong seed)
     {
-        Tensor ends = subject.Final.Draw(Paths, Seeds.Derive(seed, "ends"));
+        Tensor ends = candidate.Final.Draw(Paths, Seeds.Derive(seed, "ends"));
         double[] Values(double time, Tensor positions) =>
-            subject
-                .Backend.Compile(args => field.Value(time, args[0]), subject.Units.Dimension)
+            candidate
+                .Backend.Compile(args => field.Value(time, args[0]), candidate.Units.Dimension)
                 .Map(positions)
                 .ToDoubles();
         double[] first = Values(0, starts);
@@ -78,29 +78,29 @@ internal static class DataError
     }
 
     /// <summary>V₀ of a position, less its value at a centre.</summary>
-    private static Walker InitialValue(Subject subject, Expr centre)
+    private static Walker InitialValue(Candidate candidate, Expr centre)
     {
         var line = new PathProgram(LinePoints);
         Expr offset = line.Fixed(line.Input(centre.Width) - centre);
         Expr along = (TimeGrid.StepNumbers(LinePoints) + 0.5) / LinePoints;
         PathState value = line.State(0);
-        value.Next = value.Value + (subject.Force(0, centre + (along * offset)).Dot(offset) / (2 * LinePoints));
+        value.Next = value.Value + (candidate.Force(0, centre + (along * offset)).Dot(offset) / (2 * LinePoints));
         line.Output(value.Value);
-        return subject.Backend.Compile(line);
+        return candidate.Backend.Compile(line);
     }
 
     /// <summary>The log likelihood of the path from a position, against free diffusion, and its end.</summary>
-    private static Walker LogLikelihood(Subject subject)
+    private static Walker LogLikelihood(Candidate candidate)
     {
-        OverdampedMotion motion = subject.Units.MotionAs<OverdampedMotion>();
-        var grid = TimeGrid.OfPhases(StepsPerStep * subject.Steps);
+        OverdampedMotion motion = candidate.Units.MotionAs<OverdampedMotion>();
+        var grid = TimeGrid.OfPhases(StepsPerStep * candidate.Steps);
         var program = new PathProgram(grid.Steps);
 
         // A free step is as likely one way as the other, so the way back stands for the free path.
         var chain = new KernelGirsanov(
             motion,
-            program.Input(subject.Units.Dimension),
-            proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, subject.Force(tick.Start, at))),
+            program.Input(candidate.Units.Dimension),
+            proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, candidate.Force(tick.Start, at))),
             truth: (_, _) => GaussianStep.Free,
             logEnd: _ => 0
         )
@@ -110,26 +110,31 @@ internal static class DataError
         Payoff walked = program.Walk(chain, grid);
         program.Output(-walked.LogWeight);
         program.Output(walked.Values!);
-        return subject.Backend.Compile(program);
+        return candidate.Backend.Compile(program);
     }
 
     /// <summary>
     /// With inertia V_T is the multiplier, and V₀ is the mean of it and the cost. The samples fix only the position,
     /// and two draws of all else at one position have the variance of that mean as their covariance.
     /// </summary>
-    private static ValueVariances ByMultiplier(Subject subject, Func<Expr, Expr> multiplier, Tensor starts, ulong seed)
+    private static ValueVariances ByMultiplier(
+        Candidate candidate,
+        Func<Expr, Expr> multiplier,
+        Tensor starts,
+        ulong seed
+    )
     {
-        Walker lambda = subject.Backend.Compile(args => multiplier(args[0]), subject.Units.StateWidth);
-        var simulation = new Simulation(subject.Backend, subject.Units, subject.Force, subject.Steps);
+        Walker lambda = candidate.Backend.Compile(args => multiplier(args[0]), candidate.Units.StateWidth);
+        var simulation = new Simulation(candidate.Backend, candidate.Units, candidate.Force, candidate.Steps);
         double[] Payoffs(string purpose)
         {
             (Tensor states, Tensor costs) = simulation.Run(starts, Seeds.Derive(seed, purpose));
             return (costs + lambda.Map(states)).ToDoubles();
         }
 
-        Tensor ends = subject.Final.Draw(Paths, Seeds.Derive(seed, "ends"));
+        Tensor ends = candidate.Final.Draw(Paths, Seeds.Derive(seed, "ends"));
         double[] Multipliers(string purpose) =>
-            lambda.Map(subject.WithThermalMomenta(ends, Seeds.Derive(seed, purpose))).ToDoubles();
+            lambda.Map(candidate.WithThermalMomenta(ends, Seeds.Derive(seed, purpose))).ToDoubles();
         return new ValueVariances(
             Products(Payoffs("first paths"), Payoffs("second paths")),
             Products(Multipliers("first momenta"), Multipliers("second momenta")),

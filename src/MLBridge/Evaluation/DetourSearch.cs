@@ -13,7 +13,7 @@ namespace MLBridge.Evaluation;
 /// the mean change of their action ∫(‖q̇ − b₀‖²/(2σ²) + c) dt. A curve that lowers it proves that the protocol is not
 /// optimal. Random curves are tried on a few paths, and the best of them on many fresh ones.
 /// </summary>
-internal sealed class DetourSearch(Subject subject, ulong seed)
+internal sealed class DetourSearch(Candidate candidate, ulong seed)
 {
     /// <summary>A curve is a sum of this many sines, and of a straight line for any turn.</summary>
     private const int Sines = 3;
@@ -32,13 +32,13 @@ internal sealed class DetourSearch(Subject subject, ulong seed)
     /// <summary>On a torus, this share of the curves makes a turn.</summary>
     private const double TurningShare = 0.3;
 
-    private readonly TimeGrid grid = TimeGrid.OfPhases(subject.Steps);
+    private readonly TimeGrid grid = TimeGrid.OfPhases(candidate.Steps);
 
-    private Units Units => subject.Units;
+    private Units Units => candidate.Units;
 
     /// <summary>The action of a step, less that of the same step shifted, from [t, h, q, Δq, shift, Δshift].</summary>
     private Walker StepSaving =>
-        field ??= subject.Backend.Compile(
+        field ??= candidate.Backend.Compile(
             args =>
                 Action(args[0], args[1], args[2], args[3])
                 - Action(args[0], args[1], args[2] + args[4], args[3] + args[5]),
@@ -103,11 +103,11 @@ internal sealed class DetourSearch(Subject subject, ulong seed)
         var program = new PathProgram(grid.Steps);
         PathState position = program.State(program.Input(Units.Dimension));
         Expr noise = program.Noise(Units.Dimension);
-        position.Next = IStepper.For(Units).Step(subject.Force, grid.Starts, grid.Spans, position.Value, noise).State;
+        position.Next = IStepper.For(Units).Step(candidate.Force, grid.Starts, grid.Spans, position.Value, noise).State;
         program.Record(position.Value);
         program.Output(position.Value);
         ulong own = Seeds.Derive(seed, purpose);
-        Tensor[] walked = subject.Backend.Compile(program).Run([subject.Initial.Draw(count, own)], own);
+        Tensor[] walked = candidate.Backend.Compile(program).Run([candidate.Initial.Draw(count, own)], own);
         return cat([walked[0], walked[1].unsqueeze(0)]).transpose(0, 1).to(float64, CPU);
     }
 

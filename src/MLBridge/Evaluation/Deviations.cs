@@ -16,7 +16,7 @@ internal static class Deviations
     /// The exact cost, the cost's relative excess, and the relative RMS error of ∇U under the exact density.
     /// Another objective takes the place of the cost, under its own name.
     /// </summary>
-    public static Measure[] FromExact(Subject subject, double cost, ExactOnLine exact, string name = "cost")
+    public static Measure[] FromExact(Candidate candidate, double cost, ExactOnLine exact, string name = "cost")
     {
         var exactCost = new Measure($"exact_{name}", $"exact {name}", exact.Cost);
         if (Math.Abs(exact.Cost) < LeastCost)
@@ -25,15 +25,15 @@ internal static class Deviations
         }
 
         var deviation = new Measure($"{name}_deviation", $"{name} / exact {name} − 1", (cost / exact.Cost) - 1);
-        if (subject.Regularisation == 0)
+        if (candidate.Regularisation == 0)
         {
             // The exact force can have an infinitely thin barrier, which the trained one rounds off on purpose.
             return [exactCost, deviation];
         }
 
-        double[] times = [.. Enumerable.Range(0, Moments).Select(n => (n + 0.5) / Moments * subject.Problem.Horizon)];
+        double[] times = [.. Enumerable.Range(0, Moments).Select(n => (n + 0.5) / Moments * candidate.Problem.Horizon)];
         double[] places = exact.Places.Positions();
-        double[,] found = subject.GradientOnGrid(times, places, exact.Velocity);
+        double[,] found = candidate.GradientOnGrid(times, places, exact.Velocity);
         double miss = 0;
         double size = 0;
         foreach ((int n, double time) in times.Index())

@@ -44,21 +44,21 @@ internal sealed record DualityGap(Mean Excess, double Cost, double Misplaced, do
         new("excess_cost", "objective above the optimum, at most", Excess.Value) { Error = Excess.Error };
 
     /// <summary>Null unless the force comes from a value function.</summary>
-    public static DualityGap? Of(Subject subject, ulong seed)
+    public static DualityGap? Of(Candidate candidate, ulong seed)
     {
-        if (subject.Solution?.Drift is not LandscapeField field)
+        if (candidate.Solution?.Drift is not LandscapeField field)
         {
             return null;
         }
 
         using var scope = NewDisposeScope();
-        double forcesPerStep = 3 + subject.Units.Dimension;
+        double forcesPerStep = 3 + candidate.Units.Dimension;
         int count =
-            subject.PathsFor(Work, forcesPerStep * subject.Steps, FewestPaths, MostPaths)
+            candidate.PathsFor(Work, forcesPerStep * candidate.Steps, FewestPaths, MostPaths)
             / PathsPerStart
             * PathsPerStart;
-        Tensor starts = subject.Initial.Draw(count / PathsPerStart, Seeds.Derive(seed, "starts"));
-        Tensor[] walked = Array.ConvertAll(Compile(subject, field).Run([starts], seed, PathsPerStart), part =>
+        Tensor starts = candidate.Initial.Draw(count / PathsPerStart, Seeds.Derive(seed, "starts"));
+        Tensor[] walked = Array.ConvertAll(Compile(candidate, field).Run([starts], seed, PathsPerStart), part =>
             part.to(float64, CPU)
         );
 
@@ -73,7 +73,7 @@ internal sealed record DualityGap(Mean Excess, double Cost, double Misplaced, do
         Tensor terms = ratios - logWeights;
         double Misplaced(Tensor positions)
         {
-            Tensor order = subject.Wrapped(positions).argsort(0);
+            Tensor order = candidate.Wrapped(positions).argsort(0);
             return (shares - (1.0 / count)).take(order).cumsum(0).abs().max().ToNumber();
         }
 
@@ -96,19 +96,26 @@ internal sealed record DualityGap(Mean Excess, double Cost, double Misplaced, do
         -(logWeights.log_softmax(0).mean().ToNumber() + Math.Log(logWeights.shape[0]));
 
     /// <summary>Gives ∫R dt, the divergence, the multiplier at the end, and the position at each look.</summary>
-    private static Walker Compile(Subject subject, LandscapeField field)
+    private static Walker Compile(Candidate candidate, LandscapeField field)
     {
-        var grid = TimeGrid.OfPhases(subject.Steps);
+        var grid = TimeGrid.OfPhases(candidate.Steps);
         var program = new PathProgram(grid.Steps);
-        PathState position = program.State(program.Input(subject.Units.Dimension));
-        Expr noise = program.Noise(subject.Units.Dimension);
-        Stride stride = IStepper.For(subject.Units).Step(subject.Force, grid.Starts, grid.Spans, position.Value, noise);
+        PathState position = program.State(program.Input(candidate.Units.Dimension));
+        Expr noise = program.Noise(candidate.Units.Dimension);
+        Stride stride = IStepper
+            .For(candidate.Units)
+            .Step(candidate.Force, grid.Starts, grid.Spans, position.Value, noise);
         position.Next = stride.State;
 
         Expr[] rates =
         [
-            new BellmanResidual(subject.Units, field.Value).Exact(grid.Starts, position.Value),
-            subject.Units.Objective.Divergence.Running(subject.Units, grid.Starts, position.Value, stride.ForceBefore),
+            new BellmanResidual(candidate.Units, field.Value).Exact(grid.Starts, position.Value),
+            candidate.Units.Objective.Divergence.Running(
+                candidate.Units,
+                grid.Starts,
+                position.Value,
+                stride.ForceBefore
+            ),
         ];
         foreach (Expr rate in rates)
         {
@@ -125,6 +132,6 @@ internal sealed record DualityGap(Mean Excess, double Cost, double Misplaced, do
             program.Output(seen.Value);
         }
 
-        return subject.Backend.Compile(program);
+        return candidate.Backend.Compile(program);
     }
 }

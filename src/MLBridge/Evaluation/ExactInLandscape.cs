@@ -91,14 +91,9 @@ internal sealed class ExactInLandscape
 
     /// <summary>Whether a problem is of this kind.</summary>
     public static bool Suits(BridgeProblem problem) =>
-        problem
-            is {
-                Dimension: 1,
-                Dynamics.HasMomentum: false,
-                Initial.Points: null,
-                Final: { Points: null, Penalty: null }
-            }
-        && problem.Features.Any();
+        problem.Dimension == 1
+        && problem.Features.HasAny(Features.Landscape)
+        && !problem.Features.HasAny(~Features.Landscape);
 
     /// <summary>The density, the whole ∇U and the value's gradient.</summary>
     public ExactPoint At(double time, double position)

@@ -50,7 +50,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             throw None("an end is known only by samples");
         }
 
-        if (problem.Features.FirstOrDefault() is { } feature && !ExactInLandscape.Suits(problem))
+        if ((problem.Features & Features.Landscape).Names() is [var feature, ..] && !ExactInLandscape.Suits(problem))
         {
             string other =
                 problem.Dynamics.HasMomentum ? "inertia"
@@ -65,7 +65,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         return problem switch
         {
             { Dynamics.Torus: not null } => OnCircle(backend, problem),
-            { Objective: LandscapeObjective } => InLandscape(problem, Initial(), Final(), positions)
+            _ when ExactInLandscape.Suits(problem) => InLandscape(problem, Initial(), Final(), positions)
                 ?? throw Unresolved(),
             {
                 Dynamics: Overdamped,
@@ -141,7 +141,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
     private static EndProfile Profile(Backend backend, BridgeProblem problem, End end, string key)
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
-        double[] draws = Boundary
+        double[] draws = Marginal
             .Sampler(backend, problem.Dynamics, end, 1, key)
             .Value.Draw(ProfileDraws, 0, 1)
             .ToDoubles();

@@ -40,28 +40,29 @@ internal sealed record ExcessCost(double Value, double Error, double StepBias, d
         };
 
     /// <summary>Null unless the problem is the overdamped one of least divergence from the free diffusion.</summary>
-    public static ExcessCost? Of(Subject subject, ulong seed)
+    public static ExcessCost? Of(Candidate candidate, ulong seed)
     {
-        if (subject.Units is not { Dynamics: Overdamped, Objective: DivergenceObjective })
+        if (candidate.Units.Features != Features.None)
         {
             return null;
         }
 
         using var scope = NewDisposeScope();
-        var grid = TimeGrid.OfPhases(Math.Max(FewestSteps, subject.Steps) / 2).Halved();
+        var grid = TimeGrid.OfPhases(Math.Max(FewestSteps, candidate.Steps) / 2).Halved();
         var coupling = new Coupling(grid, Coupling.MostLevels);
-        int count = subject.PathsFor(Work, ForcesPerStep * grid.Steps, FewestPaths, MostPaths);
-        int dimension = subject.Units.Dimension;
+        int count = candidate.PathsFor(Work, ForcesPerStep * grid.Steps, FewestPaths, MostPaths);
+        int dimension = candidate.Units.Dimension;
         Tensor[] Walk(Func<Expr, IChain> chain, Tensor rows, string purpose)
         {
             PathProgram program = coupling.Program(chain, (int)rows.shape[1], antithetic: false);
-            return subject.Backend.Compile(program).Run([rows], Seeds.Derive(seed, purpose));
+            return candidate.Backend.Compile(program).Run([rows], Seeds.Derive(seed, purpose));
         }
 
-        Tensor starts = subject.Initial.Draw(count, seed);
-        Tensor[] paths = Walk(start => new ScoredPath(subject, start, goal: null), starts, "paths");
-        Tensor pairs = cat([subject.Backend.Place(starts), paths[0].narrow(1, 1, dimension)], 1);
-        IChain Bridge(Expr pair) => new ScoredPath(subject, pair.Slice(0, dimension), pair.Slice(dimension, dimension));
+        Tensor starts = candidate.Initial.Draw(count, seed);
+        Tensor[] paths = Walk(start => new ScoredPath(candidate, start, goal: null), starts, "paths");
+        Tensor pairs = cat([candidate.Backend.Place(starts), paths[0].narrow(1, 1, dimension)], 1);
+        IChain Bridge(Expr pair) =>
+            new ScoredPath(candidate, pair.Slice(0, dimension), pair.Slice(dimension, dimension));
         Tensor[] bridges = Walk(Bridge, pairs, "bridges");
 
         // The sums have a bias of first order in the step, which two levels cancel.
@@ -80,11 +81,11 @@ internal sealed record ExcessCost(double Value, double Error, double StepBias, d
     /// Adds up S = ∫(b·dq − ‖b‖² dt/2)/σ² as its log weight: along a path of the force or, given a goal, along a
     /// Brownian bridge to there. Its value is the last position.
     /// </summary>
-    private sealed class ScoredPath(Subject subject, Expr start, Expr? goal) : IChain
+    private sealed class ScoredPath(Candidate candidate, Expr start, Expr? goal) : IChain
     {
-        private readonly IStepper stepper = IStepper.For(subject.Units);
+        private readonly IStepper stepper = IStepper.For(candidate.Units);
 
-        public int NoiseWidth => subject.Units.Dimension;
+        public int NoiseWidth => candidate.Units.Dimension;
 
         public bool Backward => false;
 
@@ -92,12 +93,12 @@ internal sealed record ExcessCost(double Value, double Error, double StepBias, d
 
         public Expr[] Step(Expr[] state, Tick tick)
         {
-            double variance = subject.Units.Variance;
+            double variance = candidate.Units.Variance;
             Expr position = state[0];
-            Expr velocity = -variance / 2 * subject.Force(tick.Start, position);
+            Expr velocity = -variance / 2 * candidate.Force(tick.Start, position);
             Expr share = Expr.Min(tick.Span / (1 - tick.Start), 1);
             Expr move = goal is null
-                ? stepper.Step(subject.Force, tick.Start, tick.Span, position, tick.Noise).State - position
+                ? stepper.Step(candidate.Force, tick.Start, tick.Span, position, tick.Noise).State - position
                 : (share * (goal - position)) + (Expr.Sqrt(variance * tick.Span * (1 - share)) * tick.Noise);
             return [position + move, state[1] + (velocity.Dot(move - (tick.Span / 2 * velocity)) / variance)];
         }

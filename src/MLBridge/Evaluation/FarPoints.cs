@@ -51,7 +51,7 @@ internal sealed class FarPoints
         return span.Describe(positions);
     }
 
-    private void Include(Boundary boundary, End end, TrainedLeg leg)
+    private void Include(Marginal boundary, End end, TrainedLeg leg)
     {
         var corners = new double[2, problem.Dimension];
         for (int axis = 0; axis < problem.Dimension; axis++)

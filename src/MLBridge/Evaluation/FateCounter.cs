@@ -41,7 +41,7 @@ internal sealed class FateCounter
     public FateProbabilities Count(double[] times, double[,] starts, int paths, ulong seed)
     {
         using var status = WorkStatus.During($"following paths to the final end");
-        var journey = new Journey(timeline, backward: false);
+        var legWalk = new LegWalk(timeline, backward: false);
         var arrivals = new double[times.Length, labels.Groups.Length];
         IEnumerable<int[]> batches = Enumerable
             .Range(0, times.Length)
@@ -52,7 +52,7 @@ internal sealed class FateCounter
         foreach ((int batch, int[] rows) in batches.Index())
         {
             ulong own = Seeds.Derive(seed, batch);
-            double[,] ends = journey.From(Matrices.Rows(starts, rows), times[rows[0]], [Problem.Finish], own)[0];
+            double[,] ends = legWalk.From(Matrices.Rows(starts, rows), times[rows[0]], [Problem.Finish], own)[0];
             RequireFinite(ends, rows);
             foreach ((int row, int sample) in rows.Zip(Nearest(ends, Seeds.Derive(own, "neighbours"))))
             {

@@ -2,7 +2,6 @@ using MathNet.Numerics.Statistics;
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Platform;
-using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 using MLBridge.Solvers;
@@ -33,14 +32,14 @@ internal static class InertialExcess
     private const int IndependentDraws = 16_000;
 
     /// <summary>The figures, if the bridge has inertia, two potentials and a hard end.</summary>
-    /// <param name="subject">The bridge.</param>
+    /// <param name="candidate">The bridge.</param>
     /// <param name="arrivals">Fresh, independent paths.</param>
     /// <param name="seed">Keys the further paths.</param>
-    public static Measure[] Of(Subject subject, Arrivals arrivals, ulong seed)
+    public static Measure[] Of(Candidate candidate, Arrivals arrivals, ulong seed)
     {
         if (
-            subject.Solution is not { Drift: RidgeDrift drift, Multiplier: PhaseMultiplier multiplier } solution
-            || subject.Problem is not { Initial.Points: null, Final: { Points: null, Penalty: null } }
+            candidate.Solution is not { Drift: RidgeDrift drift, Multiplier: PhaseMultiplier multiplier } solution
+            || candidate.Problem is not { Initial.Points: null, Final: { Points: null, Penalty: null } }
         )
         {
             return [];
@@ -55,12 +54,12 @@ internal static class InertialExcess
         }
 
         var setting = new Setting(solution.Standard, new TrainingOptions());
-        var grid = new Discretisation(setting, drift.Snapshot(), multiplier, subject.Steps);
+        var grid = new Discretisation(setting, drift.Snapshot(), multiplier, candidate.Steps);
         bool isLinear = drift is { Shape.Bumps: 0, Network: null };
         (Part waste, Part saving) = isLinear
             ? FromMoments(grid, GaussianEnd.Of(solution.Initial))
             : (NewtonDecrease(solution, grid, seed), SavedByMiss(solution, multiplier, arrivals.States, seed));
-        double scale = (subject.Units.Objective as EntropyProductionObjective)?.Scale ?? 1;
+        double scale = candidate.Units.Objective.Scale;
         if (!(waste.Value + Math.Abs(saving.Value) < arrivals.Costs.mean().ToNumber()))
         {
             // Terms of leading order that exceed the whole cost say nothing, as when the end is out of reach.
@@ -68,7 +67,7 @@ internal static class InertialExcess
         }
 
         double error = scale * double.Hypot(waste.Error, saving.Error);
-        string name = subject is { Regularisation: null, Problem.StateCost: null } ? "cost" : "objective";
+        string name = candidate is { Regularisation: null, Problem.StateCost: null } ? "cost" : "objective";
         return
         [
             new Measure($"excess_{name}", $"{name} above the optimum", scale * (waste.Value - saving.Value))
@@ -86,12 +85,12 @@ internal static class InertialExcess
     /// What one more Newton step would save in a landscape, where a force can meet the end long before it is the best.
     /// Null for any other bridge.
     /// </summary>
-    public static ExcessCost? InLandscape(Subject subject, ulong seed)
+    public static ExcessCost? InLandscape(Candidate candidate, ulong seed)
     {
         if (
-            subject.Solution is not { Drift: RidgeDrift drift, Multiplier: PhaseMultiplier multiplier } solution
-            || subject.Problem.Final.Penalty is not null
-            || Landscapes.IsQuadratic(subject.Units)
+            candidate.Solution is not { Drift: RidgeDrift drift, Multiplier: PhaseMultiplier multiplier } solution
+            || candidate.Problem.Final.Penalty is not null
+            || Landscapes.IsQuadratic(candidate.Units)
         )
         {
             return null;
@@ -99,7 +98,7 @@ internal static class InertialExcess
 
         using var scope = NewDisposeScope();
         var setting = new Setting(solution.Standard, new TrainingOptions());
-        var grid = new Discretisation(setting, drift.Snapshot(), multiplier, subject.Steps);
+        var grid = new Discretisation(setting, drift.Snapshot(), multiplier, candidate.Steps);
         Tensor starts = solution.Initial.Draw(MostPairs, Seeds.Derive(seed, "starts"));
         double cost = new ForwardPaths(grid).EndsOfPairs(starts, Seeds.Derive(seed, "paths")).Effort;
         Part waste = NewtonDecrease(solution, grid, seed);

@@ -15,10 +15,10 @@ internal sealed class KnobFigures
     private const int FewestPaths = 1 << 13;
     private const int MostPaths = 1 << 19;
 
-    public KnobFigures(Subject subject, int trainedSteps, int? paths, ulong seed)
+    public KnobFigures(Candidate candidate, int trainedSteps, int? paths, ulong seed)
     {
         using var scope = NewDisposeScope();
-        Solution solution = subject.Solution!;
+        Solution solution = candidate.Solution!;
         var knobs = (KnobDrift)solution.Drift;
         int steps = Math.Max(trainedSteps, knobs.Steps);
         int count = paths ?? (int)Math.Clamp(StepBudget / steps / solution.Units.Dimension, FewestPaths, MostPaths);
@@ -38,7 +38,7 @@ internal sealed class KnobFigures
         (Limits trained, Limits ramp) = (limits[0], limits[1]);
 
         // The knobs' own steps follow an impulse closely, so their means replace those of the general paths.
-        Driving driving = Driving.Of(subject)!;
+        Driving driving = Driving.Of(candidate)!;
         var known = MeanEnergies.OfWork(driving, trained.Work, trained.Heat);
         Energetics = new Energetics(driving, paths, seed, Energetics.WorkBesideGrid, known);
 

@@ -39,48 +39,48 @@ internal sealed class PathCheck
     private const double RareShare = 0.01;
     private const double HeavyShare = 0.2;
 
-    private readonly Subject subject;
+    private readonly Candidate candidate;
     private readonly ulong seed;
 
-    /// <param name="subject">The bridge.</param>
+    /// <param name="candidate">The bridge.</param>
     /// <param name="paths">By default, as many as <see cref="Work"/> allows.</param>
     /// <param name="seed">Keys all draws.</param>
     /// <param name="tail">The ends' heavy tails, if they have any.</param>
     /// <exception cref="InputException">Paths run away, so that there are no figures to give.</exception>
-    public PathCheck(Subject subject, int? paths, ulong seed, TailCost? tail = null)
+    public PathCheck(Candidate candidate, int? paths, ulong seed, TailCost? tail = null)
     {
         using var scope = NewDisposeScope();
-        this.subject = subject;
+        this.candidate = candidate;
         this.seed = seed;
-        int steps = Math.Max(FewestSteps, subject.Steps);
-        bool isLine = subject.Units.Dimension == 1;
+        int steps = Math.Max(FewestSteps, candidate.Steps);
+        bool isLine = candidate.Units.Dimension == 1;
         Paths = paths
             ?? (
-                subject.PathsFor(Work, ForcesPerStep * steps, FewestPaths(steps), isLine ? 500_000 : 50_000)
+                candidate.PathsFor(Work, ForcesPerStep * steps, FewestPaths(steps), isLine ? 500_000 : 50_000)
                 / 1000
                 * 1000
             );
 
-        var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, steps);
-        Tensor starts = subject.Initial.Draw(Paths, Seed("starts"));
+        var rollout = new Rollout(candidate.Backend, candidate.Units, candidate.Force, steps);
+        Tensor starts = candidate.Initial.Draw(Paths, Seed("starts"));
         Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
         Measure[] costs = Costs(arrivals, steps);
         CompletedCost? completed = tail?.Complete(costs[0], starts, arrivals.States, arrivals.Costs.ToDoubles());
-        Measures = [.. completed?.Measures ?? costs, .. InertialExcess.Of(subject, arrivals, Seed("excess"))];
+        Measures = [.. completed?.Measures ?? costs, .. InertialExcess.Of(candidate, arrivals, Seed("excess"))];
         Note = completed is null ? OnHeavyCosts(arrivals.Costs) : completed.Note;
 
         // One path from each held-out row, since more would not be independent.
-        if (subject.Initial.Samples() is { HeldOut: var unseen })
+        if (candidate.Initial.Samples() is { HeldOut: var unseen })
         {
             arrivals = Finite(unseen, rollout.Run(unseen, Seed("held out")));
         }
 
         arrivals = arrivals with
         {
-            States = subject.Wrapped(arrivals.States),
-            CoarseStates = subject.Wrapped(arrivals.CoarseStates),
+            States = candidate.Wrapped(arrivals.States),
+            CoarseStates = candidate.Wrapped(arrivals.CoarseStates),
         };
-        Tensor wanted = subject.WithThermalMomenta(subject.Wrapped(WantedPositions()), Seed("momenta"));
+        Tensor wanted = candidate.WithThermalMomenta(candidate.Wrapped(WantedPositions()), Seed("momenta"));
         if (isLine)
         {
             Measures.Add(OnCells(arrivals, wanted));
@@ -89,7 +89,7 @@ internal sealed class PathCheck
         if (Math.Min(arrivals.States.shape[0], wanted.shape[0]) >= FewestRows)
         {
             Measures.AddRange(Distances(arrivals.States, wanted));
-            Measures.AddRange(PathWeights.Of(subject, Math.Clamp(Paths / 8, 100, 8000), Seed("weights")));
+            Measures.AddRange(PathWeights.Of(candidate, Math.Clamp(Paths / 8, 100, 8000), Seed("weights")));
         }
     }
 
@@ -102,7 +102,7 @@ internal sealed class PathCheck
 
     /// <summary>The factor by which correlated rows widen the noise of a comparison with the held-out ones.</summary>
     private double Widening =>
-        Math.Sqrt(new[] { subject.Initial, subject.Final }.Max(end => end.Samples()?.Order.HeldOutTime ?? 1));
+        Math.Sqrt(new[] { candidate.Initial, candidate.Final }.Max(end => end.Samples()?.Order.HeldOutTime ?? 1));
 
     /// <summary>
     /// Ten thousand; but a slow protocol, whose long paths average more, makes do with down to a tenth.
@@ -140,7 +140,7 @@ internal sealed class PathCheck
             return arrivals;
         }
 
-        double[,] start = subject.Units.ToUser(starts.narrow(0, lost, 1));
+        double[,] start = candidate.Units.ToUser(starts.narrow(0, lost, 1));
         string place = string.Join(", ", start.Cast<double>().Take(3).Select(value => Invariant($"{value:G4}")));
         string more = start.Length > 3 ? ", …" : "";
         throw new InputException(
@@ -158,12 +158,12 @@ internal sealed class PathCheck
         TwoWalks[] Finer(int factor, int count)
         {
             using var scope = NewDisposeScope();
-            var rollout = new Rollout(subject.Backend, subject.Units, subject.Force, factor * steps);
-            Tensor starts = subject.Initial.Draw(count, Seed($"starts {factor}"));
+            var rollout = new Rollout(candidate.Backend, candidate.Units, candidate.Force, factor * steps);
+            Tensor starts = candidate.Initial.Draw(count, Seed($"starts {factor}"));
             return Paid(Finite(starts, rollout.Run(starts, Seed($"paths {factor}"))));
         }
 
-        double? ofData = DataError.OfCost(subject, Seed("data"));
+        double? ofData = DataError.OfCost(candidate, Seed("data"));
         Measure Named(Mean mean, string key) =>
             mean.As(key, key.Replace('_', ' ')) with
             {
@@ -178,14 +178,14 @@ internal sealed class PathCheck
     }
 
     private double StandardQuantile(EndProfile final, double share) =>
-        (final.Quantile(share) - subject.Units.Centre[0]) / subject.Units.Length;
+        (final.Quantile(share) - candidate.Units.Centre[0]) / candidate.Units.Length;
 
     private Tensor WantedPositions()
     {
-        if (subject.FinalProfile is not { } final)
+        if (candidate.FinalProfile is not { } final)
         {
-            return subject.Final.Samples()?.HeldOut
-                ?? subject.Final.Draw(Math.Min(Paths, MostFinalDraws), Seed("wanted"));
+            return candidate.Final.Samples()?.HeldOut
+                ?? candidate.Final.Draw(Math.Min(Paths, MostFinalDraws), Seed("wanted"));
         }
 
         ulong stream = Seed("wanted");
@@ -196,16 +196,17 @@ internal sealed class PathCheck
     private Measure[] Distances(Tensor reached, Tensor wanted)
     {
         Tensor Positions(Tensor states) =>
-            subject.Units.Torus?.Embedded(states.ToRows()).ToTensor() ?? states.narrow(1, 0, subject.Units.Dimension);
+            candidate.Units.Torus?.Embedded(states.ToRows()).ToTensor()
+            ?? states.narrow(1, 0, candidate.Units.Dimension);
         (double energy, double noise) = EnergyDistance.Between(Positions(reached), Positions(wanted), Seed("shuffles"));
         var classifier = Discriminant.Between(reached, wanted);
         double widening = Widening;
-        double length = subject.Units.Length;
+        double length = candidate.Units.Length;
 
         // Beyond eight times the wanted rows, more paths would only take longer to sort.
         Tensor some = reached.narrow(0, 0, Math.Min(reached.shape[0], 8 * wanted.shape[0]));
         double gap = KolmogorovSmirnov
-            .BeyondNoise(subject.Backend, some, wanted, subject.Final.NonGaussianDirections(), widening)
+            .BeyondNoise(candidate.Backend, some, wanted, candidate.Final.NonGaussianDirections(), widening)
             .Value;
         return
         [
@@ -230,8 +231,8 @@ internal sealed class PathCheck
     /// </summary>
     private Measure OnCells(Arrivals arrivals, Tensor wanted)
     {
-        EndProfile? final = subject.FinalProfile;
-        bool inertial = subject.Problem.Dynamics.HasMomentum;
+        EndProfile? final = candidate.FinalProfile;
+        bool inertial = candidate.Problem.Dynamics.HasMomentum;
         double inverseCount = (1.0 / arrivals.States.shape[0]) + (final is null ? 1.0 / wanted.shape[0] : 0);
         inverseCount *= Widening * Widening;
 

@@ -23,17 +23,18 @@ internal static class PathWeights
     /// <summary>
     /// The bound and the share of paths that count; nothing unless the problem is overdamped, between potentials.
     /// </summary>
-    public static Measure[] Of(Subject subject, int paths, ulong seed)
+    public static Measure[] Of(Candidate candidate, int paths, ulong seed)
     {
-        if (Obstacle(subject) is not null)
+        if (Obstacle(candidate) is not null)
         {
             return [];
         }
 
         using var scope = NewDisposeScope();
-        Tensor starts = subject.Initial.Draw(paths, seed);
-        Tensor logWeights = Compile(subject).Run([starts], Seeds.Derive(seed, "noise"))[0].to(float64).view(-1);
-        double normalisersVariance = Math.Pow(subject.Initial.EnergyError, 2) + Math.Pow(subject.Final.EnergyError, 2);
+        Tensor starts = candidate.Initial.Draw(paths, seed);
+        Tensor logWeights = Compile(candidate).Run([starts], Seeds.Derive(seed, "noise"))[0].to(float64).view(-1);
+        double normalisersVariance =
+            Math.Pow(candidate.Initial.EnergyError, 2) + Math.Pow(candidate.Final.EnergyError, 2);
         double effectiveShare = 1 / (paths * logWeights.softmax(0).square().sum().ToNumber());
         return
         [
@@ -46,8 +47,8 @@ internal static class PathWeights
     }
 
     /// <summary>Why a bridge's paths have no weights; null if they have.</summary>
-    public static string? Obstacle(Subject subject) =>
-        subject switch
+    public static string? Obstacle(Candidate candidate) =>
+        candidate switch
         {
             { Final.Energy: null } => "its final end is known only by samples",
             { Initial.Energy: null } => "its initial end is known only by samples",
@@ -61,9 +62,9 @@ internal static class PathWeights
     /// steps leave no bias in a weighted average.
     /// </summary>
     /// <exception cref="InputException">No path ends where the final end has mass.</exception>
-    public static (Tensor Ends, Tensor Weights) Sample(Subject subject, int paths, ulong seed)
+    public static (Tensor Ends, Tensor Weights) Sample(Candidate candidate, int paths, ulong seed)
     {
-        Tensor[] walked = Compile(subject).Run([subject.Initial.Draw(paths, seed)], Seeds.Derive(seed, "noise"));
+        Tensor[] walked = Compile(candidate).Run([candidate.Initial.Draw(paths, seed)], Seeds.Derive(seed, "noise"));
         Tensor logWeights = walked[0].to(float64).view(-1);
         Tensor hasMass = logWeights.isfinite();
         if (!hasMass.any().item<bool>())
@@ -78,19 +79,19 @@ internal static class PathWeights
     }
 
     /// <summary>log w of the path from a start, and its end.</summary>
-    private static Walker Compile(Subject subject)
+    private static Walker Compile(Candidate candidate)
     {
-        OverdampedMotion motion = subject.Units.MotionAs<OverdampedMotion>();
-        var grid = TimeGrid.OfPhases(Math.Max(StepsPerStep * subject.Steps, FewestSteps));
+        OverdampedMotion motion = candidate.Units.MotionAs<OverdampedMotion>();
+        var grid = TimeGrid.OfPhases(Math.Max(StepsPerStep * candidate.Steps, FewestSteps));
         var program = new PathProgram(grid.Steps);
-        Expr start = program.Input(subject.Units.Dimension);
-        Expr startEnergy = program.Fixed(subject.Initial.Energy!(start));
+        Expr start = program.Input(candidate.Units.Dimension);
+        Expr startEnergy = program.Fixed(candidate.Initial.Energy!(start));
         var chain = new KernelGirsanov(
             motion,
             start,
-            proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, subject.Force(tick.Start, at))),
-            truth: (tick, at) => GaussianStep.Euler(subject.Guide!(tick.After.Reversed(), at)),
-            logEnd: end => startEnergy - subject.Final.Energy!(end)
+            proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, candidate.Force(tick.Start, at))),
+            truth: (tick, at) => GaussianStep.Euler(candidate.Guide!(tick.After.Reversed(), at)),
+            logEnd: end => startEnergy - candidate.Final.Energy!(end)
         )
         {
             GivesPosition = true,
@@ -98,6 +99,6 @@ internal static class PathWeights
         Payoff payoff = program.Walk(chain, grid);
         program.Output(payoff.LogWeight);
         program.Output(payoff.Values!);
-        return subject.Backend.Compile(program);
+        return candidate.Backend.Compile(program);
     }
 }

@@ -21,21 +21,21 @@ internal sealed class Portrait
     /// <summary>A bin counts as visited from this share of the fullest, so that a stray path does not count.</summary>
     private const double VisitedShare = 0.004;
 
-    /// <param name="subject">The bridge.</param>
+    /// <param name="candidate">The bridge.</param>
     /// <param name="work">The multiplications by weights to spend on paths.</param>
     /// <param name="mostPaths">The paths to walk if they cost little.</param>
     /// <param name="moments">The number of times to look.</param>
-    public Portrait(Subject subject, double work, int mostPaths, int moments)
+    public Portrait(Candidate candidate, double work, int mostPaths, int moments)
     {
         using var scope = NewDisposeScope();
-        ulong seed = subject.Backend.Seed("portrait");
-        Dimension = subject.Units.Dimension;
-        Times = new UniformGrid(0, subject.Problem.Horizon, moments).Positions();
-        int room = MostNumbers / (Times.Length * subject.Units.StateWidth);
-        int paths = subject.PathsFor(work, 2 * subject.Steps, FewestPaths, Math.Min(mostPaths, room));
-        States = subject.Snapshots(Times, paths, seed);
-        Wanted = subject.Units.ToUserWrapped(
-            (subject.Final.Samples()?.HeldOut ?? subject.Final.Draw(paths, seed)).ToRows()
+        ulong seed = candidate.Backend.Seed("portrait");
+        Dimension = candidate.Units.Dimension;
+        Times = new UniformGrid(0, candidate.Problem.Horizon, moments).Positions();
+        int room = MostNumbers / (Times.Length * candidate.Units.StateWidth);
+        int paths = candidate.PathsFor(work, 2 * candidate.Steps, FewestPaths, Math.Min(mostPaths, room));
+        States = candidate.Snapshots(Times, paths, seed);
+        Wanted = candidate.Units.ToUserWrapped(
+            (candidate.Final.Samples()?.HeldOut ?? candidate.Final.Draw(paths, seed)).ToRows()
         );
         Axis = Histogram.Bins(States.Append(Wanted).SelectMany(rows => rows.Column(0).Take(RangePaths)), Bins);
         Densities = Array.ConvertAll(States, rows => Histogram.Density(rows.Column(0), Axis));
@@ -43,7 +43,7 @@ internal sealed class Portrait
         double[][] through = Array.ConvertAll(States, rows =>
             Enumerable.Range(0, Dimension).Select(i => rows.Column(i).Average()).ToArray()
         );
-        Gradient = subject.GradientOnGrid(Times, Axis.Positions(), through);
+        Gradient = candidate.GradientOnGrid(Times, Axis.Positions(), through);
     }
 
     public int Dimension { get; }

@@ -18,21 +18,21 @@ internal sealed class Report
     private readonly List<Measure> measures = [];
     private readonly List<string> notes = [];
 
-    /// <param name="subject">The bridge.</param>
+    /// <param name="candidate">The bridge.</param>
     /// <param name="training">How it was trained.</param>
     /// <param name="assessment">The verdict on it.</param>
     /// <param name="paths">The number of paths, where paths are walked; by default, a few seconds' worth.</param>
     /// <param name="seed">Keys the paths.</param>
-    public Report(Subject subject, TrainingRecord training, Assessment assessment, int? paths, ulong seed)
+    public Report(Candidate candidate, TrainingRecord training, Assessment assessment, int? paths, ulong seed)
     {
         Training = training;
         Assessment = assessment;
         notes.Add(assessment.Reason);
         notes.AddRange(assessment.Advice);
 
-        if (subject.Problem.Apparatus is not null)
+        if (candidate.Problem.Apparatus is not null)
         {
-            var figures = new KnobFigures(subject, training.Last?.Steps ?? 0, paths, seed);
+            var figures = new KnobFigures(candidate, training.Last?.Steps ?? 0, paths, seed);
             measures.AddRange(figures.Measures);
             notes.AddRange([KnobFigures.Note, .. figures.Energetics.Notes]);
             Energetics = figures.Energetics;
@@ -41,27 +41,27 @@ internal sealed class Report
         }
 
         bool suitsGrid =
-            subject is { Problem.Dynamics: Overdamped, InitialProfile: not null, FinalProfile: not null }
-            && subject.Units.Objective is not LandscapeObjective;
-        Carried = suitsGrid ? CarriedDensity.Solve(subject, training.Tolerance) : null;
-        var tail = TailCost.Of(subject, Seeds.Derive(seed, "tail"));
+            candidate is { InitialProfile: not null, FinalProfile: not null }
+            && !candidate.Units.Features.HasAny(~Features.Dissipation);
+        Carried = suitsGrid ? CarriedDensity.Solve(candidate, training.Tolerance) : null;
+        var tail = TailCost.Of(candidate, Seeds.Derive(seed, "tail"));
         if (Carried is not null)
         {
-            AddGridFigures(Carried, subject.Units, tail);
+            AddGridFigures(Carried, candidate.Units, tail);
         }
         else
         {
-            var check = new PathCheck(subject, paths, Seeds.Derive(seed, "report"), tail);
+            var check = new PathCheck(candidate, paths, Seeds.Derive(seed, "report"), tail);
             measures.AddRange(check.Measures);
             Paths = check.Paths;
             Note(check.Note);
             Note(suitsGrid, "No grid could resolve the density under this force, so the figures come from paths.");
         }
 
-        AddEnergetics(subject, paths, Seeds.Derive(seed, "energetics"));
+        AddEnergetics(candidate, paths, Seeds.Derive(seed, "energetics"));
         ulong excessSeed = Seeds.Derive(seed, "excess");
         if (
-            (ExcessCost.Of(subject, excessSeed)?.AsMeasure ?? DualityGap.Of(subject, excessSeed)?.AsMeasure) is
+            (ExcessCost.Of(candidate, excessSeed)?.AsMeasure ?? DualityGap.Of(candidate, excessSeed)?.AsMeasure) is
             { } excess
         )
         {
@@ -69,23 +69,24 @@ internal sealed class Report
         }
 
         Exact =
-            suitsGrid ? SolveOnGrid(subject)
-            : ExactInLandscape.Suits(subject.Problem) ? SolveInLandscape(subject)
-            : SolveGaussian(subject);
-        string minimised = subject.Regularisation is null && subject.Problem.StateCost is null ? "cost" : "objective";
+            suitsGrid ? SolveOnGrid(candidate)
+            : ExactInLandscape.Suits(candidate.Problem) ? SolveInLandscape(candidate)
+            : SolveGaussian(candidate);
+        string minimised =
+            candidate.Regularisation is null && candidate.Problem.StateCost is null ? "cost" : "objective";
         if (Exact is not null && measures.Find(measure => measure.Key == minimised) is { } found)
         {
-            measures.AddRange(Deviations.FromExact(subject, found.Value, Exact, minimised));
+            measures.AddRange(Deviations.FromExact(candidate, found.Value, Exact, minimised));
         }
 
-        if (subject.Final.LogNormaliser is { } standard)
+        if (candidate.Final.LogNormaliser is { } standard)
         {
-            double logZ = standard + (subject.Units.Dimension * Math.Log(subject.Units.Length));
-            measures.Add(new Measure("log_z", "log Z of the final end", logZ) { Error = subject.Final.EnergyError });
+            double logZ = standard + (candidate.Units.Dimension * Math.Log(candidate.Units.Length));
+            measures.Add(new Measure("log_z", "log Z of the final end", logZ) { Error = candidate.Final.EnergyError });
         }
 
         AddTrainingFigures();
-        BridgeProblem problem = subject.Problem;
+        BridgeProblem problem = candidate.Problem;
         Note(
             problem.Final.Penalty is not null,
             "The final end is soft: the bridge is meant to miss it somewhat, and the cost does not include the penalty."
@@ -95,7 +96,7 @@ internal sealed class Report
             "With inertia, a small miss of the final end can save much cost. Quote the two together."
         );
         Note(
-            problem.Dynamics.HasMomentum && !Landscapes.IsQuadratic(subject.Units),
+            problem.Dynamics.HasMomentum && !Landscapes.IsQuadratic(candidate.Units),
             "With inertia in this landscape the optimum found is a local one, so its objective is an upper bound."
         );
     }
@@ -142,26 +143,26 @@ internal sealed class Report
     }
 
     /// <summary>Adds the work and the heat, and then the value of what was minimised.</summary>
-    private void AddEnergetics(Subject subject, int? paths, ulong seed)
+    private void AddEnergetics(Candidate candidate, int? paths, ulong seed)
     {
-        if (Driving.Of(subject) is { } driving)
+        if (Driving.Of(candidate) is { } driving)
         {
             MeanEnergies? onGrid = Carried?.Energies;
-            double forMeans = subject.Regularisation is null ? Energetics.UsualWork : PathCheck.Work;
+            double forMeans = candidate.Regularisation is null ? Energetics.UsualWork : PathCheck.Work;
             double work = onGrid is null ? forMeans : Energetics.WorkBesideGrid;
             Energetics = new Energetics(driving, paths, seed, work, onGrid);
             measures.AddRange(Energetics.Measures);
             notes.AddRange(Energetics.Notes);
         }
 
-        if (subject.Problem.StateCost is not null)
+        if (candidate.Problem.StateCost is not null)
         {
             // The paths have given the objective, with the error of the sum.
             return;
         }
 
         Measure cost = this["cost"];
-        if (subject.Regularisation is not { } weight)
+        if (candidate.Regularisation is not { } weight)
         {
             measures.Add(cost with { Key = "objective", Label = "objective", IsRepeat = true });
             return;
@@ -186,26 +187,26 @@ internal sealed class Report
         );
     }
 
-    private ExactOnLine? SolveOnGrid(Subject subject)
+    private ExactOnLine? SolveOnGrid(Candidate candidate)
     {
-        if (subject.Regularisation is { } weight)
+        if (candidate.Regularisation is { } weight)
         {
             return weight == 0
-                ? LeastDissipation.OnLine(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)
+                ? LeastDissipation.OnLine(candidate.Problem, candidate.InitialProfile!, candidate.FinalProfile!)
                 : null;
         }
 
         ExactOnLine? exact = MovingFrame
-            .For(subject.Problem, subject.InitialProfile!, subject.FinalProfile!)[0]
+            .For(candidate.Problem, candidate.InitialProfile!, candidate.FinalProfile!)[0]
             .SolveExactly();
         Note(exact is null, Unresolved);
         return exact;
     }
 
-    private ExactOnLine? SolveInLandscape(Subject subject)
+    private ExactOnLine? SolveInLandscape(Candidate candidate)
     {
         const int Places = 1001;
-        var exact = ExactSolution.InLandscape(subject.Problem, subject.InitialProfile, subject.FinalProfile, []);
+        var exact = ExactSolution.InLandscape(candidate.Problem, candidate.InitialProfile, candidate.FinalProfile, []);
         Note(exact is null, Unresolved);
         return exact is null
             ? null
@@ -217,24 +218,25 @@ internal sealed class Report
             );
     }
 
-    private ExactOnLine? SolveGaussian(Subject subject)
+    private ExactOnLine? SolveGaussian(Candidate candidate)
     {
         if (
-            subject.Problem
-                is not { Dynamics: Underdamped dynamics, Final.Penalty: null, Objective: not LandscapeObjective }
-            || subject is not { InitialProfile: { IsGaussian: true } initial, FinalProfile: { IsGaussian: true } final }
+            candidate.Problem.Dynamics is not Underdamped dynamics
+            || candidate.Problem.Features.HasAny(~(Features.Inertia | Features.Dissipation))
+            || candidate
+                is not { InitialProfile: { IsGaussian: true } initial, FinalProfile: { IsGaussian: true } final }
         )
         {
             return null;
         }
 
-        double horizon = subject.Problem.Horizon;
+        double horizon = candidate.Problem.Horizon;
         var exact = new UnderdampedGaussianBridge(
             dynamics,
             horizon,
             (initial.Mean, initial.Variance),
             (final.Mean, final.Variance),
-            subject.Regularisation
+            candidate.Regularisation
         );
         if (!exact.Converged)
         {

@@ -35,9 +35,9 @@ internal sealed class TailCost
     private bool IsWhole => initial is not { IsWhole: false } && final is not { IsWhole: false };
 
     /// <summary>Null unless an overdamped bridge of least divergence has a potential with a heavy tail.</summary>
-    public static TailCost? Of(Subject subject, ulong seed)
+    public static TailCost? Of(Candidate candidate, ulong seed)
     {
-        if (subject.Units is not { Dynamics: Overdamped, Objective: DivergenceObjective })
+        if (candidate.Units.Features != Features.None)
         {
             return null;
         }
@@ -48,15 +48,15 @@ internal sealed class TailCost
             ulong own = Seeds.Derive(seed, name);
             Tensor? draws = end.Energy is null ? null : end.Draw(TailSplitting.Draws, own);
             return draws is not null && RadialTail.OfRows(draws).Heaviness > Heavy
-                ? TailSplitting.Run(subject.Backend, end.Energy!, draws, own)
+                ? TailSplitting.Run(candidate.Backend, end.Energy!, draws, own)
                 : null;
         }
 
         (TailSplitting? initial, TailSplitting? final) = (
-            Follow(subject.Initial, "initial"),
-            Follow(subject.Final, "final")
+            Follow(candidate.Initial, "initial"),
+            Follow(candidate.Final, "final")
         );
-        return (initial ?? final) is null ? null : new TailCost(subject.Units.Variance, initial, final);
+        return (initial ?? final) is null ? null : new TailCost(candidate.Units.Variance, initial, final);
     }
 
     /// <summary>Completes the cost of some paths, from their first and last positions and their own costs.</summary>

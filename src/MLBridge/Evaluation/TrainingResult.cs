@@ -28,9 +28,9 @@ internal sealed class TrainingResult
     public TrainingRecord Record { get; }
 
     public Assessment Assessment =>
-        field ??= Referee.For(Solution, Record.Measure, Record.Tolerance, State).Assess(Record);
+        field ??= Validator.For(Solution, Record.Measure, Record.Tolerance, State).Assess(Record);
 
-    public Subject Subject => Subject.Of(Solution, Record.Last?.Steps ?? 0);
+    public Candidate Candidate => Candidate.Of(Solution, Record.Last?.Steps ?? 0);
 
     /// <summary>
     /// How a trainer stands now. Its solution is shared, so training must not go on while this is in use.

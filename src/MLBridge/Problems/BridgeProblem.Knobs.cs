@@ -56,7 +56,7 @@ public sealed partial class BridgeProblem
             );
         }
 
-        Refuse(dynamics.Features, "'controls'", "controls");
+        (dynamics.Features & Features.Landscape).RefuseWith("'controls'", "controls");
         apparatus.RequireFit(dynamics, Guard.Between(dimension, 1, LargestDimension, "dimension"));
         End initial = apparatus.Equilibrium(knob => knob.From);
         End final = apparatus.Equilibrium(knob => knob.To);

@@ -13,8 +13,13 @@ public sealed partial class BridgeProblem
     /// <summary>The cost of being at a place, in nats for each unit of time; null if there is none.</summary>
     public ScalarField? StateCost => Objective.StateCost;
 
-    /// <summary>What it has beyond a plain bridge's dynamics and objective, as messages name it.</summary>
-    internal IEnumerable<string> Features => [.. Objective.Features, .. Dynamics.Features];
+    internal Features Features =>
+        Dynamics.Features
+        | Objective.Features
+        | Features.InitialSamples.If(Initial.Points is not null)
+        | Features.FinalSamples.If(Final.Points is not null)
+        | Features.SoftEnd.If(Final.Penalty is not null)
+        | Features.CentredParticles.If(Centre is not null);
 
     /// <summary>
     /// This problem, with the divergence taken from motion in the system's own potential. The trained protocol is the
@@ -40,16 +45,16 @@ public sealed partial class BridgeProblem
     /// <summary>This problem, with both in place of any that it had.</summary>
     internal BridgeProblem InLandscape(ScalarField? reference, ScalarField? stateCost)
     {
-        Objective objective = LandscapeObjective.Of(reference, stateCost, Particles, Dimension);
-        if (Objective is EntropyProductionObjective or WorkObjective)
+        Objective objective = DivergenceObjective.Of(reference, stateCost, Particles, Dimension);
+        if (Features.HasAny(Features.EntropyProduction | Features.Knobs))
         {
-            Refuse(objective.Features, "the least entropy production or the least work", "objective");
+            objective.Features.RefuseWith("the least entropy production or the least work", "objective");
             return this;
         }
 
         if (Centre is not null)
         {
-            Refuse(objective.Features, "'particles.centred'", "particles.centred");
+            objective.Features.RefuseWith("'particles.centred'", "particles.centred");
         }
 
         return With(Start, Via, objective);
@@ -58,13 +63,4 @@ public sealed partial class BridgeProblem
     /// <summary>The positions of some states, in coordinates whose Euclidean distances respect any periods.</summary>
     internal Tensor ForDistances(double[,] states) =>
         Dynamics.Torus?.Embedded(states).ToTensor() ?? states.ToTensor().narrow(1, 0, Dimension);
-
-    /// <exception cref="InputException">There is any feature.</exception>
-    private static void Refuse(IEnumerable<string> features, string other, string key)
-    {
-        if (features.FirstOrDefault() is { } feature)
-        {
-            throw new InputException($"{feature} does not go with {other}. Remove one of them.", key);
-        }
-    }
 }

@@ -69,7 +69,7 @@ public sealed partial class BridgeProblem
             Start = start,
             Via = [.. via.Select((stop, i) => (stop.Time, Fitted(stop.End, i)))],
         };
-        if (changed.Objective is EntropyProductionObjective)
+        if (changed.Features.HasFlag(Features.EntropyProduction))
         {
             changed.RequireKnownEntropies();
         }

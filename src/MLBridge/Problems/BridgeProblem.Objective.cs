@@ -18,7 +18,7 @@ public sealed partial class BridgeProblem
     /// </exception>
     public BridgeProblem MinimisingEntropyProduction(double? regularisation = null)
     {
-        Refuse(Features, "the least entropy production", "objective");
+        (Features & Features.Landscape).RefuseWith("the least entropy production", "objective");
         if (regularisation is { } weight)
         {
             Guard.Require(double.IsFinite(weight) && weight >= 0, weight, RegularisationKey, "a number from 0 up");
@@ -50,11 +50,11 @@ public sealed partial class BridgeProblem
     /// <summary>The entropy production is the heat plus the change in entropy, which the ends must fix.</summary>
     private void RequireKnownEntropies()
     {
-        const string Subject = "the least entropy production needs";
+        const string Opening = "the least entropy production needs";
         if (Ends.FirstOrDefault(end => end.End.Points is not null).Key is { } key)
         {
             throw new InputException(
-                $"{Subject} the density of every end, and '{key}' is known only by samples. "
+                $"{Opening} the density of every end, and '{key}' is known only by samples. "
                     + "Give it as a potential, or minimise the divergence.",
                 "objective"
             );
@@ -63,7 +63,7 @@ public sealed partial class BridgeProblem
         if (Final.Penalty is not null)
         {
             throw new InputException(
-                $"{Subject} a final end that is met. Remove the penalty, or minimise the divergence.",
+                $"{Opening} a final end that is met. Remove the penalty, or minimise the divergence.",
                 "final.penalty"
             );
         }
@@ -71,7 +71,7 @@ public sealed partial class BridgeProblem
         if (Centre is not null)
         {
             throw new InputException(
-                $"{Subject} ends that hold the centre of mass too. Confine it, and remove 'centred'.",
+                $"{Opening} ends that hold the centre of mass too. Confine it, and remove 'centred'.",
                 "particles.centred"
             );
         }

@@ -36,7 +36,7 @@ public sealed partial class BridgeProblem
         dynamics.RequireFit(dimension);
         if (particles is { Centred: true })
         {
-            Refuse(dynamics.Features, "'particles.centred'", "particles.centred");
+            (dynamics.Features & Features.Landscape).RefuseWith("'particles.centred'", "particles.centred");
         }
 
         Particles = particles;

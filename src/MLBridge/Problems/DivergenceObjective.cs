@@ -2,9 +2,76 @@ using MLBridge.Compute;
 
 namespace MLBridge.Problems;
 
-/// <summary>The Kullback–Leibler divergence of the paths from those under no force: Schrödinger's objective.</summary>
-internal sealed class DivergenceObjective : Objective
+/// <summary>
+/// Schrödinger's objective: the divergence of the paths from motion in the system's own potential U₀(t, q), plus the
+/// integral of a state cost V(t, q). F stays the whole force, so paths step as under any other objective, and the rate
+/// is (βμ/4)‖F − ∇U₀‖² + V.
+/// </summary>
+/// <param name="reference">U₀; null for the free diffusion.</param>
+/// <param name="stateCost">V, in nats for each unit of the user's time; null for none.</param>
+/// <param name="particles">What pairs(...) goes over.</param>
+/// <param name="start">The time on the user's clock at the standard time 0.</param>
+internal sealed class DivergenceObjective(
+    ScalarField? reference = null,
+    ScalarField? stateCost = null,
+    Particles? particles = null,
+    double start = 0
+) : Objective
 {
-    public override Expr Running(Units units, Expr time, Expr state, Expr force) =>
-        units.Motion.DivergenceRates.Dot(force * force);
+    public const string ReferenceKey = "objective.reference";
+    public const string StateCostKey = "objective.state_cost";
+
+    public override ScalarField? Reference => reference;
+
+    public override ScalarField? StateCost => stateCost;
+
+    public override Objective Divergence => new DivergenceObjective(reference, stateCost: null, particles, start);
+
+    public override Features Features =>
+        Features.Reference.If(reference is not null) | Features.StateCost.If(stateCost is not null);
+
+    /// <exception cref="InputException">A formula does not fit the dimension.</exception>
+    public static Objective Of(ScalarField? reference, ScalarField? stateCost, Particles? particles, int dimension)
+    {
+        foreach ((string key, ScalarField? field) in new[] { (ReferenceKey, reference), (StateCostKey, stateCost) })
+        {
+            try
+            {
+                field?.At(Expr.Input(1), Expr.Input(dimension), particles);
+            }
+            catch (InputException error)
+            {
+                throw new InputException($"{key}: {error.Message}", key, error);
+            }
+        }
+
+        return new DivergenceObjective(reference, stateCost, particles);
+    }
+
+    public override Objective StartingAt(double time) => new DivergenceObjective(reference, stateCost, particles, time);
+
+    public override Expr Running(Units units, Expr time, Expr state, Expr force)
+    {
+        Expr position = units.Position(state);
+        Expr added = force - ReferenceForce(units, time, position);
+        return units.Motion.DivergenceRates.Dot(added * added) + StateRate(units, time, position);
+    }
+
+    public override Expr ReferenceEnergy(Units units, Expr time, Expr position) =>
+        InStandardUnits(reference, units.Dynamics.Beta, units, time, position);
+
+    public override Expr StateRate(Units units, Expr time, Expr position) =>
+        InStandardUnits(stateCost, units.Horizon, units, time, position);
+
+    private Expr InStandardUnits(ScalarField? field, double factor, Units units, Expr time, Expr position)
+    {
+        if (field is null)
+        {
+            return 0;
+        }
+
+        Expr Scaled(Expr[] args) =>
+            factor * field.At(start + (units.Horizon * args[0]), units.UserPosition(args[1]), particles);
+        return Conditioning.Fold(Scaled, 1, units.Dimension)([time, position]);
+    }
 }

@@ -31,8 +31,7 @@ public abstract class Dynamics
     /// <summary>Its periodic coordinates; null if it has none.</summary>
     internal virtual Torus? Torus => null;
 
-    /// <summary>What it has beyond one set of constants on an open space, as messages name it.</summary>
-    internal virtual IEnumerable<string> Features => [];
+    internal virtual Features Features => Features.Custom;
 
     /// <summary>
     /// The velocity that a steady unit force gives in the end: μ, or with inertia τ/m. If the coordinates differ, this

@@ -18,7 +18,9 @@ internal sealed class EntropyProductionObjective(double? regularisation) : Objec
     /// The objective over the running cost, 4 + g. A steady drag then costs as much as it does under the divergence,
     /// so the solvers' steps and weights suit both objectives.
     /// </summary>
-    public double Scale => EntropyPerDivergence + (regularisation ?? 0);
+    public override double Scale => EntropyPerDivergence + (regularisation ?? 0);
+
+    public override Features Features => Features.EntropyProduction | Features.Regularisation.If(regularisation > 0);
 
     /// <summary>
     /// Without inertia, the optimum has the densities of the plain bridge with this share of the diffusivity.

@@ -26,8 +26,10 @@ internal abstract class Objective
     /// <summary>The objective that pays only the divergence, from the reference if there is one.</summary>
     public virtual Objective Divergence => Default;
 
-    /// <summary>What it adds to the plain divergence, as messages name it.</summary>
-    public virtual IEnumerable<string> Features => [];
+    public virtual Features Features => Features.Custom;
+
+    /// <summary>The objective for each unit of its running cost.</summary>
+    public virtual double Scale => 1;
 
     /// <summary>The same objective, for paths whose standard time 0 is this time on the user's clock.</summary>
     public virtual Objective StartingAt(double time) => this;

@@ -4,19 +4,33 @@ using MLBridge.Problems;
 namespace MLBridge;
 
 /// <summary>Motion without inertia: dq = −μ∇U dt + √(2μ/β) dw.</summary>
-/// <param name="beta">The inverse temperature β.</param>
-/// <param name="mobility">The mobility μ.</param>
-public sealed class Overdamped(double beta, double mobility) : Dynamics(beta)
+public sealed class Overdamped : Dynamics
 {
-    /// <summary>The mobility μ: velocity per unit of force.</summary>
-    public double Mobility { get; } = Guard.Positive(mobility, "dynamics.mobility");
+    private readonly AxisValues mobilities;
+
+    /// <summary>States the motion.</summary>
+    /// <param name="beta">The inverse temperature β.</param>
+    /// <param name="mobility">The mobility μ.</param>
+    public Overdamped(double beta, double mobility)
+        : this(beta, [mobility], torus: null) { }
+
+    private Overdamped(double beta, double[] mobilities, Torus? torus)
+        : base(beta) => (this.mobilities, Torus) = (new AxisValues(mobilities, "dynamics.mobility"), torus);
+
+    /// <summary>The mobility μ: velocity per unit of force. If the coordinates differ, their geometric mean.</summary>
+    public double Mobility => mobilities.Typical;
 
     internal static DynamicsKind Definition { get; } =
         new("overdamped", ["beta", "mobility"], values => WithMobilities(values[0][0], values[1]));
 
     internal override DynamicsKind Kind => Definition;
 
-    internal override object[] Values => [Beta, Mobility];
+    internal override object[] Values => [Beta, mobilities.Written];
+
+    internal override Torus? Torus { get; }
+
+    internal override Features Features =>
+        Features.AxisConstants.If(!mobilities.AreEqual) | Features.Periods.If(Torus is not null);
 
     internal override double SteadyMobility => Mobility;
 
@@ -37,12 +51,18 @@ public sealed class Overdamped(double beta, double mobility) : Dynamics(beta)
     public static Dynamics WithMobilities(double beta, params double[] mobilities)
     {
         ArgumentNullException.ThrowIfNull(mobilities);
-        var each = new AxisValues(mobilities, "dynamics.mobility");
-        return each.AreEqual ? new Overdamped(beta, each.Typical) : new AxialOverdamped(beta, each, torus: null);
+        return new Overdamped(beta, mobilities, torus: null);
     }
 
-    internal override Motion In(Units units) => new OverdampedMotion(units.Variance);
+    internal override double SteadyMobilityOf(int axis) => mobilities[axis];
 
-    private protected override Dynamics On(Torus other) =>
-        new AxialOverdamped(Beta, new AxisValues([Mobility], "dynamics.mobility"), other);
+    internal override Motion In(Units units) => new OverdampedMotion(units.Variance * mobilities.Ratios);
+
+    internal override void RequireFit(int dimension)
+    {
+        mobilities.RequireFit(dimension);
+        Torus?.RequireFit(dimension);
+    }
+
+    private protected override Dynamics On(Torus other) => new Overdamped(Beta, mobilities.Values, other);
 }

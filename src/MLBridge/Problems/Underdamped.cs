@@ -1,26 +1,39 @@
-using MLBridge.Platform;
+using MLBridge.Compute;
 using MLBridge.Problems;
 
 namespace MLBridge;
 
 /// <summary>Motion with inertia: dq = p/m dt, dp = −(p/τ + ∇U) dt + √(2m/(βτ)) dw.</summary>
-/// <param name="beta">The inverse temperature β.</param>
-/// <param name="mass">The mass m.</param>
-/// <param name="tau">The damping time τ.</param>
-public sealed class Underdamped(double beta, double mass, double tau) : Dynamics(beta)
+public sealed class Underdamped : Dynamics
 {
-    /// <summary>The mass m.</summary>
-    public double Mass { get; } = Guard.Positive(mass, "dynamics.mass");
+    private readonly AxisValues masses;
+    private readonly AxisValues taus;
 
-    /// <summary>The time τ in which friction damps the momentum.</summary>
-    public double Tau { get; } = Guard.Positive(tau, "dynamics.tau");
+    /// <summary>States the motion.</summary>
+    /// <param name="beta">The inverse temperature β.</param>
+    /// <param name="mass">The mass m.</param>
+    /// <param name="tau">The damping time τ.</param>
+    public Underdamped(double beta, double mass, double tau)
+        : this(beta, [mass], [tau]) { }
+
+    private Underdamped(double beta, double[] masses, double[] taus)
+        : base(beta) => (this.masses, this.taus) = (new(masses, "dynamics.mass"), new(taus, "dynamics.tau"));
+
+    /// <summary>The mass m. If the coordinates differ, their geometric mean.</summary>
+    public double Mass => masses.Typical;
+
+    /// <summary>The time τ in which friction damps the momentum, or likewise the mean of several.</summary>
+    public double Tau => taus.Typical;
 
     internal static DynamicsKind Definition { get; } =
         new("underdamped", ["beta", "mass", "tau"], values => WithMasses(values[0][0], values[1], values[2]));
 
     internal override DynamicsKind Kind => Definition;
 
-    internal override object[] Values => [Beta, Mass, Tau];
+    internal override object[] Values => [Beta, masses.Written, taus.Written];
+
+    internal override Features Features =>
+        Features.Inertia | Features.AxisConstants.If(!masses.AreEqual || !taus.AreEqual);
 
     internal override double SteadyMobility => Tau / Mass;
 
@@ -37,12 +50,20 @@ public sealed class Underdamped(double beta, double mass, double tau) : Dynamics
     {
         ArgumentNullException.ThrowIfNull(masses);
         ArgumentNullException.ThrowIfNull(taus);
-        var eachMass = new AxisValues(masses, "dynamics.mass");
-        var eachTau = new AxisValues(taus, "dynamics.tau");
-        return eachMass.AreEqual && eachTau.AreEqual
-            ? new Underdamped(beta, eachMass.Typical, eachTau.Typical)
-            : new AxialUnderdamped(beta, eachMass, eachTau);
+        return new Underdamped(beta, masses, taus);
     }
 
-    internal override Motion In(Units units) => new UnderdampedMotion(units.Speed, units.Friction);
+    internal override double SteadyMobilityOf(int axis) => taus[axis] / masses[axis];
+
+    internal override double InertiaOf(int axis) => masses[axis];
+
+    /// <summary>Each standard momentum is pᵢ/√(mᵢ/β), so all have variance 1 in equilibrium.</summary>
+    internal override Motion In(Units units) =>
+        new UnderdampedMotion(units.Speed / Expr.Sqrt(masses.Ratios), units.Friction / taus.Ratios);
+
+    internal override void RequireFit(int dimension)
+    {
+        masses.RequireFit(dimension);
+        taus.RequireFit(dimension);
+    }
 }

@@ -21,6 +21,9 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     /// <summary>What the paths pay.</summary>
     public Objective Objective { get; init; } = Objective.Default;
 
+    /// <summary>Those of the dynamics and the objective.</summary>
+    public Features Features => Dynamics.Features | Objective.Features;
+
     /// <summary>How the paths step.</summary>
     public Motion Motion => Dynamics.In(this);
 

@@ -10,6 +10,8 @@ internal sealed class WorkObjective(Apparatus apparatus) : Objective
 {
     public Apparatus Apparatus => apparatus;
 
+    public override Features Features => Features.Knobs;
+
     public override Expr Running(Units units, Expr time, Expr state, Expr force) => 0;
 
     public override Expr Terminal(Units units, Expr state)

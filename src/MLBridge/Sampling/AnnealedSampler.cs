@@ -45,7 +45,7 @@ internal sealed class AnnealedSampler : IEndSampler
 
     public AnnealedSampler(
         Backend backend,
-        Landscape landscape,
+        ModeSearch modes,
         Func<Expr, Expr> energy,
         string key,
         Particles? system = null
@@ -54,12 +54,12 @@ internal sealed class AnnealedSampler : IEndSampler
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         this.backend = backend;
-        Well lowest = landscape.Wells[0];
+        Well lowest = modes.Wells[0];
         int dimension = lowest.Point.Length;
 
         // A standard Gaussian's points lie about √d from its centre, and on a line within about 2.
-        double leastSpread = landscape.Reach / Math.Sqrt(4 + dimension);
-        Tensor wells = stack([.. landscape.Wells.Select(well => well.Point.ToTensor())]);
+        double leastSpread = modes.Reach / Math.Sqrt(4 + dimension);
+        Tensor wells = stack([.. modes.Wells.Select(well => well.Point.ToTensor())]);
         symmetric = system is not null && Symmetries.Hold(system, energy, wells) ? system : null;
         if (symmetric is not null)
         {
@@ -75,7 +75,7 @@ internal sealed class AnnealedSampler : IEndSampler
         ulong seed = backend.Seed(key);
         Func<Expr, Expr> safeEnergy = SafeEnergy.Of(scaledEnergy, dimension, NeedsDouble(lowest, seed));
         moves = new HamiltonianMoves(backend, (z, power) => power * safeEnergy(z), dimension);
-        proposals = new ProposalFit(backend, landscape, scaledEnergy, centre, scale)
+        proposals = new ProposalFit(backend, modes, scaledEnergy, centre, scale)
         {
             IsSymmetric = symmetric is not null,
         };
@@ -92,17 +92,17 @@ internal sealed class AnnealedSampler : IEndSampler
         LogNormaliser = (result.LogMass + (dimension * Math.Log(scale)) - lowest.Energy, result.LogMassError);
         particles = Scrambled(result.Particles, seed).DetachFromDisposeScope();
         Population = ToUser(particles).DetachFromDisposeScope();
-        Doubt =
-            MixesBadly(key) ? EndDoubt.MixesBadly
-            : proposals.HasHiddenWells && landscape.MayMissWells ? EndDoubt.MayMissWells
-            : EndDoubt.None;
+        Caveat =
+            MixesBadly(key) ? EndCaveat.MixesBadly
+            : proposals.HasHiddenWells && modes.MayMissWells ? EndCaveat.MayMissWells
+            : EndCaveat.None;
     }
 
     public (double Value, double Error) LogNormaliser { get; }
 
     public Tensor Population { get; }
 
-    public EndDoubt Doubt { get; }
+    public EndCaveat Caveat { get; }
 
     /// <summary>Particles of the population, moved on, so that no two draws are the same.</summary>
     public Tensor Draw(int count, ulong seed, double power)
@@ -202,7 +202,7 @@ internal sealed class AnnealedSampler : IEndSampler
         double leastProduct = linalg.eigvalsh(whitened.t().matmul(whitened) / whitened.shape[0])[0].ToNumber();
         if (leastProduct < FarLess)
         {
-            throw Landscape.NotNormalisable(key, "U stays flat along some direction");
+            throw ModeSearch.NotNormalisable(key, "U stays flat along some direction");
         }
     }
 

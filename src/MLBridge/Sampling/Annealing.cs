@@ -79,7 +79,7 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
         {
             if (++stages > MostStages)
             {
-                throw Landscape.NotNormalisable(key, "its samples keep spreading");
+                throw ModeSearch.NotNormalisable(key, "its samples keep spreading");
             }
 
             using var stageScope = NewDisposeScope();

@@ -84,8 +84,8 @@ internal sealed class BulkFit
         for (int stage = 0; stage < MostStages && double.IsFinite(last); stage++)
         {
             Well start = well;
-            var descent = new Downhill(new double[2 * probe.Dimension]);
-            Downhill.Run([descent], _ => [Loss(start, descent.Trial)], EvaluationsInStage);
+            var descent = new LbfgsDescent(new double[2 * probe.Dimension]);
+            LbfgsDescent.Run([descent], _ => [Loss(start, descent.Trial)], EvaluationsInStage);
             well = Changed(start, descent.Point);
             double gain = last - (descent.Value - start.Frame.LogVolume);
             last -= gain;

@@ -52,7 +52,7 @@ internal sealed record GaussianEnd(double[] Mean, double[,] Covariance, bool IsE
     ];
 
     /// <summary>For training, in standard units. What lies far beyond the end's tails is not looked at.</summary>
-    public static GaussianEnd Of(Boundary end)
+    public static GaussianEnd Of(Marginal end)
     {
         using var scope = NewDisposeScope();
         Tensor root = linalg.cholesky(end.Covariance.ToTensor() + (Jitter * eye(end.Mean.Length, dtype: float64)));
@@ -97,7 +97,7 @@ internal sealed record GaussianEnd(double[] Mean, double[,] Covariance, bool IsE
 
         if (!(curvatures.Min() > LeastCurvature * curvatures.Max(Math.Abs)))
         {
-            throw Landscape.NotNormalisable(key, "U does not rise along some direction");
+            throw ModeSearch.NotNormalisable(key, "U does not rise along some direction");
         }
 
         Tensor covariance = linalg.inv(plane.Curvature);

@@ -8,7 +8,7 @@ internal interface IEndSampler
     /// <summary>log ∫exp(−βU) dq and its standard error. Both are 0 for an end known by samples.</summary>
     (double Value, double Error) LogNormaliser { get; }
 
-    EndDoubt Doubt => EndDoubt.None;
+    EndCaveat Caveat => EndCaveat.None;
 
     /// <summary>Rows that stand for the whole end, from which its moments are taken.</summary>
     Tensor Population { get; }

@@ -29,7 +29,7 @@ internal sealed class PeriodicSampler : IEndSampler
     public PeriodicSampler(
         Torus torus,
         Func<Expr, Expr> energy,
-        Func<Func<Expr, Expr>, Landscape> search,
+        Func<Func<Expr, Expr>, ModeSearch> search,
         Func<Func<Expr, Expr>, IEndSampler> sample,
         int dimension,
         string key
@@ -48,7 +48,7 @@ internal sealed class PeriodicSampler : IEndSampler
 
     public (double Value, double Error) LogNormaliser => windowed.LogNormaliser;
 
-    public EndDoubt Doubt => windowed.Doubt;
+    public EndCaveat Caveat => windowed.Caveat;
 
     public Tensor Population { get; }
 

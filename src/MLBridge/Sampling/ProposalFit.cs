@@ -6,13 +6,13 @@ namespace MLBridge.Sampling;
 
 /// <summary>Turns the particles of one round of annealing into the proposal of the next.</summary>
 /// <param name="backend">Where the proposal is used.</param>
-/// <param name="landscape">The wells, in the user's units.</param>
+/// <param name="modes">The wells, in the user's units.</param>
 /// <param name="scaledEnergy">The energy above the lowest well's, of the particles' coordinates z.</param>
 /// <param name="centre">The user's position at z = 0.</param>
 /// <param name="scale">The user's length of one unit of z.</param>
 internal sealed class ProposalFit(
     Backend backend,
-    Landscape landscape,
+    ModeSearch modes,
     Func<Expr, Expr> scaledEnergy,
     Tensor centre,
     double scale
@@ -88,7 +88,7 @@ internal sealed class ProposalFit(
     /// <summary>The Gaussians of the wells that a model lacks, and their share of the mass; or null.</summary>
     private (GaussianMixture Wells, double Share)? MissedWells(ProductMixture model, double logMass)
     {
-        IReadOnlyList<Well> wells = landscape.Wells;
+        IReadOnlyList<Well> wells = modes.Wells;
         Tensor points = (stack([.. wells.Select(well => well.Point.ToTensor())]) - centre) / scale;
         Tensor covariances = stack([.. wells.Select(well => well.Covariance.ToTensor())]) / (scale * scale);
         Tensor logDensities = wells.Select(well => wells[0].Energy - well.Energy - logMass).ToArray().ToTensor();

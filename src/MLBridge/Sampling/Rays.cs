@@ -2,7 +2,7 @@ using MLBridge.Platform;
 
 namespace MLBridge.Sampling;
 
-/// <summary>The directions and distances at which a <see cref="Landscape"/> looks, and sums of vectors.</summary>
+/// <summary>The directions and distances at which a <see cref="ModeSearch"/> looks, and sums of vectors.</summary>
 internal static class Rays
 {
     /// <summary>Only the first few axes get rays, so that their number does not grow with the dimension.</summary>

@@ -5,7 +5,7 @@ using MLBridge.Problems;
 
 namespace MLBridge.Sampling;
 
-/// <summary>The places from which a <see cref="Landscape"/> descends.</summary>
+/// <summary>The places from which a <see cref="ModeSearch"/> descends.</summary>
 internal static class SearchStarts
 {
     /// <summary>Near a ray's origin, energies differ by rounding alone, which must not count as dips.</summary>
@@ -76,11 +76,11 @@ internal static class SearchStarts
         }
 
         int followed = Math.Min(terms, MostTerms);
-        Downhill[] descents = [.. Enumerable.Range(0, followed).Select(term => new Downhill([.. start, term]))];
-        Downhill.Run(descents, new EnergyProbe(WithOneTerm, dimension + 1), TermEvaluations);
+        LbfgsDescent[] descents = [.. Enumerable.Range(0, followed).Select(term => new LbfgsDescent([.. start, term]))];
+        LbfgsDescent.Run(descents, new EnergyProbe(WithOneTerm, dimension + 1), TermEvaluations);
 
         // A term need not have a minimum, as in log(1 + exp(q)).
-        IEnumerable<Downhill> arrived = descents.Where(descent => double.IsFinite(descent.Value));
+        IEnumerable<LbfgsDescent> arrived = descents.Where(descent => double.IsFinite(descent.Value));
         return [.. arrived.Select(descent => descent.Point[..dimension]).Where(Rays.IsWithinReach)];
     }
 

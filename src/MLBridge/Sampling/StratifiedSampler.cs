@@ -21,13 +21,13 @@ internal sealed class StratifiedSampler : IEndSampler
 
     private readonly ConcurrentDictionary<double, double[]> cumulativeByPower = new();
 
-    public StratifiedSampler(Landscape landscape)
+    public StratifiedSampler(ModeSearch modes)
     {
         using var scope = NewDisposeScope();
-        double lowest = landscape.Wells[0].Energy;
-        positions = [.. Mixture(landscape).SelectMany(part => part.Quantiles())];
+        double lowest = modes.Wells[0].Energy;
+        positions = [.. Mixture(modes).SelectMany(part => part.Quantiles())];
         Array.Sort(positions);
-        energies = [.. landscape.Energies(positions.ToTensor(positions.Length, 1)).Select(energy => energy - lowest)];
+        energies = [.. modes.Energies(positions.ToTensor(positions.Length, 1)).Select(energy => energy - lowest)];
 
         // Every other point gives a rougher estimate of its own.
         double total = Cumulative(power: 1)[^1];
@@ -55,13 +55,13 @@ internal sealed class StratifiedSampler : IEndSampler
     }
 
     /// <summary>Half of the points cover all wells, and the wells share the rest, in even numbers.</summary>
-    private static Student[] Mixture(Landscape landscape)
+    private static Student[] Mixture(ModeSearch modes)
     {
-        double left = landscape.Wells.Min(well => well.Point[0]);
-        double right = landscape.Wells.Max(well => well.Point[0]);
-        var wide = new Student((left + right) / 2, Math.Max(landscape.Reach / 2, right - left), Points / 2);
-        int pairsInWell = Points / 4 / landscape.Wells.Count;
-        return [wide, .. landscape.Wells.Select(well => new Student(well.Point[0], well.Widths[0], 2 * pairsInWell))];
+        double left = modes.Wells.Min(well => well.Point[0]);
+        double right = modes.Wells.Max(well => well.Point[0]);
+        var wide = new Student((left + right) / 2, Math.Max(modes.Reach / 2, right - left), Points / 2);
+        int pairsInWell = Points / 4 / modes.Wells.Count;
+        return [wide, .. modes.Wells.Select(well => new Student(well.Point[0], well.Widths[0], 2 * pairsInWell))];
     }
 
     /// <summary>The middles of equal strata of (0, 1).</summary>

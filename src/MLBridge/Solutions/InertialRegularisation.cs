@@ -23,7 +23,7 @@ internal static class InertialRegularisation
     private const int Draws = 4096;
 
     /// <summary>For the initial and the final end.</summary>
-    public static double For(Units units, Boundary[] ends)
+    public static double For(Units units, Marginal[] ends)
     {
         (double dissipation, double addedPerSquare) = Estimate(units, ends);
 
@@ -34,10 +34,10 @@ internal static class InertialRegularisation
     }
 
     /// <summary>The least dissipation in kT, as it is for a slow protocol that moves each axis by itself.</summary>
-    public static double RoughDissipation(Units units, Boundary[] ends) => Estimate(units, ends).Dissipation;
+    public static double RoughDissipation(Units units, Marginal[] ends) => Estimate(units, ends).Dissipation;
 
     /// <summary>That dissipation, and what a weight g adds to it for each unit of g².</summary>
-    private static (double Dissipation, double AddedPerSquare) Estimate(Units units, Boundary[] ends)
+    private static (double Dissipation, double AddedPerSquare) Estimate(Units units, Marginal[] ends)
     {
         using var scope = NewDisposeScope();
         Tensor[] sorted = Array.ConvertAll(ends, end => end.Draw(Draws, seed: 0).to(float64, CPU).sort(0).Values);

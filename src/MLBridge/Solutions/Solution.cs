@@ -27,9 +27,9 @@ internal sealed class Solution
 
         if (design.NoiseShare is { } share)
         {
-            Quiet = new Solution(standard.WithNoiseShare(share), design with { NoiseShare = null }, modules);
-            Drift = new DissipationDrift((VelocityField)Quiet.Drift, Quiet.Guide!, share, Context);
-            controls = Quiet.controls;
+            LowNoise = new Solution(standard.WithNoiseShare(share), design with { NoiseShare = null }, modules);
+            Drift = new DissipationDrift((VelocityField)LowNoise.Drift, LowNoise.Guide!, share, Context);
+            controls = LowNoise.controls;
         }
         else
         {
@@ -64,7 +64,7 @@ internal sealed class Solution
     /// <summary>
     /// The plain bridge with less noise that is trained in its place, and holds its weights; or null.
     /// </summary>
-    public Solution? Quiet { get; }
+    public Solution? LowNoise { get; }
 
     /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>
     public double? Regularisation =>
@@ -78,9 +78,9 @@ internal sealed class Solution
 
     public Units Units => Standard.Units;
 
-    public Boundary Initial => Standard.Initial;
+    public Marginal Initial => Standard.Initial;
 
-    public Boundary Final => Standard.Final;
+    public Marginal Final => Standard.Final;
 
     /// <summary>The tensors of all controls, by their names in a checkpoint.</summary>
     public IEnumerable<(string Name, Tensor Value)> Weights =>

@@ -10,8 +10,8 @@ internal sealed record StandardProblem(
     BridgeProblem Problem,
     Backend Backend,
     Units Units,
-    Boundary Initial,
-    Boundary Final
+    Marginal Initial,
+    Marginal Final
 )
 {
     private const string UnitsKey = "units";
@@ -35,16 +35,16 @@ internal sealed record StandardProblem(
     public static StandardProblem Explore(BridgeProblem problem, Backend backend, double holdout)
     {
         Lazy<IEndSampler> Sampler(End end, string key) =>
-            Boundary.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, new Holdout(holdout));
+            Marginal.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, new Holdout(holdout));
 
         Lazy<IEndSampler> initial = Sampler(problem.Initial, InitialKey);
         Lazy<IEndSampler> final = Sampler(problem.Final, FinalKey);
-        Units units = Boundary.UnitsOf(problem.Dynamics, problem.Horizon, initial.Value, final.Value) with
+        Units units = Marginal.UnitsOf(problem.Dynamics, problem.Horizon, initial.Value, final.Value) with
         {
             Objective = problem.Objective,
         };
         Periodicity.RequireOfObjective(units);
-        Boundary[] ends = [new(backend, units, problem.Initial, initial), new(backend, units, problem.Final, final)];
+        Marginal[] ends = [new(backend, units, problem.Initial, initial), new(backend, units, problem.Final, final)];
         units = WithRegularisation(units, () => InertialRegularisation.For(units, ends));
         return new StandardProblem(problem, backend, units, ends[0], ends[1]);
     }
@@ -62,11 +62,11 @@ internal sealed record StandardProblem(
         units = WithRegularisation(units, () =>
             state.Find(RegularisationKey)?.Values[0] ?? InertialRegularisation.Largest
         );
-        Boundary Restored(End end, string key)
+        Marginal Restored(End end, string key)
         {
             var split = new Holdout(holdout, (int)state[key + BlockEnding].Values[0]);
-            Lazy<IEndSampler> sampler = Boundary.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, split);
-            return new Boundary(backend, units, end, sampler, EndSummary.Unpack(state[key].Values, units.Dimension));
+            Lazy<IEndSampler> sampler = Marginal.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, split);
+            return new Marginal(backend, units, end, sampler, EndSummary.Unpack(state[key].Values, units.Dimension));
         }
 
         return new StandardProblem(
@@ -98,7 +98,7 @@ internal sealed record StandardProblem(
             arrays[RegularisationKey] = StateArray.Of(weight);
         }
 
-        foreach ((string key, Boundary end) in new[] { (InitialKey, Initial), (FinalKey, Final) })
+        foreach ((string key, Marginal end) in new[] { (InitialKey, Initial), (FinalKey, Final) })
         {
             arrays[key] = StateArray.Of(end.Summary.Pack());
             arrays[key + BlockEnding] = StateArray.Of(end.HoldoutBlock);
@@ -114,7 +114,7 @@ internal sealed record StandardProblem(
             }
             : units;
 
-    private double Entropy(Boundary end)
+    private double Entropy(Marginal end)
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
         if (GaussianEnd.Of(end) is { IsExact: true } gaussian)

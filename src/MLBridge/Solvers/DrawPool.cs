@@ -10,7 +10,7 @@ namespace MLBridge.Solvers;
 /// <param name="backend">Its seed keys them.</param>
 /// <param name="key">Tells this pool from others.</param>
 /// <param name="size">The rows, whose noise by default is below half of the usual tolerance.</param>
-internal sealed class DrawPool(Boundary end, Backend backend, string key, int size = 1 << 17)
+internal sealed class DrawPool(Marginal end, Backend backend, string key, int size = 1 << 17)
 {
     /// <summary>All rows, in a random order.</summary>
     public Tensor Rows => field ??= end.Draw(size, backend.Seed(key)).DetachFromDisposeScope();

@@ -1,4 +1,5 @@
 using MathNet.Numerics.LinearAlgebra;
+using MLBridge.Sampling;
 
 namespace MLBridge.Solvers;
 
@@ -26,8 +27,7 @@ internal sealed class LimitedMemorySearch(Func<double[], Slope> evaluate, double
     /// <summary>Progress is judged over so many steps, since a single one may gain little by chance.</summary>
     private const int JudgedSteps = 6;
 
-    private readonly Vector<double> diagonal = CreateVector.Dense(curvatures);
-    private readonly List<(Vector<double> Move, Vector<double> Turn)> steps = [];
+    private readonly LbfgsMemory memory = new(Array.ConvertAll(curvatures, curvature => 1 / curvature));
     private int evaluationsLeft;
 
     /// <summary>The lowest point that it finds, and whether it stopped because it no longer gained.</summary>
@@ -43,7 +43,7 @@ internal sealed class LimitedMemorySearch(Func<double[], Slope> evaluate, double
             if (Step(present) is not { } next)
             {
                 // A line search that fails along the plain gradient has met the rounding of the function.
-                return (present, IsSettled: evaluationsLeft > 0 && steps.Count == 0);
+                return (present, IsSettled: evaluationsLeft > 0 && memory.IsEmpty);
             }
 
             present = next;
@@ -68,7 +68,7 @@ internal sealed class LimitedMemorySearch(Func<double[], Slope> evaluate, double
     private Slope? Step(Slope present)
     {
         Vector<double> gradient = CreateVector.Dense(present.Gradient);
-        Vector<double> move = Shortened(-InverseHessianTimes(gradient), gradient);
+        Vector<double> move = Shortened(CreateVector.Dense(memory.NewtonStep(present.Gradient)), gradient);
         for (int cuts = 0; cuts <= MostCuts && evaluationsLeft > 0; cuts++, move *= Cut)
         {
             evaluationsLeft--;
@@ -76,41 +76,11 @@ internal sealed class LimitedMemorySearch(Func<double[], Slope> evaluate, double
             bool isLower = trial.Value < present.Value + (SufficientDecrease * move.DotProduct(gradient));
             if (isLower && double.IsFinite(trial.Value + trial.Gradient.Sum()))
             {
-                Vector<double> turn = CreateVector.Dense(trial.Gradient) - gradient;
-                if (move.DotProduct(turn) > 0)
-                {
-                    steps.Add((move, turn));
-                }
-
+                memory.Remember([.. move], [.. CreateVector.Dense(trial.Gradient) - gradient]);
                 return trial;
             }
         }
 
         return null;
-    }
-
-    /// <summary>Nocedal's two-loop recursion.</summary>
-    private Vector<double> InverseHessianTimes(Vector<double> vector)
-    {
-        var shares = new double[steps.Count];
-        for (int i = steps.Count - 1; i >= 0; i--)
-        {
-            (Vector<double> move, Vector<double> turn) = steps[i];
-            shares[i] = move.DotProduct(vector) / move.DotProduct(turn);
-            vector -= shares[i] * turn;
-        }
-
-        vector = vector.PointwiseDivide(diagonal);
-        if (steps is [.., var last])
-        {
-            vector *= last.Move.DotProduct(last.Turn) / last.Turn.DotProduct(last.Turn.PointwiseDivide(diagonal));
-        }
-
-        foreach ((int i, (Vector<double> move, Vector<double> turn)) in steps.Index())
-        {
-            vector += (shares[i] - (turn.DotProduct(vector) / move.DotProduct(turn))) * move;
-        }
-
-        return vector;
     }
 }

@@ -1,3 +1,5 @@
+using MLBridge.Problems;
+
 namespace MLBridge.Solvers;
 
 /// <summary>The solvers that there are.</summary>
@@ -23,30 +25,35 @@ internal static class SolverCatalogue
     /// <exception cref="InputException">The solver that the options name does not take the problem.</exception>
     public static SolverDefinition Choose(BridgeProblem problem, TrainingOptions options)
     {
-        bool CanSolve(SolverDefinition solver) => solver.Takes(problem) && solver.Minimises(problem.Objective);
-        SolverDefinition[] able = [.. All.Where(CanSolve)];
+        SolverDefinition[] able = [.. All.Where(solver => solver.Scope.Objection(problem) is null)];
         SolverDefinition[] suited = Array.FindAll(able, solver => solver.Suits(problem, options));
+        SolverDefinition[] neural = [.. suited.Concat(able).Where(solver => solver.IsNeural)];
 
         // One that takes the problem says best which of the options is at fault.
-        SolverDefinition automatic = suited.FirstOrDefault() ?? able.FirstOrDefault() ?? throw NoSolver(problem);
-        SolverDefinition? chosen = options switch
+        SolverDefinition automatic = suited.Concat(able).FirstOrDefault() ?? throw NoSolver(problem);
+        SolverDefinition chosen = options switch
         {
+            { Solver: SolverKind.Auto or SolverKind.Multiplier, Multiplier.Kind: MultiplierKind.Spline } => Named(
+                "spline"
+            ),
             { Solver: SolverKind.Auto } => automatic,
-            { Solver: SolverKind.Neural } => suited.FirstOrDefault(solver => solver.IsNeural),
-
-            // The kind of multiplier is enough to name the solver spline.
-            { Solver: SolverKind.Multiplier, Multiplier.Kind: MultiplierKind.Spline } => Named("spline"),
+            { Solver: SolverKind.Neural } => neural.FirstOrDefault() ?? Named("adjoint"),
             _ => All.Single(solver => solver.Kind == options.Solver),
         };
-        string limit = chosen is null
-            ? "no recipe of the solver neural takes this problem"
-            : $"the solver {chosen.Name} takes {chosen.Scope}";
-        return chosen is not null && CanSolve(chosen)
-            ? chosen
-            : throw new InputException(
-                $"{limit}. Choose {automatic.Name} or auto for this problem.",
+        if (chosen.Scope.Objection(problem) is { } objection)
+        {
+            throw new InputException(
+                $"the solver {chosen.Name} {objection}. Choose {automatic.Name} or auto for this problem.",
                 "training.solver"
             );
+        }
+
+        return chosen.Scope.ForeignOption(options) is var (key, remedy)
+            ? throw new InputException(
+                $"'training.{key}' does not go with the solver {chosen.Name}. {remedy}, or choose another solver.",
+                $"training.{key}"
+            )
+            : chosen;
     }
 
     /// <summary>The solver that a checkpoint names.</summary>
@@ -54,12 +61,12 @@ internal static class SolverCatalogue
 
     private static InputException NoSolver(BridgeProblem problem)
     {
-        string features = string.Join(" and ", problem.Features);
+        string features = string.Join(" and ", (problem.Features & ~Features.Inertia).Names());
         string motion = problem.Dynamics.HasMomentum ? "with inertia" : "without inertia";
         return new InputException(
-            features == ""
-                ? "no solver takes this dynamics with this objective. Change one of them."
-                : $"no solver trains {features} {motion}. Remove one of them, or change the dynamics."
+            $"no solver trains {features} {motion} in dimension {problem.Dimension}. "
+                + "Remove one of them, or change the dynamics.",
+            problem.Features.HasFlag(Features.SoftEnd) ? "final.penalty" : null
         );
     }
 }

@@ -63,7 +63,7 @@ internal sealed partial class Trainer : IDisposable
                 }
             );
         Solution = new Solution(standard, Manifest.Design, options.Modules);
-        solver = definition.Create(setting, Solution.Quiet ?? Solution);
+        solver = definition.Create(setting, Solution.LowNoise ?? Solution);
         examiner = makeExaminer(Solution, Manifest.Measure, Tolerance, state);
         recovery = new Recovery(Solution, solver);
         pace = new Pace(Resolved, recovery, backend.Seed("iteration"));

@@ -85,7 +85,7 @@ public sealed class KnobCommandTests : IDisposable
     [InlineData("controls.knobs.c.min=4", "'min' below")]
     [InlineData("controls.knobs.q1={from: 0, to: 1}", "another name")]
     [InlineData("constants={c: 1}", "name of a constant")]
-    [InlineData("training.network.hidden=[8]", "does not apply")]
+    [InlineData("training.network.hidden=[8]", "does not go with the solver knobs")]
     [InlineData("training.solver=mixture", "Choose knobs")]
     public void WhatKnobsCannotDoIsRefusedByName(string change, string cause)
     {

@@ -25,8 +25,8 @@ public class PulseTests
     [Fact]
     public void PlainStepsThatPassOverAPulseSaySo() =>
         Assert.Equal(
-            Doubt.FastProtocol,
-            Kicked.System().Value(0, [0.2], Quick with { Step = 0.05, Extrapolate = false }).Value.Doubt
+            Caveat.FastProtocol,
+            Kicked.System().Value(0, [0.2], Quick with { Step = 0.05, Extrapolate = false }).Value.Caveat
         );
 
     [Fact]
@@ -82,7 +82,7 @@ public class PulseTests
             TerminalCost = "q",
         };
         Assert.Equal(
-            Doubt.FastProtocol,
+            Caveat.FastProtocol,
             system
                 .Value(
                     0,
@@ -94,7 +94,7 @@ public class PulseTests
                         Extrapolate = false,
                     }
                 )
-                .Value.Doubt
+                .Value.Caveat
         );
     }
 }

@@ -65,11 +65,11 @@ public class AdviceTests
                     [Normal.Sample(random, -75, 2), Torus.Nearest(Normal.Sample(random, middle, 2), 0, Period)]
                 )
             );
-        Subject subject = Between(Angles(174.5), Angles(179), Bath.Periodic(Period));
+        Candidate candidate = Between(Angles(174.5), Angles(179), Bath.Periodic(Period));
 
         Assert.Contains(
             "Train longer",
-            Assert.Single(Advice(subject, Failed(Check.AllRows))),
+            Assert.Single(Advice(candidate, Failed(Check.AllRows))),
             StringComparison.Ordinal
         );
     }
@@ -78,9 +78,9 @@ public class AdviceTests
     public void TheDataIsBlamedOnlyForAMissThatItCouldCause()
     {
         double[,] rows = Rows(400, 1, random => [Normal.Sample(random, 7, 90), Normal.Sample(random, 0, 0.4)]);
-        Subject subject = BetweenRows(rows, rows, Mobility);
+        Candidate candidate = BetweenRows(rows, rows, Mobility);
         bool BlamesWidths(params Finding[] findings) =>
-            Advice(subject, findings).Any(advice => advice.Contains("Rescale", StringComparison.Ordinal));
+            Advice(candidate, findings).Any(advice => advice.Contains("Rescale", StringComparison.Ordinal));
 
         Assert.True(BlamesWidths(Failed(Check.AllRows) with { Column = 1 }));
         Assert.False(BlamesWidths(Failed(Check.AllRows) with { Column = 0 }));
@@ -90,8 +90,8 @@ public class AdviceTests
     [Fact]
     public void RowsAreNotBlamedForADoubtAboutTheCost()
     {
-        Subject subject = BetweenRows(Blob(400, 1), Blob(400, 2), Mobility);
-        string advice = Assert.Single(Advice(subject, Clear(Check.AllRows), Open(Check.Routes)));
+        Candidate candidate = BetweenRows(Blob(400, 1), Blob(400, 2), Mobility);
+        string advice = Assert.Single(Advice(candidate, Clear(Check.AllRows), Open(Check.Routes)));
         Assert.DoesNotContain("too few", advice, StringComparison.Ordinal);
     }
 
@@ -117,14 +117,14 @@ public class AdviceTests
         var brief = new TrainingOptions { Phases = [new Phase { Iterations = 1, Updates = 1 }], Refinements = 0 };
         using Bridge bridge = Bridge.Train(problem, brief);
 
-        string advice = Assert.Single(Advice(Subject.Of(bridge.Solution, 0), Failed(Check.AllRows)));
+        string advice = Assert.Single(Advice(Candidate.Of(bridge.Solution, 0), Failed(Check.AllRows)));
         Assert.Contains(expected, advice, StringComparison.Ordinal);
     }
 
     [Fact]
     public void NoEvidenceGivesAdviceThatContradictsItself()
     {
-        Subject subject = BetweenRows(Blob(60, 1), Blob(60, 2), Mobility);
+        Candidate candidate = BetweenRows(Blob(60, 1), Blob(60, 2), Mobility);
         Finding[] Outcomes(Check check) => [Clear(check), Open(check), Failed(check)];
         Finding[] mains = [.. Outcomes(Check.AllRows), Failed(Check.AllRows) with { WidestNoise = 0.2 }];
         Check[] others =
@@ -144,7 +144,7 @@ public class AdviceTests
             from earlier in earlierSeverities
             from stoppedEarly in stops
             let evidence = new Evidence([main, other]) { EarlierSeverity = earlier }
-            select Judge.Assess(subject, Finished(subject) with { StoppedEarly = stoppedEarly }, () => evidence);
+            select Judge.Assess(candidate, Finished(candidate) with { StoppedEarly = stoppedEarly }, () => evidence);
 
         Assert.All(assessments, assessment =>
         {
@@ -194,8 +194,8 @@ public class AdviceTests
         Assert.Equal(verdict, Judge.Decide(new Evidence([Clear(Check.AllRows), waste])));
     }
 
-    private static IReadOnlyList<string> Advice(Subject subject, params Finding[] findings) =>
-        Judge.Assess(subject, Finished(subject), () => new Evidence(findings)).Advice;
+    private static IReadOnlyList<string> Advice(Candidate candidate, params Finding[] findings) =>
+        Judge.Assess(candidate, Finished(candidate), () => new Evidence(findings)).Advice;
 
     private static Finding Clear(Check check) => new(check, Seen: 0, Tolerance, Noise: 0.03, WidestNoise: 0.06);
 

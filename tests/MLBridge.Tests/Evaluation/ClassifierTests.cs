@@ -67,8 +67,8 @@ public class ClassifierTests
         const int Trials = 6;
         bool CriesWolf(int seed)
         {
-            Subject subject = Between(Table(kind, 2 * seed), Table(kind, (2 * seed) + 1), Frozen);
-            return new SampleChecks(subject, tolerance: 0, (ulong)seed).ByClassifiers().HasFailed;
+            Candidate candidate = Between(Table(kind, 2 * seed), Table(kind, (2 * seed) + 1), Frozen);
+            return new SampleChecks(candidate, tolerance: 0, (ulong)seed).ByClassifiers().HasFailed;
         }
 
         Assert.DoesNotContain(Enumerable.Range(0, Trials), CriesWolf);
@@ -123,10 +123,10 @@ public class ClassifierTests
     [Fact]
     public void TheReasonSpeaksOfClassifiersOnlyIfTheyWereTried()
     {
-        Subject subject = Shifted(3, strength: 1);
-        Evidence evidence = Examine(subject);
+        Candidate candidate = Shifted(3, strength: 1);
+        Evidence evidence = Examine(candidate);
         var older = new Evidence([.. evidence.Findings.Where(finding => finding.Check != Check.Classifiers)]);
-        string Reason(Evidence kept) => Judge.Assess(subject, Finished(subject), () => kept).Reason;
+        string Reason(Evidence kept) => Judge.Assess(candidate, Finished(candidate), () => kept).Reason;
 
         Assert.EndsWith("or more if the classifiers cannot learn it.", Reason(evidence), StringComparison.Ordinal);
         Assert.EndsWith("in the joint shape could pass.", Reason(older), StringComparison.Ordinal);
@@ -135,16 +135,17 @@ public class ClassifierTests
     [Fact]
     public void TheSmallestVisibleMissAllowsForTheJointShape()
     {
-        Subject subject = Shifted(3, strength: 1);
+        Candidate candidate = Shifted(3, strength: 1);
         var alongAxes = new Finding(Check.AllRows, Seen: 0, Tolerance, Noise: 0.05, WidestNoise: 0.08);
         var joint = new Finding(Check.Classifiers, Seen: 0, Allowed: 0.025, Noise: 0.1, WidestNoise: 0.11);
 
-        Assessment found = Judge.Assess(subject, Finished(subject), () => new Evidence([alongAxes, joint]));
+        Assessment found = Judge.Assess(candidate, Finished(candidate), () => new Evidence([alongAxes, joint]));
 
         Assert.Equal(0.135, found.SmallestVisibleMiss!.Value, 1e-12);
     }
 
-    private static Finding Classify(Subject subject) => new SampleChecks(subject, Tolerance, seed: 0).ByClassifiers();
+    private static Finding Classify(Candidate candidate) =>
+        new SampleChecks(candidate, Tolerance, seed: 0).ByClassifiers();
 
     /// <summary>Standard normal rows in six columns, which come in some way that a classifier could exploit.</summary>
     private static End Table(string kind, int seed)

@@ -30,17 +30,17 @@ public class DataErrorTests
     {
         // Under no force, λ = 0.7 q + 0.3 p has the variance 0.49 Var(q) from the positions, in standard units.
         double[,] rows = Series(5000, 1, seed: 4, Start, Variance);
-        Subject overdamped = BetweenRows(rows, rows, Mobility);
+        Candidate overdamped = BetweenRows(rows, rows, Mobility);
         var dynamics = new Underdamped(InverseTemperature, 1.4, 0.5);
-        Subject thermal = Gaussian(dynamics, 1, 1, (Start, Variance), q => 0 * q);
-        Subject subject = thermal with
+        Candidate thermal = Gaussian(dynamics, 1, 1, (Start, Variance), q => 0 * q);
+        Candidate candidate = thermal with
         {
             Final = overdamped.Final,
             Multiplier = state => (0.7 * state[0]) + (0.3 * state[1]),
         };
 
-        double expected = 0.7 * Math.Sqrt(Variance / 4500) / subject.Units.Length;
-        Assert.Equal(1, DataError.OfCost(subject, 5)!.Value / expected, 0.08);
+        double expected = 0.7 * Math.Sqrt(Variance / 4500) / candidate.Units.Length;
+        Assert.Equal(1, DataError.OfCost(candidate, 5)!.Value / expected, 0.08);
     }
 
     [Fact]

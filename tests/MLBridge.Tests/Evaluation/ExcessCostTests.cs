@@ -23,9 +23,9 @@ public sealed class ExcessCostTests
     public void ADetourIsMeasuredAndDeniesTheVerdict(int dimension)
     {
         const double Amplitude = 2.2;
-        Subject exact = Shifted(dimension, strength: 1);
+        Candidate exact = Shifted(dimension, strength: 1);
         Expr Detour(Expr time) => Amplitude / exact.Units.Force * Expr.Cos(2 * Math.PI * time);
-        Subject wasteful = exact with { Force = (time, q) => exact.Force(time, q) + Detour(time), Steps = 32 };
+        Candidate wasteful = exact with { Force = (time, q) => exact.Force(time, q) + Detour(time), Steps = 32 };
 
         ExcessCost excess = ExcessCost.Of(wasteful, seed: 1)!;
         Assessment assessment = Assess(wasteful);
@@ -40,7 +40,7 @@ public sealed class ExcessCostTests
     [Fact]
     public void AVortexDeniesTheVerdict()
     {
-        Subject exact = Shifted(2, strength: 1);
+        Candidate exact = Shifted(2, strength: 1);
         Expr Vortex(Expr time, Expr q)
         {
             Expr offset = exact.Units.UserPosition(q) - Start - (Shift * time);

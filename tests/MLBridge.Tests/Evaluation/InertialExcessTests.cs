@@ -38,7 +38,7 @@ public sealed class InertialExcessTests
         );
         (double Cost, double Excess, double Error) Figures()
         {
-            var check = new PathCheck(Subject.Of(bridge.Solution, trainedSteps: 0), paths: 20_000, seed: 3);
+            var check = new PathCheck(Candidate.Of(bridge.Solution, trainedSteps: 0), paths: 20_000, seed: 3);
             Measure cost = check.Measures.Single(measure => measure.Key == "cost");
             Measure excess = check.Measures.Single(measure => measure.Key == "excess_cost");
             return (cost.Value, excess.Value, excess.Error!.Value + cost.Error!.Value);

@@ -30,9 +30,9 @@ internal static class KnownBridges
     private const double Unit = 1.3;
 
     /// <summary>A finished training with the measure and about the tolerance that the problem would get.</summary>
-    public static TrainingRecord Finished(Subject subject)
+    public static TrainingRecord Finished(Candidate candidate)
     {
-        (TerminalMeasure measure, double tolerance) = subject switch
+        (TerminalMeasure measure, double tolerance) = candidate switch
         {
             { FinalProfile: not null, Problem.Dynamics: Underdamped } => (TerminalMeasure.CellL1, 0.03),
             { FinalProfile: not null, InitialProfile: not null } => (TerminalMeasure.DensityL1, 0.003),
@@ -41,19 +41,19 @@ internal static class KnownBridges
         return new TrainingRecord(measure, tolerance, [], Finished: true, StoppedEarly: false);
     }
 
-    public static Evidence Examine(Subject subject, ulong seed = 0)
+    public static Evidence Examine(Candidate candidate, ulong seed = 0)
     {
-        TrainingRecord training = Finished(subject);
-        return new Examiner(subject, training.Tolerance, seed).Examine(training.Measure, ownError: 0, Cost);
+        TrainingRecord training = Finished(candidate);
+        return new Examiner(candidate, training.Tolerance, seed).Examine(training.Measure, ownError: 0, Cost);
     }
 
-    public static Assessment Assess(Subject subject, ulong seed = 0) =>
-        Judge.Assess(subject, Finished(subject), () => Examine(subject, seed));
+    public static Assessment Assess(Candidate candidate, ulong seed = 0) =>
+        Judge.Assess(candidate, Finished(candidate), () => Examine(candidate, seed));
 
-    public static Report ReportOn(Subject subject, int? paths = null, ulong seed = 0) =>
-        new(subject, Finished(subject), Assess(subject, seed), paths, seed);
+    public static Report ReportOn(Candidate candidate, int? paths = null, ulong seed = 0) =>
+        new(candidate, Finished(candidate), Assess(candidate, seed), paths, seed);
 
-    public static Subject Shifted(int dimension, double strength, double length = 1) =>
+    public static Candidate Shifted(int dimension, double strength, double length = 1) =>
         Gaussian(
             new Overdamped(InverseTemperature, Mobility * length * length),
             dimension,
@@ -65,7 +65,7 @@ internal static class KnownBridges
     /// <summary>
     /// A problem between Gaussians whose moments are in units of a length, under a force in the user's units.
     /// </summary>
-    public static Subject Gaussian(
+    public static Candidate Gaussian(
         Dynamics dynamics,
         int dimension,
         double length,
@@ -84,7 +84,7 @@ internal static class KnownBridges
                 }
             );
 
-        return new Subject(
+        return new Candidate(
             new BridgeProblem(
                 dynamics,
                 Horizon,
@@ -103,11 +103,21 @@ internal static class KnownBridges
     }
 
     /// <summary>Overdamped motion between two tables of rows under a force, which by default is none.</summary>
-    public static Subject BetweenRows(double[,] initial, double[,] final, double mobility, ForceField? force = null) =>
-        Between(End.Samples(initial), End.Samples(final), new Overdamped(InverseTemperature, mobility), force);
+    public static Candidate BetweenRows(
+        double[,] initial,
+        double[,] final,
+        double mobility,
+        ForceField? force = null
+    ) => Between(End.Samples(initial), End.Samples(final), new Overdamped(InverseTemperature, mobility), force);
 
     /// <summary>The same for any dynamics, and for rows that may have weights.</summary>
-    public static Subject Between(End initial, End final, Dynamics dynamics, ForceField? force = null, int threads = 1)
+    public static Candidate Between(
+        End initial,
+        End final,
+        Dynamics dynamics,
+        ForceField? force = null,
+        int threads = 1
+    )
     {
         int dimension = initial.Points!.GetLength(1);
         var problem = new BridgeProblem(dynamics, Horizon, initial, final, dimension);
@@ -115,17 +125,17 @@ internal static class KnownBridges
         var units = new Units(dynamics, Horizon, [.. Enumerable.Repeat(Centre, dimension)], Unit);
         EndView View(End end, string key) =>
             EndView.Of(
-                new Boundary(
+                new Marginal(
                     backend,
                     units,
                     end,
-                    Boundary.Sampler(backend, dynamics, end, dimension, key, new Holdout(0.1))
+                    Marginal.Sampler(backend, dynamics, end, dimension, key, new Holdout(0.1))
                 )
             );
 
         ForceField standard = (time, q) =>
             ((force?.Invoke(Horizon * time, units.UserPosition(q)) ?? (0 * q)) / units.Force).Spread(dimension);
-        return new Subject(
+        return new Candidate(
             problem,
             units,
             backend,

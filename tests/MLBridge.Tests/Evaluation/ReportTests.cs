@@ -104,8 +104,8 @@ public class ReportTests
     {
         const int Dimension = 3;
         const double Strength = 1.3;
-        Subject subject = Shifted(Dimension, Strength);
-        (double centre, double length) = (subject.Units.Centre[0], subject.Units.Length);
+        Candidate candidate = Shifted(Dimension, Strength);
+        (double centre, double length) = (candidate.Units.Centre[0], candidate.Units.Length);
 
         // The reversed velocity is −b + σ²∇log p, for the Gaussian that the force really moves.
         Expr Guide(Clock reversed, Expr z)
@@ -116,7 +116,7 @@ public class ReportTests
                 / length;
         }
 
-        Measure[] found = PathWeights.Of(subject with { Guide = Guide }, 4000, 7);
+        Measure[] found = PathWeights.Of(candidate with { Guide = Guide }, 4000, 7);
         double exact = Dimension * Math.Pow((Strength - 1) * Shift, 2) / (2 * FinalVariance);
         Assert.Equal(exact, found[0].Value, 4 * found[0].Error!.Value);
 
@@ -130,10 +130,10 @@ public class ReportTests
         const double Mass = 1.4,
             Tau = 0.5,
             Stiffness = 1 / (InverseTemperature * Variance);
-        Subject subject = Gaussian(new Underdamped(InverseTemperature, Mass, Tau), 1, 1, (Start, Variance), q =>
+        Candidate candidate = Gaussian(new Underdamped(InverseTemperature, Mass, Tau), 1, 1, (Start, Variance), q =>
             Stiffness * (q - Start)
         );
-        var report = ReportOn(subject, 40_000, 2);
+        var report = ReportOn(candidate, 40_000, 2);
         (Measure cost, Measure miss) = (report["cost"], report["terminal_l1"]);
 
         Assert.Equal(
@@ -146,7 +146,7 @@ public class ReportTests
         Assert.Equal(Verdict.Converged, report.Assessment.Verdict);
         Assert.Equal(
             ["drift", "density", "joint", "potential", "training"],
-            ReportCharts.All(subject, report).Select(figure => figure.Name)
+            ReportCharts.All(candidate, report).Select(figure => figure.Name)
         );
     }
 
@@ -155,11 +155,11 @@ public class ReportTests
     {
         const double Stiffness = 9;
         using var scope = NewDisposeScope();
-        Subject subject = Gaussian(new Overdamped(InverseTemperature, Mobility), 1, 1, (Start, Variance), q =>
+        Candidate candidate = Gaussian(new Overdamped(InverseTemperature, Mobility), 1, 1, (Start, Variance), q =>
             Stiffness * (q - Start)
         );
-        Arrivals arrivals = new Rollout(subject.Backend, subject.Units, subject.Force, 12).Run(
-            subject.Initial.Draw(100_000, 3),
+        Arrivals arrivals = new Rollout(candidate.Backend, candidate.Units, candidate.Force, 12).Run(
+            candidate.Initial.Draw(100_000, 3),
             4
         );
 

@@ -59,7 +59,7 @@ public sealed class RouteVerdictTests
     {
         BridgeProblem With(string cost) => problem.WithStateCost(ScalarField.FromFormula(cost));
         var options = new TrainingOptions { Tolerance = Tolerance };
-        using var trainer = new Trainer(With(trainedFor), options, new ComputeOptions(), Referee.For);
+        using var trainer = new Trainer(With(trainedFor), options, new ComputeOptions(), Validator.For);
         trainer.Iterate();
         var misplaced = Solution.Restore(
             With(judgedBy),
@@ -69,7 +69,7 @@ public sealed class RouteVerdictTests
             trainer.Capture()
         );
 
-        Evidence evidence = new Examiner(Subject.Of(misplaced, 0), Tolerance, seed: 1).Examine(
+        Evidence evidence = new Examiner(Candidate.Of(misplaced, 0), Tolerance, seed: 1).Examine(
             TerminalMeasure.KolmogorovSmirnov,
             0,
             0

@@ -16,9 +16,9 @@ public class VerdictTests
     [Fact]
     public void AnUnfinishedRunHasNotConverged()
     {
-        Subject subject = Shifted(3, strength: 1);
-        Assessment assessment = Judge.Assess(subject, Finished(subject) with { Finished = false }, () =>
-            Examine(subject)
+        Candidate candidate = Shifted(3, strength: 1);
+        Assessment assessment = Judge.Assess(candidate, Finished(candidate) with { Finished = false }, () =>
+            Examine(candidate)
         );
 
         Assert.Equal(Verdict.NotConverged, assessment.Verdict);
@@ -108,8 +108,8 @@ public class VerdictTests
             random.NextDouble() < copiedShare
                 ? [.. final.Row(next++ % 1000).ToArray().Select(value => Normal.Sample(random, value, 0.01))]
                 : Blob(random);
-        Subject subject = BetweenRows(Rows(4096, 1, Reached), final, Frozen);
-        var examiner = new Examiner(subject, tolerance: 0.005, seed: 0) { HasMemorised = true };
+        Candidate candidate = BetweenRows(Rows(4096, 1, Reached), final, Frozen);
+        var examiner = new Examiner(candidate, tolerance: 0.005, seed: 0) { HasMemorised = true };
         Evidence evidence = examiner.Examine(TerminalMeasure.KolmogorovSmirnov, ownError: 0, Cost);
         Finding memorising = evidence.Findings.Single(finding => finding.Check == Check.Memorising);
 
@@ -187,10 +187,12 @@ public class VerdictTests
     [Fact]
     public void ARoundThatGainedNothingIsNotAskedForAgain()
     {
-        Subject subject = Shifted(1, strength: 1.02);
-        Evidence evidence = Examine(subject);
+        Candidate candidate = Shifted(1, strength: 1.02);
+        Evidence evidence = Examine(candidate);
         string Advice(double earlier) =>
-            Judge.Assess(subject, Finished(subject), () => evidence with { EarlierSeverity = earlier }).Advice.Single();
+            Judge
+                .Assess(candidate, Finished(candidate), () => evidence with { EarlierSeverity = earlier })
+                .Advice.Single();
 
         Assert.Contains("no closer", Advice(evidence.Worst.Severity), StringComparison.Ordinal);
         Assert.Contains("Train longer", Advice(2 * evidence.Worst.Severity), StringComparison.Ordinal);

@@ -117,7 +117,7 @@ public sealed class SamplerTests
     }
 
     private IEndSampler Sampler(End end, int dimension) =>
-        Boundary
+        Marginal
             .Sampler(
                 new Backend(new ComputeOptions { Logger = log }),
                 new Overdamped(Beta, mobility: 0.6),

@@ -48,7 +48,7 @@ public class LabelTests
         SampleSelection selection = Where(table, $"group={asked}");
         Assert.Equal(found.Split('|'), selection.Rows.Select(row => table.Texts(0).ElementAt(row)).Distinct());
         Assert.Equal(warning is null ? 0 : 1, selection.Doubts.Count);
-        Assert.All(selection.Doubts, doubt => Assert.Contains(warning!, doubt.Text));
+        Assert.All(selection.Doubts, caveat => Assert.Contains(warning!, caveat.Text));
     }
 
     [Theory]

@@ -56,8 +56,8 @@ public class TableProperties
                 {
                     Assert.Equal(rows, TextTableTests.Parse(text).Select(Names(rows)));
                 }
-                catch (InputException doubt)
-                    when (doubt.Message.Contains(" could ", StringComparison.Ordinal) || !headed)
+                catch (InputException caveat)
+                    when (caveat.Message.Contains(" could ", StringComparison.Ordinal) || !headed)
                 {
                     // Without a header a file may be refused, but it must never be misread.
                 }

@@ -4,7 +4,7 @@ namespace MLBridge.Estimators;
 /// <param name="Tally">Their sums.</param>
 /// <param name="Rounding">The relative error that rounding leaves after their steps.</param>
 /// <param name="StepDoubt">What is known to be wrong with the steps, whatever the paths gave.</param>
-internal sealed record Average(Tally Tally, double Rounding, Doubt StepDoubt)
+internal sealed record Average(Tally Tally, double Rounding, Caveat StepDoubt)
 {
     /// <summary>The usual least size of a sample whose mean is taken to be normal.</summary>
     private const double FewestEffectivePaths = 30;
@@ -15,14 +15,14 @@ internal sealed record Average(Tally Tally, double Rounding, Doubt StepDoubt)
     /// <summary>Whether enough paths carry the weight for their spread to be known.</summary>
     public bool IsWellSampled => Tally.EffectivePaths >= Math.Max(FewestEffectivePaths, Math.Sqrt(Tally.Paths));
 
-    public Doubt DoubtAbout(Reading reading)
+    public Caveat DoubtAbout(Reading reading)
     {
-        if (StepDoubt != Doubt.None)
+        if (StepDoubt != Caveat.None)
         {
             return StepDoubt;
         }
 
-        return IsWellSampled && reading.Settled ? Doubt.None : Doubt.PathsOrStep;
+        return IsWellSampled && reading.Settled ? Caveat.None : Caveat.PathsOrStep;
     }
 
     /// <summary>The estimate of one of the values, times a scale and plus an offset.</summary>
@@ -30,7 +30,7 @@ internal sealed record Average(Tally Tally, double Rounding, Doubt StepDoubt)
     {
         double? allowance = Rare?.Allowance(value);
         double error = double.Hypot(reading.Error(Rounding), allowance ?? 0);
-        Doubt doubt = allowance is not null && StepDoubt == Doubt.None ? Doubt.RareEvent : DoubtAbout(reading);
-        return new Estimate(offset + (scale * reading.Value), scale * error, Tally.EffectivePaths, doubt);
+        Caveat caveat = allowance is not null && StepDoubt == Caveat.None ? Caveat.RareEvent : DoubtAbout(reading);
+        return new Estimate(offset + (scale * reading.Value), scale * error, Tally.EffectivePaths, caveat);
     }
 }

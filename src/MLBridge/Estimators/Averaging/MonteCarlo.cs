@@ -150,22 +150,22 @@ internal sealed class MonteCarlo(
         PathRun run = Plan(points, steps, options.Extrapolate ? Coupling.MostLevels : 1, options.Paths);
         double perStep = backend.Options.Precision == Precision.Float32 ? SingleRounding : DoubleRounding;
         double rounding = perStep * Math.Sqrt(run.Grid.Steps);
-        Doubt doubt = DoubtAbout(run.Grid);
-        return Array.ConvertAll(Walk(chain, run, retrace: true), tally => new Average(tally, rounding, doubt));
+        Caveat caveat = DoubtAbout(run.Grid);
+        return Array.ConvertAll(Walk(chain, run, retrace: true), tally => new Average(tally, rounding, caveat));
     }
 
-    private Doubt DoubtAbout(TimeGrid grid)
+    private Caveat DoubtAbout(TimeGrid grid)
     {
         // Plain steps stay equal, so they can pass over a whole cell.
         bool skipsCells = !options.Extrapolate && 2 * Cells.ShortestCell < (to - from) / grid.Steps;
         if (skipsCells || !Cells.IsComplete)
         {
-            return Doubt.FastProtocol;
+            return Caveat.FastProtocol;
         }
 
         bool lacksLevels = Coupling.LevelsOn(grid) < Coupling.MostLevels;
         bool biasIsUnmeasured = options.Extrapolate && lacksLevels && to - from >= ShortSpan * horizon;
-        return biasIsUnmeasured ? Doubt.PathsOrStep : Doubt.None;
+        return biasIsUnmeasured ? Caveat.PathsOrStep : Caveat.None;
     }
 
     /// <summary>

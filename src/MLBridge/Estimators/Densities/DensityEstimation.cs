@@ -14,7 +14,7 @@ internal sealed class DensityEstimation
     private readonly Backend backend;
     private readonly Units units;
     private readonly Drive drive;
-    private readonly Boundary initial;
+    private readonly Marginal initial;
     private readonly DomainCheck domain;
     private readonly TimeProfile profile;
     private readonly Func<Expr, Expr> energy;
@@ -27,7 +27,7 @@ internal sealed class DensityEstimation
     /// <param name="drive">The protocol.</param>
     /// <param name="initial">The end at time 0.</param>
     /// <param name="learnt">A steering to try beside those that are fitted here.</param>
-    public DensityEstimation(Backend backend, Units units, Drive drive, Boundary initial, Steering? learnt = null)
+    public DensityEstimation(Backend backend, Units units, Drive drive, Marginal initial, Steering? learnt = null)
     {
         this.backend = backend;
         this.units = units;
@@ -158,7 +158,7 @@ internal sealed class DensityEstimation
                 log > float.MinValue ? log - units.LogVolume : float.MinValue,
                 mass.Error,
                 paths,
-                Doubt.None
+                Caveat.None
             );
 
         return Array.ConvertAll(Queries.Exactly(LogDensity, points), row => InUserUnits(row[0]));
@@ -214,7 +214,7 @@ internal sealed class DensityEstimation
         return
         [
             .. estimates.Select(
-                (found, point) => MissesWeight(found, point) ? found with { Doubt = Doubt.MissedWeight } : found
+                (found, point) => MissesWeight(found, point) ? found with { Caveat = Caveat.MissedWeight } : found
             ),
         ];
     }
@@ -222,12 +222,12 @@ internal sealed class DensityEstimation
     /// <summary>
     /// Weights of which one makes most of the variance have a tail that is not yet sampled, and it only adds.
     /// </summary>
-    private static Doubt DoubtAbout(Average average, Reading log)
+    private static Caveat DoubtAbout(Average average, Reading log)
     {
         SampleRange weights = SampleRange.Of(average.Tally, 0);
         bool hasHeavyTail = weights.Reach > weights.Mean && weights.TopShare > RareEvents.DominantShare;
-        Doubt doubt = average.DoubtAbout(log);
-        return doubt == Doubt.None && hasHeavyTail ? Doubt.MissedWeight : doubt;
+        Caveat caveat = average.DoubtAbout(log);
+        return caveat == Caveat.None && hasHeavyTail ? Caveat.MissedWeight : caveat;
     }
 
     private Estimate[] Solve(MonteCarlo runner, Func<Expr, IChain> chain, double[][] points, int least) =>

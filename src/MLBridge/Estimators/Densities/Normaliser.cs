@@ -41,7 +41,7 @@ internal sealed class Normaliser(Func<Expr, Expr> energy, double[] mean, Matrix<
     public Expr[] Initial => [Expr.Filled(mean.Length, 0)];
 
     /// <summary>The logarithm of the mass, which is 0 for a perfectly normalised end, and its standard error.</summary>
-    public static (double Log, double Error) Of(Backend backend, Boundary end)
+    public static (double Log, double Error) Of(Backend backend, Marginal end)
     {
         (double Log, double Error) known = (0, end.Summary.LogNormaliserError);
         if (known.Error < SmallError || end.IsPeriodic || end.Mean.Length > LargestDimension)

@@ -24,7 +24,7 @@ internal sealed class Guides
     private readonly CloudFit[] fits;
     private readonly bool fitsScore;
 
-    public Guides(Backend backend, Units units, ForceField force, Boundary initial, TimeProfile profile)
+    public Guides(Backend backend, Units units, ForceField force, Marginal initial, TimeProfile profile)
     {
         this.units = units;
         motion = units.Motion;

@@ -45,7 +45,7 @@ internal sealed class ParticleCloud(
     private readonly Dictionary<int, Walker> movers = [];
 
     /// <summary>Whole states drawn from the initial end.</summary>
-    public static Tensor Starts(Backend backend, Units units, Boundary initial, int count, ulong seed)
+    public static Tensor Starts(Backend backend, Units units, Marginal initial, int count, ulong seed)
     {
         var start = new PathProgram();
         start.Output(units.Motion.Thermal(start, start.Input(units.Dimension)));
@@ -72,7 +72,7 @@ internal sealed class ParticleCloud(
     public static int PowerOfTwo(double steps) => (int)BitOperations.RoundUpToPowerOf2((uint)steps);
 
     /// <summary>The fit at each of some rising times, from 0 on.</summary>
-    public CloudFit[] Follow(Boundary initial, double[] times)
+    public CloudFit[] Follow(Marginal initial, double[] times)
     {
         using var scope = NewDisposeScope();
         ulong seed = backend.Seed("guides");

@@ -35,7 +35,7 @@ internal sealed class PairedPaths
     private readonly ulong noiseSeed;
 
     /// <summary>Draws at least a number of paths from an end.</summary>
-    public PairedPaths(Backend backend, Boundary initial, int paths, ulong seed)
+    public PairedPaths(Backend backend, Marginal initial, int paths, ulong seed)
     {
         this.backend = backend;
         Groups = Math.Max(FewestGroups, (paths + GroupSize - 1) / GroupSize);

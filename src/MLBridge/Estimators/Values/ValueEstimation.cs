@@ -100,7 +100,7 @@ internal sealed class ValueEstimation(
     /// <summary>At the horizon the value is the terminal cost.</summary>
     private Estimate[][] Finally(double[][] points, long paths)
     {
-        Estimate Exact(double value) => new(value, 0, paths, Doubt.None);
+        Estimate Exact(double value) => new(value, 0, paths, Caveat.None);
         Estimate[] InUserUnits(double[] row) =>
             [Exact((row[0] * scale) + offset), .. row[1..].Select((slope, i) => Exact(slope * SlopeUnit(i)))];
 

@@ -34,16 +34,16 @@ internal sealed record Driving(
     /// Null where the work is not defined: an end known by samples has no energy, and centred particles have no
     /// equilibrium.
     /// </summary>
-    public static Driving? Of(Subject subject) =>
-        subject is { Initial.LogNormaliser: not null, Final.LogNormaliser: not null, Problem.Centre: null }
+    public static Driving? Of(Candidate candidate) =>
+        candidate is { Initial.LogNormaliser: not null, Final.LogNormaliser: not null, Problem.Centre: null }
             ? new Driving(
-                subject.Units,
-                subject.Backend,
-                subject.Force,
-                subject.Initial,
-                subject.Final,
-                subject.Steps,
-                subject.Weights
+                candidate.Units,
+                candidate.Backend,
+                candidate.Force,
+                candidate.Initial,
+                candidate.Final,
+                candidate.Steps,
+                candidate.Weights
             )
             : null;
 }

@@ -20,9 +20,9 @@ internal static class ExcessDissipation
 
     /// <summary>Null if there is no work to measure.</summary>
     /// <param name="protocol">The protocol, with the true noise.</param>
-    /// <param name="quiet">The plain bridge that it is made from.</param>
+    /// <param name="lowNoise">The plain bridge that it is made from.</param>
     /// <param name="seed">Keys the paths.</param>
-    public static ExcessCost? Of(Subject protocol, Solution quiet, ulong seed)
+    public static ExcessCost? Of(Candidate protocol, Solution lowNoise, ulong seed)
     {
         if (Driving.Of(protocol) is not { } driving)
         {
@@ -30,7 +30,7 @@ internal static class ExcessDissipation
         }
 
         Measure? produced = new Energetics(driving, paths: null, seed, Work)["entropy_production"];
-        Mean least = OfFlow(quiet, protocol.Units.Variance, seed);
+        Mean least = OfFlow(lowNoise, protocol.Units.Variance, seed);
         return produced is null
             ? null
             : new ExcessCost(
@@ -41,28 +41,28 @@ internal static class ExcessDissipation
             );
     }
 
-    private static Mean OfFlow(Solution quiet, double variance, ulong seed)
+    private static Mean OfFlow(Solution lowNoise, double variance, ulong seed)
     {
         using var scope = NewDisposeScope();
-        var grid = TimeGrid.OfPhases(quiet.Drift.SimulationSteps);
-        ForceField force = quiet.Drift.PresentForce();
+        var grid = TimeGrid.OfPhases(lowNoise.Drift.SimulationSteps);
+        ForceField force = lowNoise.Drift.PresentForce();
         var program = new PathProgram(grid.Steps);
-        PathState position = program.State(program.Input(quiet.Units.Dimension));
+        PathState position = program.State(program.Input(lowNoise.Units.Dimension));
         PathState produced = program.State(0);
-        IStepper stepper = IStepper.For(quiet.Units);
+        IStepper stepper = IStepper.For(lowNoise.Units);
         Stride stride = stepper.Step(force, grid.Starts, grid.Spans, position.Value, program.Noise(stepper.NoiseWidth));
 
         // The trapezoidal rule, with each node's weight taken at the start of the step that leaves it.
         double[] spans = grid.Spans.Numbers!.Values;
         Expr weight = Expr.PerStep(spans.Zip(spans.Prepend(0), (after, before) => (before + after) / 2));
-        Expr ahead = -quiet.Units.Variance / 2 * stride.ForceBefore;
-        Expr behind = quiet.Guide!.Velocity(Clock.AtTime(grid.Starts).Reversed(), position.Value);
+        Expr ahead = -lowNoise.Units.Variance / 2 * stride.ForceBefore;
+        Expr behind = lowNoise.Guide!.Velocity(Clock.AtTime(grid.Starts).Reversed(), position.Value);
         position.Next = stride.State;
         produced.Next = produced.Value + (weight * 2 / variance * ((ahead - behind) / 2).SquaredNorm());
         program.Output(produced.Value);
 
-        Tensor starts = quiet.Initial.Draw(FlowPaths, Seeds.Derive(seed, "flow starts"));
-        Tensor all = quiet.Backend.Compile(program).Run([starts], Seeds.Derive(seed, "flow"))[0].to(float64);
+        Tensor starts = lowNoise.Initial.Draw(FlowPaths, Seeds.Derive(seed, "flow starts"));
+        Tensor all = lowNoise.Backend.Compile(program).Run([starts], Seeds.Derive(seed, "flow"))[0].to(float64);
         return new Mean(all.mean().ToNumber(), all.std().ToNumber() / Math.Sqrt(FlowPaths), StepBias: 0);
     }
 }

@@ -51,9 +51,9 @@ internal sealed class GivenProtocol(
 
         Lazy<IEndSampler> first = Sampler(initial, "initial", isGiven: Initial is not null);
         Lazy<IEndSampler> last = Sampler(final, "final", isGiven: Final is not null);
-        Units units = Boundary.UnitsOf(dynamics, horizon, first.Value, last.Value);
-        var from = EndView.Of(new Boundary(backend, units, initial, first));
-        return Between(units, from, EndView.Of(new Boundary(backend, units, final, last)));
+        Units units = Marginal.UnitsOf(dynamics, horizon, first.Value, last.Value);
+        var from = EndView.Of(new Marginal(backend, units, initial, first));
+        return Between(units, from, EndView.Of(new Marginal(backend, units, final, last)));
     }
 
     /// <summary>The states of new paths at some rising times, in the user's units. It needs no final end.</summary>
@@ -63,10 +63,10 @@ internal sealed class GivenProtocol(
         using var scope = NewDisposeScope();
         End initial = EndAt(0, Initial, "initial");
         Lazy<IEndSampler> sampler = Sampler(initial, "initial", isGiven: Initial is not null);
-        Units units = Boundary.UnitsOf(dynamics, horizon, sampler.Value);
+        Units units = Marginal.UnitsOf(dynamics, horizon, sampler.Value);
 
         // The heat alone then chooses the steps.
-        EndView flat = EndView.Of(new Boundary(backend, units, initial, sampler)) with { Energy = _ => 0 };
+        EndView flat = EndView.Of(new Marginal(backend, units, initial, sampler)) with { Energy = _ => 0 };
         Driving driving = Between(units, flat, flat);
         int steps = 2 * WorkPaths.StepsFor(driving, Seeds.Derive(Seed, "pilot"));
         double[] shares = Array.ConvertAll(times, time => Math.Clamp(time / horizon, 0, 1));
@@ -93,7 +93,7 @@ internal sealed class GivenProtocol(
 
     private Lazy<IEndSampler> Sampler(End end, string key, bool isGiven)
     {
-        Lazy<IEndSampler> sampler = Boundary.Sampler(backend, dynamics, end, dimension, key);
+        Lazy<IEndSampler> sampler = Marginal.Sampler(backend, dynamics, end, dimension, key);
         try
         {
             _ = sampler.Value;

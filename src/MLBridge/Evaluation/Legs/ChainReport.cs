@@ -25,13 +25,15 @@ internal sealed class ChainReport
     public ChainReport(Timeline timeline, int? paths, ulong seed)
     {
         Timeline = timeline;
-        (TrainedLeg, Subject, Report) Evaluate(TrainedLeg trained)
+        (TrainedLeg, Candidate, Report) Evaluate(TrainedLeg trained)
         {
             TrainingResult result = trained.Result;
-            Subject subject = result.Subject;
+            Candidate candidate = result.Candidate;
             ulong own = trained.Leg.IsAlone ? seed : Seeds.Derive(seed, trained.Leg.Index);
-            Report report = trained.Leg.Named(() => new Report(subject, result.Record, result.Assessment, paths, own));
-            return (trained, subject, report);
+            Report report = trained.Leg.Named(() =>
+                new Report(candidate, result.Record, result.Assessment, paths, own)
+            );
+            return (trained, candidate, report);
         }
 
         Legs = [.. timeline.Legs.Select(Evaluate)];
@@ -39,7 +41,7 @@ internal sealed class ChainReport
 
     public Timeline Timeline { get; }
 
-    public IReadOnlyList<(TrainedLeg Trained, Subject Subject, Report Report)> Legs { get; }
+    public IReadOnlyList<(TrainedLeg Trained, Candidate Candidate, Report Report)> Legs { get; }
 
     /// <summary>
     /// The cost, the other sums that every leg has a part of, and the final end's log Z if it is known.

@@ -10,7 +10,7 @@ namespace MLBridge.Evaluation;
 /// <summary>
 /// Names the causes of a verdict, each with its remedy. More training is advised only if none is found.
 /// </summary>
-internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence evidence)
+internal sealed class Adviser(Candidate candidate, TrainingRecord training, Evidence evidence)
 {
     /// <summary>A round of training that leaves more of the miss than this has gained no more than its noise.</summary>
     private const double StalledShare = 0.85;
@@ -23,7 +23,7 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     /// <summary>Draws that fix an end's entropy to about 0.01 nats for each dimension.</summary>
     private const int EntropyDraws = 8192;
 
-    private readonly DataFlaws flaws = new(subject.Problem);
+    private readonly DataFlaws flaws = new(candidate.Problem);
 
     public IReadOnlyList<string> On(Verdict verdict)
     {
@@ -54,7 +54,7 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
 
     private IEnumerable<(string Name, EndSamples Rows)> SampledEnds()
     {
-        foreach ((string name, EndView end) in new[] { ("initial", subject.Initial), ("final", subject.Final) })
+        foreach ((string name, EndView end) in new[] { ("initial", candidate.Initial), ("final", candidate.Final) })
         {
             if (end.Samples() is { } rows)
             {
@@ -66,19 +66,19 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     private IEnumerable<string> DoubtfulDraws()
     {
         foreach (
-            (string name, EndDoubt doubt) in new[]
+            (string name, EndCaveat caveat) in new[]
             {
-                ("initial", evidence.InitialDoubt),
-                ("final", evidence.FinalDoubt),
+                ("initial", evidence.InitialCaveat),
+                ("final", evidence.FinalCaveat),
             }
         )
         {
-            if (doubt == EndDoubt.MixesBadly)
+            if (caveat == EndCaveat.MixesBadly)
             {
                 yield return $"Sampling of the {name} end mixes badly, so its wells may not be in their right "
                     + "proportions. Give that end as samples if you can.";
             }
-            else if (doubt == EndDoubt.MayMissWells)
+            else if (caveat == EndCaveat.MayMissWells)
             {
                 yield return $"The {name} end has narrow wells, and the search may have missed some. "
                     + $"Name them under '{name}.wells', or give that end as samples.";
@@ -132,7 +132,7 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     {
         Finding main = evidence.Main;
         bool isFinal =
-            subject.Final.Samples() is { } final
+            candidate.Final.Samples() is { } final
             && main.WidestNoise <= main.Noise * Math.Sqrt(final.Order.CorrelationTime);
         return isFinal ? SampledEnds().Last() : SampledEnds().First();
     }
@@ -142,18 +142,18 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     /// </summary>
     private string? OutOfReach()
     {
-        if (subject.Problem is not { Dynamics: { HasMomentum: true } inertial, Final.Penalty: null })
+        if (candidate.Problem is not { Dynamics: { HasMomentum: true } inertial, Final.Penalty: null })
         {
             return null;
         }
 
-        string remedy = subject.Regularisation is null
+        string remedy = candidate.Regularisation is null
             ? "Allow a longer horizon, or make the end soft with 'final.penalty'."
             : "Allow a longer horizon.";
         double Friction(int axis) => 1 / (inertial.SteadyMobilityOf(axis) * inertial.InertiaOf(axis));
-        double shrinking = Enumerable.Range(0, subject.Units.Dimension).Sum(Friction);
-        double leastTime = (Entropy(subject.Initial) - Entropy(subject.Final)) / shrinking;
-        if (leastTime > subject.Problem.Horizon)
+        double shrinking = Enumerable.Range(0, candidate.Units.Dimension).Sum(Friction);
+        double leastTime = (Entropy(candidate.Initial) - Entropy(candidate.Final)) / shrinking;
+        if (leastTime > candidate.Problem.Horizon)
         {
             return "The final end cannot be reached: it has less entropy than the initial one, "
                 + Invariant($"and friction needs a time of at least {leastTime:G2} to take that away. {remedy}");
@@ -167,8 +167,8 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
     /// <summary>NaN for an end known by samples.</summary>
     private double Entropy(EndView end) =>
         end.Energy is { } energy
-            ? subject
-                .Backend.Compile(args => energy(args[0]), subject.Units.Dimension)
+            ? candidate
+                .Backend.Compile(args => energy(args[0]), candidate.Units.Dimension)
                 .Map(end.Draw(EntropyDraws, 0))
                 .mean()
                 .ToNumber()
@@ -189,13 +189,13 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
             return "The check cannot resolve so small a tolerance. Raise 'training.tolerance'.";
         }
 
-        if (subject.Solution?.Drift is QuantileDrift)
+        if (candidate.Solution?.Drift is QuantileDrift)
         {
             return "The protocol is solved in one pass, so more iterations change nothing. If the ends have edges, or "
                 + "wells too narrow for the space between them, soften those. Or raise 'training.tolerance'.";
         }
 
-        if (subject.Solution?.Drift is LatticeField)
+        if (candidate.Solution?.Drift is LatticeField)
         {
             // Once the lattice is solved, an iteration does nothing and repeats the cost.
             bool isSolved = training.History is [.., var before, var last] && before.Cost == last.Cost;
@@ -228,12 +228,12 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
                 + "would not help. Give more rows, or fewer columns.";
         }
 
-        bool isMixtureAlone = subject.Solution?.Drift is PotentialField { IsCorrected: false };
-        int? fittedRows = subject.Solution?.Final.SampleCount;
+        bool isMixtureAlone = candidate.Solution?.Drift is PotentialField { IsCorrected: false };
+        int? fittedRows = candidate.Solution?.Final.SampleCount;
         if (
             isMixtureAlone
             && fittedRows is { } rows
-            && MixtureDefinition.AreTooFewForNetwork(rows, subject.Units.Dimension)
+            && MixtureDefinition.AreTooFewForNetwork(rows, candidate.Units.Dimension)
         )
         {
             return "The mixture misses the shape of the rows, and they are too few to train a network in so many "
@@ -242,14 +242,14 @@ internal sealed class Adviser(Subject subject, TrainingRecord training, Evidence
 
         bool isSecondRound = evidence.EarlierSeverity > 0;
         bool hasStalled = isSecondRound && evidence.Worst.Severity > StalledShare * evidence.EarlierSeverity;
-        if (subject.Solution?.Quiet is not null && isSecondRound && evidence.MissesEnd)
+        if (candidate.Solution?.LowNoise is not null && isSecondRound && evidence.MissesEnd)
         {
             return "The protocol magnifies the errors of what was learnt, the more so the smaller the regularisation "
                 + "is. Raise 'objective.regularisation'"
                 + (hasStalled ? "." : ", or train longer with 'resume --iterations N'.");
         }
 
-        bool takesNetwork = subject.Solution?.Design.Drift is not SplineVelocityShape;
+        bool takesNetwork = candidate.Solution?.Design.Drift is not SplineVelocityShape;
         return hasStalled
             ? "The last round of training brought the paths no closer, so more of the same is unlikely to help. "
                 + "Try more 'training.steps' or 'training.paths'"

@@ -27,12 +27,12 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
     public double Strain { get; init; }
 
     /// <summary>Why the draws from the initial end may be wrong, which no check against them could see.</summary>
-    public EndDoubt InitialDoubt { get; init; }
+    public EndCaveat InitialCaveat { get; init; }
 
     /// <summary>The same for the final end.</summary>
-    public EndDoubt FinalDoubt { get; init; }
+    public EndCaveat FinalCaveat { get; init; }
 
-    public bool DoubtsDraws => InitialDoubt != EndDoubt.None || FinalDoubt != EndDoubt.None;
+    public bool DoubtsDraws => InitialCaveat != EndCaveat.None || FinalCaveat != EndCaveat.None;
 
     public Finding Main => Findings[0];
 
@@ -75,8 +75,8 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
             Iteration = (int)context[0],
             EarlierSeverity = context[1],
             Strain = context[2],
-            InitialDoubt = (EndDoubt)context.ElementAtOrDefault(3),
-            FinalDoubt = (EndDoubt)context.ElementAtOrDefault(4),
+            InitialCaveat = (EndCaveat)context.ElementAtOrDefault(3),
+            FinalCaveat = (EndCaveat)context.ElementAtOrDefault(4),
         };
     }
 
@@ -85,6 +85,6 @@ internal sealed record Evidence(IReadOnlyList<Finding> Findings)
         static double[] Row(Finding found) =>
             [(int)found.Check, found.Seen, found.Allowed, found.Noise, found.WidestNoise, found.Column ?? NoColumn];
         arrays[FindingsKey] = new StateArray([Findings.Count, Columns], [.. Findings.SelectMany(Row)]);
-        arrays[ContextKey] = StateArray.Of(Iteration, EarlierSeverity, Strain, (int)InitialDoubt, (int)FinalDoubt);
+        arrays[ContextKey] = StateArray.Of(Iteration, EarlierSeverity, Strain, (int)InitialCaveat, (int)FinalCaveat);
     }
 }

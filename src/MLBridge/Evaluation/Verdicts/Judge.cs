@@ -13,10 +13,10 @@ internal static class Judge
     /// </summary>
     public const double LargestHiddenShare = 0.15;
 
-    /// <param name="subject">The bridge.</param>
+    /// <param name="candidate">The bridge.</param>
     /// <param name="training">How it was trained.</param>
     /// <param name="examine">Gives the evidence. It is not called while training is unfinished.</param>
-    public static Assessment Assess(Subject subject, TrainingRecord training, Func<Evidence> examine)
+    public static Assessment Assess(Candidate candidate, TrainingRecord training, Func<Evidence> examine)
     {
         string measure = training.Measure.Name();
         if (!training.Finished)
@@ -32,21 +32,21 @@ internal static class Judge
 
         Evidence evidence = examine();
         Verdict verdict = Decide(evidence);
-        if (subject.Problem.Apparatus is { } apparatus)
+        if (candidate.Problem.Apparatus is { } apparatus)
         {
             // At a kink the search that looks for savings is as blind as training was.
             verdict = verdict == Verdict.Converged && apparatus.MayHaveKink ? Verdict.Undecided : verdict;
-            var grounds = new KnobGrounds(apparatus, subject.Problem.Dynamics, evidence);
+            var grounds = new KnobGrounds(apparatus, candidate.Problem.Dynamics, evidence);
             double visible = evidence.Main.SmallestVisibleMiss;
             return new Assessment(verdict, measure, visible, grounds.Reason(), [.. grounds.Advice(verdict)]);
         }
 
-        string reason = Reason(subject, evidence, verdict, measure);
-        IReadOnlyList<string> advice = new Adviser(subject, training, evidence).On(verdict);
+        string reason = Reason(candidate, evidence, verdict, measure);
+        IReadOnlyList<string> advice = new Adviser(candidate, training, evidence).On(verdict);
         return new Assessment(
             verdict,
             measure,
-            Math.Max(evidence.Main.SmallestVisibleMiss, InJointShape(subject, evidence) ?? 0),
+            Math.Max(evidence.Main.SmallestVisibleMiss, InJointShape(candidate, evidence) ?? 0),
             reason,
             advice
         );
@@ -70,7 +70,7 @@ internal static class Judge
         return evidence.IsClear && isSure ? Verdict.Converged : Verdict.Undecided;
     }
 
-    private static string Reason(Subject subject, Evidence evidence, Verdict verdict, string measure)
+    private static string Reason(Candidate candidate, Evidence evidence, Verdict verdict, string measure)
     {
         double visible = evidence.Main.SmallestVisibleMiss;
         if (evidence.IsClear && evidence.DoubtsDraws)
@@ -87,7 +87,7 @@ internal static class Judge
         if (evidence.IsClear)
         {
             return verdict == Verdict.Converged
-                ? Promise(subject, evidence, measure)
+                ? Promise(candidate, evidence, measure)
                 : Invariant(
                     $"No miss was found, but one as large as {visible:G2} ({measure}) could have passed unseen."
                 );
@@ -99,7 +99,7 @@ internal static class Judge
             return "Some paths run away to infinity under the trained force.";
         }
 
-        string seen = Invariant($"{Describe(worst.Check, measure)}{Place(subject, worst)} is {worst.Seen:G3}");
+        string seen = Invariant($"{Describe(worst.Check, measure)}{Place(candidate, worst)} is {worst.Seen:G3}");
         string limit = Invariant($"above the tolerance of {worst.Allowed:G3}");
         string noise = worst.Noise > 0 ? Invariant($" plus a noise level of {worst.Noise:G2}") : "";
         string excuse = worst.HasFailed
@@ -111,16 +111,16 @@ internal static class Judge
     /// <summary>
     /// The least miss in the joint shape that the classifiers could prove; null if they have no part.
     /// </summary>
-    private static double? InJointShape(Subject subject, Evidence evidence) =>
-        subject.Units.StateWidth > 1
+    private static double? InJointShape(Candidate candidate, Evidence evidence) =>
+        candidate.Units.StateWidth > 1
             ? evidence.Findings.FirstOrDefault(finding => finding.Check == Check.Classifiers)?.SmallestVisibleMiss
             : null;
 
     /// <summary>What the checks that were made can vouch for, each only for what it looks at.</summary>
-    private static string Promise(Subject subject, Evidence evidence, string measure)
+    private static string Promise(Candidate candidate, Evidence evidence, string measure)
     {
         string size = Invariant($"{evidence.Main.SmallestVisibleMiss:G2} ({measure})");
-        string joint = InJointShape(subject, evidence) is { } least
+        string joint = InJointShape(candidate, evidence) is { } least
             ? Invariant($"In the joint shape one of {least:G2} could pass, or more if the classifiers cannot learn it.")
             : "A larger one in the joint shape could pass.";
         return evidence.Main.Check switch
@@ -129,7 +129,7 @@ internal static class Judge
             Check.Training => $"No miss was found, and training's own measure of it is within {size}.",
             Check.Cells => $"No miss was found, and one above about {size} would have been, unless it lies within "
                 + "single cells of position and momentum.",
-            _ when subject.Units.StateWidth == 1 => $"No miss was found, and one above about {size} would have been.",
+            _ when candidate.Units.StateWidth == 1 => $"No miss was found, and one above about {size} would have been.",
             _ => $"No miss was found, and one above about {size} along any one coordinate would have been. {joint}",
         };
     }
@@ -154,14 +154,14 @@ internal static class Judge
             _ => $"The terminal error ({measure})",
         };
 
-    private static string Place(Subject subject, Finding finding)
+    private static string Place(Candidate candidate, Finding finding)
     {
-        if (finding.Column is not { } column || subject.Units.StateWidth == 1)
+        if (finding.Column is not { } column || candidate.Units.StateWidth == 1)
         {
             return "";
         }
 
-        int dimension = subject.Units.Dimension;
+        int dimension = candidate.Units.Dimension;
         return column < dimension ? $" along q{column + 1}" : $" along p{column - dimension + 1}";
     }
 }

@@ -37,7 +37,7 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
             }
         }
 
-        return new Evidence(findings) { InitialDoubt = solution.Initial.Doubt };
+        return new Evidence(findings) { InitialCaveat = solution.Initial.Caveat };
     }
 
     /// <summary>More paths would not mend a failure, or steps that are too long.</summary>
@@ -63,13 +63,13 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
 
         double scale = KnobSearch.Scale(solution, fine.Work.Mean);
         double excess = Math.Max(0, (found.Gain + confirmed.Mean) / 2);
-        double doubt =
-            Math.Max(Math.Abs(found.Gain - confirmed.Mean) / 2, found.Doubt) + (Errors * confirmed.Error / 2);
-        double barred = found.MetStiffness ? found.Doubt / scale : 0;
+        double caveat =
+            Math.Max(Math.Abs(found.Gain - confirmed.Mean) / 2, found.Caveat) + (Errors * confirmed.Error / 2);
+        double barred = found.MetStiffness ? found.Caveat / scale : 0;
         double biasNoise = Errors * bias.Error / scale;
         return
         [
-            new Finding(Check.Savings, excess / scale, tolerance, Noise: 0, WidestNoise: doubt / scale),
+            new Finding(Check.Savings, excess / scale, tolerance, Noise: 0, WidestNoise: caveat / scale),
             new Finding(Check.TimeSteps, Math.Abs(bias.Mean) / scale, tolerance, biasNoise, biasNoise),
             new Finding(Check.Stiffness, barred, tolerance, Noise: 0, WidestNoise: barred),
         ];

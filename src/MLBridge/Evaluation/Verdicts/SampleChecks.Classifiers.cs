@@ -33,29 +33,29 @@ internal sealed partial class SampleChecks
     {
         using var scope = NewDisposeScope();
         int most = Math.Clamp(
-            MostClassifiedValues / subject.Units.StateWidth,
+            MostClassifiedValues / candidate.Units.StateWidth,
             FewestClassifiedPaths,
             MostClassifiedRows
         );
         int rows = Math.Min(most, finalRows?.Count ?? most);
         int paths = Math.Clamp(ClassifiedPathsPerRow * rows, FewestClassifiedPaths, 2 * most);
-        var origins = RowFolds.Of(subject.Initial, paths, Seed("classified starts"));
-        var goals = RowFolds.Of(subject.Final, rows, Seed("classified goals"));
+        var origins = RowFolds.Of(candidate.Initial, paths, Seed("classified starts"));
+        var goals = RowFolds.Of(candidate.Final, rows, Seed("classified goals"));
 
         Tensor Starts(Tensor fold) => DataSampler.Cycle(fold, paths / ClassifierTest.Folds, Seed("classified order"));
-        Tensor starts = subject.Backend.Place(cat(Array.ConvertAll(origins.Folds, Starts)));
-        Tensor ends = subject.Wrapped(simulation.Run(starts, Seed("classified paths")).States);
+        Tensor starts = candidate.Backend.Place(cat(Array.ConvertAll(origins.Folds, Starts)));
+        Tensor ends = candidate.Wrapped(simulation.Run(starts, Seed("classified paths")).States);
         double allowed = ClassifierTolerances * tolerance;
         if (!double.IsFinite(ends.sum().ToNumber()))
         {
             return new Finding(Check.Classifiers, double.PositiveInfinity, allowed, Noise: 0, WidestNoise: 0);
         }
 
-        Tensor wanted = subject.WithThermalMomenta(subject.Wrapped(cat(goals.Folds)), Seed("classified momenta"));
+        Tensor wanted = candidate.WithThermalMomenta(candidate.Wrapped(cat(goals.Folds)), Seed("classified momenta"));
         var scales = new ColumnScales(wanted);
         Tensor[] Folds(Tensor states, string use) => scales.Apply(states, Seed(use)).tensor_split(ClassifierTest.Folds);
         Shares[] found = ClassifierTest.Between(
-            subject.Backend,
+            candidate.Backend,
             Folds(ends, "reached folds"),
             Folds(wanted, "wanted folds")
         );

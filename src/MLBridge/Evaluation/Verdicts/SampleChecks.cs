@@ -11,7 +11,7 @@ namespace MLBridge.Evaluation;
 /// Compares the ends of fresh paths with the rows of the final end, or with draws from it. All rows show whether
 /// training has fitted the end; the held-out ones show whether it has only learnt it by heart.
 /// </summary>
-internal sealed partial class SampleChecks(Subject subject, double tolerance, ulong seed)
+internal sealed partial class SampleChecks(Candidate candidate, double tolerance, ulong seed)
 {
     /// <summary>
     /// The chance of a false alarm from each check beside the main one. There are several, so it must be small.
@@ -35,18 +35,18 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
     /// <summary>These paths fix the correlation of their starts and ends to 0.01.</summary>
     private const int MemoryPaths = 1 << 13;
 
-    private readonly EndSamples? initialRows = subject.Initial.Samples();
-    private readonly EndSamples? finalRows = subject.Final.Samples();
+    private readonly EndSamples? initialRows = candidate.Initial.Samples();
+    private readonly EndSamples? finalRows = candidate.Final.Samples();
 
     // Samples do not tell their stiffness, so they get all the steps that 'sample' takes.
     private readonly Simulation simulation = new(
-        subject.Backend,
-        subject.Units,
-        subject.Force,
-        subject is { Final.Energy: null, Problem.Dynamics.HasMomentum: false } ? 2 * subject.Steps : subject.Steps
+        candidate.Backend,
+        candidate.Units,
+        candidate.Force,
+        candidate is { Final.Energy: null, Problem.Dynamics.HasMomentum: false } ? 2 * candidate.Steps : candidate.Steps
     )
     {
-        Transition = subject.Transition,
+        Transition = candidate.Transition,
     };
 
     /// <summary>Null for a potential.</summary>
@@ -56,22 +56,22 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
     public Finding[] Run(int paths)
     {
         using var scope = NewDisposeScope();
-        Tensor starts = initialRows?.Any(paths, Seed("starts")) ?? subject.Initial.Draw(paths, Seed("starts"));
-        Tensor ends = subject.Wrapped(simulation.Run(starts, Seed("paths")).States);
+        Tensor starts = initialRows?.Any(paths, Seed("starts")) ?? candidate.Initial.Draw(paths, Seed("starts"));
+        Tensor ends = candidate.Wrapped(simulation.Run(starts, Seed("paths")).States);
         if (!double.IsFinite(ends.sum().ToNumber()))
         {
             return [new Finding(Check.AllRows, double.PositiveInfinity, tolerance, Noise: 0, WidestNoise: 0)];
         }
 
         Tensor positions = finalRows?.Any(Math.Min(finalRows.Count, paths), Seed("wanted"))
-            ?? subject.Final.Draw(paths, Seed("wanted"));
-        Tensor goals = subject.WithThermalMomenta(subject.Wrapped(positions), Seed("momenta"));
+            ?? candidate.Final.Draw(paths, Seed("wanted"));
+        Tensor goals = candidate.WithThermalMomenta(candidate.Wrapped(positions), Seed("momenta"));
         var scales = new ColumnScales(goals);
         Tensor reached = scales.Apply(ends, Seed("reached cells"));
         Tensor wanted = scales.Apply(goals, Seed("wanted cells"));
 
         var counts = new Counts(paths, wanted.shape[0], IndependentRows(starts, ends, wanted.shape[0]));
-        Projection[] projections = Projections.Standard(subject.Backend, reached, wanted);
+        Projection[] projections = Projections.Standard(candidate.Backend, reached, wanted);
         Finding?[] findings =
         [
             Largest(Check.AllRows, projections, counts, KolmogorovSmirnov.UsualRisk),
@@ -87,12 +87,12 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
     public (double Value, double Error) CrowdingAtFittedRows()
     {
         using var scope = NewDisposeScope();
-        Tensor rows = subject.Wrapped(finalRows!.Fitted.Thinned(Crowding.MostRows));
-        Tensor starts = subject.Initial.Draw(Crowding.Samples * (int)rows.shape[0], Seed("crowding starts"));
-        Tensor ends = simulation.Run(starts, Seed("crowding paths")).States.narrow(1, 0, subject.Units.Dimension);
+        Tensor rows = candidate.Wrapped(finalRows!.Fitted.Thinned(Crowding.MostRows));
+        Tensor starts = candidate.Initial.Draw(Crowding.Samples * (int)rows.shape[0], Seed("crowding starts"));
+        Tensor ends = simulation.Run(starts, Seed("crowding paths")).States.narrow(1, 0, candidate.Units.Dimension);
         var scales = new ColumnScales(rows);
         return Crowding.Between(
-            scales.Apply(subject.Wrapped(ends), Seed("crowd")),
+            scales.Apply(candidate.Wrapped(ends), Seed("crowd")),
             scales.Apply(rows, Seed("crowded"))
         );
     }
@@ -125,7 +125,7 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
         }
 
         Tensor from = Centred(starts);
-        Tensor to = Centred(ends.narrow(1, 0, subject.Units.Dimension));
+        Tensor to = Centred(ends.narrow(1, 0, candidate.Units.Dimension));
         Tensor squaredCorrelations =
             (from * to).sum(dim: 0).square() / (from.square().sum(dim: 0) * to.square().sum(dim: 0));
         return squaredCorrelations.nan_to_num(0, 0, 0).max().ToNumber();
@@ -142,7 +142,7 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
         );
 
         // An oblique direction inherits the miss of an axis, which is the better thing to name.
-        int axes = check == Check.NonGaussianDirections ? 0 : subject.Units.StateWidth;
+        int axes = check == Check.NonGaussianDirections ? 0 : candidate.Units.StateWidth;
         int? column = Enumerable.Range(0, axes).Select(axis => (int?)axis).MaxBy(axis => distances[axis!.Value]);
         bool showsMiss = column is { } axis && distances[axis] > tolerance + noise;
         return new Finding(check, distances.Max(), tolerance, noise, widest, showsMiss ? column : null);
@@ -160,13 +160,13 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
         if (initialRows is not null)
         {
             Tensor ends = simulation.Run(Some(initialRows), Seed("held-out paths")).States;
-            reached = scales.Apply(subject.Wrapped(ends), Seed("reached"));
+            reached = scales.Apply(candidate.Wrapped(ends), Seed("reached"));
         }
 
         if (finalRows is not null)
         {
             wanted = scales.Apply(
-                subject.WithThermalMomenta(subject.Wrapped(Some(finalRows)), Seed("held-out momenta")),
+                candidate.WithThermalMomenta(candidate.Wrapped(Some(finalRows)), Seed("held-out momenta")),
                 Seed("wanted")
             );
         }
@@ -174,7 +174,7 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
         static double Independent(Tensor rows, EndSamples? end) => rows.shape[0] / (end?.Order.HeldOutTime ?? 1);
         double rows = Independent(wanted, finalRows);
         var counts = new Counts(Independent(reached, initialRows), rows, rows);
-        return Largest(Check.HeldOutRows, Projections.Standard(subject.Backend, reached, wanted), counts, SideRisk);
+        return Largest(Check.HeldOutRows, Projections.Standard(candidate.Backend, reached, wanted), counts, SideRisk);
     }
 
     /// <summary>
@@ -183,15 +183,15 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
     private Finding? AlongNonGaussianDirections(Tensor reached, Tensor wanted, Counts counts)
     {
         long half = wanted.shape[0] / 2;
-        Tensor Positions(Tensor states) => states.narrow(1, 0, subject.Units.Dimension);
-        Tensor directions = ProjectionPursuit.Directions(subject.Backend, Positions(wanted).narrow(0, 0, half));
+        Tensor Positions(Tensor states) => states.narrow(1, 0, candidate.Units.Dimension);
+        Tensor directions = ProjectionPursuit.Directions(candidate.Backend, Positions(wanted).narrow(0, 0, half));
         if (directions.shape[1] == 0)
         {
             return null;
         }
 
         Tensor others = Positions(wanted).narrow(0, half, half);
-        Projection[] projections = Projections.Along(subject.Backend, Positions(reached), others, directions);
+        Projection[] projections = Projections.Along(candidate.Backend, Positions(reached), others, directions);
         var halved = new Counts(counts.Paths, half, Math.Min(half, counts.IndependentRows));
         return Largest(Check.NonGaussianDirections, projections, halved, SideRisk);
     }
@@ -200,20 +200,20 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
     {
         double allowed = IntervalTolerances * tolerance;
         double Surprise(Shares shares) => shares.Forgiving(allowed).Surprise(counts.Paths, counts.IndependentRows);
-        Shares[] candidates = Array.ConvertAll(projections, projection => IntervalScan.Of(projection).MaxBy(Surprise));
-        (int index, Shares worst) = candidates.Index().MaxBy(candidate => Surprise(candidate.Item));
+        Shares[] intervals = Array.ConvertAll(projections, projection => IntervalScan.Of(projection).MaxBy(Surprise));
+        (int index, Shares worst) = intervals.Index().MaxBy(interval => Surprise(interval.Item));
 
         // The intervals overlap so much that chance passes this bound far less often than the risk says.
         double level = Math.Log(2.0 * projections.Length * IntervalScan.Intervals / KolmogorovSmirnov.UsualRisk);
         Finding finding = ByShares(Check.Interval, worst, allowed, counts, level);
-        return finding with { Column = index < subject.Units.StateWidth ? index : null };
+        return finding with { Column = index < candidate.Units.StateWidth ? index : null };
     }
 
     /// <summary>The energy shows a thin valley or a wall that is blurred, which no projection does.</summary>
     private Finding? OfEnergies(Tensor ends, Tensor goals, Counts counts)
     {
-        int dimension = subject.Units.Dimension;
-        if (subject.Final.Energy is not { } energy || dimension == 1)
+        int dimension = candidate.Units.Dimension;
+        if (candidate.Final.Energy is not { } energy || dimension == 1)
         {
             return null;
         }
@@ -221,13 +221,13 @@ internal sealed partial class SampleChecks(Subject subject, double tolerance, ul
         Expr Features(Expr position)
         {
             Expr finite = Expr.FiniteOr(energy(position), float.MaxValue);
-            Expr? pairs = subject.Problem.Particles?.SquaredDistances(position);
+            Expr? pairs = candidate.Problem.Particles?.SquaredDistances(position);
             return pairs is null ? finite : Expr.Join(finite, pairs.Slice(0, Math.Min(pairs.Width, MostPairs)));
         }
 
-        Walker features = subject.Backend.Compile(args => Features(args[0]), dimension);
+        Walker features = candidate.Backend.Compile(args => Features(args[0]), dimension);
         Tensor Of(Tensor states) => features.Map(states.narrow(1, 0, dimension));
-        Projection[] projections = Projections.OfColumns(subject.Backend, Of(ends), Of(goals));
+        Projection[] projections = Projections.OfColumns(candidate.Backend, Of(ends), Of(goals));
         double seen = projections.Max(projection => KolmogorovSmirnov.Distance(Blurred(projection)));
         double inverseCount = (1 / counts.Paths) + (1 / counts.IndependentRows);
         double noise = KolmogorovSmirnov.Noise(projections.Length, inverseCount, SideRisk);

@@ -14,7 +14,7 @@ namespace MLBridge.Runs;
 /// <param name="State">What training has learnt.</param>
 internal sealed record Checkpoint(string Config, SavedState State)
 {
-    public const int Format = 2;
+    public const int Format = 3;
 
     /// <summary>Networks that would need more are refused before they are trained.</summary>
     public const int MostBytes = 1 << 30;

@@ -33,10 +33,9 @@ internal static class Format1
         state = state with { Arrays = arrays };
 
         var standard = StandardProblem.Restore(problem, backend, options.Holdout, state);
-        Manifest manifest =
-            problem.Dynamics is Underdamped
-                ? new Format1Splines(standard, options).Manifest()
-                : OverdampedManifest(standard, options);
+        Manifest manifest = problem.Dynamics.HasMomentum
+            ? new Format1Splines(standard, options).Manifest()
+            : OverdampedManifest(standard, options);
         return state with { Manifest = manifest };
     }
 
@@ -56,7 +55,7 @@ internal static class Format1
             return new Manifest("matching", TerminalMeasure.KolmogorovSmirnov, new Design(drift, Guide: guide));
         }
 
-        ControlShape Polynomial(Boundary end, bool isPlain) =>
+        ControlShape Polynomial(Marginal end, bool isPlain) =>
             new PolynomialMultiplierShape(options.Multiplier.Degree!.Value, isPlain, end.Summary.Low, end.Summary.High);
         ControlShape multiplier = options.Multiplier switch
         {
@@ -71,7 +70,7 @@ internal static class Format1
         return new Manifest("multiplier", measure, new Design(drift, multiplier, guide, guideMultiplier));
     }
 
-    private static BridgeNetworkShape NetworkToward(Boundary end, int[] hidden)
+    private static BridgeNetworkShape NetworkToward(Marginal end, int[] hidden)
     {
         int dimension = end.Mean.Length;
         return new BridgeNetworkShape(

@@ -41,7 +41,7 @@ internal sealed class Format1Splines(StandardProblem standard, TrainingOptions o
     /// <summary>
     /// An end's moments: from a plane through its force if that fits, and otherwise from its samples.
     /// </summary>
-    private static Moments MomentsOf(Boundary end)
+    private static Moments MomentsOf(Marginal end)
     {
         using var scope = NewDisposeScope();
         int size = end.Mean.Length;
@@ -70,7 +70,7 @@ internal sealed class Format1Splines(StandardProblem standard, TrainingOptions o
         return new Moments(exactMean.ToDoubles(), root.matmul(inner).matmul(root.t()).ToDoubles(), IsExact: true);
     }
 
-    private static double Detail(Boundary end) =>
+    private static double Detail(Marginal end) =>
         end.Energy is null
             ? 4
             : end.Summary.Stiffness.Select((stiffness, i) => Math.Sqrt(stiffness * end.Covariance[i, i])).Max();

@@ -21,7 +21,7 @@ internal sealed class Restoration(string run, BridgeProblem problem, TrainingOpt
         Trainer Resume(Leg leg, Backend backend, LegState own)
         {
             new MemoryBudget(leg.Problem, own.Options, compute, saves: true).Require();
-            return new Trainer(leg.Problem, own.Options, leg.Naming(compute), Referee.For, own.State);
+            return new Trainer(leg.Problem, own.Options, leg.Naming(compute), Validator.For, own.State);
         }
 
         return new ChainTrainer(problem, leg => Restore(leg, state, Resume));

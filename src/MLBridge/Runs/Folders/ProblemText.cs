@@ -48,7 +48,7 @@ internal static class ProblemText
             root["objective"] = new JsonObject { ["minimise"] = "entropy_production", ["regularisation"] = weight };
         }
 
-        if (problem.Objective is LandscapeObjective)
+        if (problem.Features.HasAny(Features.Fields))
         {
             root["objective"] = new JsonObject
             {
@@ -96,7 +96,7 @@ internal static class ProblemText
         && IsSame(problem.Reference, config.Reference, config)
         && IsSame(problem.StateCost, config.StateCost, config)
         && problem.Horizon == config.Horizon
-        && (problem.Objective is EntropyProductionObjective) == (config.Minimise == Minimised.EntropyProduction)
+        && problem.Features.HasFlag(Features.EntropyProduction) == (config.Minimise == Minimised.EntropyProduction)
         && (
             problem.Objective is not EntropyProductionObjective { Regularisation: { } weight }
             || weight == config.Regularisation

@@ -51,7 +51,7 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
     )
     {
         new MemoryBudget(problem, options, compute, saves).Require();
-        var trainer = new Trainer(problem, options, compute, Referee.For);
+        var trainer = new Trainer(problem, options, compute, Validator.For);
         var resolved = new MemoryBudget(problem, trainer.Resolved, compute, saves);
         resolved.Require();
         resolved.WarnOfRefinements();

@@ -109,8 +109,8 @@ internal sealed class RunLoop(ActiveRun run, Func<Chart, byte[]>? painter) : IDi
         foreach (Leg leg in legs)
         {
             int steps = Trainer[leg].History is [.., var last] ? last.Steps : 0;
-            var subject = Subject.Of(Trainer[leg].Solution, steps);
-            var portrait = new Portrait(subject, PictureWork, PicturePaths, PictureMoments);
+            var candidate = Candidate.Of(Trainer[leg].Solution, steps);
+            var portrait = new Portrait(candidate, PictureWork, PicturePaths, PictureMoments);
             dashboard?.Draw(leg, Iteration, portrait);
         }
 

@@ -11,11 +11,11 @@ namespace MLBridge.Solvers;
 /// <param name="Course">The best course that it found.</param>
 /// <param name="Objective">That of the course from which it set out; not finite if paths ran away.</param>
 /// <param name="Gain">The fall of the objective by the gradients along its way, which their noise flatters.</param>
-/// <param name="Doubt">
+/// <param name="Caveat">
 /// What it may have missed: what noise alone promises in its first gradient, and what is still promised if it ran out
 /// of trials. It is large on chaotic paths, where a search stalls though the gain is small.
 /// </param>
-internal sealed record SearchResult(double[] Course, double Objective, double Gain, double Doubt = 0)
+internal sealed record SearchResult(double[] Course, double Objective, double Gain, double Caveat = 0)
 {
     /// <summary>Whether it turned down a course as too stiff for the time steps.</summary>
     public bool MetStiffness { get; init; }
@@ -104,7 +104,7 @@ internal sealed class KnobSearch(Solution solution, int steps)
             bool isDone = promise <= Math.Max(NegligibleGain, NegligibleShare * gain);
             if (isDone || trial == trials)
             {
-                return new SearchResult([.. course], first, gain, Doubt: isDone ? noise : noise + promise)
+                return new SearchResult([.. course], first, gain, Caveat: isDone ? noise : noise + promise)
                 {
                     MetStiffness = metStiffness,
                 };

@@ -43,8 +43,8 @@ internal sealed class KnobStarts(Solution solution, int steps)
             double[] course = Improved(Detour(corner), seed);
             (KnobMeans fine, KnobMeans coarse) = work.Measure(course, common);
             GroupMeans saving = ofBest.Objective.Minus(fine.Objective);
-            double doubt = (2 * saving.Error) + Math.Abs(fine.Objective.Mean - coarse.Objective.Mean);
-            if (saving.Mean - doubt > LeastSaving * KnobSearch.Scale(solution, ofBest.Work.Mean))
+            double caveat = (2 * saving.Error) + Math.Abs(fine.Objective.Mean - coarse.Objective.Mean);
+            if (saving.Mean - caveat > LeastSaving * KnobSearch.Scale(solution, ofBest.Work.Mean))
             {
                 (best, ofBest) = (course, fine);
             }

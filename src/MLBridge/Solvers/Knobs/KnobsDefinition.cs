@@ -47,19 +47,11 @@ internal sealed class KnobsDefinition : SolverDefinition
 
     public override SolverKind Kind => SolverKind.Knobs;
 
-    public override string Scope => "problems with 'controls'";
-
-    public override bool Takes(BridgeProblem problem) => problem.Apparatus is not null;
-
-    public override bool Minimises(Objective objective) => objective is WorkObjective;
+    public override Scope Scope { get; } = new(Features.Inertia, Needs: Features.Knobs);
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        RefuseOption(given.Network != new NetworkOptions(), "network");
-        RefuseOption(given.Multiplier != new MultiplierOptions(), "multiplier");
-        RefuseOption(given.Gradient != GradientEstimator.Auto, "gradient");
-        RefuseOption(given.Density != DensityEstimator.Auto, "density");
         bool needsDouble = setting.Initial.Summary.InDouble || setting.Final.Summary.InDouble;
         Refuse(
             needsDouble && setting.Backend.Type != ScalarType.Float64,
@@ -87,9 +79,6 @@ internal sealed class KnobsDefinition : SolverDefinition
 
     public override ISolver Create(Setting setting, Solution solution) =>
         new KnobSolver(solution, setting.Options.Steps!.Value);
-
-    private static void RefuseOption(bool isGiven, string key) =>
-        Refuse(isGiven, $"training.{key}", $"'training.{key}' does not apply to 'controls'. Remove it.");
 
     /// <summary>Impulses need very short spans at the ends. Without inertia, somewhat shorter ones do.</summary>
     private static double[] Knots(Units units)

@@ -67,7 +67,7 @@ internal sealed class LatticeChain
     public double[] Energies(double time)
     {
         double[] energies = lattice.Tabulate((t, q) => units.Objective.ReferenceEnergy(units, t, q), time);
-        double least = Least(energies, LandscapeObjective.ReferenceKey);
+        double least = Least(energies, DivergenceObjective.ReferenceKey);
         return Array.ConvertAll(energies, energy => double.MinNumber(energy - least, HighestEnergy));
     }
 
@@ -157,7 +157,7 @@ internal sealed class LatticeChain
 
         double[] leaving = blur.Of(arriving);
         double[] rates = lattice.Tabulate((t, q) => units.Objective.StateRate(units, t, q), time);
-        double leastRate = Least(rates, LandscapeObjective.StateCostKey);
+        double leastRate = Least(rates, DivergenceObjective.StateCostKey);
         for (int node = 0; node < roots.Length; node++)
         {
             double kept = Math.Exp(-double.MinNumber((rates[node] - leastRate) / (2 * Steps), HighestToll));

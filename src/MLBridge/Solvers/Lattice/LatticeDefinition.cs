@@ -1,10 +1,11 @@
 using MLBridge.Controls;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
 /// <summary>Declares the <see cref="LatticeSolver"/>.</summary>
-internal sealed class LatticeDefinition : LandscapeDefinition
+internal sealed class LatticeDefinition : SolverDefinition
 {
     /// <summary>The fewest time steps, with which the splitting's error in a smooth landscape is about 0.01%.</summary>
     private const int FewestSteps = 48;
@@ -13,42 +14,19 @@ internal sealed class LatticeDefinition : LandscapeDefinition
     private const int Iterations = 4;
     private const int Refinements = 2;
 
-    /// <summary>It walks no paths and fits no batches, so this only fills the schedule's plan.</summary>
-    private const int UnusedCount = 128;
-
     public override SolverKind Kind => SolverKind.Lattice;
 
-    public override string Scope => "the least divergence, overdamped and in up to three dimensions";
-
-    public override bool Takes(BridgeProblem problem) =>
-        base.Takes(problem) && problem.Dimension <= LatticeDesign.LargestDimension;
-
-    public override bool Suits(BridgeProblem problem, TrainingOptions options) => options.Network.Hidden is null or [];
+    public override Scope Scope { get; } =
+        new(Features.Landscape | Features.Samples, LargestDimension: LatticeDesign.LargestDimension);
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        RefuseForeignOptions(setting);
-        Refuse(
-            given.Network.Hidden is not (null or []),
-            "training.network.hidden",
-            "the solver lattice has no network. Remove this setting, or choose the solver auto."
-        );
-        var passes = new Phase
+        return WithoutNetwork(given, new Phase { Iterations = Iterations }) with
         {
-            Optimizer = OptimizerKind.Newton,
-            LearningRate = 0,
-            Iterations = Iterations,
-            Updates = 0,
-        };
-        return given with
-        {
-            Tolerance = given.Tolerance ?? Tolerance,
+            Tolerance = given.Tolerance ?? SampleTolerance,
             Refinements = given.Refinements ?? Refinements,
             Steps = given.Steps ?? FewestSteps,
-            Paths = given.Paths ?? UnusedCount,
-            Batch = given.Batch ?? UnusedCount,
-            Phases = given.Phases ?? [passes],
         };
     }
 

@@ -1,5 +1,6 @@
 using MLBridge.Controls;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 
@@ -72,7 +73,7 @@ internal sealed class LatticeDesign(StandardProblem standard, int fewestSteps)
         Box box = AroundEnds(FirstReach);
         LatticeSurvey survey = Survey(box);
         double reach = Math.Min(Math.Sqrt((Math.Abs(survey.Objective) + SpareNats) / 2), FarthestReach);
-        if (reach > FirstReach && standard.Units.Objective.Features.Any())
+        if (reach > FirstReach && standard.Units.Features.HasAny(Features.Fields))
         {
             box = AroundEnds(reach);
             survey = Survey(box);

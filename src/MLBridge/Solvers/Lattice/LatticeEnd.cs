@@ -28,7 +28,7 @@ internal static class LatticeEnd
     /// </summary>
     private const int SharpeningRounds = 4;
 
-    public static double[] LogShares(Lattice lattice, Boundary end)
+    public static double[] LogShares(Lattice lattice, Marginal end)
     {
         using var scope = NewDisposeScope();
         double[] logs = end.Samples is { } samples
@@ -61,7 +61,7 @@ internal static class LatticeEnd
     }
 
     /// <summary>The estimate of the fitted rows' density under which the held-out rows are most likely.</summary>
-    private static double[] Smoothed(Lattice lattice, Boundary end, EndSamples samples)
+    private static double[] Smoothed(Lattice lattice, Marginal end, EndSamples samples)
     {
         double[] fitted = lattice.Histogram(samples.Fitted.ToRows());
         double[] heldOut = lattice.Histogram(samples.HeldOut.ToRows());

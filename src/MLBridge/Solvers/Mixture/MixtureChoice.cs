@@ -52,7 +52,7 @@ internal sealed class MixtureChoice
     {
         this.setting = setting;
         seed = setting.Backend.Seed("components");
-        int Count(Boundary end) => end.SampleCount is { } rows ? Math.Min(rows, MostFittedRows) : PlacingDraws;
+        int Count(Marginal end) => end.SampleCount is { } rows ? Math.Min(rows, MostFittedRows) : PlacingDraws;
         starts = setting.Initial.Draw(Count(setting.Initial), Seeds.Derive(seed, "starts"));
         ends = setting.Final.Draw(Count(setting.Final), Seeds.Derive(seed, "ends"));
         if (setting.Final.Energy is null)

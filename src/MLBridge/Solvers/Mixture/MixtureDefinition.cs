@@ -1,5 +1,5 @@
 using MLBridge.Controls;
-using MLBridge.Estimators;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
@@ -20,29 +20,19 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
     public override string Method =>
         withNetwork ? base.Method : "the mixture solver (a network only where the mixture falls short)";
 
-    public override string Scope => "overdamped problems";
-
-    public override bool Takes(BridgeProblem problem) => problem.Dynamics is Overdamped;
+    public override Scope Scope { get; } = new(Plain | Features.Samples) { Networks = ["hidden"] };
 
     /// <summary>
     /// On a line every force is a gradient, and toward a potential a polynomial multiplier does better.
     /// </summary>
     public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
         (problem.Dimension > 1 || problem.Final.Points is not null)
-        && ForeignSetting(options) is null
+        && base.Suits(problem, options)
         && (withNetwork || options.Network.Hidden is null or []);
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        RefuseSoftEnd(setting.Problem);
-        if (ForeignSetting(given) is { } key)
-        {
-            throw new InputException(
-                "the solver mixture has no such choice. Leave this setting out, or choose the solver auto.",
-                "training." + key
-            );
-        }
 
         // A resumed run has all its settings, and need not sample its ends for them.
         var budget = new Lazy<Budget>(() =>
@@ -64,8 +54,6 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
         SymmetricStart.Applies(setting)
             ? SymmetricStart.Design(setting)
             : new Design(MixtureChoice.For(setting), Guide: SimpleGuide(setting));
-
-    public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.KolmogorovSmirnov;
 
     public override ISolver Create(Setting setting, Solution solution) =>
         new MixtureSolver(setting, solution, withNetwork);
@@ -108,16 +96,6 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
                 Refinements = 0,
             };
     }
-
-    /// <summary>The key of a setting that only the other solvers have; or null.</summary>
-    private static string? ForeignSetting(TrainingOptions options) =>
-        options switch
-        {
-            { Gradient: not GradientEstimator.Auto } => "gradient",
-            { Density: not DensityEstimator.Auto } => "density",
-            { Network: { Plain: true } or { Module: not null } } => "network",
-            _ => options.Multiplier == new MultiplierOptions() ? null : "multiplier",
-        };
 
     /// <summary>The guide ends where the drift starts, which is seldom intricate, so it needs no descents.</summary>
     private static BridgeNetworkShape SimpleGuide(Setting setting)

@@ -42,7 +42,7 @@ internal static class SymmetricStart
         }
 
         using var scope = NewDisposeScope();
-        bool IsInvariant(End end, Boundary boundary)
+        bool IsInvariant(End end, Marginal boundary)
         {
             Tensor rows = setting.Units.ToUser(boundary.Draw(Probes, seed: 0)).ToTensor();
             return Symmetries.Hold(particles, q => problem.Dynamics.Beta * end.Potential!(q), rows);
@@ -79,7 +79,7 @@ internal static class SymmetricStart
     }
 
     /// <summary>The distances of all pairs in some draws, rising within each row.</summary>
-    private static Tensor SortedDistances(Particles particles, Boundary end)
+    private static Tensor SortedDistances(Particles particles, Marginal end)
     {
         Tensor draws = end.Draw(Draws, seed: 0).to(float64, CPU);
         return TensorEvaluator.Apply(q => particles.SquaredDistances(q[0]), draws).sqrt().sort(1).Values;
@@ -105,7 +105,7 @@ internal static class SymmetricStart
     /// <summary>
     /// The Gaussian bridge about the origin, with one gain for the centre of mass and one for the rest.
     /// </summary>
-    private static MixtureAnchors Anchors(Setting setting, Boundary from, Boundary to)
+    private static MixtureAnchors Anchors(Setting setting, Marginal from, Marginal to)
     {
         Units units = setting.Units;
         Particles particles = setting.Problem.Particles!;
@@ -114,7 +114,7 @@ internal static class SymmetricStart
         // The eigenvalues rise, so the axes of the centre come last.
         Tensor axes = linalg.eigh(toCentre).Item2.t();
         long inner = units.Dimension - particles.Space;
-        Tensor Variances(Boundary end)
+        Tensor Variances(Marginal end)
         {
             Tensor[] parts = (axes.matmul(end.Covariance.ToTensor()) * axes)
                 .sum(dim: 1)

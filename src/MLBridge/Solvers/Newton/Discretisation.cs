@@ -22,7 +22,7 @@ internal sealed class Discretisation
 
         nodes = new NodeGrid(steps);
         Motion = setting.Units.MotionAs<UnderdampedMotion>();
-        countsHeat = setting.Units.Objective is EntropyProductionObjective;
+        countsHeat = setting.Units.Features.HasFlag(Features.EntropyProduction);
         Splitting = SplittingOf(Motion);
         Expr heatWeights =
             Splitting.HeatWeights(Motion, Span).End + Splitting.HeatWeights(Motion, nodes.NextSpan).Start;

@@ -31,7 +31,8 @@ internal static class Landscapes
     {
         Units units = standard.Units;
         int d = units.Dimension;
-        if (units.Objective is not LandscapeObjective objective)
+        Objective objective = units.Objective;
+        if (!objective.Features.HasAny(Features.Fields))
         {
             return new double[d];
         }

@@ -16,7 +16,6 @@ internal sealed class NewtonDefinition : SolverDefinition
     /// <summary>The default tolerances, each of the order of its measure's noise with the default paths.</summary>
     private const double ImbalanceTolerance = 0.1;
     private const double CellTolerance = 0.01;
-    private const double SampleTolerance = 0.005;
 
     /// <summary>Some steps for the protocol's own shape, and 30 to a period of the fastest motion.</summary>
     private const int BaseSteps = 40;
@@ -44,7 +43,21 @@ internal sealed class NewtonDefinition : SolverDefinition
 
     public override SolverKind Kind => SolverKind.Newton;
 
-    public override string Scope => "underdamped problems";
+    /// <summary>
+    /// Its drift is made of splines, to which a network can be added, and λ is a piecewise polynomial.
+    /// </summary>
+    public override Scope Scope { get; } =
+        new(
+            Features.Fields | Features.AxisConstants | Features.SoftEnd | Features.Dissipation | Features.Samples,
+            Needs: Features.Inertia,
+            LargestDimension
+        )
+        {
+            Networks = ["hidden", "module"],
+            Multipliers = given => given is { Kind: MultiplierKind.Auto or MultiplierKind.Polynomial, Module: null },
+            Gradients = [GradientEstimator.Pathwise, GradientEstimator.Bel],
+            Densities = [DensityEstimator.Forward, DensityEstimator.Girsanov, DensityEstimator.Free],
+        };
 
     public override string Method => "the newton solver (a network only if 'training.network' names one)";
 
@@ -59,13 +72,6 @@ internal sealed class NewtonDefinition : SolverDefinition
         setting.Options is { Gradient: GradientEstimator.Pathwise, Density: DensityEstimator.Forward }
         && !HasNetwork(setting.Options)
         && IsLinear(setting);
-
-    public override bool Takes(BridgeProblem problem) => problem.Dynamics is Underdamped or AxialUnderdamped;
-
-    public override bool Suits(BridgeProblem problem, TrainingOptions options) => problem.Dimension <= LargestDimension;
-
-    public override bool Minimises(Objective objective) =>
-        objective is DivergenceObjective or EntropyProductionObjective or LandscapeObjective;
 
     public override TerminalMeasure Measure(BridgeProblem problem) => MeasureWithInertia(problem);
 
@@ -84,14 +90,6 @@ internal sealed class NewtonDefinition : SolverDefinition
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
-        Refuse(
-            setting.Units.Dimension > LargestDimension,
-            "dimension",
-            $"the solver newton goes up to {LargestDimension} dimensions. "
-                + "Beyond that, the solver auto takes any objective but the entropy production."
-        );
-        RefuseEstimators(setting);
-        RefuseControls(setting.Options);
         RefuseEnds(setting);
 
         TrainingOptions given = setting.Options;
@@ -130,7 +128,7 @@ internal sealed class NewtonDefinition : SolverDefinition
         int steps = (int)Math.Clamp(wanted, FewestSteps, TimeGrid.MostSteps);
         int factor = IsLinear(setting) ? budget.GaussianStepFactor : 1;
         int most = IsDeterministic(setting) ? budget.MostGaussianSteps : factor * budget.MostSteps;
-        bool holds = setting.Units.Objective is EntropyProductionObjective;
+        bool holds = setting.Units.Features.HasFlag(Features.EntropyProduction);
         int fewest = holds ? SplineDesign.StepsPerKickSpline * SplineDesign.KickSplines(setting) : 0;
         return Math.Min(Math.Max(fewest, factor * steps), holds ? HoldingStepFactor * most : most);
     }
@@ -152,7 +150,7 @@ internal sealed class NewtonDefinition : SolverDefinition
             Iterations = Landscapes.IsQuadratic(setting.Units) ? OpeningIterations : LandscapeOpeningIterations,
             Updates = NetworkUpdates,
         };
-        bool isSlow = setting.Units.Objective is EntropyProductionObjective;
+        bool isSlow = setting.Units.Features.HasFlag(Features.EntropyProduction);
         Phase cooling = opening with
         {
             Optimizer = OptimizerKind.Adam,
@@ -171,43 +169,6 @@ internal sealed class NewtonDefinition : SolverDefinition
             Updates = 0,
         };
 
-    private static void RefuseEstimators(Setting setting)
-    {
-        TrainingOptions given = setting.Options;
-        Refuse(
-            given.Gradient is not (GradientEstimator.Auto or GradientEstimator.Pathwise or GradientEstimator.Bel),
-            "training.gradient",
-            "this estimator is for overdamped problems. Choose pathwise or bel."
-        );
-        Refuse(
-            given.Density == DensityEstimator.Implied,
-            "training.density",
-            "this estimator is for overdamped problems. Choose forward, girsanov or free."
-        );
-
-        bool hasSamples = setting.Initial.Energy is null || setting.Final.Energy is null;
-        Refuse(
-            hasSamples && given.Density is DensityEstimator.Girsanov or DensityEstimator.Free,
-            "training.density",
-            "Girsanov densities need two Boltzmann ends. Choose the density auto."
-        );
-    }
-
-    private static void RefuseControls(TrainingOptions given)
-    {
-        Refuse(
-            given.Network.Plain,
-            "training.network.plain",
-            "an underdamped drift is made of splines, to which a network can only be added. Remove this setting."
-        );
-        Refuse(
-            given.Multiplier.Kind is MultiplierKind.Neural or MultiplierKind.Spline
-                || given.Multiplier.Module is not null,
-            "training.multiplier.kind",
-            "an underdamped multiplier is a piecewise polynomial in q and p. Choose the kind auto."
-        );
-    }
-
     private static void RefuseEnds(Setting setting)
     {
         Refuse(
@@ -215,11 +176,17 @@ internal sealed class NewtonDefinition : SolverDefinition
             "final.penalty",
             "samples have no density to diverge from. Give the final end as a potential, or remove the penalty."
         );
+        Refuse(
+            setting.Problem.Features.HasAny(Features.Samples)
+                && setting.Options.Density is DensityEstimator.Girsanov or DensityEstimator.Free,
+            "training.density",
+            "Girsanov densities need two Boltzmann ends. Choose the density auto."
+        );
         RefuseFlatSamples(setting.Initial, "initial");
         RefuseFlatSamples(setting.Final, "final");
     }
 
-    private static void RefuseFlatSamples(Boundary end, string name)
+    private static void RefuseFlatSamples(Marginal end, string name)
     {
         double leastVariance = CreateMatrix.DenseOfArray(end.Covariance).Svd(computeVectors: false).S.Minimum();
         Refuse(

@@ -127,8 +127,7 @@ internal sealed class NewtonSolver : ISolver
         }
     }
 
-    /// <summary>What the objective is for each unit of the running cost.</summary>
-    private double Scale => (setting.Units.Objective as EntropyProductionObjective)?.Scale ?? 1;
+    private double Scale => setting.Units.Objective.Scale;
 
     private double? Penalty => setting.Problem.Final.Penalty;
 
@@ -139,7 +138,7 @@ internal sealed class NewtonSolver : ISolver
     /// then, so the miss has to account only for the rest.
     /// </summary>
     private Tensor? Relaxation =>
-        setting.Units.Objective is EntropyProductionObjective && multiplier.Hamiltonian is { } energy
+        setting.Units.Features.HasFlag(Features.EntropyProduction) && multiplier.Hamiltonian is { } energy
             ? energy / Scale
             : null;
 

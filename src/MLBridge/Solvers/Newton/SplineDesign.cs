@@ -109,7 +109,7 @@ internal sealed class SplineDesign(Setting setting)
     }
 
     /// <summary>An end's width over that of its finest wells; 1 for a Gaussian.</summary>
-    private static double Detail(Boundary end) =>
+    private static double Detail(Marginal end) =>
         end.Energy is null
             ? SampleDetail
             : end.Summary.Stiffness.Select((stiffness, i) => Math.Sqrt(stiffness * end.Covariance[i, i])).Max();

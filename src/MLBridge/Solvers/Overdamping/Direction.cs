@@ -21,8 +21,8 @@ namespace MLBridge.Solvers;
 internal sealed record Direction(
     Setting Setting,
     string Name,
-    Boundary From,
-    Boundary To,
+    Marginal From,
+    Marginal To,
     ControlContext Context,
     VelocityField Field,
     IMultiplier? Multiplier

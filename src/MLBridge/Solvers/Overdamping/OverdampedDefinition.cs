@@ -9,14 +9,10 @@ namespace MLBridge.Solvers;
 internal abstract class OverdampedDefinition : SolverDefinition
 {
     /// <summary>
-    /// The default tolerance on a distance between samples, which is half the noise of 65,000 of them.
+    /// What all of them take. They reach the least entropy production through a bridge with less noise.
     /// </summary>
-    protected const double SampleTolerance = 0.005;
+    protected const Features Plain = Features.Dissipation | Features.CentredParticles;
 
-    /// <summary>
-    /// Between potentials on a line, draws are stratified and the density is known, so less noise is left.
-    /// </summary>
-    protected const double LineTolerance = 0.002;
     protected const int LineRefinements = 3;
 
     /// <summary>Enough paths and rows in a batch for the targets' noise to average out within 40 iterations.</summary>
@@ -49,9 +45,6 @@ internal abstract class OverdampedDefinition : SolverDefinition
     /// </summary>
     private const double QuietVarianceTimesStiffness = 1;
     private const double LargestNoiseShare = 0.3;
-
-    public override bool Minimises(Objective objective) =>
-        objective is DivergenceObjective or EntropyProductionObjective;
 
     public override double? NoiseShare(StandardProblem standard)
     {
@@ -95,7 +88,7 @@ internal abstract class OverdampedDefinition : SolverDefinition
     /// </summary>
     protected static int Steps(Setting setting, int fewest)
     {
-        Boundary[] ends = [setting.Initial, setting.Final];
+        Marginal[] ends = [setting.Initial, setting.Final];
         double stiffness = ends.Max(end => end.Energy is null ? 0 : end.Summary.Stiffness.Max());
         return (int)Math.Clamp(StepsPerRootRate * Math.Sqrt(setting.Units.Variance * stiffness), fewest, MostSteps);
     }
@@ -127,27 +120,6 @@ internal abstract class OverdampedDefinition : SolverDefinition
             },
         ];
 
-    protected static void RefuseSoftEnd(BridgeProblem problem) =>
-        Refuse(
-            problem.Final.Penalty is not null,
-            "final.penalty",
-            "only underdamped problems take a soft end, as overdamped motion can reach any end. Remove the penalty."
-        );
-
-    protected static void RefuseSpline(TrainingOptions options) =>
-        Refuse(
-            options.Multiplier.Kind == MultiplierKind.Spline,
-            "training.multiplier.kind",
-            "a spline multiplier needs two potentials in one dimension, and has no network. Choose the kind auto."
-        );
-
-    protected static void RefuseGirsanovDensity(TrainingOptions options) =>
-        Refuse(
-            options.Density is not (DensityEstimator.Auto or DensityEstimator.Forward),
-            "training.density",
-            "Girsanov densities need two Boltzmann ends and a polynomial multiplier. Choose the density auto."
-        );
-
     protected static ControlShape DriftShape(Setting setting)
     {
         NetworkOptions network = setting.Options.Network;
@@ -169,7 +141,7 @@ internal abstract class OverdampedDefinition : SolverDefinition
     }
 
     /// <summary>On a line the hidden units can learn what the further gates would pass.</summary>
-    private static BridgeNetworkShape NetworkToward(Boundary end, IReadOnlyList<int> hidden)
+    private static BridgeNetworkShape NetworkToward(Marginal end, IReadOnlyList<int> hidden)
     {
         int dimension = end.Mean.Length;
         bool isWide = dimension > 1;

@@ -20,7 +20,7 @@ internal sealed class DiffusedDraws
     private readonly double variance;
 
     /// <summary>Its tensors belong to the caller's dispose scope.</summary>
-    public DiffusedDraws(Boundary from, Boundary to, double variance, int count, ulong seed)
+    public DiffusedDraws(Marginal from, Marginal to, double variance, int count, ulong seed)
     {
         this.variance = variance;
         (Tensor starts, Masses) = Tempered(from, count, seed);
@@ -34,7 +34,7 @@ internal sealed class DiffusedDraws
     public Tensor Masses { get; }
 
     /// <summary>Stratified draws that reach into an end's tails, and the weights that make them stand for it.</summary>
-    public static (Tensor Points, Tensor Masses) Tempered(Boundary end, int count, ulong seed)
+    public static (Tensor Points, Tensor Masses) Tempered(Marginal end, int count, ulong seed)
     {
         Tensor points = end.Draw(count, seed, TemperedDraws.Power).to(float64, CPU);
         return (points, TemperedDraws.Masses(TensorEvaluator.Apply(args => end.Energy!(args[0]), points).flatten()));

@@ -22,10 +22,10 @@ internal sealed class LineEnergy
     private const double CurvatureDepth = 10;
     private const int CurvatureProbes = 2000;
 
-    private readonly Boundary end;
+    private readonly Marginal end;
     private readonly double least;
 
-    public LineEnergy(Boundary end)
+    public LineEnergy(Marginal end)
     {
         using var scope = NewDisposeScope();
         this.end = end;

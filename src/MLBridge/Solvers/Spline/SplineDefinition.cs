@@ -29,23 +29,18 @@ internal sealed class SplineDefinition : OverdampedDefinition
     /// <summary>The share of the mass that may lie in walls which relax within the last time step.</summary>
     private const double UnresolvedMass = 1e-3;
 
-    /// <summary>It fits no batches, so this only fills the schedule's plan.</summary>
-    private const int UnusedBatch = 256;
-
     public override SolverKind Kind => SolverKind.Spline;
 
-    public override string Scope => "overdamped problems between two potentials in one dimension";
+    public override Scope Scope { get; } =
+        new(Plain, LargestDimension: 1)
+        {
+            Multipliers = given => given == new MultiplierOptions { Kind = MultiplierKind.Spline },
+            Densities = [DensityEstimator.Implied],
+        };
 
-    public override bool Takes(BridgeProblem problem) =>
-        problem is { Dynamics: Overdamped, Dimension: 1, Initial.Points: null, Final.Points: null };
-
-    /// <summary>Whether the options name a spline, or leave the method open.</summary>
+    /// <summary>Whether the options leave the method open.</summary>
     public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
-        options.Multiplier.Kind == MultiplierKind.Spline
-        || (
-            ForeignKey(options) is null
-            && options is { Multiplier.Kind: MultiplierKind.Auto, Phases: null, Density: DensityEstimator.Auto }
-        );
+        base.Suits(problem, options) && options is { Phases: null, Density: DensityEstimator.Auto };
 
     public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.DensityL1;
 
@@ -54,36 +49,21 @@ internal sealed class SplineDefinition : OverdampedDefinition
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        RefuseSoftEnd(setting.Problem);
-        if (ForeignKey(given) is { } key)
-        {
-            throw new InputException(
-                "a spline multiplier places its own knots, and gives the drift without a network or an estimator. "
-                    + "Remove this setting, or choose the multiplier's kind auto.",
-                key
-            );
-        }
-
         var phase = new Phase
         {
-            Optimizer = OptimizerKind.Newton,
-            LearningRate = 0,
             Decay = Decay,
             MultiplierStep = 1,
             Iterations = Iterations,
-            Updates = 0,
         };
         double draws = Draws * Math.Pow(DrawsTolerance / (given.Tolerance ?? DrawsTolerance), 2.0 / 3);
-        return given with
+        return WithoutNetwork(given, phase) with
         {
             Tolerance = given.Tolerance ?? LineTolerance,
             Refinements = given.Refinements ?? (given.Phases is null ? LineRefinements : 0),
-            Batch = given.Batch ?? UnusedBatch,
             Steps = given.Steps ?? (SimulationSteps(setting.Final, setting.Units.Variance) / 2),
             Paths = given.Paths ?? (int)Math.Clamp(draws, Draws, MostDraws),
             Density = DensityEstimator.Implied,
             Multiplier = given.Multiplier with { Kind = MultiplierKind.Spline },
-            Phases = given.Phases ?? [phase],
         };
     }
 
@@ -91,7 +71,7 @@ internal sealed class SplineDefinition : OverdampedDefinition
     {
         double variance = setting.Units.Variance;
         var rough = new RoughRemainders(setting, setting.Backend.Seed("knots"));
-        double[] Knots(Boundary end, Func<double[], double[]> remainder) =>
+        double[] Knots(Marginal end, Func<double[], double[]> remainder) =>
             new KnotPlacement(new LineEnergy(end), remainder, variance).Place(setting.Options.Tolerance!.Value);
 
         // Samples for use take twice the steps that the options name, as with any other drift.
@@ -104,26 +84,8 @@ internal sealed class SplineDefinition : OverdampedDefinition
         return new Design(new SplineVelocityShape(knots, steps), new SplineMultiplierShape(knots), guide);
     }
 
-    /// <summary>The first setting that has no meaning for a spline, if there is one.</summary>
-    public static string? ForeignKey(TrainingOptions given) =>
-        given switch
-        {
-            { Network: not { Hidden: null or [], Plain: false, Module: null } } => "training.network",
-            {
-                Multiplier: not {
-                    Degree: null,
-                    Plain: false,
-                    Module: null,
-                    Kind: MultiplierKind.Auto or MultiplierKind.Spline
-                }
-            } => "training.multiplier",
-            { Gradient: not GradientEstimator.Auto } => "training.gradient",
-            { Density: not (DensityEstimator.Auto or DensityEstimator.Implied) } => "training.density",
-            _ => null,
-        };
-
     /// <summary>A wall relaxes in the time 1/(σ²E″), and its error goes as the square of a step over that.</summary>
-    private static int SimulationSteps(Boundary end, double variance)
+    private static int SimulationSteps(Marginal end, double variance)
     {
         List<(double Curvature, double Mass)> probes = new LineEnergy(end).Curvatures();
         double Unresolved(int steps)

@@ -9,14 +9,14 @@ internal sealed class SplineFit
     /// <summary>Where the density ends at an edge, the wall beyond it lets this much mass through.</summary>
     private const double Leak = 1e-5;
 
-    private readonly Boundary end;
+    private readonly Marginal end;
     private readonly double variance;
     private readonly SplineMultiplier[] splines;
 
     /// <param name="end">The end whose energy is E.</param>
     /// <param name="variance">σ².</param>
     /// <param name="splines">What is set. All have the same knots.</param>
-    public SplineFit(Boundary end, double variance, params SplineMultiplier[] splines)
+    public SplineFit(Marginal end, double variance, params SplineMultiplier[] splines)
     {
         this.end = end;
         this.variance = variance;

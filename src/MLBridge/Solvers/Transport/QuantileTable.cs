@@ -15,7 +15,7 @@ internal sealed class QuantileTable
     private readonly double[] positions;
     private readonly double[] energies;
 
-    public QuantileTable(Boundary end)
+    public QuantileTable(Marginal end)
     {
         var energy = new LineEnergy(end);
         (double low, double high) = energy.Range(Depth);

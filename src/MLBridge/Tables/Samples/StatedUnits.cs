@@ -46,7 +46,7 @@ internal static class StatedUnits
         }
 
         bool areOfOneKind = UnitText.IsKnown(times.Unit) == UnitText.IsKnown(expected);
-        return [Doubt(table, Both(table, column, times.Unit, expected, Run), areOfOneKind)];
+        return [Caveat(table, Both(table, column, times.Unit, expected, Run), areOfOneKind)];
     }
 
     /// <returns>A warning for those that differ but need not be units, as in "x (raw)".</returns>
@@ -59,7 +59,7 @@ internal static class StatedUnits
             let unit = table.UnitOf(pair.Column)
             where !Agree(unit, pair.Unit)
             let areUnits = UnitText.IsKnown(unit) && UnitText.IsKnown(pair.Unit)
-            select Doubt(table, Both(table, pair.Column, unit, pair.Unit, source), areUnits),
+            select Caveat(table, Both(table, pair.Column, unit, pair.Unit, source), areUnits),
         ];
         return [.. doubts.Take(1)];
     }
@@ -71,7 +71,7 @@ internal static class StatedUnits
         + $"but {source} has {UserText.Quote(expected)}.";
 
     /// <exception cref="InputException">It is certain that the two contradict each other.</exception>
-    private static TableNote Doubt(Table table, string both, bool isCertain) =>
+    private static TableNote Caveat(Table table, string both, bool isCertain) =>
         isCertain
             ? throw UserText.Error(table.Path, $"{both} Units are not converted: give both in one.")
             : TableNote.Warning(

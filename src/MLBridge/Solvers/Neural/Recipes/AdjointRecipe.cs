@@ -42,12 +42,16 @@ internal sealed class AdjointRecipe : SolverDefinition
 
     public override bool IsNeural => true;
 
-    public override string Scope => "two ends without periods, and any objective but the entropy production";
-
-    public override bool Takes(BridgeProblem problem) => problem is { Apparatus: null, Dynamics.Torus: null };
-
-    /// <summary>The heat needs a step that keeps the second law, or training would draw work from its error.</summary>
-    public override bool Minimises(Objective objective) => objective is not EntropyProductionObjective;
+    /// <summary>
+    /// The heat would need a step that keeps the second law, or training would draw work from its error.
+    /// </summary>
+    public override Scope Scope { get; } =
+        new(~(Features.Periods | Features.SoftEnd | Features.Dissipation | Features.Knobs))
+        {
+            Networks = ["hidden", "module"],
+            Gradients = [GradientEstimator.Pathwise],
+            Densities = [DensityEstimator.Forward],
+        };
 
     public override TerminalMeasure Measure(BridgeProblem problem) =>
         problem.Dynamics.HasMomentum ? NewtonDefinition.MeasureWithInertia(problem) : TerminalMeasure.KolmogorovSmirnov;
@@ -55,21 +59,6 @@ internal sealed class AdjointRecipe : SolverDefinition
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        Refuse(
-            setting.Problem.Final.Penalty is not null,
-            "final.penalty",
-            "a soft end needs the solver newton, with inertia in up to 6 dimensions. Remove the penalty."
-        );
-        string? key = given switch
-        {
-            { Network.Plain: true } => "training.network.plain",
-            { Multiplier: var multiplier } when multiplier != new MultiplierOptions() => "training.multiplier",
-            { Gradient: not (GradientEstimator.Auto or GradientEstimator.Pathwise) } => "training.gradient",
-            { Density: not (DensityEstimator.Auto or DensityEstimator.Forward) } => "training.density",
-            _ => null,
-        };
-        Refuse(key is not null, key!, $"'{key}' does not go with the recipe {Name}. Remove it.");
-
         var opening = new Phase
         {
             Optimizer = OptimizerKind.Sgd,
@@ -126,7 +115,7 @@ internal sealed class AdjointRecipe : SolverDefinition
 
     private static int Steps(Setting setting)
     {
-        Boundary[] ends = [setting.Initial, setting.Final];
+        Marginal[] ends = [setting.Initial, setting.Final];
         double stiffness = ends.Max(end => end.Summary.Stiffness.Max());
 
         // With much friction a well relaxes without swinging, and more slowly.

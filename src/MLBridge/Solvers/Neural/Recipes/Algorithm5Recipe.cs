@@ -15,8 +15,10 @@ internal sealed class Algorithm5Recipe : OverdampedDefinition
     /// <summary>The estimators are noisier than those of the recipe multiplier, so the tolerance is looser.</summary>
     private const double Tolerance = 0.01;
 
-    /// <summary>The density also walks with half its steps, and those must still follow the drift.</summary>
-    private const int StepsPerCoarseStep = 2;
+    /// <summary>
+    /// The formula for the gradient takes steps of first order, so it needs this many times the usual ones.
+    /// </summary>
+    private const int StepFactor = 2;
 
     /// <summary>Adam's first rate. It is high, since a plain network learns the whole force from nothing.</summary>
     private const double LearningRate = 0.01;
@@ -37,24 +39,24 @@ internal sealed class Algorithm5Recipe : OverdampedDefinition
 
     public override bool IsNeural => true;
 
-    public override string Scope => "overdamped problems between two potentials";
-
-    public override bool Minimises(Objective objective) => objective is DivergenceObjective;
-
-    public override bool Takes(BridgeProblem problem) =>
-        problem is { Dynamics: Overdamped, Initial.Points: null, Final.Points: null };
+    public override Scope Scope { get; } =
+        new(Features.CentredParticles)
+        {
+            Networks = Scope.AnyNetwork,
+            Multipliers = given => given is { Kind: MultiplierKind.Auto or MultiplierKind.Polynomial, Module: null },
+            Gradients = [GradientEstimator.Bel],
+            Densities = [DensityEstimator.Girsanov],
+        };
 
     /// <summary>Only options that spell out the whole recipe.</summary>
     public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
         options is { Gradient: GradientEstimator.Bel, Density: DensityEstimator.Girsanov, Multiplier.Plain: true }
         && (options.Network.Plain || options.Network.Module is not null)
-        && AllowsPolynomial(options.Multiplier);
+        && base.Suits(problem, options);
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        RefuseSoftEnd(setting.Problem);
-        RefuseOtherRecipes(given);
         int dimension = setting.Units.Dimension;
         int degree = given.Multiplier.Degree ?? DefaultDegree(dimension);
         Refuse(
@@ -67,7 +69,7 @@ internal sealed class Algorithm5Recipe : OverdampedDefinition
         {
             Tolerance = given.Tolerance ?? Tolerance,
             Refinements = given.Refinements ?? Refinements(setting),
-            Steps = given.Steps ?? (StepsPerCoarseStep * Steps(setting, FewestSteps)),
+            Steps = given.Steps ?? (StepFactor * Steps(setting, FewestSteps)),
             Paths = given.Paths ?? UsualPaths,
             Batch = given.Batch ?? UsualBatch,
             Gradient = GradientEstimator.Bel,
@@ -99,17 +101,19 @@ internal sealed class Algorithm5Recipe : OverdampedDefinition
 
         // The plan's steps are of first order, so the line's own, of second order, need be no more.
         LineDistance? line = forward.Dimension == 1 ? new LineDistance(forward, backward, stepFactor: 1) : null;
+        PolynomialMultiplier plain = ((WalledPolynomial)forward.Multiplier!).Plain;
         return new NeuralSolver(
             new Recipe(new BelPointTargets(forward), new TerminalDistance(setting, solution, line))
             {
-                Step = new MultiplierAscent(forward, backward),
+                Step = new GirsanovStep(
+                    new PolynomialFit(forward with { Multiplier = plain }),
+                    backward,
+                    initial: null
+                ),
                 Guide = new RetracingGuide(backward),
             }
         );
     }
-
-    private static bool AllowsPolynomial(MultiplierOptions multiplier) =>
-        multiplier is { Kind: MultiplierKind.Auto or MultiplierKind.Polynomial, Module: null };
 
     /// <summary>On a line the force is a function of two numbers, for which narrow layers are enough.</summary>
     private static int[] DefaultHidden(int dimension) =>
@@ -125,25 +129,5 @@ internal sealed class Algorithm5Recipe : OverdampedDefinition
         }
 
         return degree;
-    }
-
-    private static void RefuseOtherRecipes(TrainingOptions given)
-    {
-        const string Remedy = "Leave this setting out, or choose the solver auto.";
-        Refuse(
-            given.Gradient is not (GradientEstimator.Auto or GradientEstimator.Bel),
-            "training.gradient",
-            $"the solver algorithm5 takes its gradients from bel. {Remedy}"
-        );
-        Refuse(
-            given.Density is not (DensityEstimator.Auto or DensityEstimator.Girsanov),
-            "training.density",
-            $"the solver algorithm5 takes its densities from girsanov. {Remedy}"
-        );
-        Refuse(
-            !AllowsPolynomial(given.Multiplier),
-            "training.multiplier",
-            $"the multiplier of the solver algorithm5 is a polynomial. {Remedy}"
-        );
     }
 }

@@ -1,4 +1,4 @@
-using MLBridge.Estimators;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
@@ -26,22 +26,18 @@ internal sealed class MatchingRecipe : OverdampedDefinition
 
     public override bool IsNeural => true;
 
-    public override string Scope => "overdamped problems whose final end is samples";
-
-    public override bool Takes(BridgeProblem problem) => problem is { Dynamics: Overdamped, Final.Points: not null };
+    /// <summary>Samples have no value gradient or density to estimate.</summary>
+    public override Scope Scope { get; } =
+        new(Plain | Features.InitialSamples, Needs: Features.FinalSamples)
+        {
+            Networks = Scope.AnyNetwork,
+            Multipliers = given => given.Kind != MultiplierKind.Spline,
+            Densities = [DensityEstimator.Forward],
+        };
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        RefuseSoftEnd(setting.Problem);
-        RefuseGirsanovDensity(given);
-        RefuseSpline(given);
-        Refuse(
-            given.Gradient != GradientEstimator.Auto,
-            "training.gradient",
-            "a final end of samples has no value gradient to estimate. Choose the gradient auto."
-        );
-
         int dimension = setting.Units.Dimension;
         int fineness = Fineness(dimension);
         End[] ends = [setting.Problem.Initial, setting.Problem.Final];
@@ -69,8 +65,6 @@ internal sealed class MatchingRecipe : OverdampedDefinition
     }
 
     public override Design Design(Setting setting) => new(DriftShape(setting), Guide: GuideShape(setting));
-
-    public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.KolmogorovSmirnov;
 
     /// <summary>
     /// In many dimensions the fitted rows nearly always show some miss. A further round triples the time, so it is left

@@ -1,5 +1,6 @@
 using MLBridge.Controls;
 using MLBridge.Estimators;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 
@@ -52,21 +53,25 @@ internal sealed class MultiplierRecipe : OverdampedDefinition
 
     public override bool IsNeural => true;
 
-    public override string Scope => "overdamped problems whose final end is a potential";
-
-    public override bool Takes(BridgeProblem problem) => problem is { Dynamics: Overdamped, Final.Points: null };
+    public override Scope Scope { get; } =
+        new(Plain | Features.InitialSamples)
+        {
+            Networks = Scope.AnyNetwork,
+            Multipliers = given => given.Kind != MultiplierKind.Spline,
+            Gradients = Enum.GetValues<GradientEstimator>(),
+            Densities = Enum.GetValues<DensityEstimator>(),
+        };
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        RefuseSoftEnd(setting.Problem);
-        RefuseSpline(given);
         MultiplierOptions multiplier = FillMultiplier(setting);
         bool canWeighPaths = setting.Initial.Energy is not null && multiplier.Kind == MultiplierKind.Polynomial;
-        if (!canWeighPaths)
-        {
-            RefuseGirsanovDensity(given);
-        }
+        Refuse(
+            !canWeighPaths && given.Density is not (DensityEstimator.Auto or DensityEstimator.Forward),
+            "training.density",
+            "Girsanov densities need two Boltzmann ends and a polynomial multiplier. Choose the density auto."
+        );
 
         DensityEstimator bestDensity = canWeighPaths ? DensityEstimator.Implied : DensityEstimator.Forward;
         DensityEstimator density = given.Density == DensityEstimator.Auto ? bestDensity : given.Density;
@@ -96,7 +101,7 @@ internal sealed class MultiplierRecipe : OverdampedDefinition
     {
         TrainingOptions options = setting.Options;
         bool isPlain = options.Multiplier.Plain;
-        ControlShape Polynomial(Boundary end, bool plain) =>
+        ControlShape Polynomial(Marginal end, bool plain) =>
             new PolynomialMultiplierShape(options.Multiplier.Degree!.Value, plain, end.Summary.Low, end.Summary.High);
 
         ControlShape multiplier = options.Multiplier switch
@@ -146,7 +151,7 @@ internal sealed class MultiplierRecipe : OverdampedDefinition
             recipe with
             {
                 WarmStart = new CouplingStart(solution, finalFit, initialFit),
-                Step = new GirsanovStep(finalFit, initialFit),
+                Step = new GirsanovStep(finalFit, backward, initialFit),
                 Guide = new PathTargets(backward, ofGuide) { CoversTails = true },
             }
         );

@@ -1,10 +1,11 @@
 using MLBridge.Controls;
+using MLBridge.Problems;
 using MLBridge.Solutions;
 
 namespace MLBridge.Solvers;
 
 /// <summary>For any overdamped landscape: <see cref="BellmanTargets"/> for a network of the value.</summary>
-internal sealed class PolicyRecipe : LandscapeDefinition
+internal sealed class PolicyRecipe : SolverDefinition
 {
     /// <summary>With these, the noise of a step on the multiplier's few hundred features is about 0.03 nats.</summary>
     private const int Paths = 8192;
@@ -29,12 +30,11 @@ internal sealed class PolicyRecipe : LandscapeDefinition
 
     public override bool IsNeural => true;
 
-    public override string Scope => "the least divergence, overdamped, unless particles are centred";
+    public override Scope Scope { get; } = new(Features.Landscape | Features.Samples) { Networks = ["hidden"] };
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
-        RefuseForeignOptions(setting);
         Refuse(
             given.Paths < FewestPaths,
             "training.paths",
@@ -51,7 +51,7 @@ internal sealed class PolicyRecipe : LandscapeDefinition
         };
         return given with
         {
-            Tolerance = given.Tolerance ?? Tolerance,
+            Tolerance = given.Tolerance ?? SampleTolerance,
             Refinements = given.Refinements ?? (given.Phases is null ? 1 : 0),
             Steps = given.Steps ?? new ValueNetworkDesign(setting.Standard).Steps(2 * PolicyPaths.Stretches),
             Paths = given.Paths ?? Paths,

@@ -9,7 +9,8 @@ namespace MLBridge.Solvers;
 /// <summary>
 /// Finds the directions in which a problem is least harmonic: the main axes of Σ (H − H̄)², over the Hessians H of its
 /// functions at draws from the ends. They are the sites of a lattice with linear couplings, and the reaction coordinate
-/// of a barrier in a harmonic bath. Lengths count in each coordinate's noise, in which the motion has no preferred axes.
+/// of a barrier in a harmonic bath. Lengths count in each coordinate's noise, in which the motion has no preferred
+/// axes.
 /// </summary>
 internal static class RidgeDesign
 {

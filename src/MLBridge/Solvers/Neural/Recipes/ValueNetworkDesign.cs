@@ -53,7 +53,9 @@ internal sealed class ValueNetworkDesign(StandardProblem standard)
 
     private IEnumerable<int> Axes => Enumerable.Range(0, Units.Dimension);
 
-    /// <summary>The rate at which the final end's finest well relaxes, or the reference at that end's far edge.</summary>
+    /// <summary>
+    /// The rate at which the final end's finest well relaxes, or the reference at that end's far edge.
+    /// </summary>
     private double LastRate
     {
         get

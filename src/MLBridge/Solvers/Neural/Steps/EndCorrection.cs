@@ -65,7 +65,9 @@ internal sealed class EndCorrection
         scope.Detach(scope.DisposablesView.ToArray());
     }
 
-    /// <summary>Half the differences within pairs of rows, times √2: rows with the covariance given the start.</summary>
+    /// <summary>
+    /// Half the differences within pairs of rows, times √2: rows with the covariance given the start.
+    /// </summary>
     public static Tensor WithinPairs(Tensor rows)
     {
         Tensor pairs = rows.reshape(rows.shape[0] / 2, 2, -1);
@@ -105,8 +107,8 @@ internal sealed class EndCorrection
         long sure = all - RandomSteps.Count;
         var (ofAll, ofSure) = (SquaredMiss(all), SquaredMiss(sure));
         double noiseShare = NoiseMargin * (ofAll.ByChance - ofSure.ByChance) / (ofAll.Seen - ofSure.Seen);
-        double doubt = noiseShare is > 0 and < 1 ? noiseShare : 1;
-        Tensor g = (doubt * Newton(sure)) + ((1 - doubt) * Newton(all));
+        double shrinkage = noiseShare is > 0 and < 1 ? noiseShare : 1;
+        Tensor g = (shrinkage * Newton(sure)) + ((1 - shrinkage) * Newton(all));
         double share = Math.Max(shares.OfNoise, shares.OfSignal * (1 - (NoiseMargin * ofSure.ByChance / ofSure.Seen)));
         g *= Math.Min(share, TrustRadius / Math.Sqrt(Math.Abs(g.dot(response.matmul(g)).ToNumber())));
 

@@ -8,8 +8,8 @@ namespace MLBridge.Solvers;
 
 /// <summary>
 /// What the first guess of λ lacks where paths have time to relax: the final energy beyond its Gaussian part, less the
-/// reference. Far in the tails that is hundreds of nats, which no step on sampled means would reach. It is added over the
-/// first iterations, in shares that shrink, so that the paths can follow it outward.
+/// reference. Far in the tails that is hundreds of nats, which no step on sampled means would reach. It is added over
+/// the first iterations, in shares that shrink, so that the paths can follow it outward.
 /// </summary>
 internal sealed class EndDetail
 {
@@ -17,11 +17,15 @@ internal sealed class EndDetail
     private const double LargestShare = 0.25;
     private const double LargestShareOfRest = 0.4;
 
-    /// <summary>A rest that is this few nats deep, for all but a thousandth of the final end, is added at once.</summary>
+    /// <summary>
+    /// A rest that is this few nats deep, for all but a thousandth of the final end, is added at once.
+    /// </summary>
     private const double ShallowRest = 4;
     private const double TailShare = 1e-3;
 
-    /// <summary>The linear layer's part is fitted at these draws. It has no noise, so it needs little damping.</summary>
+    /// <summary>
+    /// The linear layer's part is fitted at these draws. It has no noise, so it needs little damping.
+    /// </summary>
     private const int Draws = 1 << 15;
     private const double Damping = 1e-6;
 
@@ -52,7 +56,9 @@ internal sealed class EndDetail
     public double NextShare(double left) =>
         Math.Min(LargestShare, left * depth < ShallowRest ? left : LargestShareOfRest * left);
 
-    /// <summary>Whether paths end as low in it as the final end lies, so that more of it alone would overshoot.</summary>
+    /// <summary>
+    /// Whether paths end as low in it as the final end lies, so that more of it alone would overshoot.
+    /// </summary>
     public bool IsReachedBy(Tensor ends) => whole.Map(ends).mean().ToNumber() <= mean;
 
     public EndMove Step(double share) => new(share * ofLinear, positions => share * remainder.Map(positions));

@@ -30,6 +30,14 @@ internal sealed class GirsanovStep : IMultiplierStep
     private const int ImpliedPaths = 4;
     private const int NetworkDensityPaths = 24;
 
+    /// <summary>
+    /// A plain polynomial starts far from λ and moves by small steps, which average their noise. So it takes fewer
+    /// paths and a stiffer fit, and a step changes it by at most these kT, as a root mean square over the final end.
+    /// </summary>
+    private const int PlainPaths = 2;
+    private const double PlainStiffness = 1e-9;
+    private const double LargestPlainChange = 0.5;
+
     /// <summary>Log ratios are cut off here, so that one poor estimate cannot throw the polynomial.</summary>
     private const double LargestLogRatio = 2;
 
@@ -37,35 +45,37 @@ internal sealed class GirsanovStep : IMultiplierStep
     private const double LeastWeight = 1e-30;
 
     private readonly PolynomialFit final;
-    private readonly PolynomialFit initial;
-    private readonly GirsanovAverage ahead;
+    private readonly (PolynomialFit Fit, GirsanovAverage Ahead)? initial;
     private readonly GirsanovAverage behind;
     private readonly bool isImplied;
 
     /// <param name="final">The multiplier at the final end, with the forward direction.</param>
-    /// <param name="initial">The multiplier at the initial end, with the backward direction.</param>
-    public GirsanovStep(PolynomialFit final, PolynomialFit initial)
+    /// <param name="backward">The guide's direction.</param>
+    /// <param name="initial">The multiplier at the initial end; null in the paper's plain recipe.</param>
+    public GirsanovStep(PolynomialFit final, Direction backward, PolynomialFit? initial)
     {
         this.final = final;
-        this.initial = initial;
         Direction forward = final.Direction;
-        Direction backward = initial.Direction;
-        TrainingOptions options = forward.Setting.Options;
-        isImplied = options.Density == DensityEstimator.Implied;
-        ahead = new GirsanovAverage(forward.Diffusion, null, final.Multiplier.Apply);
+        DensityEstimator density = forward.Setting.Options.Density;
+        isImplied = density == DensityEstimator.Implied;
+        this.initial = initial is null ? null : (initial, new(forward.Diffusion, null, final.Multiplier.Apply));
         behind = isImplied
-            ? new GirsanovAverage(backward.Diffusion, null, initial.Multiplier.Apply)
-            : new GirsanovAverage(
+            ? new(backward.Diffusion, null, initial!.Multiplier.Apply)
+            : new(
                 backward.Diffusion,
                 forward.Field,
                 forward.From.Energy!,
-                steered: options.Density == DensityEstimator.Girsanov
+                steered: density == DensityEstimator.Girsanov
             );
     }
 
     public MultiplierMove Compare(IterationPlan plan)
     {
-        Move(initial, ahead, plan, step: 1, givesDensity: false);
+        if (initial is var (fit, ahead))
+        {
+            Move(fit, ahead, plan, step: 1, givesDensity: false);
+        }
+
         return Move(final, behind, plan, plan.MultiplierStep, givesDensity: !isImplied);
     }
 
@@ -77,7 +87,7 @@ internal sealed class GirsanovStep : IMultiplierStep
     /// <param name="givesDensity">
     /// Which of the two the average gives. Only the density has a bias from its steps.
     /// </param>
-    private static MultiplierMove Move(
+    private MultiplierMove Move(
         PolynomialFit fit,
         GirsanovAverage average,
         IterationPlan plan,
@@ -89,21 +99,23 @@ internal sealed class GirsanovStep : IMultiplierStep
         int count = Math.Max(FewestPoints, PointsPerTerm * fit.TermCount);
         Tensor points = fit.Direction.To.Draw(count, seed, TemperedDraws.Power);
         PolynomialValues values = fit.At(points);
-        int paths = Math.Max(1, plan.Paths / PathsPerShare) * (givesDensity ? NetworkDensityPaths : ImpliedPaths);
+        bool isPlain = initial is null;
+        int shares =
+            isPlain ? PlainPaths
+            : givesDensity ? NetworkDensityPaths
+            : ImpliedPaths;
+        int paths = Math.Max(1, plan.Paths / PathsPerShare) * shares;
         int steps = givesDensity ? plan.Steps : Math.Max(2, plan.Steps / 2);
         (Tensor logs, Tensor effectiveShares) = average.At(points, paths, steps, seed);
 
         // A constant added to λ changes nothing, so the ratios are cut off about their median.
         Tensor ratios = (givesDensity ? logs + values.Energy : logs - values.Remainder).nan_to_num(0);
         ratios = (ratios - ratios.median()).clamp(-LargestLogRatio, LargestLogRatio);
-        Tensor weights = (TemperedDraws.Masses(values.Energy, TemperedDraws.FitPower) * effectiveShares) + LeastWeight;
-        fit.Add(values.Terms, ratios, weights, step, Stiffness);
-
         Tensor masses = TemperedDraws.Masses(values.Energy);
-        Tensor deviations = ratios - (masses * ratios).sum();
-        return new MultiplierMove(
-            (masses * deviations.square()).sum().ToNumber(),
-            (masses * effectiveShares).sum().ToNumber()
-        );
+        double variance = (masses * (ratios - (masses * ratios).sum()).square()).sum().ToNumber();
+        Tensor weights = (TemperedDraws.Masses(values.Energy, TemperedDraws.FitPower) * effectiveShares) + LeastWeight;
+        step = isPlain ? Math.Min(step, LargestPlainChange / Math.Sqrt(variance)) : step;
+        fit.Add(values.Terms, ratios, weights, step, isPlain ? PlainStiffness : Stiffness);
+        return new MultiplierMove(variance, (masses * effectiveShares).sum().ToNumber());
     }
 }

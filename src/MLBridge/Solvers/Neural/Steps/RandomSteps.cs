@@ -6,7 +6,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Soft steps along random directions, across the final end. Drawn afresh, they leave no miss hidden.</summary>
+/// <summary>
+/// Soft steps along random directions, across the final end. Drawn afresh, they leave no miss hidden.
+/// </summary>
 internal sealed class RandomSteps
 {
     public const int Count = 160;

@@ -11,8 +11,8 @@ namespace MLBridge.Solvers;
 /// Policy iteration, which is Newton's method on the Hamilton–Jacobi–Bellman equation, together with a step on the
 /// multiplier. The cost to go under the present force is V + E[∫R dt], for the <see cref="BellmanResidual"/> R. The
 /// network is fitted to a step toward that, plus the mean of the multiplier's change, in value and in gradient. The
-/// values set the shares of routes, which gradients alone would not. A <see cref="LinearSweep"/> then solves for all that
-/// the linear layer can hold. Some paths take extra noise, to learn of routes nearby.
+/// values set the shares of routes, which gradients alone would not. A <see cref="LinearSweep"/> then solves for all
+/// that the linear layer can hold. Some paths take extra noise, to learn of routes nearby.
 /// </summary>
 internal sealed class BellmanTargets : ITargets
 {
@@ -26,7 +26,9 @@ internal sealed class BellmanTargets : ITargets
     private const int PathsPerExplorer = 4;
     private const double ExplorersHeat = 1.8;
 
-    /// <summary>Corrections are cut off at this many times their mean size, as paths that part give huge ones.</summary>
+    /// <summary>
+    /// Corrections are cut off at this many times their mean size, as paths that part give huge ones.
+    /// </summary>
     private const double LargestCorrection = 8;
 
     /// <summary>The weight of a value's squared error, beside that of the gradient in nats.</summary>
@@ -36,15 +38,15 @@ internal sealed class BellmanTargets : ITargets
     private const double LastStepShare = 0.15;
 
     /// <summary>
-    /// The network's share of a step on the residuals, at first and at last. What it cannot fit of them would keep pulling
-    /// the paths off the final end, so they fade, to what still holds the shares of the routes.
+    /// The network's share of a step on the residuals, at first and at last. What it cannot fit of them would keep
+    /// pulling the paths off the final end, so they fade, to what still holds the shares of the routes.
     /// </summary>
     private const double FirstResidualShare = 0.5;
     private const double LastResidualShare = 0.075;
 
     /// <summary>
-    /// Adam's scatter does not shrink with the targets. So its rate falls with their square, once half of the paths call
-    /// for less than these nats.
+    /// Adam's scatter does not shrink with the targets. So its rate falls with their square, once half of the paths
+    /// call for less than these nats.
     /// </summary>
     private const double SmallCorrection = 0.15;
 

@@ -10,8 +10,9 @@ namespace MLBridge.Solvers;
 
 /// <summary>
 /// Solves the Hamilton–Jacobi–Bellman equation for the weights of a <see cref="LinearValue"/>, from the last knot back
-/// to the first. At each it takes one Gauss–Newton step on the <see cref="BellmanResidual"/> of the stretch that follows,
-/// at the positions of the paths. So what remains of the residual is beyond the linear terms, and left to the network.
+/// to the first. At each it takes one Gauss–Newton step on the <see cref="BellmanResidual"/> of the stretch that
+/// follows, at the positions of the paths. So what remains of the residual is beyond the linear terms, and left to the
+/// network.
 /// </summary>
 internal sealed class LinearSweep(Setting setting, ValueNetwork network, LinearValue linear)
 {

@@ -28,7 +28,7 @@ internal sealed class PathTargets(Direction direction, GradientEstimator kind) :
         ulong seed = Seeds.Derive(plan.Seed, direction.Name + " paths");
         int quarter = plan.Paths / estimator.PathsAStart / StartsPerOuterStart;
         int typical = (CoversTails ? StartsPerOuterStart - 1 : StartsPerOuterStart) * quarter;
-        Boundary from = direction.From;
+        Marginal from = direction.From;
         Tensor starts = from.Draw(typical, Seeds.Derive(seed, "typical"));
         if (CoversTails)
         {

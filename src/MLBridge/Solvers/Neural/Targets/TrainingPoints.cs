@@ -39,7 +39,7 @@ internal sealed class TrainingPoints(Direction forward)
     {
         ulong seed = Seeds.Derive(plan.Seed, "bridges");
         int outerCount = plan.Paths / BridgesPerOuterBridge;
-        Tensor WithTails(Tensor typical, Boundary end, string key)
+        Tensor WithTails(Tensor typical, Marginal end, string key)
         {
             Tensor outer = end.Draw(outerCount, Seeds.Derive(seed, key), TemperedDraws.Power);
             return cat([typical.narrow(0, 0, plan.Paths - outerCount), outer]);

@@ -4,7 +4,7 @@ using static System.FormattableString;
 
 namespace MLBridge.Tests.Sampling;
 
-public sealed class LandscapeTests
+public sealed class ModeSearchTests
 {
     private const double Beta = 1.7;
 
@@ -30,18 +30,18 @@ public sealed class LandscapeTests
     public void ANarrowFarTermOfAMixtureIsFoundInAnyDimension(int dimension)
     {
         string far = Invariant($"3 * 100^{dimension} * exp(-(sum((q - 2)^2) + 2 * 37 * (2 - q1) + 37^2) / 2e-4)");
-        Landscape landscape = Of($"-log(exp(-sum(q^2) / 2) + {far})", dimension);
-        Assert.Equal(2, landscape.Wells.Count);
-        Assert.Equal(39, landscape.Wells[0].Point[0], 1e-3);
-        Assert.Equal(Math.Log(3), landscape.Wells[0].LogMass - landscape.Wells[1].LogMass, 0.05);
-        Assert.False(landscape.MayMissWells);
+        ModeSearch modes = Of($"-log(exp(-sum(q^2) / 2) + {far})", dimension);
+        Assert.Equal(2, modes.Wells.Count);
+        Assert.Equal(39, modes.Wells[0].Point[0], 1e-3);
+        Assert.Equal(Math.Log(3), modes.Wells[0].LogMass - modes.Wells[1].LogMass, 0.05);
+        Assert.False(modes.MayMissWells);
     }
 
     [Fact]
     public void AWellThatNoSearchSeesCanBeNamed()
     {
         const string Energy = "sum(q^2) / 50 - 40 exp(-((q1 - 9)^2 + (q2 + 4)^2 + (q3 - 6)^2 + q4^2) / 1e-4)";
-        Landscape landscape = Of(
+        ModeSearch modes = Of(
             Energy,
             4,
             named:
@@ -49,24 +49,24 @@ public sealed class LandscapeTests
                 [9.003, -4, 6, 0.002],
             ]
         );
-        Assert.Equal(2, landscape.Wells.Count);
-        Assert.Equal(9, landscape.Wells[0].Point[0], 1e-4);
+        Assert.Equal(2, modes.Wells.Count);
+        Assert.Equal(9, modes.Wells[0].Point[0], 1e-4);
     }
 
     [Fact]
     public void AllWellsOfALatticeAreListed()
     {
-        Landscape landscape = Of("sum((q^2 - 3)^2 + q / 5)", 6);
-        Assert.Equal(64, landscape.Wells.Count);
-        Assert.False(landscape.MayMissWells);
+        ModeSearch modes = Of("sum((q^2 - 3)^2 + q / 5)", 6);
+        Assert.Equal(64, modes.Wells.Count);
+        Assert.False(modes.MayMissWells);
     }
 
     [Fact]
     public void CountlessCopiesAreCutShortWithoutAWarning()
     {
-        Landscape landscape = Of("sum((q^2 - 3)^2)", 40);
-        Assert.InRange(landscape.Wells.Count, 64, 4096);
-        Assert.False(landscape.MayMissWells);
+        ModeSearch modes = Of("sum((q^2 - 3)^2)", 40);
+        Assert.InRange(modes.Wells.Count, 64, 4096);
+        Assert.False(modes.MayMissWells);
     }
 
     [Fact]
@@ -96,9 +96,9 @@ public sealed class LandscapeTests
     [Fact]
     public void AWideWellAroundANarrowOneIsListed()
     {
-        Landscape landscape = Of("-log(exp(-sum(q^2) / 2) + 8^20 exp(-32 sum(q^2)))", 20);
-        Assert.Equal(2, landscape.Wells.Count);
-        Assert.All(landscape.Wells, well => Assert.Equal(20 * LogRootOfTwoPi, well.LogMass, 0.5));
+        ModeSearch modes = Of("-log(exp(-sum(q^2) / 2) + 8^20 exp(-32 sum(q^2)))", 20);
+        Assert.Equal(2, modes.Wells.Count);
+        Assert.All(modes.Wells, well => Assert.Equal(20 * LogRootOfTwoPi, well.LogMass, 0.5));
     }
 
     [Theory]
@@ -109,19 +109,19 @@ public sealed class LandscapeTests
     [InlineData("sum(q^40)", 3)]
     public void KinksAndWallsMakeOneWell(string energy, int dimension)
     {
-        Landscape landscape = Of(energy, dimension);
-        Well well = Assert.Single(landscape.Wells);
+        ModeSearch modes = Of(energy, dimension);
+        Well well = Assert.Single(modes.Wells);
         Assert.InRange(well.LogMass, -3 * dimension, 3 * dimension);
-        Assert.False(landscape.MayMissWells);
+        Assert.False(modes.MayMissWells);
     }
 
     [Fact]
     public void ACurvedValleyIsListedByItsMinimumAndAlongItsFloor()
     {
-        Landscape landscape = Of("(1 - q1)^2 / 2 + 100 (q2 - q1^2)^2", 2);
-        Assert.Equal(1, landscape.Wells[0].Point[0], 1e-2);
-        Assert.All(landscape.Wells, well => Assert.Equal(well.Point[0] * well.Point[0], well.Point[1], 0.1));
-        Assert.False(landscape.MayMissWells);
+        ModeSearch modes = Of("(1 - q1)^2 / 2 + 100 (q2 - q1^2)^2", 2);
+        Assert.Equal(1, modes.Wells[0].Point[0], 1e-2);
+        Assert.All(modes.Wells, well => Assert.Equal(well.Point[0] * well.Point[0], well.Point[1], 0.1));
+        Assert.False(modes.MayMissWells);
     }
 
     [Fact]
@@ -133,25 +133,25 @@ public sealed class LandscapeTests
     {
         End end = End.Boltzmann("pairs(4 (1 / r^12 - 1 / r^6)) + 1e-6 sum(q^2)^2");
         var problem = BridgeProblem.Of(new Particles(7, 3, centred: true), new Overdamped(9, 0.6), 0.8, end, end);
-        var landscape = new Landscape(q => 9 * problem.Final.Potential!(q), 21, "final");
+        var modes = new ModeSearch(q => 9 * problem.Final.Potential!(q), 21, "final");
         double centre = -problem.Centre!.LogDensityAtZero(0.8);
-        Assert.Equal(-16.505384, (landscape.Wells[0].Energy - centre) / 9, 1e-3);
+        Assert.Equal(-16.505384, (modes.Wells[0].Energy - centre) / 9, 1e-3);
     }
 
     [Fact]
     public void AnEnergyOfDistancesAloneIsToldToCentreItsParticles()
     {
         Func<Expr, Expr> energy = End.Boltzmann("pairs((r - 2)^2)").Among(new Particles(3, 2)).Potential!;
-        var error = Assert.Throws<InputException>(() => new Landscape(energy, 6, "final"));
+        var error = Assert.Throws<InputException>(() => new ModeSearch(energy, 6, "final"));
         Assert.Contains("centred: true", error.Message, StringComparison.Ordinal);
     }
 
     private static string Squares(int first, int last) =>
         $"({string.Join(" + ", Enumerable.Range(first, last - first + 1).Select(i => $"q{i}^2"))})";
 
-    private static Landscape Of(string energy, int dimension, double[][]? named = null)
+    private static ModeSearch Of(string energy, int dimension, double[][]? named = null)
     {
         End end = End.Boltzmann(Invariant($"({energy}) / {Beta}"));
-        return new Landscape(q => Beta * end.Potential!(q), dimension, "final", named);
+        return new ModeSearch(q => Beta * end.Potential!(q), dimension, "final", named);
     }
 }

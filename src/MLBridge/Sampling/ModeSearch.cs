@@ -10,7 +10,7 @@ namespace MLBridge.Sampling;
 /// powers of ten, from the minimum of each term of a mixture, from places that the user names, and then from rounds of
 /// random starts, until a round finds nothing new. All is in double precision and the user's units, and uses no seed.
 /// </summary>
-internal sealed class Landscape
+internal sealed class ModeSearch
 {
     /// <summary>Mass counts as seen up to this far above the lowest well, in kT.</summary>
     private const double BulkEnergy = 10;
@@ -35,7 +35,7 @@ internal sealed class Landscape
     /// <param name="dimension">The number of coordinates.</param>
     /// <param name="key">Which end this is, for messages.</param>
     /// <param name="named">Positions in or near wells, from the user.</param>
-    public Landscape(Func<Expr, Expr> function, int dimension, string key, IReadOnlyList<double[]>? named = null)
+    public ModeSearch(Func<Expr, Expr> function, int dimension, string key, IReadOnlyList<double[]>? named = null)
     {
         using var status = WorkStatus.During($"searching the {key} end for wells");
         this.dimension = dimension;
@@ -121,23 +121,23 @@ internal sealed class Landscape
     private double Descend(IEnumerable<double[]> starts, bool keepsUnfinished)
     {
         Well? lowest = found.Wells.Count > 0 ? found.Wells[0] : null;
-        Downhill[] descents = [.. starts.Select(start => new Downhill(start, lowest?.Widths))];
-        Downhill.Run(descents, probe, MostEvaluations);
+        LbfgsDescent[] descents = [.. starts.Select(start => new LbfgsDescent(start, lowest?.Widths))];
+        LbfgsDescent.Run(descents, probe, MostEvaluations);
 
-        Downhill[] defined = Array.FindAll(descents, descent => descent.Value < double.PositiveInfinity);
+        LbfgsDescent[] defined = Array.FindAll(descents, descent => descent.Value < double.PositiveInfinity);
         if (lowest is null && defined is [])
         {
             throw NotNormalisable(key, "U is not a finite number at any point that was tried");
         }
 
         double least = defined.Select(descent => descent.Value).Append(lowest?.Energy ?? double.MaxValue).Min();
-        bool RunsAway(Downhill descent) => descent.Value == least && !Rays.IsWithinReach(descent.Point);
+        bool RunsAway(LbfgsDescent descent) => descent.Value == least && !Rays.IsWithinReach(descent.Point);
         if (least == double.NegativeInfinity || Array.Exists(defined, RunsAway))
         {
             throw NotNormalisable(key, "U keeps falling");
         }
 
-        bool Counts(Downhill descent) =>
+        bool Counts(LbfgsDescent descent) =>
             Rays.IsWithinReach(descent.Point) && (descent.HasStopped || keepsUnfinished || descent.Value == least);
         double news = found.Add(defined.Where(Counts).Select(descent => new Spot(descent.Point, descent.Value)));
         RequireWalls(found.Wells[0]);

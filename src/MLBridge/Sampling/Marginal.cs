@@ -8,7 +8,7 @@ namespace MLBridge.Sampling;
 /// <summary>
 /// The positions of an end in standard units: their moments, their density if it is known, and draws.
 /// </summary>
-internal sealed class Boundary
+internal sealed class Marginal
 {
     /// <summary>These many points give a mean square to a few percent.</summary>
     private const int StiffnessProbes = 4096;
@@ -33,7 +33,7 @@ internal sealed class Boundary
     /// From <see cref="Sampler"/>. With a summary, it is not started until the first draw.
     /// </param>
     /// <param name="summary">What an earlier run found.</param>
-    public Boundary(Backend backend, Units units, End end, Lazy<IEndSampler> sampler, EndSummary? summary = null)
+    public Marginal(Backend backend, Units units, End end, Lazy<IEndSampler> sampler, EndSummary? summary = null)
     {
         this.backend = backend;
         this.units = units;
@@ -60,7 +60,7 @@ internal sealed class Boundary
     public bool IsPeriodic => units.Dynamics.Torus is not null;
 
     /// <summary>Why the draws may not stand for this end.</summary>
-    public EndDoubt Doubt => sampler.Value.Doubt;
+    public EndCaveat Caveat => sampler.Value.Caveat;
 
     /// <summary>What a model needs to know of this end.</summary>
     public EndShape Shape => new(Mean, Covariance, Summary.Stiffness, Energy);
@@ -129,11 +129,11 @@ internal sealed class Boundary
 
             string name = end.Key ?? key;
             Expr Energy(Expr position) => dynamics.Beta * potential(position);
-            Landscape Search(Func<Expr, Expr> energy)
+            ModeSearch Search(Func<Expr, Expr> energy)
             {
                 try
                 {
-                    return new Landscape(energy, dimension, name, end.Wells);
+                    return new ModeSearch(energy, dimension, name, end.Wells);
                 }
                 catch (InputException)
                     when (dimension <= MostPeriodsSought
@@ -146,11 +146,11 @@ internal sealed class Boundary
 
             IEndSampler Sample(Func<Expr, Expr> energy)
             {
-                Landscape landscape = Search(energy);
-                landscape.WarnOfMissedWells(backend.Options.Logger);
+                ModeSearch modes = Search(energy);
+                modes.WarnOfMissedWells(backend.Options.Logger);
                 return dimension == 1
-                    ? new StratifiedSampler(landscape)
-                    : new AnnealedSampler(backend, landscape, energy, name, end.Particles);
+                    ? new StratifiedSampler(modes)
+                    : new AnnealedSampler(backend, modes, energy, name, end.Particles);
             }
 
             return dynamics.Torus is { } torus
@@ -176,7 +176,7 @@ internal sealed class Boundary
     }
 
     /// <summary>An end on its own, in units of its own.</summary>
-    public static (Units Units, Boundary End) Alone(
+    public static (Units Units, Marginal End) Alone(
         Backend backend,
         Dynamics dynamics,
         double horizon,
@@ -187,7 +187,7 @@ internal sealed class Boundary
     {
         Lazy<IEndSampler> sampler = Sampler(backend, dynamics, end, dimension, key);
         Units units = UnitsOf(dynamics, horizon, sampler.Value);
-        return (units, new Boundary(backend, units, end, sampler));
+        return (units, new Marginal(backend, units, end, sampler));
     }
 
     /// <summary>

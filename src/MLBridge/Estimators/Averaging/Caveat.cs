@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging;
 namespace MLBridge.Estimators;
 
 /// <summary>Why an error bar cannot be trusted.</summary>
-internal enum Doubt
+internal enum Caveat
 {
     None,
 
@@ -30,7 +30,7 @@ internal static class Doubts
     public static void Warn(ILogger logger, IReadOnlyList<Estimate> estimates, string remedy)
     {
         IEnumerable<int> doubtful = Enumerable.Range(0, estimates.Count).Where(point => !estimates[point].IsReliable);
-        foreach (IGrouping<Doubt, int> alike in doubtful.GroupBy(point => estimates[point].Doubt))
+        foreach (IGrouping<Caveat, int> alike in doubtful.GroupBy(point => estimates[point].Caveat))
         {
             int first = alike.First();
             string where = $"at {alike.Count()} of {estimates.Count} points, first at point {first + 1}";
@@ -39,13 +39,13 @@ internal static class Doubts
     }
 
     private static string Cause(Estimate estimate, string remedy) =>
-        estimate.Doubt switch
+        estimate.Caveat switch
         {
-            Doubt.RareEvent => ": the result rests on events that few paths or none have met. The error given is a "
+            Caveat.RareEvent => ": the result rests on events that few paths or none have met. The error given is a "
                 + "rough bound on what they add. Use more paths.",
-            Doubt.MissedWeight =>
+            Caveat.MissedWeight =>
                 ": the paths miss a part of the weight, so the density may be larger. Use more paths.",
-            Doubt.FastProtocol => ": the protocol changes faster than the steps follow. Smooth it, or leave the steps "
+            Caveat.FastProtocol => ": the protocol changes faster than the steps follow. Smooth it, or leave the steps "
                 + "to be chosen and extrapolated.",
             _ => FormattableString.Invariant($" ({estimate.EffectivePaths:F0} effective paths)")
                 + $": too few paths carry the weight, or the step is too long. {remedy}",

@@ -8,7 +8,7 @@ namespace MLBridge.Evaluation;
 /// Follows paths from leg to leg, in one direction. Backward they move by the guide: the bridge seen in reverse is a
 /// diffusion with the same noise, whose steps from a state are the law of where a path through it came from.
 /// </summary>
-internal sealed class Journey(Timeline timeline, bool backward)
+internal sealed class LegWalk(Timeline timeline, bool backward)
 {
     private readonly Dictionary<TrainedLeg, Simulation> simulations = [];
 

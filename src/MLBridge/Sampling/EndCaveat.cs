@@ -1,7 +1,7 @@
 namespace MLBridge.Sampling;
 
 /// <summary>Why the draws from a potential may not stand for it. Checkpoints keep the numbers.</summary>
-internal enum EndDoubt
+internal enum EndCaveat
 {
     None,
 

@@ -8,7 +8,7 @@ namespace MLBridge.Evaluation;
 /// <summary>
 /// Holds the evidence on one solution: it examines it for the trainer, and gives the verdict to everyone else.
 /// </summary>
-internal sealed class Referee : IExaminer
+internal sealed class Validator : IExaminer
 {
     /// <summary>A shorter round of training says too little of what a longer one would gain.</summary>
     private const int ShortestRound = 10;
@@ -18,7 +18,7 @@ internal sealed class Referee : IExaminer
     private readonly double tolerance;
     private Evidence? evidence;
 
-    private Referee(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state)
+    private Validator(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state)
     {
         this.solution = solution;
         this.measure = measure;
@@ -27,7 +27,7 @@ internal sealed class Referee : IExaminer
     }
 
     /// <inheritdoc cref="ExaminerFactory"/>
-    public static Referee For(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state) =>
+    public static Validator For(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state) =>
         new(solution, measure, tolerance, state);
 
     public Examination Examine(TrainingProgress last)
@@ -59,7 +59,7 @@ internal sealed class Referee : IExaminer
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
         Evidence Present() => evidence?.Iteration == training.Last!.Iteration ? evidence : Gather(training.Last);
-        return Judge.Assess(Subject.Of(solution, training.Last?.Steps ?? 0), training, Present);
+        return Judge.Assess(Candidate.Of(solution, training.Last?.Steps ?? 0), training, Present);
     }
 
     /// <summary>A round that is taken back is examined twice, and has the same round before it both times.</summary>
@@ -74,7 +74,7 @@ internal sealed class Referee : IExaminer
     private Evidence Gather(TrainingProgress last)
     {
         ulong seed = Seeds.Derive(solution.Backend.Seed("verdict"), last.Iteration);
-        var examiner = new Examiner(Subject.Of(solution, last.Steps), tolerance, seed)
+        var examiner = new Examiner(Candidate.Of(solution, last.Steps), tolerance, seed)
         {
             HasMemorised = last.HasMemorised,
         };

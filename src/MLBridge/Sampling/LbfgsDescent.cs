@@ -4,7 +4,7 @@ namespace MLBridge.Sampling;
 /// One descent by limited-memory BFGS. It only says where it wants to look next, so that many descents share each
 /// batch of evaluations. Its first step lowers the function by about 1, so it needs no unit of length.
 /// </summary>
-internal sealed class Downhill
+internal sealed class LbfgsDescent
 {
     /// <summary>Beyond a few pairs of steps and changes of gradient, more cost more than they save.</summary>
     private const int Memory = 8;
@@ -28,7 +28,7 @@ internal sealed class Downhill
     /// <summary>A first step from high up aims to lose this share of the height, which rounding cannot hide.</summary>
     private const double FirstShare = 1e-3;
 
-    private readonly List<(double[] Step, double[] Change, double Product)> history = [];
+    private readonly LbfgsMemory memory;
     private readonly double[] squaredScales;
     private double[] gradient = [];
     private double[] direction = [];
@@ -40,10 +40,11 @@ internal sealed class Downhill
 
     /// <param name="start">Where to begin.</param>
     /// <param name="scales">The relative sizes of the coordinates, as far as they are known.</param>
-    public Downhill(double[] start, double[]? scales = null)
+    public LbfgsDescent(double[] start, double[]? scales = null)
     {
         Point = start;
         squaredScales = scales is null ? Array.ConvertAll(start, _ => 1.0) : Rays.Times(scales, scales);
+        memory = new LbfgsMemory(squaredScales, Memory);
     }
 
     /// <summary>The lowest point so far.</summary>
@@ -59,12 +60,16 @@ internal sealed class Downhill
     public double[] Trial => direction is [] ? Point : Rays.Along(Point, direction, length);
 
     /// <summary>Advances descents together, until all have stopped or the evaluations are spent.</summary>
-    public static void Run(IReadOnlyList<Downhill> descents, Func<Downhill[], Slope[]> atTrials, int evaluations)
+    public static void Run(
+        IReadOnlyList<LbfgsDescent> descents,
+        Func<LbfgsDescent[], Slope[]> atTrials,
+        int evaluations
+    )
     {
-        Downhill[] moving = [.. descents];
+        LbfgsDescent[] moving = [.. descents];
         for (int n = 0; n < evaluations && moving.Length > 0; n++)
         {
-            foreach ((Downhill descent, Slope slope) in moving.Zip(atTrials(moving)))
+            foreach ((LbfgsDescent descent, Slope slope) in moving.Zip(atTrials(moving)))
             {
                 descent.Learn(slope);
             }
@@ -73,8 +78,8 @@ internal sealed class Downhill
         }
     }
 
-    /// <inheritdoc cref="Run(IReadOnlyList{Downhill}, Func{Downhill[], Slope[]}, int)"/>
-    public static void Run(IReadOnlyList<Downhill> descents, EnergyProbe probe, int evaluations) =>
+    /// <inheritdoc cref="Run(IReadOnlyList{LbfgsDescent}, Func{LbfgsDescent[], Slope[]}, int)"/>
+    public static void Run(IReadOnlyList<LbfgsDescent> descents, EnergyProbe probe, int evaluations) =>
         Run(descents, moving => probe.Slopes(moving.Select(descent => descent.Trial)), evaluations);
 
     private void Learn(Slope found)
@@ -128,13 +133,13 @@ internal sealed class Downhill
         if (direction is not [])
         {
             idleSteps = Value - slope.Value < Negligible() ? idleSteps + 1 : 0;
-            Remember(Rays.Along(point, Point, -1), Rays.Along(slope.Gradient, gradient, -1));
+            memory.Remember(Rays.Along(point, Point, -1), Rays.Along(slope.Gradient, gradient, -1));
         }
 
         Point = point;
         Value = slope.Value;
         gradient = slope.Gradient;
-        direction = history is [] ? SteepestStep() : NewtonStep();
+        direction = memory.IsEmpty ? SteepestStep() : memory.NewtonStep(gradient);
         double promise = Rays.Dot(gradient, direction);
         HasStopped = idleSteps >= IdleSteps || !double.IsFinite(Value) || !double.IsFinite(promise) || promise >= 0;
         lower = null;
@@ -143,52 +148,11 @@ internal sealed class Downhill
         tries = 0;
     }
 
-    private void Remember(double[] step, double[] change)
-    {
-        double product = Rays.Dot(step, change);
-        if (!(product > 0) || !double.IsFinite(product))
-        {
-            return;
-        }
-
-        history.Add((step, change, product));
-        if (history.Count > Memory)
-        {
-            history.RemoveAt(0);
-        }
-    }
-
     private double[] SteepestStep()
     {
         double[] uphill = Rays.Unit(Rays.Times(gradient, squaredScales));
         double fall = Math.Max(1, FirstShare * Math.Abs(Value));
         double distance = fall / Rays.Dot(gradient, uphill);
         return Array.ConvertAll(uphill, x => -distance * x);
-    }
-
-    /// <summary>The two-loop recursion.</summary>
-    private double[] NewtonStep()
-    {
-        double[] step = Rays.Opposite(gradient);
-        var weights = new double[history.Count];
-        for (int k = history.Count - 1; k >= 0; k--)
-        {
-            weights[k] = Rays.Dot(history[k].Step, step) / history[k].Product;
-            Rays.Add(step, history[k].Change, -weights[k]);
-        }
-
-        double[] lastChange = history[^1].Change;
-        double size = history[^1].Product / Rays.Dot(lastChange, Rays.Times(lastChange, squaredScales));
-        for (int i = 0; i < step.Length; i++)
-        {
-            step[i] *= size * squaredScales[i];
-        }
-
-        for (int k = 0; k < history.Count; k++)
-        {
-            Rays.Add(step, history[k].Step, weights[k] - (Rays.Dot(history[k].Change, step) / history[k].Product));
-        }
-
-        return step;
     }
 }

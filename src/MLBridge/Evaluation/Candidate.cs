@@ -24,24 +24,24 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<EndSamples?> 
     /// <summary>The standard error of that constant, which <see cref="Energy"/> includes.</summary>
     public double EnergyError { get; init; }
 
-    /// <summary>Gives <see cref="Boundary.NonGaussianDirections"/>.</summary>
+    /// <summary>Gives <see cref="Marginal.NonGaussianDirections"/>.</summary>
     public Func<Tensor?> NonGaussianDirections { get; init; } = () => null;
 
-    /// <summary>Gives <see cref="Boundary.Doubt"/>.</summary>
-    public Func<EndDoubt> Doubt { get; init; } = () => EndDoubt.None;
+    /// <summary>Gives <see cref="Marginal.Caveat"/>.</summary>
+    public Func<EndCaveat> Caveat { get; init; } = () => EndCaveat.None;
 
-    public static EndView Of(Boundary end) =>
+    public static EndView Of(Marginal end) =>
         new((count, seed) => end.Draw(count, seed), () => end.Samples)
         {
             Energy = end.Energy,
             LogNormaliser = end.Energy is null ? null : end.Summary.LogNormaliser,
             EnergyError = end.Summary.LogNormaliserError,
-            Doubt = () => end.Doubt,
+            Caveat = () => end.Caveat,
             NonGaussianDirections = () => end.NonGaussianDirections,
         };
 }
 
-/// <summary>A force to be judged, with the problem that it is meant to solve.</summary>
+/// <summary>A candidate solution: a force to be judged, with the problem that it is meant to solve.</summary>
 /// <param name="Problem">The problem.</param>
 /// <param name="Units">The standard units of the force and the ends.</param>
 /// <param name="Backend">Where to compute.</param>
@@ -50,7 +50,7 @@ internal sealed record EndView(Func<int, ulong, Tensor> Draw, Func<EndSamples?> 
 /// <param name="Final">The final end.</param>
 /// <param name="Steps">Time steps that are enough to follow it, and more than it was trained with.</param>
 /// <param name="Weights">The size of the network, as a measure of what one force costs.</param>
-internal sealed record Subject(
+internal sealed record Candidate(
     BridgeProblem Problem,
     Units Units,
     Backend Backend,
@@ -91,13 +91,13 @@ internal sealed record Subject(
     private Walker Field => field ??= Backend.Compile(args => Force(args[0], args[1]), 1, Units.Dimension);
 
     /// <summary>A solution as it now is, which was last trained with a given number of steps.</summary>
-    public static Subject Of(Solution solution, int trainedSteps)
+    public static Candidate Of(Solution solution, int trainedSteps)
     {
         Drift drift = solution.Drift;
         int steps = Math.Max(drift.SimulationSteps / 2, trainedSteps * 3 / 2);
         var initial = EndView.Of(solution.Initial);
         var final = EndView.Of(solution.Final);
-        return new Subject(
+        return new Candidate(
             solution.Problem,
             solution.Units,
             solution.Backend,
