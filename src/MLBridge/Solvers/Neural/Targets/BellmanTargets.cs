@@ -124,7 +124,7 @@ internal sealed class BellmanTargets : ITargets
         double size = ofWholePaths.abs().median().ToNumber() / share / SmallCorrection;
         var fit = new FitTask(Learners[0], Tables(paths.Positions, paths.Values + changes))
         {
-            RateFactor = isSwept ? Math.Min(1, size * size) : 0,
+            RateFactor = isSwept ? double.MinNumber(1, size * size) : 0,
             Afterwards = sweep is null
                 ? null
                 : Sweeping(paths, move, cat([ends, wanted.narrow(0, 0, plan.Paths)]), Seed("sweep")),
@@ -177,7 +177,7 @@ internal sealed class BellmanTargets : ITargets
     }
 
     /// <summary>
-    /// Each row's time, weight, position and targets. The nodes crowd at the ends, and the weights undo half of that.
+    /// Each row's time, weight, position and targets. The nodes crowd at the end, and the weights undo half of that.
     /// An explorer that has run away counts for nothing.
     /// </summary>
     private Tensor[] Tables(Tensor positions, Tensor targets)
