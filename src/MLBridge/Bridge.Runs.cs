@@ -73,7 +73,7 @@ public sealed partial class Bridge
         TrainingOptions training = legs is [var only] ? only.Options : GivenOptions;
         string yaml = ProblemText.ToYaml(Problem, training, Compute with { Threads = null });
         yaml += YamlWriter.Write([("axes", Config.AxesEntries(Axes))]);
-        using RunFolder folder = RunFolder.Create(run, yaml, Problem);
+        using RunFolder folder = RunFolder.Create(run, yaml, Problem, network: training.Network.File);
         folder.Save(LegStates.Join(Problem, legs));
     }
 
@@ -93,7 +93,11 @@ public sealed partial class Bridge
 
         TrainingOptions training = config.Training with
         {
-            Network = config.Training.Network with { Module = options?.Network.Module },
+            Network = config.Training.Network with
+            {
+                Module = options?.Network.Module,
+                CreateModule = options?.Network.CreateModule,
+            },
             Multiplier = config.Training.Multiplier with { Module = options?.Multiplier.Module },
         };
         return (problem, training);

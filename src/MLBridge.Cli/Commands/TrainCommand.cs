@@ -1,11 +1,20 @@
 using System.CommandLine;
+using System.Text.Encodings.Web;
+using System.Text.Json;
 
 namespace MLBridge.Cli;
 
 internal sealed class TrainCommand : TrainingVerb
 {
+    /// <summary>Quotes a path for YAML.</summary>
+    private static readonly JsonSerializerOptions Readable = new()
+    {
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
+
     private readonly Argument<string> config;
     private readonly Option<string?> output;
+    private readonly Option<string?> from;
     private readonly SetFlag settings;
     private readonly ComputeFlags compute;
 
@@ -22,14 +31,23 @@ internal sealed class TrainCommand : TrainingVerb
             "RUN",
             "The run folder, which must be new or empty. Default: checkpoints/<name of the config>."
         );
+        from = AddOption<string?>("--from", "RUN", "Start from the weights of this run, which is left as it is.");
         settings = new SetFlag(this);
         compute = AddCompute();
     }
 
     public override void Run(Session session)
     {
+        string[] origin = session.Get(from) is { } run
+            ? [$"training.from={JsonSerializer.Serialize(run, Readable)}"]
+            : [];
         TrainingRun Create(ComputeOverrides overrides) =>
-            TrainingRun.Create(session.Get(config), session.Get(output), settings.Assignments(session), overrides);
+            TrainingRun.Create(
+                session.Get(config),
+                session.Get(output),
+                [.. settings.Assignments(session), .. origin],
+                overrides
+            );
         Train(session, compute, Create);
     }
 }

@@ -88,6 +88,11 @@ internal static partial class ChartPainter
     /// <summary>Lays the chart out once, for both formats.</summary>
     private static SKPicture Draw(Chart chart)
     {
+        if (chart.Panels[0].Picture is not null)
+        {
+            return PicturePainter.Draw(chart);
+        }
+
         var legendsShown = new HashSet<string>();
         bool HasNewLegend(ChartPanel panel) =>
             legendsShown.Add(string.Join('\n', panel.Series.Select(series => series.Label).OfType<string>()));

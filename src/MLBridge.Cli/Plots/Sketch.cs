@@ -29,6 +29,11 @@ internal static class Sketch
 
     public static byte[] ToPng(Chart chart)
     {
+        if (chart.Panels[0].Picture is not null)
+        {
+            return ChartPainter.ToPng(chart);
+        }
+
         ChartMap map = chart.Panels[0].Map!;
         double low = 0;
         double high = 0;

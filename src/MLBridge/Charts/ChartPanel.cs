@@ -44,6 +44,12 @@ public sealed class ChartPanel
     /// <summary>A colour map beneath them, if there is one.</summary>
     public ChartMap? Map { get; internal init; }
 
+    /// <summary>
+    /// If the panel is a picture without axes, its brightness from 0 to 1: one map for grey, or three for red, green
+    /// and blue. The first is also the <see cref="Map"/>.
+    /// </summary>
+    public IReadOnlyList<ChartMap>? Picture { get; internal init; }
+
     internal ChartPanel Labelled(AxisLabels labels)
     {
         var copy = new ChartPanel(labels.OfText(Title), labels.Of(XLabel), labels.Of(YLabel))
@@ -53,6 +59,7 @@ public sealed class ChartPanel
             IsLogarithmic = IsLogarithmic,
             IsXLogarithmic = IsXLogarithmic,
             XNames = XNames,
+            Picture = Picture,
             Map = Map?.Labelled(labels.Of(Map.Label)),
         };
         copy.series.AddRange(series.Select(each => each.Label is { } text ? each.Labelled(labels.OfText(text)) : each));

@@ -18,7 +18,7 @@ internal static class ChartText
                 FormattableString.Invariant(
                     $"{index + 1},{UserText.AsCell(panel.Title)},{series},{UserText.AsCell(label)},"
                 );
-            if (panel.Map is { } map)
+            foreach (ChartMap map in panel.Picture ?? (panel.Map is null ? [] : [panel.Map]))
             {
                 AddMap(text, Start(0, map.Label), map);
             }

@@ -40,8 +40,13 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
         [
             new Chart("density", 2, DensityMap($"density of {Name("q", 0)}"), ends) { PanelSize = (320, 480) },
             new Chart("drift", 1, DriftMap()) { PanelSize = (640, 480) },
+            .. Samples(),
         ];
     }
+
+    /// <summary>A grid of images, if the positions have a shape.</summary>
+    public Chart[] Samples() =>
+        portrait.Image is { } image ? [ImageGrid.Of(image, portrait.States[^1], portrait.Wanted)] : [];
 
     /// <summary>The first coordinate's density over time, and at the end beside the one wanted.</summary>
     public Chart Density() => new("density", 2, DensityMap("density"), Marginal(0));

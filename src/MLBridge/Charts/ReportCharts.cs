@@ -84,7 +84,7 @@ internal static class ReportCharts
             charts.Add(of.Potential());
         }
 
-        return charts;
+        return [.. of.Samples(), .. charts];
     }
 
     /// <summary>As the paper's Figure 6: the final density beside the one wanted, and ∇U at six times.</summary>

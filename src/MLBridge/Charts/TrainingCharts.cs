@@ -19,6 +19,12 @@ internal sealed class TrainingCharts(Report report, Evidence? evidence)
     {
         ChartPanel losses = Panel("loss", isLogarithmic: true)
             .Line(Iterations, Of(progress => progress.DriftLoss), "force")
+            .Line(
+                Iterations,
+                Of(progress => double.IsNaN(progress.DriftLoss) ? double.NaN : progress.HeldOutLoss),
+                "force, held out",
+                Colours.Reference
+            )
             .Line(Iterations, Of(progress => progress.GuideLoss), "reversed process", Colours.SecondResult)
             .Line(Iterations, Of(progress => progress.MultiplierLoss), "multiplier", Colours.ThirdResult);
         ChartPanel[] panels =

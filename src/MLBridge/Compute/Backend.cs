@@ -177,7 +177,7 @@ internal sealed class Backend
 
     private IEngine EngineFor(PathProgram program)
     {
-        if (simd is not null && !program.HasCalls)
+        if (simd is not null && !program.NeedsTensors)
         {
             return simd;
         }
@@ -185,7 +185,7 @@ internal sealed class Backend
         if (Options.Backend == BackendKind.Simd)
         {
             throw new InputException(
-                "the simd back end cannot run tensor functions, or formulas that need float64. "
+                "the simd back end cannot run convolutions, tensor functions, or formulas that need float64. "
                     + "Choose the back end auto.",
                 "compute.backend"
             );

@@ -3,6 +3,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Compute;
 
+/// <summary>The loss of some updates, and the norm of their gradients before they were clipped.</summary>
+internal readonly record struct Descended(double Loss, double GradientNorm);
+
 /// <summary>
 /// Stochastic gradient descent on the mean of a loss over random rows of tables. The gradient's norm is clipped to 1,
 /// and an update whose gradient is not finite is skipped. The weights do not depend on the number of threads.
@@ -27,22 +30,26 @@ internal abstract class Descent : IDisposable
     /// <summary>Adam's β₁.</summary>
     public double FirstDecay { get; set; } = UsualFirstDecay;
 
+    /// <summary>Called whenever the weights have moved.</summary>
+    public Action? AfterUpdate { get; set; }
+
     /// <summary>Adam's state: the number of its steps, then all first moments, then all second moments.</summary>
     public abstract double[] Moments { get; set; }
 
-    /// <summary>Makes one update for each learning rate, and returns the mean of their losses.</summary>
+    /// <summary>Makes one update for each learning rate, and gives their means.</summary>
     /// <param name="tables">A tensor [rows, width] for each input of the loss.</param>
     /// <param name="batch">The rows of one update.</param>
     /// <param name="optimizer">How the gradient changes the weights.</param>
     /// <param name="rates">The learning rates.</param>
     /// <param name="seed">Keys the choice of rows, and the loss's noise.</param>
-    public double Run(Tensor[] tables, int batch, OptimizerKind optimizer, IReadOnlyList<double> rates, ulong seed)
+    public Descended Run(Tensor[] tables, int batch, OptimizerKind optimizer, IReadOnlyList<double> rates, ulong seed)
     {
         using var scope = NewDisposeScope();
         int roundedBatch = Alignment.RoundUp(batch, BatchUnit);
         int rows = (int)tables[0].shape[0];
         Update At(double rate, int number) => new(roundedBatch, rows, optimizer, rate, Seeds.Derive(seed, number));
-        return Make(tables, [.. rates.Select(At)]) / rates.Count;
+        Descended sums = Make(tables, [.. rates.Select(At)]);
+        return new Descended(sums.Loss / rates.Count, sums.GradientNorm / rates.Count);
     }
 
     /// <summary>
@@ -53,8 +60,8 @@ internal abstract class Descent : IDisposable
 
     public virtual void Dispose() { }
 
-    /// <summary>Makes updates in their order, and gives the sum of their losses.</summary>
-    protected abstract double Make(Tensor[] tables, Update[] updates);
+    /// <summary>Makes updates in their order, and gives their sums.</summary>
+    protected abstract Descended Make(Tensor[] tables, Update[] updates);
 
     /// <summary>One update, on a mini-batch of <c>Batch</c> rows that are drawn from the tables' <c>Rows</c>.</summary>
     protected sealed record Update(int Batch, int Rows, OptimizerKind Optimizer, double Rate, ulong Seed)

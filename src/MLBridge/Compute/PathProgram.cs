@@ -51,8 +51,15 @@ internal sealed class PathProgram(int steps = 0)
     public Expr[] OutputRoots => [.. results.Where(port => !port.PerStep).Select(port => port.Node)];
 
     /// <summary>Whether a tensor function of the user's occurs.</summary>
-    public bool HasCalls =>
-        Graph.Sorted([.. StartRoots, .. StepRoots, .. OutputRoots]).Exists(node => node.Op == Op.Call);
+    public bool HasCalls => Nodes.Exists(node => node.Op == Op.Call);
+
+    /// <summary>Whether something occurs that only the tensor back end can run.</summary>
+    public bool NeedsTensors => Nodes.Exists(node => node.Op is Op.Call or Op.Convolve or Op.ConvolveTransposed);
+
+    /// <summary>The most components of any node after the start.</summary>
+    public int WidestNode => Graph.Sorted([.. StepRoots, .. OutputRoots]).Select(node => node.Width).Append(1).Max();
+
+    private List<Expr> Nodes => Graph.Sorted([.. StartRoots, .. StepRoots, .. OutputRoots]);
 
     /// <summary>A value for each path, passed as a tensor [rows, width].</summary>
     public Expr Input(int width) => Add(arguments, new Port(Expr.Input(width), PerStep: false)).Node;

@@ -22,6 +22,7 @@ internal sealed partial class Config
             ("constants", constants),
             ("dynamics", DynamicsEntries()),
             ("dimension", Dimension),
+            ("shape", Shape),
             ("period", Dynamics.Torus?.Written),
             ("components", sampleFiles.Count == 0 ? (initial?.Layout ?? final?.Layout)?.Components?.Axes.Length : null),
             ("particles", ParticleEntries()),

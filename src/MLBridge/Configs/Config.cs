@@ -30,12 +30,14 @@ internal sealed partial class Config
         var dynamics = new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics);
         Dynamics = dynamics["sigma"] is null ? ReadDynamics(dynamics) : ReadNoise(dynamics);
         Dynamics = top["period"] is { } period ? Dynamics.Periodic(ReadPeriods(period)) : Dynamics;
-        Training = values.Options<TrainingOptions>(top["training"], "training");
+        Training = ReadTraining(top["training"]);
         Compute = values.Options<ComputeOptions>(top["compute"], "compute");
 
         int? dimension = top["dimension"] is { } given
             ? Guard.Between(values.Whole(given, "dimension"), 1, BridgeProblem.LargestDimension, "dimension")
             : null;
+        Shape = ReadShape(top);
+        dimension = Shape is null ? dimension : BridgeProblem.DimensionOf(Shape, dimension);
         Particles = ReadParticles(top, dimension);
         dimension ??= Particles?.Dimension;
         if (top["snapshots"] is null)
@@ -104,14 +106,16 @@ internal sealed partial class Config
     public BridgeProblem Problem =>
         field ??= KnobProblem
             ?? WithObjective(
-                    new BridgeProblem(
-                        Dynamics,
-                        Horizon,
-                        Initial,
-                        final ?? throw MissingEnd("final"),
-                        Dimension,
-                        Particles
-                    )
+                    Shaped(
+                            new BridgeProblem(
+                                Dynamics,
+                                Horizon,
+                                Initial,
+                                final ?? throw MissingEnd("final"),
+                                Dimension,
+                                Particles
+                            )
+                        )
                         .StartingAt(Start)
                         .Through([.. Via])
                 )
@@ -255,7 +259,7 @@ internal sealed partial class Config
         string asWritten = FullPath(name, folder);
 
         // A config written on Windows has backslashes.
-        return File.Exists(asWritten) ? asWritten : FullPath(name.Replace('\\', '/'), folder);
+        return System.IO.Path.Exists(asWritten) ? asWritten : FullPath(name.Replace('\\', '/'), folder);
     }
 
     /// <summary>A path from a folder or, if it starts with ~, from the user's home.</summary>

@@ -12,6 +12,7 @@ internal static class ConfigKeys
     [
         "dynamics",
         "dimension",
+        "shape",
         "period",
         "particles",
         "start",
@@ -95,6 +96,10 @@ internal static class ConfigKeys
             .. Of(typeof(TrainingOptions), "training"),
             .. Of(typeof(ComputeOptions), "compute"),
         ];
+
+    /// <summary>The keys of an options record.</summary>
+    public static string[] Of<T>() =>
+        [.. OptionRanges.Settings(typeof(T)).Select(property => OptionRanges.Key(property.Name))];
 
     /// <summary>The type of a list setting's entries, or null if it is no list.</summary>
     public static Type? ItemType(Type type) =>

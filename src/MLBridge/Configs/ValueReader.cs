@@ -110,6 +110,8 @@ internal sealed class ValueReader
             : throw node.Error($"'{key}' is {UserText.Quote(node.Text)}. Give a whole number up to {int.MaxValue}.");
     }
 
+    public int[] Wholes(ConfigNode node, string key) => (int[])List(typeof(int), node, key);
+
     /// <summary>A list of lists of numbers. A single number stands for a list of one.</summary>
     public double[][] Rows(ConfigNode node, string key) =>
         [.. ItemsOf(node).Select((row, i) => (double[])List(typeof(double), row, $"{key}.{i}"))];

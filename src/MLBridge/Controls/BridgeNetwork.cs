@@ -56,7 +56,7 @@ internal sealed class BridgeNetwork : VelocityField
     private const int MostSteps = 4096;
 
     private readonly BridgeNetworkShape shape;
-    private readonly Perceptron network;
+    private readonly Network network;
     private readonly EndShape from;
     private readonly EndShape to;
     private readonly GaussianFrame ahead;
@@ -72,8 +72,10 @@ internal sealed class BridgeNetwork : VelocityField
         behind = context.Behind;
 
         // The inputs are the phase, the sharpness, the score and, if there is one, the final end's force.
-        int inputs = 2 + to.Dimension + (to.Energy is null ? 0 : to.Dimension);
-        network = new Perceptron([inputs, .. shape.Hidden, to.Dimension + CountGates()], context.Like, context.Seed);
+        int fields = to.Energy is null ? 1 : 2;
+        network = context.Network(
+            new(2 + (fields * to.Dimension), shape.Hidden, to.Dimension + CountGates()) { Fields = fields }
+        );
         register_module("network", network);
     }
 
@@ -110,7 +112,10 @@ internal sealed class BridgeNetwork : VelocityField
 
         Expr? pull = Pull(to, ahead, clock, position);
         Expr[] pullInput = pull is null ? [] : [Bounded(pull, LargestPullInput)];
-        Expr output = network.Apply(Expr.Join([2 * clock.Phase, (2 * meanSharpness) - 1, score, .. pullInput]));
+        Expr output = network.Apply(
+            clock.Time,
+            Expr.Join([2 * clock.Phase, (2 * meanSharpness) - 1, score, .. pullInput])
+        );
         var gates = new Queue<Expr>(Enumerable.Range(to.Dimension, CountGates()).Select(index => output[index]));
 
         Expr correction = output.Slice(0, to.Dimension);

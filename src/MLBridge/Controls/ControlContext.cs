@@ -4,8 +4,12 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Controls;
 
-/// <summary>A user's own modules, which no file can hold.</summary>
-internal sealed record UserModules(nn.Module<Tensor, Tensor, Tensor>? Network, nn.Module<Tensor, Tensor>? Multiplier);
+/// <summary>A user's own modules.</summary>
+internal sealed record UserModules(nn.Module<Tensor, Tensor, Tensor>? Network, nn.Module<Tensor, Tensor>? Multiplier)
+{
+    /// <summary>The TorchScript file that stands for the network, if any.</summary>
+    public string? Script { get; init; }
+}
 
 /// <summary>
 /// What a control is built on: the two ends in the direction of its paths, and where its tensors live.
@@ -40,6 +44,9 @@ internal sealed record ControlContext
     /// <summary>Keys the first weights.</summary>
     public ulong Seed { get; init; }
 
+    /// <summary>That of the control's main network.</summary>
+    public Architecture Architecture { get; init; } = Architecture.Plain;
+
     /// <summary>The overdamped bridge between Gaussians with the ends' moments.</summary>
     public GaussianFrame Ahead => ahead.Value;
 
@@ -48,6 +55,15 @@ internal sealed record ControlContext
 
     /// <summary>Reversed in time, a bridge is the bridge between the same ends swapped.</summary>
     public ControlContext Reversed() => this with { From = To, To = From, ahead = behind, behind = ahead };
+
+    /// <summary>The control's main network, with its first weights.</summary>
+    public Network Network(NetworkSize size, bool silent = true) => Architecture.Build(size, Like, Seed, silent);
+
+    /// <inheritdoc cref="Place"/>
+    public nn.Module<Tensor, Tensor, Tensor> OwnNetwork() =>
+        Modules.Script is { } file
+            ? new ScriptedNetwork(file, Like, Units.Dimension)
+            : Place(Modules.Network, "network");
 
     /// <summary>A user's module, moved to where the other tensors are.</summary>
     /// <exception cref="InputException">The user has not given it.</exception>

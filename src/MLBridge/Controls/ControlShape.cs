@@ -28,9 +28,13 @@ namespace MLBridge.Controls;
 [JsonDerivedType(typeof(LatticeShape), "lattice")]
 [JsonDerivedType(typeof(ValueNetworkShape), "value_network")]
 [JsonDerivedType(typeof(FieldNetworkShape), "field_network")]
+[JsonDerivedType(typeof(DenoiserShape), "denoiser")]
 [JsonDerivedType(typeof(StateMultiplierShape), "state_multiplier")]
 internal abstract record ControlShape
 {
+    /// <summary>That of its main network, if it has one and that is not the plain one.</summary>
+    public Architecture? Architecture { get; init; }
+
     /// <summary>The control with its first weights.</summary>
     public abstract IControl Build(ControlContext context);
 }

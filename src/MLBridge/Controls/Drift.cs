@@ -22,7 +22,9 @@ internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(n
     public virtual bool IsOptimalByForm => Transition is not null;
 
     /// <summary>What one force costs, in multiplications by weights.</summary>
-    public virtual long Work => parameters().Sum(parameter => parameter.numel());
+    public virtual long Work =>
+        parameters().Sum(parameter => parameter.numel())
+        + children().OfType<Network>().Sum(network => network.Work - network.parameters().Sum(own => own.numel()));
 
     nn.Module IControl.Module => this;
 

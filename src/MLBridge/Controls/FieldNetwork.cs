@@ -30,7 +30,7 @@ internal sealed class FieldNetwork : Drift
     private readonly int timeSplines;
     private readonly EndShape[] potentials;
     private readonly Perceptron linear;
-    private readonly Perceptron network;
+    private readonly Network network;
     private readonly Perceptron? gates;
 
     public FieldNetwork(FieldNetworkShape shape, ControlContext context)
@@ -40,9 +40,10 @@ internal sealed class FieldNetwork : Drift
         timeSplines = shape.TimeSplines;
         SimulationSteps = shape.Steps;
         int dimension = context.Units.Dimension;
+        int inputs = Inputs(Expr.Input(dimension), Expr.Input(dimension)).Width;
         potentials = Array.FindAll([context.From, context.To], end => end.Energy is not null);
-        linear = new Perceptron([timeSplines * (1 + dimension), dimension], context.Like, context.Seed);
-        network = new Perceptron([timeSplines + dimension, .. shape.Hidden, dimension], context.Like, context.Seed);
+        linear = new Perceptron([timeSplines * (1 + inputs), dimension], context.Like, context.Seed);
+        network = context.Network(new(timeSplines + inputs, shape.Hidden, dimension) { Fields = 1 });
         register_module("linear", linear);
         register_module("network", network);
         if (potentials.Length > 0)
@@ -58,7 +59,7 @@ internal sealed class FieldNetwork : Drift
     {
         (EndShape from, EndShape to) = (context.From, context.To);
         Expr Between(Func<EndShape, Expr> of) => of(from) + (time * (of(to) - of(from)));
-        Expr y = (position - Between(end => Expr.Vector(end.Mean))) / Between(Spread);
+        Expr y = Inputs(position, (position - Between(end => Expr.Vector(end.Mean))) / Between(Spread));
         Expr splines = Splines.OfTime(time, timeSplines);
         Expr line = Expr.Join(1, y);
         Expr lines = Expr.Join(Enumerable.Range(0, timeSplines).Select(spline => splines[spline] * line));
@@ -67,7 +68,7 @@ internal sealed class FieldNetwork : Drift
         Expr holding = Between(end => Expr.Sqrt(Expr.Vector(end.Stiffness)));
         Expr variances = Expr.Vector(Enumerable.Range(0, from.Dimension).Select(context.Units.VarianceOf));
         Expr usual = holding + (2 * Expr.Abs(Expr.Vector(to.Mean) - Expr.Vector(from.Mean)) / variances);
-        Expr force = usual * (linear.Apply(lines) + (NetworkShare * network.Apply(Expr.Join(splines, y))));
+        Expr force = usual * (linear.Apply(lines) + (NetworkShare * network.Apply(time, Expr.Join(splines, y))));
         Expr? shares = gates?.Apply(splines);
         foreach ((int index, EndShape end) in potentials.Index())
         {
@@ -82,4 +83,6 @@ internal sealed class FieldNetwork : Drift
     /// <summary>A constant column of samples gets the width that its stiffness stands for.</summary>
     public static Expr Spread(EndShape end) =>
         Expr.Vector(end.Stiffness.Select((stiffness, i) => Math.Sqrt(Math.Max(end.Covariance[i, i], 1 / stiffness))));
+
+    private Expr Inputs(Expr position, Expr inFrame) => context.Units.Torus?.Inputs(position, inFrame) ?? inFrame;
 }

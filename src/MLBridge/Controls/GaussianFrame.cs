@@ -35,6 +35,12 @@ internal sealed class GaussianFrame
     private readonly Expr crossVariances;
     private readonly Expr endVariances;
 
+    /// <summary>The diagonal of M.</summary>
+    private readonly Expr columnGains;
+
+    /// <summary>The diagonal of Σ₁⁻¹ along the eigenvectors of M.</summary>
+    private readonly Expr endStiffnesses;
+
     /// <summary>Σ₁⁻¹.</summary>
     private readonly Layer endPrecision;
 
@@ -52,8 +58,11 @@ internal sealed class GaussianFrame
         gains = Expr.Vector(values.ToDoubles());
         SmallestGain = values.min().ToNumber();
         eigenvectors = LastingLayer(vectors, like);
-        endPrecision = LastingLayer(linalg.inv(endCovariance), like);
+        Tensor precision = linalg.inv(endCovariance);
+        endPrecision = LastingLayer(precision, like);
+        endStiffnesses = Expr.Vector((precision.matmul(vectors) * vectors).sum(dim: 0).ToDoubles());
 
+        columnGains = Diagonal(map);
         startVariances = Diagonal(startCovariance);
         crossVariances = Diagonal((2 * startCovariance.matmul(map)) + variance);
         endVariances = Diagonal(endCovariance);
@@ -65,12 +74,18 @@ internal sealed class GaussianFrame
     /// <summary>The least eigenvalue of M. The drift stiffens over the last stretch of time of this length.</summary>
     public double SmallestGain { get; }
 
+    /// <summary>Along each eigenvector of M, the share of the end's variance that the start explains.</summary>
+    public double[] Memories => Expr.Clamp(1 - (Variance * gains * endStiffnesses), 0, 1).Numbers!.Values;
+
     /// <summary>The position's distance from the mean, in standard deviations along each axis.</summary>
-    public Expr Score(Clock clock, Expr position)
+    public Expr Score(Clock clock, Expr position) => Offset(clock, position) / Expr.Sqrt(Variances(clock));
+
+    /// <summary>The variance of the paths along each axis.</summary>
+    public Expr Variances(Clock clock)
     {
         Expr fromStart = clock.Remaining * clock.Remaining * startVariances;
         Expr fromEnd = clock.Time * ((clock.Remaining * crossVariances) + (clock.Time * endVariances));
-        return Offset(clock, position) / Expr.Sqrt(fromStart + fromEnd);
+        return fromStart + fromEnd;
     }
 
     public Expr Velocity(Clock clock, Expr position)
@@ -81,6 +96,18 @@ internal sealed class GaussianFrame
 
     /// <summary>Where a path through this point ends, on average.</summary>
     public Expr Destination(Clock clock, Expr position) => position + (clock.Remaining * Velocity(clock, position));
+
+    /// <summary>Roughly, the share of the noise still to come that stays in the end, along each axis.</summary>
+    public Expr KeptNoise(Clock clock) => columnGains / ((clock.Time * columnGains) + clock.Remaining);
+
+    /// <summary>The mean of twice the <see cref="EndEnergy"/> of a path's <see cref="Destination"/>.</summary>
+    public Expr DestinationSquare(Clock clock)
+    {
+        // Where noise swamps the start, all paths have nearly the same destination.
+        const double LeastShare = 1e-3;
+        Expr stillOpen = Variance * clock.Remaining * gains / ((clock.Time * gains) + clock.Remaining);
+        return Expr.Max(1 - (stillOpen * endStiffnesses), LeastShare).Sum();
+    }
 
     /// <summary>Mv.</summary>
     public Expr Map(Expr vector) => ScaleAlongEigenvectors(vector, gains);

@@ -11,20 +11,21 @@ internal sealed record PlainNetworkShape(int[] Hidden) : ControlShape
     public override IControl Build(ControlContext context)
     {
         int dimension = context.Units.Dimension;
-        var network = new Perceptron([1 + dimension, .. Hidden, dimension], context.Like, context.Seed, silent: false);
-        Expr Force(Expr time, Expr position) => network.Apply(Expr.Join(time, position));
+        Network network = context.Network(new(1 + dimension, Hidden, dimension) { Fields = 1 }, silent: false);
+        Expr Force(Expr time, Expr position) => network.Apply(time, Expr.Join(time, position));
         return new PlainNetwork(network, Force, context.Units.Variance);
     }
 }
 
-/// <summary>The user's own network.</summary>
+/// <summary>The user's own network. It gets periodic coordinates wrapped, so that its force is periodic.</summary>
 internal sealed record UserNetworkShape : ControlShape
 {
     public override IControl Build(ControlContext context)
     {
-        nn.Module<Tensor, Tensor, Tensor> network = context.Place(context.Modules.Network, "network");
+        nn.Module<Tensor, Tensor, Tensor> network = context.OwnNetwork();
         Func<Tensor[], Tensor> call = args => network.forward(args[0], args[1]);
-        Expr Force(Expr time, Expr position) => Expr.Call(call, position.Width, time, position);
+        Expr Force(Expr time, Expr position) =>
+            Expr.Call(call, position.Width, time, context.Units.Torus?.Wrapped(position) ?? position);
         return new PlainNetwork(network, Force, context.Units.Variance);
     }
 }

@@ -39,11 +39,10 @@ internal sealed record RidgeShape(double[][] Directions, int TimeSplines, int Bu
     {
         if (HasUserNetwork)
         {
-            return context.Place(context.Modules.Network, "network");
+            return context.OwnNetwork();
         }
 
-        int[] widths = [1 + Directions.Length, .. Hidden, context.Units.Dimension];
-        return Hidden is [] ? null : new Perceptron(widths, context.Like, context.Seed);
+        return Hidden is [] ? null : context.Network(new(1 + Directions.Length, Hidden, context.Units.Dimension));
     }
 }
 
@@ -68,7 +67,7 @@ internal sealed class RidgeDrift : Drift
 
     /// <param name="shape">Its size.</param>
     /// <param name="like">Any tensor in the wanted precision and on the wanted device.</param>
-    /// <param name="network">A <see cref="Perceptron"/> of the phase and y, a module of t and q, or null.</param>
+    /// <param name="network">A <see cref="Controls.Network"/> of the phase and y, a module of t and q, or null.</param>
     public RidgeDrift(RidgeShape shape, Tensor like, nn.Module? network = null)
         : base(nameof(RidgeDrift))
     {
@@ -170,10 +169,10 @@ internal sealed class RidgeDrift : Drift
     /// <summary>The network's part of the force.</summary>
     public Expr NetworkForce(Expr time, Expr position)
     {
-        if (Network is Perceptron perceptron)
+        if (Network is Network ours)
         {
             Expr bounded = WidestNetworkInput * Expr.Tanh(InFrame(time, position) / WidestNetworkInput);
-            return perceptron.Apply(Expr.Join(2 * Clock.AtTime(time).Phase, bounded));
+            return ours.Apply(time, Expr.Join(2 * Clock.AtTime(time).Phase, bounded));
         }
 
         if (Network is nn.Module<Tensor, Tensor, Tensor> module)

@@ -5,7 +5,8 @@ namespace MLBridge.Controls;
 
 /// <summary>
 /// The same function as <see cref="PlainNetworkShape"/>, from (t, q) straight to ∇U, with other first weights. It
-/// starts as the force 0, and the bends of its first layer are spread over the times and positions of a bridge.
+/// starts as the force 0, and the bends of a perceptron's first layer are spread over the times and positions of a
+/// bridge.
 /// </summary>
 /// <param name="Hidden">The widths of its hidden layers.</param>
 internal sealed record SpreadNetworkShape(int[] Hidden) : ControlShape
@@ -20,9 +21,13 @@ internal sealed record SpreadNetworkShape(int[] Hidden) : ControlShape
     public override IControl Build(ControlContext context)
     {
         int dimension = context.Units.Dimension;
-        var network = new Perceptron([1 + dimension, .. Hidden, dimension], context.Like, context.Seed);
-        SpreadFirstLayer(network, dimension);
-        Expr Force(Expr time, Expr position) => network.Apply(Expr.Join(time, position));
+        Network network = context.Network(new(1 + dimension, Hidden, dimension) { Fields = 1 });
+        if (network is Perceptron perceptron)
+        {
+            SpreadFirstLayer(perceptron, dimension);
+        }
+
+        Expr Force(Expr time, Expr position) => network.Apply(time, Expr.Join(time, position));
         return new PlainNetwork(network, Force, context.Units.Variance);
     }
 

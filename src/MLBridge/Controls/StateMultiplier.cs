@@ -1,4 +1,5 @@
 using MLBridge.Compute;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using static TorchSharp.torch;
 
@@ -19,6 +20,7 @@ internal sealed record StateMultiplierShape(int[] Hidden) : ControlShape
 internal sealed class StateMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
 {
     private readonly EndShape final;
+    private readonly Torus? torus;
     private readonly Perceptron quadratic;
     private readonly Perceptron network;
 
@@ -26,7 +28,8 @@ internal sealed class StateMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
         : base(nameof(StateMultiplier))
     {
         final = context.To;
-        int width = context.Units.StateWidth;
+        torus = context.Units.Torus;
+        int width = Inputs(Expr.Input(context.Units.StateWidth)).Width;
         quadratic = new Perceptron([width, width], context.Like, context.Seed);
         network = new Perceptron([width, .. shape.Hidden, 1], context.Like, context.Seed);
         register_module("quadratic", quadratic);
@@ -37,15 +40,18 @@ internal sealed class StateMultiplier : nn.Module<Tensor, Tensor>, IMultiplier
 
     public Expr Apply(Expr state)
     {
-        int dimension = final.Dimension;
-        Expr x = (state.Slice(0, dimension) - Expr.Vector(final.Mean)) / FieldNetwork.Spread(final);
-        if (state.Width > dimension)
-        {
-            x = Expr.Join(x, state.Slice(dimension, state.Width - dimension));
-        }
-
+        Expr x = Inputs(state);
         return x.Dot(quadratic.Apply(x)) + network.Apply(x);
     }
 
     public override Tensor forward(Tensor input) => TensorEvaluator.Apply(args => Apply(args[0]), input);
+
+    private Expr Inputs(Expr state)
+    {
+        int dimension = final.Dimension;
+        Expr position = state.Slice(0, dimension);
+        Expr x = (position - Expr.Vector(final.Mean)) / FieldNetwork.Spread(final);
+        x = torus?.Inputs(position, x) ?? x;
+        return state.Width > dimension ? Expr.Join(x, state.Slice(dimension, state.Width - dimension)) : x;
+    }
 }

@@ -61,7 +61,7 @@ internal sealed class ValueNetwork : LandscapeField
     private const double QuadraticGain = 0.5;
 
     private readonly EndShape final;
-    private readonly Perceptron network;
+    private readonly Network network;
     private readonly Layer quadratic;
 
     public ValueNetwork(ValueNetworkShape shape, ControlContext context)
@@ -73,7 +73,7 @@ internal sealed class ValueNetwork : LandscapeField
         Expr position = Expr.Input(Units.Dimension);
         int inputs = Inputs(Expr.Input(1), position).Width + shape.Terms.Length;
         int gates = shape.Linear is null ? shape.Terms.Length : 0;
-        network = new Perceptron([inputs, .. shape.Hidden, 1 + gates], context.Like, context.Seed);
+        network = context.Network(new(inputs, shape.Hidden, 1 + gates));
         Tensor weights = zeros([TimeBumps, Basis.Terms(position).Width], context.Like.dtype, context.Like.device);
         var parameter = nn.Parameter(weights);
         quadratic = new Layer(parameter);
@@ -119,7 +119,7 @@ internal sealed class ValueNetwork : LandscapeField
     {
         Expr remaining = Shape.LastSpan + (1 - time);
         Expr[] seen = Array.ConvertAll(Shape.Terms, term => Seen(term, time, position));
-        Expr outputs = network.Apply(Expr.Join([Inputs(time, position), .. seen]));
+        Expr outputs = network.Apply(time, Expr.Join([Inputs(time, position), .. seen]));
 
         Expr bumpPlaces = Expr.Vector(Enumerable.Range(0, TimeBumps).Select(bump => (double)bump));
         Expr distances = ((TimeBumps - 1) / 2.0 * (time + Closing(time))) - bumpPlaces;

@@ -64,6 +64,12 @@ internal sealed record Candidate(
     /// <summary>Draws from which the search for an end's interval starts.</summary>
     private const int ProfileDraws = 1024;
 
+    /// <summary>Multiplications by weights for one figure: a quarter of a minute on one core.</summary>
+    private const double MostWork = 7e11;
+
+    /// <summary>Fewer paths would not give the error of a mean.</summary>
+    private const int FewestAffordablePaths = 64;
+
     /// <summary>The trained controls, if the force is theirs.</summary>
     public Solution? Solution { get; init; }
 
@@ -119,8 +125,15 @@ internal sealed record Candidate(
     /// <summary>
     /// How many paths some multiplications by weights pay for. No clock takes part, so reports repeat.
     /// </summary>
-    public int PathsFor(double work, double forcesPerPath, int fewest, int most) =>
-        (int)Math.Clamp(work / (forcesPerPath * Weights), fewest, Math.Max(fewest, most));
+    public int PathsFor(double work, double forcesPerPath, int fewest, int most)
+    {
+        fewest = Affordable(fewest, forcesPerPath);
+        return (int)Math.Clamp(work / (forcesPerPath * Weights), fewest, Math.Max(fewest, most));
+    }
+
+    /// <summary>The paths that are wanted or, if a large network would take minutes over them, fewer.</summary>
+    public int Affordable(int wanted, double forcesPerPath) =>
+        (int)Math.Min(wanted, Math.Max(FewestAffordablePaths, MostWork / (forcesPerPath * Weights)));
 
     /// <summary>
     /// Positions with each periodic coordinate within half a period of the middle of the final end, so that they can be

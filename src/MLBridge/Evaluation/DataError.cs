@@ -38,7 +38,10 @@ internal static class DataError
             return null;
         }
 
-        Tensor starts = candidate.Initial.Draw(Paths, Seeds.Derive(seed, "starts"));
+        Tensor starts = candidate.Initial.Draw(
+            candidate.Affordable(Paths, StepsPerStep * candidate.Steps),
+            Seeds.Derive(seed, "starts")
+        );
         ValueVariances variances = candidate switch
         {
             { Units.Dynamics.HasMomentum: true } => ByMultiplier(candidate, candidate.Multiplier!, starts, seed),

@@ -54,12 +54,8 @@ internal sealed class PathCheck
         this.seed = seed;
         int steps = Math.Max(FewestSteps, candidate.Steps);
         bool isLine = candidate.Units.Dimension == 1;
-        Paths = paths
-            ?? (
-                candidate.PathsFor(Work, ForcesPerStep * steps, FewestPaths(steps), isLine ? 500_000 : 50_000)
-                / 1000
-                * 1000
-            );
+        int afforded = candidate.PathsFor(Work, ForcesPerStep * steps, FewestPaths(steps), isLine ? 500_000 : 50_000);
+        Paths = paths ?? (afforded < 1000 ? afforded : afforded / 1000 * 1000);
 
         var rollout = new Rollout(candidate.Backend, candidate.Units, candidate.Force, steps);
         Tensor starts = candidate.Initial.Draw(Paths, Seed("starts"));

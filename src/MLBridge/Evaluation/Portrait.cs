@@ -12,6 +12,9 @@ internal sealed class Portrait
     /// <summary>Fewer paths give no recognisable histogram.</summary>
     private const int FewestPaths = 256;
 
+    /// <summary>Images are looked at one by one, and these fill a grid.</summary>
+    private const int FewestImages = 64;
+
     /// <summary>The states take 64 MB at most.</summary>
     private const int MostNumbers = 8_000_000;
 
@@ -30,9 +33,15 @@ internal sealed class Portrait
         using var scope = NewDisposeScope();
         ulong seed = candidate.Backend.Seed("portrait");
         Dimension = candidate.Units.Dimension;
+        Image = candidate.Problem.Image;
         Times = new UniformGrid(0, candidate.Problem.Horizon, moments).Positions();
         int room = MostNumbers / (Times.Length * candidate.Units.StateWidth);
-        int paths = candidate.PathsFor(work, 2 * candidate.Steps, FewestPaths, Math.Min(mostPaths, room));
+        int paths = candidate.PathsFor(
+            work,
+            2 * candidate.Steps,
+            Image is null ? FewestPaths : FewestImages,
+            Math.Min(mostPaths, room)
+        );
         States = candidate.Snapshots(Times, paths, seed);
         Wanted = candidate.Units.ToUserWrapped(
             (candidate.Final.Samples()?.HeldOut ?? candidate.Final.Draw(paths, seed)).ToRows()
@@ -47,6 +56,9 @@ internal sealed class Portrait
     }
 
     public int Dimension { get; }
+
+    /// <inheritdoc cref="BridgeProblem.Image"/>
+    public int[]? Image { get; }
 
     /// <summary>Equally spaced, from 0 to the horizon.</summary>
     public double[] Times { get; }

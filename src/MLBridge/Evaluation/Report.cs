@@ -58,6 +58,9 @@ internal sealed class Report
             Note(suitsGrid, "No grid could resolve the density under this force, so the figures come from paths.");
         }
 
+        var heldOut = HeldOutFigures.Of(candidate, Seeds.Derive(seed, "held out"));
+        measures.AddRange(heldOut?.Measures ?? []);
+        Note(heldOut?.Note);
         AddEnergetics(candidate, paths, Seeds.Derive(seed, "energetics"));
         ulong excessSeed = Seeds.Derive(seed, "excess");
         if (

@@ -131,6 +131,7 @@ internal sealed class OnnxExport
             // A part that is constant has one row, and Concat does not broadcast.
             Op.Join => Node("Concat", [.. x.Select(part => Node("Expand", [part, Node("Shape", ["t"])]))], ("axis", 1)),
             Op.Linear or Op.LinearTransposed => Product(node, x[0]),
+            Op.Convolve or Op.ConvolveTransposed => Convolve(node, x[0]),
             Op.Gather => Pick(x[0], [.. node.Map.SlotOfEntry]),
             Op.ScatterAdd => AddUp(x[0], node.Map),
             Op.Lookup when node.Table is PatchTable table => Patch(x[0], table),
@@ -175,6 +176,38 @@ internal sealed class OnnxExport
         return Reshape(sum, -1, node.Width);
     }
 
+    /// <summary>ONNX has the channels of an image first.</summary>
+    private string Convolve(Expr node, string x)
+    {
+        Convolution convolution = node.Convolution;
+        bool isTransposed = node.Op == Op.ConvolveTransposed;
+        string images = Node("Transpose", [Reshape(x, [-1, .. isTransposed ? convolution.Output : convolution.Input])]);
+        GiveLastNode("perm", 0, 3, 1, 2);
+        string result = Node(isTransposed ? "ConvTranspose" : "Conv", [images, Weight(convolution.Weight)]);
+        GiveLastNode("strides", convolution.Stride, convolution.Stride);
+        GiveLastNode("pads", [.. Enumerable.Repeat(convolution.Padding, 4)]);
+        if (isTransposed)
+        {
+            GiveLastNode("output_padding", convolution.Remainders);
+        }
+
+        string byPixel = Node("Transpose", [result]);
+        GiveLastNode("perm", 0, 2, 3, 1);
+        return Reshape(byPixel, -1, node.Width);
+    }
+
+    private void GiveLastNode(string attribute, params long[] values) =>
+        graph
+            .Node[^1]
+            .Attribute.Add(
+                new AttributeProto
+                {
+                    Name = attribute,
+                    Type = AttributeProto.Types.AttributeType.Ints,
+                    Ints = { values },
+                }
+            );
+
     private string AddUp(string entries, IndexMap map)
     {
         string padded = Node("Pad", [entries, Integers(0, 0, 0, 1)]);
@@ -186,9 +219,7 @@ internal sealed class OnnxExport
     {
         string parts = Reshape(x, -1, node.Args[0].Width / node.Width, node.Width);
         string largest = Node("ReduceMax", [parts], ("keepdims", 0));
-        var axes = new AttributeProto { Name = "axes", Type = AttributeProto.Types.AttributeType.Ints };
-        axes.Ints.Add(1);
-        graph.Node[^1].Attribute.Add(axes);
+        GiveLastNode("axes", 1);
         return largest;
     }
 

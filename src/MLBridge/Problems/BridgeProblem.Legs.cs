@@ -54,7 +54,12 @@ public sealed partial class BridgeProblem
     /// <summary>The key in a config of one of <see cref="Via"/>.</summary>
     internal static string ViaKey(int index) => Invariant($"via.{index}");
 
-    private BridgeProblem With(double start, IReadOnlyList<(double Time, End End)> via, Objective? objective = null)
+    private BridgeProblem With(
+        double start,
+        IReadOnlyList<(double Time, End End)> via,
+        Objective? objective = null,
+        int[]? shape = null
+    )
     {
         RequireChain(start, via);
         End Fitted(End end, int i)
@@ -66,6 +71,7 @@ public sealed partial class BridgeProblem
         var changed = new BridgeProblem(Dynamics, Horizon, Initial, Final, Dimension, Particles)
         {
             Objective = (objective ?? Objective).StartingAt(start),
+            Shape = shape ?? Shape,
             Start = start,
             Via = [.. via.Select((stop, i) => (stop.Time, Fitted(stop.End, i)))],
         };
@@ -120,6 +126,7 @@ public sealed partial class BridgeProblem
             new(Dynamics, times[i + 1] - times[i], ends[i], ends[i + 1], Dimension, Particles)
             {
                 Objective = Objective.StartingAt(times[i]),
+                Shape = Shape,
             };
         return [.. Enumerable.Range(0, Via.Count + 1).Select(i => new Leg(i, times[i], times[i + 1], Between(i)))];
     }

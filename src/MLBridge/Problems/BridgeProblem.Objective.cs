@@ -45,7 +45,10 @@ public sealed partial class BridgeProblem
             Final,
             Dimension,
             Particles
-        );
+        )
+        {
+            Shape = Shape,
+        };
 
     /// <summary>The entropy production is the heat plus the change in entropy, which the ends must fix.</summary>
     private void RequireKnownEntropies()

@@ -1,3 +1,4 @@
+using MLBridge.Compute;
 using MLBridge.Platform;
 
 namespace MLBridge.Problems;
@@ -71,6 +72,25 @@ internal sealed class Torus
         return embedded;
     }
 
+    /// <summary>A position with each periodic coordinate within half a period of 0.</summary>
+    public Expr Wrapped(Expr position) =>
+        ByAngle(position, position, (angle, period) =>
+            period / Math.Tau * Expr.Atan2(Expr.Sin(angle), Expr.Cos(angle))
+        );
+
+    /// <summary>
+    /// Periodic inputs for a network, of variance about 1: a cosine for each periodic coordinate, and then some values
+    /// with a sine in the place of each.
+    /// </summary>
+    public Expr Inputs(Expr position, Expr values)
+    {
+        IEnumerable<int> periodic = Enumerable.Range(0, position.Width).Where(axis => this[axis] is not null);
+        IEnumerable<Expr> cosines = periodic.Select(axis =>
+            Math.Sqrt(2) * Expr.Cos(Math.Tau / this[axis]!.Value * position[axis])
+        );
+        return Expr.Join([.. cosines, ByAngle(position, values, (angle, _) => Math.Sqrt(2) * Expr.Sin(angle))]);
+    }
+
     /// <summary>The circular mean of each periodic coordinate of some rows, and 0 for each open one.</summary>
     public double[] CircularMeans(double[,] rows)
     {
@@ -89,4 +109,13 @@ internal sealed class Torus
 
     /// <summary>The same torus, measured in a unit of length.</summary>
     public Torus InUnitsOf(double length) => new(periods.Select(period => period / length));
+
+    private Expr ByAngle(Expr position, Expr whereOpen, Func<Expr, double, Expr> ofAngle) =>
+        Expr.Join(
+            Enumerable
+                .Range(0, position.Width)
+                .Select(axis =>
+                    this[axis] is { } period ? ofAngle(Math.Tau / period * position[axis], period) : whereOpen[axis]
+                )
+        );
 }

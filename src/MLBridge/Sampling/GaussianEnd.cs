@@ -75,9 +75,9 @@ internal sealed record GaussianEnd(double[] Mean, double[,] Covariance, bool IsE
     /// <summary>The same, for a polynomial energy of which nothing is known. Any other gives null.</summary>
     /// <param name="energy">βU, in any units.</param>
     /// <param name="dimension">The number of coordinates.</param>
-    /// <param name="key">Which end this is, for messages.</param>
+    /// <param name="key">Which end this is, for messages; null to get null in place of an error.</param>
     /// <exception cref="InputException">The energy is quadratic, but does not rise in every direction.</exception>
-    public static GaussianEnd? Everywhere(Func<Expr, Expr> energy, int dimension, string key)
+    public static GaussianEnd? Everywhere(Func<Expr, Expr> energy, int dimension, string? key)
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
@@ -97,7 +97,7 @@ internal sealed record GaussianEnd(double[] Mean, double[,] Covariance, bool IsE
 
         if (!(curvatures.Min() > LeastCurvature * curvatures.Max(Math.Abs)))
         {
-            throw ModeSearch.NotNormalisable(key, "U does not rise along some direction");
+            return key is null ? null : throw ModeSearch.NotNormalisable(key, "U does not rise along some direction");
         }
 
         Tensor covariance = linalg.inv(plane.Curvature);

@@ -153,9 +153,14 @@ internal sealed class Marginal
                     : new AnnealedSampler(backend, modes, energy, name, end.Particles);
             }
 
-            return dynamics.Torus is { } torus
-                ? new PeriodicSampler(torus, Energy, Search, Sample, dimension, name)
-                : Sample(Energy);
+            if (dynamics.Torus is { } torus)
+            {
+                return new PeriodicSampler(torus, Energy, Search, Sample, dimension, name);
+            }
+
+            // On a line, strata are better than independent draws.
+            return (dimension > 1 ? GaussianSampler.For(Energy, dimension, backend.Seed(name)) : null)
+                ?? Sample(Energy);
         });
 
     /// <summary>Units in which the given ends, taken together, have mean 0 and on average variance 1.</summary>
@@ -239,7 +244,7 @@ internal sealed class Marginal
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         Tensor rows = InStandardUnits(sampler.Value.Population);
-        Tensor covariance = EndSummary.CovarianceOf(rows);
+        Tensor covariance = end.Potential is null ? ShrunkCovariance.Of(rows) : EndSummary.CovarianceOf(rows);
         Tensor probes = DataSampler.Cycle(rows, StiffnessProbes, seed: 0);
         double logNormaliser = sampler.Value.LogNormaliser.Value - (units.Dimension * Math.Log(units.Length));
         Func<Expr, Expr>? energy = NormalisedEnergy(end, logNormaliser);

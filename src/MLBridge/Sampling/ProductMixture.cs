@@ -106,6 +106,21 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
         return stack([.. Blocks.Zip(Separation.Split(rows), Of)]).sum(dim: 0).MoveToOuterDisposeScope();
     }
 
+    /// <summary>The gradient of that at each row, along the separation's axes.</summary>
+    public Tensor Scores(Tensor rows)
+    {
+        using var scope = NewDisposeScope();
+        Tensor Of(GaussianMixture block, Tensor part)
+        {
+            Quadratics logs = block.LogDensities;
+            Tensor shares = Separation.Prepare(part).Evaluate(logs).softmax(0).unsqueeze(2);
+            Tensor bent = Separation.IsDiagonal ? part * logs.Curvatures.unsqueeze(1) : part.matmul(logs.Curvatures);
+            return (shares * (logs.Slopes.unsqueeze(1) - bent)).sum(dim: 0);
+        }
+
+        return cat([.. Blocks.Zip(Separation.Split(rows), Of)], 1).MoveToOuterDisposeScope();
+    }
+
     /// <summary>The density as a graph. Its tensors belong to the caller's scope.</summary>
     public Proposal ToProposal(Backend backend)
     {

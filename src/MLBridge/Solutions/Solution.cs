@@ -159,7 +159,13 @@ internal sealed class Solution
         }
 
         T control =
-            shape.Build(context with { Seed = Backend.Seed(role) }) as T
+            shape.Build(
+                context with
+                {
+                    Seed = Backend.Seed(role),
+                    Architecture = shape.Architecture ?? Architecture.Plain,
+                }
+            ) as T
             ?? throw new ArgumentException($"This shape cannot be the {role}.", nameof(shape));
         controls[role] = control;
         return control;

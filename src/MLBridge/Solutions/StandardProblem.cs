@@ -32,7 +32,13 @@ internal sealed record StandardProblem(
     /// <param name="problem">The problem.</param>
     /// <param name="backend">Where to compute.</param>
     /// <param name="holdout">The share of an end's samples that is kept out of training.</param>
-    public static StandardProblem Explore(BridgeProblem problem, Backend backend, double holdout)
+    /// <param name="origin">A state whose centre and length to keep.</param>
+    public static StandardProblem Explore(
+        BridgeProblem problem,
+        Backend backend,
+        double holdout,
+        SavedState? origin = null
+    )
     {
         Lazy<IEndSampler> Sampler(End end, string key) =>
             Marginal.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, new Holdout(holdout));
@@ -43,6 +49,13 @@ internal sealed record StandardProblem(
         {
             Objective = problem.Objective,
         };
+        units = origin?[UnitsKey].Values is [var length, .. var centre]
+            ? units with
+            {
+                Length = length,
+                Centre = centre,
+            }
+            : units;
         Periodicity.RequireOfObjective(units);
         Marginal[] ends = [new(backend, units, problem.Initial, initial), new(backend, units, problem.Final, final)];
         units = WithRegularisation(units, () => InertialRegularisation.For(units, ends));

@@ -22,6 +22,9 @@ internal sealed record Examination(double TerminalError, bool IsClear)
     /// <summary>Whether it found a miss, and a worse one than at the end of the round before.</summary>
     public bool IsWorse { get; init; }
 
+    /// <summary>The worst miss, in units of what its check would let pass.</summary>
+    public double Severity { get; init; }
+
     /// <summary>What each check of the verdict saw. None between the ends of rounds.</summary>
     public IReadOnlyList<(string Name, double Seen, double Allowed, double Noise)> Checks { get; init; } = [];
 

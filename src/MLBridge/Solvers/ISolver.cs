@@ -53,6 +53,10 @@ internal sealed record IterationResult(
 {
     /// <summary>Whether the networks have begun to learn samples by heart, so that training should wind down.</summary>
     public bool IsMemorising { get; init; }
+
+    public double HeldOutLoss { get; init; } = double.NaN;
+
+    public double GradientNorm { get; init; } = double.NaN;
 }
 
 /// <summary>
@@ -92,8 +96,10 @@ internal interface ISolver
     Miss Measure(IterationPlan plan);
 
     /// <summary>Whether a miss that the examiner has found is worth a further round. Changes no state.</summary>
-    bool WouldRefine(IterationPlan plan) => true;
+    bool WouldRefine(IterationPlan plan, Examination found) => true;
 
-    /// <summary>Whether a further round must follow this one, whatever the examiner has found.</summary>
-    bool OwesRound(IterationPlan plan) => false;
+    /// <summary>
+    /// Whether a further round must follow this one, whatever the examiner has found. It may prepare it.
+    /// </summary>
+    bool OwesRound(Examination found) => false;
 }

@@ -14,6 +14,7 @@ internal sealed class Learner(string name, Backend backend, nn.Module module, Fu
     : IDisposable
 {
     private Descent? descent;
+    private WeightAverage? average;
     private double[] saved = [];
 
     public string Name { get; } = name;
@@ -21,44 +22,68 @@ internal sealed class Learner(string name, Backend backend, nn.Module module, Fu
     /// <inheritdoc cref="Descent.FirstDecay"/>
     public double FirstDecay { get; init; } = Descent.UsualFirstDecay;
 
-    /// <summary>The optimizer's state; empty before the first update. It can be set only before that.</summary>
+    /// <summary>
+    /// Gives the part of the module that is trained, when the optimizer starts; by default, all of it.
+    /// </summary>
+    public Func<nn.Module>? Part { get; init; }
+
+    /// <summary>The decay of a <see cref="WeightAverage"/>, or 0 for none. It is set before the first update.</summary>
+    public double AverageDecay { get; set; }
+
+    /// <summary>
+    /// The optimizer's state, and with an average then its own weights; empty before the first update. It can be set
+    /// only before that.
+    /// </summary>
     public double[] Moments
     {
-        get => descent?.Moments ?? saved;
+        get => descent is null ? saved : [.. descent.Moments, .. average?.Waiting ?? []];
         set => saved = value;
     }
 
     /// <inheritdoc cref="Descent.Run"/>
-    public double Fit(Tensor[] tables, int batch, OptimizerKind optimizer, IReadOnlyList<double> rates, ulong seed)
+    public Descended Fit(Tensor[] tables, int batch, OptimizerKind optimizer, IReadOnlyList<double> rates, ulong seed)
     {
         descent ??= Compile();
-        return descent.Run(tables, batch, optimizer, rates, seed);
+        average?.Swap();
+        try
+        {
+            return descent.Run(tables, batch, optimizer, rates, seed);
+        }
+        finally
+        {
+            average?.Swap();
+        }
     }
 
-    /// <summary>Starts the optimizer afresh.</summary>
+    /// <summary>Starts the optimizer afresh, from the weights that the module has.</summary>
     public void ForgetMoments()
     {
-        descent?.Dispose();
-        descent = null;
-        saved = [];
+        Dispose();
+        (descent, average, saved) = (null, null, []);
     }
 
-    public void Dispose() => descent?.Dispose();
+    public void Dispose()
+    {
+        descent?.Dispose();
+        average?.Dispose();
+    }
 
     private Descent Compile()
     {
         using var scope = NewDisposeScope();
         var program = new PathProgram();
         program.Output(loss(program));
-        Descent compiled = backend.Descend(
-            program,
-            [.. module.parameters().Where(parameter => parameter.requires_grad)]
-        );
+        Tensor[] weights = [.. (Part?.Invoke() ?? module).parameters().Where(parameter => parameter.requires_grad)];
+        Descent compiled = backend.Descend(program, weights);
         scope.Detach(scope.DisposablesView.ToArray());
+        average = AverageDecay > 0 ? new WeightAverage(weights, AverageDecay) : null;
         compiled.FirstDecay = FirstDecay;
+        compiled.AfterUpdate = average is null ? null : average.Follow;
         if (saved.Length > 0)
         {
-            compiled.Moments = saved;
+            int ofAverage = average?.Count ?? 0;
+            compiled.Moments = saved[..^ofAverage];
+            average?.Waiting = saved[^ofAverage..];
         }
 
         return compiled;

@@ -54,6 +54,7 @@ internal sealed class Pace(TrainingOptions options, Recovery recovery, ulong run
         Phase phase = place.Stage.Phase;
         int turns = Math.Max(1, phase.Updates / solver.UpdatesPerWalk ?? 1);
         var losses = new Dictionary<string, double>();
+        double norms = 0;
         var results = new List<IterationResult>();
         for (int turn = 0; turn < turns; turn++)
         {
@@ -68,7 +69,7 @@ internal sealed class Pace(TrainingOptions options, Recovery recovery, ulong run
                     fit.RateFactor * LearningRate(place, (turn + ((double)update / updates)) / turns);
                 double[] rates = [.. Enumerable.Range(1, updates).Select(Rate)];
                 string name = fit.Learner.Name;
-                double loss = fit.Learner.Fit(
+                (double loss, double norm) = fit.Learner.Fit(
                     fit.Tables,
                     fit.Batch ?? plan.Batch,
                     phase.Optimizer,
@@ -76,6 +77,7 @@ internal sealed class Pace(TrainingOptions options, Recovery recovery, ulong run
                     Seeds.Derive(own.Seed, name)
                 );
                 losses[name] = losses.GetValueOrDefault(name) + (loss / turns);
+                norms += name == "drift" ? norm / turns : 0;
             }
 
             foreach (FitTask fit in result.Fits)
@@ -84,6 +86,11 @@ internal sealed class Pace(TrainingOptions options, Recovery recovery, ulong run
             }
         }
 
-        return (results[^1] with { Cost = results.Average(result => result.Cost) }, losses);
+        IterationResult whole = results[^1] with
+        {
+            Cost = results.Average(result => result.Cost),
+            GradientNorm = losses.ContainsKey("drift") ? norms : double.NaN,
+        };
+        return (whole, losses);
     }
 }

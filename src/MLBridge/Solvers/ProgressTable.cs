@@ -5,7 +5,7 @@ namespace MLBridge.Solvers;
 /// <summary>The history of a run as one array, with a row for each iteration.</summary>
 internal static class ProgressTable
 {
-    private const int Columns = 11;
+    private const int Columns = 13;
 
     public static StateArray Pack(IReadOnlyList<TrainingProgress> history) =>
         new(
@@ -25,14 +25,18 @@ internal static class ProgressTable
                         row.DriftLoss,
                         row.GuideLoss,
                         row.MultiplierLoss,
+                        row.HeldOutLoss,
+                        row.GradientNorm,
                     }
                 ),
             ]
         );
 
+    /// <summary>The formats before 3 lack the last two columns.</summary>
     public static IEnumerable<TrainingProgress> Unpack(StateArray array) =>
         array
-            .Values.Chunk(Columns)
+            .Values.Chunk((int)array.Shape[^1])
+            .Select(row => row.Concat(Enumerable.Repeat(double.NaN, Columns - row.Length)).ToArray())
             .Select(
                 (row, index) =>
                     new TrainingProgress
@@ -49,6 +53,8 @@ internal static class ProgressTable
                         DriftLoss = row[8],
                         GuideLoss = row[9],
                         MultiplierLoss = row[10],
+                        HeldOutLoss = row[11],
+                        GradientNorm = row[12],
                     }
             );
 }

@@ -11,10 +11,14 @@ namespace MLBridge.Solvers;
 /// <param name="LargestDimension">Its limit.</param>
 internal sealed record Scope(Features Takes, Features Needs = Features.None, int LargestDimension = int.MaxValue)
 {
-    public static string[] AnyNetwork => ["hidden", "plain", "module"];
+    public static string[] AnyNetwork => ["hidden", "convolutional", "plain", "module"];
 
-    /// <summary>The keys of <c>training.network</c> that it honours.</summary>
+    /// <summary>
+    /// The networks that it trains: ours with <c>hidden</c> layers, and others of <see cref="AnyNetwork"/>.
+    /// </summary>
     public string[] Networks { get; init; } = [];
+
+    public bool TakesConvolutions => Networks.Contains("convolutional");
 
     /// <summary>Whether it honours a multiplier other than the default.</summary>
     public Func<MultiplierOptions, bool> Multipliers { get; init; } = _ => false;
@@ -42,9 +46,13 @@ internal sealed record Scope(Features Takes, Features Needs = Features.None, int
                 : "Choose " + string.Join(" or ", choices.Select(choice => OptionRanges.Key($"{choice}")));
         return options switch
         {
-            { Network.Hidden: not (null or []) } when !Networks.Contains("hidden") => ("network.hidden", Remove),
+            { Network.FirstSetting: { } key } when !Networks.Contains("hidden") => ($"network.{key}", Remove),
+            { Network.Kind: NetworkKind.Convolutional } when !TakesConvolutions => (
+                "network.kind",
+                "Choose perceptron or residual"
+            ),
             { Network.Plain: true } when !Networks.Contains("plain") => ("network.plain", Remove),
-            { Network.Module: not null } when !Networks.Contains("module") => ("network", Remove),
+            { Network.IsOwn: true } when !Networks.Contains("module") => ("network", Remove),
             { Multiplier: var given } when given != new MultiplierOptions() && !Multipliers(given) => (
                 "multiplier",
                 Remove

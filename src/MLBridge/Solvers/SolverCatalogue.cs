@@ -26,7 +26,13 @@ internal static class SolverCatalogue
     public static SolverDefinition Choose(BridgeProblem problem, TrainingOptions options)
     {
         SolverDefinition[] able = [.. All.Where(solver => solver.Scope.Objection(problem) is null)];
-        SolverDefinition[] suited = Array.FindAll(able, solver => solver.Suits(problem, options));
+        NetworkChoice.Check(problem, options.Network);
+        bool wantsConvolutions = NetworkChoice.DefaultsToConvolutions(problem, options.Network);
+        SolverDefinition[] suited =
+        [
+            .. able.Where(solver => solver.Suits(problem, options))
+                .OrderBy(solver => wantsConvolutions && !solver.Scope.TakesConvolutions),
+        ];
         SolverDefinition[] neural = [.. suited.Concat(able).Where(solver => solver.IsNeural)];
 
         // One that takes the problem says best which of the options is at fault.

@@ -48,6 +48,11 @@ internal abstract class SolverDefinition
     /// <summary>Whether it is a recipe of the neural solver, and so always trains a network.</summary>
     public virtual bool IsNeural => false;
 
+    /// <summary>
+    /// Whether it can go on from another problem's weights. Those on a grid fitted to that problem cannot.
+    /// </summary>
+    public virtual bool StartsFromWeights => IsNeural;
+
     /// <summary>How the log names it, with a word on its networks.</summary>
     public virtual string Method => IsNeural ? $"the neural solver (recipe {Name})" : $"the {Name} solver (no network)";
 

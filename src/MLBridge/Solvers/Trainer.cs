@@ -16,9 +16,6 @@ internal sealed partial class Trainer : IDisposable
     /// <summary>Clipped gradients can keep a ruined run finite. No sound cost or loss comes near this.</summary>
     private const double Runaway = 1e12;
 
-    private const string NumbersKey = "scheme";
-    private const string OptimizerPrefix = "optimizer.";
-
     private readonly ISolver solver;
     private readonly IExaminer examiner;
     private readonly Course course;
@@ -30,12 +27,14 @@ internal sealed partial class Trainer : IDisposable
     /// <param name="compute">Where.</param>
     /// <param name="makeExaminer">Makes what checks the solution at the end of each round.</param>
     /// <param name="state">A state with a manifest to go on from; null for a new run.</param>
+    /// <param name="origin">For a new run, a state of the same solver whose controls and units it takes.</param>
     public Trainer(
         BridgeProblem problem,
         TrainingOptions options,
         ComputeOptions compute,
         ExaminerFactory makeExaminer,
-        SavedState? state = null
+        SavedState? state = null,
+        SavedState? origin = null
     )
     {
         OptionRanges.Check(options, "training");
@@ -47,23 +46,36 @@ internal sealed partial class Trainer : IDisposable
 
         using var scope = NewDisposeScope();
         StandardProblem standard = state is null
-            ? StandardProblem.Explore(problem, backend, options.Holdout)
+            ? StandardProblem.Explore(problem, backend, options.Holdout, origin)
             : StandardProblem.Restore(problem, backend, options.Holdout, state);
-        double? share = state is null ? definition.NoiseShare(standard) : state.Manifest!.Design.NoiseShare;
-        var given = new Setting(share is null ? standard : standard.WithNoiseShare(share.Value), options);
+        Design? earlier = (state ?? origin)?.Manifest!.Design;
+        double? share = earlier is null ? definition.NoiseShare(standard) : earlier.NoiseShare;
+        var given = new Setting(
+            share is null ? standard : standard.WithNoiseShare(share.Value),
+            NetworkChoice.WithConvolutions(problem, definition.Scope, options)
+        );
         Resolved = definition.FillDefaults(given) with { Solver = definition.Kind };
+        if (state is not null)
+        {
+            // A run from before these settings has none, and must not get their defaults.
+            Resolved = Resolved with
+            {
+                Network = Resolved.Network with { Kind = options.Network.Kind, Average = options.Network.Average },
+            };
+        }
+
         Setting setting = given with { Options = Resolved };
         Manifest = state?.Manifest
             ?? new Manifest(
                 definition.Name,
                 definition.Measure(problem),
-                definition.Design(setting) with
-                {
-                    NoiseShare = share,
-                }
+                earlier ?? DesignOf(definition, setting, share)
             );
         Solution = new Solution(standard, Manifest.Design, options.Modules);
         solver = definition.Create(setting, Solution.LowNoise ?? Solution);
+        solver
+            .Learners.FirstOrDefault(learner => learner.Name == "drift")
+            ?.AverageDecay = Resolved.Network.Average ?? 0;
         examiner = makeExaminer(Solution, Manifest.Measure, Tolerance, state);
         recovery = new Recovery(Solution, solver);
         pace = new Pace(Resolved, recovery, backend.Seed("iteration"));
@@ -73,7 +85,7 @@ internal sealed partial class Trainer : IDisposable
         if (state is null)
         {
             course = new Course(new Schedule(Resolved.Phases!.Select(phase => new Stage(phase, Level: 0))));
-            Initialise();
+            Initialise(origin);
         }
         else
         {
@@ -136,23 +148,6 @@ internal sealed partial class Trainer : IDisposable
         return History[^1];
     }
 
-    public SavedState Capture()
-    {
-        Dictionary<string, StateArray> arrays = Solution.CopyWeights();
-        Solution.Standard.Save(arrays);
-        course.Save(arrays);
-        recovery.Save(arrays);
-        examiner.Save(arrays);
-        BestState.Save(best, arrays);
-        arrays[NumbersKey] = StateArray.Of([.. solver.Numbers]);
-        foreach (Learner learner in solver.Learners)
-        {
-            arrays[OptimizerPrefix + learner.Name] = StateArray.Of(learner.Moments);
-        }
-
-        return new SavedState(Manifest, arrays);
-    }
-
     public void Dispose()
     {
         foreach (Learner learner in solver.Learners)
@@ -168,36 +163,6 @@ internal sealed partial class Trainer : IDisposable
         weights
             .GroupBy(weight => weight.device_type, weight => weight.isfinite().all())
             .All(answers => stack(answers).all().item<bool>());
-
-    private void RequireOptimizers()
-    {
-        if (solver.Learners.Count > 0 && Resolved.Phases!.Any(phase => phase.Optimizer == OptimizerKind.Newton))
-        {
-            throw new InputException(
-                "a network cannot be trained by Newton steps. Choose the optimizer sgd or adam.",
-                "training.phases"
-            );
-        }
-    }
-
-    private void Initialise()
-    {
-        using var scope = NewDisposeScope();
-        using IDisposable plain = no_grad();
-        solver.Initialise();
-    }
-
-    private void Restore(SavedState state)
-    {
-        Solution.SetWeights(name => state[name]);
-        recovery.Restore(state);
-        solver.Numbers = [.. state[NumbersKey].Values];
-        foreach (Learner learner in solver.Learners)
-        {
-            learner.ForgetMoments();
-            learner.Moments = state[OptimizerPrefix + learner.Name].Values;
-        }
-    }
 
     private void IterateOrRetreat()
     {
@@ -251,7 +216,7 @@ internal sealed partial class Trainer : IDisposable
         }
 
         Measured = isMeasured ? found : null;
-        Replan(plan, result.IsMemorising, fallsShort: !found.IsClear && solver.WouldRefine(plan));
+        Replan(plan, result.IsMemorising, found);
         Record(progress with { TerminalError = found.TerminalError, PlannedIterations = PlannedIterations });
         return true;
     }
@@ -275,6 +240,8 @@ internal sealed partial class Trainer : IDisposable
             Cost = result.Cost,
             EffectiveShare = result.EffectiveShare,
             DriftLoss = losses.GetValueOrDefault("drift", double.NaN),
+            HeldOutLoss = result.HeldOutLoss,
+            GradientNorm = result.GradientNorm,
             GuideLoss = losses.GetValueOrDefault("guide", double.NaN),
             MultiplierLoss = losses.GetValueOrDefault("multiplier", result.MultiplierLoss),
         };
@@ -298,7 +265,7 @@ internal sealed partial class Trainer : IDisposable
         return found with { TerminalError = own, Noise = noise, IsClear = found.IsClear && own <= Tolerance };
     }
 
-    private void Replan(IterationPlan plan, bool isMemorising, bool fallsShort)
+    private void Replan(IterationPlan plan, bool isMemorising, Examination found)
     {
         Schedule schedule = course.Schedule;
         if (isMemorising && !course.StoppedEarly)
@@ -314,8 +281,9 @@ internal sealed partial class Trainer : IDisposable
             }
         }
 
+        bool fallsShort = !found.IsClear && solver.WouldRefine(plan, found);
         bool mayRefine = !course.StoppedEarly && schedule.Last.Level < Resolved.Refinements;
-        if ((fallsShort && mayRefine) || (plan.IsLast && solver.OwesRound(plan)))
+        if ((fallsShort && mayRefine) || (plan.IsLast && solver.OwesRound(found)))
         {
             schedule.Refine();
         }

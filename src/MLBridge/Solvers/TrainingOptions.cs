@@ -112,26 +112,13 @@ public sealed record TrainingOptions
     [Description("The schedule. By default, a short phase of SGD and then Adam.")]
     public IReadOnlyList<Phase>? Phases { get; init; }
 
-    internal UserModules Modules => new(Network.Module, Multiplier.Module);
-}
+    /// <summary>A run whose weights training starts from. Its problem and its schedule may differ.</summary>
+    [Description("A run whose weights training starts from. Its problem and its schedule may differ.")]
+    public string? From { get; init; }
 
-/// <summary>The shape of the drift network.</summary>
-public sealed record NetworkOptions
-{
-    /// <summary>The widths of the hidden layers.</summary>
-    [Description("The widths of the hidden layers.")]
-    [Range(1, 4096)]
-    public IReadOnlyList<int>? Hidden { get; init; }
-
-    /// <summary>Whether the network sees only t and q and gives the whole drift, as in the paper.</summary>
-    [Description("Whether the network sees only t and q and gives the whole drift, as in the paper.")]
-    public bool Plain { get; init; }
-
-    /// <summary>
-    /// Your own network, trained in place. It maps times [points, 1] and positions [points, dimension] to ∇U
-    /// [points, dimension], in standardised units: times from 0 to 1, and positions and results of order 1.
-    /// </summary>
-    public nn.Module<Tensor, Tensor, Tensor>? Module { get; init; }
+    /// <summary>The user's own modules. One that a function gives is made anew each time.</summary>
+    internal UserModules Modules =>
+        new(Network.Module ?? Network.CreateModule?.Invoke(), Multiplier.Module) { Script = Network.File };
 }
 
 /// <summary>The family of functions that the multiplier is taken from.</summary>

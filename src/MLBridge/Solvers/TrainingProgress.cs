@@ -43,6 +43,15 @@ public sealed record TrainingProgress
     /// <summary>The mean loss of the drift's updates.</summary>
     public double DriftLoss { get; internal init; }
 
+    /// <summary>
+    /// The loss on the held-out rows as the iteration began: that of the drift or, while a mixture trains, of the
+    /// multiplier. NaN unless the final end is known by samples.
+    /// </summary>
+    public double HeldOutLoss { get; internal init; } = double.NaN;
+
+    /// <summary>The mean norm of the drift's gradients, before they are clipped to 1. NaN without a network.</summary>
+    public double GradientNorm { get; internal init; } = double.NaN;
+
     /// <summary>The mean loss of the backward network's updates. NaN where there is none.</summary>
     public double GuideLoss { get; internal init; }
 

@@ -15,6 +15,7 @@ internal static class RunLayout
     public const string ColumnList = "columns.txt";
     public const string SampleLayout = "columns.json";
     public const string LeftOut = "left_out.npy";
+    public const string Network = "network.pt";
     public const string Checkpoints = "checkpoints";
     public const string CheckpointExtension = ".ckpt";
     public const string Events = "tensorboard";
@@ -29,6 +30,9 @@ internal static class RunLayout
             .Select(BridgeProblem.ViaKey)
             .Concat(["initial", "final"])
             .ToDictionary(key => key, key => key + ".npy");
+
+    /// <summary>The names that a run's copies of the user's files can have.</summary>
+    public static IEnumerable<string> Copies => Samples.Values.Append(Network);
 
     /// <summary>These are read whenever they are there, so making one can spoil a run as replacing one can.</summary>
     public static IReadOnlyList<string> Reserved { get; } =
@@ -54,7 +58,7 @@ internal static class RunLayout
     {
         string name = Path.GetFileName(file);
         string? folder = Path.GetDirectoryName(file);
-        if (WasMadeAsRun(folder) && (IsReserved(name) || IsSampleCopy(folder!, name)))
+        if (WasMadeAsRun(folder) && (IsReserved(name) || IsCopy(folder!, name)))
         {
             return folder;
         }
@@ -66,10 +70,10 @@ internal static class RunLayout
         return (isCheckpoint || holdsEvents) && WasMadeAsRun(above) ? above : null;
     }
 
-    /// <summary>Where an end is a potential, a file with the name of its samples is the user's own.</summary>
-    private static bool IsSampleCopy(string run, string name)
+    /// <summary>A file with the name of a copy is the user's own unless the config names it.</summary>
+    private static bool IsCopy(string run, string name)
     {
-        string? copy = Samples.Values.FirstOrDefault(known =>
+        string? copy = Copies.FirstOrDefault(known =>
             FileIdentity.AreSame(Path.Join(run, known), Path.Join(run, name))
         );
         if (copy is null)

@@ -125,6 +125,7 @@ def train(
     /,
     *,
     out: FilePath | None = None,
+    start_from: Bridge | FilePath | None = None,
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -136,16 +137,19 @@ def train(
     Args:
         config: A config file, or its keys and values.
         out: The folder; by default, the next free one in ``checkpoints``.
+        start_from: A run whose weights training starts from. Its problem and its schedule may differ.
         overrides: Single settings by their full keys, such as ``{"training.tolerance": 0.001}``.
         seed: Keys all random numbers.
         threads: By default, one for each core.
         progress: Whether to show progress, or a function that takes each line of the log.
         keys: Sections of the config. An end may be a formula or rows, and any ``samples`` or ``table`` may be an
-            array, a data frame or an AnnData object.
+            array, a data frame or an AnnData object. A network's ``file`` may be a TorchScript module.
     """
     folder = _free_folder(_config.name(config)) if out is None else Path(out).expanduser()
+    origin = {"from": start_from.folder if isinstance(start_from, Bridge) else start_from}
     with _data.scratch() as inputs:
-        words = [*_config.words(config, keys, overrides, inputs), *flags(out=folder, seed=seed, threads=threads)]
+        options = flags(out=folder, seed=seed, threads=threads, **origin)
+        words = [*_config.words(config, keys, overrides, inputs), *options]
         run(["train", *words], listener(progress), inputs).checked()
     return Bridge(folder)
 

@@ -17,6 +17,7 @@ Config = _data.FilePath | Mapping[str, Any] | None
 
 _ENDS = ("initial", "final")
 _TABLES = ("samples", "table")
+_PATHS = ("training.network.file", "training.from")
 
 
 def words(config: Config, keys: Mapping[str, Any], overrides: Mapping[str, Any] | None, folder: Path) -> list[str]:
@@ -51,6 +52,14 @@ def _json(value: Any) -> str:
     return json.dumps(value, default=convert, ensure_ascii=False)
 
 
+def _saved_network(module: Any, folder: Path) -> Path:
+    if not callable(getattr(module, "save", None)):
+        raise InputError(f"a {type(module).__name__} is no path or TorchScript module. Give torch.jit.script(network).")
+    path = folder / "network.pt"
+    module.save(str(path))
+    return path
+
+
 def _plain(value: Any, key: str, folder: Path, section: Mapping[str, Any]) -> Any:
     """A value with files in place of its data. An end may be given by its formula or its rows alone."""
     if key in _ENDS and value is not None and not isinstance(value, Mapping):
@@ -61,6 +70,8 @@ def _plain(value: Any, key: str, folder: Path, section: Mapping[str, Any]) -> An
     parents, _, last = key.rpartition(".")
     if last in _TABLES and value is not None and not parents.endswith(("constants", "where")):
         return str(_data.write(value, folder / parents, section))
+    if key in _PATHS and value is not None:
+        return str(Path(value).expanduser().absolute() if _data.is_path(value) else _saved_network(value, folder))
     if isinstance(value, list | tuple | range):
         return [_plain(item, f"{key}.{index}", folder, {}) for index, item in enumerate(value)]
     return value

@@ -87,3 +87,24 @@ def test_a_sweep_of_arrays_goes_on_and_refuses_other_data() -> None:
     assert (first.bridge(0).folder / "config.yaml").stat().st_mtime_ns == written
     with pytest.raises(mlbridge.InputError, match="final.npy has changed"):
         sweep(after[:, 1])
+
+
+def test_a_run_is_fine_tuned(bridge: mlbridge.Bridge) -> None:
+    tuned = mlbridge.train(
+        initial=before, final=after + 0.3, dynamics={"sigma": 0.5}, horizon=1.5, start_from=bridge, seed=1
+    )
+
+    assert str(bridge.folder.name) in (tuned.folder / "config.yaml").read_text().split("from:")[1].splitlines()[0]
+    np.testing.assert_allclose(tuned.sample(before, seed=2).mean(axis=0), (2.3, -0.7), atol=0.12)
+
+
+def test_a_network_is_saved_by_its_own_method() -> None:
+    class Damaged:
+        def save(self, path: str) -> None:
+            Path(path).write_bytes(b"not a script")
+
+    problem: dict[str, Any] = {"initial": "q^2", "final": "(q - 1)^2", "dynamics": {"sigma": 0.5}, "horizon": 1.5}
+    with pytest.raises(mlbridge.InputError, match=r"network\.pt is no TorchScript"):
+        mlbridge.train(training={"network": {"file": Damaged()}}, **problem)
+    with pytest.raises(mlbridge.InputError, match=r"torch\.jit\.script"):
+        mlbridge.train(training={"network": {"file": object()}}, **problem)

@@ -183,7 +183,7 @@ public sealed class EngineTests
             descent.Run(tables, 200, optimizer, [0.01, 0.02], seed: 7);
             using Descent resumed = engine.Descend(loss, parameters);
             resumed.Moments = descent.Moments;
-            double mean = resumed.Run(tables, 200, optimizer, [0.01, 0.005, 0.02], seed: 8);
+            double mean = resumed.Run(tables, 200, optimizer, [0.01, 0.005, 0.02], seed: 8).Loss;
             Tensor weights = cat([.. parameters.Select(parameter => parameter.detach().flatten())]);
             return (weights, resumed.Moments.ToTensor(), mean);
         }

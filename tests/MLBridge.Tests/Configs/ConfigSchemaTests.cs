@@ -39,7 +39,7 @@ public class ConfigSchemaTests
         );
         foreach (
             (string key, JsonNode schema) in settings.Where(setting =>
-                setting.Schema["maximum"] is not null && setting.Key != "dimension"
+                setting.Schema["maximum"] is not null && setting.Key is not ("dimension" or "shape.0")
             )
         )
         {

@@ -107,9 +107,9 @@ public class AdviceTests
     }
 
     [Theory]
-    [InlineData(2, "Train longer")]
-    [InlineData(20, "too few to train a network")]
-    public void ANetworkIsNotAdvisedWhereTheSolverWouldRefuseIt(int dimension, string expected)
+    [InlineData(2)]
+    [InlineData(20)]
+    public void AMixtureThatMissesIsToTrainLongerInAnyDimension(int dimension)
     {
         End Cloud(int seed) =>
             End.Samples(Rows(200, seed, random => [.. Normal.Samples(random, 0.2, 0.7).Take(dimension)]));
@@ -118,7 +118,7 @@ public class AdviceTests
         using Bridge bridge = Bridge.Train(problem, brief);
 
         string advice = Assert.Single(Advice(Candidate.Of(bridge.Solution, 0), Failed(Check.AllRows)));
-        Assert.Contains(expected, advice, StringComparison.Ordinal);
+        Assert.Contains("Train longer", advice, StringComparison.Ordinal);
     }
 
     [Fact]

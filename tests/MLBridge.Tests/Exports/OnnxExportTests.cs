@@ -18,8 +18,11 @@ public class OnnxExportTests
             new[] { 0.3, -0.8, 0.5, 1.1, 0.2, -0.4, 0.9, 0.6 }.ToTensor(2, 4),
             new[] { 0.25, -0.5 }.ToTensor()
         );
+        var kernels = Enumerable.Range(0, 18).Select(i => Math.Sin(i * i)).ToArray().ToTensor(2, 1, 3, 3);
+        var convolution = new Convolution(kernels, rows: 2, columns: 3, stride: 2);
         Expr Force(Expr t, Expr q)
         {
+            Expr image = Sin(Join(q, t * q, q * q).Through(convolution)).BackThrough(convolution);
             Expr hidden = Silu(Join(t, 0.7, q).Through(layer));
             return Sigmoid(hidden).BackThrough(layer).Slice(1, 2)
                 + Select(Less(q, 0.1), -Sin(q), Cos(q) / Sqrt(2 + t))
@@ -27,6 +30,7 @@ public class OnnxExportTests
                 - (Min(Exp(q), Tanh(t) + 1) * Max(Log(Abs(q[1]) + 0.5), 0))
                 + (Erf(q) * Atan2(q[0], q[1]))
                 + Power(q, 3)
+                + image.Slice(3, 2)
                 + Sin(Join(q, t * q).ThroughEach(layer)).BackThroughEach(layer).LogSumExp(2);
         }
 

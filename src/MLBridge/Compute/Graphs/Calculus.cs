@@ -150,7 +150,7 @@ internal static class Calculus
         {
             // A linear operation is its own derivative.
             Op.Sum or Op.Slice or Op.Join or Op.LinearTransposed => node.With([.. node.Args.Select(TangentOrZero)]),
-            Op.Gather or Op.ScatterAdd => node.With([tangents[0]!]),
+            Op.Gather or Op.ScatterAdd or Op.Convolve or Op.ConvolveTransposed => node.With([tangents[0]!]),
             Op.Lookup or Op.Peak => 0,
             Op.Linear => tangents[0]!.ThroughEach(node.Layer.Unbiased),
             _ => tangents.Select(Term).Aggregate((sum, term) => sum + term),
@@ -167,6 +167,8 @@ internal static class Calculus
             Op.Join => adjoint.Slice(node.Args.Take(index).Sum(arg => arg.Width), width),
             Op.Linear => adjoint.BackThroughEach(node.Layer),
             Op.LinearTransposed => adjoint.ThroughEach(node.Layer),
+            Op.Convolve => adjoint.BackThrough(node.Convolution),
+            Op.ConvolveTransposed => adjoint.Through(node.Convolution),
             Op.Gather => adjoint.ScatterAdd(node.Map),
             Op.ScatterAdd => adjoint.Gather(node.Map),
             Op.Lookup or Op.Peak => Filled(width, 0),

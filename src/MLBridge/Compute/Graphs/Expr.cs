@@ -23,7 +23,7 @@ internal sealed partial class Expr
 
     public Expr[] Args { get; }
 
-    /// <summary>What the operation needs besides its arguments. The next five properties give it by type.</summary>
+    /// <summary>What the operation needs besides its arguments. The next properties give it by type.</summary>
     public object? Data { get; }
 
     /// <summary>The values of a constant; null for any other node.</summary>
@@ -34,6 +34,9 @@ internal sealed partial class Expr
 
     /// <summary>The layer of an <see cref="Op.Linear"/> or an <see cref="Op.LinearTransposed"/>.</summary>
     public Layer Layer => (Layer)Data!;
+
+    /// <summary>That of an <see cref="Op.Convolve"/> or an <see cref="Op.ConvolveTransposed"/>.</summary>
+    public Convolution Convolution => (Convolution)Data!;
 
     /// <summary>The table of an <see cref="Op.Lookup"/>.</summary>
     public RowTable Table => (RowTable)Data!;
@@ -146,6 +149,14 @@ internal sealed partial class Expr
         return BackThroughEach(layer);
     }
 
+    /// <summary>The convolution of an image. Only the tensor back end can run it.</summary>
+    public Expr Through(Convolution convolution) =>
+        new(Op.Convolve, convolution.OutputWidth, [Spread(convolution.InputWidth)], convolution);
+
+    /// <summary>The transpose of that, which undoes a stride.</summary>
+    public Expr BackThrough(Convolution convolution) =>
+        new(Op.ConvolveTransposed, convolution.InputWidth, [Spread(convolution.OutputWidth)], convolution);
+
     /// <summary>The row of the table in whose cell this single number lies. Its derivative is 0.</summary>
     public Expr LookUp(RowTable table)
     {
@@ -196,6 +207,7 @@ internal sealed partial class Expr
             Op.ScatterAdd => args[0].ScatterAdd(Map),
             Op.Peak => args[0].Peak(Width),
             Op.Linear or Op.LinearTransposed or Op.Call => new Expr(Op, Width, args, Data),
+            Op.Convolve or Op.ConvolveTransposed => new Expr(Op, Width, args, Data),
             _ => Componentwise(Op, args),
         };
 

@@ -31,12 +31,16 @@ internal sealed class IndexMap
 
     public int MostEntriesInSlot { get; }
 
+    /// <summary>Whether <see cref="Tile"/> made it.</summary>
+    public bool IsTile { get; private init; }
+
     /// <summary>The map whose slots are a function of the entries' numbers.</summary>
     public static IndexMap Of(int entryCount, int slotCount, Func<int, int> slot) =>
         new(Enumerable.Range(0, entryCount).Select(slot), slotCount);
 
     /// <summary>Gathers a vector a number of times in a row, or adds up that many such parts.</summary>
-    public static IndexMap Tile(int width, int times) => Of(width * times, width, entry => entry % width);
+    public static IndexMap Tile(int width, int times) =>
+        new(Enumerable.Range(0, width * times).Select(entry => entry % width), width) { IsTile = true };
 
     /// <summary>Gathers each component a number of times in a row, or adds up runs of that length.</summary>
     public static IndexMap Repeat(int width, int times) => Of(width * times, width, entry => entry / times);

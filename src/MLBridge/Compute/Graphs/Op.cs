@@ -12,6 +12,8 @@ internal enum Op
     Join,
     Linear,
     LinearTransposed,
+    Convolve,
+    ConvolveTransposed,
     Call,
     Lookup,
     Gather,

@@ -109,6 +109,13 @@ internal sealed class TensorEvaluator
         return map(byItem).transpose(1, 2).flatten(1).MoveToOuterDisposeScope();
     }
 
+    /// <summary>A gather's derivative is added up entry by entry. That of this is one sum.</summary>
+    private static Tensor Tile(Tensor rows, int width)
+    {
+        using DisposeScope scope = NewDisposeScope();
+        return rows.unsqueeze(1).expand(-1, width / rows.shape[1], -1).flatten(1).MoveToOuterDisposeScope();
+    }
+
     /// <summary>For each node, the last node that needs its value. Results outlive them all.</summary>
     private int[] FindLastUses()
     {
@@ -162,6 +169,9 @@ internal sealed class TensorEvaluator
             Op.Join => cat(ForEachPath(x, paths), 1),
             Op.Linear => ApplyLayer(node.Layer, x[0]),
             Op.LinearTransposed => ApplyTransposed(node.Layer, x[0]),
+            Op.Convolve => node.Convolution.Apply(x[0], Place(node.Convolution.Weight), isTransposed: false),
+            Op.ConvolveTransposed => node.Convolution.Apply(x[0], Place(node.Convolution.Weight), isTransposed: true),
+            Op.Gather when node.Map.IsTile => Tile(x[0], node.Width),
             Op.Gather => x[0].index_select(1, indices[(node.Op, node.Map)]),
             Op.ScatterAdd => AddUp(node, x[0]),
             Op.Peak => x[0].detach().reshape(x[0].shape[0], -1, node.Width).amax([1]),

@@ -70,11 +70,12 @@ internal sealed unsafe class SimdDescent<T> : Descent
         return Array.ConvertAll(total[..(weightCount + 1)], sum => (double)sum);
     }
 
-    protected override double Make(Tensor[] tables, Update[] updates)
+    protected override Descended Make(Tensor[] tables, Update[] updates)
     {
         nint[] data = Addresses(tables);
         nint[] weights = [.. parameters.Select(parameter => (nint)TensorMemory.Address(parameter))];
         double losses = 0;
+        double norms = 0;
         foreach (Update update in updates)
         {
             Cancellation.Check();
@@ -83,10 +84,13 @@ internal sealed unsafe class SimdDescent<T> : Descent
 
             // Whole registers are read, so the loss would otherwise count toward the gradient's norm.
             total[weightCount] = 0;
-            Step(update, weights);
+            double norm = MeanGradientNorm(update.Batch);
+            norms += norm;
+            Step(update, norm, weights);
+            AfterUpdate?.Invoke();
         }
 
-        return losses;
+        return new Descended(losses, norms);
     }
 
     /// <summary>
@@ -159,9 +163,8 @@ internal sealed unsafe class SimdDescent<T> : Descent
         *target = sums[gradient.Size];
     }
 
-    private void Step(Update update, nint[] weights)
+    private void Step(Update update, double norm, nint[] weights)
     {
-        double norm = MeanGradientNorm(update.Batch);
         if (!double.IsFinite(norm))
         {
             return;

@@ -11,11 +11,6 @@ internal sealed class TensorDescent : Descent
     /// <summary>Below this many weights, an update is over before a second thread would have helped.</summary>
     private const int LeastWeightsToShare = 10_000;
 
-    /// <summary>
-    /// Each piece of a batch pays for every tensor operation anew, so it needs rows to spread that over.
-    /// </summary>
-    private const int RowsPerPiece = 256;
-
     /// <summary>Each piece holds a whole gradient, which must be stored and added up.</summary>
     private const int MostPieces = 16;
 
@@ -28,6 +23,7 @@ internal sealed class TensorDescent : Descent
     private readonly Parameter[] parameters;
     private readonly TensorOptimizer optimizer;
     private readonly long weightCount;
+    private readonly int rowsPerPiece;
     private readonly bool hasCalls;
     private readonly bool usesThreads;
 
@@ -40,6 +36,7 @@ internal sealed class TensorDescent : Descent
         optimizer = new TensorOptimizer(engine.Backend, parameters, SecondDecay, Epsilon);
         weightCount = parameters.Sum(parameter => parameter.numel());
         bool isOnProcessor = engine.Backend.Options.Device == ComputeDevice.Cpu;
+        rowsPerPiece = TensorEngine.FewestRows(program);
         hasCalls = program.HasCalls;
         usesThreads = weightCount >= LeastWeightsToShare && !hasCalls && isOnProcessor;
     }
@@ -64,10 +61,10 @@ internal sealed class TensorDescent : Descent
         return SumOverBatch(Array.ConvertAll(tables, engine.Backend.Place), all, rows).ToDoubles();
     }
 
-    protected override double Make(Tensor[] tables, Update[] updates)
+    protected override Descended Make(Tensor[] tables, Update[] updates)
     {
         Tensor[] placed = Array.ConvertAll(tables, engine.Backend.Place);
-        Tensor losses = zeros([], ScalarType.Float64, engine.Backend.Device);
+        Tensor sums = zeros(2, ScalarType.Float64, engine.Backend.Device);
         foreach (Update[] some in updates.Chunk(engine.Backend.DeviceValues is null ? 1 : UpdatesAhead))
         {
             using var outerScope = NewDisposeScope();
@@ -78,12 +75,14 @@ internal sealed class TensorDescent : Descent
                 using var scope = NewDisposeScope();
                 Tensor mean = SumOverBatch(placed, update, rows[number]) / update.Batch;
                 Tensor gradient = mean.narrow(0, 0, weightCount);
-                optimizer.Step(gradient, LargestGradientNorm, update.Optimizer, update.Rate, FirstDecay);
-                losses.add_(mean[weightCount]);
+                Tensor norm = optimizer.Step(gradient, LargestGradientNorm, update.Optimizer, update.Rate, FirstDecay);
+                sums.add_(stack([mean[weightCount], norm]));
+                AfterUpdate?.Invoke();
             }
         }
 
-        return losses.ToNumber();
+        double[] both = sums.ToDoubles();
+        return new Descended(both[0], both[1]);
     }
 
     /// <summary>Each <see cref="Descent.Update.Row"/> of some updates, as [updates, batch].</summary>
@@ -108,7 +107,7 @@ internal sealed class TensorDescent : Descent
     private Tensor SumOverBatch(Tensor[] tables, Update update, Tensor rows)
     {
         Backend backend = engine.Backend;
-        int piecesForThreads = usesThreads ? Math.Clamp(update.Batch / RowsPerPiece, 1, MostPieces) : 1;
+        int piecesForThreads = usesThreads ? Math.Clamp(update.Batch / rowsPerPiece, 1, MostPieces) : 1;
         int pieces = Math.Max(backend.Ranks.Size, piecesForThreads);
 
         // A row for each piece: its gradient, and then its loss.

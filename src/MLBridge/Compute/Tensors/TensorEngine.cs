@@ -29,6 +29,16 @@ internal sealed class TensorEngine(Backend backend) : IEngine
                 ? new HostNoise(backend.Type, Seeds.Derive(seed, firstPath), paths, antithetic)
                 : new DeviceNoise(backend.Type, backend.Device, seed, firstPath, paths, antithetic);
 
+    /// <summary>
+    /// The fewest rows of a piece of work. Each piece pays for every tensor operation anew, so it needs rows to spread
+    /// that over. A row as wide as an image's layers does so nearly alone.
+    /// </summary>
+    public static int FewestRows(PathProgram program)
+    {
+        const int Values = 1 << 18;
+        return 1 << int.Log2(Math.Clamp(Values / program.WidestNode, 16, 256));
+    }
+
     public Walker Compile(PathProgram program) => new TensorWalker(this, program);
 
     public Descent Descend(PathProgram loss, IReadOnlyList<Tensor> parameters) =>

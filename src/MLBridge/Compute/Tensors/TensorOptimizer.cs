@@ -37,7 +37,8 @@ internal sealed class TensorOptimizer : IDisposable
     }
 
     /// <summary>Moves the weights, within the caller's dispose scope. A longer gradient is shortened first.</summary>
-    public void Step(Tensor gradient, double largestNorm, OptimizerKind kind, double rate, double firstDecay)
+    /// <returns>The gradient's norm as it was given.</returns>
+    public Tensor Step(Tensor gradient, double largestNorm, OptimizerKind kind, double rate, double firstDecay)
     {
         using IDisposable plain = no_grad();
         Tensor norm = gradient.norm();
@@ -51,6 +52,8 @@ internal sealed class TensorOptimizer : IDisposable
             parameter.add_(direction.narrow(0, start, parameter.numel()).view(parameter.shape), factor);
             start += parameter.numel();
         }
+
+        return norm;
     }
 
     public void Dispose() => state.Dispose();

@@ -22,37 +22,28 @@ internal sealed class TensorWalker(TensorEngine engine, PathProgram program) : W
     /// <summary>A GPU needs large tensors to keep busy. This many of the widest must fit its memory together.</summary>
     private const int TensorsOnDevice = 256;
 
-    /// <summary>Each piece pays for every tensor operation anew, so it needs paths to spread that over.</summary>
-    private const int FewestPathsPerPiece = 256;
-
     private readonly TensorSection start = new(engine.Backend, program, program.StartRoots);
     private readonly TensorSection step = new(engine.Backend, program, program.StepRoots);
     private readonly TensorSection end = new(engine.Backend, program, program.OutputRoots);
     private readonly PathState[] moving = program.Moving;
-    private readonly int widest = WidestNode(program);
+    private readonly int widest = program.WidestNode;
+    private readonly int fewestPaths = TensorEngine.FewestRows(program);
 
     protected override int PieceSize(int paths)
     {
         if (engine.Backend.DeviceValues is { } room)
         {
-            return (int)
-                BitOperations.RoundUpToPowerOf2((uint)Math.Max(FewestPathsPerPiece, room / TensorsOnDevice / widest));
+            return (int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(fewestPaths, room / TensorsOnDevice / widest));
         }
 
         int values = widest == 1 ? ValuesPerScalarPiece : ValuesPerPiece;
 
         // About half of the paths at most, which leaves work for a second thread.
-        int size = Math.Max(FewestPathsPerPiece, Math.Min(paths / 2, values / widest));
+        int size = Math.Max(fewestPaths, Math.Min(paths / 2, values / widest));
         return (int)BitOperations.RoundUpToPowerOf2((uint)size);
     }
 
     protected override Action<int, int> Prepare(Walk walk) => (from, to) => WalkPiece(walk, from, to);
-
-    private static int WidestNode(PathProgram program)
-    {
-        List<Expr> nodes = Graph.Sorted([.. program.StepRoots, .. program.OutputRoots]);
-        return nodes.Select(node => node.Width).Append(1).Max();
-    }
 
     private static void Write(Port port, Tensor target, Tensor value) =>
         target.copy_(port.IsTotal ? value.sum(0, keepdim: true) : value);

@@ -4,7 +4,9 @@ using MLBridge.Sampling;
 
 namespace MLBridge.Controls;
 
-/// <summary>A <see cref="PotentialField"/> with a <see cref="GatedCorrection"/>.</summary>
+/// <summary>
+/// A <see cref="PotentialField"/> with a <see cref="GatedCorrection"/> or a <see cref="DenoisingPotential"/>.
+/// </summary>
 /// <param name="Blocks">The number of axes in each block of the mixture.</param>
 /// <param name="Components">The number of components in each.</param>
 /// <param name="IsDiagonal">Whether all components have the same axes.</param>
@@ -13,8 +15,27 @@ internal sealed record MixtureShape(int[] Blocks, int Components, bool IsDiagona
 {
     public MixtureLayout Layout => new(Blocks, Components, IsDiagonal);
 
-    public override IControl Build(ControlContext context) =>
-        new PotentialField(Layout, Start, new GatedCorrection(Hidden, context), context);
+    /// <summary>Whether the mixture is fitted to rows with their <see cref="ShrunkCovariance"/>.</summary>
+    [System.Text.Json.Serialization.JsonIgnore(
+        Condition = System.Text.Json.Serialization.JsonIgnoreCondition.WhenWritingDefault
+    )]
+    public bool IsShrunk { get; init; }
+
+    /// <summary>Given if the network is to take the mixture's place, as it does toward samples.</summary>
+    public DenoisingShape? Denoising { get; init; }
+
+    public override IControl Build(ControlContext context)
+    {
+        Correction network = Denoising switch
+        {
+            null => new GatedCorrection(Hidden, context),
+            { IsFreeField: true } => new FreeCorrection(
+                new Denoiser(new DenoiserShape(Hidden, Denoising.Steps), context)
+            ),
+            _ => new DenoisingPotential(Denoising, Hidden, context),
+        };
+        return new PotentialField(Layout, Start, network, context);
+    }
 }
 
 /// <summary>
@@ -23,7 +44,7 @@ internal sealed record MixtureShape(int[] Blocks, int Components, bool IsDiagona
 /// logarithm, so far from the bulk the velocity is linear and no path can run away in finite time.
 /// </summary>
 /// <remarks>Saved weights are trained for this very function, so its constants must stay as they are.</remarks>
-internal sealed class GatedCorrection : Correction
+internal sealed class GatedCorrection : Addition
 {
     /// <summary>
     /// Scores are bounded softly at this many standard deviations, beyond which no training path goes.
@@ -43,7 +64,7 @@ internal sealed class GatedCorrection : Correction
 
     private const int FadingUnits = 16;
 
-    private readonly Perceptron network;
+    private readonly Network network;
     private readonly Perceptron fading;
     private readonly EndShape to;
     private readonly GaussianFrame ahead;
@@ -56,7 +77,7 @@ internal sealed class GatedCorrection : Correction
 
         // The inputs are the phase, the sharpness, the score and any energy. The outputs are a value and any gate.
         int energies = to.Energy is null ? 0 : 1;
-        network = new Perceptron([2 + to.Dimension + energies, .. hidden, 1 + energies], context.Like, context.Seed);
+        network = context.Network(new(2 + to.Dimension + energies, hidden, 1 + energies));
         fading = new Perceptron([2, FadingUnits, 2], context.Like, context.Seed);
         register_module("network", network);
         register_module("fading", fading);
@@ -72,13 +93,13 @@ internal sealed class GatedCorrection : Correction
         double size = Math.Sqrt(to.Dimension) * Math.Max(1, TransportCost / ahead.Variance);
         if (to.Energy is null)
         {
-            return size * network.Apply(Expr.Join(when, score));
+            return size * network.Apply(clock.Time, Expr.Join(when, score));
         }
 
         Expr destination = ahead.Destination(clock, position);
         double range = EnergyRange * Math.Sqrt(to.Dimension);
         Expr energy = InverseSinh(ExcessEnergy(destination) / range);
-        Expr output = network.Apply(Expr.Join(when, score, energy));
+        Expr output = network.Apply(clock.Time, Expr.Join(when, score, energy));
         Expr fades = fading.Apply(when);
         Expr beyondGaussian = Math.Min(1, ahead.Variance / TransportCost) * (ofMixture - ahead.LogPhi(clock, position));
         return (size * output[0])

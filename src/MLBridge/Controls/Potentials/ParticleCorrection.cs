@@ -31,7 +31,7 @@ internal sealed record ParticleShape(int Count, bool SeesOrigin, double Core, do
 /// particles for its first feature, then for its second, and so on.
 /// </summary>
 /// <remarks>Saved weights are trained for this very function, so its constants must stay as they are.</remarks>
-internal sealed class ParticleCorrection : Correction
+internal sealed class ParticleCorrection : Addition
 {
     /// <summary>Steps this steep, a shell apart, add up to a straight line with a ripple of half a percent.</summary>
     private const double Steepness = 2.5;

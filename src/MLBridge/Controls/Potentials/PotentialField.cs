@@ -17,11 +17,27 @@ internal abstract record PotentialShape : ControlShape
     public MixtureAnchors? Start { get; init; }
 }
 
-/// <summary>A network's addition to the log φ of a <see cref="MixtureMultiplier"/>. It starts at 0.</summary>
+/// <summary>A network's improvement on the log φ of a <see cref="MixtureMultiplier"/>.</summary>
 internal abstract class Correction(string name) : nn.Module(name)
 {
     /// <summary>What one value costs, in multiplications by weights.</summary>
     public virtual long Work => parameters().Sum(parameter => parameter.numel());
+
+    /// <summary>Its units, if it takes the mixture's place instead of adding to it.</summary>
+    public virtual Denoising? Denoising => null;
+
+    /// <summary>The whole of log φ.</summary>
+    public abstract Expr LogPhi(Clock clock, Expr position, MixtureMultiplier mixture);
+}
+
+/// <summary>A correction that is added to the mixture's log φ. It starts at 0.</summary>
+internal abstract class Addition(string name) : Correction(name)
+{
+    public sealed override Expr LogPhi(Clock clock, Expr position, MixtureMultiplier mixture)
+    {
+        Expr ofMixture = mixture.LogPhi(clock, position);
+        return ofMixture + Apply(clock, position, ofMixture);
+    }
 
     /// <param name="clock">The time.</param>
     /// <param name="position">The position.</param>
@@ -79,6 +95,11 @@ internal sealed class PotentialField : VelocityField, IMultiplier
     {
         get
         {
+            if (Denoising is { } denoising)
+            {
+                return denoising.Steps;
+            }
+
             // Overlapping components are each stiffer than their sum, so an energy tells the rate at the end better.
             double[] gains = [.. Mixture.Gains.Order()];
             int outer = gains.Length / OuterPart;
@@ -90,7 +111,15 @@ internal sealed class PotentialField : VelocityField, IMultiplier
 
     public override ExactTransition? Transition => IsCorrected ? null : Mixture.Transition;
 
-    public override long Work => (TermWork * Mixture.Layout.Terms) + (IsCorrected ? 2 * Network.Work : 0);
+    public override long Work =>
+        (Denoising is null || Network is DenoisingPotential { IsOnMixture: true } ? TermWork * Mixture.Layout.Terms : 0)
+        + (IsCorrected ? 2 * Network.Work : 0);
+
+    public override Denoising? Denoising => IsCorrected ? Network.Denoising : null;
+
+    private Denoiser? FreeField => IsCorrected ? (Network as FreeCorrection)?.Field : null;
+
+    public override Expr LossUnits(Clock clock) => FreeField?.LossUnits(clock) ?? base.LossUnits(clock);
 
     /// <summary>The velocity across the ends' width, and that against the noise within a well.</summary>
     public override Expr Scale(Clock clock)
@@ -100,19 +129,17 @@ internal sealed class PotentialField : VelocityField, IMultiplier
     }
 
     public override Expr Velocity(Clock clock, Expr position) =>
-        Variance * Calculus.Gradient(at => LogPhi(clock, at), position);
+        FreeField?.Velocity(clock, position) ?? (Variance * Calculus.Gradient(at => LogPhi(clock, at), position));
 
     /// <summary>The velocity without the network.</summary>
     public Expr MixtureVelocity(Clock clock, Expr position) =>
         Variance * Calculus.Gradient(at => Mixture.LogPhi(clock, at), position);
 
-    public override Expr Potential(Expr time, Expr position) => -2 * LogPhi(Clock.AtTime(time), position);
+    public override Expr? Potential(Expr time, Expr position) =>
+        FreeField is not null ? null : -2 * LogPhi(Clock.AtTime(time), position);
 
     public Expr Apply(Expr state) => -LogPhi(Clock.AtTime(1), state);
 
-    private Expr LogPhi(Clock clock, Expr position)
-    {
-        Expr ofMixture = Mixture.LogPhi(clock, position);
-        return IsCorrected ? ofMixture + Network.Apply(clock, position, ofMixture) : ofMixture;
-    }
+    private Expr LogPhi(Clock clock, Expr position) =>
+        IsCorrected ? Network.LogPhi(clock, position, Mixture) : Mixture.LogPhi(clock, position);
 }

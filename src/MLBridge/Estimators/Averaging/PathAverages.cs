@@ -117,7 +117,7 @@ internal sealed class PathAverages(Backend backend, bool antithetic)
         }
 
         bool usesTensors =
-            options.Backend == BackendKind.Tensor || options.Precision == Precision.Float64 || program.HasCalls;
+            options.Backend == BackendKind.Tensor || options.Precision == Precision.Float64 || program.NeedsTensors;
         (int least, int most) = usesTensors ? TensorPiece : SimdPiece;
         return (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Clamp(work / UsualPieces, least, most));
     }

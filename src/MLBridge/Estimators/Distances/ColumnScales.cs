@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using MathNet.Numerics.Statistics;
 using MLBridge.Platform;
 using static TorchSharp.torch;
 
@@ -68,13 +69,15 @@ internal sealed class ColumnScales
 
     /// <summary>
     /// The rows, spread over their cells in the columns that lie on a lattice, so that they have a density. A
-    /// constant column fills only the middle of its cell, so that a Gaussian of its spread stays within it.
+    /// constant column fills only the middle of its cell, so that a Gaussian of its spread stays within it. A pixel
+    /// that is lit in one row alone looks like a count of 0 or 1, so no column is spread wider than it varies itself.
     /// </summary>
     public Tensor Spread(Tensor rows, ulong seed)
     {
         const double ShareOfConstantCell = 0.3;
+        const double Narrowest = ShareOfConstantCell * ConstantCell;
         static double Cell(ColumnScale column) =>
-            column.Spacing * (column.Spacing == ConstantCell ? ShareOfConstantCell : 1);
+            Math.Min(column.Spacing, Math.Max(Narrowest, Math.Sqrt(12) * column.Deviation));
         if (Array.TrueForAll(columns, column => column.Spacing == 0))
         {
             return rows;
@@ -92,11 +95,16 @@ internal sealed class ColumnScales
         double spacing = LatticeSpacing(values);
         double quartiles = values[3 * values.Length / 4] - values[values.Length / 4];
         double width = Math.Max(quartiles, spacing);
-        return new ColumnScale(values[values.Length / 2], width > 0 ? width : values[^1] - values[0], spacing);
+        return new ColumnScale(
+            values[values.Length / 2],
+            width > 0 ? width : values[^1] - values[0],
+            spacing,
+            values.PopulationStandardDeviation()
+        );
     }
 
     /// <summary>The median is one of the values, and so a point of the lattice if there is one.</summary>
-    private readonly record struct ColumnScale(double Median, double Width, double Spacing)
+    private readonly record struct ColumnScale(double Median, double Width, double Spacing, double Deviation)
     {
         /// <summary>The seed and the value's place key where it lies within its cell.</summary>
         public double Apply(double value, ulong seed, int place)

@@ -228,18 +228,6 @@ internal sealed class Adviser(Candidate candidate, TrainingRecord training, Evid
                 + "would not help. Give more rows, or fewer columns.";
         }
 
-        bool isMixtureAlone = candidate.Solution?.Drift is PotentialField { IsCorrected: false };
-        int? fittedRows = candidate.Solution?.Final.SampleCount;
-        if (
-            isMixtureAlone
-            && fittedRows is { } rows
-            && MixtureDefinition.AreTooFewForNetwork(rows, candidate.Units.Dimension)
-        )
-        {
-            return "The mixture misses the shape of the rows, and they are too few to train a network in so many "
-                + "dimensions. Give more rows, or fewer columns, as with 'components'.";
-        }
-
         bool isSecondRound = evidence.EarlierSeverity > 0;
         bool hasStalled = isSecondRound && evidence.Worst.Severity > StalledShare * evidence.EarlierSeverity;
         if (candidate.Solution?.LowNoise is not null && isSecondRound && evidence.MissesEnd)

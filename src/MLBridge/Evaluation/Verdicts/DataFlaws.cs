@@ -71,8 +71,9 @@ internal sealed class DataFlaws(BridgeProblem problem)
         }
 
         // A continuous density misses a value that holds a share of the rows by at least half of that share.
+        // A count is met within its cell, but the grey levels of an image lie closer than any network resolves.
         SortedColumn? tied = suspects
-            .Where(column => ColumnScales.LatticeSpacing(column.Values) == 0)
+            .Where(column => problem.Shape is not null || ColumnScales.LatticeSpacing(column.Values) == 0)
             .MaxBy(column => column.Commonest.Share);
         if (
             main.Check == Check.AllRows

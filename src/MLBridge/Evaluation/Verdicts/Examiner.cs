@@ -28,6 +28,12 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
     /// </summary>
     private const int FirstLookDivisor = 16;
 
+    /// <summary>With these, a first look proves a miss of a quarter.</summary>
+    private const int FewestFirstPaths = 512;
+
+    /// <summary>The checks on samples take up to twice the steps, with two forces in each.</summary>
+    private const int ForcesPerStep = 4;
+
     /// <summary>Stratified draws that place the edges of the cells, to 1 part in 4,000 of a cell's mass.</summary>
     private const int EdgeDraws = 1 << 16;
 
@@ -136,6 +142,17 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
     {
         int paths = PathsFor(SamplePathsPerTolerance, MostSamplePaths);
         var checks = new SampleChecks(candidate, tolerance, seed);
+
+        // A large network is first seen through few paths, which are enough if they prove a miss.
+        int affordable = Math.Max(FewestFirstPaths, candidate.Affordable(FewestPaths, ForcesPerStep * candidate.Steps));
+        if (
+            affordable < FewestPaths / 2
+            && checks.Run(affordable) is [var main, ..] first
+            && !(main.Seen <= 2 * main.SmallestVisibleMiss)
+        )
+        {
+            return first;
+        }
 
         // Beyond twice the final rows, more paths would lower the noise by less than a fifth.
         Finding[] findings = checks.FinalRowCount is { } rows

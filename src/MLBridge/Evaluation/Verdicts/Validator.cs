@@ -37,6 +37,7 @@ internal sealed class Validator : IExaminer
         return new Examination(found.TerminalError, isClear)
         {
             IsWorse = !isClear && found.EarlierSeverity > 0 && found.Worst.Severity > found.EarlierSeverity,
+            Severity = found.Findings.Max(finding => finding.Severity),
             Noise = found.Main.WidestNoise,
             Checks = [.. found.Findings.Select(each => (each.Name, each.Seen, each.Allowed, each.WidestNoise))],
         };

@@ -53,6 +53,13 @@ internal static class LegStates
             .ToDictionary(array => array.Key[prefix.Length..], array => array.Value);
         var settings = new Section(YamlTree.Parse(own.Options, RunLayout.Checkpoints), "", [Key]);
         TrainingOptions resolved = new ValueReader(null).Options<TrainingOptions>(settings[Key], Key);
-        return new LegState(new SavedState(own.Manifest, arrays), resolved);
+
+        // The manifest can hold no code, and a script is loaded only from where the config names it.
+        NetworkOptions network = resolved.Network with
+        {
+            CreateModule = options.Network.CreateModule,
+            File = options.Network.File,
+        };
+        return new LegState(new SavedState(own.Manifest, arrays), resolved with { Network = network });
     }
 }

@@ -28,6 +28,7 @@ internal static class ProblemText
         {
             ["dynamics"] = Section(problem.Dynamics),
             ["dimension"] = problem.Dimension,
+            ["shape"] = JsonSerializer.SerializeToNode(problem.Shape),
             ["period"] = Periods(problem.Dynamics),
             ["start"] = problem.Start,
             ["horizon"] = problem.Horizon,
@@ -70,11 +71,11 @@ internal static class ProblemText
         string via = ViaLines(problem, root["constants"]!);
         Config config = Config.Parse(root.ToJsonString(), RunLayout.Config, []);
 
-        bool hasModules = training.Network.Module is not null || training.Multiplier.Module is not null;
+        bool hasModules = training.Network.IsCode || training.Multiplier.Module is not null;
         bool hasFunctions = problem.Reference is { Written: null } || problem.StateCost is { Written: null };
         bool hasCode = hasModules || hasFunctions || problem.Ends.Any(end => IsCode(end.End));
         return (hasCode ? CodeMark + "\n" : "")
-            + config.ToYaml(training, compute, RunLayout.Samples)
+            + config.ToYaml(NetworkCopy.Named(training), compute, RunLayout.Samples)
             + SampleLines("initial", problem.Initial)
             + via
             + SampleLines("final", problem.Final);
@@ -82,12 +83,15 @@ internal static class ProblemText
 
     /// <summary>The problem and options of a run's config, unless they need code that it cannot hold.</summary>
     public static (BridgeProblem Problem, TrainingOptions Training) Whole(Config config, string text) =>
-        text.Split('\n').Contains(CodeMark)
+        HasCode(text)
             ? throw UserText.Error(
                 config.Path,
                 "this run was trained with tensor functions or modules. Open it from C#, with Bridge.LoadWeights."
             )
             : (config.Problem, config.Training);
+
+    /// <summary>Whether a run's config lacks code that the run was trained with.</summary>
+    public static bool HasCode(string text) => text.Split('\n').Contains(CodeMark);
 
     /// <summary>Whether a problem is the config's, as far as a config can hold it.</summary>
     public static bool Fits(BridgeProblem problem, Config config) =>

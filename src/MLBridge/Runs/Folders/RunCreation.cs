@@ -67,13 +67,14 @@ internal sealed class RunCreation(RunFolder run)
     {
         File.Delete(run.ConfigPath);
         SampleCopies.Delete(run.Path);
+        File.Delete(run.Inside(RunLayout.Network));
         Array.ForEach(Directory.GetFiles(run.Path, "*" + DurableFile.Unfinished), File.Delete);
     }
 
     private bool HoldsOtherFiles()
     {
         bool wasBeingFilled = File.Exists(run.Inside(FillingMark));
-        bool IsLeftOver(string name) => RunLayout.IsReserved(name) || RunLayout.Samples.Values.Contains(name);
+        bool IsLeftOver(string name) => RunLayout.IsReserved(name) || RunLayout.Copies.Contains(name);
 
         return new DirectoryInfo(run.Path)
             .EnumerateFileSystemInfos()

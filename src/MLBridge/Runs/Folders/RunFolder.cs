@@ -44,11 +44,23 @@ internal sealed class RunFolder : IDisposable
     /// <param name="yaml">The config, which names its samples by <see cref="RunLayout.Samples"/>.</param>
     /// <param name="problem">The problem, whose samples are copied.</param>
     /// <param name="source">The config that the problem came from, if any.</param>
-    public static RunFolder Create(string path, string yaml, BridgeProblem problem, Config? source = null)
+    /// <param name="network">The TorchScript file to copy, if any.</param>
+    public static RunFolder Create(
+        string path,
+        string yaml,
+        BridgeProblem problem,
+        Config? source = null,
+        string? network = null
+    )
     {
         var run = new RunFolder(path) { ConfigText = $"{ConfigHeading}\n{yaml}" };
         void Fill(string folder)
         {
+            if (network is not null)
+            {
+                NetworkCopy.Write(folder, network);
+            }
+
             // The config comes last, since it is what makes a folder a run.
             SampleCopies.Write(folder, problem, source);
             DurableFile.Write(System.IO.Path.Join(folder, RunLayout.Config), Encoding.UTF8.GetBytes(run.ConfigText));

@@ -54,12 +54,19 @@ internal sealed class ChainTrainer : IDisposable
         {
             throw new InputException(
                 "a module of your own is trained in place, so it cannot serve the several legs of 'via'. "
-                    + "Leave it out, or train each leg as a problem of its own."
+                    + "Give a network as CreateModule instead, or train each leg as a problem of its own."
             );
         }
 
         new MemoryBudget(problem, options, compute, saves).Require();
-        return new(problem, leg => MemoryBudget.StartTrainer(leg.Problem, options, leg.Naming(compute), saves));
+        FineTuning? earlier = options.From is { } run ? new FineTuning(run, problem, compute) : null;
+        Trainer StartLeg(Leg leg)
+        {
+            (TrainingOptions own, SavedState? origin) = earlier?.For(leg, options) ?? (options, null);
+            return MemoryBudget.StartTrainer(leg.Problem, own, leg.Naming(compute), saves, origin);
+        }
+
+        return new(problem, StartLeg);
     }
 
     /// <summary>The options for the run's config: with its defaults for a lone leg, and otherwise as given.</summary>

@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
+using MLBridge.Solutions;
 using MLBridge.Solvers;
 
 namespace MLBridge.Runs;
@@ -37,7 +38,7 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
 
     private int NumberBytes => compute.Precision == Precision.Float64 ? sizeof(double) : sizeof(float);
 
-    private IReadOnlyList<int> Hidden => options.Network.Module is null ? options.Network.Hidden ?? [] : [];
+    private IReadOnlyList<int> Hidden => options.Network.IsOwn ? [] : options.Network.Hidden ?? [];
 
     /// <summary>
     /// Makes a trainer, with a check before the ends are sampled and one once the defaults are known.
@@ -47,11 +48,12 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
         BridgeProblem problem,
         TrainingOptions options,
         ComputeOptions compute,
-        bool saves
+        bool saves,
+        SavedState? origin = null
     )
     {
         new MemoryBudget(problem, options, compute, saves).Require();
-        var trainer = new Trainer(problem, options, compute, Validator.For);
+        var trainer = new Trainer(problem, options, compute, Validator.For, origin: origin);
         var resolved = new MemoryBudget(problem, trainer.Resolved, compute, saves);
         resolved.Require();
         resolved.WarnOfRefinements();
@@ -125,8 +127,15 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
 
     private double Weights()
     {
+        // A level of convolutions has two blocks, each with two kernels of 3 by 3.
         int[] widths = [problem.Dimension, .. Hidden, problem.Dimension];
-        double perNetwork = Hidden.Count == 0 ? 0 : widths.Zip(widths[1..], (from, to) => (double)from * to).Sum();
+        double perNetwork = (options.Network.Kind, Hidden.Count) switch
+        {
+            (_, 0) => 0,
+            (NetworkKind.Convolutional, _) => Hidden.Sum(channels => 36.0 * channels * channels),
+            (NetworkKind.Residual, _) => 2.0 * Hidden[0] * (problem.Dimension + Hidden.Sum()),
+            _ => widths.Zip(widths[1..], (from, to) => (double)from * to).Sum(),
+        };
 
         // Overdamped training has a second network of the same shape for the way back, unless the first is plain.
         bool hasGuide = !problem.Dynamics.HasMomentum && !options.Network.Plain;
@@ -141,7 +150,7 @@ internal sealed class MemoryBudget(BridgeProblem problem, TrainingOptions option
         double recordedPaths = problem.Dynamics switch
         {
             { HasMomentum: false } => problem.Final.Points is null ? paths : 0,
-            _ => Hidden.Count > 0 || options.Network.Module is not null ? paths / PathsPerFittedPath : 0,
+            _ => Hidden.Count > 0 || options.Network.IsOwn ? paths / PathsPerFittedPath : 0,
         };
 
         // Each step of a recorded path keeps its time, its position, a velocity or momentum, and a target.

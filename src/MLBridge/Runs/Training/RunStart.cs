@@ -68,7 +68,8 @@ internal static class RunStart
                 // With every default spelt out, a later release's defaults cannot change this run.
                 ComputeOptions chosen = isNew ? run.Compute : config.Compute;
                 ComputeOptions recorded = chosen with { Threads = config.Compute.Threads };
-                folder.WriteConfig(config.ToYaml(run.Trainer.ForConfig(config.Training), recorded, RunLayout.Samples));
+                TrainingOptions training = NetworkCopy.Named(run.Trainer.ForConfig(config.Training));
+                folder.WriteConfig(config.ToYaml(training, recorded, RunLayout.Samples));
             }
 
             return run;

@@ -37,7 +37,10 @@ internal sealed class BlendedMatching : IDisposable
         ulong seed = direction.Backend.Seed($"{direction.Name} blend");
         blend = new Perceptron([1 + dimension, BlendUnits, dimension], direction.Setting.Like, seed);
         nn.Module trained = direction.Field is PotentialField potential ? potential.Network : direction.Field;
-        Learner = new Learner(direction.Name, direction.Backend, new Pair(trained, blend), Loss);
+        Learner = new Learner(direction.Name, direction.Backend, new Pair(trained, blend), Loss)
+        {
+            Part = trained is DenoisingPotential denoising ? () => denoising.Trained : null,
+        };
     }
 
     public Learner Learner { get; }
@@ -61,11 +64,6 @@ internal sealed class BlendedMatching : IDisposable
     /// </summary>
     public FitTask WithOwnPaths(FitTask task, Tensor starts, Tensor ends, double coldness)
     {
-        if (direction.To.Energy is null)
-        {
-            return task;
-        }
-
         Tensor velocities = LastVelocities(ends, coldness);
         Tensor longest = task.Tables[^1].norm(1).max();
         Tensor[] own = [starts, ends, velocities * (longest / velocities.norm(1, keepdim: true)).clamp_max(1)];
@@ -96,6 +94,11 @@ internal sealed class BlendedMatching : IDisposable
 
     private Expr Loss(PathProgram program)
     {
+        if (direction.To.Energy is null)
+        {
+            return direction.MatchingLoss(program, direction.Field.Velocity);
+        }
+
         int dimension = direction.Dimension;
         Expr start = program.Input(dimension);
         Expr travel = program.Input(dimension) - start;
@@ -105,10 +108,6 @@ internal sealed class BlendedMatching : IDisposable
         Expr position = start + (clock.Time * travel) + (spread * noise);
         Expr straight = travel - (spread / clock.Remaining * noise);
         Expr miss = direction.Field.Velocity(clock, position) - straight;
-        if (direction.To.Energy is null)
-        {
-            return direction.Weighed(clock, miss, weightAtEnds: 0);
-        }
 
         // In a Gaussian well of stiffness k, the best share of the second target is 1/(1 + σ²(1 − t)k).
         Expr logRates = Expr.Vector(direction.To.Summary.Stiffness.Select(k => Math.Log(direction.Variance * k)));

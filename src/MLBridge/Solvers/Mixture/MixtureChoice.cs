@@ -38,6 +38,11 @@ internal sealed class MixtureChoice
     /// </summary>
     private const double ErrorsAgainstProduct = 3;
 
+    /// <summary>
+    /// The noise of a covariance costs d²/2n nats. Below these, shrinking it would blur sharp shapes by more.
+    /// </summary>
+    private const double NoiseWorthShrinking = 0.25;
+
     /// <summary>Enough for the few wells of one axis, and few enough for a few hundred rows.</summary>
     private const int LineComponents = 8;
 
@@ -46,6 +51,7 @@ internal sealed class MixtureChoice
     private readonly Tensor starts;
     private readonly Tensor ends;
     private readonly TrialRows? trialRows;
+    private readonly TrialRows? shrunkRows;
     private readonly MixtureStart placing;
 
     private MixtureChoice(Setting setting)
@@ -61,6 +67,11 @@ internal sealed class MixtureChoice
             ends = scales.Spread(ends, seed);
             Tensor unseenEnds = scales.Spread(setting.Final.Unseen(PlacingDraws, seed), seed);
             trialRows = new TrialRows(starts, ends, setting.Initial.Unseen(PlacingDraws, seed), unseenEnds);
+            shrunkRows = trialRows with
+            {
+                Starts = ShrunkCovariance.Impose(starts),
+                Ends = ShrunkCovariance.Impose(ends),
+            };
         }
 
         placing = new MixtureStart(setting.Units.Variance, setting.Options.WarmStart ? PlacingRounds : 1);
@@ -68,14 +79,20 @@ internal sealed class MixtureChoice
 
     private int Dimension => setting.Units.Dimension;
 
+    private RowLikelihoods Likelihoods => new(setting, First(ends, PlacingDraws).to(float64, CPU), seed);
+
     /// <summary>The shape, with its first weights. Those belong to the caller's scope.</summary>
-    public static MixtureShape For(Setting setting)
+    /// <param name="setting">The problem and the options.</param>
+    /// <param name="mayBeRadial">Whether a function of the radius may stand in for the mixture.</param>
+    public static MixtureShape For(Setting setting, bool mayBeRadial)
     {
         using var status = WorkStatus.During($"placing the mixture's components");
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         var choice = new MixtureChoice(setting);
-        MixtureShape shape = setting.Final.Energy is { } energy ? choice.ToPotential(energy) : choice.ToSamples();
+        MixtureShape shape = setting.Final.Energy is { } energy
+            ? choice.ToPotential(energy)
+            : choice.ToSamples(mayBeRadial);
         scope.MoveToOuter(shape.Start!.All());
         return shape;
     }
@@ -86,39 +103,64 @@ internal sealed class MixtureChoice
             ? Separation.Of((energy, ends), (initial, starts))
             : Separation.Of((energy, ends));
         Separation blocks = ProductMixture.BestBlocks(found, First(ends, PlacingDraws), seed);
-        return Place(blocks, ProductMixture.BestComponents(blocks, ends, seed));
+        return Place(
+            blocks,
+            ProductMixture.BestComponents(blocks, ends, seed),
+            new TrialRows(starts, ends, starts, ends)
+        );
     }
 
-    private MixtureShape ToSamples()
+    private MixtureShape ToSamples(bool mayBeRadial)
     {
-        // One Gaussian in the coordinates' axes or, if the rows can fix them, in those of its own bridge.
+        // One Gaussian in the coordinates' axes or, if the columns are correlated, in those of its own bridge.
         Separation diagonal = Separation.None(Dimension) with { IsDiagonal = true };
-        MixtureTrial best = Try(diagonal, components: 1);
-        MixtureTrial turned = Try(Separation.None(Dimension), components: 1);
-        if (turned.Beats(best))
+        MixtureTrial gaussian = Try(diagonal, components: 1);
+        MixtureTrial turned = Try(Separation.None(Dimension), components: 1, isShrunk: true);
+        if (turned.Beats(gaussian) || HasCorrelations(setting.Final))
         {
-            best = turned;
+            gaussian = turned;
             diagonal = diagonal with { Axes = turned.Shape.Start!.Axes };
         }
 
-        MixtureTrial gaussian = best;
-        best = Grow(best, diagonal, MostComponents, numbersEach: 2 * Dimension);
+        bool growsShrunk = gaussian.Shape.IsShrunk && Dimension * Dimension / 2.0 / ends.shape[0] > NoiseWorthShrinking;
+        MixtureTrial best = Grow(gaussian, diagonal, MostComponents, numbersEach: 2 * Dimension, growsShrunk);
         if (Dimension > 1)
         {
-            int most = ProductMixture.UsualComponents([Dimension]);
-            MixtureTrial full = Grow(
-                gaussian,
-                Separation.None(Dimension),
-                most,
-                Dimension * (Dimension + 3) / 2,
-                rival: best
-            );
+            MixtureTrial full = GrowInFull(gaussian, Separation.None(Dimension), rival: best);
             best = full.Beats(best) ? full : best;
             MixtureTrial? product = TryProduct(best, gaussian);
             best = product is not null && Prefers(product, best) ? product : best;
+            if (IndependentBlocks.Of([ends, starts], seed) is { } blocks)
+            {
+                MixtureTrial ofBlocks = GrowInFull(Try(blocks, components: 1), blocks, rival: null);
+                best = ofBlocks.Shape.Components > 1 && Prefers(ofBlocks, best) ? ofBlocks : best;
+            }
         }
 
-        return best.Shape;
+        bool isUneven = SampleTraining.HasScalesFarApart(setting.Final);
+        bool isRadial = Dimension > 1 && !isUneven && mayBeRadial && Likelihoods.IsElliptical(best);
+        var denoising = new DenoisingShape(
+            SampleTraining.Steps(setting, setting.Final),
+            isRadial,
+            IsFreeField: isUneven
+        );
+        return (isRadial ? turned : best).Shape with { Denoising = denoising };
+    }
+
+    /// <summary>Whether more of its correlations have outlasted their shrinking than chance leaves.</summary>
+    private bool HasCorrelations(Marginal end)
+    {
+        const double LeastNats = 0.05;
+        Tensor covariance = end.Covariance.ToTensor();
+        Tensor spreads = covariance.diagonal().sqrt().clamp_min(1e-150);
+        Tensor correlations = covariance / spreads.outer(spreads);
+        return !(-correlations.logdet().ToNumber() / 2 < LeastNats + ((double)Dimension / end.SampleCount!.Value));
+    }
+
+    private MixtureTrial GrowInFull(MixtureTrial first, Separation blocks, MixtureTrial? rival)
+    {
+        int numbersEach = blocks.Sizes.Max(size => size * (size + 3) / 2);
+        return Grow(first, blocks, ProductMixture.UsualComponents(blocks.Sizes), numbersEach, isShrunk: false, rival);
     }
 
     /// <summary>
@@ -130,6 +172,7 @@ internal sealed class MixtureChoice
         Separation separation,
         int most,
         int numbersEach,
+        bool isShrunk,
         MixtureTrial? rival = null
     )
     {
@@ -137,7 +180,7 @@ internal sealed class MixtureChoice
         most = Math.Min(most, (int)(ends.shape[0] / (RowsPerNumber * numbersEach)));
         for (int components = Growth; components <= most && failures < 2; components *= Growth)
         {
-            MixtureTrial next = Try(separation, components);
+            MixtureTrial next = Try(separation, components, isShrunk);
             bool gains = next.IsWorthGrowing(best);
             (best, failures) = gains ? (next, 0) : (best, failures + 1);
             bool isLarger = components * numbersEach >= 2 * Dimension * rival?.Shape.Components;
@@ -173,20 +216,10 @@ internal sealed class MixtureChoice
     }
 
     private bool Prefers(MixtureTrial product, MixtureTrial rival) =>
-        product.Beats(rival)
-        || (!rival.Beats(product, ErrorsAgainstProduct) && Likelihood(product) > Likelihood(rival));
+        product.Beats(rival, ErrorsAgainstProduct)
+        || (!rival.Beats(product, ErrorsAgainstProduct) && Likelihoods.Favour(product, rival));
 
-    /// <summary>
-    /// The median log density of the held-out final rows, under a mixture of Gaussians in a trial's shape.
-    /// </summary>
-    private double Likelihood(MixtureTrial trial)
-    {
-        using var scope = NewDisposeScope();
-        var model = ProductMixture.Fit(trial.Separation, First(ends, PlacingDraws), trial.Shape.Components, seed);
-        return model.LogDensity(trialRows!.UnseenEnds).median().ToNumber();
-    }
-
-    private MixtureShape Place(Separation separation, int components)
+    private MixtureShape Place(Separation separation, int components, TrialRows rows)
     {
         var shape = new MixtureShape(
             separation.Sizes,
@@ -195,12 +228,29 @@ internal sealed class MixtureChoice
             [.. setting.Options.Network.Hidden!]
         );
         using var scope = NewDisposeScope();
-        int rows = components == 1 ? MostFittedRows : PlacingDraws;
-        MixtureAnchors start = placing.Find(separation, shape.Layout, First(starts, rows), First(ends, rows), seed);
+        int count = components == 1 ? MostFittedRows : PlacingDraws;
+        MixtureAnchors start = placing.Find(
+            separation,
+            shape.Layout,
+            First(rows.Starts, count),
+            First(rows.Ends, count),
+            seed
+        );
         scope.MoveToOuter(start.All());
         return shape with { Start = start };
     }
 
-    private MixtureTrial Try(Separation separation, int components) =>
-        MixtureTrial.Of(setting, separation, Place(separation, components), trialRows!);
+    private MixtureTrial Try(Separation separation, int components, bool isShrunk = false)
+    {
+        TrialRows rows = isShrunk ? shrunkRows! : trialRows!;
+        return MixtureTrial.Of(
+            setting,
+            separation,
+            Place(separation, components, rows) with
+            {
+                IsShrunk = isShrunk,
+            },
+            rows
+        );
+    }
 }

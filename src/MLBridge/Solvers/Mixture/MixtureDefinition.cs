@@ -1,4 +1,3 @@
-using MLBridge.Controls;
 using MLBridge.Problems;
 using MLBridge.Solutions;
 
@@ -13,9 +12,14 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
     /// </summary>
     private const int MostParticlesToRefine = 8;
 
+    /// <summary>The mixture's round is followed by up to two of the network.</summary>
+    private const int UsualRefinements = 2;
+
     public override SolverKind Kind => withNetwork ? SolverKind.MixtureNetwork : SolverKind.Mixture;
 
     public override bool IsNeural => withNetwork;
+
+    public override bool StartsFromWeights => true;
 
     public override string Method =>
         withNetwork ? base.Method : "the mixture solver (a network only where the mixture falls short)";
@@ -28,11 +32,20 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
     public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
         (problem.Dimension > 1 || problem.Final.Points is not null)
         && base.Suits(problem, options)
-        && (withNetwork || options.Network.Hidden is null or []);
+        && (withNetwork || options.Network.FirstSetting is null);
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
         TrainingOptions given = setting.Options;
+
+        if (setting.Final.Energy is null)
+        {
+            return SampleTraining.FillDefaults(setting, Opening, level: 1) with
+            {
+                Tolerance = given.Tolerance ?? SampleTolerance,
+                Refinements = given.Refinements ?? (given.Phases is null ? UsualRefinements : 0),
+            };
+        }
 
         // A resumed run has all its settings, and need not sample its ends for them.
         var budget = new Lazy<Budget>(() =>
@@ -53,32 +66,16 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
     public override Design Design(Setting setting) =>
         SymmetricStart.Applies(setting)
             ? SymmetricStart.Design(setting)
-            : new Design(MixtureChoice.For(setting), Guide: SimpleGuide(setting));
+            : new Design(
+                MixtureChoice.For(setting, mayBeRadial: !withNetwork),
+                Guide: setting.Final.Energy is null ? GuideFromSamples(setting) : SimpleGuide(setting)
+            );
 
     public override ISolver Create(Setting setting, Solution solution) =>
         new MixtureSolver(setting, solution, withNetwork);
 
-    /// <summary>The mixture's round, and then up to two of the network.</summary>
-    private static Budget Usual(Setting setting)
-    {
-        int[] hidden = UsualHidden(setting.Units.Dimension);
-        int refinements = setting.Final.SampleCount is { } rows ? RefinementsToward(rows, setting) : 2;
-        return new Budget(hidden, UsualPaths, LearningRate: 5e-3, Iterations: 40, refinements);
-    }
-
-    /// <summary>
-    /// Samples in many dimensions show too little fine shape for a second round. If they are also fewer than the
-    /// network's weights, it learns them by heart within a few iterations, and gets no round.
-    /// </summary>
-    public static bool AreTooFewForNetwork(int rows, int dimension)
-    {
-        int[] hidden = UsualHidden(dimension);
-        int weights = hidden.Prepend(dimension).Zip(hidden, (inputs, outputs) => inputs * outputs).Sum();
-        return Fineness(dimension) == 1 && rows < weights;
-    }
-
-    private static int RefinementsToward(int rows, Setting setting) =>
-        AreTooFewForNetwork(rows, setting.Units.Dimension) ? 0 : Refinements(setting);
+    private static Budget Usual(Setting setting) =>
+        new(UsualHidden(setting.Units.Dimension), UsualPaths, LearningRate: 5e-3, Iterations: 40, UsualRefinements);
 
     /// <summary>
     /// The network of particles learns all from nothing, so it gets a higher rate and more iterations. It runs once for
@@ -95,14 +92,6 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
                 Iterations = 50,
                 Refinements = 0,
             };
-    }
-
-    /// <summary>The guide ends where the drift starts, which is seldom intricate, so it needs no descents.</summary>
-    private static BridgeNetworkShape SimpleGuide(Setting setting)
-    {
-        const int WidestLayer = 128;
-        var usual = (BridgeNetworkShape)GuideShape(setting);
-        return usual with { Descents = 0, Hidden = [.. usual.Hidden.Select(width => Math.Min(width, WidestLayer))] };
     }
 
     private sealed record Budget(int[] Hidden, int Paths, double LearningRate, int Iterations, int Refinements);

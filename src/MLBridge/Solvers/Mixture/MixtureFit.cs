@@ -80,6 +80,14 @@ internal sealed class MixtureFit : IDisposable
         return (best.Value, isSettled);
     }
 
+    /// <summary>The loss as the mixture now is, without the prior.</summary>
+    public double UnpulledLoss()
+    {
+        using var scope = NewDisposeScope();
+        (LogitQuadratics first, LogitQuadratics last) = Quadratics(mixture.Changes.ToTensor());
+        return starts.Mean(first).Value - ends.Mean(last).Value;
+    }
+
     public void Dispose()
     {
         starts.Dispose();

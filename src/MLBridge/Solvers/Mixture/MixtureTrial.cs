@@ -94,7 +94,8 @@ internal sealed record MixtureTrial(Separation Separation, MixtureShape Shape, T
         return (atEnds - atStarts, Math.Sqrt(endVariance + startVariance));
     }
 
-    private static (double Value, double Variance) Mean(Tensor differences)
+    /// <summary>The mean of some differences, which a wild one cannot sway, and its variance.</summary>
+    public static (double Value, double Variance) Mean(Tensor differences)
     {
         long count = differences.numel();
         if (WildShare * count < FewestRareRows)

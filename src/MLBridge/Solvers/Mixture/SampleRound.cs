@@ -2,12 +2,13 @@ using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Platform;
+using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
 /// <summary>Fits a mixture toward samples, a few quasi-Newton steps in each iteration, until it has settled.</summary>
-internal sealed class SampleRound(Setting setting, MixtureMultiplier mixture) : IDisposable
+internal sealed class SampleRound(Setting setting, MixtureMultiplier mixture, bool isShrunk) : IDisposable
 {
     /// <summary>The passes over the rows in one iteration. The search remembers no more steps than these.</summary>
     private const int Evaluations = 24;
@@ -19,6 +20,7 @@ internal sealed class SampleRound(Setting setting, MixtureMultiplier mixture) : 
     private const int FewestRows = 4096;
 
     private MixtureFit? fit;
+    private MixtureFit? unseen;
     private double loss;
 
     /// <summary>Whether further steps would gain nothing.</summary>
@@ -48,9 +50,21 @@ internal sealed class SampleRound(Setting setting, MixtureMultiplier mixture) : 
         return loss;
     }
 
+    /// <summary>The same loss on the held-out rows, without the pull toward the first fit.</summary>
+    public double HeldOutLoss()
+    {
+        using var scope = NewDisposeScope();
+        unseen ??= Prepare(setting.Initial.Unseen(FewestRows, seed: 0), setting.Final.Unseen(FewestRows, seed: 0));
+        return unseen.UnpulledLoss();
+    }
+
     public void EndSchedule() => IsOver = IsSettled;
 
-    public void Dispose() => fit?.Dispose();
+    public void Dispose()
+    {
+        fit?.Dispose();
+        unseen?.Dispose();
+    }
 
     private MixtureFit Prepare()
     {
@@ -58,13 +72,22 @@ internal sealed class SampleRound(Setting setting, MixtureMultiplier mixture) : 
         ulong seed = setting.Backend.Seed("fitted rows");
         int rows = setting.Final.SampleCount!.Value;
         Tensor starts = setting.Initial.Draw(setting.Initial.SampleCount ?? Math.Max(FewestDraws, rows), seed);
-        Tensor ends = setting.Final.Draw(Alignment.RoundUp(FewestRows, rows), seed);
-        ends = new ColumnScales(ends.narrow(0, 0, rows)).Spread(ends, Seeds.Derive(seed, "cells"));
-        IReadOnlyList<IDisposable> rowsAlone = [.. scope.DisposablesView];
+        Tensor ends = setting.Final.Draw(rows, seed);
+        var scales = new ColumnScales(ends);
+        ulong cellSeed = Seeds.Derive(seed, "cells");
+        (starts, ends) = isShrunk
+            ? (ShrunkCovariance.Impose(starts), ShrunkCovariance.Impose(scales.Spread(ends, cellSeed)))
+            : (starts, scales.Spread(setting.Final.Draw(Alignment.RoundUp(FewestRows, rows), seed), cellSeed));
+        return Prepare(starts, ends);
+    }
+
+    private MixtureFit Prepare(Tensor starts, Tensor ends)
+    {
+        using var scope = NewDisposeScope();
         var prepared = new MixtureFit(setting, mixture, starts, ends);
 
         // The fit's tensors are finalised with it.
-        scope.Detach([.. scope.DisposablesView.Except(rowsAlone)]);
+        scope.Detach(scope.DisposablesView.ToArray());
         return prepared;
     }
 }

@@ -53,6 +53,15 @@ internal static class SymmetricStart
 
     public static Design Design(Setting setting)
     {
+        if ((setting.Options.Network with { Hidden = null, Average = null }).FirstSetting is { } key)
+        {
+            throw new InputException(
+                $"'training.network.{key}' does not go with the network of particles, "
+                    + "which is built for their symmetries. Remove it, or choose the solver multiplier.",
+                $"training.network.{key}"
+            );
+        }
+
         Particles particles = setting.Problem.Particles!;
         Tensor initial = SortedDistances(particles, setting.Initial);
         Tensor final = SortedDistances(particles, setting.Final);

@@ -24,7 +24,7 @@ internal sealed class NeuralSolver(Recipe recipe) : ISolver
             foreach (IPart part in recipe.Parts)
             {
                 int count = part.Numbers.Length;
-                part.Numbers = value[first..(first + count)];
+                part.Numbers = [.. value.Skip(first).Take(count)];
                 first += count;
             }
         }
@@ -52,10 +52,9 @@ internal sealed class NeuralSolver(Recipe recipe) : ISolver
         return new IterationResult([.. walk.Fits, .. ofGuide, .. move.Fits], walk.Cost, move.EffectiveShare, move.Loss)
         {
             IsMemorising = walk.IsMemorising,
+            HeldOutLoss = walk.HeldOutLoss,
         };
     }
 
     public Miss Measure(IterationPlan plan) => recipe.Distance.Estimate(plan);
-
-    public bool WouldRefine(IterationPlan plan) => recipe.RefinesAbove is not { } least || Measure(plan).Value > least;
 }

@@ -22,9 +22,6 @@ internal sealed record Recipe(ITargets Targets, TerminalDistance Distance)
     /// <inheritdoc cref="ISolver.UpdatesPerWalk"/>
     public int? UpdatesPerWalk { get; init; }
 
-    /// <summary>If given, a further round follows only where the measure on the way is above this too.</summary>
-    public double? RefinesAbove { get; init; }
-
     /// <summary>In the order of their numbers in a checkpoint.</summary>
     public IEnumerable<IPart> Parts => new IPart?[] { WarmStart, Targets, Step, Guide }.OfType<IPart>();
 }
@@ -73,6 +70,9 @@ internal sealed record Walk(Tensor Starts, Tensor Ends, double Cost, FitTask[] F
 {
     /// <inheritdoc cref="IterationResult.IsMemorising"/>
     public bool IsMemorising { get; init; }
+
+    /// <inheritdoc cref="TrainingProgress.HeldOutLoss"/>
+    public double HeldOutLoss { get; init; } = double.NaN;
 }
 
 /// <summary>What a multiplier's step showed. The figures are those of <see cref="TrainingProgress"/>.</summary>

@@ -13,6 +13,12 @@ internal sealed class TerminalDistance(Setting setting, Solution solution, LineD
     /// <summary>These paths' noise is about six default tolerances. The verdict takes more.</summary>
     private const int Paths = 1 << 13;
 
+    /// <summary>
+    /// A large network gets fewer: as many as these multiplications pay for, which take about a second.
+    /// </summary>
+    private const double Work = 5e10;
+    private const int FewestPaths = 128;
+
     private readonly Recent<Simulation> simulations = new(steps => new Simulation(
         setting.Backend,
         setting.Units,
@@ -23,6 +29,9 @@ internal sealed class TerminalDistance(Setting setting, Solution solution, LineD
     /// <summary>Whether it is the L1 distance on cells of position and momentum instead.</summary>
     public bool CountsCells { get; init; }
 
+    public static int AffordablePaths(Controls.Drift drift, int steps) =>
+        (int)Math.Clamp(Work / (2.0 * steps * drift.Work), FewestPaths, Paths);
+
     public Miss Estimate(IterationPlan plan)
     {
         ulong seed = Seeds.Derive(plan.Seed, "measure");
@@ -32,7 +41,8 @@ internal sealed class TerminalDistance(Setting setting, Solution solution, LineD
         }
 
         int steps = Math.Max(plan.Steps, solution.Drift.SimulationSteps / 2);
-        Tensor reached = simulations[steps].Run(setting.Initial.Unseen(Paths, seed), seed).States;
+        int paths = AffordablePaths(solution.Drift, steps);
+        Tensor reached = simulations[steps].Run(setting.Initial.Unseen(paths, seed), seed).States;
         Tensor positions = setting.Final.Unseen(Paths, Seeds.Derive(seed, "wanted"));
         if (CountsCells)
         {

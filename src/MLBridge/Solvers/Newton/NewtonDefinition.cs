@@ -37,6 +37,7 @@ internal sealed class NewtonDefinition : SolverDefinition
     /// <summary>A network only corrects the splines, so it gets few updates.</summary>
     private const int NetworkUpdates = 50;
     private const int NetworkBatch = 512;
+    private const int NetworkWidth = 32;
 
     /// <summary>In standard units, a variance below this is rounding.</summary>
     private const double LeastVariance = 1e-11;
@@ -100,6 +101,12 @@ internal sealed class NewtonDefinition : SolverDefinition
             Refinements = given.Refinements ?? (given.Phases is null ? budget.Refinements : 0),
             Paths = given.Paths ?? budget.Paths,
             Batch = given.Batch ?? NetworkBatch,
+            Network = given.Network is { FirstSetting: not null, IsOwn: false, Hidden: null }
+                ? given.Network with
+                {
+                    Hidden = [NetworkWidth, NetworkWidth],
+                }
+                : given.Network,
             Gradient = given.Gradient == GradientEstimator.Auto ? GradientEstimator.Pathwise : given.Gradient,
             Density = given.Density == DensityEstimator.Auto ? DensityEstimator.Forward : given.Density,
         };
@@ -112,7 +119,7 @@ internal sealed class NewtonDefinition : SolverDefinition
     }
 
     private static bool HasNetwork(TrainingOptions options) =>
-        options.Network is not { Hidden: null or [], Module: null };
+        options.Network is not { FirstSetting: null, IsOwn: false };
 
     public static double Tolerance(TerminalMeasure measure) =>
         measure switch

@@ -130,8 +130,8 @@ internal sealed class SplineDesign(Setting setting)
         NetworkOptions network = setting.Options.Network;
         return new RidgeShape(directions, timeSplines, bumps, Math.Max(FewestSimulationSteps, 2 * steps))
         {
-            Hidden = network.Module is null ? [.. network.Hidden ?? []] : [],
-            HasUserNetwork = network.Module is not null,
+            Hidden = network.IsOwn ? [] : [.. network.Hidden ?? []],
+            HasUserNetwork = network.IsOwn,
             HasReference = setting.Units.Objective.Reference is not null,
         };
     }

@@ -98,7 +98,8 @@ internal sealed record Direction(
         Expr start = program.Input(Dimension);
         Expr travel = program.Input(Dimension) - start;
         Expr noise = program.Noise(Dimension);
-        Clock clock = Clock.AtPhase((MatchedPhases * program.Uniform(1)) - 1);
+        Expr uniform = program.Uniform(1);
+        Clock clock = Field.Denoising?.Moment(uniform) ?? Clock.AtPhase((MatchedPhases * uniform) - 1);
         Expr spread = Expr.Sqrt(Variance * clock.Time * clock.Remaining);
         Expr position = start + (clock.Time * travel) + (spread * noise);
         Expr target = travel - (spread / clock.Remaining * noise);
@@ -120,10 +121,16 @@ internal sealed record Direction(
     }
 
     /// <summary>
-    /// A miss counts by the time that its phase stands for, as in the cost, and in units of the usual velocity.
+    /// A miss counts by the time that its phase stands for, as in the cost, and in units of the usual velocity. Where
+    /// the unit follows the noise of the targets, all phases count alike.
     /// </summary>
     public Expr Weighed(Clock clock, Expr miss, double weightAtEnds)
     {
+        if (Field.Denoising is not null)
+        {
+            return (miss / Field.LossUnits(clock)).SquaredNorm() / Dimension;
+        }
+
         var grid = TimeGrid.OfPhases(QuadratureSteps);
         Expr scales = Field.Scale(Clock.AtTime(grid.Starts));
         double usualSquare = (grid.Spans * scales * scales).Numbers!.Values.Sum();

@@ -97,18 +97,20 @@ internal abstract class OverdampedDefinition : SolverDefinition
     protected static int Refinements(Setting setting) =>
         setting.Options.Phases is not null ? 0 : Math.Max(1, Fineness(setting.Units.Dimension) / 2);
 
-    /// <summary>
-    /// A short opening of SGD, which cannot throw a warm start far; then Adam, cooled until its noise is gone.
-    /// </summary>
+    /// <summary>A short opening of SGD, which cannot throw a warm start far.</summary>
+    protected static Phase Opening { get; } =
+        new()
+        {
+            Optimizer = OptimizerKind.Sgd,
+            LearningRate = 0.02,
+            Iterations = 2,
+            Updates = 50,
+        };
+
+    /// <summary>The opening; then Adam, cooled until its noise is gone.</summary>
     protected static Phase[] SgdThenAdam(double learningRate, int iterations) =>
         [
-            new Phase
-            {
-                Optimizer = OptimizerKind.Sgd,
-                LearningRate = 0.02,
-                Iterations = 2,
-                Updates = 50,
-            },
+            Opening,
             new Phase
             {
                 Optimizer = OptimizerKind.Adam,
@@ -123,7 +125,7 @@ internal abstract class OverdampedDefinition : SolverDefinition
     protected static ControlShape DriftShape(Setting setting)
     {
         NetworkOptions network = setting.Options.Network;
-        if (network.Module is not null)
+        if (network.IsOwn)
         {
             return new UserNetworkShape();
         }
@@ -139,6 +141,20 @@ internal abstract class OverdampedDefinition : SolverDefinition
         NetworkOptions network = setting.Options.Network;
         return NetworkToward(setting.Initial, network.Plain ? [WidthUnit, WidthUnit] : network.Hidden!);
     }
+
+    /// <summary>A guide ends where the drift starts, which is seldom intricate, so it needs no descents.</summary>
+    protected static BridgeNetworkShape SimpleGuide(Setting setting)
+    {
+        const int WidestLayer = 128;
+        var usual = (BridgeNetworkShape)GuideShape(setting);
+        return usual with { Descents = 0, Hidden = [.. usual.Hidden.Select(width => Math.Min(width, WidestLayer))] };
+    }
+
+    /// <summary>The guide of a drift toward samples. If it has to reach samples too, it is the drift's equal.</summary>
+    protected static ControlShape GuideFromSamples(Setting setting) =>
+        setting.Initial.Energy is null && !setting.Options.Network.Plain
+            ? SampleTraining.Denoiser(setting, setting.Initial)
+            : SimpleGuide(setting);
 
     /// <summary>On a line the hidden units can learn what the further gates would pass.</summary>
     private static BridgeNetworkShape NetworkToward(Marginal end, IReadOnlyList<int> hidden)

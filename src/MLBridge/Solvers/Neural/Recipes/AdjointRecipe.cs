@@ -46,9 +46,9 @@ internal sealed class AdjointRecipe : SolverDefinition
     /// The heat would need a step that keeps the second law, or training would draw work from its error.
     /// </summary>
     public override Scope Scope { get; } =
-        new(~(Features.Periods | Features.SoftEnd | Features.Dissipation | Features.Knobs))
+        new(~(Features.SoftEnd | Features.Dissipation | Features.Knobs))
         {
-            Networks = ["hidden", "module"],
+            Networks = ["hidden", "convolutional", "module"],
             Gradients = [GradientEstimator.Pathwise],
             Densities = [DensityEstimator.Forward],
         };
@@ -92,7 +92,7 @@ internal sealed class AdjointRecipe : SolverDefinition
         int[] hidden = [.. setting.Options.Network.Hidden!];
         int steps = setting.Options.Steps!.Value;
         int splines = Math.Clamp(steps / StepsPerTimeSpline, FewestTimeSplines, MostTimeSplines);
-        ControlShape drift = setting.Options.Network.Module is null
+        ControlShape drift = !setting.Options.Network.IsOwn
             ? new FieldNetworkShape(hidden, splines, SimulationFactor * steps)
             : new UserNetworkShape();
         return new Design(drift, new StateMultiplierShape(hidden));

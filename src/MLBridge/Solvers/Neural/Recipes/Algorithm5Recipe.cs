@@ -51,7 +51,7 @@ internal sealed class Algorithm5Recipe : OverdampedDefinition
     /// <summary>Only options that spell out the whole recipe.</summary>
     public override bool Suits(BridgeProblem problem, TrainingOptions options) =>
         options is { Gradient: GradientEstimator.Bel, Density: DensityEstimator.Girsanov, Multiplier.Plain: true }
-        && (options.Network.Plain || options.Network.Module is not null)
+        && (options.Network.Plain || options.Network.IsOwn)
         && base.Suits(problem, options);
 
     public override TrainingOptions FillDefaults(Setting setting)
@@ -86,9 +86,7 @@ internal sealed class Algorithm5Recipe : OverdampedDefinition
         EndSummary final = setting.Final.Summary;
         int degree = setting.Options.Multiplier.Degree!.Value;
         NetworkOptions network = setting.Options.Network;
-        ControlShape drift = network.Module is null
-            ? new SpreadNetworkShape([.. network.Hidden!])
-            : new UserNetworkShape();
+        ControlShape drift = network.IsOwn ? new UserNetworkShape() : new SpreadNetworkShape([.. network.Hidden!]);
         return new Design(drift, new WalledPolynomialShape(degree, final.Low, final.High), GuideShape(setting));
     }
 

@@ -4,8 +4,8 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Controls;
 
-/// <summary>A fully connected network with SiLU between its layers, and tensors named weight0, bias0, ….</summary>
-internal sealed class Perceptron : nn.Module<Tensor, Tensor>
+/// <summary>A fully connected network with tensors named weight0, bias0, ….</summary>
+internal sealed class Perceptron : Network
 {
     private readonly List<Layer> layers = [];
 
@@ -36,6 +36,8 @@ internal sealed class Perceptron : nn.Module<Tensor, Tensor>
         }
     }
 
+    public Architecture Architecture { get; init; } = Architecture.Plain;
+
     /// <summary>
     /// The outputs for one input, or for several that are listed as <see cref="Expr.ThroughEach"/> says.
     /// </summary>
@@ -44,13 +46,13 @@ internal sealed class Perceptron : nn.Module<Tensor, Tensor>
         Expr output = input.ThroughEach(layers[0]);
         foreach (Layer layer in layers.Skip(1))
         {
-            output = Expr.Silu(output).ThroughEach(layer);
+            output = Architecture.Activate(output).ThroughEach(layer);
         }
 
         return output;
     }
 
-    public override Tensor forward(Tensor input) => TensorEvaluator.Apply(args => Apply(args[0]), input);
+    public override Expr Apply(Expr time, Expr input) => Apply(Expr.Join([input, .. Architecture.Waves(time)]));
 
     /// <summary>
     /// The standard deviations of a layer's first weights and biases: Glorot's, or He's for a correcting network. That
