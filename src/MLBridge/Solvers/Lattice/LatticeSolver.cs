@@ -49,7 +49,7 @@ internal sealed class LatticeSolver(Setting setting, LatticeField drift, Lattice
     public Miss Measure(IterationPlan plan) => solved!.Miss;
 
     /// <summary>Only an unfinished iteration gains from more of it.</summary>
-    public bool WouldRefine(IterationPlan plan) => solved!.Miss > WantedMiss;
+    public bool WouldRefine(IterationPlan plan, Examination found) => solved!.Miss > WantedMiss;
 
     /// <summary>Sets the frame that lies some steps before a control's own final time, if it has one there.</summary>
     private static void Keep(LatticeField control, int stepsLeft, Func<double[]> values)

@@ -127,7 +127,7 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         }
     }
 
-    public void Initialise() => UsesNetwork = UsesNetwork;
+    public void Initialise() => potential.IsCorrected |= withRadialPart is not null;
 
     public IterationResult Iterate(IterationPlan plan)
     {

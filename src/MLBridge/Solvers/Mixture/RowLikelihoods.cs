@@ -1,5 +1,4 @@
 using MLBridge.Estimators;
-using MLBridge.Platform;
 using MLBridge.Sampling;
 using static TorchSharp.torch;
 

@@ -27,5 +27,5 @@ internal sealed class TransportSolver(Setting setting, QuantileDrift drift) : IS
 
     public Miss Measure(IterationPlan plan) => Numbers[1];
 
-    public bool WouldRefine(IterationPlan plan) => false;
+    public bool WouldRefine(IterationPlan plan, Examination found) => false;
 }
