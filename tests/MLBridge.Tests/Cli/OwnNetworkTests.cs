@@ -43,6 +43,9 @@ public sealed class OwnNetworkTests : IDisposable
         Assert.Equal(bridge.Gradient(0.2, [0.3])[0], saved.Gradient(0.2, [0.3])[0], 1e-4);
         Shell.Run("resume", scratch["moved"], "--iterations", 1).Succeeded();
 
+        File.AppendAllText(scratch["saved/network.pt"], " ");
+        Assert.Contains("has changed", Shell.Run("sample", scratch["saved"]).Failed());
+
         string plain = scratch.Write("plain.yaml", Tiny.Overdamped + Shift);
         Assert.Contains(
             "only where it is named",

@@ -26,10 +26,12 @@ internal static class SampleCopies
             .Distinct()
             .Where(source => CanBeReadAgain(source) && !source.Contains('\n'))
             .Select(source => new Entry(Hash(source), source));
+        string network = Path.Join(run, RunLayout.Network);
         Entry?[] entries =
         [
             .. problem.Ends.Select(end => Copy(run, Names[end.Key], end.End)),
             .. LayoutFiles.Write(run, problem).Select(name => new Entry(Hash(Path.Join(run, name)), name)),
+            .. File.Exists(network) ? [new Entry(Hash(network), RunLayout.Network)] : Array.Empty<Entry>(),
             .. originals,
         ];
         WriteLines(run, RunLayout.SampleList, [.. entries.OfType<Entry>().Select(entry => entry.Line)]);
@@ -50,9 +52,8 @@ internal static class SampleCopies
             }
         }
 
-        foreach (
-            string name in config.SampleFiles.Count == 0 ? [] : new[] { RunLayout.SampleLayout, RunLayout.LeftOut }
-        )
+        string[] ofSamples = config.SampleFiles.Count == 0 ? [] : [RunLayout.SampleLayout, RunLayout.LeftOut];
+        foreach (string name in config.Training.Network.File is null ? ofSamples : [.. ofSamples, RunLayout.Network])
         {
             string path = Path.Join(run, name);
             string? listed = Listed(run).FirstOrDefault(entry => entry.File == name)?.Sha256;

@@ -41,7 +41,11 @@ internal sealed class BridgeTargets : ITargets
     /// <summary>Until the learning rate has fallen to this share, a miss is more likely unlearnt than a bias.</summary>
     private const double CoolingOfTilt = 0.7;
 
-    /// <summary>A drift is dear at this many times the guide's work. Its few paths then only show the cost.</summary>
+    /// <summary>
+    /// A drift is dear from these multiplications on, at which an iteration's paths take a second, if that is several
+    /// times the guide's work. Its few paths then only show the cost.
+    /// </summary>
+    private const long DearWork = 200_000;
     private const int DearFactor = 4;
     private const int FewPaths = 64;
 
@@ -106,7 +110,8 @@ internal sealed class BridgeTargets : ITargets
     /// <summary>
     /// Points can be put onto a Gaussian directly, so the guide can then do without a dear drift's paths.
     /// </summary>
-    private bool SparesDrift => forward.Field.Work > DearFactor * backward.Field.Work && startsFromGaussian.Value;
+    private bool SparesDrift =>
+        forward.Field.Work > Math.Max(DearWork, DearFactor * backward.Field.Work) && startsFromGaussian.Value;
 
     /// <summary>Drops what was compiled from the drift, after its form has changed.</summary>
     public void Refresh() => compiled = null;
@@ -191,7 +196,7 @@ internal sealed class BridgeTargets : ITargets
     /// <summary>
     /// Origins keep the shape of their ends as far as they remember them, and n points show a nudge only about log n
     /// nats of that. A drift that was taught such origins would meet true Gaussian draws unprepared. So they are mixed
-    /// with fresh draws until they remember no more. The fit's Markov projection regains most of the memory.
+    /// with fresh draws until they remember no more.
     /// </summary>
     private Tensor Loosened(Tensor origins, ulong seed)
     {
