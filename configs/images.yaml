@@ -9,7 +9,7 @@ initial:
   potential: sum(q^2) / 2
 final:
   samples: data/shapes.npz
-training:                  # a third of a minute; without this section it takes minutes, and the images are cleaner
+training:                  # a small network and a short schedule; the defaults are larger and take longer
   network: {hidden: [16, 32]}
   phases:
     - {optimizer: adam, learning_rate: 0.004, decay: 0.02, iterations: 8, updates: 300}
