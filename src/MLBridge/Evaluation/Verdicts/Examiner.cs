@@ -82,12 +82,16 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
         return evidence.IsClear ? evidence : evidence with { Strain = MultiplierSpread() / (1 + (cost / scale)) };
     }
 
+    /// <summary>Whether a first look has seen so large a miss that more paths would not change the verdict.</summary>
+    private static bool ProvesMiss(Finding[] look) =>
+        look is [var main, ..] && !(main.Seen <= 2 * main.SmallestVisibleMiss);
+
     private static Finding[] InTwoLooks(int paths, Func<int, Finding[]> look)
     {
         if (paths / FirstLookDivisor >= FewestPaths / 2)
         {
             Finding[] first = look(paths / FirstLookDivisor);
-            if (!(first[0].Seen <= 2 * first[0].SmallestVisibleMiss))
+            if (ProvesMiss(first))
             {
                 return first;
             }
@@ -145,11 +149,7 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
 
         // A large network is first seen through few paths, which are enough if they prove a miss.
         int affordable = Math.Max(FewestFirstPaths, candidate.Affordable(FewestPaths, ForcesPerStep * candidate.Steps));
-        if (
-            affordable < FewestPaths / 2
-            && checks.Run(affordable) is [var main, ..] first
-            && !(main.Seen <= 2 * main.SmallestVisibleMiss)
-        )
+        if (affordable < FewestPaths / 2 && checks.Run(affordable) is var first && ProvesMiss(first))
         {
             return first;
         }
