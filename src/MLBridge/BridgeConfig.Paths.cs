@@ -62,7 +62,7 @@ public sealed partial class BridgeConfig
             new Backend(compute?.ApplyTo(Compute) ?? Compute)
         )
         {
-            Initial = config.Ends.Initial?.Among(config.Particles),
-            Final = config.Ends.Final?.Among(config.Particles),
+            Initial = config.Ends.Initial?.Among(config.Geometry),
+            Final = config.Ends.Final?.Among(config.Geometry),
         };
 }

@@ -1,3 +1,5 @@
+using MLBridge.Tables;
+
 namespace MLBridge.Configs;
 
 /// <summary>The ends of a config, which need not state a whole problem.</summary>
@@ -29,6 +31,12 @@ internal sealed partial class Config
         foreach (Section section in sections)
         {
             End end = ends.GetValueOrDefault(section.Name) ?? ReadBoltzmann(section);
+            if (section["draws"] is not null)
+            {
+                end = WithDraws(section, end, dimension);
+                dimension ??= end.Draws!.GetLength(1);
+            }
+
             if (section["wells"] is { } wells)
             {
                 double[][] positions = values.Rows(wells, section.FullKey("wells"));
@@ -43,9 +51,19 @@ internal sealed partial class Config
         return ends;
     }
 
+    private End WithDraws(Section section, End end, int? dimension)
+    {
+        SampleSelection selection = Select(section, "draws", _ => dimension);
+        otherFiles[section.FullKey("draws")] = FilePath(section, "draws");
+        sampleNotes.AddRange(selection.Notes(section.FullKey("draws")));
+        return At(section, "draws", () => end.WithDraws(PointsOf(selection, dimension, components: null)));
+    }
+
     private End ReadBoltzmann(Section section)
     {
-        if (ConfigKeys.Choice.FirstOrDefault(key => section[key] is not null) is { } stray)
+        bool IsStray(string key) =>
+            section[key] is not null && (section["draws"] is null || !ConfigKeys.TablePart.Contains(key));
+        if (ConfigKeys.Choice.FirstOrDefault(IsStray) is { } stray)
         {
             throw section
                 .Require(stray)
@@ -56,7 +74,6 @@ internal sealed partial class Config
         }
 
         string formula = ValueReader.Text(section.Require("potential"), section.FullKey("potential"));
-        potentials[section.Name] = formula;
         return At(section, "potential", () => End.Boltzmann(formula, Constants));
     }
 }

@@ -4,9 +4,7 @@ namespace MLBridge.Configs;
 internal sealed partial class Config
 {
     /// <inheritdoc cref="BridgeProblem.Shape"/>
-    private int[]? Shape { get; }
-
-    private BridgeProblem Shaped(BridgeProblem problem) => Shape is null ? problem : problem.WithShape(Shape);
+    public int[]? Shape { get; }
 
     private int[]? ReadShape(Section top)
     {

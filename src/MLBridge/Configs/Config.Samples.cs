@@ -12,6 +12,9 @@ internal sealed partial class Config
     private readonly Dictionary<string, TableChoice> choices = [];
     private readonly List<TableNote> sampleNotes = [];
 
+    /// <summary>The tables that have been read, while the config is being read.</summary>
+    private readonly Dictionary<(string File, string? Part, string? Layer), Table> openTables = [];
+
     /// <summary>Snapshots that training never sees, and that the report scores.</summary>
     private (double Time, End End)[] leftOut = [];
 
@@ -63,29 +66,35 @@ internal sealed partial class Config
         return ends;
     }
 
-    /// <summary>Each end's own choice of rows and columns. A file that serves several is read once.</summary>
+    /// <summary>Each end's own choice of rows and columns.</summary>
     private List<SampleSelection> Select(List<Section> sections, int? dimension)
     {
-        var tables = new Dictionary<(string File, string? Part, string? Layer), Table>();
         var selections = new List<SampleSelection>();
         foreach (Section section in sections)
         {
-            string file = FilePath(section, "samples");
-            TableChoice choice = ChoiceReader.Read(section);
-            sampleFiles[section.Name] = file;
-            choices[section.Name] = choice;
-            if (!tables.TryGetValue((file, choice.Part, choice.Layer), out Table? table))
-            {
-                table = At(section, "samples", () => Table.Read(file, choice.Part, choice.Layer));
-                tables[(file, choice.Part, choice.Layer)] = table;
-            }
-
             // Without names to go by, the number of columns at another end is the best guide.
-            int? expected = dimension ?? (table.Header is null ? selections.FirstOrDefault()?.Columns.Length : null);
-            selections.Add(At(section, "samples", () => SampleSelection.Of(table, choice, expected)));
+            int? Expected(Table table) =>
+                dimension ?? (table.Header is null ? selections.FirstOrDefault()?.Columns.Length : null);
+            selections.Add(Select(section, "samples", Expected));
+            sampleFiles[section.Name] = FilePath(section, "samples");
         }
 
         return selections;
+    }
+
+    /// <summary>A section's choice from the table under one of its keys. A file that serves several is read once.</summary>
+    private SampleSelection Select(Section section, string key, Func<Table, int?> dimension)
+    {
+        string file = FilePath(section, key);
+        TableChoice choice = ChoiceReader.Read(section);
+        choices[section.Name] = choice;
+        if (!openTables.TryGetValue((file, choice.Part, choice.Layer), out Table? table))
+        {
+            table = At(section, key, () => Table.Read(file, choice.Part, choice.Layer));
+            openTables[(file, choice.Part, choice.Layer)] = table;
+        }
+
+        return At(section, key, () => SampleSelection.Of(table, choice, dimension(table)));
     }
 
     /// <summary>It holds for all ends, and may stand at the top or beside any of their tables.</summary>

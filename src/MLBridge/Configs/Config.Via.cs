@@ -49,12 +49,12 @@ internal sealed partial class Config
     }
 
     /// <summary>Null if there are none.</summary>
-    private (string, object?)[][]? ViaEntries(IReadOnlyDictionary<string, string> sampleFiles)
+    private (string, object?)[][]? ViaEntries(IReadOnlyDictionary<string, string>? copies)
     {
         (string, object?)[] Entries((double Time, End End) stop, int index)
         {
             string key = BridgeProblem.ViaKey(index);
-            return [("time", stop.Time), .. EndEntries(key, stop.End, sampleFiles.GetValueOrDefault(key))];
+            return [("time", stop.Time), .. EndEntries(key, stop.End, copies)];
         }
 
         return Via.Count == 0 ? null : [.. Via.Select(Entries)];

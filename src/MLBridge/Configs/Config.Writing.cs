@@ -8,30 +8,32 @@ internal sealed partial class Config
     /// <param name="compute">The compute options, likewise.</param>
     /// <param name="sampleFiles">
     /// The path of a copy of each end's samples, which holds just the chosen rows and columns. An end left out keeps
-    /// its full path and its choice.
+    /// its full path and its choice. Null names a run's own copies of all files, as a run's config does.
     /// </param>
     public string ToYaml(
         TrainingOptions training,
         ComputeOptions compute,
-        IReadOnlyDictionary<string, string> sampleFiles
+        IReadOnlyDictionary<string, string>? sampleFiles = null
     )
     {
-        (string, object?)[] constants = [.. Constants.Select(constant => (constant.Key, (object?)constant.Value))];
         (string, object?)[] protocol = [("potential", ProtocolFormula), ("table", ProtocolTablePath)];
         return YamlWriter.Write([
-            ("constants", constants),
-            ("dynamics", DynamicsEntries()),
+            ("constants", ProblemEntries.OfConstants(Constants, inRun: sampleFiles is null)),
+            ("dynamics", ProblemEntries.OfDynamics(Dynamics)),
             ("dimension", Dimension),
             ("shape", Shape),
             ("period", Dynamics.Torus?.Written),
-            ("components", sampleFiles.Count == 0 ? (initial?.Layout ?? final?.Layout)?.Components?.Axes.Length : null),
-            ("particles", ParticleEntries()),
+            (
+                "components",
+                sampleFiles?.Count == 0 ? (initial?.Layout ?? final?.Layout)?.Components?.Axes.Length : null
+            ),
+            ("particles", ProblemEntries.OfParticles(Particles)),
             ("start", Start == 0 ? null : Start),
             ("horizon", Horizon),
             ("objective", ObjectiveEntries()),
-            ("initial", EndEntries("initial", initial, sampleFiles.GetValueOrDefault("initial"))),
+            ("initial", EndEntries("initial", initial, sampleFiles)),
             ("via", ViaEntries(sampleFiles)),
-            ("final", EndEntries("final", final, sampleFiles.GetValueOrDefault("final"))),
+            ("final", EndEntries("final", final, sampleFiles)),
             ("controls", ControlsEntries(KnobProblem?.Apparatus)),
             ("protocol", protocol),
             ("terminal_cost", TerminalCost),
@@ -42,48 +44,35 @@ internal sealed partial class Config
         ]);
     }
 
-    /// <summary>
-    /// The number of the column that holds the weights in a run's copy of an end; null if it has none.
-    /// </summary>
-    public static int? WeightColumnOfCopy(End end) => end.Weights is null ? null : end.Points!.GetLength(1) + 1;
-
-    private (string, object?)[] DynamicsEntries() =>
-        [
-            ("kind", Dynamics.Kind.Name),
-            .. Dynamics.Parameters.Select(parameter => (parameter.Key, (object?)parameter.Value)),
-        ];
-
-    private (string, object?)[] ParticleEntries() =>
-        Particles is null
-            ? []
-            : [("count", Particles.Count), ("space", Particles.Space), ("centred", Particles.Centred)];
-
-    private (string, object?)[] EndEntries(string name, End? end, string? copyOfSamples)
+    /// <param name="name">The end's key.</param>
+    /// <param name="end">The end, if it is given.</param>
+    /// <param name="copies">The copies of samples to name; null for a run's own copies of everything.</param>
+    private (string, object?)[] EndEntries(string name, End? end, IReadOnlyDictionary<string, string>? copies)
     {
-        if (end is null)
+        if (end is null || copies is null)
         {
-            return [];
+            return end is null ? [] : ProblemEntries.OfEndInRun(name, end);
         }
 
         if (end.Points is null)
         {
-            object? wells = end.Wells.Count > 0 ? end.Wells : null;
-            return [("potential", potentials.GetValueOrDefault(name)), ("wells", wells), ("penalty", end.Penalty)];
+            string? draws = OtherFiles.GetValueOrDefault($"{name}.draws");
+            return ProblemEntries.OfEnergy(end, draws is null ? [] : [("draws", draws), .. ChoiceEntries(name, draws)]);
         }
 
-        return copyOfSamples is null
-            ? [("samples", SampleFiles[name]), .. ChoiceEntries(name), ("penalty", end.Penalty)]
-            : [("samples", copyOfSamples), ("weight", WeightColumnOfCopy(end)), ("penalty", end.Penalty)];
+        return copies.TryGetValue(name, out string? copy)
+            ? ProblemEntries.OfSamples(end, copy)
+            : [("samples", SampleFiles[name]), .. ChoiceEntries(name, SampleFiles[name]), ("penalty", end.Penalty)];
     }
 
-    private (string, object?)[] ChoiceEntries(string end)
+    private (string, object?)[] ChoiceEntries(string end, string file)
     {
         var choice = choices[end];
         (string, object?)[] where =
         [
             .. choice.Where.Select(condition => (condition.Column, (object?)condition.Values)),
         ];
-        string partKey = System.IO.Path.GetExtension(SampleFiles[end]).ToUpperInvariant() switch
+        string partKey = System.IO.Path.GetExtension(file).ToUpperInvariant() switch
         {
             ".NPZ" => "array",
             ".H5AD" => "obsm",

@@ -12,8 +12,8 @@ internal sealed partial class Config
 {
     private readonly ConfigNode root;
     private readonly ValueReader values;
-    private readonly Dictionary<string, string> potentials = [];
     private readonly Dictionary<string, string> sampleFiles = [];
+    private readonly Dictionary<string, string> otherFiles = [];
     private readonly End? initial;
     private readonly End? final;
 
@@ -26,7 +26,8 @@ internal sealed partial class Config
         ConfigNode settings = root with { Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray() };
         var top = new Section(settings, "", ConfigKeys.Top);
         RefuseEndsBesideControls(top);
-        values = new ValueReader(top["constants"]);
+        values = new ValueReader(Constants);
+        ReadConstants(top["constants"]);
         var dynamics = new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics);
         Dynamics = dynamics["sigma"] is null ? ReadDynamics(dynamics) : ReadNoise(dynamics);
         Dynamics = top["period"] is { } period ? Dynamics.Periodic(ReadPeriods(period)) : Dynamics;
@@ -60,8 +61,8 @@ internal sealed partial class Config
 
         Dimension = dimension ?? 1;
         CheckAxes(top, dynamics);
-        initial?.Among(Particles).Checked(Dimension, "initial");
-        final?.Among(Particles).Checked(Dimension, "final");
+        initial?.Among(Geometry).Checked(Dimension, "initial");
+        final?.Among(Geometry).Checked(Dimension, "final");
 
         if (top["protocol"] is { } node)
         {
@@ -76,6 +77,7 @@ internal sealed partial class Config
         CheckClock(top);
         ReadControls(top);
         ReadAxes(top);
+        openTables.Clear();
         if (dynamics["sigma"] is not null)
         {
             double[] times = [Start, .. Via.Select(stop => stop.Time), Start + Horizon];
@@ -95,6 +97,8 @@ internal sealed partial class Config
 
     public Particles? Particles { get; }
 
+    public Geometry Geometry => new(Particles, Shape);
+
     public bool HasInitial => initial is not null;
 
     public bool HasFinal => final is not null;
@@ -106,16 +110,15 @@ internal sealed partial class Config
     public BridgeProblem Problem =>
         field ??= KnobProblem
             ?? WithObjective(
-                    Shaped(
-                            new BridgeProblem(
-                                Dynamics,
-                                Horizon,
-                                Initial,
-                                final ?? throw MissingEnd("final"),
-                                Dimension,
-                                Particles
-                            )
-                        )
+                    new BridgeProblem(
+                        Dynamics,
+                        Horizon,
+                        Initial,
+                        final ?? throw MissingEnd("final"),
+                        Dimension,
+                        Particles,
+                        Shape
+                    )
                         .StartingAt(Start)
                         .Through([.. Via])
                 )
@@ -124,8 +127,6 @@ internal sealed partial class Config
     public TrainingOptions Training { get; }
 
     public ComputeOptions Compute { get; }
-
-    public IReadOnlyDictionary<string, double> Constants => values.Constants;
 
     /// <summary>The potential of <c>protocol</c>, a formula in t and q.</summary>
     public string? ProtocolFormula { get; }
@@ -141,6 +142,9 @@ internal sealed partial class Config
 
     /// <summary>The full path of each end that is known by samples, under its key, such as <c>via.0</c>.</summary>
     public IReadOnlyDictionary<string, string> SampleFiles => sampleFiles;
+
+    /// <summary>The full path of each table of constants or draws, and of each model, under its key.</summary>
+    public IReadOnlyDictionary<string, string> OtherFiles => otherFiles;
 
     /// <summary>Reads a config and its samples.</summary>
     /// <param name="path">A YAML or JSON file.</param>
@@ -237,7 +241,7 @@ internal sealed partial class Config
         Expr time = Expr.Input(1);
         Expr position = Expr.Input(Dimension);
         Expr? momenta = momentum ? Expr.Input(Dimension) : null;
-        At(section, key, () => Formula.Parse(text, Constants).Among(Particles).Build(time, position, momenta));
+        At(section, key, () => Formula.Parse(text, Constants).Among(Geometry).Build(time, position, momenta));
         return text;
     }
 

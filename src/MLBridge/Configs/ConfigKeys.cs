@@ -42,21 +42,16 @@ internal static class ConfigKeys
 
     public static readonly string[] Particles = ["count", "space", "centred"];
 
-    /// <summary>The keys that choose from a table.</summary>
-    public static readonly string[] Choice =
-    [
-        "columns",
-        "where",
-        "sheet",
-        "array",
-        "obsm",
-        "layer",
-        "id",
-        "weight",
-        "components",
-    ];
+    /// <summary>The keys that choose rows and columns from any table.</summary>
+    public static readonly string[] TablePart = ["columns", "where", "sheet", "array", "obsm", "layer"];
 
-    public static readonly string[] Initial = ["potential", "wells", "samples", .. Choice];
+    /// <summary>The keys that choose from a table of samples.</summary>
+    public static readonly string[] Choice = [.. TablePart, "id", "weight", "components"];
+
+    /// <summary>The keys of a constant that is read from a table.</summary>
+    public static readonly string[] Constant = ["table", .. TablePart, "shape"];
+
+    public static readonly string[] Initial = ["potential", "wells", "draws", "samples", .. Choice];
 
     public static readonly string[] Via = ["time", .. Initial];
 

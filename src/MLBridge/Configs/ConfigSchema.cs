@@ -44,6 +44,7 @@ internal static class ConfigSchema
         ["final"] = "The distribution wanted at the horizon.",
         ["potential"] = "The energy U, as a formula in q; for a protocol, in t and q; for controls, in q and knobs.",
         ["wells"] = "Positions in or near wells of the potential that the search might miss.",
+        ["draws"] = "A table of draws from the potential, read as samples are. They take the place of the search.",
         ["samples"] = "A table with one position a row, relative to the config: text, .npy, .npz, .xlsx, .h5ad or .gz.",
         ["columns"] = "The columns that are coordinates, in order: names, numbers from 1, or ranges such as PC1..PC30.",
         ["where"] = "Takes the rows that have this value, or one of these values, in each column named.",
@@ -65,7 +66,10 @@ internal static class ConfigSchema
         ["to"] = "The value that the knob is left at.",
         ["min"] = "The least value that the knob can take.",
         ["max"] = "The greatest value that the knob can take.",
-        ["constants"] = "Names for formulas and numbers to use. Each may use those above it.",
+        ["constants"] = "Numbers, vectors and matrices for formulas to use. Each may use those above it.",
+        ["constants.table"] = "A table, read as samples are. One column gives a vector, and several give a matrix.",
+        ["constants.columns"] = "The columns to take, in order: names, numbers from 1, or ranges such as x1..x30.",
+        ["constants.shape"] = "Another shape for the same numbers, such as [100, 1] for a matrix of one column.",
         ["protocol"] = "A given potential, for the commands evaluate, sample, density and value.",
         ["table"] = "A file with the columns t, q and grad_u, relative to the config.",
         ["terminal_cost"] = "The cost of the final state, as a formula in q and p.",
@@ -117,7 +121,7 @@ internal static class ConfigSchema
             },
             "start" or "time" => Setting(typeof(double)),
             "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
-            "snapshots" => OneOf(Section(ConfigKeys.Snapshots.Select(SnapshotsKey)), ["table", "time"]),
+            "snapshots" => OneOf(KeysOf("snapshots", ConfigKeys.Snapshots), ["table", "time"]),
             "leave_out" => OneOrMore("number", "string"),
             "id" or "weight" => ColumnName(),
             "protocol" => OneOf(Keys(ConfigKeys.Protocol), ["potential"], ["table"]),
@@ -134,22 +138,40 @@ internal static class ConfigSchema
             "columns" => OneOrMore("string", "integer"),
             "where" => AnyKeys(OneOrMore("string", "number", "boolean")),
             "sheet" => new JsonObject { ["type"] = Words("string", "number") },
-            "samples" or "table" or "array" or "obsm" or "layer" => Setting(typeof(string)),
+            "samples" or "draws" or "table" or "array" or "obsm" or "layer" => Setting(typeof(string)),
             "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double)),
-            "constants" => AnyKeys(Setting(typeof(double))),
+            "constants" => AnyKeys(Constant()),
             "axes" => AnyKeys(Setting(typeof(string))),
             "training" => Setting(typeof(TrainingOptions)),
             "compute" => Setting(typeof(ComputeOptions)),
             _ => new JsonObject { ["type"] = Words("number", "string"), ["exclusiveMinimum"] = 0 },
         };
 
-    /// <summary>Two keys of <c>snapshots</c> mean something else in other sections.</summary>
-    private static (string Key, string Meaning, JsonObject Schema) SnapshotsKey(string key) =>
-        (
-            key,
-            Meanings.GetValueOrDefault($"snapshots.{key}") ?? Meanings[key],
-            key == "time" ? ColumnName() : OfKey(key)
+    /// <summary>A section of which some keys mean something else in other sections.</summary>
+    private static JsonObject KeysOf(string section, string[] keys)
+    {
+        JsonObject Schema(string key) =>
+            key switch
+            {
+                "time" => ColumnName(),
+                "shape" => Setting(typeof(IReadOnlyList<int>)),
+                _ => OfKey(key),
+            };
+        return Section(
+            keys.Select(key => (key, Meanings.GetValueOrDefault($"{section}.{key}") ?? Meanings[key], Schema(key)))
         );
+    }
+
+    /// <summary>A number, a vector, a matrix or a table. Each keyword applies only to values of its own type.</summary>
+    private static JsonObject Constant()
+    {
+        JsonObject schema = KeysOf("constants", ConfigKeys.Constant);
+        schema["type"] = Words("number", "string", "array", "object");
+        schema["required"] = Words("table");
+        schema["minItems"] = 1;
+        schema["items"] = OneOrMore("number", "string");
+        return schema;
+    }
 
     private static JsonObject Positive(JsonObject oneOrMore)
     {

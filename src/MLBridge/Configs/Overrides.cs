@@ -121,15 +121,15 @@ internal static class Overrides
 
     /// <summary>
     /// Whether setting one key drops another. A potential also drops the keys that choose from samples, and
-    /// samples drop the wells.
+    /// samples drop the wells and the draws.
     /// </summary>
     private static bool Displaces(string plainKey, string plainOther)
     {
         bool isAlternative =
             plainKey != plainOther && Alternatives.Contains(plainKey) && Alternatives.Contains(plainOther);
         bool isChoice = ConfigKeys.Choice.Any(key => ConfigNode.Plain(key) == plainOther);
-        bool isWells = plainOther == "WELLS";
-        return isAlternative || (plainKey == "POTENTIAL" && isChoice) || (plainKey == "SAMPLES" && isWells);
+        bool isOfEnergy = plainOther is "WELLS" or "DRAWS";
+        return isAlternative || (plainKey == "POTENTIAL" && isChoice) || (plainKey == "SAMPLES" && isOfEnergy);
     }
 
     /// <summary>Stands for a part of the path that the config lacks.</summary>

@@ -12,7 +12,7 @@ internal static class ProtocolSource
     {
         if (config.ProtocolFormula is { } formula)
         {
-            return Protocol.Of(Formula.Parse(formula, config.Constants).Among(config.Particles));
+            return Protocol.Of(Formula.Parse(formula, config.Constants).Among(config.Geometry));
         }
 
         if (config.ProtocolTablePath is { } path)
@@ -36,7 +36,7 @@ internal static class ProtocolSource
             Reference = config.Reference,
             StateCost = config.StateCost,
             Constants = config.Constants,
-            Particles = config.Particles,
+            Geometry = config.Geometry,
             Compute = compute,
         };
 

@@ -7,41 +7,9 @@ using MLBridge.Text;
 namespace MLBridge.Configs;
 
 /// <summary>Turns the nodes of a config into values. Each method takes the full key, to name it in a message.</summary>
-internal sealed class ValueReader
+/// <param name="constants">What a formula may use in place of a number.</param>
+internal sealed class ValueReader(FormulaConstants constants)
 {
-    private readonly OrderedDictionary<string, double> constants = [];
-
-    /// <summary>Reads the constants in order, so that each can use those above it.</summary>
-    public ValueReader(ConfigNode? section)
-    {
-        if (section is { Entries: null or { Count: > InputLimits.Constants } })
-        {
-            throw section.Error(
-                $"'constants' must be a section of at most {InputLimits.Constants} names. "
-                    + "Write each as 'name: value' on its own indented line."
-            );
-        }
-
-        foreach ((string spelt, ConfigNode node) in section?.Entries ?? [])
-        {
-            string name = FormulaLexer.PlainName(spelt);
-            if (!FormulaLexer.IsName(name) || FormulaNames.IsReserved(name))
-            {
-                throw node.Error(
-                    $"{UserText.Quote(spelt)} cannot name a constant. "
-                        + "Use letters, digits and _, and not the name of a variable or function."
-                );
-            }
-
-            if (!constants.TryAdd(name, Number(node, $"constants.{spelt}")))
-            {
-                throw node.Error($"the constant {UserText.Quote(spelt)} is repeated. Keep one.");
-            }
-        }
-    }
-
-    public IReadOnlyDictionary<string, double> Constants => constants;
-
     public static string Text(ConfigNode node, string key) =>
         node.Text
         ?? throw node.Error(
@@ -66,7 +34,13 @@ internal sealed class ValueReader
         };
 
     /// <summary>A finite number, written out or as a formula of the constants.</summary>
-    public double Number(ConfigNode node, string key)
+    public double Number(ConfigNode node, string key) =>
+        NumberOrArray(node, key).Values is [var only]
+            ? only
+            : throw node.Error($"'{key}' is {UserText.Quote(node.Text)}, which is an array. Give one number.");
+
+    /// <summary>The same, but the formula may give an array.</summary>
+    public ArrayExpr NumberOrArray(ConfigNode node, string key)
     {
         string text = Text(node, key);
         NumberForm form = NumberText.Parse(text, out double value);
@@ -78,13 +52,9 @@ internal sealed class ValueReader
             );
         }
 
-        if (form == NumberForm.None)
-        {
-            value = Evaluate(node, key, text);
-        }
-
-        return double.IsFinite(value)
-            ? value
+        ArrayExpr result = form == NumberForm.None ? Evaluate(node, key, text) : value;
+        return Array.TrueForAll(result.Values!, double.IsFinite)
+            ? result
             : throw node.Error(
                 $"'{key}' is {UserText.Quote(text)}. "
                     + "Give a finite number, or a formula of constants that has one as its value."
@@ -148,11 +118,11 @@ internal sealed class ValueReader
     }
 
     /// <summary>The value of a formula of the constants; NaN if it depends on the position.</summary>
-    private double Evaluate(ConfigNode node, string key, string formula)
+    private ArrayExpr Evaluate(ConfigNode node, string key, string formula)
     {
         try
         {
-            return Formula.Parse(formula, constants).Build(null, Expr.Input(1), null).Scalar ?? double.NaN;
+            return Formula.Evaluate(formula, constants) ?? double.NaN;
         }
         catch (InputException error)
         {

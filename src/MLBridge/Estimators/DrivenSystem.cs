@@ -71,12 +71,12 @@ public sealed class DrivenSystem
     /// <summary>Gives the running cost, unless there is a formula for it, and adds to the terminal one.</summary>
     internal Objective Objective
     {
-        get => field ??= DivergenceObjective.Of(Reference, StateCost, Particles, dimension);
+        get => field ??= DivergenceObjective.Of(Reference, StateCost, Geometry, dimension);
         init;
     }
 
-    /// <summary>What pairs(...) goes over in the initial end and the costs.</summary>
-    internal Particles? Particles { get; init; }
+    /// <summary>What the coordinates stand for in the initial end and the costs.</summary>
+    internal Geometry Geometry { get; init; } = Geometry.Plain;
 
     private Backend Backend => field ??= new Backend(Compute);
 
@@ -98,7 +98,7 @@ public sealed class DrivenSystem
         Queries.Check(times, states, horizon, dimension * dynamics.Order);
         if (densities is null)
         {
-            End end = Initial?.Among(Particles).Checked(dimension, "initial")
+            End end = Initial?.Among(Geometry).Checked(dimension, "initial")
                 ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
             (Units units, Marginal initial) = Marginal.Alone(Backend, dynamics, horizon, end, dimension, "initial");
             densities = new DensityEstimation(Backend, units, protocol.Drive(units), initial);
@@ -203,7 +203,7 @@ public sealed class DrivenSystem
     /// <summary>A cost in the user's units times a factor, as a function of a standard time and state.</summary>
     private Func<Expr, Expr, Expr> Cost(Units units, string text, double factor)
     {
-        Formula formula = Formula.Parse(text, Constants).Among(Particles);
+        Formula formula = Formula.Parse(text, Constants).Among(Geometry);
         return (time, state) =>
             factor
             * formula.Build(horizon * time, units.UserPosition(units.Position(state)), units.UserMomentum(state));

@@ -141,12 +141,11 @@ internal sealed class OnnxExport
                 node.Op.ToString(),
                 x
             ),
-            Op.Atan or Op.Erf => Node(node.Op.ToString(), x),
+            Op.Atan or Op.Erf or Op.Sigmoid or Op.Softplus => Node(node.Op.ToString(), x),
             Op.Subtract => Node("Sub", x),
             Op.Multiply => Node("Mul", x),
             Op.Divide => Node("Div", x),
             Op.Negate => Node("Neg", x),
-            Op.Sigmoid => Node("Sigmoid", x),
             Op.Silu => Node("Mul", [x[0], Node("Sigmoid", x)]),
             Op.Less => Cast(Node("Less", x), DataType.Float),
             Op.Select => Node("Where", [Cast(x[0], DataType.Bool), x[1], x[2]]),

@@ -26,11 +26,13 @@ internal sealed class Apparatus
     {
         PotentialText = potentialText;
         TerminalText = terminalText;
-        Constants = constants?.ToDictionary() ?? [];
+        Constants = FormulaConstants.CopyOf(constants);
         Knobs = [.. knobs.Select(knob => knob with { Name = FormulaLexer.PlainName(knob.Name) })];
         RequireKnobs();
-        potential = Parse(PotentialKey, potentialText, With(knob => knob.From)).Among(particles);
-        terminal = terminalText is null ? null : Parse(TerminalKey, terminalText, Constants).Among(particles);
+        potential = Parse(PotentialKey, potentialText, With(knob => knob.From)).Among(new Geometry(particles));
+        terminal = terminalText is null
+            ? null
+            : Parse(TerminalKey, terminalText, Constants).Among(new Geometry(particles));
     }
 
     public string PotentialText { get; }
@@ -38,7 +40,7 @@ internal sealed class Apparatus
     /// <summary>A formula in q and p, in units of energy; null if there is none.</summary>
     public string? TerminalText { get; }
 
-    public IReadOnlyDictionary<string, double> Constants { get; }
+    public FormulaConstants Constants { get; }
 
     public IReadOnlyList<Knob> Knobs { get; }
 
@@ -58,7 +60,7 @@ internal sealed class Apparatus
         PotentialText == other?.PotentialText
         && TerminalText == other.TerminalText
         && Knobs.SequenceEqual(other.Knobs)
-        && Constants.All(other.Constants.Contains);
+        && Constants.AreAmong(other.Constants);
 
     /// <summary>The equilibrium with each knob at one value.</summary>
     public End Equilibrium(Func<Knob, double> value) =>
@@ -109,8 +111,16 @@ internal sealed class Apparatus
         }
     }
 
-    private Dictionary<string, double> With(Func<Knob, double> value) =>
-        Constants.Concat(Knobs.Select(knob => KeyValuePair.Create(knob.Name, value(knob)))).ToDictionary();
+    private FormulaConstants With(Func<Knob, double> value)
+    {
+        var all = FormulaConstants.CopyOf(Constants);
+        foreach (Knob knob in Knobs)
+        {
+            all.Add(knob.Name, value(knob));
+        }
+
+        return all;
+    }
 
     private void RequireKnobs()
     {
@@ -126,7 +136,7 @@ internal sealed class Apparatus
         {
             bool isName = FormulaLexer.IsName(knob.Name) && !FormulaNames.IsReserved(knob.Name);
             Require(isName, knob, "needs another name: letters, digits and _, and no variable's or function's.");
-            bool isConstant = Constants.Keys.Any(name => FormulaLexer.PlainName(name) == knob.Name);
+            bool isConstant = Constants.Names.Any(name => FormulaLexer.PlainName(name) == knob.Name);
             bool isUnique = !isConstant && Knobs.Count(other => other.Name == knob.Name) == 1;
             Require(isUnique, knob, "has the name of a constant or of another knob. Rename one of them.");
             Require(double.IsFinite(knob.From) && double.IsFinite(knob.To), knob, "needs a finite 'from' and 'to'.");

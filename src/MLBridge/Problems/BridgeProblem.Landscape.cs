@@ -45,7 +45,7 @@ public sealed partial class BridgeProblem
     /// <summary>This problem, with both in place of any that it had.</summary>
     internal BridgeProblem InLandscape(ScalarField? reference, ScalarField? stateCost)
     {
-        Objective objective = DivergenceObjective.Of(reference, stateCost, Particles, Dimension);
+        Objective objective = DivergenceObjective.Of(reference, stateCost, Geometry, Dimension);
         if (Features.HasAny(Features.EntropyProduction | Features.Knobs))
         {
             objective.Features.RefuseWith("the least entropy production or the least work", "objective");

@@ -65,13 +65,12 @@ public sealed partial class BridgeProblem
         End Fitted(End end, int i)
         {
             ArgumentNullException.ThrowIfNull(end);
-            return end.Among(Particles).Checked(Dimension, ViaKey(i));
+            return end.Among(new Geometry(Particles, shape ?? Shape)).Checked(Dimension, ViaKey(i));
         }
 
-        var changed = new BridgeProblem(Dynamics, Horizon, Initial, Final, Dimension, Particles)
+        var changed = new BridgeProblem(Dynamics, Horizon, Initial, Final, Dimension, Particles, shape ?? Shape)
         {
             Objective = (objective ?? Objective).StartingAt(start),
-            Shape = shape ?? Shape,
             Start = start,
             Via = [.. via.Select((stop, i) => (stop.Time, Fitted(stop.End, i)))],
         };
@@ -123,10 +122,9 @@ public sealed partial class BridgeProblem
         double[] times = [Start, .. Via.Select(stop => stop.Time), Finish];
         End[] ends = [.. Ends.Select(end => end.End.Named(end.Key))];
         BridgeProblem Between(int i) =>
-            new(Dynamics, times[i + 1] - times[i], ends[i], ends[i + 1], Dimension, Particles)
+            new(Dynamics, times[i + 1] - times[i], ends[i], ends[i + 1], Dimension, Particles, Shape)
             {
                 Objective = Objective.StartingAt(times[i]),
-                Shape = Shape,
             };
         return [.. Enumerable.Range(0, Via.Count + 1).Select(i => new Leg(i, times[i], times[i + 1], Between(i)))];
     }

@@ -44,11 +44,9 @@ public sealed partial class BridgeProblem
             Initial,
             Final,
             Dimension,
-            Particles
-        )
-        {
-            Shape = Shape,
-        };
+            Particles,
+            Shape
+        );
 
     /// <summary>The entropy production is the heat plus the change in entropy, which the ends must fix.</summary>
     private void RequireKnownEntropies()

@@ -1,3 +1,5 @@
+using MLBridge.Problems;
+
 namespace MLBridge;
 
 /// <summary>Positions that are images, or fields on a lattice.</summary>
@@ -6,10 +8,27 @@ public sealed partial class BridgeProblem
     /// <summary>
     /// The rows and columns of a position, and any number of channels; null if it is just coordinates.
     /// </summary>
-    public IReadOnlyList<int>? Shape { get; private init; }
+    public IReadOnlyList<int>? Shape { get; }
 
     /// <summary>The rows, columns and channels.</summary>
     internal int[]? Image => Shape is null ? null : [Shape[0], Shape[1], Shape.Count > 2 ? Shape[2] : 1];
+
+    /// <summary>
+    /// States a problem of a field on a lattice. Its dimension follows, and its formulas can use the lattice's axes,
+    /// as in <c>roll(q, 1, 1)</c>.
+    /// </summary>
+    /// <param name="shape">The rows, the columns and, if there are several, the channels.</param>
+    /// <param name="dynamics">How the field moves.</param>
+    /// <param name="horizon">The time allowed.</param>
+    /// <param name="initial">The distribution at time 0.</param>
+    /// <param name="final">The distribution wanted at the horizon.</param>
+    /// <exception cref="InputException">A value is out of range, or an end does not fit the lattice.</exception>
+    public static BridgeProblem OnLattice(int[] shape, Dynamics dynamics, double horizon, End initial, End final)
+    {
+        ArgumentNullException.ThrowIfNull(shape);
+        int dimension = DimensionOf(shape, given: null);
+        return new BridgeProblem(dynamics, horizon, initial, final, dimension, particles: null, [.. shape]);
+    }
 
     /// <summary>
     /// This problem, with positions that list an image row after row, and a pixel's channels together.
@@ -20,7 +39,8 @@ public sealed partial class BridgeProblem
     {
         ArgumentNullException.ThrowIfNull(shape);
         DimensionOf(shape, Dimension);
-        return With(Start, Via, shape: [.. shape]);
+        BridgeProblem shaped = With(Start, Via, shape: [.. shape]);
+        return Features.HasAny(Features.Fields) ? shaped.InLandscape(Reference, StateCost) : shaped;
     }
 
     /// <summary>The product of a shape.</summary>

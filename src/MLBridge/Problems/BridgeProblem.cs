@@ -24,7 +24,8 @@ public sealed partial class BridgeProblem
         End initial,
         End final,
         int dimension,
-        Particles? particles
+        Particles? particles,
+        IReadOnlyList<int>? shape = null
     )
     {
         ArgumentNullException.ThrowIfNull(dynamics);
@@ -40,9 +41,10 @@ public sealed partial class BridgeProblem
         }
 
         Particles = particles;
+        Shape = shape;
         Centre = CentreOfMass.Of(particles, dynamics, horizon);
-        Initial = initial.Among(particles).Checked(dimension, "initial").Around(Centre, time: 0);
-        Final = final.Among(particles).Checked(dimension, "final").Around(Centre, horizon);
+        Initial = initial.Among(Geometry).Checked(dimension, "initial").Around(Centre, time: 0);
+        Final = final.Among(Geometry).Checked(dimension, "final").Around(Centre, horizon);
     }
 
     /// <summary>How the system moves.</summary>
@@ -62,6 +64,8 @@ public sealed partial class BridgeProblem
 
     /// <summary>The particles that a position lists; null if it is just coordinates.</summary>
     public Particles? Particles { get; }
+
+    internal Geometry Geometry => new(Particles, Shape);
 
     /// <summary>What is to be made least.</summary>
     internal Objective Objective { get; init; } = Objective.Default;

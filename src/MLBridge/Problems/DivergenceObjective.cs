@@ -9,12 +9,12 @@ namespace MLBridge.Problems;
 /// </summary>
 /// <param name="reference">U₀; null for the free diffusion.</param>
 /// <param name="stateCost">V, in nats for each unit of the user's time; null for none.</param>
-/// <param name="particles">What pairs(...) goes over.</param>
+/// <param name="geometry">What the coordinates stand for; by default, nothing more.</param>
 /// <param name="start">The time on the user's clock at the standard time 0.</param>
 internal sealed class DivergenceObjective(
     ScalarField? reference = null,
     ScalarField? stateCost = null,
-    Particles? particles = null,
+    Geometry? geometry = null,
     double start = 0
 ) : Objective
 {
@@ -25,19 +25,19 @@ internal sealed class DivergenceObjective(
 
     public override ScalarField? StateCost => stateCost;
 
-    public override Objective Divergence => new DivergenceObjective(reference, stateCost: null, particles, start);
+    public override Objective Divergence => new DivergenceObjective(reference, stateCost: null, geometry, start);
 
     public override Features Features =>
         Features.Reference.If(reference is not null) | Features.StateCost.If(stateCost is not null);
 
     /// <exception cref="InputException">A formula does not fit the dimension.</exception>
-    public static Objective Of(ScalarField? reference, ScalarField? stateCost, Particles? particles, int dimension)
+    public static Objective Of(ScalarField? reference, ScalarField? stateCost, Geometry geometry, int dimension)
     {
         foreach ((string key, ScalarField? field) in new[] { (ReferenceKey, reference), (StateCostKey, stateCost) })
         {
             try
             {
-                field?.At(Expr.Input(1), Expr.Input(dimension), particles);
+                field?.At(Expr.Input(1), Expr.Input(dimension), geometry);
             }
             catch (InputException error)
             {
@@ -45,10 +45,10 @@ internal sealed class DivergenceObjective(
             }
         }
 
-        return new DivergenceObjective(reference, stateCost, particles);
+        return new DivergenceObjective(reference, stateCost, geometry);
     }
 
-    public override Objective StartingAt(double time) => new DivergenceObjective(reference, stateCost, particles, time);
+    public override Objective StartingAt(double time) => new DivergenceObjective(reference, stateCost, geometry, time);
 
     public override Expr Running(Units units, Expr time, Expr state, Expr force)
     {
@@ -71,7 +71,8 @@ internal sealed class DivergenceObjective(
         }
 
         Expr Scaled(Expr[] args) =>
-            factor * field.At(start + (units.Horizon * args[0]), units.UserPosition(args[1]), particles);
+            factor
+            * field.At(start + (units.Horizon * args[0]), units.UserPosition(args[1]), geometry ?? Geometry.Plain);
         return Conditioning.Fold(Scaled, 1, units.Dimension)([time, position]);
     }
 }

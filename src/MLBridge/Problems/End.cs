@@ -8,18 +8,18 @@ namespace MLBridge;
 /// <summary>
 /// The distribution of positions at one end of a bridge. With inertia, momenta are Maxwellian at both ends.
 /// </summary>
-public sealed class End
+public sealed partial class End
 {
     /// <summary>Fewer samples than this cannot be split into a part to learn from and a part to judge by.</summary>
     internal const int FewestSamples = 20;
 
-    /// <summary>The potential as it was given, for the particles of a problem.</summary>
-    private readonly Func<Expr, Particles?, Expr>? givenPotential;
+    /// <summary>The potential as it was given, for the geometry of a problem.</summary>
+    private readonly Func<Expr, Geometry, Expr>? givenPotential;
 
-    private End(Func<Expr, Particles?, Expr>? potential, double[,]? points)
+    private End(Func<Expr, Geometry, Expr>? potential, double[,]? points)
     {
         givenPotential = potential;
-        Potential = potential is null ? null : position => potential(position, null);
+        Potential = potential is null ? null : position => potential(position, Geometry.Plain);
         Points = points;
         Positions = points;
     }
@@ -37,7 +37,8 @@ public sealed class End
         Layout = other.Layout;
         Penalty = other.Penalty;
         Wells = other.Wells;
-        Particles = other.Particles;
+        Draws = other.Draws;
+        Geometry = other.Geometry;
         Key = other.Key;
     }
 
@@ -48,7 +49,7 @@ public sealed class End
     internal Func<Expr, Expr>? Potential { get; private init; }
 
     /// <summary>The text and the constants of the potential, if it was given as a formula.</summary>
-    internal (string Text, IReadOnlyDictionary<string, double> Constants)? Written { get; private init; }
+    internal (string Text, FormulaConstants Constants)? Written { get; private init; }
 
     /// <summary>The samples, one a row; null for a Boltzmann end.</summary>
     internal double[,]? Points { get; }
@@ -66,7 +67,13 @@ public sealed class End
     internal IReadOnlyList<double[]> Wells { get; private init; } = [];
 
     /// <summary>The particles of the problem that this end belongs to, if it has any.</summary>
-    internal Particles? Particles { get; private init; }
+    internal Particles? Particles => Geometry.Particles;
+
+    /// <summary>The user's own draws from the potential, one a row, in the user's units; null if there are none.</summary>
+    internal double[,]? Draws { get; private init; }
+
+    /// <summary>Whether it is a function in C#, which no config can hold.</summary>
+    internal bool IsCode => Written is null && Points is null;
 
     /// <summary>
     /// Its key in the config of a problem of several legs. It seeds the sampling, so that the two legs that share an
@@ -83,18 +90,20 @@ public sealed class End
     /// <summary>The weight of the divergence from this end in the objective; null if the end must be met.</summary>
     internal double? Penalty { get; private init; }
 
+    private Geometry Geometry { get; init; } = Geometry.Plain;
+
     private double TotalWeight => field > 0 ? field : field = Weights?.Sum() ?? Points!.GetLength(0);
 
     /// <summary>The density ∝ exp(−βU(q)), for U given as a formula such as <c>(q^2 - 1)^2 / 4</c>.</summary>
     /// <param name="potential">A formula in q, or in its components q1, q2, ….</param>
-    /// <param name="constants">Values of the other names in the formula.</param>
+    /// <param name="constants">Values of the other names in the formula; for arrays, <see cref="FormulaConstants"/>.</param>
     /// <exception cref="InputException">The formula does not parse.</exception>
     public static End Boltzmann(string potential, IReadOnlyDictionary<string, double>? constants = null)
     {
         Formula formula = Formula.Parse(potential, constants);
-        return new End((q, particles) => formula.Among(particles).Build(time: null, q, momentum: null), null)
+        return new End((q, geometry) => formula.Among(geometry).Build(time: null, q, momentum: null), null)
         {
-            Written = (potential, constants?.ToDictionary() ?? []),
+            Written = (potential, FormulaConstants.CopyOf(constants)),
         };
     }
 
@@ -146,6 +155,19 @@ public sealed class End
         return new End(this) { Wells = Array.ConvertAll(positions, position => position.ToArray()) };
     }
 
+    /// <summary>This end, with draws from it that you already have. They take the place of the search.</summary>
+    /// <param name="draws">One position a row, as from a Markov chain. The array is copied.</param>
+    /// <exception cref="InputException">
+    /// The end is known by samples, there are too few rows, or a value is not finite.
+    /// </exception>
+    public End WithDraws(double[,] draws)
+    {
+        ArgumentNullException.ThrowIfNull(draws);
+        return Potential is null
+            ? throw new InputException("'draws' are for a potential, but this end is known by samples. Remove them.")
+            : new End(this) { Draws = CheckedRows((double[,])draws.Clone(), "draw") };
+    }
+
     /// <summary>
     /// These samples, each counting in proportion to a weight, as for growth or a reweighted simulation.
     /// </summary>
@@ -191,51 +213,24 @@ public sealed class End
     internal End Named(string key) => new(this) { Key = key };
 
     /// <summary><see cref="Samples"/> without the copy, for rows that nothing else will change.</summary>
-    internal static End Keeping(double[,] points)
-    {
-        int rows = points.GetLength(0);
-        int columns = points.GetLength(1);
-        int index = 0;
-        if (rows < FewestSamples)
-        {
-            throw new InputException(
-                $"there are {rows} rows of samples. Give at least {FewestSamples}, one sample a row."
-            );
-        }
-
-        foreach (double value in points.Flat())
-        {
-            if (!double.IsFinite(value))
-            {
-                throw new InputException(
-                    FormattableString.Invariant(
-                        $"sample row {(index / columns) + 1}, column {(index % columns) + 1} is {value}."
-                    ) + " Remove the row, or give a finite number."
-                );
-            }
-
-            index++;
-        }
-
-        return new End(null, points);
-    }
+    internal static End Keeping(double[,] points) => new(null, CheckedRows(points, "sample"));
 
     /// <summary>Equilibrium in a potential that is already a graph.</summary>
     internal static End InPotential(Func<Expr, Expr> potential) =>
         new((position, _) => potential(position), points: null);
 
-    /// <summary>The end as it was given, for a problem with these particles or none.</summary>
-    internal End Among(Particles? particles)
+    /// <summary>The end as it was given, for a problem of this geometry.</summary>
+    internal End Among(Geometry geometry)
     {
-        if (particles is null && Particles is null)
+        if (geometry == Geometry.Plain && Geometry == Geometry.Plain)
         {
             return this;
         }
 
         return new End(this)
         {
-            Particles = particles,
-            Potential = givenPotential is null ? null : position => givenPotential(position, particles),
+            Geometry = geometry,
+            Potential = givenPotential is null ? null : position => givenPotential(position, geometry),
             Positions = Points,
         };
     }
@@ -258,45 +253,4 @@ public sealed class End
     /// <summary>A sample, by its index from 0, as the user would find it: "row 17 of cells.csv".</summary>
     internal string DescribeRow(int index) =>
         Origin is null ? $"row {index + 1}" : $"row {Origin.Rows[index]} of {Origin.File}";
-
-    /// <summary>Checks that the end suits a dimension. The key is its place in a config.</summary>
-    internal End Checked(int dimension, string key)
-    {
-        if (Points is not null && Points.GetLength(1) != dimension)
-        {
-            throw new InputException(
-                $"the {key} samples have {Points.GetLength(1)} columns, but the dimension is {dimension}. "
-                    + "Give one column for each coordinate, or change 'dimension'.",
-                key + ".samples"
-            );
-        }
-
-        if (Wells.FirstOrDefault(well => well.Length != dimension) is { } misfit)
-        {
-            throw new InputException(
-                $"a position in '{key}.wells' has {misfit.Length} coordinates, but the dimension is {dimension}. "
-                    + "Give a list of positions, as in [[1, 0], [-2, 3]].",
-                key + ".wells"
-            );
-        }
-
-        if (Penalty is not null && key != "final")
-        {
-            throw new InputException(
-                $"only the final end can be soft. Remove the penalty of the {key} end.",
-                key + ".penalty"
-            );
-        }
-
-        try
-        {
-            Potential?.Invoke(Expr.Input(dimension));
-        }
-        catch (InputException error)
-        {
-            throw new InputException($"{key} potential: {error.Message}", key + ".potential", error);
-        }
-
-        return this;
-    }
 }

@@ -9,12 +9,15 @@ namespace MLBridge;
 /// </summary>
 public sealed class ScalarField
 {
-    private readonly Func<Expr, Expr, Particles?, Expr> build;
+    private readonly Func<Expr, Expr, Geometry, Expr> build;
 
-    private ScalarField(Func<Expr, Expr, Particles?, Expr> build) => this.build = build;
+    private ScalarField(Func<Expr, Expr, Geometry, Expr> build) => this.build = build;
 
     /// <summary>The text and the constants, if it was given as a formula.</summary>
-    internal (string Text, IReadOnlyDictionary<string, double> Constants)? Written { get; private init; }
+    internal (string Text, FormulaConstants Constants)? Written { get; private init; }
+
+    /// <summary>Whether it is a function in C#, which no config can hold.</summary>
+    internal bool IsCode => Written is null;
 
     /// <summary>A formula, such as <c>4 * (q^2 - 1)^2 - t * q</c>.</summary>
     /// <param name="formula">A formula in t and q, or in q's components q1, q2, ….</param>
@@ -23,9 +26,9 @@ public sealed class ScalarField
     public static ScalarField FromFormula(string formula, IReadOnlyDictionary<string, double>? constants = null)
     {
         Formula parsed = Formula.Parse(formula, constants);
-        return new ScalarField((time, q, particles) => parsed.Among(particles).Build(time, q, momentum: null))
+        return new ScalarField((time, q, geometry) => parsed.Among(geometry).Build(time, q, momentum: null))
         {
-            Written = (formula, constants?.ToDictionary() ?? []),
+            Written = (formula, FormulaConstants.CopyOf(constants)),
         };
     }
 
@@ -52,5 +55,5 @@ public sealed class ScalarField
     }
 
     /// <exception cref="InputException">A formula uses a name or a component that does not exist.</exception>
-    internal Expr At(Expr time, Expr position, Particles? particles) => build(time, position, particles);
+    internal Expr At(Expr time, Expr position, Geometry geometry) => build(time, position, geometry);
 }

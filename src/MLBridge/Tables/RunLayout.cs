@@ -16,6 +16,7 @@ internal static class RunLayout
     public const string SampleLayout = "columns.json";
     public const string LeftOut = "left_out.npy";
     public const string Network = "network.pt";
+    public const string Constants = "constants.npz";
     public const string Checkpoints = "checkpoints";
     public const string CheckpointExtension = ".ckpt";
     public const string Events = "tensorboard";
@@ -32,11 +33,14 @@ internal static class RunLayout
             .ToDictionary(key => key, key => key + ".npy");
 
     /// <summary>The names that a run's copies of the user's files can have.</summary>
-    public static IEnumerable<string> Copies => Samples.Values.Append(Network);
+    public static IEnumerable<string> Copies => [.. Samples.Values, .. Samples.Keys.Select(Draws), Constants, Network];
 
     /// <summary>These are read whenever they are there, so making one can spoil a run as replacing one can.</summary>
     public static IReadOnlyList<string> Reserved { get; } =
     [Config, Lock, SampleList, ColumnList, SampleLayout, LeftOut, .. Samples.Values.Select(OriginFile.Beside)];
+
+    /// <summary>The file that holds an end's draws, by the end's key.</summary>
+    public static string Draws(string key) => key + ".draws.npy";
 
     public static bool IsRun(string path) => File.Exists(Path.Join(path, Config));
 

@@ -109,7 +109,9 @@ public class StableFormulaTests
     {
         const double Size = 3.4e-10;
         var particles = new Particles(count: 13, space: 3);
-        Formula formula = Formula.Parse("pairs((3.4e-10 / r)^12 - 3.4e-10^6 / r^6 + r / 3.4e-10)").Among(particles);
+        Formula formula = Formula
+            .Parse("pairs((3.4e-10 / r)^12 - 3.4e-10^6 / r^6 + r / 3.4e-10)")
+            .Among(new Geometry(particles));
         Func<Expr[], Expr> folded = Conditioning.Fold(x => formula.Build(null, Size * x[0], null), 39);
         static double Expected(double[] q)
         {

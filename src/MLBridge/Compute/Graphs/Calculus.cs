@@ -207,6 +207,7 @@ internal static class Calculus
             Op.Abs => v * Sign(a),
             Op.Sigmoid => v * (y - (y * y)),
             Op.Silu => v * (Sigmoid(a) + (y * (1 - Sigmoid(a)))),
+            Op.Softplus => v * Sigmoid(a),
             Op.Min => first ? Select(Less(b, a), 0, v) : Select(Less(b, a), v, 0),
             Op.Max => first ? Select(Less(a, b), 0, v) : Select(Less(a, b), v, 0),
             Op.Less => 0,

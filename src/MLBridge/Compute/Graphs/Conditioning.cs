@@ -29,7 +29,7 @@ internal static class Conditioning
         }
 
         Expr folded = forms[original].Value.Spread(original.Width);
-        return values => Substitute(folded, inputs, values);
+        return values => Graph.Substitute(folded, inputs, values);
     }
 
     /// <summary>
@@ -52,13 +52,6 @@ internal static class Conditioning
         return args => Expr.Call(Evaluate, graph.Width, args);
     }
 
-    private static Expr Substitute(Expr graph, Expr[] inputs, Expr[] values)
-    {
-        Expr Replace(Expr node, Expr[] args) =>
-            node.Op == Op.Input ? values[Array.IndexOf(inputs, node)] : node.With(args);
-        return Graph.Rewrite(graph, Replace);
-    }
-
     /// <summary>
     /// A node's form from those of its arguments, with as much scale and offset outside as it allows.
     /// </summary>
@@ -79,6 +72,7 @@ internal static class Conditioning
             Op.Subtract => a.Plus(b.Times(-1)),
             Op.Multiply when a.Scale == 0 => b.Times(a.Offset),
             Op.Sum or Op.Slice or Op.Gather or Op.ScatterAdd => CarryThroughLinear(node, a),
+            Op.Linear or Op.LinearTransposed when node.Layer.Entries is not null => CarryThroughMatrix(node, a),
             Op.Multiply => new Affine(a.Size * b.Size, a.Unit * b.Unit, 0),
             Op.Divide => new Affine(a.Size / b.Size, a.Unit / b.Unit, 0),
             Op.Power => new Affine(Math.Pow(a.Size, b.Offset.Scalar!.Value), Expr.Power(a.Unit, b.Offset), 0),
@@ -96,6 +90,24 @@ internal static class Conditioning
         Expr core = node.With([argument.Core.Spread(width)]);
         Expr offset = node.With([argument.Offset.Spread(width)]);
         return new Affine(argument.Scale, core, offset);
+    }
+
+    /// <summary>A matrix in extreme units gives its size to the scale.</summary>
+    private static Affine CarryThroughMatrix(Expr node, Affine argument)
+    {
+        const double WidestRange = 1e3;
+        Layer layer = node.Layer;
+        Affine product = CarryThroughLinear(node, argument);
+        double size = layer.Entries!.Max(Math.Abs);
+        if (size is 0 or (> 1 / WidestRange and < WidestRange))
+        {
+            return product;
+        }
+
+        var unit = Layer.Fixed(Array.ConvertAll(layer.Entries!, entry => entry / size), layer.Outputs, layer.Inputs);
+        Expr core = argument.Core.Spread(node.Args[0].Width);
+        core = node.Op == Op.Linear ? core.ThroughEach(unit) : core.BackThroughEach(unit);
+        return new Affine(argument.Scale * size, core, product.Offset);
     }
 
     private static Affine CarryCommonScale(Expr node, Affine a, Affine b)

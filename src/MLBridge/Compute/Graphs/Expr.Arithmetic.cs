@@ -47,6 +47,9 @@ internal sealed partial class Expr
 
     public static Expr Silu(Expr a) => Componentwise(Op.Silu, a);
 
+    /// <summary>log(1 + eᵃ), without overflow.</summary>
+    public static Expr Softplus(Expr a) => Componentwise(Op.Softplus, a);
+
     public static Expr Min(Expr a, Expr b) => Componentwise(Op.Min, a, b);
 
     public static Expr Max(Expr a, Expr b) => Componentwise(Op.Max, a, b);

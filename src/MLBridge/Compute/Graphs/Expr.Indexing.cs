@@ -19,10 +19,21 @@ internal sealed partial class Expr
     public Expr ScatterAdd(IndexMap map)
     {
         Expr entries = Spread(map.EntryCount);
+        if (map.Stages is var (toRuns, toSlots))
+        {
+            return entries.ScatterAdd(toRuns).ScatterAdd(toSlots);
+        }
+
         return Numbers is { } numbers
             ? Fold([this], map.SlotCount, (step, slot) => map.EntriesOfSlot[slot].Sum(entry => numbers[step, entry]))
             : new Expr(Op.ScatterAdd, map.SlotCount, [entries], map);
     }
+
+    /// <summary>Cuts the vector into parts of a width, and adds them up.</summary>
+    public Expr SumOfParts(int width) =>
+        width == Width ? this
+        : width == 1 ? Sum()
+        : ScatterAdd(IndexMap.Tile(width, ItemsOf(width)));
 
     /// <summary>
     /// Cuts the vector into parts of a width, and takes their componentwise maximum. Its derivative counts as 0: it is
@@ -55,11 +66,16 @@ internal sealed partial class Expr
     /// Wx + b for each of several items. The vector lists the first input of all items, then the second, and so on;
     /// and so does the result.
     /// </summary>
-    public Expr ThroughEach(Layer layer) => new(Op.Linear, layer.Outputs * ItemsOf(layer.Inputs), [this], layer);
+    public Expr ThroughEach(Layer layer) => Product(Op.Linear, layer.Outputs * ItemsOf(layer.Inputs), layer);
 
     /// <summary>Wᵀx for each of several items, which are listed as for <see cref="ThroughEach"/>.</summary>
     public Expr BackThroughEach(Layer layer) =>
-        new(Op.LinearTransposed, layer.Inputs * ItemsOf(layer.Outputs), [this], layer.Unbiased);
+        Product(Op.LinearTransposed, layer.Inputs * ItemsOf(layer.Outputs), layer.Unbiased);
+
+    private Expr Product(Op op, int width, Layer layer) =>
+        Numbers is { } numbers && layer.Entries is not null
+            ? Constant(numbers.Through(layer, isTransposed: op == Op.LinearTransposed))
+            : new Expr(op, width, [this], layer);
 
     private int ItemsOf(int size) =>
         Width % size == 0 ? Width / size : throw new ArgumentException(Mismatch(Width, size), nameof(size));

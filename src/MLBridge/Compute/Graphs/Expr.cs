@@ -206,8 +206,8 @@ internal sealed partial class Expr
             Op.Gather => args[0].Gather(Map),
             Op.ScatterAdd => args[0].ScatterAdd(Map),
             Op.Peak => args[0].Peak(Width),
-            Op.Linear or Op.LinearTransposed or Op.Call => new Expr(Op, Width, args, Data),
-            Op.Convolve or Op.ConvolveTransposed => new Expr(Op, Width, args, Data),
+            Op.Linear or Op.LinearTransposed => args[0].Product(Op, Width, Layer),
+            Op.Call or Op.Convolve or Op.ConvolveTransposed => new Expr(Op, Width, args, Data),
             _ => Componentwise(Op, args),
         };
 

@@ -61,6 +61,10 @@ internal static class Graph
     /// <inheritdoc cref="Rewrite(IReadOnlyList{Expr}, Func{Expr, Expr[], Expr})"/>
     public static Expr Rewrite(Expr root, Func<Expr, Expr[], Expr> rule) => Rewrite([root], rule)[0];
 
+    /// <summary>A graph with values in place of all its inputs.</summary>
+    public static Expr Substitute(Expr graph, Expr[] inputs, Expr[] values) =>
+        Rewrite(graph, (node, args) => node.Op == Op.Input ? values[Array.IndexOf(inputs, node)] : node.With(args));
+
     /// <summary>The graphs ready to run: whole powers become products, and equal nodes become one.</summary>
     public static Expr[] Optimised(IReadOnlyList<Expr> roots)
     {

@@ -6,6 +6,12 @@ namespace MLBridge.Compute;
 /// </summary>
 internal sealed class IndexMap
 {
+    /// <summary>A sum of up to so many numbers loses about one digit.</summary>
+    private const int LongestSum = 1024;
+
+    /// <summary>The entries of a run in <see cref="Stages"/>, and the factor by which padding may enlarge a table.</summary>
+    private const int RunLength = 8;
+
     /// <param name="slotOfEntry">For each entry, a number from 0 to below the count of slots.</param>
     /// <param name="slotCount">The number of slots.</param>
     public IndexMap(IEnumerable<int> slotOfEntry, int slotCount)
@@ -16,23 +22,31 @@ internal sealed class IndexMap
             throw new ArgumentOutOfRangeException(nameof(slotOfEntry), "An entry has no such slot.");
         }
 
-        ILookup<int, int> bySlot = Enumerable.Range(0, EntryCount).ToLookup(entry => SlotOfEntry[entry]);
-        EntriesOfSlot = [.. Enumerable.Range(0, slotCount).Select(slot => bySlot[slot].ToArray())];
-        MostEntriesInSlot = EntriesOfSlot.Max(entries => entries.Length);
+        SlotCount = slotCount;
     }
 
     public int[] SlotOfEntry { get; }
 
-    public int[][] EntriesOfSlot { get; }
+    public int[][] EntriesOfSlot => field ??= GroupEntries();
 
     public int EntryCount => SlotOfEntry.Length;
 
-    public int SlotCount => EntriesOfSlot.Length;
+    public int SlotCount { get; }
 
-    public int MostEntriesInSlot { get; }
+    public int MostEntriesInSlot => field > 0 ? field : field = EntriesOfSlot.Max(entries => entries.Length);
+
+    /// <summary>
+    /// The same sums in two steps, over short runs and then over those, if some slots have very many entries or far
+    /// more than others. That keeps the precision of float32, and <see cref="PaddedEntries"/> small. Else null.
+    /// </summary>
+    public Tuple<IndexMap, IndexMap>? Stages => field ??= IsTile || !IsLopsided ? null : InRuns();
 
     /// <summary>Whether <see cref="Tile"/> made it.</summary>
     public bool IsTile { get; private init; }
+
+    private bool IsLopsided =>
+        MostEntriesInSlot > LongestSum
+        || (long)MostEntriesInSlot * SlotCount > Math.Max(LongestSum, (long)RunLength * (EntryCount + SlotCount));
 
     /// <summary>The map whose slots are a function of the entries' numbers.</summary>
     public static IndexMap Of(int entryCount, int slotCount, Func<int, int> slot) =>
@@ -54,5 +68,24 @@ internal sealed class IndexMap
         IEnumerable<int> Padded(int[] entries) =>
             entries.Concat(Enumerable.Repeat(EntryCount, MostEntriesInSlot - entries.Length));
         return [.. EntriesOfSlot.SelectMany(Padded).Select(entry => (long)entry)];
+    }
+
+    private int[][] GroupEntries()
+    {
+        ILookup<int, int> bySlot = Enumerable.Range(0, EntryCount).ToLookup(entry => SlotOfEntry[entry]);
+        return [.. Enumerable.Range(0, SlotCount).Select(slot => bySlot[slot].ToArray())];
+    }
+
+    private Tuple<IndexMap, IndexMap> InRuns()
+    {
+        int[][] runs = [.. EntriesOfSlot.SelectMany(entries => entries.Chunk(RunLength))];
+        var runOfEntry = new int[EntryCount];
+        foreach ((int run, int[] entries) in runs.Index())
+        {
+            Array.ForEach(entries, entry => runOfEntry[entry] = run);
+        }
+
+        var toSlots = new IndexMap(runs.Select(run => SlotOfEntry[run[0]]), SlotCount);
+        return Tuple.Create(new IndexMap(runOfEntry, runs.Length), toSlots);
     }
 }

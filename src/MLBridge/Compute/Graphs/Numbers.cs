@@ -42,6 +42,28 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
         return new Numbers(values, width);
     }
 
+    /// <summary>Each row through a fixed layer or its transpose, as <see cref="Expr.ThroughEach"/> lists items.</summary>
+    public Numbers Through(Layer layer, bool isTransposed)
+    {
+        double[] matrix = layer.Entries!;
+        (int outputs, int inputs) = isTransposed ? (layer.Inputs, layer.Outputs) : (layer.Outputs, layer.Inputs);
+        (int down, int across) = isTransposed ? (1, layer.Inputs) : (layer.Inputs, 1);
+        int items = Width / inputs;
+        double Entry(int step, int component)
+        {
+            (int output, int item) = Math.DivRem(component, items);
+            double sum = 0;
+            for (int input = 0; input < inputs; input++)
+            {
+                sum += matrix[(output * down) + (input * across)] * Values[(step * Width) + (input * items) + item];
+            }
+
+            return sum;
+        }
+
+        return Tabulate(Steps, outputs * items, Entry);
+    }
+
     /// <summary>The meaning of each componentwise operation.</summary>
     public static double Apply(Op op, double a, double b, double c) =>
         op switch
@@ -64,6 +86,7 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
             Op.Abs => Math.Abs(a),
             Op.Sigmoid => 1 / (1 + Math.Exp(-a)),
             Op.Silu => a / (1 + Math.Exp(-a)),
+            Op.Softplus => Math.Max(a, 0) + SpecialFunctions.Log1p(Math.Exp(-Math.Abs(a))),
             Op.Min => Math.Min(a, b),
             Op.Max => Math.Max(a, b),
             Op.Less => a < b ? 1 : 0,

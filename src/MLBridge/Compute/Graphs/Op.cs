@@ -39,6 +39,7 @@ internal enum Op
     Abs,
     Sigmoid,
     Silu,
+    Softplus,
     Min,
     Max,
     Less,

@@ -9,6 +9,21 @@ namespace MLBridge.Compute;
 /// </summary>
 internal sealed class TensorEvaluator
 {
+    /// <summary>From here on, softplus is its argument in double precision.</summary>
+    private const double LinearSoftplus = 40;
+
+    /// <summary>Data with fewer rows than this take no more memory than a position may.</summary>
+    private const int FewestDataRows = 256;
+
+    /// <summary>The values of the widest tensor of a batch, on the processor: a few of them share its cache.</summary>
+    private const int ValuesPerBatch = 1 << 18;
+
+    /// <summary>The same on a GPU, which needs large tensors to keep busy.</summary>
+    private const int ValuesPerDeviceBatch = 1 << 25;
+
+    /// <summary>With fewer paths at a time, reading a matrix would outweigh the product with it.</summary>
+    private const int FewestBatchPaths = 16;
+
     private readonly ScalarType type;
     private readonly Device device;
 
@@ -20,6 +35,9 @@ internal sealed class TensorEvaluator
     private readonly Tensor?[] constants;
     private readonly Dictionary<(Op, IndexMap), Tensor> indices = [];
 
+    /// <summary>The most paths to evaluate at once, so that memory does not grow as paths times rows of data.</summary>
+    private readonly long batchPaths;
+
     public TensorEvaluator(IReadOnlyList<Expr> roots, ScalarType type, Device device)
     {
         this.type = type;
@@ -30,6 +48,9 @@ internal sealed class TensorEvaluator
         arguments = Array.ConvertAll(nodes, node => Array.ConvertAll(node.Args, arg => indexOf[arg]));
         results = Array.ConvertAll(optimised, root => indexOf[root]);
         lastUse = FindLastUses();
+        int dataRows = nodes.Where(HoldsData).Select(node => node.Width).Append(1).Max();
+        int batchValues = device.type == DeviceType.CPU ? ValuesPerBatch : ValuesPerDeviceBatch;
+        batchPaths = dataRows < FewestDataRows ? long.MaxValue : Math.Max(FewestBatchPaths, batchValues / dataRows);
 
         using var scope = NewDisposeScope();
         constants = ConstantTables();
@@ -56,6 +77,30 @@ internal sealed class TensorEvaluator
     /// One tensor [paths, width] for each root. They may share memory with the inputs and with each other.
     /// </summary>
     public Tensor[] Evaluate(long paths, Func<Expr, Tensor> input, int step = 0)
+    {
+        if (paths <= batchPaths)
+        {
+            return EvaluateBatch(paths, input, step);
+        }
+
+        using DisposeScope scope = NewDisposeScope();
+        Dictionary<Expr, Tensor> inputs = nodes
+            .Where(node => node.Op == Op.Input)
+            .ToDictionary(node => node, node => input(node).expand(paths, -1));
+        var batches = new List<Tensor[]>();
+        for (long first = 0; first < paths; first += batchPaths)
+        {
+            long count = Math.Min(batchPaths, paths - first);
+            batches.Add(EvaluateBatch(count, node => inputs[node].narrow(0, first, count), step));
+        }
+
+        Tensor Whole(int root) => cat([.. batches.Select(batch => batch[root])]).MoveToOuterDisposeScope();
+        return [.. Enumerable.Range(0, results.Length).Select(Whole)];
+    }
+
+    private static bool HoldsData(Expr node) => node.Data is Numbers or IndexMap or Layer { Entries: not null };
+
+    private Tensor[] EvaluateBatch(long paths, Func<Expr, Tensor> input, int step)
     {
         using DisposeScope scope = NewDisposeScope();
         var values = new Tensor[nodes.Length];
@@ -194,6 +239,7 @@ internal sealed class TensorEvaluator
             Op.Abs => x[0].abs(),
             Op.Sigmoid => x[0].sigmoid(),
             Op.Silu => nn.functional.silu(x[0]),
+            Op.Softplus => nn.functional.softplus(x[0], beta: 1, LinearSoftplus),
             Op.Min => minimum(x[0], x[1]),
             Op.Max => maximum(x[0], x[1]),
             Op.Less => x[0].lt(x[1]).to_type(type),
@@ -204,11 +250,11 @@ internal sealed class TensorEvaluator
     private Tensor ApplyLayer(Layer layer, Tensor x)
     {
         Tensor? bias = layer.Bias is null ? null : Place(layer.Bias);
-        return ForEachItem(x, layer.Inputs, rows => nn.functional.linear(rows, Place(layer.Weight), bias));
+        return ForEachItem(x, layer.Inputs, rows => nn.functional.linear(rows, layer.WeightIn(type, device), bias));
     }
 
     private Tensor ApplyTransposed(Layer layer, Tensor x) =>
-        ForEachItem(x, layer.Outputs, rows => rows.matmul(Place(layer.Weight)));
+        ForEachItem(x, layer.Outputs, rows => rows.matmul(layer.WeightIn(type, device)));
 
     private Tensor AddUp(Expr node, Tensor entries)
     {

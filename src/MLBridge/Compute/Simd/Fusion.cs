@@ -89,7 +89,7 @@ internal static class Fusion
         int operations = 0;
         foreach (Expr node in group)
         {
-            operations += node.Op is Op.Sigmoid or Op.Exp ? InlinedOperations : 1;
+            operations += node.Op is Op.Sigmoid or Op.Exp or Op.Softplus ? InlinedOperations : 1;
             if (operations >= LargestGroup)
             {
                 yield return [.. part];

@@ -103,6 +103,23 @@ internal static class LaneMath<T>
         return sum * rest * (whole << MantissaBits);
     }
 
+    /// <summary>log(1 + eˣ), to 1e-6 relative. Like the sigmoid, it does not fall below 2⁻⁶⁰.</summary>
+    [MethodImpl(Inline)]
+    public static T Softplus(T x)
+    {
+        // With u = exp(−|x|), log(1 + u) = 2 artanh(s) for s = u/(2 + u), which is at most 1/3.
+        T u = Exp(T.Max(Negate(Abs(x)), T.Of(-LargestSigmoidArgument)));
+        T s = u / (u + T.Of(2));
+        T square = s * s;
+        T sum = T.MultiplyAdd(square, T.Of(2f / 13), T.Of(2f / 11));
+        sum = T.MultiplyAdd(square, sum, T.Of(2f / 9));
+        sum = T.MultiplyAdd(square, sum, T.Of(2f / 7));
+        sum = T.MultiplyAdd(square, sum, T.Of(2f / 5));
+        sum = T.MultiplyAdd(square, sum, T.Of(2f / 3));
+        sum = T.MultiplyAdd(square, sum, T.Of(2));
+        return T.MultiplyAdd(s, sum, T.WhereLess(x, default, default, x));
+    }
+
     /// <summary>The natural logarithm of any float, to 5e-7 relative.</summary>
     [MethodImpl(Called)]
     public static T Log(T x)

@@ -54,6 +54,30 @@ internal static unsafe class MatrixKernel<T>
         }
     }
 
+    /// <summary>
+    /// For an A of data, either side of which may be very long. It goes in blocks, whose part of B and C stays in the
+    /// cache, and whose short sums lose less to rounding than one long sum. There must be no bias.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void MultiplyLong(in MatrixProduct product)
+    {
+        const int BlockSide = 128;
+        for (nint row = 0; row < product.Rows; row += BlockSide)
+        {
+            for (nint inner = 0; inner < product.Inner; inner += BlockSide)
+            {
+                MatrixProduct block = product;
+                block.Rows = Math.Min(BlockSide, product.Rows - row);
+                block.Inner = Math.Min(BlockSide, product.Inner - inner);
+                block.A += (row * product.RowStride) + (inner * product.InnerStride);
+                block.B += inner * product.Columns;
+                block.C += row * product.Columns;
+                block.Accumulate = inner > 0;
+                Multiply(block);
+            }
+        }
+    }
+
     /// <summary>For a square A that is 0 on one side of its diagonal. It goes in bands of rows.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void MultiplyTriangular(in MatrixProduct product, bool isLower)

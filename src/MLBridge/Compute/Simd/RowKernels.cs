@@ -8,6 +8,28 @@ internal static unsafe class RowKernels<T>
 {
     private const int Registers = 4;
 
+    /// <summary>So many rows are added one after another. More are halved, so that rounding does not pile up.</summary>
+    private const int LongestRun = 64;
+
+    /// <summary>The sum of one register from each of some rows.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static T Sum(float* source, nint rows, nint lanes)
+    {
+        if (rows > LongestRun)
+        {
+            nint half = rows / 2;
+            return Sum(source, half, lanes) + Sum(source + (half * lanes), rows - half, lanes);
+        }
+
+        T sum = default;
+        for (nint row = 0; row < rows; row++)
+        {
+            sum += T.Load(source + (row * lanes));
+        }
+
+        return sum;
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Gather(float* source, float* target, int[] slotOfEntry, nint lanes)
     {

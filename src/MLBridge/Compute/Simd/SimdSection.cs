@@ -103,13 +103,7 @@ internal sealed unsafe class SimdSection<T>
         {
             for (nint lane = 0; lane < lanes; lane += T.Count)
             {
-                T sum = default;
-                for (nint row = 0; row < rows; row++)
-                {
-                    sum += T.Load(memory + source + (row * lanes) + lane);
-                }
-
-                T.Store(sum, memory + target + lane);
+                T.Store(RowKernels<T>.Sum(memory + source + lane, rows, lanes), memory + target + lane);
             }
         };
 
@@ -249,6 +243,10 @@ internal sealed unsafe class SimdSection<T>
             if (layer.IsLowerTriangular)
             {
                 MatrixKernel<T>.MultiplyTriangular(product, isLower: !transposed);
+            }
+            else if (layer.Entries is not null)
+            {
+                MatrixKernel<T>.MultiplyLong(product);
             }
             else
             {

@@ -147,7 +147,7 @@ internal sealed record TimeDependence(double[] Landmarks, Func<double[], double[
         node.Op switch
         {
             Op.Min or Op.Max or Op.Less => [node.Args[0] - node.Args[1]],
-            Op.Atan or Op.Erf => [node.Args[0]],
+            Op.Atan or Op.Erf or Op.Softplus => [node.Args[0]],
             Op.Divide => [node.Args[1]],
             Op.Exp or Op.Log or Op.Sqrt or Op.Tanh or Op.Abs or Op.Sigmoid => [node.Args[0]],
             _ => [],

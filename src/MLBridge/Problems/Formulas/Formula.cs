@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using MLBridge.Compute;
 
 namespace MLBridge.Problems;
@@ -13,14 +14,29 @@ internal sealed class Formula
     );
 
     private readonly List<Token> tokens;
-    private readonly Dictionary<string, double> constants;
-    private readonly Particles? particles;
+    private readonly FormulaConstants constants;
+    private readonly Geometry geometry;
 
-    private Formula(List<Token> tokens, Dictionary<string, double> constants, Particles? particles = null)
+    /// <summary>
+    /// The graph for each geometry and set of variables, with its inputs, if the formula holds data; else null. Data
+    /// are then folded only once, and all graphs share one copy of each matrix.
+    /// </summary>
+    private readonly ConcurrentDictionary<(Geometry, string), (Expr Graph, Expr[] Inputs)>? templates;
+
+    private Formula(List<Token> tokens, FormulaConstants constants)
     {
         this.tokens = tokens;
         this.constants = constants;
-        this.particles = particles;
+        geometry = Geometry.Plain;
+        templates = tokens.Exists(token => constants.Arrays.ContainsKey(token.Text)) ? [] : null;
+    }
+
+    private Formula(Formula other, Geometry geometry)
+    {
+        tokens = other.tokens;
+        constants = other.constants;
+        templates = other.templates;
+        this.geometry = geometry;
     }
 
     /// <summary>Whether it names a function with a kink or a jump.</summary>
@@ -29,72 +45,99 @@ internal sealed class Formula
     /// <summary>Whether it names a function that itself jumps.</summary>
     public bool NamesJump =>
         tokens.Exists(token =>
-            token.Text.Equals("sign", StringComparison.OrdinalIgnoreCase) && !constants.ContainsKey(token.Text)
+            token.Text.Equals("sign", StringComparison.OrdinalIgnoreCase) && !constants.Has(token.Text)
         );
 
     /// <exception cref="InputException">The text is no formula. The message gives the column.</exception>
     public static Formula Parse(string text, IReadOnlyDictionary<string, double>? constants = null)
     {
-        ArgumentNullException.ThrowIfNull(text);
-        if (text.Length > LongestText)
+        var formula = new Formula(Split(text), WithPlainNames(constants));
+        RequireFiniteConstants(formula.BuildInAnyDimension().Flat);
+        return formula;
+    }
+
+    /// <summary>The value of a formula of constants, which may be an array; null if it has a variable.</summary>
+    /// <exception cref="InputException">The text is no formula, or its value is not finite.</exception>
+    public static ArrayExpr? Evaluate(string text, FormulaConstants constants)
+    {
+        ArrayExpr value = new Formula(Split(text), constants).BuildArray(null, Expr.Input(1), null, null);
+        RequireFiniteConstants(value.Flat);
+        return value.Values is null ? null : value;
+    }
+
+    /// <summary>The same formula, for positions that list particles or the sites of a lattice.</summary>
+    public Formula Among(Geometry others) => new(this, others);
+
+    /// <summary>The formula's value, one number for each path. A variable that is null may not occur.</summary>
+    /// <remarks>The knobs take the place of the constants of their names.</remarks>
+    /// <exception cref="InputException">
+    /// It uses such a variable or a component that does not exist, shapes do not fit, or its value is an array.
+    /// </exception>
+    public Expr Build(Expr? time, Expr position, Expr? momentum, IReadOnlyDictionary<string, Expr>? knobs = null)
+    {
+        if (templates is null)
         {
-            throw new InputException($"the formula has more than {LongestText} characters. Shorten it with sum(...).");
+            return OneNumber(BuildArray(time, position, momentum, knobs));
         }
 
-        var formula = new Formula(FormulaLexer.Split(text), WithPlainNames(constants));
-        List<Expr> nodes = Graph.Sorted(formula.BuildInAnyDimension());
-        if (nodes.Exists(node => node.Scalar is { } number && !double.IsFinite(number)))
+        (Expr, Expr[]) Template()
+        {
+            static Expr? Like(Expr? variable) => variable is null ? null : Expr.Input(variable.Width);
+            (Expr? t, Expr q, Expr? p) = (Like(time), Like(position)!, Like(momentum));
+            Dictionary<string, Expr>? turned = knobs?.ToDictionary(knob => knob.Key, knob => Like(knob.Value)!);
+            Expr value = OneNumber(BuildArray(t, q, p, turned));
+            RequireFiniteConstants(value);
+            return (value, Variables(t, q, p, turned));
+        }
+
+        string variables = $"{time?.Width} {position.Width} {momentum?.Width} {string.Join(' ', knobs?.Keys ?? [])}";
+        (Expr graph, Expr[] inputs) = templates.GetOrAdd((geometry, variables), _ => Template());
+        return Graph.Substitute(graph, inputs, Variables(time, position, momentum, knobs));
+    }
+
+    private static List<Token> Split(string text)
+    {
+        ArgumentNullException.ThrowIfNull(text);
+        return text.Length <= LongestText
+            ? FormulaLexer.Split(text)
+            : throw new InputException(
+                $"the formula has more than {LongestText} characters. Shorten it with sum(...), and put data under 'constants'."
+            );
+    }
+
+    private static Expr[] Variables(
+        Expr? time,
+        Expr position,
+        Expr? momentum,
+        IReadOnlyDictionary<string, Expr>? knobs
+    ) => [.. new[] { time, position, momentum }.OfType<Expr>(), .. knobs?.Values ?? []];
+
+    private static Expr OneNumber(ArrayExpr value) =>
+        value.Size == 1
+            ? value.Flat
+            : throw new InputException(
+                $"the formula gives {value.Size} components instead of one number. "
+                    + "Add them up with sum(...), or use q1, q2, …."
+            );
+
+    private static void RequireFiniteConstants(Expr graph)
+    {
+        if (Graph.Sorted(graph).Exists(node => node.Numbers is { } numbers && !numbers.Values.All(double.IsFinite)))
         {
             throw new InputException(
                 "a constant part of the formula is not finite. "
                     + "Look for a division by 0, an overflow, or a root or logarithm of a negative number."
             );
         }
-
-        return formula;
     }
 
-    /// <summary>The same formula, with the particles that pairs(...) goes over.</summary>
-    public Formula Among(Particles? others) => new(tokens, constants, others);
-
-    /// <summary>The formula's value, one number for each path. A variable that is null may not occur.</summary>
-    /// <remarks>The knobs take the place of the constants of their names.</remarks>
-    /// <exception cref="InputException">
-    /// It uses such a variable or a component that does not exist, or its value is a vector.
-    /// </exception>
-    public Expr Build(Expr? time, Expr position, Expr? momentum, IReadOnlyDictionary<string, Expr>? knobs = null)
+    private static FormulaConstants WithPlainNames(IReadOnlyDictionary<string, double>? constants)
     {
-        var names = new FormulaNames(constants, time, position, momentum);
-        Expr SquaredDistances(Token pairs) =>
-            particles?.SquaredDistances(position)
-            ?? throw pairs.Error("pairs(...) needs to know the particles. Add 'particles: {count: …, space: …}'.");
-
-        Expr LookUp(Token name) => knobs?.GetValueOrDefault(name.Text) ?? names.Find(name);
-        var scope = new FormulaScope(constants, LookUp, FormulaNames.Pick, SquaredDistances);
-        Expr value = new FormulaParser(tokens, scope).Parse();
-        if (value.Width != 1)
-        {
-            throw new InputException(
-                $"the formula gives {value.Width} components instead of one number. "
-                    + "Add them up with sum(...), or use q1, q2, …."
-            );
-        }
-
-        return value;
-    }
-
-    private static Dictionary<string, double> WithPlainNames(IReadOnlyDictionary<string, double>? constants)
-    {
-        var plain = new Dictionary<string, double>();
-        if (constants is null)
-        {
-            return plain;
-        }
-
-        foreach ((string spelt, double value) in constants)
+        var plain = new FormulaConstants();
+        foreach ((string spelt, ArrayExpr value) in FormulaConstants.CopyOf(constants).All)
         {
             string name = FormulaLexer.PlainName(spelt);
-            if (FormulaNames.IsReserved(name) || !double.IsFinite(value))
+            if (FormulaNames.IsReserved(name) || !Array.TrueForAll(value.Values!, double.IsFinite))
             {
                 throw new InputException(
                     $"the constant '{spelt}' has the name of a variable or function, or is not finite. "
@@ -103,21 +146,37 @@ internal sealed class Formula
                 );
             }
 
-            plain[name] = value;
+            plain.Add(name, value);
         }
 
         return plain;
     }
 
+    private ArrayExpr BuildArray(Expr? time, Expr position, Expr? momentum, IReadOnlyDictionary<string, Expr>? knobs)
+    {
+        var names = new FormulaNames(constants, time, position, momentum);
+        Expr SquaredDistances(Token pairs) =>
+            geometry.Particles?.SquaredDistances(position)
+            ?? throw pairs.Error("pairs(...) needs to know the particles. Add 'particles: {count: …, space: …}'.");
+
+        ArrayExpr LookUp(Token name) =>
+            knobs?.GetValueOrDefault(name.Text) is { } knob ? new ArrayExpr(knob) : names.Find(name);
+        var scope = new FormulaScope(constants, LookUp, SquaredDistances) { Lattice = geometry.Lattice };
+        return new FormulaParser(tokens, scope).Parse();
+    }
+
     /// <summary>
     /// Checks the text before the dimension is known: every variable and component passes as one unknown.
     /// </summary>
-    private Expr BuildInAnyDimension()
+    private ArrayExpr BuildInAnyDimension()
     {
-        Expr unknown = Expr.Input(1);
-        var names = new FormulaNames(constants, unknown, unknown, unknown);
-        Expr LookUp(Token name) => FormulaNames.IsReserved(name.Text) ? unknown : names.Find(name);
-        var scope = new FormulaScope(constants, LookUp, Pick: (_, _, _) => unknown, SquaredDistances: _ => unknown);
+        var unknown = new ArrayExpr(Expr.Input(1));
+        var names = new FormulaNames(constants, unknown.Flat, unknown.Flat, unknown.Flat);
+        ArrayExpr LookUp(Token name) =>
+            name.Text is "q" or "p" ? ArrayExpr.Vector(unknown.Flat)
+            : FormulaNames.IsReserved(name.Text) ? unknown
+            : names.Find(name);
+        var scope = new FormulaScope(constants, LookUp, SquaredDistances: _ => Expr.Input(1)) { Unknown = unknown };
         return new FormulaParser(tokens, scope).Parse();
     }
 }

@@ -96,6 +96,11 @@ internal static partial class FormulaLexer
             return (new Token(TokenKind.Symbol, operation, column), 2);
         }
 
+        if (text.AsSpan(at) is ['.', 'T', .. var rest] && (rest.IsEmpty || !char.IsLetterOrDigit(rest[0])))
+        {
+            return (new Token(TokenKind.Symbol, ".T", column), 2);
+        }
+
         var symbol = new Token(TokenKind.Symbol, PlainSymbol(letter), column);
         if (symbol.Text.Length == 0)
         {
@@ -141,7 +146,7 @@ internal static partial class FormulaLexer
             '−' or '–' or '—' or '‐' or '‑' => "-",
             '·' or '⋅' or '∙' or '×' or '∗' => "*",
             '÷' or '∕' or '⁄' => "/",
-            _ when "+-*/^()[]{},|‖√".Contains(letter) => letter.ToString(),
+            _ when "+-*/^@()[]{},:=|‖√".Contains(letter) => letter.ToString(),
             _ => "",
         };
 

@@ -6,16 +6,8 @@ using static MLBridge.Compute.Expr;
 namespace MLBridge.Problems;
 
 /// <summary>What the names in a formula stand for. A variable that is null may not be used.</summary>
-internal sealed record FormulaNames(
-    IReadOnlyDictionary<string, double> Constants,
-    Expr? Time,
-    Expr Position,
-    Expr? Momentum
-)
+internal sealed record FormulaNames(FormulaConstants Constants, Expr? Time, Expr Position, Expr? Momentum)
 {
-    /// <summary>The arity of a function that takes one argument or more.</summary>
-    public const int AnyArity = 0;
-
     public const string Pairs = "pairs";
 
     /// <summary>A constant may have one of these names, and then hides the function.</summary>
@@ -26,8 +18,15 @@ internal sealed record FormulaNames(
         "erf",
         "atan2",
         "arctan2",
+        "softplus",
+        "sigmoid",
+        "lgamma",
+        "mean",
+        "roll",
+        "reshape",
     };
 
+    /// <summary>The functions that act on each component. The others are <see cref="ArrayFunctions"/>.</summary>
     public static readonly IReadOnlyDictionary<string, (int Arity, Func<Expr[], Expr> Apply)> Functions =
         new Dictionary<string, (int, Func<Expr[], Expr>)>(StringComparer.OrdinalIgnoreCase)
         {
@@ -35,7 +34,6 @@ internal sealed record FormulaNames(
             ["log"] = (1, x => StableLogarithm.Of(x[0])),
             ["ln"] = (1, x => StableLogarithm.Of(x[0])),
             ["log10"] = (1, x => StableLogarithm.Of(x[0]) / Math.Log(10)),
-            ["logsumexp"] = (AnyArity, StableLogarithm.OfSumOfExponentials),
             ["sqrt"] = (1, x => Sqrt(x[0])),
             ["sin"] = (1, x => Sin(x[0])),
             ["cos"] = (1, x => Cos(x[0])),
@@ -48,10 +46,10 @@ internal sealed record FormulaNames(
             ["erf"] = (1, x => Erf(x[0])),
             ["atan2"] = (2, x => Atan2(x[0], x[1])),
             ["arctan2"] = (2, x => Atan2(x[0], x[1])),
-            ["sum"] = (1, x => x[0].Sum()),
-            ["norm"] = (1, x => Norm(x[0])),
+            ["softplus"] = (1, x => Softplus(x[0])),
+            ["sigmoid"] = (1, x => Sigmoid(x[0])),
+            ["lgamma"] = (1, x => LogGamma(x[0])),
             ["square"] = (1, x => x[0] * x[0]),
-            ["dot"] = (2, x => x[0].Dot(x[1])),
             ["pow"] = (2, x => Power(x[0], x[1])),
             ["min"] = (2, x => Min(x[0], x[1])),
             ["max"] = (2, x => Max(x[0], x[1])),
@@ -63,34 +61,22 @@ internal sealed record FormulaNames(
     public static bool IsReserved(string name) =>
         name is "t" or "q" or "p" or "pi" or "π"
         || Component(name) is > 0
-        || (Functions.ContainsKey(name) && !Hideable.Contains(name));
+        || ((Functions.ContainsKey(name) || ArrayFunctions.All.ContainsKey(name)) && !Hideable.Contains(name));
 
-    public Expr Find(Token name) =>
+    public ArrayExpr Find(Token name) =>
         name.Text switch
         {
-            _ when Constants.TryGetValue(name.Text, out double value) => value,
+            _ when Constants.Find(name.Text) is { } value => value,
             "pi" or "Pi" or "PI" or "π" => Math.PI,
             "e" => Math.E,
-            "t" => Time ?? throw name.Error("this formula cannot depend on the time t. Remove it."),
-            "q" => Position,
-            "p" => Momentum ?? throw name.Error("this formula cannot depend on the momentum p. Write it in q."),
+            "t" => new ArrayExpr(Time ?? throw name.Error("this formula cannot depend on the time t. Remove it.")),
+            "q" => ArrayExpr.Vector(Position),
+            "p" => ArrayExpr.Vector(
+                Momentum ?? throw name.Error("this formula cannot depend on the momentum p. Write it in q.")
+            ),
             _ when Component(name.Text) is { } number => FindComponent(name, number),
             _ => throw name.Error($"unknown name '{name.Text}'. {Advice(name.Text)}"),
         };
-
-    /// <summary>The component with an index that counts from 0, as in q[0].</summary>
-    public static Expr Pick(Expr vector, double index, Token at)
-    {
-        int width = vector.Width;
-        if (!double.IsInteger(index) || index < 0 || index >= width)
-        {
-            throw at.Error(
-                $"there is no such component in dimension {width}. Use q1 to q{width}, or change 'dimension'."
-            );
-        }
-
-        return vector[(int)index];
-    }
 
     /// <summary>
     /// The Euclidean norm. Its gradient at the origin is 0 instead of NaN, so that ‖q‖² is smooth there.
@@ -121,15 +107,20 @@ internal sealed record FormulaNames(
         return int.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out int number) ? number : null;
     }
 
-    private Expr FindComponent(Token name, int number)
+    private ArrayExpr FindComponent(Token name, int number)
     {
-        Expr vector = Find(name with { Text = name.Text[..1] });
-        return Pick(vector, number - 1, name);
+        Expr vector = Find(name with { Text = name.Text[..1] }).Flat;
+        int width = vector.Width;
+        return number >= 1 && number <= width
+            ? new ArrayExpr(vector[number - 1])
+            : throw name.Error(
+                $"there is no such component in dimension {width}. Use q1 to q{width}, or change 'dimension'."
+            );
     }
 
     private string Advice(string name)
     {
-        string[] values = ["q", "t", "pi", .. Constants.Keys];
+        string[] values = ["q", "t", "pi", .. Constants.Names];
         bool IsValue(string part) => values.Contains(part) || Component(part) is > 0;
         for (int cut = 1; cut < name.Length; cut++)
         {
@@ -146,9 +137,9 @@ internal sealed record FormulaNames(
 
         if (name is "x" or "y" or "z")
         {
-            return "The position is called q, and its components q1, q2, ….";
+            return "The position is called q, and its components q1, q2, …. Data go under 'constants'.";
         }
 
-        return $"{Spelling.Advice(name, [.. values, .. Functions.Keys, Pairs])} Other names go under 'constants'.";
+        return $"{Spelling.Advice(name, [.. values, .. Functions.Keys, .. ArrayFunctions.All.Keys, Pairs])} Other names go under 'constants'.";
     }
 }

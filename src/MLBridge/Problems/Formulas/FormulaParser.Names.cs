@@ -5,62 +5,81 @@ namespace MLBridge.Problems;
 /// <summary>Variables, constants and calls of functions.</summary>
 internal sealed partial class FormulaParser
 {
-    private Expr Named(Token name)
+    private bool AtAxis => Current is { Kind: TokenKind.Name, Text: "axis" or "dim" } && tokens[next + 1].Is("=");
+
+    private ArrayExpr Named(Token name)
     {
-        bool isConstant = scope.Constants.ContainsKey(name.Text);
+        bool isConstant = scope.Constants.Has(name.Text);
         if (pairs is not null && name.Text == "r")
         {
             return isConstant
                 ? throw name.Error("inside pairs(...), r is the pair's distance. Give the constant r another name.")
-                : pairs.Distances;
+                : ArrayExpr.Vector(pairs.Distances);
         }
 
-        if (!isConstant && name.Text.Equals(FormulaNames.Pairs, StringComparison.OrdinalIgnoreCase))
+        if (isConstant)
+        {
+            return scope.LookUp(name);
+        }
+
+        if (name.Text.Equals(FormulaNames.Pairs, StringComparison.OrdinalIgnoreCase))
         {
             return OverPairs(name);
         }
 
-        if (!isConstant && FormulaNames.Functions.TryGetValue(name.Text, out var function))
+        if (FormulaNames.Functions.TryGetValue(name.Text, out var function))
         {
-            return Call(name, function.Arity, function.Apply);
+            return Combine(name, function.Apply, Arguments(name, function.Arity));
         }
 
-        Expr value = scope.LookUp(name);
-        if (name.Text is not ("q" or "p"))
-        {
-            return value;
-        }
-
-        if (Take("["))
-        {
-            // An index that is not a constant names no component.
-            double index = Group("]").Scalar ?? double.NaN;
-            return scope.Pick(value, index, name);
-        }
-
-        RequireOutsidePairs(name);
-        return value;
+        return ArrayFunctions.All.TryGetValue(name.Text, out ArrayFunction? ofArrays)
+            ? Call(name, ofArrays)
+            : scope.LookUp(name);
     }
 
-    private Expr Call(Token name, int arity, Func<Expr[], Expr> function)
+    private ArrayExpr Call(Token name, ArrayFunction function)
     {
-        Expr[] arguments = Arguments(name, arity);
-        bool addsComponents = name.Text.ToUpperInvariant() is "SUM" or "NORM" or "DOT";
-        if (addsComponents || (arity == FormulaNames.AnyArity && arguments.Length == 1))
+        string close = Opening(name);
+        var arguments = new List<ArrayExpr>();
+        int? axis = null;
+        do
         {
-            RequireOutsidePairs(name);
+            bool isNamed = AtAxis;
+            next += isNamed ? 2 : 0;
+            Token start = Current;
+            ArrayExpr argument = SumBefore(close);
+            if (isNamed || (function.TakesBareAxis && arguments.Count == function.Most))
+            {
+                axis = At(start, () => ArrayFunctions.Whole(argument, "the axis"));
+                break;
+            }
+
+            arguments.Add(argument);
+        } while (Take(","));
+
+        if (!Take(close))
+        {
+            throw Unexpected($"'{close}'");
         }
 
-        return function(arguments);
+        bool hasFittingCount = arguments.Count >= function.Fewest && arguments.Count <= function.Most;
+        if (!hasFittingCount || (axis is not null && !function.TakesAxis))
+        {
+            throw name.Error($"these arguments do not suit {name.Text}. Write {function.Usage}.");
+        }
+
+        ArrayExpr Apply(ArrayExpr[] values) => function.Apply(new ArrayCall(values, axis, scope));
+        bool isComponentwise = function == ArrayFunctions.All["logsumexp"] && arguments.Count > 1;
+        return isComponentwise ? At(name, () => Apply([.. arguments])) : Restructure(name, Apply, [.. arguments]);
     }
 
-    private Expr OverPairs(Token name)
+    private ArrayExpr OverPairs(Token name)
     {
         RequireOutsidePairs(name);
         pairs = new PairSum(scope.SquaredDistances(name));
-        Expr total = pairs.Total(Arguments(name, 1)[0]);
+        Expr total = pairs.Total(Arguments(name, 1)[0].Flat);
         pairs = null;
-        return total;
+        return new ArrayExpr(total);
     }
 
     /// <summary>There the components are the pairs, which must not meet those of another vector or be mixed.</summary>
@@ -72,32 +91,15 @@ internal sealed partial class FormulaParser
         }
     }
 
-    private Expr[] Arguments(Token function, int count)
+    private ArrayExpr[] Arguments(Token function, int count)
     {
-        string close = Current.Text switch
-        {
-            "(" => ")",
-            "[" => "]",
-            _ => throw Unexpected($"'(' after {function.Text}"),
-        };
-        Advance();
-        var arguments = new List<Expr>();
-        if (count == FormulaNames.AnyArity)
-        {
-            do
-            {
-                arguments.Add(SumBefore(close));
-            } while (Take(","));
-
-            return Take(close) ? [.. arguments] : throw Unexpected($"'{close}'");
-        }
-
-        for (int i = 0; i < count; i++)
-        {
-            bool isLast = i == count - 1;
-            arguments.Add(Group(isLast ? close : ","));
-        }
-
-        return [.. arguments];
+        string close = Opening(function);
+        return [.. Enumerable.Range(1, count).Select(number => Group(number == count ? close : ","))];
     }
+
+    /// <summary>Moves past the bracket after a function's name, and returns the one that must close it.</summary>
+    private string Opening(Token function) =>
+        Take("(") ? ")"
+        : Take("[") ? "]"
+        : throw Unexpected($"'(' after {function.Text}");
 }

@@ -4,7 +4,7 @@ namespace MLBridge.Problems;
 
 /// <summary>
 /// Recursive descent from tokens to a graph. From loosest to tightest: sums; products, also by juxtaposition; signs;
-/// powers, which group to the right.
+/// powers, which group to the right; subscripts.
 /// </summary>
 /// <param name="tokens">The formula, closed by a <see cref="TokenKind.End"/>.</param>
 /// <param name="scope">Gives the names their meanings.</param>
@@ -34,31 +34,31 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
 
     private bool AtOpeningBar => (Current.Is("|") || Current.Is("‖")) && Current.Text != awaitedClose;
 
-    public Expr Parse()
+    public ArrayExpr Parse()
     {
-        Expr result = Sum();
+        ArrayExpr result = Sum();
         return Current.Kind == TokenKind.End ? result : throw Unexpected("an operator");
     }
 
-    private Expr Sum()
+    private ArrayExpr Sum()
     {
-        Expr sum = Product();
+        ArrayExpr sum = Product();
         while (Current.Is("+") || Current.Is("-"))
         {
-            bool adds = Advance().Is("+");
-            Expr term = Product();
-            sum = adds ? sum + term : sum - term;
+            Token sign = Advance();
+            sum = Combine(sign, sign.Is("+") ? x => x[0] + x[1] : x => x[0] - x[1], sum, Product());
         }
 
         return sum;
     }
 
-    private Expr Product()
+    private ArrayExpr Product()
     {
-        Expr product = Signed();
+        ArrayExpr product = Signed();
         bool divides = false;
-        while (Current.Is("*") || Current.Is("/") || AtFactor)
+        while (Current.Is("*") || Current.Is("/") || Current.Is("@") || AtFactor)
         {
+            Token operation = Current;
             if (AtFactor)
             {
                 RequireClearJuxtaposition(afterDivision: divides);
@@ -68,8 +68,10 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
                 divides = Advance().Is("/");
             }
 
-            Expr factor = Signed();
-            product = divides ? product / factor : product * factor;
+            ArrayExpr factor = Signed();
+            product = operation.Is("@")
+                ? Restructure(operation, x => x[0].Times(x[1]), product, factor)
+                : Combine(operation, divides ? x => x[0] / x[1] : x => x[0] * x[1], product, factor);
         }
 
         return product;
@@ -93,7 +95,7 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
     }
 
     /// <summary>Every recursion passes through here, so this is where its depth is counted.</summary>
-    private Expr Signed()
+    private ArrayExpr Signed()
     {
         depth++;
         if (depth > DeepestNesting)
@@ -101,16 +103,16 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
             throw Current.Error($"the formula is nested more than {DeepestNesting} deep. Write it more flatly.");
         }
 
-        Expr result = Prefixed();
+        ArrayExpr result = Prefixed();
         depth--;
         return result;
     }
 
-    private Expr Prefixed()
+    private ArrayExpr Prefixed()
     {
         if (Take("-"))
         {
-            return -Signed();
+            return Signed().Map(x => -x);
         }
 
         if (Take("+"))
@@ -121,24 +123,24 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
         return Take("√") ? Root() : Raised();
     }
 
-    private Expr Root()
+    private ArrayExpr Root()
     {
         bool bracketed = Current.Is("(");
-        Expr radicand = Signed();
+        ArrayExpr radicand = Signed();
         if (!bracketed && AtFactor)
         {
             throw Current.Error("√a b could mean √(a b) or √(a) b. Add brackets.");
         }
 
-        return Expr.Sqrt(radicand);
+        return radicand.Map(Expr.Sqrt);
     }
 
-    private Expr Raised()
+    private ArrayExpr Raised()
     {
-        Expr value = Atom();
+        ArrayExpr value = Subscripted();
         if (Current.Kind == TokenKind.Superscript)
         {
-            value = Power(value, Advance().Value);
+            value = Power(Current, value, Advance().Value);
         }
 
         if (!Take("^"))
@@ -146,19 +148,47 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
             return value;
         }
 
-        Expr exponent = Signed();
+        Token caret = Previous;
+        ArrayExpr exponent = Signed();
         bool touchesPrevious = Previous.Column + Previous.Text.Length == Current.Column;
         if (Previous.Kind == TokenKind.Number && Current.Kind == TokenKind.Name && touchesPrevious)
         {
             throw Current.Error("a^2b could mean a^(2b) or (a^2) b. Add brackets, or a '*'.");
         }
 
-        return Power(value, exponent);
+        return Power(caret, value, exponent);
     }
 
-    private Expr Power(Expr value, Expr exponent) => pairs?.Power(value, exponent) ?? Expr.Power(value, exponent);
+    private ArrayExpr Power(Token at, ArrayExpr value, ArrayExpr exponent) =>
+        Combine(at, x => pairs?.Power(x[0], x[1]) ?? Expr.Power(x[0], x[1]), value, exponent);
 
-    private Expr Atom() =>
+    /// <summary>Runs a step whose errors do not know the column that they belong to.</summary>
+    private static T At<T>(Token token, Func<T> step)
+    {
+        try
+        {
+            return step();
+        }
+        catch (InputException error)
+        {
+            throw token.Error(error.Message);
+        }
+    }
+
+    /// <summary>A componentwise operation.</summary>
+    private static ArrayExpr Combine(Token at, Func<Expr[], Expr> function, params ArrayExpr[] args) =>
+        At(at, () => ArrayExpr.Map(function, args));
+
+    /// <summary>An operation that depends on its arguments' shapes, which are open while the dimension is.</summary>
+    private ArrayExpr Restructure(Token at, Func<ArrayExpr[], ArrayExpr> function, params ArrayExpr[] args)
+    {
+        RequireOutsidePairs(at);
+        return scope.Unknown is { } unknown && !Array.TrueForAll(args, arg => arg.Flat.IsConstant)
+            ? unknown
+            : At(at, () => function(args));
+    }
+
+    private ArrayExpr Atom() =>
         Current.Kind switch
         {
             TokenKind.Number => Advance().Value,
@@ -166,7 +196,7 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
             _ => Bracketed(),
         };
 
-    private Expr Bracketed()
+    private ArrayExpr Bracketed()
     {
         string close = Current.Text switch
         {
@@ -176,33 +206,28 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
             "|" or "‖" => Current.Text,
             _ => throw Unexpected("a number, a name or '('"),
         };
-        if (close == "‖")
-        {
-            RequireOutsidePairs(Current);
-        }
-
-        Advance();
-        Expr inner = Group(close);
+        Token opening = Advance();
+        ArrayExpr inner = Group(close);
         return close switch
         {
-            "|" => Expr.Abs(inner),
-            "‖" => FormulaNames.Norm(inner),
+            "|" => inner.Map(Expr.Abs),
+            "‖" => Restructure(opening, x => new ArrayExpr(FormulaNames.Norm(x[0].Flat)), inner),
             _ => inner,
         };
     }
 
     /// <summary>A sum, and the symbol that must end it.</summary>
-    private Expr Group(string close)
+    private ArrayExpr Group(string close)
     {
-        Expr inner = SumBefore(close);
+        ArrayExpr inner = SumBefore(close);
         return Take(close) ? inner : throw Unexpected($"'{close}'");
     }
 
-    private Expr SumBefore(string close)
+    private ArrayExpr SumBefore(string close)
     {
         string? outer = awaitedClose;
         awaitedClose = close;
-        Expr inner = Sum();
+        ArrayExpr inner = Sum();
         awaitedClose = outer;
         return inner;
     }

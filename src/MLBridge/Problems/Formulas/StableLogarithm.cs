@@ -24,7 +24,7 @@ internal static class StableLogarithm
 
         foreach (Expr node in Graph.Sorted(argument))
         {
-            bool hasExponential = node.Op == Op.Exp || Array.Exists(node.Args, sums.ContainsKey);
+            bool hasExponential = node.Op is Op.Exp or Op.Sigmoid || Array.Exists(node.Args, sums.ContainsKey);
             if (hasExponential && Split(node, Array.ConvertAll(node.Args, SumAt)) is { } sum)
             {
                 sums[node] = sum;
@@ -35,11 +35,17 @@ internal static class StableLogarithm
         return (Log(whole.Factor) + whole.Exponent).Spread(argument.Width);
     }
 
-    /// <summary>log Σ exp over the components of one argument, or componentwise over several.</summary>
+    /// <summary>log Σ exp over several vectors, componentwise.</summary>
     public static Expr OfSumOfExponentials(Expr[] exponents)
     {
-        Term[] terms = Array.ConvertAll(exponents, exponent => new Term(1, exponent));
-        Term whole = terms.Length == 1 ? AddComponents(terms[0], exponents[0].Width) : Add(terms);
+        Term whole = Add(Array.ConvertAll(exponents, exponent => new Term(1, exponent)));
+        return Log(whole.Factor) + whole.Exponent;
+    }
+
+    /// <summary>log Σ exp over the parts of a vector, which have a width, componentwise.</summary>
+    public static Expr OfSumOfParts(Expr exponents, int width)
+    {
+        Term whole = AddComponents(new Term(1, exponents), exponents.Width, width);
         return Log(whole.Factor) + whole.Exponent;
     }
 
@@ -57,6 +63,11 @@ internal static class StableLogarithm
         {
             Op.Identity => args[0],
             Op.Add => new SumOfTerms(args[0].Terms.AddRange(args[1].Terms)),
+
+            // 1 − σ(x) is σ(−x).
+            Op.Subtract when node.Args is [{ Scalar: 1 }, { Op: Op.Sigmoid } sigmoid] => new SumOfTerms([
+                new Term(1, -Softplus(sigmoid.Args[0])),
+            ]),
             Op.Subtract => new SumOfTerms(args[0].Terms.Add(args[1].Whole.Negated)),
             _ => SingleTerm(node, args) is { } term ? new SumOfTerms([term]) : null,
         };
@@ -66,6 +77,11 @@ internal static class StableLogarithm
         if (node.Op == Op.Exp)
         {
             return new Term(1, node.Args[0]);
+        }
+
+        if (node.Op == Op.Sigmoid)
+        {
+            return new Term(1, -Softplus(-node.Args[0]));
         }
 
         Term a = args[0].Whole;
@@ -78,7 +94,9 @@ internal static class StableLogarithm
             Op.Power => new Term(Power(a.Factor, node.Args[1]), node.Args[1] * a.Exponent),
             Op.Sqrt => new Term(Sqrt(a.Factor), a.Exponent / 2),
             Op.Abs => a with { Factor = Abs(a.Factor) },
-            Op.Sum => AddComponents(a, node.Args[0].Width),
+            Op.Sum => AddComponents(a, node.Args[0].Width, width: 1),
+            Op.ScatterAdd when node.Map.IsTile => AddComponents(a, node.Args[0].Width, node.Width),
+            Op.Gather => new Term(a.Factor.Gather(node.Map), a.Exponent.Gather(node.Map)),
             Op.Min or Op.Max => Extreme(node, a.Levelled(), b.Levelled()),
             _ => null,
         };
@@ -101,9 +119,9 @@ internal static class StableLogarithm
         return AddParts(factors, exponents, width);
     }
 
-    private static Term AddComponents(Term term, int count)
+    private static Term AddComponents(Term term, int count, int width)
     {
-        if (count == 1)
+        if (count == width)
         {
             return term;
         }
@@ -111,7 +129,7 @@ internal static class StableLogarithm
         // Conditioning carries no scale through a join, so the largest exponent cancels to the last bit.
         Term levelled = term.Levelled();
         Expr exponents = levelled.Exponent.Spread(count);
-        return AddParts(levelled.Factor, Join(exponents[0], exponents.Slice(1, count - 1)), width: 1);
+        return AddParts(levelled.Factor, Join(exponents[0], exponents.Slice(1, count - 1)), width);
     }
 
     /// <summary>Adds up terms of a given width, which stand in a row.</summary>

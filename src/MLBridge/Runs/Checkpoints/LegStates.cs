@@ -52,7 +52,7 @@ internal static class LegStates
             .Arrays.Where(array => array.Key.StartsWith(prefix, StringComparison.Ordinal))
             .ToDictionary(array => array.Key[prefix.Length..], array => array.Value);
         var settings = new Section(YamlTree.Parse(own.Options, RunLayout.Checkpoints), "", [Key]);
-        TrainingOptions resolved = new ValueReader(null).Options<TrainingOptions>(settings[Key], Key);
+        TrainingOptions resolved = new ValueReader([]).Options<TrainingOptions>(settings[Key], Key);
 
         // The manifest can hold no code, and a script is loaded only from where the config names it.
         NetworkOptions network = resolved.Network with

@@ -1,10 +1,7 @@
-using System.Text.Encodings.Web;
-using System.Text.Json;
-using System.Text.Json.Nodes;
+using MLBridge.Compute;
 using MLBridge.Configs;
 using MLBridge.Platform;
 using MLBridge.Problems;
-using MLBridge.Tables;
 using MLBridge.Text;
 
 namespace MLBridge.Runs;
@@ -17,68 +14,60 @@ internal static class ProblemText
     /// <summary>Holds the place in <c>via</c> of a potential that is code.</summary>
     private const string StandIn = "0";
 
-    private static readonly JsonSerializerOptions Readable = new()
-    {
-        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
-    };
-
     public static string ToYaml(BridgeProblem problem, TrainingOptions training, ComputeOptions compute)
     {
-        var root = new JsonObject
-        {
-            ["dynamics"] = Section(problem.Dynamics),
-            ["dimension"] = problem.Dimension,
-            ["shape"] = JsonSerializer.SerializeToNode(problem.Shape),
-            ["period"] = Periods(problem.Dynamics),
-            ["start"] = problem.Start,
-            ["horizon"] = problem.Horizon,
-            ["constants"] = new JsonObject(),
-        };
-        if (problem.Particles is { } particles)
-        {
-            root["particles"] = new JsonObject
-            {
-                ["count"] = particles.Count,
-                ["space"] = particles.Space,
-                ["centred"] = particles.Centred,
-            };
-        }
-
-        if (problem.Objective is EntropyProductionObjective { Regularisation: var weight })
-        {
-            root["objective"] = new JsonObject { ["minimise"] = "entropy_production", ["regularisation"] = weight };
-        }
-
-        if (problem.Features.HasAny(Features.Fields))
-        {
-            root["objective"] = new JsonObject
-            {
-                ["reference"] = Text(problem.Reference?.Written, root["constants"]!),
-                ["state_cost"] = Text(problem.StateCost?.Written, root["constants"]!),
-            };
-        }
-
-        if (problem.Apparatus is { } apparatus)
-        {
-            AddControls(root, apparatus);
-        }
-        else
-        {
-            root["initial"] = PotentialSection(problem.Initial, root["constants"]!);
-            root["final"] = PotentialSection(problem.Final, root["constants"]!);
-        }
-
-        string via = ViaLines(problem, root["constants"]!);
-        Config config = Config.Parse(root.ToJsonString(), RunLayout.Config, []);
+        (string, object?)[] Outer(string key, End end) =>
+            problem.Apparatus is null ? ProblemEntries.OfEndInRun(key, end) : [];
+        string yaml = YamlWriter.Write([
+            ("constants", ProblemEntries.OfConstants(ConstantsOf(problem), inRun: true)),
+            ("dynamics", ProblemEntries.OfDynamics(problem.Dynamics)),
+            ("dimension", problem.Dimension),
+            ("shape", problem.Shape),
+            ("period", problem.Dynamics.Torus?.Written),
+            ("particles", ProblemEntries.OfParticles(problem.Particles)),
+            ("start", problem.Start == 0 ? null : problem.Start),
+            ("horizon", problem.Horizon),
+            ("objective", ObjectiveEntries(problem)),
+            ("initial", Outer("initial", problem.Initial)),
+            ("via", problem.Via.Count == 0 ? null : problem.Via.Select(ViaEntries).ToArray()),
+            ("final", Outer("final", problem.Final)),
+            ("controls", Config.ControlsEntries(problem.Apparatus)),
+            ("training", NetworkCopy.Named(training)),
+            ("compute", compute),
+        ]);
 
         bool hasModules = training.Network.IsCode || training.Multiplier.Module is not null;
-        bool hasFunctions = problem.Reference is { Written: null } || problem.StateCost is { Written: null };
-        bool hasCode = hasModules || hasFunctions || problem.Ends.Any(end => IsCode(end.End));
-        return (hasCode ? CodeMark + "\n" : "")
-            + config.ToYaml(NetworkCopy.Named(training), compute, RunLayout.Samples)
-            + SampleLines("initial", problem.Initial)
-            + via
-            + SampleLines("final", problem.Final);
+        bool hasFunctions = problem.Reference is { IsCode: true } || problem.StateCost is { IsCode: true };
+        bool hasCode = hasModules || hasFunctions || problem.Ends.Any(end => end.End.IsCode);
+        return hasCode ? $"{CodeMark}\n{yaml}" : yaml;
+    }
+
+    /// <summary>The constants of all of a problem's formulas, which a config holds in one section.</summary>
+    /// <exception cref="InputException">A name has two values, or is none that a config takes.</exception>
+    public static FormulaConstants ConstantsOf(BridgeProblem problem)
+    {
+        FormulaConstants?[] ofFormulas = problem.Apparatus is { } apparatus
+            ? [apparatus.Constants]
+            :
+            [
+                problem.Reference?.Written?.Constants,
+                problem.StateCost?.Written?.Constants,
+                .. problem.Ends.Select(end => end.End.Written?.Constants),
+            ];
+        var all = new FormulaConstants();
+        foreach ((string name, ArrayExpr value) in ofFormulas.SelectMany(constants => constants?.All ?? []))
+        {
+            object shown = value.Rank == 0 ? value.Values![0] : $"an array of {ArrayExpr.Describe(value.Shape)}";
+            bool agrees = all.Find(name)?.IsSameConstant(value) ?? true;
+            Guard.Require(agrees, shown, name, "it one value at all ends, or two names, so that a config can hold it");
+            Guard.Require(FormulaLexer.IsName(name), shown, name, "it a name of letters, digits and _");
+            if (!all.Has(name))
+            {
+                all.Add(name, value);
+            }
+        }
+
+        return all;
     }
 
     /// <summary>The problem and options of a run's config, unless they need code that it cannot hold.</summary>
@@ -95,8 +84,7 @@ internal static class ProblemText
 
     /// <summary>Whether a problem is the config's, as far as a config can hold it.</summary>
     public static bool Fits(BridgeProblem problem, Config config) =>
-        JsonNode.DeepEquals(Section(problem.Dynamics), Section(config.Dynamics))
-        && JsonNode.DeepEquals(Periods(problem.Dynamics), Periods(config.Dynamics))
+        Text(problem.Dynamics) == Text(config.Dynamics)
         && IsSame(problem.Reference, config.Reference, config)
         && IsSame(problem.StateCost, config.StateCost, config)
         && problem.Horizon == config.Horizon
@@ -111,116 +99,36 @@ internal static class ProblemText
         && problem.Via.Zip(config.Via).All(pair => IsSameVia(pair.First.End, pair.Second.End, config))
         && problem.Dimension == config.Dimension
         && problem.Particles == config.Particles
+        && (problem.Shape ?? []).SequenceEqual(config.Shape ?? [])
         && IsSame(problem.Initial, config.Ends.Initial, config)
         && IsSame(problem.Final, config.Ends.Final, config);
 
-    private static bool IsCode(End end) => end.Written is null && end.Points is null;
-
-    private static void AddControls(JsonObject root, Apparatus apparatus)
-    {
-        var knobs = new JsonObject();
-        foreach (Knob knob in apparatus.Knobs)
+    private static (string, object?)[] ObjectiveEntries(BridgeProblem problem) =>
+        problem.Objective switch
         {
-            knobs[knob.Name] = new JsonObject
-            {
-                ["from"] = knob.From,
-                ["to"] = knob.To,
-                ["min"] = knob.Min,
-                ["max"] = knob.Max,
-            };
-        }
+            WorkObjective work => [("minimise", "work"), ("terminal_cost", work.Apparatus.TerminalText)],
+            EntropyProductionObjective { Regularisation: var weight } =>
+            [
+                ("minimise", "entropy_production"),
+                ("regularisation", weight),
+            ],
+            _ => [("reference", problem.Reference?.Written?.Text), ("state_cost", problem.StateCost?.Written?.Text)],
+        };
 
-        root["constants"] = JsonSerializer.SerializeToNode(apparatus.Constants);
-        root["objective"] = new JsonObject { ["minimise"] = "work", ["terminal_cost"] = apparatus.TerminalText };
-        root["controls"] = new JsonObject { ["potential"] = apparatus.PotentialText, ["knobs"] = knobs };
-    }
+    private static (string, object?)[] ViaEntries((double Time, End End) stop, int index) =>
+        stop.End.IsCode
+            ? [("time", stop.Time), ("potential", StandIn)]
+            : [("time", stop.Time), .. ProblemEntries.OfEndInRun(BridgeProblem.ViaKey(index), stop.End)];
 
-    private static JsonObject Section(Dynamics dynamics)
-    {
-        var section = new JsonObject { ["kind"] = dynamics.Kind.Name };
-        foreach ((string key, object value) in dynamics.Parameters)
-        {
-            section[key] = JsonSerializer.SerializeToNode(value);
-        }
-
-        return section;
-    }
-
-    private static JsonNode? Periods(Dynamics dynamics) => JsonSerializer.SerializeToNode(dynamics.Torus?.Written);
-
-    /// <summary>The text of a formula, whose constants are added to the config's; null for none.</summary>
-    private static string? Text(
-        (string Text, IReadOnlyDictionary<string, double> Constants)? formula,
-        JsonNode constants
-    )
-    {
-        foreach ((string name, double value) in formula?.Constants ?? new Dictionary<string, double>())
-        {
-            bool agrees = constants[name]?.GetValue<double>().Equals(value) ?? true;
-            Guard.Require(agrees, value, name, "it one value at all ends, or two names, so that a config can hold it");
-            constants[name] = value;
-        }
-
-        return formula?.Text;
-    }
+    private static string Text(Dynamics dynamics) =>
+        YamlWriter.Write([.. ProblemEntries.OfDynamics(dynamics), ("period", dynamics.Torus?.Written)]);
 
     /// <summary>A function leaves no trace in a config.</summary>
     private static bool IsSame(ScalarField? given, ScalarField? saved, Config config) =>
-        given?.Written?.Text == saved?.Written?.Text
-        && (given?.Written?.Constants.All(constant => config.Constants.Contains(constant)) ?? true);
-
-    /// <summary>Null unless the end is a formula, whose constants are added to the config's.</summary>
-    private static JsonObject? PotentialSection(End end, JsonNode constants)
-    {
-        if (end.Written is not { } formula)
-        {
-            return null;
-        }
-
-        var section = new JsonObject { ["potential"] = Text(formula, constants) };
-        if (end.Penalty is { } weight)
-        {
-            section["penalty"] = weight;
-        }
-
-        if (end.Wells.Count > 0)
-        {
-            section["wells"] = JsonSerializer.SerializeToNode(end.Wells);
-        }
-
-        return section;
-    }
-
-    /// <summary>The list is added as text too, with each entry in JSON, which YAML reads.</summary>
-    private static string ViaLines(BridgeProblem problem, JsonNode constants)
-    {
-        string Line((double Time, End End) stop, int index)
-        {
-            JsonObject entry = stop.End.Points is null
-                ? PotentialSection(stop.End, constants) ?? new() { ["potential"] = StandIn }
-                : new() { ["samples"] = RunLayout.Samples[BridgeProblem.ViaKey(index)] };
-            if (Config.WeightColumnOfCopy(stop.End) is { } column)
-            {
-                entry["weight"] = column;
-            }
-
-            entry.Insert(0, "time", stop.Time);
-            return $"  - {entry.ToJsonString(Readable)}\n";
-        }
-
-        return problem.Via.Count == 0 ? "" : "via:\n" + string.Concat(problem.Via.Select(Line));
-    }
+        given?.Written?.Text == saved?.Written?.Text && (given?.Written?.Constants.AreAmong(config.Constants) ?? true);
 
     private static bool IsSameVia(End given, End saved, Config config) =>
-        IsCode(given) ? saved.Written?.Text == StandIn : IsSame(given, saved, config);
-
-    /// <summary>An end of samples is added as text, since reading it would need its file.</summary>
-    private static string SampleLines(string key, End end)
-    {
-        string penalty = end.Penalty is { } weight ? $"  penalty: {NumberText.Format(weight)}\n" : "";
-        string weights = Config.WeightColumnOfCopy(end) is { } column ? $"  weight: {column}\n" : "";
-        return end.Points is null ? "" : $"{key}:\n  samples: {RunLayout.Samples[key]}\n{weights}{penalty}";
-    }
+        given.IsCode ? saved.Written?.Text == StandIn : IsSame(given, saved, config);
 
     private static bool IsSame(End given, End? saved, Config config)
     {
@@ -230,15 +138,16 @@ internal static class ProblemText
         }
 
         bool hasSameWells = given.Wells.SelectMany(well => well).SequenceEqual(saved.Wells.SelectMany(well => well));
-        if (given.Written?.Text != saved.Written?.Text || given.Penalty != saved.Penalty || !hasSameWells)
-        {
-            return false;
-        }
-
-        return given.Written is { } formula
-            ? formula.Constants.All(constant => config.Constants.Contains(constant))
-            : given.Points is not null
-                && given.Points.Flat().SequenceEqual(saved.Points!.Flat())
-                && (given.Weights ?? []).SequenceEqual(saved.Weights ?? []);
+        return !given.IsCode
+            && given.Written?.Text == saved.Written?.Text
+            && (given.Written?.Constants.AreAmong(config.Constants) ?? true)
+            && given.Penalty == saved.Penalty
+            && hasSameWells
+            && AreSame(given.Draws, saved.Draws)
+            && AreSame(given.Points, saved.Points)
+            && (given.Weights ?? []).SequenceEqual(saved.Weights ?? []);
     }
+
+    private static bool AreSame(double[,]? given, double[,]? saved) =>
+        given is null || saved is null ? given == saved : given.Flat().SequenceEqual(saved.Flat());
 }

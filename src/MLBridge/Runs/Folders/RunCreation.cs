@@ -67,7 +67,6 @@ internal sealed class RunCreation(RunFolder run)
     {
         File.Delete(run.ConfigPath);
         SampleCopies.Delete(run.Path);
-        File.Delete(run.Inside(RunLayout.Network));
         Array.ForEach(Directory.GetFiles(run.Path, "*" + DurableFile.Unfinished), File.Delete);
     }
 

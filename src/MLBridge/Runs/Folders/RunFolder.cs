@@ -120,7 +120,7 @@ internal sealed class RunFolder : IDisposable
         SampleCopies.Verify(Path, config);
         if (claim is not null)
         {
-            SampleCopies.WarnOfChangedOriginals(Path, config, logger);
+            SampleCopies.WarnOfChangedOriginals(Path, logger);
         }
 
         return (config, checkpoint?.State);

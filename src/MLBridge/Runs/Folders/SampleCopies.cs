@@ -22,15 +22,23 @@ internal static class SampleCopies
 
     public static void Write(string run, BridgeProblem problem, Config? config)
     {
-        IEnumerable<Entry> originals = (config?.SampleFiles.Values ?? [])
+        IEnumerable<Entry> originals = (config?.SampleFiles.Values.Concat(config.OtherFiles.Values) ?? [])
             .Distinct()
             .Where(source => CanBeReadAgain(source) && !source.Contains('\n'))
             .Select(source => new Entry(Hash(source), source));
         string network = Path.Join(run, RunLayout.Network);
+        List<string> ofEnergies = EnergyCopies.Write(
+            run,
+            problem,
+            config?.Constants ?? ProblemText.ConstantsOf(problem)
+        );
         Entry?[] entries =
         [
             .. problem.Ends.Select(end => Copy(run, Names[end.Key], end.End)),
-            .. LayoutFiles.Write(run, problem).Select(name => new Entry(Hash(Path.Join(run, name)), name)),
+            .. LayoutFiles
+                .Write(run, problem)
+                .Concat(ofEnergies)
+                .Select(name => new Entry(Hash(Path.Join(run, name)), name)),
             .. File.Exists(network) ? [new Entry(Hash(network), RunLayout.Network)] : Array.Empty<Entry>(),
             .. originals,
         ];
@@ -53,7 +61,9 @@ internal static class SampleCopies
         }
 
         string[] ofSamples = config.SampleFiles.Count == 0 ? [] : [RunLayout.SampleLayout, RunLayout.LeftOut];
-        foreach (string name in config.Training.Network.File is null ? ofSamples : [.. ofSamples, RunLayout.Network])
+        string[] ofNetwork = config.Training.Network.File is null ? [] : [RunLayout.Network];
+        IEnumerable<string> ofEnergies = config.OtherFiles.Values.Select(file => Path.GetFileName(file)).Distinct();
+        foreach (string name in ofSamples.Concat(ofNetwork).Concat(ofEnergies))
         {
             string path = Path.Join(run, name);
             string? listed = Listed(run).FirstOrDefault(entry => entry.File == name)?.Sha256;
@@ -67,9 +77,9 @@ internal static class SampleCopies
         }
     }
 
-    public static void WarnOfChangedOriginals(string run, Config config, ILogger logger)
+    public static void WarnOfChangedOriginals(string run, ILogger logger)
     {
-        if (config.SampleFiles.Count == 0)
+        if (!File.Exists(Path.Join(run, RunLayout.SampleList)))
         {
             return;
         }
@@ -77,8 +87,8 @@ internal static class SampleCopies
         foreach (Entry original in Listed(run).Where(entry => Path.IsPathRooted(entry.File) && HasChanged(entry)))
         {
             logger.LogWarning(
-                "{File} has changed since the run began. The run goes on with its own copy of the old samples; "
-                    + "train a new run to use the new ones.",
+                "{File} has changed since the run began. The run goes on with its own copy of the old file; "
+                    + "train a new run to use the new one.",
                 original.File
             );
         }
@@ -89,7 +99,7 @@ internal static class SampleCopies
         IEnumerable<string> origins = Names.Values.Select(OriginFile.Beside);
         string[] names =
         [
-            .. Names.Values,
+            .. RunLayout.Copies,
             .. origins,
             RunLayout.SampleList,
             RunLayout.ColumnList,

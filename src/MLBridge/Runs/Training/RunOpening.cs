@@ -28,7 +28,7 @@ internal sealed record RunOpening(RunFolder Folder, Config Config, SavedState? S
 
         // The threads that a caller asks for belong to its machine, not to the run.
         ComputeOptions recorded = compute with { Threads = config.Compute.Threads };
-        string yaml = config.ToYaml(NetworkCopy.Named(config.Training), recorded, RunLayout.Samples);
+        string yaml = config.ToYaml(NetworkCopy.Named(config.Training), recorded);
         RunFolder Create(string place) => RunFolder.Create(place, yaml, problem, config, config.Training.Network.File);
         RunFolder folder = path is null ? CreateInDefaultPlace(configPath, Create) : Create(path);
         return new RunOpening(folder, config, State: null, IsNew: true);

@@ -69,7 +69,7 @@ internal static class RunStart
                 ComputeOptions chosen = isNew ? run.Compute : config.Compute;
                 ComputeOptions recorded = chosen with { Threads = config.Compute.Threads };
                 TrainingOptions training = NetworkCopy.Named(run.Trainer.ForConfig(config.Training));
-                folder.WriteConfig(config.ToYaml(training, recorded, RunLayout.Samples));
+                folder.WriteConfig(config.ToYaml(training, recorded));
             }
 
             return run;

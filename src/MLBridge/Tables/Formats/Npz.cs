@@ -30,7 +30,7 @@ internal static class Npz
         }
 
         string[] names = Array.ConvertAll(arrays, entry => entry.FullName[..^Extension.Length]);
-        if (names.Contains("format") && names.Contains("shape") && names.Contains("data"))
+        if (wanted is null && names.Contains("format") && names.Contains("shape") && names.Contains("data"))
         {
             throw UserText.Error(path, "it holds a sparse matrix of SciPy. Save matrix.toarray() with numpy.save.");
         }
@@ -55,11 +55,17 @@ internal static class Npz
     }
 
     /// <summary>Writes one 2-d array, under the name that numpy.savez would give it.</summary>
-    public static void Write(Stream stream, double[,] rows)
+    public static void Write(Stream stream, double[,] rows) => Write(stream, [("arr_0", rows)]);
+
+    /// <summary>Writes 2-d arrays under their names.</summary>
+    public static void Write(Stream stream, IEnumerable<(string Name, double[,] Rows)> arrays)
     {
         using var zip = new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true);
-        using var entry = new BufferedStream(zip.CreateEntry("arr_0" + Extension, CompressionLevel.Fastest).Open());
-        Npy.Write(entry, rows);
+        foreach ((string name, double[,] rows) in arrays)
+        {
+            using var entry = new BufferedStream(zip.CreateEntry(name + Extension, CompressionLevel.Fastest).Open());
+            Npy.Write(entry, rows);
+        }
     }
 
     /// <summary>The arrays side by side, or null unless they are all vectors of numbers, of one length.</summary>

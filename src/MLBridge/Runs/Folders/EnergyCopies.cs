@@ -1,0 +1,46 @@
+using MLBridge.Compute;
+using MLBridge.Configs;
+using MLBridge.Platform;
+using MLBridge.Tables;
+using MLBridge.Text;
+
+namespace MLBridge.Runs;
+
+/// <summary>A run's own copies of what its energies hold: arrays of constants, and draws.</summary>
+internal static class EnergyCopies
+{
+    /// <summary>Returns the names of the files that it wrote.</summary>
+    public static List<string> Write(string run, BridgeProblem problem, FormulaConstants constants)
+    {
+        var names = new List<string>();
+        void Keep(string name, Action<Stream> write)
+        {
+            using var bytes = new MemoryStream();
+            write(bytes);
+            DurableFile.Write(Path.Join(run, name), bytes.ToArray());
+            names.Add(name);
+        }
+
+        var arrays = ProblemEntries.Stored(constants).Select(constant => (constant.Name, AsTable(constant.Value)));
+        if (ProblemEntries.Stored(constants).Any())
+        {
+            Keep(RunLayout.Constants, stream => Npz.Write(stream, arrays));
+        }
+
+        foreach ((string key, End end) in problem.Ends.Where(end => end.End.Draws is not null))
+        {
+            Keep(RunLayout.Draws(key), stream => Npy.Write(stream, end.Draws!));
+        }
+
+        return names;
+    }
+
+    /// <summary>A matrix that is too wide for a table is kept as one column. The config has its shape.</summary>
+    private static double[,] AsTable(ArrayExpr array)
+    {
+        int columns = array.Shape is [_, <= InputLimits.TableColumns and var width] ? width : 1;
+        var rows = new double[array.Size / columns, columns];
+        array.Values.CopyTo(rows.Flat());
+        return rows;
+    }
+}
