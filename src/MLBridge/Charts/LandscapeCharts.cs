@@ -110,7 +110,7 @@ internal sealed class LandscapeCharts
                 : problem.Dynamics.Torus?[axis] is null ? onTheWay.Column(axis).Average()
                 : circular![axis];
             Expr position = Expr.Join(Enumerable.Range(0, problem.Dimension).Select(Coordinate));
-            return field.At(sides.Across is null ? args[0] : times[Looks / 2], position, problem.Particles);
+            return field.At(sides.Across is null ? args[0] : times[Looks / 2], position, problem.Geometry);
         }
 
         Tensor first = across.ToTensor(MapPoints, 1).repeat(1, MapPoints).view(-1, 1);

@@ -141,7 +141,7 @@ public sealed class ModeSearchTests
     [Fact]
     public void AnEnergyOfDistancesAloneIsToldToCentreItsParticles()
     {
-        Func<Expr, Expr> energy = End.Boltzmann("pairs((r - 2)^2)").Among(new Particles(3, 2)).Potential!;
+        Func<Expr, Expr> energy = End.Boltzmann("pairs((r - 2)^2)").Among(new(new Particles(3, 2))).Potential!;
         var error = Assert.Throws<InputException>(() => new ModeSearch(energy, 6, "final"));
         Assert.Contains("centred: true", error.Message, StringComparison.Ordinal);
     }
