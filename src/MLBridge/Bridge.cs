@@ -95,6 +95,10 @@ public sealed partial class Bridge : IDisposable, IBridge
         }
     }
 
+    /// <summary>log ∫exp(−βU) dq of the final end, with its standard error; null if that is known by samples.</summary>
+    public (double Value, double Error)? LogZ =>
+        Timeline.Legs[^1].Result.Candidate.LogZ is { } found ? (found.Value, found.Error!.Value) : null;
+
     /// <summary>Measures the cost and the miss of the final end, with their uncertainty.</summary>
     /// <param name="paths">The number of paths, where no grid can be used; by default, a few seconds' worth.</param>
     /// <param name="seed">Keys the paths.</param>

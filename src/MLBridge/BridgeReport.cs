@@ -25,6 +25,11 @@ public sealed class BridgeReport
     /// </summary>
     public IReadOnlyDictionary<string, double> Numbers { get; }
 
+    /// <summary>
+    /// Each coordinate of the final end, if that is a potential which the last leg reaches from a Gaussian; else none.
+    /// </summary>
+    public IReadOnlyList<CoordinateSummary> Coordinates => chain.Legs[^1].Report.Coordinates;
+
     /// <summary>The report of the only leg; null if there are several.</summary>
     private Report? Alone => chain.Legs is [var only] ? only.Report : null;
 
@@ -55,7 +60,7 @@ public sealed class BridgeReport
         events.Scalars(iteration, [("report/converged", converged), .. figures]);
     }
 
-    /// <summary>The report as one JSON object. It is flat, but for the lists <c>legs</c> and <c>left_out</c>.</summary>
+    /// <summary>The report as one JSON object. It is flat, but for <c>legs</c>, <c>left_out</c> and <c>coordinates</c>.</summary>
     public string ToJson() => leftOut.AddToJson(Alone is { } report ? ReportText.Json(report) : ChainText.Json(chain));
 
     /// <summary>The report for a reader, with the verdict and any advice.</summary>

@@ -78,10 +78,11 @@ internal abstract class TrainingVerb : Verb
         };
         logger.Log(
             bridge.Converged ? LogLevel.Information : LogLevel.Warning,
-            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: cost about {Cost:G3}. {Reason} Saved in {Run}",
+            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: {LogZ}cost about {Cost:G3}. {Reason} Saved in {Run}",
             verdict,
             last.Iteration,
             elapsed.TotalSeconds,
+            bridge.LogZ is var (logZ, error) ? FormattableString.Invariant($"log Z = {logZ:F4} ± {error:F4}, ") : "",
             bridge.History.GroupBy(progress => progress.Leg).Sum(leg => leg.Last().Cost),
             bridge.Assessment.Reason,
             folder

@@ -131,7 +131,35 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
     public Chart Marginals()
     {
         IEnumerable<int> shown = Enumerable.Range(0, Math.Min(portrait.Dimension, MostMarginals));
-        return new Chart("marginals", 4, shown.Select(Marginal)) { PanelSize = (400, 300) };
+        return new Chart("marginals", 4, shown.Select(axis => Marginal(axis))) { PanelSize = (400, 300) };
+    }
+
+    /// <summary>
+    /// Each two of the first coordinates: the paths' ends below the diagonal, and the final end's own draws above it.
+    /// </summary>
+    public Chart Pairs()
+    {
+        const int MostPaired = 6;
+        const int PairDots = 1000;
+        int count = Math.Min(portrait.Dimension, MostPaired);
+        double[][,] both = [portrait.States[^1], portrait.Wanted];
+        ChartPanel Pair(int row, int column)
+        {
+            var panel = new ChartPanel("", Name("q", column), Name("q", row))
+            {
+                XLimits = Extent(both, column),
+                YLimits = Extent(both, row),
+            };
+            (double[,] cloud, int colour) = row > column ? (both[0], Colours.Result) : (both[1], Colours.Reference);
+            double[] Some(int coordinate) => [.. cloud.Column(coordinate).Take(PairDots)];
+            return panel.Add(SeriesStyle.Cloud, Some(column), Some(row), colour: colour);
+        }
+
+        IEnumerable<ChartPanel> panels =
+            from row in Enumerable.Range(0, count)
+            from column in Enumerable.Range(0, count)
+            select row == column ? Marginal(row, withInitial: false) : Pair(row, column);
+        return new Chart("pairs", count, panels) { PanelSize = (300, 260) };
     }
 
     /// <summary>The paths over the final end: in two coordinates, and if there are more, on the main axes.</summary>
@@ -206,7 +234,7 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
         return new ChartPanel($"{ForceName} where the paths go", "t", Name("q", 0)) { Map = map };
     }
 
-    private ChartPanel Marginal(int coordinate)
+    private ChartPanel Marginal(int coordinate, bool withInitial = true)
     {
         double[] initial = portrait.States[0].Column(coordinate);
         double[] reached = portrait.States[^1].Column(coordinate);
@@ -214,11 +242,16 @@ internal sealed class PortraitCharts(Portrait portrait, double start, IReadOnlyL
 
         // The best number of bins grows as the cube root of the number of samples.
         int count = (int)Math.Clamp(3 * Math.Cbrt(wanted.Length), 12, 80);
-        double[][] all = [initial, reached, wanted];
+        double[][] all = withInitial ? [initial, reached, wanted] : [reached, wanted];
         UniformGrid bins = Histogram.Bins(all.SelectMany(values => values.Take(RangeSamples)), count);
         double[] q = bins.Positions();
-        return new ChartPanel(IsLine ? "the ends" : "", Name("q", coordinate), "density")
-            .Add(SeriesStyle.Dashed, q, Histogram.Density(initial, bins), "initial", Colours.Background)
+        var panel = new ChartPanel(IsLine ? "the ends" : "", Name("q", coordinate), "density");
+        if (withInitial)
+        {
+            panel.Add(SeriesStyle.Dashed, q, Histogram.Density(initial, bins), "initial", Colours.Background);
+        }
+
+        return panel
             .Reference(q, Histogram.Density(wanted, bins), "wanted")
             .Line(q, Histogram.Density(reached, bins), "reached");
     }

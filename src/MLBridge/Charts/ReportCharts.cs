@@ -83,6 +83,10 @@ internal static class ReportCharts
         {
             charts.Add(of.Potential());
         }
+        else if (report.Coordinates is not [])
+        {
+            charts.Insert(0, of.Pairs());
+        }
 
         return [.. of.Samples(), .. charts];
     }

@@ -44,6 +44,9 @@ internal sealed class GaussianFrame
     /// <summary>Σ₁⁻¹.</summary>
     private readonly Layer endPrecision;
 
+    /// <summary>Σ₁^−½ times the eigenvectors.</summary>
+    private readonly Layer whitening;
+
     public GaussianFrame(EndShape from, EndShape to, double variance, Tensor like)
     {
         using var scope = NewDisposeScope();
@@ -60,6 +63,7 @@ internal sealed class GaussianFrame
         eigenvectors = LastingLayer(vectors, like);
         Tensor precision = linalg.inv(endCovariance);
         endPrecision = LastingLayer(precision, like);
+        whitening = LastingLayer(MatrixFunction(endCovariance, variances => variances.rsqrt()).matmul(vectors), like);
         endStiffnesses = Expr.Vector((precision.matmul(vectors) * vectors).sum(dim: 0).ToDoubles());
 
         columnGains = Diagonal(map);
@@ -96,6 +100,13 @@ internal sealed class GaussianFrame
 
     /// <summary>Where a path through this point ends, on average.</summary>
     public Expr Destination(Clock clock, Expr position) => position + (clock.Remaining * Velocity(clock, position));
+
+    /// <summary>The <see cref="Destination"/> in coordinates in which the end has mean 0 and covariance 1.</summary>
+    public Expr DestinationScore(Clock clock, Expr position)
+    {
+        Expr kept = gains / ((clock.Time * gains) + clock.Remaining);
+        return (kept * Offset(clock, position).BackThrough(eigenvectors)).Through(whitening);
+    }
 
     /// <summary>Roughly, the share of the noise still to come that stays in the end, along each axis.</summary>
     public Expr KeptNoise(Clock clock) => columnGains / ((clock.Time * columnGains) + clock.Remaining);

@@ -85,6 +85,22 @@ internal sealed record Candidate(
     /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>
     public double? Regularisation { get; init; }
 
+    /// <summary>
+    /// Whether it is the plain bridge from a Gaussian to a potential, whose user is after the final density itself.
+    /// </summary>
+    public bool IsSampler =>
+        Problem is { Features: Features.None, Initial.Potential: { } initial, Final.Potential: not null }
+        && GaussianEnd.Everywhere(q => Problem.Dynamics.Beta * initial(q), Units.Dimension, key: null) is not null;
+
+    /// <summary>log ∫exp(−βU) dq of the final end in the user's units; null for samples.</summary>
+    public Measure? LogZ =>
+        Final.LogNormaliser is { } standard
+            ? new Measure("log_z", "log Z of the final end", standard + (Units.Dimension * Math.Log(Units.Length)))
+            {
+                Error = Final.EnergyError,
+            }
+            : null;
+
     /// <summary>The initial end, if it is a potential in one dimension.</summary>
     public EndProfile? InitialProfile => field ??= Profile(Problem.Initial, Initial);
 

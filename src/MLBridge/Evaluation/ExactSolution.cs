@@ -141,8 +141,8 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
     private static EndProfile Profile(Backend backend, BridgeProblem problem, End end, string key)
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
-        double[] draws = Marginal
-            .Sampler(backend, problem.Dynamics, end, 1, key)
+        double[] draws = EndSamplers
+            .For(backend, problem.Dynamics, end, 1, key)
             .Value.Draw(ProfileDraws, 0, 1)
             .ToDoubles();
         return new EndProfile(end, problem.Dynamics.Beta, draws);

@@ -82,10 +82,10 @@ internal sealed class Report
             measures.AddRange(Deviations.FromExact(candidate, found.Value, Exact, minimised));
         }
 
-        if (candidate.Final.LogNormaliser is { } standard)
+        Coordinates = CoordinateSummary.Of(candidate, Seeds.Derive(seed, "coordinates"));
+        if (candidate.LogZ is { } logZ)
         {
-            double logZ = standard + (candidate.Units.Dimension * Math.Log(candidate.Units.Length));
-            measures.Add(new Measure("log_z", "log Z of the final end", logZ) { Error = candidate.Final.EnergyError });
+            measures.Insert(Coordinates is [] ? measures.Count : 0, logZ);
         }
 
         AddTrainingFigures();
@@ -109,6 +109,9 @@ internal sealed class Report
     public Assessment Assessment { get; }
 
     public IReadOnlyList<Measure> Measures => measures;
+
+    /// <summary>Those of the final end, if the bridge is a sampler. Its log Z is then the first measure.</summary>
+    public IReadOnlyList<CoordinateSummary> Coordinates { get; } = [];
 
     /// <summary>The reason for the verdict, the advice, and then what concerns the figures.</summary>
     public IReadOnlyList<string> Notes => notes;

@@ -38,13 +38,21 @@ internal static class ReportText
     public static IEnumerable<(string Key, double Value)> Given(IEnumerable<(string Key, double? Value)> numbers) =>
         numbers.Where(entry => entry.Value is not null).Select(entry => (entry.Key, entry.Value!.Value));
 
-    /// <summary>One flat object. A figure that is not a finite number is null.</summary>
+    /// <summary>One object, flat but for any coordinates. A figure that is not a finite number is null.</summary>
     public static string Json(Report report) => Json(Object(report));
 
     public static string Json(JsonObject json) => json.ToJsonString(Layout) + "\n";
 
-    public static JsonObject Object(Report report) =>
-        Object(report.Assessment, report.Training.Solver, Numbers(report), report.Notes);
+    public static JsonObject Object(Report report)
+    {
+        JsonObject json = Object(report.Assessment, report.Training.Solver, Numbers(report), report.Notes);
+        if (report.Coordinates is not [])
+        {
+            json["coordinates"] = CoordinateText.Json(report.Coordinates);
+        }
+
+        return json;
+    }
 
     public static JsonObject Object(
         Assessment assessment,
@@ -88,7 +96,14 @@ internal static class ReportText
             ("solver", DescribeSolver(report)),
             ("method", DescribeMethod(report.Paths)),
         ];
-        return Plain(rows, report.Notes);
+        if (report.Coordinates is [])
+        {
+            return Plain(rows, report.Notes);
+        }
+
+        // Log Z and the verdict, then the end itself, and only then the bridge that leads there.
+        string table = CoordinateText.Plain(report.Coordinates);
+        return $"{Plain([rows[1], rows[0]], notes: [])}\n{table}\n{Plain(rows[2..], report.Notes)}";
     }
 
     public static IEnumerable<(string Label, string Value)> Rows(IEnumerable<Measure> measures) =>
@@ -149,7 +164,8 @@ internal static class ReportText
     private static string FormatOf(string key) =>
         key switch
         {
-            "cost" or "exact_cost" or "log_z" or "objective" or "exact_objective" or "ramp_objective" => "G6",
+            "log_z" => "0.0###",
+            "cost" or "exact_cost" or "objective" or "exact_objective" or "ramp_objective" => "G6",
             "work" or "heat" or "entropy_production" or "transport_bound" or "free_energy_change" => "G5",
             "ramp_work" or "held_objective" => "G5",
             "jarzynski_effective_paths" => "N0",

@@ -7,11 +7,10 @@ namespace MLBridge.Sampling;
 
 /// <summary>
 /// A Boltzmann end in any dimension, by rounds of <see cref="Annealing"/>. The first starts from a Gaussian that covers
-/// all known wells. Each later one starts from a mixture fitted to the last one's particles, with the wells that those
+/// all known wells, or as the <see cref="EndMap"/> says. Each later one starts from a mixture fitted to the last one's particles, with the wells that those
 /// have missed. It has less far to cool, so its weights are more even. The last round has the most particles.
-/// The particles live in coordinates z that are centred on the wells and scaled alike along all axes.
 /// </summary>
-internal sealed class AnnealedSampler : IEndSampler
+internal sealed class AnnealedSampler
 {
     /// <summary>The particles of a round that only prepares the next.</summary>
     private const int PilotParticles = 4096;
@@ -26,92 +25,59 @@ internal sealed class AnnealedSampler : IEndSampler
     /// <summary>A move changes a local scale by a tenth or so, and at random, so these change it severalfold.</summary>
     private const int ExploringMoves = 300;
 
-    /// <summary>
-    /// A draw needs more moves if it takes a particle twice, or is from another power of the density.
-    /// </summary>
-    private const int MovesInDraw = 2;
-    private const int MovesInHardDraw = 6;
-
     private readonly Backend backend;
-    private readonly Tensor centre;
-    private readonly double scale;
-    private readonly Func<Expr, Expr> scaledEnergy;
-    private readonly Tensor particles;
+    private readonly EndMap map;
+    private readonly string key;
+    private readonly ScaledEnergy scaled;
+    private readonly Tensor spreads;
     private readonly HamiltonianMoves moves;
     private readonly ProposalFit proposals;
 
     /// <summary>The end's own particles, if it has all their <see cref="Symmetries"/>.</summary>
     private readonly Particles? symmetric;
 
-    public AnnealedSampler(
-        Backend backend,
-        ModeSearch modes,
-        Func<Expr, Expr> energy,
-        string key,
-        Particles? system = null
-    )
+    private AnnealedSampler(Backend backend, EndMap map, Func<Expr, Expr> energy, string key, Particles? system)
     {
-        using var scope = NewDisposeScope();
-        using IDisposable plain = no_grad();
         this.backend = backend;
-        Well lowest = modes.Wells[0];
-        int dimension = lowest.Point.Length;
+        this.map = map;
+        this.key = key;
+        Well heaviest = map.Heaviest;
+        int dimension = heaviest.Point.Length;
 
         // A standard Gaussian's points lie about √d from its centre, and on a line within about 2.
-        double leastSpread = modes.Reach / Math.Sqrt(4 + dimension);
-        Tensor wells = stack([.. modes.Wells.Select(well => well.Point.ToTensor())]);
-        symmetric = system is not null && Symmetries.Hold(system, energy, wells) ? system : null;
+        double leastSpread = map.Reach / Math.Sqrt(4 + dimension);
+        Tensor wells = stack([.. map.Wells.Select(well => well.Point.ToTensor())]);
+        symmetric = system is not null && Symmetries.Hold(system, energy, map.Draws ?? wells) ? system : null;
         if (symmetric is not null)
         {
             // Each well has its images, among which is its opposite.
             wells = wells.square().mean().sqrt() * stack([ones(dimension, float64), -ones(dimension, float64)]);
         }
 
-        centre = ((wells.amax([0]) + wells.amin([0])) / 2).DetachFromDisposeScope();
-        Tensor spreads = (wells.amax([0]) - centre + lowest.Widths.ToTensor()).clamp_min(leastSpread);
-        scale = spreads.max().ToNumber();
-        scaledEnergy = z => energy(Expr.Vector(centre.ToDoubles()) + (scale * z)) - lowest.Energy;
-
-        ulong seed = backend.Seed(key);
-        Func<Expr, Expr> safeEnergy = SafeEnergy.Of(scaledEnergy, dimension, NeedsDouble(lowest, seed));
-        moves = new HamiltonianMoves(backend, (z, power) => power * safeEnergy(z), dimension);
-        proposals = new ProposalFit(backend, modes, scaledEnergy, centre, scale)
-        {
-            IsSymmetric = symmetric is not null,
-        };
-        var annealing = new Annealing(backend, safeEnergy, moves, key);
-
-        var cover = new GaussianMixture(
-            ones(1, float64),
-            zeros(1, dimension, float64),
-            diag(spreads / scale).square().unsqueeze(0)
-        );
-        (Proposal proposal, int stages) = Adapted(annealing, proposals.AsProposal(cover), key);
-        Annealed result = annealing.Run(proposal, ParticleCount(dimension, stages), seed);
-
-        LogNormaliser = (result.LogMass + (dimension * Math.Log(scale)) - lowest.Energy, result.LogMassError);
-        particles = Scrambled(result.Particles, seed).DetachFromDisposeScope();
-        Population = ToUser(particles).DetachFromDisposeScope();
-        Caveat =
-            MixesBadly(key) ? EndCaveat.MixesBadly
-            : proposals.HasHiddenWells && modes.MayMissWells ? EndCaveat.MayMissWells
-            : EndCaveat.None;
+        Tensor centre = (wells.amax([0]) + wells.amin([0])) / 2;
+        spreads = (wells.amax([0]) - centre + heaviest.Widths.ToTensor()).clamp_min(leastSpread);
+        scaled = new ScaledEnergy(energy, centre.ToDoubles(), spreads.max().ToNumber(), heaviest.Energy);
+        scaled = scaled with { InDouble = NeedsDouble(heaviest) };
+        moves = HamiltonianMoves.On(backend, scaled.Safe(), dimension);
+        proposals = new ProposalFit(backend, map, scaled) { IsSymmetric = symmetric is not null };
     }
 
-    public (double Value, double Error) LogNormaliser { get; }
-
-    public Tensor Population { get; }
-
-    public EndCaveat Caveat { get; }
-
-    /// <summary>Particles of the population, moved on, so that no two draws are the same.</summary>
-    public Tensor Draw(int count, ulong seed, double power)
+    /// <param name="backend">Where the particles move.</param>
+    /// <param name="map">Where the mass lies.</param>
+    /// <param name="energy">βU.</param>
+    /// <param name="key">Which end this is.</param>
+    /// <param name="system">The particles of the problem, if it has any.</param>
+    public static ParticlePool Sample(
+        Backend backend,
+        EndMap map,
+        Func<Expr, Expr> energy,
+        string key,
+        Particles? system
+    )
     {
         using var scope = NewDisposeScope();
-        bool isHard = count > particles.shape[0] || power != 1;
-        Tensor picked = Scrambled(DataSampler.Cycle(particles, count, seed), seed);
-        Tensor moved = moves.Move(picked, power, isHard ? MovesInHardDraw : MovesInDraw, seed);
-        return ToUser(moved).MoveToOuterDisposeScope();
+        using IDisposable plain = no_grad();
+        return new AnnealedSampler(backend, map, energy, key, system).Run();
     }
 
     /// <summary>
@@ -128,20 +94,57 @@ internal sealed class AnnealedSampler : IEndSampler
         return 1 << int.Log2(Math.Max(afforded, Fewest));
     }
 
-    private bool NeedsDouble(Well lowest, ulong seed)
+    private ParticlePool Run()
+    {
+        ulong seed = backend.Seed(key);
+        var annealing = new Annealing(backend, scaled.Safe(), moves, key);
+        (Proposal proposal, int stages) = Adapted(annealing, FirstProposal(seed));
+        Annealed result = annealing.Run(proposal, ParticleCount(scaled.Dimension, stages), seed);
+        Tensor particles = Scrambled(result.Particles, seed);
+        return new ParticlePool(backend, scaled, particles, moves, result.JumpsSuffice ? proposal : null, symmetric)
+        {
+            LogNormaliser = (result.LogMass + scaled.LogMassOffset, result.LogMassError),
+            Caveat =
+                MixesBadly(particles.to(float64, CPU), result.LogMassError) ? EndCaveat.MixesBadly
+                : proposals.HasHiddenWells && map.MayMissWells ? EndCaveat.MayMissWells
+                : EndCaveat.None,
+        };
+    }
+
+    private Proposal FirstProposal(ulong seed)
+    {
+        if (map.Draws is { } draws)
+        {
+            Tensor rows = Scrambled(DataSampler.Cycle(scaled.FromUser(draws), PilotParticles, seed), seed);
+            return proposals.Fitted(rows.to(float64, CPU), map.Heaviest.LogMass - scaled.LogMassOffset, seed);
+        }
+
+        if (map.IsEnough && symmetric is null)
+        {
+            return proposals.OfWells();
+        }
+
+        Tensor covariance = diag(spreads / scaled.Scale).square().unsqueeze(0);
+        var cover = new GaussianMixture(ones(1, float64), zeros(1, scaled.Dimension, float64), covariance);
+        return new Proposal(backend, (ProductMixture.Of(cover), 1));
+    }
+
+    private bool NeedsDouble(Well well)
     {
         const int PrecisionProbes = 256;
-        using var generator = new Generator(seed);
-        Tensor noise = randn([PrecisionProbes, lowest.Point.Length], float64, generator: generator);
-        Tensor inLowestWell = lowest.Point.ToTensor() + (lowest.Widths.ToTensor() * noise);
-        return SafeEnergy.NeedsDouble(scaledEnergy, (inLowestWell - centre) / scale);
+        double[] Point(int row) => well.At(SearchStarts.Normals(scaled.Dimension, (ulong)row));
+        double[] inWell = [.. Enumerable.Range(0, PrecisionProbes).SelectMany(Point)];
+        return SafeEnergy.NeedsDouble(
+            scaled.Exact,
+            scaled.FromUser(inWell.ToTensor(PrecisionProbes, scaled.Dimension))
+        );
     }
 
     /// <summary>
     /// Runs pilots for as long as each has clearly less far to cool than the last, or finds more mass.
     /// </summary>
     /// <returns>The proposal for the last round, and the stages that the last pilot took.</returns>
-    private (Proposal Proposal, int Stages) Adapted(Annealing annealing, Proposal proposal, string key)
+    private (Proposal Proposal, int Stages) Adapted(Annealing annealing, Proposal proposal)
     {
         const double ClearErrors = 3;
         Annealed? last = null;
@@ -157,7 +160,7 @@ internal sealed class AnnealedSampler : IEndSampler
 
             int count = moves.IsMultiscale && symmetric is null ? MultiscaleRows : PilotParticles;
             Tensor rows = Scrambled(DataSampler.Cycle(result.Particles, count, seed), seed).to(float64, CPU);
-            RequireConfined(rows, key);
+            RequireConfined(rows);
             proposal = proposals.Fitted(moves.IsMultiscale ? Explored(rows, seed) : rows, result.LogMass, seed);
 
             bool gains =
@@ -194,31 +197,30 @@ internal sealed class AnnealedSampler : IEndSampler
     /// <summary>
     /// In any direction, Var(z) Var(∇E) ≥ 1 for a smooth density. Far less means that nothing holds the particles.
     /// </summary>
-    private void RequireConfined(Tensor positions, string key)
+    private void RequireConfined(Tensor positions)
     {
         const double FarLess = 1e-3;
-        Tensor gradients = TensorEvaluator.Apply(z => Calculus.Gradient(scaledEnergy, z[0]), positions);
-        Tensor whitened = gradients.nan_to_num(0, 0, 0).matmul(linalg.cholesky(EndSummary.CovarianceOf(positions)));
-        double leastProduct = linalg.eigvalsh(whitened.t().matmul(whitened) / whitened.shape[0])[0].ToNumber();
-        if (leastProduct < FarLess)
+        Tensor gradients = TensorEvaluator.Apply(z => Calculus.Gradient(scaled.Exact, z[0]), positions);
+        Tensor root = linalg.cholesky(EndSummary.CovarianceOf(positions));
+        Tensor whitened = gradients.nan_to_num(0, 0, 0).matmul(root);
+        (Tensor products, Tensor directions) = linalg.eigh(whitened.t().matmul(whitened) / whitened.shape[0]);
+        if (products[0].ToNumber() < FarLess)
         {
-            throw ModeSearch.NotNormalisable(key, "U stays flat along some direction");
+            string way = Confinement.Toward(root.mv(directions.select(1, 0)).ToDoubles());
+            throw Confinement.Improper(key, $"U stays flat {way}");
         }
     }
 
-    private Tensor Scrambled(Tensor rows, ulong seed) =>
-        symmetric is null ? rows : backend.Place(Symmetries.Scramble(symmetric, rows.to(float64, CPU), seed));
+    private Tensor Scrambled(Tensor rows, ulong seed) => Symmetries.Scrambled(backend, symmetric, rows, seed);
 
-    private Tensor ToUser(Tensor rows) => rows.to(float64, CPU, copy: true).mul_(scale).add_(centre);
-
-    private bool MixesBadly(string key)
+    private bool MixesBadly(Tensor particles, double logMassError)
     {
         // Islands that mix well differ by about 1/√1000 of a standard deviation, or less.
         const double LargestDisagreement = 0.1;
         const double LargestLogError = 0.05;
-        Tensor islandMeans = Population.view(Annealing.Islands, -1, Population.shape[1]).mean([1]);
-        double disagreement = (islandMeans.std(0) / Population.std(0)).max().ToNumber();
-        if (disagreement <= LargestDisagreement && LogNormaliser.Error <= LargestLogError)
+        Tensor islandMeans = particles.view(Annealing.Islands, -1, scaled.Dimension).mean([1]);
+        double disagreement = (islandMeans.std(0) / particles.std(0)).max().ToNumber();
+        if (disagreement <= LargestDisagreement && logMassError <= LargestLogError)
         {
             return false;
         }
@@ -229,7 +231,7 @@ internal sealed class AnnealedSampler : IEndSampler
                 + "Its wells may not be in their right proportions; give that end as samples if you can.",
             key,
             disagreement,
-            LogNormaliser.Error
+            logMassError
         );
         return true;
     }

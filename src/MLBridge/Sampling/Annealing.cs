@@ -8,7 +8,8 @@ namespace MLBridge.Sampling;
 /// <param name="Particles">Draws from exp(−E), island by island.</param>
 /// <param name="LogMasses">Each island's estimate of log ∫exp(−E).</param>
 /// <param name="Stages">The stages that it took, which are few if the proposal was close.</param>
-internal sealed record Annealed(Tensor Particles, Tensor LogMasses, int Stages)
+/// <param name="JumpsSuffice">Whether jumps to the proposal's draws alone mix the particles.</param>
+internal sealed record Annealed(Tensor Particles, Tensor LogMasses, int Stages, bool JumpsSuffice)
 {
     public double LogMass => LogMasses.logsumexp(0).ToNumber() - Math.Log(Annealing.Islands);
 
@@ -51,8 +52,12 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
     private const double LeastForgetting = 0.03;
     private const int MostBursts = 30;
 
-    /// <summary>Stands for an energy that is not finite. It still fits in float32.</summary>
-    private const double NoMass = 1e30;
+    /// <summary>Jumps come first. If they move this share of the particles, no other moves are needed.</summary>
+    private const int JumpTries = 4;
+    private const double EnoughJumped = 0.8;
+
+    /// <summary>Where jumps are enough, the final moves are still adapted, for later use, to so many particles.</summary>
+    private const int AdaptingParticles = 2048;
 
     private Walker EnergyOf => field ??= backend.Compile(z => energy(z[0]), finalMoves.Dimension);
 
@@ -65,21 +70,20 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
         Tensor current = backend.Compile(drawing).Run([], Seeds.Derive(seed, "start"), count)[0];
 
         int dimension = (int)current.shape[1];
-        Walker excess = backend.Compile(
-            z => Expr.FiniteOr(energy(z[0]) + proposal.LogDensity(z[0]), NoMass),
-            dimension
-        );
+        Walker excess = backend.Compile(z => Jumps.Excess(energy, proposal, z[0]), dimension);
+        var jumps = new Jumps(backend, energy, proposal, dimension);
         Expr Tempered(Expr z, Expr coldness) => (coldness * energy(z)) - ((1 - coldness) * proposal.LogDensity(z));
         var moves = new Lazy<HamiltonianMoves>(() => new HamiltonianMoves(backend, Tempered, dimension));
 
         Tensor logMasses = zeros(Islands, float64);
         double coldness = 0;
         int stages = 0;
+        bool jumpsSuffice = false;
         while (coldness < 1)
         {
             if (++stages > MostStages)
             {
-                throw ModeSearch.NotNormalisable(key, "its samples keep spreading");
+                throw Confinement.Improper(key, "its samples keep spreading");
             }
 
             using var stageScope = NewDisposeScope();
@@ -92,13 +96,28 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
             Tensor logWeights = -cooling * excessEnergies;
             logMasses.add_(logWeights.logsumexp(1) - Math.Log(count / Islands));
             Tensor survivors = current.index_select(0, Resample(logWeights, generator).to(current.device));
-            HamiltonianMoves mover = coldness < 1 ? moves.Value : finalMoves;
-            Tensor moved = Mix(survivors, mover, coldness, Seeds.Derive(seed, stages));
+            ulong stream = Seeds.Derive(seed, stages);
+            (Tensor moved, Tensor hasMoved) = jumps.Move(survivors, coldness, JumpTries, Seeds.Derive(stream, "jumps"));
+            jumpsSuffice = hasMoved.mean().ToNumber() > EnoughJumped;
+            if (!jumpsSuffice)
+            {
+                moved = Mix(moved, coldness < 1 ? moves.Value : finalMoves, coldness, stream);
+            }
+            else if (coldness == 1)
+            {
+                finalMoves.Adapt(DataSampler.Cycle(moved, AdaptingParticles, stream), coldness, MovesInBurst, stream);
+            }
+
             current.Dispose();
             current = moved.MoveToOuterDisposeScope();
         }
 
-        return new Annealed(current.MoveToOuterDisposeScope(), logMasses.MoveToOuterDisposeScope(), stages);
+        return new Annealed(
+            current.MoveToOuterDisposeScope(),
+            logMasses.MoveToOuterDisposeScope(),
+            stages,
+            jumpsSuffice
+        );
     }
 
     private Tensor Mix(Tensor particles, HamiltonianMoves mover, double coldness, ulong seed)
@@ -130,7 +149,7 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
     {
         const double Least = 1e-30;
         const double CloseEnough = 1.1;
-        Tensor alive = excessEnergies.masked_select(excessEnergies.lt(NoMass / 10));
+        Tensor alive = excessEnergies.masked_select(excessEnergies.lt(Jumps.NoMass / 10));
         bool KeepsEnough(double cooling)
         {
             using var scope = NewDisposeScope();

@@ -11,6 +11,7 @@ internal sealed class BulkFit
 
     /// <summary>The fit starts again in its new frame, as a funnel changes its scales by many powers of ten.</summary>
     private const int MostStages = 6;
+    private const int MostStagesFromAfar = 40;
     private const int EvaluationsInStage = 20;
 
     /// <summary>A stage that raises the bound by less than this is the last.</summary>
@@ -41,8 +42,7 @@ internal sealed class BulkFit
         Well heaviest = found.MaxBy(well => well.LogMass)!;
 
         // The principal directions at the bottom of a funnel are arbitrary, and may mix its length with its width.
-        double[] ones = [.. Enumerable.Repeat(1.0, probe.Dimension)];
-        Well upright = found[0] with { Frame = new WellFrame(found[0].Widths, Directions: null, ones) };
+        Well upright = found[0] with { Frame = Upright(found[0].Widths, spread: 1) };
         (Well Source, double Factor)[] starts = [(upright, 1), (found[0], 1), (heaviest, 1), (heaviest, Widening)];
         foreach ((Well source, double factor) in starts.Distinct())
         {
@@ -59,6 +59,37 @@ internal sealed class BulkFit
 
         return [.. wells.OrderBy(well => well.Energy)];
     }
+
+    /// <summary>The Gaussian of the mass around a point that is no minimum.</summary>
+    public Well From(Spot spot)
+    {
+        // A first spread changes the energy by about 1, and is at most the point's own size.
+        double size = Math.Sqrt(Rays.Dot(spot.Point, spot.Point) / probe.Dimension);
+        double[] gradient = probe.Slopes([spot.Point])[0].Gradient;
+        double[] widths = Array.ConvertAll(gradient, slope => double.MinNumber(size, 1 / Math.Abs(slope)));
+        var well = new Well(spot.Point, spot.Energy, widths, Upright(widths, spread: 1), double.NegativeInfinity);
+        for (int stage = 0; stage < MostStagesFromAfar && !double.IsFinite(Bound(well)); stage++)
+        {
+            well = well with { Frame = Upright(widths, well.Frame.Spreads[0] / 2) };
+        }
+
+        for (int stage = 0; stage < MostStagesFromAfar && Rays.IsWithinReach(well.Widths); stage++)
+        {
+            double before = Bound(well);
+            Well[] tried = WellSurvey.CanTurn(well.Widths) ? [well, Turned(well)] : [well];
+            well = Described(tried.Select(Improved).MaxBy(Bound)!);
+            if (!(Bound(well) > before + LeastGain))
+            {
+                break;
+            }
+        }
+
+        // Fresh draws may lie beyond a wall.
+        return double.IsFinite(well.LogMass) ? well : well with { LogMass = Bound(well) + (probe.Dimension / 2.0) };
+    }
+
+    private static WellFrame Upright(double[] widths, double spread) =>
+        new(widths, Directions: null, Array.ConvertAll(widths, _ => spread));
 
     /// <summary>The Gaussian after a shift of its mean, in scores, and a change in its log spreads.</summary>
     private static Well Changed(Well well, double[] change)
@@ -80,28 +111,54 @@ internal sealed class BulkFit
     /// <summary>Null if the Gaussian reaches beyond a wall.</summary>
     private Well? Fit(Well well)
     {
-        double last = Loss(well, new double[2 * probe.Dimension]).Value - well.Frame.LogVolume;
-        for (int stage = 0; stage < MostStages && double.IsFinite(last); stage++)
+        double bound = Bound(well);
+        for (int stage = 0; stage < MostStages && double.IsFinite(bound); stage++)
         {
-            Well start = well;
-            var descent = new LbfgsDescent(new double[2 * probe.Dimension]);
-            LbfgsDescent.Run([descent], _ => [Loss(start, descent.Trial)], EvaluationsInStage);
-            well = Changed(start, descent.Point);
-            double gain = last - (descent.Value - start.Frame.LogVolume);
-            last -= gain;
-            if (gain < LeastGain)
+            well = Improved(well);
+            (double before, bound) = (bound, Bound(well));
+            if (bound < before + LeastGain)
             {
                 break;
             }
         }
 
+        well = Described(well);
+        return double.IsFinite(well.LogMass + well.Energy) ? well : null;
+    }
+
+    /// <summary>The bound on the draws that the fit uses, less half the dimension.</summary>
+    private double Bound(Well well) =>
+        well.Frame.LogVolume - probe.Energies(draws.Select(well.At)).Average() is var bound && double.IsFinite(bound)
+            ? bound
+            : double.NegativeInfinity;
+
+    private Well Improved(Well well)
+    {
+        var descent = new LbfgsDescent(new double[2 * probe.Dimension]);
+        LbfgsDescent.Run([descent], _ => [Loss(well, descent.Trial)], EvaluationsInStage);
+        return Changed(well, descent.Point);
+    }
+
+    /// <summary>The Gaussian along the Hessian's directions at its mean, and no wider than it was.</summary>
+    private Well Turned(Well well)
+    {
+        (double[] curvatures, double[][] directions) = new WellSurvey(probe).PrincipalCurvatures(
+            well.Point,
+            well.Widths
+        );
+        double[] spreads = Array.ConvertAll(curvatures, curvature => 1 / Math.Sqrt(Math.Max(1, Math.Abs(curvature))));
+        return well with { Frame = new WellFrame(well.Widths, directions, spreads) };
+    }
+
+    /// <summary>The well of a Gaussian, with the energy, the widths and the mass that go with it.</summary>
+    private Well Described(Well well)
+    {
         double entropy = well.Frame.LogVolume + (probe.Dimension / 2.0);
         double logMass = entropy - probe.Energies(freshDraws.Select(well.At)).Average();
-        double energy = probe.Energies([well.Point])[0];
         double[][] steps = [.. Enumerable.Range(0, probe.Dimension).Select(well.Frame.Step)];
         double Width(int axis) => Math.Sqrt(2 * steps.Sum(step => step[axis] * step[axis]));
         double[] widths = [.. Enumerable.Range(0, probe.Dimension).Select(Width)];
-        return double.IsFinite(logMass + energy) ? new Well(well.Point, energy, widths, well.Frame, logMass) : null;
+        return new Well(well.Point, probe.Energies([well.Point])[0], widths, well.Frame, logMass);
     }
 
     /// <summary>Minus the bound after a change, up to a constant, and its gradient by the change.</summary>

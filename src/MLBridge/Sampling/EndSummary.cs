@@ -38,18 +38,16 @@ internal sealed record EndSummary(
     /// <summary>Reads what <see cref="Pack"/> wrote, in its order.</summary>
     public static EndSummary Unpack(double[] values, int dimension)
     {
-        var remaining = new Queue<double>(values);
-        double[] Next(int count) => [.. Enumerable.Range(0, count).Select(_ => remaining.Dequeue())];
-
-        double logNormaliser = remaining.Dequeue();
-        double logNormaliserError = remaining.Dequeue();
-        bool inDouble = remaining.Dequeue() != 0;
-        double[] mean = Next(dimension);
-        double[] stiffness = Next(dimension);
-        double[] low = Next(dimension);
-        double[] high = Next(dimension);
+        var numbers = new NumberReader(values);
+        double logNormaliser = numbers.Next();
+        double logNormaliserError = numbers.Next();
+        bool inDouble = numbers.Next() != 0;
+        double[] mean = numbers.Next(dimension);
+        double[] stiffness = numbers.Next(dimension);
+        double[] low = numbers.Next(dimension);
+        double[] high = numbers.Next(dimension);
         var covariance = new double[dimension, dimension];
-        remaining.ToArray().CopyTo(covariance.Flat());
+        numbers.Next(dimension * dimension).CopyTo(covariance.Flat());
         return new EndSummary(mean, covariance, stiffness, low, high, logNormaliser, logNormaliserError, inDouble);
     }
 

@@ -16,6 +16,10 @@ internal sealed class EnergyProbe
     /// <summary>With fewer rows, a batch would spend its time in starting operations.</summary>
     private const int FewestBatchRows = 64;
 
+    /// <summary>A formula in the coordinates alone takes less <see cref="Graph.Work"/> than this; one in data, more.</summary>
+    private const int DearWork = 4096;
+    private const int DearWorkPerCoordinate = 128;
+
     private readonly Expr[] input;
     private readonly TensorEvaluator energy;
     private readonly TensorEvaluator slope;
@@ -23,6 +27,7 @@ internal sealed class EnergyProbe
 
     public EnergyProbe(Func<Expr, Expr> function, int dimension)
     {
+        Function = function;
         Dimension = dimension;
         input = [Expr.Input(dimension)];
         Expr value = function(input[0]);
@@ -30,7 +35,13 @@ internal sealed class EnergyProbe
         slope = new TensorEvaluator([value, Calculus.Pull(value, input[0], 1)], float64, CPU);
         int widest = Math.Max(dimension, Graph.Sorted(value).Max(node => node.Width));
         batchRows = Math.Max(FewestBatchRows, BatchNumbers / widest);
+        IsDear = Graph.Work(value) > DearWork + (DearWorkPerCoordinate * dimension);
     }
+
+    public Func<Expr, Expr> Function { get; }
+
+    /// <summary>Whether it costs far more than a formula in the coordinates alone, as one with data does.</summary>
+    public bool IsDear { get; }
 
     public int Dimension { get; }
 
@@ -44,6 +55,18 @@ internal sealed class EnergyProbe
 
     /// <inheritdoc cref="Energies(Tensor)"/>
     public double[] Energies(IEnumerable<double[]> points) => InBatches(points, Energies);
+
+    /// <summary>The energy of the other coordinates, with one held at a value.</summary>
+    public EnergyProbe Holding(int axis, double value)
+    {
+        Expr Whole(Expr rest) =>
+            Expr.Join([
+                .. axis > 0 ? [rest.Slice(0, axis)] : Array.Empty<Expr>(),
+                value,
+                .. axis < rest.Width ? [rest.Slice(axis, rest.Width - axis)] : Array.Empty<Expr>(),
+            ]);
+        return new EnergyProbe(rest => Function(Whole(rest)), Dimension - 1);
+    }
 
     /// <summary>The energy and its gradient at each point.</summary>
     public Slope[] Slopes(IEnumerable<double[]> points) => InBatches(points, Slopes);

@@ -97,7 +97,8 @@ internal sealed record GaussianEnd(double[] Mean, double[,] Covariance, bool IsE
 
         if (!(curvatures.Min() > LeastCurvature * curvatures.Max(Math.Abs)))
         {
-            return key is null ? null : throw ModeSearch.NotNormalisable(key, "U does not rise along some direction");
+            string way = Confinement.Toward(linalg.eigh(plane.Curvature).Item2.select(1, 0).ToDoubles());
+            return key is null ? null : throw Confinement.Improper(key, $"U does not rise {way}");
         }
 
         Tensor covariance = linalg.inv(plane.Curvature);

@@ -42,7 +42,13 @@ internal sealed record GaussianMixture(Tensor Shares, Tensor Means, Tensor Covar
     }
 
     /// <summary>Fits rows, which are in a random order, by expectation–maximisation.</summary>
-    public static GaussianMixture Fit(QuadraticRows rows, int components, ulong seed)
+    /// <param name="rows">The rows.</param>
+    /// <param name="components">The number of components.</param>
+    /// <param name="seed">Keys the first guess.</param>
+    /// <param name="areDraws">
+    /// Whether they come from a density. A thin cluster is then real, as in a neck, and is no accident of rounding.
+    /// </param>
+    public static GaussianMixture Fit(QuadraticRows rows, int components, ulong seed, bool areDraws = false)
     {
         using var scope = NewDisposeScope();
         Tensor floor = rows.Matrix((LeastVarianceShare * rows.MeanSquares) + LeastVariance);
@@ -62,7 +68,10 @@ internal sealed record GaussianMixture(Tensor Shares, Tensor Means, Tensor Covar
             using var roundScope = NewDisposeScope();
             Tensor memberships = rows.Evaluate(mixture.LogDensities).softmax(0);
             Tensor oldShares = mixture.Shares;
-            GaussianMixture prior = mixture with { Covariances = firstCovariances };
+            GaussianMixture prior = mixture with
+            {
+                Covariances = areDraws ? mixture.OwnOr(firstCovariances, rows) : firstCovariances,
+            };
             mixture = Floored(rows.Moments(memberships, prior, PriorRows)).Outliving(roundScope);
             if (round > 0 && (mixture.Shares - oldShares).abs().sum().ToNumber() < SettledShares)
             {
@@ -81,6 +90,14 @@ internal sealed record GaussianMixture(Tensor Shares, Tensor Means, Tensor Covar
     {
         scope.MoveToOuter(Shares, Means, Covariances);
         return this;
+    }
+
+    /// <summary>The covariances of the components that have rows enough to fix them, and others for the rest.</summary>
+    private Tensor OwnOr(Tensor others, QuadraticRows rows)
+    {
+        const int RowsPerColumn = 8;
+        Tensor hasEnough = (Shares * rows.Count).gt(RowsPerColumn * rows.Width);
+        return where(rows.IsDiagonal ? hasEnough.view(-1, 1) : hasEnough.view(-1, 1, 1), Covariances, others);
     }
 
     private static GaussianMixture OnLine(LineMixture line)

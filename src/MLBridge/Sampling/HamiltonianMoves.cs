@@ -65,6 +65,22 @@ internal sealed class HamiltonianMoves
     /// <summary>Whether the particles that it was last adapted to lay in places of very different widths.</summary>
     public bool IsMultiscale => logStepRange > LeastLogStepRange;
 
+    /// <summary>Moves on a multiple of one energy: the coldness is the power of its density.</summary>
+    public static HamiltonianMoves On(Backend backend, Func<Expr, Expr> energy, int dimension) =>
+        new(backend, (z, power) => power * energy(z), dimension);
+
+    /// <summary>What has been adapted.</summary>
+    public double[] Pack() => [step, logStepRange, .. metric.Weight.ToDoubles()];
+
+    /// <summary>Takes what <see cref="Pack"/> gave.</summary>
+    public void Unpack(NumberReader numbers)
+    {
+        step = numbers.Next();
+        logStepRange = numbers.Next();
+        using Tensor saved = numbers.NextTensor(Dimension, Dimension);
+        metric.Weight.copy_(saved);
+    }
+
     /// <summary>Moves the particles a number of times, with the present metric and step.</summary>
     public Tensor Move(Tensor particles, double coldness, int moves, ulong seed)
     {

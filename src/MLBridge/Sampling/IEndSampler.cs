@@ -17,4 +17,7 @@ internal interface IEndSampler
     /// Rows in a random order, from the density raised to a power. Below 1, that reaches further into the tails.
     /// </summary>
     Tensor Draw(int count, ulong seed, double power);
+
+    /// <summary>What spares a later process the sampling; null if there is little to spare.</summary>
+    SavedPool? Save() => null;
 }

@@ -29,7 +29,7 @@ internal sealed class LbfgsDescent
     private const double FirstShare = 1e-3;
 
     private readonly LbfgsMemory memory;
-    private readonly double[] squaredScales;
+    private readonly Func<double[], double[]> scaled;
     private double[] gradient = [];
     private double[] direction = [];
     private (double Length, Slope Slope)? lower;
@@ -39,12 +39,12 @@ internal sealed class LbfgsDescent
     private int idleSteps;
 
     /// <param name="start">Where to begin.</param>
-    /// <param name="scales">The relative sizes of the coordinates, as far as they are known.</param>
-    public LbfgsDescent(double[] start, double[]? scales = null)
+    /// <param name="scaled">Multiplies by the inverse Hessian, as far as its shape is known.</param>
+    public LbfgsDescent(double[] start, Func<double[], double[]>? scaled = null)
     {
         Point = start;
-        squaredScales = scales is null ? Array.ConvertAll(start, _ => 1.0) : Rays.Times(scales, scales);
-        memory = new LbfgsMemory(squaredScales, Memory);
+        this.scaled = scaled ?? (vector => vector);
+        memory = new LbfgsMemory(this.scaled, Memory);
     }
 
     /// <summary>The lowest point so far.</summary>
@@ -150,7 +150,7 @@ internal sealed class LbfgsDescent
 
     private double[] SteepestStep()
     {
-        double[] uphill = Rays.Unit(Rays.Times(gradient, squaredScales));
+        double[] uphill = Rays.Unit(scaled(gradient));
         double fall = Math.Max(1, FirstShare * Math.Abs(Value));
         double distance = fall / Rays.Dot(gradient, uphill);
         return Array.ConvertAll(uphill, x => -distance * x);

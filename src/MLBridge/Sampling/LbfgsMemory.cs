@@ -1,9 +1,9 @@
 namespace MLBridge.Sampling;
 
 /// <summary>The inverse Hessian of limited-memory BFGS: the latest steps, with the changes of the gradient.</summary>
-/// <param name="squaredScales">The inverse Hessian's diagonal, roughly and up to a common factor.</param>
+/// <param name="scaled">Multiplies by the inverse Hessian, roughly and up to a common factor.</param>
 /// <param name="capacity">The most steps to keep.</param>
-internal sealed class LbfgsMemory(double[] squaredScales, int capacity = int.MaxValue)
+internal sealed class LbfgsMemory(Func<double[], double[]> scaled, int capacity = int.MaxValue)
 {
     private readonly List<(double[] Step, double[] Change, double Product)> history = [];
 
@@ -35,14 +35,8 @@ internal sealed class LbfgsMemory(double[] squaredScales, int capacity = int.Max
             Rays.Add(step, history[k].Change, -weights[k]);
         }
 
-        double size = history is [.., var last]
-            ? last.Product / Rays.Dot(last.Change, Rays.Times(last.Change, squaredScales))
-            : 1;
-        for (int i = 0; i < step.Length; i++)
-        {
-            step[i] *= size * squaredScales[i];
-        }
-
+        double size = history is [.., var last] ? last.Product / Rays.Dot(last.Change, scaled(last.Change)) : 1;
+        step = Array.ConvertAll(scaled(step), x => size * x);
         for (int k = 0; k < history.Count; k++)
         {
             Rays.Add(step, history[k].Step, weights[k] - (Rays.Dot(history[k].Change, step) / history[k].Product));

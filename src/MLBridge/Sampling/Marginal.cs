@@ -19,9 +19,6 @@ internal sealed class Marginal
     /// <summary>Keeps the stiffness of a constant column of samples finite.</summary>
     private const double LeastVariance = 1e-6;
 
-    /// <summary>In more dimensions, probing each axis for a period would hold up the error of a faulty end.</summary>
-    private const int MostPeriodsSought = 64;
-
     private readonly Lazy<IEndSampler> sampler;
     private readonly Backend backend;
     private readonly Units units;
@@ -30,7 +27,7 @@ internal sealed class Marginal
     /// <param name="units">The standard units.</param>
     /// <param name="end">The end.</param>
     /// <param name="sampler">
-    /// From <see cref="Sampler"/>. With a summary, it is not started until the first draw.
+    /// From <see cref="EndSamplers.For"/>. With a summary, it is not started until the first draw.
     /// </param>
     /// <param name="summary">What an earlier run found.</param>
     public Marginal(Backend backend, Units units, End end, Lazy<IEndSampler> sampler, EndSummary? summary = null)
@@ -46,6 +43,9 @@ internal sealed class Marginal
     }
 
     public EndSummary Summary { get; }
+
+    /// <summary>What its sampler starts from, in place of sampling.</summary>
+    public SavedPool? Pool { private get; init; }
 
     public double[] Mean => Summary.Mean;
 
@@ -105,64 +105,6 @@ internal sealed class Marginal
 
     private DataSampler? Data => Energy is null ? (DataSampler)sampler.Value : null;
 
-    /// <summary>Chooses how to sample an end. The key is <c>initial</c> or <c>final</c>.</summary>
-    public static Lazy<IEndSampler> Sampler(
-        Backend backend,
-        Dynamics dynamics,
-        End end,
-        int dimension,
-        string key,
-        Holdout? holdout = null
-    ) =>
-        new(() =>
-        {
-            if (end.Potential is not { } potential)
-            {
-                double[,] rows = end.Positions!;
-                return new DataSampler(
-                    dynamics.Torus?.Wrapped(rows, dynamics.Torus.CircularMeans(rows)) ?? rows,
-                    holdout ?? new Holdout(0),
-                    backend.Seed(end.Key ?? key),
-                    end.Weights
-                );
-            }
-
-            string name = end.Key ?? key;
-            Expr Energy(Expr position) => dynamics.Beta * potential(position);
-            ModeSearch Search(Func<Expr, Expr> energy)
-            {
-                try
-                {
-                    return new ModeSearch(energy, dimension, name, end.Wells);
-                }
-                catch (InputException)
-                    when (dimension <= MostPeriodsSought
-                        && Periodicity.Suggestion(Energy, dimension, dynamics.Torus, name) is { } hint
-                    )
-                {
-                    throw hint;
-                }
-            }
-
-            IEndSampler Sample(Func<Expr, Expr> energy)
-            {
-                ModeSearch modes = Search(energy);
-                modes.WarnOfMissedWells(backend.Options.Logger);
-                return dimension == 1
-                    ? new StratifiedSampler(modes)
-                    : new AnnealedSampler(backend, modes, energy, name, end.Particles);
-            }
-
-            if (dynamics.Torus is { } torus)
-            {
-                return new PeriodicSampler(torus, Energy, Search, Sample, dimension, name);
-            }
-
-            // On a line, strata are better than independent draws.
-            return (dimension > 1 ? GaussianSampler.For(Energy, dimension, backend.Seed(name)) : null)
-                ?? Sample(Energy);
-        });
-
     /// <summary>Units in which the given ends, taken together, have mean 0 and on average variance 1.</summary>
     public static Units UnitsOf(Dynamics dynamics, double horizon, params IEndSampler[] ends)
     {
@@ -190,7 +132,7 @@ internal sealed class Marginal
         string key
     )
     {
-        Lazy<IEndSampler> sampler = Sampler(backend, dynamics, end, dimension, key);
+        Lazy<IEndSampler> sampler = EndSamplers.For(backend, dynamics, end, dimension, key);
         Units units = UnitsOf(dynamics, horizon, sampler.Value);
         return (units, new Marginal(backend, units, end, sampler));
     }
@@ -207,6 +149,9 @@ internal sealed class Marginal
         return Standard(sampler.Value.Draw(count, seed, power)).MoveToOuterDisposeScope();
     }
 
+    /// <summary>What spares a later process the sampling, if this one has done it or was spared it.</summary>
+    public SavedPool? SavePool() => sampler.IsValueCreated ? sampler.Value.Save() : Pool;
+
     /// <summary>The rows, with each coordinate that lies beyond the bulk moved to its edge.</summary>
     public Tensor WithinBulk(Tensor rows) =>
         rows.clamp(backend.Place(Summary.Low.ToTensor()), backend.Place(Summary.High.ToTensor()));
@@ -217,16 +162,23 @@ internal sealed class Marginal
 
     private static double MeanSquare(Tensor offsets) => offsets.mul_(offsets).mean().ToNumber();
 
-    /// <summary>The mean of (∂E/∂q)² along each axis, which is at least the inverse variance.</summary>
+    /// <summary>
+    /// The mean of (∂E/∂q)² along each axis, which is at least the inverse variance. A neck or a pole makes that
+    /// infinite, so a square counts as at most ten times one that few exceed. No plain well reaches that.
+    /// </summary>
     private static Tensor Stiffness(Tensor variances, Func<Expr, Expr>? energy, Tensor probes)
     {
+        const double HighQuantile = 0.995;
+        const double MostAbove = 10;
         if (energy is null)
         {
             return 1 / (variances + LeastVariance);
         }
 
         Tensor gradients = TensorEvaluator.Apply(args => Calculus.Gradient(energy, args[0]), probes);
-        return maximum(1 / variances, gradients.nan_to_num(0, 0, 0).square().mean([0]));
+        Tensor squares = gradients.nan_to_num(0, 0, 0).square();
+        Tensor high = squares.quantile(tensor(HighQuantile, float64), 0);
+        return maximum(1 / variances, where(high.gt(0), minimum(squares, MostAbove * high), squares).mean([0]));
     }
 
     private Tensor InStandardUnits(Tensor rows) => (rows - units.Centre.ToTensor()).div_(units.Length);

@@ -1,20 +1,16 @@
-using Microsoft.Extensions.Logging;
 using MLBridge.Compute;
 using MLBridge.Platform;
-using static TorchSharp.torch;
 
 namespace MLBridge.Sampling;
 
 /// <summary>
 /// Finds where the mass of exp(−E) lies, with no hint of the units. It descends from the dips on rays that span 60
-/// powers of ten, from the minimum of each term of a mixture, from places that the user names, and then from rounds of
-/// random starts, until a round finds nothing new. All is in double precision and the user's units, and uses no seed.
+/// powers of ten, from places that the formula or the user names, and then from rounds of random starts, until a round
+/// finds nothing new. A descent may end in a sink instead of a well: a neck or a pole, where the density has no bound
+/// and yet holds little mass. All is in double precision and the user's units, and uses no seed.
 /// </summary>
 internal sealed class ModeSearch
 {
-    /// <summary>Mass counts as seen up to this far above the lowest well, in kT.</summary>
-    private const double BulkEnergy = 10;
-
     /// <summary>The search ends after this many rounds in a row without news, or when its rounds are spent.</summary>
     private const int QuietRounds = 2;
     private const int MostRounds = 8;
@@ -25,73 +21,67 @@ internal sealed class ModeSearch
     /// <summary>Enough for a cluster of particles to settle. A random start that needs more is given up.</summary>
     private const int MostEvaluations = 300;
 
+    /// <summary>
+    /// The lowest descent starts again in the frame of its well, as Newton's method does, until it gains less, in kT.
+    /// </summary>
+    private const double LeastGain = 0.01;
+    private const int MostRestarts = 8;
+
     private readonly EnergyProbe probe;
+    private readonly Confinement confinement;
     private readonly WellList found;
-    private readonly double[] radii;
     private readonly int dimension;
     private readonly string key;
+
+    /// <summary>The lowest place that any descent has reached.</summary>
+    private double lowestEnergy = double.PositiveInfinity;
+    private Spot? sink;
 
     /// <param name="function">The energy βU.</param>
     /// <param name="dimension">The number of coordinates.</param>
     /// <param name="key">Which end this is, for messages.</param>
     /// <param name="named">Positions in or near wells, from the user.</param>
+    /// <exception cref="InputException">The density has no finite mass or variance.</exception>
     public ModeSearch(Func<Expr, Expr> function, int dimension, string key, IReadOnlyList<double[]>? named = null)
     {
         using var status = WorkStatus.During($"searching the {key} end for wells");
         this.dimension = dimension;
         this.key = key;
         probe = new EnergyProbe(function, dimension);
+        confinement = new Confinement(probe, key);
         found = new WellList(probe);
-        radii = Rays.Radii(dimension);
 
-        double[][] starts = [.. SearchStarts.OnRays(probe, new double[dimension]), .. Checked(named ?? [])];
+        var fromOrigin = new RayProfiles(probe, new double[dimension]);
+        confinement.RequireFloor(fromOrigin);
+        double[][] starts = [.. SearchStarts.OnRays(fromOrigin), .. Checked(named ?? [])];
         double[][] ofTerms = SearchStarts.OfTerms(function, starts.FirstOrDefault() ?? new double[dimension]);
-        Descend([.. starts, .. ofTerms], keepsUnfinished: true);
+        Descend([.. starts, .. ofTerms], keepsUnfinished: true, fromOrigin);
+        Descend(Bumps.Of(probe, found.Heaviest), keepsUnfinished: true, fromOrigin);
 
-        // Wells far from the origin merge when seen from there, so the search is repeated from the lowest.
-        Descend(SearchStarts.OnRays(probe, found.Wells[0].Point), keepsUnfinished: true);
-        MayMissWells = Scatter(ConfinedReach(found.Wells[0]));
-        Wells = dimension == 1 ? found.Wells : new BulkFit(probe).Complete(found.Wells);
-        Reach = ConfinedReach(Wells[0]);
-    }
+        // Wells far from the origin merge when seen from there, so the search is repeated from the heaviest.
+        Well first = found.Heaviest;
+        var fromFirst = new RayProfiles(probe, first.Point);
+        Descend(SearchStarts.OnRays(fromFirst), keepsUnfinished: true, fromOrigin);
+        bool mayMissWells = Scatter(confinement.Reach(first, fromFirst), fromOrigin);
+        IReadOnlyList<Well> wells = dimension == 1 ? found.Wells : new BulkFit(probe).Complete(found.Wells);
+        Well heaviest = wells.MaxBy(well => well.LogMass)!;
+        double reach = confinement.Reach(heaviest, heaviest == first ? fromFirst : new(probe, heaviest.Point));
+        confinement.RequireNoEscape(heaviest, sink);
 
-    /// <summary>The wells that may hold mass, lowest first.</summary>
-    public IReadOnlyList<Well> Wells { get; }
-
-    /// <summary>The greatest distance from the lowest well at which mass was seen.</summary>
-    public double Reach { get; }
-
-    /// <summary>
-    /// Whether wells with real mass still turned up at the end of the search. Further copies of a known well do not
-    /// count once there are too many wells to list.
-    /// </summary>
-    public bool MayMissWells { get; }
-
-    /// <summary>A descent costs in proportion to the dimension, so fewer are afforded.</summary>
-    private int StartsInRound => Math.Clamp(4096 / dimension, 16, 256);
-
-    public static InputException NotNormalisable(string key, string cause) =>
-        new(
-            $"the {key} density exp(−βU) cannot be normalised: {cause}. "
-                + "Make U grow in every direction, for example by a term in sum(q^2).",
-            key + ".potential"
-        );
-
-    /// <inheritdoc cref="EnergyProbe.Energies(Tensor)"/>
-    public double[] Energies(Tensor points) => probe.Energies(points);
-
-    public void WarnOfMissedWells(ILogger logger)
-    {
-        if (MayMissWells)
+        // A funnel may have a bottom, which is then listed no longer.
+        double[]? bottom = sink?.Point ?? (wells.Contains(found.Wells[0]) ? null : found.Wells[0].Point);
+        Map = new EndMap(wells, reach)
         {
-            logger.LogWarning(
-                "The search of the {End} end still found new wells when it ended, so it may have missed some. "
-                    + "Name any that you know under '{Key}', or give that end as samples.",
-                key,
-                key + ".wells"
-            );
-        }
+            Neck = bottom is null || dimension == 1 ? [] : CrossSection.AlongNeck(probe, heaviest, bottom),
+            MayMissWells = mayMissWells,
+            IsEnough = probe.IsDear && !mayMissWells && !found.IsCut && !wells.Any(well => well.IsFlat),
+        };
     }
+
+    public EndMap Map { get; }
+
+    /// <summary>A descent costs in proportion to the dimension and to the data, so fewer are afforded.</summary>
+    private int StartsInRound => Math.Clamp(4096 / dimension / (probe.IsDear ? 4 : 1), 16, 256);
 
     private IReadOnlyList<double[]> Checked(IReadOnlyList<double[]> named)
     {
@@ -105,110 +95,81 @@ internal sealed class ModeSearch
     }
 
     /// <summary>Descends from rounds of random starts, and tells whether the last ones still brought news.</summary>
-    private bool Scatter(double reach)
+    private bool Scatter(double reach, RayProfiles fromOrigin)
     {
         int quiet = 0;
         for (int round = 0; round < MostRounds && quiet < QuietRounds; round++)
         {
             IEnumerable<double[]> starts = SearchStarts.Scattered(found.Wells, reach, StartsInRound, (ulong)round);
-            quiet = Descend(starts, keepsUnfinished: false) < LeastNews ? quiet + 1 : 0;
+            quiet = Descend(starts, keepsUnfinished: false, fromOrigin) < LeastNews ? quiet + 1 : 0;
         }
 
         return quiet == 0;
     }
 
     /// <summary>Adds the wells below some starts, and gives the share of the mass that is news.</summary>
-    private double Descend(IEnumerable<double[]> starts, bool keepsUnfinished)
+    private double Descend(IEnumerable<double[]> starts, bool keepsUnfinished, RayProfiles fromOrigin)
     {
-        Well? lowest = found.Wells.Count > 0 ? found.Wells[0] : null;
-        LbfgsDescent[] descents = [.. starts.Select(start => new LbfgsDescent(start, lowest?.Widths))];
-        LbfgsDescent.Run(descents, probe, MostEvaluations);
-
-        LbfgsDescent[] defined = Array.FindAll(descents, descent => descent.Value < double.PositiveInfinity);
-        if (lowest is null && defined is [])
+        Well? known = found.Wells is [] ? null : found.Heaviest;
+        Spot[] ends = [.. Descents.From(starts, probe, known, MostEvaluations).OrderBy(end => end.Energy)];
+        double news = 0;
+        if (ends is [var least, ..] && least.Energy < lowestEnergy - LeastGain)
         {
-            throw NotNormalisable(key, "U is not a finite number at any point that was tried");
+            bool hadSink = sink is not null;
+            Well? well = Settled(least, known);
+            if (well is not null)
+            {
+                news = found.Add(well);
+            }
+            else if (!hadSink)
+            {
+                Well bulk = new BulkFit(probe).From(confinement.HeaviestShell(fromOrigin));
+                confinement.RequireBulk(bulk);
+                news = found.Add(bulk);
+            }
         }
 
-        double least = defined.Select(descent => descent.Value).Append(lowest?.Energy ?? double.MaxValue).Min();
-        bool RunsAway(LbfgsDescent descent) => descent.Value == least && !Rays.IsWithinReach(descent.Point);
-        if (least == double.NegativeInfinity || Array.Exists(defined, RunsAway))
+        if (found.Wells is [])
         {
-            throw NotNormalisable(key, "U keeps falling");
+            throw confinement.Improper("U is not a finite number at any point that was tried");
         }
 
-        bool Counts(LbfgsDescent descent) =>
-            Rays.IsWithinReach(descent.Point) && (descent.HasStopped || keepsUnfinished || descent.Value == least);
-        double news = found.Add(defined.Where(Counts).Select(descent => new Spot(descent.Point, descent.Value)));
-        RequireWalls(found.Wells[0]);
-        return news;
+        bool Counts(Spot end) =>
+            double.IsFinite(end.Energy) && Rays.IsWithinReach(end.Point) && (end.IsMinimum || keepsUnfinished);
+        return news + found.Add(ends.Where(Counts));
     }
 
-    private void RequireWalls(Well lowest)
+    /// <summary>The well at the bottom of a descent; null if it ends in a sink.</summary>
+    private Well? Settled(Spot spot, Well? like)
     {
-        // Rounding tilts a flat direction by 1e-16 in curvature, which leaves it 1e8 widths long.
-        const double EndlessWidths = 1e7;
-
-        // Moving all coordinates by this many widths changes the energy of any confined end by far more than this.
-        const double FarWidths = 1e4;
-        const double Unchanged = 1e-3;
-
-        double shift = FarWidths * lowest.Widths.Max();
-        double[] Shifted(int sign) => Array.ConvertAll(lowest.Point, x => x + (sign * shift));
-        double change = probe.Energies([Shifted(1), Shifted(-1)]).Max(energy => Math.Abs(energy - lowest.Energy));
-        if (dimension > 1 && double.IsFinite(shift) && change < Unchanged)
+        for (int restart = 0; restart < MostRestarts && double.IsFinite(spot.Energy); restart++)
         {
-            throw new InputException(
-                $"the {key} density exp(−βU) cannot be normalised: U does not change when all coordinates move "
-                    + "together. For particles, keep their mean at 0 by 'particles: {count: …, space: …, centred: "
-                    + "true}'. Or add a term such as sum(q^2).",
-                key + ".potential"
-            );
+            lowestEnergy = spot.Energy;
+            confinement.RequireWithinReach(spot);
+            Well well = new WellSurvey(probe).Measure([spot], like)[0];
+            if (!well.IsResolved)
+            {
+                break;
+            }
+
+            Well? frame = double.IsFinite(well.LogMass) ? well : null;
+            Spot lower = Descents.From([spot.Point], probe, frame, MostEvaluations)[0];
+            if (lower.Energy > spot.Energy - LeastGain)
+            {
+                if (well.Spills)
+                {
+                    break;
+                }
+
+                confinement.RequireWalls(well);
+                return well;
+            }
+
+            (spot, like) = (lower, frame);
         }
 
-        if (!double.IsFinite(lowest.LogMass) || lowest.Frame.Spreads.Max() > EndlessWidths)
-        {
-            throw NotNormalisable(key, "U stays flat along a whole line");
-        }
-    }
-
-    /// <summary>The greatest distance from a well at which its rays see mass.</summary>
-    /// <exception cref="InputException">The tail along some ray is too heavy.</exception>
-    private double ConfinedReach(Well well)
-    {
-        double reach = well.Widths.Max();
-        foreach ((_, double[] profile) in Rays.Profiles(probe, well.Point))
-        {
-            RequireLightTail(well, profile);
-            reach = Math.Max(reach, radii[Array.FindLastIndex(profile, value => value < well.Energy + BulkEnergy)]);
-        }
-
-        return reach;
-    }
-
-    /// <summary>
-    /// A density that falls like r^−n has a finite mass for n > d, and a finite variance for n > d + 2.
-    /// </summary>
-    private void RequireLightTail(Well well, double[] profile)
-    {
-        // The power is read this many widths out, where a factor of 10 in the density shifts it by less than 0.1.
-        const double FarWidths = 1e12;
-        const double PowerForMass = 0.1;
-        const double PowerForVariance = 2.2;
-        double width = well.Widths.Max();
-        int far = Math.Min(radii.Length - 1, radii.Count(radius => radius < FarWidths * width));
-        double power = (profile[far] - well.Energy) / Math.Log(radii[far] / width);
-        if (power < dimension + PowerForMass)
-        {
-            throw NotNormalisable(key, "U levels off, or grows too slowly, far from its minimum");
-        }
-
-        if (power < dimension + PowerForVariance)
-        {
-            throw new InputException(
-                $"the {key} density has tails so heavy that its variance is infinite. Make U grow faster.",
-                key + ".potential"
-            );
-        }
+        lowestEnergy = spot.Energy;
+        sink = spot;
+        return null;
     }
 }

@@ -19,31 +19,12 @@ internal sealed class PeriodicSampler : IEndSampler
     private readonly Torus torus;
     private readonly double[] centre;
 
-    /// <param name="torus">The periods.</param>
-    /// <param name="energy">βU.</param>
-    /// <param name="search">Finds the wells of an energy.</param>
-    /// <param name="sample">Makes the sampler of an energy.</param>
-    /// <param name="dimension">The number of coordinates.</param>
-    /// <param name="key">Which end this is.</param>
-    /// <exception cref="InputException">The energy lacks the periods.</exception>
-    public PeriodicSampler(
-        Torus torus,
-        Func<Expr, Expr> energy,
-        Func<Func<Expr, Expr>, ModeSearch> search,
-        Func<Func<Expr, Expr>, IEndSampler> sample,
-        int dimension,
-        string key
-    )
+    private PeriodicSampler(Torus torus, double[] centre, IEndSampler windowed)
     {
-        using var scope = NewDisposeScope();
         this.torus = torus;
-
-        // A window that cuts through wells would double them along each axis, so it is moved to the deepest one.
-        centre = search(Windowed(energy, new double[dimension])).Wells[0].Point;
-        Periodicity.Require(energy, torus, centre, key + ".potential");
-        windowed = sample(Windowed(energy, centre));
-        Population = Wrapped(windowed.Population);
-        scope.Detach(scope.DisposablesView.ToArray());
+        this.centre = centre;
+        this.windowed = windowed;
+        Population = Wrapped(windowed.Population).DetachFromDisposeScope();
     }
 
     public (double Value, double Error) LogNormaliser => windowed.LogNormaliser;
@@ -51,6 +32,46 @@ internal sealed class PeriodicSampler : IEndSampler
     public EndCaveat Caveat => windowed.Caveat;
 
     public Tensor Population { get; }
+
+    /// <param name="torus">The periods.</param>
+    /// <param name="energy">βU.</param>
+    /// <param name="deepest">Finds the deepest well of an energy.</param>
+    /// <param name="sample">Makes the sampler of an energy.</param>
+    /// <param name="dimension">The number of coordinates.</param>
+    /// <param name="key">Which end this is.</param>
+    /// <exception cref="InputException">The energy lacks the periods.</exception>
+    public static PeriodicSampler Of(
+        Torus torus,
+        Func<Expr, Expr> energy,
+        Func<Func<Expr, Expr>, double[]> deepest,
+        Func<Func<Expr, Expr>, IEndSampler> sample,
+        int dimension,
+        string key
+    )
+    {
+        using var scope = NewDisposeScope();
+
+        // A window that cuts through wells would double them along each axis, so it is moved to the deepest one.
+        double[] centre = deepest(Windowed(torus, energy, new double[dimension]));
+        Periodicity.Require(energy, torus, centre, key + ".potential");
+        return new PeriodicSampler(torus, centre, sample(Windowed(torus, energy, centre)));
+    }
+
+    /// <summary>The sampler that <see cref="Save"/> gave.</summary>
+    public static PeriodicSampler Restore(
+        Torus torus,
+        Func<Expr, Expr> energy,
+        SavedPool saved,
+        Func<SavedPool, Func<Expr, Expr>, IEndSampler> restore,
+        int dimension
+    )
+    {
+        double[] centre = saved.Settings[^dimension..];
+        return new PeriodicSampler(torus, centre, restore(saved, Windowed(torus, energy, centre)));
+    }
+
+    public SavedPool? Save() =>
+        windowed.Save() is { } pool ? pool with { Settings = [.. pool.Settings, .. centre] } : null;
 
     public Tensor Draw(int count, ulong seed, double power) => Wrapped(windowed.Draw(count, seed, power));
 
@@ -62,7 +83,7 @@ internal sealed class PeriodicSampler : IEndSampler
     /// <summary>
     /// The window is σ(x + a) − σ(x − a) = σ(x + a) σ(a − x) (1 − e⁻²ᵃ), for the logistic function σ.
     /// </summary>
-    private Func<Expr, Expr> Windowed(Func<Expr, Expr> energy, double[] middle)
+    private static Func<Expr, Expr> Windowed(Torus torus, Func<Expr, Expr> energy, double[] middle)
     {
         const double HalfWidth = 0.5 / EdgeShare;
         Expr Wall(Expr position, int axis)

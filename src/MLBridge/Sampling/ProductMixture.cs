@@ -24,6 +24,12 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
     /// <summary>A curved well's force needs several times the components that its density does.</summary>
     private const int FewestBlockComponents = 32;
 
+    /// <summary>A trial has few components, so that the rows can fix them.</summary>
+    private const int TrialComponents = 8;
+
+    /// <summary>One block, along the coordinates.</summary>
+    public static ProductMixture Of(GaussianMixture whole) => new(Separation.None((int)whole.Means.shape[1]), [whole]);
+
     /// <summary>As many components as the blocks can use, at about the cost of a small network.</summary>
     public static int UsualComponents(int[] sizes)
     {
@@ -33,14 +39,23 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
             : Math.Clamp(AxisEntries / (dimension * dimension), 1, MostComponents);
     }
 
-    /// <summary>Fits rows, which are in a random order.</summary>
-    public static ProductMixture Fit(Separation separation, Tensor rows, int components, ulong seed)
+    /// <summary>The numbers in one component of the largest block.</summary>
+    public static int NumbersEach(int[] sizes) => (sizes.Max() + 1) * (sizes.Max() + 2) / 2;
+
+    /// <summary>Fits rows, which are in a random order, as <see cref="GaussianMixture.Fit"/> does.</summary>
+    public static ProductMixture Fit(
+        Separation separation,
+        Tensor rows,
+        int components,
+        ulong seed,
+        bool areDraws = false
+    )
     {
         GaussianMixture FitBlock(Tensor part, int block)
         {
             using var scope = NewDisposeScope();
             return GaussianMixture
-                .Fit(separation.Prepare(part), components, Seeds.Derive(seed, block))
+                .Fit(separation.Prepare(part), components, Seeds.Derive(seed, block), areDraws)
                 .Outliving(scope);
         }
 
@@ -58,8 +73,6 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
             return separation;
         }
 
-        // Few components, so that the rows can fix them.
-        const int TrialComponents = 8;
         Tensor[] halves = rows.chunk(2);
         double Likelihood(Separation candidate)
         {
@@ -75,21 +88,42 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
     /// Doubles the components until that no longer pays. The gain on the fitted rows is too high by about as much as
     /// that on the others is too low, so their mean is what endless rows would give.
     /// </summary>
-    public static int BestComponents(Separation separation, Tensor rows, ulong seed)
+    /// <param name="separation">The blocks.</param>
+    /// <param name="rows">Draws from a density, in a random order.</param>
+    /// <param name="trueLikelihood">Their mean log density.</param>
+    /// <param name="seed">Keys the fits.</param>
+    public static int BestComponents(Separation separation, Tensor rows, double trueLikelihood, ulong seed)
     {
         // A block that is this many nats from its end misplaces under half a percent of the mass in any direction.
         const double LeastGain = 0.004;
+
+        // In nats: a gain that the network would be slow to match, and a misfit that no check would show.
+        const double ClearGain = 0.5;
+        const double UnseenMisfit = 0.05;
         int most = UsualComponents(separation.Sizes);
         int components = Math.Min(most, separation.Sizes.Max() == 1 ? FewestLineComponents : FewestBlockComponents);
-        double Likelihood()
+        double Likelihood(int count)
         {
             using var scope = NewDisposeScope();
-            ProductMixture model = Fit(separation, rows.chunk(2)[0], components, seed);
+            ProductMixture model = Fit(separation, rows.chunk(2)[0], count, seed, areDraws: true);
             return model.LogDensity(rows).mean().ToNumber() / separation.Sizes.Length;
         }
 
+        // A large block may depart from a Gaussian a little in each of many directions. Components then gain little,
+        // and would only slow the network that has to follow.
+        if (separation.Sizes.Max() > LargestCoveredBlock)
+        {
+            double ofGaussian = Likelihood(1);
+            double gain = Likelihood(Math.Min(most, TrialComponents)) - ofGaussian;
+            double misfit = (trueLikelihood / separation.Sizes.Length) - ofGaussian;
+            if (gain < 2 * LeastGain || (gain < ClearGain && misfit - gain > UnseenMisfit))
+            {
+                return 1;
+            }
+        }
+
         double before = double.NegativeInfinity;
-        while (components < most && Likelihood() is var now && now > before + LeastGain)
+        while (components < most && Likelihood(components) is var now && now > before + LeastGain)
         {
             before = now;
             components = Math.Min(most, 2 * components);
@@ -122,7 +156,7 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
     }
 
     /// <summary>The density as a graph. Its tensors belong to the caller's scope.</summary>
-    public Proposal ToProposal(Backend backend)
+    public MixtureGraph ToGraph(Backend backend)
     {
         var layout = new MixtureLayout(Separation.Sizes, Blocks[0].Count, Separation.IsDiagonal);
         (Tensor Values, Tensor? Vectors)[] frames = Array.ConvertAll(Blocks, block =>
@@ -141,22 +175,11 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
             return layout.LogTotal(logPeaks - layout.Collect(scores * scores / 2));
         }
 
-        return new Proposal(LogDensityAt, program => layout.Draw(program, axes, logShares, means, deviations));
+        return new MixtureGraph(LogDensityAt, program => layout.Draw(program, axes, logShares, means, deviations));
     }
 }
 
-/// <summary>A normalised density that can be drawn from.</summary>
+/// <summary>A <see cref="ProductMixture"/> as graphs.</summary>
 /// <param name="LogDensity">Its logarithm at a position.</param>
 /// <param name="Draw">A position, from a program's noise.</param>
-internal sealed record Proposal(Func<Expr, Expr> LogDensity, Func<PathProgram, Expr> Draw)
-{
-    /// <summary>The mixture of this and another, which has the given share.</summary>
-    public Proposal With(Proposal other, double share)
-    {
-        Expr logShares = Expr.Vector([Math.Log(1 - share), Math.Log(share)]);
-        return new Proposal(
-            position => (logShares + Expr.Join(LogDensity(position), other.LogDensity(position))).LogSumExp(),
-            program => Expr.Select(Expr.Less(program.Uniform(1), share), other.Draw(program), Draw(program))
-        );
-    }
-}
+internal sealed record MixtureGraph(Func<Expr, Expr> LogDensity, Func<PathProgram, Expr> Draw);

@@ -6,17 +6,9 @@ namespace MLBridge.Sampling;
 
 /// <summary>Turns the particles of one round of annealing into the proposal of the next.</summary>
 /// <param name="backend">Where the proposal is used.</param>
-/// <param name="modes">The wells, in the user's units.</param>
-/// <param name="scaledEnergy">The energy above the lowest well's, of the particles' coordinates z.</param>
-/// <param name="centre">The user's position at z = 0.</param>
-/// <param name="scale">The user's length of one unit of z.</param>
-internal sealed class ProposalFit(
-    Backend backend,
-    ModeSearch modes,
-    Func<Expr, Expr> scaledEnergy,
-    Tensor centre,
-    double scale
-)
+/// <param name="map">The wells, in the user's units.</param>
+/// <param name="scaled">The energy, of the particles' coordinates.</param>
+internal sealed class ProposalFit(Backend backend, EndMap map, ScaledEnergy scaled)
 {
     /// <summary>A proposal needs only the rough shape, and each move pays for its components.</summary>
     private const int MostComponents = 64;
@@ -39,6 +31,8 @@ internal sealed class ProposalFit(
     /// <summary>Missed wells get at most this share of a proposal, as their masses are only guesses.</summary>
     private const double MostMissedShare = 0.5;
 
+    private readonly Well[] known = [.. map.Wells, .. map.Neck];
+
     /// <summary>Whether the end has all the <see cref="Symmetries"/> of particles.</summary>
     public bool IsSymmetric { get; init; }
 
@@ -48,39 +42,52 @@ internal sealed class ProposalFit(
     /// <summary>A mixture fitted to the rows, with the wells that it misses.</summary>
     public Proposal Fitted(Tensor rows, double logMass, ulong seed)
     {
-        var separation = Separation.Of((scaledEnergy, rows));
+        var separation = Separation.Of((scaled.Exact, rows));
         var model = ProductMixture.Fit(separation, rows, components: 1, seed);
-        Tensor energies = TensorEvaluator.Apply(z => scaledEnergy(z[0]), rows).view(-1);
+        Tensor energies = TensorEvaluator.Apply(z => scaled.Exact(z[0]), rows).view(-1);
         if (IsSymmetric)
         {
             // No mixture could cover the images of even one well.
-            return model.ToProposal(backend);
+            return new Proposal(backend, (model, 1));
         }
 
         if ((model.LogDensity(rows) + energies).std().ToNumber() > GaussianMisfit)
         {
             separation = ProductMixture.BestBlocks(separation, rows, seed);
-            model = ProductMixture.Fit(separation, rows, Components(separation.Sizes, rows.shape[0]), seed);
+            model = ProductMixture.Fit(
+                separation,
+                rows,
+                Components(separation.Sizes, rows.shape[0]),
+                seed,
+                areDraws: true
+            );
         }
 
-        Proposal proposal = model.ToProposal(backend);
         if (MissedWells(model, logMass) is not var (wells, share))
         {
-            return proposal;
+            return new Proposal(backend, (model, 1));
         }
 
         // A model can lack wells that the particles did find, as a product does where its axes are coupled.
         Tensor inWells = wells.LogDensity(new QuadraticRows(rows, isDiagonal: false)) + Math.Log(share);
         double visited = inWells.gt(model.LogDensity(rows)).to(float64).mean().ToNumber();
         HasHiddenWells |= share > LeastHiddenShare && visited < VisitedPart * share;
-        return proposal.With(AsProposal(wells), share);
+        return new Proposal(backend, (model, 1 - share), (ProductMixture.Of(wells), share));
+    }
+
+    /// <summary>The wells' own Gaussians. Their masses are only guesses, so half of all goes to them evenly.</summary>
+    public Proposal OfWells()
+    {
+        Tensor byMass = known.Select(well => well.LogMass).ToArray().ToTensor().softmax(0);
+        var wells = new GaussianMixture((byMass + byMass.mean()) / 2, WellPoints(), WellCovariances());
+        return new Proposal(backend, (ProductMixture.Of(wells), 1));
     }
 
     /// <summary>No more than the pilot's particles can fix, at five for each number in a component.</summary>
     private static int Components(int[] sizes, long particles)
     {
         const int ParticlesPerNumber = 5;
-        int numbers = (sizes.Max() + 1) * (sizes.Max() + 2) / 2;
+        int numbers = ProductMixture.NumbersEach(sizes);
         int most = (int)Math.Clamp(particles / (ParticlesPerNumber * numbers), 1, MostComponents);
         return Math.Min(most, ProductMixture.UsualComponents(sizes));
     }
@@ -88,12 +95,10 @@ internal sealed class ProposalFit(
     /// <summary>The Gaussians of the wells that a model lacks, and their share of the mass; or null.</summary>
     private (GaussianMixture Wells, double Share)? MissedWells(ProductMixture model, double logMass)
     {
-        IReadOnlyList<Well> wells = modes.Wells;
-        Tensor points = (stack([.. wells.Select(well => well.Point.ToTensor())]) - centre) / scale;
-        Tensor covariances = stack([.. wells.Select(well => well.Covariance.ToTensor())]) / (scale * scale);
-        Tensor logDensities = wells.Select(well => wells[0].Energy - well.Energy - logMass).ToArray().ToTensor();
-        double logTotal = logMass + (centre.numel() * Math.Log(scale)) - wells[0].Energy;
-        Tensor logShares = wells.Select(well => well.LogMass - logTotal).ToArray().ToTensor();
+        Tensor points = WellPoints();
+        Tensor logDensities = known.Select(well => scaled.Level - well.Energy - logMass).ToArray().ToTensor();
+        double logTotal = logMass + scaled.LogMassOffset;
+        Tensor logShares = known.Select(well => well.LogMass - logTotal).ToArray().ToTensor();
 
         Tensor isLacking = (model.LogDensity(points) - logDensities).lt(Math.Log(MissedDensityShare));
         Tensor missed = isLacking.logical_and(logShares.gt(Math.Log(LeastWellShare))).nonzero().view(-1);
@@ -105,9 +110,11 @@ internal sealed class ProposalFit(
         Tensor largest = logShares[missed].argsort(descending: true);
         missed = missed[largest].narrow(0, 0, Math.Min(missed.numel(), MostComponents));
         double share = Math.Min(MostMissedShare, logShares[missed].logsumexp(0).sigmoid().ToNumber());
-        return (new GaussianMixture(logShares[missed].softmax(0), points[missed], covariances[missed]), share);
+        return (new GaussianMixture(logShares[missed].softmax(0), points[missed], WellCovariances()[missed]), share);
     }
 
-    public Proposal AsProposal(GaussianMixture mixture) =>
-        new ProductMixture(Separation.None((int)centre.numel()), [mixture]).ToProposal(backend);
+    private Tensor WellPoints() => scaled.FromUser(stack([.. known.Select(well => well.Point.ToTensor())]));
+
+    private Tensor WellCovariances() =>
+        stack([.. known.Select(well => well.Covariance.ToTensor())]) / (scaled.Scale * scaled.Scale);
 }

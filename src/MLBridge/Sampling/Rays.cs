@@ -24,7 +24,7 @@ internal static class Rays
     }
 
     /// <summary>The diagonal, some axes and some fixed oblique directions, and the opposite of each.</summary>
-    private static double[][] Directions(int dimension)
+    public static double[][] Directions(int dimension)
     {
         double[] Oblique(int ray) =>
             Unit([.. Enumerable.Range(0, dimension).Select(i => Seeds.Uniform((ulong)ray, i) - 0.5)]);
@@ -39,15 +39,6 @@ internal static class Rays
         return [.. half, .. half.Select(Opposite)];
     }
 
-    /// <summary>The energy at each of the radii along each of the directions from an origin.</summary>
-    public static IEnumerable<(double[] Ray, double[] Profile)> Profiles(EnergyProbe probe, double[] origin)
-    {
-        double[] radii = Radii(origin.Length);
-        double[][] rays = Directions(origin.Length);
-        double[] energies = probe.Energies(rays.SelectMany(_ => radii, (ray, radius) => Along(origin, ray, radius)));
-        return rays.Zip(energies.Chunk(radii.Length));
-    }
-
     /// <summary>Whether a point lies well inside the rays. A descent beyond is taken never to stop.</summary>
     public static bool IsWithinReach(double[] point) => point.Max(Math.Abs) < Math.Pow(10, Decades - 2);
 
@@ -57,6 +48,10 @@ internal static class Rays
         direction[axis] = 1;
         return direction;
     }
+
+    /// <summary>The axes, by the size of a vector's components.</summary>
+    public static IEnumerable<int> LargestFirst(double[] vector) =>
+        Enumerable.Range(0, vector.Length).OrderByDescending(axis => Math.Abs(vector[axis]));
 
     public static double[] Opposite(double[] ray) => Array.ConvertAll(ray, x => -x);
 

@@ -8,7 +8,12 @@ namespace MLBridge.Sampling;
 internal static class SafeEnergy
 {
     /// <summary>An error of this many kT changes a density by 0.1%.</summary>
-    private const double LargestError = 1e-3;
+    private const double LargestBias = 1e-3;
+
+    /// <summary>
+    /// Errors of either sign, as a sum over thousands of rows has them, change any mass only by half their square.
+    /// </summary>
+    private const double LargestError = 0.03;
 
     /// <summary>
     /// Large energies carry little mass, so the error allowed grows by this share of itself for each kT.
@@ -26,9 +31,9 @@ internal static class SafeEnergy
         Tensor rounded = points.to(float32);
         Tensor exact = TensorEvaluator.Apply(args => energy(args[0]), rounded.to(float64));
         Tensor inSingle = TensorEvaluator.Apply(args => folded(args[0]), rounded);
-        Tensor errors = (inSingle - exact).abs() / (1 + (GrowthWithEnergy * exact.abs()));
-        double worst = where(exact.isfinite(), errors, zeros_like(errors)).max().ToNumber();
-        return double.IsNaN(worst) || worst >= LargestError;
+        Tensor errors = (inSingle - exact) / (1 + (GrowthWithEnergy * exact.abs()));
+        errors = where(exact.isfinite(), errors, zeros_like(errors));
+        return !(errors.abs().max().ToNumber() < LargestError && Math.Abs(errors.mean().ToNumber()) < LargestBias);
     }
 
     public static Func<Expr, Expr> Of(Func<Expr, Expr> energy, int dimension, bool inDouble)

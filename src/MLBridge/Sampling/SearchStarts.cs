@@ -24,19 +24,14 @@ internal static class SearchStarts
     private const double Beyond = 30;
 
     /// <summary>An origin, and the lowest dips on the rays from it, where the energy is finite.</summary>
-    public static double[][] OnRays(EnergyProbe probe, double[] origin)
+    public static double[][] OnRays(RayProfiles rays)
     {
-        double[] radii = Rays.Radii(probe.Dimension);
-        var dips = new List<Spot>();
-        bool holdsOrigin = false;
-        foreach ((double[] ray, double[] profile) in Rays.Profiles(probe, origin))
-        {
-            holdsOrigin = profile[0] < double.PositiveInfinity;
-            dips.AddRange(Dips(profile).Select(k => new Spot(Rays.Along(origin, ray, radii[k]), profile[k])));
-        }
-
+        IEnumerable<Spot> dips = rays.All.SelectMany(
+            along => Dips(along.Energies),
+            (along, place) => new Spot(rays.At(along.Ray, place), along.Energies[place])
+        );
         IEnumerable<double[]> lowest = dips.OrderBy(dip => dip.Energy).Take(MostDips).Select(dip => dip.Point);
-        return [.. holdsOrigin ? lowest.Prepend(origin) : lowest];
+        return [.. rays.All[0].Energies[0] < double.PositiveInfinity ? lowest.Prepend(rays.Origin) : lowest];
     }
 
     /// <summary>
@@ -89,13 +84,13 @@ internal static class SearchStarts
     /// alone, which finds the neighbours of a well among very many.
     /// </summary>
     /// <param name="wells">The known wells, lowest first.</param>
-    /// <param name="reach">How far from the lowest mass was seen.</param>
+    /// <param name="reach">How far from the heaviest mass was seen.</param>
     /// <param name="count">The number of points.</param>
     /// <param name="seed">Keys them.</param>
     public static IEnumerable<double[]> Scattered(IReadOnlyList<Well> wells, double reach, int count, ulong seed)
     {
         const int Kinds = 4;
-        double[] lowest = wells[0].Point;
+        double[] lowest = wells.MaxBy(well => well.LogMass)!.Point;
         double spread = wells.Max(well => Rays.Along(well.Point, lowest, -1).Max(Math.Abs));
         double extent = Math.Max(reach, Math.Max(spread, lowest.Max(Math.Abs)));
         double[] Start(int index)

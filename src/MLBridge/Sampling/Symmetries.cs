@@ -23,6 +23,10 @@ internal static class Symmetries
         return (Energies(Scramble(particles, some, seed: 0)) - Energies(some)).abs().max().ToNumber() < LargestChange;
     }
 
+    /// <summary>The rows after a <see cref="Scramble"/>, on the back end; or as they are, with no particles.</summary>
+    public static Tensor Scrambled(Backend backend, Particles? particles, Tensor rows, ulong seed) =>
+        particles is null ? rows : backend.Place(Scramble(particles, rows.to(float64, CPU), seed));
+
     /// <summary>Applies a random one to each row, in float64. Any orthogonal map is a product of reflections.</summary>
     public static Tensor Scramble(Particles particles, Tensor rows, ulong seed)
     {

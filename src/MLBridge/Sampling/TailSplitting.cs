@@ -38,7 +38,7 @@ internal sealed record TailSplitting(RadialTail[] Islands, bool IsWhole)
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         Tensor centre = RadialTail.Median(draws);
-        var moves = new HamiltonianMoves(backend, (q, coldness) => coldness * energy(q), (int)draws.shape[1]);
+        var moves = HamiltonianMoves.On(backend, energy, (int)draws.shape[1]);
         List<Shell>[] shells = [.. Enumerable.Range(0, IslandCount).Select(_ => new List<Shell>())];
         Tensor firstRows = arange(IslandCount).view(-1, 1) * IslandSize;
         Tensor particles = backend.Place(draws);

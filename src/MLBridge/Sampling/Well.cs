@@ -17,6 +17,9 @@ internal sealed record Well(double[] Point, double Energy, double[] Widths, Well
     /// <summary>Whether lower ground lies within its width, so that it is a saddle or a ledge.</summary>
     public bool Spills { get; init; }
 
+    /// <summary>Whether it is wider than rounding in every direction.</summary>
+    public bool IsResolved { get; init; } = true;
+
     /// <summary>The position with given standard scores.</summary>
     public double[] At(double[] scores) => Rays.Along(Point, Frame.Offset(scores), 1);
 

@@ -3,7 +3,7 @@ namespace MLBridge.Sampling;
 /// <summary>The distinct wells that a search has found so far, lowest first.</summary>
 internal sealed class WellList(EnergyProbe probe)
 {
-    /// <summary>A well this far above the lowest, in kT, has 1e-13 of its density.</summary>
+    /// <summary>A well this far above another, in kT, has 1e-13 of its density.</summary>
     public const double NegligibleEnergy = 30;
 
     /// <summary>Minima with no ridge of this height between them, in kT, are one well.</summary>
@@ -24,32 +24,37 @@ internal sealed class WellList(EnergyProbe probe)
 
     public IReadOnlyList<Well> Wells => wells;
 
+    public Well Heaviest => wells.MaxBy(well => well.LogMass)!;
+
     /// <summary>Whether more wells were found than are kept.</summary>
-    private bool IsCut { get; set; }
+    public bool IsCut { get; private set; }
 
     /// <summary>Measuring a well and using it both cost the square of the dimension, so fewer are kept.</summary>
     private int MostWells => Math.Clamp((1 << 17) / (probe.Dimension * probe.Dimension), 32, 256);
 
-    /// <summary>Adds the minima that lie in no known well.</summary>
+    /// <summary>Adds the minima that lie in no known well, of which there is at least one.</summary>
     /// <returns>
     /// The share of all mass that is news. Copies of a known well are none if they cannot all be listed.
     /// </returns>
     public double Add(IEnumerable<Spot> minima)
     {
-        Spot[] rising = [.. minima.OrderBy(minimum => minimum.Energy)];
-        if (wells is [])
-        {
-            wells.AddRange(survey.Measure([rising[0]], like: null));
-            levels.Add(rising[0].Energy);
-        }
-
-        if (!double.IsFinite(wells[0].LogMass))
-        {
-            return 0;
-        }
-
         double[] knownLevels = [.. levels];
-        Well[] added = survey.Measure(Unknown(rising), like: wells[0]);
+        return Add(survey.Measure(Unknown([.. minima.OrderBy(minimum => minimum.Energy)]), Heaviest), knownLevels);
+    }
+
+    /// <summary>Adds a well that has been measured, in place of any that it holds.</summary>
+    /// <inheritdoc cref="Add(IEnumerable{Spot})" path="/returns"/>
+    public double Add(Well well)
+    {
+        double[] knownLevels = [.. levels];
+        List<Spot> alone = [new Spot(well.Point, well.Energy)];
+        levels.Add(well.Energy);
+        wells = wells.FindAll(known => !LiesInOneOf(alone, new Spot(known.Point, known.Energy)));
+        return Add([well], knownLevels);
+    }
+
+    private double Add(Well[] added, double[] knownLevels)
+    {
         Keep([.. wells, .. added]);
         bool IsNews(Well well) => !(IsCut || well.IsFlat) || !HasLevel(knownLevels, well.Energy);
         double news = Well.LogSum(added.Where(IsNews).Intersect(wells).Select(well => well.LogMass));
@@ -81,9 +86,10 @@ internal sealed class WellList(EnergyProbe probe)
     /// <summary>Whether no ridge parts a minimum from the nearest of those that are as low.</summary>
     private bool LiesInOneOf(List<Spot> known, Spot minimum)
     {
+        double[] widths = Heaviest.Widths;
         double Distance(Spot other)
         {
-            double[] gap = Rays.Over(Rays.Along(other.Point, minimum.Point, -1), wells[0].Widths);
+            double[] gap = Rays.Over(Rays.Along(other.Point, minimum.Point, -1), widths);
             return Math.Sqrt(Rays.Dot(gap, gap));
         }
 
@@ -102,20 +108,20 @@ internal sealed class WellList(EnergyProbe probe)
         return ridge < Math.Max(minimum.Energy, nearest.Energy) + LeastRidge;
     }
 
-    /// <summary>Keeps the lowest well, then the heaviest of each level, and then the heaviest copies.</summary>
+    /// <summary>Keeps the heaviest well of each level, and then the heaviest copies.</summary>
     private void Keep(Well[] all)
     {
-        Well lowest = all.MinBy(well => well.Energy)!;
-        Well[] sound = Array.FindAll(all, well => well == lowest || (!well.Spills && double.IsFinite(well.LogMass)));
-        double heaviest = sound.Max(well => well.LogMass);
+        Well[] sound = Array.FindAll(all, well => well.IsResolved && !well.Spills && double.IsFinite(well.LogMass));
+        Well heaviest = sound.MaxBy(well => well.LogMass)!;
         bool MayHoldMass(Well well) =>
-            well.Energy <= lowest.Energy + NegligibleEnergy || well.LogMass >= heaviest - NegligibleEnergy;
+            Math.Abs(well.Energy - heaviest.Energy) <= NegligibleEnergy
+            || well.LogMass >= heaviest.LogMass - NegligibleEnergy;
 
         Well[] byMass = [.. sound.Where(MayHoldMass).OrderByDescending(well => well.LogMass)];
         IEnumerable<Well> firstOfLevel = byMass.Where(
             (well, i) => !HasLevel(byMass.Take(i).Select(heavier => heavier.Energy), well.Energy)
         );
         IsCut |= byMass.Length > MostWells;
-        wells = [.. firstOfLevel.Prepend(lowest).Union(byMass).Take(MostWells).OrderBy(well => well.Energy)];
+        wells = [.. firstOfLevel.Union(byMass).Take(MostWells).OrderBy(well => well.Energy)];
     }
 }

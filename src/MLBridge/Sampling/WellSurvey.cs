@@ -3,9 +3,6 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Sampling;
 
-/// <summary>A point and the energy there.</summary>
-internal sealed record Spot(double[] Point, double Energy);
-
 /// <summary>
 /// Measures the wells around minima. The Hessian gives only the principal directions. Along each, the width is the
 /// distance at which the energy is 1 higher, which means something for flat, kinked and walled wells too.
@@ -27,6 +24,9 @@ internal sealed class WellSurvey(EnergyProbe probe)
     /// <summary>With nothing to go by, the search for a width starts below any unit in use.</summary>
     private const double Nearest = 1e-30;
 
+    /// <summary>A width below this share of a coordinate is mostly rounding.</summary>
+    private const double Rounding = 1e-11;
+
     /// <param name="minima">The bottoms of the wells.</param>
     /// <param name="like">A well whose widths are a first guess, if there is one.</param>
     /// <returns>The wells. One that is flat along a whole line has an infinite mass.</returns>
@@ -46,7 +46,8 @@ internal sealed class WellSurvey(EnergyProbe probe)
         var frame = new WellFrame(widths, null, ones);
         double[] relativeWidths = ones;
         bool isFlat = false;
-        if (probe.Dimension is > 1 and <= MostRotatedDimensions && Array.TrueForAll(widths, double.IsFinite))
+        bool isResolved = widths.Zip(minimum.Point).All(axis => axis.First > Rounding * Math.Abs(axis.Second));
+        if (isResolved && CanTurn(widths))
         {
             (double[] curvatures, double[][] directions) = PrincipalCurvatures(minimum.Point, widths);
             frame = frame with { Directions = directions };
@@ -61,11 +62,16 @@ internal sealed class WellSurvey(EnergyProbe probe)
         {
             IsFlat = isFlat,
             Spills = lowest < -LeastSpill,
+            IsResolved = isResolved && relativeWidths.Min() > 0,
         };
     }
 
+    /// <summary>Whether principal directions can be had for a well with these widths.</summary>
+    public static bool CanTurn(double[] widths) =>
+        widths.Length is > 1 and <= MostRotatedDimensions && Array.TrueForAll(widths, double.IsFinite);
+
     /// <summary>The eigenvalues and eigenvectors of the Hessian, in units of the widths.</summary>
-    private (double[] Curvatures, double[][] Directions) PrincipalCurvatures(double[] point, double[] widths)
+    public (double[] Curvatures, double[][] Directions) PrincipalCurvatures(double[] point, double[] widths)
     {
         using var scope = NewDisposeScope();
         int dimension = point.Length;
@@ -80,11 +86,9 @@ internal sealed class WellSurvey(EnergyProbe probe)
         }
 
         // Beyond a wall there is no gradient, and the axes are left uncoupled.
-        Tensor hessian = ((Gradients(DifferenceStep) - Gradients(-DifferenceStep)) / (2 * DifferenceStep)).nan_to_num(
-            0,
-            0,
-            0
-        );
+        const double Largest = 1e100;
+        Tensor differences = (Gradients(DifferenceStep) - Gradients(-DifferenceStep)) / (2 * DifferenceStep);
+        Tensor hessian = differences.nan_to_num(0, 0, 0).clamp(-Largest, Largest);
         (Tensor values, Tensor vectors) = linalg.eigh((hessian + hessian.t()) / 2, 'L');
         return (values.ToDoubles(), [.. vectors.t().ToDoubles().Chunk(dimension)]);
     }
@@ -152,7 +156,11 @@ internal sealed class WellSurvey(EnergyProbe probe)
             IsFound = isClose || outside < (1 + Tolerance) * inside || outside < LeastDistance || inside > Span;
             if (IsFound)
             {
-                Distance = inside > Span ? double.PositiveInfinity : Distance * (isClose ? toParabolasEdge : 1);
+                Distance =
+                    inside > Span ? double.PositiveInfinity
+                    : isClose ? Distance * toParabolasEdge
+                    : inside > 0 ? Distance
+                    : 0;
                 return;
             }
 

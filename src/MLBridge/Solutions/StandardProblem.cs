@@ -19,6 +19,8 @@ internal sealed record StandardProblem(
     private const string FinalKey = "final";
     private const string RegularisationKey = "regularisation";
     private const string BlockEnding = ".holdout_block";
+    private const string PoolEnding = ".pool";
+    private const string ParticlesEnding = ".particles";
 
     /// <summary>Draws that fix an end's entropy to about 0.01 nats for each dimension.</summary>
     private const int EntropyDraws = 8192;
@@ -41,7 +43,7 @@ internal sealed record StandardProblem(
     )
     {
         Lazy<IEndSampler> Sampler(End end, string key) =>
-            Marginal.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, new Holdout(holdout));
+            EndSamplers.For(backend, problem.Dynamics, end, problem.Dimension, key, new Holdout(holdout));
 
         Lazy<IEndSampler> initial = Sampler(problem.Initial, InitialKey);
         Lazy<IEndSampler> final = Sampler(problem.Final, FinalKey);
@@ -78,8 +80,20 @@ internal sealed record StandardProblem(
         Marginal Restored(End end, string key)
         {
             var split = new Holdout(holdout, (int)state[key + BlockEnding].Values[0]);
-            Lazy<IEndSampler> sampler = Marginal.Sampler(backend, problem.Dynamics, end, problem.Dimension, key, split);
-            return new Marginal(backend, units, end, sampler, EndSummary.Unpack(state[key].Values, units.Dimension));
+            SavedPool? pool = state.Find(key + PoolEnding) is { } settings
+                ? new SavedPool(settings.Values, state[key + ParticlesEnding].Values)
+                : null;
+            Lazy<IEndSampler> sampler = EndSamplers.For(
+                backend,
+                problem.Dynamics,
+                end,
+                units.Dimension,
+                key,
+                split,
+                pool
+            );
+            var summary = EndSummary.Unpack(state[key].Values, units.Dimension);
+            return new Marginal(backend, units, end, sampler, summary) { Pool = pool };
         }
 
         return new StandardProblem(
@@ -115,6 +129,24 @@ internal sealed record StandardProblem(
         {
             arrays[key] = StateArray.Of(end.Summary.Pack());
             arrays[key + BlockEnding] = StateArray.Of(end.HoldoutBlock);
+        }
+    }
+
+    /// <summary>Adds the particles of any end that was annealed, so that it is not annealed again.</summary>
+    public void SavePools(Dictionary<string, StateArray> arrays)
+    {
+        foreach ((string key, Marginal end) in new[] { (InitialKey, Initial), (FinalKey, Final) })
+        {
+            if (end.SavePool() is var (settings, particles))
+            {
+                bool isSingle = Array.TrueForAll(particles, x => (float)x == x);
+                arrays[key + PoolEnding] = StateArray.Of(settings);
+                arrays[key + ParticlesEnding] = new(
+                    [particles.Length / Units.Dimension, Units.Dimension],
+                    particles,
+                    isSingle
+                );
+            }
         }
     }
 

@@ -27,7 +27,7 @@ internal sealed class LimitedMemorySearch(Func<double[], Slope> evaluate, double
     /// <summary>Progress is judged over so many steps, since a single one may gain little by chance.</summary>
     private const int JudgedSteps = 6;
 
-    private readonly LbfgsMemory memory = new(Array.ConvertAll(curvatures, curvature => 1 / curvature));
+    private readonly LbfgsMemory memory = new(gradient => Rays.Over(gradient, curvatures));
     private int evaluationsLeft;
 
     /// <summary>The lowest point that it finds, and whether it stopped because it no longer gained.</summary>

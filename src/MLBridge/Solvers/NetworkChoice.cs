@@ -14,10 +14,11 @@ internal static class NetworkChoice
     private const int MostChannels = 128;
 
     /// <summary>
-    /// Whether a problem's shape calls for convolutions, as it does unless the options say otherwise.
+    /// Whether a problem's shape calls for convolutions, as it does unless the options say otherwise. An energy
+    /// knows the lattice already, and the networks toward it build on that.
     /// </summary>
     public static bool DefaultsToConvolutions(BridgeProblem problem, NetworkOptions network) =>
-        problem.Shape is not null && network is { Kind: null, IsOwn: false, Plain: false };
+        problem is { Shape: not null, Final.Potential: null } && network is { Kind: null, IsOwn: false, Plain: false };
 
     /// <exception cref="InputException">The options contradict each other, or the problem.</exception>
     public static void Check(BridgeProblem problem, NetworkOptions network)

@@ -17,7 +17,7 @@ internal sealed partial class Trainer
         Guard.Between(iterations, 1, 10_000_000, "iterations");
         using var scope = NewDisposeScope();
         examiner.EnsureExamined(History[^1]);
-        best = Capture();
+        best = Capture(withPools: false);
         course.Schedule.Extend(iterations);
     }
 

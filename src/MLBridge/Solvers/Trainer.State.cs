@@ -9,10 +9,18 @@ internal sealed partial class Trainer
     private const string NumbersKey = "scheme";
     private const string OptimizerPrefix = "optimizer.";
 
-    public SavedState Capture()
+    /// <summary>Only a finished state holds the ends' particles, as they take megabytes.</summary>
+    public SavedState Capture() => Capture(withPools: Finished);
+
+    private SavedState Capture(bool withPools)
     {
         Dictionary<string, StateArray> arrays = Solution.CopyWeights();
         Solution.Standard.Save(arrays);
+        if (withPools)
+        {
+            Solution.Standard.SavePools(arrays);
+        }
+
         course.Save(arrays);
         recovery.Save(arrays);
         examiner.Save(arrays);

@@ -9,7 +9,7 @@ namespace MLBridge.Solvers;
 
 /// <summary>
 /// The phased loop around any solver. It knows no files, consoles or clocks: its owner calls <see cref="Iterate"/>
-/// until it has <see cref="Finished"/>, and may <see cref="Capture"/> it between any two calls.
+/// until it has <see cref="Finished"/>, and may <see cref="Capture()"/> it between any two calls.
 /// </summary>
 internal sealed partial class Trainer : IDisposable
 {

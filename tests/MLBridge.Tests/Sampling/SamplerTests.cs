@@ -117,8 +117,8 @@ public sealed class SamplerTests
     }
 
     private IEndSampler Sampler(End end, int dimension) =>
-        Marginal
-            .Sampler(
+        EndSamplers
+            .For(
                 new Backend(new ComputeOptions { Logger = log }),
                 new Overdamped(Beta, mobility: 0.6),
                 end,

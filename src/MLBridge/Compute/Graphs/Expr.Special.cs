@@ -18,6 +18,8 @@ internal sealed partial class Expr
         1.0 / 156,
     ];
 
+    public static Expr InverseSinh(Expr x) => Log(x + Sqrt(1 + (x * x)));
+
     /// <summary>log Γ(x) for x above 0. Below 0 it is NaN, as the logarithm is.</summary>
     public static Expr LogGamma(Expr x)
     {

@@ -65,6 +65,29 @@ internal static class Graph
     public static Expr Substitute(Expr graph, Expr[] inputs, Expr[] values) =>
         Rewrite(graph, (node, args) => node.Op == Op.Input ? values[Array.IndexOf(inputs, node)] : node.With(args));
 
+    /// <summary>
+    /// Roughly what a value costs, in multiplications by weights. Those keep the processor busiest, so any other
+    /// operation counts as several, and a user's function as a large formula.
+    /// </summary>
+    public static long Work(Expr root)
+    {
+        const long PlainWork = 2;
+        const long SpecialWork = 24;
+        const long CallWork = 1 << 16;
+        static long Of(Expr node) =>
+            node.Op switch
+            {
+                Op.Constant or Op.Input => 0,
+                Op.Call => CallWork,
+                Op.Linear => (long)node.Width * node.Layer.Inputs,
+                Op.LinearTransposed => (long)node.Width * node.Layer.Outputs,
+                Op.Sum => PlainWork * node.Args[0].Width,
+                >= Op.Exp and < Op.Min => SpecialWork * node.Width,
+                _ => PlainWork * node.Width,
+            };
+        return Sorted(root).Sum(Of);
+    }
+
     /// <summary>The graphs ready to run: whole powers become products, and equal nodes become one.</summary>
     public static Expr[] Optimised(IReadOnlyList<Expr> roots)
     {

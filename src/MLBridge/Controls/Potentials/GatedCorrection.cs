@@ -21,6 +21,12 @@ internal sealed record MixtureShape(int[] Blocks, int Components, bool IsDiagona
     )]
     public bool IsShrunk { get; init; }
 
+    /// <summary>Whether its network is a <see cref="MisfitCorrection"/>, as that of a new run toward a potential is.</summary>
+    [System.Text.Json.Serialization.JsonIgnore(
+        Condition = System.Text.Json.Serialization.JsonIgnoreCondition.WhenWritingDefault
+    )]
+    public bool GatesMisfit { get; init; }
+
     /// <summary>Given if the network is to take the mixture's place, as it does toward samples.</summary>
     public DenoisingShape? Denoising { get; init; }
 
@@ -28,6 +34,7 @@ internal sealed record MixtureShape(int[] Blocks, int Components, bool IsDiagona
     {
         Correction network = Denoising switch
         {
+            null when GatesMisfit => new MisfitCorrection(Hidden, context),
             null => new GatedCorrection(Hidden, context),
             { IsFreeField: true } => new FreeCorrection(
                 new Denoiser(new DenoiserShape(Hidden, Denoising.Steps), context)
@@ -98,7 +105,7 @@ internal sealed class GatedCorrection : Addition
 
         Expr destination = ahead.Destination(clock, position);
         double range = EnergyRange * Math.Sqrt(to.Dimension);
-        Expr energy = InverseSinh(ExcessEnergy(destination) / range);
+        Expr energy = Expr.InverseSinh(ExcessEnergy(destination) / range);
         Expr output = network.Apply(clock.Time, Expr.Join(when, score, energy));
         Expr fades = fading.Apply(when);
         Expr beyondGaussian = Math.Min(1, ahead.Variance / TransportCost) * (ofMixture - ahead.LogPhi(clock, position));
@@ -106,8 +113,6 @@ internal sealed class GatedCorrection : Addition
             - (output[1] * sharpness * range * energy)
             + fades.Dot(Expr.Join(beyondGaussian, sharpness * score.SquaredNorm() / 2));
     }
-
-    private static Expr InverseSinh(Expr x) => Expr.Log(x + Expr.Sqrt(1 + (x * x)));
 
     /// <summary>
     /// The energy above that of a Gaussian with the wells' stiffness. It is never differentiated where it is undefined.

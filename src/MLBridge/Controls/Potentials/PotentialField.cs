@@ -23,6 +23,9 @@ internal abstract class Correction(string name) : nn.Module(name)
     /// <summary>What one value costs, in multiplications by weights.</summary>
     public virtual long Work => parameters().Sum(parameter => parameter.numel());
 
+    /// <summary>How many times one value costs the work of the mixture.</summary>
+    public virtual int MixtureUses => 1;
+
     /// <summary>Its units, if it takes the mixture's place instead of adding to it.</summary>
     public virtual Denoising? Denoising => null;
 
@@ -113,6 +116,7 @@ internal sealed class PotentialField : VelocityField, IMultiplier
 
     public override long Work =>
         (Denoising is null || Network is DenoisingPotential { IsOnMixture: true } ? TermWork * Mixture.Layout.Terms : 0)
+            * (IsCorrected ? Network.MixtureUses : 1)
         + (IsCorrected ? 2 * Network.Work : 0);
 
     public override Denoising? Denoising => IsCorrected ? Network.Denoising : null;

@@ -93,7 +93,7 @@ internal sealed class GivenProtocol(
 
     private Lazy<IEndSampler> Sampler(End end, string key, bool isGiven)
     {
-        Lazy<IEndSampler> sampler = Marginal.Sampler(backend, dynamics, end, dimension, key);
+        Lazy<IEndSampler> sampler = EndSamplers.For(backend, dynamics, end, dimension, key);
         try
         {
             _ = sampler.Value;

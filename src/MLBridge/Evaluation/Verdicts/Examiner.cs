@@ -34,6 +34,9 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
     /// <summary>The checks on samples take up to twice the steps, with two forces in each.</summary>
     private const int ForcesPerStep = 4;
 
+    /// <summary>A dear force may leave out all but this part of the paths, which adds about half to the noise.</summary>
+    private const int ThriftDivisor = 4;
+
     /// <summary>Stratified draws that place the edges of the cells, to 1 part in 4,000 of a cell's mass.</summary>
     private const int EdgeDraws = 1 << 16;
 
@@ -154,11 +157,18 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
             return first;
         }
 
+        int walked = candidate.Transition is null
+            ? Math.Max(
+                Math.Max(FewestPaths, paths / ThriftDivisor),
+                candidate.Affordable(paths, ForcesPerStep * candidate.Steps)
+            )
+            : paths;
+
         // Beyond twice the final rows, more paths would lower the noise by less than a fifth.
         Finding[] findings = checks.FinalRowCount is { } rows
             ? checks.Run(Math.Clamp(2 * rows, FewestPaths, paths))
-            : InTwoLooks(paths, checks.Run);
-        return [.. findings, checks.ByClassifiers()];
+            : InTwoLooks(paths, count => checks.Run(count, mostWalked: walked));
+        return [.. findings, checks.ByClassifiers(mostWalked: checks.FinalRowCount is null ? walked : int.MaxValue)];
     }
 
     private double MultiplierSpread()

@@ -29,7 +29,8 @@ internal sealed partial class SampleChecks
     /// What the best of the classifiers finds. Each fold has paths of its own, from starts of its own. Training drew
     /// the paths toward the rows, so what is learnt from the noise of one fold does worse than chance on the next.
     /// </summary>
-    public Finding ByClassifiers()
+    /// <param name="mostWalked">A limit on the paths.</param>
+    public Finding ByClassifiers(int mostWalked = int.MaxValue)
     {
         using var scope = NewDisposeScope();
         int most = Math.Clamp(
@@ -39,6 +40,7 @@ internal sealed partial class SampleChecks
         );
         int rows = Math.Min(most, finalRows?.Count ?? most);
         int paths = Math.Clamp(ClassifiedPathsPerRow * rows, FewestClassifiedPaths, 2 * most);
+        paths = Math.Min(paths, mostWalked);
         var origins = RowFolds.Of(candidate.Initial, paths, Seed("classified starts"));
         var goals = RowFolds.Of(candidate.Final, rows, Seed("classified goals"));
 

@@ -53,9 +53,12 @@ internal sealed partial class SampleChecks(Candidate candidate, double tolerance
     public int? FinalRowCount => finalRows?.Count;
 
     /// <summary>The findings, the main one first.</summary>
-    public Finding[] Run(int paths)
+    /// <param name="count">The number of paths, and of rows or draws to compare them with.</param>
+    /// <param name="mostWalked">A limit on the paths alone.</param>
+    public Finding[] Run(int count, int mostWalked = int.MaxValue)
     {
         using var scope = NewDisposeScope();
+        int paths = Math.Min(count, mostWalked);
         Tensor starts = initialRows?.Any(paths, Seed("starts")) ?? candidate.Initial.Draw(paths, Seed("starts"));
         Tensor ends = candidate.Wrapped(simulation.Run(starts, Seed("paths")).States);
         if (!double.IsFinite(ends.sum().ToNumber()))
@@ -63,8 +66,8 @@ internal sealed partial class SampleChecks(Candidate candidate, double tolerance
             return [new Finding(Check.AllRows, double.PositiveInfinity, tolerance, Noise: 0, WidestNoise: 0)];
         }
 
-        Tensor positions = finalRows?.Any(Math.Min(finalRows.Count, paths), Seed("wanted"))
-            ?? candidate.Final.Draw(paths, Seed("wanted"));
+        Tensor positions = finalRows?.Any(Math.Min(finalRows.Count, count), Seed("wanted"))
+            ?? candidate.Final.Draw(count, Seed("wanted"));
         Tensor goals = candidate.WithThermalMomenta(candidate.Wrapped(positions), Seed("momenta"));
         var scales = new ColumnScales(goals);
         Tensor reached = scales.Apply(ends, Seed("reached cells"));

@@ -19,6 +19,9 @@ internal sealed class MixtureChoice
     private const int PlacingDraws = 8192;
     private const int PlacingRounds = 8;
 
+    /// <summary>A potential gives so many for each number in the components, as training does not turn their axes.</summary>
+    private const int DrawsPerNumber = 10;
+
     /// <summary>More samples than these would not change the choice.</summary>
     private const int MostFittedRows = 1 << 16;
 
@@ -74,7 +77,11 @@ internal sealed class MixtureChoice
             };
         }
 
-        placing = new MixtureStart(setting.Units.Variance, setting.Options.WarmStart ? PlacingRounds : 1);
+        placing = new MixtureStart(
+            setting.Units.Variance,
+            setting.Options.WarmStart ? PlacingRounds : 1,
+            setting.Final.Energy is not null
+        );
     }
 
     private int Dimension => setting.Units.Dimension;
@@ -103,11 +110,12 @@ internal sealed class MixtureChoice
             ? Separation.Of((energy, ends), (initial, starts))
             : Separation.Of((energy, ends));
         Separation blocks = ProductMixture.BestBlocks(found, First(ends, PlacingDraws), seed);
-        return Place(
-            blocks,
-            ProductMixture.BestComponents(blocks, ends, seed),
-            new TrialRows(starts, ends, starts, ends)
-        );
+        int numbers = ProductMixture.NumbersEach(blocks.Sizes) * ProductMixture.UsualComponents(blocks.Sizes);
+        int wanted = Math.Min(DrawsPerNumber * numbers, MostFittedRows);
+        Tensor goals = wanted > PlacingDraws ? setting.Final.Draw(wanted, Seeds.Derive(seed, "more ends")) : ends;
+        Tensor energies = setting.Backend.Compile(args => energy(args[0]), Dimension).Map(goals);
+        int components = ProductMixture.BestComponents(blocks, goals, -energies.to(float64).mean().ToNumber(), seed);
+        return Place(blocks, components, new TrialRows(starts, goals, starts, goals)) with { GatesMisfit = true };
     }
 
     private MixtureShape ToSamples(bool mayBeRadial)
@@ -233,7 +241,7 @@ internal sealed class MixtureChoice
             separation,
             shape.Layout,
             First(rows.Starts, count),
-            First(rows.Ends, count),
+            setting.Final.Energy is null ? First(rows.Ends, count) : rows.Ends,
             seed
         );
         scope.MoveToOuter(start.All());

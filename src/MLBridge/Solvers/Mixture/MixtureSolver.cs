@@ -230,6 +230,12 @@ internal sealed class MixtureSolver : ISolver, IDisposable
         if (!UsesNetwork && (withRadialPart is null || plan.Level > 0))
         {
             forward.Backend.Options.Logger.LogInformation("A network goes on from here.");
+            if (potential.Network is MisfitCorrection correction)
+            {
+                Tensor draws = forward.To.Draw(MeasurePaths, Seeds.Derive(plan.Seed, "misfits"));
+                correction.Calibrate(forward.Backend, potential.Mixture, draws);
+            }
+
             UsesNetwork = true;
         }
 

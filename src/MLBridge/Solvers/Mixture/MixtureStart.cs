@@ -12,7 +12,8 @@ namespace MLBridge.Solvers;
 /// </summary>
 /// <param name="variance">σ².</param>
 /// <param name="rounds">The most rounds. They end sooner if the dual value stops rising.</param>
-internal sealed class MixtureStart(double variance, int rounds)
+/// <param name="areDraws">Whether the final rows are draws from a potential.</param>
+internal sealed class MixtureStart(double variance, int rounds, bool areDraws)
 {
     /// <summary>
     /// The starts of a component move by this share of the way, as its weight answers sharply to them.
@@ -54,7 +55,12 @@ internal sealed class MixtureStart(double variance, int rounds)
             QuadraticRows endRows = separation.Prepare(endParts[block], isUsedOnce: layout.Components == 1);
             bool needsOne =
                 endRows.Width == 1 && LineShape.IsGaussian(startRows.Rows) && LineShape.IsGaussian(endRows.Rows);
-            var fitted = GaussianMixture.Fit(endRows, needsOne ? 1 : layout.Components, Seeds.Derive(seed, block));
+            var fitted = GaussianMixture.Fit(
+                endRows,
+                needsOne ? 1 : layout.Components,
+                Seeds.Derive(seed, block),
+                areDraws
+            );
             blocks[block] = Describe(Improve(startRows, endRows, fitted), layout.Components);
             scope.MoveToOuter([.. blocks[block].All().OfType<Tensor>()]);
         }

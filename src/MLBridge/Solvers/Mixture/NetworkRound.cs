@@ -1,4 +1,5 @@
 using MLBridge.Compute;
+using MLBridge.Controls;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using static TorchSharp.torch;
@@ -20,6 +21,11 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
 
     private readonly Recent<Simulation> backwardSimulations = backward.Simulations();
 
+    /// <summary>A gate on the misfit leaves the network little to learn, and each of its forces takes the energy.</summary>
+    private readonly Thrift thrift = forward.Field is PotentialField { Network: MisfitCorrection }
+        ? new(Paths: 0.25, OwnPaths: 0.25, Batch: 0.25, Updates: 0.5)
+        : new(1, 1, 1, 1);
+
     public EnergyMultiplier Temperature { get; } = new(forward);
 
     /// <summary>
@@ -39,17 +45,30 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
     /// <param name="plan">The iteration.</param>
     public IterationResult Iterate(Simulation simulation, Tensor starts, IterationPlan plan)
     {
+        int paths = (int)Math.Ceiling(thrift.Paths * plan.Paths);
+        starts = starts.narrow(0, 0, (int)Math.Ceiling(thrift.OwnPaths * paths));
         (Tensor ends, Tensor costs) = simulation.Run(starts, Seeds.Derive(plan.Seed, 0));
         ends = forward.To.WithinBulk(ends);
-        Tensor draws = forward.To.Draw(PotentialRound.FinalDrawsPerPath * plan.Paths, Seeds.Derive(plan.Seed, "goals"));
+        Tensor draws = forward.To.Draw(PotentialRound.FinalDrawsPerPath * paths, Seeds.Derive(plan.Seed, "goals"));
         Tensor goals = Temperature.Step(draws, ends, plan);
         Tensor origins = backwardSimulations[Steps(backward, plan)]
             .Run(goals, Seeds.Derive(plan.Seed, "fitted"))
             .States;
 
         double coldness = 1 + Temperature.Cooling;
-        FitTask toGoals = drift.Task(origins, goals, share: 1, coldness);
-        FitTask[] fits = [drift.WithOwnPaths(toGoals, starts, ends, coldness), guide.Task(ends, starts, GuideShare)];
-        return new IterationResult(fits, costs.mean().ToNumber());
+        int batch = (int)Math.Ceiling(thrift.Batch * plan.Batch);
+        FitTask toGoals = drift.Task(origins, goals, thrift.Updates, coldness) with { Batch = batch };
+        FitTask ofGuide = guide.Task(ends, starts, thrift.Updates * GuideShare) with { Batch = batch };
+        return new IterationResult(
+            [drift.WithOwnPaths(toGoals, starts, ends, coldness), ofGuide],
+            costs.mean().ToNumber()
+        );
     }
+
+    /// <summary>The shares of the plan that a round takes.</summary>
+    /// <param name="Paths">Of its paths.</param>
+    /// <param name="OwnPaths">Of those, the ones that walk under the drift, which is far dearer than the guide.</param>
+    /// <param name="Batch">Of its batch.</param>
+    /// <param name="Updates">Of its updates.</param>
+    private sealed record Thrift(double Paths, double OwnPaths, double Batch, double Updates);
 }

@@ -85,7 +85,7 @@ internal sealed class SplineSolver : ISolver
 
         // The divergence is E[−λ(y) − log φ(x)], and the steady travel of the mean adds its own.
         (Tensor ends, Tensor endMasses) = DiffusedDraws.Tempered(setting.Final, plan.Paths, plan.Seed);
-        Tensor lambda = Map(centred, ends);
+        Tensor lambda = Map(centred, ends.clamp(final.Nodes[0], final.Nodes[^1]));
         double ofShape = -(endMasses.dot(lambda) + draws.Masses.dot(Map(logPhi, draws.Starts))).ToNumber();
         double ofTravel = multiplier.Travel * multiplier.Travel / (2 * Variance);
         return new IterationResult([], ofShape + ofTravel, MultiplierLoss: loss);
