@@ -25,7 +25,7 @@ internal sealed partial class Config
         sections.InsertRange(top["initial"] is null ? 0 : 1, ViaSections(top));
         Dictionary<string, End> ends = ReadSamples(
             top,
-            sections.FindAll(section => section.Either("potential", "samples") == "samples"),
+            sections.FindAll(section => section.OneOf("potential", "samples", "model") == "samples"),
             ref dimension
         );
         foreach (Section section in sections)
@@ -71,6 +71,11 @@ internal sealed partial class Config
                     $"'{section.FullKey(stray)}' chooses from a table of samples, "
                         + "but this end is a potential. Remove it."
                 );
+        }
+
+        if (section["model"] is not null)
+        {
+            return End.Of(ReadModel(section));
         }
 
         string formula = ValueReader.Text(section.Require("potential"), section.FullKey("potential"));

@@ -1,3 +1,4 @@
+using MLBridge.Compute;
 using MLBridge.Platform;
 using MLBridge.Text;
 
@@ -50,7 +51,7 @@ internal sealed partial class Config
         var section = new Section(node, "objective", ConfigKeys.Objective);
         if ((section["minimise"] ?? section["minimize"]) is not null)
         {
-            string key = section.Either("minimise", "minimize");
+            string key = section.OneOf("minimise", "minimize");
             Minimise = ReadMinimised(section.Require(key), section.FullKey(key));
         }
 
@@ -69,6 +70,12 @@ internal sealed partial class Config
         ScalarField? Field(string key)
         {
             RequireOwner(key, Minimised.Divergence);
+            if (ReadFieldModel(section, key) is { } model)
+            {
+                At(section, key, () => model.At(Expr.Input(Dimension)));
+                return ScalarField.Of(model);
+            }
+
             return ReadFormula(section, key, momentum: false) is { } text
                 ? ScalarField.FromFormula(text, Constants)
                 : null;
@@ -108,11 +115,10 @@ internal sealed partial class Config
         }
     }
 
-    private (string, object?)[] ObjectiveEntries() =>
+    private (string, object?)[] ObjectiveEntries(bool inRun) =>
         [
             ("minimise", Minimise is { } aim ? OptionRanges.Key(aim.ToString()) : null),
-            ("reference", Reference?.Written?.Text),
-            ("state_cost", StateCost?.Written?.Text),
+            .. ProblemEntries.OfFields(Reference, StateCost, inRun),
             ("regularisation", Regularisation),
             ("terminal_cost", WorkTerminalCost),
         ];

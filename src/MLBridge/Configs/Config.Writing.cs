@@ -30,7 +30,7 @@ internal sealed partial class Config
             ("particles", ProblemEntries.OfParticles(Particles)),
             ("start", Start == 0 ? null : Start),
             ("horizon", Horizon),
-            ("objective", ObjectiveEntries()),
+            ("objective", ObjectiveEntries(inRun: sampleFiles is null)),
             ("initial", EndEntries("initial", initial, sampleFiles)),
             ("via", ViaEntries(sampleFiles)),
             ("final", EndEntries("final", final, sampleFiles)),
@@ -57,7 +57,8 @@ internal sealed partial class Config
         if (end.Points is null)
         {
             string? draws = OtherFiles.GetValueOrDefault($"{name}.draws");
-            return ProblemEntries.OfEnergy(end, draws is null ? [] : [("draws", draws), .. ChoiceEntries(name, draws)]);
+            (string, object?)[] ofDraws = draws is null ? [] : [("draws", draws), .. ChoiceEntries(name, draws)];
+            return ProblemEntries.OfEnergy(end, [("model", end.Model?.Path), .. ofDraws]);
         }
 
         return copies.TryGetValue(name, out string? copy)

@@ -59,7 +59,7 @@ internal sealed partial class Config
             Horizon = snapshots[^1].Time - Start;
         }
 
-        Dimension = dimension ?? 1;
+        Dimension = dimension ?? DimensionOfModels(top) ?? 1;
         CheckAxes(top, dynamics);
         initial?.Among(Geometry).Checked(Dimension, "initial");
         final?.Among(Geometry).Checked(Dimension, "final");
@@ -67,7 +67,7 @@ internal sealed partial class Config
         if (top["protocol"] is { } node)
         {
             var protocol = new Section(node, "protocol", ConfigKeys.Protocol);
-            ProtocolTablePath = protocol.Either("potential", "table") == "table" ? FilePath(protocol, "table") : null;
+            ProtocolTablePath = protocol.OneOf("potential", "table") == "table" ? FilePath(protocol, "table") : null;
             ProtocolFormula = ReadFormula(protocol, "potential", momentum: false);
         }
 
@@ -92,7 +92,7 @@ internal sealed partial class Config
 
     public double Horizon { get; }
 
-    /// <summary>As given, or else the width of the samples, or else 1.</summary>
+    /// <summary>As given, or else the width of the samples or of a model, or else 1.</summary>
     public int Dimension { get; }
 
     public Particles? Particles { get; }
@@ -196,7 +196,7 @@ internal sealed partial class Config
     }
 
     private InputException MissingEnd(string name) =>
-        root.Error($"the config has no '{name}' end. Add one, with 'potential' or 'samples'.");
+        root.Error($"the config has no '{name}' end. Add one, with 'potential', 'model' or 'samples'.");
 
     private Particles? ReadParticles(Section top, int? dimension)
     {

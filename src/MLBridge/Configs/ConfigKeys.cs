@@ -51,7 +51,7 @@ internal static class ConfigKeys
     /// <summary>The keys of a constant that is read from a table.</summary>
     public static readonly string[] Constant = ["table", .. TablePart, "shape"];
 
-    public static readonly string[] Initial = ["potential", "wells", "draws", "samples", .. Choice];
+    public static readonly string[] Initial = ["potential", "model", "wells", "draws", "samples", .. Choice];
 
     public static readonly string[] Via = ["time", .. Initial];
 
@@ -69,6 +69,9 @@ internal static class ConfigKeys
         "terminal_cost",
     ];
 
+    /// <summary>The keys of a reference or a state cost that is no formula.</summary>
+    public static readonly string[] Field = ["model"];
+
     public static readonly string[] Controls = ["potential", "knobs"];
 
     public static readonly string[] Knob = ["from", "to", "min", "max"];
@@ -82,6 +85,7 @@ internal static class ConfigKeys
             .. Dynamics.Select(key => $"dynamics.{key}"),
             .. Particles.Select(key => $"particles.{key}"),
             .. Objective.Select(key => $"objective.{key}"),
+            .. Field.SelectMany(key => new[] { $"objective.reference.{key}", $"objective.state_cost.{key}" }),
             .. Initial.Select(key => $"initial.{key}"),
             .. Final.Select(key => $"final.{key}"),
             .. Via.Select(key => $"via.{key}"),

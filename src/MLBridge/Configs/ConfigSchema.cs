@@ -23,7 +23,7 @@ internal static class ConfigSchema
         ["sigma"] = "For data, in place of the other keys: the noise in dq = b dt + sigma dw.",
         ["mass"] = "The mass: one, or a list with one for each coordinate.",
         ["tau"] = "The time in which friction damps the momentum: one, or a list with one for each coordinate.",
-        ["dimension"] = "The number of position coordinates. By default the width of the samples, or 1.",
+        ["dimension"] = "The number of position coordinates. By default the width of the samples or a model, or 1.",
         ["shape"] = "Says that q is an image, row after row: its rows, its columns and any channels.",
         ["period"] = "One period for all coordinates, or a list with null for each that is open. Overdamped only.",
         ["particles"] = "Says that q lists particle after particle, so that formulas can use pairs(f).",
@@ -43,6 +43,7 @@ internal static class ConfigSchema
         ["time"] = "When the distribution is to be passed, on the clock that begins at 'start'.",
         ["final"] = "The distribution wanted at the horizon.",
         ["potential"] = "The energy U, as a formula in q; for a protocol, in t and q; for controls, in q and knobs.",
+        ["model"] = "The energy as an ONNX or TorchScript file, which maps [points, dimension] to a number for each.",
         ["wells"] = "Positions in or near wells of the potential that the search might miss.",
         ["draws"] = "A table of draws from the potential, read as samples are. They take the place of the search.",
         ["samples"] = "A table with one position a row, relative to the config: text, .npy, .npz, .xlsx, .h5ad or .gz.",
@@ -110,17 +111,18 @@ internal static class ConfigSchema
             ),
             "objective" => Keys(ConfigKeys.Objective),
             "minimise" or "minimize" => new JsonObject { ["enum"] = Words("divergence", "entropy_production", "work") },
-            "regularisation" or "reference" or "state_cost" => Setting(typeof(double)),
+            "regularisation" => Setting(typeof(double)),
+            "reference" or "state_cost" => FormulaOr(Keys(ConfigKeys.Field), "model"),
             "mobility" or "mass" or "tau" => Positive(OneOrMore("number", "string")),
             "period" => Positive(OneOrMore("number", "string", "null")),
-            "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["samples"]),
+            "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["model"], ["samples"]),
             "via" => new JsonObject
             {
                 ["type"] = "array",
-                ["items"] = OneOf(Keys(ConfigKeys.Via), ["time", "potential"], ["time", "samples"]),
+                ["items"] = OneOf(Keys(ConfigKeys.Via), ["time", "potential"], ["time", "model"], ["time", "samples"]),
             },
             "start" or "time" => Setting(typeof(double)),
-            "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["samples"]),
+            "final" => OneOf(Keys(ConfigKeys.Final), ["potential"], ["model"], ["samples"]),
             "snapshots" => OneOf(KeysOf("snapshots", ConfigKeys.Snapshots), ["table", "time"]),
             "leave_out" => OneOrMore("number", "string"),
             "id" or "weight" => ColumnName(),
@@ -138,7 +140,7 @@ internal static class ConfigSchema
             "columns" => OneOrMore("string", "integer"),
             "where" => AnyKeys(OneOrMore("string", "number", "boolean")),
             "sheet" => new JsonObject { ["type"] = Words("string", "number") },
-            "samples" or "draws" or "table" or "array" or "obsm" or "layer" => Setting(typeof(string)),
+            "samples" or "draws" or "model" or "table" or "array" or "obsm" or "layer" => Setting(typeof(string)),
             "potential" or "terminal_cost" or "running_cost" => Setting(typeof(double)),
             "constants" => AnyKeys(Constant()),
             "axes" => AnyKeys(Setting(typeof(string))),
@@ -162,12 +164,18 @@ internal static class ConfigSchema
         );
     }
 
-    /// <summary>A number, a vector, a matrix or a table. Each keyword applies only to values of its own type.</summary>
+    /// <summary>A number, a formula, or a section. Each keyword applies only to values of its own type.</summary>
+    private static JsonObject FormulaOr(JsonObject section, string required)
+    {
+        section["type"] = Words("number", "string", "object");
+        section["required"] = Words(required);
+        return section;
+    }
+
     private static JsonObject Constant()
     {
-        JsonObject schema = KeysOf("constants", ConfigKeys.Constant);
-        schema["type"] = Words("number", "string", "array", "object");
-        schema["required"] = Words("table");
+        JsonObject schema = FormulaOr(KeysOf("constants", ConfigKeys.Constant), "table");
+        schema["type"]!.AsArray().Add("array");
         schema["minItems"] = 1;
         schema["items"] = OneOrMore("number", "string");
         return schema;

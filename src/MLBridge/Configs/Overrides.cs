@@ -7,7 +7,7 @@ namespace MLBridge.Configs;
 internal static class Overrides
 {
     /// <summary>Keys of which a section takes one, so that setting one drops the others.</summary>
-    private static readonly string[] Alternatives = ["POTENTIAL", "SAMPLES", "TABLE"];
+    private static readonly string[] Alternatives = ["POTENTIAL", "MODEL", "SAMPLES", "TABLE"];
 
     public static ConfigNode Apply(ConfigNode root, string assignment)
     {
@@ -94,7 +94,8 @@ internal static class Overrides
         List<(string Key, ConfigNode Value)> entries = [.. section.Entries ?? []];
         if (!amongConstants && !value.IsEmpty)
         {
-            entries.RemoveAll(entry => Displaces(plain, ConfigNode.Plain(entry.Key)));
+            bool hasDraws = entries.Exists(entry => ConfigNode.Plain(entry.Key) == "DRAWS");
+            entries.RemoveAll(entry => Displaces(plain, ConfigNode.Plain(entry.Key), hasDraws));
         }
 
         // The names of constants count letter for letter.
@@ -120,16 +121,21 @@ internal static class Overrides
     }
 
     /// <summary>
-    /// Whether setting one key drops another. A potential also drops the keys that choose from samples, and
-    /// samples drop the wells and the draws.
+    /// Whether setting one key drops another. An energy also drops the keys that choose from samples, unless they
+    /// choose from draws. Samples drop the wells, and the draws with their choice.
     /// </summary>
-    private static bool Displaces(string plainKey, string plainOther)
+    private static bool Displaces(string plainKey, string plainOther, bool hasDraws)
     {
         bool isAlternative =
             plainKey != plainOther && Alternatives.Contains(plainKey) && Alternatives.Contains(plainOther);
         bool isChoice = ConfigKeys.Choice.Any(key => ConfigNode.Plain(key) == plainOther);
-        bool isOfEnergy = plainOther is "WELLS" or "DRAWS";
-        return isAlternative || (plainKey == "POTENTIAL" && isChoice) || (plainKey == "SAMPLES" && isOfEnergy);
+        return isAlternative
+            || plainKey switch
+            {
+                "POTENTIAL" or "MODEL" => isChoice && !hasDraws,
+                "SAMPLES" => plainOther is "WELLS" or "DRAWS" || (isChoice && hasDraws),
+                _ => false,
+            };
     }
 
     /// <summary>Stands for a part of the path that the config lacks.</summary>

@@ -1,4 +1,5 @@
 using MLBridge.Compute;
+using MLBridge.Problems;
 using MLBridge.Tables;
 
 namespace MLBridge.Configs;
@@ -53,7 +54,22 @@ internal static class ProblemEntries
         }
 
         string? draws = end.Draws is null ? null : RunLayout.Draws(key);
-        return end.Written is null ? [] : OfEnergy(end, [("draws", draws)]);
+        string? model = end.Model is null ? null : RunLayout.Model(key, end.Model);
+        return end.IsCode ? [] : OfEnergy(end, [("model", model), ("draws", draws)]);
+    }
+
+    /// <summary>The entries of <c>objective</c> for a reference and a state cost. What is code is left out.</summary>
+    public static (string, object?)[] OfFields(ScalarField? reference, ScalarField? stateCost, bool inRun)
+    {
+        object? Value(ScalarField? field, string key) =>
+            field?.Model is { } model
+                ? new (string, object?)[] { ("model", inRun ? RunLayout.Model(key, model) : model.Path) }
+                : field?.Written?.Text;
+        return
+        [
+            ("reference", Value(reference, DivergenceObjective.ReferenceKey)),
+            ("state_cost", Value(stateCost, DivergenceObjective.StateCostKey)),
+        ];
     }
 
     /// <summary>An end of samples, in a copy that holds just the chosen rows and columns, and then any weights.</summary>

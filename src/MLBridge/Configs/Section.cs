@@ -51,14 +51,14 @@ internal sealed class Section
     public ConfigNode Require(string key) =>
         this[key] ?? throw (values.GetValueOrDefault(key) ?? node).Error($"{Title} has no value for '{key}'. Add one.");
 
-    /// <summary>The one of two keys that is given.</summary>
-    public string Either(string first, string second) =>
-        (this[first], this[second]) switch
+    /// <summary>The one of some keys that is given.</summary>
+    public string OneOf(params string[] keys) =>
+        Array.FindAll(keys, key => this[key] is not null) switch
         {
-            (null, null) => throw node.Error($"{Title} is empty. Give '{first}' or '{second}'."),
-            (not null, { } extra) => throw extra.Error($"{Title} has both '{first}' and '{second}'. Keep one."),
-            (null, _) => second,
-            _ => first,
+            [var only] => only,
+            [var first, var second, ..] => throw Require(second)
+                .Error($"{Title} has both '{first}' and '{second}'. Keep one."),
+            _ => throw node.Error($"{Title} is empty. Give {string.Join(" or ", keys.Select(key => $"'{key}'"))}."),
         };
 
     /// <summary>

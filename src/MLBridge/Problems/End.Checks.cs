@@ -42,7 +42,8 @@ public sealed partial class End
         }
         catch (InputException error)
         {
-            throw new InputException($"{key} potential: {error.Message}", key + ".potential", error);
+            string kind = Model is null ? "potential" : "model";
+            throw new InputException($"{key} {kind}: {error.Message}", $"{key}.{kind}", error);
         }
 
         return this;

@@ -37,6 +37,7 @@ public sealed partial class End
         Layout = other.Layout;
         Penalty = other.Penalty;
         Wells = other.Wells;
+        Model = other.Model;
         Draws = other.Draws;
         Geometry = other.Geometry;
         Key = other.Key;
@@ -50,6 +51,9 @@ public sealed partial class End
 
     /// <summary>The text and the constants of the potential, if it was given as a formula.</summary>
     internal (string Text, FormulaConstants Constants)? Written { get; private init; }
+
+    /// <summary>The potential, if it was given as a file.</summary>
+    internal EnergyModel? Model { get; private init; }
 
     /// <summary>The samples, one a row; null for a Boltzmann end.</summary>
     internal double[,]? Points { get; }
@@ -73,7 +77,7 @@ public sealed partial class End
     internal double[,]? Draws { get; private init; }
 
     /// <summary>Whether it is a function in C#, which no config can hold.</summary>
-    internal bool IsCode => Written is null && Points is null;
+    internal bool IsCode => Written is null && Model is null && Points is null;
 
     /// <summary>
     /// Its key in the config of a problem of several legs. It seeds the sampling, so that the two legs that share an
@@ -118,6 +122,18 @@ public sealed partial class End
     {
         ArgumentNullException.ThrowIfNull(potential);
         return new End((q, _) => Expr.Call(args => potential(args[0]).reshape(args[0].shape[0], 1), 1, q), null);
+    }
+
+    /// <summary>The density ∝ exp(−βU(q)), for U given as an ONNX model or a TorchScript file.</summary>
+    /// <param name="path">
+    /// The file. It maps positions [points, dimension] to one energy for each point. TorchScript is code, so name only
+    /// a file that you trust.
+    /// </param>
+    /// <exception cref="InputException">It is missing or too large, or has an operator that is not known.</exception>
+    public static End FromModel(string path)
+    {
+        ArgumentNullException.ThrowIfNull(path);
+        return Of(EnergyModel.Load(path));
     }
 
     /// <summary>A distribution known only by samples.</summary>
@@ -214,6 +230,8 @@ public sealed partial class End
 
     /// <summary><see cref="Samples"/> without the copy, for rows that nothing else will change.</summary>
     internal static End Keeping(double[,] points) => new(null, CheckedRows(points, "sample"));
+
+    internal static End Of(EnergyModel model) => new((q, _) => model.At(q), null) { Model = model };
 
     /// <summary>Equilibrium in a potential that is already a graph.</summary>
     internal static End InPotential(Func<Expr, Expr> potential) =>

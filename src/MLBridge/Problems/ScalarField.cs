@@ -16,8 +16,11 @@ public sealed class ScalarField
     /// <summary>The text and the constants, if it was given as a formula.</summary>
     internal (string Text, FormulaConstants Constants)? Written { get; private init; }
 
+    /// <summary>The function, if it was given as a file.</summary>
+    internal EnergyModel? Model { get; private init; }
+
     /// <summary>Whether it is a function in C#, which no config can hold.</summary>
-    internal bool IsCode => Written is null;
+    internal bool IsCode => Written is null && Model is null;
 
     /// <summary>A formula, such as <c>4 * (q^2 - 1)^2 - t * q</c>.</summary>
     /// <param name="formula">A formula in t and q, or in q's components q1, q2, ….</param>
@@ -30,6 +33,14 @@ public sealed class ScalarField
         {
             Written = (formula, FormulaConstants.CopyOf(constants)),
         };
+    }
+
+    /// <summary>A function of the position alone, given as an ONNX model or a TorchScript file.</summary>
+    /// <inheritdoc cref="End.FromModel" path="/param|/exception"/>
+    public static ScalarField FromModel(string path)
+    {
+        ArgumentNullException.ThrowIfNull(path);
+        return Of(EnergyModel.Load(path));
     }
 
     /// <summary>A smooth TorchSharp function, or a module's <c>forward</c>.</summary>
@@ -53,6 +64,8 @@ public sealed class ScalarField
 
         return new ScalarField((time, q, _) => Expr.Call(Checked, 1, time, q));
     }
+
+    internal static ScalarField Of(EnergyModel model) => new((_, q, _) => model.At(q)) { Model = model };
 
     /// <exception cref="InputException">A formula uses a name or a component that does not exist.</exception>
     internal Expr At(Expr time, Expr position, Geometry geometry) => build(time, position, geometry);

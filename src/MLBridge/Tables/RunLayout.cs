@@ -1,4 +1,5 @@
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Text;
 
 namespace MLBridge.Tables;
@@ -33,7 +34,16 @@ internal static class RunLayout
             .ToDictionary(key => key, key => key + ".npy");
 
     /// <summary>The names that a run's copies of the user's files can have.</summary>
-    public static IEnumerable<string> Copies => [.. Samples.Values, .. Samples.Keys.Select(Draws), Constants, Network];
+    public static IEnumerable<string> Copies =>
+        [
+            .. Samples.Values,
+            .. Samples.Keys.Select(Draws),
+            .. Samples
+                .Keys.Concat([DivergenceObjective.ReferenceKey, DivergenceObjective.StateCostKey])
+                .SelectMany(key => new[] { key + EnergyModel.OnnxExtension, key + EnergyModel.ScriptExtension }),
+            Constants,
+            Network,
+        ];
 
     /// <summary>These are read whenever they are there, so making one can spoil a run as replacing one can.</summary>
     public static IReadOnlyList<string> Reserved { get; } =
@@ -41,6 +51,9 @@ internal static class RunLayout
 
     /// <summary>The file that holds an end's draws, by the end's key.</summary>
     public static string Draws(string key) => key + ".draws.npy";
+
+    /// <summary>The file that holds a model, by the key of its end, reference or state cost.</summary>
+    public static string Model(string key, EnergyModel model) => key + model.Extension;
 
     public static bool IsRun(string path) => File.Exists(Path.Join(path, Config));
 

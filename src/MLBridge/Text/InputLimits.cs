@@ -12,6 +12,9 @@ internal static class InputLimits
 
     public const int Constants = 1_000;
 
+    /// <summary>An ONNX file with the weights beside it, or a TorchScript file, that holds an energy.</summary>
+    public const int ModelBytes = 100_000_000;
+
     public const int TableBytes = 1_000_000_000;
 
     public const int TableColumns = 20_000;

@@ -68,7 +68,7 @@ internal sealed partial class Expr
     /// <summary>The value where it is finite, else the fallback.</summary>
     public static Expr FiniteOr(Expr a, Expr fallback) => Select(Less(Abs(a), double.PositiveInfinity), a, fallback);
 
-    /// <summary>The base must be positive, unless the exponent is one fixed number or both are constants.</summary>
+    /// <summary>The base must be positive, unless the exponent is one fixed number, a few whole ones, or both are constants.</summary>
     public static Expr Power(Expr a, Expr exponent)
     {
         bool areConstants = a.IsConstant && exponent.IsConstant;
@@ -77,7 +77,21 @@ internal sealed partial class Expr
             return Componentwise(Op.Power, a, exponent);
         }
 
-        return Exp(exponent * Log(a));
+        const int MostDistinctExponents = 32;
+        double[] powers = exponent.Numbers is { Steps: 1 } numbers ? [.. numbers.Values.Distinct()] : [];
+        if (powers.Length is 0 or > MostDistinctExponents || !Array.TrueForAll(powers, double.IsInteger))
+        {
+            return Exp(exponent * Log(a));
+        }
+
+        // Each power is taken only of its own components, since it or its derivative may be infinite for the others.
+        Expr Include(Expr others, double power)
+        {
+            Expr isOwn = Less(Abs(exponent - power), 1);
+            return Select(isOwn, Power(Select(isOwn, a, 1), power), others);
+        }
+
+        return powers.Aggregate((Expr)0, Include);
     }
 
     public Expr Dot(Expr other) => (this * other).Sum();

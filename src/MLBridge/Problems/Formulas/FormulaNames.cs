@@ -81,15 +81,12 @@ internal sealed record FormulaNames(FormulaConstants Constants, Expr? Time, Expr
     /// <summary>
     /// The Euclidean norm. Its gradient at the origin is 0 instead of NaN, so that ‖q‖² is smooth there.
     /// </summary>
-    public static Expr Norm(Expr vector)
-    {
-        if (vector.Width == 1)
-        {
-            return Abs(vector);
-        }
+    public static Expr Norm(Expr vector) => vector.Width == 1 ? Abs(vector) : RootOfSquare(vector.SquaredNorm());
 
+    /// <summary>The root of a sum of squares, with the slope 0 at the origin.</summary>
+    public static Expr RootOfSquare(Expr square)
+    {
         // The root is never taken of 0, where its infinite slope would spoil even the branch that is not selected.
-        Expr square = vector.SquaredNorm();
         Expr isOffOrigin = Less(0, square);
         Expr root = Sqrt(Select(isOffOrigin, square, 1));
         return Select(isOffOrigin, root, square);

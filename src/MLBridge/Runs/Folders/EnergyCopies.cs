@@ -1,12 +1,13 @@
 using MLBridge.Compute;
 using MLBridge.Configs;
 using MLBridge.Platform;
+using MLBridge.Problems;
 using MLBridge.Tables;
 using MLBridge.Text;
 
 namespace MLBridge.Runs;
 
-/// <summary>A run's own copies of what its energies hold: arrays of constants, and draws.</summary>
+/// <summary>A run's own copies of what its energies hold: arrays of constants, models and draws.</summary>
 internal static class EnergyCopies
 {
     /// <summary>Returns the names of the files that it wrote.</summary>
@@ -30,6 +31,17 @@ internal static class EnergyCopies
         foreach ((string key, End end) in problem.Ends.Where(end => end.End.Draws is not null))
         {
             Keep(RunLayout.Draws(key), stream => Npy.Write(stream, end.Draws!));
+        }
+
+        (string Key, EnergyModel? Model)[] models =
+        [
+            .. problem.Ends.Select(end => (end.Key, end.End.Model)),
+            (DivergenceObjective.ReferenceKey, problem.Reference?.Model),
+            (DivergenceObjective.StateCostKey, problem.StateCost?.Model),
+        ];
+        foreach ((string key, EnergyModel? model) in models.Where(entry => entry.Model is not null))
+        {
+            Keep(RunLayout.Model(key, model!), stream => stream.Write(model!.Bytes.Span));
         }
 
         return names;

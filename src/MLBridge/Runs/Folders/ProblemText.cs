@@ -112,7 +112,7 @@ internal static class ProblemText
                 ("minimise", "entropy_production"),
                 ("regularisation", weight),
             ],
-            _ => [("reference", problem.Reference?.Written?.Text), ("state_cost", problem.StateCost?.Written?.Text)],
+            _ => ProblemEntries.OfFields(problem.Reference, problem.StateCost, inRun: true),
         };
 
     private static (string, object?)[] ViaEntries((double Time, End End) stop, int index) =>
@@ -125,7 +125,9 @@ internal static class ProblemText
 
     /// <summary>A function leaves no trace in a config.</summary>
     private static bool IsSame(ScalarField? given, ScalarField? saved, Config config) =>
-        given?.Written?.Text == saved?.Written?.Text && (given?.Written?.Constants.AreAmong(config.Constants) ?? true);
+        given?.Written?.Text == saved?.Written?.Text
+        && EnergyModel.AreSame(given?.Model, saved?.Model)
+        && (given?.Written?.Constants.AreAmong(config.Constants) ?? true);
 
     private static bool IsSameVia(End given, End saved, Config config) =>
         given.IsCode ? saved.Written?.Text == StandIn : IsSame(given, saved, config);
@@ -134,13 +136,14 @@ internal static class ProblemText
     {
         if (saved is null)
         {
-            return given.Points is null;
+            return given.Points is null && given.Model is null;
         }
 
         bool hasSameWells = given.Wells.SelectMany(well => well).SequenceEqual(saved.Wells.SelectMany(well => well));
         return !given.IsCode
             && given.Written?.Text == saved.Written?.Text
             && (given.Written?.Constants.AreAmong(config.Constants) ?? true)
+            && EnergyModel.AreSame(given.Model, saved.Model)
             && given.Penalty == saved.Penalty
             && hasSameWells
             && AreSame(given.Draws, saved.Draws)
