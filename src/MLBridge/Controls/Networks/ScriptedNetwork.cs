@@ -62,20 +62,11 @@ internal sealed class ScriptedNetwork : nn.Module<Tensor, Tensor, Tensor>
         }
         catch (ExternalException error) when (!MachineMemory.RanOut(error))
         {
-            throw new InputException($"the network in {path} fails: {Cause(error)}. {Wanted()}", Key);
+            throw new InputException($"the network in {path} fails: {ScriptErrors.Cause(error)}. {Wanted()}", Key);
         }
 
         return result is Tensor force && force.shape.AsSpan().SequenceEqual(input2.shape)
             ? force
             : throw new InputException($"the network in {path} gives a result of another shape. {Wanted()}", Key);
-    }
-
-    /// <summary>The interpreter's message ends with the cause, after its traceback. Any other begins with it.</summary>
-    private static string Cause(ExternalException error)
-    {
-        string[] lines = error.Message.Split('\n', StringSplitOptions.RemoveEmptyEntries);
-        return (Array.FindLast(lines, line => line.Contains("Error: ", StringComparison.Ordinal)) ?? lines[0]).TrimEnd(
-            '.'
-        );
     }
 }
