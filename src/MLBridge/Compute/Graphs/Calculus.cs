@@ -143,7 +143,9 @@ internal static class Calculus
                 return 0;
             }
 
-            return node.Op == Op.Call ? Autograd.Push(node, index, tangent) : Chain(node, index, tangent);
+            return node.Op == Op.Call
+                ? DoubleGraph.Of(node)?.Push(node, index, tangent) ?? Autograd.Push(node, index, tangent)
+                : Chain(node, index, tangent);
         }
 
         return node.Op switch
@@ -172,7 +174,7 @@ internal static class Calculus
             Op.Gather => adjoint.ScatterAdd(node.Map),
             Op.ScatterAdd => adjoint.Gather(node.Map),
             Op.Lookup or Op.Peak => Filled(width, 0),
-            Op.Call => Autograd.Pull(node, index, adjoint),
+            Op.Call => DoubleGraph.Of(node)?.Pull(node, index, adjoint) ?? Autograd.Pull(node, index, adjoint),
 
             // An argument that was broadcast collects from all components.
             _ when width == 1 => Chain(node, index, adjoint).Spread(node.Width).Sum(),

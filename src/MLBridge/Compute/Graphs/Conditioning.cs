@@ -1,6 +1,3 @@
-using System.Collections.Concurrent;
-using static TorchSharp.torch;
-
 namespace MLBridge.Compute;
 
 /// <summary>
@@ -38,18 +35,7 @@ internal static class Conditioning
     public static Func<Expr[], Expr> InDouble(Func<Expr[], Expr> function, params int[] widths)
     {
         Expr[] inputs = Array.ConvertAll(widths, Expr.Input);
-        Expr graph = function(inputs);
-        var evaluators = new ConcurrentDictionary<string, TensorEvaluator>();
-        Tensor Evaluate(Tensor[] values)
-        {
-            Device device = values[0].device;
-            TensorEvaluator Create(string key) => new([graph], ScalarType.Float64, device);
-            TensorEvaluator evaluator = evaluators.GetOrAdd(device.ToString(), Create);
-            Tensor[] doubles = Array.ConvertAll(values, value => value.to_type(ScalarType.Float64));
-            return evaluator.Evaluate(inputs, doubles)[0];
-        }
-
-        return args => Expr.Call(Evaluate, graph.Width, args);
+        return new DoubleGraph(function(inputs), inputs).At;
     }
 
     /// <summary>

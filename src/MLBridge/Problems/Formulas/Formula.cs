@@ -87,7 +87,7 @@ internal sealed class Formula
             Dictionary<string, Expr>? turned = knobs?.ToDictionary(knob => knob.Key, knob => Like(knob.Value)!);
             Expr value = OneNumber(BuildArray(t, q, p, turned));
             RequireFiniteConstants(value);
-            return (value, Variables(t, q, p, turned));
+            return (LeastSquares.Shortened(value), Variables(t, q, p, turned));
         }
 
         string variables = $"{time?.Width} {position.Width} {momentum?.Width} {string.Join(' ', knobs?.Keys ?? [])}";

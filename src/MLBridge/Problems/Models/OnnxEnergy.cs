@@ -75,7 +75,7 @@ internal sealed class OnnxEnergy : EnergyModel
         }
 
         Expr position = Expr.Input(dimension);
-        Expr graph = ForOnePoint(position);
+        Expr graph = LeastSquares.Shortened(ForOnePoint(position));
         Expr Energy(Expr at) => Graph.Substitute(graph, [position], [at]);
         if (declared[0] != 1)
         {
