@@ -92,7 +92,7 @@ def write(
 
     if not has_named_columns(data):
         path = stem.with_name(f"{stem.name}.npy")
-        rows = _as_rows(data)
+        rows = as_rows(data)
         np.save(path, rows if time is None else np.column_stack([_times(time, len(rows)), rows]))
         return path
 
@@ -142,11 +142,7 @@ def like(source: Any, table: Table, each: int = 1, annotations: Collection[str] 
     return result
 
 
-def _is(data: object, module: str, kind: str) -> bool:
-    return module in sys.modules and isinstance(data, getattr(sys.modules[module], kind))
-
-
-def _as_rows(data: Any) -> Array:
+def as_rows(data: Any) -> Array:
     """A masked value becomes NaN, which the program refuses with its place."""
     try:
         if np.iscomplexobj(data):
@@ -157,6 +153,10 @@ def _as_rows(data: Any) -> Array:
     if rows.ndim > 2:
         raise InputError(f"the array has the shape {rows.shape}. Give one point a row.")
     return np.asarray(rows if rows.ndim == 2 else rows.reshape(-1, 1))
+
+
+def _is(data: object, module: str, kind: str) -> bool:
+    return module in sys.modules and isinstance(data, getattr(sys.modules[module], kind))
 
 
 def _times(time: ArrayLike, count: int) -> Array:
