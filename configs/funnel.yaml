@@ -11,4 +11,4 @@ horizon: 1
 initial:
   potential: sum(q^2) / 2
 final:
-  potential: q1^2 / 8 + 2 * q1 + (q2^2 + q3^2 + q4^2 + q5^2) * exp(-q1) / 2
+  potential: q1^2 / 8 + 2 * q1 + sum(q[1:]^2) * exp(-q1) / 2

@@ -1,6 +1,10 @@
 # Three unequal wells in the plane, typed as a mixture
 #
 # The logarithm of a sum of exponentials is computed stably, and each term is a start of the search for wells.
+constants:
+  weights: [0.5, 0.3, 0.2]
+  centres: [[-4, 0], [3, 4], [6, -5]]
+  variances: [1, 0.25, 0.04]
 dynamics:
   kind: overdamped
   beta: 1
@@ -10,7 +14,4 @@ horizon: 1
 initial:
   potential: sum(q^2) / 2
 final:
-  potential: >-
-    -log(0.5 * exp(-((q1 + 4)^2 + q2^2) / 2)
-    + 0.3 / 0.25 * exp(-((q1 - 3)^2 + (q2 - 4)^2) / 0.5)
-    + 0.2 / 0.04 * exp(-((q1 - 6)^2 + (q2 + 5)^2) / 0.08))
+  potential: -log(sum(weights / variances * exp(-sum((q - centres)^2, axis=1) / (2 * variances))))

@@ -2,6 +2,13 @@
 #
 # A molecule held in the shallow basin at (0.62, 0.03) is driven to the Boltzmann state of the whole landscape
 # (Müller and Brown, Theoretica Chimica Acta 53, 1979), far sooner than it would cross the barriers by itself.
+constants:                 # an entry for each of the landscape's four terms
+  A: [-200, -100, -170, 15]
+  a: [-1, -1, -6.5, 0.7]
+  b: [0, 0, 11, 0.6]
+  c: [-10, -10, -6.5, 0.7]
+  x: [1, 0, -0.5, -1]
+  y: [0, 0.5, 1.5, 1]
 dynamics:
   kind: overdamped
   beta: 0.05               # kT = 20
@@ -11,8 +18,4 @@ horizon: 1
 initial:
   potential: 300 * (q1 - 0.62)^2 + 900 * (q2 - 0.03)^2
 final:
-  potential: >-
-    - 200 * exp(-(q1 - 1)^2 - 10 * q2^2)
-    - 100 * exp(-q1^2 - 10 * (q2 - 0.5)^2)
-    - 170 * exp(-6.5 * (q1 + 0.5)^2 + 11 * (q1 + 0.5) * (q2 - 1.5) - 6.5 * (q2 - 1.5)^2)
-    + 15 * exp(0.7 * (q1 + 1)^2 + 0.6 * (q1 + 1) * (q2 - 1) + 0.7 * (q2 - 1)^2)
+  potential: sum(A * exp(a * (q1 - x)^2 + b * (q1 - x) * (q2 - y) + c * (q2 - y)^2))

@@ -2,6 +2,13 @@
 #
 # The landscape is the molecule's own, so the cost is the divergence from its natural motion, and the paths are those
 # by which it would cross unaided in this time. `evaluate` draws them in report/landscape.png.
+constants:                 # an entry for each of the landscape's four terms
+  A: [-200, -100, -170, 15]
+  a: [-1, -1, -6.5, 0.7]
+  b: [0, 0, 11, 0.6]
+  c: [-10, -10, -6.5, 0.7]
+  x: [1, 0, -0.5, -1]
+  y: [0, 0.5, 1.5, 1]
 dynamics:
   kind: overdamped
   beta: 0.1                # kT = 10, so the higher saddle lies 10.6 kT above the first well
@@ -9,11 +16,7 @@ dynamics:
 dimension: 2
 horizon: 0.03
 objective:
-  reference: >-
-    - 200 * exp(-(q1 - 1)^2 - 10 * q2^2)
-    - 100 * exp(-q1^2 - 10 * (q2 - 0.5)^2)
-    - 170 * exp(-6.5 * (q1 + 0.5)^2 + 11 * (q1 + 0.5) * (q2 - 1.5) - 6.5 * (q2 - 1.5)^2)
-    + 15 * exp(0.7 * (q1 + 1)^2 + 0.6 * (q1 + 1) * (q2 - 1) + 0.7 * (q2 - 1)^2)
+  reference: sum(A * exp(a * (q1 - x)^2 + b * (q1 - x) * (q2 - y) + c * (q2 - y)^2))
 initial:
   potential: 800 * ((q1 + 0.56)^2 + (q2 - 1.44)^2)
 final:

@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
+using MLBridge.Compute;
 using MLBridge.Configs;
 using MLBridge.Problems;
 using MLBridge.Text;
@@ -58,7 +59,7 @@ public class ConfigSchemaTests
     [Fact]
     public void TheManualNamesEveryKeyAndFunction()
     {
-        Assert.All(ConfigKeys.All().Concat(FormulaNames.Functions.Keys), name =>
+        Assert.All(ConfigKeys.All().Concat(FormulaNames.Functions.Keys).Concat(ArrayFunctions.All.Keys), name =>
             Assert.Contains($"`{name}`", Manual.Replace(".N.", "."))
         );
         Assert.All(Regex.Matches(Manual, @"^\| `([a-z_.N]+)`", RegexOptions.Multiline), row =>
@@ -80,7 +81,15 @@ public class ConfigSchemaTests
         string page = File.ReadAllText(Repository.File("docs/files.md"));
         IEnumerable<int> limits = typeof(InputLimits).GetFields().Select(field => (int)field.GetRawConstantValue()!);
         Assert.All(
-            [.. limits, Formula.LongestText, FormulaParser.DeepestNesting, BridgeProblem.LargestDimension],
+            [
+                .. limits,
+                Formula.LongestText,
+                FormulaParser.DeepestNesting,
+                BridgeProblem.LargestDimension,
+                ArrayExpr.MostEntries,
+                ArrayExpr.MostFixedEntries,
+                FormulaConstants.MostEntries,
+            ],
             limit => Assert.Contains($"| {limit.ToString("N0", CultureInfo.InvariantCulture)} ", page)
         );
     }

@@ -29,7 +29,7 @@ public class OnnxExportTests
                 + t.Spread(2).Sum()
                 - (Min(Exp(q), Tanh(t) + 1) * Max(Log(Abs(q[1]) + 0.5), 0))
                 + (Erf(q) * Atan2(q[0], q[1]))
-                + Power(q, 3)
+                + Power(Softplus(q), 3)
                 + image.Slice(3, 2)
                 + Sin(Join(q, t * q).ThroughEach(layer)).BackThroughEach(layer).LogSumExp(2);
         }

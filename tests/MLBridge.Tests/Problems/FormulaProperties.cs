@@ -1,5 +1,7 @@
 using CsCheck;
+using MathNet.Numerics;
 using MLBridge.Compute;
+using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Text;
 using TorchSharp;
@@ -17,7 +19,30 @@ public class FormulaProperties
 
     private const string Words =
         "q p t q1 q3 q0 2 0 .5 1e308 e pi + - * / ^ ** ² ⁻ ½ √ ( ( ) ) [ ] { } | ‖ , . _ "
-        + "sum( exp( max( pow( dot( np. q[ \ud800 \n";
+        + "sum( exp( max( pow( dot( np. q[ \ud800 \n "
+        + "M v g M[ @ : : -1 None .T axis= roll( reshape( mean( logsumexp( lgamma( pairs( r";
+
+    private static readonly double[][] Matrix =
+    [
+        [0.7, -1.1],
+        [0.4, 0.9],
+        [-0.6, 0.2],
+    ];
+    private static readonly double[] Weights = [0.5, -0.8, 1.3];
+    private static readonly int[] Groups = [1, 0, 1];
+
+    private static readonly FormulaConstants Constants = new()
+    {
+        {
+            "M",
+            Matrices.Beside(
+                Matrices.OfColumn([.. Matrix.Select(row => row[0])]),
+                Matrices.OfColumn([.. Matrix.Select(row => row[1])])
+            )
+        },
+        { "v", Weights },
+        { "g", [.. Groups] },
+    };
 
     private static readonly Gen<double[]> Points = Gen.Int[-1_500_000, 1_500_000]
         .Select(micro => (micro + 0.37) / 1e6)
@@ -26,7 +51,7 @@ public class FormulaProperties
     private static readonly Gen<Term> Leaves = Gen.OneOf(
         Gen.Int[1, 300].Select(cents => new Term(NumberText.Format(cents / 100.0), Atom, _ => cents / 100.0)),
         Gen.OneOf("q1", "q_1", "q₁", "q[0]").Select(text => new Term(text, Atom, q => q[0])),
-        Gen.OneOf("q2", "q[1]").Select(text => new Term(text, Atom, q => q[1])),
+        Gen.OneOf("q2", "q[1]", "q[-1]", "q[::-1][0]", "roll(q, 1)[0]").Select(text => new Term(text, Atom, q => q[1])),
         Gen.OneOf("sum(q^2)", "dot(q, q)", "(‖q‖²)")
             .Select(text => new Term(text, Atom, q => (q[0] * q[0]) + (q[1] * q[1])))
     );
@@ -37,7 +62,7 @@ public class FormulaProperties
             .ForAll(1000, test =>
             {
                 (Term term, double[] q) = test;
-                Formula formula = Formula.Parse(term.Text);
+                Formula formula = Formula.Parse(term.Text, Constants);
                 double expected = term.Value(q);
                 double tolerance = 1e-9 * (1 + Math.Abs(expected));
                 Assert.Equal(expected, formula.Build(null, Expr.Vector(q), null).Scalar!.Value, tolerance);
@@ -50,7 +75,7 @@ public class FormulaProperties
             .ForAll(300, test =>
             {
                 (Term term, double[] q, double[] direction) = test;
-                Formula formula = Formula.Parse(term.Text);
+                Formula formula = Formula.Parse(term.Text, Constants);
                 Expr Gradient(Expr at) => Calculus.Gradient(x => formula.Build(null, x, null), at);
                 void AssertSlope(Func<double[], double> function, double exact)
                 {
@@ -71,7 +96,10 @@ public class FormulaProperties
     public void AnyStringOfTokensParsesOrIsRefused()
     {
         static void Differentiate(string text) =>
-            Calculus.Gradient(q => Formula.Parse(text).Build(Expr.Input(1), q, Expr.Input(2)), Expr.Input(2));
+            Calculus.Gradient(
+                q => Formula.Parse(text, Constants).Build(Expr.Input(1), q, Expr.Input(2)),
+                Expr.Input(2)
+            );
 
         Gen<string> texts = Gen.OneOf(Words.Split(' ')).Array[1, 8].Select(words => string.Concat(words));
         texts.ForAll(10_000, text => Seeded.ReadsOrRefuses(() => Differentiate(text)));
@@ -94,7 +122,7 @@ public class FormulaProperties
         }
 
         Gen<Term> inner = Terms(depth - 1);
-        return Gen.Select(Gen.Int[0, 17], inner, inner, Gen.Bool).Select(Combine);
+        return Gen.Select(Gen.Int[0, 23], inner, inner, Gen.Bool).Select(Combine);
     }
 
     /// <summary>
@@ -126,9 +154,23 @@ public class FormulaProperties
             13 => Of($"min({a.Text}, {b.Text})", Atom, Math.Min),
             14 => Of($"3{gap}({a.Text})", Product, (x, _) => 3 * x),
             15 => new Term($"sum(sin(q * {a.As(Atom)}))", Atom, q => q.Sum(x => Math.Sin(x * a.Value(q)))),
+            16 => Of($"softplus({a.Text})", Atom, (x, _) => x > 40 ? x : Math.Log(1 + Math.Exp(x))),
+            17 => Of($"sigmoid({a.Text})", Atom, (x, _) => 1 / (1 + Math.Exp(-x))),
+            18 => Of($"lgamma(1.5 + cos({a.Text}))", Atom, (x, _) => SpecialFunctions.GammaLn(1.5 + Math.Cos(x))),
+            19 => OverRows($"v @ sin({a.As(Atom)} + {(typeset ? "M @ q" : "q @ M.T")})", (i, q) =>
+                Math.Sin(a.Value(q) + Fit(i, q))
+            ),
+            20 => OverRows($"sum(v * cos(q[g] * {a.As(Atom)}))", (i, q) => Math.Cos(q[Groups[i]] * a.Value(q))),
+            21 => OverRows($"v @ tanh(sum(M * q, axis=1) - {a.As(Atom)})", (i, q) => Math.Tanh(Fit(i, q) - a.Value(q))),
             _ => a,
         };
     }
+
+    private static double Fit(int row, double[] q) => (Matrix[row][0] * q[0]) + (Matrix[row][1] * q[1]);
+
+    /// <summary>A sum over the rows of the matrix, with their weights.</summary>
+    private static Term OverRows(string text, Func<int, double[], double> ofRow) =>
+        new(text, Product, q => Weights.Select((weight, row) => weight * ofRow(row, q)).Sum());
 
     private sealed record Term(string Text, int Tightness, Func<double[], double> Value)
     {

@@ -30,6 +30,7 @@ public class FormulaTests
     [InlineData("k.*q.^2./2", K * Q * Q / 2)]
     [InlineData("np.exp(q) * math.e**-q", 1)]
     [InlineData("np.power(q, 3) + torch.square(q)", (Q * Q * Q) + (Q * Q))]
+    [InlineData("jax.nn.softplus(q) - torch.nn.functional.softplus(-q)", Q)]
     [InlineData("cos(2πq) + Sin[np.pi / 2]", 0)]
     [InlineData("2|q| |t - 1| + ||q| - 2|", 2.6)]
     [InlineData("√μ * q + √(4) q", 4 * Q)]

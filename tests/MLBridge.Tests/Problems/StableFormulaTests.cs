@@ -2,7 +2,7 @@ using MathNet.Numerics;
 using MLBridge.Compute;
 using MLBridge.Platform;
 using MLBridge.Problems;
-using static TorchSharp.torch;
+using static MLBridge.Tests.Problems.BackEnds;
 
 namespace MLBridge.Tests.Problems;
 
@@ -98,6 +98,12 @@ public class StableFormulaTests
     [InlineData("logsumexp")]
     [InlineData("atan2")]
     [InlineData("r")]
+    [InlineData("sigmoid")]
+    [InlineData("softplus")]
+    [InlineData("lgamma")]
+    [InlineData("mean")]
+    [InlineData("roll")]
+    [InlineData("reshape")]
     public void AConstantHidesAFunctionOfItsName(string name)
     {
         Formula formula = Formula.Parse($"{name} (q - 1)", new Dictionary<string, double> { [name] = 2.5 });
@@ -137,25 +143,5 @@ public class StableFormulaTests
     {
         var error = Assert.Throws<InputException>(() => Formula.Parse(text).Build(null, Expr.Input(6), null));
         Assert.Contains(cause, error.Message, StringComparison.Ordinal);
-    }
-
-    private static void AssertOnAllBackEnds(
-        Func<Expr, Expr> function,
-        double[][] points,
-        Func<double[], double[]> expected,
-        double singleTolerance = 1e-4
-    )
-    {
-        using var scope = NewDisposeScope();
-        ComputeOptions[] all = [new(), new() { Backend = BackendKind.Tensor }, new() { Precision = Precision.Float64 }];
-        Tensor rows = points.SelectMany(point => point).ToArray().ToTensor(points.Length, points[0].Length);
-        foreach (ComputeOptions options in all)
-        {
-            double tolerance = options.Precision == Precision.Float64 ? 1e-11 : singleTolerance;
-            double[] found = new Backend(options).Compile(x => function(x[0]), points[0].Length).Map(rows).ToDoubles();
-            Assert.All(points.SelectMany(expected).Zip(found), pair =>
-                Assert.Equal(pair.First, pair.Second, tolerance * (1 + Math.Abs(pair.First)))
-            );
-        }
     }
 }

@@ -24,6 +24,9 @@ internal sealed class TensorEvaluator
     /// <summary>With fewer paths at a time, reading a matrix would outweigh the product with it.</summary>
     private const int FewestBatchPaths = 16;
 
+    /// <summary>libtorch adds a product's terms one after another, which in float32 loses digits beyond so many.</summary>
+    private const int LongestProductSum = 2048;
+
     private readonly ScalarType type;
     private readonly Device device;
 
@@ -161,6 +164,14 @@ internal sealed class TensorEvaluator
         return rows.unsqueeze(1).expand(-1, width / rows.shape[1], -1).flatten(1).MoveToOuterDisposeScope();
     }
 
+    /// <summary>A matrix product as a sum of shorter ones.</summary>
+    private static Tensor ProductInBlocks(Tensor rows, Tensor matrix)
+    {
+        using DisposeScope scope = NewDisposeScope();
+        IEnumerable<Tensor> blocks = rows.split(LongestProductSum, -1).Zip(matrix.split(LongestProductSum), matmul);
+        return stack(blocks).sum(dim: 0).MoveToOuterDisposeScope();
+    }
+
     /// <summary>For each node, the last node that needs its value. Results outlive them all.</summary>
     private int[] FindLastUses()
     {
@@ -249,12 +260,23 @@ internal sealed class TensorEvaluator
 
     private Tensor ApplyLayer(Layer layer, Tensor x)
     {
+        Tensor weight = layer.WeightIn(type, device);
         Tensor? bias = layer.Bias is null ? null : Place(layer.Bias);
-        return ForEachItem(x, layer.Inputs, rows => nn.functional.linear(rows, layer.WeightIn(type, device), bias));
+        return ForEachItem(x, layer.Inputs, rows =>
+            IsLongSum(layer, layer.Inputs) ? ProductInBlocks(rows, weight.t()) : nn.functional.linear(rows, weight, bias)
+        );
     }
 
-    private Tensor ApplyTransposed(Layer layer, Tensor x) =>
-        ForEachItem(x, layer.Outputs, rows => rows.matmul(layer.WeightIn(type, device)));
+    private Tensor ApplyTransposed(Layer layer, Tensor x)
+    {
+        Tensor weight = layer.WeightIn(type, device);
+        return ForEachItem(x, layer.Outputs, rows =>
+            IsLongSum(layer, layer.Outputs) ? ProductInBlocks(rows, weight) : rows.matmul(weight)
+        );
+    }
+
+    private bool IsLongSum(Layer layer, int terms) =>
+        layer.Entries is not null && type == ScalarType.Float32 && terms > LongestProductSum;
 
     private Tensor AddUp(Expr node, Tensor entries)
     {

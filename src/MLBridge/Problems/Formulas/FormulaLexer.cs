@@ -161,7 +161,7 @@ internal static partial class FormulaLexer
 
     /// <summary>A module's prefix may come first. π is always a name by itself, so that 2πq is a product.</summary>
     [GeneratedRegex(
-        @"\G((np|numpy|jnp|math|torch|sp|sympy|scipy|Math)\.((linalg|special)\.)?)?"
+        @"\G((np|numpy|jax|jnp|math|torch|sp|sympy|scipy|Math)\.((linalg|special|nn|functional|scipy)\.){0,2})?"
             + @"(?<name>π|[\p{L}_-[π]][\p{L}0-9_₀-₉-[π]]*)"
     )]
     private static partial Regex NamePattern();
