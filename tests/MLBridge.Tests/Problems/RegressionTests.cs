@@ -45,6 +45,19 @@ public class RegressionTests
         Assert.InRange(Graph.Sorted(Calculus.Gradient(energy, Expr.Input(Point.Length))).Count, 1, 30);
     }
 
+    [Theory]
+    [InlineData("logsumexp(X @ q[:3] * y) + sum(sin(X @ q[1:4]) / sum(w * cos(q5 * y)))")]
+    [InlineData("mean(tanh(X @ q[:3] - mean(exp(X @ q[2:])))^2 * roll(sin(q1 * y), 1))")]
+    [InlineData("sum(cos(X.T @ sigmoid(X @ q[:3] + q[:4][g]) / 500)) + mean(exp(X[5:] @ q[:3] - y[5:]^2)[:-9])")]
+    public void PassesOverTheRowsMayWaitForEachOther(string text)
+    {
+        Func<Expr, Expr> energy = new Data(1500).Energy(text);
+        Expr Both(Expr q) => Calculus.WithGradient(energy, q);
+        double[][] points = [.. Enumerable.Range(0, 70).Select(k => Array.ConvertAll(Point, x => x * Math.Cos(k)))];
+        AssertOnAllBackEnds(Both, points, q => FormulaProperties.Evaluate(Both, q));
+        AssertGradient(energy, Point);
+    }
+
     [Fact]
     public void GroupsOfVeryUnequalSizesAddUp()
     {

@@ -263,7 +263,9 @@ internal sealed class TensorEvaluator
         Tensor weight = layer.WeightIn(type, device);
         Tensor? bias = layer.Bias is null ? null : Place(layer.Bias);
         return ForEachItem(x, layer.Inputs, rows =>
-            IsLongSum(layer, layer.Inputs) ? ProductInBlocks(rows, weight.t()) : nn.functional.linear(rows, weight, bias)
+            IsLongSum(layer, layer.Inputs)
+                ? ProductInBlocks(rows, weight.t())
+                : nn.functional.linear(rows, weight, bias)
         );
     }
 

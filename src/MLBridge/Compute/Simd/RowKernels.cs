@@ -11,14 +11,24 @@ internal static unsafe class RowKernels<T>
     /// <summary>So many rows are added one after another. More are halved, so that rounding does not pile up.</summary>
     private const int LongestRun = 64;
 
+    /// <summary>Adds up some rows into one.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Sum(float* source, float* target, nint rows, nint lanes)
+    {
+        for (nint lane = 0; lane < lanes; lane += T.Count)
+        {
+            T.Store(SumInHalves(source + lane, rows, lanes), target + lane);
+        }
+    }
+
     /// <summary>The sum of one register from each of some rows.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static T Sum(float* source, nint rows, nint lanes)
+    private static T SumInHalves(float* source, nint rows, nint lanes)
     {
         if (rows > LongestRun)
         {
             nint half = rows / 2;
-            return Sum(source, half, lanes) + Sum(source + (half * lanes), rows - half, lanes);
+            return SumInHalves(source, half, lanes) + SumInHalves(source + (half * lanes), rows - half, lanes);
         }
 
         T sum = default;

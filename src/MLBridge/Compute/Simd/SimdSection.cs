@@ -5,7 +5,7 @@ namespace MLBridge.Compute.Simd;
 /// <summary>
 /// One part of a program (its start, a step, or its end), compiled into instructions on a block's memory.
 /// </summary>
-internal sealed unsafe class SimdSection<T>
+internal sealed unsafe partial class SimdSection<T>
     where T : struct, ILanes<T>
 {
     private readonly BlockLayout layout;
@@ -99,13 +99,7 @@ internal sealed unsafe class SimdSection<T>
 
     private static Instruction Total(int source, int target, int rows, int lanes) =>
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-        (memory) =>
-        {
-            for (nint lane = 0; lane < lanes; lane += T.Count)
-            {
-                T.Store(RowKernels<T>.Sum(memory + source + lane, rows, lanes), memory + target + lane);
-            }
-        };
+        (memory) => RowKernels<T>.Sum(memory + source, memory + target, rows, lanes);
 
     private static Instruction Move(int source, int target, int count) =>
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -144,7 +138,8 @@ internal sealed unsafe class SimdSection<T>
     /// <summary>Translates the stages in order, and frees the rows of each value after its last use.</summary>
     private Instruction[] Compile(Expr[] roots)
     {
-        List<Expr[]> stages = Fusion.Stages(roots);
+        List<DataPass> passes = DataPass.Of(Fusion.Stages(roots));
+        List<Expr[]> stages = passes.ConvertAll(pass => pass.Nodes.ToArray());
         Dictionary<Expr, int> lastUse = LastUses(stages, roots);
         ILookup<int, Expr> expiring = lastUse.Keys.Where(node => !IsLeaf(node)).ToLookup(node => lastUse[node]);
         void FreeAfter(int stage)
@@ -159,7 +154,8 @@ internal sealed unsafe class SimdSection<T>
         for (int stage = 0; stage < stages.Count; stage++)
         {
             Expr[] results = Array.FindAll(stages[stage], lastUse.ContainsKey);
-            compiled.AddRange(Translate(stages[stage], results));
+            bool isTiled = passes[stage].Rows > 0;
+            compiled.AddRange(isTiled ? TranslateInTiles(passes[stage], results) : Translate(stages[stage], results));
             FreeAfter(stage);
         }
 
@@ -216,7 +212,8 @@ internal sealed unsafe class SimdSection<T>
         return moves;
     }
 
-    private Instruction Multiply(Expr node, int source, int target)
+    /// <summary>A node's matrix product, without the places of its vectors.</summary>
+    private MatrixProduct ProductOf(Expr node)
     {
         Layer layer = node.Layer;
         bool transposed = node.Op == Op.LinearTransposed;
@@ -224,7 +221,7 @@ internal sealed unsafe class SimdSection<T>
 
         // The items that share a layer lie side by side, like further lanes.
         int items = node.Width / rows;
-        var pattern = new MatrixProduct
+        return new MatrixProduct
         {
             A = TensorMemory.Address(layer.Weight),
             Bias = layer.Bias is null ? null : TensorMemory.Address(layer.Bias),
@@ -234,6 +231,13 @@ internal sealed unsafe class SimdSection<T>
             Inner = node.Args[0].Width / items,
             Columns = items * layout.Lanes,
         };
+    }
+
+    private Instruction Multiply(Expr node, int source, int target)
+    {
+        Layer layer = node.Layer;
+        bool transposed = node.Op == Op.LinearTransposed;
+        MatrixProduct pattern = ProductOf(node);
         return [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         (memory) =>
         {
