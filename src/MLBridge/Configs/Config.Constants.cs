@@ -6,7 +6,9 @@ using MLBridge.Text;
 
 namespace MLBridge.Configs;
 
-/// <summary>Reads the section <c>constants</c>: numbers, and vectors and matrices that are typed or in tables.</summary>
+/// <summary>
+/// Reads the section <c>constants</c>: numbers, and vectors and matrices that are typed or in tables.
+/// </summary>
 internal sealed partial class Config
 {
     public FormulaConstants Constants { get; } = [];

@@ -82,7 +82,9 @@ internal sealed partial class Config
         return selections;
     }
 
-    /// <summary>A section's choice from the table under one of its keys. A file that serves several is read once.</summary>
+    /// <summary>
+    /// A section's choice from the table under one of its keys. A file that serves several is read once.
+    /// </summary>
     private SampleSelection Select(Section section, string key, Func<Table, int?> dimension)
     {
         string file = FilePath(section, key);

@@ -4,7 +4,9 @@ using MLBridge.Tables;
 
 namespace MLBridge.Configs;
 
-/// <summary>The parts of a problem as sections for the <see cref="YamlWriter"/>, whether a config or C# gave them.</summary>
+/// <summary>
+/// The parts of a problem as sections for the <see cref="YamlWriter"/>, whether a config or C# gave them.
+/// </summary>
 internal static class ProblemEntries
 {
     /// <summary>A run's config spells out arrays of up to so many numbers.</summary>
@@ -72,7 +74,9 @@ internal static class ProblemEntries
         ];
     }
 
-    /// <summary>An end of samples, in a copy that holds just the chosen rows and columns, and then any weights.</summary>
+    /// <summary>
+    /// An end of samples, in a copy that holds just the chosen rows and columns, and then any weights.
+    /// </summary>
     public static (string, object?)[] OfSamples(End end, string copy)
     {
         int? weightColumn = end.Weights is null ? null : end.Points!.GetLength(1) + 1;

@@ -73,7 +73,9 @@ public sealed partial class End
     /// <summary>The particles of the problem that this end belongs to, if it has any.</summary>
     internal Particles? Particles => Geometry.Particles;
 
-    /// <summary>The user's own draws from the potential, one a row, in the user's units; null if there are none.</summary>
+    /// <summary>
+    /// The user's own draws from the potential, one a row, in the user's units; null if there are none.
+    /// </summary>
     internal double[,]? Draws { get; private init; }
 
     /// <summary>Whether it is a function in C#, which no config can hold.</summary>
@@ -100,7 +102,9 @@ public sealed partial class End
 
     /// <summary>The density ∝ exp(−βU(q)), for U given as a formula such as <c>(q^2 - 1)^2 / 4</c>.</summary>
     /// <param name="potential">A formula in q, or in its components q1, q2, ….</param>
-    /// <param name="constants">Values of the other names in the formula; for arrays, <see cref="FormulaConstants"/>.</param>
+    /// <param name="constants">
+    /// Values of the other names in the formula; for arrays, <see cref="FormulaConstants"/>.
+    /// </param>
     /// <exception cref="InputException">The formula does not parse.</exception>
     public static End Boltzmann(string potential, IReadOnlyDictionary<string, double>? constants = null)
     {

@@ -1,4 +1,5 @@
 using System.Collections;
+using System.Diagnostics.CodeAnalysis;
 using MLBridge.Compute;
 using MLBridge.Platform;
 
@@ -9,9 +10,12 @@ namespace MLBridge;
 /// <c>new FormulaConstants { { "X", design }, { "y", outcomes }, { "sigma", 2.5 } }</c>. It goes wherever a dictionary
 /// of constants does. As a dictionary it lists only the single numbers.
 /// </summary>
+[SuppressMessage("Naming", "CA1710", Justification = "It is a dictionary only so that it fits every such parameter.")]
 public sealed class FormulaConstants : IReadOnlyDictionary<string, double>
 {
-    /// <summary>The entries of all arrays together, which a run's copy then holds within the limit on a table.</summary>
+    /// <summary>
+    /// The entries of all arrays together, which a run's copy then holds within the limit on a table.
+    /// </summary>
     internal const int MostEntries = 100_000_000;
 
     private readonly OrderedDictionary<string, double> numbers = [];

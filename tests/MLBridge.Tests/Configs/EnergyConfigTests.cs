@@ -73,7 +73,8 @@ public sealed class EnergyConfigTests : IDisposable
         const string Field = "sum(c * roll(q, 1, 1))";
         Config config = Load(
             $"shape: [2, 2]\nconstants: {{c: [2, 3, 5, 7]}}\nobjective:\n  reference: t * {Field}\n"
-                + $"initial:\n  potential: {Field}\nvia:\n  - time: 0.1\n    potential: {Field}\nfinal: {{potential: q1}}\n"
+                + $"initial:\n  potential: {Field}\n"
+                + $"via:\n  - time: 0.1\n    potential: {Field}\nfinal: {{potential: q1}}\n"
         );
         Expr at = Expr.Vector([1, 10, 100, 1000]);
         BridgeProblem problem = config.Problem;

@@ -21,8 +21,9 @@ public class OnnxOperatorTests
     public static TheoryData<string> Functions =>
         new(
             (
-                "Neg Abs Sign Reciprocal Exp Erf Sin Cos Tan Sinh Cosh Tanh Atan Asin Acos Asinh Atanh Relu LeakyRelu Elu "
-                + "Selu Celu Sigmoid HardSigmoid HardSwish Softplus Softsign Mish Gelu Identity Dropout Softmax LogSoftmax"
+                "Neg Abs Sign Reciprocal Exp Erf Sin Cos Tan Sinh Cosh Tanh Atan Asin Acos Asinh Atanh "
+                + "Relu LeakyRelu Elu Selu Celu Sigmoid HardSigmoid HardSwish Softplus Softsign Mish Gelu "
+                + "Identity Dropout Softmax LogSoftmax"
             ).Split(' ')
         );
 
@@ -37,7 +38,8 @@ public class OnnxOperatorTests
     [MemberData(nameof(Reductions))]
     public void AReductionAgrees(string name) =>
         AssertAgrees(
-            $"x = Add m 1.2; a = Reduce{name} x [-1]; b = Reduce{name} x [1,2] keepdims=0; c = Unsqueeze b [2,1]; y = Mul a c"
+            $"x = Add m 1.2; a = Reduce{name} x [-1]; b = Reduce{name} x [1,2] keepdims=0; "
+                + "c = Unsqueeze b [2,1]; y = Mul a c"
         );
 
     [Theory]
@@ -50,7 +52,8 @@ public class OnnxOperatorTests
     [InlineData("a = Less q 0.4; b = GreaterOrEqual q -0.3; c = And a b; d = Not c; s = Sin q; y = Where d s 2.0")]
     [InlineData("a = Greater q 0.4; b = LessOrEqual q 0.6; c = Xor a b; d = Or a c; e = CastLike d q; y = Mul e q")]
     [InlineData(
-        "l = Log q; a = IsNaN l; x = Mul q 1e4; z = Exp x; b = IsInf z detect_negative=0; c = Equal a b; y = Where c 3.0 q"
+        "l = Log q; a = IsNaN l; x = Mul q 1e4; z = Exp x; "
+            + "b = IsInf z detect_negative=0; c = Equal a b; y = Where c 3.0 q"
     )]
     [InlineData("a = Div [7,-7,9] #2; b = Mod a #3; c = Cast b to=1; f = Floor -1.5; g = Round 2.5; y = Sum m c f g")]
     [InlineData("h = Gemm q (5,6) (5) transB=1 alpha=0.6 beta=1.7; t = Transpose h; y = Gemm t (5,2) transA=1")]

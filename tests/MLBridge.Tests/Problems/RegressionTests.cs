@@ -59,6 +59,22 @@ public class RegressionTests
     }
 
     [Fact]
+    public void AutogradSeesThroughPointsThatGoInBatches()
+    {
+        using var scope = TorchSharp.torch.NewDisposeScope();
+        Func<Expr, Expr> energy = new Data(20_000).Energy("mean(softplus(y * (q4 + X @ q[:3]))) * exp(q5)");
+        double[] entries = [.. Enumerable.Range(0, 50 * Point.Length).Select(i => Math.Sin(i))];
+        var points = entries.ToTensor(50, Point.Length).requires_grad_();
+        var total = TensorEvaluator.Apply(q => energy(q[0]), points).sum();
+
+        double[] found = Autograd.Gradients(total, [points], isRecorded: false)[0]!.ToDoubles();
+        IEnumerable<double> alone = entries
+            .Chunk(Point.Length)
+            .SelectMany(point => FormulaProperties.Evaluate(q => Calculus.Gradient(energy, q), point));
+        Assert.Equal(alone, found, (a, b) => Math.Abs(a - b) < 1e-12);
+    }
+
+    [Fact]
     public void GroupsOfVeryUnequalSizesAddUp()
     {
         const int Rows = 6000;

@@ -68,7 +68,9 @@ internal sealed partial class Expr
     /// <summary>The value where it is finite, else the fallback.</summary>
     public static Expr FiniteOr(Expr a, Expr fallback) => Select(Less(Abs(a), double.PositiveInfinity), a, fallback);
 
-    /// <summary>The base must be positive, unless the exponent is one fixed number, a few whole ones, or both are constants.</summary>
+    /// <summary>
+    /// The base must be positive, unless the exponent is one fixed number, a few whole ones, or both are constants.
+    /// </summary>
     public static Expr Power(Expr a, Expr exponent)
     {
         bool areConstants = a.IsConstant && exponent.IsConstant;

@@ -9,7 +9,9 @@ internal sealed class IndexMap
     /// <summary>A sum of up to so many numbers loses about one digit.</summary>
     private const int LongestSum = 1024;
 
-    /// <summary>The entries of a run in <see cref="Stages"/>, and the factor by which padding may enlarge a table.</summary>
+    /// <summary>
+    /// The entries of a run in <see cref="Stages"/>, and the factor by which padding may enlarge a table.
+    /// </summary>
     private const int RunLength = 8;
 
     /// <param name="slotOfEntry">For each entry, a number from 0 to below the count of slots.</param>

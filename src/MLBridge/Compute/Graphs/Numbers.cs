@@ -42,7 +42,9 @@ internal sealed class Numbers(double[] values, int width) : IEquatable<Numbers>
         return new Numbers(values, width);
     }
 
-    /// <summary>Each row through a fixed layer or its transpose, as <see cref="Expr.ThroughEach"/> lists items.</summary>
+    /// <summary>
+    /// Each row through a fixed layer or its transpose, as <see cref="Expr.ThroughEach"/> lists items.
+    /// </summary>
     public Numbers Through(Layer layer, bool isTransposed)
     {
         double[] matrix = layer.Entries!;

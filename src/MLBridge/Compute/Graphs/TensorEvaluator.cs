@@ -9,9 +9,6 @@ namespace MLBridge.Compute;
 /// </summary>
 internal sealed class TensorEvaluator
 {
-    /// <summary>From here on, softplus is its argument in double precision.</summary>
-    private const double LinearSoftplus = 40;
-
     /// <summary>Data with fewer rows than this take no more memory than a position may.</summary>
     private const int FewestDataRows = 256;
 
@@ -24,7 +21,9 @@ internal sealed class TensorEvaluator
     /// <summary>With fewer paths at a time, reading a matrix would outweigh the product with it.</summary>
     private const int FewestBatchPaths = 16;
 
-    /// <summary>libtorch adds a product's terms one after another, which in float32 loses digits beyond so many.</summary>
+    /// <summary>
+    /// libtorch adds a product's terms one after another, which in float32 loses digits beyond so many.
+    /// </summary>
     private const int LongestProductSum = 2048;
 
     private readonly ScalarType type;
@@ -90,15 +89,21 @@ internal sealed class TensorEvaluator
         Dictionary<Expr, Tensor> inputs = nodes
             .Where(node => node.Op == Op.Input)
             .ToDictionary(node => node, node => input(node).expand(paths, -1));
-        var batches = new List<Tensor[]>();
+
+        // Were each batch's small results kept, they would split the free memory that the next batch needs whole.
+        Tensor[] wholes = Array.ConvertAll(results, result => empty([paths, nodes[result].Width], type, device));
         for (long first = 0; first < paths; first += batchPaths)
         {
+            using DisposeScope ofBatch = NewDisposeScope();
             long count = Math.Min(batchPaths, paths - first);
-            batches.Add(EvaluateBatch(count, node => inputs[node].narrow(0, first, count), step));
+            Tensor[] parts = EvaluateBatch(count, node => inputs[node].narrow(0, first, count), step);
+            foreach ((Tensor whole, Tensor part) in wholes.Zip(parts))
+            {
+                whole.narrow(0, first, count).copy_(part);
+            }
         }
 
-        Tensor Whole(int root) => cat([.. batches.Select(batch => batch[root])]).MoveToOuterDisposeScope();
-        return [.. Enumerable.Range(0, results.Length).Select(Whole)];
+        return Array.ConvertAll(wholes, whole => whole.MoveToOuterDisposeScope());
     }
 
     private static bool HoldsData(Expr node) => node.Data is Numbers or IndexMap or Layer { Entries: not null };
@@ -250,7 +255,7 @@ internal sealed class TensorEvaluator
             Op.Abs => x[0].abs(),
             Op.Sigmoid => x[0].sigmoid(),
             Op.Silu => nn.functional.silu(x[0]),
-            Op.Softplus => nn.functional.softplus(x[0], beta: 1, LinearSoftplus),
+            Op.Softplus => x[0].logaddexp(zeros(1, type, device)),
             Op.Min => minimum(x[0], x[1]),
             Op.Max => maximum(x[0], x[1]),
             Op.Less => x[0].lt(x[1]).to_type(type),

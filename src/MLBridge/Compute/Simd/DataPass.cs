@@ -2,7 +2,7 @@ namespace MLBridge.Compute.Simd;
 
 /// <summary>
 /// Stages that go over the same rows of data: products that make them, loops over them, and sums of them. They run
-/// together on one tile of rows after another, so what passes between them stays in the cache however long the data are.
+/// together on one tile of rows after another, so what passes between them stays in the cache.
 /// </summary>
 /// <param name="Stages">In their order. A stage that belongs to no such pass stands alone.</param>
 /// <param name="Rows">The rows of data; 0 for a stage that stands alone.</param>
@@ -72,7 +72,9 @@ internal sealed record DataPass(List<Expr[]> Stages, int Rows)
         return waiting;
     }
 
-    /// <summary>Whether it is one vector through a matrix of data, one of whose sides is longer than the other.</summary>
+    /// <summary>
+    /// Whether it is one vector through a matrix of data, one of whose sides is longer than the other.
+    /// </summary>
     private static bool IsDataProduct(Expr node) =>
         node.Data is Layer { Entries: not null } layer
         && node.Width + node.Args[0].Width == layer.Inputs + layer.Outputs

@@ -101,7 +101,8 @@ internal sealed class Formula
         return text.Length <= LongestText
             ? FormulaLexer.Split(text)
             : throw new InputException(
-                $"the formula has more than {LongestText} characters. Shorten it with sum(...), and put data under 'constants'."
+                $"the formula has more than {LongestText} characters. "
+                    + "Shorten it with sum(...), and put data under 'constants'."
             );
     }
 

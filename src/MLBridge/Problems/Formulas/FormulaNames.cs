@@ -137,6 +137,7 @@ internal sealed record FormulaNames(FormulaConstants Constants, Expr? Time, Expr
             return "The position is called q, and its components q1, q2, …. Data go under 'constants'.";
         }
 
-        return $"{Spelling.Advice(name, [.. values, .. Functions.Keys, .. ArrayFunctions.All.Keys, Pairs])} Other names go under 'constants'.";
+        string[] known = [.. values, .. Functions.Keys, .. ArrayFunctions.All.Keys, Pairs];
+        return $"{Spelling.Advice(name, known)} Other names go under 'constants'.";
     }
 }

@@ -24,7 +24,9 @@ internal abstract class EnergyModel(string path)
     /// <summary>Null if the file does not say.</summary>
     public virtual int? Dimension => null;
 
-    /// <summary>Reads ONNX, or TorchScript. That is code, so a file whose name says ONNX is never taken for it.</summary>
+    /// <summary>
+    /// Reads ONNX, or TorchScript. That is code, so a file whose name says ONNX is never taken for it.
+    /// </summary>
     /// <exception cref="InputException">It is missing, too large, or holds no model that can be used.</exception>
     public static EnergyModel Load(string path)
     {

@@ -42,7 +42,7 @@ internal sealed class OnnxEnergy : EnergyModel
         IEnumerable<TensorShapeProto.Types.Dimension>? lengths = inputs[0].Type?.TensorType?.Shape?.Dim;
         declared = lengths?.Select(length => length.DimValue > 0 ? length.DimValue : (long?)null).ToArray()
             ?? [null, null];
-        if (declared.Length < 2 || (declared.Length > 2 && declared[1..].Contains(null)))
+        if (declared.Length < 2 || (declared.Length > 2 && declared.Skip(1).Contains(null)))
         {
             throw Error($"its input has the shape {DeclaredText}. Export it for positions [points, dimension].");
         }
@@ -51,7 +51,8 @@ internal sealed class OnnxEnergy : EnergyModel
         Dimension =
             size > BridgeProblem.LargestDimension
                 ? throw Error(
-                    $"its input has the shape {DeclaredText}, and the limit is {BridgeProblem.LargestDimension} coordinates."
+                    $"its input has the shape {DeclaredText}, "
+                        + $"and the limit is {BridgeProblem.LargestDimension} coordinates."
                 )
                 : (int?)size;
     }
@@ -88,7 +89,8 @@ internal sealed class OnnxEnergy : EnergyModel
     private ModelProto Parse(ArraySegment<byte> bytes)
     {
         const string Fault =
-            "it is no ONNX file, or it is damaged. Write one with torch.onnx.export, or give TorchScript as a .pt file.";
+            "it is no ONNX file, or it is damaged. "
+            + "Write one with torch.onnx.export, or give TorchScript as a .pt file.";
         try
         {
             return ModelProto.Parser.ParseFrom(bytes.Array, bytes.Offset, bytes.Count) is { Graph: not null } parsed

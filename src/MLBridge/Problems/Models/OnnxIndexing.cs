@@ -91,7 +91,10 @@ internal static class OnnxIndexing
             : throw new InputException($"{count} indices do not suit the shape {ArrayExpr.Describe(array.Shape)}.");
     }
 
-    /// <summary>An assignment to the entries at some places in the list, as a choice from the old entries followed by the new ones.</summary>
+    /// <summary>
+    /// An assignment to the entries at some places in the list, as a choice from the old entries followed by the new
+    /// ones.
+    /// </summary>
     private static ArrayExpr Scatter(OnnxNode node, ArrayExpr places)
     {
         int size = node[0].Size;

@@ -35,7 +35,9 @@ internal sealed record OnnxNode(NodeProto Proto, ArrayExpr?[] Inputs, long Versi
 
     public string Text(string name, string byDefault) => Attribute(name)?.S.ToStringUtf8() ?? byDefault;
 
-    /// <summary>A list that is an attribute in older operator sets, and an input in newer ones; null if it is neither.</summary>
+    /// <summary>
+    /// A list that is an attribute in older operator sets, and an input in newer ones; null if it is neither.
+    /// </summary>
     public int[]? Wholes(string name, int input) =>
         Attribute(name)?.Ints.Select(int.CreateSaturating).ToArray() ?? Optional(input)?.Wholes($"'{name}'");
 

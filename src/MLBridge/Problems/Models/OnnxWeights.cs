@@ -31,7 +31,8 @@ internal static class OnnxWeights
             DataType.Int8 => Numbers<sbyte, int>(tensor, tensor.Int32Data),
             DataType.Uint8 or DataType.Bool => Numbers<byte, int>(tensor, tensor.Int32Data),
             var other => throw new InputException(
-                $"the tensor {UserText.Quote(tensor.Name)} has the type {other}. Export the model in float32 or float64."
+                $"the tensor {UserText.Quote(tensor.Name)} has the type {other}. "
+                    + "Export the model in float32 or float64."
             ),
         };
         return values.Length == size
@@ -100,7 +101,8 @@ internal static class OnnxWeights
         if (bytes > room)
         {
             throw new InputException(
-                $"with its weights it is larger than the limit of {InputLimits.ModelBytes / 1_000_000} MB. Use a smaller model."
+                $"with its weights it is larger than the limit of {InputLimits.ModelBytes / 1_000_000} MB. "
+                    + "Use a smaller model."
             );
         }
 

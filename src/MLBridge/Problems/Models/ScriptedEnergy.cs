@@ -6,7 +6,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Problems;
 
-/// <summary>An energy in a TorchScript file. libtorch runs it on the processor, and autograd differentiates it.</summary>
+/// <summary>
+/// An energy in a TorchScript file. libtorch runs it on the processor, and autograd differentiates it.
+/// </summary>
 internal sealed class ScriptedEnergy(string path, byte[] bytes) : EnergyModel(path)
 {
     /// <summary>More than one, so that a sum over all points is not taken for an energy.</summary>
