@@ -33,7 +33,7 @@ internal sealed partial class Config
             End end = ends.GetValueOrDefault(section.Name) ?? ReadBoltzmann(section);
             if (section["draws"] is not null)
             {
-                end = WithDraws(section, end, dimension);
+                end = WithDraws(section, end, dimension ?? end.Model?.Dimension);
                 dimension ??= end.Draws!.GetLength(1);
             }
 

@@ -23,6 +23,7 @@ public class ArrayFormulaTests
         },
         { "v", [4, -6, 9] },
         { "group", [1, 0, 1, -1] },
+        { "sites", [1, 2, 3, 4, 5, 6] },
         { "k", 2 },
     };
 
@@ -53,6 +54,8 @@ public class ArrayFormulaTests
     [InlineData("roll(q, 1, 0)", new double[] { 7, -11, 13, 2, -3, 5 })]
     [InlineData("roll(2 q, -7, axis=1)", new double[] { -6, 10, 4, -22, 26, 14 })]
     [InlineData("q[1, 1:] - q[1, :-1]", new double[] { -18, 24 })]
+    [InlineData("M * roll(q, 1, 1)", new double[] { 10, 6, -15, 91, 77, -143 })]
+    [InlineData("roll(sites, 1, 1) + q1", new double[] { 5, 3, 4, 8, 6, 7 })]
     [InlineData("sum(q, axis=0)", new double[] { 9, -14, 18 })]
     public void AnArrayHasItsEntries(string text, double[] expected)
     {
@@ -100,7 +103,7 @@ public class ArrayFormulaTests
     {
         var constants = new FormulaConstants { { "y", new double[100_000] } };
         var error = Assert.Throws<InputException>(() =>
-            Formula.Parse("sum((y + q)[:] * y) + sum(y[:, None] * y)", constants)
+            Formula.Parse("sum((y + q)[:, None] * y)", constants).Build(null, Expr.Input(1), null)
         );
         Assert.Contains("[100000, 100000]", error.Message, StringComparison.Ordinal);
     }

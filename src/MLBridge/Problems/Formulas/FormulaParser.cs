@@ -175,17 +175,21 @@ internal sealed partial class FormulaParser(List<Token> tokens, FormulaScope sco
         }
     }
 
-    /// <summary>A componentwise operation.</summary>
-    private static ArrayExpr Combine(Token at, Func<Expr[], Expr> function, params ArrayExpr[] args) =>
-        At(at, () => ArrayExpr.Map(function, args));
+    /// <summary>A componentwise operation. Beside an array in the lattice's shape, a field takes that shape.</summary>
+    private ArrayExpr Combine(Token at, Func<Expr[], Expr> function, params ArrayExpr[] args)
+    {
+        bool isOnLattice = scope.Lattice is { } lattice && Array.Exists(args, arg => arg.Shape.SequenceEqual(lattice));
+        return At(at, () => ArrayExpr.Map(function, isOnLattice ? Array.ConvertAll(args, scope.OnLattice) : args));
+    }
 
-    /// <summary>An operation that depends on its arguments' shapes, which are open while the dimension is.</summary>
+    /// <summary>
+    /// An operation that depends on its arguments' shapes. Those are open while the dimension and the lattice are.
+    /// </summary>
     private ArrayExpr Restructure(Token at, Func<ArrayExpr[], ArrayExpr> function, params ArrayExpr[] args)
     {
         RequireOutsidePairs(at);
-        return scope.Unknown is { } unknown && !Array.TrueForAll(args, arg => arg.Flat.IsConstant)
-            ? unknown
-            : At(at, () => function(args));
+        bool areNumbers = Array.TrueForAll(args, arg => arg is { Rank: 0, Flat.IsConstant: true });
+        return scope.Unknown is { } unknown && !areNumbers ? unknown : At(at, () => function(args));
     }
 
     private ArrayExpr Atom() =>
