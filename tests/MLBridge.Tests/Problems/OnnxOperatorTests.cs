@@ -87,7 +87,8 @@ public class OnnxOperatorTests
     [Theory]
     [InlineData(11, "a = Softmax m; b = ReduceSum a axes=[1]; c = Squeeze b axes=[1]; y = Unsqueeze c axes=[1]")]
     [InlineData(11, "a,y = Split q axis=1 split=[2,4]")]
-    public void AnOlderOperatorSetAgrees(int version, string nodes) => AssertAgrees(nodes, version);
+    [InlineData(24, "a = Swish m alpha=1.7; y = RMSNormalization a (3) epsilon=0.2")]
+    public void AnotherOperatorSetAgrees(int version, string nodes) => AssertAgrees(nodes, version);
 
     [Fact]
     public void ABranchIsTakenByAConstant()
