@@ -78,7 +78,8 @@ internal abstract class TrainingVerb : Verb
         };
         logger.Log(
             bridge.Converged ? LogLevel.Information : LogLevel.Warning,
-            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: {LogZ}cost about {Cost:G3}. {Reason} Saved in {Run}",
+            "{Verdict} after {Iterations} iterations and {Seconds:F1} s: {LogZ}cost about {Cost:G3}. "
+                + "{Reason} Saved in {Run}",
             verdict,
             last.Iteration,
             elapsed.TotalSeconds,

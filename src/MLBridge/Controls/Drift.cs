@@ -12,6 +12,9 @@ internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(n
     /// <summary>The time steps that a crowded grid needs to follow this drift's stiffest part.</summary>
     public abstract int SimulationSteps { get; }
 
+    /// <inheritdoc cref="Problems.Units.FinestTime"/>
+    public virtual double FinestTime => 0;
+
     /// <summary>Draws its paths without time steps; null unless they have a closed form.</summary>
     public virtual ExactTransition? Transition => null;
 

@@ -81,6 +81,12 @@ internal sealed class GaussianFrame
     /// <summary>Along each eigenvector of M, the share of the end's variance that the start explains.</summary>
     public double[] Memories => Expr.Clamp(1 - (Variance * gains * endStiffnesses), 0, 1).Numbers!.Values;
 
+    /// <summary>The end's precision along each eigenvector of M.</summary>
+    public Expr Stiffnesses => endStiffnesses;
+
+    /// <summary>A vector's components along the eigenvectors of M.</summary>
+    public Expr AlongEigenvectors(Expr vector) => vector.BackThrough(eigenvectors);
+
     /// <summary>The position's distance from the mean, in standard deviations along each axis.</summary>
     public Expr Score(Clock clock, Expr position) => Offset(clock, position) / Expr.Sqrt(Variances(clock));
 

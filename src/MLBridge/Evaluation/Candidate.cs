@@ -107,6 +107,9 @@ internal sealed record Candidate(
     /// <summary>The final end, if it is a potential in one dimension.</summary>
     public EndProfile? FinalProfile => field ??= Profile(Problem.Final, Final);
 
+    /// <inheritdoc cref="EndProfile.HasPole"/>
+    public bool HasPole => InitialProfile?.HasPole == true || FinalProfile?.HasPole == true;
+
     /// <summary>The middle of the final end along each periodic coordinate.</summary>
     private double[] FinalCentre => field ??= Units.Torus!.CircularMeans(Final.Draw(ProfileDraws, 0).ToRows());
 

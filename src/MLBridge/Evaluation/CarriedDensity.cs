@@ -62,10 +62,12 @@ internal sealed class CarriedDensity
     /// <param name="tolerance">The L1 distance that is allowed.</param>
     /// <param name="missOnly">Whether to stop refining as soon as the miss is safely within the tolerance.</param>
     public static CarriedDensity? Solve(Candidate candidate, double tolerance, bool missOnly = false) =>
-        MovingFrame
-            .For(candidate.Problem, candidate.InitialProfile!, candidate.FinalProfile!)
-            .Select(frame => Refine(candidate, frame, tolerance, missOnly))
-            .FirstOrDefault(carried => carried.IsTrusted(tolerance));
+        candidate.HasPole
+            ? null
+            : MovingFrame
+                .For(candidate.Problem, candidate.InitialProfile!, candidate.FinalProfile!)
+                .Select(frame => Refine(candidate, frame, tolerance, missOnly))
+                .FirstOrDefault(carried => carried.IsTrusted(tolerance));
 
     /// <summary>The density at a time and at some positions; 0 beyond the grid.</summary>
     public double[] At(double time, double[] positions) =>

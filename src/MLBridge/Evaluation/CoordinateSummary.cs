@@ -51,7 +51,7 @@ public sealed class CoordinateSummary
         using var scope = NewDisposeScope();
         int dimension = candidate.Units.Dimension;
         double[,] draws = candidate.Units.ToUser(candidate.Final.Draw(Math.Min(Draws, MostNumbers / dimension), seed));
-        IReadOnlyList<string>? names = candidate.Problem.Layout.CoordinateNames();
+        string[]? names = candidate.Problem.Layout.CoordinateNames();
         string Name(int axis) => names?[axis] ?? (dimension == 1 ? "q" : $"q{axis + 1}");
         return
         [

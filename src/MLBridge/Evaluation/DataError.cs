@@ -96,7 +96,7 @@ internal static class DataError
     private static Walker LogLikelihood(Candidate candidate)
     {
         OverdampedMotion motion = candidate.Units.MotionAs<OverdampedMotion>();
-        var grid = TimeGrid.OfPhases(StepsPerStep * candidate.Steps);
+        var grid = TimeGrid.Toward(candidate.Units, StepsPerStep * candidate.Steps);
         var program = new PathProgram(grid.Steps);
 
         // A free step is as likely one way as the other, so the way back stands for the free path.

@@ -31,6 +31,7 @@ internal sealed class EndProfile
         potential = end.Potential!;
         this.beta = beta;
         Grid = FindInterval(draws);
+        HasPole = Pole.Among(draws, q => beta * potential(q)) is not null;
 
         double[] positions = Grid.Positions();
         double[] masses = Array.ConvertAll(Grid.LogMasses(LogDensity), Math.Exp);
@@ -45,6 +46,9 @@ internal sealed class EndProfile
     }
 
     public UniformGrid Grid { get; }
+
+    /// <summary>Whether its density has a <see cref="Pole"/>, whose mass no grid gets right.</summary>
+    public bool HasPole { get; }
 
     public double Mean { get; }
 

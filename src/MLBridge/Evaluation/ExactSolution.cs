@@ -145,7 +145,12 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             .For(backend, problem.Dynamics, end, 1, key)
             .Value.Draw(ProfileDraws, 0, 1)
             .ToDoubles();
-        return new EndProfile(end, problem.Dynamics.Beta, draws);
+        return new EndProfile(end, problem.Dynamics.Beta, draws) is { HasPole: false } profile
+            ? profile
+            : throw new InputException(
+                $"the {key} density has a pole, which no grid resolves. Write the density of log(q) instead.",
+                key + ".potential"
+            );
     }
 
     private static ExactSolution OnGrid(

@@ -48,7 +48,7 @@ internal sealed record ExcessCost(double Value, double Error, double StepBias, d
         }
 
         using var scope = NewDisposeScope();
-        var grid = TimeGrid.OfPhases(Math.Max(FewestSteps, candidate.Steps) / 2).Halved();
+        var grid = TimeGrid.Toward(candidate.Units, Math.Max(FewestSteps, candidate.Steps) / 2).Halved();
         var coupling = new Coupling(grid, Coupling.MostLevels);
         int count = candidate.PathsFor(Work, ForcesPerStep * grid.Steps, FewestPaths, MostPaths);
         int dimension = candidate.Units.Dimension;

@@ -1,4 +1,5 @@
 using MLBridge.Estimators;
+using MLBridge.Paths;
 using MLBridge.Platform;
 using static System.FormattableString;
 using static TorchSharp.torch;
@@ -18,6 +19,9 @@ internal sealed class PathCheck
 
     /// <summary>Only a protocol that holds its wells for many relaxation times takes more long steps.</summary>
     private const int UsualMostSteps = 512;
+
+    /// <summary>Paths that have a closed form are walked too, as a check of their force, up to so many steps.</summary>
+    private const int MostCheckingSteps = 128;
 
     /// <summary>The classifier needs two rows to fit and two to score.</summary>
     private const int FewestRows = 4;
@@ -54,12 +58,18 @@ internal sealed class PathCheck
         this.seed = seed;
         int steps = Math.Max(FewestSteps, candidate.Steps);
         bool isLine = candidate.Units.Dimension == 1;
-        int afforded = candidate.PathsFor(Work, ForcesPerStep * steps, FewestPaths(steps), isLine ? 500_000 : 50_000);
+
+        // A narrow end takes thousands of steps, which a closed form spares.
+        bool isExact = candidate is { Transition: not null, Final.Energy: not null } && steps > MostCheckingSteps;
+        int forces = isExact ? ForcesPerStep : ForcesPerStep * steps;
+        int afforded = candidate.PathsFor(Work, forces, FewestPaths(steps), isLine ? 500_000 : 50_000);
         Paths = paths ?? (afforded < 1000 ? afforded : afforded / 1000 * 1000);
 
-        var rollout = new Rollout(candidate.Backend, candidate.Units, candidate.Force, steps);
+        Func<Tensor, ulong, Arrivals> walk = isExact
+            ? InClosedForm
+            : new Rollout(candidate.Backend, candidate.Units, candidate.Force, steps).Run;
         Tensor starts = candidate.Initial.Draw(Paths, Seed("starts"));
-        Arrivals arrivals = Finite(starts, rollout.Run(starts, Seed("paths")));
+        Arrivals arrivals = Finite(starts, walk(starts, Seed("paths")));
         Measure[] costs = Costs(arrivals, steps);
         CompletedCost? completed = tail?.Complete(costs[0], starts, arrivals.States, arrivals.Costs.ToDoubles());
         Measures = [.. completed?.Measures ?? costs, .. InertialExcess.Of(candidate, arrivals, Seed("excess"))];
@@ -68,7 +78,7 @@ internal sealed class PathCheck
         // One path from each held-out row, since more would not be independent.
         if (candidate.Initial.Samples() is { HeldOut: var unseen })
         {
-            arrivals = Finite(unseen, rollout.Run(unseen, Seed("held out")));
+            arrivals = Finite(unseen, walk(unseen, Seed("held out")));
         }
 
         arrivals = arrivals with
@@ -127,6 +137,17 @@ internal sealed class PathCheck
 
     private ulong Seed(string purpose) => Seeds.Derive(seed, purpose);
 
+    private Arrivals InClosedForm(Tensor starts, ulong stream)
+    {
+        var simulation = new Simulation(candidate.Backend, candidate.Units, candidate.Force, candidate.Steps)
+        {
+            Transition = candidate.Transition,
+        };
+        (Tensor ends, Tensor costs) = simulation.Run(starts, stream);
+        (ends, costs) = (ends.to(float64, CPU), costs.to(float64, CPU).view(-1));
+        return new Arrivals(ends, ends, costs, costs);
+    }
+
     private Arrivals Finite(Tensor starts, Arrivals arrivals)
     {
         double[] sums = (arrivals.States.sum(dim: 1) + arrivals.Costs).ToDoubles();
@@ -178,7 +199,7 @@ internal sealed class PathCheck
 
     private Tensor WantedPositions()
     {
-        if (candidate.FinalProfile is not { } final)
+        if (candidate.FinalProfile is not { HasPole: false } final)
         {
             return candidate.Final.Samples()?.HeldOut
                 ?? candidate.Final.Draw(Math.Min(Paths, MostFinalDraws), Seed("wanted"));
@@ -227,7 +248,7 @@ internal sealed class PathCheck
     /// </summary>
     private Measure OnCells(Arrivals arrivals, Tensor wanted)
     {
-        EndProfile? final = candidate.FinalProfile;
+        EndProfile? final = candidate.FinalProfile is { HasPole: false } profile ? profile : null;
         bool inertial = candidate.Problem.Dynamics.HasMomentum;
         double inverseCount = (1.0 / arrivals.States.shape[0]) + (final is null ? 1.0 / wanted.shape[0] : 0);
         inverseCount *= Widening * Widening;

@@ -20,6 +20,10 @@ internal static class PathWeights
     private const int StepsPerStep = 8;
     private const int FewestSteps = 512;
 
+    /// <summary>The multiplications by weights that a report spends on them, and the paths that it takes anyway.</summary>
+    private const double Work = 1e11;
+    private const int FewestPaths = 256;
+
     /// <summary>
     /// The bound and the share of paths that count; nothing unless the problem is overdamped, between potentials.
     /// </summary>
@@ -31,6 +35,7 @@ internal static class PathWeights
         }
 
         using var scope = NewDisposeScope();
+        paths = candidate.PathsFor(Work, Steps(candidate), Math.Min(paths, FewestPaths), paths);
         Tensor starts = candidate.Initial.Draw(paths, seed);
         Tensor logWeights = Compile(candidate).Run([starts], Seeds.Derive(seed, "noise"))[0].to(float64).view(-1);
         double normalisersVariance =
@@ -78,11 +83,13 @@ internal static class PathWeights
         );
     }
 
+    private static int Steps(Candidate candidate) => Math.Max(StepsPerStep * candidate.Steps, FewestSteps);
+
     /// <summary>log w of the path from a start, and its end.</summary>
     private static Walker Compile(Candidate candidate)
     {
         OverdampedMotion motion = candidate.Units.MotionAs<OverdampedMotion>();
-        var grid = TimeGrid.OfPhases(Math.Max(StepsPerStep * candidate.Steps, FewestSteps));
+        var grid = TimeGrid.Toward(candidate.Units, Steps(candidate));
         var program = new PathProgram(grid.Steps);
         Expr start = program.Input(candidate.Units.Dimension);
         Expr startEnergy = program.Fixed(candidate.Initial.Energy!(start));

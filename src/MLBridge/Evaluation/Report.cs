@@ -72,7 +72,8 @@ internal sealed class Report
         }
 
         Exact =
-            suitsGrid ? SolveOnGrid(candidate)
+            candidate.HasPole ? null
+            : suitsGrid ? SolveOnGrid(candidate)
             : ExactInLandscape.Suits(candidate.Problem) ? SolveInLandscape(candidate)
             : SolveGaussian(candidate);
         string minimised =

@@ -19,7 +19,7 @@ internal sealed class Rollout
     /// <param name="steps">The number of long steps.</param>
     public Rollout(Backend backend, Units units, ForceField force, int steps)
     {
-        var coupling = new Coupling(TimeGrid.OfPhases(2 * steps), levels: 2);
+        var coupling = new Coupling(TimeGrid.Toward(units, 2 * steps), levels: 2);
         var program = new PathProgram(coupling.Rounds);
         Expr start = units.Motion.Thermal(program, program.Input(units.Dimension));
         var path = new CostedPath(units with { Objective = units.Objective.Divergence }, force, start);

@@ -29,7 +29,7 @@ internal static class HoldingShift
     public static Measure[] Of(Solution solution, DeviceClock clock)
     {
         using var scope = NewDisposeScope();
-        TimeGrid grid = clock.Cutting(TimeGrid.OfPhases(solution.Drift.SimulationSteps));
+        TimeGrid grid = clock.Cutting(TimeGrid.Toward(solution.Units, solution.Drift.SimulationSteps));
         double perPath = (double)ForcesPerStep * grid.Steps * Math.Max(LeastForceWork, solution.Drift.Work);
         int count = (int)Math.Clamp(Work / perPath, FewestPaths, MostPaths);
         ulong seed = solution.Backend.Seed("holding");

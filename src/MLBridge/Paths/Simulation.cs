@@ -10,7 +10,7 @@ namespace MLBridge.Paths;
 internal delegate (Expr State, Expr Cost) ExactTransition(PathProgram program, double from, double to, Expr start);
 
 /// <summary>
-/// Follows paths forward under a force, on <see cref="TimeGrid.OfPhases"/> with a given number of steps. All is in
+/// Follows paths forward under a force, on <see cref="TimeGrid.Toward"/> with a given number of steps. All is in
 /// standard units.
 /// </summary>
 internal sealed class Simulation(Backend backend, Units units, ForceField force, int steps)
@@ -62,7 +62,7 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
             return backend.Compile(exact);
         }
 
-        TimeGrid grid = TimeGrid.OfPhases(steps).Between(from, to);
+        TimeGrid grid = TimeGrid.Toward(units, steps).Between(from, to);
         var program = new PathProgram(grid.Steps);
         Expr given = program.Input(width);
         Expr start = width == units.StateWidth ? given : units.Motion.Thermal(program, given);

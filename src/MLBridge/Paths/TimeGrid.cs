@@ -1,4 +1,6 @@
+using MathNet.Numerics.RootFinding;
 using MLBridge.Compute;
+using MLBridge.Problems;
 
 namespace MLBridge.Paths;
 
@@ -9,6 +11,14 @@ internal sealed record TimeGrid(double[] Times)
 
     /// <summary>A number of steps that exceeds a whole one by less than this share does so by rounding.</summary>
     private const double Rounding = 1e-9;
+
+    /// <summary>
+    /// Toward a narrow end there are so many steps of the phase, and so many more each time that the time left falls
+    /// by the factor e, from where the phase's own grow too long.
+    /// </summary>
+    private const double PhaseSteps = 64;
+    private const double StepsPerFold = 20;
+    private const double LongestFold = 0.1;
 
     public int Steps => Times.Length - 1;
 
@@ -57,6 +67,35 @@ internal sealed record TimeGrid(double[] Times)
         Expr phases = Expr.PerStep(Enumerable.Range(0, steps).Select(n => (2.0 * n / steps) - 1));
         return new TimeGrid([.. Clock.AtPhase(phases).Time.Numbers!.Values, 1]);
     }
+
+    /// <summary>
+    /// The steps of a walk to the horizon. Toward a narrow end the drift stiffens as 1/(time left), down to the units'
+    /// finest time. So a part of the steps shrink geometrically, as <see cref="NarrowSteps"/> counts them.
+    /// </summary>
+    public static TimeGrid Toward(Units units, int steps)
+    {
+        double finest = units.FinestTime;
+        if (finest == 0)
+        {
+            return OfPhases(steps);
+        }
+
+        // The steps that are still to come, where the time left is the square of a root.
+        double StepsLeft(double root) =>
+            (PhaseSteps * (1 + root - Math.Sqrt(1 - (root * root))) / 2)
+            + (StepsPerFold * Math.Log((1 + (root * root / finest)) / (1 + (root * root / LongestFold))));
+        double Time(int step)
+        {
+            double wanted = StepsLeft(1) * (steps - step) / steps;
+            return 1 - Math.Pow(Bisection.FindRoot(root => StepsLeft(root) - wanted, 0, 1, accuracy: 1e-12), 2);
+        }
+
+        return new TimeGrid([0, .. Enumerable.Range(1, steps - 1).Select(Time), 1]);
+    }
+
+    /// <summary>The steps of <see cref="Toward"/> that leave a width right to about a thousandth.</summary>
+    public static int NarrowSteps(double finest) =>
+        (int)(PhaseSteps + (StepsPerFold * Math.Log(Math.Max(1, LongestFold / finest))));
 
     /// <summary>The part between two times, which become its first and last.</summary>
     public TimeGrid Between(double from, double to) =>

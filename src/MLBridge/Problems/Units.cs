@@ -21,6 +21,9 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     /// <summary>What the paths pay.</summary>
     public Objective Objective { get; init; } = Objective.Default;
 
+    /// <summary>The shortest time before the horizon that steps must resolve, toward a narrow end; else 0.</summary>
+    public double FinestTime { get; init; }
+
     /// <summary>Those of the dynamics and the objective.</summary>
     public Features Features => Dynamics.Features | Objective.Features;
 

@@ -7,8 +7,9 @@ namespace MLBridge.Sampling;
 
 /// <summary>
 /// A Boltzmann end in any dimension, by rounds of <see cref="Annealing"/>. The first starts from a Gaussian that covers
-/// all known wells, or as the <see cref="EndMap"/> says. Each later one starts from a mixture fitted to the last one's particles, with the wells that those
-/// have missed. It has less far to cool, so its weights are more even. The last round has the most particles.
+/// all known wells, or as the <see cref="EndMap"/> says. Each later one starts from a mixture fitted to the last one's
+/// particles, with the wells that those have missed. It has less far to cool, so its weights are more even. The last
+/// round has the most particles.
 /// </summary>
 internal sealed class AnnealedSampler
 {
@@ -16,14 +17,28 @@ internal sealed class AnnealedSampler
     private const int PilotParticles = 4096;
     private const int MostPilots = 4;
 
-    /// <summary>Each scale of an end needs components of its own in a proposal, and those need rows.</summary>
-    private const int MultiscaleRows = 4 * PilotParticles;
+    /// <summary>
+    /// A proposal needs more rows for the many scales of a funnel, or for components in many dimensions.
+    /// </summary>
+    private const int ManyParticles = 4 * PilotParticles;
 
     /// <summary>A proposal that is cooled in so few stages leaves nothing for a further pilot to gain.</summary>
     private const int FewStages = 2;
 
+    /// <summary>The last round is repeated until log Z has this error, as far as so many more stages go.</summary>
+    private const double WantedError = 0.005;
+    private const int SpareStages = 9;
+
+    /// <summary>
+    /// The particles have mixed already, so jumps that move this share of them make draws fresh enough.
+    /// </summary>
+    private const double JumpedForDraws = 0.7;
+
     /// <summary>A move changes a local scale by a tenth or so, and at random, so these change it severalfold.</summary>
     private const int ExploringMoves = 300;
+
+    /// <summary>An energy of more <see cref="Graph.Work"/> than this gets fewer, so that they take seconds.</summary>
+    private const long ExploringWork = 1000;
 
     private readonly Backend backend;
     private readonly EndMap map;
@@ -99,16 +114,41 @@ internal sealed class AnnealedSampler
         ulong seed = backend.Seed(key);
         var annealing = new Annealing(backend, scaled.Safe(), moves, key);
         (Proposal proposal, int stages) = Adapted(annealing, FirstProposal(seed));
-        Annealed result = annealing.Run(proposal, ParticleCount(scaled.Dimension, stages), seed);
-        Tensor particles = Scrambled(result.Particles, seed);
-        return new ParticlePool(backend, scaled, particles, moves, result.JumpsSuffice ? proposal : null, symmetric)
+        int count = ParticleCount(scaled.Dimension, stages);
+        Annealed result = annealing.Run(proposal, count, seed);
+        for (int round = 1; round * result.Stages <= SpareStages && result.LogMassError > WantedError; round++)
         {
-            LogNormaliser = (result.LogMass + scaled.LogMassOffset, result.LogMassError),
+            Annealed further = annealing.Run(proposal, count, Seeds.Derive(seed, $"round {round}"));
+            result = result with { LogMasses = cat([result.LogMasses, further.LogMasses]) };
+        }
+
+        Tensor particles = Scrambled(result.Particles, seed);
+        return new ParticlePool(
+            backend,
+            scaled,
+            particles,
+            moves,
+            result.Jumped > JumpedForDraws ? proposal : null,
+            symmetric
+        )
+        {
+            LogNormaliser = (result.LogMass + scaled.LogMassOffset + RoundingBias(particles), result.LogMassError),
             Caveat =
                 MixesBadly(particles.to(float64, CPU), result.LogMassError) ? EndCaveat.MixesBadly
                 : proposals.HasHiddenWells && map.MayMissWells ? EndCaveat.MayMissWells
                 : EndCaveat.None,
         };
+    }
+
+    /// <summary>By how much rounding raises the energy on average, and so lowers the log mass.</summary>
+    private double RoundingBias(Tensor particles)
+    {
+        const int Probes = 1024;
+        Tensor some = DataSampler.Cycle(particles, Probes, seed: 0);
+        Func<Expr, Expr> safe = scaled.Safe();
+        Tensor rounded = backend.Compile(z => safe(z[0]), scaled.Dimension).Map(some).to(float64, CPU);
+        Tensor exact = TensorEvaluator.Apply(z => scaled.Exact(z[0]), some.to(float64, CPU));
+        return (rounded - exact).nan_to_num(0, 0, 0).mean().ToNumber();
     }
 
     private Proposal FirstProposal(ulong seed)
@@ -148,17 +188,18 @@ internal sealed class AnnealedSampler
     {
         const double ClearErrors = 3;
         Annealed? last = null;
+        int particles = PilotParticles;
         for (int pilot = 0; pilot < MostPilots; pilot++)
         {
             ulong seed = Seeds.Derive(backend.Seed(key), $"pilot {pilot}");
-            Annealed result = annealing.Run(proposal, PilotParticles, seed);
+            Annealed result = annealing.Run(proposal, particles, seed);
             if (last is not null && !moves.IsMultiscale && result.Stages <= FewStages)
             {
                 // The fitted proposal has proved itself, and another fit would be no better.
                 return (proposal, result.Stages);
             }
 
-            int count = moves.IsMultiscale && symmetric is null ? MultiscaleRows : PilotParticles;
+            int count = moves.IsMultiscale && symmetric is null ? ManyParticles : particles;
             Tensor rows = Scrambled(DataSampler.Cycle(result.Particles, count, seed), seed).to(float64, CPU);
             RequireConfined(rows);
             proposal = proposals.Fitted(moves.IsMultiscale ? Explored(rows, seed) : rows, result.LogMass, seed);
@@ -173,6 +214,7 @@ internal sealed class AnnealedSampler
                 return (proposal, result.Stages);
             }
 
+            particles = last is not null && proposals.LacksRows && !moves.IsMultiscale ? ManyParticles : particles;
             last = result;
         }
 
@@ -189,7 +231,9 @@ internal sealed class AnnealedSampler
         // In a Gaussian well the mean energy then shifts by 0.7 of its spread.
         double change = 1 / Math.Sqrt(2 + rows.shape[1]);
         double[] powers = [1 - change, 1, 1 + change];
-        Tensor Walk(Tensor part, int i) => moves.Move(part, powers[i], ExploringMoves, Seeds.Derive(seed, ~i));
+        long work = Graph.Work(scaled.Exact(Expr.Input(scaled.Dimension)));
+        int count = (int)Math.Clamp(ExploringMoves * ExploringWork / work, 1, ExploringMoves);
+        Tensor Walk(Tensor part, int i) => moves.Move(part, powers[i], count, Seeds.Derive(seed, ~i));
         Tensor moved = cat([.. rows.chunk(powers.Length).Select(Walk)]);
         return DataSampler.Cycle(moved, (int)rows.shape[0], seed).to(float64, CPU);
     }

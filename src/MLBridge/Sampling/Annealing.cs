@@ -8,12 +8,12 @@ namespace MLBridge.Sampling;
 /// <param name="Particles">Draws from exp(−E), island by island.</param>
 /// <param name="LogMasses">Each island's estimate of log ∫exp(−E).</param>
 /// <param name="Stages">The stages that it took, which are few if the proposal was close.</param>
-/// <param name="JumpsSuffice">Whether jumps to the proposal's draws alone mix the particles.</param>
-internal sealed record Annealed(Tensor Particles, Tensor LogMasses, int Stages, bool JumpsSuffice)
+/// <param name="Jumped">The share of the particles that the last stage's jumps have moved.</param>
+internal sealed record Annealed(Tensor Particles, Tensor LogMasses, int Stages, double Jumped)
 {
-    public double LogMass => LogMasses.logsumexp(0).ToNumber() - Math.Log(Annealing.Islands);
+    public double LogMass => LogMasses.logsumexp(0).ToNumber() - Math.Log(LogMasses.numel());
 
-    public double LogMassError => LogMasses.softmax(0).std().ToNumber() * Math.Sqrt(Annealing.Islands);
+    public double LogMassError => LogMasses.softmax(0).std().ToNumber() * Math.Sqrt(LogMasses.numel());
 }
 
 /// <summary>
@@ -54,9 +54,11 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
 
     /// <summary>Jumps come first. If they move this share of the particles, no other moves are needed.</summary>
     private const int JumpTries = 4;
-    private const double EnoughJumped = 0.8;
+    private const double EnoughJumped = 0.9;
 
-    /// <summary>Where jumps are enough, the final moves are still adapted, for later use, to so many particles.</summary>
+    /// <summary>
+    /// Where jumps are enough, the final moves are still adapted, for later use, to so many particles.
+    /// </summary>
     private const int AdaptingParticles = 2048;
 
     private Walker EnergyOf => field ??= backend.Compile(z => energy(z[0]), finalMoves.Dimension);
@@ -78,7 +80,7 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
         Tensor logMasses = zeros(Islands, float64);
         double coldness = 0;
         int stages = 0;
-        bool jumpsSuffice = false;
+        double jumped = 0;
         while (coldness < 1)
         {
             if (++stages > MostStages)
@@ -98,8 +100,8 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
             Tensor survivors = current.index_select(0, Resample(logWeights, generator).to(current.device));
             ulong stream = Seeds.Derive(seed, stages);
             (Tensor moved, Tensor hasMoved) = jumps.Move(survivors, coldness, JumpTries, Seeds.Derive(stream, "jumps"));
-            jumpsSuffice = hasMoved.mean().ToNumber() > EnoughJumped;
-            if (!jumpsSuffice)
+            jumped = hasMoved.mean().ToNumber();
+            if (!(jumped > EnoughJumped))
             {
                 moved = Mix(moved, coldness < 1 ? moves.Value : finalMoves, coldness, stream);
             }
@@ -116,7 +118,7 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
             current.MoveToOuterDisposeScope(),
             logMasses.MoveToOuterDisposeScope(),
             stages,
-            jumpsSuffice
+            jumped
         );
     }
 

@@ -1,4 +1,3 @@
-using MLBridge.Platform;
 using static System.FormattableString;
 
 namespace MLBridge.Sampling;
@@ -87,16 +86,21 @@ internal sealed class Confinement(EnergyProbe probe, string key)
 
         var spot = new Spot(rays.At(ray, at), energy);
         return !Rays.IsWithinReach(spot.Point) ? throw Improper($"its mass escapes {Toward(ray)}")
-            : at == 1 ? throw Improper("its mass gathers without bound at q = 0")
+            : at == 1 ? throw Gathers(rays.Origin, [.. Enumerable.Range(0, probe.Dimension)])
             : spot;
     }
 
-    /// <summary>Checks the Gaussian that has been fitted beside a sink.</summary>
+    /// <summary>Checks a Gaussian that has been fitted, which runs off or collapses if the mass has no bound.</summary>
     public void RequireBulk(Well bulk)
     {
         if (!Rays.IsWithinReach(bulk.Point) || !Rays.IsWithinReach(bulk.Widths))
         {
             throw Improper($"its mass escapes {Toward(bulk.Point)}");
+        }
+
+        if (!WellSurvey.AreResolved(bulk.Widths, bulk.Point))
+        {
+            throw Gathers(bulk.Point, [.. Enumerable.Range(0, probe.Dimension)]);
         }
 
         if (!double.IsFinite(bulk.LogMass))
@@ -230,14 +234,18 @@ internal sealed class Confinement(EnergyProbe probe, string key)
         int[] all = [.. Enumerable.Range(0, probe.Dimension)];
         if (all.Select(axis => new[] { axis }).Append(all).FirstOrDefault(IsStrong) is { } strong)
         {
-            string Coordinate(int axis) =>
-                Invariant($"{Math.Round(pole[axis] / well.Widths[axis], 6) * well.Widths[axis]:G3}");
-            string name = strong.Length == probe.Dimension ? "q" : $"q{strong[0] + 1}";
-            throw new InputException(
-                $"the {key} density exp(−βU) cannot be normalised: its mass gathers without bound at {name} = "
-                    + $"{string.Join(", ", strong.Select(Coordinate))}. Make U fall more slowly there.",
-                key + ".potential"
-            );
+            throw Gathers([.. pole.Zip(well.Widths, (x, width) => Math.Round(x / width, 6) * width)], strong);
         }
+    }
+
+    private InputException Gathers(double[] pole, int[] axes)
+    {
+        string name = axes.Length == probe.Dimension ? "q" : $"q{axes[0] + 1}";
+        string place = string.Join(", ", axes.Select(axis => Invariant($"{pole[axis] + 0:G3}")));
+        return new InputException(
+            $"the {key} density exp(−βU) cannot be normalised: its mass gathers without bound at {name} = {place}. "
+                + "Make U fall more slowly there.",
+            key + ".potential"
+        );
     }
 }

@@ -43,6 +43,8 @@ internal sealed record GaussianEnd(double[] Mean, double[,] Covariance, bool IsE
         Op.Sum,
         Op.Slice,
         Op.Join,
+        Op.Linear,
+        Op.LinearTransposed,
         Op.Gather,
         Op.ScatterAdd,
         Op.Add,

@@ -20,6 +20,7 @@ internal sealed class Marginal
     private const double LeastVariance = 1e-6;
 
     private readonly Lazy<IEndSampler> sampler;
+    private readonly Lazy<Pole?> pole;
     private readonly Backend backend;
     private readonly Units units;
 
@@ -35,6 +36,7 @@ internal sealed class Marginal
         this.backend = backend;
         this.units = units;
         this.sampler = sampler;
+        pole = new(() => Pole.Of(this));
         Summary = summary ?? Summarise(end);
         if (NormalisedEnergy(end, Summary.LogNormaliser) is { } energy)
         {
@@ -61,6 +63,8 @@ internal sealed class Marginal
 
     /// <summary>Why the draws may not stand for this end.</summary>
     public EndCaveat Caveat => sampler.Value.Caveat;
+
+    public Pole? Pole => pole.Value;
 
     /// <summary>What a model needs to know of this end.</summary>
     public EndShape Shape => new(Mean, Covariance, Summary.Stiffness, Energy);
@@ -122,6 +126,19 @@ internal sealed class Marginal
         return units with { Length = noiseLength };
     }
 
+    /// <summary>
+    /// The mean square of each column of an energy's slopes. A neck or a pole makes that infinite, so a square counts
+    /// as at most ten times one that few exceed. No plain well reaches that.
+    /// </summary>
+    public static Tensor MeanSquares(Tensor slopes)
+    {
+        const double HighQuantile = 0.995;
+        const double MostAbove = 10;
+        Tensor squares = slopes.nan_to_num(0, 0, 0).square();
+        Tensor high = squares.quantile(tensor(HighQuantile, float64), 0);
+        return where(high.gt(0), minimum(squares, MostAbove * high), squares).mean([0]);
+    }
+
     /// <summary>An end on its own, in units of its own.</summary>
     public static (Units Units, Marginal End) Alone(
         Backend backend,
@@ -162,23 +179,16 @@ internal sealed class Marginal
 
     private static double MeanSquare(Tensor offsets) => offsets.mul_(offsets).mean().ToNumber();
 
-    /// <summary>
-    /// The mean of (∂E/∂q)² along each axis, which is at least the inverse variance. A neck or a pole makes that
-    /// infinite, so a square counts as at most ten times one that few exceed. No plain well reaches that.
-    /// </summary>
+    /// <summary>The mean of (∂E/∂q)² along each axis, which is at least the inverse variance.</summary>
     private static Tensor Stiffness(Tensor variances, Func<Expr, Expr>? energy, Tensor probes)
     {
-        const double HighQuantile = 0.995;
-        const double MostAbove = 10;
         if (energy is null)
         {
             return 1 / (variances + LeastVariance);
         }
 
         Tensor gradients = TensorEvaluator.Apply(args => Calculus.Gradient(energy, args[0]), probes);
-        Tensor squares = gradients.nan_to_num(0, 0, 0).square();
-        Tensor high = squares.quantile(tensor(HighQuantile, float64), 0);
-        return maximum(1 / variances, where(high.gt(0), minimum(squares, MostAbove * high), squares).mean([0]));
+        return maximum(1 / variances, MeanSquares(gradients));
     }
 
     private Tensor InStandardUnits(Tensor rows) => (rows - units.Centre.ToTensor()).div_(units.Length);

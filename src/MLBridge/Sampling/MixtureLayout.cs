@@ -21,6 +21,7 @@ internal sealed class MixtureLayout
     {
         Components = components;
         Blocks = sizes.Length;
+        LargestBlock = sizes.Max();
         Dimension = sizes.Sum();
         SharesAxes = components == 1 || isDiagonal;
 
@@ -33,6 +34,8 @@ internal sealed class MixtureLayout
     public int Components { get; }
 
     public int Blocks { get; }
+
+    public int LargestBlock { get; }
 
     public int Dimension { get; }
 

@@ -65,6 +65,7 @@ internal sealed class ModeSearch
         bool mayMissWells = Scatter(confinement.Reach(first, fromFirst), fromOrigin);
         IReadOnlyList<Well> wells = dimension == 1 ? found.Wells : new BulkFit(probe).Complete(found.Wells);
         Well heaviest = wells.MaxBy(well => well.LogMass)!;
+        confinement.RequireBulk(heaviest);
         double reach = confinement.Reach(heaviest, heaviest == first ? fromFirst : new(probe, heaviest.Point));
         confinement.RequireNoEscape(heaviest, sink);
 

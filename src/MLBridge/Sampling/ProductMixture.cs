@@ -10,7 +10,7 @@ namespace MLBridge.Sampling;
 internal sealed record ProductMixture(Separation Separation, GaussianMixture[] Blocks)
 {
     /// <summary>Up to this size, a block's components can cover its wells even if each axis has two.</summary>
-    private const int LargestCoveredBlock = 5;
+    public const int LargestCoveredBlock = 5;
 
     /// <summary>Components that are pieces of a line are cheap, but too many of them only fit noise.</summary>
     private const int LineTerms = 256;
@@ -109,16 +109,16 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
             return model.LogDensity(rows).mean().ToNumber() / separation.Sizes.Length;
         }
 
-        // A large block may depart from a Gaussian a little in each of many directions. Components then gain little,
-        // and would only slow the network that has to follow.
+        // A large block may depart from a Gaussian a little in each of many directions. Many components would then fit
+        // noise, and a few pay only if they leave nothing for a network, which they would slow.
         if (separation.Sizes.Max() > LargestCoveredBlock)
         {
-            double ofGaussian = Likelihood(1);
-            double gain = Likelihood(Math.Min(most, TrialComponents)) - ofGaussian;
-            double misfit = (trueLikelihood / separation.Sizes.Length) - ofGaussian;
-            if (gain < 2 * LeastGain || (gain < ClearGain && misfit - gain > UnseenMisfit))
+            int few = Math.Min(most, TrialComponents);
+            (double ofOne, double ofFew) = (Likelihood(1), Likelihood(few));
+            double misfit = (trueLikelihood / separation.Sizes.Length) - ofFew;
+            if (ofFew < ofOne + ClearGain)
             {
-                return 1;
+                return ofFew > ofOne + (2 * LeastGain) && misfit < UnseenMisfit ? few : 1;
             }
         }
 

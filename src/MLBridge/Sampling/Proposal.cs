@@ -1,6 +1,5 @@
 using MLBridge.Compute;
 using MLBridge.Platform;
-using static TorchSharp.torch;
 
 namespace MLBridge.Sampling;
 

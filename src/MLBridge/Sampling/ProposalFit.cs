@@ -39,6 +39,9 @@ internal sealed class ProposalFit(Backend backend, EndMap map, ScaledEnergy scal
     /// <summary>Whether annealing alone has missed a well that matters.</summary>
     public bool HasHiddenWells { get; private set; }
 
+    /// <summary>Whether the last fit called for a mixture, but had rows for one Gaussian only.</summary>
+    public bool LacksRows { get; private set; }
+
     /// <summary>A mixture fitted to the rows, with the wells that it misses.</summary>
     public Proposal Fitted(Tensor rows, double logMass, ulong seed)
     {
@@ -54,13 +57,9 @@ internal sealed class ProposalFit(Backend backend, EndMap map, ScaledEnergy scal
         if ((model.LogDensity(rows) + energies).std().ToNumber() > GaussianMisfit)
         {
             separation = ProductMixture.BestBlocks(separation, rows, seed);
-            model = ProductMixture.Fit(
-                separation,
-                rows,
-                Components(separation.Sizes, rows.shape[0]),
-                seed,
-                areDraws: true
-            );
+            int components = Components(separation.Sizes, rows.shape[0]);
+            LacksRows = components == 1 && ProductMixture.UsualComponents(separation.Sizes) > 1;
+            model = ProductMixture.Fit(separation, rows, components, seed, areDraws: true);
         }
 
         if (MissedWells(model, logMass) is not var (wells, share))
@@ -83,10 +82,10 @@ internal sealed class ProposalFit(Backend backend, EndMap map, ScaledEnergy scal
         return new Proposal(backend, (ProductMixture.Of(wells), 1));
     }
 
-    /// <summary>No more than the pilot's particles can fix, at five for each number in a component.</summary>
+    /// <summary>No more than the pilot's particles can fix, at three for each number in a component.</summary>
     private static int Components(int[] sizes, long particles)
     {
-        const int ParticlesPerNumber = 5;
+        const int ParticlesPerNumber = 3;
         int numbers = ProductMixture.NumbersEach(sizes);
         int most = (int)Math.Clamp(particles / (ParticlesPerNumber * numbers), 1, MostComponents);
         return Math.Min(most, ProductMixture.UsualComponents(sizes));

@@ -46,7 +46,7 @@ internal sealed class WellSurvey(EnergyProbe probe)
         var frame = new WellFrame(widths, null, ones);
         double[] relativeWidths = ones;
         bool isFlat = false;
-        bool isResolved = widths.Zip(minimum.Point).All(axis => axis.First > Rounding * Math.Abs(axis.Second));
+        bool isResolved = AreResolved(widths, minimum.Point);
         if (isResolved && CanTurn(widths))
         {
             (double[] curvatures, double[][] directions) = PrincipalCurvatures(minimum.Point, widths);
@@ -65,6 +65,10 @@ internal sealed class WellSurvey(EnergyProbe probe)
             IsResolved = isResolved && relativeWidths.Min() > 0,
         };
     }
+
+    /// <summary>Whether widths at a point are more than its rounding.</summary>
+    public static bool AreResolved(double[] widths, double[] point) =>
+        widths.Zip(point, (width, x) => width > Math.Max(Rounding * Math.Abs(x), Nearest * Rounding)).All(yes => yes);
 
     /// <summary>Whether principal directions can be had for a well with these widths.</summary>
     public static bool CanTurn(double[] widths) =>

@@ -39,6 +39,8 @@ internal sealed class Solution
             GuideMultiplier = Build<IMultiplier>("guide_multiplier", design.GuideMultiplier, Context.Reversed());
         }
 
+        Standard = standard with { Units = Units with { FinestTime = Drift.FinestTime } };
+
         // The controls outlive any caller's scope, and are finalised with the solution.
         scope.Detach(scope.DisposablesView.ToArray());
     }

@@ -129,7 +129,7 @@ internal static class KnownBridges
                     backend,
                     units,
                     end,
-                    Marginal.Sampler(backend, dynamics, end, dimension, key, new Holdout(0.1))
+                    EndSamplers.For(backend, dynamics, end, dimension, key, new Holdout(0.1))
                 )
             );
 

@@ -69,6 +69,19 @@ internal sealed class MisfitCorrection : Correction
 
     private long EnergyWork => field > 0 ? field : field = Graph.Work(to.Energy!(Expr.Input(to.Dimension)));
 
+    /// <summary>Whether the energy has an operation that can fail or overflow. It is then worked out twice.</summary>
+    private bool MayBeUndefined =>
+        Graph
+            .Sorted(Graph.Optimised([to.Energy!(Expr.Input(to.Dimension))]))
+            .Exists(node => node.Op is Op.Exp or Op.Log or Op.Sqrt or Op.Divide or Op.Call);
+
+    /// <summary>The time as networks see it, from −2 to 2: its phase, and the logarithm of what is left.</summary>
+    public Expr When(Clock clock)
+    {
+        double rate = 1 + (ahead.Variance * to.Stiffness.Max());
+        return Expr.Join(2 * clock.Phase, 2 - (4 * Expr.Log(1 + (rate * clock.Remaining)) / Math.Log(1 + rate)));
+    }
+
     /// <summary>Measures Δ on draws of the end, once the mixture is trained.</summary>
     public void Calibrate(Backend backend, MixtureMultiplier mixture, Tensor draws)
     {
@@ -87,9 +100,11 @@ internal sealed class MisfitCorrection : Correction
         double[] usual = misfits.ToDoubles();
         Expr misfit = Expr.InverseSinh((Misfit(destination, mixture) - usual[0]) / usual[1]);
 
-        // The share of the end's force that a well of its stiffness would pass on to this time.
-        Expr sharpness = Expr.Sqrt(1 / (1 + (clock.Remaining * ahead.Variance * to.Stiffness.Average())));
-        Expr when = Expr.Join(2 * clock.Phase, (4 * sharpness) - 2);
+        // Along each direction, a well passes on a share of the end's force to this time. Where the end has several,
+        // each is stiffer than the whole.
+        Expr rates = ahead.Variance * to.Stiffness.Sum() * ahead.Stiffnesses / ahead.Stiffnesses.Sum();
+        Expr sharpness = Expr.Sqrt((1 / (1 + (clock.Remaining * rates))).Sum() / to.Dimension);
+        Expr when = When(clock);
         Expr score = ahead.DestinationScore(clock, position);
         score /= Expr.Sqrt(1 + (score * score / (WidestScore * WidestScore)));
 
@@ -108,8 +123,9 @@ internal sealed class MisfitCorrection : Correction
     private Expr Misfit(Expr end, MixtureMultiplier mixture)
     {
         Expr ofModel = mixture.LogPhi(Clock.AtTime(1), end) + behind.StartPotential(end);
-        Expr isDefined = Expr.Less(Expr.Abs(to.Energy!(end)), HighestMisfit);
-        Expr defined = Expr.Select(isDefined, end, Expr.Vector(to.Mean));
-        return Expr.Select(isDefined, to.Energy(defined) + ofModel, HighestMisfit);
+        Expr energy = to.Energy!(end);
+        Expr isDefined = Expr.Less(Expr.Abs(energy), HighestMisfit);
+        Expr safe = MayBeUndefined ? to.Energy(Expr.Select(isDefined, end, Expr.Vector(to.Mean))) : energy;
+        return Expr.Select(isDefined, safe + ofModel, HighestMisfit);
     }
 }

@@ -107,10 +107,13 @@ internal sealed class PotentialField : VelocityField, IMultiplier
             double[] gains = [.. Mixture.Gains.Order()];
             int outer = gains.Length / OuterPart;
             double lastRate = to.Energy is null ? 1 / gains[outer] : Variance * to.Stiffness.Max();
-            double rate = Math.Max(lastRate, gains[^(outer + 1)]);
-            return (int)Math.Clamp(StepsPerRootRate * Math.Sqrt(rate), FewestSteps, MostSteps);
+            double last = FinestTime > 0 ? TimeGrid.NarrowSteps(FinestTime) : StepsPerRootRate * Math.Sqrt(lastRate);
+            double first = StepsPerRootRate * Math.Sqrt(gains[^(outer + 1)]);
+            return (int)Math.Clamp(Math.Max(first, last), FewestSteps, MostSteps);
         }
     }
+
+    public override double FinestTime => Network is MisfitCorrection ? to.FinestTime(Variance) : 0;
 
     public override ExactTransition? Transition => IsCorrected ? null : Mixture.Transition;
 

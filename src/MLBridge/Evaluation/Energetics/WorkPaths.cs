@@ -58,7 +58,7 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         Units units = driving.Units;
-        var coupling = new Coupling(TimeGrid.OfPhases(2 * steps), levels: 2);
+        var coupling = new Coupling(TimeGrid.Toward(units, 2 * steps), levels: 2);
         var program = new PathProgram(coupling.Rounds);
         Expr start = program.Fixed(units.Motion.Thermal(program, program.Input(units.Dimension)));
         Payoff[] fineThenCoarse = coupling.Walk(program, new HeatedPath(units, driving.Force, start));

@@ -39,7 +39,9 @@ internal sealed class Adviser(Candidate candidate, TrainingRecord training, Evid
         if (evidence is { MissesEnd: true, HasRunAway: false })
         {
             // While the end is out of reach, nothing else can mend the miss.
-            causes.AddRange(OutOfReach() is { } reason ? [reason] : flaws.ObstaclesToFitting(evidence));
+            causes.AddRange(
+                (OutOfReach() ?? BlurredPole()) is { } reason ? [reason] : flaws.ObstaclesToFitting(evidence)
+            );
         }
 
         string[] fewRows = [.. FewRows(verdict)];
@@ -62,6 +64,12 @@ internal sealed class Adviser(Candidate candidate, TrainingRecord training, Evid
             }
         }
     }
+
+    private string? BlurredPole() =>
+        candidate.FinalProfile is { HasPole: true }
+            ? "The final density has a pole, which the time steps blur. That leaves log Z and the quantiles right. "
+                + "For exact samples too, write the density of log(q), which has no pole."
+            : null;
 
     private IEnumerable<string> DoubtfulDraws()
     {

@@ -61,7 +61,7 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
         Finding[] findings = measure switch
         {
             TerminalMeasure.Imbalance => [own],
-            TerminalMeasure.DensityL1 => OnGrid() is { } finding ? [finding] : [own, .. BySamples()],
+            TerminalMeasure.DensityL1 => OnGrid() is { } finding ? [finding] : WithoutGrid(own),
             TerminalMeasure.CellL1 => InTwoLooks(PathsFor(CellPathsPerTolerance, MostCellPaths), OnCells),
             _ when candidate.Solution?.LowNoise is { } lowNoise => ThroughLowNoiseBridge(lowNoise),
             _ => BySamples(),
@@ -133,6 +133,10 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
             ? null
             : new Finding(Check.Grid, carried.Miss, tolerance, carried.MissChange, carried.MissChange);
     }
+
+    /// <summary>Few paths are enough to describe a miss that training's own measure has proved.</summary>
+    private Finding[] WithoutGrid(Finding own) =>
+        [own, .. own.HasFailed ? new SampleChecks(candidate, tolerance, seed).Run(FewestPaths) : BySamples()];
 
     private Finding[] OnCells(int paths)
     {

@@ -1,6 +1,8 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Paths;
+using MLBridge.Platform;
+using MLBridge.Sampling;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
@@ -19,6 +21,9 @@ internal sealed class BlendedMatching : IDisposable
 
     /// <summary>The velocity at the very end shapes the samples most, though it acts for no time.</summary>
     private const double WeightAtEnds = 0.03;
+
+    /// <summary>In this share of its finest time, the drift toward a narrow end changes no more.</summary>
+    private const double LeastTimeLeft = 0.03;
 
     private const int BlendUnits = 32;
 
@@ -103,17 +108,66 @@ internal sealed class BlendedMatching : IDisposable
         Expr start = program.Input(dimension);
         Expr travel = program.Input(dimension) - start;
         Expr noise = program.Noise(dimension);
-        Clock clock = Clock.AtPhase(((1 + LastPhase) * program.Uniform(1)) - 1);
+        (Clock clock, Expr? weight) = Moment(program);
         Expr spread = Expr.Sqrt(direction.Variance * clock.Time * clock.Remaining);
         Expr position = start + (clock.Time * travel) + (spread * noise);
         Expr straight = travel - (spread / clock.Remaining * noise);
         Expr miss = direction.Field.Velocity(clock, position) - straight;
+        Expr toSecond = program.Input(dimension) - straight;
 
         // In a Gaussian well of stiffness k, the best share of the second target is 1/(1 + σ²(1 − t)k).
-        Expr logRates = Expr.Vector(direction.To.Summary.Stiffness.Select(k => Math.Log(direction.Variance * k)));
-        Expr learnt = blend.Apply(Expr.Join(2 * clock.Phase, direction.Ahead.Score(clock, position)));
-        Expr share = Expr.Sigmoid(learnt - logRates - Expr.Log(clock.Remaining));
-        return direction.Weighed(clock, miss - (share * (program.Input(dimension) - straight)), WeightAtEnds);
+        Expr Shares(Expr time, Expr score, IEnumerable<double> stiffnesses)
+        {
+            Expr logRates = Expr.Vector(stiffnesses.Select(k => Math.Log(direction.Variance * k)));
+            return Expr.Sigmoid(blend.Apply(Expr.Join(time, score)) - logRates - Expr.Log(clock.Remaining));
+        }
+
+        GaussianFrame frame = direction.Ahead;
+        if (direction.Field is PotentialField { Network: MisfitCorrection correction })
+        {
+            // A thin ridge may lie askew, so the blend goes along the Gaussian bridge's own axes.
+            Expr shares = Shares(correction.When(clock)[1], frame.DestinationScore(clock, position), AlongFrame());
+            miss = frame.AlongEigenvectors(miss) - (shares * frame.AlongEigenvectors(toSecond));
+        }
+        else
+        {
+            miss -= Shares(2 * clock.Phase, frame.Score(clock, position), direction.To.Summary.Stiffness) * toSecond;
+        }
+
+        return weight is null ? direction.Weighed(clock, miss, WeightAtEnds) : weight * miss.SquaredNorm();
+    }
+
+    /// <summary>
+    /// A random moment. Toward a narrow end, half of them are spread evenly over the logarithm of the time left, and
+    /// each comes with the weight that makes the loss a divergence for each coordinate.
+    /// </summary>
+    private (Clock Clock, Expr? Weight) Moment(PathProgram program)
+    {
+        Clock ofPhase = Clock.AtPhase(((1 + LastPhase) * program.Uniform(1)) - 1);
+        double finest = direction.Field.FinestTime;
+        if (finest == 0)
+        {
+            return (ofPhase, null);
+        }
+
+        double least = LeastTimeLeft * finest;
+        Expr isLate = Expr.Less(program.Uniform(1), 0.5);
+        Expr left = Expr.Select(isLate, Expr.Exp(Math.Log(least) * program.Uniform(1)), ofPhase.Remaining);
+        Expr time = Expr.Max(1 - left, 0);
+        Expr density = (1 / (-2 * Math.Log(least) * left)) + (((1 / Expr.Sqrt(time)) + (1 / Expr.Sqrt(left))) / 8);
+        var clock = new Clock(time, left, Expr.Sqrt(time) - Expr.Sqrt(left));
+        return (clock, 1 / (density * direction.Variance * direction.Dimension));
+    }
+
+    /// <summary>The stiffness of the end's wells along the Gaussian bridge's axes.</summary>
+    private double[] AlongFrame()
+    {
+        const int Draws = 2048;
+        using var scope = NewDisposeScope();
+        Expr Slopes(Expr[] at) => direction.Ahead.AlongEigenvectors(Calculus.Gradient(direction.To.Energy!, at[0]));
+        Tensor slopes = direction.Backend.Compile(Slopes, direction.Dimension).Map(direction.To.Draw(Draws, seed: 0));
+        double[] ofWells = Marginal.MeanSquares(slopes.to(float64, CPU)).ToDoubles();
+        return [.. ofWells.Zip(direction.Ahead.Stiffnesses.Numbers!.Values, Math.Max)];
     }
 
     /// <summary>Two modules that one optimizer trains.</summary>

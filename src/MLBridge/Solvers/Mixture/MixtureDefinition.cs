@@ -1,3 +1,4 @@
+using MLBridge.Paths;
 using MLBridge.Problems;
 using MLBridge.Solutions;
 
@@ -55,7 +56,7 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
         {
             Tolerance = given.Tolerance ?? SampleTolerance,
             Refinements = given.Refinements ?? (given.Phases is null ? budget.Value.Refinements : 0),
-            Steps = given.Steps ?? Steps(setting, 2 * FewestSteps),
+            Steps = given.Steps ?? StepsToward(setting),
             Paths = given.Paths ?? budget.Value.Paths,
             Batch = given.Batch ?? UsualBatch,
             Network = given.Network with { Hidden = given.Network.Hidden ?? budget.Value.Hidden },
@@ -73,6 +74,14 @@ internal sealed class MixtureDefinition(bool withNetwork) : OverdampedDefinition
 
     public override ISolver Create(Setting setting, Solution solution) =>
         new MixtureSolver(setting, solution, withNetwork);
+
+    /// <summary>The network's round has half as many again, and a verdict half as many again as that.</summary>
+    private static int StepsToward(Setting setting)
+    {
+        const int NarrowPart = 4;
+        double finest = SymmetricStart.Applies(setting) ? 0 : setting.Final.Shape.FinestTime(setting.Units.Variance);
+        return finest > 0 ? TimeGrid.NarrowSteps(finest) / NarrowPart : Steps(setting, 2 * FewestSteps);
+    }
 
     private static Budget Usual(Setting setting) =>
         new(UsualHidden(setting.Units.Dimension), UsualPaths, LearningRate: 5e-3, Iterations: 40, UsualRefinements);

@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
+using MLBridge.Sampling;
 
 namespace MLBridge.Solvers;
 
@@ -15,6 +16,9 @@ internal static class MixtureLoss
 
     /// <summary>The square, for each axis, of a miss that a mixture of the right shape can still reduce: 10%.</summary>
     private const double CloseMiss = 0.01;
+
+    /// <summary>The same for a shape that is right but for the noise of its draws: 3%.</summary>
+    private const double ExactMiss = 0.001;
 
     /// <summary>
     /// The dual value decides how the mass divides among wells. The energy shapes each well, through the miss of the
@@ -37,8 +41,13 @@ internal static class MixtureLoss
     }
 
     /// <summary>
-    /// A mixture that cannot follow the energy closely had better get the mass right, so the weight falls.
+    /// A mixture that cannot follow the energy closely had better get the mass right, so the weight falls. In a large
+    /// block it falls sooner and faster, as too few components are there to meet both.
     /// </summary>
-    public static double EnergyWeight(double meanSquaredMiss, int dimension) =>
-        FullEnergyWeight / (1 + (meanSquaredMiss / (CloseMiss * dimension)));
+    public static double EnergyWeight(double meanSquaredMiss, MixtureLayout layout)
+    {
+        double miss = meanSquaredMiss / layout.Dimension;
+        bool isCovered = layout.LargestBlock <= ProductMixture.LargestCoveredBlock;
+        return FullEnergyWeight / (1 + (isCovered ? miss / CloseMiss : Math.Pow(miss / ExactMiss, 2)));
+    }
 }

@@ -42,7 +42,7 @@ internal sealed class PotentialRound(Direction forward, MixtureMultiplier mixtur
             rows > plan.Paths ? forward.From.Draw(rows, Seeds.Derive(plan.Seed, "more starts")) : starts;
         Tensor velocities = drift.LastVelocities(goals, coldness: 1);
         double miss = SquaredMisses.Map(goals, velocities).mean().ToNumber();
-        Tensor weights = full([goals.shape[0], 1], MixtureLoss.EnergyWeight(miss, forward.Dimension));
+        Tensor weights = full([goals.shape[0], 1], MixtureLoss.EnergyWeight(miss, mixture.Layout));
         return new FitTask(Learner, [moreStarts, goals, velocities, weights], thrift * UpdateShare);
     }
 }

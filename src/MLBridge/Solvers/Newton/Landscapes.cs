@@ -102,6 +102,7 @@ internal static class Landscapes
                 _ when node == variable => 1,
                 _ when Array.TrueForAll(of, degree => degree == 0) => 0,
                 Op.Sum or Op.Slice or Op.Join or Op.Gather or Op.ScatterAdd => of.Max(),
+                Op.Linear or Op.LinearTransposed => of[0],
                 Op.Identity or Op.Add or Op.Subtract or Op.Negate => of.Max(),
                 Op.Multiply => of.Sum(),
                 Op.Divide when of[1] == 0 => of[0],

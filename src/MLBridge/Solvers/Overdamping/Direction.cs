@@ -2,6 +2,7 @@ using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Paths;
+using MLBridge.Problems;
 using MLBridge.Sampling;
 using MLBridge.Solutions;
 
@@ -109,8 +110,11 @@ internal sealed record Direction(
     }
 
     /// <summary>Simulations of this direction's paths, by their number of steps.</summary>
-    public Recent<Simulation> Simulations() =>
-        new(steps => new Simulation(Backend, Setting.Units, Field.Force, steps) { Transition = Field.Transition });
+    public Recent<Simulation> Simulations()
+    {
+        Units units = Setting.Units with { FinestTime = Field.FinestTime };
+        return new(steps => new Simulation(Backend, units, Field.Force, steps) { Transition = Field.Transition });
+    }
 
     private Expr RegressionLoss(PathProgram program)
     {

@@ -18,13 +18,6 @@ internal sealed class LineEnergy
     private const double EdgeResolution = 1e-6;
     private const int MostDoublings = 20;
 
-    /// <summary>
-    /// No time step resolves less than this share of the end's width, so a pole is cut off at about its height there.
-    /// So many scouts may have landed in it by chance.
-    /// </summary>
-    private const double PoleWidth = 1e-4;
-    private const int PoleScouts = 2;
-
     /// <summary>Curvatures are taken at evenly spaced points, out to this many kT. Paths seldom go further.</summary>
     private const double CurvatureDepth = 10;
     private const int CurvatureProbes = 2000;
@@ -38,9 +31,7 @@ internal sealed class LineEnergy
         using var scope = NewDisposeScope();
         this.end = end;
         Scouts = [.. end.Draw(ScoutingDraws, seed: 0, TemperedDraws.FitPower).ToDoubles().Order()];
-        double[] Beside(int side) =>
-            Uncut(Array.ConvertAll(Scouts, x => x + (side * PoleWidth * Math.Sqrt(end.Covariance[0, 0]))));
-        floor = Beside(-1).Concat(Beside(1)).Where(double.IsFinite).Order().ElementAt(PoleScouts) - 1;
+        floor = end.Pole?.Floor ?? double.NegativeInfinity;
         least = Math.Max(floor, Uncut(Scouts).Where(double.IsFinite).Min());
     }
 

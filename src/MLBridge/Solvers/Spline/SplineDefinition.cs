@@ -29,6 +29,9 @@ internal sealed class SplineDefinition : OverdampedDefinition
     /// <summary>The share of the mass that may lie in walls which relax within the last time step.</summary>
     private const double UnresolvedMass = 1e-3;
 
+    /// <summary>The steps misplace about this much at a pole, which neither knots nor further rounds can mend.</summary>
+    private const double PoleBlur = 0.02;
+
     public override SolverKind Kind => SolverKind.Spline;
 
     public override Scope Scope { get; } =
@@ -59,7 +62,8 @@ internal sealed class SplineDefinition : OverdampedDefinition
         return WithoutNetwork(given, phase) with
         {
             Tolerance = given.Tolerance ?? LineTolerance,
-            Refinements = given.Refinements ?? (given.Phases is null ? LineRefinements : 0),
+            Refinements = given.Refinements
+                ?? (given.Phases is null && setting.Final.Pole is null ? LineRefinements : 0),
             Steps = given.Steps ?? (SimulationSteps(setting.Final, setting.Units.Variance) / 2),
             Paths = given.Paths ?? (int)Math.Clamp(draws, Draws, MostDraws),
             Density = DensityEstimator.Implied,
@@ -71,8 +75,11 @@ internal sealed class SplineDefinition : OverdampedDefinition
     {
         double variance = setting.Units.Variance;
         var rough = new RoughRemainders(setting, setting.Backend.Seed("knots"));
-        double[] Knots(Marginal end, Func<double[], double[]> remainder) =>
-            new KnotPlacement(new LineEnergy(end), remainder, variance).Place(setting.Options.Tolerance!.Value);
+        double[] Knots(Marginal end, Func<double[], double[]> remainder)
+        {
+            double tolerance = Math.Max(setting.Options.Tolerance!.Value, end.Pole is null ? 0 : PoleBlur);
+            return new KnotPlacement(new LineEnergy(end), remainder, variance).Place(tolerance);
+        }
 
         // Samples for use take twice the steps that the options name, as with any other drift.
         int steps = Math.Max(FewestSimulationSteps, 2 * setting.Options.Steps!.Value);
