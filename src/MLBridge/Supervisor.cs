@@ -24,7 +24,7 @@ public static class Supervisor
         return error switch
         {
             InputException or OperationCanceledException or LibraryLoadException => error.Message,
-            _ when LibraryLoadException.IsBehind(error) => new LibraryLoadException("a library", error).Message,
+            _ when LibraryLoadException.IsBehind(error) => LibraryLoadException.Of("a library", error).Message,
             InsufficientMemoryException => error.Message,
             _ when MachineMemory.RanOut(error) =>
                 "out of memory. Ask for fewer paths or points, or allow the program more memory.",

@@ -22,6 +22,8 @@ internal sealed class Backend
         Device = FindDevice(options);
         if (options.Device == ComputeDevice.Cuda)
         {
+            CudaArithmetic.Require(TorchRuntime.Handle);
+
             // Ranks must cut their work alike, whatever GPU each has.
             long bytes = Ranks.Size == 1 ? DeviceMemory.Bytes(Device.index) : DeviceMemory.FallbackBytes;
             DeviceValues = bytes / (Type == ScalarType.Float64 ? sizeof(double) : sizeof(float));
@@ -165,11 +167,12 @@ internal sealed class Backend
 
         if (!cuda.is_available())
         {
-            throw new InputException(
-                "CUDA is not available: it needs an NVIDIA GPU and a build made with -p:TorchBackend=cuda. "
-                    + "Use that build, or the device cpu.",
-                "compute.device"
-            );
+            string remedy = InstalledTorch.Folder is { } folder
+                ? $"the PyTorch in '{folder}' was built without it, or finds no NVIDIA GPU with a driver that suits it. "
+                    + "Check torch.cuda.is_available() in its Python"
+                : "it needs an NVIDIA GPU and a libtorch for CUDA. "
+                    + $"Set {InstalledTorch.Variable} to the folder of such a PyTorch, build with -p:TorchBackend=cuda";
+            throw new InputException($"CUDA is not available: {remedy}, or use the device cpu.", "compute.device");
         }
 
         return new Device(TorchSharp.DeviceType.CUDA, options.DeviceIndex % cuda.device_count());

@@ -3,8 +3,8 @@ using System.Runtime.InteropServices;
 namespace MLBridge.Platform;
 
 /// <summary>A library that MLBridge needs did not load. The installation is at fault, never the user's files.</summary>
-internal sealed partial class LibraryLoadException(string library, Exception cause)
-    : DllNotFoundException(Describe(library, cause), cause)
+internal sealed partial class LibraryLoadException(string message, Exception? cause)
+    : DllNotFoundException(message, cause)
 {
     /// <summary>What TorchSharp's binding was built for.</summary>
     private static readonly Version OldestGlibc = new(2, 34);
@@ -33,10 +33,7 @@ internal sealed partial class LibraryLoadException(string library, Exception cau
                 + "22.04. Run MLBridge in a container of such a system, with Apptainer or Docker.";
         }
 
-        if (
-            reason.Contains("GLIBCXX_", StringComparison.Ordinal)
-            || reason.Contains("CXXABI_", StringComparison.Ordinal)
-        )
+        if (NeedsNewerRuntime(reason))
         {
             return "That libstdc++ is too old. Take its folder out of LD_LIBRARY_PATH, or put before it that of GCC 11 "
                 + "or later, as 'module load gcc' does.";
@@ -47,15 +44,25 @@ internal sealed partial class LibraryLoadException(string library, Exception cau
             : "Install MLBridge again, and check that any limit on memory leaves room to load it.";
     }
 
-    private static string Describe(string library, Exception cause)
+    /// <summary>The failure of a library that MLBridge carries.</summary>
+    public static LibraryLoadException Of(string library, Exception cause)
     {
-        // The loader's own reason stands on the lines after .NET's general advice.
+        string reason = Reason(cause);
+        string remedy = Remedy(reason, Glibc());
+        return new($"{library} could not be loaded ({reason}). Your files are not at fault. {remedy}", cause);
+    }
+
+    /// <summary>The loader's own words, which stand on the lines after .NET's general advice.</summary>
+    public static string Reason(Exception cause)
+    {
         string[] lines = cause.GetBaseException().Message.Split('\n', StringSplitOptions.TrimEntries);
         bool isLoaders = cause.GetBaseException() is DllNotFoundException;
-        string reason = lines.Skip(isLoaders ? 1 : 0).FirstOrDefault(line => line.Length > 0) ?? lines[0];
-        string remedy = Remedy(reason, Glibc());
-        return $"{library} could not be loaded ({reason.TrimEnd('.')}). Your files are not at fault. {remedy}";
+        return (lines.Skip(isLoaders ? 1 : 0).FirstOrDefault(line => line.Length > 0) ?? lines[0]).TrimEnd('.');
     }
+
+    /// <summary>Whether the loader's words say that libstdc++ is too old.</summary>
+    public static bool NeedsNewerRuntime(string reason) =>
+        reason.Contains("GLIBCXX_", StringComparison.Ordinal) || reason.Contains("CXXABI_", StringComparison.Ordinal);
 
     private static Version? Glibc()
     {

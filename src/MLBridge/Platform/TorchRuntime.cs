@@ -1,7 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics.X86;
 using System.Security.Cryptography;
-using Microsoft.Win32.SafeHandles;
 using MLBridge.Platform;
 using TorchSharp;
 
@@ -16,9 +15,6 @@ public static partial class TorchRuntime
 
     // at::get_cpu_capability(), as GCC spells it.
     private const string CapabilityQuery = "_ZN2at18get_cpu_capabilityB5cxx11Ev";
-
-    // MFD_CLOEXEC: child processes do not inherit the file.
-    private const uint CloseOnExec = 1;
 
     // The least severity that libtorch logs, and the value at which it leaves out warnings.
     private const string LogLevelVariable = "FLAGS_caffe2_log_level";
@@ -48,9 +44,13 @@ public static partial class TorchRuntime
         }
     }
 
+    /// <summary>The loaded libtorch, for what TorchSharp does not bind; 0 where TorchSharp alone loads it.</summary>
+    internal static nint Handle => Loaded.Value;
+
     /// <summary>
     /// Loads the libraries, once. MLBridge does so by itself; call this first if your program makes tensors or modules
-    /// before it uses MLBridge.
+    /// before it uses MLBridge. If <c>MLBRIDGE_LIBTORCH</c> names the folder of an installed PyTorch, libtorch is taken
+    /// from there.
     /// </summary>
     /// <exception cref="DllNotFoundException">They cannot be loaded.</exception>
     public static void Load() => _ = Loaded.Value;
@@ -123,26 +123,27 @@ public static partial class TorchRuntime
         {
             return LoadNatives();
         }
-        catch (Exception error)
+        catch (Exception error) when (error is not LibraryLoadException)
         {
             // TorchSharp reports this by many types, some of which elsewhere mean bad data.
-            throw new LibraryLoadException("libtorch", error);
+            throw LibraryLoadException.Of("libtorch", error);
         }
     }
 
     private static nint LoadNatives()
     {
-        nint handle = 0;
-        if (OperatingSystem.IsLinux())
+        ChooseKernels();
+        nint handle = InstalledTorch.Folder is { } folder ? InstalledTorch.Load(folder) : 0;
+        if (OperatingSystem.IsLinux() && Find(Binding) is { } bindingPath)
         {
-            ChooseKernels();
-            if (Find(Torch) is { } torchPath && Find(Binding) is { } bindingPath)
+            if (handle == 0 && Find(Torch) is { } torchPath)
             {
                 handle = NativeLibrary.Load(torchPath);
-                if (!NativeLibrary.TryLoad(bindingPath, out _))
-                {
-                    LoadWithoutNeedlessVersions(bindingPath);
-                }
+            }
+
+            if (handle != 0 && !NativeLibrary.TryLoad(bindingPath, out _))
+            {
+                LoadWithoutNeedlessVersions(bindingPath);
             }
         }
 
@@ -162,16 +163,11 @@ public static partial class TorchRuntime
             isEdited |= ElfVersions.Weaken(image, version);
         }
 
-        int descriptor = isEdited ? CreateMemoryFile(Binding, CloseOnExec) : -1;
-        if (descriptor >= 0)
+        if (!isEdited || !MemoryLibrary.TryLoad(Binding, image))
         {
-            // Left open for good: the loader knows a library by its path, which a reused descriptor would repeat.
-            using var file = new SafeFileHandle(descriptor, ownsHandle: false);
-            RandomAccess.Write(file, image, 0);
-            path = FormattableString.Invariant($"/proc/self/fd/{descriptor}");
+            // For the loader's reason.
+            NativeLibrary.Load(path);
         }
-
-        NativeLibrary.Load(path);
     }
 
     private static string? Find(string library) =>
@@ -198,9 +194,6 @@ public static partial class TorchRuntime
 
     [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int SetEnvironment(string name, string value, int overwrite);
-
-    [LibraryImport("libc", EntryPoint = "memfd_create", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int CreateMemoryFile(string name, uint flags);
 
     /// <summary>libstdc++'s std::string, which holds up to 15 characters within itself.</summary>
     [StructLayout(LayoutKind.Sequential)]
