@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Logging;
+using MLBridge.Configs;
 using MLBridge.Platform;
 using MLBridge.Sweeps;
 
@@ -18,7 +19,9 @@ public sealed class Sweep
         this.settings = settings;
         logger = compute.Logger;
         Folder = folder;
-        Axes = settings.FirstSoundConfig().Axes;
+        Config config = settings.FirstSoundConfig();
+        Axes = config.Axes;
+        Device = compute.Device ?? config.Compute.Device;
         settings.Claim(folder);
         Runs = [.. settings.Combinations().Select(values => new SweepRun(settings, compute, folder, values))];
     }
@@ -31,6 +34,9 @@ public sealed class Sweep
 
     /// <summary>The config's <c>axes</c>, for <see cref="Chart.Labelled"/>.</summary>
     public IReadOnlyDictionary<string, string> Axes { get; }
+
+    /// <summary>Where its runs compute: as asked, or else as the config says.</summary>
+    public ComputeDevice Device { get; }
 
     /// <summary>Makes a sweep, or opens one with the same settings. Values may be added and left out.</summary>
     /// <param name="config">A YAML or JSON file that states a problem.</param>

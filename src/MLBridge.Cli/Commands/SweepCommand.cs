@@ -88,11 +88,10 @@ internal sealed class SweepCommand : Verb
 
     private void Share(Session session, Sweep sweep, CancellationToken stop)
     {
-        ComputeOverrides asked = compute.Read(session);
         int cores = Math.Clamp(Variable("SLURM_CPUS_PER_TASK") ?? int.MaxValue, 1, Environment.ProcessorCount);
-        int threads = asked.Threads ?? cores;
+        int threads = compute.Read(session).Threads ?? cores;
         int left = sweep.Runs.Count(run => !run.IsSettled);
-        int wanted = session.GetBetween(jobs, 1, MostJobs) ?? (asked.Device == ComputeDevice.Cuda ? 1 : threads);
+        int wanted = session.GetBetween(jobs, 1, MostJobs) ?? (sweep.Device == ComputeDevice.Cuda ? 1 : threads);
         int atOnce = Math.Max(1, Math.Min(wanted, left));
         if (IsFirstTask)
         {

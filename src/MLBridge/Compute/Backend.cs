@@ -25,7 +25,7 @@ internal sealed class Backend
             CudaArithmetic.Require(TorchRuntime.Handle);
 
             // Ranks must cut their work alike, whatever GPU each has.
-            long bytes = Ranks.Size == 1 ? DeviceMemory.Bytes(Device.index) : DeviceMemory.FallbackBytes;
+            long bytes = Ranks.Size == 1 ? CudaDriver.MemoryBytes(Device.index) : CudaDriver.FallbackBytes;
             DeviceValues = bytes / (Type == ScalarType.Float64 ? sizeof(double) : sizeof(float));
         }
 

@@ -56,6 +56,19 @@ public sealed class SweepTests : IDisposable
     }
 
     [Fact]
+    public void RunsTakeTurnsOnAGpuThatTheConfigNames()
+    {
+        string config = Tiny.Config(scratch, problem: Tiny.Overdamped + Traps + "compute: {device: cuda}\n");
+        string Log(string folder, params string[] flags) =>
+            Shell
+                .Run(["sweep", config, "--over", "seed=0,1", "--out", scratch[folder], "--threads", 2, .. flags])
+                .Error;
+
+        Assert.Contains("1 at a time", Log("gpu"));
+        Assert.Contains("2 at a time", Log("processor", "--device", "cpu"));
+    }
+
+    [Fact]
     public void TheCommandGoesOnPastAFailureAndFindsTheLeastWork()
     {
         string config = scratch.Write(
