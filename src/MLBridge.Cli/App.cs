@@ -47,6 +47,7 @@ internal sealed class App
             new ValueCommand(),
             new ReferenceCommand(),
             new FiguresCommand(),
+            new CheckDeviceCommand(),
         ];
 
     /// <summary>Runs a command line, and gives the exit code. Only a process of its own can be a rank.</summary>

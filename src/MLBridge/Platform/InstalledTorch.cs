@@ -37,8 +37,7 @@ internal static class InstalledTorch
             throw Refusal(folder, "which works only on Linux. Unset it.");
         }
 
-        string path =
-            Find(folder)
+        string path = Find(folder)
             ?? throw Refusal(folder, $"which has no {Library}. Give the folder of {Supported}: {HowToFind}");
         nint handle = Open(folder, path);
         if (Mismatch(VersionOf(handle)) is { } mismatch)

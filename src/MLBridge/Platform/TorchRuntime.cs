@@ -47,6 +47,9 @@ public static partial class TorchRuntime
     /// <summary>The loaded libtorch, for what TorchSharp does not bind; 0 where TorchSharp alone loads it.</summary>
     internal static nint Handle => Loaded.Value;
 
+    /// <summary>The version of libtorch, or null where it cannot be asked.</summary>
+    internal static Version? Version => Handle == 0 ? null : InstalledTorch.VersionOf(Handle);
+
     /// <summary>
     /// Loads the libraries, once. MLBridge does so by itself; call this first if your program makes tensors or modules
     /// before it uses MLBridge. If <c>MLBRIDGE_LIBTORCH</c> names the folder of an installed PyTorch, libtorch is taken

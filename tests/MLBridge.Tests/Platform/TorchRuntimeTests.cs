@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics.X86;
 using MLBridge.Platform;
 using static TorchSharp.torch;
@@ -37,6 +38,29 @@ public sealed class TorchRuntimeTests
     [InlineData("file too short", "2.36", "MLBridge again")]
     public void AFailureToLoadGetsTheRemedyOfItsCause(string reason, string glibc, string remedy) =>
         Assert.Contains(remedy, LibraryLoadException.Remedy(reason, Version.Parse(glibc)), StringComparison.Ordinal);
+
+    [LinuxFact]
+    public unsafe void AGpuIsToldToRepeatItselfAndToKeepAllBits()
+    {
+        static nint Export(string name) => NativeLibrary.GetExport(TorchRuntime.Handle, name);
+        nint context = ((delegate* unmanaged<nint>)Export("_ZN2at13globalContextEv"))();
+        bool Ask(string getter) => ((delegate* unmanaged<nint, byte>)Export(getter))(context) != 0;
+        try
+        {
+            CudaArithmetic.Require(TorchRuntime.Handle);
+
+            Assert.True(Ask("_ZNK2at7Context23deterministicAlgorithmsEv"));
+            Assert.True(Ask("_ZNK2at7Context31deterministicAlgorithmsWarnOnlyEv"));
+            Assert.False(Ask("_ZNK2at7Context36deterministicFillUninitializedMemoryEv"));
+            Assert.False(backends.cudnn.allow_tf32);
+        }
+        finally
+        {
+            // The other tests run as on a machine without a GPU.
+            nint setDeterministic = Export("_ZN2at7Context26setDeterministicAlgorithmsEbb");
+            ((delegate* unmanaged<nint, byte, byte, void>)setDeterministic)(context, 0, 0);
+        }
+    }
 
     [Fact]
     public void CudaIsUsedOrClearlyRefused()

@@ -84,8 +84,13 @@ internal static class RunStart
             folder.Dispose();
             throw config.Locate(error);
         }
-        catch
+        catch (Exception error)
         {
+            if (isNew && error is LibraryLoadException)
+            {
+                folder.Discard();
+            }
+
             folder.Dispose();
             throw;
         }
