@@ -36,6 +36,7 @@ public sealed class DeviceCheck
                 "final.potential=pairs(2 * (r - 1.5)^2)",
                 "training.solver=mixture_network",
                 "training.steps=12",
+                "training.tolerance=0.02",
                 "training.batch=128",
                 Schedule(iterations: 3, updates: 40, rate: 0.003),
             ]
@@ -44,7 +45,13 @@ public sealed class DeviceCheck
             "images",
             "images",
             0.05,
-            ["training.network.hidden=8,16", "training.paths=512", Schedule(iterations: 3, updates: 30, rate: 0.003)]
+            [
+                "training.network.hidden=8,16",
+                "training.tolerance=0.02",
+                "training.steps=8",
+                "training.paths=512",
+                Schedule(iterations: 3, updates: 30, rate: 0.003),
+            ]
         ),
     ];
 

@@ -12,7 +12,7 @@ public enum ComputeDevice
     /// <summary>The processor.</summary>
     Cpu,
 
-    /// <summary>An NVIDIA GPU. Needs the CUDA build of libtorch.</summary>
+    /// <summary>An NVIDIA GPU. Needs a libtorch for CUDA: see <see cref="TorchRuntime.Load"/>.</summary>
     Cuda,
 }
 
