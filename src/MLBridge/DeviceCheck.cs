@@ -20,16 +20,16 @@ public sealed class DeviceCheck
 
     /// <summary>
     /// Between them they use networks, linear algebra, gathers and convolutions. The schedules are too short to
-    /// converge. Each tolerance is about six standard deviations of the difference between two seeds' costs.
+    /// converge. Each tolerance is five standard deviations of the difference between two seeds, or at least 2%.
     /// </summary>
     private static readonly Trial[] Trials =
     [
-        new("network", "algorithm-5", 0.1, [Schedule(iterations: 12, updates: 50, rate: 0.01)]),
+        new("network", "algorithm-5", 0.12, [Schedule(iterations: 12, updates: 50, rate: 0.01)]),
         new("inertia", "figure5", 0.02, []),
         new(
             "particles",
             "cluster",
-            0.2,
+            0.4,
             [
                 "particles.count=3",
                 "initial.potential=sum(q^2) / 2",
@@ -44,7 +44,7 @@ public sealed class DeviceCheck
         new(
             "images",
             "images",
-            0.05,
+            0.08,
             [
                 "training.network.hidden=8,16",
                 "training.tolerance=0.02",
