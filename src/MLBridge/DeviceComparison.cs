@@ -37,7 +37,7 @@ public sealed class DeviceComparison
     /// </summary>
     public double PathDeviation { get; internal init; }
 
-    /// <summary>Whether a run that was stopped and resumed on the device ended in the same state, bit for bit.</summary>
+    /// <summary>Whether a run stopped and resumed on the device ended in the same state, bit for bit.</summary>
     public bool ResumesExactly { get; internal init; }
 
     /// <summary>What is wrong with the device's results, in words. It is empty if the problem has passed.</summary>

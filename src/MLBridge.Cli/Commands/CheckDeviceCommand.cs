@@ -7,7 +7,8 @@ namespace MLBridge.Cli;
 internal sealed class CheckDeviceCommand : Verb
 {
     private const string Header =
-        "problem,passed,cpu_seconds,device_seconds,cpu_cost,device_cost,force_difference,path_deviation,resumes_exactly";
+        "problem,passed,cpu_seconds,device_seconds,cpu_cost,device_cost,"
+        + "force_difference,path_deviation,resumes_exactly";
 
     private readonly Option<string?> only;
     private readonly ComputeFlags compute;

@@ -168,7 +168,7 @@ internal sealed class Backend
         if (!cuda.is_available())
         {
             string remedy = InstalledTorch.Folder is { } folder
-                ? $"the PyTorch in '{folder}' was built without it, or finds no NVIDIA GPU with a driver that suits it. "
+                ? $"the PyTorch in '{folder}' was built without it, or finds no NVIDIA GPU and driver that suit it. "
                     + "Check torch.cuda.is_available() in its Python"
                 : "it needs an NVIDIA GPU and a libtorch for CUDA. "
                     + $"Set {InstalledTorch.Variable} to the folder of such a PyTorch, build with -p:TorchBackend=cuda";
