@@ -60,7 +60,9 @@ public sealed class BridgeReport
         events.Scalars(iteration, [("report/converged", converged), .. figures]);
     }
 
-    /// <summary>The report as one JSON object. It is flat, but for <c>legs</c>, <c>left_out</c> and <c>coordinates</c>.</summary>
+    /// <summary>
+    /// The report as one JSON object. It is flat, but for <c>legs</c>, <c>left_out</c> and <c>coordinates</c>.
+    /// </summary>
     public string ToJson() => leftOut.AddToJson(Alone is { } report ? ReportText.Json(report) : ChainText.Json(chain));
 
     /// <summary>The report for a reader, with the verdict and any advice.</summary>

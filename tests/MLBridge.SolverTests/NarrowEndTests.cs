@@ -12,7 +12,9 @@ public sealed class NarrowEndTests
     private const int Paths = 8000;
     private const double Shape = 6;
 
-    /// <summary>Each (q_i − mean(q)/3)/width_i is the logarithm of a gamma variable. No mixture follows twelve.</summary>
+    /// <summary>
+    /// Each (q_i − mean(q)/3)/width_i is the logarithm of a gamma variable. No mixture follows twelve.
+    /// </summary>
     [Fact]
     public void TheNetworkGivesEachDirectionItsSkew()
     {

@@ -20,7 +20,9 @@ internal static class PathWeights
     private const int StepsPerStep = 8;
     private const int FewestSteps = 512;
 
-    /// <summary>The multiplications by weights that a report spends on them, and the paths that it takes anyway.</summary>
+    /// <summary>
+    /// The multiplications by weights that a report spends on them, and the paths that it takes anyway.
+    /// </summary>
     private const double Work = 1e11;
     private const int FewestPaths = 256;
 

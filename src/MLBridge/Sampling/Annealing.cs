@@ -114,12 +114,7 @@ internal sealed class Annealing(Backend backend, Func<Expr, Expr> energy, Hamilt
             current = moved.MoveToOuterDisposeScope();
         }
 
-        return new Annealed(
-            current.MoveToOuterDisposeScope(),
-            logMasses.MoveToOuterDisposeScope(),
-            stages,
-            jumped
-        );
+        return new Annealed(current.MoveToOuterDisposeScope(), logMasses.MoveToOuterDisposeScope(), stages, jumped);
     }
 
     private Tensor Mix(Tensor particles, HamiltonianMoves mover, double coldness, ulong seed)

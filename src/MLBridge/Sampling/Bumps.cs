@@ -14,10 +14,14 @@ internal static class Bumps
     /// <summary>A single term is mostly a quadratic, whose minimum takes few steps.</summary>
     private const int TermEvaluations = 50;
 
-    /// <summary>A term may leave other coordinates far from its well, so the lowest few of the rest count too.</summary>
+    /// <summary>
+    /// A term may leave other coordinates far from its well, so the lowest few of the rest count too.
+    /// </summary>
     private const int HighPlaces = 16;
 
-    /// <summary>The places that may lie in wells. Coordinates that a term leaves open are those of a known well.</summary>
+    /// <summary>
+    /// The places that may lie in wells. Coordinates that a term leaves open are those of a known well.
+    /// </summary>
     public static double[][] Of(EnergyProbe probe, Well known)
     {
         Expr input = Expr.Input(probe.Dimension);

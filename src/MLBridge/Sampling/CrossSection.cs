@@ -61,8 +61,8 @@ internal sealed record CrossSection(int Axis, double Value, Well Others)
     private double[] Whole(double[] others, double held) => [.. others[..Axis], held, .. others[Axis..]];
 
     /// <summary>
-    /// Its Gaussian in all coordinates, with the mass of a slab as thick as the spacing. Along the axis it is as wide as
-    /// the distance over which the others' shape stays alike. Null if it has no finite mass.
+    /// Its Gaussian in all coordinates, with the mass of a slab as thick as the spacing. Along the axis it is as wide
+    /// as the distance over which the others' shape stays alike. Null if it has no finite mass.
     /// </summary>
     private Well? Widened(EnergyProbe probe, double widest)
     {

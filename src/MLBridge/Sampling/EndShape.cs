@@ -14,7 +14,9 @@ internal sealed record EndShape(double[] Mean, double[,] Covariance, double[] St
     /// <summary>The energy, in kT, from which the parabola starts: far above that of the bulk.</summary>
     private const double ForbiddenEnergy = 20;
 
-    /// <summary>Below this relaxation time, steps that shrink geometrically are fewer than those of the phase.</summary>
+    /// <summary>
+    /// Below this relaxation time, steps that shrink geometrically are fewer than those of the phase.
+    /// </summary>
     private const double LongestNarrowTime = 1e-3;
 
     public int Dimension => Mean.Length;

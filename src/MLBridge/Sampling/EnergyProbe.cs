@@ -16,7 +16,9 @@ internal sealed class EnergyProbe
     /// <summary>With fewer rows, a batch would spend its time in starting operations.</summary>
     private const int FewestBatchRows = 64;
 
-    /// <summary>A formula in the coordinates alone takes less <see cref="Graph.Work"/> than this; one in data, more.</summary>
+    /// <summary>
+    /// A formula in the coordinates alone takes less <see cref="Graph.Work"/> than this; one in data, more.
+    /// </summary>
     private const int DearWork = 4096;
     private const int DearWorkPerCoordinate = 128;
 

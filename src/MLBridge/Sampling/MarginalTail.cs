@@ -4,7 +4,9 @@ namespace MLBridge.Sampling;
 /// How the density of one coordinate falls off, far out. The coordinate is held ever further from a well, and at each
 /// place the mass of the others is that of their own well. So it follows a neck or a curved ridge, as no ray can.
 /// </summary>
-/// <param name="Power">The n of a density that falls as distance⁻ⁿ, at the last two places that could be measured.</param>
+/// <param name="Power">
+/// The n of a density that falls as distance⁻ⁿ, at the last two places that could be measured.
+/// </param>
 /// <param name="Widths">How far out the last lay, in the well's widths.</param>
 /// <param name="Direction">The way from the one to the other.</param>
 internal sealed record MarginalTail(double Power, double Widths, double[] Direction)

@@ -111,7 +111,9 @@ public sealed class PosteriorTests
         Assert.Empty(log);
     }
 
-    /// <summary>No search sees the narrow well of a tensor function. The draws have it, but in the wrong share.</summary>
+    /// <summary>
+    /// No search sees the narrow well of a tensor function. The draws have it, but in the wrong share.
+    /// </summary>
     [Fact]
     public void DrawsShowWhereTheMassIsAndTheEnergyHowMuch()
     {

@@ -21,7 +21,9 @@ internal sealed record MixtureShape(int[] Blocks, int Components, bool IsDiagona
     )]
     public bool IsShrunk { get; init; }
 
-    /// <summary>Whether its network is a <see cref="MisfitCorrection"/>, as that of a new run toward a potential is.</summary>
+    /// <summary>
+    /// Whether its network is a <see cref="MisfitCorrection"/>, as that of a new run toward a potential is.
+    /// </summary>
     [System.Text.Json.Serialization.JsonIgnore(
         Condition = System.Text.Json.Serialization.JsonIgnoreCondition.WhenWritingDefault
     )]

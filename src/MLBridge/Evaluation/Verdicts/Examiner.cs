@@ -34,7 +34,9 @@ internal sealed class Examiner(Candidate candidate, double tolerance, ulong seed
     /// <summary>The checks on samples take up to twice the steps, with two forces in each.</summary>
     private const int ForcesPerStep = 4;
 
-    /// <summary>A dear force may leave out all but this part of the paths, which adds about half to the noise.</summary>
+    /// <summary>
+    /// A dear force may leave out all but this part of the paths, which adds about half to the noise.
+    /// </summary>
     private const int ThriftDivisor = 4;
 
     /// <summary>Stratified draws that place the edges of the cells, to 1 part in 4,000 of a cell's mass.</summary>

@@ -19,7 +19,9 @@ internal sealed class MixtureChoice
     private const int PlacingDraws = 8192;
     private const int PlacingRounds = 8;
 
-    /// <summary>A potential gives so many for each number in the components, as training does not turn their axes.</summary>
+    /// <summary>
+    /// A potential gives so many for each number in the components, as training does not turn their axes.
+    /// </summary>
     private const int DrawsPerNumber = 10;
 
     /// <summary>More samples than these would not change the choice.</summary>

@@ -21,7 +21,9 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
 
     private readonly Recent<Simulation> backwardSimulations = backward.Simulations();
 
-    /// <summary>A gate on the misfit leaves the network little to learn, and each of its forces takes the energy.</summary>
+    /// <summary>
+    /// A gate on the misfit leaves the network little to learn, and each of its forces takes the energy.
+    /// </summary>
     private readonly Thrift thrift = forward.Field is PotentialField { Network: MisfitCorrection }
         ? new(Paths: 0.25, OwnPaths: 0.25, Batch: 0.25, Updates: 0.5)
         : new(1, 1, 1, 1);

@@ -29,7 +29,9 @@ internal sealed class SplineDefinition : OverdampedDefinition
     /// <summary>The share of the mass that may lie in walls which relax within the last time step.</summary>
     private const double UnresolvedMass = 1e-3;
 
-    /// <summary>The steps misplace about this much at a pole, which neither knots nor further rounds can mend.</summary>
+    /// <summary>
+    /// The steps misplace about this much at a pole, which neither knots nor further rounds can mend.
+    /// </summary>
     private const double PoleBlur = 0.02;
 
     public override SolverKind Kind => SolverKind.Spline;
