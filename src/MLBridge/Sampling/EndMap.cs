@@ -30,14 +30,16 @@ internal sealed record EndMap(IReadOnlyList<Well> Wells, double Reach)
     /// <summary>The user's draws, if they take the place of the search.</summary>
     public Tensor? Draws { get; init; }
 
-    /// <summary>One well with the moments of some draws. Its tensor belongs to the caller's scope.</summary>
+    /// <summary>One well with the moments of some draws, and any that are named. Its tensor is the caller's.</summary>
     /// <exception cref="InputException">The draws cannot come from this energy.</exception>
-    public static EndMap Of(double[,] draws, Func<Expr, Expr> energy, string key)
+    public static EndMap Of(double[,] draws, IReadOnlyList<double[]> named, Func<Expr, Expr> energy, string key)
     {
         const int MostRows = 1 << 14;
+        const int Evaluations = 300;
         Tensor all = draws.ToTensor();
         Tensor rows = DataSampler.Cycle(all, (int)Math.Min(all.shape[0], MostRows), seed: 0);
-        double[] energies = new EnergyProbe(energy, (int)rows.shape[1]).Energies(rows);
+        var probe = new EnergyProbe(energy, (int)rows.shape[1]);
+        double[] energies = probe.Energies(rows);
         double[] spreads = rows.std(0).ToDoubles();
         string? fault =
             !Array.TrueForAll(energies, double.IsFinite) ? $"the {key} potential is not finite at some of them"
@@ -61,7 +63,10 @@ internal sealed record EndMap(IReadOnlyList<Well> Wells, double Reach)
         double bottom = energies.Average() - (spreads.Length / 2.0);
         double[] widths = Array.ConvertAll(spreads, spread => Math.Sqrt(2) * spread);
         var well = new Well(rows.mean([0]).ToDoubles(), bottom, widths, frame, frame.LogVolume - bottom);
-        return new EndMap([well], widths.Max()) { Draws = rows };
+        IEnumerable<Well> further = new WellSurvey(probe)
+            .Measure(Descents.From(named, probe, like: null, Evaluations), like: null)
+            .Where(found => found.IsSound);
+        return new EndMap([.. further.Append(well).OrderBy(each => each.Energy)], widths.Max()) { Draws = rows };
     }
 
     public void WarnOfMissedWells(ILogger logger, string key)

@@ -76,7 +76,7 @@ internal sealed class EndSamplers(Backend backend, Dynamics dynamics, End end, i
     {
         if (end.Draws is { } draws && dimension > 1)
         {
-            return EndMap.Of(Gathered(draws), energy, name);
+            return EndMap.Of(Gathered(draws), end.Wells, energy, name);
         }
 
         IEnumerable<double[]> drawn = end.Draws?.ToTensor().Thinned(DrawsAsStarts).ToDoubles().Chunk(1) ?? [];

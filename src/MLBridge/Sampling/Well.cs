@@ -20,6 +20,9 @@ internal sealed record Well(double[] Point, double Energy, double[] Widths, Well
     /// <summary>Whether it is wider than rounding in every direction.</summary>
     public bool IsResolved { get; init; } = true;
 
+    /// <summary>Whether it is a true well, with a mass that can be used.</summary>
+    public bool IsSound => IsResolved && !Spills && double.IsFinite(LogMass);
+
     /// <summary>The position with given standard scores.</summary>
     public double[] At(double[] scores) => Rays.Along(Point, Frame.Offset(scores), 1);
 

@@ -111,7 +111,7 @@ internal sealed class WellList(EnergyProbe probe)
     /// <summary>Keeps the heaviest well of each level, and then the heaviest copies.</summary>
     private void Keep(Well[] all)
     {
-        Well[] sound = Array.FindAll(all, well => well.IsResolved && !well.Spills && double.IsFinite(well.LogMass));
+        Well[] sound = Array.FindAll(all, well => well.IsSound);
         Well heaviest = sound.MaxBy(well => well.LogMass)!;
         bool MayHoldMass(Well well) =>
             Math.Abs(well.Energy - heaviest.Energy) <= NegligibleEnergy

@@ -88,7 +88,9 @@ class Report(dict[str, Any]):
 
         rows = [(key, self[key], self.get(f"{key}_error") or "") for key in self if is_figure(key)]
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.get("notes", ()))
-        return _html_table([("figure", "value", "standard error"), *rows]) + notes
+        coordinates = self.get("coordinates", [])
+        summary = _html_table([coordinates[0], *(each.values() for each in coordinates)]) if coordinates else ""
+        return summary + _html_table([("figure", "value", "standard error"), *rows]) + notes
 
 
 def _column(cells: Collection[str]) -> NDArray[Any]:

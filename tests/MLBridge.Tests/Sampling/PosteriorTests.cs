@@ -130,6 +130,18 @@ public sealed class PosteriorTests
     }
 
     [Fact]
+    public void AWellThatTheDrawsLackCanBeNamed()
+    {
+        using var scope = NewDisposeScope();
+        using var generator = new Generator(4);
+        End end = End.Boltzmann($"-log(exp(-sum(q^2) / 2) + 200 exp(-50 sum((q - 8)^2))) / {Beta}")
+            .WithDraws(randn([300, 2], float64, generator: generator).ToRows());
+
+        Assert.Equal(Math.Log(2 * Math.PI), Sampler(end, 2).LogNormaliser.Value, 0.01);
+        Assert.Equal(Math.Log(6 * Math.PI), Sampler(end.WithWells([8.1, 7.9]), 2).LogNormaliser.Value, 0.01);
+    }
+
+    [Fact]
     public void DrawsFromAnotherDensityAreRefused()
     {
         using var scope = NewDisposeScope();

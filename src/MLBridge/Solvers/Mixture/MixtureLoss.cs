@@ -1,6 +1,8 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
+using MLBridge.Platform;
 using MLBridge.Sampling;
+using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
@@ -25,19 +27,43 @@ internal static class MixtureLoss
     /// last velocity, which counts only linearly where it is large. The tables hold starts, ends, the velocities wanted
     /// at those ends, and the weight of the miss.
     /// </summary>
-    public static Expr ToPotential(PathProgram program, MixtureMultiplier mixture, Direction direction)
+    public static Expr ToPotential(PathProgram program, MixtureMultiplier mixture, Direction direction, Layer widths)
     {
         Expr start = program.Input(direction.Dimension);
         Expr end = program.Input(direction.Dimension);
-        Expr squares = SquaredMiss(mixture, direction, end, program.Input(direction.Dimension));
+        Expr squares = Miss(mixture, direction, end, program.Input(direction.Dimension)).Through(widths).SquaredNorm();
         return (program.Input(1) * Expr.Sqrt(1 + squares)) - mixture.Gain(start, end);
     }
 
-    /// <summary>The miss of a wanted velocity at an end, in units of the wells' widths.</summary>
-    public static Expr SquaredMiss(MixtureMultiplier mixture, Direction direction, Expr end, Expr wantedVelocity)
+    /// <summary>The miss of a wanted velocity at an end, as a slope of the energy.</summary>
+    public static Expr Miss(MixtureMultiplier mixture, Direction direction, Expr end, Expr wantedVelocity) =>
+        Calculus.Gradient(mixture.LastLogPhi, end) - (wantedVelocity / direction.Variance);
+
+    /// <summary>
+    /// Puts slopes in units of the wells' widths, so that the energy's own have the mean square 1 in every direction.
+    /// Axis by axis, a thin ridge that lies askew would hide every miss along its length.
+    /// </summary>
+    public static Layer Widths(Direction direction)
     {
-        Expr miss = Calculus.Gradient(mixture.LastLogPhi, end) - (wantedVelocity / direction.Variance);
-        return (miss * miss / Expr.Vector(direction.To.Summary.Stiffness)).Sum();
+        const int FewestDraws = 4096;
+        const int DrawsPerAxis = 8;
+
+        // A neck has no mean square, so the steepest slopes are cut.
+        const double CutShare = 0.998;
+        using var scope = NewDisposeScope();
+        int dimension = direction.Dimension;
+        Tensor draws = direction.To.Draw(Math.Max(FewestDraws, DrawsPerAxis * dimension), seed: 0);
+        Walker slopesOf = direction.Backend.Compile(at => Calculus.Gradient(direction.To.Energy!, at[0]), dimension);
+        Tensor slopes = slopesOf.Map(draws).to(float64, CPU).nan_to_num(0, 0, 0);
+        Tensor lengths = slopes.norm(1, keepdim: true);
+        slopes *= (lengths.quantile(tensor(CutShare, float64)) / lengths).nan_to_num(1, 1, 1).clamp_max(1);
+
+        // In the end's own standard scores, no direction is less stiff than 1.
+        Tensor root = Symmetric.Map(direction.To.Covariance.ToTensor().unsqueeze(0), values => values.sqrt())[0];
+        Tensor scores = slopes.matmul(root);
+        Tensor squares = (scores.t().matmul(scores) / scores.shape[0]).unsqueeze(0);
+        Tensor widths = Symmetric.Map(squares, values => values.clamp_min(1).rsqrt())[0].matmul(root);
+        return Layer.Fixed(widths.ToDoubles(), dimension, dimension);
     }
 
     /// <summary>

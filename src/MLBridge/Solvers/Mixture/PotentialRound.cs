@@ -20,12 +20,16 @@ internal sealed class PotentialRound(Direction forward, MixtureMultiplier mixtur
     /// </summary>
     private const int ThriftyDimension = 16;
 
-    public Learner Learner { get; } =
-        new("multiplier", forward.Backend, mixture, program => MixtureLoss.ToPotential(program, mixture, forward));
+    public Learner Learner =>
+        field ??= new("multiplier", forward.Backend, mixture, program =>
+            MixtureLoss.ToPotential(program, mixture, forward, Widths)
+        );
+
+    private Layer Widths => field ??= MixtureLoss.Widths(forward);
 
     private Walker SquaredMisses =>
         field ??= forward.Backend.Compile(
-            args => MixtureLoss.SquaredMiss(mixture, forward, args[0], args[1]),
+            args => MixtureLoss.Miss(mixture, forward, args[0], args[1]).Through(Widths).SquaredNorm(),
             forward.Dimension,
             forward.Dimension
         );
