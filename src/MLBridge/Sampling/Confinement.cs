@@ -215,7 +215,7 @@ internal sealed class Confinement(EnergyProbe probe, string key)
     private void RequireWeakPole(Well well, double[] pole)
     {
         const double Nearer = 30;
-        const double Margin = 0.98;
+        const double Margin = 0.02;
         bool IsStrong(int[] axes)
         {
             double[] At(int step) =>
@@ -228,7 +228,7 @@ internal sealed class Confinement(EnergyProbe probe, string key)
             double[] powers = [.. energies.Zip(energies[1..], (outer, inner) => (outer - inner) / Math.Log(Nearer))];
 
             // Toward a neck the energy falls ever more slowly.
-            return powers[1] >= Margin * Math.Max(axes.Length, powers[0]);
+            return powers[1] >= Math.Max(axes.Length, powers[0]) - Margin;
         }
 
         int[] all = [.. Enumerable.Range(0, probe.Dimension)];

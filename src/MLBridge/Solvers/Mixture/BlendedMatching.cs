@@ -53,6 +53,13 @@ internal sealed class BlendedMatching : IDisposable
     /// <summary>The weights of the blend, which belong to training alone.</summary>
     public IEnumerable<Tensor> BlendWeights => blend.parameters();
 
+    private Walker ByEnergy =>
+        field ??= direction.Backend.Compile(
+            args => Expr.FiniteOr(OfEnergy(args[0], args[1]), 0),
+            direction.Dimension,
+            1
+        );
+
     /// <param name="starts">Where the opposite direction has taken the ends.</param>
     /// <param name="ends">True draws of the end.</param>
     /// <param name="share">The share of the phase's updates.</param>
@@ -61,6 +68,16 @@ internal sealed class BlendedMatching : IDisposable
     {
         Tensor[] tables = direction.To.Energy is null ? [starts, ends] : [starts, ends, LastVelocities(ends, coldness)];
         return new FitTask(Learner, tables, share);
+    }
+
+    /// <summary>
+    /// The same, with the way from each end to a second start in place of the opposite direction's first velocity. That
+    /// is its mean in a bridge. It is noisier, but an error of the opposite direction no longer shifts the end.
+    /// </summary>
+    public FitTask TaskWithSecondStarts(Tensor starts, Tensor seconds, Tensor ends, double share, double coldness)
+    {
+        Tensor velocities = ByEnergy.Map(ends, full([ends.shape[0], 1], coldness)) + (ends - seconds);
+        return new FitTask(Learner, [starts, ends, velocities], share);
     }
 
     /// <summary>
@@ -91,11 +108,11 @@ internal sealed class BlendedMatching : IDisposable
         blend.Dispose();
     }
 
-    private Expr LastVelocity(Expr end, Expr coldness)
-    {
-        Expr score = -coldness * Calculus.Gradient(direction.To.Energy!, end);
-        return Expr.FiniteOr((direction.Variance * score) - opposite.Field.Velocity(Clock.AtTime(0), end), 0);
-    }
+    private Expr OfEnergy(Expr end, Expr coldness) =>
+        direction.Variance * (-coldness * Calculus.Gradient(direction.To.Energy!, end));
+
+    private Expr LastVelocity(Expr end, Expr coldness) =>
+        Expr.FiniteOr(OfEnergy(end, coldness) - opposite.Field.Velocity(Clock.AtTime(0), end), 0);
 
     private Expr Loss(PathProgram program)
     {

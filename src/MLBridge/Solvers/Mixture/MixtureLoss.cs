@@ -58,11 +58,10 @@ internal static class MixtureLoss
         Tensor lengths = slopes.norm(1, keepdim: true);
         slopes *= (lengths.quantile(tensor(CutShare, float64)) / lengths).nan_to_num(1, 1, 1).clamp_max(1);
 
-        // In the end's own standard scores, no direction is less stiff than 1.
-        Tensor root = Symmetric.Map(direction.To.Covariance.ToTensor().unsqueeze(0), values => values.sqrt())[0];
-        Tensor scores = slopes.matmul(root);
-        Tensor squares = (scores.t().matmul(scores) / scores.shape[0]).unsqueeze(0);
-        Tensor widths = Symmetric.Map(squares, values => values.clamp_min(1).rsqrt())[0].matmul(root);
+        // Along a ridge that is longer than the noise, the wanted velocity is mostly the guide's, with its errors.
+        double least = Math.Min(1 / direction.Variance, direction.To.Summary.Stiffness.Min());
+        Tensor squares = (slopes.t().matmul(slopes) / slopes.shape[0]).unsqueeze(0);
+        Tensor widths = Symmetric.Map(squares, values => values.clamp_min(least).rsqrt());
         return Layer.Fixed(widths.ToDoubles(), dimension, dimension);
     }
 

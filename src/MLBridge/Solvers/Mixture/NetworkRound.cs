@@ -25,8 +25,10 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
     /// A gate on the misfit leaves the network little to learn, and each of its forces takes the energy.
     /// </summary>
     private readonly Thrift thrift = forward.Field is PotentialField { Network: MisfitCorrection }
-        ? new(Paths: 0.25, OwnPaths: 0.25, Batch: 0.25, Updates: 0.5)
-        : new(1, 1, 1, 1);
+        ? new(Paths: 0.25, OwnPaths: 0.4, Batch: 0.25, Updates: 0.5, GuideRate: 0.2)
+        : new(1, 1, 1, 1, 1);
+
+    private bool GatesMisfit => forward.Field is PotentialField { Network: MisfitCorrection };
 
     public EnergyMultiplier Temperature { get; } = new(forward);
 
@@ -53,18 +55,21 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
         ends = forward.To.WithinBulk(ends);
         Tensor draws = forward.To.Draw(PotentialRound.FinalDrawsPerPath * paths, Seeds.Derive(plan.Seed, "goals"));
         Tensor goals = Temperature.Step(draws, ends, plan);
-        Tensor origins = backwardSimulations[Steps(backward, plan)]
-            .Run(goals, Seeds.Derive(plan.Seed, "fitted"))
-            .States;
+        Tensor Origins(string purpose) =>
+            backwardSimulations[Steps(backward, plan)].Run(goals, Seeds.Derive(plan.Seed, purpose)).States;
 
         double coldness = 1 + Temperature.Cooling;
         int batch = (int)Math.Ceiling(thrift.Batch * plan.Batch);
-        FitTask toGoals = drift.Task(origins, goals, thrift.Updates, coldness) with { Batch = batch };
-        FitTask ofGuide = guide.Task(ends, starts, thrift.Updates * GuideShare) with { Batch = batch };
-        return new IterationResult(
-            [drift.WithOwnPaths(toGoals, starts, ends, coldness), ofGuide],
-            costs.mean().ToNumber()
-        );
+        FitTask toGoals = GatesMisfit
+            ? drift.TaskWithSecondStarts(Origins("fitted"), Origins("second"), goals, thrift.Updates, coldness)
+            : drift.Task(Origins("fitted"), goals, thrift.Updates, coldness);
+        FitTask ofDrift = drift.WithOwnPaths(toGoals, starts, ends, coldness) with { Batch = batch };
+        FitTask ofGuide = guide.Task(ends, starts, thrift.Updates * GuideShare) with
+        {
+            Batch = batch,
+            RateFactor = thrift.GuideRate,
+        };
+        return new IterationResult([ofDrift, ofGuide], costs.mean().ToNumber());
     }
 
     /// <summary>The shares of the plan that a round takes.</summary>
@@ -72,5 +77,6 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
     /// <param name="OwnPaths">Of those, the ones that walk under the drift, which is far dearer than the guide.</param>
     /// <param name="Batch">Of its batch.</param>
     /// <param name="Updates">Of its updates.</param>
-    private sealed record Thrift(double Paths, double OwnPaths, double Batch, double Updates);
+    /// <param name="GuideRate">Of its learning rate, for the guide, which would follow the noise of few paths.</param>
+    private sealed record Thrift(double Paths, double OwnPaths, double Batch, double Updates, double GuideRate);
 }
