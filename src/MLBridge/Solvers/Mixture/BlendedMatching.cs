@@ -53,11 +53,10 @@ internal sealed class BlendedMatching : IDisposable
     /// <summary>The weights of the blend, which belong to training alone.</summary>
     public IEnumerable<Tensor> BlendWeights => blend.parameters();
 
-    private Walker ByEnergy =>
+    private Walker FirstVelocities =>
         field ??= direction.Backend.Compile(
-            args => Expr.FiniteOr(OfEnergy(args[0], args[1]), 0),
-            direction.Dimension,
-            1
+            ends => opposite.Field.Velocity(Clock.AtTime(0), ends[0]),
+            direction.Dimension
         );
 
     /// <param name="starts">Where the opposite direction has taken the ends.</param>
@@ -71,13 +70,17 @@ internal sealed class BlendedMatching : IDisposable
     }
 
     /// <summary>
-    /// The same, with the way from each end to a second start in place of the opposite direction's first velocity. That
-    /// is its mean in a bridge. It is noisier, but an error of the opposite direction no longer shifts the end.
+    /// Along some directions, puts the way from each end to a second start in place of the opposite direction's first
+    /// velocity. That is its mean in a bridge. It is noisier, but an error of that velocity no longer shifts the end.
     /// </summary>
-    public FitTask TaskWithSecondStarts(Tensor starts, Tensor seconds, Tensor ends, double share, double coldness)
+    /// <param name="task">From <see cref="Task"/>.</param>
+    /// <param name="seconds">Where the opposite direction has taken the same ends, with other noise.</param>
+    /// <param name="projection">Onto those directions.</param>
+    public FitTask WithSecondStarts(FitTask task, Tensor seconds, Tensor projection)
     {
-        Tensor velocities = ByEnergy.Map(ends, full([ends.shape[0], 1], coldness)) + (ends - seconds);
-        return new FitTask(Learner, [starts, ends, velocities], share);
+        Tensor ends = task.Tables[1];
+        Tensor errors = FirstVelocities.Map(ends) - (seconds - ends);
+        return task with { Tables = [task.Tables[0], ends, task.Tables[2] + errors.matmul(projection)] };
     }
 
     /// <summary>
@@ -108,11 +111,11 @@ internal sealed class BlendedMatching : IDisposable
         blend.Dispose();
     }
 
-    private Expr OfEnergy(Expr end, Expr coldness) =>
-        direction.Variance * (-coldness * Calculus.Gradient(direction.To.Energy!, end));
-
-    private Expr LastVelocity(Expr end, Expr coldness) =>
-        Expr.FiniteOr(OfEnergy(end, coldness) - opposite.Field.Velocity(Clock.AtTime(0), end), 0);
+    private Expr LastVelocity(Expr end, Expr coldness)
+    {
+        Expr score = -coldness * Calculus.Gradient(direction.To.Energy!, end);
+        return Expr.FiniteOr((direction.Variance * score) - opposite.Field.Velocity(Clock.AtTime(0), end), 0);
+    }
 
     private Expr Loss(PathProgram program)
     {

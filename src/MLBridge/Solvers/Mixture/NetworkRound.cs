@@ -60,9 +60,12 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
 
         double coldness = 1 + Temperature.Cooling;
         int batch = (int)Math.Ceiling(thrift.Batch * plan.Batch);
-        FitTask toGoals = GatesMisfit
-            ? drift.TaskWithSecondStarts(Origins("fitted"), Origins("second"), goals, thrift.Updates, coldness)
-            : drift.Task(Origins("fitted"), goals, thrift.Updates, coldness);
+        FitTask toGoals = drift.Task(Origins("fitted"), goals, thrift.Updates, coldness);
+        if (GatesMisfit && WideDirections() is { } wide)
+        {
+            toGoals = drift.WithSecondStarts(toGoals, Origins("second"), wide);
+        }
+
         FitTask ofDrift = drift.WithOwnPaths(toGoals, starts, ends, coldness) with { Batch = batch };
         FitTask ofGuide = guide.Task(ends, starts, thrift.Updates * GuideShare) with
         {
@@ -70,6 +73,17 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
             RateFactor = thrift.GuideRate,
         };
         return new IterationResult([ofDrift, ofGuide], costs.mean().ToNumber());
+    }
+
+    /// <summary>
+    /// The projection onto the directions in which the end is over twice as wide as the noise; null if there are none.
+    /// There the guide's velocity outweighs the energy's, and its errors would show.
+    /// </summary>
+    private Tensor? WideDirections()
+    {
+        (Tensor variances, Tensor directions) = linalg.eigh(forward.To.Covariance.ToTensor());
+        Tensor isWide = variances.gt(4 * forward.Variance);
+        return isWide.any().item<bool>() ? forward.Backend.Place((directions * isWide).matmul(directions.t())) : null;
     }
 
     /// <summary>The shares of the plan that a round takes.</summary>
