@@ -25,8 +25,8 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
     /// A gate on the misfit leaves the network little to learn, and each of its forces takes the energy.
     /// </summary>
     private readonly Thrift thrift = forward.Field is PotentialField { Network: MisfitCorrection }
-        ? new(Paths: 0.25, OwnPaths: 0.4, Batch: 0.25, Updates: 0.5, GuideRate: 0.2)
-        : new(1, 1, 1, 1, 1);
+        ? new(Paths: 0.25, OwnPaths: 0.4, Batch: 0.25, Updates: 0.5)
+        : new(1, 1, 1, 1);
 
     private bool GatesMisfit => forward.Field is PotentialField { Network: MisfitCorrection };
 
@@ -54,7 +54,9 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
         (Tensor ends, Tensor costs) = simulation.Run(starts, Seeds.Derive(plan.Seed, 0));
         ends = forward.To.WithinBulk(ends);
         Tensor draws = forward.To.Draw(PotentialRound.FinalDrawsPerPath * paths, Seeds.Derive(plan.Seed, "goals"));
-        Tensor goals = Temperature.Step(draws, ends, plan);
+
+        // A gate on the misfit leaves no heat to take out, and its few paths would only make the cooling noisy.
+        Tensor goals = GatesMisfit ? draws : Temperature.Step(draws, ends, plan);
         Tensor Origins(string purpose) =>
             backwardSimulations[Steps(backward, plan)].Run(goals, Seeds.Derive(plan.Seed, purpose)).States;
 
@@ -67,11 +69,7 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
         }
 
         FitTask ofDrift = drift.WithOwnPaths(toGoals, starts, ends, coldness) with { Batch = batch };
-        FitTask ofGuide = guide.Task(ends, starts, thrift.Updates * GuideShare) with
-        {
-            Batch = batch,
-            RateFactor = thrift.GuideRate,
-        };
+        FitTask ofGuide = guide.Task(ends, starts, thrift.Updates * GuideShare) with { Batch = batch };
         return new IterationResult([ofDrift, ofGuide], costs.mean().ToNumber());
     }
 
@@ -91,6 +89,5 @@ internal sealed class NetworkRound(Direction forward, Direction backward, Blende
     /// <param name="OwnPaths">Of those, the ones that walk under the drift, which is far dearer than the guide.</param>
     /// <param name="Batch">Of its batch.</param>
     /// <param name="Updates">Of its updates.</param>
-    /// <param name="GuideRate">Of its learning rate, for the guide, which would follow the noise of few paths.</param>
-    private sealed record Thrift(double Paths, double OwnPaths, double Batch, double Updates, double GuideRate);
+    private sealed record Thrift(double Paths, double OwnPaths, double Batch, double Updates);
 }
