@@ -18,10 +18,13 @@ internal sealed record MarginalTail(double Power, double Widths, double[] Direct
     private const double NearWidths = 64;
     private const double FarGrowth = 16;
 
+    /// <summary>A density may well be flat over fewer widths than these, and then end at a wall.</summary>
+    private const double FewestWidths = 16;
+
     /// <summary>A tail has ended where its part in the variance has fallen by this, as a logarithm.</summary>
     private const double Negligible = 15;
 
-    /// <summary>Null if the others have no well at two places or more, so that nothing can be said.</summary>
+    /// <summary>Null if the others have no well far enough out, so that nothing can be said.</summary>
     public static MarginalTail? Of(EnergyProbe probe, Well well, int axis, int sign)
     {
         MarginalTail? tail = null;
@@ -62,6 +65,6 @@ internal sealed record MarginalTail(double Power, double Widths, double[] Direct
             (last, lastWidths) = (section, widths);
         }
 
-        return tail;
+        return tail?.Widths >= FewestWidths ? tail : null;
     }
 }

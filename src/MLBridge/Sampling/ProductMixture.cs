@@ -74,14 +74,21 @@ internal sealed record ProductMixture(Separation Separation, GaussianMixture[] B
         }
 
         Tensor[] halves = rows.chunk(2);
-        double Likelihood(Separation candidate)
+        double Likelihood((Separation Blocks, int Most) candidate)
         {
             using var scope = NewDisposeScope();
-            int components = Math.Min(TrialComponents, UsualComponents(candidate.Sizes));
-            return Fit(candidate, halves[0], components, seed).LogDensity(halves[1]).mean().ToNumber();
+            int components = Math.Min(candidate.Most, UsualComponents(candidate.Blocks.Sizes));
+            return Fit(candidate.Blocks, halves[0], components, seed).LogDensity(halves[1]).mean().ToNumber();
         }
 
-        return new[] { separation, separation.Singly() }.MaxBy(Likelihood)!;
+        // Near a Gaussian, the noise of a large block's components would hide the gain from its couplings.
+        (Separation Blocks, int Most)[] candidates =
+        [
+            (separation, TrialComponents),
+            (separation, 1),
+            (separation.Singly(), TrialComponents),
+        ];
+        return candidates.MaxBy(Likelihood).Blocks;
     }
 
     /// <summary>

@@ -87,6 +87,7 @@ public sealed class ModeSearchTests
     [InlineData("sum(3 log(1 + q^2 / 5))", 10)]
     [InlineData("(q1 q2 - 1)^2 / 2 + sum(q^2) / 2e4", 2)]
     [InlineData("q1^2 + q2 + 0.5 log(q2)", 2)]
+    [InlineData("q1^2 / 2 + 4 log(q1) + sum(q[1:]^2) / q1^2 / 2 + sum((q[1:] - 0.5)^2) / 2", 5)]
     public void AProperDensityThatLooksImproperIsTaken(string energy, int dimension) =>
         Assert.True(double.IsFinite(Of(energy, dimension).Heaviest.LogMass));
 

@@ -142,6 +142,16 @@ public sealed class PosteriorTests
     }
 
     [Fact]
+    public void AGaussianKeepsItsWeakCouplings()
+    {
+        using var scope = NewDisposeScope();
+        using var generator = new Generator(4);
+        Tensor noise = randn([8192, 10], float64, generator: generator);
+        Tensor rows = noise + (0.04 * noise.sum(1, keepdim: true));
+        Assert.Equal([10], ProductMixture.BestBlocks(Separation.None(10), rows, seed: 1).Sizes);
+    }
+
+    [Fact]
     public void DrawsFromAnotherDensityAreRefused()
     {
         using var scope = NewDisposeScope();
