@@ -5,11 +5,17 @@ namespace MLBridge.Configs;
 /// <summary>The dynamics of a config.</summary>
 internal sealed partial class Config
 {
-    private Dynamics ReadDynamics(Section section)
+    private Dynamics ReadDynamics(Section top, Section section)
     {
+        string? changingBeta = ChangingBeta(top, section);
         double[] Numbers(string key)
         {
             ConfigNode node = section.Require(key);
+            if (key == "beta" && changingBeta is not null)
+            {
+                return [1];
+            }
+
             IReadOnlyList<ConfigNode> items = key == "beta" ? [node] : node.Items ?? [node];
             return [.. items.Select(item => values.Number(item, section.FullKey(key)))];
         }
@@ -24,8 +30,26 @@ internal sealed partial class Config
             throw stray.Error($"{name} dynamics take {keys}. Remove this key, or change 'kind' from {name}.");
         }
 
-        return kind.Create(Array.ConvertAll(kind.Keys, Numbers));
+        Dynamics dynamics = kind.Create(Array.ConvertAll(kind.Keys, Numbers));
+        return changingBeta is null ? dynamics : dynamics.WithBeta(changingBeta, Constants);
     }
+
+    /// <summary>The text of <c>beta</c> if it names the time or a knob; else null.</summary>
+    private static string? ChangingBeta(Section top, Section section)
+    {
+        var knobs = top["controls"]?.Entries?.FirstOrDefault(entry => entry.Key == "knobs").Value?.Entries ?? [];
+        return section["beta"]?.Text is { } text && Formula.NamesAny(text, ["t", .. knobs.Select(knob => knob.Key)])
+            ? text
+            : null;
+    }
+
+    private Dynamics WithOwnForce(Dynamics dynamics, Section section) =>
+        section["force"] is { } node
+            ? dynamics.WithForce(
+                [.. (node.Items ?? [node]).Select(item => ValueReader.Text(item, OwnForce.Key))],
+                Constants
+            )
+            : dynamics;
 
     private double?[] ReadPeriods(ConfigNode node) =>
         [.. (node.Items ?? [node]).Select(item => item.IsEmpty ? (double?)null : values.Number(item, Torus.Key))];
@@ -39,9 +63,10 @@ internal sealed partial class Config
         }
 
         AxisValues.RequireFit(top[Torus.Key]?.Items?.Count ?? 1, Dimension, Torus.Key);
+        Dynamics.Force?.RequireFit(Dimension);
         if ((initial?.Layout ?? final?.Layout)?.Components is not null)
         {
-            (Dynamics.Features & Features.Landscape).RefuseWith(
+            (Dynamics.Features & (Features.Landscape | Features.Force)).RefuseWith(
                 "'components', which mix the coordinates",
                 "components"
             );
@@ -56,7 +81,10 @@ internal sealed partial class Config
             ValueReader.Choice(kind, "dynamics.kind", [Overdamped.Definition.Name]);
         }
 
-        if (ConfigKeys.Dynamics.Except(["kind", "sigma"]).FirstOrDefault(key => section[key] is not null) is { } stray)
+        if (
+            ConfigKeys.Dynamics.Except(["kind", "sigma", "force"]).FirstOrDefault(key => section[key] is not null) is
+            { } stray
+        )
         {
             throw section
                 .Require(stray)

@@ -29,7 +29,10 @@ internal sealed partial class Config
         values = new ValueReader(Constants);
         ReadConstants(top["constants"]);
         var dynamics = new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics);
-        Dynamics = dynamics["sigma"] is null ? ReadDynamics(dynamics) : ReadNoise(dynamics);
+        Dynamics = WithOwnForce(
+            dynamics["sigma"] is null ? ReadDynamics(top, dynamics) : ReadNoise(dynamics),
+            dynamics
+        );
         Dynamics = top["period"] is { } period ? Dynamics.Periodic(ReadPeriods(period)) : Dynamics;
         Training = ReadTraining(top["training"]);
         Compute = values.Options<ComputeOptions>(top["compute"], "compute");
@@ -60,6 +63,7 @@ internal sealed partial class Config
         }
 
         Dimension = dimension ?? DimensionOfModels(top) ?? 1;
+        Dynamics = Dynamics.StartingAt(Start);
         CheckAxes(top, dynamics);
         initial?.Among(Geometry).Checked(Dimension, "initial");
         final?.Among(Geometry).Checked(Dimension, "final");

@@ -38,6 +38,7 @@ internal static class ConfigKeys
         "kind",
         .. MLBridge.Dynamics.Kinds.SelectMany(kind => kind.Keys).Distinct(),
         "sigma",
+        "force",
     ];
 
     public static readonly string[] Particles = ["count", "space", "centred"];

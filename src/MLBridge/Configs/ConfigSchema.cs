@@ -18,7 +18,8 @@ internal static class ConfigSchema
     {
         ["dynamics"] = "How the system moves.",
         ["kind"] = "Overdamped dynamics take a mobility; underdamped ones take a mass and tau.",
-        ["beta"] = "The inverse temperature 1/kT.",
+        ["beta"] = "The inverse temperature 1/kT: a number, or a formula in t and knobs.",
+        ["force"] = "The system's own force, as a formula in t and q for each coordinate. It need not be a gradient.",
         ["mobility"] = "Velocity per unit of force: one, or a list with one for each coordinate.",
         ["sigma"] = "For data, in place of the other keys: the noise in dq = b dt + sigma dw.",
         ["mass"] = "The mass: one, or a list with one for each coordinate.",
@@ -114,6 +115,7 @@ internal static class ConfigSchema
             "regularisation" => Setting(typeof(double)),
             "reference" or "state_cost" => FormulaOr(Keys(ConfigKeys.Field), "model"),
             "mobility" or "mass" or "tau" => Positive(OneOrMore("number", "string")),
+            "force" => OneOrMore("number", "string"),
             "period" => Positive(OneOrMore("number", "string", "null")),
             "initial" => OneOf(Keys(ConfigKeys.Initial), ["potential"], ["model"], ["samples"]),
             "via" => new JsonObject

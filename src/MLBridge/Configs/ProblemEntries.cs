@@ -13,10 +13,7 @@ internal static class ProblemEntries
     private const int MostTypedNumbers = 64;
 
     public static (string, object?)[] OfDynamics(Dynamics dynamics) =>
-        [
-            ("kind", dynamics.Kind.Name),
-            .. dynamics.Parameters.Select(parameter => (parameter.Key, (object?)parameter.Value)),
-        ];
+        [("kind", dynamics.Kind.Name), .. dynamics.Parameters];
 
     public static (string, object?)[] OfParticles(Particles? particles) =>
         particles is null

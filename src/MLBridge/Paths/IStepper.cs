@@ -16,13 +16,16 @@ internal interface IStepper
     int NoiseWidth { get; }
 
     /// <summary>The integrator for each form of the equation of motion.</summary>
-    public static IStepper For(Units units) =>
-        units.Motion switch
+    public static IStepper For(Units units)
+    {
+        IStepper plain = units.Motion switch
         {
             OverdampedMotion motion => new HeunStepper(motion, units.Dimension),
             UnderdampedMotion motion => new SplittingStepper(motion, units.Dimension),
             _ => throw new NotSupportedException($"No integrator takes {units.Dynamics.Kind.Name} dynamics."),
         };
+        return units.Features.HasAny(Features.Surroundings) ? new SurroundedStepper(plain, units) : plain;
+    }
 
     /// <summary>Takes two forces, unless it is given the one that the step before took last.</summary>
     Stride Step(ForceField force, Expr time, Expr span, Expr state, Expr noise, Expr? before = null);

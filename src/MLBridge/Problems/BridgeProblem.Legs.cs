@@ -68,7 +68,15 @@ public sealed partial class BridgeProblem
             return end.Among(new Geometry(Particles, shape ?? Shape)).Checked(Dimension, ViaKey(i));
         }
 
-        var changed = new BridgeProblem(Dynamics, Horizon, Initial, Final, Dimension, Particles, shape ?? Shape)
+        var changed = new BridgeProblem(
+            Dynamics.StartingAt(start),
+            Horizon,
+            Initial,
+            Final,
+            Dimension,
+            Particles,
+            shape ?? Shape
+        )
         {
             Objective = (objective ?? Objective).StartingAt(start),
             Start = start,
@@ -122,7 +130,15 @@ public sealed partial class BridgeProblem
         double[] times = [Start, .. Via.Select(stop => stop.Time), Finish];
         End[] ends = [.. Ends.Select(end => end.End.Named(end.Key))];
         BridgeProblem Between(int i) =>
-            new(Dynamics, times[i + 1] - times[i], ends[i], ends[i + 1], Dimension, Particles, Shape)
+            new(
+                Dynamics.StartingAt(times[i]),
+                times[i + 1] - times[i],
+                ends[i],
+                ends[i + 1],
+                Dimension,
+                Particles,
+                Shape
+            )
             {
                 Objective = Objective.StartingAt(times[i]),
             };

@@ -31,20 +31,24 @@ public sealed partial class BridgeProblem
         ArgumentNullException.ThrowIfNull(dynamics);
         ArgumentNullException.ThrowIfNull(initial);
         ArgumentNullException.ThrowIfNull(final);
-        Dynamics = dynamics;
         Horizon = Guard.Positive(horizon, "horizon");
+        Dynamics = dynamics.Over(horizon);
         Dimension = Guard.Between(dimension, 1, LargestDimension, "dimension");
         dynamics.RequireFit(dimension);
         if (particles is { Centred: true })
         {
-            (dynamics.Features & Features.Landscape).RefuseWith("'particles.centred'", "particles.centred");
+            Features uncentred = Features.Landscape | Features.Surroundings;
+            (dynamics.Features & uncentred).RefuseWith("'particles.centred'", "particles.centred");
         }
 
         Particles = particles;
         Shape = shape;
         Centre = CentreOfMass.Of(particles, dynamics, horizon);
-        Initial = initial.Among(Geometry).Checked(dimension, "initial").Around(Centre, time: 0);
-        Final = final.Among(Geometry).Checked(dimension, "final").Around(Centre, horizon);
+        Initial = initial.Among(Geometry, Dynamics.ColdnessAtStart()).Checked(dimension, "initial").Around(Centre, 0);
+        Final = final
+            .Among(Geometry, Dynamics.ColdnessAfter(horizon))
+            .Checked(dimension, "final")
+            .Around(Centre, horizon);
     }
 
     /// <summary>How the system moves.</summary>

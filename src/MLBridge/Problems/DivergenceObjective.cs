@@ -54,7 +54,8 @@ internal sealed class DivergenceObjective(
     {
         Expr position = units.Position(state);
         Expr added = force - ReferenceForce(units, time, position);
-        return units.Motion.DivergenceRates.Dot(added * added) + StateRate(units, time, position);
+        return (units.Motion.DivergenceRates.Dot(added * added) / units.Warmth(time))
+            + StateRate(units, time, position);
     }
 
     public override Expr ReferenceEnergy(Units units, Expr time, Expr position) =>

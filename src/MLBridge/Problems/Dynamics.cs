@@ -6,15 +6,17 @@ namespace MLBridge;
 /// <summary>
 /// How a system moves in a heat bath under the force −∇U: <see cref="Overdamped"/> or <see cref="Underdamped"/>.
 /// </summary>
-public abstract class Dynamics
+public abstract partial class Dynamics
 {
     private protected Dynamics(double beta)
     {
         Beta = Guard.Positive(beta, "dynamics.beta");
     }
 
-    /// <summary>The inverse temperature β = 1/kT.</summary>
-    public double Beta { get; }
+    /// <summary>
+    /// The inverse temperature β = 1/kT. If that changes, a problem's dynamics give it for the mean temperature.
+    /// </summary>
+    public double Beta { get; private set; }
 
     /// <summary>Every dynamics that a config can name.</summary>
     internal static IReadOnlyList<DynamicsKind> Kinds { get; } = [Overdamped.Definition, Underdamped.Definition];
@@ -26,12 +28,20 @@ public abstract class Dynamics
     internal abstract object[] Values { get; }
 
     /// <summary>The keys and values with which a config states it, apart from its kind.</summary>
-    internal IEnumerable<(string Key, object Value)> Parameters => Kind.Keys.Zip(Values);
+    internal IEnumerable<(string Key, object? Value)> Parameters =>
+        [
+            .. Kind.Keys.Zip(Values, (key, value) => (key, key == "beta" ? Bath?.Text ?? value : (object?)value)),
+            ("force", Force?.Texts),
+        ];
 
     /// <summary>Its periodic coordinates; null if it has none.</summary>
-    internal virtual Torus? Torus => null;
+    internal Torus? Torus { get; private set; }
 
-    internal virtual Features Features => Features.Custom;
+    internal Features Features =>
+        OwnFeatures
+        | Features.Periods.If(Torus is not null)
+        | Features.Temperature.If(Bath is not null)
+        | Features.Force.If(Force is not null);
 
     /// <summary>
     /// The velocity that a steady unit force gives in the end: μ, or with inertia τ/m. If the coordinates differ, this
@@ -56,6 +66,9 @@ public abstract class Dynamics
     /// <summary>The standard deviation of a momentum in equilibrium.</summary>
     internal double ThermalMomentum => Math.Sqrt(Inertia / Beta);
 
+    /// <summary>The features of its equation and its constants.</summary>
+    private protected virtual Features OwnFeatures => Features.Custom;
+
     /// <summary>These dynamics, with coordinates that wrap round. They must be overdamped.</summary>
     /// <param name="periods">One period for all coordinates, or one for each, with null for one that is open.</param>
     /// <exception cref="InputException">A period is not above 0, or the dynamics have inertia.</exception>
@@ -72,7 +85,11 @@ public abstract class Dynamics
     internal virtual double InertiaOf(int axis) => Inertia;
 
     /// <exception cref="InputException">It has a list of constants whose length is not the dimension.</exception>
-    internal virtual void RequireFit(int dimension) { }
+    internal virtual void RequireFit(int dimension)
+    {
+        Torus?.RequireFit(dimension);
+        Force?.RequireFit(dimension);
+    }
 
     /// <summary>
     /// About how far the noise alone carries a position in a time: by diffusion, or by flight at the thermal speed
@@ -84,9 +101,11 @@ public abstract class Dynamics
     /// <summary>Its equation of motion in standard units.</summary>
     internal abstract Motion In(Units units);
 
-    private protected virtual Dynamics On(Torus other) =>
-        throw new InputException(
-            "'period' does not go with inertia. Remove it, or make the dynamics overdamped.",
-            "period"
-        );
+    private Dynamics On(Torus torus) =>
+        HasMomentum
+            ? throw new InputException(
+                "'period' does not go with inertia. Remove it, or make the dynamics overdamped.",
+                "period"
+            )
+            : Changed(copy => copy.Torus = torus);
 }

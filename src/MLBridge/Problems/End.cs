@@ -40,6 +40,7 @@ public sealed partial class End
         Model = other.Model;
         Draws = other.Draws;
         Geometry = other.Geometry;
+        Coldness = other.Coldness;
         Key = other.Key;
     }
 
@@ -95,6 +96,11 @@ public sealed partial class End
 
     /// <summary>The weight of the divergence from this end in the objective; null if the end must be met.</summary>
     internal double? Penalty { get; private init; }
+
+    /// <summary>
+    /// β at this end's time over <see cref="Dynamics.Beta"/>. <see cref="Potential"/> has this factor in it.
+    /// </summary>
+    internal double Coldness { get; private init; } = 1;
 
     private Geometry Geometry { get; init; } = Geometry.Plain;
 
@@ -242,9 +248,11 @@ public sealed partial class End
         new((position, _) => potential(position), points: null);
 
     /// <summary>The end as it was given, for a problem of this geometry.</summary>
-    internal End Among(Geometry geometry)
+    /// <param name="geometry">What the coordinates stand for.</param>
+    /// <param name="coldness">Its <see cref="Coldness"/>.</param>
+    internal End Among(Geometry geometry, double coldness = 1)
     {
-        if (geometry == Geometry.Plain && Geometry == Geometry.Plain)
+        if (geometry == Geometry.Plain && Geometry == Geometry.Plain && coldness == Coldness)
         {
             return this;
         }
@@ -252,7 +260,8 @@ public sealed partial class End
         return new End(this)
         {
             Geometry = geometry,
-            Potential = givenPotential is null ? null : position => givenPotential(position, geometry),
+            Coldness = coldness,
+            Potential = givenPotential is null ? null : position => coldness * givenPotential(position, geometry),
             Positions = Points,
         };
     }

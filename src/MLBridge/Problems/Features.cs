@@ -20,11 +20,14 @@ internal enum Features
 
     /// <summary>A dynamics or an objective that says no more of itself than how paths step and what they pay.</summary>
     Custom = 1 << 12,
+    Temperature = 1 << 13,
+    Force = 1 << 14,
 
     Fields = Reference | StateCost,
     Landscape = Fields | AxisConstants | Periods,
     Dissipation = EntropyProduction | Regularisation,
     Samples = InitialSamples | FinalSamples,
+    Surroundings = Temperature | Force,
 }
 
 /// <summary>How messages and the manual name <see cref="Features"/>.</summary>
@@ -36,6 +39,8 @@ internal static class FeatureNames
         (Features.StateCost, "'objective.state_cost'"),
         (Features.AxisConstants, "a 'mobility', 'mass' or 'tau' for each coordinate"),
         (Features.Periods, "'period'"),
+        (Features.Temperature, "a 'beta' that changes"),
+        (Features.Force, "'dynamics.force'"),
         (Features.SoftEnd, "'final.penalty'"),
         (Features.Inertia, "inertia"),
         (Features.EntropyProduction, "the least entropy production"),

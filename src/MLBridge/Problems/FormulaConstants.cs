@@ -109,6 +109,18 @@ public sealed class FormulaConstants : IReadOnlyDictionary<string, double>
 
     internal bool Has(string name) => numbers.ContainsKey(name) || arrays.ContainsKey(name);
 
+    /// <summary>These, and a value for each of some knobs.</summary>
+    internal FormulaConstants With(IEnumerable<Knob> knobs, Func<Knob, double> value)
+    {
+        FormulaConstants all = CopyOf(this);
+        foreach (Knob knob in knobs)
+        {
+            all.Add(knob.Name, value(knob));
+        }
+
+        return all;
+    }
+
     /// <summary>Null if there is no such constant.</summary>
     internal ArrayExpr? Find(string name) =>
         numbers.TryGetValue(name, out double value) ? (ArrayExpr)value : arrays.GetValueOrDefault(name);

@@ -12,10 +12,10 @@ public sealed class Overdamped : Dynamics
     /// <param name="beta">The inverse temperature β.</param>
     /// <param name="mobility">The mobility μ.</param>
     public Overdamped(double beta, double mobility)
-        : this(beta, [mobility], torus: null) { }
+        : this(beta, [mobility]) { }
 
-    private Overdamped(double beta, double[] mobilities, Torus? torus)
-        : base(beta) => (this.mobilities, Torus) = (new AxisValues(mobilities, "dynamics.mobility"), torus);
+    private Overdamped(double beta, double[] mobilities)
+        : base(beta) => this.mobilities = new AxisValues(mobilities, "dynamics.mobility");
 
     /// <summary>The mobility μ: velocity per unit of force. If the coordinates differ, their geometric mean.</summary>
     public double Mobility => mobilities.Typical;
@@ -27,12 +27,9 @@ public sealed class Overdamped : Dynamics
 
     internal override object[] Values => [Beta, mobilities.Written];
 
-    internal override Torus? Torus { get; }
-
-    internal override Features Features =>
-        Features.AxisConstants.If(!mobilities.AreEqual) | Features.Periods.If(Torus is not null);
-
     internal override double SteadyMobility => Mobility;
+
+    private protected override Features OwnFeatures => Features.AxisConstants.If(!mobilities.AreEqual);
 
     /// <summary>The motion dq = b dt + σ dw of data, with β = 1 and μ = σ²/2. Its velocity is b = −μ∇U.</summary>
     /// <param name="sigma">The strength σ of the noise.</param>
@@ -51,7 +48,7 @@ public sealed class Overdamped : Dynamics
     public static Dynamics WithMobilities(double beta, params double[] mobilities)
     {
         ArgumentNullException.ThrowIfNull(mobilities);
-        return new Overdamped(beta, mobilities, torus: null);
+        return new Overdamped(beta, mobilities);
     }
 
     internal override double SteadyMobilityOf(int axis) => mobilities[axis];
@@ -61,8 +58,6 @@ public sealed class Overdamped : Dynamics
     internal override void RequireFit(int dimension)
     {
         mobilities.RequireFit(dimension);
-        Torus?.RequireFit(dimension);
+        base.RequireFit(dimension);
     }
-
-    private protected override Dynamics On(Torus other) => new Overdamped(Beta, mobilities.Values, other);
 }

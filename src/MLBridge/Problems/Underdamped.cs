@@ -32,14 +32,14 @@ public sealed class Underdamped : Dynamics
 
     internal override object[] Values => [Beta, masses.Written, taus.Written];
 
-    internal override Features Features =>
-        Features.Inertia | Features.AxisConstants.If(!masses.AreEqual || !taus.AreEqual);
-
     internal override double SteadyMobility => Tau / Mass;
 
     internal override double Inertia => Mass;
 
     internal override double DampingTime => Tau;
+
+    private protected override Features OwnFeatures =>
+        Features.Inertia | Features.AxisConstants.If(!masses.AreEqual || !taus.AreEqual);
 
     /// <summary>Motion with inertia, with a mass and a damping time for each coordinate.</summary>
     /// <param name="beta">The inverse temperature β.</param>
@@ -65,5 +65,6 @@ public sealed class Underdamped : Dynamics
     {
         masses.RequireFit(dimension);
         taus.RequireFit(dimension);
+        base.RequireFit(dimension);
     }
 }

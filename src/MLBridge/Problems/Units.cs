@@ -24,6 +24,9 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     /// <summary>The shortest time before the horizon that steps must resolve, toward a narrow end; else 0.</summary>
     public double FinestTime { get; init; }
 
+    /// <summary>The user's knobs at a standard time, if the temperature may follow any.</summary>
+    public Func<Expr, Expr[]> Knobs { get; init; } = _ => [];
+
     /// <summary>Those of the dynamics and the objective.</summary>
     public Features Features => Dynamics.Features | Objective.Features;
 
@@ -100,6 +103,35 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
 
     /// <inheritdoc cref="ToUserWrapped(double[,])"/>
     public double[,] ToUserWrapped(Tensor rows) => Wrapped(ToUser(rows));
+
+    /// <summary>θ: the temperature at a standard time over that of these units. It scales the noise's variance.</summary>
+    public Expr Warmth(Expr time) => Dynamics.Bath is null ? 1 : Warmth(time, Knobs(time));
+
+    /// <summary>The same, under given values of the user's knobs.</summary>
+    public Expr Warmth(Expr time, Expr[] knobs)
+    {
+        if (Dynamics.Bath is not { } bath)
+        {
+            return 1;
+        }
+
+        Expr Ratio(Expr[] args) => Dynamics.Beta / bath.Beta(UserTime(args[0]), args[1..]);
+        return Conditioning.Fold(Ratio, [1, .. knobs.Select(_ => 1)])([time, .. knobs]);
+    }
+
+    /// <summary>The system's own force f in these units. Paths move under F − f.</summary>
+    public Expr OwnForce(Expr time, Expr position)
+    {
+        if (Dynamics.Force is not { } own)
+        {
+            return 0;
+        }
+
+        Expr Standard(Expr[] args) => own.At(UserTime(args[0]), UserPosition(args[1])) / Force;
+        return Conditioning.Fold(Standard, 1, Dimension)([time, position]);
+    }
+
+    public Expr UserTime(Expr time) => Dynamics.Start + (Horizon * time);
 
     public Expr UserPosition(Expr position) => Expr.Vector(Centre) + (Length * position);
 

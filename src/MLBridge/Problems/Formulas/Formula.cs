@@ -65,6 +65,19 @@ internal sealed class Formula
         return value.Values is null ? null : value;
     }
 
+    /// <summary>Whether a text has one of some names in it. One that is no formula has none.</summary>
+    public static bool NamesAny(string text, IEnumerable<string> names)
+    {
+        try
+        {
+            return Split(text).Select(token => token.Text).Intersect(names.Select(FormulaLexer.PlainName)).Any();
+        }
+        catch (InputException)
+        {
+            return false;
+        }
+    }
+
     /// <summary>The same formula, for positions that list particles or the sites of a lattice.</summary>
     public Formula Among(Geometry others) => new(this, others);
 

@@ -46,14 +46,15 @@ internal static class ProblemText
     /// <exception cref="InputException">A name has two values, or is none that a config takes.</exception>
     public static FormulaConstants ConstantsOf(BridgeProblem problem)
     {
-        FormulaConstants?[] ofFormulas = problem.Apparatus is { } apparatus
-            ? [apparatus.Constants]
-            :
-            [
-                problem.Reference?.Written?.Constants,
-                problem.StateCost?.Written?.Constants,
-                .. problem.Ends.Select(end => end.End.Written?.Constants),
-            ];
+        FormulaConstants?[] ofFormulas =
+        [
+            problem.Dynamics.Bath?.Constants,
+            problem.Dynamics.Force?.Constants,
+            problem.Apparatus?.Constants,
+            problem.Reference?.Written?.Constants,
+            problem.StateCost?.Written?.Constants,
+            .. problem.Ends.Where(_ => problem.Apparatus is null).Select(end => end.End.Written?.Constants),
+        ];
         var all = new FormulaConstants();
         foreach ((string name, ArrayExpr value) in ofFormulas.SelectMany(constants => constants?.All ?? []))
         {
@@ -85,6 +86,8 @@ internal static class ProblemText
     /// <summary>Whether a problem is the config's, as far as a config can hold it.</summary>
     public static bool Fits(BridgeProblem problem, Config config) =>
         Text(problem.Dynamics) == Text(config.Dynamics)
+        && (problem.Dynamics.Bath?.Constants.AreAmong(config.Constants) ?? true)
+        && (problem.Dynamics.Force?.Constants.AreAmong(config.Constants) ?? true)
         && IsSame(problem.Reference, config.Reference, config)
         && IsSame(problem.StateCost, config.StateCost, config)
         && problem.Horizon == config.Horizon
