@@ -17,7 +17,7 @@ public sealed partial class Bridge
             ?? throw new InputException("this bridge has no knobs, as its problem has no 'controls'. Ask for ∇U.");
         Timeline.RequireWithin(time);
         double share = Timeline.Legs[0].Leg.Share(time);
-        return [.. knobs.Knobs.Select((_, index) => knobs.UserValues(index, [share])[0])];
+        return [.. knobs.Knobs.Select((_, index) => knobs.InUserUnits(index, knobs.Course.At(index, share)))];
     }
 
     /// <summary>
@@ -36,10 +36,10 @@ public sealed partial class Bridge
             throw new InputException("the rate sets a table's times. Leave out --times.");
         }
 
-        if (TrainedKnobs is { } knobs)
+        if (TrainedKnobs is not null)
         {
             KnobTable.RequireNoGrid(options);
-            return KnobTable.Held(Solution, knobs, clock);
+            return KnobTable.Held(Solution, clock);
         }
 
         ProtocolGrid grid = GridChoice.For(Timeline, options, clock.Intervals);

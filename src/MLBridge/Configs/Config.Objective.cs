@@ -10,6 +10,7 @@ internal enum Minimised
     Divergence,
     EntropyProduction,
     Work,
+    TerminalCost,
 }
 
 /// <summary>Reads and writes the section <c>objective</c>.</summary>
@@ -21,7 +22,7 @@ internal sealed partial class Config
     /// <summary>The weight of the divergence beside the entropy production, if it is given.</summary>
     public double? Regularisation { get; private set; }
 
-    /// <summary>What is added to the work: a formula in q and, if underdamped, p.</summary>
+    /// <summary>What is added to the work, or takes its place: a formula in q and, if underdamped, p.</summary>
     public string? WorkTerminalCost { get; private set; }
 
     /// <summary>The system's own potential, if it is given.</summary>
@@ -84,7 +85,7 @@ internal sealed partial class Config
         Reference = Field("reference");
         StateCost = Field("state_cost");
         RequireOwner("regularisation", Minimised.EntropyProduction);
-        RequireOwner("terminal_cost", Minimised.Work);
+        RequireOwner("terminal_cost", Minimise is Minimised.TerminalCost ? Minimised.TerminalCost : Minimised.Work);
         if (section["regularisation"] is { } weight)
         {
             Regularisation = values.Number(weight, "objective.regularisation");
@@ -104,6 +105,10 @@ internal sealed partial class Config
                 Minimised.Work => throw new InputException(
                     "between two ends the least work is the least entropy production, as they fix the free energy. "
                         + "Write 'minimise: entropy_production', or give 'controls' in place of the ends.",
+                    "objective"
+                ),
+                Minimised.TerminalCost => throw new InputException(
+                    "a terminal cost alone has a minimum only for an apparatus. Give 'controls'.",
                     "objective"
                 ),
                 _ => problem.InLandscape(Reference, StateCost),

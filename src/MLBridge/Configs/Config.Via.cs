@@ -42,7 +42,7 @@ internal sealed partial class Config
         }
 
         // A run that was trained from C# leaves out the ends that are code.
-        if (HasInitial && HasFinal)
+        if (HasInitial && HasFinal && top["controls"] is null)
         {
             _ = Problem;
         }

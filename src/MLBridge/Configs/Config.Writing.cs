@@ -34,7 +34,7 @@ internal sealed partial class Config
             ("initial", EndEntries("initial", initial, sampleFiles)),
             ("via", ViaEntries(sampleFiles)),
             ("final", EndEntries("final", final, sampleFiles)),
-            ("controls", ControlsEntries(KnobProblem?.Apparatus)),
+            ("controls", ControlsEntries(KnobProblem?.KnobTask, sampleFiles is null ? RunLayout.Course : OtherFiles.GetValueOrDefault(GivenCourse.Key))),
             ("protocol", protocol),
             ("terminal_cost", TerminalCost),
             ("running_cost", RunningCost),

@@ -25,7 +25,7 @@ internal sealed partial class Config
         // The key "$schema" is for editors alone.
         ConfigNode settings = root with { Entries = root.Entries?.Where(entry => entry.Key != "$schema").ToArray() };
         var top = new Section(settings, "", ConfigKeys.Top);
-        RefuseEndsBesideControls(top);
+        RefuseStrayKeysBesideControls(top);
         values = new ValueReader(Constants);
         ReadConstants(top["constants"]);
         var dynamics = new Section(top.Require("dynamics"), "dynamics", ConfigKeys.Dynamics);

@@ -73,9 +73,9 @@ internal static class ConfigKeys
     /// <summary>The keys of a reference or a state cost that is no formula.</summary>
     public static readonly string[] Field = ["model"];
 
-    public static readonly string[] Controls = ["potential", "knobs"];
+    public static readonly string[] Controls = ["potential", "knobs", "cycle", "rest", "table"];
 
-    public static readonly string[] Knob = ["from", "to", "min", "max"];
+    public static readonly string[] Knob = ["from", "to", "min", "max", "rate"];
 
     public static readonly string[] Protocol = ["potential", "table"];
 

@@ -30,7 +30,7 @@ internal sealed class Report
         notes.Add(assessment.Reason);
         notes.AddRange(assessment.Advice);
 
-        if (candidate.Problem.Apparatus is not null)
+        if (candidate.Problem.KnobTask is not null)
         {
             var figures = new KnobFigures(candidate, training.Last?.Steps ?? 0, paths, seed);
             measures.AddRange(figures.Measures);

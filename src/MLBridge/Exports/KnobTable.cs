@@ -24,62 +24,58 @@ internal static class KnobTable
     }
 
     /// <summary>
-    /// The knobs at their knots, between which they are linear, or at a number of even times. The first and the last
-    /// time come twice, for the values on each side of the jump.
+    /// The knobs at their knots, between which they are linear, or at a number of even times. A time with a jump comes
+    /// twice, as the first and the last do unless the course is a cycle.
     /// </summary>
     public static NumberTable Of(BridgeProblem problem, KnobDrift knobs, GridOptions options)
     {
         RequireNoGrid(options);
-        double[] shares = options.Times is { } count
-            ? TimeGrid.Even(0, 1, Guard.Between(count, 2, ProtocolGrid.MostRows, "times") - 1).Times
-            : knobs.Knots;
-        double[] times =
-        [
-            problem.Start,
-            .. shares.Select(share => problem.Start + (share * problem.Horizon)),
-            problem.Finish,
-        ];
-        double[] Column(Knob knob, int index) => [knob.From, .. knobs.UserValues(index, shares), knob.To];
-        return Table(knobs, times, knobs.Knobs.Select(Column));
+        KnobCourse course = options.Times is { } count
+            ? knobs.Course.On(TimeGrid.Even(0, 1, Guard.Between(count, 2, ProtocolGrid.MostRows, "times") - 1).Times)
+            : knobs.Course;
+        double[] Within(double before, double[] within, double after) => knobs.Task.IsCycle ? within : [before, .. within, after];
+        double[] times = Array.ConvertAll(course.Knots, share => problem.Start + (share * problem.Horizon));
+        double[] Column(Knob knob, int index) => Within(knob.From, knobs.InUserUnits(index, course.OfKnob(index)), knob.To);
+        return Table(knobs, Within(problem.Start, times, problem.Finish), knobs.Knobs.Select(Column));
     }
 
     /// <summary>
     /// Each row has a knob's mean over its interval. That is the value in the middle wherever the knob is straight, and
-    /// it keeps an impulse that is shorter than the interval. A last row sets the knobs to their 'to'.
+    /// it keeps an impulse that is shorter than the interval. A last row sets the knobs to their 'to', or in a cycle to
+    /// the first row.
     /// </summary>
-    public static HeldProtocol Held(Solution solution, KnobDrift knobs, DeviceClock clock)
+    public static HeldProtocol Held(Solution solution, DeviceClock clock)
     {
-        double[][] means = [.. knobs.Knobs.Select((_, index) => knobs.Means(index, clock.Ticks))];
+        KnobDrift knobs = solution.Knobs!.Knobs;
+        double[][] means = [.. knobs.Knobs.Select((_, index) => knobs.Course.Means(index, clock.Ticks))];
         double[] times = [.. Enumerable.Range(0, clock.Intervals).Select(clock.Time), solution.Problem.Finish];
-        double[] Column(Knob knob, int index) =>
-            [.. means[index].Select(mean => knobs.InUserUnits(index, mean)), knob.To];
-        return new HeldProtocol(Table(knobs, times, knobs.Knobs.Select(Column)), Change(solution, knobs, clock, means));
+        double[] Column(Knob knob, int index)
+        {
+            double[] rows = knobs.InUserUnits(index, means[index]);
+            return [.. rows, knobs.Task.IsCycle ? rows[0] : knob.To];
+        }
+
+        return new HeldProtocol(Table(knobs, times, knobs.Knobs.Select(Column)), Change(solution.Knobs, clock, means));
     }
 
-    private static Measure[] Change(Solution solution, KnobDrift knobs, DeviceClock clock, double[][] means)
+    private static Measure[] Change(KnobSystem system, DeviceClock clock, double[][] means)
     {
         using var scope = NewDisposeScope();
-        TimeGrid grid = clock.Cutting(knobs.Grid(knobs.Steps));
+        (KnobPlan plan, int steps) = (system.Knobs.Plan, system.Knobs.Steps);
+        TimeGrid grid = clock.Cutting(plan.Course.Grid(steps));
         int[] intervals = clock.IntervalsOf(grid);
-        int count = (int)Math.Min(StepBudget / grid.Steps / solution.Units.Dimension, MostPaths);
-        var paths = new PairedPaths(solution.Backend, solution.Initial, count, solution.Backend.Seed("holding"));
-        var work = new KnobWork(solution.Backend, solution.Units, knobs, grid);
+        int count = (int)Math.Min(StepBudget / system.StepsOfPath(plan, grid.Steps) / system.Units.Dimension, MostPaths);
+        PairedPaths paths = system.Paths(count, system.Backend.Seed("holding"));
+        var work = new KnobWork(system, grid, steps);
         double[] HeldValues(int knob, double[] times) => Array.ConvertAll(intervals, interval => means[knob][interval]);
-        (KnobMeans heldFine, KnobMeans heldCoarse) = work.Measure(HeldValues, paths);
-        (KnobMeans ownFine, KnobMeans ownCoarse) = work.Measure(knobs.Course, paths);
-        static Mean Limit(GroupMeans fine, GroupMeans coarse) => StepLimit.Of(fine.Mean, coarse.Mean, fine.Error);
-        Mean held = Limit(heldFine.Objective, heldCoarse.Objective);
-        Mean change = Limit(
-            heldFine.Objective.Minus(ownFine.Objective),
-            heldCoarse.Objective.Minus(ownCoarse.Objective)
-        );
+        FineAndCoarse held = work.Measure(plan, HeldValues, paths)[KnobFigure.Objective];
+        FineAndCoarse own = work.Measure(plan, paths)[KnobFigure.Objective];
 
-        double kT = 1 / solution.Units.Dynamics.Beta;
-        string name = solution.Problem.Apparatus!.TerminalText is null ? "work" : "objective";
+        Mean Limit(GroupMeans fine, GroupMeans coarse) => StepLimit.Of(fine.Mean, coarse.Mean, fine.Error).Times(system.ObjectiveUnit);
         return
         [
-            held.Times(kT).As("held_objective", name),
-            change.Times(kT).As("objective_change", "change from the trained protocol's"),
+            Limit(held.Fine, held.Coarse).As("held_objective", system.Task.IsWorkAlone ? "work" : "objective"),
+            Limit(held.Fine.Minus(own.Fine), held.Coarse.Minus(own.Coarse)).As("objective_change", "change from the trained protocol's"),
         ];
     }
 

@@ -135,6 +135,7 @@ internal sealed class OnnxExport
             Op.Gather => Pick(x[0], [.. node.Map.SlotOfEntry]),
             Op.ScatterAdd => AddUp(x[0], node.Map),
             Op.Lookup when node.Table is PatchTable table => Patch(x[0], table),
+            Op.Lookup when node.Table is StepTable table => Row(x[0], table),
             Op.Peak => Peak(x[0], node),
             Op.Identity => Node("Expand", [x[0], Integers(1, node.Width)]),
             Op.Add or Op.Exp or Op.Log or Op.Sqrt or Op.Sin or Op.Cos or Op.Tanh or Op.Abs or Op.Min or Op.Max => Node(
@@ -155,6 +156,14 @@ internal sealed class OnnxExport
             ),
             _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No ONNX operator."),
         };
+
+    /// <summary>The cell of a point is the number of inner nodes that it has reached.</summary>
+    private string Row(string x, StepTable table)
+    {
+        string reached = Node("GreaterOrEqual", [x, Floats([double.MinValue, .. table.Nodes[1..^1]], 1, table.Nodes.Length - 1)]);
+        string cells = Node("ReduceSum", [Cast(reached, DataType.Int64), Integers(1)], ("keepdims", 0));
+        return Node("Gather", [Floats([.. new double[table.Width], .. table.Rows], table.Nodes.Length, table.Width), cells]);
+    }
 
     private string Product(Expr node, string x)
     {

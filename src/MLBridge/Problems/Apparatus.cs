@@ -9,8 +9,8 @@ internal sealed class Apparatus
     /// <summary>Training solves dense systems in the values of all knobs at all times.</summary>
     public const int MostKnobs = 16;
 
-    private const string PotentialKey = "controls.potential";
-    private const string TerminalKey = "objective.terminal_cost";
+    public const string PotentialKey = "controls.potential";
+    public const string TerminalKey = "objective.terminal_cost";
 
     private readonly Formula potential;
     private readonly Formula? terminal;
@@ -29,7 +29,7 @@ internal sealed class Apparatus
         Constants = FormulaConstants.CopyOf(constants);
         Knobs = [.. knobs.Select(knob => knob with { Name = FormulaLexer.PlainName(knob.Name) })];
         RequireKnobs();
-        potential = Parse(PotentialKey, potentialText, With(knob => knob.From)).Among(new Geometry(particles));
+        potential = Parse(PotentialKey, potentialText, Constants.With(Knobs, knob => knob.From)).Among(new Geometry(particles));
         terminal = terminalText is null
             ? null
             : Parse(TerminalKey, terminalText, Constants).Among(new Geometry(particles));
@@ -44,8 +44,14 @@ internal sealed class Apparatus
 
     public IReadOnlyList<Knob> Knobs { get; }
 
-    /// <summary>Whether the potential names a function with a kink, at which the force may jump.</summary>
-    public bool MayHaveKink => potential.NamesKink;
+    /// <summary>Whether the potential names a function that jumps.</summary>
+    public bool HasStep => potential.NamesJump;
+
+    /// <summary>Whether the potential names one with a kink or a jump.</summary>
+    public bool HasKink => potential.NamesKink;
+
+    /// <summary>Whether the terminal cost names a function that jumps.</summary>
+    public bool HasStepInCost => terminal?.NamesJump ?? false;
 
     /// <summary>U, for a value of each knob.</summary>
     public Expr Potential(Expr[] values, Expr position)
@@ -64,44 +70,24 @@ internal sealed class Apparatus
 
     /// <summary>The equilibrium with each knob at one value.</summary>
     public End Equilibrium(Func<Knob, double> value) =>
-        At(PotentialKey, () => End.Boltzmann(PotentialText, With(value)));
+        InputException.At(PotentialKey, () => End.Boltzmann(PotentialText, Constants.With(Knobs, value)));
 
     /// <exception cref="InputException">A formula uses what the system lacks, or a knob is not used.</exception>
     public void RequireFit(Dynamics dynamics, int dimension)
     {
         Expr position = Expr.Input(dimension);
-        At(TerminalKey, () => TerminalCost(position, dynamics.HasMomentum ? Expr.Input(dimension) : null));
+        InputException.At(TerminalKey, () => TerminalCost(position, dynamics.HasMomentum ? Expr.Input(dimension) : null));
         Expr[] values = [.. Knobs.Select(_ => Expr.Input(1))];
-        List<Expr> nodes = Graph.Sorted(At(PotentialKey, () => Potential(values, position)));
+        Expr energy = InputException.At(PotentialKey, () => Potential(values, position));
+        List<Expr> nodes = Graph.Sorted(energy, dynamics.Bath?.Beta(Expr.Input(1), values) ?? 0);
         foreach ((Knob knob, Expr value) in Knobs.Zip(values))
         {
-            Require(nodes.Contains(value), knob, "does not occur in the potential. Use it or remove it.");
+            Require(nodes.Contains(value), knob, "does not occur in the potential or in 'beta'. Use it or remove it.");
         }
     }
 
-    private static Formula Parse(string key, string text, IReadOnlyDictionary<string, double> constants)
-    {
-        Formula formula = At(key, () => Formula.Parse(text, constants));
-        return formula.NamesJump
-            ? throw new InputException(
-                $"{key}: sign(...) jumps, and the knobs are trained by derivatives, which do not see a jump. "
-                    + "Smooth it, as in tanh(q / 0.1).",
-                key
-            )
-            : formula;
-    }
-
-    private static T At<T>(string key, Func<T> step)
-    {
-        try
-        {
-            return step();
-        }
-        catch (InputException error)
-        {
-            throw new InputException($"{key}: {error.Message}", key, error);
-        }
-    }
+    private static Formula Parse(string key, string text, IReadOnlyDictionary<string, double> constants) =>
+        InputException.At(key, () => Formula.Parse(text, constants));
 
     private static void Require(bool holds, Knob knob, string complaint)
     {
@@ -109,17 +95,6 @@ internal sealed class Apparatus
         {
             throw new InputException($"the knob '{knob.Name}' {complaint}", $"controls.knobs.{knob.Name}");
         }
-    }
-
-    private FormulaConstants With(Func<Knob, double> value)
-    {
-        var all = FormulaConstants.CopyOf(Constants);
-        foreach (Knob knob in Knobs)
-        {
-            all.Add(knob.Name, value(knob));
-        }
-
-        return all;
     }
 
     private void RequireKnobs()
@@ -142,6 +117,7 @@ internal sealed class Apparatus
             Require(double.IsFinite(knob.From) && double.IsFinite(knob.To), knob, "needs a finite 'from' and 'to'.");
             bool hasFiniteLimits = double.IsFinite(knob.Min ?? 0) && double.IsFinite(knob.Max ?? 0);
             Require(hasFiniteLimits, knob, "has a limit that is not finite. Leave it out.");
+            Require(knob.Rate is null or (> 0 and < double.PositiveInfinity), knob, "needs a finite 'rate' above 0.");
             Require(knob.Lowest < knob.Highest, knob, "needs a 'min' below its 'max'. Make a fixed value a constant.");
             Require(
                 Math.Min(knob.From, knob.To) >= knob.Lowest && Math.Max(knob.From, knob.To) <= knob.Highest,

@@ -53,6 +53,18 @@ internal sealed record Bath(string Text, FormulaConstants Constants)
         return 1 / Betas(middles, value).Average(beta => 1 / beta);
     }
 
+    /// <exception cref="InputException">Some knob, at one of its limits, makes β infinite or not above 0.</exception>
+    public void RequireWithinLimits(double start, double span)
+    {
+        foreach (Knob turned in Knobs)
+        {
+            foreach (double value in new[] { turned.Min, turned.Max, turned.To }.OfType<double>())
+            {
+                MeanBeta(start, span, knob => knob == turned ? value : knob.From);
+            }
+        }
+    }
+
     private Dictionary<string, Expr> Named(IEnumerable<Expr> values) =>
         Knobs.Zip(values).ToDictionary(pair => pair.First.Name, pair => pair.Second);
 }

@@ -62,6 +62,7 @@ public sealed partial class BridgeProblem
     )
     {
         RequireChain(start, via);
+        KnobTask?.Course?.RequireFit(Knobs, start, Horizon);
         End Fitted(End end, int i)
         {
             ArgumentNullException.ThrowIfNull(end);
@@ -92,9 +93,9 @@ public sealed partial class BridgeProblem
 
     private void RequireChain(double start, IReadOnlyList<(double Time, End End)> via)
     {
-        if (via.Count > 0 && Apparatus is not null)
+        if (via.Count > 0 && KnobTask is not null)
         {
-            throw new InputException("'via' does not work with knobs, which cannot set a density. Remove it.", "via");
+            throw new InputException("'via' does not work with knobs, which cannot set a density on the way. Remove it.", "via");
         }
 
         if (via.Count > 0 && Dynamics.HasMomentum)

@@ -24,8 +24,8 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     /// <summary>The shortest time before the horizon that steps must resolve, toward a narrow end; else 0.</summary>
     public double FinestTime { get; init; }
 
-    /// <summary>The user's knobs at a standard time, if the temperature may follow any.</summary>
-    public Func<Expr, Expr[]> Knobs { get; init; } = _ => [];
+    /// <summary>Gives the <see cref="Warmth(Expr)"/> under the course of any knobs, or null if there are none.</summary>
+    public Func<Expr, Expr?> TurnedWarmth { get; init; } = _ => null;
 
     /// <summary>Those of the dynamics and the objective.</summary>
     public Features Features => Dynamics.Features | Objective.Features;
@@ -105,17 +105,17 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     public double[,] ToUserWrapped(Tensor rows) => Wrapped(ToUser(rows));
 
     /// <summary>θ: the temperature at a standard time over that of these units. It scales the noise's variance.</summary>
-    public Expr Warmth(Expr time) => Dynamics.Bath is null ? 1 : Warmth(time, Knobs(time));
+    public Expr Warmth(Expr time) => Dynamics.Bath is null ? 1 : TurnedWarmth(time) ?? Warmth(time, [], knobs => knobs);
 
-    /// <summary>The same, under given values of the user's knobs.</summary>
-    public Expr Warmth(Expr time, Expr[] knobs)
+    /// <summary>The same, under standard knobs that a function converts to the user's.</summary>
+    public Expr Warmth(Expr time, Expr[] knobs, Func<Expr[], Expr[]> inUserUnits)
     {
         if (Dynamics.Bath is not { } bath)
         {
             return 1;
         }
 
-        Expr Ratio(Expr[] args) => Dynamics.Beta / bath.Beta(UserTime(args[0]), args[1..]);
+        Expr Ratio(Expr[] args) => Dynamics.Beta / bath.Beta(UserTime(args[0]), inUserUnits(args[1..]));
         return Conditioning.Fold(Ratio, [1, .. knobs.Select(_ => 1)])([time, .. knobs]);
     }
 

@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
+using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
@@ -39,7 +40,7 @@ internal sealed class Solution
             GuideMultiplier = Build<IMultiplier>("guide_multiplier", design.GuideMultiplier, Context.Reversed());
         }
 
-        Standard = standard with { Units = Units with { FinestTime = Drift.FinestTime } };
+        Standard = standard with { Units = Units with { FinestTime = Drift.FinestTime, TurnedWarmth = Drift.Warmth } };
 
         // The controls outlive any caller's scope, and are finalised with the solution.
         scope.Detach(scope.DisposablesView.ToArray());
@@ -67,6 +68,10 @@ internal sealed class Solution
     /// The plain bridge with less noise that is trained in its place, and holds its weights; or null.
     /// </summary>
     public Solution? LowNoise { get; }
+
+    /// <summary>The apparatus, if the drift is one of knobs; else null.</summary>
+    public KnobSystem? Knobs =>
+        field ??= Drift is KnobDrift knobs ? new KnobSystem(Backend, Units, knobs, Initial, Final) : null;
 
     /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>
     public double? Regularisation =>
@@ -113,6 +118,10 @@ internal sealed class Solution
     /// <summary>Simulates the drift as it now is, with steps fine enough for its samples to be used.</summary>
     public Simulation Simulation() =>
         new(Backend, Units, Drift.Force, Drift.SimulationSteps) { Transition = Drift.Transition };
+
+    /// <summary>Where new paths start: positions from the initial end or, for a cycle, whole steady states.</summary>
+    public Tensor Starts(int count, ulong seed) =>
+        Knobs is { Task.IsCycle: true } cycle ? Backend.Place(cycle.LastStates(count, seed)) : Initial.Draw(count, seed);
 
     /// <summary>A copy of the weights.</summary>
     public Dictionary<string, StateArray> CopyWeights() =>

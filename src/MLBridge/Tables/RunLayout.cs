@@ -18,6 +18,7 @@ internal static class RunLayout
     public const string LeftOut = "left_out.npy";
     public const string Network = "network.pt";
     public const string Constants = "constants.npz";
+    public const string Course = "given_course.csv";
     public const string Checkpoints = "checkpoints";
     public const string CheckpointExtension = ".ckpt";
     public const string Events = "tensorboard";
@@ -42,6 +43,7 @@ internal static class RunLayout
                 .Keys.Concat([DivergenceObjective.ReferenceKey, DivergenceObjective.StateCostKey])
                 .SelectMany(key => new[] { key + EnergyModel.OnnxExtension, key + EnergyModel.ScriptExtension }),
             Constants,
+            Course,
             Network,
         ];
 

@@ -32,12 +32,13 @@ internal sealed class PairedPaths
 
     private readonly Backend backend;
     private readonly Tensor starts;
+    private readonly Walker starter;
     private readonly ulong noiseSeed;
 
-    /// <summary>Draws at least a number of paths from an end.</summary>
-    public PairedPaths(Backend backend, Marginal initial, int paths, ulong seed)
+    /// <summary>Draws at least a number of paths from an end, whose positions a program makes whole states.</summary>
+    public PairedPaths(Backend backend, Marginal initial, Walker starter, int paths, ulong seed)
     {
-        this.backend = backend;
+        (this.backend, this.starter) = (backend, starter);
         Groups = Math.Max(FewestGroups, (paths + GroupSize - 1) / GroupSize);
         starts = initial.Draw(Groups * StartsInGroup, Seeds.Derive(seed, "starts"));
         noiseSeed = Seeds.Derive(seed, "noise");
@@ -47,12 +48,16 @@ internal sealed class PairedPaths
 
     public int Count => Groups * GroupSize;
 
-    /// <summary>Walks one group by an antithetic program, whose arguments are the start and then some tapes.</summary>
-    public Tensor[] Walk(Walker walker, int group, params Tensor[] tapes)
+    /// <summary>The first states of one group.</summary>
+    public Tensor Start(int group)
     {
         Tensor own = starts.narrow(0, group * StartsInGroup, StartsInGroup);
-        return walker.RunAlone([own, .. tapes], noiseSeed, repeats: 2, firstPath: (long)group * GroupSize);
+        return starter.RunAlone([own], noiseSeed, repeats: 2, firstPath: (long)group * GroupSize)[0];
     }
+
+    /// <summary>Walks one group by an antithetic program. Each stretch of time has noise of its own.</summary>
+    public Tensor[] Walk(Walker walker, int group, int stretch, params Tensor[] arguments) =>
+        walker.RunAlone(arguments, Seeds.Derive(noiseSeed, stretch), firstPath: (long)group * GroupSize);
 
     /// <summary>A row of numbers of a given width for each group. Every rank gets all rows.</summary>
     public double[][] Summarise(int width, Func<int, double[]> summary)

@@ -1,211 +1,221 @@
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Compute;
 using MLBridge.Controls;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using static TorchSharp.torch;
 
 namespace MLBridge.Estimators;
 
-/// <summary>The mean work plus terminal cost of a course in kT, and its gradient by the course.</summary>
-/// <param name="Objective">The mean.</param>
-/// <param name="Gradient">Its gradient.</param>
+/// <summary>The value of a course, and the gradient of some payoff by its values.</summary>
+/// <param name="Value">The value.</param>
+/// <param name="Gradient">The gradient.</param>
 /// <param name="Noise">A draw of that gradient's error: half the difference between two halves of the paths.</param>
-internal sealed record WorkSlope(GroupMeans Objective, Vector<double> Gradient, Vector<double> Noise)
+/// <param name="Stiffness">The <see cref="Trace.Stiffness"/>.</param>
+internal sealed record WorkSlope(KnobValue Value, Vector<double> Gradient, Vector<double> Noise, double Stiffness)
 {
-    /// <summary>Without inertia, the mean over paths of their largest step times rate of relaxation.</summary>
-    public double Stiffness { get; init; }
-
-    public bool IsFinite => double.IsFinite(Objective.Mean + Gradient.Sum());
+    public bool IsFinite => double.IsFinite(Value.Objective.Mean + Gradient.Sum());
 }
 
 /// <summary>
-/// Estimates the derivatives of the mean work by the course of the knobs, with no bias but that of the time steps.
-/// An adjoint is carried back along each path. On a barrier it would grow exponentially and give heavy tails, so
-/// overdamped it is damped there at the rate of that growth, and Girsanov's score makes up for what is taken out.
-/// It costs about three walks.
+/// Estimates the objective of courses with the same knots, and its derivatives by their values, with no bias but that
+/// of the time steps and the rounding. A gradient costs about three walks.
 /// </summary>
 internal sealed class WorkGradient
 {
-    /// <summary>Finding the barriers takes a derivative for each axis, which beyond these costs too much.</summary>
-    private const int MostDampedAxes = 32;
+    /// <summary>The means of a group that come before those of the features.</summary>
+    private const int Figures = 3;
 
-    private readonly Backend backend;
-    private readonly Units units;
-    private readonly KnobDrift knobs;
-    private readonly TimeGrid grid;
-    private readonly double[,] shares;
-    private readonly Walker forward;
-    private readonly Walker backward;
-    private readonly Walker response;
+    private readonly KnobSystem system;
+    private readonly KnobWalk? rest;
+    private readonly StretchAdjoint ofCourse;
+    private readonly StretchAdjoint? ofRest;
 
-    public WorkGradient(Backend backend, Units units, KnobDrift knobs, int steps)
+    /// <summary>Each maps states to a value and its gradient: −βU before the start, βU after it, and the cost.</summary>
+    private readonly Walker opening;
+    private readonly Walker closing;
+    private readonly Walker terminal;
+
+    /// <summary>Maps states and prices to the features, their total price, and its gradient.</summary>
+    private readonly Walker? pricing;
+
+    /// <param name="system">The apparatus.</param>
+    /// <param name="course">Has the knots.</param>
+    /// <param name="steps">The time steps.</param>
+    /// <param name="ofPotential">How the potential is rounded.</param>
+    /// <param name="ofCost">The width over which the terminal cost's steps are rounded.</param>
+    public WorkGradient(KnobSystem system, KnobCourse course, int steps, Rounding ofPotential, double ofCost)
     {
-        this.backend = backend;
-        this.units = units;
-        this.knobs = knobs;
-        Steps = steps;
-        grid = knobs.Grid(steps);
-        shares = knobs.Shares(grid.Middles);
-        forward = Compile(RecordPath);
-        response = Compile(RecordResponse);
-        backward = CompileBackward();
+        this.system = system;
+        Walk = new KnobWalk(system, course.Grid(steps), ofPotential);
+        rest = system.RestGrid(steps) is { } grid ? new KnobWalk(system, grid, ofPotential) : null;
+        ofCourse = new StretchAdjoint(system, Walk);
+        ofRest = rest is null ? null : new StretchAdjoint(system, rest);
+
+        // In a steady cycle any one potential serves for both ends, as its mean does not change.
+        Units units = system.Units;
+        Walker Of(Func<Expr, Expr> value) =>
+            system.Backend.Compile(args => Calculus.WithGradient(value, args[0]), units.StateWidth);
+        opening = Of(state => -Walk.Energy(system.Knobs.Before, units.Position(state)));
+        closing = Of(state => Walk.Energy(system.Knobs.After, units.Position(state)));
+        terminal = Of(system.TerminalCost(ofCost));
+        if (system.Features is { } features)
+        {
+            Expr Priced(Expr[] args) =>
+                Expr.Join(features.At(args[0]), Calculus.WithGradient(at => features.At(at).Dot(args[1]), args[0]));
+            pricing = system.Backend.Compile(Priced, units.StateWidth, features.Count);
+        }
     }
 
-    /// <summary>The steps that were asked for.</summary>
-    public int Steps { get; }
+    public KnobWalk Walk { get; }
 
-    private int KnobCount => knobs.Knobs.Count;
+    public WorkCovariance Covariance => field ??= new WorkCovariance(system, Walk);
 
-    public WorkSlope At(Vector<double> course, PairedPaths paths)
+    private int FeatureCount => system.Features?.Count ?? 0;
+
+    public KnobValue Value(KnobPlan plan, PairedPaths paths)
     {
         using var scope = NewDisposeScope();
-        Tensor byKnot = shares.ToTensor().t();
-        Tensor tape = Tape(course);
+        Tapes tapes = TapesOf(plan, plan.Prices);
+        return ValueOf(paths.Summarise(Figures + FeatureCount, group => Follow(plan, paths, group, tapes, traces: false).Means));
+    }
+
+    /// <summary>The gradient of a share of the objective, plus the features at some prices.</summary>
+    public WorkSlope At(KnobPlan plan, PairedPaths paths, double[] prices, double share = 1)
+    {
+        using var scope = NewDisposeScope();
+        Tapes tapes = TapesOf(plan, prices);
+        int means = Figures + FeatureCount;
+        int knobs = plan.Course.KnobCount;
         double[] OfGroup(int group)
         {
-            Tensor[] walked = paths.Walk(forward, group, tape);
-            (Tensor states, Tensor noises, Tensor paid) = (walked[0], walked[1], walked[2]);
-            (Tensor last, Tensor total) = (walked[3], walked[4]);
-            Tensor toPay = total - paid;
-            Tensor surprise = toPay - toPay.mean([1], keepdim: true);
-            Tensor byStep = backward.RunAlone([last, states, noises, tape, surprise], seed: 0)[0];
-            Tensor gradient = byKnot.matmul(byStep.to(float64, CPU).mean([1])).t();
-            double stiffness = walked[5].mean().ToNumber();
-            return [total.to(float64).mean().ToNumber(), .. gradient.contiguous().ToDoubles(), stiffness];
+            Way way = Follow(plan, paths, group, tapes, traces: true);
+            Tensor byStep = Retrace(way, plan, paths, group, tapes, share);
+            return [.. way.Means, way.Last!.Stiffness, .. (byStep.to(float64) / PairedPaths.GroupSize).ToDoubles()];
         }
 
-        double[][] groups = paths.Summarise(2 + course.Count, OfGroup);
-        Vector<double> GradientOf(double[][] some) =>
-            CreateVector.Dense(course.Count, i => some.Average(group => group[1 + i]));
+        double[][] groups = paths.Summarise(means + 1 + (Walk.Grid.Steps * knobs), OfGroup);
+        Vector<double> GradientOf(double[][] some)
+        {
+            Vector<double> gradient = CreateVector.Dense<double>(plan.Course.Values.Length);
+            foreach ((int step, double time) in Walk.Grid.Middles.Index())
+            {
+                (int knot, double later) = plan.Course.Locate(time);
+                for (int knob = 0; knob < knobs; knob++)
+                {
+                    double mean = some.Average(group => group[means + 1 + (step * knobs) + knob]);
+                    gradient[(knob * plan.Course.Knots.Length) + knot] += (1 - later) * mean;
+                    gradient[(knob * plan.Course.Knots.Length) + knot + 1] += later * mean;
+                }
+            }
+
+            return gradient;
+        }
+
         Vector<double> whole = GradientOf(groups);
-        var objective = new GroupMeans(Array.ConvertAll(groups, group => group[0]));
-        return new WorkSlope(objective, whole, Noise: GradientOf(groups[..(groups.Length / 2)]) - whole)
-        {
-            Stiffness = groups.Average(group => group[^1]),
-        };
+        Vector<double> noise = GradientOf(groups[..(groups.Length / 2)]) - whole;
+        return new WorkSlope(ValueOf(groups), whole, noise, groups.Average(group => group[means]));
     }
 
-    /// <summary>
-    /// The covariance of the work's gradient on fixed paths. Near equilibrium the dissipation is half the variance of
-    /// the work, so there this is the Hessian of the mean work. It is never negative.
-    /// </summary>
-    public Matrix<double> Curvature(Vector<double> course, PairedPaths paths)
+    private static Tensor ValueIn(Tensor withGradient) => withGradient.narrow(1, 0, 1);
+
+    private static Tensor GradientIn(Tensor withValue) => withValue.narrow(1, 1, withValue.shape[1] - 1);
+
+    private KnobValue ValueOf(double[][] groups)
     {
-        using var scope = NewDisposeScope();
-        Tensor byKnot = shares.ToTensor().t();
-        Tensor tape = Tape(course);
-        int size = course.Count;
-        double[] OfGroup(int group)
+        GroupMeans Column(int index) => new(Array.ConvertAll(groups, group => group[index]));
+        double weight = system.Task.CountsWork ? 1 : 0;
+        var objective = new GroupMeans(Array.ConvertAll(groups, group => (weight * group[0]) + group[1]));
+        double variance = Column(2).Mean + groups.Average(group => Math.Pow(group[1] - Column(1).Mean, 2));
+        return new KnobValue(objective, Column(0).Mean, Math.Sqrt(variance), [.. Enumerable.Range(Figures, FeatureCount).Select(Column)]);
+    }
+
+    private Tapes TapesOf(KnobPlan plan, double[] prices)
+    {
+        Numbers after = system.Knobs.After.Numbers!;
+        return new Tapes(
+            Walk.Tape(plan.Course),
+            rest?.Tape(KnobCourse.Of([0, 1], after.Width, (knob, _) => after[0, knob])),
+            pricing is null ? null : system.Backend.Place(prices.ToTensor(1, prices.Length).expand(PairedPaths.GroupSize, -1))
+        );
+    }
+
+    /// <summary>Walks one group through all stretches. Only the last of the course, and the rest, keep their tapes.</summary>
+    private Way Follow(KnobPlan plan, PairedPaths paths, int group, Tapes tapes, bool traces)
+    {
+        int counted = KnobWalk.Counted(plan);
+        List<Tensor> borders = [paths.Start(group)];
+        Tensor released = zeros_like(ValueIn(borders[0]));
+        Trace? last = null;
+        for (int stretch = -plan.Settling; stretch < counted; stretch++)
         {
-            Tensor byStep = paths.Walk(response, group, tape)[0].to(float64, CPU);
-            Tensor summed = byKnot.matmul(byStep.reshape(grid.Steps, -1)).reshape(-1, PairedPaths.GroupSize, KnobCount);
-            Tensor rows = summed.permute(1, 2, 0).reshape(PairedPaths.GroupSize, size);
-            Tensor deviations = rows - rows.mean([0]);
-            return deviations.t().matmul(deviations).ToDoubles();
+            last = traces && stretch == counted - 1 ? ofCourse.Forward(paths, group, stretch, borders[^1], tapes.Course) : null;
+            (Tensor states, Tensor more) = last is null
+                ? Walk.Advance(paths, group, stretch, borders[^1], tapes.Course)
+                : (last.States, last.Released);
+            released = stretch < 0 ? released : released + more;
+            borders.Add(states);
         }
 
-        double[][] groups = paths.Summarise(size * size, OfGroup);
-        return CreateMatrix.Dense(size, size, (i, j) => groups.Sum(group => group[(i * size) + j]) / paths.Count);
+        Tensor end = borders[^1];
+        Trace? resting = traces ? ofRest?.Forward(paths, group, KnobWalk.Rest, end, tapes.Rest!) : null;
+        Tensor rested = resting?.States ?? rest?.Advance(paths, group, KnobWalk.Rest, end, tapes.Rest!).States ?? end;
+        static Tensor Map(Walker function, params Tensor[] rows) => function.RunAlone(rows, seed: 0)[0];
+        (Tensor opened, Tensor closed) = (Map(opening, borders[plan.Settling]), Map(closing, end));
+        Tensor cost = Map(terminal, rested);
+        Tensor? priced = pricing is null ? null : Map(pricing, end, tapes.Prices!);
+
+        Tensor works = (ValueIn(opened) + released + ValueIn(closed)).to(float64) / counted;
+        Tensor costs = ValueIn(cost).to(float64);
+        double[] misses = priced?.narrow(1, 0, FeatureCount).to(float64).mean([0]).ToDoubles() ?? [];
+        double[] means = [works.mean().ToNumber(), costs.mean().ToNumber(), costs.var(unbiased: false).ToNumber(), .. misses];
+        return new Way(means, borders, last, resting, opened, closed, cost, priced?.narrow(1, FeatureCount, 1 + end.shape[1]));
     }
 
-    /// <summary>The knobs in the middle of each step, as [steps, paths of a group, knobs].</summary>
-    private Tensor Tape(Vector<double> course)
+    /// <summary>The derivative by each step's knobs, summed over the paths and the cycles.</summary>
+    private Tensor Retrace(Way way, KnobPlan plan, PairedPaths paths, int group, Tapes tapes, double share)
     {
-        Tensor values = shares.ToTensor().matmul(course.ToArray().ToTensor(KnobCount, knobs.Knots.Length).t());
-        return backend.Place(values.unsqueeze(1).expand(-1, PairedPaths.GroupSize, -1));
-    }
+        int counted = KnobWalk.Counted(plan);
+        double ofWork = system.Task.CountsWork ? share / counted : 0;
 
-    private HeldStep Step(Expr held, Expr state, Expr noise) =>
-        HeldStep.Take(units, position => knobs.Energy(held, position), grid.Spans, state, noise);
-
-    private Expr FinalCost(Expr state) =>
-        knobs.Energy(knobs.After, units.Position(state)) + units.Objective.Terminal(units, state);
-
-    private Walker Compile(Action<PathProgram, Walking> record)
-    {
-        var program = new PathProgram(grid.Steps) { Antithetic = true };
-        Expr start = program.Input(units.Dimension);
-        Expr held = program.Tape(KnobCount);
-        Expr noise = program.Noise(HeldStep.NoiseWidth(units));
-        PathState state = program.State(units.Motion.Thermal(program, start));
-        HeldStep step = Step(held, state.Value, noise);
-        state.Next = step.State;
-        record(program, new Walking(start, held, noise, state.Value, step));
-        return backend.Compile(program);
-    }
-
-    /// <summary>Each step's state, noise and the work up to it; then the last state, objective and stiffness.</summary>
-    private void RecordPath(PathProgram program, Walking path)
-    {
-        PathState released = program.State(-knobs.Energy(knobs.Before, path.Start));
-        released.Next = released.Value + path.Step.Release;
-        program.Record(path.State);
-        program.Record(path.Noise);
-        program.Record(released.Value + knobs.Energy(path.Knobs, units.Position(path.State)));
-        program.Output(path.State);
-        program.Output(released.Value + FinalCost(path.State));
-        PathState stiffest = program.State(0);
-        stiffest.Next = Expr.Max(stiffest.Value, StepStiffness(path));
-        program.Output(stiffest.Value);
-    }
-
-    /// <summary>The step times the rate at which the velocity changes along the noise.</summary>
-    private Expr StepStiffness(Walking path)
-    {
-        const double Tiny = 1e-20;
-        if (units.Motion is not OverdampedMotion motion)
+        // What is still to be paid, with its gradient by the state.
+        Tensor due = share * way.Cost;
+        if (way.Resting is { } resting)
         {
-            return 0;
+            due = cat([ValueIn(due), ofRest!.Backward(resting, tapes.Rest!, GradientIn(due), 0, ValueIn(due)).Adjoint], 1);
         }
 
-        Expr velocity = motion.Velocity(path.State, knobs.Slope(path.Knobs, path.State));
-        Expr change = Calculus.Push(velocity, path.State, path.Noise);
-        return grid.Spans * Expr.Sqrt(change.SquaredNorm() / (path.Noise.SquaredNorm() + Tiny));
-    }
-
-    /// <summary>The derivative of each step's release by its knobs, with the path fixed.</summary>
-    private void RecordResponse(PathProgram program, Walking path)
-    {
-        Expr from = units.Position(path.State);
-        Expr to = units.Position(path.Step.State);
-        Expr varied = path.Knobs.Watch();
-        program.Record(Calculus.Pull(knobs.Slope(varied, (from + to) / 2), varied, from - to));
-    }
-
-    private Walker CompileBackward()
-    {
-        var program = new PathProgram(grid.Steps) { Reversed = true };
-        PathState adjoint = program.State(Calculus.Gradient(FinalCost, program.Input(units.StateWidth)));
-        Expr state = program.Tape(units.StateWidth);
-        Expr noise = program.Tape(HeldStep.NoiseWidth(units));
-        Expr held = program.Tape(KnobCount);
-        Expr surprise = program.Tape(1);
-
-        HeldStep step = Step(held, state, noise);
-        Expr toPay = step.Release + step.State.Dot(adjoint.Value);
-        Dictionary<Expr, Expr> by = Calculus.Adjoints(toPay, 1, node => node == state || node == noise || node == held);
-
-        // The mean of a derivative by Gaussian noise is that of the payoff times the noise, so this has mean 0.
-        Expr exchange = by[noise] - (surprise * noise);
-        adjoint.Next = by[state] - (Damping(held, state) * exchange);
-        program.Record(by.GetValueOrDefault(held) ?? Expr.Filled(KnobCount, 0));
-        return backend.Compile(program);
-    }
-
-    /// <summary>The noise that undoes a step's growth of a unit perturbation along each axis.</summary>
-    private Expr Damping(Expr held, Expr position)
-    {
-        if (units.Motion is not OverdampedMotion motion || units.Dimension > MostDampedAxes)
+        due += ofWork * way.Closed;
+        due = way.Priced is null ? due : due + way.Priced;
+        Tensor total = zeros(Walk.Grid.Steps, plan.Course.KnobCount, due.dtype, due.device);
+        for (int stretch = counted - 1; stretch >= -plan.Settling; stretch--)
         {
-            return 0;
+            using var scope = NewDisposeScope();
+            Trace trace = stretch == counted - 1
+                ? way.Last!
+                : ofCourse.Forward(paths, group, stretch, way.Borders[stretch + plan.Settling], tapes.Course);
+            double weight = stretch < 0 ? 0 : ofWork;
+            Tensor toPay = ValueIn(due) + (weight * trace.Released);
+            (Tensor adjoint, Tensor byStep) = ofCourse.Backward(trace, tapes.Course, GradientIn(due), weight, toPay);
+            due.copy_(cat([toPay, adjoint], 1) + ((stretch == 0 ? ofWork : 0) * way.Opened));
+            total.add_(byStep);
         }
 
-        Expr velocity = motion.Velocity(position, knobs.Slope(held, position));
-        Expr Growth(int axis) => Calculus.Push(velocity, position, Expr.Axis(units.Dimension, axis))[axis];
-        return motion.AsNoise(Expr.Max(Expr.Join(Enumerable.Range(0, units.Dimension).Select(Growth)), 0), grid.Spans);
+        return total;
     }
 
-    private sealed record Walking(Expr Start, Expr Knobs, Expr Noise, Expr State, HeldStep Step);
+    /// <summary>The knobs during the course and the rest, and the prices, for one group.</summary>
+    private sealed record Tapes(Tensor Course, Tensor? Rest, Tensor? Prices);
+
+    /// <summary>One group's means, its states between stretches, and each payment with its gradient.</summary>
+    private sealed record Way(
+        double[] Means,
+        List<Tensor> Borders,
+        Trace? Last,
+        Trace? Resting,
+        Tensor Opened,
+        Tensor Closed,
+        Tensor Cost,
+        Tensor? Priced
+    );
 }

@@ -29,7 +29,7 @@ internal sealed class LegWalk(Timeline timeline, bool backward)
     {
         using var scope = NewDisposeScope();
         TrainedLeg first = timeline.Legs[0];
-        Tensor starts = first.Solution.Initial.Draw(count, Seeds.Derive(seed, "starts"));
+        Tensor starts = first.Solution.Starts(count, Seeds.Derive(seed, "starts"));
         return Follow(first, starts, first.Leg.From, times, seed);
     }
 

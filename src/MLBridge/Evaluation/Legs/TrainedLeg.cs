@@ -52,6 +52,11 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
     /// <summary>The density of paths that begin in the leg's own initial end.</summary>
     public IReadOnlyList<Estimate> Densities(double[] times, double[,] states, EstimatorOptions? options)
     {
+        if (leg.Problem.KnobTask is { IsCycle: true })
+        {
+            throw new InputException("a cycle's steady state has no known density to start from. Draw samples instead.");
+        }
+
         double[] elapsed = Array.ConvertAll(times, leg.Elapsed);
         Estimate[] densities = Estimated(() => DensityEstimation.At(elapsed, Centred(states), options));
         return Centre is { } centre
@@ -70,7 +75,7 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
             );
         }
 
-        if (leg.Problem.Apparatus is not null)
+        if (leg.Problem.KnobTask is not null)
         {
             throw new InputException("knobs are trained without a value function. Ask for ∇U or the density instead.");
         }

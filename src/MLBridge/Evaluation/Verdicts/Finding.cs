@@ -61,6 +61,12 @@ internal enum Check
 
     /// <summary>The share of the entropy production that lies above that of the flow which is meant.</summary>
     Dissipation,
+
+    /// <summary>The change of a cycle's work or heat when it settles twice as long, as a share of the work.</summary>
+    Settling,
+
+    /// <summary>The Kolmogorov–Smirnov distance from the final end that knobs must reach.</summary>
+    Arrival,
 }
 
 /// <summary>What one check saw.</summary>

@@ -32,11 +32,9 @@ internal static class Judge
 
         Evidence evidence = examine();
         Verdict verdict = Decide(evidence);
-        if (candidate.Problem.Apparatus is { } apparatus)
+        if (candidate.Problem.KnobTask is { } task)
         {
-            // At a kink the search that looks for savings is as blind as training was.
-            verdict = verdict == Verdict.Converged && apparatus.MayHaveKink ? Verdict.Undecided : verdict;
-            var grounds = new KnobGrounds(apparatus, candidate.Problem.Dynamics, evidence);
+            var grounds = new KnobGrounds(task, candidate.Problem.Dynamics, evidence);
             double visible = evidence.Main.SmallestVisibleMiss;
             return new Assessment(verdict, measure, visible, grounds.Reason(), [.. grounds.Advice(verdict)]);
         }

@@ -8,25 +8,20 @@ using static TorchSharp.torch;
 namespace MLBridge.Evaluation;
 
 /// <summary>
-/// Gathers the evidence on knobs, which have no end to meet: how much work could still be saved. A search on fresh
-/// paths finds a better course. Noise adds as much to its gain on those paths as it takes from its gain on others, so
-/// the mean of the two is the excess over the optimum nearby, and half their difference is the noise.
+/// Gathers the evidence on knobs: how much could still be saved, whether the time steps are short enough to tell,
+/// whether a cycle is steady, and whether a final end is reached.
 /// </summary>
 internal sealed class KnobExaminer(Solution solution, double tolerance, int steps)
 {
     /// <summary>The paths of each look. Only a look that is too noisy to decide is followed by the next.</summary>
     private static readonly int[] Looks = [1 << 15, 1 << 17];
 
-    /// <summary>Twice those of an iteration, so as to find what training could not.</summary>
-    private const int Trials = 16;
-
-    /// <summary>The standard errors that chance may explain.</summary>
-    private const double Errors = 2;
+    private readonly KnobSystem system = solution.Knobs!;
 
     public Evidence Examine(ulong seed)
     {
         using IDisposable plain = no_grad();
-        var search = new KnobSearch(solution, steps);
+        var search = new KnobSearch(system, steps);
         Finding[] findings = [];
         foreach (int paths in Looks)
         {
@@ -37,7 +32,16 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
             }
         }
 
-        return new Evidence(findings) { InitialCaveat = solution.Initial.Caveat };
+        if (FinalMiss.Of(solution, Seeds.Derive(seed, "arrival")) is { } miss)
+        {
+            findings = [.. findings, new Finding(Check.Arrival, miss.Distance, tolerance / 2, miss.Noise, miss.Noise)];
+        }
+
+        return new Evidence(findings)
+        {
+            InitialCaveat = system.Task.IsCycle ? default : solution.Initial.Caveat,
+            FinalCaveat = system.Task.Final is null ? default : solution.Final.Caveat,
+        };
     }
 
     /// <summary>More paths would not mend a failure, or steps that are too long.</summary>
@@ -47,31 +51,38 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
     private Finding[] Look(KnobSearch search, int count, ulong seed)
     {
         using var scope = NewDisposeScope();
-        PairedPaths Fresh(string use) => new(solution.Backend, solution.Initial, count, Seeds.Derive(seed, use));
-        var knobs = (KnobDrift)solution.Drift;
-        SearchResult found = search.Run(knobs.Course, Fresh("search"), Trials, seed);
+        KnobPlan plan = system.Knobs.Plan;
 
-        var work = new KnobWork(solution.Backend, solution.Units, knobs, knobs.Grid(steps));
-        PairedPaths others = Fresh("check");
-        (KnobMeans fine, KnobMeans coarse) = work.Measure(knobs.Course, others);
-        GroupMeans confirmed = fine.Objective.Minus(work.Measure(found.Course, others).Fine.Objective);
-        GroupMeans bias = coarse.Objective.Minus(fine.Objective);
-        if (!double.IsFinite(found.Gain + confirmed.Mean + bias.Mean))
+        // A cycle that settles slowly is averaged over as many cycles, which stand in for paths.
+        PairedPaths paths = system.Paths(count / KnobWalk.Counted(plan), Seeds.Derive(seed, "search"));
+        var savings = KnobSavings.Of(search, plan, paths, seed);
+        GroupMeans bias = BiasOfSteps(plan, paths);
+        if (!double.IsFinite(savings.Excess + bias.Mean))
         {
             return [new Finding(Check.Savings, double.PositiveInfinity, tolerance, Noise: 0, WidestNoise: 0)];
         }
 
-        double scale = KnobSearch.Scale(solution, fine.Work.Mean);
-        double excess = Math.Max(0, (found.Gain + confirmed.Mean) / 2);
-        double caveat =
-            Math.Max(Math.Abs(found.Gain - confirmed.Mean) / 2, found.Caveat) + (Errors * confirmed.Error / 2);
-        double barred = found.MetStiffness ? found.Caveat / scale : 0;
-        double biasNoise = Errors * bias.Error / scale;
+        Finding OfBias(Check check, GroupMeans change)
+        {
+            double noise = KnobSavings.Errors * change.Error / savings.Scale;
+            return new Finding(check, Math.Abs(change.Mean) / savings.Scale, tolerance, noise, noise);
+        }
+
         return
         [
-            new Finding(Check.Savings, excess / scale, tolerance, Noise: 0, WidestNoise: caveat / scale),
-            new Finding(Check.TimeSteps, Math.Abs(bias.Mean) / scale, tolerance, biasNoise, biasNoise),
-            new Finding(Check.Stiffness, barred, tolerance, Noise: 0, WidestNoise: barred),
+            new Finding(Check.Savings, savings.Excess, tolerance, Noise: 0, WidestNoise: savings.Caveat),
+            OfBias(Check.TimeSteps, bias),
+            new Finding(Check.Stiffness, savings.Barred, tolerance, Noise: 0, WidestNoise: savings.Barred),
+            .. system.Task.IsCycle ? [OfBias(Check.Settling, CycleSettling.Bias(system, plan, steps, paths))] : Array.Empty<Finding>(),
         ];
+    }
+
+    /// <summary>The change of the objective if the steps are twice as long, and a step of the potential twice as wide.</summary>
+    private GroupMeans BiasOfSteps(KnobPlan plan, PairedPaths paths)
+    {
+        FineAndCoarse Objective(double widening) =>
+            new KnobWork(system, plan.Course.Grid(steps), steps, widening).Measure(plan, paths)[KnobFigure.Objective];
+        (GroupMeans fine, GroupMeans coarse) = Objective(widening: 1);
+        return (system.Task.Apparatus.HasStep ? Objective(widening: 2).Coarse : coarse).Minus(fine);
     }
 }

@@ -4,16 +4,24 @@ using static System.FormattableString;
 namespace MLBridge.Evaluation;
 
 /// <summary>The words that go with a verdict on knobs.</summary>
-internal sealed class KnobGrounds(Apparatus apparatus, Dynamics dynamics, Evidence evidence)
+internal sealed class KnobGrounds(KnobTask task, Dynamics dynamics, Evidence evidence)
 {
     private Finding Savings => evidence.Main;
 
     private bool HasRunAway => !double.IsFinite(Savings.Seen);
 
-    private Finding? CoarseSteps =>
-        evidence.Findings.FirstOrDefault(found => found is { Check: Check.TimeSteps, IsClear: false });
+    private Finding? CoarseSteps => Unclear(Check.TimeSteps);
 
-    private bool IsBarred => evidence.Findings.Any(found => found is { Check: Check.Stiffness, IsClear: false });
+    private bool IsBarred => Unclear(Check.Stiffness) is not null;
+
+    /// <summary>What the figures are shares of.</summary>
+    private string Scale =>
+        task switch
+        {
+            { CountsWork: false } => "the terminal cost's spread",
+            { IsCycle: true } => "the work",
+            _ => "the dissipated work",
+        };
 
     public string Reason()
     {
@@ -22,11 +30,17 @@ internal sealed class KnobGrounds(Apparatus apparatus, Dynamics dynamics, Eviden
             return "Some paths run away to infinity under the trained knobs.";
         }
 
-        if (CoarseSteps is { } steps)
+        if (Unclear(Check.Arrival) is { } arrival)
         {
-            return Invariant(
-                    $"Halving the time steps changes the objective by {steps.Seen:G3} of the dissipated work, "
-                ) + Invariant($"above the tolerance of {steps.Allowed:G3}.");
+            return Invariant($"The KS distance from the final end is {arrival.Seen:G3}, above the tolerance of ")
+                + Invariant($"{arrival.Allowed:G3} plus a noise level of {arrival.Noise:G2}.");
+        }
+
+        if ((CoarseSteps ?? Unclear(Check.Settling)) is { } bias)
+        {
+            string change = CoarseSteps is null ? "Letting the cycle settle twice as long" : "Halving the time steps";
+            return Invariant($"{change} changes the objective by {bias.Seen:G3} of {Scale}, ")
+                + Invariant($"above the tolerance of {bias.Allowed:G3}.");
         }
 
         if (IsBarred)
@@ -37,11 +51,11 @@ internal sealed class KnobGrounds(Apparatus apparatus, Dynamics dynamics, Eviden
         string seen = Invariant($"A search on fresh paths saves {Savings.Seen:G2} ± {Savings.WidestNoise:G2}");
         if (Savings.IsClear && Judge.IsBlind(evidence))
         {
-            return Invariant($"{seen} of the dissipated work, too vague for the tolerance of {Savings.Allowed:G3}.");
+            return Invariant($"{seen} of {Scale}, too vague for the tolerance of {Savings.Allowed:G3}.");
         }
 
         string side = Savings.IsClear ? "within" : "above";
-        return Invariant($"{seen} of the dissipated work, {side} the tolerance of {Savings.Allowed:G3}.");
+        return Invariant($"{seen} of {Scale}, {side} the tolerance of {Savings.Allowed:G3}.");
     }
 
     public IEnumerable<string> Advice(Verdict verdict)
@@ -51,20 +65,24 @@ internal sealed class KnobGrounds(Apparatus apparatus, Dynamics dynamics, Eviden
             yield break;
         }
 
-        if (apparatus.MayHaveKink)
-        {
-            yield return "The potential names abs, norm, min or max. Where its force jumps, the derivatives that train "
-                + "and check the knobs are biased. Smooth the kink, as in sqrt(q^2 + 0.01).";
-        }
-
         if (evidence.DoubtsDraws)
         {
-            yield return "The draws from the equilibrium at the start may be wrong, and with them the work.";
+            yield return "The draws from an end may be wrong, and with them the work.";
         }
 
         string? limits = MissingLimits();
         string orLimit = limits is null ? "" : $", or give {limits}";
-        if (HasRunAway || IsBarred)
+        if (Unclear(Check.Arrival) is not null)
+        {
+            yield return "The knobs may be unable to reach the final end in this time. Give a longer 'horizon', wider "
+                + "limits or more knobs, or replace 'final' by an 'objective.terminal_cost'.";
+        }
+        else if (Unclear(Check.Settling) is not null)
+        {
+            yield return "The cycle is not steady yet. A barrier that is seldom crossed, or weak friction, takes "
+                + "many cycles to settle. Give a longer 'horizon'.";
+        }
+        else if (HasRunAway || IsBarred)
         {
             string narrow = limits is null ? ", or narrow the knobs' limits" : orLimit;
             yield return "The potential gets too stiff for the time steps, or ceases to confine. "
@@ -89,6 +107,8 @@ internal sealed class KnobGrounds(Apparatus apparatus, Dynamics dynamics, Eviden
         }
     }
 
+    private Finding? Unclear(Check check) => evidence.Findings.FirstOrDefault(found => found.Check == check && !found.IsClear);
+
     /// <summary>As in "the knob k a 'min' and a 'max', and the knob c a 'max'"; null if none is missing.</summary>
     private string? MissingLimits()
     {
@@ -100,7 +120,7 @@ internal sealed class KnobGrounds(Apparatus apparatus, Dynamics dynamics, Eviden
                 { Max: null } => $"the knob {knob.Name} a 'max'",
                 _ => null,
             };
-        string[] missing = [.. apparatus.Knobs.Select(Missing).OfType<string>()];
+        string[] missing = [.. task.Apparatus.Knobs.Select(Missing).OfType<string>()];
         return missing.Length == 0 ? null : string.Join(", and ", missing);
     }
 }

@@ -7,7 +7,7 @@ using MLBridge.Text;
 
 namespace MLBridge.Runs;
 
-/// <summary>A run's own copies of what its energies hold: arrays of constants, models and draws.</summary>
+/// <summary>A run's own copies of what its energies hold: arrays of constants, models, draws and a course of knobs.</summary>
 internal static class EnergyCopies
 {
     /// <summary>Returns the names of the files that it wrote.</summary>
@@ -31,6 +31,14 @@ internal static class EnergyCopies
         foreach ((string key, End end) in problem.Ends.Where(end => end.End.Draws is not null))
         {
             Keep(RunLayout.Draws(key), stream => Npy.Write(stream, end.Draws!));
+        }
+
+        if (problem.KnobTask?.Course is { } course)
+        {
+            string[] columns = ["t", .. problem.Knobs.Select(knob => knob.Name)];
+            using var text = new StringWriter();
+            new NumberTable(columns, Matrices.Beside(Matrices.OfColumn(course.Times), course.Values)).Write(text);
+            Keep(RunLayout.Course, stream => stream.Write(System.Text.Encoding.UTF8.GetBytes(text.ToString())));
         }
 
         (string Key, EnergyModel? Model)[] models =

@@ -16,8 +16,8 @@ internal static class ProblemText
 
     public static string ToYaml(BridgeProblem problem, TrainingOptions training, ComputeOptions compute)
     {
-        (string, object?)[] Outer(string key, End end) =>
-            problem.Apparatus is null ? ProblemEntries.OfEndInRun(key, end) : [];
+        (string, object?)[] Outer(string key) =>
+            StatedEnds(problem).FirstOrDefault(end => end.Key == key).End is { } end ? ProblemEntries.OfEndInRun(key, end) : [];
         string yaml = YamlWriter.Write([
             ("constants", ProblemEntries.OfConstants(ConstantsOf(problem), inRun: true)),
             ("dynamics", ProblemEntries.OfDynamics(problem.Dynamics)),
@@ -28,10 +28,10 @@ internal static class ProblemText
             ("start", problem.Start == 0 ? null : problem.Start),
             ("horizon", problem.Horizon),
             ("objective", ObjectiveEntries(problem)),
-            ("initial", Outer("initial", problem.Initial)),
+            ("initial", Outer("initial")),
             ("via", problem.Via.Count == 0 ? null : problem.Via.Select(ViaEntries).ToArray()),
-            ("final", Outer("final", problem.Final)),
-            ("controls", Config.ControlsEntries(problem.Apparatus)),
+            ("final", Outer("final")),
+            ("controls", Config.ControlsEntries(problem.KnobTask)),
             ("training", NetworkCopy.Named(training)),
             ("compute", compute),
         ]);
@@ -50,10 +50,10 @@ internal static class ProblemText
         [
             problem.Dynamics.Bath?.Constants,
             problem.Dynamics.Force?.Constants,
-            problem.Apparatus?.Constants,
+            problem.KnobTask?.Apparatus.Constants,
             problem.Reference?.Written?.Constants,
             problem.StateCost?.Written?.Constants,
-            .. problem.Ends.Where(_ => problem.Apparatus is null).Select(end => end.End.Written?.Constants),
+            .. StatedEnds(problem).Select(end => end.End.Written?.Constants),
         ];
         var all = new FormulaConstants();
         foreach ((string name, ArrayExpr value) in ofFormulas.SelectMany(constants => constants?.All ?? []))
@@ -96,7 +96,7 @@ internal static class ProblemText
             problem.Objective is not EntropyProductionObjective { Regularisation: { } weight }
             || weight == config.Regularisation
         )
-        && (problem.Apparatus?.IsSame(config.KnobProblem?.Apparatus) ?? config.KnobProblem is null)
+        && (problem.KnobTask?.IsSame(config.KnobProblem?.KnobTask) ?? config.KnobProblem is null)
         && problem.Start == config.Start
         && problem.Via.Select(stop => stop.Time).SequenceEqual(config.Via.Select(stop => stop.Time))
         && problem.Via.Zip(config.Via).All(pair => IsSameVia(pair.First.End, pair.Second.End, config))
@@ -106,10 +106,18 @@ internal static class ProblemText
         && IsSame(problem.Initial, config.Ends.Initial, config)
         && IsSame(problem.Final, config.Ends.Final, config);
 
+    /// <summary>All ends but the equilibria that knobs imply.</summary>
+    private static IEnumerable<(string Key, End End)> StatedEnds(BridgeProblem problem) =>
+        problem.Ends.Where(end => problem.KnobTask is not { } task || (end.Key == "initial" ? task.Initial : task.Final) is not null);
+
     private static (string, object?)[] ObjectiveEntries(BridgeProblem problem) =>
         problem.Objective switch
         {
-            WorkObjective work => [("minimise", "work"), ("terminal_cost", work.Apparatus.TerminalText)],
+            WorkObjective { Task: var task } =>
+            [
+                ("minimise", task.CountsWork ? "work" : "terminal_cost"),
+                ("terminal_cost", task.Apparatus.TerminalText),
+            ],
             EntropyProductionObjective { Regularisation: var weight } =>
             [
                 ("minimise", "entropy_production"),

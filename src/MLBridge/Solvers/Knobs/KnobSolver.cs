@@ -1,46 +1,110 @@
 using MLBridge.Controls;
 using MLBridge.Estimators;
-using MLBridge.Solutions;
+using MLBridge.Platform;
+using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
 /// <summary>
-/// Finds the knobs of least work. Each iteration searches on fresh paths, and moves a share of the way to what it
-/// found. As that share falls, the course becomes an average over many iterations' paths.
+/// Finds the best course of the knobs. Each iteration searches on fresh paths, and moves a share of the way to what it
+/// found. As that share falls, the course becomes an average over many iterations' paths. Each round begins by
+/// refining the course as far as that pays.
 /// </summary>
-internal sealed class KnobSolver(Solution solution, int firstSteps) : ISolver
+internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : ISolver
 {
     /// <summary>Enough to back off from a step that is a hundred times too long, and still learn from some.</summary>
-    private const int Trials = 8;
+    private const int Trials = 12;
 
-    private readonly KnobDrift knobs = (KnobDrift)solution.Drift;
+    /// <summary>A refinement must gain this share of the tolerance. All later ones together then gain no more.</summary>
+    private const double WorthwhileShare = 0.25;
+
+    /// <summary>A refinement is judged on this many times the paths of an iteration.</summary>
+    private const int RefiningPaths = 4;
+
     private KnobSearch? search;
+    private double lastGain;
+    private int refinedRound;
 
     public int MeasureEvery => 1;
 
     public IReadOnlyList<Learner> Learners => [];
 
-    /// <summary>The share of the dissipation that the last search gained.</summary>
-    public double[] Numbers { get; set; } = [0];
+    /// <summary>The share of the scale that the last search gained, and the last round that began by refining.</summary>
+    public double[] Numbers
+    {
+        get => [lastGain, refinedRound];
+        set => (lastGain, refinedRound) = (value[0], (int)value.ElementAtOrDefault(1));
+    }
 
-    public void WarmStart(ulong seed) => knobs.Course = new KnobStarts(solution, firstSteps).Best(seed);
+    private KnobDrift Knobs => system.Knobs;
+
+    private double Worthwhile => WorthwhileShare * options.Tolerance!.Value;
+
+    public void Initialise() => Knobs.Plan = KnobStarts.First(system);
+
+    public void WarmStart(ulong seed)
+    {
+        KnobPlan best = new KnobStarts(SearchWith(options.Steps!.Value), options.Paths!.Value).Best(Knobs.Plan, seed);
+        Knobs.Plan = Refined(best, options.Paths.Value, Seeds.Derive(seed, "refining"));
+    }
 
     public IterationResult Iterate(IterationPlan plan)
     {
-        if (search?.Gradient.Steps != plan.Steps)
+        SearchWith(plan.Steps);
+        if (plan.Level > refinedRound)
         {
-            search = new KnobSearch(solution, plan.Steps);
+            Knobs.Plan = Refined(Knobs.Plan, plan.Paths, Seeds.Derive(plan.Seed, "refining"));
+            refinedRound = plan.Level;
         }
 
-        var paths = new PairedPaths(solution.Backend, solution.Initial, plan.Paths, plan.Seed);
-        SearchResult found = search.Run(knobs.Course, paths, Trials, plan.Seed);
+        KnobPlan present = Knobs.Plan;
+        SearchResult found = search!.Run(present, system.Paths(plan.Paths, plan.Seed), Trials, plan.Seed);
 
         // Going further than all the way could break a limit.
         double share = Math.Min(1, plan.MultiplierStep);
-        knobs.Course = [.. knobs.Course.Zip(found.Course, (present, better) => double.Lerp(present, better, share))];
-        Numbers = [found.Gain / KnobSearch.Scale(solution, found.Objective)];
-        return new IterationResult([], found.Objective / solution.Units.Dynamics.Beta);
+        double[] Toward(double[] from, double[] to) => [.. from.Zip(to, (a, b) => double.Lerp(a, b, share))];
+        Knobs.Plan = present.WithValues(Toward(present.Course.Values, found.Plan.Course.Values)) with
+        {
+            Prices = Toward(present.Prices, found.Plan.Prices),
+        };
+        lastGain = found.Gain / system.Scale(found.First);
+        double objective = double.IsFinite(found.Gain) ? found.First.Objective.Mean : double.NaN;
+        return new IterationResult([], objective * system.ObjectiveUnit);
     }
 
-    public Miss Measure(IterationPlan plan) => Numbers[0];
+    public Miss Measure(IterationPlan plan) => lastGain;
+
+    private KnobSearch SearchWith(int steps) => search = search?.Steps == steps ? search : new KnobSearch(system, steps);
+
+    /// <summary>Doubles a cycle's settling while that changes its work, and then the knots while that gains.</summary>
+    private KnobPlan Refined(KnobPlan plan, int count, ulong seed)
+    {
+        using var scope = NewDisposeScope();
+        PairedPaths paths = system.Paths(RefiningPaths * count, seed);
+        while (plan.Settling is > 0 and <= CycleSettling.MostCycles / 2)
+        {
+            GroupMeans bias = CycleSettling.Bias(system, plan, search!.Steps, paths);
+            double allowed = Worthwhile * system.Scale(search.Value(plan, paths));
+            if (!(Math.Abs(bias.Mean) > allowed + (KnobSavings.Errors * bias.Error)))
+            {
+                break;
+            }
+
+            plan = plan with { Settling = 2 * plan.Settling };
+        }
+
+        while (Knobs.Finer(plan.Course) is not null)
+        {
+            plan = search!.Run(plan, paths, KnobSavings.Trials, seed).Plan;
+            var savings = KnobSavings.Of(search, plan, paths, seed);
+            if (!(savings.Excess > Math.Max(Worthwhile, KnobSavings.Errors * savings.Error)))
+            {
+                break;
+            }
+
+            plan = savings.Better;
+        }
+
+        return plan;
+    }
 }

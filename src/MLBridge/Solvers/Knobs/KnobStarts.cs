@@ -1,24 +1,28 @@
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Platform;
-using MLBridge.Solutions;
 using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
 /// <summary>
 /// Chooses where training begins. If no path crosses a barrier under the linear ramp, no gradient shows that crossing
-/// would pay. So short searches also set out from detours, on which each knob swings toward one of its limits.
+/// would pay, and a cycle at rest is a saddle. So short searches also set out from detours, on which the knobs swing
+/// toward their limits.
 /// </summary>
-internal sealed class KnobStarts(Solution solution, int steps)
+/// <param name="search">The search.</param>
+/// <param name="paths">Those of an iteration.</param>
+internal sealed class KnobStarts(KnobSearch search, int paths)
 {
     /// <summary>All corners of the limits of two knobs. For more knobs, the corners are drawn.</summary>
     private const int MostDetours = 4;
 
+    /// <summary>A cycle that is long beside the system's own times may do best to swing several times.</summary>
+    private const int MostSwings = 3;
+
     /// <summary>Searches from each start, and their trials: enough to show which valley is the deeper.</summary>
     private const int Rounds = 3;
-    private const int Trials = 6;
-    private const int Paths = 4096;
+    private const int Trials = 12;
 
     /// <summary>In weights, each about a knob's whole change. A further limit is no hint of what is useful.</summary>
     private const double LongestSwing = 8;
@@ -26,68 +30,143 @@ internal sealed class KnobStarts(Solution solution, int steps)
     /// <summary>The swing toward a side without a limit, which takes a barrier away or doubles a tilt.</summary>
     private const double FreeSwing = 2;
 
-    /// <summary>A detour must save this share of the dissipation, or it has likely found the same valley.</summary>
+    /// <summary>A detour must save this share of the scale, or it has likely found the same valley.</summary>
     private const double LeastSaving = 0.02;
 
-    private readonly KnobDrift knobs = (KnobDrift)solution.Drift;
-    private readonly KnobSearch search = new(solution, steps);
+    /// <summary>
+    /// A step of the terminal cost is first as wide as the ends, so that every path feels it. It is then narrowed at
+    /// most so often, each time by half.
+    /// </summary>
+    private const double WidestRounding = 1;
+    private const int MostNarrowings = 6;
 
-    public double[] Best(ulong seed)
+    /// <summary>The rounding without a warm start.</summary>
+    private const double UsualRounding = 0.25;
+
+    /// <summary>A step's cost hangs on rare paths, so its courses are compared on this many times as many.</summary>
+    private const int PathsForSteps = 16;
+
+    /// <summary>A given course is followed by the coarsest knots that keep all but this share of its variation.</summary>
+    private const double LostShare = 0.02;
+
+    private KnobSystem System => search.System;
+
+    private bool HasStepInCost => System.Task.Apparatus.HasStepInCost;
+
+    /// <summary>The given course, or else the ramp.</summary>
+    public static KnobPlan First(KnobSystem system)
     {
-        var work = new KnobWork(solution.Backend, solution.Units, knobs, knobs.Grid(steps));
-        var common = new PairedPaths(solution.Backend, solution.Initial, Paths, Seeds.Derive(seed, "choice"));
-        double[] best = Improved(knobs.Ramp, seed);
-        KnobMeans ofBest = work.Measure(best, common).Fine;
-        foreach (bool[] corner in Corners(seed))
+        KnobCourse course = system.Knobs.Ramp;
+        if (system.Knobs.GivenCourse is { } given)
         {
-            double[] course = Improved(Detour(corner), seed);
-            (KnobMeans fine, KnobMeans coarse) = work.Measure(course, common);
-            GroupMeans saving = ofBest.Objective.Minus(fine.Objective);
-            double caveat = (2 * saving.Error) + Math.Abs(fine.Objective.Mean - coarse.Objective.Mean);
-            if (saving.Mean - caveat > LeastSaving * KnobSearch.Scale(solution, ofBest.Work.Mean))
+            double Distance(KnobCourse other) => MathNet.Numerics.Distance.Euclidean(given.Values, other.On(given.Knots).Values);
+            double allowed = LostShare * Distance(course);
+            course = given.On(course.Knots);
+            while (Distance(course) > allowed && system.Knobs.Finer(course) is { } finer)
             {
-                (best, ofBest) = (course, fine);
+                course = given.On(finer.Knots);
             }
+        }
+
+        return system.Knobs.Plan with
+        {
+            Course = new KnobLimits(system, course.Knots).Nearest(course),
+            CostRounding = system.Task.Apparatus.HasStepInCost ? UsualRounding : 0,
+            Settling = CycleSettling.Guess(system),
+        };
+    }
+
+    /// <summary>The best that short searches find from a first plan and, unless the user gave that, from detours.</summary>
+    public KnobPlan Best(KnobPlan first, ulong seed)
+    {
+        PairedPaths common = System.Paths(HasStepInCost ? PathsForSteps * paths : paths, Seeds.Derive(seed, "choice"));
+        Tried best = Improved(first, common, seed);
+        var limits = new KnobLimits(System, first.Course.Knots);
+        var work = new KnobWork(System, first.Course.Grid(search.Steps), search.Steps);
+        foreach (KnobCourse detour in System.Task.Course is null ? Detours(first.Course, seed) : [])
+        {
+            Tried other = Improved(first with { Course = limits.Nearest(detour) }, common, seed);
+            GroupMeans saving = Saving(best, other);
+            double BiasOfSteps() =>
+                work.Measure(other.Plan, common)[KnobFigure.Objective] is var (fine, coarse) ? Math.Abs(fine.Mean - coarse.Mean) : 0;
+            double beyond = saving.Mean - (KnobSavings.Errors * saving.Error) - (LeastSaving * System.Scale(best.Value));
+            best = beyond > 0 && beyond > BiasOfSteps() ? other : best;
+        }
+
+        return best.Plan;
+    }
+
+    private GroupMeans Saving(Tried from, Tried to)
+    {
+        double penalty = search.Penalty(from.Value);
+        return from.Value.Lagrangian(from.Plan.Prices, penalty).Minus(to.Value.Lagrangian(to.Plan.Prices, penalty));
+    }
+
+    /// <summary>Each knob swings once toward a limit. In a cycle it swings to and fro, a quarter turn from another.</summary>
+    private IEnumerable<KnobCourse> Detours(KnobCourse ramp, ulong seed)
+    {
+        int count = ramp.KnobCount;
+        if (System.Task.IsCycle)
+        {
+            return from swings in Enumerable.Range(1, MostSwings)
+                from lag in Enumerable.Range(0, MostDetours)
+                where swings == 1 || lag % 2 == 1
+                select Swung(ramp, (knob, time) => Math.Sin(Math.Tau * ((swings * time) + (lag * (knob + 1) / 4.0))));
+        }
+
+        return Seeds
+            .Permutation(Seeds.Derive(seed, "corners"), 1 << count)
+            .Take(MostDetours)
+            .Select(upward => Swung(ramp, (knob, time) => (((upward >> knob) & 1) == 1 ? 1 : -1) * Math.Sin(Math.PI * time)));
+    }
+
+    /// <summary>The ramp, with each knob at each time moved a share of the way to its upper limit, or minus that to its lower.</summary>
+    private KnobCourse Swung(KnobCourse ramp, Func<int, double, double> share)
+    {
+        double Value(int knob, double time)
+        {
+            (double straight, double way) = (ramp.At(knob, time), share(knob, time));
+            Knob limits = System.Knobs.Knobs[knob];
+            double room = Math.Abs(System.Knobs.Standard(knob, way > 0 ? limits.Highest : limits.Lowest) - straight);
+            return straight + (way * (double.IsFinite(room) ? Math.Min(room, LongestSwing) : FreeSwing));
+        }
+
+        return KnobCourse.Of(ramp.Knots, ramp.KnobCount, Value);
+    }
+
+    /// <summary>A step of the terminal cost is narrowed for as long as the cost with a sharp step falls.</summary>
+    private Tried Improved(KnobPlan plan, PairedPaths common, ulong seed)
+    {
+        Tried Searched(KnobPlan from, double rounding)
+        {
+            from = from with { CostRounding = rounding };
+            for (int round = 0; round < Rounds; round++)
+            {
+                using var scope = NewDisposeScope();
+                ulong own = Seeds.Derive(seed, round);
+                from = search.Run(from, System.Paths(paths / 2, own), Trials, own).Plan;
+            }
+
+            var tried = new Tried(from, search.Value(from, common));
+            if (Environment.GetEnvironmentVariable("DBG") is not null) Console.Error.WriteLine($"DBG tried w={rounding}: {tried.Value.Objective.Mean:G5}");
+            return tried;
+        }
+
+        Tried best = Searched(plan, HasStepInCost ? WidestRounding : 0);
+        for (int narrowing = 0; HasStepInCost && narrowing < MostNarrowings; narrowing++)
+        {
+            Tried narrower = Searched(best.Plan, best.Plan.CostRounding / 2);
+            if (!(Saving(best, narrower).Mean > 0))
+            {
+                break;
+            }
+
+            best = narrower;
         }
 
         return best;
     }
 
-    /// <summary>For each detour, whether each knob swings upward.</summary>
-    private IEnumerable<bool[]> Corners(ulong seed)
-    {
-        int all = 1 << knobs.Knobs.Count;
-        IEnumerable<long> chosen = Seeds.Permutation(Seeds.Derive(seed, "corners"), all).Take(MostDetours);
-        return chosen.Select(bits => knobs.Knobs.Select((_, knob) => ((bits >> knob) & 1) == 1).ToArray());
-    }
-
-    private double[] Detour(bool[] isUpward)
-    {
-        (double[] ramp, double[] lowest, double[] highest) = (knobs.Ramp, knobs.Lowest, knobs.Highest);
-        double Swung(double straight, int weight)
-        {
-            (int knob, int knot) = Math.DivRem(weight, knobs.Knots.Length);
-            double room = (isUpward[knob] ? highest : lowest)[weight] - straight;
-            double swing = double.IsFinite(room)
-                ? Math.Clamp(room, -LongestSwing, LongestSwing)
-                : Math.CopySign(FreeSwing, room);
-            return straight + (swing * Math.Sin(Math.PI * knobs.Knots[knot]));
-        }
-
-        return [.. ramp.Select(Swung)];
-    }
-
-    private double[] Improved(double[] course, ulong seed)
-    {
-        for (int round = 0; round < Rounds; round++)
-        {
-            using var scope = NewDisposeScope();
-            ulong own = Seeds.Derive(seed, round);
-            course = search
-                .Run(course, new PairedPaths(solution.Backend, solution.Initial, Paths, own), Trials, own)
-                .Course;
-        }
-
-        return course;
-    }
+    /// <summary>A plan with its value on the common paths.</summary>
+    private sealed record Tried(KnobPlan Plan, KnobValue Value);
 }

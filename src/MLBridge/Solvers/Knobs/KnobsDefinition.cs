@@ -1,9 +1,9 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
 using MLBridge.Estimators;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
+using MLBridge.Sampling;
 using MLBridge.Solutions;
 using static TorchSharp.torch;
 
@@ -12,14 +12,6 @@ namespace MLBridge.Solvers;
 /// <summary>Declares the <see cref="KnobSolver"/>.</summary>
 internal sealed class KnobsDefinition : SolverDefinition
 {
-    /// <summary>The spans between knots. With inertia the first takes 0.24% of the horizon: an impulse.</summary>
-    private const int Spans = 32;
-
-    /// <summary>A step times the fastest rate of the motion. Its bias in the work is then about 0.1%.</summary>
-    private const double StepTimesRate = 0.25;
-    private const int FewestSteps = 4 * Spans;
-    private const int MostSteps = 128 * Spans;
-
     private const int UsualPaths = 8192;
     private const int UsualRefinements = 2;
     private const double UsualTolerance = 0.01;
@@ -47,7 +39,10 @@ internal sealed class KnobsDefinition : SolverDefinition
 
     public override SolverKind Kind => SolverKind.Knobs;
 
-    public override Scope Scope { get; } = new(Features.Inertia, Needs: Features.Knobs);
+    public override Scope Scope { get; } = new(
+        Features.Inertia | Features.AxisConstants | Features.Periods | Features.Surroundings | Features.Samples,
+        Needs: Features.Knobs
+    );
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
@@ -62,7 +57,7 @@ internal sealed class KnobsDefinition : SolverDefinition
         {
             Tolerance = given.Tolerance ?? UsualTolerance,
             Refinements = given.Refinements ?? UsualRefinements,
-            Steps = given.Steps ?? Steps(setting),
+            Steps = given.Steps ?? new KnotDesign(setting).Steps(),
             Paths = given.Paths ?? UsualPaths,
             Batch = given.Batch ?? PairedPaths.GroupSize,
             Phases = given.Phases ?? UsualPhases,
@@ -71,31 +66,40 @@ internal sealed class KnobsDefinition : SolverDefinition
 
     public override Design Design(Setting setting)
     {
-        double[] scales = [.. setting.Problem.Knobs.Select((_, index) => Scale(setting, index))];
-        return new(new KnobShape(Knots(setting.Units), scales, setting.Options.Steps!.Value));
+        var design = new KnotDesign(setting);
+        double[] knots = design.Knots();
+        return new(Shape(setting, knots) with { Halvings = design.Halvings(knots) });
+    }
+
+    /// <summary>A solution that has the problem's given course as it is, for it to be scored.</summary>
+    public Solution Untrained(StandardProblem standard, TrainingOptions options)
+    {
+        var setting = new Setting(standard, FillDefaults(new Setting(standard, options)));
+        double[] own = standard.Problem.KnobTask!.Course!.Shares();
+        double[] knots = [.. own.Concat(new KnotDesign(setting).Jumps().Except(own)).Order()];
+        var solution = new Solution(standard, new Design(Shape(setting, knots)), options.Modules);
+        KnobSystem system = solution.Knobs!;
+        system.Knobs.Plan = system.Knobs.Plan with
+        {
+            Course = system.Knobs.GivenCourse!.On(knots),
+            Settling = CycleSettling.Guess(system),
+        };
+        return solution;
     }
 
     public override TerminalMeasure Measure(BridgeProblem problem) => TerminalMeasure.ExcessWork;
 
     public override ISolver Create(Setting setting, Solution solution) =>
-        new KnobSolver(solution, setting.Options.Steps!.Value);
+        new KnobSolver(solution.Knobs!, setting.Options);
 
-    /// <summary>Impulses need very short spans at the ends. Without inertia, somewhat shorter ones do.</summary>
-    private static double[] Knots(Units units)
+    private static KnobShape Shape(Setting setting, double[] knots)
     {
-        double[] crowded = TimeGrid.Crowded(0, 1, Spans).Times;
-        double[] even = TimeGrid.Even(0, 1, Spans).Times;
-        return units.Dynamics.HasMomentum ? crowded : [.. crowded.Zip(even, (a, b) => (a + b) / 2)];
-    }
-
-    private static int Steps(Setting setting)
-    {
-        Motion motion = setting.Units.Motion;
-        double stiffness = setting.Initial.Summary.Stiffness.Concat(setting.Final.Summary.Stiffness).Max();
-        double rate = Math.Max(motion.DampingRate, motion.BendingRate(stiffness));
-        double[] knots = Knots(setting.Units);
-        double longestSpan = knots.Zip(knots[1..], (earlier, later) => later - earlier).Max();
-        return (int)Math.Clamp(Spans * Math.Ceiling(rate * longestSpan / StepTimesRate), FewestSteps, MostSteps);
+        double[] scales = [.. setting.Problem.Knobs.Select((_, index) => Scale(setting, index))];
+        Periodicity.RequireOfKnobs(setting.Units);
+        return new KnobShape(knots, scales, setting.Options.Steps!.Value)
+        {
+            Prices = setting.Problem.KnobTask!.Final is null ? 0 : new EndFeatures(setting.Backend, setting.Units, setting.Final).Count,
+        };
     }
 
     /// <summary>A change of a knob that matters, so that its weights are of order 1 in any units.</summary>
@@ -105,7 +109,7 @@ internal sealed class KnobsDefinition : SolverDefinition
         double stated = Math.Abs(knob.To != knob.From ? knob.To - knob.From : knob.From);
         if (stated > 0)
         {
-            return stated;
+            return Math.Min(stated, knob.Highest - knob.Lowest);
         }
 
         double byForce = 1 / ForcePerUnit(setting, index);
@@ -117,7 +121,7 @@ internal sealed class KnobsDefinition : SolverDefinition
     private static double ForcePerUnit(Setting setting, int index)
     {
         Units units = setting.Units;
-        Apparatus apparatus = setting.Problem.Apparatus!;
+        Apparatus apparatus = setting.Problem.KnobTask!.Apparatus;
         Expr Response(Expr[] args)
         {
             Expr[] values = [.. apparatus.Knobs.Select(knob => ((Expr)knob.From).Watch())];

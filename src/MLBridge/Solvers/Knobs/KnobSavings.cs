@@ -1,0 +1,54 @@
+using MLBridge.Controls;
+using MLBridge.Estimators;
+using MLBridge.Platform;
+using static TorchSharp.torch;
+
+namespace MLBridge.Solvers;
+
+/// <summary>
+/// How much a course with twice the knots would save. A search finds a better one. Noise adds as much to its gain on
+/// the paths of that search as it takes from its gain on others, so the mean of the two is the excess over the optimum
+/// nearby, and half their difference is the noise. Figures are shares of the <see cref="KnobSystem.Scale"/>.
+/// </summary>
+/// <param name="Better">The course that was found.</param>
+/// <param name="Excess">What could be saved; not finite if paths ran away.</param>
+/// <param name="Error">Its standard error on the other paths.</param>
+/// <param name="Caveat">By how much it may be wrong.</param>
+/// <param name="Barred">What is still promised by courses which are too stiff for the time steps.</param>
+/// <param name="Scale">That scale.</param>
+internal sealed record KnobSavings(KnobPlan Better, double Excess, double Error, double Caveat, double Barred, double Scale)
+{
+    /// <summary>Twice those of an iteration, so as to find what training could not.</summary>
+    public const int Trials = 24;
+
+    /// <summary>The standard errors that chance may explain.</summary>
+    public const double Errors = 2;
+
+    public static KnobSavings Of(KnobSearch search, KnobPlan plan, PairedPaths paths, ulong seed)
+    {
+        using var scope = NewDisposeScope();
+        KnobSystem system = search.System;
+        plan = plan with { Course = system.Knobs.Finer(plan.Course) ?? plan.Course };
+        SearchResult found = search.Run(plan, paths, Trials, seed);
+        PairedPaths others = system.Paths(paths.Count, Seeds.Derive(seed, "others"));
+        KnobValue present = search.Value(plan, others);
+        GroupMeans Height(KnobValue value) => value.Lagrangian(plan.Prices, search.Penalty(found.First));
+        GroupMeans confirmed = Height(present).Minus(Height(search.Value(found.Plan, others)));
+
+        // What a search gains on a rounded problem is not what is asked.
+        double gain = system.IsRounded && double.IsFinite(found.Gain)
+            ? Height(search.Value(plan, paths)).Minus(Height(search.Value(found.Plan, paths))).Mean
+            : found.Gain;
+        double scale = system.Scale(present);
+        double caveat = Math.Max(Math.Abs(gain - confirmed.Mean) / 2, found.Caveat) + (Errors * confirmed.Error / 2);
+        if (Environment.GetEnvironmentVariable("DBG") is not null) Console.Error.WriteLine($"DBG savings: present {present.Objective.Mean:G5} gain {gain:G3} confirmed {confirmed.Mean:G3} ± {confirmed.Error:G2} scale {scale:G3}");
+        return new KnobSavings(
+            found.Plan,
+            Excess: Math.Max(0, (gain + confirmed.Mean) / 2) / scale,
+            Error: confirmed.Error / 2 / scale,
+            Caveat: caveat / scale,
+            Barred: found.MetStiffness ? found.Caveat / scale : 0,
+            scale
+        );
+    }
+}
