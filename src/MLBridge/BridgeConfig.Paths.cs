@@ -62,7 +62,8 @@ public sealed partial class BridgeConfig
             new Backend(compute?.ApplyTo(Compute) ?? Compute)
         )
         {
-            Initial = config.Ends.Initial?.Among(config.Geometry),
-            Final = config.Ends.Final?.Among(config.Geometry),
+            Geometry = config.Geometry,
+            Initial = config.Ends.Initial,
+            Final = config.Ends.Final,
         };
 }

@@ -5,16 +5,18 @@ using MLBridge.Runs;
 
 namespace MLBridge;
 
-/// <summary>The work, heat and entropy production of a given protocol, with their uncertainty.</summary>
+/// <summary>The work, heat, entropy production and last states of a given protocol, with their errors.</summary>
 public sealed class EnergyReport
 {
     private readonly Energetics energetics;
+    private readonly Measure[] measures;
 
     internal EnergyReport(Energetics energetics)
     {
         this.energetics = energetics;
+        measures = [.. energetics.Measures, .. energetics.LastStates];
         Numbers = ReportText
-            .Given([.. energetics.Measures.SelectMany(ReportText.WithUncertainties), ("paths", energetics.Paths)])
+            .Given([.. measures.SelectMany(ReportText.WithUncertainties), ("paths", energetics.Paths)])
             .ToDictionary();
     }
 
@@ -35,7 +37,7 @@ public sealed class EnergyReport
     /// <summary>The report for a reader.</summary>
     public override string ToString() =>
         ReportText.Plain(
-            [.. ReportText.Rows(energetics.Measures), ("method", ReportText.DescribeMethod(energetics.Paths))],
+            [.. ReportText.Rows(measures), ("method", ReportText.DescribeMethod(energetics.Paths))],
             energetics.Notes
         );
 }

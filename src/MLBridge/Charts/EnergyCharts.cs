@@ -14,7 +14,8 @@ internal static class EnergyCharts
     private const int MostBins = 100;
 
     /// <summary>
-    /// The distribution of the work, with its mean and the change in free energy; none if it is undefined.
+    /// The distribution of the work, with its mean and any change in free energy: its bulk, and all of it on a
+    /// logarithmic axis. There is none if the work is undefined.
     /// </summary>
     public static Chart[] Work(Energetics? energetics)
     {
@@ -23,16 +24,28 @@ internal static class EnergyCharts
             return [];
         }
 
+        ChartPanel Panel(string title, UniformGrid bins, bool isLogarithmic)
+        {
+            double[] density = Histogram.Density(works, bins);
+            double[] upright = [isLogarithmic ? 1 / (works.Length * bins.Spacing) : 0, density.Max()];
+            var panel = new ChartPanel(title, "work", "density") { IsLogarithmic = isLogarithmic };
+            if (energetics["free_energy_change"] is { Value: var change })
+            {
+                panel.Reference([change, change], upright, "change in free energy");
+            }
+
+            panel.Add(SeriesStyle.Dashed, [mean.Value, mean.Value], upright, "mean", Colours.SecondResult);
+
+            // A line would lose a lone bin between empty ones.
+            return isLogarithmic
+                ? panel.Add(SeriesStyle.Points, bins.Positions(), [.. density.Select(y => y > 0 ? y : double.NaN)])
+                : panel.Line(bins.Positions(), density);
+        }
+
         int count = (int)Math.Clamp(BinsPerCubeRoot * Math.Cbrt(works.Length), FewestBins, MostBins);
-        UniformGrid bins = Histogram.Bins(works, count);
-        double[] density = Histogram.Density(works, bins);
-        double[] upright = [0, density.Max()];
-        double change = energetics["free_energy_change"]!.Value;
-        ChartPanel panel = new ChartPanel("work of single paths, with both jumps", "work", "density")
-            .Reference([change, change], upright, "change in free energy")
-            .Add(SeriesStyle.Dashed, [mean.Value, mean.Value], upright, "mean", Colours.SecondResult)
-            .Line(bins.Positions(), density);
-        return [new Chart("work", 1, panel) { PanelSize = (640, 440) }];
+        ChartPanel bulk = Panel("work of single paths, with both jumps", Histogram.Bins(works, count), false);
+        ChartPanel tails = Panel("its tails", Histogram.Bins([works.Min(), works.Max()], count), true);
+        return [new Chart("work", 2, bulk, tails) { PanelSize = (640, 440) }];
     }
 
     /// <summary>U(t, q) on a line, above its least value at each time, where the paths go.</summary>

@@ -60,6 +60,7 @@ internal sealed class KnobFigures
             ramp.Work.Times(kT).As("ramp_work", "work of the linear ramp"),
             .. Energetics.Measures.Skip(1),
             trained.Divergence.As("cost", "divergence from free motion"),
+            .. Energetics.LastStates,
         ];
     }
 

@@ -9,5 +9,9 @@ internal sealed record Mean(double Value, double Error, double StepBias)
     /// <summary>The same in another unit.</summary>
     public Mean Times(double unit) => new(unit * Value, unit * Error, unit * StepBias);
 
+    /// <summary>Its sum with an independent mean.</summary>
+    public Mean Plus(Mean other) =>
+        new(Value + other.Value, double.Hypot(Error, other.Error), StepBias + other.StepBias);
+
     public Measure As(string key, string label) => new(key, label, Value) { Error = Error, StepBias = StepBias };
 }

@@ -158,7 +158,7 @@ internal sealed class Report
             double forMeans = candidate.Regularisation is null ? Energetics.UsualWork : PathCheck.Work;
             double work = onGrid is null ? forMeans : Energetics.WorkBesideGrid;
             Energetics = new Energetics(driving, paths, seed, work, onGrid);
-            measures.AddRange(Energetics.Measures);
+            measures.AddRange([.. Energetics.Measures, .. Energetics.LastStates]);
             notes.AddRange(Energetics.Notes);
         }
 

@@ -21,6 +21,9 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
     /// <summary>Takes the place of the time steps, where the force has one.</summary>
     public ExactTransition? Transition { get; init; }
 
+    /// <summary>Times to pass through, in place of the usual ones.</summary>
+    public TimeGrid? Grid { get; init; }
+
     /// <summary>The states [paths, width] at a later time, and the objective's costs [paths, 1] up to then.</summary>
     /// <param name="starts">Whole states, or positions, which then get Maxwellian momenta if there is inertia.</param>
     /// <param name="seed">Keys the noise.</param>
@@ -62,7 +65,7 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
             return backend.Compile(exact);
         }
 
-        TimeGrid grid = TimeGrid.Toward(units, steps).Between(from, to);
+        TimeGrid grid = (Grid ?? TimeGrid.Toward(units, steps)).Between(from, to);
         var program = new PathProgram(grid.Steps);
         Expr given = program.Input(width);
         Expr start = width == units.StateWidth ? given : units.Motion.Thermal(program, given);

@@ -1,4 +1,5 @@
 using MLBridge.Compute;
+using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
@@ -30,6 +31,11 @@ internal sealed class GivenProtocol(
 
     /// <summary>A formula costs about this many multiplications for each coordinate.</summary>
     private const long WorkPerCoordinate = 50;
+
+    private readonly Dynamics dynamics = dynamics.Over(horizon);
+
+    /// <summary>What the coordinates of the given ends stand for.</summary>
+    public Geometry Geometry { get; init; } = Geometry.Plain;
 
     /// <summary>The distribution at time 0.</summary>
     public End? Initial { get; init; }
@@ -68,10 +74,11 @@ internal sealed class GivenProtocol(
         // The heat alone then chooses the steps.
         EndView flat = EndView.Of(new Marginal(backend, units, initial, sampler)) with { Energy = _ => 0 };
         Driving driving = Between(units, flat, flat);
-        int steps = 2 * WorkPaths.StepsFor(driving, Seeds.Derive(Seed, "pilot"));
+        TimeGrid grid = driving.Grid.Refined(2 * WorkPaths.RefinementFor(driving, Seeds.Derive(Seed, "pilot")));
         double[] shares = Array.ConvertAll(times, time => Math.Clamp(time / horizon, 0, 1));
         Tensor starts = flat.Draw(count, Seeds.Derive(Seed, "starts"));
-        Tensor states = new Simulation(backend, units, driving.Force, steps).Follow(starts, shares, Seed);
+        var simulation = new Simulation(backend, units, driving.Force, grid.Steps) { Grid = grid };
+        Tensor states = simulation.Follow(starts, shares, Seed);
         return states.isfinite().all().item<bool>()
             ? [.. times.Select((_, n) => units.ToUserWrapped(states[n]))]
             : throw WorkPaths.RunAway();
@@ -80,12 +87,22 @@ internal sealed class GivenProtocol(
     private Driving Between(Units units, EndView from, EndView to)
     {
         protocol.Check(dimension, horizon);
-        return new Driving(units, backend, protocol.Force(units), from, to, FirstSteps, WorkPerCoordinate * dimension);
+        if (units.Torus is { } torus)
+        {
+            Periodicity.Require(Periodicity.OverTime(units.OwnForce), torus, new double[dimension], OwnForce.Key);
+        }
+
+        Drive drive = protocol.Drive(units);
+        return new Driving(units, backend, drive.Force, from, to, FirstSteps, WorkPerCoordinate * dimension)
+        {
+            Timing = drive.Timing,
+        };
     }
 
+    /// <summary>An end at the temperature of its own time.</summary>
     private End EndAt(double time, End? given, string key) =>
-        given
-        ?? protocol.EndAt(time)
+        given?.Among(Geometry, dynamics.ColdnessAfter(time))
+        ?? protocol.EndAt(time)?.Among(Geometry.Plain, dynamics.ColdnessAfter(time))
         ?? throw new InputException(
             $"a table does not say what the {key} potential is. Add '{key}', with a 'potential'.",
             "protocol"

@@ -31,7 +31,10 @@ internal static class GridEnergies
             LogNormaliser(flow, frame.Initial.LogDensity(flow.Nodes)) - LogNormaliser(flow, frame.LogFinal(flow.Nodes));
         Mean OnBoth(Func<FokkerPlanck, double> figure) => StepLimit.Of(figure(fine), figure(coarse));
 
-        var means = new MeanEnergies(OnBoth(Work), OnBoth(flow => Work(flow) - FreeEnergyChange(flow)), OnBoth(Heat));
+        var means = new MeanEnergies(OnBoth(Work), OnBoth(Heat))
+        {
+            Dissipation = OnBoth(flow => Work(flow) - FreeEnergyChange(flow)),
+        };
         return double.IsFinite(means.Work.Value) ? means with { Bound = OnBoth(Bound) } : null;
     }
 

@@ -20,10 +20,11 @@ internal sealed record Jarzynski(Measure[] Measures, string? Note)
     /// <summary>A gap below this many kT is rounding.</summary>
     private const double NegligibleGap = 1e-3;
 
+    /// <summary>For a driving that has a <see cref="Driving.FreeEnergyChange"/>.</summary>
     public static Jarzynski Check(Driving driving, WorkPaths paths)
     {
-        (double gap, double effective) = Gap(paths.Fine.Dissipation);
-        int count = paths.Fine.Dissipation.Length;
+        (double gap, double effective) = Gap(paths.Fine.Dissipation!);
+        int count = paths.Fine.Work.Length;
         var counted = new Measure("jarzynski_effective_paths", "effective paths for Jarzynski", effective);
 
         // Weights that vary little need few paths, however few were walked.
@@ -37,14 +38,14 @@ internal sealed record Jarzynski(Measure[] Measures, string? Note)
 
         double beta = driving.Units.Dynamics.Beta;
         double error = Math.Sqrt(Math.Max(0, (1 / effective) - (1.0 / count)));
-        double bias = Math.Abs(gap - Gap(paths.Coarse.Dissipation).Gap);
-        double change = (driving.FreeEnergyChange + gap) / beta;
+        double bias = Math.Abs(gap - Gap(paths.Coarse.Dissipation!).Gap);
+        double change = (driving.FreeEnergyChange!.Value + gap) / beta;
         var estimate = new Measure("jarzynski_free_energy_change", "the same by Jarzynski", change)
         {
             Error = StepLimit.ErrorWith(error, bias) / beta,
             StepBias = bias / beta,
         };
-        bool agrees = Math.Abs(gap) <= (Errors * double.Hypot(error, driving.FreeEnergyError)) + bias + NegligibleGap;
+        bool agrees = Math.Abs(gap) <= (Errors * double.Hypot(error, driving.NormaliserError)) + bias + NegligibleGap;
         string disagreement =
             Invariant($"Jarzynski's estimate is {gap:G2} kT off the change in free energy. ")
             + (

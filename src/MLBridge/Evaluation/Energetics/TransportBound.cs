@@ -7,8 +7,9 @@ namespace MLBridge.Evaluation;
 
 /// <summary>
 /// No protocol produces less entropy than W₂²/(DT), for the Wasserstein distance between its first and last densities
-/// of position. With inertia D is τ/(mβ). W₂² is itself bounded from below, by the larger of two sums: that over the
-/// axes, which is exact on a line and for products, and Gelbrich's, which is exact for Gaussians.
+/// of position, even under a force that is no gradient. D is the mean over time of μ/β, or with inertia of τ/(mβ). W₂²
+/// is itself bounded from below, by the larger of two sums: that over the axes, which is exact on a line and for
+/// products, and Gelbrich's, which is exact for Gaussians.
 /// </summary>
 internal static class TransportBound
 {
@@ -26,8 +27,9 @@ internal static class TransportBound
     /// The bound from the starts and ends of some paths, with its error from batches of them. It is null on a torus,
     /// where mass can go the other way round.
     /// </summary>
-    public static Mean? Of(Units units, WorkPaths paths)
+    public static Mean? Of(Driving driving, WorkPaths paths)
     {
+        Units units = driving.Units;
         if (units.Torus is not null)
         {
             return null;
@@ -65,7 +67,9 @@ internal static class TransportBound
         Mean alongAxes = Unbiased(AlongAxes);
         Mean? ofMoments = usesMoments ? Unbiased(Gelbrich) : null;
         Mean squared = ofMoments?.Value - ofMoments?.Error > alongAxes.Value ? ofMoments! : alongAxes;
-        return (squared with { Value = Math.Max(0, squared.Value) }).Times(2 / units.Variance);
+        return (squared with { Value = Math.Max(0, squared.Value) }).Times(
+            2 / (units.Variance * driving.Grid.MeanWarmth())
+        );
     }
 
     private static double AlongAxes(Tensor from, Tensor to) =>

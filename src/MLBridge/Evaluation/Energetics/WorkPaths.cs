@@ -7,11 +7,30 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>Each path's end, and its energies in kT.</summary>
-/// <param name="Ends">The last states, in standard units.</param>
-/// <param name="Dissipation">β(W − ΔF), with both jumps of the potential. Not finite beyond a wall.</param>
-/// <param name="Heat">βQ, given to the bath up to the horizon.</param>
-internal sealed record PathEnergies(double[,] Ends, double[] Dissipation, double[] Heat);
+/// <summary>Each path's end, energies and entropies, in standard units.</summary>
+/// <param name="Ends">The last states.</param>
+/// <param name="Work">W, with both jumps of the potential. Not finite beyond a wall.</param>
+/// <param name="Heat">Q, given to the baths up to the horizon.</param>
+/// <param name="ForceWork">The part of both that the system's own force does.</param>
+/// <param name="ToBaths">∫β δQ.</param>
+/// <param name="LogInitial">log p₀ of the first states; null for samples.</param>
+/// <param name="LogFinal">log P_f of the last states; null for samples.</param>
+internal sealed record PathEnergies(
+    double[,] Ends,
+    double[] Work,
+    double[] Heat,
+    double[] ForceWork,
+    double[] ToBaths,
+    double[]? LogInitial,
+    double[]? LogFinal
+)
+{
+    /// <summary>∫β δQ + log p₀ − log P_f, which between equilibria at one temperature is β(W − ΔF).</summary>
+    public double[]? Dissipation { get; } =
+        LogInitial is null || LogFinal is null
+            ? null
+            : [.. ToBaths.Select((entropy, path) => entropy + LogInitial[path] - LogFinal[path])];
+}
 
 /// <summary>Paths of a <see cref="Driving"/> with their energies, by short steps and by steps twice as long.</summary>
 /// <param name="Starts">The first positions, in standard units.</param>
@@ -21,8 +40,6 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
 {
     /// <summary>The short and the long steps together take this many forces for each long step.</summary>
     public const int ForcesPerStep = 3 * HeatedPath.ForcesPerStep;
-
-    private const int FewestSteps = 48;
 
     /// <summary>
     /// The steps are chosen on this many paths. Coupled paths show a bias long before their mean does.
@@ -39,43 +56,67 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
     private const double PilotWork = 2e10;
     private const int MostSteps = 1 << 14;
 
-    /// <summary>The number of long steps whose bias is slight, or the most that can be afforded.</summary>
-    public static int StepsFor(Driving driving, ulong seed)
+    /// <summary>
+    /// The factor for <see cref="WorkGrid.Refined"/> that gives long steps of slight bias, or the most that can be
+    /// afforded.
+    /// </summary>
+    public static int RefinementFor(Driving driving, ulong seed)
     {
         double affordable = Math.Min(MostSteps, PilotWork / (PilotPaths * ForcesPerStep * (double)driving.Weights));
-        int steps = Math.Max(FewestSteps, driving.Steps);
-        while (2 * steps <= affordable && !Walk(driving, PilotPaths, steps, seed).IsSettled())
+        int steps = driving.Grid.Refined(1).Steps;
+        int factor = 1;
+        while (2 * factor * steps <= affordable && !Walk(driving, PilotPaths, factor, seed).IsSettled())
         {
-            steps *= 2;
+            factor *= 2;
         }
 
-        return steps;
+        return factor;
     }
 
-    /// <summary>Walks paths from the initial equilibrium, with a given number of long steps.</summary>
-    public static WorkPaths Walk(Driving driving, int count, int steps, ulong seed)
+    /// <summary>Walks paths from the initial end, with long steps of a given refinement.</summary>
+    public static WorkPaths Walk(Driving driving, int count, int refinement, ulong seed)
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         Units units = driving.Units;
-        var coupling = new Coupling(TimeGrid.Toward(units, 2 * steps), levels: 2);
+        var coupling = new Coupling(driving.Grid.Refined(2 * refinement), levels: 2);
         var program = new PathProgram(coupling.Rounds);
-        Expr start = program.Fixed(units.Motion.Thermal(program, program.Input(units.Dimension)));
-        Payoff[] fineThenCoarse = coupling.Walk(program, new HeatedPath(units, driving.Force, start));
-        foreach (Payoff payoff in fineThenCoarse)
+        Expr start = program.Fixed(Thermal(driving, program, program.Input(units.Dimension)));
+        var chain = new HeatedPath(units, driving.Force, start);
+        Expr LogDensity(EndView end, double coldness, Expr state)
         {
-            Expr end = payoff.Values!.Slice(0, units.StateWidth);
-            Expr handed = payoff.Values[units.StateWidth];
-            Expr rise = driving.Final.Energy!(units.Position(end)) - driving.Initial.Energy!(units.Position(start));
-            Expr kineticRise = units.Motion.LogThermal(units.Split(start)) - units.Motion.LogThermal(units.Split(end));
-            program.Output(end);
-            program.Output(Expr.Join(handed + rise, handed - kineticRise));
+            double logMaxwell = (units.StateWidth - units.Dimension) / 2.0 * Math.Log(coldness / Math.Tau);
+            return logMaxwell - (coldness * chain.Kinetic(state)) - (end.Energy?.Invoke(units.Position(state)) ?? 0);
+        }
+
+        foreach (HeatSums sums in coupling.Walk(program, chain).Select(chain.SumsOf))
+        {
+            Expr rise = driving.EnergyAfter(units.Position(sums.State)) - driving.EnergyBefore(units.Position(start));
+            Expr logInitial = LogDensity(driving.Initial, driving.FirstColdness, start);
+            Expr logFinal = LogDensity(driving.Final, driving.LastColdness, sums.State);
+            program.Output(sums.State);
+            program.Output(
+                Expr.Join(sums.Handed + rise, sums.Heat, sums.ForceWork, sums.ToBaths, logInitial, logFinal)
+            );
         }
 
         Tensor starts = driving.Initial.Draw(count, Seeds.Derive(seed, "starts"));
         Tensor[] results = driving.Backend.Compile(program).Run([starts], Seeds.Derive(seed, "paths"));
-        static PathEnergies Named(Tensor ends, Tensor energies) =>
-            new(ends.ToRows(), energies.select(1, 0).ToDoubles(), energies.select(1, 1).ToDoubles());
+        double constant = driving.ConstantAfter() - driving.ConstantBefore();
+        PathEnergies Named(Tensor ends, Tensor sums)
+        {
+            double[] Column(int index) => sums.select(1, index).ToDoubles();
+            return new PathEnergies(
+                ends.ToRows(),
+                Work: Array.ConvertAll(Column(0), work => work + constant),
+                Heat: Column(1),
+                ForceWork: Column(2),
+                ToBaths: Column(3),
+                LogInitial: driving.Initial.Energy is null ? null : Column(4),
+                LogFinal: driving.Final.Energy is null ? null : Column(5)
+            );
+        }
+
         return new WorkPaths(starts.ToRows(), Named(results[0], results[1]), Named(results[2], results[3]));
     }
 
@@ -85,19 +126,27 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
                 + "Check that the protocol confines them, and is defined wherever they go."
         );
 
-    private bool IsSettled()
-    {
-        if (!double.IsFinite(Fine.Heat.Sum() + Coarse.Heat.Sum()))
-        {
-            return false;
-        }
+    /// <summary>One figure by both walks, of the paths for which it is finite.</summary>
+    public TwoWalks Finite(Func<PathEnergies, double[]> figure) =>
+        new TwoWalks(figure(Fine), figure(Coarse)).Where((fine, coarse) => double.IsFinite(fine + coarse));
 
-        double[] changes = [.. Fine.Dissipation.Zip(Coarse.Dissipation, (a, b) => a - b).Where(double.IsFinite)];
-        double[] finite = [.. Fine.Dissipation.Where(double.IsFinite)];
+    /// <summary>A whole state, with any momentum drawn at the temperature of time 0.</summary>
+    private static Expr Thermal(Driving driving, PathProgram program, Expr position) =>
+        driving.Units.Dynamics.HasMomentum
+            ? Expr.Join(position, program.Noise(position.Width) / Math.Sqrt(driving.FirstColdness))
+            : position;
+
+    private static bool IsSettled(TwoWalks figure)
+    {
+        double[] changes = [.. figure.Fine.Zip(figure.Coarse, (a, b) => a - b)];
         double noise = SettledErrors * changes.StandardDeviation() / Math.Sqrt(changes.Length);
 
         // Steps at the edge of stability scatter widely, and that noise must not excuse their bias.
-        double size = Math.Max(Math.Abs(finite.Mean()), finite.StandardDeviation());
+        double size = Math.Max(Math.Abs(figure.Fine.Mean()), figure.Fine.StandardDeviation());
         return !(Math.Abs(changes.Mean()) > (SettledShare * size) + Math.Min(noise, SettledShare * size));
     }
+
+    private bool IsSettled() =>
+        double.IsFinite(Fine.Heat.Sum() + Coarse.Heat.Sum())
+        && IsSettled(Finite(walk => walk.Dissipation ?? walk.Work));
 }

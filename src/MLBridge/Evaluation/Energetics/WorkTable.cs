@@ -13,14 +13,14 @@ internal static class WorkTable
     /// <exception cref="InputException">Some path's work is not finite.</exception>
     public static double[][] Rows(Driving driving, int count, ulong seed)
     {
-        int steps = WorkPaths.StepsFor(driving, Seeds.Derive(seed, "pilot"));
-        WorkPaths paths = WorkPaths.Walk(driving, count, steps, seed);
+        int refinement = WorkPaths.RefinementFor(driving, Seeds.Derive(seed, "pilot"));
+        WorkPaths paths = WorkPaths.Walk(driving, count, refinement, seed);
         if (!double.IsFinite(paths.Fine.Heat.Sum()))
         {
             throw WorkPaths.RunAway();
         }
 
-        if (!double.IsFinite(paths.Fine.Dissipation.Sum()))
+        if (!double.IsFinite(paths.Fine.Work.Sum()))
         {
             throw new InputException(
                 "some paths end where the final potential is not finite, so their work is not. Soften its walls."
@@ -30,11 +30,7 @@ internal static class WorkTable
         double beta = driving.Units.Dynamics.Beta;
         double[,] ends = driving.Units.ToUserWrapped(paths.Fine.Ends);
         double[] Row(int path) =>
-            [
-                .. Queries.Row(ends, path),
-                (paths.Fine.Dissipation[path] + driving.FreeEnergyChange) / beta,
-                paths.Fine.Heat[path] / beta,
-            ];
+            [.. Queries.Row(ends, path), paths.Fine.Work[path] / beta, paths.Fine.Heat[path] / beta];
         return [.. Enumerable.Range(0, count).Select(Row)];
     }
 }

@@ -12,7 +12,9 @@ internal sealed class ChainReport
     [
         "state_cost",
         "work",
+        "force_work",
         "heat",
+        "entropy_to_baths",
         "entropy_production",
         "transport_bound",
         "free_energy_change",

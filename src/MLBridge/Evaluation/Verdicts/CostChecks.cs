@@ -66,7 +66,7 @@ internal sealed class CostChecks(Candidate candidate, double tolerance, ulong se
     /// <summary>On a line the least entropy production is its bound by optimal transport.</summary>
     private Finding[] ByTransportBound() =>
         candidate is { Regularisation: 0, Solution: not { Drift.IsOptimalByForm: true } }
-        && Carried?.Energies is { Dissipation: var produced, Bound: { } bound }
+        && Carried?.Energies is { Dissipation: { } produced, Bound: { } bound }
             ?
             [
                 OfExcess(

@@ -91,7 +91,7 @@ internal static class Landscapes
     }
 
     /// <summary>A bound on the degree of a polynomial, from its graph. It is infinite for any other function.</summary>
-    private static double DegreeIn(Expr variable, Expr value)
+    public static double DegreeIn(Expr variable, Expr value)
     {
         var degrees = new Dictionary<Expr, double>();
         foreach (Expr node in Graph.Sorted(value))
