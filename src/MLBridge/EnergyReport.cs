@@ -8,15 +8,19 @@ namespace MLBridge;
 /// <summary>The work, heat, entropy production and last states of a given protocol, with their errors.</summary>
 public sealed class EnergyReport
 {
-    private readonly Energetics energetics;
-    private readonly Measure[] measures;
+    private readonly IReadOnlyList<Measure> measures;
+    private readonly IReadOnlyList<string> notes;
+    private readonly int paths;
+    private readonly Func<Chart[]> charts;
 
-    internal EnergyReport(Energetics energetics)
+    internal EnergyReport(Energetics of)
+        : this([.. of.Measures, .. of.LastStates], of.Notes, of.Paths, () => EnergyCharts.Work(of)) { }
+
+    internal EnergyReport(IReadOnlyList<Measure> measures, IReadOnlyList<string> notes, int paths, Func<Chart[]> charts)
     {
-        this.energetics = energetics;
-        measures = [.. energetics.Measures, .. energetics.LastStates];
+        (this.measures, this.notes, this.paths, this.charts) = (measures, notes, paths, charts);
         Numbers = ReportText
-            .Given([.. measures.SelectMany(ReportText.WithUncertainties), ("paths", energetics.Paths)])
+            .Given([.. measures.SelectMany(ReportText.WithUncertainties), ("paths", paths)])
             .ToDictionary();
     }
 
@@ -25,19 +29,19 @@ public sealed class EnergyReport
     /// </summary>
     public IReadOnlyDictionary<string, double> Numbers { get; }
 
-    /// <summary>The distribution of the work.</summary>
-    public IReadOnlyList<Chart> Charts() => EnergyCharts.Work(energetics);
+    /// <summary>The distribution of the work, and any knobs.</summary>
+    public IReadOnlyList<Chart> Charts() => charts();
 
     /// <summary>The report as one flat JSON object.</summary>
     public string ToJson() =>
         ReportText.Json(
-            ReportText.Filled(new JsonObject(), Numbers.Select(number => (number.Key, number.Value)), energetics.Notes)
+            ReportText.Filled(new JsonObject(), Numbers.Select(number => (number.Key, number.Value)), notes)
         );
 
     /// <summary>The report for a reader.</summary>
     public override string ToString() =>
         ReportText.Plain(
-            [.. ReportText.Rows(measures), ("method", ReportText.DescribeMethod(energetics.Paths))],
-            energetics.Notes
+            [.. ReportText.Rows(measures), ("method", ReportText.DescribeMethod(paths))],
+            notes
         );
 }

@@ -31,7 +31,7 @@ internal sealed class EvaluateCommand : Verb
             "evaluate checkpoints/example\nevaluate checkpoints/example --json"
         )
     {
-        run = AddArgument("RUN", "The folder that 'train' made, or a config with a 'protocol'.");
+        run = AddArgument("RUN", "The folder that 'train' made, or a config with a 'protocol' or a 'controls.table'.");
         json = AddOption<bool>("--json", null, "Print the report as JSON.");
         paths = AddOption<int?>(
             "--paths",
@@ -148,7 +148,7 @@ internal sealed class EvaluateCommand : Verb
         {
             Save(report.ToJson(), folder);
             axes.Save(session, report.Charts(), config.Axes, folder);
-            session.Logger.LogInformation("the report and its plot are in {Folder}", folder);
+            session.Logger.LogInformation("the report and its plots are in {Folder}", folder);
         }
     }
 

@@ -1,4 +1,3 @@
-using MLBridge.Controls;
 using MLBridge.Evaluation;
 using MLBridge.References;
 
@@ -44,10 +43,9 @@ internal static class ReportCharts
     {
         double start = leg?.Leg.From ?? 0;
         Chart training = new TrainingCharts(report, leg is null ? null : Evidence.Unpack(leg.Result.State)).Course();
-        if (candidate.Solution?.Drift is KnobDrift knobs)
+        if (report.Knobs is { } knobs)
         {
-            Chart courses = KnobCharts.Courses(knobs, start, candidate.Problem.Horizon);
-            return [courses, .. EnergyCharts.Work(report.Energetics), training];
+            return [.. KnobCharts.All(candidate.Solution!, knobs), training];
         }
 
         IEnumerable<Chart> ofBridge = report.Carried is { } carried

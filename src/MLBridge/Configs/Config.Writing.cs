@@ -1,3 +1,6 @@
+using MLBridge.Problems;
+using MLBridge.Tables;
+
 namespace MLBridge.Configs;
 
 /// <summary>Writes a config back out.</summary>

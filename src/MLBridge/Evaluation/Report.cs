@@ -32,11 +32,11 @@ internal sealed class Report
 
         if (candidate.Problem.KnobTask is not null)
         {
-            var figures = new KnobFigures(candidate, training.Last?.Steps ?? 0, paths, seed);
-            measures.AddRange(figures.Measures);
-            notes.AddRange([KnobFigures.Note, .. figures.Energetics.Notes]);
-            Energetics = figures.Energetics;
-            Paths = figures.Paths;
+            Knobs = new KnobFigures(candidate, training.Last?.Steps ?? 0, paths, seed);
+            measures.AddRange(Knobs.Measures);
+            notes.AddRange([KnobFigures.VerdictNote, .. Knobs.Notes]);
+            Energetics = Knobs.Energetics;
+            Paths = Knobs.Paths;
             return;
         }
 
@@ -125,6 +125,9 @@ internal sealed class Report
 
     /// <summary>The work and the heat, where they are defined.</summary>
     public Energetics? Energetics { get; private set; }
+
+    /// <summary>The figures of any knobs.</summary>
+    public KnobFigures? Knobs { get; }
 
     /// <summary>The exact bridge, where a solver has one.</summary>
     public ExactOnLine? Exact { get; }

@@ -167,7 +167,7 @@ internal static class ReportText
             "log_z" => "0.0###",
             "cost" or "exact_cost" or "objective" or "exact_objective" or "ramp_objective" => "G6",
             "work" or "heat" or "entropy_production" or "transport_bound" or "free_energy_change" => "G5",
-            "ramp_work" or "held_objective" => "G5",
+            "ramp_work" or "held_objective" or "power" or "heat_taken" or "heat_given" or "efficiency" => "G5",
             "force_work" or "entropy_to_baths" or "entropy_production_to_horizon" => "G5",
             _ when key.StartsWith("final_", StringComparison.Ordinal) => "G5",
             "jarzynski_effective_paths" => "N0",

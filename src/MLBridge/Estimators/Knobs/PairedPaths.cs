@@ -39,7 +39,7 @@ internal sealed class PairedPaths
     public PairedPaths(Backend backend, Marginal initial, Walker starter, int paths, ulong seed)
     {
         (this.backend, this.starter) = (backend, starter);
-        Groups = Math.Max(FewestGroups, (paths + GroupSize - 1) / GroupSize);
+        Groups = GroupsFor(paths);
         starts = initial.Draw(Groups * StartsInGroup, Seeds.Derive(seed, "starts"));
         noiseSeed = Seeds.Derive(seed, "noise");
     }
@@ -47,6 +47,8 @@ internal sealed class PairedPaths
     public int Groups { get; }
 
     public int Count => Groups * GroupSize;
+
+    public static int GroupsFor(int paths) => Math.Max(FewestGroups, (paths + GroupSize - 1) / GroupSize);
 
     /// <summary>The first states of one group.</summary>
     public Tensor Start(int group)

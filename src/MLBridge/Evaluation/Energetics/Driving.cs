@@ -1,4 +1,5 @@
 using MLBridge.Compute;
+using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Problems;
@@ -66,19 +67,9 @@ internal sealed record Driving(
     /// Null where the work is not defined: an end known only by samples has no energy, and centred particles have no
     /// equilibrium.
     /// </summary>
-    /// <param name="candidate">The force and its ends.</param>
-    /// <param name="before">Any <see cref="Before"/>.</param>
-    /// <param name="after">Any <see cref="After"/>.</param>
-    public static Driving? Of(Candidate candidate, Func<Expr, Expr>? before = null, Func<Expr, Expr>? after = null)
+    public static Driving? Of(Candidate candidate)
     {
-        bool hasEnergies =
-            (before ?? candidate.Initial.Energy) is not null && (after ?? candidate.Final.Energy) is not null;
-        if (!hasEnergies || candidate.Problem.Centre is not null)
-        {
-            return null;
-        }
-
-        return new Driving(
+        var driving = new Driving(
             candidate.Units,
             candidate.Backend,
             candidate.Force,
@@ -88,10 +79,14 @@ internal sealed record Driving(
             candidate.Weights
         )
         {
-            Before = before,
-            After = after,
-            MeetsFinal = candidate.Problem is { Apparatus: null, Final.Penalty: null },
+            MeetsFinal = candidate.Problem is { KnobTask: null, Final.Penalty: null },
         };
+        if (candidate.Solution?.Knobs is { } system)
+        {
+            return driving.Under(system);
+        }
+
+        return driving.HasDensities && candidate.Problem.Centre is null ? driving : null;
     }
 
     /// <summary>The potential before time 0, less <see cref="ConstantBefore"/>.</summary>
@@ -105,4 +100,22 @@ internal sealed record Driving(
 
     /// <inheritdoc cref="ConstantBefore"/>
     public double ConstantAfter() => After is null ? -Final.LogNormaliser!.Value / LastColdness : 0;
+
+    /// <summary>Knobs have their own potentials before and after. A cycle starts in its steady state.</summary>
+    private Driving Under(KnobSystem system)
+    {
+        KnobDrift knobs = system.Knobs;
+        if (system.Task.IsCycle)
+        {
+            var steady = new EndView(system.LastStates, Samples: () => null);
+            Expr Last(Expr position) => knobs.Potential(time: 1, position);
+            return this with { Initial = steady, Final = Final with { Energy = null }, Before = Last, After = Last };
+        }
+
+        return this with
+        {
+            Before = system.Task.Initial is null ? null : position => knobs.Energy(knobs.Before, position),
+            After = system.Task.Final is null ? null : position => knobs.Energy(knobs.After, position),
+        };
+    }
 }

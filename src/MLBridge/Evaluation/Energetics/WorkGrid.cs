@@ -79,7 +79,7 @@ internal sealed class WorkGrid
             return null;
         }
 
-        Expr Warmth(Expr time, Expr knobs) => units.Warmth(time, [.. Enumerable.Range(0, count).Select(k => knobs[k])]);
+        Expr Warmth(Expr time, Expr knobs) => units.Warmth(time, [.. Enumerable.Range(0, count).Select(k => knobs[k])], own => own);
         return TimeDependence.OfFormula(Warmth, Math.Max(1, count)) ?? TimeDependence.Unknown;
     }
 }

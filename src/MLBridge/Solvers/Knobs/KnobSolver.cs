@@ -58,7 +58,7 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
         }
 
         KnobPlan present = Knobs.Plan;
-        SearchResult found = search!.Run(present, system.Paths(plan.Paths, plan.Seed), Trials, plan.Seed);
+        SearchResult found = search!.Run(present, system.Paths(plan.Paths / KnobWalk.Counted(present), plan.Seed), Trials, plan.Seed);
 
         // Going further than all the way could break a limit.
         double share = Math.Min(1, plan.MultiplierStep);
@@ -80,22 +80,11 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
     private KnobPlan Refined(KnobPlan plan, int count, ulong seed)
     {
         using var scope = NewDisposeScope();
-        PairedPaths paths = system.Paths(RefiningPaths * count, seed);
-        while (plan.Settling is > 0 and <= CycleSettling.MostCycles / 2)
-        {
-            GroupMeans bias = CycleSettling.Bias(system, plan, search!.Steps, paths);
-            double allowed = Worthwhile * system.Scale(search.Value(plan, paths));
-            if (!(Math.Abs(bias.Mean) > allowed + (KnobSavings.Errors * bias.Error)))
-            {
-                break;
-            }
-
-            plan = plan with { Settling = 2 * plan.Settling };
-        }
-
+        plan = CycleSettling.Lengthened(system, plan, search!.Steps, Worthwhile, seed).Plan;
+        PairedPaths paths = system.Paths(RefiningPaths * count / KnobWalk.Counted(plan), seed);
         while (Knobs.Finer(plan.Course) is not null)
         {
-            plan = search!.Run(plan, paths, KnobSavings.Trials, seed).Plan;
+            plan = search.Run(plan, paths, KnobSavings.Trials, seed).Plan;
             var savings = KnobSavings.Of(search, plan, paths, seed);
             if (!(savings.Excess > Math.Max(Worthwhile, KnobSavings.Errors * savings.Error)))
             {

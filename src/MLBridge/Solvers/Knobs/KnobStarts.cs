@@ -137,17 +137,17 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
     /// <summary>A step of the terminal cost is narrowed for as long as the cost with a sharp step falls.</summary>
     private Tried Improved(KnobPlan plan, PairedPaths common, ulong seed)
     {
-        Tried Searched(KnobPlan from, double rounding)
+        Tried Searched(KnobPlan start, double rounding)
         {
-            from = from with { CostRounding = rounding };
+            start = start with { CostRounding = rounding };
             for (int round = 0; round < Rounds; round++)
             {
                 using var scope = NewDisposeScope();
                 ulong own = Seeds.Derive(seed, round);
-                from = search.Run(from, System.Paths(paths / 2, own), Trials, own).Plan;
+                start = search.Run(start, System.Paths(paths / 2, own), Trials, own).Plan;
             }
 
-            var tried = new Tried(from, search.Value(from, common));
+            var tried = new Tried(start, search.Value(start, common));
             if (Environment.GetEnvironmentVariable("DBG") is not null) Console.Error.WriteLine($"DBG tried w={rounding}: {tried.Value.Objective.Mean:G5}");
             return tried;
         }

@@ -95,11 +95,25 @@ internal sealed class KnobsDefinition : SolverDefinition
     private static KnobShape Shape(Setting setting, double[] knots)
     {
         double[] scales = [.. setting.Problem.Knobs.Select((_, index) => Scale(setting, index))];
-        Periodicity.RequireOfKnobs(setting.Units);
+        RequirePeriods(setting);
         return new KnobShape(knots, scales, setting.Options.Steps!.Value)
         {
             Prices = setting.Problem.KnobTask!.Final is null ? 0 : new EndFeatures(setting.Backend, setting.Units, setting.Final).Count,
         };
+    }
+
+    /// <summary>The ends may be periodic where the potential between them is not, as under a tilt from 0 to 0.</summary>
+    private static void RequirePeriods(Setting setting)
+    {
+        if (setting.Units is not { Torus: { } torus } units)
+        {
+            return;
+        }
+
+        Apparatus apparatus = setting.Problem.KnobTask!.Apparatus;
+        Expr[] turned = [.. apparatus.Knobs.Select((knob, i) => (Expr)(knob.From + (Seeds.Uniform(0, i) * Scale(setting, i))))];
+        Expr Energy(Expr position) => units.Dynamics.Beta * apparatus.Potential(turned, units.UserPosition(position));
+        Periodicity.Require(Energy, torus, new double[units.Dimension], Apparatus.PotentialKey);
     }
 
     /// <summary>A change of a knob that matters, so that its weights are of order 1 in any units.</summary>
