@@ -83,7 +83,7 @@ internal abstract class TrainingVerb : Verb
             verdict,
             last.Iteration,
             elapsed.TotalSeconds,
-            bridge.LogZ is var (logZ, error) ? FormattableString.Invariant($"log Z = {logZ:F4} ± {error:F4}, ") : "",
+            bridge is { Problem.Knobs: [], LogZ: var (logZ, error) } ? FormattableString.Invariant($"log Z = {logZ:F4} ± {error:F4}, ") : "",
             bridge.History.GroupBy(progress => progress.Leg).Sum(leg => leg.Last().Cost),
             bridge.Assessment.Reason,
             folder

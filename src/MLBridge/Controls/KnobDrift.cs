@@ -96,6 +96,9 @@ internal sealed class KnobDrift : Drift
     public override int SimulationSteps =>
         Math.Max(Math.Max(FewestSteps, 2 * shape.Steps), StepsInSpan * Course.Knots.Length);
 
+    /// <summary>That of the formula, however many knots there are.</summary>
+    public override long Work => Graph.Work(Energy(Expr.Input(Knobs.Count), Expr.Input(units.Dimension)));
+
     /// <summary>
     /// About how far a path moves in one of <see cref="Steps"/>. Paths could leap over a step of the potential without
     /// feeling it, so it is always rounded over this width.
@@ -164,7 +167,7 @@ internal sealed class KnobDrift : Drift
     /// <summary>βU under standard knobs.</summary>
     public Expr Energy(Expr knobs, Expr position) => energy(knobs, position);
 
-    /// <summary>The <see cref="Units.Warmth"/> at a time, under standard knobs.</summary>
+    /// <summary>The <see cref="Units.Warmth(Expr)"/> at a time, under standard knobs.</summary>
     public Expr Warmth(Expr time, Expr knobs) => units.Warmth(time, Each(knobs), InUserUnits);
 
     public override Expr Force(Expr time, Expr position) => Calculus.Gradient(at => Potential(time, at), position);

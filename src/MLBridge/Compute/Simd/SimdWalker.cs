@@ -25,6 +25,9 @@ internal sealed unsafe class SimdWalker<T> : Walker
     /// <summary>Keeps the count of a block's rows within an integer.</summary>
     private const int MostCountedSteps = 1000;
 
+    /// <summary>A block's part of a tape lies on another page in each step, so it is fetched this far ahead.</summary>
+    private const int StepsAhead = 2;
+
     /// <summary>Stands for the step of inputs and outputs, which belong to none.</summary>
     private const int NoStep = -1;
 
@@ -172,6 +175,12 @@ internal sealed unsafe class SimdWalker<T> : Walker
             if (channel.PerStep == isStep)
             {
                 float* table = (float*)channel.Data + (Math.Max(number, 0) * channel.StepStride);
+                if (isStep && !channel.IsTotal)
+                {
+                    long ahead = (Program.Reversed ? -StepsAhead : StepsAhead) * channel.StepStride;
+                    Transposition.Prefetch(table + ahead + ((long)rows[0] * channel.Width), layout.Lanes * channel.Width);
+                }
+
                 if (load)
                 {
                     Transposition.Load(table, rows, channel.Width, memory + channel.Place, layout.Lanes);

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace MLBridge.Compute.Simd;
 
@@ -8,6 +9,21 @@ namespace MLBridge.Compute.Simd;
 /// </summary>
 internal static unsafe class Transposition
 {
+    private const int FloatsInLine = 16;
+
+    /// <summary>The processor finds a longer run by itself.</summary>
+    private const int MostPrefetched = 1024;
+
+    /// <summary>Asks for some floats to be brought into the cache. They need not exist.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void Prefetch(float* first, int count)
+    {
+        for (int i = 0; Sse.IsSupported && i < Math.Min(count, MostPrefetched); i += FloatsInLine)
+        {
+            Sse.Prefetch0(first + i);
+        }
+    }
+
     /// <summary>Fills each lane from its row of the table. The lanes go two at a time.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Load(float* table, int* rows, nint width, float* block, nint lanes)

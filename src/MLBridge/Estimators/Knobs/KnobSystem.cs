@@ -45,7 +45,10 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
     /// One unit of the objective in the user's units: kT. A terminal cost alone need be no energy, so there it is that
     /// cost's own spread.
     /// </summary>
-    public double ObjectiveUnit => costUnit ??= Task.CountsWork ? 1 / units.Dynamics.Beta : SpreadOfCost();
+    public double ObjectiveUnit => costUnit ??= Task.CountsWork ? 1 / units.Dynamics.Beta : ProbeCost().StandardDeviation();
+
+    /// <summary>How far the terminal cost ranges over all places, in that unit.</summary>
+    public double RangeOfCost => ProbeCost() is var costs ? (costs.Max() - costs.Min()) / ObjectiveUnit : 0;
 
     /// <summary>Whether gradients are those of a smoother problem than the one that was posed.</summary>
     public bool IsRounded => Task.Apparatus is { HasKink: true } or { HasStepInCost: true };
@@ -116,15 +119,15 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
     private Expr UserCost(Expr state) =>
         Task.Apparatus.TerminalCost(units.UserPosition(units.Position(state)), units.UserMomentum(state));
 
-    /// <summary>Over states as wide as the ends or, if the cost is the same all over those, wider ones.</summary>
-    private double SpreadOfCost()
+    /// <summary>The terminal cost of states as wide as the ends or, if it is the same all over those, of wider ones.</summary>
+    private double[] ProbeCost()
     {
         using var scope = NewDisposeScope();
         using var generator = new Generator(0);
         Tensor states = randn([ScaleDraws, units.StateWidth], float64, generator: generator);
-        double SpreadAt(double width) =>
-            TensorEvaluator.Apply(args => UserCost(args[0]), width * states).ToDoubles().Where(double.IsFinite).StandardDeviation();
-        return Enumerable.Range(0, 4).Select(power => SpreadAt(Math.Pow(4, power))).FirstOrDefault(spread => spread > 0, 1);
+        double[] CostsAt(double width) =>
+            [.. TensorEvaluator.Apply(args => UserCost(args[0]), width * states).ToDoubles().Where(double.IsFinite)];
+        return Enumerable.Range(0, 4).Select(power => CostsAt(Math.Pow(4, power))).FirstOrDefault(costs => costs.StandardDeviation() > 0, [0, 1]);
     }
 
     /// <summary>Roughly, of ends that need be no equilibria: their mean energy, less their entropy.</summary>

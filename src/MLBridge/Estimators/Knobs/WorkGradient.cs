@@ -1,6 +1,7 @@
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Compute;
 using MLBridge.Controls;
+using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using static TorchSharp.torch;
@@ -18,7 +19,7 @@ internal sealed record WorkSlope(KnobValue Value, Vector<double> Gradient, Vecto
 }
 
 /// <summary>
-/// Estimates the objective of courses with the same knots, and its derivatives by their values, with no bias but that
+/// Estimates the objective of courses on the same time steps, and its derivatives by their values, with no bias but that
 /// of the time steps and the rounding. A gradient costs about three walks.
 /// </summary>
 internal sealed class WorkGradient
@@ -40,15 +41,15 @@ internal sealed class WorkGradient
     private readonly Walker? pricing;
 
     /// <param name="system">The apparatus.</param>
-    /// <param name="course">Has the knots.</param>
-    /// <param name="steps">The time steps.</param>
+    /// <param name="steps">The time steps of the course.</param>
+    /// <param name="restSteps">Those in each horizon of rest.</param>
     /// <param name="ofPotential">How the potential is rounded.</param>
     /// <param name="ofCost">The width over which the terminal cost's steps are rounded.</param>
-    public WorkGradient(KnobSystem system, KnobCourse course, int steps, Rounding ofPotential, double ofCost)
+    public WorkGradient(KnobSystem system, TimeGrid steps, int restSteps, Rounding ofPotential, double ofCost)
     {
         this.system = system;
-        Walk = new KnobWalk(system, course.Grid(steps), ofPotential);
-        rest = system.RestGrid(steps) is { } grid ? new KnobWalk(system, grid, ofPotential) : null;
+        Walk = new KnobWalk(system, steps, ofPotential);
+        rest = system.RestGrid(restSteps) is { } grid ? new KnobWalk(system, grid, ofPotential) : null;
         ofCourse = new StretchAdjoint(system, Walk);
         ofRest = rest is null ? null : new StretchAdjoint(system, rest);
 

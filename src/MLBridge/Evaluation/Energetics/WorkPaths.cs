@@ -81,7 +81,9 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
         Units units = driving.Units;
         var coupling = new Coupling(driving.Grid.Refined(2 * refinement), levels: 2);
         var program = new PathProgram(coupling.Rounds);
-        Expr start = program.Fixed(Thermal(driving, program, program.Input(units.Dimension)));
+        Tensor starts = driving.Initial.Draw(count, Seeds.Derive(seed, "starts"));
+        Expr given = program.Input((int)starts.shape[1]);
+        Expr start = program.Fixed(given.Width == units.StateWidth ? given : Thermal(driving, program, given));
         var chain = new HeatedPath(units, driving.Force, start);
         Expr LogDensity(EndView end, double coldness, Expr state)
         {
@@ -100,7 +102,6 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
             );
         }
 
-        Tensor starts = driving.Initial.Draw(count, Seeds.Derive(seed, "starts"));
         Tensor[] results = driving.Backend.Compile(program).Run([starts], Seeds.Derive(seed, "paths"));
         double constant = driving.ConstantAfter() - driving.ConstantBefore();
         PathEnergies Named(Tensor ends, Tensor sums)
@@ -117,7 +118,7 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
             );
         }
 
-        return new WorkPaths(starts.ToRows(), Named(results[0], results[1]), Named(results[2], results[3]));
+        return new WorkPaths(starts.narrow(1, 0, units.Dimension).ToRows(), Named(results[0], results[1]), Named(results[2], results[3]));
     }
 
     public static InputException RunAway() =>

@@ -124,7 +124,13 @@ internal sealed class KnobFigures
         Mean[] limits = StepLimit.Of(first, count, (factor, wanted) => Walk(factor, wanted));
         Mean WithRounding(int i) =>
             limits[i] with { Error = double.Hypot(limits[i].Error, wider[i].Fine.Average() - first[i].Fine.Average()) };
-        return figures.ToDictionary(figure => figure, figure => WithRounding((int)figure));
+        Dictionary<KnobFigure, Mean> means = figures.ToDictionary(figure => figure, figure => WithRounding((int)figure));
+
+        // A step that no path took could still be taken by one in so many.
+        Mean objective = means[KnobFigure.Objective];
+        double ofOnePath = Task.Apparatus.HasStepInCost ? system.RangeOfCost / Paths : 0;
+        means[KnobFigure.Objective] = objective with { Error = Math.Max(objective.Error, ofOnePath) };
+        return means;
     }
 
     private void AddObjective(Dictionary<KnobFigure, Mean> means, string key, string label) =>

@@ -38,7 +38,7 @@ internal static class CycleSettling
         {
             PairedPaths paths = system.Paths(Paths / plan.Settling, seed);
             GroupMeans bias = Bias(system, plan, steps, paths);
-            double scale = system.Scale(new WorkGradient(system, plan.Course, steps, system.Sharp, ofCost: 0).Value(plan, paths));
+            double scale = system.Scale(new WorkGradient(system, plan.Course.Grid(steps), steps, system.Sharp, ofCost: 0).Value(plan, paths));
             return !(Math.Abs(bias.Mean) > (share * scale) + (Errors * bias.Error));
         }
 

@@ -26,7 +26,7 @@ internal sealed record SearchResult(KnobPlan Plan, KnobValue First, double Gain,
 internal sealed class KnobSearch(KnobSystem system, int steps)
 {
     /// <summary>A step that promises less than this share of what has been gained is left to fresh paths.</summary>
-    private const double NegligibleShare = 0.01;
+    private const double NegligibleShare = 0.02;
 
     /// <summary>So is one that promises less than this, which is lost in the rounding of float32.</summary>
     private const double NegligibleGain = 1e-7;
@@ -56,6 +56,9 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
     public KnobSystem System => system;
 
     public int Steps => steps;
+
+    /// <summary>A course whose time steps all courses take, so that paths have the same noise under coarser ones.</summary>
+    public KnobCourse? StepsOf { get; init; }
 
     /// <summary>The weight of half the squared misses of the final end, near a course with some value.</summary>
     public double Penalty(KnobValue value) => PenaltyPerScale * system.Scale(value);
@@ -149,10 +152,11 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
     private WorkGradient Estimator(KnobPlan plan, bool isSharp)
     {
         double ofCost = isSharp ? 0 : plan.CostRounding;
-        var key = (plan.Course.Knots.Length, isSharp, ofCost);
+        KnobCourse knots = StepsOf ?? plan.Course;
+        var key = (knots.Knots.Length, isSharp, ofCost);
         if (!estimators.TryGetValue(key, out WorkGradient? estimator))
         {
-            estimator = new WorkGradient(system, plan.Course, steps, isSharp ? system.Sharp : system.Smooth, ofCost);
+            estimator = new WorkGradient(system, knots.Grid(steps), steps, isSharp ? system.Sharp : system.Smooth, ofCost);
             estimators[key] = estimator;
         }
 

@@ -58,7 +58,9 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
         }
 
         KnobPlan present = Knobs.Plan;
-        SearchResult found = search!.Run(present, system.Paths(plan.Paths / KnobWalk.Counted(present), plan.Seed), Trials, plan.Seed);
+        PairedPaths paths = system.Paths(plan.Paths / KnobWalk.Counted(present), plan.Seed);
+        SearchResult found = search!.Run(present, paths, Trials, plan.Seed);
+        KnobValue value = system.IsRounded ? search.Value(present, paths) : found.First;
 
         // Going further than all the way could break a limit.
         double share = Math.Min(1, plan.MultiplierStep);
@@ -68,7 +70,7 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
             Prices = Toward(present.Prices, found.Plan.Prices),
         };
         lastGain = found.Gain / system.Scale(found.First);
-        double objective = double.IsFinite(found.Gain) ? found.First.Objective.Mean : double.NaN;
+        double objective = double.IsFinite(found.Gain) ? value.Objective.Mean : double.NaN;
         return new IterationResult([], objective * system.ObjectiveUnit);
     }
 
@@ -82,10 +84,11 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
         using var scope = NewDisposeScope();
         plan = CycleSettling.Lengthened(system, plan, search!.Steps, Worthwhile, seed).Plan;
         PairedPaths paths = system.Paths(RefiningPaths * count / KnobWalk.Counted(plan), seed);
-        while (Knobs.Finer(plan.Course) is not null)
+        while (Knobs.Finer(plan.Course) is { } finer)
         {
-            plan = search.Run(plan, paths, KnobSavings.Trials, seed).Plan;
-            var savings = KnobSavings.Of(search, plan, paths, seed);
+            var both = new KnobSearch(system, search.Steps) { StepsOf = finer };
+            plan = both.Run(plan, paths, KnobSavings.Trials, seed).Plan;
+            var savings = KnobSavings.Of(both, plan, paths, seed);
             if (!(savings.Excess > Math.Max(Worthwhile, KnobSavings.Errors * savings.Error)))
             {
                 break;

@@ -30,9 +30,6 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
     /// <summary>The swing toward a side without a limit, which takes a barrier away or doubles a tilt.</summary>
     private const double FreeSwing = 2;
 
-    /// <summary>A detour must save this share of the scale, or it has likely found the same valley.</summary>
-    private const double LeastSaving = 0.02;
-
     /// <summary>
     /// A step of the terminal cost is first as wide as the ends, so that every path feels it. It is then narrowed at
     /// most so often, each time by half.
@@ -43,8 +40,8 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
     /// <summary>The rounding without a warm start.</summary>
     private const double UsualRounding = 0.25;
 
-    /// <summary>A step's cost hangs on rare paths, so its courses are compared on this many times as many.</summary>
-    private const int PathsForSteps = 16;
+    /// <summary>Courses are compared on this many times the paths of an iteration, as valleys may differ by little.</summary>
+    private const int ComparingPaths = 8;
 
     /// <summary>A given course is followed by the coarsest knots that keep all but this share of its variation.</summary>
     private const double LostShare = 0.02;
@@ -79,7 +76,7 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
     /// <summary>The best that short searches find from a first plan and, unless the user gave that, from detours.</summary>
     public KnobPlan Best(KnobPlan first, ulong seed)
     {
-        PairedPaths common = System.Paths(HasStepInCost ? PathsForSteps * paths : paths, Seeds.Derive(seed, "choice"));
+        PairedPaths common = System.Paths(ComparingPaths * paths / KnobWalk.Counted(first), Seeds.Derive(seed, "choice"));
         Tried best = Improved(first, common, seed);
         var limits = new KnobLimits(System, first.Course.Knots);
         var work = new KnobWork(System, first.Course.Grid(search.Steps), search.Steps);
@@ -89,8 +86,7 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
             GroupMeans saving = Saving(best, other);
             double BiasOfSteps() =>
                 work.Measure(other.Plan, common)[KnobFigure.Objective] is var (fine, coarse) ? Math.Abs(fine.Mean - coarse.Mean) : 0;
-            double beyond = saving.Mean - (KnobSavings.Errors * saving.Error) - (LeastSaving * System.Scale(best.Value));
-            best = beyond > 0 && beyond > BiasOfSteps() ? other : best;
+            best = saving.Mean > saving.Error && saving.Mean > BiasOfSteps() ? other : best;
         }
 
         return best.Plan;
