@@ -1,36 +1,15 @@
-using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Controls;
 using MLBridge.Estimators;
 using MLBridge.Evaluation;
 using MLBridge.Solutions;
 using MLBridge.Solvers;
+using static MLBridge.Tests.Solvers.KnobRuns;
 
 namespace MLBridge.Tests.Solvers;
 
 /// <summary>The least work with knobs, against the closed forms of Schmiedl and Seifert (2007).</summary>
 public sealed class KnobTests
 {
-    private const double Beta = 1.7;
-    private const double Mobility = 0.6;
-    private const double Horizon = 1.3;
-    private const double Stiffness = 3;
-    private const double Distance = 1.5;
-    private const string Trap = "3 * (q - c)^2 / 2";
-    private const int ReportPaths = 1 << 16;
-
-    private static readonly Overdamped Bath = new(Beta, Mobility);
-    private static readonly Knob Centre = new("c", 0, Distance);
-    private static readonly ComputeOptions OneThread = new() { Threads = 1 };
-    private static readonly TrainingOptions Brief = new()
-    {
-        Paths = 4096,
-        Refinements = 0,
-        WarmStart = false,
-        Phases = [new() { MultiplierStep = 1, Iterations = 2 }, new() { Decay = 0.3, Iterations = 4 }],
-    };
-
-    private static double LeastDragWork => Stiffness * Distance * Distance / (2 + (Stiffness * Mobility * Horizon));
-
     [Fact]
     public void ADraggedTrapJumpsAtBothEndsAndBeatsTheRamp()
     {
@@ -153,34 +132,41 @@ public sealed class KnobTests
         Assert.True(bridge.Evaluate(4096).Numbers["work"] > 0);
     }
 
-    [Fact]
-    public void AKinkLeavesTheVerdictOpen()
-    {
-        using Bridge bridge = Train(BridgeProblem.LeastWork(Bath, Horizon, Trap + " + max(q - 9, 0)", [Centre]));
-
-        Assert.Equal(Verdict.Undecided, bridge.Assessment.Verdict);
-        Assert.Contains("kink", bridge.Assessment.Advice[0]);
-    }
-
     [Theory]
-    [InlineData(BackendKind.Simd)]
-    [InlineData(BackendKind.Tensor)]
-    public void AcrossABarrierTheGradientIsTheSlopeOfTheWork(BackendKind kind)
+    [InlineData("barrier", BackendKind.Simd)]
+    [InlineData("barrier", BackendKind.Tensor)]
+    [InlineData("rest", BackendKind.Simd)]
+    [InlineData("motor", BackendKind.Simd)]
+    [InlineData("engine", BackendKind.Simd)]
+    [InlineData("engine", BackendKind.Tensor)]
+    public void TheGradientIsTheSlopeOfTheObjective(string task, BackendKind kind)
     {
-        BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, "1.5 * (q^2 - 1)^2 - f * q", [new("f", -2, 2)]);
+        const string Wells = "1.5 * (q^2 - 1)^2 - f * q";
+        Dynamics ring = Bath.WithForce(["-0.7 + 0.5 * cos(q)"]).WithBeta("1.7 + a").Periodic(Math.Tau);
+        Dynamics heated = new Underdamped(Beta, 0.8, 1.5).WithBeta("1 / kT");
+        BridgeProblem problem = task switch
+        {
+            "barrier" => BridgeProblem.LeastWork(Bath, Horizon, Wells, [new("f", -2, 2)]),
+            "rest" => BridgeProblem.LeastWork(Bath, Horizon, Wells, [new("f", -2, 0)], "9 * q").WithRest(0.4),
+            "motor" => BridgeProblem.Cycle(ring, 4, "a * cos(q) + b * sin(q)", [Knob.OfCycle("a", -1, 2), Knob.OfCycle("b", -1, 3)]),
+            _ => BridgeProblem.Cycle(heated, 2, "k * q^2", [Knob.OfCycle("k", 1, 4), Knob.OfCycle("kT", 0.5, 2)]),
+        };
         using var trainer = new Trainer(problem, Brief, OneThread with { Backend = kind }, Validator.For);
-        Solution solution = trainer.Solution;
-        var knobs = (KnobDrift)solution.Drift;
-        var gradient = new WorkGradient(solution.Backend, solution.Units, knobs, steps: 96);
-        var paths = new PairedPaths(solution.Backend, solution.Initial, 8192, seed: 5);
-        Vector<double> ramp = CreateVector.Dense(knobs.Ramp);
+        KnobSystem system = trainer.Solution.Knobs!;
+        KnobPlan plan = system.Knobs.Plan;
+        var gradient = new WorkGradient(system, plan.Course.Grid(64), restSteps: 64, system.Smooth, ofCost: 0);
+        PairedPaths paths = system.Paths(8192, seed: 5);
+        double[] way = KnobCourse.Of(plan.Course.Knots, problem.Knobs.Count, (knob, time) => 0.25 * Math.Sin((Math.Tau * time) + 1 + (2 * knob))).Values;
+        KnobPlan Moved(double share) => plan.WithValues(plan.Course.Values.Zip(way, (value, move) => value + (share * move)));
 
-        const double Shift = 0.05;
-        GroupMeans rise = gradient.At(ramp + Shift, paths).Objective.Minus(gradient.At(ramp - Shift, paths).Objective);
+        const double Shift = 0.1;
+        GroupMeans rise = gradient.Value(Moved(1 + Shift), paths).Objective.Minus(gradient.Value(Moved(1 - Shift), paths).Objective);
+        double slope = gradient.At(Moved(1), paths, prices: []).Gradient.Zip(way, (by, move) => by * move).Sum();
 
         // The two estimates have about the same noise.
         double error = Math.Sqrt(2) * rise.Error / (2 * Shift);
-        Assert.Equal(rise.Mean / (2 * Shift), gradient.At(ramp, paths).Gradient.Sum(), 4 * error);
+        Assert.Equal(rise.Mean / (2 * Shift), slope, 4 * error);
+        Assert.InRange(4 * error, 0, Math.Abs(slope) / 3);
     }
 
     [Fact]
@@ -218,8 +204,6 @@ public sealed class KnobTests
         Assert.Throws<InputException>(() => Bridge.LoadWeights(scratch["run"], other));
     }
 
-    private static Bridge Train(BridgeProblem problem) => Bridge.Train(problem, Brief, OneThread);
-
     /// <summary>The width grows evenly by a factor g, at a cost of its squared change over μT.</summary>
     private static double LeastStiffeningWork(double first, double last)
     {
@@ -228,8 +212,4 @@ public sealed class KnobTests
         double g = (drag + Math.Sqrt((drag * drag) + square)) / square;
         return ((drag * (g - 1) * (g - 1)) - Math.Log(g) + (((last / first * g * g) - 1) / 2)) / Beta;
     }
-
-    /// <summary>Within four standard errors, and a fifth of the tolerance of training.</summary>
-    private static void AssertFigure(double exact, BridgeReport report, string key) =>
-        Assert.Equal(exact, report.Numbers[key], (4 * report.Numbers[key + "_error"]) + (0.002 * exact));
 }

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text.Json.Nodes;
 
 namespace MLBridge.Tests.Cli;
 
@@ -72,12 +73,16 @@ public sealed class KnobCommandTests : IDisposable
     }
 
     [Theory]
-    [InlineData("final.potential=q^2", "'final' does not go with 'controls'")]
+    [InlineData("final={potential: q^2, penalty: 2}", "'final.penalty'")]
     [InlineData("via=[{time: 2.5, potential: q^2}]", "'via' does not go with 'controls'")]
-    [InlineData("initial.samples=none.csv", "'initial' does not go with 'controls'")]
     [InlineData("particles={count: 2, space: 1, centred: true}", "'particles.centred'")]
     [InlineData("objective.minimise=divergence", "minimise: work")]
-    [InlineData("objective.terminal_cost=sign(q)", "Smooth it")]
+    [InlineData("objective.minimise=terminal_cost", "no terminal cost")]
+    [InlineData("controls.rest=2", "only delays the terminal cost")]
+    [InlineData("controls.cycle=true", "Remove 'from' and 'to'")]
+    [InlineData("controls.knobs.c.rate=1", "needs a rate of 1.6")]
+    [InlineData("controls.knobs.c.rate=-1", "'rate' above 0")]
+    [InlineData("dynamics.beta=2.5 - c", "c = 3")]
     [InlineData("terminal_cost=q^2", "Move it into 'objective'")]
     [InlineData("controls.potential=q^2", "does not occur")]
     [InlineData("controls.potential=t * (q - c)^2", "time t")]
@@ -92,6 +97,37 @@ public sealed class KnobCommandTests : IDisposable
         string config = scratch.Write("trap.yaml", Dragged);
 
         Assert.Contains(cause, Shell.Run("train", config, "--out", scratch["run"], "--set", change).Failed());
+    }
+
+    [Fact]
+    public void AnExportedTableIsScoredAsItsRunIsAndARunKeepsItsCopy()
+    {
+        string config = scratch.Write("trap.yaml", Dragged);
+        string table = scratch["course.csv"];
+        Shell.Run("export", Tiny.Train(scratch, config), "--out", table).Succeeded();
+        string[] naming = ["--set", $"controls.table={table}"];
+
+        string report = Shell.Run(["evaluate", config, "--json", "--paths", 4096, .. naming]).Succeeded().Out;
+        Shell.Run(["train", config, "--out", scratch["second"], .. naming]).Succeeded();
+        File.Delete(table);
+
+        Assert.Equal(2, JsonNode.Parse(report)!["work"]!.GetValue<double>(), 0.002);
+        Shell.Run("resume", scratch["second"], "--iterations", 1).Succeeded();
+        Assert.Contains("controls.table", Shell.Run("evaluate", config).Failed());
+    }
+
+    [Theory]
+    [InlineData("t,c\n2,0\n3,1\n", "course.csv:3: t is 3, but the course must run from 2 to 3.25")]
+    [InlineData("t,c\n2,0\n3,3.5\n3.25,1\n", "course.csv:3: the knob 'c' is 3.5")]
+    [InlineData("t,c\n2,0\n3,1\n2.5,1\n3.25,1\n", "course.csv:4: t = 2.5 comes before")]
+    [InlineData("t,k\n2,0\n3.25,1\n", "'c'")]
+    [InlineData("t,c\n2,0\n", "2 to 20000 rows")]
+    public void AFaultyTableIsRefusedAtItsRow(string text, string cause)
+    {
+        string table = scratch.Write("course.csv", text);
+        string config = scratch.Write("trap.yaml", Dragged);
+
+        Assert.Contains(cause, Shell.Run("evaluate", config, "--set", $"controls.table={table}").Failed());
     }
 
     private static bool IsClose(double expected, double actual) => Math.Abs(expected - actual) < 0.01;

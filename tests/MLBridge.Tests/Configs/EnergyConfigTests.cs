@@ -85,7 +85,7 @@ public sealed class EnergyConfigTests : IDisposable
         const string Knobs =
             "objective: {minimise: work}\ncontrols: {potential: sum(k * (q - c)^2), knobs: {k: {from: 2, to: 3}}}";
         Config knobs = Load($"constants: {{c: [1, 4]}}\n{Knobs}");
-        Assert.Equal(7 * 5, knobs.Problem.Apparatus!.Potential([7], 2).Scalar);
+        Assert.Equal(7 * 5, knobs.Problem.KnobTask!.Apparatus.Potential([7], 2).Scalar);
     }
 
     [Theory]

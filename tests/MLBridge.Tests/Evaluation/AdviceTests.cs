@@ -177,7 +177,7 @@ public class AdviceTests
         Assert.All(outcomes, findings =>
         {
             string advice = Assert.Single(
-                new KnobGrounds(apparatus, Bath, new Evidence(findings)).Advice(Verdict.Undecided)
+                new KnobGrounds(new KnobTask(apparatus), Bath, new Evidence(findings)).Advice(Verdict.Undecided)
             );
             Assert.Equal(request is not null, advice.Contains("give", StringComparison.Ordinal));
             Assert.EndsWith(request ?? ".", advice, StringComparison.Ordinal);
