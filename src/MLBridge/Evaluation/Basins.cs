@@ -7,15 +7,15 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Evaluation;
 
-/// <summary>A well, with the positions that belong to it.</summary>
+/// <summary>A well of an energy.</summary>
 /// <param name="Bottom">Its lowest point, in standard units.</param>
 /// <param name="Energy">The energy there.</param>
-/// <param name="Rows">The numbers of those positions.</param>
-internal sealed record Basin(double[] Bottom, double Energy, List<int> Rows);
+internal sealed record Basin(double[] Bottom, double Energy);
 
 /// <summary>
-/// Sorts positions into the wells of an energy. Each follows the steepest descent, and belongs to the bottom that it
-/// then sees with no ridge between. Bottoms that no ridge parts are one well, as along a level valley.
+/// Sorts positions into the wells of an energy. Each follows the steepest descent, which may stall in a narrow valley.
+/// It belongs to the bottom that it then reaches, on a straight way, with the least climb. Bottoms that no ridge parts
+/// are one well, as along a level valley.
 /// </summary>
 internal sealed class Basins
 {
@@ -35,7 +35,7 @@ internal sealed class Basins
     /// <summary>A step follows the descent if it changes the gradient by less than this share.</summary>
     private const double LargestTurn = 0.25;
 
-    /// <summary>The lengths of steps, in standard units. One that is taken grows, and one that is refused halves.</summary>
+    /// <summary>The lengths of steps, in standard units. They grow when taken, and halve when refused.</summary>
     private const double ShortestStride = 1e-7;
     private const double FirstStride = 1e-2;
     private const double LongestStride = 0.1;
@@ -69,17 +69,17 @@ internal sealed class Basins
     /// <summary>The most positions that are sorted quickly.</summary>
     public int AffordableRows { get; }
 
-    /// <summary>Null if there are too many wells. A position where the energy is not finite belongs to none.</summary>
-    public Basin[]? Sort(double[][] positions)
+    /// <summary>Each position's well, or none where the energy is not finite. Null if there are too many.</summary>
+    public Basin?[]? Sort(double[][] positions)
     {
         using var scope = NewDisposeScope();
         using IDisposable plain = no_grad();
         (Tensor points, double[] energies) = Descend(backend.Place(Queries.AsTensor(positions)));
         var homes = new Basin?[positions.Length];
-        var wells = new List<Basin>();
-        int bottoms = 0;
+        double[] leastClimbs = Array.ConvertAll(energies, _ => double.PositiveInfinity);
         int[] rising = [.. Enumerable.Range(0, homes.Length)];
         Array.Sort([.. energies], rising);
+        int bottoms = 0;
         foreach (int lowest in rising.Where(row => homes[row] is null && double.IsFinite(energies[row])))
         {
             if (++bottoms > MostBottoms)
@@ -89,26 +89,29 @@ internal sealed class Basins
 
             Tensor start = points.narrow(0, lowest, 1);
             (Tensor bottom, double level) = BottomBelow(start);
-            bool[] sees = Sees(points, energies, bottom, level);
-            sees = sees[lowest]
-                ? sees
-                : [.. sees.Zip(Sees(points, energies, start, energies[lowest]), (a, b) => a | b)];
-            sees[lowest] = true;
+            double[] climbs = Climbs(points, energies, bottom, level);
+            if (climbs[lowest] >= LeastRidge)
+            {
+                // The way down bends, so what lies beside this point is seen from here.
+                climbs = [.. climbs.Zip(Climbs(points, energies, start, energies[lowest]), Math.Min)];
+                climbs[lowest] = 0;
+            }
 
             // A well that this bottom sees at its own level, or below, is the one that it lies in.
-            Basin[] joined =
-            [
-                .. wells.Where(well => well.Rows.Exists(row => sees[row] && energies[row] < level + LeastRidge)),
-            ];
-            Basin home = joined.MinBy(well => well.Energy) ?? new Basin(bottom.ToDoubles(), level, []);
-            Basin[] merged = [.. joined.Where(well => well != home && well.Energy > level - LeastRidge)];
-            home.Rows.AddRange(merged.SelectMany(well => well.Rows));
-            home.Rows.AddRange(rising.Where(row => sees[row] && homes[row] is null));
-            home.Rows.ForEach(row => homes[row] = home);
-            wells = [.. wells.Except(merged).Union([home])];
+            int[] seen = Array.FindAll(rising, row => climbs[row] < LeastRidge && energies[row] < level + LeastRidge);
+            Basin[] joined = [.. seen.Select(row => homes[row]).OfType<Basin>().Distinct()];
+            Basin home = joined.MinBy(well => well.Energy) ?? new Basin(bottom.ToDoubles(), level);
+            Basin[] merged = Array.FindAll(joined, well => well.Energy > level - LeastRidge);
+            for (int row = 0; row < homes.Length; row++)
+            {
+                bool isNearer =
+                    climbs[row] < Math.Min(LeastRidge, leastClimbs[row]) && energies[row] > level - LeastRidge;
+                homes[row] = isNearer || merged.Contains(homes[row]) ? home : homes[row];
+                leastClimbs[row] = isNearer ? climbs[row] : leastClimbs[row];
+            }
         }
 
-        return wells.Count <= MostWells ? [.. wells] : null;
+        return homes.OfType<Basin>().Distinct().Count() <= MostWells ? homes : null;
     }
 
     private PathProgram Descent(Func<Expr, Expr> energy)
@@ -133,7 +136,7 @@ internal sealed class Basins
         return program;
     }
 
-    /// <summary>The highest energy on the shortest way between two positions.</summary>
+    /// <summary>The greatest rise of the energy on the shortest way from one position to another.</summary>
     private PathProgram Ridge(Func<Expr, Expr> energy, Torus? torus)
     {
         var program = new PathProgram(RidgePoints);
@@ -142,9 +145,12 @@ internal sealed class Basins
         Expr from = program.Fixed(start);
         Expr way = program.Fixed(torus?.Wrapped(whole) ?? whole);
         Expr share = Expr.PerStep(TimeGrid.Crowded(0, 1, RidgePoints).Middles);
-        PathState highest = program.State(double.NegativeInfinity);
-        highest.Next = Expr.Max(highest.Value, Expr.FiniteOr(energy(from + (share * way)), double.PositiveInfinity));
-        program.Output(highest.Value);
+        Expr here = Expr.FiniteOr(energy(from + (share * way)), double.PositiveInfinity);
+        PathState lowest = program.State(energy(start));
+        PathState climb = program.State(0);
+        lowest.Next = Expr.Min(lowest.Value, here);
+        climb.Next = Expr.Max(climb.Value, here - lowest.Value);
+        program.Output(climb.Value);
         return program;
     }
 
@@ -165,11 +171,16 @@ internal sealed class Basins
         return (point, energies[0]);
     }
 
-    /// <summary>Whether no ridge parts each point from a place.</summary>
-    private bool[] Sees(Tensor points, double[] energies, Tensor place, double level)
+    /// <summary>What each point has to climb on its way to a place, beyond any rise to the level there.</summary>
+    private double[] Climbs(Tensor points, double[] energies, Tensor place, double level)
     {
         using var scope = NewDisposeScope();
-        double[] ridges = ridge.Run([points, place.expand_as(points).contiguous()], seed: 0)[0].ToDoubles();
-        return [.. ridges.Zip(energies, (top, own) => double.IsFinite(own) && top < Math.Max(own, level) + LeastRidge)];
+        double[] climbs = ridge.Run([points, place.expand_as(points).contiguous()], seed: 0)[0].ToDoubles();
+        return
+        [
+            .. climbs.Zip(energies, (climb, own) =>
+                double.IsFinite(own) ? climb - Math.Max(0, level - own) : double.PositiveInfinity
+            ),
+        ];
     }
 }

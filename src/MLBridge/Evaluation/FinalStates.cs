@@ -54,7 +54,9 @@ internal sealed class FinalStates(Units units, double[,] fine, double[,]? coarse
             .. Positions(coarse, count),
             .. Positions(others, Math.Min(count, others.GetLength(0))),
         ];
-        if (basins.Sort(positions) is not { Length: > 1 } wells)
+        Basin?[] homes = basins.Sort(positions) ?? [];
+        Basin[] wells = [.. homes.OfType<Basin>().Distinct()];
+        if (wells.Length < 2)
         {
             return [];
         }
@@ -63,17 +65,17 @@ internal sealed class FinalStates(Units units, double[,] fine, double[,]? coarse
         return
         [
             .. wells
-                .Select(well => (Place: PlaceOf(well.Bottom), Share: ShareOf(well, count)))
+                .Select(well => (Place: PlaceOf(well.Bottom), Share: ShareOf(well, homes, count)))
                 .OrderBy(well => well.Place, byPlace)
                 .SelectMany((well, index) => FiguresOf(index + 1, well.Place, well.Share)),
         ];
     }
 
     /// <summary>One more row on each side keeps the error of an empty or a full well above 0.</summary>
-    private static Mean ShareOf(Basin well, int count)
+    private static Mean ShareOf(Basin well, Basin?[] homes, int count)
     {
-        double inFine = well.Rows.Count(row => row < count);
-        double inCoarse = well.Rows.Count(row => row >= count && row < 2 * count);
+        double inFine = homes[..count].Count(home => home == well);
+        double inCoarse = homes[count..(2 * count)].Count(home => home == well);
         double error = Math.Sqrt((inFine + 1) * (count - inFine + 1) / count) / count;
         Mean share = StepLimit.Of(inFine / count, inCoarse / count, error);
         return share with { Value = Math.Clamp(share.Value, 0, 1) };

@@ -68,7 +68,7 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
         TimeGrid grid = (Grid ?? TimeGrid.Toward(units, steps)).Between(from, to);
         var program = new PathProgram(grid.Steps);
         Expr given = program.Input(width);
-        Expr start = width == units.StateWidth ? given : units.Motion.Thermal(program, given);
+        Expr start = width == units.StateWidth ? given : units.Thermal(program, given);
         if (grid.Steps == 0)
         {
             program.Output(program.State(start).Value);

@@ -131,6 +131,12 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
         return Conditioning.Fold(Standard, 1, Dimension)([time, position]);
     }
 
+    /// <summary>A whole state at a position, with any momentum drawn at the temperature of time 0.</summary>
+    public Expr Thermal(PathProgram program, Expr position) =>
+        Dynamics.HasMomentum
+            ? Expr.Join(position, program.Noise(Dimension) / Math.Sqrt(Dynamics.ColdnessAtStart()))
+            : position;
+
     public Expr UserTime(Expr time) => Dynamics.Start + (Horizon * time);
 
     public Expr UserPosition(Expr position) => Expr.Vector(Centre) + (Length * position);

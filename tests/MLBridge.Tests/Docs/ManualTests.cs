@@ -35,8 +35,15 @@ public sealed partial class ManualTests : IDisposable
 
     [Theory]
     [MemberData(nameof(Configs))]
-    public void EveryExampleConfigTrains(string name)
+    public void EveryExampleConfigRuns(string name)
     {
+        if (File.ReadLines(Repository.File("configs/" + name)).Contains("protocol:"))
+        {
+            string report = Shell.Run("evaluate", Repository.File("configs/" + name), "--paths", 500).Succeeded().Out;
+            Assert.StartsWith("work", report, StringComparison.Ordinal);
+            return;
+        }
+
         Shell
             .Run(
                 "train",

@@ -5,15 +5,8 @@ using MLBridge.Tests.Cli;
 namespace MLBridge.Tests.Evaluation;
 
 /// <summary>The work and heat of given protocols, against closed forms.</summary>
-public sealed class EnergeticsTests : IDisposable
+public sealed class EnergeticsTests : GivenProtocolTests
 {
-    private const int Paths = 20_000;
-    private const double Errors = 4;
-
-    private readonly Scratch scratch = new();
-
-    public void Dispose() => scratch.Dispose();
-
     [Theory]
     [InlineData(1, 1, 1, 1, 5, 1)]
     [InlineData(1.7, 0.6, 2.3, 1.4, 1.5, 3)]
@@ -112,7 +105,7 @@ public sealed class EnergeticsTests : IDisposable
     public void TheErrorOfTheTransportBoundCoversTheTruth()
     {
         BridgeConfig config = BridgeConfig.Load(
-            scratch.Write(
+            Scratch.Write(
                 "moved.yaml",
                 """
                 dynamics: {kind: overdamped, beta: 1.7, mobility: 0.6}
@@ -192,7 +185,7 @@ public sealed class EnergeticsTests : IDisposable
     public void EachSampledPathKeepsTheFirstLaw()
     {
         // The trap jumps at the start and then stays, so W = ΔU(q₀), and W − Q is the rise in energy.
-        string config = scratch.Write(
+        string config = Scratch.Write(
             "jump.yaml",
             """
             dynamics: {kind: overdamped, beta: 1.6, mobility: 0.6}
@@ -213,9 +206,4 @@ public sealed class EnergeticsTests : IDisposable
         Assert.StartsWith("path,t,q", Shell.Run("sample", config, "--frames", "3", "--count", "2").Succeeded().Out);
         Assert.Contains("\"work_error\"", Shell.Run("evaluate", config, "--json", "--paths", "100").Succeeded().Out);
     }
-
-    private static void AssertNear(double exact, IReadOnlyDictionary<string, double> found, string key) =>
-        Assert.Equal(exact, found[key], Errors * found[key + "_error"]);
-
-    private EnergyReport Evaluate(string yaml) => BridgeConfig.Load(scratch.Write("given.yaml", yaml)).Evaluate(Paths);
 }

@@ -33,6 +33,12 @@ internal sealed record RowEntropy(double[] Terms, double Error)
     /// <summary>The least share of that gap which counts as error, since the bias falls slowly beside a wall.</summary>
     private const double LeastErrorPerGap = 0.5;
 
+    /// <summary>
+    /// Sparse tails add a bias that is much the same for both ranks. For Gaussians, their mixtures and exponential
+    /// tails it is up to about this times √(k/rows), for each column after the first.
+    /// </summary>
+    private const double BiasOfTails = 0.6;
+
     /// <summary>For rows that are known to be Gaussian. It has no bias. Null if they are too few.</summary>
     public static RowEntropy? OfGaussian(double[,] rows)
     {
@@ -92,9 +98,11 @@ internal sealed record RowEntropy(double[] Terms, double Error)
         // Rows share their neighbours, which about doubles the variance 1/k that each has of its own.
         double biasPerGap = 1 / (Math.Pow((double)Far / Near, 2.0 / width) - 1);
         double shared = (1 + biasPerGap) / Math.Sqrt(Near * (double)count);
+        double ofTails = BiasOfTails * (width - 1) * Math.Sqrt((double)Near / count);
+        double ofGap = Math.Max(LeastErrorPerGap, biasPerGap) * gap;
         return new RowEntropy(
             [.. near.Zip(far, (close, distant) => close - (biasPerGap * (distant - close)))],
-            double.Hypot(shared, Math.Max(LeastErrorPerGap, biasPerGap) * gap)
+            double.Hypot(shared, double.Hypot(ofGap, ofTails))
         );
     }
 
@@ -112,7 +120,7 @@ internal sealed record RowEntropy(double[] Terms, double Error)
         return double.IsFinite(logVolume) ? (centred.matmul(axes / variances.sqrt()), logVolume) : null;
     }
 
-    /// <summary>The same on a torus, where columns can only be scaled, and each periodic one becomes a circle.</summary>
+    /// <summary>The same on a torus, where columns are only scaled, and each periodic one becomes a circle.</summary>
     private static (Tensor Points, double LogVolume)? OnCircles(double[,] rows, Torus torus)
     {
         Tensor gathered = torus.Wrapped(rows, torus.CircularMeans(rows)).ToTensor();

@@ -112,7 +112,7 @@ internal sealed class Energetics
         Measure?[] all =
         [
             hasWork ? means.Work.Times(1 / Beta).As("work", "work") : null,
-            means.ForceWork?.Times(1 / Beta).As("force_work", "its part from the system's own force"),
+            means.ForceWork?.Times(1 / Beta).As("force_work", "of that, by the system's own force"),
             means.Heat.Times(1 / Beta).As("heat", "heat"),
             means.ToBaths?.As("entropy_to_baths", "entropy given to the baths"),
             means.Dissipation?.As("entropy_production", "entropy production"),
@@ -146,7 +146,7 @@ internal sealed class Energetics
         {
             notes.Add(
                 "The entropy production includes the relaxation after the horizon, so it bounds that up to the "
-                    + "horizon from above. The last states are too few, for their dimension, to tell the two apart."
+                    + "horizon from above. To tell the two apart takes more paths, or a state of at most four numbers."
             );
         }
 

@@ -49,7 +49,12 @@ internal static class EntropyToHorizon
             WithEntropy((walk, path) => walk.LogFinal![path], driving.Final.EnergyError)
         );
         Mean best = lessDivergence?.Error < direct.Error ? lessDivergence : direct;
-        return best with { Value = Math.Max(0, Math.Min(best.Value, dissipation?.Value ?? double.PositiveInfinity)) };
+
+        // It lies between 0 and the whole dissipation, which near equilibrium says more than the last states do.
+        (double most, double widest) = dissipation is null
+            ? (double.PositiveInfinity, double.PositiveInfinity)
+            : (dissipation.Value, double.Hypot(dissipation.Value, dissipation.Error));
+        return best with { Value = Math.Max(0, Math.Min(best.Value, most)), Error = Math.Min(best.Error, widest) };
     }
 
     /// <summary>Whether the form of the start and the forces proves it. No test of the states could.</summary>
@@ -58,7 +63,7 @@ internal static class EntropyToHorizon
         Units units = driving.Units;
         Expr time = Expr.Input(1);
         Expr position = Expr.Input(units.Dimension);
-        Expr force = units.Motion.NetForce(position, driving.Force(time, position)) - units.OwnForce(time, position);
+        Expr force = driving.Force(time, position) - units.OwnForce(time, position);
         return units.Torus is null
             && Landscapes.DegreeIn(position, driving.Initial.Energy!(position)) <= 2
             && Landscapes.DegreeIn(position, force) <= 1;

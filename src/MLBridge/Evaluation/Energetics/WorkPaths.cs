@@ -52,6 +52,9 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
     private const double SettledShare = 0.01;
     private const double SettledErrors = 2;
 
+    /// <summary>A system at rest dissipates nothing but rounding, of which no share counts.</summary>
+    private const double LeastSize = 1e-4;
+
     /// <summary>No pilot takes more multiplications than these, or more steps.</summary>
     private const double PilotWork = 2e10;
     private const int MostSteps = 1 << 14;
@@ -73,7 +76,9 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
         return factor;
     }
 
-    /// <summary>Walks paths from the initial end, with long steps of a given refinement.</summary>
+    /// <summary>
+    /// Walks paths with long steps of a given refinement. An initial end with no density may draw whole states.
+    /// </summary>
     public static WorkPaths Walk(Driving driving, int count, int refinement, ulong seed)
     {
         using var scope = NewDisposeScope();
@@ -81,7 +86,9 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
         Units units = driving.Units;
         var coupling = new Coupling(driving.Grid.Refined(2 * refinement), levels: 2);
         var program = new PathProgram(coupling.Rounds);
-        Expr start = program.Fixed(Thermal(driving, program, program.Input(units.Dimension)));
+        Tensor starts = driving.Initial.Draw(count, Seeds.Derive(seed, "starts"));
+        Expr given = program.Input((int)starts.shape[1]);
+        Expr start = program.Fixed(given.Width == units.StateWidth ? given : units.Thermal(program, given));
         var chain = new HeatedPath(units, driving.Force, start);
         Expr LogDensity(EndView end, double coldness, Expr state)
         {
@@ -100,7 +107,6 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
             );
         }
 
-        Tensor starts = driving.Initial.Draw(count, Seeds.Derive(seed, "starts"));
         Tensor[] results = driving.Backend.Compile(program).Run([starts], Seeds.Derive(seed, "paths"));
         double constant = driving.ConstantAfter() - driving.ConstantBefore();
         PathEnergies Named(Tensor ends, Tensor sums)
@@ -117,7 +123,8 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
             );
         }
 
-        return new WorkPaths(starts.ToRows(), Named(results[0], results[1]), Named(results[2], results[3]));
+        double[,] positions = starts.narrow(1, 0, units.Dimension).ToRows();
+        return new WorkPaths(positions, Named(results[0], results[1]), Named(results[2], results[3]));
     }
 
     public static InputException RunAway() =>
@@ -130,19 +137,13 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
     public TwoWalks Finite(Func<PathEnergies, double[]> figure) =>
         new TwoWalks(figure(Fine), figure(Coarse)).Where((fine, coarse) => double.IsFinite(fine + coarse));
 
-    /// <summary>A whole state, with any momentum drawn at the temperature of time 0.</summary>
-    private static Expr Thermal(Driving driving, PathProgram program, Expr position) =>
-        driving.Units.Dynamics.HasMomentum
-            ? Expr.Join(position, program.Noise(position.Width) / Math.Sqrt(driving.FirstColdness))
-            : position;
-
     private static bool IsSettled(TwoWalks figure)
     {
         double[] changes = [.. figure.Fine.Zip(figure.Coarse, (a, b) => a - b)];
         double noise = SettledErrors * changes.StandardDeviation() / Math.Sqrt(changes.Length);
 
         // Steps at the edge of stability scatter widely, and that noise must not excuse their bias.
-        double size = Math.Max(Math.Abs(figure.Fine.Mean()), figure.Fine.StandardDeviation());
+        double size = Math.Max(LeastSize, Math.Max(Math.Abs(figure.Fine.Mean()), figure.Fine.StandardDeviation()));
         return !(Math.Abs(changes.Mean()) > (SettledShare * size) + Math.Min(noise, SettledShare * size));
     }
 
