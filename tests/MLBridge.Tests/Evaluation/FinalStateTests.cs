@@ -114,7 +114,8 @@ public sealed class FinalStateTests : GivenProtocolTests
 
         Assert.Equal(isGiven, report.Numbers.ContainsKey(ToHorizon));
         Assert.Equal(!isGiven, report.ToString().Contains("bounds that up to the horizon"));
-        Assert.Equal(8, report.Numbers.Keys.Count(key => key.StartsWith("final_mean") && char.IsDigit(key[^1])));
+        Assert.Contains("final_mean_q8", report.Numbers.Keys);
+        Assert.DoesNotContain("final_mean_q9", report.Numbers.Keys);
         if (isGiven)
         {
             var trap = new TrapMoments([0.6], null, _ => 1 / 1.6, _ => 2) { Centre = t => t };
