@@ -57,7 +57,9 @@ internal sealed record Driving(
     public double NormaliserError => double.Hypot(Initial.EnergyError, Final.EnergyError);
 
     /// <summary>Whether both ends have a density, without which there is no entropy production.</summary>
-    public bool HasDensities => Initial.Energy is not null && Final.Energy is not null;
+    public bool HasDensities =>
+        Initial is { Energy: not null, LogNormaliser: not null }
+        && Final is { Energy: not null, LogNormaliser: not null };
 
     /// <summary>The time steps of its paths.</summary>
     public WorkGrid Grid => field ??= new WorkGrid(this);
@@ -72,7 +74,8 @@ internal sealed record Driving(
     public static Driving? Of(Candidate candidate, Func<Expr, Expr>? before = null, Func<Expr, Expr>? after = null)
     {
         bool hasEnergies =
-            (before ?? candidate.Initial.Energy) is not null && (after ?? candidate.Final.Energy) is not null;
+            (before is not null || candidate.Initial.LogNormaliser is not null)
+            && (after is not null || candidate.Final.LogNormaliser is not null);
         if (!hasEnergies || candidate.Problem.Centre is not null)
         {
             return null;
