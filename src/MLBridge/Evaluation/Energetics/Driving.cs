@@ -58,7 +58,9 @@ internal sealed record Driving(
     public double NormaliserError => double.Hypot(Initial.EnergyError, Final.EnergyError);
 
     /// <summary>Whether both ends have a density, without which there is no entropy production.</summary>
-    public bool HasDensities => Initial.Energy is not null && Final.Energy is not null;
+    public bool HasDensities =>
+        Initial is { Energy: not null, LogNormaliser: not null }
+        && Final is { Energy: not null, LogNormaliser: not null };
 
     /// <summary>The time steps of its paths.</summary>
     public WorkGrid Grid => field ??= new WorkGrid(this);
@@ -86,7 +88,8 @@ internal sealed record Driving(
             return driving.Under(system);
         }
 
-        return driving.HasDensities && candidate.Problem.Centre is null ? driving : null;
+        bool hasEnergies = candidate is { Initial.LogNormaliser: not null, Final.LogNormaliser: not null };
+        return hasEnergies && candidate.Problem.Centre is null ? driving : null;
     }
 
     /// <summary>The potential before time 0, less <see cref="ConstantBefore"/>.</summary>
