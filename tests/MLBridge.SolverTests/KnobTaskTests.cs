@@ -1,7 +1,7 @@
-using MathNet.Numerics.Distributions;
 using MLBridge.Evaluation;
 using MLBridge.Solvers;
 using static MLBridge.Tests.Solvers.KnobRuns;
+using Normal = MathNet.Numerics.Distributions.Normal;
 
 namespace MLBridge.Tests.Solvers;
 

@@ -39,6 +39,9 @@ internal sealed record Driving(
     /// <summary>Whether the paths are meant to arrive at <see cref="Final"/>, as a bridge's are.</summary>
     public bool MeetsFinal { get; init; }
 
+    /// <summary>Whether the paths end as they began, so that nothing relaxes or is transported.</summary>
+    public bool IsSteady { get; init; }
+
     /// <summary>Where the force may change abruptly; null if it is smooth in time.</summary>
     public TimeDependence? Timing { get; init; }
 
@@ -112,7 +115,7 @@ internal sealed record Driving(
         {
             var steady = new EndView(system.LastStates, Samples: () => null);
             Expr Last(Expr position) => knobs.Potential(time: 1, position);
-            return this with { Initial = steady, Final = Final with { Energy = null }, Before = Last, After = Last };
+            return this with { Initial = steady, Final = Final with { Energy = null }, Before = Last, After = Last, IsSteady = true };
         }
 
         return this with

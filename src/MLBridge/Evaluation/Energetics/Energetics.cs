@@ -60,7 +60,7 @@ internal sealed class Energetics
         MeanEnergies means = known is null ? ofPaths.All() : ofPaths.Completing(known);
         means = means with { Dissipation = hasDissipation ? means.Dissipation : null };
         Mean? toHorizon = driving.MeetsFinal ? null : EntropyToHorizon.Of(driving, walked, means.Dissipation);
-        bool hasEntropy = (means.Dissipation ?? toHorizon) is not null;
+        bool hasEntropy = !driving.IsSteady && (means.Dissipation ?? toHorizon) is not null;
         Mean? bound = hasEntropy ? means.Bound ?? TransportBound.Of(driving, walked) : null;
         Add(means with { Bound = bound }, hasWork, toHorizon);
         AddNotes(escaped, hasWork, lacksToHorizon: !driving.MeetsFinal && hasEntropy && toHorizon is null);

@@ -21,6 +21,12 @@ internal sealed class KnobFigures
     /// <summary>A cycle settles until twice as long would change its work by less than this share.</summary>
     private const double SettledShare = 1e-3;
 
+    /// <summary>
+    /// A cycle's work is a small difference of large heats. So its paths go on for this many times the cycles that
+    /// they have settled for, beyond the budget.
+    /// </summary>
+    private const int CyclesPerSettling = 4;
+
     private readonly KnobSystem system;
     private readonly int steps;
     private readonly List<Measure> measures = [];
@@ -115,7 +121,7 @@ internal sealed class KnobFigures
             }
 
             PairedPaths fresh = system.Paths(wanted, Seeds.Derive(Seeds.Derive(seed, "knobs"), factor));
-            var found = new KnobWork(system, grid, factor * steps, widening).Measure(plan, fresh);
+            var found = new KnobWork(system, grid, factor * steps, widening) { Counted = Math.Max(1, CyclesPerSettling * plan.Settling) }.Measure(plan, fresh);
             return Array.ConvertAll(figures, figure => new TwoWalks(found[figure].Fine.Values, found[figure].Coarse.Values));
         }
 
