@@ -34,12 +34,11 @@ internal static class EnergyCharts
                 panel.Reference([change, change], upright, "change in free energy");
             }
 
-            panel.Add(SeriesStyle.Dashed, [mean.Value, mean.Value], upright, "mean", Colours.SecondResult);
-
-            // A line would lose a lone bin between empty ones.
-            return isLogarithmic
-                ? panel.Add(SeriesStyle.Points, bins.Positions(), [.. density.Select(y => y > 0 ? y : double.NaN)])
-                : panel.Line(bins.Positions(), density);
+            // A line would lose a lone bin between empty ones. Dots that follow a dashed line would be dashed too.
+            double[] shown = isLogarithmic ? [.. density.Select(y => y > 0 ? y : double.NaN)] : density;
+            return panel
+                .Add(isLogarithmic ? SeriesStyle.Points : SeriesStyle.Line, bins.Positions(), shown)
+                .Add(SeriesStyle.Dashed, [mean.Value, mean.Value], upright, "mean", Colours.SecondResult);
         }
 
         int count = (int)Math.Clamp(BinsPerCubeRoot * Math.Cbrt(works.Length), FewestBins, MostBins);

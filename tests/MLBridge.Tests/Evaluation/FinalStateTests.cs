@@ -198,7 +198,7 @@ public sealed class FinalStateTests : GivenProtocolTests
             .Single()
             .Panels.Single(panel => panel.IsLogarithmic);
 
-        ChartSeries bins = tails.Series[^1];
+        ChartSeries bins = tails.Series.Single(series => series.Style == SeriesStyle.Points);
         Assert.Equal(1, bins.Y.Where(double.IsFinite).Sum() * (bins.X[1] - bins.X[0]), 1e-9);
         Assert.DoesNotContain(0, bins.Y);
     }
