@@ -26,7 +26,7 @@ public sealed class KnobTaskTests
         }
 
         End start = asSamples ? End.Samples(rows) : End.Boltzmann("3 * (q - 2.4)^2 / 2 + 70");
-        using Bridge bridge = Bridge.Train(Dragged.WithEnds(start), Brief with { Holdout = 0 }, OneThread);
+        using Bridge bridge = Train(Dragged.WithEnds(start));
 
         // It is the plain drag from where the particle was found, less the energy that it had there.
         double drag = LeastDragWork * Math.Pow((Distance - Found) / Distance, 2);

@@ -147,7 +147,7 @@ public sealed class KnobTests
         BridgeProblem problem = task switch
         {
             "barrier" => BridgeProblem.LeastWork(Bath, Horizon, Wells, [new("f", -2, 2)]),
-            "rest" => BridgeProblem.LeastWork(Bath, Horizon, Wells, [new("f", -2, 0)], "9 * q").WithRest(0.4),
+            "rest" => BridgeProblem.LeastWork(Bath, Horizon, Wells, [new("f", -2, 0)], "30 * q").WithRest(0.4),
             "motor" => BridgeProblem.Cycle(ring, 4, "a * cos(q) + b * sin(q)", [Knob.OfCycle("a", -1, 2), Knob.OfCycle("b", -1, 3)]),
             _ => BridgeProblem.Cycle(heated, 2, "k * q^2", [Knob.OfCycle("k", 1, 4), Knob.OfCycle("kT", 0.5, 2)]),
         };

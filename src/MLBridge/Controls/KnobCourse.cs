@@ -20,6 +20,13 @@ internal sealed record KnobCourse(double[] Knots, double[] Values)
     public static KnobCourse Of(double[] knots, int knobs, Func<int, double, double> value) =>
         new(knots, [.. Enumerable.Range(0, knobs).SelectMany(knob => knots.Select(time => value(knob, time)))]);
 
+    /// <summary>Some knots, and one in the middle of each span between them.</summary>
+    public static double[] Halved(double[] knots) =>
+        [0, .. knots.Zip(knots[1..]).SelectMany(span => new[] { (span.First + span.Second) / 2, span.Second }.Distinct())];
+
+    /// <summary>The same course, with twice the knots.</summary>
+    public KnobCourse Halved() => On(Halved(Knots));
+
     /// <summary>One knob at each knot.</summary>
     public double[] OfKnob(int knob) => Values[(knob * Knots.Length)..((knob + 1) * Knots.Length)];
 

@@ -70,7 +70,7 @@ internal sealed class KnobDrift : Drift
         levels = new double[1 + (shape.Halvings ?? 0)][];
         for (int level = 0; level < levels.Length; level++)
         {
-            levels[level] = level == 0 ? shape.Knots : Halved(levels[level - 1]);
+            levels[level] = level == 0 ? shape.Knots : KnobCourse.Halved(levels[level - 1]);
         }
 
         Tensor first = Ramp.On(levels[^1]).Values.ToTensor(Knobs.Count, levels[^1].Length);
@@ -149,9 +149,8 @@ internal sealed class KnobDrift : Drift
     /// <summary>The standard knobs after the horizon.</summary>
     public Expr After => Expr.Vector(Knobs.Select((knob, i) => Standard(i, knob.To)));
 
-    /// <summary>The same course with its spans halved; null if they are the finest.</summary>
-    public KnobCourse? Finer(KnobCourse course) =>
-        levels.ElementAtOrDefault(LevelOf(course) + 1) is { } knots ? course.On(knots) : null;
+    /// <summary>The same course with its spans halved; null if the weights could not hold that.</summary>
+    public KnobCourse? Finer(KnobCourse course) => LevelOf(course) + 1 < levels.Length ? course.Halved() : null;
 
     /// <summary>βU as a function of the standard knobs and the position.</summary>
     public Func<Expr, Expr, Expr> RoundedEnergy(Rounding rounding)
@@ -186,9 +185,6 @@ internal sealed class KnobDrift : Drift
 
     /// <inheritdoc cref="KnobShape.Scales"/>
     public double Scale(int knob) => shape.Scales[knob];
-
-    private static double[] Halved(double[] knots) =>
-        [0, .. knots.Zip(knots[1..]).SelectMany(span => new[] { (span.First + span.Second) / 2, span.Second }.Distinct())];
 
     private Expr[] Each(Expr knobs) => [.. Knobs.Select((_, i) => knobs[i])];
 

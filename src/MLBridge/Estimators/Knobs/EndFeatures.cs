@@ -19,8 +19,8 @@ internal sealed class EndFeatures
     private static readonly double[] Places = [-1.5, -0.5, 0.5, 1.5];
     private const double Steepness = 2;
 
-    /// <summary>The numbers in the draws that fix the means. Their noise is then a tenth of a tolerance.</summary>
-    private const int DrawnNumbers = 1 << 20;
+    /// <summary>The numbers in the draws that fix the means. On a line they are stratified.</summary>
+    private const int DrawnNumbers = 1 << 18;
 
     /// <summary>Features that others imply, as few rows or narrow wells make them, are scaled up at most so far.</summary>
     private const double LeastVariance = 1e-3;

@@ -35,8 +35,9 @@ internal sealed class WorkCovariance(KnobSystem system, KnobWalk walk)
         }
 
         double[][] groups = paths.Summarise(size * size, OfGroup);
-        Vector<double> sum = groups.Select(CreateVector.Dense).Aggregate((one, other) => one + other);
-        return CreateMatrix.Dense(size, size, (sum / paths.Count).AsArray());
+        Vector<double> sum = CreateVector.Dense<double>(size * size);
+        Array.ForEach(groups, group => sum.Add(CreateVector.Dense(group), sum));
+        return CreateMatrix.Dense(size, size, sum.AsArray()) / paths.Count;
     }
 
     /// <summary>The derivative of each step's release by its knobs, with the path fixed.</summary>

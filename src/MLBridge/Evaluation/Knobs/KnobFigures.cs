@@ -149,6 +149,11 @@ internal sealed class KnobFigures
                 ? "The figures are those of one cycle in the steady state. Negative work is given out."
                 : "The work counts the knobs' jumps at both ends."
         );
+        if (Task.Final is not null)
+        {
+            notes.Add("Near the knobs' limits, a small miss of the final end can save work. Quote the two together.");
+        }
+
         if (Task.Rest > 0)
         {
             notes.Add("The terminal cost is taken after the rest, and all other figures at the horizon.");

@@ -34,7 +34,10 @@ internal static class Judge
         Verdict verdict = Decide(evidence);
         if (candidate.Problem.KnobTask is { } task)
         {
-            var grounds = new KnobGrounds(task, candidate.Problem.Dynamics, evidence);
+            var grounds = new KnobGrounds(task, candidate.Problem.Dynamics, evidence)
+            {
+                IsFinest = candidate.Solution?.Knobs?.Knobs is { } knobs && knobs.Finer(knobs.Course) is null,
+            };
             double visible = evidence.Main.SmallestVisibleMiss;
             return new Assessment(verdict, measure, visible, grounds.Reason(), [.. grounds.Advice(verdict)]);
         }

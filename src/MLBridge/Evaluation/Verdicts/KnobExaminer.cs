@@ -13,6 +13,9 @@ namespace MLBridge.Evaluation;
 /// </summary>
 internal sealed class KnobExaminer(Solution solution, double tolerance, int steps)
 {
+    /// <summary>With the full penalty, mending a miss of the final end that is mere noise would pass for a saving.</summary>
+    private const double Firmness = 0.125;
+
     /// <summary>The paths of each look. Only a look that is too noisy to decide is followed by the next.</summary>
     private static readonly int[] Looks = [1 << 15, 1 << 17];
 
@@ -26,7 +29,7 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
         foreach (int paths in Looks)
         {
             findings = Look(search, paths, Seeds.Derive(seed, paths));
-            if (findings.Any(IsSettled) || findings[0].WidestNoise <= tolerance / 2)
+            if (findings.Any(IsSettled) || findings[0].WidestNoise <= (findings[0].IsClear ? tolerance : tolerance / 2))
             {
                 break;
             }
@@ -55,7 +58,7 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
 
         // A cycle that settles slowly is averaged over as many cycles, which stand in for paths.
         PairedPaths paths = system.Paths(count / KnobWalk.Counted(plan), Seeds.Derive(seed, "search"));
-        var savings = KnobSavings.Of(search, plan, paths, seed);
+        var savings = KnobSavings.Of(search, plan, paths, seed, Firmness);
         GroupMeans bias = BiasOfSteps(plan, paths);
         if (!double.IsFinite(savings.Excess + bias.Mean))
         {

@@ -6,6 +6,9 @@ namespace MLBridge.Evaluation;
 /// <summary>The words that go with a verdict on knobs.</summary>
 internal sealed class KnobGrounds(KnobTask task, Dynamics dynamics, Evidence evidence)
 {
+    /// <summary>Whether the course can have no more knots.</summary>
+    public bool IsFinest { get; init; }
+
     private Finding Savings => evidence.Main;
 
     private bool HasRunAway => !double.IsFinite(Savings.Seen);
@@ -99,6 +102,11 @@ internal sealed class KnobGrounds(KnobTask task, Dynamics dynamics, Evidence evi
                 : "";
             yield return "The paths are too noisy to place the optimum within the tolerance. "
                 + $"Raise 'training.tolerance'{orLimit}.{chaos}";
+        }
+        else if (!Savings.IsClear && IsFinest)
+        {
+            yield return "The course has all the knots that this run can hold, and finer ones may still gain. "
+                + "Give the knobs a 'rate', or fewer knobs, or a shorter 'horizon'.";
         }
         else if (!Savings.IsClear)
         {

@@ -12,8 +12,11 @@ namespace MLBridge.Solvers;
 /// </summary>
 internal sealed class KnobCurvature
 {
-    /// <summary>Paths for each value of the course, with which the work's part is right within a factor of 2.</summary>
-    private const int PathsPerValue = 32;
+    /// <summary>Paths for each value of the course, with which the work's part is right within a factor of 3.</summary>
+    private const int PathsPerValue = 16;
+
+    /// <summary>Each group of paths holds a whole matrix.</summary>
+    private const int MostPaths = 8192;
 
     /// <summary>The damping alone would let a knob move this many times its scale. It fades with the gradient.</summary>
     private const double ReachWithWork = 8;
@@ -31,6 +34,9 @@ internal sealed class KnobCurvature
     /// <summary>This share of the diagonal is added to it: float32's precision.</summary>
     private const double Ridge = 1e-7;
 
+    /// <summary>The root of the penalty times each feature's gradient, as rows; null without a final end.</summary>
+    private readonly Matrix<double>? slopes;
+
     /// <summary>The diagonal of the damping, until a first step has shown its size.</summary>
     private Vector<double>? damping;
 
@@ -44,7 +50,7 @@ internal sealed class KnobCurvature
     {
         int size = gradient.Count;
         Matrix = system.Task.CountsWork
-            ? estimator.Covariance.At(plan, system.Paths(PathsPerValue * size, Seeds.Derive(seed, "curvature")))
+            ? estimator.Covariance.At(plan, system.Paths(Math.Min(PathsPerValue * size, MostPaths), Seeds.Derive(seed, "curvature")))
             : CreateMatrix.Dense<double>(size, size);
         if (!IsFinite)
         {
@@ -60,8 +66,8 @@ internal sealed class KnobCurvature
         {
             PairedPaths few = system.Paths(count: 1, Seeds.Derive(seed, "features"));
             Vector<double> Slope(Vector<double> prices) => estimator.At(plan, few, [.. prices], share: 0).Gradient;
-            Matrix<double> slopes = CreateMatrix.DenseOfRowVectors(CreateMatrix.DenseIdentity<double>(features.Count).EnumerateRows().Select(Slope));
-            Matrix += penalty * slopes.TransposeThisAndMultiply(slopes);
+            slopes = Math.Sqrt(penalty) * CreateMatrix.DenseOfRowVectors(CreateMatrix.DenseIdentity<double>(features.Count).EnumerateRows().Select(Slope));
+            Matrix += slopes.TransposeThisAndMultiply(slopes);
         }
 
         damping = Damping(plan.Course, gradient) / (system.Task.CountsWork ? ReachWithWork : ReachWithoutWork);
@@ -73,6 +79,12 @@ internal sealed class KnobCurvature
     public Matrix<double> Matrix { get; private set; }
 
     public bool IsFinite => double.IsFinite(Matrix.Trace());
+
+    /// <summary>
+    /// The matrix that keeps the prices of those features which the knobs can move. A price on any other would never
+    /// come down again, and only add noise to the gradient.
+    /// </summary>
+    public Matrix<double>? Movable() => slopes?.Multiply(Matrix.Cholesky().Solve(slopes.Transpose()));
 
     /// <summary>Learns from the change of the gradient over a step.</summary>
     public void Update(Vector<double> step, Vector<double> change)

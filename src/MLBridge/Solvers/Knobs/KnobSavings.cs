@@ -24,15 +24,20 @@ internal sealed record KnobSavings(KnobPlan Better, double Excess, double Error,
     /// <summary>The standard errors that chance may explain.</summary>
     public const double Errors = 2;
 
-    public static KnobSavings Of(KnobSearch search, KnobPlan plan, PairedPaths paths, ulong seed)
+    /// <param name="search">The search.</param>
+    /// <param name="plan">The course to improve on.</param>
+    /// <param name="paths">Those of the search.</param>
+    /// <param name="seed">Keys all other paths.</param>
+    /// <param name="firmness">The share of the usual penalty on a miss of the final end.</param>
+    public static KnobSavings Of(KnobSearch search, KnobPlan plan, PairedPaths paths, ulong seed, double firmness = 1)
     {
         using var scope = NewDisposeScope();
         KnobSystem system = search.System;
-        plan = plan with { Course = system.Knobs.Finer(plan.Course) ?? plan.Course };
-        SearchResult found = search.Run(plan, paths, Trials, seed);
+        plan = plan with { Course = plan.Course.Halved() };
+        SearchResult found = search.Run(plan, paths, Trials, seed, firmness);
         PairedPaths others = system.Paths(paths.Count, Seeds.Derive(seed, "others"));
         KnobValue present = search.Value(plan, others);
-        GroupMeans Height(KnobValue value) => value.Lagrangian(plan.Prices, search.Penalty(found.First));
+        GroupMeans Height(KnobValue value) => value.Lagrangian(plan.Prices, firmness * search.Penalty(found.First));
         GroupMeans confirmed = Height(present).Minus(Height(search.Value(found.Plan, others)));
 
         // What a search gains on a rounded problem is not what is asked.

@@ -17,6 +17,9 @@ internal sealed record SearchResult(KnobPlan Plan, KnobValue First, double Gain,
 {
     /// <summary>Whether it turned down a course as too stiff for the time steps.</summary>
     public bool MetStiffness { get; init; }
+
+    /// <summary>Whether it ended because little more was promised, and not for want of trials.</summary>
+    public bool IsComplete { get; init; }
 }
 
 /// <summary>
@@ -43,10 +46,10 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
     private const double MostStiffness = 1.5;
 
     /// <summary>
-    /// A divergence of 1% from the final end is penalised by the whole dissipation. Prices then settle in a few
+    /// A divergence of 0.25% from the final end is penalised by the whole dissipation. Prices then settle in a few
     /// searches, and the valley is still wide enough for long steps.
     /// </summary>
-    private const double PenaltyPerScale = 100;
+    private const double PenaltyPerScale = 400;
 
     /// <summary>A value this close to a limit, in its knob's scale, rests on it.</summary>
     private const double Touching = 1e-3;
@@ -71,11 +74,12 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
     /// <param name="paths">The paths on which every course is tried.</param>
     /// <param name="trials">The most courses to try.</param>
     /// <param name="seed">Keys the paths behind the curvature.</param>
-    public SearchResult Run(KnobPlan start, PairedPaths paths, int trials, ulong seed)
+    /// <param name="firmness">The share of the usual penalty on a miss of the final end.</param>
+    public SearchResult Run(KnobPlan start, PairedPaths paths, int trials, ulong seed, double firmness = 1)
     {
         using var scope = NewDisposeScope();
         WorkGradient estimator = Estimator(start, isSharp: false);
-        double penalty = start.Prices is [] ? 0 : Penalty(estimator.Value(start, paths));
+        double penalty = start.Prices is [] ? 0 : firmness * Penalty(estimator.Value(start, paths));
         GroupMeans Height(WorkSlope slope) => slope.Value.Lagrangian(start.Prices, penalty);
         WorkSlope SlopeAt(Vector<double> values)
         {
@@ -99,6 +103,7 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
             return (step, -(gradient * step) - (step * (curvature.Matrix * step) / 2));
         }
 
+        Matrix<double>? movable = curvature.Movable();
         (Vector<double> full, double promise) = Newton(here.Gradient);
         double noise = (promise + Newton(here.Gradient + (2 * here.Noise)).Promise - (2 * Newton(here.Gradient + here.Noise).Promise)) / 2;
         (double gain, double length, bool metStiffness) = (0, 1, false);
@@ -126,8 +131,9 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
         }
 
         if (Environment.GetEnvironmentVariable("DBG") is not null) Console.Error.WriteLine($"DBG n={paths.Count} knots={start.Course.Knots.Length} w={start.CostRounding} B={start.Settling} {first.Objective.Mean:G5} -> {here.Value.Objective.Mean:G5} gain {gain:G3} promise {promise:G3} noise {noise:G3} len {length} scale {system.Scale(first):G3} miss {here.Value.Misses.Sum(m => m.Mean * m.Mean) / 2:G3} t={Environment.TickCount64 % 1000000 / 1000.0}");
-        KnobPlan found = start.WithValues(course) with { Prices = here.Value.Slopes(start.Prices, penalty) };
-        return new SearchResult(found, first, gain, Caveat: IsDone() ? noise : noise + promise) { MetStiffness = metStiffness };
+        double[] prices = movable is null ? [] : [.. movable * CreateVector.Dense(here.Value.Slopes(start.Prices, penalty))];
+        KnobPlan found = start.WithValues(course) with { Prices = prices };
+        return new SearchResult(found, first, gain, Caveat: IsDone() ? noise : noise + promise) { MetStiffness = metStiffness, IsComplete = IsDone() };
     }
 
     /// <summary>A path that runs away inflates the error of the change, so the error before is a limit too.</summary>

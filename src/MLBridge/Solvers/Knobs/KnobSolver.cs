@@ -15,11 +15,14 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
     /// <summary>Enough to back off from a step that is a hundred times too long, and still learn from some.</summary>
     private const int Trials = 12;
 
-    /// <summary>A refinement must gain this share of the tolerance. All later ones together then gain no more.</summary>
-    private const double WorthwhileShare = 0.25;
+    /// <summary>A refinement must gain this share of the tolerance. Those left out then gain less than all of it.</summary>
+    private const double WorthwhileShare = 1.0 / 3;
 
     /// <summary>A refinement is judged on this many times the paths of an iteration.</summary>
     private const int RefiningPaths = 4;
+
+    /// <summary>The searches that may be needed before finer knots can be told from more searching.</summary>
+    private const int MostSearches = 4;
 
     private KnobSearch? search;
     private double lastGain;
@@ -87,7 +90,7 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
         while (Knobs.Finer(plan.Course) is { } finer)
         {
             var both = new KnobSearch(system, search.Steps) { StepsOf = finer };
-            plan = both.Run(plan, paths, KnobSavings.Trials, seed).Plan;
+            plan = Converged(both, plan, paths, seed);
             var savings = KnobSavings.Of(both, plan, paths, seed);
             if (!(savings.Excess > Math.Max(Worthwhile, KnobSavings.Errors * savings.Error)))
             {
@@ -95,6 +98,21 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
             }
 
             plan = savings.Better;
+        }
+
+        return plan;
+    }
+
+    private KnobPlan Converged(KnobSearch by, KnobPlan plan, PairedPaths paths, ulong seed)
+    {
+        for (int searches = 0; searches < MostSearches; searches++)
+        {
+            SearchResult found = by.Run(plan, paths, KnobSavings.Trials, seed);
+            plan = found.Plan;
+            if (found.IsComplete && plan.Prices is [] || !(found.Gain > Worthwhile * system.Scale(found.First)))
+            {
+                break;
+            }
         }
 
         return plan;

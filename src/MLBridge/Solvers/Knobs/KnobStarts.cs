@@ -24,6 +24,13 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
     private const int Rounds = 3;
     private const int Trials = 12;
 
+    /// <summary>
+    /// Toward a final end, further searches come first, with a penalty that grows to its usual size. At full size it
+    /// would drag a course to the nearest way of arriving, however dear.
+    /// </summary>
+    private const int LooseRounds = 5;
+    private const double FirmnessGrowth = 4;
+
     /// <summary>In weights, each about a knob's whole change. A further limit is no hint of what is useful.</summary>
     private const double LongestSwing = 8;
 
@@ -92,10 +99,12 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
         return best.Plan;
     }
 
+    /// <summary>Prices have not settled yet, so a miss of the final end counts by its penalty alone.</summary>
     private GroupMeans Saving(Tried from, Tried to)
     {
         double penalty = search.Penalty(from.Value);
-        return from.Value.Lagrangian(from.Plan.Prices, penalty).Minus(to.Value.Lagrangian(to.Plan.Prices, penalty));
+        var free = new double[from.Plan.Prices.Length];
+        return from.Value.Lagrangian(free, penalty).Minus(to.Value.Lagrangian(free, penalty));
     }
 
     /// <summary>Each knob swings once toward a limit. In a cycle it swings to and fro, a quarter turn from another.</summary>
@@ -136,11 +145,12 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
         Tried Searched(KnobPlan start, double rounding)
         {
             start = start with { CostRounding = rounding };
-            for (int round = 0; round < Rounds; round++)
+            for (int round = start.Prices is [] ? 0 : -LooseRounds; round < Rounds; round++)
             {
                 using var scope = NewDisposeScope();
                 ulong own = Seeds.Derive(seed, round);
-                start = search.Run(start, System.Paths(paths / 2, own), Trials, own).Plan;
+                double firmness = Math.Pow(FirmnessGrowth, Math.Min(round, 0));
+                start = search.Run(start, System.Paths(paths / 2, own), Trials, own, firmness).Plan;
             }
 
             var tried = new Tried(start, search.Value(start, common));

@@ -17,7 +17,7 @@ internal sealed class KnotDesign(Setting setting)
     private const double SpansPerRadian = 2;
 
     /// <summary>The values of all knobs at all knots, for which every trial solves some dense systems.</summary>
-    private const int MostValues = 1100;
+    private const int MostValues = 530;
 
     /// <summary>A step times the fastest rate of the motion. Its bias in the work is then about 0.1%.</summary>
     private const double StepTimesRate = 0.25;
