@@ -27,7 +27,7 @@ public sealed partial class Bridge
 
         // The last leg alone leads from a known density to the final end.
         TrainedLeg last = Timeline.Legs[^1];
-        Candidate candidate = last.Result.Candidate;
+        Candidate candidate = last.Result.Candidate.Steadied ?? last.Result.Candidate;
         if (PathWeights.Obstacle(candidate) is { } cause)
         {
             throw new InputException(

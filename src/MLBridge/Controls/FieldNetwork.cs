@@ -15,7 +15,7 @@ internal sealed record FieldNetworkShape(int[] Hidden, int TimeSplines, int Step
 /// <summary>
 /// A force for any dynamics, which need not be a gradient. It starts as the reference's, and adds a linear force, the
 /// forces of the ends' potentials, and a network. All three see the time as splines. The position is taken in a frame
-/// that moves straight from one end to the other.
+/// that moves straight from one end to the other. What is added is in proportion to the temperature, as the optimum is.
 /// </summary>
 /// <remarks>Saved weights are trained for this very function, so its constants must stay as they are.</remarks>
 internal sealed class FieldNetwork : Drift
@@ -77,7 +77,7 @@ internal sealed class FieldNetwork : Drift
                 shares![index] * bound * Expr.Tanh(Expr.FiniteOr(Calculus.Gradient(end.Energy!, position), 0) / bound);
         }
 
-        return force + context.Units.Objective.ReferenceForce(context.Units, time, position);
+        return (context.Units.Warmth(time) * force) + context.Units.Objective.ReferenceForce(context.Units, time, position);
     }
 
     /// <summary>A constant column of samples gets the width that its stiffness stands for.</summary>

@@ -25,8 +25,12 @@ internal abstract class LandscapeField(string name, Units units, bool isReversed
 
     public override Expr Force(Expr time, Expr position) => Calculus.Gradient(at => Potential(time, at), position);
 
-    public override Expr Velocity(Clock clock, Expr position) =>
-        Units.MotionAs<OverdampedMotion>().Velocity(position, Force(clock.Time, position));
+    /// <summary>The whole velocity. Seen in reverse, the system's own force pushes the other way.</summary>
+    public override Expr Velocity(Clock clock, Expr position)
+    {
+        Expr own = isReversed ? -Units.OwnForce(clock.Remaining, position) : Units.OwnForce(clock.Time, position);
+        return Units.MotionAs<OverdampedMotion>().Velocity(position, Force(clock.Time, position) - own);
+    }
 
     public Expr Apply(Expr state) => Value(1, state);
 }

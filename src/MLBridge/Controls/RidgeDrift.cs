@@ -33,7 +33,11 @@ internal sealed record RidgeShape(double[][] Directions, int TimeSplines, int Bu
     public int Features => Directions.Length * Profile;
 
     public override IControl Build(ControlContext context) =>
-        new RidgeDrift(this, context.Like, BuildNetwork(context)) { Landscape = HasReference ? context.Units : null };
+        new RidgeDrift(this, context.Like, BuildNetwork(context))
+        {
+            Landscape = HasReference ? context.Units : null,
+            Warmth = context.Units.Warmth,
+        };
 
     private nn.Module? BuildNetwork(ControlContext context)
     {
@@ -88,6 +92,9 @@ internal sealed class RidgeDrift : Drift
     /// <summary>The units whose objective has the reference potential; null if none is added.</summary>
     public Units? Landscape { get; init; }
 
+    /// <summary>θ at a time. The optimal force is in proportion to it, so it multiplies the splines.</summary>
+    public Func<Expr, Expr> Warmth { get; init; } = _ => 1;
+
     /// <summary>[features, splines in time].</summary>
     public Tensor Weights => weights.Weight;
 
@@ -114,7 +121,7 @@ internal sealed class RidgeDrift : Drift
 
     public override Expr Force(Expr time, Expr position)
     {
-        Expr coefficients = CurvesAt(time, weights);
+        Expr coefficients = Warmth(time) * CurvesAt(time, weights);
         Expr y = InFrame(time, position);
         Expr force =
             NetworkForce(time, position) + (Landscape?.Objective.ReferenceForce(Landscape, time, position) ?? 0);
@@ -138,7 +145,7 @@ internal sealed class RidgeDrift : Drift
             return null;
         }
 
-        Expr coefficients = CurvesAt(time, weights);
+        Expr coefficients = Warmth(time) * CurvesAt(time, weights);
         Expr y = InFrame(time, position);
         Expr Integral(int ridge)
         {
@@ -158,7 +165,7 @@ internal sealed class RidgeDrift : Drift
     public RidgeDrift Snapshot()
     {
         using Tensor all = cat([Weights, Frame]);
-        var copy = new RidgeDrift(Shape, Weights, Network) { Frozen = all.ToDoubles(), Landscape = Landscape };
+        var copy = new RidgeDrift(Shape, Weights, Network) { Frozen = all.ToDoubles(), Landscape = Landscape, Warmth = Warmth };
         copy.Weights.copy_(Weights);
         copy.Frame.copy_(Frame);
         return copy;
@@ -191,7 +198,7 @@ internal sealed class RidgeDrift : Drift
         var products = new List<Expr>();
         for (int ridge = 0; ridge < Shape.Directions.Length; ridge++)
         {
-            Expr along = vector.Dot(Expr.Vector(Shape.Directions[ridge]));
+            Expr along = Warmth(time) * vector.Dot(Expr.Vector(Shape.Directions[ridge]));
             products.Add(along);
             products.Add(along * y[ridge]);
             if (Shape.Bumps > 0)

@@ -31,8 +31,8 @@ public sealed class DrivenSystem
     {
         ArgumentNullException.ThrowIfNull(dynamics);
         ArgumentNullException.ThrowIfNull(protocol);
-        this.dynamics = dynamics;
         this.horizon = Guard.Positive(horizon, "horizon");
+        this.dynamics = dynamics.Over(horizon);
         this.protocol = protocol;
         this.dimension = Guard.Between(dimension, 1, BridgeProblem.LargestDimension, "dimension");
         dynamics.RequireFit(dimension);
@@ -98,9 +98,10 @@ public sealed class DrivenSystem
         Queries.Check(times, states, horizon, dimension * dynamics.Order);
         if (densities is null)
         {
-            End end = Initial?.Among(Geometry).Checked(dimension, "initial")
+            End end = Initial?.Among(Geometry, dynamics.ColdnessAtStart()).Checked(dimension, "initial")
                 ?? throw new InputException("a density needs the distribution at time 0. Set 'Initial'.");
             (Units units, Marginal initial) = Marginal.Alone(Backend, dynamics, horizon, end, dimension, "initial");
+            Periodicity.RequireOfFields(units);
             densities = new DensityEstimation(Backend, units, protocol.Drive(units), initial);
         }
 
@@ -143,7 +144,7 @@ public sealed class DrivenSystem
         }
 
         Units units = UnitsAround(states);
-        Periodicity.RequireOfObjective(units);
+        Periodicity.RequireOfFields(units);
         Func<Expr, Expr, Expr> terminal = Cost(units, TerminalCost ?? "0", 1);
         Func<Expr, Expr, Expr> running = Cost(units, RunningCost ?? "0", horizon);
         (double scale, double offset) = SizeOfCosts(terminal, running, units.StateWidth);

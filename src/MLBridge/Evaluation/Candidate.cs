@@ -73,6 +73,9 @@ internal sealed record Candidate(
     /// <summary>The trained controls, if the force is theirs.</summary>
     public Solution? Solution { get; init; }
 
+    /// <summary>That of <see cref="Solution.Steady"/>, if it is another solution; else null.</summary>
+    public Candidate? Steadied { get; init; }
+
     /// <summary>The velocity of the reversed process on its own clock, if one was learnt.</summary>
     public Func<Clock, Expr, Expr>? Guide { get; init; }
 
@@ -134,6 +137,7 @@ internal sealed record Candidate(
         )
         {
             Solution = solution,
+            Steadied = solution.Steady == solution ? null : Of(solution.Steady, trainedSteps),
             Regularisation = solution.Regularisation,
             Transition = drift.Transition,
             Guide = solution.Guide is { } guide ? guide.Velocity : null,

@@ -31,11 +31,13 @@ internal sealed class CarriedDensity
     /// <summary>The most mass that may ever lie in the outermost hundredth of the grid, whose walls reflect.</summary>
     private const double MassAtWalls = 1e-5;
 
+    private readonly BridgeProblem problem;
     private readonly FokkerPlanck flow;
     private readonly FokkerPlanck coarseFlow;
 
-    private CarriedDensity(MovingFrame frame, FokkerPlanck coarse, FokkerPlanck fine)
+    private CarriedDensity(BridgeProblem problem, MovingFrame frame, FokkerPlanck coarse, FokkerPlanck fine)
     {
+        this.problem = problem;
         Frame = frame;
         flow = fine;
         coarseFlow = coarse;
@@ -69,13 +71,17 @@ internal sealed class CarriedDensity
                 .Select(frame => Refine(candidate, frame, tolerance, missOnly))
                 .FirstOrDefault(carried => carried.IsTrusted(tolerance));
 
-    /// <summary>The density at a time and at some positions; 0 beyond the grid.</summary>
-    public double[] At(double time, double[] positions) =>
-        flow.DensityAt(time, Array.ConvertAll(positions, position => position - (Frame.Velocity * time)));
+    /// <summary>The density at a time on the user's clock and at some positions; 0 beyond the grid.</summary>
+    public double[] At(double elapsed, double[] positions)
+    {
+        double time = problem.OwnTime(elapsed);
+        return flow.DensityAt(time, Array.ConvertAll(positions, position => position - (Frame.Velocity * time)));
+    }
 
     /// <summary>The first and the last position at which the density has a given share of its peak.</summary>
-    public (double Low, double High) Bulk(double time, double share)
+    public (double Low, double High) Bulk(double elapsed, double share)
     {
+        double time = problem.OwnTime(elapsed);
         double[] density = flow.DensityAt(time);
         double least = share * density.Max();
         double low = flow.Nodes[Array.FindIndex(density, value => value >= least)];
@@ -114,7 +120,7 @@ internal sealed class CarriedDensity
         FokkerPlanck coarse = Carry(FirstCells);
         for (int cells = 2 * FirstCells; ; cells *= 2)
         {
-            var carried = new CarriedDensity(frame, coarse, Carry(cells));
+            var carried = new CarriedDensity(candidate.Problem, frame, coarse, Carry(cells));
             bool missSettled = carried.MissChange <= Math.Min(SettledMiss, TrustedShare * tolerance);
             bool costSettled = carried.Cost.StepBias <= SettledCost * carried.Cost.Value;
             bool isSafe = missOnly && carried.IsSafelyWithin(tolerance);

@@ -1,6 +1,5 @@
 using MLBridge.Compute;
 using MLBridge.Controls;
-using MLBridge.Estimators;
 using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
@@ -92,27 +91,21 @@ internal static class DataError
         return candidate.Backend.Compile(line);
     }
 
-    /// <summary>The log likelihood of the path from a position, against free diffusion, and its end.</summary>
+    /// <summary>The log likelihood of the path from a position, against motion under no F, and its end.</summary>
     private static Walker LogLikelihood(Candidate candidate)
     {
-        OverdampedMotion motion = candidate.Units.MotionAs<OverdampedMotion>();
         var grid = TimeGrid.Toward(candidate.Units, StepsPerStep * candidate.Steps);
         var program = new PathProgram(grid.Steps);
-
-        // A free step is as likely one way as the other, so the way back stands for the free path.
-        var chain = new KernelGirsanov(
-            motion,
-            program.Input(candidate.Units.Dimension),
-            proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, candidate.Force(tick.Start, at))),
-            truth: (_, _) => GaussianStep.Free,
-            logEnd: _ => 0
-        )
-        {
-            GivesPosition = true,
-        };
-        Payoff walked = program.Walk(chain, grid);
-        program.Output(-walked.LogWeight);
-        program.Output(walked.Values!);
+        PathState position = program.State(program.Input(candidate.Units.Dimension));
+        PathState log = program.State(0);
+        Expr noise = program.Noise(candidate.Units.Dimension);
+        Motion motion = candidate.Units.MotionAt(grid.Starts);
+        Expr force = candidate.Force(grid.Starts, position.Value);
+        Expr shift = -Expr.Sqrt(2 * motion.DivergenceRates * grid.Spans) * force;
+        position.Next = motion.Step([position.Value], force, grid.Spans, noise)[0];
+        log.Next = log.Value + shift.Dot(noise + (shift / 2));
+        program.Output(log.Value);
+        program.Output(position.Value);
         return candidate.Backend.Compile(program);
     }
 

@@ -32,7 +32,7 @@ internal sealed class DetourSearch(Candidate candidate, ulong seed)
     /// <summary>On a torus, this share of the curves makes a turn.</summary>
     private const double TurningShare = 0.3;
 
-    private readonly TimeGrid grid = TimeGrid.OfPhases(candidate.Steps);
+    private readonly TimeGrid grid = TimeGrid.OfPhases(candidate.Units, candidate.Steps);
 
     private Units Units => candidate.Units;
 
@@ -60,7 +60,7 @@ internal sealed class DetourSearch(Candidate candidate, ulong seed)
     private Expr Action(Expr time, Expr span, Expr position, Expr move)
     {
         OverdampedMotion motion = Units.MotionAs<OverdampedMotion>();
-        Expr ownVelocity = motion.Velocity(position, Units.Objective.ReferenceForce(Units, time, position));
+        Expr ownVelocity = motion.Velocity(position, Units.FreeForce(time, position));
         Expr kick = move - (span * ownVelocity);
         Expr ofNoise = kick.Dot(kick / motion.NoiseVariance) / (2 * span);
         return ofNoise + (span * Units.Objective.StateRate(Units, time, position));

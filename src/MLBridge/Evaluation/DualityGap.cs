@@ -98,7 +98,7 @@ internal sealed record DualityGap(Mean Excess, double Cost, double Misplaced, do
     /// <summary>Gives ∫R dt, the divergence, the multiplier at the end, and the position at each look.</summary>
     private static Walker Compile(Candidate candidate, LandscapeField field)
     {
-        var grid = TimeGrid.OfPhases(candidate.Steps);
+        var grid = TimeGrid.OfPhases(candidate.Units, candidate.Steps);
         var program = new PathProgram(grid.Steps);
         PathState position = program.State(program.Input(candidate.Units.Dimension));
         Expr noise = program.Noise(candidate.Units.Dimension);

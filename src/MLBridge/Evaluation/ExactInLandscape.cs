@@ -7,8 +7,9 @@ using static TorchSharp.torch;
 namespace MLBridge.Evaluation;
 
 /// <summary>
-/// The exact overdamped bridge in one dimension with a reference, a state cost or a period, in the user's units. It is
-/// extrapolated from a <see cref="JumpBridge"/> on two grids, whose difference shows whether they resolve the problem.
+/// The exact overdamped bridge in one dimension with a reference, a state cost, a period or a force of the system's own,
+/// in the user's units. It is extrapolated from a <see cref="JumpBridge"/> on two grids, whose difference shows whether
+/// they resolve the problem.
 /// </summary>
 internal sealed class ExactInLandscape
 {
@@ -38,6 +39,8 @@ internal sealed class ExactInLandscape
     /// </summary>
     private const double LargestDisagreement = 0.01;
 
+    private const Features Takes = Features.Landscape | Features.Force;
+
     private readonly BridgeProblem problem;
     private readonly Units units;
     private readonly LineLandscape line;
@@ -57,9 +60,12 @@ internal sealed class ExactInLandscape
             problem.Horizon,
             q => Tabulate((_, at) => -beta * problem.Initial.Potential!(at), 0, q),
             q => Tabulate((_, at) => -beta * problem.Final.Potential!(at), 0, q),
-            (time, q) => Tabulate((t, at) => problem.Objective.ReferenceEnergy(units, t, at), time, q),
-            (time, q) => Tabulate((t, at) => problem.Objective.StateRate(units, t, at) / problem.Horizon, time, q)
-        );
+            (time, q) => OverSlice((t, at) => problem.Objective.ReferenceEnergy(units, t, at), time, q),
+            (time, q) => OverSlice((t, at) => problem.Objective.StateRate(units, t, at) / problem.Horizon, time, q)
+        )
+        {
+            Force = (time, q) => OverSlice(units.OwnForce, time, q),
+        };
 
         Interval range = Period is { } period ? new Interval(-period / 2, period / 2) : FindRange(ends, positions);
         double Work(int cells) =>
@@ -92,8 +98,8 @@ internal sealed class ExactInLandscape
     /// <summary>Whether a problem is of this kind.</summary>
     public static bool Suits(BridgeProblem problem) =>
         problem.Dimension == 1
-        && problem.Features.HasAny(Features.Landscape)
-        && !problem.Features.HasAny(~Features.Landscape);
+        && problem.Features.HasAny(Takes)
+        && !problem.Features.HasAny(~Takes);
 
     /// <summary>The density, the whole ∇U and the value's gradient.</summary>
     public ExactPoint At(double time, double position)
@@ -134,6 +140,14 @@ internal sealed class ExactInLandscape
                 coarseThenFine[1].Grid.Positions()
             )
         );
+
+    /// <summary>A function as it is held over the slice of time that has a given middle.</summary>
+    private double[] OverSlice(Func<Expr, Expr, Expr> function, double middle, double[] positions)
+    {
+        const double Half = 0.5 / JumpBridge.Slices;
+        double factor = units.HoldingFactor((middle / problem.Horizon) - Half, (middle / problem.Horizon) + Half);
+        return Tabulate((time, at) => factor * function(time, at), middle, positions);
+    }
 
     private double[] Tabulate(Func<Expr, Expr, Expr> function, double time, double[] positions)
     {

@@ -50,7 +50,13 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             throw None("an end is known only by samples");
         }
 
-        if ((problem.Features & Features.Landscape).Names() is [var feature, ..] && !ExactInLandscape.Suits(problem))
+        if (problem.Steady != problem)
+        {
+            return Of(problem.Steady, positions).OnUsersClock(problem.Steady);
+        }
+
+        Features special = problem.Features & (Features.Landscape | Features.Surroundings);
+        if (special.Names() is [var feature, ..] && !ExactInLandscape.Suits(problem))
         {
             string other =
                 problem.Dynamics.HasMomentum ? "inertia"
@@ -88,7 +94,7 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
         };
     }
 
-    /// <summary>The solution on a line with a reference or a state cost; null if its grids cannot resolve it.</summary>
+    /// <summary>The solution on a line in a landscape or with a force; null if its grids cannot resolve it.</summary>
     public static ExactSolution? InLandscape(
         BridgeProblem problem,
         EndProfile? initial,
@@ -117,6 +123,18 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             Bulk = [exact.Bulk],
             Grid = problem.Dynamics.Torus is null ? new Interval(reached.Min(), reached.Max()) : null,
         };
+    }
+
+    private ExactSolution OnUsersClock(BridgeProblem solved)
+    {
+        ExactPoint Paced(double time, double[] state)
+        {
+            ExactPoint point = At(solved.OwnTime(time), state);
+            double pace = solved.PaceAt(time);
+            return point with { PotentialGradient = Array.ConvertAll(point.PotentialGradient, part => pace * part) };
+        }
+
+        return this with { At = Paced };
     }
 
     /// <summary>Exploring the problem checks that all its functions have the period.</summary>

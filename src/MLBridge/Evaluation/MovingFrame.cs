@@ -90,7 +90,7 @@ internal sealed class MovingFrame
     }
 }
 
-/// <summary>An exact bridge in one dimension, in the user's units.</summary>
+/// <summary>An exact bridge in one dimension, in the user's solved.</summary>
 /// <param name="Cost">Its cost.</param>
 /// <param name="Density">The density of the position, at a time and a position.</param>
 /// <param name="PotentialGradient">∇U, likewise.</param>
@@ -102,4 +102,13 @@ internal sealed record ExactOnLine(
     Func<double, double, double> PotentialGradient,
     UniformGrid Places,
     double Velocity = 0
-);
+)
+{
+    /// <summary>Its density and ∇U at the user's times, if the problem that it solves runs by another clock.</summary>
+    public ExactOnLine OnUsersClock(BridgeProblem solved) =>
+        this with
+        {
+            Density = (time, q) => Density(solved.OwnTime(time), q),
+            PotentialGradient = (time, q) => solved.PaceAt(time) * PotentialGradient(solved.OwnTime(time), q),
+        };
+}

@@ -90,15 +90,16 @@ internal static class PathWeights
     /// <summary>log w of the path from a start, and its end.</summary>
     private static Walker Compile(Candidate candidate)
     {
-        OverdampedMotion motion = candidate.Units.MotionAs<OverdampedMotion>();
+        Expr Velocity(Expr time, Expr at) =>
+            ((OverdampedMotion)candidate.Units.MotionAt(time)).Velocity(at, candidate.Force(time, at));
         var grid = TimeGrid.Toward(candidate.Units, Steps(candidate));
         var program = new PathProgram(grid.Steps);
         Expr start = program.Input(candidate.Units.Dimension);
         Expr startEnergy = program.Fixed(candidate.Initial.Energy!(start));
         var chain = new KernelGirsanov(
-            motion,
+            candidate.Units,
             start,
-            proposal: (tick, at) => GaussianStep.Euler(motion.Velocity(at, candidate.Force(tick.Start, at))),
+            proposal: (tick, at) => GaussianStep.Euler(Velocity(tick.Start, at)),
             truth: (tick, at) => GaussianStep.Euler(candidate.Guide!(tick.After.Reversed(), at)),
             logEnd: end => startEnergy - candidate.Final.Energy!(end)
         )

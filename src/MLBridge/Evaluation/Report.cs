@@ -40,6 +40,9 @@ internal sealed class Report
             return;
         }
 
+        // Of all the figures, only the work and the heat depend on the clock.
+        Candidate onOwnClock = candidate;
+        candidate = candidate.Steadied ?? candidate;
         bool suitsGrid =
             candidate is { InitialProfile: not null, FinalProfile: not null }
             && !candidate.Units.Features.HasAny(~Features.Dissipation);
@@ -61,7 +64,7 @@ internal sealed class Report
         var heldOut = HeldOutFigures.Of(candidate, Seeds.Derive(seed, "held out"));
         measures.AddRange(heldOut?.Measures ?? []);
         Note(heldOut?.Note);
-        AddEnergetics(candidate, paths, Seeds.Derive(seed, "energetics"));
+        AddEnergetics(onOwnClock, paths, Seeds.Derive(seed, "energetics"));
         ulong excessSeed = Seeds.Derive(seed, "excess");
         if (
             (ExcessCost.Of(candidate, excessSeed)?.AsMeasure ?? DualityGap.Of(candidate, excessSeed)?.AsMeasure) is
@@ -83,6 +86,7 @@ internal sealed class Report
             measures.AddRange(Deviations.FromExact(candidate, found.Value, Exact, minimised));
         }
 
+        Exact = Exact?.OnUsersClock(candidate.Problem);
         Coordinates = CoordinateSummary.Of(candidate, Seeds.Derive(seed, "coordinates"));
         if (candidate.LogZ is { } logZ)
         {
@@ -154,7 +158,7 @@ internal sealed class Report
     {
         if (Driving.Of(candidate) is { } driving)
         {
-            MeanEnergies? onGrid = Carried?.Energies;
+            MeanEnergies? onGrid = candidate.Steadied is null ? Carried?.Energies : null;
             double forMeans = candidate.Regularisation is null ? Energetics.UsualWork : PathCheck.Work;
             double work = onGrid is null ? forMeans : Energetics.WorkBesideGrid;
             Energetics = new Energetics(driving, paths, seed, work, onGrid);

@@ -21,7 +21,7 @@ internal sealed class Rollout
     {
         var coupling = new Coupling(TimeGrid.Toward(units, 2 * steps), levels: 2);
         var program = new PathProgram(coupling.Rounds);
-        Expr start = units.Motion.Thermal(program, program.Input(units.Dimension));
+        Expr start = units.MotionAt(0).Thermal(program, program.Input(units.Dimension));
         var path = new CostedPath(units with { Objective = units.Objective.Divergence }, force, start);
         Payoff[] fineThenCoarse = coupling.Walk(program, new TolledPath(path, units));
         foreach (Payoff payoff in fineThenCoarse)

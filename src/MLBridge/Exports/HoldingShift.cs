@@ -66,7 +66,7 @@ internal static class HoldingShift
     {
         Units units = solution.Units with { Objective = Objective.Default };
         var program = new PathProgram(grid.Steps);
-        Expr start = units.Motion.Thermal(program, program.Input(units.Dimension));
+        Expr start = units.MotionAt(0).Thermal(program, program.Input(units.Dimension));
         Payoff payoff = program.Walk(new CostedPath(units, force, start), grid);
         program.Output(CostedPath.StateOf(payoff));
         program.Output(CostedPath.CostOf(payoff));

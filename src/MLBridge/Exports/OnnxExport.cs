@@ -1,3 +1,4 @@
+using System.Numerics;
 using Google.Protobuf;
 using MLBridge.Compute;
 using MLBridge.Platform;
@@ -135,6 +136,7 @@ internal sealed class OnnxExport
             Op.Gather => Pick(x[0], [.. node.Map.SlotOfEntry]),
             Op.ScatterAdd => AddUp(x[0], node.Map),
             Op.Lookup when node.Table is PatchTable table => Patch(x[0], table),
+            Op.Lookup when node.Table is StepTable table => Row(x[0], table),
             Op.Peak => Peak(x[0], node),
             Op.Identity => Node("Expand", [x[0], Integers(1, node.Width)]),
             Op.Add or Op.Exp or Op.Log or Op.Sqrt or Op.Sin or Op.Cos or Op.Tanh or Op.Abs or Op.Min or Op.Max => Node(
@@ -227,6 +229,22 @@ internal sealed class OnnxExport
         string within = Node("Min", [Node("Max", [index, Floats([0], 1, 1)]), Floats([table.LastCell], 1, 1)]);
         string offsets = Integers([.. table.Offsets.Select(offset => (long)offset)]);
         return Node("Gather", [Weight(table.Values), Node("Add", [Cast(within, DataType.Int64), offsets])]);
+    }
+
+    /// <summary>Finds the cell by bisection, among nodes whose count is padded to a power of two.</summary>
+    private string Row(string x, StepTable table)
+    {
+        int cells = table.Nodes.Length - 1;
+        int padded = (int)BitOperations.RoundUpToPowerOf2((uint)cells);
+        string starts = Floats([.. table.Nodes[..cells], .. Enumerable.Repeat<double>(float.MaxValue, padded - cells)], padded);
+        string cell = Integers(0);
+        for (int stride = padded / 2; stride > 0; stride /= 2)
+        {
+            string later = Node("Add", [cell, Integers(stride)]);
+            cell = Node("Where", [Node("Less", [x, Node("Gather", [starts, later])]), cell, later]);
+        }
+
+        return Node("Gather", [Floats(table.Rows, cells, table.Width), Reshape(cell, -1)]);
     }
 
     private string Pick(string x, long[] columns) => Node("Gather", [x, Integers(columns)], ("axis", 1));

@@ -13,10 +13,9 @@ internal sealed class HeunStepper(OverdampedMotion motion, int dimension) : ISte
         Expr kicked = state + (motion.Spread(span) * noise);
         Expr shiftPerForce = -motion.NoiseVariance / 2 * span;
         before ??= force(time, state);
-        Expr netBefore = motion.NetForce(state, before);
-        Expr predicted = kicked + (shiftPerForce * netBefore);
+        Expr predicted = kicked + (shiftPerForce * before);
         Expr after = force(time + span, predicted);
-        Expr corrected = kicked + (shiftPerForce / 2 * (netBefore + motion.NetForce(predicted, after)));
+        Expr corrected = kicked + (shiftPerForce / 2 * (before + after));
         return new Stride(corrected, before, after);
     }
 }

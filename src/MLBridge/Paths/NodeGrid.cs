@@ -1,16 +1,17 @@
 using MLBridge.Compute;
+using MLBridge.Problems;
 
 namespace MLBridge.Paths;
 
 /// <summary>
-/// The times of <see cref="TimeGrid.OfPhases"/> as nodes, at each of which the force is taken once. A path program
+/// The times of <see cref="TimeGrid.OfPhases(Units, int)"/> as nodes, at each of which the force is taken once. A path program
 /// takes one step to each node. The first has length 0 and only works out the force.
 /// </summary>
 internal sealed class NodeGrid
 {
-    public NodeGrid(int steps)
+    public NodeGrid(Units units, int steps)
     {
-        Times = TimeGrid.OfPhases(steps).Times;
+        Times = TimeGrid.OfPhases(units, steps).Times;
         double[] stepsBefore = [0, .. Times.Zip(Times[1..], (earlier, later) => later - earlier)];
         double[] stepsAfter = [.. stepsBefore[1..], 0];
         Durations = [.. stepsBefore.Zip(stepsAfter, (before, after) => (before + after) / 2)];

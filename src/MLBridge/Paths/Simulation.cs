@@ -21,6 +21,9 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
     /// <summary>Takes the place of the time steps, where the force has one.</summary>
     public ExactTransition? Transition { get; init; }
 
+    /// <summary>Turns the times that it is given into those of the force and the units.</summary>
+    public Func<double, double> Reading { get; init; } = time => time;
+
     /// <summary>The states [paths, width] at a later time, and the objective's costs [paths, 1] up to then.</summary>
     /// <param name="starts">Whole states, or positions, which then get Maxwellian momenta if there is inertia.</param>
     /// <param name="seed">Keys the noise.</param>
@@ -28,6 +31,7 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
     /// <param name="to">The time to stop at. The last step ends exactly there.</param>
     public (Tensor States, Tensor Costs) Run(Tensor starts, ulong seed, double from = 0, double to = 1)
     {
+        (from, to) = (Reading(from), Reading(to));
         int width = (int)starts.shape[1];
         bool isWhole = from == 0 && to == 1;
         Walker walker = isWhole ? wholeWalks.GetOrAdd(width, _ => Compile(from, to, width)) : Compile(from, to, width);
@@ -65,7 +69,7 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
         TimeGrid grid = TimeGrid.Toward(units, steps).Between(from, to);
         var program = new PathProgram(grid.Steps);
         Expr given = program.Input(width);
-        Expr start = width == units.StateWidth ? given : units.Motion.Thermal(program, given);
+        Expr start = width == units.StateWidth ? given : units.MotionAt(from).Thermal(program, given);
         if (grid.Steps == 0)
         {
             program.Output(program.State(start).Value);

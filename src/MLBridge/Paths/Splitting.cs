@@ -51,8 +51,12 @@ internal sealed class Splitting
     public Splitting(Units units, Expr span)
         : this(units.MotionAs<UnderdampedMotion>(), span) { }
 
-    public Splitting(UnderdampedMotion motion, Expr span)
+    /// <param name="motion">The dynamics.</param>
+    /// <param name="span">h.</param>
+    /// <param name="warmth">θ, which scales the variance of the noise; by default 1.</param>
+    public Splitting(UnderdampedMotion motion, Expr span, Expr? warmth = null)
     {
+        warmth ??= 1;
         Expr damping = motion.Friction * span;
         Expr reach = motion.Speed * span;
         Expr first = Phi(1, damping);
@@ -60,8 +64,8 @@ internal sealed class Splitting
         flight = reach * first;
         keptMomentum = Expr.Exp(-damping);
 
-        // The parts of the Cholesky factor, over √(γh).
-        Expr root = Expr.Sqrt(damping);
+        // The parts of the Cholesky factor, over √(γθh).
+        Expr root = Expr.Sqrt(damping * warmth);
         Expr momentumPart = Expr.Sqrt(2 * Phi(1, 2 * damping));
         Expr sharedPart = first * first / momentumPart;
         Expr ownPart = Expr.Sqrt(PositionVariance(damping) - (sharedPart * sharedPart));
@@ -76,13 +80,13 @@ internal sealed class Splitting
         // This one fades with the friction, where it would spoil the symplectic limit.
         positionByChange = reach * reach * Phi(3, damping) * damping * second;
 
-        Expr scale = motion.Speed * Expr.Sqrt(span / motion.Friction);
+        Expr scale = motion.Speed * Expr.Sqrt(span / (motion.Friction * warmth));
         firstWeight = scale * first / momentumPart;
         secondWeight = scale * (second - (first * sharedPart / momentumPart)) / ownPart;
     }
 
     /// <summary>The step of <see cref="KeepingSecondLaw"/>.</summary>
-    private Splitting(UnderdampedMotion motion, Expr span, Expr damping)
+    private Splitting(Expr damping, UnderdampedMotion motion, Expr span)
     {
         // This flight gives a free particle its true diffusion, whatever the damping.
         Expr kept = Expr.Exp(-damping / 2);
@@ -111,7 +115,7 @@ internal sealed class Splitting
     /// that is long beside the damping time is that of a heavier particle with the same mobility.
     /// </summary>
     public static Splitting KeepingSecondLaw(UnderdampedMotion motion, Expr span) =>
-        new(motion, span, Damping(motion, span));
+        new(Damping(motion, span), motion, span);
 
     /// <summary>The mean heat of such a step, for each unit of p² − 1 at its start and at its end.</summary>
     public static (Expr Start, Expr End) HeatWeights(UnderdampedMotion motion, Expr span)

@@ -12,15 +12,8 @@ internal sealed class SplittingStepper(UnderdampedMotion motion, int dimension) 
     {
         Expr position = state.Slice(0, dimension);
         before ??= force(time, position);
-        Expr after = 0;
-        Expr NetForceAfter(Expr probe)
-        {
-            after = force(time + span, probe);
-            return motion.NetForce(probe, after);
-        }
-
-        var start = new Node(position, state.Slice(dimension, dimension), motion.NetForce(position, before));
-        Node next = new Splitting(motion, span).Advance(start, NetForceAfter, noise).Next;
-        return new Stride(Expr.Join(next.Position, next.Momentum), before, after);
+        var start = new Node(position, state.Slice(dimension, dimension), before);
+        Node next = new Splitting(motion, span).Advance(start, probe => force(time + span, probe), noise).Next;
+        return new Stride(Expr.Join(next.Position, next.Momentum), before, next.Force);
     }
 }

@@ -19,7 +19,7 @@ internal sealed class SurroundedStepper(IStepper plain, Units units) : IStepper
             return after - units.OwnForce(when, where);
         }
 
-        Expr warmed = Expr.Sqrt(units.Warmth(time + (span / 2))) * noise;
+        Expr warmed = Expr.Sqrt(units.MeanWarmth(time, span)) * noise;
         Stride net = plain.Step(Net, time, span, state, warmed, before - units.OwnForce(time, position));
         return new Stride(net.State, before, after);
     }

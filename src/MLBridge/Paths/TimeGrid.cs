@@ -1,3 +1,4 @@
+using MathNet.Numerics.Interpolation;
 using MathNet.Numerics.RootFinding;
 using MLBridge.Compute;
 using MLBridge.Problems;
@@ -68,13 +69,34 @@ internal sealed record TimeGrid(double[] Times)
         return new TimeGrid([.. Clock.AtPhase(phases).Time.Numbers!.Values, 1]);
     }
 
+    /// <summary>The same, with a few more so that steps end at the units' sudden times.</summary>
+    public static TimeGrid OfPhases(Units units, int steps) => OfPhases(steps).Through(units.SuddenTimes, stride: 1);
+
     /// <summary>
     /// The steps of a walk to the horizon. Toward a narrow end the drift stiffens as 1/(time left), down to the units'
-    /// finest time. So a part of the steps shrink geometrically, as <see cref="NarrowSteps"/> counts them.
+    /// finest time. So a part of the steps shrink geometrically, as <see cref="NarrowSteps"/> counts them. Steps
+    /// end at the units' sudden times, on every level of a <see cref="Coupling"/>.
     /// </summary>
-    public static TimeGrid Toward(Units units, int steps)
+    public static TimeGrid Toward(Units units, int steps) =>
+        Narrowing(units.FinestTime, steps).Through(units.SuddenTimes, stride: 1 << (Coupling.MostLevels - 1));
+
+    /// <summary>The steps of <see cref="Toward"/> that leave a width right to about a thousandth.</summary>
+    public static int NarrowSteps(double finest) =>
+        (int)(PhaseSteps + (StepsPerFold * Math.Log(Math.Max(1, LongestFold / finest))));
+
+    /// <summary>The part between two times, which become its first and last.</summary>
+    public TimeGrid Between(double from, double to) =>
+        new(to > from ? [from, .. Times.Where(time => time > from && time < to), to] : [from]);
+
+    /// <summary>The grid with each step cut in two.</summary>
+    public TimeGrid Halved() =>
+        new([
+            Times[0],
+            .. Times.Zip(Times[1..]).SelectMany(step => new[] { (step.First + step.Second) / 2, step.Second }),
+        ]);
+
+    private static TimeGrid Narrowing(double finest, int steps)
     {
-        double finest = units.FinestTime;
         if (finest == 0)
         {
             return OfPhases(steps);
@@ -93,20 +115,27 @@ internal sealed record TimeGrid(double[] Times)
         return new TimeGrid([0, .. Enumerable.Range(1, steps - 1).Select(Time), 1]);
     }
 
-    /// <summary>The steps of <see cref="Toward"/> that leave a width right to about a thousandth.</summary>
-    public static int NarrowSteps(double finest) =>
-        (int)(PhaseSteps + (StepsPerFold * Math.Log(Math.Max(1, LongestFold / finest))));
+    /// <summary>A grid about as dense, with a whole number of strides between each two of some inner times.</summary>
+    private TimeGrid Through(double[] inner, int stride)
+    {
+        if (inner is [])
+        {
+            return this;
+        }
 
-    /// <summary>The part between two times, which become its first and last.</summary>
-    public TimeGrid Between(double from, double to) =>
-        new(to > from ? [from, .. Times.Where(time => time > from && time < to), to] : [from]);
+        double[] numbers = [.. Times.Select((_, n) => (double)n)];
+        var numberAt = LinearSpline.InterpolateSorted(Times, numbers);
+        var timeAt = LinearSpline.InterpolateSorted(numbers, Times);
+        IEnumerable<double> Stretch(double from, double to)
+        {
+            (double first, double last) = (numberAt.Interpolate(from), numberAt.Interpolate(to));
+            int steps = stride * (int)Math.Ceiling((last - first) / stride);
+            return [from, .. Even(first, last, steps).Times[1..^1].Select(timeAt.Interpolate)];
+        }
 
-    /// <summary>The grid with each step cut in two.</summary>
-    public TimeGrid Halved() =>
-        new([
-            Times[0],
-            .. Times.Zip(Times[1..]).SelectMany(step => new[] { (step.First + step.Second) / 2, step.Second }),
-        ]);
+        double[] borders = [Times[0], .. inner, Times[^1]];
+        return new([.. borders.Zip(borders[1..], Stretch).SelectMany(times => times), Times[^1]]);
+    }
 
     private static TimeGrid Spaced(double from, double to, int steps, Func<double, double> spacing) =>
         new([.. Enumerable.Range(0, steps).Select(n => from + ((to - from) * spacing((double)n / steps))), to]);

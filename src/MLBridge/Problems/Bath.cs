@@ -11,11 +11,11 @@ internal sealed record Bath(string Text, FormulaConstants Constants)
 {
     public const string Key = "dynamics.beta";
 
-    /// <summary>The formula is averaged, and checked, in the middles of so many intervals.</summary>
-    private const int Intervals = 4096;
-
     /// <summary>The knobs that it may name.</summary>
     public IReadOnlyList<Knob> Knobs { get; init; } = [];
+
+    /// <summary>Whether it names any of them.</summary>
+    public bool FollowsKnobs => Formula.NamesAny(Text, Knobs.Select(knob => knob.Name));
 
     /// <summary>β at a time, for a value of each knob.</summary>
     /// <exception cref="InputException">The formula does not parse, or names the position.</exception>
@@ -44,13 +44,6 @@ internal sealed record Bath(string Text, FormulaConstants Constants)
                 Invariant($"{Key} is {betas[bad]:G6} at t = {times[bad]:G6}{knobs}. Keep it finite and above 0."),
                 Key
             );
-    }
-
-    /// <summary>The inverse of the mean kT over a span of time, with each knob held at one value.</summary>
-    public double MeanBeta(double start, double span, Func<Knob, double> value)
-    {
-        double[] middles = [.. Enumerable.Range(0, Intervals).Select(n => start + (span * (n + 0.5) / Intervals))];
-        return 1 / Betas(middles, value).Average(beta => 1 / beta);
     }
 
     private Dictionary<string, Expr> Named(IEnumerable<Expr> values) =>

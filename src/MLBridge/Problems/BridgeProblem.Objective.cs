@@ -18,7 +18,11 @@ public sealed partial class BridgeProblem
     /// </exception>
     public BridgeProblem MinimisingEntropyProduction(double? regularisation = null)
     {
-        (Features & Features.Landscape).RefuseWith("the least entropy production", "objective");
+        (Features & (Features.Landscape | Features.Force)).RefuseWith("the least entropy production", "objective");
+        (Features & Features.Temperature.If(Dynamics.HasMomentum)).RefuseWith(
+            "the least entropy production under inertia",
+            "objective"
+        );
         if (regularisation is { } weight)
         {
             Guard.Require(double.IsFinite(weight) && weight >= 0, weight, RegularisationKey, "a number from 0 up");

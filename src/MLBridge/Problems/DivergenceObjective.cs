@@ -74,6 +74,6 @@ internal sealed class DivergenceObjective(
         Expr Scaled(Expr[] args) =>
             factor
             * field.At(start + (units.Horizon * args[0]), units.UserPosition(args[1]), geometry ?? Geometry.Plain);
-        return Conditioning.Fold(Scaled, 1, units.Dimension)([time, position]);
+        return units.OnOwnClock(time, when => Conditioning.Fold(Scaled, 1, units.Dimension)([when, position]));
     }
 }

@@ -15,6 +15,12 @@ public abstract partial class Dynamics
     /// <summary>The time on the user's clock at the standard time 0.</summary>
     internal double Start { get; private set; }
 
+    /// <summary>The clock of a temperature that follows the time alone, after <see cref="Over"/>; else null.</summary>
+    internal ThermalClock? Clock { get; private set; }
+
+    /// <summary>The clock whose reading is the standard time, after <see cref="Steadied"/>; else null.</summary>
+    internal ThermalClock? RunsBy { get; private set; }
+
     /// <summary>These dynamics, with a temperature that changes in place of the constant one.</summary>
     /// <param name="beta">β as a formula in t, and in the knobs if the problem has any.</param>
     /// <param name="constants">Values of the other names in the formula.</param>
@@ -41,10 +47,28 @@ public abstract partial class Dynamics
     internal Dynamics Following(IReadOnlyList<Knob> knobs) =>
         Bath is null ? this : Changed(copy => copy.Bath = Bath with { Knobs = knobs });
 
-    /// <summary>The same, with <see cref="Beta"/> at the mean temperature of a horizon.</summary>
+    /// <summary>
+    /// The same, with <see cref="Beta"/> at the mean temperature of a horizon. With inertia it is that of the horizon's
+    /// end instead, so that the final end's standard momenta have variance 1, as at a steady temperature.
+    /// </summary>
     /// <exception cref="InputException">The temperature is amiss at some time within it.</exception>
-    internal Dynamics Over(double horizon) =>
-        Bath is null ? this : Changed(copy => copy.Beta = Bath.MeanBeta(Start, horizon, knob => knob.From));
+    internal Dynamics Over(double horizon)
+    {
+        if (Bath is null)
+        {
+            return this;
+        }
+
+        var clock = new ThermalClock(Bath, Start, horizon);
+        double beta = HasMomentum ? Bath.Betas([Start + horizon], knob => knob.To)[0] : 1 / clock.MeanTemperature;
+        return Changed(copy => (copy.Beta, copy.Clock) = (beta, Bath.FollowsKnobs ? null : clock));
+    }
+
+    /// <summary>Overdamped dynamics as they look by their <see cref="Clock"/>: at a steady temperature.</summary>
+    internal Dynamics Steadied() => Changed(copy => (copy.Bath, copy.Clock, copy.RunsBy) = (null, null, Clock));
+
+    /// <summary>The same, steadily at <see cref="Beta"/> and with no force of their own.</summary>
+    internal Dynamics Bare() => Changed(copy => (copy.Bath, copy.Clock, copy.Force) = (null, null, null));
 
     /// <summary>β at the start over <see cref="Beta"/>.</summary>
     internal double ColdnessAtStart() => Coldness(0, knob => knob.From);

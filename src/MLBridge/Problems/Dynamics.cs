@@ -14,7 +14,8 @@ public abstract partial class Dynamics
     }
 
     /// <summary>
-    /// The inverse temperature β = 1/kT. If that changes, a problem's dynamics give it for the mean temperature.
+    /// The inverse temperature β = 1/kT. If that changes, a problem's dynamics give it for the mean temperature,
+    /// or with inertia for the final one.
     /// </summary>
     public double Beta { get; private set; }
 

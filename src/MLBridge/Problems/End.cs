@@ -25,9 +25,9 @@ public sealed partial class End
     }
 
     /// <summary>A copy, for an initialiser to change.</summary>
-    private End(End other)
+    private End(End other, Func<Expr, Geometry, Expr>? potential = null)
     {
-        givenPotential = other.givenPotential;
+        givenPotential = potential ?? other.givenPotential;
         Potential = other.Potential;
         Written = other.Written;
         Points = other.Points;
@@ -265,6 +265,13 @@ public sealed partial class End
             Positions = Points,
         };
     }
+
+    /// <summary>The same distribution, as an end of a problem at the steady <see cref="Dynamics.Beta"/>.</summary>
+    internal End Steadied() =>
+        new(this, givenPotential is null ? null : (position, geometry) => Coldness * givenPotential(position, geometry))
+        {
+            Coldness = 1,
+        };
 
     /// <summary>The end with the centre's Gaussian of a time in place of its own centre, if there is one.</summary>
     internal End Around(CentreOfMass? centre, double time)

@@ -4,7 +4,7 @@ namespace MLBridge.Problems;
 
 /// <summary>A step back in time.</summary>
 /// <param name="State">The parts of the earlier state.</param>
-/// <param name="Force">F there.</param>
+/// <param name="Force">F − f there.</param>
 /// <param name="LogRatio">
 /// Each coordinate's share of the logarithm of the forward step's density over that of the step which was taken.
 /// </param>
@@ -17,6 +17,8 @@ internal sealed record BackwardStep(Expr[] State, Expr Force, Expr LogRatio);
 /// </summary>
 internal abstract class Motion
 {
+    private Func<Expr, Expr> ownForce = _ => 0;
+
     /// <summary>The variance that the noise adds in a unit of time.</summary>
     public abstract Expr NoiseVariance { get; }
 
@@ -26,8 +28,19 @@ internal abstract class Motion
     /// <summary>The fastest rate at which the state relaxes under no force.</summary>
     public abstract double DampingRate { get; }
 
-    /// <summary>F with whatever force the system feels of its own.</summary>
-    public virtual Expr NetForce(Expr position, Expr force) => force;
+    /// <summary>θ, which scales the variance of the noise and of a momentum in equilibrium.</summary>
+    protected Expr Warmth { get; private set; } = 1;
+
+    /// <summary>The same motion at the temperature θ, with the system's own force f of the position.</summary>
+    public Motion Surrounded(Expr warmth, Func<Expr, Expr> own)
+    {
+        var copy = (Motion)MemberwiseClone();
+        (copy.Warmth, copy.ownForce) = (warmth, own);
+        return copy;
+    }
+
+    /// <summary>F − f.</summary>
+    public Expr NetForce(Expr position, Expr force) => force - ownForce(position);
 
     /// <summary>A step of weak order 1, with F taken at its start, from a standard normal vector.</summary>
     public abstract Expr[] Step(Expr[] state, Expr force, Expr span, Expr noise);
@@ -46,8 +59,8 @@ internal abstract class Motion
     /// <summary>The log density of what <see cref="Thermal"/> draws.</summary>
     public abstract Expr LogThermal(Expr[] state);
 
-    /// <summary>The gradient by the noisy part of the log density of equilibrium under F.</summary>
-    public abstract Expr EquilibriumScore(Expr[] state, Expr force);
+    /// <summary>The gradient by the noisy part of the log density of equilibrium under F − f.</summary>
+    public abstract Expr EquilibriumScore(Expr[] state, Expr netForce);
 
     /// <summary>The fastest rate at which a force whose gradient has a given size bends paths.</summary>
     public abstract double BendingRate(double curvature);

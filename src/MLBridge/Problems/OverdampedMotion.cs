@@ -38,28 +38,28 @@ internal sealed record GaussianStep(Expr Velocity, Expr Stretch)
 /// <summary>Where a step led, and each coordinate's share of the log density of the way back over its own.</summary>
 internal sealed record WeighedStep(Expr Position, Expr LogRatio);
 
-/// <summary>dq = b dt + σ dw, with the velocity b = −(σ²/2) F. Its step is Euler's.</summary>
+/// <summary>dq = b dt + σ√θ dw, with the velocity b = −(σ²/2)(F − f). Its step is Euler's.</summary>
 /// <param name="variance">σ².</param>
-internal class OverdampedMotion(Expr variance) : Motion
+internal sealed class OverdampedMotion(Expr variance) : Motion
 {
-    public override Expr NoiseVariance => variance;
+    public override Expr NoiseVariance => variance * Warmth;
 
-    public override Expr DivergenceRates => variance / 8;
+    public override Expr DivergenceRates => variance / (8 * Warmth);
 
     public override double DampingRate => 0;
 
     /// <summary>b under F.</summary>
     public Expr Velocity(Expr position, Expr force) => -variance / 2 * NetForce(position, force);
 
-    /// <summary>σ√h.</summary>
-    public Expr Spread(Expr span) => Expr.Sqrt(variance * span);
+    /// <summary>σ√(θh).</summary>
+    public Expr Spread(Expr span) => Expr.Sqrt(NoiseVariance * span);
 
     /// <summary>The position after a step at a velocity, from a kick of about unit variance.</summary>
     public Expr Move(Expr position, Expr velocity, Expr span, Expr kick) =>
         position + (span * velocity) + (Spread(span) * kick);
 
     /// <summary>The noise that moves a position as far in a step as a velocity does.</summary>
-    public Expr AsNoise(Expr velocity, Expr span) => Expr.Sqrt(span / variance) * velocity;
+    public Expr AsNoise(Expr velocity, Expr span) => Expr.Sqrt(span / NoiseVariance) * velocity;
 
     /// <summary>Takes one Gaussian step, and weighs it against another that leads back from where it ends.</summary>
     public WeighedStep Weigh(Expr position, GaussianStep taken, Func<Expr, GaussianStep> back, Expr span, Expr noise)
@@ -89,14 +89,14 @@ internal class OverdampedMotion(Expr variance) : Motion
         }
 
         WeighedStep step = Weigh(state[0], GaussianStep.Euler(steering), Forward, span, noise);
-        return new BackwardStep([step.Position], earlierForce, step.LogRatio);
+        return new BackwardStep([step.Position], NetForce(step.Position, earlierForce), step.LogRatio);
     }
 
     public override Expr Thermal(PathProgram program, Expr position) => position;
 
     public override Expr LogThermal(Expr[] state) => 0;
 
-    public override Expr EquilibriumScore(Expr[] state, Expr force) => -NetForce(state[0], force);
+    public override Expr EquilibriumScore(Expr[] state, Expr netForce) => -netForce / Warmth;
 
     public override double BendingRate(double curvature) => Largest(variance) / 2 * curvature;
 }

@@ -16,7 +16,7 @@ namespace MLBridge.Problems;
 /// </list>
 /// where F = ∇U is in standard units too. They carry the problem's dynamics and objective to all that walks paths.
 /// </summary>
-internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre, double Length)
+internal sealed partial record Units(Dynamics Dynamics, double Horizon, double[] Centre, double Length)
 {
     /// <summary>What the paths pay.</summary>
     public Objective Objective { get; init; } = Objective.Default;
@@ -30,7 +30,7 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
     /// <summary>Those of the dynamics and the objective.</summary>
     public Features Features => Dynamics.Features | Objective.Features;
 
-    /// <summary>How the paths step.</summary>
+    /// <summary>How the paths step, apart from any surroundings, which <see cref="MotionAt"/> adds.</summary>
     public Motion Motion => Dynamics.In(this);
 
     public int Dimension => Centre.Length;
@@ -128,7 +128,7 @@ internal sealed record Units(Dynamics Dynamics, double Horizon, double[] Centre,
         }
 
         Expr Standard(Expr[] args) => own.At(UserTime(args[0]), UserPosition(args[1])) / Force;
-        return Conditioning.Fold(Standard, 1, Dimension)([time, position]);
+        return OnOwnClock(time, when => Conditioning.Fold(Standard, 1, Dimension)([when, position]));
     }
 
     public Expr UserTime(Expr time) => Dynamics.Start + (Horizon * time);

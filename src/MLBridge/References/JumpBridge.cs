@@ -17,7 +17,11 @@ internal sealed record LineLandscape(
     Func<double[], double[]> LogFinal,
     Func<double, double[], double[]> Energy,
     Func<double, double[], double[]> StateCost
-);
+)
+{
+    /// <summary>β times the system's own force at a time. On a circle it need not come from a potential.</summary>
+    public Func<double, double[], double[]> Force { get; init; } = (_, positions) => new double[positions.Length];
+}
 
 /// <summary>
 /// The bridge over a reference potential and with a state cost, in one dimension. The reference is a process that jumps
@@ -131,10 +135,12 @@ internal sealed class JumpBridge
         double step = sliceLength / steps;
         double[] energies = problem.Energy(time, Grid.Positions());
         double[] tolls = problem.StateCost(time, Grid.Positions());
+        double[] onEdges = problem.Force(time, Array.ConvertAll(Grid.Positions(), q => q + (Grid.Spacing / 2)));
         double free = step * problem.Diffusivity / (Grid.Spacing * Grid.Spacing);
         double Chance(int from, int to)
         {
-            double rise = energies[(to + count) % count] - energies[from];
+            double work = (to - from) * Grid.Spacing * onEdges[(Math.Min(from, to) + count) % count];
+            double rise = energies[(to + count) % count] - energies[from] - work;
             double factor = Math.Abs(rise) < 1e-6 ? 1 - (rise / 2) : rise / (Math.Exp(rise) - 1);
             bool isBarred = double.IsNaN(factor) || (!isPeriodic && (to < 0 || to == count));
             return isBarred ? 0 : free * Math.Min(factor, FastestRate);

@@ -45,9 +45,9 @@ internal static class Periodicity
         }
     }
 
-    /// <summary>Checks a reference and a state cost, at the start, on the way and at the end.</summary>
+    /// <summary>Checks a reference, a state cost and an own force, at the start, on the way and at the end.</summary>
     /// <exception cref="InputException">One of them lacks the periods of the dynamics.</exception>
-    public static void RequireOfObjective(Units units)
+    public static void RequireOfFields(Units units)
     {
         if (units.Torus is not { } torus)
         {
@@ -58,6 +58,7 @@ internal static class Periodicity
         Objective objective = units.Objective;
         Require(OverTime((t, q) => objective.ReferenceEnergy(units, t, q)), torus, origin, "objective.reference");
         Require(OverTime((t, q) => objective.StateRate(units, t, q)), torus, origin, "objective.state_cost");
+        Require(OverTime(units.OwnForce), torus, origin, OwnForce.Key);
     }
 
     /// <summary>A function of a standard time and a position, as its values at a few times.</summary>

@@ -25,7 +25,14 @@ internal sealed class Solution
         Tensor like = empty(0, Backend.Type, Backend.Device);
         Context = new ControlContext(Units, Initial.Shape, Final.Shape, like, modules);
 
-        if (design.NoiseShare is { } share)
+        Steady = standard.Problem.Steady == standard.Problem ? this : new Solution(standard.Steadied(), design, modules);
+        if (Steady != this)
+        {
+            Drift = new ReclockedDrift(Steady.Drift, Units.Dynamics.Clock!);
+            Multiplier = Steady.Multiplier;
+            controls = Steady.controls;
+        }
+        else if (design.NoiseShare is { } share)
         {
             LowNoise = new Solution(standard.WithNoiseShare(share), design with { NoiseShare = null }, modules);
             Drift = new DissipationDrift((VelocityField)LowNoise.Drift, LowNoise.Guide!, share, Context);
@@ -67,6 +74,12 @@ internal sealed class Solution
     /// The plain bridge with less noise that is trained in its place, and holds its weights; or null.
     /// </summary>
     public Solution? LowNoise { get; }
+
+    /// <summary>
+    /// The solution of <see cref="BridgeProblem.Steady"/>, which is trained and judged in its place, and holds its
+    /// weights and any guide. Most often that is this solution itself.
+    /// </summary>
+    public Solution Steady { get; }
 
     /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>
     public double? Regularisation =>
@@ -112,7 +125,38 @@ internal sealed class Solution
 
     /// <summary>Simulates the drift as it now is, with steps fine enough for its samples to be used.</summary>
     public Simulation Simulation() =>
-        new(Backend, Units, Drift.Force, Drift.SimulationSteps) { Transition = Drift.Transition };
+        new(Backend, Steady.Units, Steady.Drift.Force, Steady.Drift.SimulationSteps)
+        {
+            Transition = Steady.Drift.Transition,
+            Reading = SteadyTime,
+        };
+
+    /// <summary>Simulates the guide, in a time that runs from the final end; null if there is none.</summary>
+    public Simulation? ReversedSimulation()
+    {
+        if (Steady.Guide is not { } guide)
+        {
+            return null;
+        }
+
+        // The guide's velocity is the whole one, with any force of the system's own.
+        Units bare = Steady.Units.Bare;
+        Expr Force(Expr time, Expr position) =>
+            -2 / bare.Motion.NoiseVariance * guide.Velocity(Clock.AtTime(time), position);
+        return new Simulation(Backend, bare, Force, guide.SimulationSteps) { Reading = time => 1 - SteadyTime(1 - time) };
+    }
+
+    /// <summary>The guide's velocity at a time and a position, on this solution's clock; null if there is none.</summary>
+    public Func<Expr, Expr, Expr>? BackwardVelocity()
+    {
+        Expr Velocity(Expr time, Expr position)
+        {
+            Expr reading = Steady.Units.Dynamics.RunsBy?.ReadingAt(time) ?? time;
+            return Units.Warmth(time) * Steady.Guide!.Velocity(Clock.AtTime(reading).Reversed(), position);
+        }
+
+        return Steady.Guide is null ? null : Velocity;
+    }
 
     /// <summary>A copy of the weights.</summary>
     public Dictionary<string, StateArray> CopyWeights() =>
@@ -151,6 +195,8 @@ internal sealed class Solution
         Dictionary<string, StateArray> first = new Solution(Standard, Design, Context.Modules).CopyWeights();
         SetWeights(name => first[name]);
     }
+
+    private double SteadyTime(double time) => Steady.Units.Dynamics.RunsBy?.ReadingAt(time) ?? time;
 
     private T? Build<T>(string role, ControlShape? shape, ControlContext context)
         where T : class, IControl

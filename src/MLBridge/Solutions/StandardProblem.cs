@@ -30,6 +30,14 @@ internal sealed record StandardProblem(
     /// <summary>Roughly, the entropy of the final end less that of the initial one. Both must be potentials.</summary>
     public double EntropyChange => entropyChange ??= Entropy(Final) - Entropy(Initial);
 
+    /// <inheritdoc cref="BridgeProblem.Steady"/>
+    public StandardProblem Steadied() =>
+        this with
+        {
+            Problem = Problem.Steady,
+            Units = Units with { Dynamics = Problem.Steady.Dynamics },
+        };
+
     /// <summary>Samples both ends to find the units.</summary>
     /// <param name="problem">The problem.</param>
     /// <param name="backend">Where to compute.</param>
@@ -58,7 +66,7 @@ internal sealed record StandardProblem(
                 Centre = centre,
             }
             : units;
-        Periodicity.RequireOfObjective(units);
+        Periodicity.RequireOfFields(units);
         Marginal[] ends = [new(backend, units, problem.Initial, initial), new(backend, units, problem.Final, final)];
         units = WithRegularisation(units, () => InertialRegularisation.For(units, ends));
         return new StandardProblem(problem, backend, units, ends[0], ends[1]);

@@ -39,7 +39,7 @@ internal sealed partial class Trainer : IDisposable
     {
         OptionRanges.Check(options, "training");
         SolverDefinition definition = state is null
-            ? SolverCatalogue.Choose(problem, options)
+            ? SolverCatalogue.Choose(problem.Steady, options)
             : SolverCatalogue.Named(state.Manifest!.Solver);
         Method = definition.Method;
         var backend = new Backend(compute);
@@ -49,9 +49,10 @@ internal sealed partial class Trainer : IDisposable
             ? StandardProblem.Explore(problem, backend, options.Holdout, origin)
             : StandardProblem.Restore(problem, backend, options.Holdout, state);
         Design? earlier = (state ?? origin)?.Manifest!.Design;
-        double? share = earlier is null ? definition.NoiseShare(standard) : earlier.NoiseShare;
+        StandardProblem steady = standard.Steadied();
+        double? share = earlier is null ? definition.NoiseShare(steady) : earlier.NoiseShare;
         var given = new Setting(
-            share is null ? standard : standard.WithNoiseShare(share.Value),
+            share is null ? steady : steady.WithNoiseShare(share.Value),
             NetworkChoice.WithConvolutions(problem, definition.Scope, options)
         );
         Resolved = definition.FillDefaults(given) with { Solver = definition.Kind };
@@ -72,7 +73,7 @@ internal sealed partial class Trainer : IDisposable
                 earlier ?? DesignOf(definition, setting, share)
             );
         Solution = new Solution(standard, Manifest.Design, options.Modules);
-        solver = definition.Create(setting, Solution.LowNoise ?? Solution);
+        solver = definition.Create(setting, Solution.Steady.LowNoise ?? Solution.Steady);
         solver
             .Learners.FirstOrDefault(learner => learner.Name == "drift")
             ?.AverageDecay = Resolved.Network.Average ?? 0;

@@ -20,6 +20,10 @@ internal sealed class StepTable(double[] nodes, double[] rows) : RowTable
     /// <summary>The rows in float32, if the nodes are 0, 1, 2, …, so that a point's whole part is its cell.</summary>
     private float[]? NumberedRows { get; init; }
 
+    public double[] Nodes => nodes;
+
+    public double[] Rows => rows;
+
     public override int Width { get; } = rows.Length / (nodes.Length - 1);
 
     public override double this[int cell, int column] => rows[(cell * Width) + column];

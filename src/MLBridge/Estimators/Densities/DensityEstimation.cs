@@ -43,7 +43,7 @@ internal sealed class DensityEstimation
         mass = Normaliser.Of(backend, initial);
         domain = new DomainCheck(backend, units, drive);
         double[][] probes = [.. SafeFunction.Neighbours(units.Dimension).Take(TimeProfile.Probes)];
-        profile = TimeProfile.Of(backend, drive.Timing, (time, position) => [drive.Force(time, position)], probes);
+        profile = TimeProfile.Of(backend, drive.TimingIn(units), (time, position) => drive.Signals(units, time, position), probes);
         guides = new Lazy<Guides>(() => new Guides(backend, units, drive.Force, initial, profile));
     }
 
@@ -105,7 +105,7 @@ internal sealed class DensityEstimation
     /// </summary>
     private void LookAhead(double until)
     {
-        if (drive.MayBeUndefined && until > 0)
+        if (domain.IsNeeded && until > 0)
         {
             using var scope = TorchSharp.torch.NewDisposeScope();
             ulong seed = backend.Seed("domain");
@@ -135,24 +135,23 @@ internal sealed class DensityEstimation
         Score?[] forPulses = cells.IsCut ? [onGrid, IsOpen ? guides.Value.GaussianScore : null] : [];
         foreach (Score score in forPulses.OfType<Score>())
         {
-            OverdampedMotion motion = units.MotionAs<OverdampedMotion>();
-            yield return point => KernelGirsanov.Undoing(motion, drive.Force, score, LogInitial, point);
+            yield return point => KernelGirsanov.Undoing(units, drive.Force, score, LogInitial, point);
         }
 
         yield return Chain(time, null);
     }
 
     /// <summary>The steering with no variance, if the score is exact.</summary>
-    private Steering SteeringOf(Score score)
-    {
-        Motion motion = units.Motion;
-        return (time, position, force) =>
-            motion.NoiseVariance * (score(time, position) - (0.5 * motion.EquilibriumScore([position], force)));
-    }
+    private Steering SteeringOf(Score score) =>
+        (time, position, force) =>
+        {
+            Motion motion = units.MotionAt(time);
+            return motion.NoiseVariance * (score(time, position) - (0.5 * motion.EquilibriumScore([position], force)));
+        };
 
     private Estimate[] Initially(double[][] points, long paths)
     {
-        Expr LogDensity(Expr state) => LogInitial(units.Position(state)) + units.Motion.LogThermal(units.Split(state));
+        Expr LogDensity(Expr state) => LogInitial(units.Position(state)) + units.MotionAt(0).LogThermal(units.Split(state));
         Estimate InUserUnits(double log) =>
             Estimate.FromLogarithm(
                 log > float.MinValue ? log - units.LogVolume : float.MinValue,

@@ -5,8 +5,8 @@ using MLBridge.Problems;
 namespace MLBridge.Estimators;
 
 /// <summary>
-/// The velocity u that a backward path adds to its noisy coordinate, given the time, the state and the force there.
-/// Any u gives the same mean. The best is σ²∇log p + σ²F/2 for positions, and 2γ∇_p log p + γp for momenta.
+/// The velocity u that a backward path adds to its noisy coordinate, given the time, the state and F − f there.
+/// Any u gives the same mean. The best is σ²θ∇log p + σ²(F − f)/2 for positions, and 2γθ∇_p log p + γp for momenta.
 /// </summary>
 internal delegate Expr Steering(Expr time, Expr state, Expr force);
 
@@ -31,28 +31,35 @@ internal sealed class Girsanov(
     Steering? steering = null
 ) : IChain
 {
-    private readonly Motion motion = units.Motion;
     private readonly int parts = units.Dynamics.Order;
 
     public int NoiseWidth => units.Dimension;
 
     public bool Backward => true;
 
-    public Expr[] Initial =>
-        Carried(units.Split(start), Expr.Filled(NoiseWidth, 0), ForceAt(time, units.Position(start)));
+    public Expr[] Initial
+    {
+        get
+        {
+            Expr position = units.Position(start);
+            Expr netForce = ForceAt(time, position) - units.OwnForce(time, position);
+            return Carried(units.Split(start), Expr.Filled(NoiseWidth, 0), netForce);
+        }
+    }
 
     public Expr[] Step(Expr[] state, Tick tick)
     {
         Expr[] later = state[..parts];
         Expr push = steering is null ? 0 : steering(tick.Start + tick.Span, Expr.Join(later), force: state[^1]);
+        Motion motion = units.MotionDuring(tick.Start, tick.Span);
         BackwardStep step = motion.StepBack(later, at => ForceAt(tick.Start, at), push, tick.Span, tick.Noise);
         return Carried(step.State, LogWeights(state) + step.LogRatio, step.Force);
     }
 
     public Payoff Finish(Expr[] state, Tick end) =>
-        new(logInitial(state[0]) + motion.LogThermal(state[..parts]) + LogWeights(state).Sum());
+        new(logInitial(state[0]) + units.MotionAt(0).LogThermal(state[..parts]) + LogWeights(state).Sum());
 
-    /// <summary>The state's parts, each coordinate's share of w, and the force if a steering may want it.</summary>
+    /// <summary>The state's parts, each coordinate's share of w, and F − f if a steering may want it.</summary>
     private Expr[] Carried(Expr[] state, Expr logWeights, Expr forceThere) =>
         steering is null ? [.. state, logWeights] : [.. state, logWeights, forceThere];
 

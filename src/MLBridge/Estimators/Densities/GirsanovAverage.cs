@@ -46,7 +46,7 @@ internal sealed class GirsanovAverage(
     {
         var program = new PathProgram(steps) { Antithetic = true };
         var chain = new KernelGirsanov(
-            diffusion.Motion,
+            diffusion.Units,
             program.Input(diffusion.Dimension),
             proposal: (tick, position) => Step(steered ? diffusion.Field : null, tick.Before, position, tick.Span),
             truth: (tick, position) => Step(opposite, tick.After.Reversed(), position, tick.Span),

@@ -17,13 +17,13 @@ internal delegate Expr Score(Expr time, Expr position);
 /// and w adds up the log density of the true step that leads back, over that of the step taken. For the chain of true
 /// steps the mean of e^w has no bias, whatever the proposal. A step costs one of each kernel.
 /// </summary>
-/// <param name="motion">σ².</param>
+/// <param name="units">The dynamics.</param>
 /// <param name="start">The point of interest.</param>
 /// <param name="proposal">The step to take from a point, with its velocity in the direction of the walk.</param>
 /// <param name="truth">The true step from the point that was reached, in the other direction.</param>
 /// <param name="logEnd">What is added to w for the last position.</param>
 internal sealed class KernelGirsanov(
-    OverdampedMotion motion,
+    Units units,
     Expr start,
     Kernel proposal,
     Kernel truth,
@@ -50,7 +50,7 @@ internal sealed class KernelGirsanov(
     /// undoes the true step's own drift, found by iteration, and adds σ² times a score.
     /// </summary>
     public static KernelGirsanov Undoing(
-        OverdampedMotion motion,
+        Units units,
         ForceField force,
         Score score,
         Func<Expr, Expr> logInitial,
@@ -58,11 +58,11 @@ internal sealed class KernelGirsanov(
     )
     {
         GaussianStep Truth(Tick tick, Expr position) =>
-            GaussianStep.Euler(motion.Velocity(position, force(tick.Start, position)));
+            GaussianStep.Euler(MotionIn(units, tick).Velocity(position, force(tick.Start, position)));
 
         GaussianStep Proposal(Tick tick, Expr position)
         {
-            Expr pull = motion.NoiseVariance * score(tick.Start + tick.Span, position);
+            Expr pull = MotionIn(units, tick).NoiseVariance * score(tick.Start + tick.Span, position);
             Expr velocity = pull;
             for (int round = 0; round < UndoingRounds; round++)
             {
@@ -72,7 +72,7 @@ internal sealed class KernelGirsanov(
             return GaussianStep.Euler(velocity);
         }
 
-        return new KernelGirsanov(motion, start, Proposal, Truth, logInitial) { Backward = true };
+        return new KernelGirsanov(units, start, Proposal, Truth, logInitial) { Backward = true };
     }
 
     public Expr[] Step(Expr[] state, Tick tick)
@@ -80,9 +80,13 @@ internal sealed class KernelGirsanov(
         Expr position = state[0];
         Expr logWeight = state[1];
         GaussianStep taken = proposal(tick, position);
+        OverdampedMotion motion = MotionIn(units, tick);
         WeighedStep step = motion.Weigh(position, taken, reached => truth(tick, reached), tick.Span, tick.Noise);
         return [step.Position, logWeight + step.LogRatio.Spread(NoiseWidth).Sum()];
     }
 
     public Payoff Finish(Expr[] state, Tick end) => new(state[1] + logEnd(state[0]), GivesPosition ? state[0] : null);
+
+    private static OverdampedMotion MotionIn(Units units, Tick tick) =>
+        (OverdampedMotion)units.MotionDuring(tick.Start, tick.Span);
 }

@@ -43,9 +43,10 @@ internal static class GridGuide
         IEnumerable<double> Between(double start, double end) =>
             Enumerable.Range(0, Substeps).Select(n => double.Lerp(start, end, (double)n / Substeps));
         double[] times = [.. knots.Zip(knots.Skip(1), Between).SelectMany(some => some).Append(1).Distinct()];
-        Motion motion = units.Motion;
-        double diffusivity = motion.NoiseVariance.Scalar!.Value / 2;
-        double[][] forces = Forces(backend, (time, at) => motion.NetForce(at, force(time, at)), times, faces);
+        double diffusivity = units.Motion.NoiseVariance.Scalar!.Value / 2;
+        Expr InThermalUnits(Expr time, Expr at) => (force(time, at) - units.OwnForce(time, at)) / units.Warmth(time);
+        double[][] forces = Forces(backend, InThermalUnits, times, faces);
+        double[][] warmths = Forces(backend, (time, _) => units.Warmth(time), times, faces[..1]);
 
         double[][] energies = Queries.Exactly(
             energy,
@@ -60,7 +61,7 @@ internal static class GridGuide
         {
             if (n > 0)
             {
-                Step(density, forces[n], spacing, diffusivity * (times[n] - times[n - 1]));
+                Step(density, forces[n], spacing, diffusivity * warmths[n][0] * (times[n] - times[n - 1]));
             }
 
             scores[n] = new double[faces.Length];
@@ -84,7 +85,7 @@ internal static class GridGuide
         return [.. walker.Map(clock, positions).ToDoubles().Chunk(faces.Length)];
     }
 
-    /// <summary>One implicit Euler step, in place, by the Thomas algorithm. The spread is σ²h/2.</summary>
+    /// <summary>One implicit Euler step, in place, by the Thomas algorithm. The spread is σ²θh/2.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Step(double[] density, double[] forces, double spacing, double spread)
     {

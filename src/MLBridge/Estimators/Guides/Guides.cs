@@ -19,7 +19,6 @@ internal sealed class Guides
     private const double StepsPerRelaxation = 8;
 
     private readonly Units units;
-    private readonly Motion motion;
     private readonly ScoreFeatures features;
     private readonly CloudFit[] fits;
     private readonly bool fitsScore;
@@ -27,7 +26,6 @@ internal sealed class Guides
     public Guides(Backend backend, Units units, ForceField force, Marginal initial, TimeProfile profile)
     {
         this.units = units;
-        motion = units.Motion;
         features = new ScoreFeatures(units, initial.Energy!);
         var cells = new TimeCells(profile, 1, 0, 1);
         fitsScore = cells.IsCut && !units.Dynamics.HasMomentum && features.Count > 0;
@@ -57,7 +55,7 @@ internal sealed class Guides
     {
         int fitsUsed = 1 + Times.Count(fitted => fitted < time);
         double bending = Enumerable.Range(0, fitsUsed).Max(k => fits[k].BendingRate * cells.EffectiveSpan(Times[k]));
-        double relaxations = Math.Max(bending, motion.DampingRate * time);
+        double relaxations = Math.Max(bending, units.Motion.DampingRate * time);
         double steps = StepsPerRelaxation * relaxations;
         return ParticleCloud.PowerOfTwo(Math.Clamp(steps, 2 * MonteCarlo.FewestSteps, MonteCarlo.MostSteps / 4));
     }
@@ -82,8 +80,12 @@ internal sealed class Guides
     /// <summary>
     /// The velocity of equilibrium, which suits slow protocols. Its paths slide into the nearest well.
     /// </summary>
-    public Expr Relaxing(Expr time, Expr state, Expr force) =>
-        motion.NoiseVariance / 2 * motion.EquilibriumScore(units.Split(state), force);
+    public Expr Relaxing(Expr time, Expr state, Expr force)
+    {
+        // The temperature cancels.
+        Motion motion = units.Motion;
+        return motion.NoiseVariance / 2 * motion.EquilibriumScore(units.Split(state), force);
+    }
 
     /// <summary>
     /// Where the way back to the bulk of the cloud leads uphill, the system came by sliding down with no help from the
@@ -115,7 +117,7 @@ internal sealed class Guides
         Relaxing(time, state, force) + (Inside(state, FrameAt(time)) * Series(time, state, force, fit => fit.Full));
 
     private Expr FittedScore(Expr time, Expr position) =>
-        Series(time, position, Expr.Filled(units.Dimension, 0), fit => fit.Score) / motion.NoiseVariance;
+        Series(time, position, Expr.Filled(units.Dimension, 0), fit => fit.Score) / units.MotionAt(time).NoiseVariance;
 
     /// <summary>1 within the cloud's range of positions, fading to 0 within a tenth of that range outside it.</summary>
     private Expr Inside(Expr state, CloudFrame frame)
@@ -130,8 +132,8 @@ internal sealed class Guides
     private Expr Series(Expr time, Expr state, Expr force, Func<CloudFit, double[]> coefficients)
     {
         int dimension = units.Dimension;
-        Expr Coefficient(int term) =>
-            Interpolate(time, coefficients, term * dimension, dimension) * motion.NoiseVariance;
+        Expr variance = units.MotionAt(time).NoiseVariance;
+        Expr Coefficient(int term) => Interpolate(time, coefficients, term * dimension, dimension) * variance;
 
         Expr[] values = features.At(state, force, FrameAt(time));
         int terms = coefficients(fits[0]).Length / dimension;

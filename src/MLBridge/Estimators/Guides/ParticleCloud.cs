@@ -48,7 +48,7 @@ internal sealed class ParticleCloud(
     public static Tensor Starts(Backend backend, Units units, Marginal initial, int count, ulong seed)
     {
         var start = new PathProgram();
-        start.Output(units.Motion.Thermal(start, start.Input(units.Dimension)));
+        start.Output(units.MotionAt(0).Thermal(start, start.Input(units.Dimension)));
         return backend.Compile(start).Run([initial.Draw(count, seed)], seed)[0];
     }
 
@@ -159,12 +159,12 @@ internal sealed class ParticleCloud(
     /// </summary>
     private Expr Probe(Expr particle, Expr axis, Expr shared)
     {
-        Motion motion = units.Motion;
+        Motion motion = units.MotionAt(shared[0]);
         Expr state = particle.Watch();
         Expr position = units.Position(state);
-        Expr forceThere = force(shared[0], position).Spread(units.Dimension);
+        Expr forceThere = motion.NetForce(position, force(shared[0], position)).Spread(units.Dimension);
         Expr[] otherParts = [.. Enumerable.Repeat(Expr.Filled(units.Dimension, 0), units.Dynamics.Order - 1)];
-        Expr bending = Calculus.Push(motion.NetForce(position, forceThere), state, Expr.Join([axis, .. otherParts]));
+        Expr bending = Calculus.Push(forceThere, state, Expr.Join([axis, .. otherParts]));
         Expr known = Expr.Join(bending.SquaredNorm(), motion.EquilibriumScore(units.Split(state), forceThere));
         if (features.Count == 0)
         {

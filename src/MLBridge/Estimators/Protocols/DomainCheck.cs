@@ -41,6 +41,9 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Cos
 
     private const int BatchSize = 8192;
 
+    /// <summary>Whether a force may be undefined somewhere, so that <see cref="LookAhead"/> is worth its cost.</summary>
+    public bool IsNeeded => drive.MayBeUndefined || OwnForceParts.Length > 0;
+
     /// <summary>
     /// Walks a few paths forward from some states, to see whether the protocol is defined where they go.
     /// </summary>
@@ -74,7 +77,7 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Cos
             }
         }
 
-        Require(ForcePart, 0);
+        Array.ForEach([ForcePart, .. OwnForceParts], part => Require(part, 0));
         if (drive.LogarithmicPotential is { } potential)
         {
             Require(
@@ -91,7 +94,7 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Cos
     public void Retrace(Func<Expr, IChain> chain, PathRun run, int point)
     {
         using var scope = NewDisposeScope();
-        Part[] parts = [ForcePart, .. CostParts()];
+        Part[] parts = [ForcePart, .. OwnForceParts, .. CostParts()];
         double[] start = run.Points[point];
         Walker walker = Compile(chain, parts, run.Grid, run.Levels, run.Antithetic, start.Length);
         for (long done = 0; done < run.Paths; done += BatchSize)
@@ -112,6 +115,11 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Cos
         Place.Describe(time * units.Horizon, Queries.Row(units.ToUser(Queries.Single(state)), 0), units.Dimension);
 
     private Part ForcePart => new("protocol", "protocol", (time, state) => drive.Force(time, units.Position(state)));
+
+    private Part[] OwnForceParts =>
+        units.Dynamics.Force is null
+            ? []
+            : [new("system's own force", OwnForce.Key, (time, state) => units.OwnForce(time, units.Position(state)))];
 
     private IEnumerable<Part> CostParts()
     {

@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Paths;
+using MLBridge.Problems;
 
 namespace MLBridge.Estimators;
 
@@ -19,4 +20,20 @@ internal sealed record Drive(ForceField Force)
     /// U of a time and a position, if it has a logarithm, whose force is finite where U is undefined.
     /// </summary>
     public Func<Expr, Expr, Expr>? LogarithmicPotential { get; init; }
+
+    /// <summary>The clues of <see cref="Timing"/>, with those of the temperature and the system's own force.</summary>
+    public TimeDependence? TimingIn(Units units)
+    {
+        Expr[] knobs = [.. units.Dynamics.Bath?.Knobs.Select(knob => (Expr)knob.From) ?? []];
+        TimeDependence? ofBath = TimeDependence.OfFormula((time, _) => units.Warmth(time, knobs), units.Dimension);
+        TimeDependence? ofForce = TimeDependence.OfFormula(units.OwnForce, units.Dimension);
+        return TimeDependence.Both(Timing, TimeDependence.Both(ofBath, ofForce));
+    }
+
+    /// <summary>What steps must follow in time: F, and any temperature and force of the system's own.</summary>
+    public Expr[] Signals(Units units, Expr time, Expr position)
+    {
+        Expr[] surroundings = [units.Warmth(time), units.OwnForce(time, position)];
+        return [Force(time, position).Spread(units.Dimension), .. surroundings.Where(signal => !signal.IsConstant)];
+    }
 }

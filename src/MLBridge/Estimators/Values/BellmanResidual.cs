@@ -5,7 +5,7 @@ namespace MLBridge.Estimators;
 
 /// <summary>
 /// What a function V lacks of being an overdamped value function, in standard units:
-/// <code>R = ∂ₜV + Σᵢ (σᵢ²/2)(∂ᵢ²V − (∂ᵢV)² − ∂ᵢβU₀ ∂ᵢV) + c,</code>
+/// <code>R = ∂ₜV + Σᵢ (σᵢ²/2)(∂ᵢ²V − (∂ᵢV)² − (∂ᵢβU₀ − fᵢ) ∂ᵢV) + c,</code>
 /// for the state cost c. By Itô's formula, a path under the potential βU₀ + 2V is exp(∫R dt) times as likely as under
 /// the optimal protocol for the terminal cost V(1, ·), up to a factor that depends on its start alone.
 /// </summary>
@@ -44,7 +44,7 @@ internal sealed class BellmanResidual(Units units, Func<Expr, Expr, Expr> value)
         }
 
         Expr spreading = directions.Select(Bend).Aggregate((sum, bend) => sum + bend);
-        Expr pull = gradient + units.Objective.ReferenceForce(units, time, position);
+        Expr pull = gradient + units.FreeForce(time, position);
         Expr change = slopes[when] + ((spreading - (variance * gradient).Dot(pull)) / 2);
         return change + units.Objective.StateRate(units, time, position);
     }

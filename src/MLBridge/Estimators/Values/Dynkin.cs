@@ -9,7 +9,8 @@ namespace MLBridge.Estimators;
 /// <param name="Position">The position before it, as a node to differentiate by.</param>
 /// <param name="Force">F, as a function of that node.</param>
 /// <param name="Rate">c, likewise.</param>
-internal sealed record DynkinStep(Expr[] Next, Expr Position, Expr Force, Expr Rate);
+/// <param name="Motion">The motion during the step.</param>
+internal sealed record DynkinStep(Expr[] Next, Expr Position, Expr Force, Expr Rate, Motion Motion);
 
 /// <summary>
 /// What is taken off λ and c before they are weighed. Anything known at the start keeps the mean, and the costs' own
@@ -50,8 +51,9 @@ internal sealed record Dynkin(Units Units, ForceField Force, Costs Costs, Expr S
         Expr position = carried[0].Watch();
         Expr force = Force(tick.Start, position).Spread(NoiseWidth);
         Expr rate = Costs.Running(tick.Start, Expr.Join([position, .. carried[1..Parts]]), force);
-        Expr[] moved = Units.Motion.Step(carried[..Parts], force, tick.Span, tick.Noise);
-        return new DynkinStep([.. moved, Paid(carried) + (tick.Span * rate)], position, force, rate);
+        Motion motion = Units.MotionDuring(tick.Start, tick.Span);
+        Expr[] moved = motion.Step(carried[..Parts], force, tick.Span, tick.Noise);
+        return new DynkinStep([.. moved, Paid(carried) + (tick.Span * rate)], position, force, rate, motion);
     }
 
     /// <summary>The running cost so far.</summary>

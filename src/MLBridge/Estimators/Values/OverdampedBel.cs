@@ -15,8 +15,6 @@ namespace MLBridge.Estimators;
 /// <param name="directions">The vectors v to differentiate along.</param>
 internal sealed class OverdampedBel(Dynkin paths, Baselines baselines, Expr[] directions) : IChain
 {
-    private readonly OverdampedMotion motion = paths.Units.MotionAs<OverdampedMotion>();
-
     public int NoiseWidth => paths.NoiseWidth;
 
     public bool Backward => false;
@@ -34,6 +32,7 @@ internal sealed class OverdampedBel(Dynkin paths, Baselines baselines, Expr[] di
     {
         DynkinStep step = paths.Advance(state, tick);
         Sums sums = SumsIn(state);
+        var motion = (OverdampedMotion)step.Motion;
         Expr velocity = motion.Velocity(step.Position, step.Force);
         Expr Stretched(Expr tangent) => tangent + (tick.Span * Calculus.Push(velocity, step.Position, tangent));
         Expr[] tangents = Array.ConvertAll(sums.Tangents, Stretched);

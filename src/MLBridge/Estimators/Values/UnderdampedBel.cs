@@ -7,7 +7,7 @@ namespace MLBridge.Estimators;
 /// <summary>
 /// The gradient of an underdamped value by the degenerate Bismut–Elworthy–Li formula (the paper's Algorithm 4,
 /// corrected), in standard units: ∇V = E[λ W_T + ∫c_s W_s ds]. A change of the start is undone by time s along a cubic
-/// δq = g(u), and W_s = −Σ (g̈/s + γġ/s + s∇F g)ᵀ ε √(h/(2γ)) weighs the noise that this takes. With g's double root
+/// δq = g(u), and W_s = −Σ (g̈/s + γġ/s + s∇F g)ᵀ ε √(h/(2γθ)) weighs the noise that this takes. With g's double root
 /// put on the last two nodes, and divided differences for its derivatives, that is unbiased for the chain of
 /// <see cref="Dynkin"/>, but for the running cost of the second step. One running sum for each power of u gives every
 /// W_s. It needs two steps or more; each costs one force and one derivative of it. Its payoff is a
@@ -85,8 +85,8 @@ internal sealed class UnderdampedBel(Dynkin paths, Expr time, Baselines baseline
         Expr[] firstDifferences = [0, 1, a + b, (a * a) + (a * b) + (b * b)];
         Expr[] secondDifferences = [0, 0, 1, a + b + c];
 
-        Expr scale = Expr.Select(Expr.Less(0, tick.Span), 1 / Expr.Sqrt(motion.NoiseVariance * tick.Span), 0);
-        Expr netForce = motion.NetForce(step.Position, step.Force);
+        Expr scale = Expr.Select(Expr.Less(0, tick.Span), 1 / Expr.Sqrt(step.Motion.NoiseVariance * tick.Span), 0);
+        Expr netForce = step.Motion.NetForce(step.Position, step.Force);
         Expr bending = Calculus.Pull(netForce, step.Position, scale * motion.Speed * tick.Span * tick.Noise);
         Expr Next(Expr sum, int power)
         {

@@ -86,12 +86,12 @@ internal sealed class ValueEstimation(
 
         Expr[] Watched(Expr time, Expr state)
         {
-            Expr force = drive.Force(time, units.Position(state)).Spread(units.Dimension);
-            return [force, costs.Running(time, state, force)];
+            Expr[] signals = drive.Signals(units, time, units.Position(state));
+            return [.. signals, costs.Running(time, state, signals[0])];
         }
 
         double[][] probes = [.. Enumerable.Range(0, TimeProfile.Probes).Select(Probe)];
-        return TimeProfile.Of(backend, TimeDependence.Both(drive.Timing, CostTiming), Watched, probes);
+        return TimeProfile.Of(backend, TimeDependence.Both(drive.TimingIn(units), CostTiming), Watched, probes);
     }
 
     /// <summary>The user's unit of the value's derivative by a component of the state.</summary>
@@ -112,7 +112,7 @@ internal sealed class ValueEstimation(
     private Estimate[][] Solve(MonteCarlo runner, double time, double[][] points, EstimatorOptions options)
     {
         int width = units.StateWidth;
-        if (drive.MayBeUndefined)
+        if (domain.IsNeeded)
         {
             using var scope = TorchSharp.torch.NewDisposeScope();
             domain.LookAhead(Queries.AsTensor(points), runner.Cells, options.SeedFor(backend.Options, "domain"));

@@ -77,7 +77,7 @@ internal sealed class LegWalk(Timeline timeline, bool backward)
 
     private static Simulation Reversed(TrainedLeg leg)
     {
-        if (leg.Solution.Guide is not { } guide)
+        if (leg.Solution.ReversedSimulation() is not { } reversed)
         {
             string cause = leg.Units.Dynamics.HasMomentum
                 ? "with inertia, training learns no reversed process"
@@ -88,6 +88,6 @@ internal sealed class LegWalk(Timeline timeline, bool backward)
             );
         }
 
-        return new Simulation(leg.Solution.Backend, leg.Units, guide.Force, guide.SimulationSteps);
+        return reversed;
     }
 }

@@ -1,6 +1,5 @@
 using MLBridge.Compute;
 using MLBridge.Estimators;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Solutions;
@@ -37,9 +36,7 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
             Units,
             Drive,
             Solution.Initial,
-            Solution.Guide is { } guide
-                ? (time, position, _) => guide.Velocity(Clock.AtTime(time).Reversed(), position)
-                : null
+            Solution.BackwardVelocity() is { } velocity ? (time, position, _) => velocity(time, position) : null
         );
 
     /// <summary>∇U for each time and its row of positions.</summary>

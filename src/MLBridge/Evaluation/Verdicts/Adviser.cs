@@ -160,7 +160,9 @@ internal sealed class Adviser(Candidate candidate, TrainingRecord training, Evid
             : "Allow a longer horizon.";
         double Friction(int axis) => 1 / (inertial.SteadyMobilityOf(axis) * inertial.InertiaOf(axis));
         double shrinking = Enumerable.Range(0, candidate.Units.Dimension).Sum(Friction);
-        double leastTime = (Entropy(candidate.Initial) - Entropy(candidate.Final)) / shrinking;
+        double cooling = inertial.ColdnessAfter(candidate.Problem.Horizon) / inertial.ColdnessAtStart();
+        double ofMomenta = candidate.Units.Dimension * Math.Log(cooling) / 2;
+        double leastTime = (Entropy(candidate.Initial) - Entropy(candidate.Final) + ofMomenta) / shrinking;
         if (leastTime > candidate.Problem.Horizon)
         {
             return "The final end cannot be reached: it has less entropy than the initial one, "

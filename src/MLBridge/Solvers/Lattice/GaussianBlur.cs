@@ -8,7 +8,7 @@ namespace MLBridge.Solvers;
 /// sampled about once in a standard deviation has the right moments to six digits, and all its terms are positive, so
 /// a field keeps its relative precision however small it is. Not thread-safe.
 /// </summary>
-internal sealed class GaussianBlur
+internal sealed partial class GaussianBlur
 {
     /// <summary>The standard deviations that the kernel reaches: five, beyond a drift of three in a step.</summary>
     private const double Reach = 8;
@@ -37,26 +37,32 @@ internal sealed class GaussianBlur
         padded = new double[Enumerable.Range(0, kernels.Length).Max(PaddedLength)];
     }
 
-    /// <summary>Blurs a field in place.</summary>
-    public void Apply(double[] field)
+    /// <summary>Blurs a field in place: along all axes, or along that of a tilt.</summary>
+    public void Apply(double[] field, Tilt? tilt = null)
     {
+        if (tilt is not null)
+        {
+            ApplyTilted(field, tilt);
+            return;
+        }
+
         for (int axis = 0; axis < kernels.Length; axis++)
         {
             int length = lattice.Axes[axis].Nodes * lattice.Strides[axis];
             for (int start = 0; start < field.Length; start += length)
             {
                 Span<double> slab = field.AsSpan(start, length);
-                Pad(slab, axis);
+                Pad(slab, axis, padded);
                 Convolve(slab, kernels[axis], lattice.Strides[axis]);
             }
         }
     }
 
     /// <summary>A blurred copy.</summary>
-    public double[] Of(double[] field)
+    public double[] Of(double[] field, Tilt? tilt = null)
     {
         double[] copy = [.. field];
-        Apply(copy);
+        Apply(copy, tilt);
         return copy;
     }
 
@@ -85,12 +91,12 @@ internal sealed class GaussianBlur
         return Array.ConvertAll(weights, weight => weight / total);
     }
 
-    /// <summary>Copies a slab to the buffer, between the layers that the kernel reaches on both sides.</summary>
+    /// <summary>Copies a slab to a buffer, between the layers that the kernel reaches on both sides.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Pad(Span<double> slab, int axis)
+    private void Pad(Span<double> slab, int axis, double[] buffer)
     {
         int margin = (kernels[axis].Length - 1) * lattice.Strides[axis];
-        Span<double> whole = padded.AsSpan(0, slab.Length + (2 * margin));
+        Span<double> whole = buffer.AsSpan(0, slab.Length + (2 * margin));
         if (!lattice.Axes[axis].IsPeriodic)
         {
             whole[..margin].Clear();

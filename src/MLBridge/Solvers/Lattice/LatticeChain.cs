@@ -14,6 +14,10 @@ internal delegate void SweepObserver(int stepsDone, Func<double[]> logField);
 /// probability P(x, y) = G(x − y) r(y) / (G∗r)(x), for the Gaussian G of the noise and the r with r (G∗r) = exp(−βU₀).
 /// That chain is reversible with the exact equilibrium, and follows the diffusion to second order in the step. It needs
 /// no derivative of U₀, and no barrier is too high for it. Half a step's state cost is paid on each side of a step.
+/// <para>
+/// The system's own force f is no gradient, but along any one line it is. So with it a step goes axis by axis, with G
+/// times exp(∫f dq / 2) over the move. Each step takes the axes in the opposite order, which keeps the second order.
+/// </para>
 /// </summary>
 internal sealed class LatticeChain
 {
@@ -31,14 +35,16 @@ internal sealed class LatticeChain
     /// <summary>Each round at least halves the error of r, which starts at the size of a step's.</summary>
     private const int BalancingRounds = 6;
 
-    /// <summary>A landscape that changes is held still over slices of time, whose factors take at most 64 MB.</summary>
+    /// <summary>A landscape that changes is held still over slices of time, whose factors take 64 to 128 MB.</summary>
     private const int MostSliceNodes = 4_000_000;
     private const int MostSlices = 1024;
 
     private readonly Lattice lattice;
     private readonly Units units;
     private readonly GaussianBlur blur;
-    private readonly Slice[] slices;
+
+    /// <summary>For each slice of time, the moves that make up a step.</summary>
+    private readonly Move[][] slices;
 
     public LatticeChain(Lattice lattice, Units units, int steps)
     {
@@ -46,27 +52,41 @@ internal sealed class LatticeChain
         this.units = units;
         Steps = steps;
         blur = new GaussianBlur(lattice, lattice.Axes.Select((_, axis) => Math.Sqrt(units.VarianceOf(axis) / steps)));
-        int count = Changes(units) ? Math.Clamp(MostSliceNodes / lattice.Count, 1, Math.Min(steps, MostSlices)) : 1;
+        int affordable = MostSliceNodes / (lattice.Count * (HasForce ? units.Dimension : 1));
+        int count = Changes(units) ? Math.Clamp(affordable, 1, Math.Min(steps, MostSlices)) : 1;
         int FirstStep(int slice) => (int)((((long)slice * steps) + count - 1) / count);
-        double Middle(int slice) => (FirstStep(slice) + FirstStep(slice + 1)) / (2.0 * steps);
-        slices = [.. Enumerable.Range(0, count).Select(slice => SliceAt(Middle(slice)))];
+        double Start(int slice) => (double)FirstStep(slice) / steps;
+        slices = [.. Enumerable.Range(0, count).Select(slice => SliceOver(Start(slice), Start(slice + 1)))];
     }
 
     public int Steps { get; }
 
-    /// <summary>Whether the reference or the state cost depends on the time.</summary>
+    private bool HasForce => units.Dynamics.Force is not null;
+
+    /// <summary>Whether the reference, the state cost or the own force depends on the time.</summary>
     public static bool Changes(Units units)
     {
         Expr time = Expr.Input(1);
         Expr position = Expr.Input(units.Dimension);
         Expr energy = units.Objective.ReferenceEnergy(units, time, position);
-        return Graph.Sorted(energy, units.Objective.StateRate(units, time, position)).Contains(time);
+        Expr rate = units.Objective.StateRate(units, time, position);
+        return Graph.Sorted(energy, rate, units.OwnForce(time, position)).Contains(time);
     }
 
-    /// <summary>βU₀ above its least at a time. Where it is undefined or huge, it is a high plateau.</summary>
-    public double[] Energies(double time)
+    /// <summary>∫f dq from each node to the next along an axis, by Simpson's rule; 0 where it is undefined.</summary>
+    public static double[] Works(Lattice lattice, Units units, double time, int axis)
     {
-        double[] energies = lattice.Tabulate((t, q) => units.Objective.ReferenceEnergy(units, t, q), time);
+        double spacing = lattice.Axes[axis].Spacing;
+        Expr way = spacing * Expr.Axis(units.Dimension, axis);
+        Expr Along(Expr t, Expr q) => units.OwnForce(t, q).Spread(units.Dimension)[axis];
+        Expr Work(Expr t, Expr q) => spacing / 6 * (Along(t, q) + (4 * Along(t, q + (way / 2))) + Along(t, q + way));
+        return lattice.Tabulate((t, q) => Expr.FiniteOr(Work(t, q), 0), time);
+    }
+
+    /// <summary>βU₀ times a factor, above its least at a time. Where undefined or huge, it is a high plateau.</summary>
+    public double[] Energies(double time, double factor = 1)
+    {
+        double[] energies = lattice.Tabulate((t, q) => factor * units.Objective.ReferenceEnergy(units, t, q), time);
         double least = Least(energies, DivergenceObjective.ReferenceKey);
         return Array.ConvertAll(energies, energy => double.MinNumber(energy - least, HighestEnergy));
     }
@@ -130,33 +150,47 @@ internal sealed class LatticeChain
         for (int done = 0; done < Steps; done++)
         {
             observer?.Invoke(done, Logarithms);
-            Slice slice = slices[(long)(isForward ? done : Steps - 1 - done) * slices.Length / Steps];
-            Multiply(field, isForward ? slice.Leaving : slice.Arriving, LargestValue / peak, 1 / LargestValue);
-            logScale += Math.Log(peak / LargestValue) - slice.LeastToll;
-            blur.Apply(field);
-            peak = Multiply(field, isForward ? slice.Arriving : slice.Leaving, scale: 1, floor: 0);
+            int step = isForward ? done : Steps - 1 - done;
+            Move[] moves = slices[(long)step * slices.Length / Steps];
+            foreach (Move move in int.IsEvenInteger(step) == isForward ? moves : Enumerable.Reverse(moves))
+            {
+                Multiply(field, isForward ? move.Leaving : move.Arriving, LargestValue / peak, 1 / LargestValue);
+                logScale += Math.Log(peak / LargestValue) - move.LeastToll;
+                blur.Apply(field, isForward ? move.Tilt?.Opposite : move.Tilt);
+                peak = Multiply(field, isForward ? move.Arriving : move.Leaving, scale: 1, floor: 0);
+            }
         }
 
         observer?.Invoke(Steps, Logarithms);
         return Logarithms();
     }
 
-    private Slice SliceAt(double time)
+    private Move[] SliceOver(double from, double to)
     {
         Cancellation.Check();
-        double[] roots = Array.ConvertAll(Energies(time), energy => Math.Exp(-energy / 2));
+        double time = (from + to) / 2;
+        double held = units.HoldingFactor(from, to);
+        double[] roots = Array.ConvertAll(Energies(time, held), energy => Math.Exp(-energy / 2));
+        Tilt Along(int axis) => blur.TiltOf(axis, Works(lattice, units, time, axis).Select(work => held * work / 2));
+        Tilt?[] tilts = HasForce ? [.. Enumerable.Range(0, units.Dimension).Select(Along)] : [null];
+        double[] rates = lattice.Tabulate((t, q) => held / tilts.Length * units.Objective.StateRate(units, t, q), time);
+        return Array.ConvertAll(tilts, tilt => Balanced(roots, rates, tilt));
+    }
+
+    /// <summary>The move with the equilibrium that is the square of some roots, and with a state cost.</summary>
+    private Move Balanced(double[] roots, double[] rates, Tilt? tilt)
+    {
         double[] arriving = [.. roots];
         for (int round = 0; round < BalancingRounds; round++)
         {
-            double[] blurred = blur.Of(arriving);
+            double[] blurred = blur.Of(arriving, tilt);
             for (int node = 0; node < roots.Length; node++)
             {
                 arriving[node] = roots[node] * Math.Sqrt(arriving[node] / blurred[node]);
             }
         }
 
-        double[] leaving = blur.Of(arriving);
-        double[] rates = lattice.Tabulate((t, q) => units.Objective.StateRate(units, t, q), time);
+        double[] leaving = blur.Of(arriving, tilt);
         double leastRate = Least(rates, DivergenceObjective.StateCostKey);
         for (int node = 0; node < roots.Length; node++)
         {
@@ -165,11 +199,12 @@ internal sealed class LatticeChain
             arriving[node] *= kept;
         }
 
-        return new Slice(leaving, arriving, leastRate / Steps);
+        return new Move(leaving, arriving, leastRate / Steps, tilt);
     }
 
     /// <summary>
-    /// A step's factors at the node that it leaves and at the one it reaches, and what all steps pay.
+    /// A move's factors at the node that it leaves and at the one it reaches, and what all such moves pay. It is along
+    /// all axes, or along that of a tilt.
     /// </summary>
-    private sealed record Slice(double[] Leaving, double[] Arriving, double LeastToll);
+    private sealed record Move(double[] Leaving, double[] Arriving, double LeastToll, Tilt? Tilt);
 }

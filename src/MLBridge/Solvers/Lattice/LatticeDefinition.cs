@@ -17,7 +17,7 @@ internal sealed class LatticeDefinition : SolverDefinition
     public override SolverKind Kind => SolverKind.Lattice;
 
     public override Scope Scope { get; } =
-        new(Features.Landscape | Features.Samples, LargestDimension: LatticeDesign.LargestDimension);
+        new(Features.Landscape | Features.Force | Features.Samples, LargestDimension: LatticeDesign.LargestDimension);
 
     public override TrainingOptions FillDefaults(Setting setting)
     {

@@ -73,7 +73,7 @@ internal sealed class LatticeDesign(StandardProblem standard, int fewestSteps)
         Box box = AroundEnds(FirstReach);
         LatticeSurvey survey = Survey(box);
         double reach = Math.Min(Math.Sqrt((Math.Abs(survey.Objective) + SpareNats) / 2), FarthestReach);
-        if (reach > FirstReach && standard.Units.Features.HasAny(Features.Fields))
+        if (reach > FirstReach && standard.Units.Features.HasAny(Features.Fields | Features.Force))
         {
             box = AroundEnds(reach);
             survey = Survey(box);
@@ -189,7 +189,8 @@ internal sealed class LatticeDesign(StandardProblem standard, int fewestSteps)
     /// <summary>They crowd at the final end, near which the value changes ever faster.</summary>
     private int[] Frames(int steps)
     {
-        int frames = LatticeChain.Changes(standard.Units) ? 2 * budget.Frames : budget.Frames;
+        bool isRestless = LatticeChain.Changes(standard.Units) || standard.Units.Dynamics.Force is not null;
+        int frames = isRestless ? 2 * budget.Frames : budget.Frames;
         int longest = Math.Max(1, steps / frames);
         List<int> remaining = [0];
         while (remaining[^1] < steps)

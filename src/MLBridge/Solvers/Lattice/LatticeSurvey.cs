@@ -107,14 +107,15 @@ internal sealed class LatticeSurvey
             }
 
             peaks[axis] = [.. peaks[axis].Zip(layers, Math.Max)];
-            (double slope, double bend) = Derivatives(potential, shares, axis);
+            double[]? works = units.Dynamics.Force is null ? null : LatticeChain.Works(lattice, units, time, axis);
+            (double slope, double bend) = Derivatives(potential, shares, axis, works);
             double[] curvatures =
             [
                 Curvatures[axis],
                 bend / 2,
                 CurvaturePerSquaredSlope * Math.Pow(slope / 2, 2),
                 Derivatives(logShares, shares, axis).Bend,
-                Derivatives(energies, shares, axis).Bend,
+                Derivatives(energies, shares, axis, works).Bend,
                 // The error of paying the state cost c only between steps of length h is h²σ²‖∇c‖²/24.
                 Math.Pow(Derivatives(tolls, shares, axis).Slope / units.VarianceOf(axis), 2.0 / 3),
             ];
@@ -125,8 +126,10 @@ internal sealed class LatticeSurvey
         Rates.Add((time, fastest));
     }
 
-    /// <summary>The root mean squares of a field's first and second derivatives along an axis.</summary>
-    private (double Slope, double Bend) Derivatives(double[] field, double[] shares, int axis)
+    /// <summary>
+    /// The root mean squares of a field's first and second derivatives along an axis, less any work of the own force.
+    /// </summary>
+    private (double Slope, double Bend) Derivatives(double[] field, double[] shares, int axis, double[]? works = null)
     {
         double slopes = 0;
         double bends = 0;
@@ -134,8 +137,9 @@ internal sealed class LatticeSurvey
         {
             if (shares[node] > VisitedShare / field.Length)
             {
-                double rise = field[lattice.Neighbour(node, axis, 1)] - field[node];
-                double fall = field[lattice.Neighbour(node, axis, -1)] - field[node];
+                int before = lattice.Neighbour(node, axis, -1);
+                double rise = field[lattice.Neighbour(node, axis, 1)] - field[node] - (works?[node] ?? 0);
+                double fall = field[before] - field[node] + (works?[before] ?? 0);
                 slopes += shares[node] * rise * rise;
                 bends += shares[node] * (rise + fall) * (rise + fall);
             }

@@ -52,6 +52,9 @@ internal sealed class AdjointPaths
     /// </summary>
     private int BasicAdjoints => (2 * dimension) + 1;
 
+    /// <summary>What each component of a force costs at each node, over the typical one.</summary>
+    private Expr Prices => Expr.Vector(grid.Cost.Ratios) / grid.Units.Warmth(grid.Time);
+
     /// <summary>
     /// The derivative of the Lagrangian, cost + E λ, by θ, as [splines, features]. It vanishes where
     /// F = (2m/(βτ)) E[∇_p V | q] within the drift's family.
@@ -137,7 +140,7 @@ internal sealed class AdjointPaths
         program.RecordTotal(drift.Project(grid.Time, position, byForce));
 
     private void RecordExcess(PathProgram program, Expr position, Expr byForce) =>
-        program.Record(byForce / (grid.Cost.Curvature * Expr.Vector(grid.Cost.Ratios) * grid.Duration));
+        program.Record(byForce / (grid.Cost.Curvature * Prices * grid.Duration));
 
     /// <param name="record">Keeps something of each node, given the position and the derivative by the force.</param>
     private Walker CompileLagrangian(Action<PathProgram, Expr, Expr> record)
@@ -148,7 +151,7 @@ internal sealed class AdjointPaths
         Expr momentum = program.Tape(dimension);
         Expr weightedPayoff = program.Tape(dimension);
 
-        Expr force = drift.Force(grid.Time, position);
+        Expr force = grid.NetForce(position);
         Expr finalSlope = Calculus.Gradient(grid.Multiplier.Apply, end);
         Node rates = grid.Cost.Slopes(grid.Time, new Node(position, momentum, force));
         var costSlope = new Node(
@@ -167,7 +170,7 @@ internal sealed class AdjointPaths
         var program = new PathProgram(grid.Nodes) { Reversed = true };
         Expr position = program.Tape(dimension);
         Expr pushWeight = program.Tape(dimension);
-        Curvature curvature = CurvatureOf(drift.Force(grid.Time, position), position);
+        Curvature curvature = CurvatureOf(grid.NetForce(position), position);
 
         var byFeature = new List<Expr>();
         for (int adjoint = 0; adjoint < BasicAdjoints; adjoint++)
@@ -180,7 +183,7 @@ internal sealed class AdjointPaths
         }
 
         program.Record(Expr.Join(byFeature));
-        IEnumerable<Expr> weighedAxes = Axes().Zip(grid.Cost.Ratios, (axis, ratio) => Math.Sqrt(ratio) * axis);
+        IEnumerable<Expr> weighedAxes = Axes().Select(axis => Expr.Sqrt(Prices) * axis);
         program.Record(Expr.Join(weighedAxes.Select(axis => drift.Project(grid.Time, position, axis))));
         return grid.Backend.Compile(program);
     }

@@ -48,7 +48,7 @@ internal sealed class BelGradient
         Expr valueAndGradient = program.Walk(new UnderdampedBel(paths, time, baselines), time, 1).Values!;
         Expr valueByMomentum = valueAndGradient.Slice(1 + d, d);
 
-        var node = new Node(position, state.Slice(d, d), drift.Force(time, position));
+        var node = new Node(position, state.Slice(d, d), drift.Force(time, position) - units.OwnForce(time, position));
         Expr costSlope = new QuadraticCost(setting.Standard, heatRate: units.Friction).Slopes(time, node).Force;
         Expr speed = units.MotionAs<UnderdampedMotion>().Speed;
         program.Output(drift.Project(time, position, costSlope - (speed * valueByMomentum)));

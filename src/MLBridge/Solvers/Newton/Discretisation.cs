@@ -13,6 +13,9 @@ internal sealed class Discretisation
     private readonly NodeGrid nodes;
     private readonly bool countsHeat;
 
+    /// <summary>θ in the step that leads to each node.</summary>
+    private readonly Expr warmth;
+
     public Discretisation(Setting setting, RidgeDrift drift, PhaseMultiplier multiplier, int steps)
     {
         Backend = setting.Backend;
@@ -20,7 +23,9 @@ internal sealed class Discretisation
         Drift = drift;
         Multiplier = multiplier;
 
-        nodes = new NodeGrid(steps);
+        Units = setting.Units;
+        nodes = new NodeGrid(Units, steps);
+        warmth = Units.MeanWarmth(Time - Span, Span);
         Motion = setting.Units.MotionAs<UnderdampedMotion>();
         countsHeat = setting.Units.Features.HasFlag(Features.EntropyProduction);
         Splitting = SplittingOf(Motion);
@@ -30,6 +35,8 @@ internal sealed class Discretisation
     }
 
     public Backend Backend { get; }
+
+    public Units Units { get; }
 
     public int Dimension { get; }
 
@@ -60,13 +67,19 @@ internal sealed class Discretisation
 
     /// <summary>The step that leads to each node, for the whole motion or that along one axis.</summary>
     public Splitting SplittingOf(UnderdampedMotion motion) =>
-        countsHeat ? Splitting.KeepingSecondLaw(motion, Span) : new Splitting(motion, Span);
+        countsHeat ? Splitting.KeepingSecondLaw(motion, Span) : new Splitting(motion, Span, warmth);
+
+    /// <summary>F − f at each node. It is the force of every <see cref="Node"/> here.</summary>
+    public Expr NetForce(Expr position) => Drift.Force(Time, position) - Units.OwnForce(Time, position);
 
     /// <summary>The times as [nodes, 1, 1], to be broadcast over paths.</summary>
     public Tensor Times() => nodes.Times.ToTensor(Nodes, 1, 1);
 
     /// <summary>The weights of the trapezoidal rule, as [nodes].</summary>
     public Tensor Durations() => nodes.Durations.ToTensor();
+
+    /// <summary>θ at the nodes, as [nodes].</summary>
+    public Tensor Warmths() => Units.Warmth(Time).Numbers!.Values.ToTensor().expand(Nodes);
 
     /// <summary>The drift's splines in time, as [nodes, splines].</summary>
     public Tensor TimeBasis() => BasisAt(Time);

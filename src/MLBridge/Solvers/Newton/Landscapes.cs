@@ -6,7 +6,7 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>What underdamped training needs to know of a reference potential and a state cost beforehand.</summary>
+/// <summary>What underdamped training needs to know of a reference, a state cost and an own force beforehand.</summary>
 internal static class Landscapes
 {
     /// <summary>The points between the ends at which the landscape's curvature is taken.</summary>
@@ -15,24 +15,26 @@ internal static class Landscapes
     /// <summary>The share of them that the steps must resolve. The rest lie on walls that paths keep off.</summary>
     private const double ResolvedShare = 0.9;
 
-    /// <summary>Whether both are at most quadratic in the position, as they are if there are none.</summary>
+    /// <summary>Whether the forces are linear and the cost quadratic, as they are if there are none.</summary>
     public static bool IsQuadratic(Units units) => HasLinearReference(units) && HasQuadraticStateCost(units);
 
     public static bool HasLinearReference(Units units) =>
-        IsQuadratic(units, (time, position) => units.Objective.ReferenceEnergy(units, time, position));
+        IsQuadratic(units, (time, position) => units.Objective.ReferenceEnergy(units, time, position))
+        && Degree(units, units.OwnForce) <= 1;
 
     public static bool HasQuadraticStateCost(Units units) =>
         IsQuadratic(units, (time, position) => units.Objective.StateRate(units, time, position));
 
     /// <summary>
-    /// The stiffness along each axis: that of the reference, plus that of the trap which the state cost is worth.
+    /// The stiffness along each axis: that of the reference and the own force, plus that of the trap which the state
+    /// cost is worth.
     /// </summary>
     public static double[] Stiffness(StandardProblem standard)
     {
         Units units = standard.Units;
         int d = units.Dimension;
         Objective objective = units.Objective;
-        if (!objective.Features.HasAny(Features.Fields))
+        if (!units.Features.HasAny(Features.Fields | Features.Force))
         {
             return new double[d];
         }
@@ -45,11 +47,21 @@ internal static class Landscapes
             return Expr.Abs(Expr.Join(axes.Select(axis => Calculus.Pull(slope, position, Expr.Axis(d, axis))[axis])));
         }
 
+        // A force that turns has no curvature along an axis, so its whole change counts.
+        Expr OfOwnForce(Expr time, Expr position)
+        {
+            Expr at = position.Watch();
+            Expr force = units.OwnForce(time, at);
+            Expr Change(int axis) => Expr.Sqrt(Calculus.Push(force, at, Expr.Axis(d, axis)).SquaredNorm());
+            return Expr.Join(Enumerable.Range(0, d).Select(Change));
+        }
+
         Expr Total(Expr time, Expr position)
         {
             Expr ofReference = Along(at => objective.ReferenceEnergy(units, time, at), position);
             Expr ofStateCost = Along(at => objective.StateRate(units, time, at), position);
-            return Expr.FiniteOr(ofReference + Expr.Sqrt(ofStateCost / (2 * units.Motion.DivergenceRates)), 0);
+            Expr ofTrap = Expr.Sqrt(ofStateCost / (2 * units.MotionAt(time).DivergenceRates));
+            return Expr.FiniteOr(ofReference + OfOwnForce(time, position) + ofTrap, 0);
         }
 
         // The points lie on straight lines from one end to the other, and linger at both.
@@ -84,10 +96,23 @@ internal static class Landscapes
         return LinearSteps.QuadraticForms(AtNodes, grid.Dimension, width);
     }
 
-    private static bool IsQuadratic(Units units, Func<Expr, Expr, Expr> function)
+    /// <summary>Likewise the G, as [nodes, dimension, width], for which a linear force is Gu.</summary>
+    public static Tensor GainsOf(Func<Expr, Expr, Expr> force, Discretisation grid, int width)
+    {
+        // A linear function's form has half of each slope in its last row, and then the constant.
+        Tensor Row(int axis) =>
+            FormsOf((time, position) => force(time, position).Spread(grid.Dimension)[axis], grid, width).select(1, width - 1);
+        Tensor gains = stack(Enumerable.Range(0, grid.Dimension).Select(Row), 1);
+        gains.narrow(2, 0, grid.Dimension).mul_(2);
+        return gains;
+    }
+
+    private static bool IsQuadratic(Units units, Func<Expr, Expr, Expr> function) => Degree(units, function) <= 2;
+
+    private static double Degree(Units units, Func<Expr, Expr, Expr> function)
     {
         Expr position = Expr.Input(units.Dimension);
-        return DegreeIn(position, function(Expr.Input(1), position)) <= 2;
+        return DegreeIn(position, function(Expr.Input(1), position));
     }
 
     /// <summary>A bound on the degree of a polynomial, from its graph. It is infinite for any other function.</summary>

@@ -26,7 +26,7 @@ internal sealed record LinearisedTrial(Trial Trial, Tensor Gradient, Tensor Jaco
 /// <summary>
 /// The cost and the final moments of a linear force, as functions of its weights θ. They come from
 /// <see cref="LinearMoments"/>, so they have no sampling error. Each feature of the force is a direction v times a
-/// linear form y·u, which is 1 or the position in the drift's frame.
+/// linear form y·u, which is 1 or the position in the drift's frame, times the relative temperature.
 /// </summary>
 internal sealed class LinearForceProblem
 {
@@ -71,7 +71,7 @@ internal sealed class LinearForceProblem
         steps = new LinearSteps(grid);
         basis = grid.TimeBasis();
         costWeights = grid.Cost.AtNodes(grid, steps.Width);
-        inverseHessianInTime = Invert(grid.Cost.Curvature * grid.Quadrature().matmul(basis), TimeRidge);
+        inverseHessianInTime = Invert(grid.Cost.Curvature * (grid.Quadrature() * grid.Warmths()).matmul(basis), TimeRidge);
         start = StartingMoments(initial);
         featureForms = FeatureForms();
         directions = CreateMatrix.DenseOfRowArrays(drift.Shape.Directions).ToArray().ToTensor();
@@ -187,12 +187,12 @@ internal sealed class LinearForceProblem
         Tensor inFrame = result.select(2, 1);
         inFrame.narrow(2, 0, grid.Dimension).copy_(directions / logSpread.exp().unsqueeze(2));
         inFrame.select(2, last).copy_(-mean / logSpread.exp());
-        return result.flatten(1, 2);
+        return result.flatten(1, 2) * grid.Warmths().reshape(-1, 1, 1);
     }
 
     /// <summary>At a fixed density, taking the features' Gram matrix to be the same at all times.</summary>
     private Tensor InverseCostHessian(Tensor grams) =>
-        kron(inverseHessianInTime, Invert(grams.mean([0]), FeatureRidge));
+        kron(inverseHessianInTime, Invert((grams / grid.Warmths().square().reshape(-1, 1, 1)).mean([0]), FeatureRidge));
 
     /// <summary>At each node, the paths' mean along each direction, and then the logarithms of their spreads.</summary>
     private Tensor MeansAndLogSpreads()

@@ -32,7 +32,7 @@ internal sealed class NetworkCorrection
         Tensor positions = paths.Positions.flatten(0, 1);
 
         // H⁻¹g is the least-squares fit of the splines to the excess force.
-        var fit = new RidgeDrift(drift.Shape, drift.Weights);
+        var fit = new RidgeDrift(drift.Shape, drift.Weights) { Warmth = drift.Warmth };
         fit.Frame.copy_(drift.Frame);
         fit.SetFlatWeights(newton.Solve(adjoint.Gradient(batch).flatten()));
         Tensor explained = backend.Compile(args => fit.Force(args[0], args[1]), 1, dimension).Map(times, positions);

@@ -29,13 +29,13 @@ internal sealed record NodeStep(Expr Start, Node From, Node Next, Expr Noise)
     {
         Expr firstPosition = program.Input(grid.Dimension);
         Expr noise = program.Noise(2 * grid.Dimension);
-        Expr firstMomentum = program.Noise(grid.Dimension);
+        Expr firstMomentum = Expr.Sqrt(grid.Units.Warmth(0)) * program.Noise(grid.Dimension);
         PathState position = program.State(firstPosition);
         PathState momentum = program.State(firstMomentum);
         PathState force = program.State(Expr.Filled(grid.Dimension, 0));
 
         var node = new Node(position.Value, momentum.Value, force.Value);
-        (Node next, Expr probe) = grid.Splitting.Advance(node, at => grid.Drift.Force(grid.Time, at), noise);
+        (Node next, Expr probe) = grid.Splitting.Advance(node, grid.NetForce, noise);
         position.Next = next.Position;
         momentum.Next = next.Momentum;
         force.Next = next.Force;

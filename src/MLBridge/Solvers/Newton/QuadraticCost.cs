@@ -13,7 +13,7 @@ namespace MLBridge.Solvers;
 /// <param name="Constant">What is paid in all, whatever they are.</param>
 internal sealed record NodeCosts(Tensor OfForce, Tensor? OfMomentum, double Constant)
 {
-    /// <summary>The reference's force, which is free, as gains [nodes, dimension, width].</summary>
+    /// <summary>The force that is free, as gains [nodes, dimension, width].</summary>
     public Tensor? FreeGains { get; init; }
 
     /// <summary>The state cost as a form in u, [nodes, width, width].</summary>
@@ -21,9 +21,9 @@ internal sealed record NodeCosts(Tensor OfForce, Tensor? OfMomentum, double Cons
 }
 
 /// <summary>
-/// The running cost Σ aᵢ(Fᵢ − ∂ᵢU₀)² + b(‖p‖² − d) + c + V(t, q), with the derivatives that a Newton step needs. The
+/// The running cost Σ aᵢ(Fᵢ − ∂ᵢU₀)²/θ + b(‖p‖² − d) + c + V(t, q), with the derivatives that a Newton step needs. The
 /// plain divergence has only a. For the entropy production, c holds the change in entropy, so that the total is never
-/// negative. The effort is all but the state cost V, which may have any sign and size.
+/// negative. The effort is all but the state cost V, which may have any sign and size. A node's force is F − f.
 /// </summary>
 internal sealed class QuadraticCost
 {
@@ -65,8 +65,8 @@ internal sealed class QuadraticCost
     /// <summary>What the force itself costs at a node, per unit of time.</summary>
     public Expr OfForce(Expr time, Node at)
     {
-        Expr added = at.Force - units.Objective.ReferenceForce(units, time, at.Position);
-        return (ofForce * added).Dot(added);
+        Expr added = at.Force - units.FreeForce(time, at.Position);
+        return (ofForce / units.Warmth(time) * added).Dot(added);
     }
 
     /// <summary>The effort at a node, per unit of time.</summary>
@@ -81,32 +81,31 @@ internal sealed class QuadraticCost
         new(
             Calculus.Gradient(position => Rate(time, at with { Position = position }), at.Position),
             2 * ofMomentum * at.Momentum,
-            2 * ofForce * (at.Force - units.Objective.ReferenceForce(units, time, at.Position))
+            2 * ofForce / units.Warmth(time) * (at.Force - units.FreeForce(time, at.Position))
         );
 
     /// <summary>
-    /// The coefficients for the nodes of a grid, and for vectors u of a width. The reference must be quadratic. A state
-    /// cost that is not is left out.
+    /// The coefficients for the nodes of a grid, and for vectors u of a width. The free force must be linear. A state
+    /// cost that is not quadratic is left out.
     /// </summary>
     public NodeCosts AtNodes(Discretisation grid, int width)
     {
         Tensor durations = grid.Durations().view(-1, 1, 1);
-        Tensor Forms(Func<Units, Expr, Expr, Expr> field) =>
-            Landscapes.FormsOf((time, position) => field(units, time, position), grid, width);
         Objective objective = units.Objective;
+        Expr StateRate(Expr time, Expr position) => objective.StateRate(units, time, position);
         bool paysForPlace = objective.StateCost is not null && Landscapes.HasQuadraticStateCost(units);
         Tensor? ofMomenta =
             ofMomentum.Scalar == 0 ? null : durations * ofMomentum.Numbers!.Values.ToTensor(grid.Nodes, 1, 1);
         return new NodeCosts(
-            durations * ofForce.Numbers!.Values.ToTensor(units.Dimension, 1),
+            durations / grid.Warmths().reshape(-1, 1, 1) * ofForce.Numbers!.Values.ToTensor(units.Dimension, 1),
             ofMomenta,
             constant - (units.Dimension * ofMomenta?.sum().ToNumber() ?? 0)
         )
         {
-            FreeGains = objective.Reference is null
-                ? null
-                : 2 * Forms(objective.ReferenceEnergy).narrow(1, 0, units.Dimension),
-            OfPosition = paysForPlace ? durations * Forms(objective.StateRate) : null,
+            FreeGains = units.Features.HasAny(Features.Reference | Features.Force)
+                ? Landscapes.GainsOf(units.FreeForce, grid, width)
+                : null,
+            OfPosition = paysForPlace ? durations * Landscapes.FormsOf(StateRate, grid, width) : null,
         };
     }
 }

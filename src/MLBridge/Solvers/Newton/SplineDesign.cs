@@ -75,9 +75,10 @@ internal sealed class SplineDesign(Setting setting)
     {
         UnderdampedMotion motion = setting.Units.MotionAs<UnderdampedMotion>();
         double[] ofLandscape = Landscapes.Stiffness(setting.Standard);
+        double firstWarmth = 1 / setting.Units.Dynamics.ColdnessAtStart();
         double RateAlong(int axis)
         {
-            double ofEnds = Math.Max(setting.Initial.Summary.Stiffness[axis], setting.Final.Summary.Stiffness[axis]);
+            double ofEnds = Math.Max(firstWarmth * setting.Initial.Summary.Stiffness[axis], setting.Final.Summary.Stiffness[axis]);
             double frequency = motion.Speed.Numbers![0, axis] * Math.Sqrt(Math.Max(ofEnds, ofLandscape[axis]));
             return Math.Min(frequency, frequency * frequency / motion.Friction.Numbers![0, axis]);
         }

@@ -46,7 +46,7 @@ internal sealed class AdjointRecipe : SolverDefinition
     /// The heat would need a step that keeps the second law, or training would draw work from its error.
     /// </summary>
     public override Scope Scope { get; } =
-        new(~(Features.SoftEnd | Features.Dissipation | Features.Knobs | Features.Surroundings))
+        new(~(Features.SoftEnd | Features.Dissipation | Features.Knobs))
         {
             Networks = ["hidden", "convolutional", "module"],
             Gradients = [GradientEstimator.Pathwise],

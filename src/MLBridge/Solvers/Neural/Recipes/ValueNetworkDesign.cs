@@ -80,11 +80,11 @@ internal sealed class ValueNetworkDesign(StandardProblem standard)
     private static double Quantile(Tensor rates, double share) =>
         rates.nan_to_num(0, 0, 0).amax([1]).ToDoubles().Order().ElementAt((int)(share * rates.shape[0]));
 
-    /// <summary>The rate at which the reference relaxes a shift along each axis.</summary>
+    /// <summary>The rate at which the reference and the own force change a shift along each axis.</summary>
     private Expr Relaxation(Expr time, Expr position)
     {
         Expr at = position.Watch();
-        Expr velocity = Units.Motion.NoiseVariance / 2 * Units.Objective.ReferenceForce(Units, time, at);
+        Expr velocity = Units.Motion.NoiseVariance / 2 * Units.FreeForce(time, at).Spread(at.Width);
         Expr Rate(int axis) => Expr.Sqrt(Calculus.Push(velocity, at, Expr.Axis(at.Width, axis)).SquaredNorm());
         return Expr.Join(Axes.Select(Rate));
     }
@@ -109,7 +109,7 @@ internal sealed class ValueNetworkDesign(StandardProblem standard)
             SimulationFineness * steps
         )
         {
-            Linear = isTooWide ? null : new(Ridges(), StepsPerRidge, LinearSweep.Knots(steps, lastSpan)),
+            Linear = isTooWide ? null : new(Ridges(), StepsPerRidge, LinearSweep.Knots(PolicyPaths.Grid(Units, steps), lastSpan)),
         };
     }
 

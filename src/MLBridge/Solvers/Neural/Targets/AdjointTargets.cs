@@ -61,12 +61,12 @@ internal sealed class AdjointTargets : ITargets
         Expr timeAndWeight = program.Input(2);
         Expr miss =
             solution.Drift.Force(timeAndWeight[0], program.Input(Units.Dimension)) - program.Input(Units.Dimension);
-        return timeAndWeight[1] * miss.Dot(Units.Motion.DivergenceRates * miss) / Units.Dimension;
+        return timeAndWeight[1] * miss.Dot(Units.MotionAt(timeAndWeight[0]).DivergenceRates * miss) / Units.Dimension;
     }
 
     private Programs Compile(int steps)
     {
-        var grid = new NodeGrid(steps);
+        var grid = new NodeGrid(Units, steps);
         double[] weights = Array.ConvertAll(grid.Durations, duration => duration * steps);
         Tensor times = stack([grid.Times.ToTensor(), weights.ToTensor()], 1).unsqueeze(1);
         return new Programs(
@@ -80,7 +80,7 @@ internal sealed class AdjointTargets : ITargets
     private Walker CompileForward(NodeGrid grid)
     {
         var program = new PathProgram(grid.Nodes);
-        Expr start = Units.Motion.Thermal(program, program.Input(Units.Dimension));
+        Expr start = Units.MotionAt(0).Thermal(program, program.Input(Units.Dimension));
         PathState node = program.State(Expr.Join(start, Expr.Filled(Units.Dimension, 0)));
         PathState paid = program.State(0);
         Expr noise = program.Noise(IStepper.For(Units).NoiseWidth);
@@ -119,7 +119,7 @@ internal sealed class AdjointTargets : ITargets
 
         program.Record(probe);
         program.Record(next.Slice(Units.StateWidth, dimension));
-        program.Record(byCauses.Slice(NodeWidth, dimension) / (2 * grid.Duration * Units.Motion.DivergenceRates));
+        program.Record(byCauses.Slice(NodeWidth, dimension) / (2 * grid.Duration * Units.MotionAt(grid.Time).DivergenceRates));
         return setting.Backend.Compile(program);
     }
 

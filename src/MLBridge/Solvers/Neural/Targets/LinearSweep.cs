@@ -43,9 +43,8 @@ internal sealed class LinearSweep(Setting setting, ValueNetwork network, LinearV
     private Walker Terms => field ??= setting.Backend.Compile(args => linear.Terms(args[0]), setting.Units.Dimension);
 
     /// <summary>One knot between each two nodes of the paths, so that the residual is taken near each node.</summary>
-    public static double[] Knots(int steps, double lastSpan)
+    public static double[] Knots(TimeGrid grid, double lastSpan)
     {
-        var grid = TimeGrid.OfPhases(Math.Max(steps, PolicyPaths.Stretches));
         double[] times = Array.ConvertAll(PolicyPaths.Nodes(grid, lastSpan), step => grid.Times[step]);
         return [0, .. times.Zip(times[1..], (from, to) => double.Lerp(from, to, Implicitness)), 1];
     }
@@ -123,7 +122,7 @@ internal sealed class LinearSweep(Setting setting, ValueNetwork network, LinearV
             return Calculus.Push(Calculus.Push(terms, at, noise), at, noise);
         }
 
-        Expr velocity = units.MotionAs<OverdampedMotion>().Velocity(position, network.Force(time, position));
+        Expr velocity = network.Velocity(Clock.AtTime(time), position);
         Expr rates = residual
             .Directions(program)
             .Aggregate(Calculus.Push(terms, at, velocity), (sum, direction) => sum + Spreading(direction));

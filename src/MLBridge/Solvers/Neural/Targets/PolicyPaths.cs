@@ -39,7 +39,7 @@ internal sealed class PolicyPaths
         units = setting.Units;
         this.network = network;
         Steps = steps;
-        grid = TimeGrid.OfPhases(Math.Max(steps, Stretches));
+        grid = Grid(units, steps);
         nodes = Nodes(grid, network.Shape.LastSpan);
         Times = Array.ConvertAll(nodes, step => grid.Times[step]);
         arrivals = CompileWalk(records: false);
@@ -56,6 +56,9 @@ internal sealed class PolicyPaths
     /// <summary>The time that each node stands for, by the trapezoidal rule.</summary>
     public double[] Spans =>
         [.. Times.Select((_, n) => (Times[Math.Min(n + 1, Stretches)] - Times[Math.Max(n - 1, 0)]) / 2)];
+
+    /// <summary>The times of a walk of about so many steps.</summary>
+    public static TimeGrid Grid(Units units, int steps) => TimeGrid.OfPhases(units, Math.Max(steps, Stretches));
 
     /// <summary>
     /// The steps of a grid that are nodes. They crowd toward the end, evenly in the logarithm of the time that remains,
@@ -162,9 +165,7 @@ internal sealed class PolicyPaths
 
         Expr spans = Expr.PerStep([.. Times.Zip(Times[1..], (from, to) => to - from), 0]);
         Expr gradient = later.Value.Slice(1, units.Dimension);
-        Expr velocity = units
-            .MotionAs<OverdampedMotion>()
-            .Velocity(position, network.Force(Expr.PerStep(Times), position));
+        Expr velocity = network.Velocity(Clock.AtTime(Expr.PerStep(Times)), position);
         Expr bending = spans * Calculus.Pull(velocity, position, gradient);
         Expr excess = Expr.Sqrt(bending.SquaredNorm() / (gradient.SquaredNorm() + Tiny));
         Expr carried = Expr.Join(later.Value[0], gradient + (bending / Expr.Max(excess, 1)));
