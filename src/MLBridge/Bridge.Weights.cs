@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Logging;
+using MLBridge.Compute;
 using MLBridge.Evaluation;
 using MLBridge.Platform;
 using static TorchSharp.torch;
@@ -27,7 +28,7 @@ public sealed partial class Bridge
 
         // The last leg alone leads from a known density to the final end.
         TrainedLeg last = Timeline.Legs[^1];
-        Candidate candidate = last.Result.Candidate.Steadied ?? last.Result.Candidate;
+        Candidate candidate = last.Result.Candidate.Reduced ?? last.Result.Candidate;
         if (PathWeights.Obstacle(candidate) is { } cause)
         {
             throw new InputException(
@@ -37,6 +38,11 @@ public sealed partial class Bridge
 
         using var scope = NewDisposeScope();
         (Tensor ends, Tensor weights) = PathWeights.Sample(candidate, count, Seeds.Derive((ulong)seed, "weighted"));
+        if (last.Solution.Reduction is { } reduction)
+        {
+            ends = TensorEvaluator.Apply(args => reduction.Outward(1, args[0]), ends);
+        }
+
         var samples = new WeightedSamples(last.ForUser(ends), weights.ToDoubles());
         ILogger logger = Compute.Logger;
         if (samples.EffectiveCount < Math.Max(FewestEffectivePaths, LeastEffectiveShare * count))

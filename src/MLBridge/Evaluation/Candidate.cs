@@ -73,8 +73,8 @@ internal sealed record Candidate(
     /// <summary>The trained controls, if the force is theirs.</summary>
     public Solution? Solution { get; init; }
 
-    /// <summary>That of <see cref="Solution.Steady"/>, if it is another solution; else null.</summary>
-    public Candidate? Steadied { get; init; }
+    /// <summary>That of <see cref="Solution.Reduced"/>, if it is another solution; else null.</summary>
+    public Candidate? Reduced { get; init; }
 
     /// <summary>The velocity of the reversed process on its own clock, if one was learnt.</summary>
     public Func<Clock, Expr, Expr>? Guide { get; init; }
@@ -137,11 +137,11 @@ internal sealed record Candidate(
         )
         {
             Solution = solution,
-            Steadied = solution.Steady == solution ? null : Of(solution.Steady, trainedSteps),
+            Reduced = solution.Reduction is null ? null : Of(solution.Reduced, trainedSteps),
             Regularisation = solution.Regularisation,
             Transition = drift.Transition,
             Guide = solution.Guide is { } guide ? guide.Velocity : null,
-            Multiplier = solution.Multiplier is { } multiplier ? multiplier.Apply : null,
+            Multiplier = solution.TerminalCost,
         };
     }
 

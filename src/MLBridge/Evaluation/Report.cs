@@ -40,9 +40,9 @@ internal sealed class Report
             return;
         }
 
-        // Of all the figures, only the work and the heat depend on the clock.
-        Candidate onOwnClock = candidate;
-        candidate = candidate.Steadied ?? candidate;
+        // The costs and the misses are the same for a reduced problem, which has the better checks.
+        Candidate stated = candidate;
+        candidate = stated.Reduced ?? stated;
         bool suitsGrid =
             candidate is { InitialProfile: not null, FinalProfile: not null }
             && !candidate.Units.Features.HasAny(~Features.Dissipation);
@@ -61,10 +61,10 @@ internal sealed class Report
             Note(suitsGrid, "No grid could resolve the density under this force, so the figures come from paths.");
         }
 
-        var heldOut = HeldOutFigures.Of(candidate, Seeds.Derive(seed, "held out"));
+        var heldOut = HeldOutFigures.Of(stated, Seeds.Derive(seed, "held out"));
         measures.AddRange(heldOut?.Measures ?? []);
         Note(heldOut?.Note);
-        AddEnergetics(onOwnClock, paths, Seeds.Derive(seed, "energetics"));
+        AddEnergetics(stated, paths, Seeds.Derive(seed, "energetics"));
         ulong excessSeed = Seeds.Derive(seed, "excess");
         if (
             (ExcessCost.Of(candidate, excessSeed)?.AsMeasure ?? DualityGap.Of(candidate, excessSeed)?.AsMeasure) is
@@ -87,7 +87,7 @@ internal sealed class Report
         }
 
         Exact = Exact?.OnUsersClock(candidate.Problem);
-        Coordinates = CoordinateSummary.Of(candidate, Seeds.Derive(seed, "coordinates"));
+        Coordinates = CoordinateSummary.Of(stated, Seeds.Derive(seed, "coordinates"));
         if (candidate.LogZ is { } logZ)
         {
             measures.Insert(Coordinates is [] ? measures.Count : 0, logZ);
@@ -158,7 +158,7 @@ internal sealed class Report
     {
         if (Driving.Of(candidate) is { } driving)
         {
-            MeanEnergies? onGrid = candidate.Steadied is null ? Carried?.Energies : null;
+            MeanEnergies? onGrid = candidate.Reduced is null ? Carried?.Energies : null;
             double forMeans = candidate.Regularisation is null ? Energetics.UsualWork : PathCheck.Work;
             double work = onGrid is null ? forMeans : Energetics.WorkBesideGrid;
             Energetics = new Energetics(driving, paths, seed, work, onGrid);

@@ -21,8 +21,11 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
     /// <summary>Takes the place of the time steps, where the force has one.</summary>
     public ExactTransition? Transition { get; init; }
 
-    /// <summary>Turns the times that it is given into those of the force and the units.</summary>
-    public Func<double, double> Reading { get; init; } = time => time;
+    /// <summary>If given, the force is that of its inner problem, and all times and states are the outer ones.</summary>
+    public Reduction? Reduction { get; init; }
+
+    /// <summary>Whether its time runs from the final end, so that the reduction is read backward.</summary>
+    public bool IsReversed { get; init; }
 
     /// <summary>The states [paths, width] at a later time, and the objective's costs [paths, 1] up to then.</summary>
     /// <param name="starts">Whole states, or positions, which then get Maxwellian momenta if there is inertia.</param>
@@ -31,7 +34,6 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
     /// <param name="to">The time to stop at. The last step ends exactly there.</param>
     public (Tensor States, Tensor Costs) Run(Tensor starts, ulong seed, double from = 0, double to = 1)
     {
-        (from, to) = (Reading(from), Reading(to));
         int width = (int)starts.shape[1];
         bool isWhole = from == 0 && to == 1;
         Walker walker = isWhole ? wholeWalks.GetOrAdd(width, _ => Compile(from, to, width)) : Compile(from, to, width);
@@ -55,30 +57,35 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
         return stack(snapshots).MoveToOuterDisposeScope();
     }
 
-    private Walker Compile(double from, double to, int width)
+    private Walker Compile(double outerFrom, double outerTo, int width)
     {
+        double Forward(double time) => IsReversed ? 1 - time : time;
+        double Inner(double time) => Reduction is null ? time : Forward(Reduction.Time(Forward(time)));
+        Expr Inward(Expr state) => Reduction?.Inward(Forward(outerFrom), state) ?? state;
+        Expr Outward(Expr state) => Reduction?.Outward(Forward(outerTo), state) ?? state;
+        (double from, double to) = (Inner(outerFrom), Inner(outerTo));
         if (Transition is not null && to > from)
         {
             var exact = new PathProgram();
-            (Expr state, Expr cost) = Transition(exact, from, to, exact.Input(width));
-            exact.Output(state);
+            (Expr state, Expr cost) = Transition(exact, from, to, Inward(exact.Input(width)));
+            exact.Output(Outward(state));
             exact.Output(cost);
             return backend.Compile(exact);
         }
 
         TimeGrid grid = TimeGrid.Toward(units, steps).Between(from, to);
         var program = new PathProgram(grid.Steps);
-        Expr given = program.Input(width);
+        Expr given = Inward(program.Input(width));
         Expr start = width == units.StateWidth ? given : units.MotionAt(from).Thermal(program, given);
         if (grid.Steps == 0)
         {
-            program.Output(program.State(start).Value);
+            program.Output(Outward(program.State(start).Value));
             program.Output(program.State(0).Value);
         }
         else
         {
             Payoff payoff = program.Walk(new CostedPath(units, force, start), grid);
-            program.Output(CostedPath.StateOf(payoff));
+            program.Output(Outward(CostedPath.StateOf(payoff)));
             program.Output(CostedPath.CostOf(payoff));
         }
 

@@ -57,7 +57,7 @@ public sealed partial class End
     internal EnergyModel? Model { get; private init; }
 
     /// <summary>The samples, one a row; null for a Boltzmann end.</summary>
-    internal double[,]? Points { get; }
+    internal double[,]? Points { get; private init; }
 
     /// <summary>The samples to work with: <see cref="Points"/>, with a drawn centre if particles are centred.</summary>
     internal double[,]? Positions { get; private init; }
@@ -272,6 +272,19 @@ public sealed partial class End
         {
             Coldness = 1,
         };
+
+    /// <summary>The same distribution at a steady temperature, in the coordinates of a frame at a standard time.</summary>
+    internal End In(RigidFrame frame, double time)
+    {
+        if (Potential is { } potential)
+        {
+            return new End((place, _) => potential(frame.OutOf(time, place)), points: null) { Key = Key };
+        }
+
+        using var scope = NewDisposeScope();
+        double[,] rows = TensorEvaluator.Apply(args => frame.Into(time, args[0]), Points!.ToTensor()).ToRows();
+        return new End(this) { Points = rows, Positions = rows };
+    }
 
     /// <summary>The end with the centre's Gaussian of a time in place of its own centre, if there is one.</summary>
     internal End Around(CentreOfMass? centre, double time)

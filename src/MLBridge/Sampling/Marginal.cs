@@ -64,6 +64,9 @@ internal sealed class Marginal
     /// <summary>Why the draws may not stand for this end.</summary>
     public EndCaveat Caveat => sampler.Value.Caveat;
 
+    /// <summary>Draws in the user's units. Asking for it starts it.</summary>
+    public IEndSampler Sampler => sampler.Value;
+
     public Pole? Pole => pole.Value;
 
     /// <summary>What a model needs to know of this end.</summary>

@@ -25,12 +25,12 @@ internal sealed class Solution
         Tensor like = empty(0, Backend.Type, Backend.Device);
         Context = new ControlContext(Units, Initial.Shape, Final.Shape, like, modules);
 
-        Steady = standard.Problem.Steady == standard.Problem ? this : new Solution(standard.Steadied(), design, modules);
-        if (Steady != this)
+        Reduced = standard.Reduced() is { } simpler ? new Solution(simpler, design, modules) : this;
+        if (Reduced != this)
         {
-            Drift = new ReclockedDrift(Steady.Drift, Units.Dynamics.Clock!);
-            Multiplier = Steady.Multiplier;
-            controls = Steady.controls;
+            Reduction = new Reduction(Units, Reduced.Units, standard.Framed is null ? null : Problem.Frame);
+            Drift = new ReducedDrift(Reduced.Drift, Reduction);
+            controls = Reduced.controls;
         }
         else if (design.NoiseShare is { } share)
         {
@@ -76,10 +76,17 @@ internal sealed class Solution
     public Solution? LowNoise { get; }
 
     /// <summary>
-    /// The solution of <see cref="BridgeProblem.Steady"/>, which is trained and judged in its place, and holds its
-    /// weights and any guide. Most often that is this solution itself.
+    /// The solution of the simpler problem that is trained and judged in its place, and that holds its weights and any
+    /// multiplier and guide. Most often that is this solution itself.
     /// </summary>
-    public Solution Steady { get; }
+    public Solution Reduced { get; }
+
+    /// <summary>How that problem is reached; null if it is this one.</summary>
+    public Reduction? Reduction { get; }
+
+    /// <summary>λ of a final state in these units, whichever solution holds it; null if there is none.</summary>
+    public Func<Expr, Expr>? TerminalCost =>
+        Reduced.Multiplier is { } multiplier ? state => multiplier.Apply(Reduction?.Inward(1, state) ?? state) : null;
 
     /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>
     public double? Regularisation =>
@@ -125,37 +132,37 @@ internal sealed class Solution
 
     /// <summary>Simulates the drift as it now is, with steps fine enough for its samples to be used.</summary>
     public Simulation Simulation() =>
-        new(Backend, Steady.Units, Steady.Drift.Force, Steady.Drift.SimulationSteps)
+        new(Backend, Reduced.Units, Reduced.Drift.Force, Reduced.Drift.SimulationSteps)
         {
-            Transition = Steady.Drift.Transition,
-            Reading = SteadyTime,
+            Transition = Reduced.Drift.Transition,
+            Reduction = Reduction,
         };
 
     /// <summary>Simulates the guide, in a time that runs from the final end; null if there is none.</summary>
     public Simulation? ReversedSimulation()
     {
-        if (Steady.Guide is not { } guide)
+        if (Reduced.Guide is not { } guide)
         {
             return null;
         }
 
         // The guide's velocity is the whole one, with any force of the system's own.
-        Units bare = Steady.Units.Bare;
+        Units bare = Reduced.Units.Bare;
         Expr Force(Expr time, Expr position) =>
             -2 / bare.Motion.NoiseVariance * guide.Velocity(Clock.AtTime(time), position);
-        return new Simulation(Backend, bare, Force, guide.SimulationSteps) { Reading = time => 1 - SteadyTime(1 - time) };
+        return new Simulation(Backend, bare, Force, guide.SimulationSteps) { Reduction = Reduction, IsReversed = true };
     }
 
-    /// <summary>The guide's velocity at a time and a position, on this solution's clock; null if there is none.</summary>
+    /// <summary>The guide's velocity at a time and a position in these units; null if there is none.</summary>
     public Func<Expr, Expr, Expr>? BackwardVelocity()
     {
-        Expr Velocity(Expr time, Expr position)
+        if (Reduced.Guide is not { } guide)
         {
-            Expr reading = Steady.Units.Dynamics.RunsBy?.ReadingAt(time) ?? time;
-            return Units.Warmth(time) * Steady.Guide!.Velocity(Clock.AtTime(reading).Reversed(), position);
+            return null;
         }
 
-        return Steady.Guide is null ? null : Velocity;
+        Expr Velocity(Expr time, Expr position) => guide.Velocity(Clock.AtTime(time).Reversed(), position);
+        return Reduction is null ? Velocity : (time, position) => Reduction.BackwardVelocity(Velocity, time, position);
     }
 
     /// <summary>A copy of the weights.</summary>
@@ -195,8 +202,6 @@ internal sealed class Solution
         Dictionary<string, StateArray> first = new Solution(Standard, Design, Context.Modules).CopyWeights();
         SetWeights(name => first[name]);
     }
-
-    private double SteadyTime(double time) => Steady.Units.Dynamics.RunsBy?.ReadingAt(time) ?? time;
 
     private T? Build<T>(string role, ControlShape? shape, ControlContext context)
         where T : class, IControl

@@ -6,7 +6,7 @@ using MLBridge.Sampling;
 namespace MLBridge.Solutions;
 
 /// <summary>A problem made ready for paths: its standard units, its two ends in them, and where to compute.</summary>
-internal sealed record StandardProblem(
+internal sealed partial record StandardProblem(
     BridgeProblem Problem,
     Backend Backend,
     Units Units,
@@ -29,14 +29,6 @@ internal sealed record StandardProblem(
 
     /// <summary>Roughly, the entropy of the final end less that of the initial one. Both must be potentials.</summary>
     public double EntropyChange => entropyChange ??= Entropy(Final) - Entropy(Initial);
-
-    /// <inheritdoc cref="BridgeProblem.Steady"/>
-    public StandardProblem Steadied() =>
-        this with
-        {
-            Problem = Problem.Steady,
-            Units = Units with { Dynamics = Problem.Steady.Dynamics },
-        };
 
     /// <summary>Samples both ends to find the units.</summary>
     /// <param name="problem">The problem.</param>
@@ -104,13 +96,14 @@ internal sealed record StandardProblem(
             return new Marginal(backend, units, end, sampler, summary) { Pool = pool };
         }
 
-        return new StandardProblem(
+        var standard = new StandardProblem(
             problem,
             backend,
             units,
             Restored(problem.Initial, InitialKey),
             Restored(problem.Final, FinalKey)
         );
+        return IsFramed(state) ? standard.WithFrame(holdout, state) : standard;
     }
 
     /// <summary>The plain overdamped bridge between the same ends, with a share of the mobility and so of σ².</summary>
@@ -125,9 +118,10 @@ internal sealed record StandardProblem(
     }
 
     /// <summary>Adds what <see cref="Restore"/> reads.</summary>
-    public void Save(Dictionary<string, StateArray> arrays)
+    public void Save(Dictionary<string, StateArray> arrays, string prefix = "")
     {
-        arrays[UnitsKey] = StateArray.Of([Units.Length, .. Units.Centre]);
+        Framed?.Save(arrays, FramedPrefix);
+        arrays[prefix + UnitsKey] = StateArray.Of([Units.Length, .. Units.Centre]);
         if (Units.Objective is EntropyProductionObjective { Regularisation: { } weight })
         {
             arrays[RegularisationKey] = StateArray.Of(weight);
@@ -135,8 +129,8 @@ internal sealed record StandardProblem(
 
         foreach ((string key, Marginal end) in new[] { (InitialKey, Initial), (FinalKey, Final) })
         {
-            arrays[key] = StateArray.Of(end.Summary.Pack());
-            arrays[key + BlockEnding] = StateArray.Of(end.HoldoutBlock);
+            arrays[prefix + key] = StateArray.Of(end.Summary.Pack());
+            arrays[prefix + key + BlockEnding] = StateArray.Of(end.HoldoutBlock);
         }
     }
 

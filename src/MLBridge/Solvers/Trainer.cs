@@ -38,8 +38,11 @@ internal sealed partial class Trainer : IDisposable
     )
     {
         OptionRanges.Check(options, "training");
+        bool isFramed = (state ?? origin) is { } earlierState
+            ? StandardProblem.IsFramed(earlierState)
+            : SolverCatalogue.WantsFrame(problem, options);
         SolverDefinition definition = state is null
-            ? SolverCatalogue.Choose(problem.Steady, options)
+            ? SolverCatalogue.Choose((isFramed ? problem.InFrame : null) ?? problem.Steady, options)
             : SolverCatalogue.Named(state.Manifest!.Solver);
         Method = definition.Method;
         var backend = new Backend(compute);
@@ -48,11 +51,12 @@ internal sealed partial class Trainer : IDisposable
         StandardProblem standard = state is null
             ? StandardProblem.Explore(problem, backend, options.Holdout, origin)
             : StandardProblem.Restore(problem, backend, options.Holdout, state);
+        standard = isFramed && state is null ? standard.WithFrame(options.Holdout, state, origin) : standard;
         Design? earlier = (state ?? origin)?.Manifest!.Design;
-        StandardProblem steady = standard.Steadied();
-        double? share = earlier is null ? definition.NoiseShare(steady) : earlier.NoiseShare;
+        StandardProblem reduced = standard.Reduced() ?? standard;
+        double? share = earlier is null ? definition.NoiseShare(reduced) : earlier.NoiseShare;
         var given = new Setting(
-            share is null ? steady : steady.WithNoiseShare(share.Value),
+            share is null ? reduced : reduced.WithNoiseShare(share.Value),
             NetworkChoice.WithConvolutions(problem, definition.Scope, options)
         );
         Resolved = definition.FillDefaults(given) with { Solver = definition.Kind };
@@ -73,7 +77,7 @@ internal sealed partial class Trainer : IDisposable
                 earlier ?? DesignOf(definition, setting, share)
             );
         Solution = new Solution(standard, Manifest.Design, options.Modules);
-        solver = definition.Create(setting, Solution.Steady.LowNoise ?? Solution.Steady);
+        solver = definition.Create(setting, Solution.Reduced.LowNoise ?? Solution.Reduced);
         solver
             .Learners.FirstOrDefault(learner => learner.Name == "drift")
             ?.AverageDecay = Resolved.Network.Average ?? 0;

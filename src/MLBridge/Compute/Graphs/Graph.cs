@@ -88,6 +88,31 @@ internal static class Graph
         return Sorted(root).Sum(Of);
     }
 
+    /// <summary>A bound on the degree of a polynomial, from its graph. It is infinite for any other function.</summary>
+    public static double Degree(Expr value, Expr variable)
+    {
+        var degrees = new Dictionary<Expr, double>();
+        foreach (Expr node in Sorted(value))
+        {
+            double[] of = Array.ConvertAll(node.Args, arg => degrees[arg]);
+            degrees[node] = node.Op switch
+            {
+                _ when node == variable => 1,
+                _ when Array.TrueForAll(of, degree => degree == 0) => 0,
+                Op.Sum or Op.Slice or Op.Join or Op.Gather or Op.ScatterAdd => of.Max(),
+                Op.Linear or Op.LinearTransposed => of[0],
+                Op.Identity or Op.Add or Op.Subtract or Op.Negate => of.Max(),
+                Op.Multiply => of.Sum(),
+                Op.Divide when of[1] == 0 => of[0],
+                Op.Select when of[0] == 0 => of.Max(),
+                Op.Power when node.Args[1].Scalar is > 0 and { } power && double.IsInteger(power) => power * of[0],
+                _ => double.PositiveInfinity,
+            };
+        }
+
+        return degrees[value];
+    }
+
     /// <summary>The graphs ready to run: whole powers become products, and equal nodes become one.</summary>
     public static Expr[] Optimised(IReadOnlyList<Expr> roots)
     {

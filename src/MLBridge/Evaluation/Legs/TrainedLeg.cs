@@ -72,7 +72,7 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
             throw new InputException("knobs are trained without a value function. Ask for ∇U or the density instead.");
         }
 
-        if (Solution.Multiplier is not { } multiplier)
+        if (Solution.TerminalCost is not { } multiplier)
         {
             throw new InputException(
                 leg.About("this bridge was trained without a multiplier, as its final end is known only by samples, ")
@@ -80,7 +80,7 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
             );
         }
 
-        var estimation = new ValueEstimation(Solution.Backend, Units, Drive, Units.CostsWith(multiplier.Apply));
+        var estimation = new ValueEstimation(Solution.Backend, Units, Drive, Units.CostsWith(multiplier));
         return Estimated(() => estimation.At(Array.ConvertAll(times, leg.Elapsed), Centred(states), options));
     }
 

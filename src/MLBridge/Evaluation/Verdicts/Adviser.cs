@@ -23,7 +23,7 @@ internal sealed class Adviser(Candidate candidate, TrainingRecord training, Evid
     /// <summary>Draws that fix an end's entropy to about 0.01 nats for each dimension.</summary>
     private const int EntropyDraws = 8192;
 
-    private readonly DataFlaws flaws = new(candidate.Problem);
+    private readonly DataFlaws flaws = new(candidate.Problem.Unframed ?? candidate.Problem);
 
     public IReadOnlyList<string> On(Verdict verdict)
     {

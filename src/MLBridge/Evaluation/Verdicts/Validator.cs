@@ -20,7 +20,7 @@ internal sealed class Validator : IExaminer
 
     private Validator(Solution solution, TerminalMeasure measure, double tolerance, SavedState? state)
     {
-        this.solution = solution.Steady;
+        this.solution = solution.Reduced;
         this.measure = measure;
         this.tolerance = tolerance;
         evidence = state is null ? null : Evidence.Unpack(state);
