@@ -75,7 +75,7 @@ public sealed class NeuralSolverTests : IDisposable
         End Gaussian(double first, double second, double variance) =>
             End.Boltzmann(Invariant($"((q1 - ({first}))^2 + (q2 - {second})^2) / {2 * Beta * variance}"));
         var problem = new BridgeProblem(
-            new TetheredPair(Beta, 0.4, 1.3, tether: 0.9),
+            TetheredPair.Of(Beta, 0.4, 1.3, tether: 0.9),
             OrnsteinUhlenbeckBridge.Horizon,
             Gaussian(-0.3, 0.6, OrnsteinUhlenbeckBridge.InitialVariance),
             Gaussian(0.5, 0.2, OrnsteinUhlenbeckBridge.FinalVariance),

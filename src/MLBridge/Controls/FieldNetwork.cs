@@ -77,7 +77,8 @@ internal sealed class FieldNetwork : Drift
                 shares![index] * bound * Expr.Tanh(Expr.FiniteOr(Calculus.Gradient(end.Energy!, position), 0) / bound);
         }
 
-        return (context.Units.Warmth(time) * force) + context.Units.Objective.ReferenceForce(context.Units, time, position);
+        return (context.Units.Warmth(time) * force)
+            + context.Units.Objective.ReferenceForce(context.Units, time, position);
     }
 
     /// <summary>A constant column of samples gets the width that its stiffness stands for.</summary>

@@ -165,7 +165,12 @@ internal sealed class RidgeDrift : Drift
     public RidgeDrift Snapshot()
     {
         using Tensor all = cat([Weights, Frame]);
-        var copy = new RidgeDrift(Shape, Weights, Network) { Frozen = all.ToDoubles(), Landscape = Landscape, Warmth = Warmth };
+        var copy = new RidgeDrift(Shape, Weights, Network)
+        {
+            Frozen = all.ToDoubles(),
+            Landscape = Landscape,
+            Warmth = Warmth,
+        };
         copy.Weights.copy_(Weights);
         copy.Frame.copy_(Frame);
         return copy;

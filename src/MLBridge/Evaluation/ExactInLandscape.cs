@@ -97,9 +97,7 @@ internal sealed class ExactInLandscape
 
     /// <summary>Whether a problem is of this kind.</summary>
     public static bool Suits(BridgeProblem problem) =>
-        problem.Dimension == 1
-        && problem.Features.HasAny(Takes)
-        && !problem.Features.HasAny(~Takes);
+        problem.Dimension == 1 && problem.Features.HasAny(Takes) && !problem.Features.HasAny(~Takes);
 
     /// <summary>The density, the whole ∇U and the value's gradient.</summary>
     public ExactPoint At(double time, double position)

@@ -134,7 +134,10 @@ internal sealed record ExactSolution(string Method, double Cost, Func<double, do
             return point with { PotentialGradient = Array.ConvertAll(point.PotentialGradient, part => pace * part) };
         }
 
-        return this with { At = Paced };
+        return this with
+        {
+            At = Paced,
+        };
     }
 
     /// <summary>Exploring the problem checks that all its functions have the period.</summary>

@@ -216,7 +216,9 @@ internal sealed class PathCheck
             candidate.Units.Torus?.Embedded(states.ToRows()).ToTensor()
             ?? Stretched(states.narrow(1, 0, candidate.Units.Dimension));
         Tensor Stretched(Tensor places) =>
-            candidate.Problem.Unframed?.Frame is { } frame ? places.to(float64, CPU) * frame.Stretches.ToTensor() : places;
+            candidate.Problem.Unframed?.Frame is { } frame
+                ? places.to(float64, CPU) * frame.Stretches.ToTensor()
+                : places;
         (double energy, double noise) = EnergyDistance.Between(Positions(reached), Positions(wanted), Seed("shuffles"));
         var classifier = Discriminant.Between(reached, wanted);
         double widening = Widening;

@@ -236,7 +236,10 @@ internal sealed class OnnxExport
     {
         int cells = table.Nodes.Length - 1;
         int padded = (int)BitOperations.RoundUpToPowerOf2((uint)cells);
-        string starts = Floats([.. table.Nodes[..cells], .. Enumerable.Repeat<double>(float.MaxValue, padded - cells)], padded);
+        string starts = Floats(
+            [.. table.Nodes[..cells], .. Enumerable.Repeat<double>(float.MaxValue, padded - cells)],
+            padded
+        );
         string cell = Integers(0);
         for (int stride = padded / 2; stride > 0; stride /= 2)
         {

@@ -30,6 +30,9 @@ internal sealed record Bath(string Text, FormulaConstants Constants)
             : beta;
     }
 
+    /// <summary>β at a time, with each knob held at its first value.</summary>
+    public Expr FirstBeta(Expr time) => Beta(time, Knobs.Select(knob => (Expr)knob.From));
+
     /// <summary>β at some times, with each knob held at one value.</summary>
     /// <exception cref="InputException">It is not above 0, or not finite.</exception>
     public double[] Betas(double[] times, Func<Knob, double> value)

@@ -40,11 +40,13 @@ internal sealed class ThermalClock
         static bool IsHalved(Cell cell) => cell.To - cell.From < 1.0 / FirstCells;
         SuddenTimes =
         [
-            .. cells.Zip(cells[1..]).Where(two => IsHalved(two.First) != IsHalved(two.Second)).Select(two => two.First.To),
+            .. cells
+                .Zip(cells[1..])
+                .Where(two => IsHalved(two.First) != IsHalved(two.Second))
+                .Select(two => two.First.To),
         ];
 
-        Expr Relative(Expr[] args) =>
-            1 / MeanTemperature / bath.Beta(start + (horizon * args[0]), bath.Knobs.Select(knob => (Expr)knob.From));
+        Expr Relative(Expr[] args) => 1 / MeanTemperature / bath.FirstBeta(start + (horizon * args[0]));
         Func<Expr[], Expr> folded = Conditioning.Fold(Relative, 1);
         temperature = time => folded([time]);
     }
@@ -99,7 +101,9 @@ internal sealed class ThermalClock
                 }
                 else
                 {
-                    done.Add(new Cell(from, from + width, width / 6 * ((1 / three[0]) + (4 / three[1]) + (1 / three[2]))));
+                    done.Add(
+                        new Cell(from, from + width, width / 6 * ((1 / three[0]) + (4 / three[1]) + (1 / three[2])))
+                    );
                 }
             }
 

@@ -38,7 +38,8 @@ internal sealed partial record Units
             return middle;
         }
 
-        Expr mean = Dynamics.Beta * clock.MeanTemperature * (clock.ReadingAt(time + span) - clock.ReadingAt(time)) / span;
+        Expr mean =
+            Dynamics.Beta * clock.MeanTemperature * (clock.ReadingAt(time + span) - clock.ReadingAt(time)) / span;
         return Expr.Select(Expr.Less(span, mean.IsConstant ? ShortestSharedSpan : ShortestOwnSpan), middle, mean);
     }
 

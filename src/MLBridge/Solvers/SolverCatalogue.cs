@@ -63,13 +63,16 @@ internal static class SolverCatalogue
     }
 
     /// <summary>
-    /// Whether a problem is to be solved as <see cref="BridgeProblem.InFrame"/>: where no lattice reaches, and for a
-    /// solver that the options name and that takes it only so.
+    /// Whether a problem is to be solved as <see cref="BridgeProblem.InFrame"/>: where no lattice reaches; with
+    /// samples, which a lattice blurs; and for a solver that the options name and that takes it only so.
     /// </summary>
     public static bool WantsFrame(BridgeProblem problem, TrainingOptions options) =>
         All.SingleOrDefault(solver => solver.Kind == options.Solver)?.Scope is { } named
-            ? named.Objection(problem.Steady) is not null && problem.InFrame is { } plain && named.Objection(plain) is null
-            : problem.Dimension > LatticeDesign.LargestDimension && problem.InFrame is not null;
+            ? named.Objection(problem.Steady) is not null
+                && problem.InFrame is { } plain
+                && named.Objection(plain) is null
+            : (problem.Dimension > LatticeDesign.LargestDimension || problem.Features.HasAny(Features.Samples))
+                && problem.InFrame is not null;
 
     /// <summary>The solver that a checkpoint names.</summary>
     public static SolverDefinition Named(string name) => All.Single(solver => solver.Name == name);

@@ -36,7 +36,7 @@ public class OnnxExportTests
 
         HashSet<Op> used = [.. Graph.Sorted(Force(Input(1), Input(2))).Select(node => node.Op)];
 
-        // Of the tables that values are looked up in, only a lattice is exported, which its own tests check.
+        // The tables that are exported are those of a lattice and a thermal clock, which their own tests check.
         Assert.Equal([Op.Call, Op.Lookup], Enum.GetValues<Op>().Except(used));
 
         double[,] standard =

@@ -21,7 +21,7 @@ public sealed class ExtensionTests
 
     private static readonly double[] Mobilities = [0.4, 1.3];
     private static readonly double[] Start = [0.7, -1.1];
-    private static readonly TetheredPair Pair = new(Beta, Mobilities[0], Mobilities[1], Tether);
+    private static readonly Dynamics Pair = TetheredPair.Of(Beta, Mobilities[0], Mobilities[1], Tether);
     private static readonly SquaredComponent Squared = new(Rate, Weight);
     private static readonly Protocol Trap = Protocol.FromFormula("0.9 * sum(q^2) / 2");
     private static readonly EstimatorOptions Quick = new() { Paths = 24_000, Step = Horizon / 64 };

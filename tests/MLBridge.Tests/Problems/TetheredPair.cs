@@ -1,5 +1,6 @@
 using MLBridge.Compute;
 using MLBridge.Problems;
+using static System.FormattableString;
 
 namespace MLBridge.Tests.Problems;
 
@@ -7,26 +8,17 @@ namespace MLBridge.Tests.Problems;
 /// A dynamics that the library does not know: two overdamped coordinates, each with its own mobility, on a tether that
 /// pulls them to 0 at no cost.
 /// </summary>
-internal sealed class TetheredPair(double beta, double first, double second, double tether) : Dynamics(beta)
+internal sealed class TetheredPair(double beta, double first, double second) : Dynamics(beta)
 {
     internal override DynamicsKind Kind =>
-        new("tethered", ["beta", "first", "second", "tether"], v => new TetheredPair(
-            v[0][0],
-            v[1][0],
-            v[2][0],
-            v[3][0]
-        ));
+        new("tethered", ["beta", "first", "second"], v => new TetheredPair(v[0][0], v[1][0], v[2][0]));
 
-    internal override object[] Values => [Beta, first, second, tether];
+    internal override object[] Values => [Beta, first, second];
 
     internal override double SteadyMobility => first;
 
-    internal override Motion In(Units units) => new TetheredMotion(units, second / first, tether);
+    public static Dynamics Of(double beta, double first, double second, double tether) =>
+        new TetheredPair(beta, first, second).WithForce([Invariant($"-{tether} * q1"), Invariant($"-{tether} * q2")]);
 
-    private sealed class TetheredMotion(Units units, double mobilityRatio, double tether)
-        : OverdampedMotion(units.Variance * Expr.Vector([1, mobilityRatio]))
-    {
-        public override Expr NetForce(Expr position, Expr force) =>
-            force + (tether / units.Force * units.UserPosition(position));
-    }
+    internal override Motion In(Units units) => new OverdampedMotion(units.Variance * Expr.Vector([1, second / first]));
 }

@@ -43,7 +43,12 @@ internal sealed class DensityEstimation
         mass = Normaliser.Of(backend, initial);
         domain = new DomainCheck(backend, units, drive);
         double[][] probes = [.. SafeFunction.Neighbours(units.Dimension).Take(TimeProfile.Probes)];
-        profile = TimeProfile.Of(backend, drive.TimingIn(units), (time, position) => drive.Signals(units, time, position), probes);
+        profile = TimeProfile.Of(
+            backend,
+            drive.TimingIn(units),
+            (time, position) => drive.Signals(units, time, position),
+            probes
+        );
         guides = new Lazy<Guides>(() => new Guides(backend, units, drive.Force, initial, profile));
     }
 
@@ -151,7 +156,8 @@ internal sealed class DensityEstimation
 
     private Estimate[] Initially(double[][] points, long paths)
     {
-        Expr LogDensity(Expr state) => LogInitial(units.Position(state)) + units.MotionAt(0).LogThermal(units.Split(state));
+        Expr LogDensity(Expr state) =>
+            LogInitial(units.Position(state)) + units.MotionAt(0).LogThermal(units.Split(state));
         Estimate InUserUnits(double log) =>
             Estimate.FromLogarithm(
                 log > float.MinValue ? log - units.LogVolume : float.MinValue,

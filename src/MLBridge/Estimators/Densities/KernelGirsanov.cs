@@ -22,13 +22,8 @@ internal delegate Expr Score(Expr time, Expr position);
 /// <param name="proposal">The step to take from a point, with its velocity in the direction of the walk.</param>
 /// <param name="truth">The true step from the point that was reached, in the other direction.</param>
 /// <param name="logEnd">What is added to w for the last position.</param>
-internal sealed class KernelGirsanov(
-    Units units,
-    Expr start,
-    Kernel proposal,
-    Kernel truth,
-    Func<Expr, Expr> logEnd
-) : IChain
+internal sealed class KernelGirsanov(Units units, Expr start, Kernel proposal, Kernel truth, Func<Expr, Expr> logEnd)
+    : IChain
 {
     /// <summary>
     /// Each round shrinks the miss of an undone drift by the factor hσ²∇F/2, which is small for stable steps.

@@ -24,8 +24,9 @@ internal sealed record Drive(ForceField Force)
     /// <summary>The clues of <see cref="Timing"/>, with those of the temperature and the system's own force.</summary>
     public TimeDependence? TimingIn(Units units)
     {
-        Expr[] knobs = [.. units.Dynamics.Bath?.Knobs.Select(knob => (Expr)knob.From) ?? []];
-        TimeDependence? ofBath = TimeDependence.OfFormula((time, _) => units.Warmth(time, knobs), units.Dimension);
+        TimeDependence? ofBath = units.Dynamics.Bath is { } bath
+            ? TimeDependence.OfFormula((time, _) => bath.FirstBeta(units.UserTime(time)), units.Dimension)
+            : null;
         TimeDependence? ofForce = TimeDependence.OfFormula(units.OwnForce, units.Dimension);
         return TimeDependence.Both(Timing, TimeDependence.Both(ofBath, ofForce));
     }

@@ -101,7 +101,8 @@ internal static class Landscapes
     {
         // A linear function's form has half of each slope in its last row, and then the constant.
         Tensor Row(int axis) =>
-            FormsOf((time, position) => force(time, position).Spread(grid.Dimension)[axis], grid, width).select(1, width - 1);
+            FormsOf((time, position) => force(time, position).Spread(grid.Dimension)[axis], grid, width)
+                .select(1, width - 1);
         Tensor gains = stack(Enumerable.Range(0, grid.Dimension).Select(Row), 1);
         gains.narrow(2, 0, grid.Dimension).mul_(2);
         return gains;

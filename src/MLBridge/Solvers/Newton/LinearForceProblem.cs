@@ -71,7 +71,10 @@ internal sealed class LinearForceProblem
         steps = new LinearSteps(grid);
         basis = grid.TimeBasis();
         costWeights = grid.Cost.AtNodes(grid, steps.Width);
-        inverseHessianInTime = Invert(grid.Cost.Curvature * (grid.Quadrature() * grid.Warmths()).matmul(basis), TimeRidge);
+        inverseHessianInTime = Invert(
+            grid.Cost.Curvature * (grid.Quadrature() * grid.Warmths()).matmul(basis),
+            TimeRidge
+        );
         start = StartingMoments(initial);
         featureForms = FeatureForms();
         directions = CreateMatrix.DenseOfRowArrays(drift.Shape.Directions).ToArray().ToTensor();
@@ -168,8 +171,8 @@ internal sealed class LinearForceProblem
         int d = grid.Dimension;
         Tensor mean = cat([initial.Mean.ToTensor(), zeros(2 * d, float64), ones(1, float64)]);
         Tensor ofForceAndConstant = zeros([d + 1, d + 1], float64);
-        return block_diag(initial.Covariance.ToTensor(), eye(d, dtype: float64), ofForceAndConstant)
-            + outer(mean, mean);
+        Tensor ofMomenta = grid.Warmths()[0] * eye(d, dtype: float64);
+        return block_diag(initial.Covariance.ToTensor(), ofMomenta, ofForceAndConstant) + outer(mean, mean);
     }
 
     private Tensor FeatureForms()

@@ -49,7 +49,12 @@ internal sealed class NewtonDefinition : SolverDefinition
     /// </summary>
     public override Scope Scope { get; } =
         new(
-            Features.Fields | Features.AxisConstants | Features.Surroundings | Features.SoftEnd | Features.Dissipation | Features.Samples,
+            Features.Fields
+                | Features.AxisConstants
+                | Features.Surroundings
+                | Features.SoftEnd
+                | Features.Dissipation
+                | Features.Samples,
             Needs: Features.Inertia,
             LargestDimension
         )

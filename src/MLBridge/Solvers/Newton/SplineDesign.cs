@@ -78,7 +78,10 @@ internal sealed class SplineDesign(Setting setting)
         double firstWarmth = 1 / setting.Units.Dynamics.ColdnessAtStart();
         double RateAlong(int axis)
         {
-            double ofEnds = Math.Max(firstWarmth * setting.Initial.Summary.Stiffness[axis], setting.Final.Summary.Stiffness[axis]);
+            double ofEnds = Math.Max(
+                firstWarmth * setting.Initial.Summary.Stiffness[axis],
+                setting.Final.Summary.Stiffness[axis]
+            );
             double frequency = motion.Speed.Numbers![0, axis] * Math.Sqrt(Math.Max(ofEnds, ofLandscape[axis]));
             return Math.Min(frequency, frequency * frequency / motion.Friction.Numbers![0, axis]);
         }

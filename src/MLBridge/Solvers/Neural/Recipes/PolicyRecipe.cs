@@ -30,7 +30,8 @@ internal sealed class PolicyRecipe : SolverDefinition
 
     public override bool IsNeural => true;
 
-    public override Scope Scope { get; } = new(Features.Landscape | Features.Force | Features.Samples) { Networks = ["hidden"] };
+    public override Scope Scope { get; } =
+        new(Features.Landscape | Features.Force | Features.Samples) { Networks = ["hidden"] };
 
     public override TrainingOptions FillDefaults(Setting setting)
     {

@@ -109,7 +109,9 @@ internal sealed class ValueNetworkDesign(StandardProblem standard)
             SimulationFineness * steps
         )
         {
-            Linear = isTooWide ? null : new(Ridges(), StepsPerRidge, LinearSweep.Knots(PolicyPaths.Grid(Units, steps), lastSpan)),
+            Linear = isTooWide
+                ? null
+                : new(Ridges(), StepsPerRidge, LinearSweep.Knots(PolicyPaths.Grid(Units, steps), lastSpan)),
         };
     }
 

@@ -119,7 +119,9 @@ internal sealed class AdjointTargets : ITargets
 
         program.Record(probe);
         program.Record(next.Slice(Units.StateWidth, dimension));
-        program.Record(byCauses.Slice(NodeWidth, dimension) / (2 * grid.Duration * Units.MotionAt(grid.Time).DivergenceRates));
+        program.Record(
+            byCauses.Slice(NodeWidth, dimension) / (2 * grid.Duration * Units.MotionAt(grid.Time).DivergenceRates)
+        );
         return setting.Backend.Compile(program);
     }
 
