@@ -167,6 +167,17 @@ public sealed class SurroundedBridgeTests : IDisposable
         AssertDrawn(line.At(Stop), bridge.Sample(Paths, Stop));
     }
 
+    /// <summary>Few frames lie within the time in which this reference answers the jump.</summary>
+    [Fact]
+    public void PathsGoBackAcrossAJumpInAStiffReference()
+    {
+        Case stiff = new([0.4, 0.9], new double[2, 2], [0, 0], SolverKind.Lattice, Stiffness: 12);
+        using Bridge bridge = Bridge.Train(stiff.Problem(), new() { Tolerance = 0.02 });
+
+        double[,] ends = bridge.Sample(Paths);
+        AssertDrawn(stiff.Exact(0, Horizon).At(Jump - 0.015), bridge.Follow(ends, Horizon, [Jump - 0.015], seed: 1)[0]);
+    }
+
     [Fact]
     public void TheExactSolversTakeBothOnALine()
     {

@@ -7,13 +7,13 @@ namespace MLBridge.Configs;
 /// <summary>Sets the noise that a user chose against the spread of the data, since data cannot tell it.</summary>
 internal static class NoiseNote
 {
-    /// <param name="dynamics">The dynamics.</param>
+    /// <param name="dynamics">The dynamics. There is no note if their temperature changes.</param>
     /// <param name="times">The rising times of all ends.</param>
     /// <param name="ends">The ends. There is no note unless some are samples that differ.</param>
     public static IEnumerable<TableNote> Of(Dynamics dynamics, double[] times, IEnumerable<End?> ends)
     {
         double[] variances = [.. ends.Where(end => end?.Points is not null).Select(end => MeanVariance(end!))];
-        if (variances.Sum() == 0)
+        if (variances.Sum() == 0 || dynamics.Bath is not null)
         {
             yield break;
         }

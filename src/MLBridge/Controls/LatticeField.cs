@@ -96,7 +96,7 @@ internal sealed class LatticeField : LandscapeField
 
     public override Expr Value(Expr time, Expr position)
     {
-        (Expr firstFrame, Expr timeWeights) = AlongTime(Expr.Clamp(time, 0, 1));
+        (Expr firstFrame, Expr timeWeights, Expr isChosen) = AlongTime(Expr.Clamp(time, 0, 1));
         Expr index = strides[0] * firstFrame;
         List<Expr> weights = [timeWeights];
         Expr wall = 0;
@@ -114,7 +114,9 @@ internal sealed class LatticeField : LandscapeField
             }
         }
 
-        return weights.Aggregate(index.LookUp(patches), Contracted) + wall;
+        return weights.Aggregate(index.LookUp(patches), Contracted)
+            + wall
+            + AcrossJumps(time, position, timeWeights, isChosen);
     }
 
     /// <summary>One more node before the first, and two after the last: from the other side, or along a line.</summary>
@@ -154,8 +156,31 @@ internal sealed class LatticeField : LandscapeField
             .Aggregate((a, b) => a + b);
     }
 
-    /// <summary>The first of the four frames round a time, and Lagrange's weights for them.</summary>
-    private (Expr First, Expr Weights) AlongTime(Expr time)
+    /// <summary>
+    /// A reversed V holds −βU₀, which on a thermal clock jumps with the temperature. This takes that part as it is at
+    /// the time, in place of the cubic through the frames.
+    /// </summary>
+    private Expr AcrossJumps(Expr time, Expr position, Expr weights, Expr isChosen)
+    {
+        if (!Shape.IsReversed || Units.Dynamics.RunsBy is not { } clock)
+        {
+            return 0;
+        }
+
+        Expr readings = Expr.PerStep(Shape.Frames.Select(frame => (double)(Shape.Steps - frame) / Shape.Steps));
+        Numbers paces = clock.PaceAt(readings).Numbers!;
+        Expr slowness = Expr.Vector(Shape.Frames.Select((_, frame) => 1 / paces[frame, 0]));
+        Expr chosen = Expr.Join(
+            Enumerable.Range(0, Order).Select(k => isChosen.Dot(slowness.Slice(k, isChosen.Width)))
+        );
+        Expr excess = (weights.Dot(chosen) * clock.PaceAt(1 - time)) - 1;
+        return excess * Units.Objective.ReferenceEnergy(Units, 1 - time, position);
+    }
+
+    /// <summary>
+    /// The first of the four frames round a time, Lagrange's weights for them, and a vector with 1 at that first one.
+    /// </summary>
+    private (Expr First, Expr Weights, Expr IsChosen) AlongTime(Expr time)
     {
         double[] times = Array.ConvertAll(Shape.Frames, frame => (double)frame / Shape.Steps);
         int choices = times.Length - Order + 1;
@@ -167,6 +192,6 @@ internal sealed class LatticeField : LandscapeField
             nodes
                 .Where(node => node != own)
                 .Aggregate((Expr)1, (product, node) => product * (time - node) / (own - node));
-        return (hasBegun.Sum() - 1, Expr.Join(nodes.Select(Weight)));
+        return (hasBegun.Sum() - 1, Expr.Join(nodes.Select(Weight)), isChosen);
     }
 }

@@ -7,7 +7,7 @@ namespace MLBridge.Controls;
 /// <summary>The overdamped protocol that has the paths of a simpler problem's, by a <see cref="Reduction"/>.</summary>
 internal sealed class ReducedDrift : Drift
 {
-    /// <summary>Steps that are even in time are uneven by a clock, so its fastest pace multiplies them, up to this.</summary>
+    /// <summary>Even steps in time are uneven by a clock, so its fastest pace multiplies them, up to this.</summary>
     private const double MostStepFactor = 8;
     private const int PaceLooks = 64;
 

@@ -7,9 +7,9 @@ using static TorchSharp.torch;
 namespace MLBridge.Evaluation;
 
 /// <summary>
-/// The exact overdamped bridge in one dimension with a reference, a state cost, a period or a force of the system's own,
-/// in the user's units. It is extrapolated from a <see cref="JumpBridge"/> on two grids, whose difference shows whether
-/// they resolve the problem.
+/// The exact overdamped bridge in one dimension with a reference, a state cost, a period or an own force, in the user's
+/// units. It is extrapolated from a <see cref="JumpBridge"/> on two grids, whose difference shows whether they
+/// resolve the problem.
 /// </summary>
 internal sealed class ExactInLandscape
 {

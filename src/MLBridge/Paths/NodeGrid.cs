@@ -4,8 +4,8 @@ using MLBridge.Problems;
 namespace MLBridge.Paths;
 
 /// <summary>
-/// The times of <see cref="TimeGrid.OfPhases(Units, int)"/> as nodes, at each of which the force is taken once. A path program
-/// takes one step to each node. The first has length 0 and only works out the force.
+/// The times of <see cref="TimeGrid.OfPhases(Units, int)"/> as nodes, at each of which the force is taken once.
+/// A path program takes one step to each node. The first has length 0 and only works out the force.
 /// </summary>
 internal sealed class NodeGrid
 {

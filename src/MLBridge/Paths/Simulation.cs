@@ -21,7 +21,7 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
     /// <summary>Takes the place of the time steps, where the force has one.</summary>
     public ExactTransition? Transition { get; init; }
 
-    /// <summary>If given, the force is that of its inner problem, and all times and states are the outer ones.</summary>
+    /// <summary>If given, the force is that of its inner problem, and times and states are the outer ones.</summary>
     public Reduction? Reduction { get; init; }
 
     /// <summary>Whether its time runs from the final end, so that the reduction is read backward.</summary>
@@ -73,7 +73,8 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
             return backend.Compile(exact);
         }
 
-        TimeGrid grid = TimeGrid.Toward(units, steps).Between(from, to);
+        double[] mirrored = IsReversed ? [.. (Reduction?.Inner.SuddenTimes ?? []).Select(Forward).Order()] : [];
+        TimeGrid grid = TimeGrid.Toward(units, steps).Through(mirrored, stride: 1).Between(from, to);
         var program = new PathProgram(grid.Steps);
         Expr given = Inward(program.Input(width));
         Expr start = width == units.StateWidth ? given : units.MotionAt(from).Thermal(program, given);

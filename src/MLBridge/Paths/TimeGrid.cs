@@ -88,6 +88,28 @@ internal sealed record TimeGrid(double[] Times)
     public TimeGrid Between(double from, double to) =>
         new(to > from ? [from, .. Times.Where(time => time > from && time < to), to] : [from]);
 
+    /// <summary>A grid about as dense, with a whole number of strides between each two of some inner times.</summary>
+    public TimeGrid Through(double[] inner, int stride)
+    {
+        if (inner is [])
+        {
+            return this;
+        }
+
+        double[] numbers = [.. Times.Select((_, n) => (double)n)];
+        var numberAt = LinearSpline.InterpolateSorted(Times, numbers);
+        var timeAt = LinearSpline.InterpolateSorted(numbers, Times);
+        IEnumerable<double> Stretch(double from, double to)
+        {
+            (double first, double last) = (numberAt.Interpolate(from), numberAt.Interpolate(to));
+            int steps = stride * (int)Math.Ceiling((last - first) / stride);
+            return [from, .. Even(first, last, steps).Times[1..^1].Select(timeAt.Interpolate)];
+        }
+
+        double[] borders = [Times[0], .. inner, Times[^1]];
+        return new([.. borders.Zip(borders[1..], Stretch).SelectMany(times => times), Times[^1]]);
+    }
+
     /// <summary>The grid with each step cut in two.</summary>
     public TimeGrid Halved() =>
         new([
@@ -113,28 +135,6 @@ internal sealed record TimeGrid(double[] Times)
         }
 
         return new TimeGrid([0, .. Enumerable.Range(1, steps - 1).Select(Time), 1]);
-    }
-
-    /// <summary>A grid about as dense, with a whole number of strides between each two of some inner times.</summary>
-    private TimeGrid Through(double[] inner, int stride)
-    {
-        if (inner is [])
-        {
-            return this;
-        }
-
-        double[] numbers = [.. Times.Select((_, n) => (double)n)];
-        var numberAt = LinearSpline.InterpolateSorted(Times, numbers);
-        var timeAt = LinearSpline.InterpolateSorted(numbers, Times);
-        IEnumerable<double> Stretch(double from, double to)
-        {
-            (double first, double last) = (numberAt.Interpolate(from), numberAt.Interpolate(to));
-            int steps = stride * (int)Math.Ceiling((last - first) / stride);
-            return [from, .. Even(first, last, steps).Times[1..^1].Select(timeAt.Interpolate)];
-        }
-
-        double[] borders = [Times[0], .. inner, Times[^1]];
-        return new([.. borders.Zip(borders[1..], Stretch).SelectMany(times => times), Times[^1]]);
     }
 
     private static TimeGrid Spaced(double from, double to, int steps, Func<double, double> spacing) =>

@@ -273,7 +273,7 @@ public sealed partial class End
             Coldness = 1,
         };
 
-    /// <summary>The same distribution at a steady temperature, in the coordinates of a frame at a standard time.</summary>
+    /// <summary>The same distribution at a steady temperature, as a frame sees it at a standard time.</summary>
     internal End In(RigidFrame frame, double time)
     {
         if (Potential is { } potential)

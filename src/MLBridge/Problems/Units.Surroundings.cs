@@ -25,7 +25,7 @@ internal sealed partial record Units
         };
 
     /// <summary>These units, for paths under F alone at their own steady temperature.</summary>
-    public Units Bare => this with { Dynamics = Dynamics.Bare() };
+    public Units Bare => this with { Dynamics = Dynamics.Bare(), Objective = Objective.Default };
 
     /// <summary>
     /// The mean of θ over a step, whatever jumps lie in it. If θ follows knobs, its value in the middle.

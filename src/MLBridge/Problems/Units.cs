@@ -104,7 +104,7 @@ internal sealed partial record Units(Dynamics Dynamics, double Horizon, double[]
     /// <inheritdoc cref="ToUserWrapped(double[,])"/>
     public double[,] ToUserWrapped(Tensor rows) => Wrapped(ToUser(rows));
 
-    /// <summary>θ: the temperature at a standard time over that of these units. It scales the noise's variance.</summary>
+    /// <summary>θ: the temperature at a standard time over that of the units. It scales the noise's variance.</summary>
     public Expr Warmth(Expr time) => Dynamics.Bath is null ? 1 : Warmth(time, Knobs(time));
 
     /// <summary>The same, under given values of the user's knobs.</summary>

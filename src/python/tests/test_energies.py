@@ -42,6 +42,15 @@ def test_arrays_frames_and_lists_are_constants(data: pd.DataFrame) -> None:
         assert posterior_mean(constants, f"sum(({residuals})^2) / 7") == pytest.approx(expected, rel=1e-6)
 
 
+def test_a_temperature_and_a_force_reach_the_program() -> None:
+    dynamics = {**DYNAMICS, "beta": "1 / (0.5 + t)", "force": [0.9]}
+    system = mlbridge.System(dynamics=dynamics, horizon=0.4, initial="q^2", protocol={"potential": "0"})
+    mean, variance = 0.7 * 0.9 * 0.4, 0.5 / 2 + 2 * 0.7 * (0.5 * 0.4 + 0.4**2 / 2)
+    found = system.density([mean + 0.5], time=0.4)
+    exact = np.exp(-0.25 / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+    assert found["density"][0] == pytest.approx(exact, rel=0.01)
+
+
 def test_a_constant_that_is_no_array_of_numbers_is_named(data: pd.DataFrame) -> None:
     with pytest.raises(mlbridge.InputError, match=r"constants\.D: .*real numbers"):
         posterior_mean({"D": data.assign(label="a")}, "q^2")

@@ -5,7 +5,7 @@ using MLBridge.Tests.Solvers;
 
 namespace MLBridge.Tests.Estimators;
 
-/// <summary>Both estimators in a trap, under a temperature that jumps and a force that turns, against moments.</summary>
+/// <summary>Both estimators in a trap, under a temperature that jumps and a force that turns.</summary>
 public class SurroundingsTests
 {
     private const double Horizon = 0.8;
@@ -140,10 +140,10 @@ public class SurroundingsTests
         );
     }
 
-    /// <summary>Within four standard errors, which must be small enough for that to mean something.</summary>
+    /// <summary>Within four standard errors, which must be small, or the accuracy of a jump's time.</summary>
     private static void AssertNear(double exact, Estimate found)
     {
         Assert.InRange(found.StandardError, 0, 0.04 * Math.Abs(exact));
-        Assert.Equal(exact, found.Value, 4 * found.StandardError);
+        Assert.Equal(exact, found.Value, (4 * found.StandardError) + (1e-4 * Math.Abs(exact)));
     }
 }

@@ -41,7 +41,7 @@ internal sealed class DomainCheck(Backend backend, Units units, Drive drive, Cos
 
     private const int BatchSize = 8192;
 
-    /// <summary>Whether a force may be undefined somewhere, so that <see cref="LookAhead"/> is worth its cost.</summary>
+    /// <summary>Whether a force may be undefined somewhere, so that it pays to <see cref="LookAhead"/>.</summary>
     public bool IsNeeded => drive.MayBeUndefined || OwnForceParts.Length > 0;
 
     /// <summary>

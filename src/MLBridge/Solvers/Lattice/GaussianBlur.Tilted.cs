@@ -16,7 +16,7 @@ internal sealed record Tilt(int Axis, double[] Up, double[] Down)
 /// <summary>A blur along one axis, in which each move has the product of a <see cref="Tilt"/>'s factors too.</summary>
 internal sealed partial class GaussianBlur
 {
-    /// <summary>A tilt shifts the kernel by at most so many deviations, which leaves it the rest of its reach.</summary>
+    /// <summary>A tilt shifts the kernel by at most so many deviations, which is half of its reach.</summary>
     private const double FarthestShift = 4;
 
     private double[] PaddedUp => field ??= new double[padded.Length];
