@@ -1,5 +1,4 @@
 using MLBridge.Compute;
-using MLBridge.Platform;
 using static System.FormattableString;
 
 namespace MLBridge.Problems;

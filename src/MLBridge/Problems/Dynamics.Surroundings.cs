@@ -1,4 +1,3 @@
-using MLBridge.Platform;
 using MLBridge.Problems;
 
 namespace MLBridge;

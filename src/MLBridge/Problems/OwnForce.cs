@@ -1,5 +1,4 @@
 using MLBridge.Compute;
-using MLBridge.Platform;
 
 namespace MLBridge.Problems;
 
@@ -26,7 +25,7 @@ internal sealed class OwnForce
     public Expr At(Expr time, Expr position) =>
         Expr.Join(components.Select(component => component.Build(time, position, momentum: null)));
 
-    /// <exception cref="InputException">It has another number of components, or names what the system lacks.</exception>
+    /// <exception cref="InputException">Its length is amiss, or it names what the system lacks.</exception>
     public void RequireFit(int dimension)
     {
         if (components.Length != dimension)

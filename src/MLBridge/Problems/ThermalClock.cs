@@ -1,5 +1,4 @@
 using MLBridge.Compute;
-using MLBridge.Platform;
 
 namespace MLBridge.Problems;
 
