@@ -34,8 +34,16 @@ public sealed partial class BridgeProblem
         }
 
         var backend = new Backend(compute);
-        Solution solution = new KnobsDefinition().Untrained(StandardProblem.Explore(this, backend, holdout: 0), options);
-        var figures = new KnobFigures(Candidate.Of(solution, trainedSteps: 0), trainedSteps: 0, paths, backend.Seed("course"));
+        Solution solution = new KnobsDefinition().Untrained(
+            StandardProblem.Explore(this, backend, holdout: 0),
+            options
+        );
+        var figures = new KnobFigures(
+            Candidate.Of(solution, trainedSteps: 0),
+            trainedSteps: 0,
+            paths,
+            backend.Seed("course")
+        );
         return double.IsFinite(figures.Measures[0].Value)
             ? new EnergyReport(figures.Measures, figures.Notes, figures.Paths, () => KnobCharts.All(solution, figures))
             : throw WorkPaths.RunAway();

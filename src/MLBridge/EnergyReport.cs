@@ -40,8 +40,5 @@ public sealed class EnergyReport
 
     /// <summary>The report for a reader.</summary>
     public override string ToString() =>
-        ReportText.Plain(
-            [.. ReportText.Rows(measures), ("method", ReportText.DescribeMethod(paths))],
-            notes
-        );
+        ReportText.Plain([.. ReportText.Rows(measures), ("method", ReportText.DescribeMethod(paths))], notes);
 }

@@ -70,7 +70,10 @@ public sealed class CycleTests
 
         // The variance obeys v′ = 2μ(kT − kv), and each change of k does the work v dk/2.
         const int Steps = 2700;
-        double[] course = [.. Enumerable.Range(0, Steps).Select(step => bridge.Knobs((step + 0.5) * Period / Steps)[0])];
+        double[] course =
+        [
+            .. Enumerable.Range(0, Steps).Select(step => bridge.Knobs((step + 0.5) * Period / Steps)[0]),
+        ];
         (double variance, double work, double atSwitch) = (1, 0, 0);
         for (int step = 0; step < 4 * Steps; step++)
         {
@@ -94,7 +97,13 @@ public sealed class CycleTests
     {
         const double Turning = 1.4;
         Dynamics dynamics = Bath.WithForce(["-1.4 * q2", "1.4 * q1"]);
-        BridgeProblem problem = BridgeProblem.Cycle(dynamics, Horizon, "k * sum(q^2) / 2", [Knob.OfCycle("k", 1, 3)], dimension: 2);
+        BridgeProblem problem = BridgeProblem.Cycle(
+            dynamics,
+            Horizon,
+            "k * sum(q^2) / 2",
+            [Knob.OfCycle("k", 1, 3)],
+            dimension: 2
+        );
         using Bridge bridge = Train(problem);
         BridgeReport report = bridge.Evaluate(ReportPaths);
 
@@ -109,7 +118,12 @@ public sealed class CycleTests
     [Fact]
     public void ACycleTooShortToSettleIsRefused()
     {
-        BridgeProblem problem = BridgeProblem.Cycle(new Underdamped(Beta, 0.8, 900), 2, "k * q^2", [Knob.OfCycle("k", 1, 3)]);
+        BridgeProblem problem = BridgeProblem.Cycle(
+            new Underdamped(Beta, 0.8, 900),
+            2,
+            "k * q^2",
+            [Knob.OfCycle("k", 1, 3)]
+        );
 
         Assert.Contains("cycles to settle", Assert.Throws<InputException>(() => Train(problem)).Message);
     }
@@ -119,11 +133,25 @@ public sealed class CycleTests
     {
         Dynamics heated = new Underdamped(Beta, 0.6, 0.7).WithBeta("1 / kT");
         Knob[] knobs = [Knob.OfCycle("k", 1.5, 5) with { Rate = 4 }, Knob.OfCycle("kT", 0.8, 3)];
-        TrainingOptions options = Brief with { Steps = 64, Tolerance = 0.1, Phases = [new() { MultiplierStep = 1, Iterations = 3 }] };
+        TrainingOptions options = Brief with
+        {
+            Steps = 64,
+            Tolerance = 0.1,
+            Phases = [new() { MultiplierStep = 1, Iterations = 3 }],
+        };
         BridgeProblem problem = BridgeProblem.Cycle(heated, 3, "k * q^2 / 2", knobs);
         using var whole = new Trainer(problem, options, OneThread, Validator.For);
         whole.Iterate();
-        using var resumed = new Trainer(problem, whole.Resolved, OneThread with { Threads = 3 }, Validator.For, whole.Capture());
+        using var resumed = new Trainer(
+            problem,
+            whole.Resolved,
+            OneThread with
+            {
+                Threads = 3,
+            },
+            Validator.For,
+            whole.Capture()
+        );
         while (!whole.Finished)
         {
             Assert.Equal(whole.Iterate(), resumed.Iterate());
@@ -138,5 +166,6 @@ public sealed class CycleTests
 
     /// <summary>The most work that a trap without limits gives out between two widths.</summary>
     private static double Bound(double narrow, double wide) =>
-        ((Hot - Cold) * Math.Log(wide / narrow)) - (Math.Pow(wide - narrow, 2) * ((1 / Expansion) + (1 / (Period - Expansion))) / Mobility);
+        ((Hot - Cold) * Math.Log(wide / narrow))
+        - (Math.Pow(wide - narrow, 2) * ((1 / Expansion) + (1 / (Period - Expansion))) / Mobility);
 }

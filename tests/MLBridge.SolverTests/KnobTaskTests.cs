@@ -52,7 +52,9 @@ public sealed class KnobTaskTests
     {
         var dynamics = new Underdamped(Beta, mass: 0.8, tau: 2.5);
         Knob limited = Centre with { Min = -3, Max = 4 };
-        using Bridge bridge = Train(BridgeProblem.LeastWork(dynamics, 3, Trap, [limited]).WithEnds(final: End.Boltzmann("3 * (q - 1.5)^2 / 2")));
+        using Bridge bridge = Train(
+            BridgeProblem.LeastWork(dynamics, 3, Trap, [limited]).WithEnds(final: End.Boltzmann("3 * (q - 1.5)^2 / 2"))
+        );
 
         double[,] ends = bridge.Sample(20_000);
         Assert.True(bridge.Converged);
@@ -82,7 +84,11 @@ public sealed class KnobTaskTests
         double rate = Stiffness * Mobility;
         double mean = -1.6 * (1 - Math.Exp(-rate * Horizon)) * Math.Exp(-rate * Rest);
         Assert.True(bridge.Converged);
-        AssertFigure(1e-20 * Normal.CDF(0, 1, mean * Math.Sqrt(Beta * Stiffness)), bridge.Evaluate(ReportPaths), "objective");
+        AssertFigure(
+            1e-20 * Normal.CDF(0, 1, mean * Math.Sqrt(Beta * Stiffness)),
+            bridge.Evaluate(ReportPaths),
+            "objective"
+        );
     }
 
     [Fact]
@@ -104,7 +110,16 @@ public sealed class KnobTaskTests
     {
         // Held in equilibrium and then taken away, the step gives back its height times the excess on its high side.
         BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, "3 * q^2 / 2 + h * sign(q)", [new("h", 0.4, 0)]);
-        EnergyReport report = problem.WithCourse([0, Horizon], new[,] { { 0.4 }, { 0.4 } }).EvaluateCourse(8192, OneThread);
+        EnergyReport report = problem
+            .WithCourse(
+                [0, Horizon],
+                new[,]
+                {
+                    { 0.4 },
+                    { 0.4 },
+                }
+            )
+            .EvaluateCourse(8192, OneThread);
 
         Assert.Equal(0.4 * Math.Tanh(0.4 * Beta), report.Numbers["work"], 3 * report.Numbers["work_error"]);
         Assert.InRange(report.Numbers["work_error"], 0, 0.02);
@@ -119,9 +134,12 @@ public sealed class KnobTaskTests
 
         double[,] rows = bridge.Tabulate().Rows;
         Assert.True(bridge.Converged);
-        Assert.All(
-            Enumerable.Range(1, rows.GetLength(0) - 1),
-            row => Assert.InRange(Math.Abs(rows[row, 1] - rows[row - 1, 1]), 0, (Rate * (rows[row, 0] - rows[row - 1, 0])) + 1e-5)
+        Assert.All(Enumerable.Range(1, rows.GetLength(0) - 1), row =>
+            Assert.InRange(
+                Math.Abs(rows[row, 1] - rows[row - 1, 1]),
+                0,
+                (Rate * (rows[row, 0] - rows[row - 1, 0])) + 1e-5
+            )
         );
         Assert.Equal(Rate * 0.1, bridge.Knobs(0.1)[0], 1e-3);
         Assert.InRange(report.Numbers["work"], 1.01 * LeastDragWork, 0.995 * report.Numbers["ramp_work"]);
@@ -135,8 +153,21 @@ public sealed class KnobTaskTests
         const int Pairs = 12;
         double horizon = Pairs * Math.PI / 2 * (Math.Sqrt(Mass / 2.7) + Math.Sqrt(Mass / 3));
         Knob knob = new("k", 3, 3) { Min = 2.7, Max = 3 };
-        BridgeProblem problem = BridgeProblem.LeastWork(new Underdamped(Beta, Mass, 1e6), horizon, Stiffening, [knob], "q^2");
-        using Bridge bridge = Bridge.Train(problem.MinimisingTerminalCost(), Brief with { WarmStart = true }, OneThread);
+        BridgeProblem problem = BridgeProblem.LeastWork(
+            new Underdamped(Beta, Mass, 1e6),
+            horizon,
+            Stiffening,
+            [knob],
+            "q^2"
+        );
+        using Bridge bridge = Bridge.Train(
+            problem.MinimisingTerminalCost(),
+            Brief with
+            {
+                WarmStart = true,
+            },
+            OneThread
+        );
 
         double narrowed = Math.Pow(2.7 / 3, Pairs) / (3 * Beta);
         Assert.Equal(narrowed, bridge.Evaluate(ReportPaths).Numbers["objective"], 0.04 * narrowed);
@@ -162,9 +193,15 @@ public sealed class KnobTaskTests
     {
         const string Potential = "3 * ((q1 - c)^2 + (q2 - d)^2) / 2";
         Dynamics dynamics = Overdamped.WithMobilities(Beta, Mobility, 2.2);
-        using Bridge bridge = Train(BridgeProblem.LeastWork(dynamics, Horizon, Potential, [Centre, new("d", 0, 2)], dimension: 2));
+        using Bridge bridge = Train(
+            BridgeProblem.LeastWork(dynamics, Horizon, Potential, [Centre, new("d", 0, 2)], dimension: 2)
+        );
 
-        AssertFigure(LeastDragWork + (Stiffness * 4 / (2 + (Stiffness * 2.2 * Horizon))), bridge.Evaluate(ReportPaths), "work");
+        AssertFigure(
+            LeastDragWork + (Stiffness * 4 / (2 + (Stiffness * 2.2 * Horizon))),
+            bridge.Evaluate(ReportPaths),
+            "work"
+        );
     }
 
     [Fact]
@@ -175,7 +212,12 @@ public sealed class KnobTaskTests
         using Bridge bridge = Train(BridgeProblem.LeastWork(Bath.Periodic(8 * Math.PI), Horizon, Potential, [Centre]));
 
         Assert.Equal(LeastDragWork, bridge.Evaluate(ReportPaths).Numbers["work"], 0.01 * LeastDragWork);
-        BridgeProblem tilted = BridgeProblem.LeastWork(Bath.Periodic(Math.Tau), Horizon, "cos(q) - f * q", [new("f", 0, 0)]);
+        BridgeProblem tilted = BridgeProblem.LeastWork(
+            Bath.Periodic(Math.Tau),
+            Horizon,
+            "cos(q) - f * q",
+            [new("f", 0, 0)]
+        );
         Assert.Contains("its period", Assert.Throws<InputException>(() => Train(tilted)).Message);
     }
 
@@ -183,7 +225,14 @@ public sealed class KnobTaskTests
     public void AGivenCourseIsScoredAndTrainingStartsFromIt()
     {
         double jump = Distance / ((Stiffness * Mobility * Horizon) + 2);
-        BridgeProblem problem = Dragged.WithCourse([0, Horizon], new[,] { { jump }, { Distance - jump } });
+        BridgeProblem problem = Dragged.WithCourse(
+            [0, Horizon],
+            new[,]
+            {
+                { jump },
+                { Distance - jump },
+            }
+        );
         using var trainer = new Trainer(problem, Brief, OneThread, Validator.For);
 
         EnergyReport report = problem.EvaluateCourse(ReportPaths, OneThread);
@@ -201,7 +250,15 @@ public sealed class KnobTaskTests
             .WithEnds(End.Boltzmann("4 * (q - shift)^2", constants))
             .WithRest(0.2)
             .MinimisingTerminalCost()
-            .WithCourse([0, 0.5, Horizon], new[,] { { 0 }, { -1 }, { Distance } });
+            .WithCourse(
+                [0, 0.5, Horizon],
+                new[,]
+                {
+                    { 0 },
+                    { -1 },
+                    { Distance },
+                }
+            );
         using Bridge bridge = Train(problem);
         bridge.Save(scratch["run"]);
         using Bridge loaded = Bridge.Load(scratch["run"]);

@@ -148,7 +148,12 @@ public sealed class KnobTests
         {
             "barrier" => BridgeProblem.LeastWork(Bath, Horizon, Wells, [new("f", -2, 2)]),
             "rest" => BridgeProblem.LeastWork(Bath, Horizon, Wells, [new("f", -2, 0)], "30 * q").WithRest(0.4),
-            "motor" => BridgeProblem.Cycle(ring, 4, "a * cos(q) + b * sin(q)", [Knob.OfCycle("a", -1, 2), Knob.OfCycle("b", -1, 3)]),
+            "motor" => BridgeProblem.Cycle(
+                ring,
+                4,
+                "a * cos(q) + b * sin(q)",
+                [Knob.OfCycle("a", -1, 2), Knob.OfCycle("b", -1, 3)]
+            ),
             _ => BridgeProblem.Cycle(heated, 2, "k * q^2", [Knob.OfCycle("k", 1, 4), Knob.OfCycle("kT", 0.5, 2)]),
         };
         using var trainer = new Trainer(problem, Brief, OneThread with { Backend = kind }, Validator.For);
@@ -156,11 +161,18 @@ public sealed class KnobTests
         KnobPlan plan = system.Knobs.Plan;
         var gradient = new WorkGradient(system, plan.Course.Grid(64), restSteps: 64, system.Smooth, ofCost: 0);
         PairedPaths paths = system.Paths(8192, seed: 5);
-        double[] way = KnobCourse.Of(plan.Course.Knots, problem.Knobs.Count, (knob, time) => 0.25 * Math.Sin((Math.Tau * time) + 1 + (2 * knob))).Values;
-        KnobPlan Moved(double share) => plan.WithValues(plan.Course.Values.Zip(way, (value, move) => value + (share * move)));
+        double[] way = KnobCourse
+            .Of(plan.Course.Knots, problem.Knobs.Count, (knob, time) =>
+                0.25 * Math.Sin((Math.Tau * time) + 1 + (2 * knob))
+            )
+            .Values;
+        KnobPlan Moved(double share) =>
+            plan.WithValues(plan.Course.Values.Zip(way, (value, move) => value + (share * move)));
 
         const double Shift = 0.1;
-        GroupMeans rise = gradient.Value(Moved(1 + Shift), paths).Objective.Minus(gradient.Value(Moved(1 - Shift), paths).Objective);
+        GroupMeans rise = gradient
+            .Value(Moved(1 + Shift), paths)
+            .Objective.Minus(gradient.Value(Moved(1 - Shift), paths).Objective);
         double slope = gradient.At(Moved(1), paths, prices: []).Gradient.Zip(way, (by, move) => by * move).Sum();
 
         // The two estimates have about the same noise.

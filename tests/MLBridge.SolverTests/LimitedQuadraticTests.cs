@@ -16,7 +16,8 @@ public sealed class LimitedQuadraticTests
         for (int seed = 0; seed < 20; seed++)
         {
             Matrix<double> root = CreateMatrix.Random<double>(Size, Size, seed);
-            Matrix<double> curvature = scale * (root.TransposeThisAndMultiply(root) + CreateMatrix.DenseIdentity<double>(Size));
+            Matrix<double> curvature =
+                scale * (root.TransposeThisAndMultiply(root) + CreateMatrix.DenseIdentity<double>(Size));
             Vector<double> best = CreateVector.Random<double>(Size, seed + 100);
             Vector<double> gradient = -(curvature * best);
             var limits = new List<Limit>();

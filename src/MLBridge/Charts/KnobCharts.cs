@@ -42,13 +42,20 @@ internal static class KnobCharts
                 return panel.Line(times, values, "course");
             }
 
-            double[] between = [values[0], .. within.Where((_, i) => Math.Abs(course.Knots[i] - 0.5) < 0.5 - ImpulseShare), values[^1]];
+            double[] between =
+            [
+                values[0],
+                .. within.Where((_, i) => Math.Abs(course.Knots[i] - 0.5) < 0.5 - ImpulseShare),
+                values[^1],
+            ];
             double range = between.Max() - between.Min();
             yield return Drawn(new ChartPanel(knob.Name, "t", knob.Name));
             if (solution.Units.Dynamics.HasMomentum && range > 0 && values.Max() - values.Min() > TallImpulse * range)
             {
                 (double, double) limits = (between.Min() - (range / 10), between.Max() + (range / 10));
-                yield return Drawn(new ChartPanel($"{knob.Name} between the impulses", "t", knob.Name) { YLimits = limits });
+                yield return Drawn(
+                    new ChartPanel($"{knob.Name} between the impulses", "t", knob.Name) { YLimits = limits }
+                );
             }
         }
 
@@ -61,7 +68,11 @@ internal static class KnobCharts
         KnobDrift knobs = solution.Knobs!.Knobs;
         static double[] Closed(double[] values) => [.. values, values[0]];
         List<ChartPanel> panels = [];
-        foreach ((int index, Knob knob) in knobs.Knobs.Index().Where(knob => cycle.Forces[knob.Index].Any(force => force != 0)))
+        foreach (
+            (int index, Knob knob) in knobs
+                .Knobs.Index()
+                .Where(knob => cycle.Forces[knob.Index].Any(force => force != 0))
+        )
         {
             double[] values = knobs.InUserUnits(index, knobs.Course.Along(index, cycle.Times));
             panels.Add(

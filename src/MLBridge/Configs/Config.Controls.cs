@@ -72,7 +72,10 @@ internal sealed partial class Config
         var section = new Section(node, "controls", ConfigKeys.Controls);
         string potential = ValueReader.Text(section.Require("potential"), Apparatus.PotentialKey);
         bool isCycle = section["cycle"] is { } flag && ValueReader.Flag(flag, "controls.cycle");
-        Knob[] knobs = [.. (section.Require("knobs").Entries ?? []).Select(entry => ReadKnob(entry.Key, entry.Value, isCycle))];
+        Knob[] knobs =
+        [
+            .. (section.Require("knobs").Entries ?? []).Select(entry => ReadKnob(entry.Key, entry.Value, isCycle)),
+        ];
         var task = new KnobTask(new Apparatus(potential, knobs, WorkTerminalCost, Constants, Particles))
         {
             IsCycle = isCycle,
@@ -107,6 +110,9 @@ internal sealed partial class Config
         Table table = Table.Read(path);
         double[,] rows = table.Select(["t", .. knobs.Select(knob => knob.Name)]);
         var columns = knobs.Select((_, knob) => Matrices.OfColumn(rows.Column(1 + knob)));
-        return new GivenCourse(rows.Column(0), columns.Aggregate(new double[table.Rows, 0], Matrices.Beside)) { Place = table.Place };
+        return new GivenCourse(rows.Column(0), columns.Aggregate(new double[table.Rows, 0], Matrices.Beside))
+        {
+            Place = table.Place,
+        };
     }
 }

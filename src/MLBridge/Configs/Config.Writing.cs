@@ -37,7 +37,13 @@ internal sealed partial class Config
             ("initial", EndEntries("initial", initial, sampleFiles)),
             ("via", ViaEntries(sampleFiles)),
             ("final", EndEntries("final", final, sampleFiles)),
-            ("controls", ControlsEntries(KnobProblem?.KnobTask, sampleFiles is null ? RunLayout.Course : OtherFiles.GetValueOrDefault(GivenCourse.Key))),
+            (
+                "controls",
+                ControlsEntries(
+                    KnobProblem?.KnobTask,
+                    sampleFiles is null ? RunLayout.Course : OtherFiles.GetValueOrDefault(GivenCourse.Key)
+                )
+            ),
             ("protocol", protocol),
             ("terminal_cost", TerminalCost),
             ("running_cost", RunningCost),

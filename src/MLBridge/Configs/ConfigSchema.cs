@@ -34,7 +34,8 @@ internal static class ConfigSchema
         ["horizon"] = "The time allowed.",
         ["start"] = "The time of the initial end, by default 0. The final end is a horizon later.",
         ["objective"] = "What the protocol makes least.",
-        ["minimise"] = "The divergence from free diffusion, which is the default; the entropy production; the work; or the terminal cost.",
+        ["minimise"] =
+            "The divergence from free diffusion, which is the default; the entropy production; the work; or the terminal cost.",
         ["minimize"] = "Another spelling of minimise.",
         ["reference"] = "The system's own potential, as a formula in t and q. The divergence is from motion in it.",
         ["state_cost"] = "The cost of being at a place, in nats per unit of time, as a formula in t and q.",
@@ -115,7 +116,10 @@ internal static class ConfigSchema
                 ["sigma"]
             ),
             "objective" => Keys(ConfigKeys.Objective),
-            "minimise" or "minimize" => new JsonObject { ["enum"] = Words("divergence", "entropy_production", "work", "terminal_cost") },
+            "minimise" or "minimize" => new JsonObject
+            {
+                ["enum"] = Words("divergence", "entropy_production", "work", "terminal_cost"),
+            },
             "regularisation" => Setting(typeof(double)),
             "reference" or "state_cost" => FormulaOr(Keys(ConfigKeys.Field), "model"),
             "mobility" or "mass" or "tau" => Positive(OneOrMore("number", "string")),

@@ -38,7 +38,7 @@ internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(n
     public virtual Expr? Potential(Expr time, Expr position) => null;
 
     /// <summary>The <see cref="Problems.Units.Warmth(Expr)"/> at a time, if it may follow these weights; else null.</summary>
-    public virtual Expr? Warmth(Expr time) => null;
+    public virtual Expr? TurnedWarmth(Expr time) => null;
 
     /// <summary>The force as the weights now stand, in the form that is quickest to compute.</summary>
     public virtual ForceField PresentForce() => Force;

@@ -22,7 +22,12 @@ internal sealed record KnobCourse(double[] Knots, double[] Values)
 
     /// <summary>Some knots, and one in the middle of each span between them.</summary>
     public static double[] Halved(double[] knots) =>
-        [0, .. knots.Zip(knots[1..]).SelectMany(span => new[] { (span.First + span.Second) / 2, span.Second }.Distinct())];
+        [
+            0,
+            .. knots
+                .Zip(knots[1..])
+                .SelectMany(span => new[] { (span.First + span.Second) / 2, span.Second }.Distinct()),
+        ];
 
     /// <summary>The same course, with twice the knots.</summary>
     public KnobCourse Halved() => On(Halved(Knots));
@@ -63,7 +68,8 @@ internal sealed record KnobCourse(double[] Knots, double[] Values)
     {
         IEnumerable<double> Row(int span)
         {
-            double[] Knobs(int knot) => [.. Enumerable.Range(0, KnobCount).Select(i => Values[(i * Knots.Length) + knot])];
+            double[] Knobs(int knot) =>
+                [.. Enumerable.Range(0, KnobCount).Select(i => Values[(i * Knots.Length) + knot])];
             return [Knots[span], Knots[span + 1] - Knots[span], .. Knobs(span), .. Knobs(span + 1)];
         }
 

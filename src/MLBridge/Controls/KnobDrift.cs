@@ -36,7 +36,11 @@ internal sealed record KnobPlan(KnobCourse Course)
     /// <summary>The cycles after which the start is forgotten; 0 if the course is no cycle.</summary>
     public int Settling { get; init; }
 
-    public KnobPlan WithValues(IEnumerable<double> values) => this with { Course = Course with { Values = [.. values] } };
+    public KnobPlan WithValues(IEnumerable<double> values) =>
+        this with
+        {
+            Course = Course with { Values = [.. values] },
+        };
 }
 
 /// <summary>
@@ -173,13 +177,16 @@ internal sealed class KnobDrift : Drift
 
     public override Expr Potential(Expr time, Expr position) => Energy(Course.At(time), position);
 
-    public override Expr? Warmth(Expr time) => Warmth(time, Course.At(time));
+    /// <summary>At time 0 itself it is that of the start, before any jump.</summary>
+    public override Expr? TurnedWarmth(Expr time) =>
+        Warmth(time, Task.IsCycle ? Course.At(time) : Expr.Less(0, time) * Course.At(time));
 
     /// <summary>A standard value of a knob, which rounding must not take beyond its limits.</summary>
     public double InUserUnits(int knob, double value) =>
         Math.Clamp(Knobs[knob].From + (shape.Scales[knob] * value), Knobs[knob].Lowest, Knobs[knob].Highest);
 
-    public double[] InUserUnits(int knob, double[] values) => Array.ConvertAll(values, value => InUserUnits(knob, value));
+    public double[] InUserUnits(int knob, double[] values) =>
+        Array.ConvertAll(values, value => InUserUnits(knob, value));
 
     public double Standard(int knob, double value) => (value - Knobs[knob].From) / shape.Scales[knob];
 
@@ -188,7 +195,8 @@ internal sealed class KnobDrift : Drift
 
     private Expr[] Each(Expr knobs) => [.. Knobs.Select((_, i) => knobs[i])];
 
-    private Expr[] InUserUnits(Expr[] knobs) => [.. Knobs.Select((knob, i) => knob.From + (shape.Scales[i] * knobs[i]))];
+    private Expr[] InUserUnits(Expr[] knobs) =>
+        [.. Knobs.Select((knob, i) => knob.From + (shape.Scales[i] * knobs[i]))];
 
     private int LevelOf(KnobCourse course) => Array.FindIndex(levels, knots => knots.Length == course.Knots.Length);
 }

@@ -73,6 +73,9 @@ internal sealed record Candidate(
     /// <summary>The trained controls, if the force is theirs.</summary>
     public Solution? Solution { get; init; }
 
+    /// <summary>That of <see cref="Solution.Reduced"/>, if it is another solution; else null.</summary>
+    public Candidate? Reduced { get; init; }
+
     /// <summary>The velocity of the reversed process on its own clock, if one was learnt.</summary>
     public Func<Clock, Expr, Expr>? Guide { get; init; }
 
@@ -134,10 +137,11 @@ internal sealed record Candidate(
         )
         {
             Solution = solution,
+            Reduced = solution.Reduction is null ? null : Of(solution.Reduced, trainedSteps),
             Regularisation = solution.Regularisation,
             Transition = drift.Transition,
             Guide = solution.Guide is { } guide ? guide.Velocity : null,
-            Multiplier = solution.Multiplier is { } multiplier ? multiplier.Apply : null,
+            Multiplier = solution.TerminalCost,
         };
     }
 

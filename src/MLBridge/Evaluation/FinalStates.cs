@@ -2,7 +2,6 @@ using MathNet.Numerics.Statistics;
 using MLBridge.Compute;
 using MLBridge.Platform;
 using MLBridge.Problems;
-using MLBridge.Solvers;
 using static System.FormattableString;
 
 namespace MLBridge.Evaluation;
@@ -40,7 +39,7 @@ internal sealed class FinalStates(Units units, double[,] fine, double[,]? coarse
     public Measure[] Shares(Backend backend, Func<Expr, Expr> energy, Func<double[,]>? further = null)
     {
         Expr position = Expr.Input(units.Dimension);
-        if (Landscapes.DegreeIn(position, energy(position)) <= 2)
+        if (Graph.Degree(energy(position), position) <= 2)
         {
             return [];
         }

@@ -33,9 +33,11 @@ internal static class KnobTable
         KnobCourse course = options.Times is { } count
             ? knobs.Course.On(TimeGrid.Even(0, 1, Guard.Between(count, 2, ProtocolGrid.MostRows, "times") - 1).Times)
             : knobs.Course;
-        double[] Within(double before, double[] within, double after) => knobs.Task.IsCycle ? within : [before, .. within, after];
+        double[] Within(double before, double[] within, double after) =>
+            knobs.Task.IsCycle ? within : [before, .. within, after];
         double[] times = Array.ConvertAll(course.Knots, share => problem.Start + (share * problem.Horizon));
-        double[] Column(Knob knob, int index) => Within(knob.From, knobs.InUserUnits(index, course.OfKnob(index)), knob.To);
+        double[] Column(Knob knob, int index) =>
+            Within(knob.From, knobs.InUserUnits(index, course.OfKnob(index)), knob.To);
         return Table(knobs, Within(problem.Start, times, problem.Finish), knobs.Knobs.Select(Column));
     }
 
@@ -64,18 +66,21 @@ internal static class KnobTable
         (KnobPlan plan, int steps) = (system.Knobs.Plan, system.Knobs.Steps);
         TimeGrid grid = clock.Cutting(plan.Course.Grid(steps));
         int[] intervals = clock.IntervalsOf(grid);
-        int count = (int)Math.Min(StepBudget / system.StepsOfPath(plan, grid.Steps) / system.Units.Dimension, MostPaths);
+        int count = (int)
+            Math.Min(StepBudget / system.StepsOfPath(plan, grid.Steps) / system.Units.Dimension, MostPaths);
         PairedPaths paths = system.Paths(count, system.Backend.Seed("holding"));
         var work = new KnobWork(system, grid, steps);
         double[] HeldValues(int knob, double[] times) => Array.ConvertAll(intervals, interval => means[knob][interval]);
         FineAndCoarse held = work.Measure(plan, HeldValues, paths)[KnobFigure.Objective];
         FineAndCoarse own = work.Measure(plan, paths)[KnobFigure.Objective];
 
-        Mean Limit(GroupMeans fine, GroupMeans coarse) => StepLimit.Of(fine.Mean, coarse.Mean, fine.Error).Times(system.ObjectiveUnit);
+        Mean Limit(GroupMeans fine, GroupMeans coarse) =>
+            StepLimit.Of(fine.Mean, coarse.Mean, fine.Error).Times(system.ObjectiveUnit);
         return
         [
             Limit(held.Fine, held.Coarse).As("held_objective", system.Task.IsWorkAlone ? "work" : "objective"),
-            Limit(held.Fine.Minus(own.Fine), held.Coarse.Minus(own.Coarse)).As("objective_change", "change from the trained protocol's"),
+            Limit(held.Fine.Minus(own.Fine), held.Coarse.Minus(own.Coarse))
+                .As("objective_change", "change from the trained protocol's"),
         ];
     }
 

@@ -1,3 +1,4 @@
+using System.Numerics;
 using Google.Protobuf;
 using MLBridge.Compute;
 using MLBridge.Platform;
@@ -157,14 +158,6 @@ internal sealed class OnnxExport
             _ => throw new ArgumentOutOfRangeException(nameof(node), node.Op, "No ONNX operator."),
         };
 
-    /// <summary>The cell of a point is the number of inner nodes that it has reached.</summary>
-    private string Row(string x, StepTable table)
-    {
-        string reached = Node("GreaterOrEqual", [x, Floats([double.MinValue, .. table.Nodes[1..^1]], 1, table.Nodes.Length - 1)]);
-        string cells = Node("ReduceSum", [Cast(reached, DataType.Int64), Integers(1)], ("keepdims", 0));
-        return Node("Gather", [Floats([.. new double[table.Width], .. table.Rows], table.Nodes.Length, table.Width), cells]);
-    }
-
     private string Product(Expr node, string x)
     {
         Layer layer = node.Layer;
@@ -236,6 +229,25 @@ internal sealed class OnnxExport
         string within = Node("Min", [Node("Max", [index, Floats([0], 1, 1)]), Floats([table.LastCell], 1, 1)]);
         string offsets = Integers([.. table.Offsets.Select(offset => (long)offset)]);
         return Node("Gather", [Weight(table.Values), Node("Add", [Cast(within, DataType.Int64), offsets])]);
+    }
+
+    /// <summary>Finds the cell by bisection, among nodes whose count is padded to a power of two.</summary>
+    private string Row(string x, StepTable table)
+    {
+        int cells = table.Nodes.Length - 1;
+        int padded = (int)BitOperations.RoundUpToPowerOf2((uint)cells);
+        string starts = Floats(
+            [.. table.Nodes[..cells], .. Enumerable.Repeat<double>(float.MaxValue, padded - cells)],
+            padded
+        );
+        string cell = Integers(0);
+        for (int stride = padded / 2; stride > 0; stride /= 2)
+        {
+            string later = Node("Add", [cell, Integers(stride)]);
+            cell = Node("Where", [Node("Less", [x, Node("Gather", [starts, later])]), cell, later]);
+        }
+
+        return Node("Gather", [Floats(table.Rows, cells, table.Width), Reshape(cell, -1)]);
     }
 
     private string Pick(string x, long[] columns) => Node("Gather", [x, Integers(columns)], ("axis", 1));

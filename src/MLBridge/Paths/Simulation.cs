@@ -24,6 +24,12 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
     /// <summary>Times to pass through, in place of the usual ones.</summary>
     public TimeGrid? Grid { get; init; }
 
+    /// <summary>If given, the force is that of its inner problem, and times and states are the outer ones.</summary>
+    public Reduction? Reduction { get; init; }
+
+    /// <summary>Whether its time runs from the final end, so that the reduction is read backward.</summary>
+    public bool IsReversed { get; init; }
+
     /// <summary>The states [paths, width] at a later time, and the objective's costs [paths, 1] up to then.</summary>
     /// <param name="starts">Whole states, or positions, which then get Maxwellian momenta if there is inertia.</param>
     /// <param name="seed">Keys the noise.</param>
@@ -54,30 +60,36 @@ internal sealed class Simulation(Backend backend, Units units, ForceField force,
         return stack(snapshots).MoveToOuterDisposeScope();
     }
 
-    private Walker Compile(double from, double to, int width)
+    private Walker Compile(double outerFrom, double outerTo, int width)
     {
+        double Forward(double time) => IsReversed ? 1 - time : time;
+        double Inner(double time) => Reduction is null ? time : Forward(Reduction.Time(Forward(time)));
+        Expr Inward(Expr state) => Reduction?.Inward(Forward(outerFrom), state) ?? state;
+        Expr Outward(Expr state) => Reduction?.Outward(Forward(outerTo), state) ?? state;
+        (double from, double to) = (Inner(outerFrom), Inner(outerTo));
         if (Transition is not null && to > from)
         {
             var exact = new PathProgram();
-            (Expr state, Expr cost) = Transition(exact, from, to, exact.Input(width));
-            exact.Output(state);
+            (Expr state, Expr cost) = Transition(exact, from, to, Inward(exact.Input(width)));
+            exact.Output(Outward(state));
             exact.Output(cost);
             return backend.Compile(exact);
         }
 
-        TimeGrid grid = (Grid ?? TimeGrid.Toward(units, steps)).Between(from, to);
+        double[] mirrored = IsReversed ? [.. (Reduction?.Inner.SuddenTimes ?? []).Select(Forward).Order()] : [];
+        TimeGrid grid = (Grid ?? TimeGrid.Toward(units, steps)).Through(mirrored, stride: 1).Between(from, to);
         var program = new PathProgram(grid.Steps);
-        Expr given = program.Input(width);
-        Expr start = width == units.StateWidth ? given : units.Thermal(program, given);
+        Expr given = Inward(program.Input(width));
+        Expr start = width == units.StateWidth ? given : units.MotionAt(from).Thermal(program, given);
         if (grid.Steps == 0)
         {
-            program.Output(program.State(start).Value);
+            program.Output(Outward(program.State(start).Value));
             program.Output(program.State(0).Value);
         }
         else
         {
             Payoff payoff = program.Walk(new CostedPath(units, force, start), grid);
-            program.Output(CostedPath.StateOf(payoff));
+            program.Output(Outward(CostedPath.StateOf(payoff)));
             program.Output(CostedPath.CostOf(payoff));
         }
 

@@ -29,7 +29,8 @@ internal sealed class Apparatus
         Constants = FormulaConstants.CopyOf(constants);
         Knobs = [.. knobs.Select(knob => knob with { Name = FormulaLexer.PlainName(knob.Name) })];
         RequireKnobs();
-        potential = Parse(PotentialKey, potentialText, Constants.With(Knobs, knob => knob.From)).Among(new Geometry(particles));
+        potential = Parse(PotentialKey, potentialText, Constants.With(Knobs, knob => knob.From))
+            .Among(new Geometry(particles));
         terminal = terminalText is null
             ? null
             : Parse(TerminalKey, terminalText, Constants).Among(new Geometry(particles));
@@ -76,7 +77,9 @@ internal sealed class Apparatus
     public void RequireFit(Dynamics dynamics, int dimension)
     {
         Expr position = Expr.Input(dimension);
-        InputException.At(TerminalKey, () => TerminalCost(position, dynamics.HasMomentum ? Expr.Input(dimension) : null));
+        InputException.At(TerminalKey, () =>
+            TerminalCost(position, dynamics.HasMomentum ? Expr.Input(dimension) : null)
+        );
         Expr[] values = [.. Knobs.Select(_ => Expr.Input(1))];
         Expr energy = InputException.At(PotentialKey, () => Potential(values, position));
         List<Expr> nodes = Graph.Sorted(energy, dynamics.Bath?.Beta(Expr.Input(1), values) ?? 0);

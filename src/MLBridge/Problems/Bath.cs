@@ -10,11 +10,11 @@ internal sealed record Bath(string Text, FormulaConstants Constants)
 {
     public const string Key = "dynamics.beta";
 
-    /// <summary>The formula is averaged, and checked, in the middles of so many intervals.</summary>
-    private const int Intervals = 4096;
-
     /// <summary>The knobs that it may name.</summary>
     public IReadOnlyList<Knob> Knobs { get; init; } = [];
+
+    /// <summary>Whether it names any of them.</summary>
+    public bool FollowsKnobs => Formula.NamesAny(Text, Knobs.Select(knob => knob.Name));
 
     /// <summary>β at a time, for a value of each knob.</summary>
     /// <exception cref="InputException">The formula does not parse, or names the position.</exception>
@@ -28,6 +28,9 @@ internal sealed record Bath(string Text, FormulaConstants Constants)
             ? throw new InputException($"{Key} may follow t and knobs, but not the position. Remove q from it.", Key)
             : beta;
     }
+
+    /// <summary>β at a time, with each knob held at its first value.</summary>
+    public Expr FirstBeta(Expr time) => Beta(time, Knobs.Select(knob => (Expr)knob.From));
 
     /// <summary>β at some times, with each knob held at one value.</summary>
     /// <exception cref="InputException">It is not above 0, or not finite.</exception>
@@ -45,21 +48,16 @@ internal sealed record Bath(string Text, FormulaConstants Constants)
             );
     }
 
-    /// <summary>The inverse of the mean kT over a span of time, with each knob held at one value.</summary>
-    public double MeanBeta(double start, double span, Func<Knob, double> value)
-    {
-        double[] middles = [.. Enumerable.Range(0, Intervals).Select(n => start + (span * (n + 0.5) / Intervals))];
-        return 1 / Betas(middles, value).Average(beta => 1 / beta);
-    }
-
     /// <exception cref="InputException">Some knob, at one of its limits, makes β infinite or not above 0.</exception>
     public void RequireWithinLimits(double start, double span)
     {
+        const int Times = 256;
+        double[] times = [.. Enumerable.Range(0, Times).Select(n => start + (span * (n + 0.5) / Times))];
         foreach (Knob turned in Knobs)
         {
             foreach (double value in new[] { turned.Min, turned.Max, turned.To }.OfType<double>())
             {
-                MeanBeta(start, span, knob => knob == turned ? value : knob.From);
+                Betas(times, knob => knob == turned ? value : knob.From);
             }
         }
     }

@@ -95,7 +95,10 @@ public sealed partial class BridgeProblem
     {
         if (via.Count > 0 && KnobTask is not null)
         {
-            throw new InputException("'via' does not work with knobs, which cannot set a density on the way. Remove it.", "via");
+            throw new InputException(
+                "'via' does not work with knobs, which cannot set a density on the way. Remove it.",
+                "via"
+            );
         }
 
         if (via.Count > 0 && Dynamics.HasMomentum)

@@ -25,9 +25,9 @@ public sealed partial class End
     }
 
     /// <summary>A copy, for an initialiser to change.</summary>
-    private End(End other)
+    private End(End other, Func<Expr, Geometry, Expr>? potential = null)
     {
-        givenPotential = other.givenPotential;
+        givenPotential = potential ?? other.givenPotential;
         Potential = other.Potential;
         Written = other.Written;
         Points = other.Points;
@@ -57,7 +57,7 @@ public sealed partial class End
     internal EnergyModel? Model { get; private init; }
 
     /// <summary>The samples, one a row; null for a Boltzmann end.</summary>
-    internal double[,]? Points { get; }
+    internal double[,]? Points { get; private init; }
 
     /// <summary>The samples to work with: <see cref="Points"/>, with a drawn centre if particles are centred.</summary>
     internal double[,]? Positions { get; private init; }
@@ -264,6 +264,26 @@ public sealed partial class End
             Potential = givenPotential is null ? null : position => coldness * givenPotential(position, geometry),
             Positions = Points,
         };
+    }
+
+    /// <summary>The same distribution, as an end of a problem at the steady <see cref="Dynamics.Beta"/>.</summary>
+    internal End Steadied() =>
+        new(this, givenPotential is null ? null : (position, geometry) => Coldness * givenPotential(position, geometry))
+        {
+            Coldness = 1,
+        };
+
+    /// <summary>The same distribution at a steady temperature, as a frame sees it at a standard time.</summary>
+    internal End In(RigidFrame frame, double time)
+    {
+        if (Potential is { } potential)
+        {
+            return new End((place, _) => potential(frame.OutOf(time, place)), points: null) { Key = Key };
+        }
+
+        using var scope = NewDisposeScope();
+        double[,] rows = TensorEvaluator.Apply(args => frame.Into(time, args[0]), Points!.ToTensor()).ToRows();
+        return new End(this) { Points = rows, Positions = rows };
     }
 
     /// <summary>The end with the centre's Gaussian of a time in place of its own centre, if there is one.</summary>

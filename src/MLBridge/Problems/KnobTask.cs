@@ -42,7 +42,11 @@ internal sealed record KnobTask(Apparatus Apparatus)
         bool hasCost = Apparatus.TerminalText is not null;
         Require(!IsCycle || Initial is null, "initial", $"{NoEnds}. Remove 'initial', or 'controls.cycle'.");
         Require(!IsCycle || Final is null, "final", $"{NoEnds}. Remove 'final', or 'controls.cycle'.");
-        Require(!IsCycle || !hasCost, Apparatus.TerminalKey, $"{NoEnds}. Remove the terminal cost, or 'controls.cycle'.");
+        Require(
+            !IsCycle || !hasCost,
+            Apparatus.TerminalKey,
+            $"{NoEnds}. Remove the terminal cost, or 'controls.cycle'."
+        );
         Require(CountsWork || hasCost, "objective", "there is no terminal cost to minimise. Add 'terminal_cost'.");
         Require(
             Rest == 0 || hasCost,

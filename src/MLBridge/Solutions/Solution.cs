@@ -26,7 +26,14 @@ internal sealed class Solution
         Tensor like = empty(0, Backend.Type, Backend.Device);
         Context = new ControlContext(Units, Initial.Shape, Final.Shape, like, modules);
 
-        if (design.NoiseShare is { } share)
+        Reduced = standard.Reduced() is { } simpler ? new Solution(simpler, design, modules) : this;
+        if (Reduced != this)
+        {
+            Reduction = new Reduction(Units, Reduced.Units, standard.Framed is null ? null : Problem.Frame);
+            Drift = new ReducedDrift(Reduced.Drift, Reduction);
+            controls = Reduced.controls;
+        }
+        else if (design.NoiseShare is { } share)
         {
             LowNoise = new Solution(standard.WithNoiseShare(share), design with { NoiseShare = null }, modules);
             Drift = new DissipationDrift((VelocityField)LowNoise.Drift, LowNoise.Guide!, share, Context);
@@ -40,7 +47,10 @@ internal sealed class Solution
             GuideMultiplier = Build<IMultiplier>("guide_multiplier", design.GuideMultiplier, Context.Reversed());
         }
 
-        Standard = standard with { Units = Units with { FinestTime = Drift.FinestTime, TurnedWarmth = Drift.Warmth } };
+        Standard = standard with
+        {
+            Units = Units with { FinestTime = Drift.FinestTime, TurnedWarmth = Drift.TurnedWarmth },
+        };
 
         // The controls outlive any caller's scope, and are finalised with the solution.
         scope.Detach(scope.DisposablesView.ToArray());
@@ -72,6 +82,19 @@ internal sealed class Solution
     /// <summary>The apparatus, if the drift is one of knobs; else null.</summary>
     public KnobSystem? Knobs =>
         field ??= Drift is KnobDrift knobs ? new KnobSystem(Backend, Units, knobs, Initial, Final) : null;
+
+    /// <summary>
+    /// The solution of the simpler problem that is trained and judged in its place, and that holds its weights and any
+    /// multiplier and guide. Most often that is this solution itself.
+    /// </summary>
+    public Solution Reduced { get; }
+
+    /// <summary>How that problem is reached; null if it is this one.</summary>
+    public Reduction? Reduction { get; }
+
+    /// <summary>λ of a final state in these units, whichever solution holds it; null if there is none.</summary>
+    public Func<Expr, Expr>? TerminalCost =>
+        Reduced.Multiplier is { } multiplier ? state => multiplier.Apply(Reduction?.Inward(1, state) ?? state) : null;
 
     /// <summary>The weight of the divergence beside the entropy production; null for another objective.</summary>
     public double? Regularisation =>
@@ -117,11 +140,44 @@ internal sealed class Solution
 
     /// <summary>Simulates the drift as it now is, with steps fine enough for its samples to be used.</summary>
     public Simulation Simulation() =>
-        new(Backend, Units, Drift.Force, Drift.SimulationSteps) { Transition = Drift.Transition };
+        new(Backend, Reduced.Units, Reduced.Drift.Force, Reduced.Drift.SimulationSteps)
+        {
+            Transition = Reduced.Drift.Transition,
+            Reduction = Reduction,
+        };
+
+    /// <summary>Simulates the guide, in a time that runs from the final end; null if there is none.</summary>
+    public Simulation? ReversedSimulation()
+    {
+        if (Reduced.Guide is not { } guide)
+        {
+            return null;
+        }
+
+        // The guide's velocity is the whole one, with any force of the system's own.
+        Units bare = Reduced.Units.Bare;
+        Expr Force(Expr time, Expr position) =>
+            -2 / bare.Motion.NoiseVariance * guide.Velocity(Clock.AtTime(time), position);
+        return new Simulation(Backend, bare, Force, guide.SimulationSteps) { Reduction = Reduction, IsReversed = true };
+    }
+
+    /// <summary>The guide's velocity at a time and a position in these units; null if there is none.</summary>
+    public Func<Expr, Expr, Expr>? BackwardVelocity()
+    {
+        if (Reduced.Guide is not { } guide)
+        {
+            return null;
+        }
+
+        Expr Velocity(Expr time, Expr position) => guide.Velocity(Clock.AtTime(time).Reversed(), position);
+        return Reduction is null ? Velocity : (time, position) => Reduction.BackwardVelocity(Velocity, time, position);
+    }
 
     /// <summary>Where new paths start: positions from the initial end or, for a cycle, whole steady states.</summary>
     public Tensor Starts(int count, ulong seed) =>
-        Knobs is { Task.IsCycle: true } cycle ? Backend.Place(cycle.LastStates(count, seed)) : Initial.Draw(count, seed);
+        Knobs is { Task.IsCycle: true } cycle
+            ? Backend.Place(cycle.LastStates(count, seed))
+            : Initial.Draw(count, seed);
 
     /// <summary>A copy of the weights.</summary>
     public Dictionary<string, StateArray> CopyWeights() =>

@@ -6,7 +6,7 @@ using MLBridge.Sampling;
 namespace MLBridge.Solutions;
 
 /// <summary>A problem made ready for paths: its standard units, its two ends in them, and where to compute.</summary>
-internal sealed record StandardProblem(
+internal sealed partial record StandardProblem(
     BridgeProblem Problem,
     Backend Backend,
     Units Units,
@@ -58,7 +58,7 @@ internal sealed record StandardProblem(
                 Centre = centre,
             }
             : units;
-        Periodicity.RequireOfObjective(units);
+        Periodicity.RequireOfFields(units);
         Marginal[] ends = [new(backend, units, problem.Initial, initial), new(backend, units, problem.Final, final)];
         units = WithRegularisation(units, () => InertialRegularisation.For(units, ends));
         return new StandardProblem(problem, backend, units, ends[0], ends[1]);
@@ -96,13 +96,14 @@ internal sealed record StandardProblem(
             return new Marginal(backend, units, end, sampler, summary) { Pool = pool };
         }
 
-        return new StandardProblem(
+        var standard = new StandardProblem(
             problem,
             backend,
             units,
             Restored(problem.Initial, InitialKey),
             Restored(problem.Final, FinalKey)
         );
+        return IsFramed(state) ? standard.WithFrame(holdout, state) : standard;
     }
 
     /// <summary>The plain overdamped bridge between the same ends, with a share of the mobility and so of σ².</summary>
@@ -117,9 +118,10 @@ internal sealed record StandardProblem(
     }
 
     /// <summary>Adds what <see cref="Restore"/> reads.</summary>
-    public void Save(Dictionary<string, StateArray> arrays)
+    public void Save(Dictionary<string, StateArray> arrays, string prefix = "")
     {
-        arrays[UnitsKey] = StateArray.Of([Units.Length, .. Units.Centre]);
+        Framed?.Save(arrays, FramedPrefix);
+        arrays[prefix + UnitsKey] = StateArray.Of([Units.Length, .. Units.Centre]);
         if (Units.Objective is EntropyProductionObjective { Regularisation: { } weight })
         {
             arrays[RegularisationKey] = StateArray.Of(weight);
@@ -127,8 +129,8 @@ internal sealed record StandardProblem(
 
         foreach ((string key, Marginal end) in new[] { (InitialKey, Initial), (FinalKey, Final) })
         {
-            arrays[key] = StateArray.Of(end.Summary.Pack());
-            arrays[key + BlockEnding] = StateArray.Of(end.HoldoutBlock);
+            arrays[prefix + key] = StateArray.Of(end.Summary.Pack());
+            arrays[prefix + key + BlockEnding] = StateArray.Of(end.HoldoutBlock);
         }
     }
 

@@ -178,7 +178,10 @@ internal sealed unsafe class SimdWalker<T> : Walker
                 if (isStep && !channel.IsTotal)
                 {
                     long ahead = (Program.Reversed ? -StepsAhead : StepsAhead) * channel.StepStride;
-                    Transposition.Prefetch(table + ahead + ((long)rows[0] * channel.Width), layout.Lanes * channel.Width);
+                    Transposition.Prefetch(
+                        table + ahead + ((long)rows[0] * channel.Width),
+                        layout.Lanes * channel.Width
+                    );
                 }
 
                 if (load)

@@ -45,7 +45,8 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
     /// One unit of the objective in the user's units: kT. A terminal cost alone need be no energy, so there it is that
     /// cost's own spread.
     /// </summary>
-    public double ObjectiveUnit => costUnit ??= Task.CountsWork ? 1 / units.Dynamics.Beta : ProbeCost().StandardDeviation();
+    public double ObjectiveUnit =>
+        costUnit ??= Task.CountsWork ? 1 / units.Dynamics.Beta : ProbeCost().StandardDeviation();
 
     /// <summary>How far the terminal cost ranges over all places, in that unit.</summary>
     public double RangeOfCost => ProbeCost() is var costs ? (costs.Max() - costs.Min()) / ObjectiveUnit : 0;
@@ -71,8 +72,13 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
     /// <summary>Roughly, the slowest rate at which the state of a cycle forgets its start.</summary>
     public double SlowestRate()
     {
-        double widest = Enumerable.Range(0, units.Dimension).Max(axis => initial.Covariance[axis, axis] / units.VarianceOf(axis));
-        return Math.Min(1 / widest, units.Motion is UnderdampedMotion motion ? motion.Friction.Numbers!.Values.Min() : double.PositiveInfinity);
+        double widest = Enumerable
+            .Range(0, units.Dimension)
+            .Max(axis => initial.Covariance[axis, axis] / units.VarianceOf(axis));
+        return Math.Min(
+            1 / widest,
+            units.Motion is UnderdampedMotion motion ? motion.Friction.Numbers!.Values.Min() : double.PositiveInfinity
+        );
     }
 
     /// <summary>Draws at least a number of paths.</summary>
@@ -127,7 +133,10 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
         Tensor states = randn([ScaleDraws, units.StateWidth], float64, generator: generator);
         double[] CostsAt(double width) =>
             [.. TensorEvaluator.Apply(args => UserCost(args[0]), width * states).ToDoubles().Where(double.IsFinite)];
-        return Enumerable.Range(0, 4).Select(power => CostsAt(Math.Pow(4, power))).FirstOrDefault(costs => costs.StandardDeviation() > 0, [0, 1]);
+        return Enumerable
+            .Range(0, 4)
+            .Select(power => CostsAt(Math.Pow(4, power)))
+            .FirstOrDefault(costs => costs.StandardDeviation() > 0, [0, 1]);
     }
 
     /// <summary>Roughly, of ends that need be no equilibria: their mean energy, less their entropy.</summary>
@@ -138,7 +147,8 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
             using var scope = NewDisposeScope();
             Tensor covariance = end.Covariance.ToTensor();
             double ifGaussian = end.Energy is null ? logdet(Math.Tau * Math.E * covariance).ToNumber() / 2 : 0;
-            Expr Free(Expr[] at) => knobs.Energy(values, at[0]) - ((end.Energy?.Invoke(at[0]) ?? ifGaussian) / coldness);
+            Expr Free(Expr[] at) =>
+                knobs.Energy(values, at[0]) - ((end.Energy?.Invoke(at[0]) ?? ifGaussian) / coldness);
             return TensorEvaluator.Apply(Free, end.Draw(ScaleDraws, seed: 0).to(float64, CPU)).mean().ToNumber();
         }
 
@@ -155,7 +165,9 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
         var program = new PathProgram { Antithetic = true };
         Expr position = program.Input(units.Dimension);
         double spread = 1 / Math.Sqrt(units.Dynamics.ColdnessAtStart());
-        program.Output(units.Dynamics.HasMomentum ? Expr.Join(position, spread * program.Noise(units.Dimension)) : position);
+        program.Output(
+            units.Dynamics.HasMomentum ? Expr.Join(position, spread * program.Noise(units.Dimension)) : position
+        );
         return backend.Compile(program);
     }
 }

@@ -15,7 +15,8 @@ internal sealed record KnobValue(GroupMeans Objective, double Work, double Sprea
     public GroupMeans Lagrangian(double[] prices, double penalty)
     {
         double[] rates = Slopes(prices, penalty / 2);
-        double OfGroup(double objective, int group) => objective + rates.Zip(Misses, (rate, miss) => rate * miss.Values[group]).Sum();
+        double OfGroup(double objective, int group) =>
+            objective + rates.Zip(Misses, (rate, miss) => rate * miss.Values[group]).Sum();
         return new GroupMeans([.. Objective.Values.Select(OfGroup)]);
     }
 }

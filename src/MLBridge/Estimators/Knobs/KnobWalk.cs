@@ -43,12 +43,23 @@ internal sealed class KnobWalk(KnobSystem system, TimeGrid grid, Rounding roundi
     public Tensor Tape(KnobCourse course)
     {
         double[] middles = grid.Middles;
-        double[] values = [.. middles.SelectMany(time => Enumerable.Range(0, course.KnobCount).Select(i => course.At(i, time)))];
-        return system.Backend.Place(system.Backend.Place(values.ToTensor(grid.Steps, 1, course.KnobCount)).expand(-1, PairedPaths.GroupSize, -1));
+        double[] values =
+        [
+            .. middles.SelectMany(time => Enumerable.Range(0, course.KnobCount).Select(i => course.At(i, time))),
+        ];
+        return system.Backend.Place(
+            system.Backend.Place(values.ToTensor(grid.Steps, 1, course.KnobCount)).expand(-1, PairedPaths.GroupSize, -1)
+        );
     }
 
     /// <summary>The states after one stretch, and what their steps have released.</summary>
-    public (Tensor States, Tensor Released) Advance(PairedPaths paths, int group, int stretch, Tensor states, Tensor tape)
+    public (Tensor States, Tensor Released) Advance(
+        PairedPaths paths,
+        int group,
+        int stretch,
+        Tensor states,
+        Tensor tape
+    )
     {
         Tensor[] walked = paths.Walk(Plain, group, stretch, states, tape);
         return (walked[0], walked[1]);
@@ -85,7 +96,11 @@ internal sealed class KnobWalk(KnobSystem system, TimeGrid grid, Rounding roundi
         var program = new PathProgram(grid.Steps) { Antithetic = true };
         PathState state = program.State(program.Input(Units.StateWidth));
         PathState released = program.State(0);
-        KnobStep step = Step(program.Tape(system.Knobs.Knobs.Count), state.Value, program.Noise(HeldStep.NoiseWidth(Units)));
+        KnobStep step = Step(
+            program.Tape(system.Knobs.Knobs.Count),
+            state.Value,
+            program.Noise(HeldStep.NoiseWidth(Units))
+        );
         (state.Next, released.Next) = (step.Step.State, released.Value + step.Step.Release);
         program.Output(state.Value);
         program.Output(released.Value);

@@ -48,16 +48,23 @@ internal sealed class KnobWork(KnobSystem system, TimeGrid grid, int restSteps, 
 
     private Units Units => system.Units;
 
-    private Func<Expr, Expr, Expr> Energy => field ??= system.Knobs.RoundedEnergy(system.Sharp with { Steps = widening * system.Sharp.Steps });
+    private Func<Expr, Expr, Expr> Energy =>
+        field ??= system.Knobs.RoundedEnergy(system.Sharp with { Steps = widening * system.Sharp.Steps });
 
     public Dictionary<KnobFigure, FineAndCoarse> Measure(KnobPlan plan, PairedPaths paths) =>
         Measure(plan, plan.Course.Along, paths);
 
     /// <summary>The same, for a function that gives a standard knob at one time within each step.</summary>
-    public Dictionary<KnobFigure, FineAndCoarse> Measure(KnobPlan plan, Func<int, double[], double[]> values, PairedPaths paths)
+    public Dictionary<KnobFigure, FineAndCoarse> Measure(
+        KnobPlan plan,
+        Func<int, double[], double[]> values,
+        PairedPaths paths
+    )
     {
         KnobDrift knobs = system.Knobs;
-        Walker course = Compile(grid, times => Expr.Join(knobs.Knobs.Select((_, knob) => Expr.PerStep(values(knob, times)))));
+        Walker course = Compile(grid, times =>
+            Expr.Join(knobs.Knobs.Select((_, knob) => Expr.PerStep(values(knob, times))))
+        );
         Walker? rest = system.RestGrid(restSteps) is { } after ? Compile(after, _ => knobs.After) : null;
         int counted = Counted ?? KnobWalk.Counted(plan);
         int width = 2 * Units.StateWidth;
@@ -78,13 +85,20 @@ internal sealed class KnobWork(KnobSystem system, TimeGrid grid, int restSteps, 
             }
 
             Tensor rested = rest is null ? walked[0] : paths.Walk(rest, group, KnobWalk.Rest, walked[0])[0];
-            return closing.RunAlone([first, walked[0], rested, walked[1]], seed: 0)[0].to(float64).mean([0]).ToDoubles();
+            return closing
+                .RunAlone([first, walked[0], rested, walked[1]], seed: 0)[0]
+                .to(float64)
+                .mean([0])
+                .ToDoubles();
         }
 
         KnobFigure[] figures = Enum.GetValues<KnobFigure>();
         double[][] groups = paths.Summarise(2 * figures.Length, OfGroup);
         GroupMeans Column(int index) => new(Array.ConvertAll(groups, group => group[index]));
-        return figures.ToDictionary(figure => figure, figure => new FineAndCoarse(Column((int)figure), Column((int)figure + figures.Length)));
+        return figures.ToDictionary(
+            figure => figure,
+            figure => new FineAndCoarse(Column((int)figure), Column((int)figure + figures.Length))
+        );
     }
 
     /// <summary>All figures of both walks, from their first states, last ones, rested ones and sums.</summary>
@@ -94,9 +108,15 @@ internal sealed class KnobWork(KnobSystem system, TimeGrid grid, int restSteps, 
         Expr Figures(int walk)
         {
             Expr[] own = Array.ConvertAll(both, pair => pair.Slice(walk * pair.Width / 2, pair.Width / 2));
-            Expr rise = Energy(system.Knobs.After, Units.Position(own[1])) - Energy(system.Knobs.Before, Units.Position(own[0]));
+            Expr rise =
+                Energy(system.Knobs.After, Units.Position(own[1]))
+                - Energy(system.Knobs.Before, Units.Position(own[0]));
             Expr work = (rise + own[3][0]) / cycles;
-            return Expr.Join(work, own[3].Slice(1, Sums - 1) / cycles, (system.Task.CountsWork ? work : 0) + terminal(own[2]));
+            return Expr.Join(
+                work,
+                own[3].Slice(1, Sums - 1) / cycles,
+                (system.Task.CountsWork ? work : 0) + terminal(own[2])
+            );
         }
 
         return Expr.Join(Figures(0), Figures(1));

@@ -43,7 +43,13 @@ internal sealed class StretchAdjoint(KnobSystem system, KnobWalk walk)
     /// <param name="adjoint">The derivative by the last states of all that is paid later.</param>
     /// <param name="weight">What a unit of release adds to the payoff.</param>
     /// <param name="toPay">Each path's payoff from the start of the stretch on.</param>
-    public (Tensor Adjoint, Tensor ByStep) Backward(Trace trace, Tensor tape, Tensor adjoint, double weight, Tensor toPay)
+    public (Tensor Adjoint, Tensor ByStep) Backward(
+        Trace trace,
+        Tensor tape,
+        Tensor adjoint,
+        double weight,
+        Tensor toPay
+    )
     {
         Tensor[] arguments = [adjoint, full_like(toPay, weight), tape, .. trace.Tapes[..2]];
         if (IsDamped)
@@ -99,7 +105,9 @@ internal sealed class StretchAdjoint(KnobSystem system, KnobWalk walk)
 
         KnobStep path = walk.Step(knobs, state, noise);
         Expr toPay = (weight * path.Step.Release) + path.Step.State.Dot(adjoint.Value);
-        Dictionary<Expr, Expr> by = Calculus.Adjoints(toPay, 1, node => node == state || node == noise || node == knobs);
+        Dictionary<Expr, Expr> by = Calculus.Adjoints(toPay, 1, node =>
+            node == state || node == noise || node == knobs
+        );
 
         // The mean of a derivative by Gaussian noise is that of the payoff times the noise, so the exchange has mean 0.
         adjoint.Next = IsDamped ? by[state] - (Damping(path) * (by[noise] - (program.Tape(1) * noise))) : by[state];

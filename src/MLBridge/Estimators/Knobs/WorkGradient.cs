@@ -78,7 +78,9 @@ internal sealed class WorkGradient
     {
         using var scope = NewDisposeScope();
         Tapes tapes = TapesOf(plan, plan.Prices);
-        return ValueOf(paths.Summarise(Figures + FeatureCount, group => Follow(plan, paths, group, tapes, traces: false).Means));
+        return ValueOf(
+            paths.Summarise(Figures + FeatureCount, group => Follow(plan, paths, group, tapes, traces: false).Means)
+        );
     }
 
     /// <summary>The gradient of a share of the objective, plus the features at some prices.</summary>
@@ -128,7 +130,12 @@ internal sealed class WorkGradient
         double weight = system.Task.CountsWork ? 1 : 0;
         var objective = new GroupMeans(Array.ConvertAll(groups, group => (weight * group[0]) + group[1]));
         double variance = Column(2).Mean + groups.Average(group => Math.Pow(group[1] - Column(1).Mean, 2));
-        return new KnobValue(objective, Column(0).Mean, Math.Sqrt(variance), [.. Enumerable.Range(Figures, FeatureCount).Select(Column)]);
+        return new KnobValue(
+            objective,
+            Column(0).Mean,
+            Math.Sqrt(variance),
+            [.. Enumerable.Range(Figures, FeatureCount).Select(Column)]
+        );
     }
 
     private Tapes TapesOf(KnobPlan plan, double[] prices)
@@ -137,7 +144,9 @@ internal sealed class WorkGradient
         return new Tapes(
             Walk.Tape(plan.Course),
             rest?.Tape(KnobCourse.Of([0, 1], after.Width, (knob, _) => after[0, knob])),
-            pricing is null ? null : system.Backend.Place(prices.ToTensor(1, prices.Length).expand(PairedPaths.GroupSize, -1))
+            pricing is null
+                ? null
+                : system.Backend.Place(prices.ToTensor(1, prices.Length).expand(PairedPaths.GroupSize, -1))
         );
     }
 
@@ -150,7 +159,10 @@ internal sealed class WorkGradient
         Trace? last = null;
         for (int stretch = -plan.Settling; stretch < counted; stretch++)
         {
-            last = traces && stretch == counted - 1 ? ofCourse.Forward(paths, group, stretch, borders[^1], tapes.Course) : null;
+            last =
+                traces && stretch == counted - 1
+                    ? ofCourse.Forward(paths, group, stretch, borders[^1], tapes.Course)
+                    : null;
             (Tensor states, Tensor more) = last is null
                 ? Walk.Advance(paths, group, stretch, borders[^1], tapes.Course)
                 : (last.States, last.Released);
@@ -169,8 +181,23 @@ internal sealed class WorkGradient
         Tensor works = (ValueIn(opened) + released + ValueIn(closed)).to(float64) / counted;
         Tensor costs = ValueIn(cost).to(float64);
         double[] misses = priced?.narrow(1, 0, FeatureCount).to(float64).mean([0]).ToDoubles() ?? [];
-        double[] means = [works.mean().ToNumber(), costs.mean().ToNumber(), costs.var(unbiased: false).ToNumber(), .. misses];
-        return new Way(means, borders, last, resting, opened, closed, cost, priced?.narrow(1, FeatureCount, 1 + end.shape[1]));
+        double[] means =
+        [
+            works.mean().ToNumber(),
+            costs.mean().ToNumber(),
+            costs.var(unbiased: false).ToNumber(),
+            .. misses,
+        ];
+        return new Way(
+            means,
+            borders,
+            last,
+            resting,
+            opened,
+            closed,
+            cost,
+            priced?.narrow(1, FeatureCount, 1 + end.shape[1])
+        );
     }
 
     /// <summary>The derivative by each step's knobs, summed over the paths and the cycles.</summary>
@@ -183,7 +210,10 @@ internal sealed class WorkGradient
         Tensor due = share * way.Cost;
         if (way.Resting is { } resting)
         {
-            due = cat([ValueIn(due), ofRest!.Backward(resting, tapes.Rest!, GradientIn(due), 0, ValueIn(due)).Adjoint], 1);
+            due = cat(
+                [ValueIn(due), ofRest!.Backward(resting, tapes.Rest!, GradientIn(due), 0, ValueIn(due)).Adjoint],
+                1
+            );
         }
 
         due += ofWork * way.Closed;
@@ -192,9 +222,10 @@ internal sealed class WorkGradient
         for (int stretch = counted - 1; stretch >= -plan.Settling; stretch--)
         {
             using var scope = NewDisposeScope();
-            Trace trace = stretch == counted - 1
-                ? way.Last!
-                : ofCourse.Forward(paths, group, stretch, way.Borders[stretch + plan.Settling], tapes.Course);
+            Trace trace =
+                stretch == counted - 1
+                    ? way.Last!
+                    : ofCourse.Forward(paths, group, stretch, way.Borders[stretch + plan.Settling], tapes.Course);
             double weight = stretch < 0 ? 0 : ofWork;
             Tensor toPay = ValueIn(due) + (weight * trace.Released);
             (Tensor adjoint, Tensor byStep) = ofCourse.Backward(trace, tapes.Course, GradientIn(due), weight, toPay);

@@ -115,7 +115,14 @@ internal sealed record Driving(
         {
             var steady = new EndView(system.LastStates, Samples: () => null);
             Expr Last(Expr position) => knobs.Potential(time: 1, position);
-            return this with { Initial = steady, Final = Final with { Energy = null }, Before = Last, After = Last, IsSteady = true };
+            return this with
+            {
+                Initial = steady,
+                Final = Final with { Energy = null },
+                Before = Last,
+                After = Last,
+                IsSteady = true,
+            };
         }
 
         return this with

@@ -2,7 +2,6 @@ using MathNet.Numerics.Statistics;
 using MLBridge.Compute;
 using MLBridge.Estimators;
 using MLBridge.Problems;
-using MLBridge.Solvers;
 
 namespace MLBridge.Evaluation;
 
@@ -65,7 +64,7 @@ internal static class EntropyToHorizon
         Expr position = Expr.Input(units.Dimension);
         Expr force = driving.Force(time, position) - units.OwnForce(time, position);
         return units.Torus is null
-            && Landscapes.DegreeIn(position, driving.Initial.Energy!(position)) <= 2
-            && Landscapes.DegreeIn(position, force) <= 1;
+            && Graph.Degree(driving.Initial.Energy!(position), position) <= 2
+            && Graph.Degree(force, position) <= 1;
     }
 }

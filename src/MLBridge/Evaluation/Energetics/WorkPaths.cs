@@ -88,7 +88,7 @@ internal sealed record WorkPaths(double[,] Starts, PathEnergies Fine, PathEnergi
         var program = new PathProgram(coupling.Rounds);
         Tensor starts = driving.Initial.Draw(count, Seeds.Derive(seed, "starts"));
         Expr given = program.Input((int)starts.shape[1]);
-        Expr start = program.Fixed(given.Width == units.StateWidth ? given : units.Thermal(program, given));
+        Expr start = program.Fixed(given.Width == units.StateWidth ? given : units.MotionAt(0).Thermal(program, given));
         var chain = new HeatedPath(units, driving.Force, start);
         Expr LogDensity(EndView end, double coldness, Expr state)
         {

@@ -29,11 +29,21 @@ internal sealed class CycleFigures
         taken = StepLimit.Of(byFine.Mean, HeatTaken(Profile(plan, coarse, paths), coarse.Steps).Mean, byFine.Error);
 
         double beta = system.Units.Dynamics.Beta;
-        double[] Column(int index) => [.. Enumerable.Range(0, fine.Steps).Select(step => groups.Average(group => group[(index * fine.Steps) + step]) / beta)];
+        double[] Column(int index) =>
+            [
+                .. Enumerable
+                    .Range(0, fine.Steps)
+                    .Select(step => groups.Average(group => group[(index * fine.Steps) + step]) / beta),
+            ];
         Times = fine.Middles;
         Heats = Column(0);
         Temperatures = Column(1);
-        Forces = [.. Enumerable.Range(0, knobs).Select(knob => Array.ConvertAll(Column(2 + knob), force => force / system.Knobs.Scale(knob)))];
+        Forces =
+        [
+            .. Enumerable
+                .Range(0, knobs)
+                .Select(knob => Array.ConvertAll(Column(2 + knob), force => force / system.Knobs.Scale(knob))),
+        ];
     }
 
     /// <summary>The standard times in the middle of the steps.</summary>
@@ -72,9 +82,16 @@ internal sealed class CycleFigures
     /// </summary>
     private static GroupMeans HeatTaken(double[][] groups, int steps)
     {
-        bool[] FlowsIn(int half) => [.. Enumerable.Range(0, steps).Select(step => groups.Where((_, i) => i % 2 == half).Sum(group => group[step]) < 0)];
+        bool[] FlowsIn(int half) =>
+            [
+                .. Enumerable
+                    .Range(0, steps)
+                    .Select(step => groups.Where((_, i) => i % 2 == half).Sum(group => group[step]) < 0),
+            ];
         bool[][] flowsIn = [FlowsIn(1), FlowsIn(0)];
-        return new GroupMeans([.. groups.Select((group, i) => -group.Take(steps).Where((_, step) => flowsIn[i % 2][step]).Sum())]);
+        return new GroupMeans([
+            .. groups.Select((group, i) => -group.Take(steps).Where((_, step) => flowsIn[i % 2][step]).Sum()),
+        ]);
     }
 
     /// <summary>Each group's means in each step: first of the heat, then of θ, and then of each knob's force.</summary>
@@ -84,8 +101,11 @@ internal sealed class CycleFigures
         var walk = new KnobWalk(system, grid, system.Sharp);
         void Record(PathProgram program, KnobStep path)
         {
-            Expr Force(Expr state) => Calculus.Gradient(knobs => walk.Energy(knobs, system.Units.Position(state)), path.Knobs);
-            program.RecordTotal(Expr.Join(path.Step.Heat, path.Held.Warmth, (Force(path.State) + Force(path.Step.State)) / 2));
+            Expr Force(Expr state) =>
+                Calculus.Gradient(knobs => walk.Energy(knobs, system.Units.Position(state)), path.Knobs);
+            program.RecordTotal(
+                Expr.Join(path.Step.Heat, path.Held.Warmth, (Force(path.State) + Force(path.Step.State)) / 2)
+            );
         }
 
         Walker recorder = walk.Compile(Record);

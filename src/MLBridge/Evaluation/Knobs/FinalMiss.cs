@@ -29,7 +29,10 @@ internal sealed record FinalMiss(double Distance, double Noise)
         if (solution.Units.Torus is { } torus)
         {
             double[] centre = torus.CircularMeans(wanted.ToRows());
-            (wanted, reached) = (torus.Wrapped(wanted.ToRows(), centre).ToTensor(), torus.Wrapped(reached.ToRows(), centre).ToTensor());
+            (wanted, reached) = (
+                torus.Wrapped(wanted.ToRows(), centre).ToTensor(),
+                torus.Wrapped(reached.ToRows(), centre).ToTensor()
+            );
         }
 
         Projection[] projections = Projections.Standard(solution.Backend, reached, wanted);

@@ -104,7 +104,10 @@ internal sealed class KnobFigures
             notes.Add($"The work still changes after {plan.Settling} cycles, so these are not the steady figures.");
         }
 
-        return plan with { Settling = 2 * plan.Settling };
+        return plan with
+        {
+            Settling = 2 * plan.Settling,
+        };
     }
 
     /// <summary>With steps in the potential, each error includes what rounding them twice as widely changes.</summary>
@@ -121,16 +124,28 @@ internal sealed class KnobFigures
             }
 
             PairedPaths fresh = system.Paths(wanted, Seeds.Derive(Seeds.Derive(seed, "knobs"), factor));
-            var found = new KnobWork(system, grid, factor * steps, widening) { Counted = Math.Max(1, CyclesPerSettling * plan.Settling) }.Measure(plan, fresh);
-            return Array.ConvertAll(figures, figure => new TwoWalks(found[figure].Fine.Values, found[figure].Coarse.Values));
+            var found = new KnobWork(system, grid, factor * steps, widening)
+            {
+                Counted = Math.Max(1, CyclesPerSettling * plan.Settling),
+            }.Measure(plan, fresh);
+            return Array.ConvertAll(figures, figure => new TwoWalks(
+                found[figure].Fine.Values,
+                found[figure].Coarse.Values
+            ));
         }
 
         TwoWalks[] first = Walk(1, count);
         TwoWalks[] wider = Task.Apparatus.HasStep ? Walk(1, count, widening: 2) : first;
         Mean[] limits = StepLimit.Of(first, count, (factor, wanted) => Walk(factor, wanted));
         Mean WithRounding(int i) =>
-            limits[i] with { Error = double.Hypot(limits[i].Error, wider[i].Fine.Average() - first[i].Fine.Average()) };
-        Dictionary<KnobFigure, Mean> means = figures.ToDictionary(figure => figure, figure => WithRounding((int)figure));
+            limits[i] with
+            {
+                Error = double.Hypot(limits[i].Error, wider[i].Fine.Average() - first[i].Fine.Average()),
+            };
+        Dictionary<KnobFigure, Mean> means = figures.ToDictionary(
+            figure => figure,
+            figure => WithRounding((int)figure)
+        );
 
         // A step that no path took could still be taken by one in so many.
         Mean objective = means[KnobFigure.Objective];
@@ -140,7 +155,12 @@ internal sealed class KnobFigures
     }
 
     private void AddObjective(Dictionary<KnobFigure, Mean> means, string key, string label) =>
-        measures.Add(means[KnobFigure.Objective].Times(system.ObjectiveUnit).As(key, label) with { IsRepeat = Task.IsWorkAlone });
+        measures.Add(
+            means[KnobFigure.Objective].Times(system.ObjectiveUnit).As(key, label) with
+            {
+                IsRepeat = Task.IsWorkAlone,
+            }
+        );
 
     private void AddNotes()
     {
@@ -162,8 +182,9 @@ internal sealed class KnobFigures
         if (Task.Apparatus.HasStep)
         {
             notes.Add(
-                Invariant($"The potential's steps are rounded over a distance of {system.Sharp.Steps * system.Units.Length:G2}, ")
-                    + "which the errors allow for. More 'training.steps' make them sharper."
+                Invariant(
+                    $"The potential's steps are rounded over a distance of {system.Sharp.Steps * system.Units.Length:G2}, "
+                ) + "which the errors allow for. More 'training.steps' make them sharper."
             );
         }
 

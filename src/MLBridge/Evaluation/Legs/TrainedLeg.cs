@@ -1,6 +1,5 @@
 using MLBridge.Compute;
 using MLBridge.Estimators;
-using MLBridge.Paths;
 using MLBridge.Platform;
 using MLBridge.Problems;
 using MLBridge.Solutions;
@@ -37,9 +36,7 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
             Units,
             Drive,
             Solution.Initial,
-            Solution.Guide is { } guide
-                ? (time, position, _) => guide.Velocity(Clock.AtTime(time).Reversed(), position)
-                : null
+            Solution.BackwardVelocity() is { } velocity ? (time, position, _) => velocity(time, position) : null
         );
 
     /// <summary>∇U for each time and its row of positions.</summary>
@@ -54,7 +51,9 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
     {
         if (leg.Problem.KnobTask is { IsCycle: true })
         {
-            throw new InputException("a cycle's steady state has no known density to start from. Draw samples instead.");
+            throw new InputException(
+                "a cycle's steady state has no known density to start from. Draw samples instead."
+            );
         }
 
         double[] elapsed = Array.ConvertAll(times, leg.Elapsed);
@@ -80,7 +79,7 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
             throw new InputException("knobs are trained without a value function. Ask for ∇U or the density instead.");
         }
 
-        if (Solution.Multiplier is not { } multiplier)
+        if (Solution.TerminalCost is not { } multiplier)
         {
             throw new InputException(
                 leg.About("this bridge was trained without a multiplier, as its final end is known only by samples, ")
@@ -88,7 +87,7 @@ internal sealed class TrainedLeg(Leg leg, TrainingResult result)
             );
         }
 
-        var estimation = new ValueEstimation(Solution.Backend, Units, Drive, Units.CostsWith(multiplier.Apply));
+        var estimation = new ValueEstimation(Solution.Backend, Units, Drive, Units.CostsWith(multiplier));
         return Estimated(() => estimation.At(Array.ConvertAll(times, leg.Elapsed), Centred(states), options));
     }
 

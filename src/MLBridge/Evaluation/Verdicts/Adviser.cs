@@ -23,7 +23,7 @@ internal sealed class Adviser(Candidate candidate, TrainingRecord training, Evid
     /// <summary>Draws that fix an end's entropy to about 0.01 nats for each dimension.</summary>
     private const int EntropyDraws = 8192;
 
-    private readonly DataFlaws flaws = new(candidate.Problem);
+    private readonly DataFlaws flaws = new(candidate.Problem.Unframed ?? candidate.Problem);
 
     public IReadOnlyList<string> On(Verdict verdict)
     {
@@ -160,7 +160,9 @@ internal sealed class Adviser(Candidate candidate, TrainingRecord training, Evid
             : "Allow a longer horizon.";
         double Friction(int axis) => 1 / (inertial.SteadyMobilityOf(axis) * inertial.InertiaOf(axis));
         double shrinking = Enumerable.Range(0, candidate.Units.Dimension).Sum(Friction);
-        double leastTime = (Entropy(candidate.Initial) - Entropy(candidate.Final)) / shrinking;
+        double cooling = inertial.ColdnessAfter(candidate.Problem.Horizon) / inertial.ColdnessAtStart();
+        double ofMomenta = candidate.Units.Dimension * Math.Log(cooling) / 2;
+        double leastTime = (Entropy(candidate.Initial) - Entropy(candidate.Final) + ofMomenta) / shrinking;
         if (leastTime > candidate.Problem.Horizon)
         {
             return "The final end cannot be reached: it has less entropy than the initial one, "

@@ -76,7 +76,9 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
             new Finding(Check.Savings, savings.Excess, tolerance, Noise: 0, WidestNoise: savings.Caveat),
             OfBias(Check.TimeSteps, bias),
             new Finding(Check.Stiffness, savings.Barred, tolerance, Noise: 0, WidestNoise: savings.Barred),
-            .. system.Task.IsCycle ? [OfBias(Check.Settling, CycleSettling.Bias(system, plan, steps, paths))] : Array.Empty<Finding>(),
+            .. system.Task.IsCycle
+                ? [OfBias(Check.Settling, CycleSettling.Bias(system, plan, steps, paths))]
+                : Array.Empty<Finding>(),
         ];
     }
 

@@ -115,7 +115,8 @@ internal sealed class KnobGrounds(KnobTask task, Dynamics dynamics, Evidence evi
         }
     }
 
-    private Finding? Unclear(Check check) => evidence.Findings.FirstOrDefault(found => found.Check == check && !found.IsClear);
+    private Finding? Unclear(Check check) =>
+        evidence.Findings.FirstOrDefault(found => found.Check == check && !found.IsClear);
 
     /// <summary>As in "the knob k a 'min' and a 'max', and the knob c a 'max'"; null if none is missing.</summary>
     private string? MissingLimits()

@@ -17,7 +17,9 @@ internal static class ProblemText
     public static string ToYaml(BridgeProblem problem, TrainingOptions training, ComputeOptions compute)
     {
         (string, object?)[] Outer(string key) =>
-            StatedEnds(problem).FirstOrDefault(end => end.Key == key).End is { } end ? ProblemEntries.OfEndInRun(key, end) : [];
+            StatedEnds(problem).FirstOrDefault(end => end.Key == key).End is { } end
+                ? ProblemEntries.OfEndInRun(key, end)
+                : [];
         string yaml = YamlWriter.Write([
             ("constants", ProblemEntries.OfConstants(ConstantsOf(problem), inRun: true)),
             ("dynamics", ProblemEntries.OfDynamics(problem.Dynamics)),
@@ -108,7 +110,9 @@ internal static class ProblemText
 
     /// <summary>All ends but the equilibria that knobs imply.</summary>
     private static IEnumerable<(string Key, End End)> StatedEnds(BridgeProblem problem) =>
-        problem.Ends.Where(end => problem.KnobTask is not { } task || (end.Key == "initial" ? task.Initial : task.Final) is not null);
+        problem.Ends.Where(end =>
+            problem.KnobTask is not { } task || (end.Key == "initial" ? task.Initial : task.Final) is not null
+        );
 
     private static (string, object?)[] ObjectiveEntries(BridgeProblem problem) =>
         problem.Objective switch

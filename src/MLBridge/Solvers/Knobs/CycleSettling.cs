@@ -31,14 +31,22 @@ internal static class CycleSettling
     }
 
     /// <summary>Doubles a plan's settling for as long as that is seen to change the work by a share of its scale.</summary>
-    public static (KnobPlan Plan, bool IsSteady) Lengthened(KnobSystem system, KnobPlan plan, int steps, double share, ulong seed)
+    public static (KnobPlan Plan, bool IsSteady) Lengthened(
+        KnobSystem system,
+        KnobPlan plan,
+        int steps,
+        double share,
+        ulong seed
+    )
     {
         using var scope = TorchSharp.torch.NewDisposeScope();
         bool IsSteady()
         {
             PairedPaths paths = system.Paths(Paths / plan.Settling, seed);
             GroupMeans bias = Bias(system, plan, steps, paths);
-            double scale = system.Scale(new WorkGradient(system, plan.Course.Grid(steps), steps, system.Sharp, ofCost: 0).Value(plan, paths));
+            double scale = system.Scale(
+                new WorkGradient(system, plan.Course.Grid(steps), steps, system.Sharp, ofCost: 0).Value(plan, paths)
+            );
             return !(Math.Abs(bias.Mean) > (share * scale) + (Errors * bias.Error));
         }
 

@@ -46,11 +46,21 @@ internal sealed class KnobCurvature
     /// <param name="gradient">The gradient there, less what presses on limits.</param>
     /// <param name="penalty">The weight of half the squared misses of the final end.</param>
     /// <param name="seed">Keys the paths.</param>
-    public KnobCurvature(KnobSystem system, WorkGradient estimator, KnobPlan plan, Vector<double> gradient, double penalty, ulong seed)
+    public KnobCurvature(
+        KnobSystem system,
+        WorkGradient estimator,
+        KnobPlan plan,
+        Vector<double> gradient,
+        double penalty,
+        ulong seed
+    )
     {
         int size = gradient.Count;
         Matrix = system.Task.CountsWork
-            ? estimator.Covariance.At(plan, system.Paths(Math.Min(PathsPerValue * size, MostPaths), Seeds.Derive(seed, "curvature")))
+            ? estimator.Covariance.At(
+                plan,
+                system.Paths(Math.Min(PathsPerValue * size, MostPaths), Seeds.Derive(seed, "curvature"))
+            )
             : CreateMatrix.Dense<double>(size, size);
         if (!IsFinite)
         {
@@ -66,14 +76,20 @@ internal sealed class KnobCurvature
         {
             PairedPaths few = system.Paths(count: 1, Seeds.Derive(seed, "features"));
             Vector<double> Slope(Vector<double> prices) => estimator.At(plan, few, [.. prices], share: 0).Gradient;
-            slopes = Math.Sqrt(penalty) * CreateMatrix.DenseOfRowVectors(CreateMatrix.DenseIdentity<double>(features.Count).EnumerateRows().Select(Slope));
+            slopes =
+                Math.Sqrt(penalty)
+                * CreateMatrix.DenseOfRowVectors(
+                    CreateMatrix.DenseIdentity<double>(features.Count).EnumerateRows().Select(Slope)
+                );
             Matrix += slopes.TransposeThisAndMultiply(slopes);
         }
 
         damping = Damping(plan.Course, gradient) / (system.Task.CountsWork ? ReachWithWork : ReachWithoutWork);
 
         // A value without any curvature has no effect, and stays where it is.
-        Matrix.SetDiagonal((((1 + Ridge) * Matrix.Diagonal()) + damping).Map(bend => bend > 0 ? bend : 1, Zeros.Include));
+        Matrix.SetDiagonal(
+            (((1 + Ridge) * Matrix.Diagonal()) + damping).Map(bend => bend > 0 ? bend : 1, Zeros.Include)
+        );
     }
 
     public Matrix<double> Matrix { get; private set; }
@@ -116,7 +132,10 @@ internal sealed class KnobCurvature
     private static Vector<double> Damping(KnobCourse course, Vector<double> gradient)
     {
         double[] knots = course.Knots;
-        double[] times = [.. knots.Select((_, i) => (knots[Math.Min(i + 1, knots.Length - 1)] - knots[Math.Max(i - 1, 0)]) / 2)];
+        double[] times =
+        [
+            .. knots.Select((_, i) => (knots[Math.Min(i + 1, knots.Length - 1)] - knots[Math.Max(i - 1, 0)]) / 2),
+        ];
         IEnumerable<double> OfKnob(double[] slopes)
         {
             double size = Math.Sqrt(slopes.Zip(times, (slope, time) => slope * slope / time).Sum());
@@ -128,7 +147,9 @@ internal sealed class KnobCurvature
 
     private void StiffenJointMoves(KnobCourse course, int knot)
     {
-        IEnumerable<int> atKnot = Enumerable.Range(0, course.KnobCount).Select(knob => (knob * course.Knots.Length) + knot);
+        IEnumerable<int> atKnot = Enumerable
+            .Range(0, course.KnobCount)
+            .Select(knob => (knob * course.Knots.Length) + knot);
         int[] weights = [.. atKnot.Where(weight => Matrix[weight, weight] > 0)];
         int count = weights.Length;
         if (count < 2)

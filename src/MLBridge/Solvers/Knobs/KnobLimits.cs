@@ -44,7 +44,8 @@ internal sealed class KnobLimits
     }
 
     /// <summary>The limits of a step from some values.</summary>
-    public Limit[] From(Vector<double> values) => [.. limits.Select(limit => limit with { Room = limit.Room - limit.Of(values) })];
+    public Limit[] From(Vector<double> values) =>
+        [.. limits.Select(limit => limit with { Room = limit.Room - limit.Of(values) })];
 
     /// <summary>The course within the limits that is nearest to a given one.</summary>
     public KnobCourse Nearest(KnobCourse course)

@@ -16,7 +16,14 @@ namespace MLBridge.Solvers;
 /// <param name="Caveat">By how much it may be wrong.</param>
 /// <param name="Barred">What is still promised by courses which are too stiff for the time steps.</param>
 /// <param name="Scale">That scale.</param>
-internal sealed record KnobSavings(KnobPlan Better, double Excess, double Error, double Caveat, double Barred, double Scale)
+internal sealed record KnobSavings(
+    KnobPlan Better,
+    double Excess,
+    double Error,
+    double Caveat,
+    double Barred,
+    double Scale
+)
 {
     /// <summary>Twice those of an iteration, so as to find what training could not.</summary>
     public const int Trials = 24;
@@ -41,12 +48,12 @@ internal sealed record KnobSavings(KnobPlan Better, double Excess, double Error,
         GroupMeans confirmed = Height(present).Minus(Height(search.Value(found.Plan, others)));
 
         // What a search gains on a rounded problem is not what is asked.
-        double gain = system.IsRounded && double.IsFinite(found.Gain)
-            ? Height(search.Value(plan, paths)).Minus(Height(search.Value(found.Plan, paths))).Mean
-            : found.Gain;
+        double gain =
+            system.IsRounded && double.IsFinite(found.Gain)
+                ? Height(search.Value(plan, paths)).Minus(Height(search.Value(found.Plan, paths))).Mean
+                : found.Gain;
         double scale = system.Scale(present);
         double caveat = Math.Max(Math.Abs(gain - confirmed.Mean) / 2, found.Caveat) + (Errors * confirmed.Error / 2);
-        if (Environment.GetEnvironmentVariable("DBG") is not null) Console.Error.WriteLine($"DBG savings: present {present.Objective.Mean:G5} gain {gain:G3} confirmed {confirmed.Mean:G3} ± {confirmed.Error:G2} scale {scale:G3}");
         return new KnobSavings(
             found.Plan,
             Excess: Math.Max(0, (gain + confirmed.Mean) / 2) / scale,

@@ -67,7 +67,8 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
     public double Penalty(KnobValue value) => PenaltyPerScale * system.Scale(value);
 
     /// <summary>The value of a course with nothing rounded that need not be.</summary>
-    public KnobValue Value(KnobPlan plan, PairedPaths paths) => Estimator(plan, isSharp: system.IsRounded).Value(plan, paths);
+    public KnobValue Value(KnobPlan plan, PairedPaths paths) =>
+        Estimator(plan, isSharp: system.IsRounded).Value(plan, paths);
 
     /// <summary>Searches, and leaves the solution as it is.</summary>
     /// <param name="start">The course to set out from.</param>
@@ -84,14 +85,25 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
         WorkSlope SlopeAt(Vector<double> values)
         {
             KnobPlan plan = start.WithValues(values);
-            return estimator.At(plan, paths, start.Prices is [] ? [] : estimator.Value(plan, paths).Slopes(start.Prices, penalty));
+            return estimator.At(
+                plan,
+                paths,
+                start.Prices is [] ? [] : estimator.Value(plan, paths).Slopes(start.Prices, penalty)
+            );
         }
 
         var limits = new KnobLimits(system, start.Course.Knots);
         Vector<double> course = CreateVector.Dense(start.Course.Values);
         WorkSlope here = SlopeAt(course);
         KnobValue first = here.Value;
-        var curvature = new KnobCurvature(system, estimator, start, Unpressed(here.Gradient, limits.From(course)), penalty, seed);
+        var curvature = new KnobCurvature(
+            system,
+            estimator,
+            start,
+            Unpressed(here.Gradient, limits.From(course)),
+            penalty,
+            seed
+        );
         if (!here.IsFinite || !curvature.IsFinite)
         {
             return new SearchResult(start, first, Gain: double.NaN);
@@ -105,7 +117,12 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
 
         Matrix<double>? movable = curvature.Movable();
         (Vector<double> full, double promise) = Newton(here.Gradient);
-        double noise = (promise + Newton(here.Gradient + (2 * here.Noise)).Promise - (2 * Newton(here.Gradient + here.Noise).Promise)) / 2;
+        double noise =
+            (
+                promise
+                + Newton(here.Gradient + (2 * here.Noise)).Promise
+                - (2 * Newton(here.Gradient + here.Noise).Promise)
+            ) / 2;
         (double gain, double length, bool metStiffness) = (0, 1, false);
         bool IsDone() => !(promise > Math.Max(NegligibleGain, NegligibleShare * gain));
         for (int trial = 0; trial < trials && !IsDone(); trial++)
@@ -130,10 +147,15 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
             (full, promise) = Newton(here.Gradient);
         }
 
-        if (Environment.GetEnvironmentVariable("DBG") is not null) Console.Error.WriteLine($"DBG n={paths.Count} knots={start.Course.Knots.Length} w={start.CostRounding} B={start.Settling} {first.Objective.Mean:G5} -> {here.Value.Objective.Mean:G5} gain {gain:G3} promise {promise:G3} noise {noise:G3} len {length} scale {system.Scale(first):G3} miss {here.Value.Misses.Sum(m => m.Mean * m.Mean) / 2:G3} t={Environment.TickCount64 % 1000000 / 1000.0}");
-        double[] prices = movable is null ? [] : [.. movable * CreateVector.Dense(here.Value.Slopes(start.Prices, penalty))];
+        double[] prices = movable is null
+            ? []
+            : [.. movable * CreateVector.Dense(here.Value.Slopes(start.Prices, penalty))];
         KnobPlan found = start.WithValues(course) with { Prices = prices };
-        return new SearchResult(found, first, gain, Caveat: IsDone() ? noise : noise + promise) { MetStiffness = metStiffness, IsComplete = IsDone() };
+        return new SearchResult(found, first, gain, Caveat: IsDone() ? noise : noise + promise)
+        {
+            MetStiffness = metStiffness,
+            IsComplete = IsDone(),
+        };
     }
 
     /// <summary>A path that runs away inflates the error of the change, so the error before is a limit too.</summary>
@@ -147,7 +169,11 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
     private static Vector<double> Unpressed(Vector<double> gradient, Limit[] limits)
     {
         Vector<double> free = gradient.Clone();
-        foreach (Limit limit in limits.Where(limit => Math.Min(limit.Plus, limit.Minus) == Limit.None && limit.Room < Touching))
+        foreach (
+            Limit limit in limits.Where(limit =>
+                Math.Min(limit.Plus, limit.Minus) == Limit.None && limit.Room < Touching
+            )
+        )
         {
             limit.Push(free, Math.Max(0, -limit.Of(free)));
         }
@@ -162,7 +188,13 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
         var key = (knots.Knots.Length, isSharp, ofCost);
         if (!estimators.TryGetValue(key, out WorkGradient? estimator))
         {
-            estimator = new WorkGradient(system, knots.Grid(steps), steps, isSharp ? system.Sharp : system.Smooth, ofCost);
+            estimator = new WorkGradient(
+                system,
+                knots.Grid(steps),
+                steps,
+                isSharp ? system.Sharp : system.Smooth,
+                ofCost
+            );
             estimators[key] = estimator;
         }
 

@@ -79,7 +79,8 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
 
     public Miss Measure(IterationPlan plan) => lastGain;
 
-    private KnobSearch SearchWith(int steps) => search = search?.Steps == steps ? search : new KnobSearch(system, steps);
+    private KnobSearch SearchWith(int steps) =>
+        search = search?.Steps == steps ? search : new KnobSearch(system, steps);
 
     /// <summary>Doubles a cycle's settling while that changes its work, and then the knots while that gains.</summary>
     private KnobPlan Refined(KnobPlan plan, int count, ulong seed)

@@ -63,7 +63,8 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
         KnobCourse course = system.Knobs.Ramp;
         if (system.Knobs.GivenCourse is { } given)
         {
-            double Distance(KnobCourse other) => MathNet.Numerics.Distance.Euclidean(given.Values, other.On(given.Knots).Values);
+            double Distance(KnobCourse other) =>
+                MathNet.Numerics.Distance.Euclidean(given.Values, other.On(given.Knots).Values);
             double allowed = LostShare * Distance(course);
             course = given.On(course.Knots);
             while (Distance(course) > allowed && system.Knobs.Finer(course) is { } finer)
@@ -83,7 +84,10 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
     /// <summary>The best that short searches find from a first plan and, unless the user gave that, from detours.</summary>
     public KnobPlan Best(KnobPlan first, ulong seed)
     {
-        PairedPaths common = System.Paths(ComparingPaths * paths / KnobWalk.Counted(first), Seeds.Derive(seed, "choice"));
+        PairedPaths common = System.Paths(
+            ComparingPaths * paths / KnobWalk.Counted(first),
+            Seeds.Derive(seed, "choice")
+        );
         Tried best = Improved(first, common, seed);
         var limits = new KnobLimits(System, first.Course.Knots);
         var work = new KnobWork(System, first.Course.Grid(search.Steps), search.Steps);
@@ -92,7 +96,9 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
             Tried other = Improved(first with { Course = limits.Nearest(detour) }, common, seed);
             GroupMeans saving = Saving(best, other);
             double BiasOfSteps() =>
-                work.Measure(other.Plan, common)[KnobFigure.Objective] is var (fine, coarse) ? Math.Abs(fine.Mean - coarse.Mean) : 0;
+                work.Measure(other.Plan, common)[KnobFigure.Objective] is var (fine, coarse)
+                    ? Math.Abs(fine.Mean - coarse.Mean)
+                    : 0;
             best = saving.Mean > saving.Error && saving.Mean > BiasOfSteps() ? other : best;
         }
 
@@ -122,7 +128,9 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
         return Seeds
             .Permutation(Seeds.Derive(seed, "corners"), 1 << count)
             .Take(MostDetours)
-            .Select(upward => Swung(ramp, (knob, time) => (((upward >> knob) & 1) == 1 ? 1 : -1) * Math.Sin(Math.PI * time)));
+            .Select(upward =>
+                Swung(ramp, (knob, time) => (((upward >> knob) & 1) == 1 ? 1 : -1) * Math.Sin(Math.PI * time))
+            );
     }
 
     /// <summary>The ramp, with each knob at each time moved a share of the way to its upper limit, or minus that to its lower.</summary>
@@ -154,7 +162,6 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
             }
 
             var tried = new Tried(start, search.Value(start, common));
-            if (Environment.GetEnvironmentVariable("DBG") is not null) Console.Error.WriteLine($"DBG tried w={rounding}: {tried.Value.Objective.Mean:G5}");
             return tried;
         }
 

@@ -39,10 +39,11 @@ internal sealed class KnobsDefinition : SolverDefinition
 
     public override SolverKind Kind => SolverKind.Knobs;
 
-    public override Scope Scope { get; } = new(
-        Features.Inertia | Features.AxisConstants | Features.Periods | Features.Surroundings | Features.Samples,
-        Needs: Features.Knobs
-    );
+    public override Scope Scope { get; } =
+        new(
+            Features.Inertia | Features.AxisConstants | Features.Periods | Features.Surroundings | Features.Samples,
+            Needs: Features.Knobs
+        );
 
     public override TrainingOptions FillDefaults(Setting setting)
     {
@@ -98,7 +99,9 @@ internal sealed class KnobsDefinition : SolverDefinition
         RequirePeriods(setting);
         return new KnobShape(knots, scales, setting.Options.Steps!.Value)
         {
-            Prices = setting.Problem.KnobTask!.Final is null ? 0 : new EndFeatures(setting.Backend, setting.Units, setting.Final).Count,
+            Prices = setting.Problem.KnobTask!.Final is null
+                ? 0
+                : new EndFeatures(setting.Backend, setting.Units, setting.Final).Count,
         };
     }
 
@@ -111,7 +114,10 @@ internal sealed class KnobsDefinition : SolverDefinition
         }
 
         Apparatus apparatus = setting.Problem.KnobTask!.Apparatus;
-        Expr[] turned = [.. apparatus.Knobs.Select((knob, i) => (Expr)(knob.From + (Seeds.Uniform(0, i) * Scale(setting, i))))];
+        Expr[] turned =
+        [
+            .. apparatus.Knobs.Select((knob, i) => (Expr)(knob.From + (Seeds.Uniform(0, i) * Scale(setting, i)))),
+        ];
         Expr Energy(Expr position) => units.Dynamics.Beta * apparatus.Potential(turned, units.UserPosition(position));
         Periodicity.Require(Energy, torus, new double[units.Dimension], Apparatus.PotentialKey);
     }

@@ -50,9 +50,22 @@ internal sealed class KnotDesign(Setting setting)
     {
         double squaredFrequency = Math.Pow(BendingRate, 2) - Math.Pow(Units.Motion.DampingRate / 2, 2);
         double radians = Units.Dynamics.HasMomentum ? Math.Sqrt(Math.Max(0, squaredFrequency)) : 0;
-        int spans = Math.Max(FewestSpans, (int)Math.Min(SpansPerRadian * radians, (MostValues / Task.Apparatus.Knobs.Count) - 1));
-        double crowding = Task.IsCycle ? 0 : Units.Dynamics.HasMomentum ? 1 : 0.5;
-        double[] plain = [.. TimeGrid.Even(0, 1, spans).Times.Zip(TimeGrid.Crowded(0, 1, spans).Times, (even, crowded) => double.Lerp(even, crowded, crowding))];
+        int spans = Math.Max(
+            FewestSpans,
+            (int)Math.Min(SpansPerRadian * radians, (MostValues / Task.Apparatus.Knobs.Count) - 1)
+        );
+        double crowding =
+            Task.IsCycle ? 0
+            : Units.Dynamics.HasMomentum ? 1
+            : 0.5;
+        double[] plain =
+        [
+            .. TimeGrid
+                .Even(0, 1, spans)
+                .Times.Zip(TimeGrid.Crowded(0, 1, spans).Times, (even, crowded) =>
+                    double.Lerp(even, crowded, crowding)
+                ),
+        ];
         double[] jumps = [.. Jumps().Take(spans)];
         bool IsClear(double knot) => !Array.Exists(jumps, jump => Math.Abs(jump - knot) < 0.25 / spans);
         return [0, .. plain[1..^1].Where(IsClear).Concat(jumps).Concat(jumps).Order(), 1];
@@ -65,17 +78,25 @@ internal sealed class KnotDesign(Setting setting)
     public IEnumerable<double> Jumps()
     {
         Expr[] first = [.. Task.Apparatus.Knobs.Select(knob => (Expr)knob.From)];
-        Expr Surroundings(Expr time, Expr position) => Expr.Join(Units.Warmth(time, [], _ => first), Units.OwnForce(time, position));
+        Expr Surroundings(Expr time, Expr position) =>
+            Expr.Join(Units.Warmth(time, [], _ => first), Units.OwnForce(time, position));
         bool IsJump(double time)
         {
             using var scope = NewDisposeScope();
             Tensor positions = setting.Initial.Draw(1, seed: 0).to(float64, CPU).expand(2, -1);
-            Tensor sides = TensorEvaluator.Apply(args => Surroundings(args[0], args[1]), new[] { time - Instant, time + Instant }.ToTensor(2, 1), positions);
+            Tensor sides = TensorEvaluator.Apply(
+                args => Surroundings(args[0], args[1]),
+                new[] { time - Instant, time + Instant }.ToTensor(2, 1),
+                positions
+            );
             return (sides[0] - sides[1]).abs().max().ToNumber() > LeastJump;
         }
 
         double[] landmarks = TimeDependence.OfFormula(Surroundings, Units.Dimension)?.Landmarks ?? [];
-        double[] found = [.. landmarks.Where(time => time is > 2 * Instant and < 1 - (2 * Instant)).Where(IsJump).Order()];
+        double[] found =
+        [
+            .. landmarks.Where(time => time is > 2 * Instant and < 1 - (2 * Instant)).Where(IsJump).Order(),
+        ];
         return found.Where((time, i) => i == 0 || time - found[i - 1] > 2 * Instant);
     }
 }

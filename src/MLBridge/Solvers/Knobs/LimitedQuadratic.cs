@@ -77,7 +77,10 @@ internal static class LimitedQuadratic
 
             // Newton's step toward slack × force = aim for each limit, with its slack and force eliminated.
             double aim = GapShare * gap / limits.Length;
-            double[] stiffnesses = [.. limits.Select((limit, i) => 1 / ((slacks[i] / forces[i]) + (1 / (MostStiffness * Bend(limit)))))];
+            double[] stiffnesses =
+            [
+                .. limits.Select((limit, i) => 1 / ((slacks[i] / forces[i]) + (1 / (MostStiffness * Bend(limit))))),
+            ];
             double[] overs = [.. limits.Select((limit, i) => limit.Of(step) - limit.Room + (aim / forces[i]))];
             foreach ((int i, Limit limit) in limits.Index())
             {
@@ -109,7 +112,10 @@ internal static class LimitedQuadratic
         Span<double> entries = System.Runtime.InteropServices.MemoryMarshal.Cast<byte, double>(firm.bytes);
         foreach ((Limit limit, double stiffness) in limits.Zip(stiffnesses))
         {
-            (int Index, int Sign)[] parts = [.. new[] { (limit.Plus, 1), (limit.Minus, -1) }.Where(part => part.Item1 != Limit.None)];
+            (int Index, int Sign)[] parts =
+            [
+                .. new[] { (limit.Plus, 1), (limit.Minus, -1) }.Where(part => part.Item1 != Limit.None),
+            ];
             foreach (var (row, column) in parts.SelectMany(_ => parts, (row, column) => (row, column)))
             {
                 entries[(row.Index * size) + column.Index] += row.Sign * column.Sign * stiffness;
