@@ -12,7 +12,9 @@ namespace MLBridge;
 /// </summary>
 public sealed partial class BridgeConfig
 {
-    /// <summary>Measures the work, heat and entropy production of its <c>protocol</c> or <c>controls.table</c>.</summary>
+    /// <summary>
+    /// Measures the work, heat and entropy production of its <c>protocol</c> or <c>controls.table</c>.
+    /// </summary>
     /// <param name="paths">The number of paths; by default, a few seconds' worth.</param>
     /// <param name="compute">Changes to the config's <c>compute</c> section, such as the seed.</param>
     /// <exception cref="InputException">It has no protocol, an end has no energy, or the paths run away.</exception>
@@ -20,7 +22,7 @@ public sealed partial class BridgeConfig
     {
         if (config.KnobProblem is { } knobs)
         {
-            return Located(() => knobs.EvaluateCourse(paths, compute?.ApplyTo(Compute) ?? Compute, Training));
+            return Located(() => Bridge.EvaluateCourse(knobs, paths, compute?.ApplyTo(Compute) ?? Compute, Training));
         }
 
         if (paths is { } count)

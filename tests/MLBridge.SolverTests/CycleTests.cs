@@ -39,7 +39,7 @@ public sealed class CycleTests
             stiffnesses[row, 0] = (kT / (width * width)) - ((to - from) / (end - begin) / (Mobility * width));
         }
 
-        EnergyReport report = Engine.WithCourse(times, stiffnesses).EvaluateCourse(ReportPaths, OneThread);
+        EnergyReport report = Bridge.EvaluateCourse(Engine.WithCourse(times, stiffnesses), ReportPaths, OneThread);
 
         double output = Bound(Narrow, Wide);
         double taken = (Hot * Math.Log(Wide / Narrow)) - (Math.Pow(Wide - Narrow, 2) / (Mobility * Expansion));

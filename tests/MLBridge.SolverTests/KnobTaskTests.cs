@@ -110,16 +110,18 @@ public sealed class KnobTaskTests
     {
         // Held in equilibrium and then taken away, the step gives back its height times the excess on its high side.
         BridgeProblem problem = BridgeProblem.LeastWork(Bath, Horizon, "3 * q^2 / 2 + h * sign(q)", [new("h", 0.4, 0)]);
-        EnergyReport report = problem
-            .WithCourse(
+        EnergyReport report = Bridge.EvaluateCourse(
+            problem.WithCourse(
                 [0, Horizon],
                 new[,]
                 {
                     { 0.4 },
                     { 0.4 },
                 }
-            )
-            .EvaluateCourse(8192, OneThread);
+            ),
+            8192,
+            OneThread
+        );
 
         Assert.Equal(0.4 * Math.Tanh(0.4 * Beta), report.Numbers["work"], 3 * report.Numbers["work_error"]);
         Assert.InRange(report.Numbers["work_error"], 0, 0.02);
@@ -235,7 +237,7 @@ public sealed class KnobTaskTests
         );
         using var trainer = new Trainer(problem, Brief, OneThread, Validator.For);
 
-        EnergyReport report = problem.EvaluateCourse(ReportPaths, OneThread);
+        EnergyReport report = Bridge.EvaluateCourse(problem, ReportPaths, OneThread);
         Assert.Equal(LeastDragWork, report.Numbers["work"], 1e-4);
         Assert.Equal(LeastDragWork, trainer.Iterate().Cost, 1e-3);
     }
@@ -265,7 +267,7 @@ public sealed class KnobTaskTests
 
         Assert.Equal(problem.Knobs, loaded.Problem.Knobs);
         Assert.Equal(bridge.Evaluate(4096).Numbers, loaded.Evaluate(4096).Numbers);
-        Assert.Equal(problem.EvaluateCourse(4096).Numbers, loaded.Problem.EvaluateCourse(4096).Numbers);
+        Assert.Equal(Bridge.EvaluateCourse(problem, 4096).Numbers, Bridge.EvaluateCourse(loaded.Problem, 4096).Numbers);
         Assert.Throws<InputException>(() => Bridge.LoadWeights(scratch["run"], problem.WithRest(0.3)));
     }
 

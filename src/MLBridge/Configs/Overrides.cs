@@ -92,7 +92,10 @@ internal static class Overrides
     {
         string plain = ConfigNode.Plain(key);
         List<(string Key, ConfigNode Value)> entries = [.. section.Entries ?? []];
-        if (!amongConstants && !value.IsEmpty)
+
+        // Controls have both a potential and a table.
+        bool isControls = entries.Exists(entry => ConfigNode.Plain(entry.Key) == "KNOBS");
+        if (!amongConstants && !isControls && !value.IsEmpty)
         {
             bool hasDraws = entries.Exists(entry => ConfigNode.Plain(entry.Key) == "DRAWS");
             entries.RemoveAll(entry => Displaces(plain, ConfigNode.Plain(entry.Key), hasDraws));

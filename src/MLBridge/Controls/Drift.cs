@@ -37,7 +37,9 @@ internal abstract class Drift(string name) : nn.Module<Tensor, Tensor, Tensor>(n
     /// <summary>βU, up to a function of time, whose gradient is the force; null for a free vector field.</summary>
     public virtual Expr? Potential(Expr time, Expr position) => null;
 
-    /// <summary>The <see cref="Problems.Units.Warmth(Expr)"/> at a time, if it may follow these weights; else null.</summary>
+    /// <summary>
+    /// The <see cref="Problems.Units.Warmth(Expr)"/> at a time, if it may follow these weights; else null.
+    /// </summary>
     public virtual Expr? TurnedWarmth(Expr time) => null;
 
     /// <summary>The force as the weights now stand, in the form that is quickest to compute.</summary>

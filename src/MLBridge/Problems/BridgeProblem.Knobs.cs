@@ -79,7 +79,9 @@ public sealed partial class BridgeProblem
     public BridgeProblem WithRest(double time) => WithTask(task => task with { Rest = time });
 
     /// <summary>This problem of knobs, with a course that training starts from, or that is to be scored.</summary>
-    /// <param name="times">From the start to the finish. The course is linear between them, and jumps where one repeats.</param>
+    /// <param name="times">
+    /// From the start to the finish. The course is linear between them, and jumps where one repeats.
+    /// </param>
     /// <param name="values">A row for each time, and a column for each knob. The arrays are copied.</param>
     /// <exception cref="InputException">The problem has no knobs, or the course does not fit it.</exception>
     public BridgeProblem WithCourse(double[] times, double[,] values)

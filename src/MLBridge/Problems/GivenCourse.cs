@@ -3,7 +3,9 @@ using static System.FormattableString;
 
 namespace MLBridge.Problems;
 
-/// <summary>A course of the knobs that the user gives. It is linear between rows, and jumps where a time repeats.</summary>
+/// <summary>
+/// A course of the knobs that the user gives. It is linear between rows, and jumps where a time repeats.
+/// </summary>
 /// <param name="Times">On the user's clock.</param>
 /// <param name="Values">A row for each time, and a column for each knob.</param>
 internal sealed record GivenCourse(double[] Times, double[,] Values)
@@ -22,7 +24,9 @@ internal sealed record GivenCourse(double[] Times, double[,] Values)
     /// <summary>The times, from exactly 0 to exactly 1.</summary>
     public double[] Shares() => Array.ConvertAll(Times, time => (time - Times[0]) / (Times[^1] - Times[0]));
 
-    /// <exception cref="InputException">It has another size, leaves the limits, or does not span the horizon.</exception>
+    /// <exception cref="InputException">
+    /// It has another size, leaves the limits, or does not span the horizon.
+    /// </exception>
     public void RequireFit(IReadOnlyList<Knob> knobs, double start, double horizon)
     {
         Guard.Require(Times.Length is >= 2 and <= MostRows, Times.Length, Key, $"a table of 2 to {MostRows} rows");

@@ -24,7 +24,9 @@ internal sealed partial record Units(Dynamics Dynamics, double Horizon, double[]
     /// <summary>The shortest time before the horizon that steps must resolve, toward a narrow end; else 0.</summary>
     public double FinestTime { get; init; }
 
-    /// <summary>Gives the <see cref="Warmth(Expr)"/> under the course of any knobs, or null if there are none.</summary>
+    /// <summary>
+    /// Gives the <see cref="Warmth(Expr)"/> under the course of any knobs, or null if there are none.
+    /// </summary>
     public Func<Expr, Expr?> TurnedWarmth { get; init; } = _ => null;
 
     /// <summary>Those of the dynamics and the objective.</summary>

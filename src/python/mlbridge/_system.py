@@ -16,7 +16,7 @@ from ._source import Source
 
 
 class System(Source):
-    """A config with a given ``protocol``, or a problem that can be solved exactly. It is stated as for `train`."""
+    """A config with a given ``protocol`` or course of knobs, or an exactly solvable problem, stated as for `train`."""
 
     def __init__(self, config: Config = None, /, *, overrides: Mapping[str, Any] | None = None, **keys: Any) -> None:
         self._config = config

@@ -86,10 +86,14 @@ public sealed class DrivingTests
         Units units = driving.Units with
         {
             Dynamics = dynamics,
-            Knobs = time => [Expr.Select(Expr.Less(time, 0.31), 0.4, 2)],
+            TurnedWarmth = time => dynamics.Beta * Expr.Select(Expr.Less(time, 0.31), 0.4, 2),
         };
 
-        Assert.Equal(0.31 + (0.69 * 2 / 0.4), new WorkGrid(driving with { Units = units }).MeanWarmth(), 1e-5);
+        Assert.Equal(
+            ((0.31 * 0.4) + (0.69 * 2)) / 0.4,
+            new WorkGrid(driving with { Units = units }).MeanWarmth(),
+            1e-5
+        );
     }
 
     private static void AssertNear(double exact, Energetics found, string key)

@@ -12,17 +12,23 @@ namespace MLBridge.Estimators;
 /// </summary>
 internal sealed class EndFeatures
 {
-    /// <summary>Each feature costs a walk for the curvature. Beyond this width, only means and variances are held.</summary>
+    /// <summary>
+    /// Each feature costs a walk for the curvature. Beyond this width, only means and variances are held.
+    /// </summary>
     private const int WidestInDetail = 6;
 
-    /// <summary>Soft steps along each position see the shape, and the share in each well. These are their places.</summary>
+    /// <summary>
+    /// Soft steps along each position see the shape, and the share in each well. These are their places.
+    /// </summary>
     private static readonly double[] Places = [-1.5, -0.5, 0.5, 1.5];
     private const double Steepness = 2;
 
     /// <summary>The numbers in the draws that fix the means. On a line they are stratified.</summary>
     private const int DrawnNumbers = 1 << 18;
 
-    /// <summary>Features that others imply, as few rows or narrow wells make them, are scaled up at most so far.</summary>
+    /// <summary>
+    /// Features that others imply, as few rows or narrow wells make them, are scaled up at most so far.
+    /// </summary>
     private const double LeastVariance = 1e-3;
 
     private readonly Units units;

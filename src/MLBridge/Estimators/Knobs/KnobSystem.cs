@@ -15,7 +15,9 @@ namespace MLBridge.Estimators;
 /// </summary>
 internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, Marginal initial, Marginal final)
 {
-    /// <summary>A kink is rounded over this share of the narrowest well, which shifts the optimum by its square.</summary>
+    /// <summary>
+    /// A kink is rounded over this share of the narrowest well, which shifts the optimum by its square.
+    /// </summary>
     private const double KinkShare = 0.25;
 
     /// <summary>Added to the dissipation, in kT, so that a protocol that dissipates nothing can converge.</summary>
@@ -118,14 +120,18 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
         return state => folded([state]);
     }
 
-    /// <summary>What gains and the tolerance are shares of: about the dissipated work, or the terminal cost's spread.</summary>
+    /// <summary>
+    /// What gains and the tolerance are shares of: about the dissipated work, or the terminal cost's spread.
+    /// </summary>
     public double Scale(KnobValue value) =>
         Task.CountsWork ? Math.Abs(value.Work - FreeEnergyChange()) + NegligibleWork : value.Spread + NegligibleSpread;
 
     private Expr UserCost(Expr state) =>
         Task.Apparatus.TerminalCost(units.UserPosition(units.Position(state)), units.UserMomentum(state));
 
-    /// <summary>The terminal cost of states as wide as the ends or, if it is the same all over those, of wider ones.</summary>
+    /// <summary>
+    /// The terminal cost of states as wide as the ends or, if it is the same all over those, of wider ones.
+    /// </summary>
     private double[] ProbeCost()
     {
         using var scope = NewDisposeScope();

@@ -7,7 +7,9 @@ namespace MLBridge.Estimators;
 /// <param name="Misses">The means of the <see cref="EndFeatures"/>, which are 0 if the final end is reached.</param>
 internal sealed record KnobValue(GroupMeans Objective, double Work, double Spread, GroupMeans[] Misses)
 {
-    /// <summary>The slope of the <see cref="Lagrangian"/> by each miss, which is also the next estimate of its price.</summary>
+    /// <summary>
+    /// The slope of the <see cref="Lagrangian"/> by each miss, which is also the next estimate of its price.
+    /// </summary>
     public double[] Slopes(double[] prices, double penalty) =>
         [.. prices.Zip(Misses, (price, miss) => price + (penalty * miss.Mean))];
 

@@ -7,7 +7,9 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Estimators;
 
-/// <summary>What <see cref="KnobWork"/> measures. Energies are in the units' kT, and a cycle's are for one cycle.</summary>
+/// <summary>
+/// What <see cref="KnobWork"/> measures. Energies are in the units' kT, and a cycle's are for one cycle.
+/// </summary>
 internal enum KnobFigure
 {
     /// <summary>With the jumps at both ends, and with the own force's work.</summary>

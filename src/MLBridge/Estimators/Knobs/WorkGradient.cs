@@ -19,8 +19,8 @@ internal sealed record WorkSlope(KnobValue Value, Vector<double> Gradient, Vecto
 }
 
 /// <summary>
-/// Estimates the objective of courses on the same time steps, and its derivatives by their values, with no bias but that
-/// of the time steps and the rounding. A gradient costs about three walks.
+/// Estimates the objective of courses on the same time steps, and its derivatives by their values, with no bias but
+/// that of the time steps and the rounding. A gradient costs about three walks.
 /// </summary>
 internal sealed class WorkGradient
 {
@@ -32,7 +32,9 @@ internal sealed class WorkGradient
     private readonly StretchAdjoint ofCourse;
     private readonly StretchAdjoint? ofRest;
 
-    /// <summary>Each maps states to a value and its gradient: −βU before the start, βU after it, and the cost.</summary>
+    /// <summary>
+    /// Each maps states to a value and its gradient: −βU before the start, βU after it, and the cost.
+    /// </summary>
     private readonly Walker opening;
     private readonly Walker closing;
     private readonly Walker terminal;
@@ -150,7 +152,9 @@ internal sealed class WorkGradient
         );
     }
 
-    /// <summary>Walks one group through all stretches. Only the last of the course, and the rest, keep their tapes.</summary>
+    /// <summary>
+    /// Walks one group through all stretches. Only the last of the course, and the rest, keep their tapes.
+    /// </summary>
     private Way Follow(KnobPlan plan, PairedPaths paths, int group, Tapes tapes, bool traces)
     {
         int counted = KnobWalk.Counted(plan);

@@ -183,7 +183,8 @@ internal sealed class KnobFigures
         {
             notes.Add(
                 Invariant(
-                    $"The potential's steps are rounded over a distance of {system.Sharp.Steps * system.Units.Length:G2}, "
+                    "The potential's steps are rounded over a distance of "
+                        + $"{system.Sharp.Steps * system.Units.Length:G2}, "
                 ) + "which the errors allow for. More 'training.steps' make them sharper."
             );
         }

@@ -13,7 +13,9 @@ namespace MLBridge.Evaluation;
 /// </summary>
 internal sealed class KnobExaminer(Solution solution, double tolerance, int steps)
 {
-    /// <summary>With the full penalty, mending a miss of the final end that is mere noise would pass for a saving.</summary>
+    /// <summary>
+    /// With the full penalty, mending a miss of the final end that is mere noise would pass for a saving.
+    /// </summary>
     private const double Firmness = 0.125;
 
     /// <summary>The paths of each look. Only a look that is too noisy to decide is followed by the next.</summary>
@@ -82,7 +84,9 @@ internal sealed class KnobExaminer(Solution solution, double tolerance, int step
         ];
     }
 
-    /// <summary>The change of the objective if the steps are twice as long, and a step of the potential twice as wide.</summary>
+    /// <summary>
+    /// The change of the objective if the steps are twice as long, and a step of the potential twice as wide.
+    /// </summary>
     private GroupMeans BiasOfSteps(KnobPlan plan, PairedPaths paths)
     {
         FineAndCoarse Objective(double widening) =>

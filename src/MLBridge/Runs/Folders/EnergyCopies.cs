@@ -7,7 +7,9 @@ using MLBridge.Text;
 
 namespace MLBridge.Runs;
 
-/// <summary>A run's own copies of what its energies hold: arrays of constants, models, draws and a course of knobs.</summary>
+/// <summary>
+/// A run's own copies of what its energies hold: arrays of constants, models, draws and a course of knobs.
+/// </summary>
 internal static class EnergyCopies
 {
     /// <summary>Returns the names of the files that it wrote.</summary>

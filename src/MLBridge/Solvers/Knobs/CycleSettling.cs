@@ -12,7 +12,9 @@ internal static class CycleSettling
     /// <summary>After so many relaxation times, 2% of the start's own variance is left.</summary>
     private const double Relaxations = 4;
 
-    /// <summary>The cycles of all paths on which a change is sought, and the standard errors that it must exceed.</summary>
+    /// <summary>
+    /// The cycles of all paths on which a change is sought, and the standard errors that it must exceed.
+    /// </summary>
     private const int Paths = 1 << 15;
     private const double Errors = 3;
 
@@ -30,7 +32,9 @@ internal static class CycleSettling
             );
     }
 
-    /// <summary>Doubles a plan's settling for as long as that is seen to change the work by a share of its scale.</summary>
+    /// <summary>
+    /// Doubles a plan's settling for as long as that is seen to change the work by a share of its scale.
+    /// </summary>
     public static (KnobPlan Plan, bool IsSteady) Lengthened(
         KnobSystem system,
         KnobPlan plan,

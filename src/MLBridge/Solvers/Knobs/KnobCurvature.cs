@@ -18,7 +18,9 @@ internal sealed class KnobCurvature
     /// <summary>Each group of paths holds a whole matrix.</summary>
     private const int MostPaths = 8192;
 
-    /// <summary>The damping alone would let a knob move this many times its scale. It fades with the gradient.</summary>
+    /// <summary>
+    /// The damping alone would let a knob move this many times its scale. It fades with the gradient.
+    /// </summary>
     private const double ReachWithWork = 8;
     private const double ReachWithoutWork = 0.5;
 
@@ -128,7 +130,9 @@ internal sealed class KnobCurvature
         }
     }
 
-    /// <summary>The time that each value stands for, times its knob's root mean square gradient for each unit of time.</summary>
+    /// <summary>
+    /// The time that each value stands for, times its knob's root mean square gradient for each unit of time.
+    /// </summary>
     private static Vector<double> Damping(KnobCourse course, Vector<double> gradient)
     {
         double[] knots = course.Knots;

@@ -60,7 +60,9 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
 
     public int Steps => steps;
 
-    /// <summary>A course whose time steps all courses take, so that paths have the same noise under coarser ones.</summary>
+    /// <summary>
+    /// A course whose time steps all courses take, so that paths have the same noise under coarser ones.
+    /// </summary>
     public KnobCourse? StepsOf { get; init; }
 
     /// <summary>The weight of half the squared misses of the final end, near a course with some value.</summary>

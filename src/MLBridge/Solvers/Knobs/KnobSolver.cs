@@ -15,7 +15,9 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
     /// <summary>Enough to back off from a step that is a hundred times too long, and still learn from some.</summary>
     private const int Trials = 12;
 
-    /// <summary>A refinement must gain this share of the tolerance. Those left out then gain less than all of it.</summary>
+    /// <summary>
+    /// A refinement must gain this share of the tolerance. Those left out then gain less than all of it.
+    /// </summary>
     private const double WorthwhileShare = 1.0 / 3;
 
     /// <summary>A refinement is judged on this many times the paths of an iteration.</summary>
@@ -32,7 +34,9 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
 
     public IReadOnlyList<Learner> Learners => [];
 
-    /// <summary>The share of the scale that the last search gained, and the last round that began by refining.</summary>
+    /// <summary>
+    /// The share of the scale that the last search gained, and the last round that began by refining.
+    /// </summary>
     public double[] Numbers
     {
         get => [lastGain, refinedRound];

@@ -47,10 +47,14 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
     /// <summary>The rounding without a warm start.</summary>
     private const double UsualRounding = 0.25;
 
-    /// <summary>Courses are compared on this many times the paths of an iteration, as valleys may differ by little.</summary>
+    /// <summary>
+    /// Courses are compared on this many times the paths of an iteration, as valleys may differ by little.
+    /// </summary>
     private const int ComparingPaths = 8;
 
-    /// <summary>A given course is followed by the coarsest knots that keep all but this share of its variation.</summary>
+    /// <summary>
+    /// A given course is followed by the coarsest knots that keep all but this share of its variation.
+    /// </summary>
     private const double LostShare = 0.02;
 
     private KnobSystem System => search.System;
@@ -81,7 +85,9 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
         };
     }
 
-    /// <summary>The best that short searches find from a first plan and, unless the user gave that, from detours.</summary>
+    /// <summary>
+    /// The best that short searches find from a first plan and, unless the user gave that, from detours.
+    /// </summary>
     public KnobPlan Best(KnobPlan first, ulong seed)
     {
         PairedPaths common = System.Paths(
@@ -113,7 +119,9 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
         return from.Value.Lagrangian(free, penalty).Minus(to.Value.Lagrangian(free, penalty));
     }
 
-    /// <summary>Each knob swings once toward a limit. In a cycle it swings to and fro, a quarter turn from another.</summary>
+    /// <summary>
+    /// Each knob swings once toward a limit. In a cycle it swings to and fro, a quarter turn from another.
+    /// </summary>
     private IEnumerable<KnobCourse> Detours(KnobCourse ramp, ulong seed)
     {
         int count = ramp.KnobCount;
@@ -133,7 +141,9 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
             );
     }
 
-    /// <summary>The ramp, with each knob at each time moved a share of the way to its upper limit, or minus that to its lower.</summary>
+    /// <summary>
+    /// The ramp, with each knob at each time moved a share of the way to its upper limit, or minus that to its lower.
+    /// </summary>
     private KnobCourse Swung(KnobCourse ramp, Func<int, double, double> share)
     {
         double Value(int knob, double time)

@@ -105,7 +105,9 @@ internal sealed class KnobsDefinition : SolverDefinition
         };
     }
 
-    /// <summary>The ends may be periodic where the potential between them is not, as under a tilt from 0 to 0.</summary>
+    /// <summary>
+    /// The ends may be periodic where the potential between them is not, as under a tilt from 0 to 0.
+    /// </summary>
     private static void RequirePeriods(Setting setting)
     {
         if (setting.Units is not { Torus: { } torus } units)

@@ -7,13 +7,17 @@ using static TorchSharp.torch;
 
 namespace MLBridge.Solvers;
 
-/// <summary>Where the coarsest course has its knots, how far it may be refined, and how long its time steps are.</summary>
+/// <summary>
+/// Where the coarsest course has its knots, how far it may be refined, and how long its time steps are.
+/// </summary>
 internal sealed class KnotDesign(Setting setting)
 {
     /// <summary>With inertia the first of these spans takes 0.24% of the horizon: an impulse.</summary>
     private const int FewestSpans = 32;
 
-    /// <summary>A resonance swings twice as fast as the system. These give it four spans, even where they are longest.</summary>
+    /// <summary>
+    /// A resonance swings twice as fast as the system. These give it four spans, even where they are longest.
+    /// </summary>
     private const double SpansPerRadian = 2;
 
     /// <summary>The values of all knobs at all knots, for which every trial solves some dense systems.</summary>
@@ -36,7 +40,9 @@ internal sealed class KnotDesign(Setting setting)
     private double BendingRate =>
         Units.Motion.BendingRate(setting.Initial.Summary.Stiffness.Concat(setting.Final.Summary.Stiffness).Max());
 
-    /// <summary>A step of the potential is as wide as a time step's way, so it gets all the time steps there are.</summary>
+    /// <summary>
+    /// A step of the potential is as wide as a time step's way, so it gets all the time steps there are.
+    /// </summary>
     public int Steps() =>
         Task.Apparatus.HasStep
             ? MostSteps

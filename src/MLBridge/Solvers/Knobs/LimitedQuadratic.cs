@@ -36,7 +36,9 @@ internal static class LimitedQuadratic
     private const double GapShare = 0.1;
     private const double WayShare = 0.995;
 
-    /// <summary>It ends when the gap is this share of the minimum's size, or the square of that of the first gap.</summary>
+    /// <summary>
+    /// It ends when the gap is this share of the minimum's size, or the square of that of the first gap.
+    /// </summary>
     private const double Accuracy = 1e-5;
 
     /// <summary>What it may then exceed a limit by: the precision of a weight in float32.</summary>

@@ -8,19 +8,23 @@ using MLBridge.Solvers;
 namespace MLBridge;
 
 /// <summary>Scores a given course of knobs.</summary>
-public sealed partial class BridgeProblem
+public sealed partial class Bridge
 {
-    /// <summary>Measures the course of <see cref="WithCourse"/> as a report measures a trained one.</summary>
+    /// <summary>Measures a problem's given course, as a report measures a trained one.</summary>
+    /// <param name="problem">A problem of knobs, from <see cref="BridgeProblem.WithCourse"/>.</param>
     /// <param name="paths">The number of paths; by default, a few seconds' worth.</param>
     /// <param name="compute">The seed, the device and the threads.</param>
+    /// <param name="options">Only its <see cref="TrainingOptions.Steps"/> count.</param>
     /// <exception cref="InputException">The problem has no course, or its paths run away.</exception>
-    public EnergyReport EvaluateCourse(int? paths = null, ComputeOptions? compute = null) =>
-        EvaluateCourse(paths, compute ?? new(), new TrainingOptions());
-
-    /// <summary>The same, with the time steps of some options.</summary>
-    internal EnergyReport EvaluateCourse(int? paths, ComputeOptions compute, TrainingOptions options)
+    public static EnergyReport EvaluateCourse(
+        BridgeProblem problem,
+        int? paths = null,
+        ComputeOptions? compute = null,
+        TrainingOptions? options = null
+    )
     {
-        if (KnobTask?.Course is null)
+        ArgumentNullException.ThrowIfNull(problem);
+        if (problem.KnobTask?.Course is null)
         {
             throw new InputException(
                 "there is no course of knobs to score. Add 'controls.table', or train the config and name its run.",
@@ -30,12 +34,14 @@ public sealed partial class BridgeProblem
 
         if (paths is { } count)
         {
-            Guard.Between(count, Bridge.FewestReportPaths, Bridge.MostReportPaths, "paths");
+            Guard.Between(count, FewestReportPaths, MostReportPaths, "paths");
         }
 
-        var backend = new Backend(compute);
+        options ??= new();
+        OptionRanges.Check(options, "training");
+        var backend = new Backend(compute ?? new());
         Solution solution = new KnobsDefinition().Untrained(
-            StandardProblem.Explore(this, backend, holdout: 0),
+            StandardProblem.Explore(problem, backend, holdout: 0),
             options
         );
         var figures = new KnobFigures(
