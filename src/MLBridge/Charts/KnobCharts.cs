@@ -8,7 +8,7 @@ namespace MLBridge.Charts;
 internal static class KnobCharts
 {
     /// <summary>Impulses and their ringing lie within this share of the horizon from its ends.</summary>
-    private const double ImpulseShare = 0.03;
+    private const double ImpulseShare = 0.08;
 
     /// <summary>They get a panel of their own if they make the range this many times as wide.</summary>
     private const double TallImpulse = 2;

@@ -54,7 +54,7 @@ internal sealed class WorkGrid
             : Refined(factor / 2).Halved();
     }
 
-    /// <summary>The temperature's mean over time, over that of the units. It is 1 unless knobs set it.</summary>
+    /// <summary>The temperature's mean over time, over that of the units.</summary>
     public double MeanWarmth()
     {
         const int Factor = 16;

@@ -181,11 +181,10 @@ internal sealed class KnobFigures
 
         if (Task.Apparatus.HasStep)
         {
+            double width = system.Sharp.Steps * system.Units.Length;
             notes.Add(
-                Invariant(
-                    "The potential's steps are rounded over a distance of "
-                        + $"{system.Sharp.Steps * system.Units.Length:G2}, "
-                ) + "which the errors allow for. More 'training.steps' make them sharper."
+                Invariant($"The potential's steps are rounded over a distance of {width:G2}, ")
+                    + "which the errors allow for. More 'training.steps' make them sharper."
             );
         }
 
