@@ -41,7 +41,8 @@ internal sealed record KnobSavings(
         using var scope = NewDisposeScope();
         KnobSystem system = search.System;
         plan = plan with { Course = plan.Course.Halved() };
-        SearchResult found = search.Run(plan, paths, Trials, seed, firmness);
+        (KnobPlan start, double headStart) = system.Task.IsCycle ? Quickened(search, plan, paths) : (plan, 0);
+        SearchResult found = search.Run(start, paths, Trials, seed, firmness);
         PairedPaths others = system.Paths(paths.Count, Seeds.Derive(seed, "others"));
         KnobValue present = search.Value(plan, others);
         GroupMeans Height(KnobValue value) => value.Lagrangian(plan.Prices, firmness * search.Penalty(found.First));
@@ -51,7 +52,7 @@ internal sealed record KnobSavings(
         double gain =
             system.IsRounded && double.IsFinite(found.Gain)
                 ? Height(search.Value(plan, paths)).Minus(Height(search.Value(found.Plan, paths))).Mean
-                : found.Gain;
+                : headStart + found.Gain;
         double scale = system.Scale(present);
         double caveat = Math.Max(Math.Abs(gain - confirmed.Mean) / 2, found.Caveat) + (Errors * confirmed.Error / 2);
         return new KnobSavings(
@@ -62,5 +63,18 @@ internal sealed record KnobSavings(
             Barred: found.MetStiffness ? found.Caveat / scale : 0,
             scale
         );
+    }
+
+    /// <summary>
+    /// The cycle done twice in each period, with what that saves, if it surely saves; else the cycle as it is. Where the
+    /// temperature is a knob, a faster cycle often gives more power, and no small change leads there.
+    /// </summary>
+    private static (KnobPlan Plan, double Saving) Quickened(KnobSearch search, KnobPlan plan, PairedPaths paths)
+    {
+        KnobCourse once = plan.Course;
+        var twice = KnobCourse.Of(once.Knots, once.KnobCount, (knob, time) => once.At(knob, 2 * time % 1));
+        KnobPlan quick = plan with { Course = new KnobLimits(search.System, once.Knots).Nearest(twice) };
+        GroupMeans saving = search.Value(plan, paths).Objective.Minus(search.Value(quick, paths).Objective);
+        return saving.Mean > Errors * saving.Error ? (quick, saving.Mean) : (plan, 0);
     }
 }

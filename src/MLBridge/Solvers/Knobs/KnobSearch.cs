@@ -119,14 +119,13 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
 
         Matrix<double>? movable = curvature.Movable();
         (Vector<double> full, double promise) = Newton(here.Gradient);
-        double noise =
-            (
-                promise
-                + Newton(here.Gradient + (2 * here.Noise)).Promise
-                - (2 * Newton(here.Gradient + here.Noise).Promise)
-            ) / 2;
-        (double gain, double length, bool metStiffness) = (0, 1, false);
-        bool IsDone() => !(promise > Math.Max(NegligibleGain, NegligibleShare * gain));
+
+        // A second difference, which unlike the promise of the noise itself leaves pressed limits pressed.
+        double Promise(double noises) => Newton(here.Gradient + (noises * here.Noise)).Promise;
+        double PromiseOfNoise() => (promise + Promise(2) - (2 * Promise(1))) / 2;
+        double noise = PromiseOfNoise();
+        (double gain, double length, bool metStiffness, bool isLostInNoise) = (0, 1, false, false);
+        bool IsDone() => isLostInNoise || !(promise > Math.Max(NegligibleGain, NegligibleShare * gain));
         for (int trial = 0; trial < trials && !IsDone(); trial++)
         {
             Vector<double> step = length * full;
@@ -147,6 +146,9 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
             (course, here) = (course + step, there);
             length = Math.Min(1, length * Backtrack);
             (full, promise) = Newton(here.Gradient);
+
+            // Without the work, most moves cost nothing, and a search would go on to fit its own paths with them.
+            isLostInNoise = !system.Task.CountsWork && promise < PromiseOfNoise();
         }
 
         double[] prices = movable is null
