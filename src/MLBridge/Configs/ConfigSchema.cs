@@ -36,7 +36,7 @@ internal static class ConfigSchema
         ["objective"] = "What the protocol makes least.",
         ["minimise"] =
             "The divergence from free diffusion, which is the default; the entropy production; the work; "
-                + "or the terminal cost.",
+            + "or the terminal cost.",
         ["minimize"] = "Another spelling of minimise.",
         ["reference"] = "The system's own potential, as a formula in t and q. The divergence is from motion in it.",
         ["state_cost"] = "The cost of being at a place, in nats per unit of time, as a formula in t and q.",

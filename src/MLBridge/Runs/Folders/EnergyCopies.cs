@@ -1,3 +1,4 @@
+using System.Text;
 using MLBridge.Compute;
 using MLBridge.Configs;
 using MLBridge.Platform;
@@ -40,7 +41,7 @@ internal static class EnergyCopies
             string[] columns = ["t", .. problem.Knobs.Select(knob => knob.Name)];
             using var text = new StringWriter();
             new NumberTable(columns, Matrices.Beside(Matrices.OfColumn(course.Times), course.Values)).Write(text);
-            Keep(RunLayout.Course, stream => stream.Write(System.Text.Encoding.UTF8.GetBytes(text.ToString())));
+            Keep(RunLayout.Course, stream => stream.Write(Encoding.UTF8.GetBytes(text.ToString())));
         }
 
         (string Key, EnergyModel? Model)[] models =

@@ -15,8 +15,8 @@ internal sealed class KnobCurvature
     /// <summary>Paths for each value of the course, with which the work's part is right within a factor of 3.</summary>
     private const int PathsPerValue = 16;
 
-    /// <summary>Each group of paths holds a whole matrix.</summary>
-    private const int MostPaths = 8192;
+    /// <summary>Each group of paths holds a whole matrix. These are the numbers in all of them.</summary>
+    private const double MostNumbers = 1 << 23;
 
     /// <summary>
     /// The damping alone would let a knob move this many times its scale. It fades with the gradient.
@@ -58,11 +58,9 @@ internal sealed class KnobCurvature
     )
     {
         int size = gradient.Count;
+        int paths = (int)Math.Min(PathsPerValue * size, PairedPaths.GroupSize * MostNumbers / size / size);
         Matrix = system.Task.CountsWork
-            ? estimator.Covariance.At(
-                plan,
-                system.Paths(Math.Min(PathsPerValue * size, MostPaths), Seeds.Derive(seed, "curvature"))
-            )
+            ? estimator.Covariance.At(plan, system.Paths(paths, Seeds.Derive(seed, "curvature")))
             : CreateMatrix.Dense<double>(size, size);
         if (!IsFinite)
         {
@@ -126,7 +124,14 @@ internal sealed class KnobCurvature
 
         if (modelled > 0)
         {
-            Matrix += change.OuterProduct(change / (step * change)) - expected.OuterProduct(expected / modelled);
+            (double[] gained, double[] lost) = (
+                [.. change / Math.Sqrt(step * change)],
+                [.. expected / Math.Sqrt(modelled)]
+            );
+            Matrix.MapIndexedInplace(
+                (i, j, bend) => bend + (gained[i] * gained[j]) - (lost[i] * lost[j]),
+                Zeros.Include
+            );
         }
     }
 

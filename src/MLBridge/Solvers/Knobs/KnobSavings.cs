@@ -31,6 +31,12 @@ internal sealed record KnobSavings(
     /// <summary>The standard errors that chance may explain.</summary>
     public const double Errors = 2;
 
+    /// <summary>
+    /// Unlike courses share little of their noise, so a close call is made on the second number of cycles.
+    /// </summary>
+    private const int FewCycles = 1 << 14;
+    private const int ManyCycles = 1 << 18;
+
     /// <param name="search">The search.</param>
     /// <param name="plan">The course to improve on.</param>
     /// <param name="paths">Those of the search.</param>
@@ -41,8 +47,9 @@ internal sealed record KnobSavings(
         using var scope = NewDisposeScope();
         KnobSystem system = search.System;
         plan = plan with { Course = plan.Course.Halved() };
-        (KnobPlan start, double headStart) = system.Task.IsCycle ? Quickened(search, plan, paths) : (plan, 0);
-        SearchResult found = search.Run(start, paths, Trials, seed, firmness);
+        bool mayQuicken = system.Task.IsCycle && system.Units.Dynamics.Bath is { FollowsKnobs: true };
+        (plan, GroupMeans? headStart) = mayQuicken ? Quickened(search, plan, seed) : (plan, null);
+        SearchResult found = search.Run(plan, paths, Trials, seed, firmness);
         PairedPaths others = system.Paths(paths.Count, Seeds.Derive(seed, "others"));
         KnobValue present = search.Value(plan, others);
         GroupMeans Height(KnobValue value) => value.Lagrangian(plan.Prices, firmness * search.Penalty(found.First));
@@ -52,29 +59,35 @@ internal sealed record KnobSavings(
         double gain =
             system.IsRounded && double.IsFinite(found.Gain)
                 ? Height(search.Value(plan, paths)).Minus(Height(search.Value(found.Plan, paths))).Mean
-                : headStart + found.Gain;
+                : found.Gain;
+
+        // Without the work, a move that follows noise costs nothing on other paths, so only those count.
+        double share = system.Task.CountsWork ? 0.5 : 1;
+        double excess = double.Lerp(gain, confirmed.Mean, share) + (headStart?.Mean ?? 0);
+        double error = double.Hypot(share * confirmed.Error, headStart?.Error ?? 0);
+        double caveat = Math.Max(Math.Abs(gain - confirmed.Mean) / 2, found.Caveat) + (Errors * error);
         double scale = system.Scale(present);
-        double caveat = Math.Max(Math.Abs(gain - confirmed.Mean) / 2, found.Caveat) + (Errors * confirmed.Error / 2);
-        return new KnobSavings(
-            found.Plan,
-            Excess: Math.Max(0, (gain + confirmed.Mean) / 2) / scale,
-            Error: confirmed.Error / 2 / scale,
-            Caveat: caveat / scale,
-            Barred: found.MetStiffness ? found.Caveat / scale : 0,
-            scale
-        );
+        double barred = found.MetStiffness ? found.Caveat : 0;
+        return new(found.Plan, Math.Max(0, excess) / scale, error / scale, caveat / scale, barred / scale, scale);
     }
 
     /// <summary>
-    /// The cycle done twice in each period, with what that saves, if it surely saves; else the cycle as it is. Where the
-    /// temperature is a knob, a faster cycle often gives more power, and no small change leads there.
+    /// The cycle done twice in each period, with what that saves, if it surely saves; else the cycle as it is. Where
+    /// the temperature is a knob, a faster cycle often gives more power, and no small change leads there.
     /// </summary>
-    private static (KnobPlan Plan, double Saving) Quickened(KnobSearch search, KnobPlan plan, PairedPaths paths)
+    private static (KnobPlan Plan, GroupMeans? Saving) Quickened(KnobSearch search, KnobPlan plan, ulong seed)
     {
         KnobCourse once = plan.Course;
         var twice = KnobCourse.Of(once.Knots, once.KnobCount, (knob, time) => once.At(knob, 2 * time % 1));
         KnobPlan quick = plan with { Course = new KnobLimits(search.System, once.Knots).Nearest(twice) };
-        GroupMeans saving = search.Value(plan, paths).Objective.Minus(search.Value(quick, paths).Objective);
-        return saving.Mean > Errors * saving.Error ? (quick, saving.Mean) : (plan, 0);
+        GroupMeans SavingOn(int cycles)
+        {
+            PairedPaths paths = search.System.Paths(cycles / KnobWalk.Counted(plan), Seeds.Derive(seed, cycles));
+            return search.Value(plan, paths).Objective.Minus(search.Value(quick, paths).Objective);
+        }
+
+        GroupMeans saving = SavingOn(FewCycles);
+        saving = saving.Mean > -Errors * saving.Error ? SavingOn(ManyCycles) : saving;
+        return saving.Mean > Errors * saving.Error ? (quick, saving) : (plan, null);
     }
 }

@@ -83,6 +83,14 @@ internal sealed class KnobSolver(KnobSystem system, TrainingOptions options) : I
 
     public Miss Measure(IterationPlan plan) => lastGain;
 
+    /// <summary>
+    /// A course that has been refined to its last knots, and would still gain from more, stays as it is.
+    /// </summary>
+    public bool WouldRefine(IterationPlan plan, Examination found) =>
+        Knobs.Finer(Knobs.Course) is not null
+        || Knobs.Course.Knots.Length == Knobs.Ramp.Knots.Length
+        || found.Checks[0].Seen <= found.Checks[0].Allowed;
+
     private KnobSearch SearchWith(int steps) =>
         search = search?.Steps == steps ? search : new KnobSearch(system, steps);
 

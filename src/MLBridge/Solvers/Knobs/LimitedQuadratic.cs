@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using MathNet.Numerics.LinearAlgebra;
 using MLBridge.Platform;
 using static TorchSharp.torch;
@@ -55,7 +56,7 @@ internal static class LimitedQuadratic
     {
         using var scope = NewDisposeScope();
         int size = gradient.Count;
-        Tensor matrix = curvature.ToColumnMajorArray().ToTensor(size, size);
+        Tensor matrix = curvature.AsColumnMajorArray().ToTensor(size, size);
         Vector<double> step = Solve(matrix, [], [], -gradient);
         if (Array.TrueForAll(limits, limit => limit.Of(step) <= limit.Room))
         {
@@ -111,7 +112,7 @@ internal static class LimitedQuadratic
         using var scope = NewDisposeScope();
         int size = right.Count;
         Tensor firm = curvature.clone();
-        Span<double> entries = System.Runtime.InteropServices.MemoryMarshal.Cast<byte, double>(firm.bytes);
+        Span<double> entries = MemoryMarshal.Cast<byte, double>(firm.bytes);
         foreach ((Limit limit, double stiffness) in limits.Zip(stiffnesses))
         {
             (int Index, int Sign)[] parts =
