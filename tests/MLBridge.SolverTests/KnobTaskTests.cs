@@ -52,12 +52,13 @@ public sealed class KnobTaskTests
     {
         var dynamics = new Underdamped(Beta, mass: 0.8, tau: 2.5);
         Knob limited = Centre with { Min = -3, Max = 4 };
-        using Bridge bridge = Train(
-            BridgeProblem.LeastWork(dynamics, 3, Trap, [limited]).WithEnds(final: End.Boltzmann("3 * (q - 1.5)^2 / 2"))
-        );
+        BridgeProblem problem = BridgeProblem
+            .LeastWork(dynamics, 3, Trap, [limited])
+            .WithEnds(final: End.Boltzmann("3 * (q - 1.5)^2 / 2"));
+        using Bridge bridge = Bridge.Train(problem, Brief with { Tolerance = 0.02 }, OneThread);
 
         double[,] ends = bridge.Sample(20_000);
-        Assert.True(bridge.Converged);
+        Assert.True(bridge.Converged, bridge.Assessment.Reason);
         Assert.Equal(Distance, Enumerable.Range(0, 20_000).Average(row => ends[row, 0]), 0.015);
         Assert.Equal(0, Enumerable.Range(0, 20_000).Average(row => ends[row, 1]), 0.025);
     }

@@ -163,7 +163,7 @@ public sealed class KnobTests
         PairedPaths paths = system.Paths(8192, seed: 5);
         double[] way = KnobCourse
             .Of(plan.Course.Knots, problem.Knobs.Count, (knob, time) =>
-                0.25 * Math.Sin((Math.Tau * time) + 1 + (2 * knob))
+                0.25 * (Math.Sin((Math.Tau * time) + 1 + (2 * knob)) + (task == "rest" ? 1 : 0))
             )
             .Values;
         KnobPlan Moved(double share) =>

@@ -43,7 +43,14 @@ internal sealed partial record StandardProblem(
     )
     {
         Lazy<IEndSampler> Sampler(End end, string key) =>
-            EndSamplers.For(backend, problem.Dynamics, end, problem.Dimension, key, new Holdout(holdout));
+            EndSamplers.For(
+                backend,
+                problem.Dynamics,
+                end,
+                problem.Dimension,
+                key,
+                new Holdout(HeldShare(problem, holdout))
+            );
 
         Lazy<IEndSampler> initial = Sampler(problem.Initial, InitialKey);
         Lazy<IEndSampler> final = Sampler(problem.Final, FinalKey);
@@ -79,7 +86,7 @@ internal sealed partial record StandardProblem(
         );
         Marginal Restored(End end, string key)
         {
-            var split = new Holdout(holdout, (int)state[key + BlockEnding].Values[0]);
+            var split = new Holdout(HeldShare(problem, holdout), (int)state[key + BlockEnding].Values[0]);
             SavedPool? pool = state.Find(key + PoolEnding) is { } settings
                 ? new SavedPool(settings.Values, state[key + ParticlesEnding].Values)
                 : null;
@@ -151,6 +158,9 @@ internal sealed partial record StandardProblem(
             }
         }
     }
+
+    /// <summary>A few knobs cannot learn rows by heart, so they train on all of them.</summary>
+    private static double HeldShare(BridgeProblem problem, double holdout) => problem.KnobTask is null ? holdout : 0;
 
     /// <summary>With inertia the entropy production needs a regularisation, which the problem may leave open.</summary>
     private static Units WithRegularisation(Units units, Func<double> weight) =>

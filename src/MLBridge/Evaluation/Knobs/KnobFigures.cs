@@ -169,6 +169,11 @@ internal sealed class KnobFigures
                 ? "The figures are those of one cycle in the steady state. Negative work is given out."
                 : "The work counts the knobs' jumps at both ends."
         );
+        if (Task.Initial?.Points is not null)
+        {
+            notes.Add("The figures are those of starts from the given rows. Their errors leave out how few those are.");
+        }
+
         if (Task.Final is not null)
         {
             notes.Add("Near the knobs' limits, a small miss of the final end can save work. Quote the two together.");
