@@ -35,14 +35,7 @@ internal sealed class DivergenceObjective(
     {
         foreach ((string key, ScalarField? field) in new[] { (ReferenceKey, reference), (StateCostKey, stateCost) })
         {
-            try
-            {
-                field?.At(Expr.Input(1), Expr.Input(dimension), geometry);
-            }
-            catch (InputException error)
-            {
-                throw new InputException($"{key}: {error.Message}", key, error);
-            }
+            InputException.At(key, () => field?.At(Expr.Input(1), Expr.Input(dimension), geometry));
         }
 
         return new DivergenceObjective(reference, stateCost, geometry);

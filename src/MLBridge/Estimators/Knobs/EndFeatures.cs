@@ -40,7 +40,7 @@ internal sealed class EndFeatures
     {
         using var scope = NewDisposeScope();
         (this.units, this.final) = (units, final);
-        Walker raw = backend.Compile(args => Raw(args[0]), units.StateWidth);
+        Walker raw = backend.Compile(args => Raw(units, final, args[0]), units.StateWidth);
         Tensor values = raw.Map(Draw(DrawnNumbers / units.StateWidth, seed: 0)).to(float64, CPU);
         Tensor mean = values.mean([0]);
         Tensor centred = values - mean;
@@ -51,7 +51,10 @@ internal sealed class EndFeatures
 
     public int Count => means.Width;
 
-    public Expr At(Expr state) => (Raw(state) - means).Through(whitening);
+    /// <summary>Their number, without the draws that fix their means.</summary>
+    public static int CountFor(Units units, Marginal final) => Raw(units, final, Expr.Input(units.StateWidth)).Width;
+
+    public Expr At(Expr state) => (Raw(units, final, state) - means).Through(whitening);
 
     /// <summary>Whole states of the final end, in float64 on the processor. Momenta come in opposite pairs.</summary>
     public Tensor Draw(int count, ulong seed)
@@ -68,7 +71,7 @@ internal sealed class EndFeatures
         return cat([positions, momenta / Math.Sqrt(units.Dynamics.ColdnessAfter(units.Horizon))], 1);
     }
 
-    private Expr Raw(Expr state)
+    private static Expr Raw(Units units, Marginal final, Expr state)
     {
         bool isDetailed = units.StateWidth <= WidestInDetail;
         var own = new List<Expr>();

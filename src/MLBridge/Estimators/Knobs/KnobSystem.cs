@@ -169,11 +169,8 @@ internal sealed class KnobSystem(Backend backend, Units units, KnobDrift knobs, 
     private Walker CompileStarter()
     {
         var program = new PathProgram { Antithetic = true };
-        Expr position = program.Input(units.Dimension);
-        double spread = 1 / Math.Sqrt(units.Dynamics.ColdnessAtStart());
-        program.Output(
-            units.Dynamics.HasMomentum ? Expr.Join(position, spread * program.Noise(units.Dimension)) : position
-        );
+        Motion before = units.Motion.Surrounded(1 / units.Dynamics.ColdnessAtStart(), own: _ => 0);
+        program.Output(before.Thermal(program, program.Input(units.Dimension)));
         return backend.Compile(program);
     }
 }

@@ -82,21 +82,18 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
     {
         using var scope = NewDisposeScope();
         WorkGradient estimator = Estimator(start, isSharp: false);
-        double penalty = start.Prices is [] ? 0 : firmness * Penalty(estimator.Value(start, paths));
+
+        // The slope of the penalty needs the misses first, which takes a walk of its own.
+        KnobValue? Missing(KnobPlan plan) => plan.Prices is [] ? null : estimator.Value(plan, paths);
+        KnobValue? atStart = Missing(start);
+        double penalty = atStart is null ? 0 : firmness * Penalty(atStart);
         GroupMeans Height(WorkSlope slope) => slope.Value.Lagrangian(start.Prices, penalty);
-        WorkSlope SlopeAt(Vector<double> values)
-        {
-            KnobPlan plan = start.WithValues(values);
-            return estimator.At(
-                plan,
-                paths,
-                start.Prices is [] ? [] : estimator.Value(plan, paths).Slopes(start.Prices, penalty)
-            );
-        }
+        WorkSlope SlopeAt(KnobPlan plan, KnobValue? value) =>
+            estimator.At(plan, paths, value?.Slopes(start.Prices, penalty) ?? []);
 
         var limits = new KnobLimits(system, start.Course.Knots);
         Vector<double> course = CreateVector.Dense(start.Course.Values);
-        WorkSlope here = SlopeAt(course);
+        WorkSlope here = SlopeAt(start, atStart);
         KnobValue first = here.Value;
         var curvature = new KnobCurvature(
             system,
@@ -129,7 +126,8 @@ internal sealed class KnobSearch(KnobSystem system, int steps)
         for (int trial = 0; trial < trials && !IsDone(); trial++)
         {
             Vector<double> step = length * full;
-            WorkSlope there = SlopeAt(course + step);
+            KnobPlan tried = start.WithValues(course + step);
+            WorkSlope there = SlopeAt(tried, Missing(tried));
             double fall = -((here.Gradient + there.Gradient) * step) / 2;
             bool isTooStiff = there.Stiffness > Math.Max(MostStiffness, here.Stiffness);
             metStiffness |= isTooStiff;

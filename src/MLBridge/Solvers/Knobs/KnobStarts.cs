@@ -97,15 +97,17 @@ internal sealed class KnobStarts(KnobSearch search, int paths)
         Tried best = Improved(first, common, seed);
         var limits = new KnobLimits(System, first.Course.Knots);
         var work = new KnobWork(System, first.Course.Grid(search.Steps), search.Steps);
+        double BiasOfSteps(KnobPlan plan)
+        {
+            (GroupMeans fine, GroupMeans coarse) = work.Measure(plan, common)[KnobFigure.Objective];
+            return Math.Abs(fine.Mean - coarse.Mean);
+        }
+
         foreach (KnobCourse detour in System.Task.Course is null ? Detours(first.Course, seed) : [])
         {
             Tried other = Improved(first with { Course = limits.Nearest(detour) }, common, seed);
             GroupMeans saving = Saving(best, other);
-            double BiasOfSteps() =>
-                work.Measure(other.Plan, common)[KnobFigure.Objective] is var (fine, coarse)
-                    ? Math.Abs(fine.Mean - coarse.Mean)
-                    : 0;
-            best = saving.Mean > saving.Error && saving.Mean > BiasOfSteps() ? other : best;
+            best = saving.Mean > saving.Error && saving.Mean > BiasOfSteps(other.Plan) ? other : best;
         }
 
         return best.Plan;

@@ -99,9 +99,7 @@ internal sealed class KnobsDefinition : SolverDefinition
         RequirePeriods(setting);
         return new KnobShape(knots, scales, setting.Options.Steps!.Value)
         {
-            Prices = setting.Problem.KnobTask!.Final is null
-                ? 0
-                : new EndFeatures(setting.Backend, setting.Units, setting.Final).Count,
+            Prices = setting.Problem.KnobTask!.Final is null ? 0 : EndFeatures.CountFor(setting.Units, setting.Final),
         };
     }
 
